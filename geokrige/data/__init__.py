@@ -1,0 +1,1 @@
+"""Samples, grids, readers and coordinate reference systems."""

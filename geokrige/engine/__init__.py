@@ -1,0 +1,1 @@
+"""Compiled kernels on plain arrays. No files, CRS or messages."""

@@ -1,0 +1,62 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without the runtime (`_nrt`) a kernel cannot allocate, and passing an array costs no atomic reference
+# count. There is no fastmath: every rounding is the written one, which keeps results reproducible.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache it on disk."""
+    # Numba notices a change to the function's own file only. With the digest in the cache's name, a
+    # change to a routine in another file cannot leave stale machine code in use.
+    function.__qualname__ += f"_{_DIGEST}{'_checked' if numba.config.BOUNDSCHECK else ''}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No writable cache folder: compile on every run.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small function that belongs inside its caller's loop."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.callback: Callable[[], None] | None = callback
+
+    def on_start(self, started: Any) -> None:
+        if self.callback and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            callback, self.callback = self.callback, None
+            callback()
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires this method; only the start matters."""
+
+
+@contextmanager
+def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back once, if a kernel has to be compiled inside the block."""
+    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+        yield

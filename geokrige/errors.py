@@ -1,0 +1,74 @@
+"""Refusals and notices: the two ways in which the library speaks."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class GeokrigeError(ValueError):
+    """The input cannot be used. The message names the cause and the remedy."""
+
+
+class GeokrigeWarning(UserWarning):
+    """Something was skipped, merged, guessed or regularised, or deserves a look."""
+
+
+class Cancelled(Exception):
+    """Raise this from a progress callback to stop the work; nothing half-made is left."""
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+def notify(message: str) -> None:
+    """Tell the user something, as a warning and in the summary of the running job."""
+    for notices in _collectors.get():
+        if message not in notices:
+            notices.append(message)
+    warnings.warn(message, GeokrigeWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_notices() -> Iterator[list[str]]:
+    """Keep the notices given inside the block, whatever the warning filters say."""
+    notices: list[str] = []
+    token = _collectors.set((*_collectors.get(), notices))
+    try:
+        yield notices
+    finally:
+        _collectors.reset(token)
+
+
+def require_number(
+    name: str, value: object, *, above: float | None = None, least: float | None = None
+) -> float:
+    """Return `value` as a finite float, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise GeokrigeError(f"{name} must be a number, not {value!r}.")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise GeokrigeError(f"{name} must be a finite number, not {number}.")
+    if above is not None and number <= above:
+        raise GeokrigeError(f"{name} must be above {above:g}, not {number:g}.")
+    if least is not None and number < least:
+        raise GeokrigeError(f"{name} must be {least:g} or more, not {number:g}.")
+    return number
+
+
+def require_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
+    """Return `value` as an integer within limits, or refuse it by name."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise GeokrigeError(f"{name} must be a whole number, not {value!r}.")
+    count = int(value)
+    if count < least or (most is not None and count > most):
+        allowed = f"{least:,} or more" if most is None else f"from {least:,} to {most:,}"
+        raise GeokrigeError(f"{name} must be {allowed}, not {count:,}.")
+    return count

@@ -1,0 +1,1 @@
+"""Kriging of samples with a model."""

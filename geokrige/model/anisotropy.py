@@ -1,0 +1,68 @@
+"""Geometric anisotropy: ranges along three axes, turned by GSLIB's three angles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.errors import GeokrigeError, require_number
+
+
+def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return ranges and angles as tuples of floats, or refuse them."""
+    lengths = tuple(require_number("A range", value, above=0) for value in _listed(ranges))
+    turns = tuple(require_number("An angle", value) for value in _listed(angles))
+    if not 1 <= len(lengths) <= 3:
+        raise GeokrigeError(
+            f"ranges takes one number (isotropic), two (major, minor) or three (3D), not {len(lengths)}."
+        )
+    if len(turns) > (1 if len(lengths) == 2 else 3):
+        raise GeokrigeError(
+            f"{len(turns)} angles do not go with {len(lengths)} range(s): give one angle in 2D (the azimuth "
+            "of the major axis) and up to three in 3D (azimuth, dip, rake)."
+        )
+    return lengths, turns
+
+
+def _listed(value: object) -> list[object]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _sin_cos(degrees: float) -> tuple[float, float]:
+    """Exact at right angles, so that equal distances on a lattice stay equal."""
+    quarter, rest = divmod(degrees, 90.0)
+    sine, cosine = math.sin(math.radians(rest)), math.cos(math.radians(rest))
+    return [(sine, cosine), (cosine, -sine), (-sine, -cosine), (-cosine, sine)][int(quarter) % 4]
+
+
+def axes(angles: Sequence[float]) -> NDArray[np.float64]:
+    """The major, second and third axis as the rows of a 3 × 3 matrix, with x east, y north and z up.
+
+    The azimuth runs clockwise from north, the dip is positive upward, and the rake turns the other two
+    axes about the major one.
+    """
+    (sin_a, cos_a), (sin_d, cos_d), (sin_r, cos_r) = (_sin_cos(a) for a in (*angles, 0, 0, 0)[:3])
+    major = np.array([sin_a * cos_d, cos_a * cos_d, sin_d])
+    level = np.array([-cos_a, sin_a, 0.0])
+    upward = np.array([-sin_a * sin_d, -cos_a * sin_d, cos_d])
+    return np.array([major, level * cos_r + upward * sin_r, upward * cos_r - level * sin_r])
+
+
+def scaling_matrix(ranges: Sequence[float], angles: Sequence[float]) -> NDArray[np.float64]:
+    """The 3 × 3 matrix that takes a lag to its components along the axes, in units of their ranges."""
+    lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
+    return axes(angles if len(ranges) > 1 else ()) / lengths[:, None]
+
+
+def require_dimension(ranges: Sequence[float], dimension: int, owner: str) -> None:
+    """Refuse an ellipse for 3D samples, and an ellipsoid for 2D ones."""
+    if len(ranges) not in (1, dimension):
+        raise GeokrigeError(
+            f"{owner} has {len(ranges)} ranges, but the samples are {dimension}D. Give 1 or {dimension} "
+            "ranges; samples are 3D only when a z column is named (--z)."
+        )

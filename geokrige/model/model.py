@@ -1,0 +1,95 @@
+"""A variogram model: a nugget and any number of nested structures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.model.anisotropy import require_dimension
+from geokrige.model.structures import Structure
+
+
+@dataclass(frozen=True)
+class Model:
+    """A nugget plus structures, usually made by adding them: `Nugget(0.1) + Spherical(1, 500)`.
+
+    Attributes:
+        nugget: Variance of the field at distances too short to resolve. It is not measurement error.
+        structures: The nested structures.
+        crs: The CRS that the model was fitted in, if known. Using it in another is refused.
+    """
+
+    nugget: float = 0.0
+    structures: tuple[Structure, ...] = ()
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nugget", require_number("nugget", self.nugget, least=0))
+        object.__setattr__(self, "structures", tuple(self.structures))
+        for structure in self.structures:
+            if not isinstance(structure, Structure):
+                raise GeokrigeError(f"A model holds structures such as Spherical(...), not {structure!r}.")
+
+    def __add__(self, other: Model | Structure) -> Model:
+        if isinstance(other, Structure):
+            other = Model(structures=(other,))
+        if not isinstance(other, Model):
+            return NotImplemented
+        if self.crs and other.crs and self.crs != other.crs:
+            raise GeokrigeError("Models that were fitted in different CRSs cannot be added.")
+        return Model(self.nugget + other.nugget, self.structures + other.structures, self.crs or other.crs)
+
+    @property
+    def total_sill(self) -> float:
+        """The nugget plus all partial sills: the field's variance, if every structure has a sill."""
+        return self.nugget + sum(structure.partial_sill for structure in self.structures)
+
+    @property
+    def order(self) -> int:
+        """Degree of the polynomial drift that the model needs; -1 if it has a sill and needs none."""
+        return max((structure.order for structure in self.structures), default=-1)
+
+    def covariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+        """The covariance at lag vectors (..., 2 or 3); the generalised one if the model has no sill."""
+        vectors = np.asarray(lags, dtype=float)
+        if vectors.ndim == 0 or vectors.shape[-1] not in (2, 3):
+            raise GeokrigeError(
+                f"Lags are vectors, of shape (..., 2) or (..., 3), not {vectors.shape}: "
+                "an anisotropic model needs their direction."
+            )
+        total = np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget)
+        for structure in self.structures:
+            total = total + structure.partial_sill * structure.correlation(structure.scaled_distance(vectors))
+        return total
+
+    def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+        """The variogram at lag vectors (..., 2 or 3)."""
+        covariance = self.covariance(lags)
+        return self.covariance(np.zeros(np.shape(lags)[-1])) - covariance
+
+    def require_dimension(self, dimension: int) -> None:
+        """Refuse the model if its anisotropy has another dimension than the samples."""
+        for structure in self.structures:
+            require_dimension(structure.ranges, dimension, f"The model's {structure.kind} structure")
+
+    def __str__(self) -> str:
+        terms = [f"nugget {self.nugget:.4g}"] if self.nugget or not self.structures else []
+        for structure in self.structures:
+            parts = [
+                f"partial sill {structure.partial_sill:.4g}",
+                "range " + " × ".join(f"{float(f'{length:.4g}'):g}" for length in structure.ranges),
+            ]
+            if structure.angles and len(structure.ranges) > 1:
+                named = zip(("azimuth", "dip", "rake"), structure.angles, strict=False)
+                parts += [f"{name} {angle:.0f}°" for name, angle in named]
+            parts += [f"{name} {value:.3g}" for name, value in structure.shape_parameters.items()]
+            terms.append(f"{structure.kind} ({', '.join(parts)})")
+        return " + ".join(terms)
+
+
+def Nugget(variance: float) -> Model:
+    """A model of nothing but a nugget, to which structures are added."""
+    return Model(nugget=variance)

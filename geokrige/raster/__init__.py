@@ -1,0 +1,1 @@
+"""Tiling and GeoTIFF writing."""
