@@ -1,0 +1,72 @@
+"""Numbers that stand for "not measured"."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.errors import GeokrigeError
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+USUAL_CODES = (
+    *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99),
+    *(-32767.0, -32768.0, -99999.0, -999999.0, -9999999.0, -99999999.0, -2147483647.0, -2147483648.0),
+    *(9999.0, 32767.0, 65535.0, 99999.0, 999999.0, 9999999.0, 2147483647.0),
+)
+# Programs also write 1e20, 1e30, 1.70141e38 or the largest float, rounded in many ways.
+HUGE = 1e20
+
+
+def parse_codes(nodata: float | Iterable[float] | None) -> tuple[float, ...] | None:
+    if nodata is None:
+        return None
+    try:
+        several = isinstance(nodata, Iterable) and not isinstance(nodata, str)
+        return tuple(np.array(list(nodata) if several else nodata, dtype=float).ravel().tolist())  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise GeokrigeError(f"--nodata must be a number or several, not {nodata!r}.") from None
+
+
+def holds_code(column: Floats, codes: Iterable[float]) -> Flags:
+    """Where the column holds one of the codes, also as a single-precision file would have rounded it."""
+    found = np.zeros(len(column), dtype=bool)
+    spellings = []
+    for code in codes:
+        if abs(code) >= HUGE:
+            found |= (np.abs(column) >= 0.999 * abs(code)) & (np.sign(column) == np.sign(code))
+        else:
+            spellings += [code, float(np.float32(code))]
+    return found | np.isin(column, spellings)
+
+
+def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
+    """Where the column holds a usual nodata code that lies far outside its other numbers."""
+    usual, huge = holds_code(column, USUAL_CODES), np.isfinite(column) & (np.abs(column) >= HUGE)
+    if not (usual.any() or huge.any()):
+        return usual
+    others = column[np.isfinite(column) & ~usual & ~huge]
+    if len(others) == 0:
+        # With nothing to compare, only what no one would measure counts.
+        negative = usual & (column <= -999) & (not is_coordinate)
+        return negative | (huge & (len(np.unique(column[huge])) == 1))
+    low, high = others.min(), others.max()
+    codes = np.where(usual, column, np.nan)
+    far = ((codes < 0) & (low > codes / 2) & (low - codes > high - low)) | (max(high, -low) < codes / 10)
+    if is_coordinate:  # a local grid may well pass through −99 or 9999
+        far &= (codes <= -999) & (low - codes > 10 * (high - low)) | (codes < 0) & (low > 10_000)
+    else:
+        far |= (codes < 0) & (low > codes / 10)
+    return far | (huge & (np.abs(column) > 1e6 * max(high, -low)))
+
+
+def doubtful_codes(column: Floats) -> Flags:
+    """Where a usual code lies among the other numbers, yet is repeated more than any of them."""
+    flags = holds_code(column, [code for code in USUAL_CODES if abs(code) >= 999])
+    if flags.sum() < 2:
+        return np.zeros_like(flags)
+    numbers, counts = np.unique(column[np.isfinite(column) & (column != 0)], return_counts=True)
+    return flags & (column == numbers[np.argmax(counts)]) & (np.sum(counts == counts.max()) == 1)
