@@ -19,7 +19,7 @@ NODATA = -9999
 def from_sp(name: str) -> pd.DataFrame:
     script = f'data({name}, package = "sp"); write.csv({name}, row.names = FALSE)'
     output = subprocess.run(["Rscript", "-e", script], check=True, capture_output=True).stdout
-    return pd.read_csv(io.BytesIO(output), float_precision="round_trip")
+    return pd.read_csv(io.BytesIO(output))
 
 
 def write_layer(layer: gpd.GeoDataFrame, name: str) -> None:

@@ -82,6 +82,8 @@ def _equivalent(first_text: str, second_text: str) -> bool:
     first, second = horizontal(_from_text(first_text)), horizontal(_from_text(second_text))
     if first.equals(second, ignore_axis_order=True):
         return True
+    if first.is_projected != second.is_projected:
+        return False  # and searching the registry is slow
     # A .prj file spells a registered CRS with other names and axes.
     authority = first.to_authority()
     return authority is not None and authority == second.to_authority()

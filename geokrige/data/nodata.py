@@ -25,8 +25,8 @@ def parse_codes(nodata: float | Iterable[float] | None) -> tuple[float, ...] | N
     if nodata is None:
         return None
     try:
-        several = isinstance(nodata, Iterable) and not isinstance(nodata, str)
-        return tuple(np.array(list(nodata) if several else nodata, dtype=float).ravel().tolist())  # type: ignore[arg-type]
+        given = list(nodata) if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
+        return tuple(float(code) for code in given if str(code).strip().lower() != "none")
     except (TypeError, ValueError):
         raise GeokrigeError(f"--nodata must be a number or several, not {nodata!r}.") from None
 
@@ -70,3 +70,14 @@ def doubtful_codes(column: Floats) -> Flags:
         return np.zeros_like(flags)
     numbers, counts = np.unique(column[np.isfinite(column) & (column != 0)], return_counts=True)
     return flags & (column == numbers[np.argmax(counts)]) & (np.sum(counts == counts.max()) == 1)
+
+
+def stray_origins(coords: Floats) -> Flags:
+    """Where x and y are both 0, far from all the other points: what a GPS without a fix records."""
+    at_origin = (coords[:, 0] == 0) & (coords[:, 1] == 0)
+    if not at_origin.any() or np.sum(~at_origin) < 5:
+        return np.zeros_like(at_origin)
+    others = coords[~at_origin, :2]
+    low, high = others.min(axis=0), others.max(axis=0)
+    distance, extent = np.max(np.maximum(low, -high)), np.max(high / 2 - low / 2) * 2
+    return at_origin & (0 < extent < distance / 20)

@@ -22,7 +22,7 @@ Points = NDArray[np.float64]
 UTM_LIMIT = 0.0015  # a zone and a little beyond
 NOTICE_LIMIT = 0.01
 FIT_LIMIT = 0.05  # admits the usual continental and polar systems
-USABLE_LIMIT = 0.5  # a little more than a hemisphere
+USABLE_LIMIT = 0.35  # about a hemisphere
 
 
 def choose_working_crs(coords: Points, source: CRS | None, wanted: CRS | None) -> CRS | None:
@@ -57,7 +57,7 @@ def choose_working_crs(coords: Points, source: CRS | None, wanted: CRS | None) -
     if source.is_geographic:
         reason = f"The samples are in degrees, in {crs_label(source)}"
         chosen, distortion = _choose_projection(lonlat, base)
-        if distortion > USABLE_LIMIT:
+        if distortion > USABLE_LIMIT or _circles_the_globe(lonlat):
             raise GeokrigeError(
                 "The samples spread over too much of the globe for any map projection to keep their "
                 "distances. Krige one region at a time, or choose a projection yourself with --to-crs."
@@ -145,10 +145,10 @@ def misfit(coords: Points, crs: CRS) -> str | None:
     if _near_area_of_use(probes[:, ::-1], crs).all():
         first = "latitude" if crs.is_geographic else "northing"
         return (
-            f"The samples lie outside the area of {label}, but inside it with x and y swapped: "
+            f"The points lie outside the area of {label}, but inside it with x and y swapped: "
             f"{first} seems to come first. Check --x and --y."
         )
-    return f"The samples lie far outside the area for which {label} is meant. Check --crs."
+    return f"The points lie far outside the area for which {label} is meant. Check --crs."
 
 
 def _near_area_of_use(points: Points, crs: CRS) -> NDArray[np.bool_]:
@@ -243,6 +243,13 @@ def _middle_longitude(longitudes: NDArray[np.float64]) -> float:
     gaps = np.diff(ordered, append=ordered[0] + 360)
     widest = int(np.argmax(gaps))
     return float(ordered[widest] + gaps[widest] / 2) % 360 - 180
+
+
+def _circles_the_globe(lonlat: Points) -> bool:
+    """Whether the seam of a projection would part neighbours. Around a pole no seam is needed."""
+    lon, lat = lonlat.T
+    reach = np.abs((lon - _middle_longitude(lon) + 180) % 360 - 180).max()
+    return bool(reach > 150 and lat.min() < 0 < lat.max())
 
 
 def _utm_zone(lon: float, lat: float, base: CRS) -> CRS:

@@ -13,7 +13,7 @@ from pyproj import CRS
 
 from geokrige.data.crs import crs_label, parse_crs, reproject
 from geokrige.data.merging import coincidence_tolerance, find_coincident
-from geokrige.data.nodata import HUGE, doubtful_codes, holds_code, likely_codes, parse_codes
+from geokrige.data.nodata import HUGE, doubtful_codes, holds_code, likely_codes, parse_codes, stray_origins
 from geokrige.data.projection import choose_working_crs, require_valid_angles
 from geokrige.data.wording import counted, row_list
 from geokrige.errors import GeokrigeError, notify
@@ -198,7 +198,7 @@ class Samples:
         self._set(**self._take(~unusable), skipped=self.skipped + count)
 
     def _skip_missing(self) -> None:
-        self._skip(~np.isfinite(self.coords).all(axis=1), "missing coordinates")
+        self._skip(np.asarray(~np.isfinite(self.coords).all(axis=1)), "missing coordinates")
         self._skip(~np.isfinite(self.values), f"a missing value of {self.name!r}")
         self._skip(~np.isfinite(self.error), "a missing measurement error")
         for key in self.covariates:
@@ -229,6 +229,9 @@ class Samples:
             skip_likely(self.covariates[key], repr(key))
         for axis in range(self.dimension):
             skip_likely(self.coords[:, axis], "xyz"[axis], is_coordinate=True)
+        if codes is None and self.source_crs is not None:
+            reason = "the position (0, 0), far from all the others"
+            self._skip(stray_origins(self.coords), reason, " To keep it, give --nodata none.")
 
     def _require_valid_numbers(self) -> None:
         checks = [

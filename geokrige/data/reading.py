@@ -1,0 +1,124 @@
+"""From a file or a table to Samples, and to the positions of targets."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.data.numerals import is_number, parse_numbers
+from geokrige.data.projection import misfit
+from geokrige.data.samples import Samples
+from geokrige.data.wording import row_list
+from geokrige.errors import GeokrigeError, notify, require_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The modules that need pandas are imported on first use, so that `import geokrige` does not load it.
+
+
+def read_samples(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    value: str,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    covariates: Iterable[str] = (),
+    group: str | None = None,
+    nodata: float | Iterable[float] | None = None,
+    non_numeric: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Samples:
+    """Read samples from a point layer, a text table, a workbook, Parquet, or a (Geo)DataFrame.
+
+    Parameters
+    ----------
+    value : str
+        The column to krige. Case and spacing do not matter in any column name.
+    x, y : str, optional
+        Coordinate columns. By default the geometry, or else columns with the usual names.
+    z : str, optional
+        A column, or "geometry" for the points' own z. Without it the samples are 2D.
+    crs, to_crs : optional
+        The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
+    layer : str, optional
+        The layer or sheet, where there are several.
+    error : str or float, optional
+        Measurement error variance: a column, or one number for all.
+    covariates : names of columns
+        They are kept under the names given here.
+    group : str, optional
+        A column of labels, such as drillhole ids.
+    nodata : number or several, optional
+        Values that mean "not measured"; see `Samples`.
+    non_numeric : "skip", "half" or "zero", optional
+        What to do with text such as "<0.5". By default it is refused.
+    encoding, decimal : str, optional
+        The encoding and the decimal mark, for files that leave them in doubt.
+    """
+    from geokrige.data import locating, table
+
+    frame = table.read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)
+    if len(frame) == 0:
+        raise GeokrigeError("There are no samples: the table has no rows.")
+    name = table.find_column(frame, value)
+    located = locating.locate(frame, x, y, z, crs, non_numeric)
+    locating.report_exploded(located.rows)
+    locating.report_missing_crs(located, crs)
+    placeless = locating.placeless_rows(located.coords, located.rows, len(frame))
+
+    def numbers(column: str, rule: str | None = non_numeric) -> NDArray[np.float64]:
+        return table.numeric_column(frame, column, non_numeric=rule, ignore=placeless)[located.rows]
+
+    variances: NDArray[np.float64] | float | None
+    if not isinstance(error, str):
+        variances = None if error is None else require_number("--error", error, least=0)
+    elif is_number(error) and error not in frame.columns:
+        variances = float(parse_numbers([error], "--error", decimal=decimal).numbers[0])
+    else:
+        variances = numbers(error, non_numeric and "skip")
+    return Samples(
+        located.coords,
+        numbers(name),
+        located.crs,
+        to_crs=to_crs,
+        error=variances,
+        covariates={
+            key: numbers(key) for key in ([covariates] if isinstance(covariates, str) else covariates)
+        },
+        groups=None if group is None else table.text_column(frame, group)[located.rows],
+        name=name,
+        nodata=nodata,
+        rows=located.rows,
+    )
+
+
+def locate_rows(
+    frame: pd.DataFrame, *, x: str | None = None, y: str | None = None, z: str | None = None, crs: Any = None
+) -> tuple[NDArray[np.float64], CRS | None]:
+    """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
+    from geokrige.data.locating import locate
+
+    coords, rows, found_crs = locate(frame, x, y, z, crs)
+    if len(rows) > len(frame):
+        repeated = rows[1:][np.diff(rows) == 0]
+        raise GeokrigeError(
+            f"Each row needs one position, but there is a MultiPoint in {row_list(repeated)}. "
+            "Split them into single points first."
+        )
+    missing = ~np.isfinite(coords).all(axis=1)
+    coords[missing] = np.nan
+    if found_crs is not None and (doubt := misfit(coords[~missing], found_crs)):
+        notify(doubt)
+    return coords, found_crs
