@@ -31,8 +31,9 @@ _BYTE_ORDER_MARKS = (
 def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
     """The table in these bytes. `attrs["file_mark"]` says which decimal mark its cells point to."""
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 500:
         raise GeokrigeError("It is not a text table. If it is one, name its encoding with --encoding.")
+    text = text.replace("\0", "\ufffd")  # pandas would cut the cell short there
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\n")
     if declared := re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
         text = text[declared.end() :]
@@ -111,7 +112,9 @@ def _find_separator(lines: list[str]) -> str:
         if len(rows) * 4 > len(lines):
             digits[separator] = sum(sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c))
             regularity[separator] = max(Counter(map(len, rows)).values())
-    close = [separator for separator in digits if digits[separator] >= 0.9 * max(digits.values())]
+    # Commas and spaces also turn up inside cells, so they must make a stronger case.
+    most = max(digits.values(), default=0)
+    close = [key for key, count in digits.items() if count >= (0.9 if key in (",", _SPACES) else 0.2) * most]
     return max(close, key=regularity.__getitem__, default=",")
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from geokrige.data.delimited import read_delimited
 from geokrige.data.header import name_columns, split_header
-from geokrige.data.numerals import TWO_READINGS, is_number
+from geokrige.data.numerals import EITHER_MARK, is_number, stored_text
 from geokrige.data.wording import quoted
 from geokrige.errors import GeokrigeError, notify
 
@@ -190,7 +190,11 @@ def _read_workbook(path: Path, layer: str | None) -> pd.DataFrame:
         name for name, rows in sheets.items() if any(sum(map(is_number, row)) > 1 for row in rows[:100])
     ]
     rows = sheets[_choose_layer(list(sheets), with_numbers, layer)]
-    return name_columns(*split_header(pd.DataFrame(rows, dtype=object).fillna("").astype(str)))
+    width = max(map(len, rows))
+    table = name_columns(*split_header(pd.DataFrame([row + [""] * (width - len(row)) for row in rows])))
+    # A number that the spreadsheet itself left as text may follow any convention.
+    table.attrs["file_mark"] = EITHER_MARK
+    return table
 
 
 def _cell_text(cell: Any) -> str:
@@ -200,6 +204,5 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         if isinstance(value, int) and set(cell.number_format) == {"0"}:  # an identifier shown as 007
             return str(value).zfill(len(cell.number_format))
-        # A stored number is in no doubt, and a fourth decimal says so.
-        return f"{value!r}0" if TWO_READINGS.fullmatch(repr(value)) else repr(value)
+        return stored_text(value)
     return str(value).removesuffix(" 00:00:00")

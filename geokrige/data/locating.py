@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,12 @@ from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
 
 Floats = NDArray[np.float64]
+
+_SUMMARY = re.compile(
+    r"\s*((grand |sub)?totals?|sum|summe|gesamt|suma|soma|somme|mean|average|median|count|"
+    r"min(imum)?|max(imum)?|std?\.? ?dev\.?)\s*:?\s*",
+    re.IGNORECASE,
+)
 
 
 class Located(NamedTuple):
@@ -115,7 +122,7 @@ def _guess_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
         pairs = [CoordinatePair("column_1", "column_2", angular=False, usual=False)]
     if not pairs:
         raise GeokrigeError(
-            f"No coordinate columns were recognised among {quoted(frame.columns)}. Name them with --x and --y."
+            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with --x and --y."
         )
     if len(pairs) > 1:
         pairs.sort(key=lambda pair: _suitability(frame, pair, crs), reverse=True)
@@ -148,7 +155,7 @@ def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -
         wrong = np.flatnonzero(text if notes.all() else text & ~notes)
         if len(wrong) and (skip_text is None or notes.all()):
             raise GeokrigeError(
-                f"The coordinate column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
+                f"The column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
                 f"{row_list(wrong)}. Coordinates must be plain numbers, with degrees as decimals. "
                 "To leave such rows out, give --non-numeric skip."
             )
@@ -192,6 +199,21 @@ def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
     low, high = bounds[both, :2], bounds[both, 2:]
     slack = 0.05 * np.max(high.max(axis=0) - low.min(axis=0))
     return bool(((coords[both] >= low - slack) & (coords[both] <= high + slack)).all(axis=1).mean() > 0.5)
+
+
+def unplace_summary_rows(frame: pd.DataFrame, located: Located) -> None:
+    """Take the position from closing rows such as "Total", whose x and y are sums or means of the others."""
+    if has_geometry(frame):
+        return
+    for row in range(len(frame) - 1, 1, -1):
+        labels = [cell for cell in frame.iloc[row] if isinstance(cell, str) and _SUMMARY.fullmatch(cell)]
+        if not labels:
+            break
+        # A label that the samples above have too, such as "total" for an analysis, is theirs.
+        if frame.iloc[max(row - 200, 0) : row].isin(labels[:1]).to_numpy().any():
+            break
+        notify(f"Took {row_list([row])}, labelled {quoted(labels[:1])}, for a summary and not a sample.")
+        located.coords[row] = np.nan
 
 
 def report_exploded(rows: NDArray[np.intp]) -> None:

@@ -35,7 +35,7 @@ _MISSING_WORDS = frozenset(
         "none",
     ]
 ) | frozenset(["\\n", "#n/a", "#na", "#null!", "#div/0!", "#value!", "#num!", "#ref!"])
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans("−–－．，’\xa0\u202f\u2009０１２３４５６７８９", "---.,'   0123456789")
 
 
 def _number_pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -48,7 +48,7 @@ _TO_PLAIN = {
     ".": str.maketrans("dD", "ee", ", '"),
     ",": str.maketrans("dD,", "ee.", ". '"),
 }
-TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class ParsedNumbers(NamedTuple):
@@ -59,6 +59,12 @@ class ParsedNumbers(NamedTuple):
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING_WORDS
+
+
+def stored_text(cell: object) -> str:
+    """A cell that was stored with a type, as text. A fourth decimal keeps 1.234 from being read as 1234."""
+    text = str(cell)
+    return f"{text}0" if _TWO_READINGS.fullmatch(text) else text
 
 
 def _tidy(cell: str) -> str:
@@ -111,7 +117,7 @@ def parse_numbers(
 
     tidied = [_tidy(cell) for cell in cells]
     mark, guessed = decimal, None
-    if mark is None and (doubtful := [cell for cell in tidied if TWO_READINGS.fullmatch(cell)]):
+    if mark is None and (doubtful := [cell for cell in tidied if _TWO_READINGS.fullmatch(cell)]):
         proven = proven_marks(tidied)
         if len(proven) == 1:
             (mark,) = proven

@@ -74,6 +74,7 @@ def read_samples(
         raise GeokrigeError("There are no samples: the table has no rows.")
     name = table.find_column(frame, value)
     located = locating.locate(frame, x, y, z, crs, non_numeric)
+    locating.unplace_summary_rows(frame, located)
     locating.report_exploded(located.rows)
     locating.report_missing_crs(located, crs)
     placeless = locating.placeless_rows(located.coords, located.rows, len(frame))

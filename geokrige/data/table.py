@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from geokrige.data.formats import read_file
 from geokrige.data.header import distinct_names
-from geokrige.data.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers
+from geokrige.data.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers, stored_text
 from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
 
@@ -139,15 +139,9 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
 
 def _texts(column: pd.Series) -> list[str]:
     return [
-        cell if isinstance(cell, str) else _stored_text(cell)
+        cell if isinstance(cell, str) else stored_text(cell)
         for cell in column.astype(object).where(column.notna(), "").tolist()
     ]
-
-
-def _stored_text(cell: object) -> str:
-    # With an exponent, a stored 1.234 cannot be taken for 1234.
-    text = str(cell)
-    return f"{text}e0" if re.fullmatch(r"-?\d+\.\d{3}", text) else text
 
 
 def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
