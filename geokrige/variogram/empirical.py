@@ -1,0 +1,184 @@
+"""Empirical variograms, over all directions or along one."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geokrige.data.samples import Samples
+from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning, Floats, Integers
+from geokrige.errors import GeokrigeError, notify, require_count, require_number
+from geokrige.model.anisotropy import axes
+from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
+
+LAGS = 15
+TOLERANCE = 22.5
+_MOST_LAGS = 10_000
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A double cone of lag vectors, perhaps cut down to a band.
+
+    Attributes:
+        azimuth: Degrees clockwise from north.
+        dip: Degrees, positive upward.
+        tolerance: The largest angle between a lag and the axis, in degrees.
+        bandwidth: The largest distance of a lag from the axis, if any.
+    """
+
+    azimuth: float
+    dip: float = 0.0
+    tolerance: float = TOLERANCE
+    bandwidth: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number("azimuth", self.azimuth)
+        if abs(require_number("dip", self.dip)) > 90:
+            raise GeokrigeError(f"dip must be from -90 to 90 degrees, not {self.dip:g}.")
+        if require_number("tolerance", self.tolerance, above=0) > 90:
+            raise GeokrigeError(
+                f"tolerance is the angle on either side of the direction: at most 90, not {self.tolerance:g}."
+            )
+        if self.bandwidth is not None:
+            require_number("bandwidth", self.bandwidth, above=0)
+
+    @property
+    def vector(self) -> Floats:
+        """The axis as a unit vector (east, north, up)."""
+        return axes((self.azimuth, self.dip))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class EmpiricalVariogram:
+    """Half the mean squared difference of pairs of samples, by lag. A bin without pairs holds NaN.
+
+    Attributes:
+        edges: Bin k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
+        distance: The mean lag of each bin.
+        semivariance: The estimate of each bin. It includes any measurement error.
+        pairs: The number of pairs counted in each bin.
+        direction: None if all directions are taken.
+        sampled_fraction: The chance that a pair of each bin was counted; 1 unless the set is large.
+    """
+
+    edges: Floats
+    distance: Floats
+    semivariance: Floats
+    pairs: Integers
+    direction: Direction | None
+    sampled_fraction: Floats
+
+
+def empirical_variogram(
+    samples: Samples,
+    *,
+    lags: int | ArrayLike = LAGS,
+    max_lag: float | None = None,
+    azimuth: float | None = None,
+    dip: float = 0.0,
+    tolerance: float = TOLERANCE,
+    bandwidth: float | None = None,
+    max_pairs: int = MAX_PAIRS,
+    seed: int = 0,
+) -> EmpiricalVariogram:
+    """Estimate the variogram over all directions or, given an azimuth, along one.
+
+    Args:
+        samples: 2D or 3D samples.
+        lags: The number of equal bins, or their edges.
+        max_lag: Where equal bins end; by default at a third of the bounding box's diagonal.
+        azimuth: Degrees clockwise from north.
+        dip: Degrees, positive upward; for 3D samples.
+        tolerance: The largest angle between a pair and the direction, in degrees.
+        bandwidth: The largest distance of a lag from the direction's line.
+        max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
+        seed: Chooses the sampled pairs.
+    """
+    edges = _edges(lags, max_lag, diagonal(samples))
+    direction = None
+    if azimuth is not None:
+        direction = Direction(azimuth, dip, tolerance, bandwidth)
+        if dip != 0 and samples.dimension == 2:
+            raise GeokrigeError("A dip needs 3D samples: leave it out, or name the z column.")
+    elif (dip, tolerance, bandwidth) != (0, TOLERANCE, None):
+        raise GeokrigeError(
+            "dip, tolerance and bandwidth describe a direction: give an azimuth too (any, if the dip is 90)."
+        )
+    max_pairs, seed = checked_sampling(max_pairs, seed)
+    variogram = estimate_variogram(sorted_columns(samples), edges, direction, max_pairs, seed)
+    report_pairs(variogram.pairs, variogram.sampled_fraction)
+    return variogram
+
+
+def estimate_variogram(
+    columns: Floats, edges: Floats, direction: Direction | None, max_pairs: int = MAX_PAIRS, seed: int = 0
+) -> EmpiricalVariogram:
+    """The variogram of `sorted_columns`, without checks or notices."""
+    binning = Binning()
+    if direction is not None:
+        band = float(direction.bandwidth or math.inf)
+        sine = math.sin(math.radians(direction.tolerance))
+        binning = Binning(CONE, (*direction.vector, sine * sine, band * band))
+    tally = tally_pairs(columns, edges, binning, max_pairs, seed)
+    sums = tally.sums[:, 0]
+    return EmpiricalVariogram(
+        edges=read_only(edges),
+        distance=read_only(per_pair(sums, LENGTH)),
+        semivariance=read_only(per_pair(sums, SQUARE) / 2),
+        pairs=read_only(sums[:, COUNT].astype(np.int64)),
+        direction=direction,
+        sampled_fraction=read_only(tally.fraction),
+    )
+
+
+def per_pair(sums: Floats, which: int) -> Floats:
+    """The mean of one of the sums over each bin's pairs; NaN where there are none."""
+    return sums[..., which] / np.where(sums[..., COUNT] > 0, sums[..., COUNT], np.nan)
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A copy that cannot be changed."""
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy
+
+
+def checked_sampling(max_pairs: object, seed: object) -> tuple[int, int]:
+    """Return the options of pair sampling as integers, or refuse them."""
+    return require_count("max_pairs", max_pairs), require_count("seed", seed, least=0)
+
+
+def report_pairs(pairs: Integers, fraction: Floats) -> None:
+    """Tell the user if the pairs were sampled, or if there were none."""
+    if fraction.min() < 1:
+        notify(
+            f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the most "
+            f"thinned lags and {100 * fraction.max():.3g}% at the least. Raise max_pairs to count more."
+        )
+    if not pairs.any():
+        notify("No pair of samples falls in any bin of the variogram. Use longer lags or a wider direction.")
+
+
+def _edges(lags: int | ArrayLike, max_lag: float | None, extent: float) -> Floats:
+    if isinstance(lags, numbers.Number):
+        longest = extent / 3 if max_lag is None else require_number("max_lag", max_lag, above=0)
+        return np.linspace(0.0, longest, require_count("lags", lags, most=_MOST_LAGS) + 1)
+    if max_lag is not None:
+        raise GeokrigeError("The edges in lags already say where the bins end: leave max_lag out.")
+    try:
+        edges = np.array(lags, dtype=float)
+    except (TypeError, ValueError):
+        edges = np.empty(0)
+    listed = edges.ndim == 1 and 2 <= len(edges) <= _MOST_LAGS + 1 and np.isfinite(edges).all()
+    if not listed or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise GeokrigeError(
+            f"lags takes a number of bins, or the rising edges of up to {_MOST_LAGS:,} bins, none negative, "
+            "such as [0, 50, 100, 200]."
+        )
+    return edges

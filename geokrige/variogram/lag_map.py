@@ -1,0 +1,73 @@
+"""The variogram map: semivariance on a grid of lag vectors, which shows anisotropy at a glance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geokrige.data.samples import Samples
+from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning, Floats, Integers
+from geokrige.errors import require_count, require_number
+from geokrige.variogram.empirical import checked_sampling, per_pair, read_only, report_pairs
+from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
+
+
+@dataclass(frozen=True, eq=False)
+class VariogramMap:
+    """Semivariance by lag vector, symmetric about the centre cell. A cell without pairs holds NaN.
+
+    Arrays are (rows, columns) with the north row first; in 3D (levels, rows, columns), top level first.
+
+    Attributes:
+        offsets: The lags at the cell centres, rising. Columns follow them; rows and levels run backwards.
+        semivariance: The estimate of each cell.
+        pairs: The number of pairs counted in each cell.
+        sampled_fraction: The chance that a pair of each cell was counted; 1 unless the set is large.
+    """
+
+    offsets: Floats
+    semivariance: Floats
+    pairs: Integers
+    sampled_fraction: Floats
+
+
+def variogram_map(
+    samples: Samples,
+    *,
+    lags: int = 10,
+    max_lag: float | None = None,
+    max_pairs: int = MAX_PAIRS,
+    seed: int = 0,
+) -> VariogramMap:
+    """Estimate the variogram on a grid of lag vectors.
+
+    Args:
+        samples: 2D or 3D samples.
+        lags: The number of cells on either side of the centre one.
+        max_lag: The lag at the outermost cells' centres; by default a third of the bounding box's diagonal.
+        max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
+        seed: Chooses the sampled pairs.
+    """
+    extent, dimension = diagonal(samples), samples.dimension
+    half = require_count("lags", lags, most=200 if dimension == 2 else 25)
+    size = (extent / 3 if max_lag is None else require_number("max_lag", max_lag, above=0)) / half
+    steps = np.arange(-half, half + 1)
+    shape = (len(steps),) * dimension
+    # Square rings of whole cells, so that all the pairs of a cell are thinned alike.
+    edges = np.append(0.0, (np.arange(half + 1) + 0.5) * size)
+    binning = Binning(CELLS, (size, half, dimension), len(steps) ** dimension)
+    tally = tally_pairs(sorted_columns(samples), edges, binning, *checked_sampling(max_pairs, seed))
+
+    # A pair was counted at one of its two opposite lags. The centre cell is its own opposite.
+    sums = tally.sums[0] + tally.sums[0, ::-1]
+    sums[len(sums) // 2] /= 2
+    sums = np.flip(sums.reshape(*shape, -1), axis=tuple(range(dimension - 1)))
+    pairs = sums[..., COUNT].astype(np.int64)
+    report_pairs(pairs, tally.fraction)
+    return VariogramMap(
+        offsets=read_only(steps * size),
+        semivariance=read_only(per_pair(sums, SQUARE) / 2),
+        pairs=read_only(pairs),
+        sampled_fraction=read_only(tally.fraction[np.abs(np.indices(shape) - half).max(axis=0)]),
+    )

@@ -1,0 +1,102 @@
+"""The pairs that a variogram counts: all of them or, on large sets, a fair share at each scale.
+
+To thin, the samples are dealt at random into groups and paired within their group only. Every sample still
+takes part, and every pair of a bin has the same chance, so that bins stay unbiased however the samples
+cluster. Each octave of lags has its own number of groups: short lags have few pairs and keep most of them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.data.samples import Samples
+from geokrige.engine.pairs import CELLS, Binning, Floats, sum_pairs
+from geokrige.errors import GeokrigeError
+from geokrige.variogram.cell_index import Candidates, find_candidates
+
+#: Enough for all the pairs of 10,000 samples.
+MAX_PAIRS = 50_000_000
+
+
+class Tally(NamedTuple):
+    """The sums of `sum_pairs`, and for each ring the chance that a pair of it was counted."""
+
+    sums: Floats
+    fraction: Floats
+
+
+def sorted_columns(samples: Samples) -> Floats:
+    """The rows x, y, z and value, in an order that owes nothing to the order of the input."""
+    columns = np.zeros((4, len(samples)))
+    columns[: samples.dimension] = samples.coords.T
+    columns[3] = samples.values
+    return columns.take(np.lexsort(columns[::-1]), axis=1)
+
+
+def diagonal(samples: Samples) -> float:
+    """The diagonal of the samples' bounding box, from which default lags follow."""
+    if not isinstance(samples, Samples):
+        raise GeokrigeError(
+            f"A variogram needs Samples, not {type(samples).__name__}: use read_samples(...) or "
+            "Samples(coords, values)."
+        )
+    length = math.hypot(*np.ptp(samples.coords, axis=0))
+    if length == 0:
+        raise GeokrigeError(
+            "A variogram needs samples at two places or more, and these are all at one. "
+            "Check the coordinates, or add samples."
+        )
+    return length
+
+
+def tally_pairs(
+    columns: Floats, edges: Floats, binning: Binning, max_pairs: int = MAX_PAIRS, seed: int = 0
+) -> Tally:
+    """Sum up the pairs of `sorted_columns` by bin, looking at about `max_pairs` of them at most."""
+    axes = columns[: 3 if columns[2].any() else 2]
+    sums, fraction = [], np.ones(len(edges) - 1)
+    for first, last, candidates, share in _scales(axes, edges, max_pairs, seed):
+        ordered = columns.take(candidates.order, axis=1)
+        sums.append(sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning))
+        fraction[first:last] = share
+    return Tally(np.sum(sums, axis=0) if binning.kind == CELLS else np.concatenate(sums), fraction)
+
+
+def _scales(
+    axes: Floats, edges: Floats, max_pairs: int, seed: int
+) -> Iterator[tuple[int, int, Candidates, float]]:
+    """For each scale, shortest first: its first and last edge, its pairs, and their share of all."""
+    everything = find_candidates(axes, edges[0], edges[-1])
+    if everything.pairs <= max_pairs:
+        yield 0, len(edges) - 1, everything, 1.0
+        return
+
+    count = axes.shape[1]
+    deal = np.random.default_rng(seed).permutation(count)
+    octaves = _octaves(edges)
+    allowance = float(max_pairs)
+    for done, (first, last) in enumerate(octaves):
+        budget = max(allowance, 1.0) / (len(octaves) - done)
+        candidates, share = find_candidates(axes, edges[first], edges[last]), 1.0
+        wanted = candidates.pairs
+        if wanted > budget:
+            groups = min(math.ceil(count / (1 + (count - 1) * budget / wanted)), count // 2)
+            candidates = find_candidates(axes, edges[first], edges[last], deal % groups)
+            size, larger = divmod(count, groups)
+            share = (groups * size * (size - 1) + 2 * larger * size) / (count * (count - 1))
+        allowance -= min(wanted, budget)
+        yield first, last, candidates, share
+
+
+def _octaves(edges: Floats) -> list[tuple[int, int]]:
+    """Runs of rings whose outer edges are within a factor of about two, as (first edge, last edge)."""
+    spans, last = [], len(edges) - 1
+    while last > 0:
+        first = max(int(np.searchsorted(edges, edges[last] * 0.50001)) - 1, 0)
+        spans.append((first, last))
+        last = first
+    return spans[::-1]
