@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import numba
 import pytest
+
+# Kernels in this process check every index. Those of a subprocess are built as users get them.
+numba.config.BOUNDSCHECK = 1
 
 ROOT = Path(__file__).parent.parent
 

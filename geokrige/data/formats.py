@@ -117,8 +117,14 @@ def _choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None
     if len(names) == 1:
         return names[0]
     if len(likely) != 1:
-        raise GeokrigeError(f"It has several layers or sheets. Choose one with --layer: {quoted(names)}.")
-    notify(f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with --layer.")
+        raise GeokrigeError(
+            "It has several layers or sheets. Choose one with --layer or FILE|layername=NAME: "
+            f"{quoted(names)}."
+        )
+    notify(
+        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with --layer or "
+        "FILE|layername=NAME."
+    )
     return likely[0]
 
 

@@ -49,7 +49,9 @@ def read_table(
             raise GeokrigeError("A DataFrame has no layers, so leave out layer.")
         table, untyped = source, False
     elif isinstance(source, str | os.PathLike):
-        table, untyped = read_file(Path(os.path.expanduser(source)), layer, encoding)
+        # As QGIS writes it. It names the layer of a mask or of targets, which --layer is not for.
+        path, _, named = os.path.expanduser(source).partition("|layername=")
+        table, untyped = read_file(Path(path), named or layer, encoding)
     else:
         raise GeokrigeError(
             f"Expected a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}. "

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.anisotropy import require_dimension
 from geokrige.model.structures import Structure
+from geokrige.model.transforms import Transform, as_transform
 
 
 @dataclass(frozen=True)
@@ -20,15 +21,19 @@ class Model:
         nugget: Variance of the field at distances too short to resolve. It is not measurement error.
         structures: The nested structures.
         crs: The CRS that the model was fitted in, if known. Using it in another is refused.
+        transform: The transform of the values that it was fitted to, if known. Likewise.
     """
 
     nugget: float = 0.0
     structures: tuple[Structure, ...] = ()
     crs: str | None = None
+    transform: Transform | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nugget", require_number("nugget", self.nugget, least=0))
         object.__setattr__(self, "structures", tuple(self.structures))
+        if self.transform is not None:
+            object.__setattr__(self, "transform", as_transform(self.transform))
         for structure in self.structures:
             if not isinstance(structure, Structure):
                 raise GeokrigeError(f"A model holds structures such as Spherical(...), not {structure!r}.")
@@ -38,9 +43,17 @@ class Model:
             other = Model(structures=(other,))
         if not isinstance(other, Model):
             return NotImplemented
-        if self.crs and other.crs and self.crs != other.crs:
-            raise GeokrigeError("Models that were fitted in different CRSs cannot be added.")
-        return Model(self.nugget + other.nugget, self.structures + other.structures, self.crs or other.crs)
+        for mine, theirs in ((self.crs, other.crs), (self.transform, other.transform)):
+            if mine and theirs and mine != theirs:
+                raise GeokrigeError(
+                    "Models that were fitted in different CRSs or transforms cannot be added."
+                )
+        return Model(
+            self.nugget + other.nugget,
+            self.structures + other.structures,
+            self.crs or other.crs,
+            self.transform or other.transform,
+        )
 
     @property
     def total_sill(self) -> float:

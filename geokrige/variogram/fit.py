@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +11,11 @@ import numpy as np
 from geokrige.data.crs import crs_text
 from geokrige.data.samples import Samples
 from geokrige.errors import GeokrigeError, require_count
+from geokrige.kriging.mean import Mean, PriorLike, Source
+from geokrige.kriging.observations import Observations
 from geokrige.model.anisotropy import axes
 from geokrige.model.model import Model
+from geokrige.model.transforms import Transform, as_transform
 from geokrige.variogram.directional_bins import DirectionalBins, directional_bins
 from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
@@ -55,6 +58,11 @@ def fit_model(
     kind: str | Iterable[str] | None = None,
     structures: int | None = None,
     anisotropy: bool | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    transform: str | Transform | None = None,
 ) -> Fit:
     """Fit a variogram model. What is not given is chosen from the data.
 
@@ -65,6 +73,8 @@ def fit_model(
             or stable. By default spherical and exponential.
         structures: How many structures to nest, beside the nugget.
         anisotropy: Whether ranges differ by direction. Their angles and ratios are always fitted.
+        mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
+            the transformed values.
     """
     if not isinstance(method, str) or method not in METHODS:
         raise GeokrigeError(f"method must be {' or '.join(METHODS)}, not {method!r}.")
@@ -74,7 +84,12 @@ def fit_model(
     if anisotropy is not None and not isinstance(anisotropy, bool | np.bool_):
         raise GeokrigeError(f"anisotropy must be True, False, or None to let the fit choose: {anisotropy!r}.")
 
-    samples = usable_samples(samples)
+    if not isinstance(samples, Samples):
+        raise GeokrigeError(f"A model is fitted to Samples, not {type(samples).__name__}. See read_samples.")
+    observations = Observations(
+        samples, Mean.from_options(samples, mean, trend, drift, prior), as_transform(transform)
+    )
+    samples = usable_samples(observations.detrended())
     options = anisotropy_options(samples, anisotropy)
     bins = directional_bins(samples)
     best = _best_fit(bins, kinds, structures, options)
@@ -85,7 +100,8 @@ def fit_model(
     # Measurement error can account for everything, and a model without any variance cannot be used.
     model = best.model if best.model.total_sill > 0 else Model(1e-6 * bins.variance)
     report_weaknesses(model, bins, len(samples))
-    return Fit(replace(model, crs=crs_text(samples.crs)), "least-squares", _axis_variograms(samples, model))
+    model = replace(model, crs=crs_text(samples.crs), transform=observations.transform)
+    return Fit(model, "least-squares", _axis_variograms(samples, model))
 
 
 def _checked_kinds(kind: str | Iterable[str] | None) -> tuple[str, ...]:

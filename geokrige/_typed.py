@@ -1,0 +1,36 @@
+"""The public names as plain imports, for type checkers and editors."""
+
+from geokrige.data.grid import Grid as Grid
+from geokrige.data.reading import read_samples as read_samples
+from geokrige.data.samples import Samples as Samples
+from geokrige.errors import Cancelled as Cancelled
+from geokrige.errors import GeokrigeError as GeokrigeError
+from geokrige.errors import GeokrigeWarning as GeokrigeWarning
+from geokrige.kriging.estimate import Estimate as Estimate
+from geokrige.kriging.estimate import Status as Status
+from geokrige.kriging.kriging import Kriging as Kriging
+from geokrige.kriging.mean import Prior as Prior
+from geokrige.kriging.search import Search as Search
+from geokrige.model.file import read_model as read_model
+from geokrige.model.file import write_model as write_model
+from geokrige.model.model import Model as Model
+from geokrige.model.model import Nugget as Nugget
+from geokrige.model.structures import Cubic as Cubic
+from geokrige.model.structures import Exponential as Exponential
+from geokrige.model.structures import Gaussian as Gaussian
+from geokrige.model.structures import Linear as Linear
+from geokrige.model.structures import Matern as Matern
+from geokrige.model.structures import Power as Power
+from geokrige.model.structures import Spherical as Spherical
+from geokrige.model.structures import Stable as Stable
+from geokrige.model.structures import Structure as Structure
+from geokrige.model.structures import ThinPlate as ThinPlate
+from geokrige.model.transforms import BoxCox as BoxCox
+from geokrige.raster.geotiff import write_geotiff as write_geotiff
+from geokrige.variogram.empirical import EmpiricalVariogram as EmpiricalVariogram
+from geokrige.variogram.empirical import empirical_variogram as empirical_variogram
+from geokrige.variogram.fit import Fit as Fit
+from geokrige.variogram.fit import fit_model as fit_model
+from geokrige.variogram.lag_map import VariogramMap as VariogramMap
+from geokrige.variogram.lag_map import variogram_map as variogram_map
+from geokrige.workflow.krige import krige as krige

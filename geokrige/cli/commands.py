@@ -1,0 +1,85 @@
+"""The commands. Each hands its arguments to the workflow of the same name."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import click
+
+from geokrige import __version__
+from geokrige.cli.parameters import GroupedCommand
+from geokrige.errors import GeokrigeError
+
+_INTERRUPTED = 130
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, message="geokrige %(version)s")
+def main() -> None:
+    """Exact, fast kriging: a point layer in, prediction and variance GeoTIFFs out."""
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy console must not fail on a × or a degree sign.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+
+
+def _run(
+    command: str,
+    as_json: bool,
+    arguments: dict[str, Any],
+    show: Callable[[dict[str, Any]], str] | None = None,
+) -> None:
+    from geokrige.cli.console import console
+
+    if threading.current_thread() is threading.main_thread():
+        # Being told to end should tidy up as Ctrl-C does.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with console() as progress:
+            workflow = getattr(import_module(f"geokrige.workflow.{command}"), command)
+            summary = workflow(**arguments, progress=progress)
+    except GeokrigeError as refusal:
+        raise _Refusal(str(refusal)) from None
+    except KeyboardInterrupt:
+        click.echo("Interrupted. No output was replaced.", err=True)
+        sys.exit(_INTERRUPTED)
+    if summary["outputs"]:
+        click.echo(f"Wrote {', '.join(summary['outputs'].values())}.", err=True)
+    if as_json:
+        click.echo(json.dumps(summary, indent=2))
+    elif show:
+        click.echo(show(summary))
+
+
+def _on_points(
+    name: str, output: str, *, required: bool = True
+) -> Callable[[Callable[..., None]], click.Command]:
+    """Declare a command of the form `geokrige NAME POINTS --value COL -o OUTPUT`."""
+    parameters = [
+        click.Argument(["source"], metavar="POINTS"),
+        click.Option(["--value"], required=True, metavar="COL", help="The column of values."),
+        click.Option(["-o", "--output"], required=required, metavar="FILE", help=output),
+    ]
+    return main.command(name, cls=GroupedCommand, params=parameters)
+
+
+@_on_points("krige", "OUT.tif, beside which OUT_variance.tif is written; with --at, a .csv or .gpkg.")
+def krige(as_json: bool, **arguments: Any) -> None:
+    """Krige POINTS onto a grid, or at other points or polygons."""
+    _run("krige", as_json, arguments)
+
+
+@_on_points("fit", "The model file to write, for --model.", required=False)
+def fit(as_json: bool, **arguments: Any) -> None:
+    """Fit a variogram model to POINTS."""
+    _run("fit", as_json, arguments)

@@ -1,0 +1,120 @@
+"""Raster files as input: templates, and surfaces that are read at points."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.data.crs import crs_label, parse_crs, reproject
+from geokrige.errors import GeokrigeError, notify
+
+Floats = NDArray[np.float64]
+
+# Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
+_WINDOW = 1024
+
+
+@contextmanager
+def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """Open a raster that has a position, or refuse it."""
+    import rasterio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(path)
+    except rasterio.errors.NotGeoreferencedWarning:
+        raise GeokrigeError(f"The raster {path} has no position. Georeference it first.") from None
+    except (rasterio.errors.RasterioError, TypeError) as problem:
+        raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
+    with dataset:
+        yield dataset
+
+
+def raster_crs(dataset: Any) -> CRS | None:
+    return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
+
+
+class Surface:
+    """The first band of a raster as a function of working coordinates, bilinear between cell centres.
+
+    A point has a value if the cell that it lies in has one. Neighbouring cells without one are left out
+    of the interpolation.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], working_crs: CRS | None) -> None:
+        self.path, self.working_crs = os.fspath(path), working_crs
+        with open_raster(path) as dataset:
+            self.crs, self.shape = raster_crs(dataset), dataset.shape
+            self.to_cells = tuple(~dataset.transform)[:6]
+            self.west = min(dataset.bounds.left, dataset.bounds.right)
+            if dataset.count > 1:
+                notify(f"{self.path} has {dataset.count} bands; the first is used.")
+        notify_of_assumed_crs(f"The raster {self.path}", self.crs, working_crs)
+
+    def __call__(self, coords: Floats) -> Floats:
+        import rasterio
+
+        x, y = reproject(coords[:, :2], self.working_crs, self.crs).T
+        if self.crs is not None and self.crs.is_geographic:
+            x = np.where(x < self.west, x + 360.0, x)
+        a, b, c, d, e, f = self.to_cells
+        columns, rows = a * x + b * y + c, d * x + e * y + f
+        height, width = self.shape
+        inside = np.flatnonzero((columns >= 0) & (columns <= width) & (rows >= 0) & (rows <= height))
+        squares = (rows[inside] / _WINDOW).astype(np.int64) * width + (columns[inside] / _WINDOW).astype(
+            np.int64
+        )
+        order = np.argsort(squares, kind="stable")
+        values = np.full(len(coords), np.nan)
+        try:
+            with rasterio.open(self.path) as dataset:
+                for members in np.split(inside[order], np.flatnonzero(np.diff(squares[order])) + 1):
+                    if len(members):
+                        values[members] = _interpolate(dataset, rows[members], columns[members])
+        except rasterio.errors.RasterioError as problem:
+            raise GeokrigeError(
+                f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
+            ) from None
+        return values
+
+
+def _interpolate(dataset: Any, rows: Floats, columns: Floats) -> Floats:
+    height, width = dataset.shape
+    rows, columns = np.clip(rows - 0.5, 0, height - 1), np.clip(columns - 0.5, 0, width - 1)
+    row, column = rows.astype(np.intp), columns.astype(np.intp)
+    down, across = rows - row, columns - column
+    top, left = int(row.min()), int(column.min())
+    window = (top, min(int(row.max()) + 2, height)), (left, min(int(column.max()) + 2, width))
+    cells = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+    cells = np.pad(cells * dataset.scales[0] + dataset.offsets[0], (0, 1), mode="edge")
+    known = np.isfinite(cells)
+    cells[~known] = 0.0
+    stride = cells.shape[1]
+    first = (row - top) * stride + column - left
+    total, weight = np.zeros(len(rows)), np.zeros(len(rows))
+    for step, share in (
+        (0, (1 - down) * (1 - across)),
+        (1, (1 - down) * across),
+        (stride, down * (1 - across)),
+        (stride + 1, down * across),
+    ):
+        total += share * cells.take(first + step)
+        weight += share * known.take(first + step)
+    has_value = known.take(first + (down >= 0.5) * stride + (across >= 0.5))
+    return np.divide(total, weight, out=np.full(len(rows), np.nan), where=has_value)
+
+
+def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None) -> None:
+    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it."""
+    if crs is None and working_crs is not None:
+        notify(f"{subject} has no CRS, and is taken to be in the working CRS, {crs_label(working_crs)}.")
+    elif crs is not None and working_crs is None:
+        notify(f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same.")

@@ -1,0 +1,170 @@
+"""Covariances between eight points and a list of samples.
+
+The engine knows no variogram family. A structure is either a polynomial in the distance that ends at
+the range, or a table of any function of the squared distance, accurate to rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.engine.compiler import inlined, kernel, routine
+from geokrige.engine.lanes import (
+    LANES,
+    TABLE_BITS,
+    TABLE_OCTAVES,
+    TABLE_PIECES,
+    Floats,
+    Integers,
+    Lanes,
+    aligned_empty,
+    fma,
+    item,
+    load,
+    lookup,
+    splat,
+    sqrt,
+    store,
+)
+
+#: Values of `Covariance.forms` for a polynomial of degree 3 and 7. Others are numbers of tables.
+CUBIC_FORM, SEPTIC_FORM = -1, -2
+
+
+class Covariance(NamedTuple):
+    """A model as arrays, with one row for each structure."""
+
+    nugget: float
+    sills: Floats
+    #: (structures, 6): the upper triangle of a matrix that takes a lag to units of the range.
+    metrics: Floats
+    forms: Integers
+    #: (structures, 8): coefficients in rising powers of the distance.
+    polynomials: Floats
+    #: (tables, TABLE_PIECES, 8)
+    tables: Floats
+
+
+def tabulate(function: Callable[[Floats], Floats]) -> Floats:
+    """Interpolate a function of distance on each piece of squared distance, at Chebyshev's nodes."""
+    per_octave = 1 << TABLE_BITS
+    nodes = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
+    within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave
+    squares = np.ldexp(within_octave, np.arange(-TABLE_OCTAVES, TABLE_OCTAVES)[:, None, None])
+    values = function(np.sqrt(squares)).reshape(-1, LANES)
+    # Interpolating the small remainder keeps the rounding of the coefficients below that of the value.
+    level = values[:, LANES // 2]
+    table = aligned_empty(TABLE_PIECES, LANES)
+    table[0] = 0.0
+    table[0, 0] = function(np.zeros(1))[0]
+    table[1:] = np.linalg.solve(np.vander(nodes, increasing=True), (values - level[:, None]).T).T
+    table[1:, 0] += level
+    # Numbers that are about to underflow are worth nothing and make the processor crawl.
+    table[np.abs(table) < 1e-100] = 0.0
+    return table
+
+
+@inlined
+def six_from(array: Floats, start: int) -> tuple[float, ...]:
+    """Six numbers held in registers, where a store inside a loop cannot force them to be read again."""
+    a, b, c = item(array, start), item(array, start + 1), item(array, start + 2)
+    return a, b, c, item(array, start + 3), item(array, start + 4), item(array, start + 5)
+
+
+@inlined
+def squared_distance(metric: tuple[float, ...], dx: Lanes, dy: Lanes, dz: Lanes) -> Lanes:
+    u = fma(metric[0], dx, fma(metric[1], dy, metric[2] * dz))
+    v = fma(metric[3], dy, metric[4] * dz)
+    w = metric[5] * dz
+    return fma(u, u, fma(v, v, w * w))
+
+
+@inlined
+def _cubic(terms: tuple[float, ...], squared: Lanes) -> Lanes:
+    distance = sqrt(np.minimum(squared, 1.0))
+    return fma(fma(fma(terms[3], distance, terms[2]), distance, terms[1]), distance, terms[0])
+
+
+@inlined
+def correlation(covariance: Covariance, structure: int, squared: Lanes) -> Lanes:
+    """One structure's correlation at squared distances in units of its range."""
+    form = covariance.forms[structure]
+    if form >= 0:
+        return lookup(covariance.tables, form, squared)
+    distance = sqrt(np.minimum(squared, 1.0))
+    value = splat(0.0)
+    for power in range(LANES - 1, -1, -1):
+        value = fma(value, distance, item(covariance.polynomials, structure * LANES + power))
+    return value
+
+
+@routine
+def add_covariances(
+    covariance: Covariance,
+    points: Floats,
+    samples: Integers,
+    count: int,
+    position: tuple[Lanes, Lanes, Lanes],
+    weight: Lanes,
+    out: Floats,
+    start: int,
+) -> None:
+    """Add weight × the covariance (no nugget) of `position` with each listed sample, from out[start] on."""
+    x, y, z = position
+    for structure in range(len(covariance.sills)):
+        metric = six_from(covariance.metrics, structure * 6)
+        terms = six_from(covariance.polynomials, structure * LANES)
+        share = weight * covariance.sills[structure]
+        is_cubic = covariance.forms[structure] == CUBIC_FORM
+        for row in range(count):
+            at = 3 * samples[row]
+            dx, dy, dz = item(points, at) - x, item(points, at + 1) - y, item(points, at + 2) - z
+            squared = squared_distance(metric, dx, dy, dz)
+            value = _cubic(terms, squared) if is_cubic else correlation(covariance, structure, squared)
+            store(out, start + row, fma(share, value, load(out, start + row)))
+
+
+@inlined
+def load_point(array: Floats, index: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The x, y and z vectors of entry `index` of an array (..., 3, 8)."""
+    return load(array, 3 * index), load(array, 3 * index + 1), load(array, 3 * index + 2)
+
+
+@inlined
+def packed(row: int) -> int:
+    """Where a row starts in a lower triangle that is stored row after row."""
+    return (row * (row + 1)) >> 1
+
+
+@kernel
+def node_covariances(covariance: Covariance, offsets: Floats, weights: Floats, out: Floats) -> None:
+    """Covariances (no nugget) among each target's own nodes.
+
+    `out` is (batches, 1, 8) for their weighted mean, or has room for the packed matrix of every pair.
+    """
+    nodes = offsets.shape[1]
+    size = out.shape[1]
+    for batch in range(len(out)):
+        mean = splat(0.0)
+        for first in range(nodes):
+            x, y, z = load_point(offsets, batch * nodes + first)
+            row_sum = splat(0.0)
+            for second in range(first + 1):
+                other = load_point(offsets, batch * nodes + second)
+                value = splat(0.0)
+                for structure in range(len(covariance.sills)):
+                    metric = six_from(covariance.metrics, structure * 6)
+                    squared = squared_distance(metric, other[0] - x, other[1] - y, other[2] - z)
+                    value = fma(
+                        covariance.sills[structure], correlation(covariance, structure, squared), value
+                    )
+                if size > 1:
+                    store(out, batch * size + packed(first) + second, value)
+                both_ways = 1.0 if first == second else 2.0
+                row_sum = fma(value * both_ways, load(weights, batch * nodes + second), row_sum)
+            mean = fma(row_sum, load(weights, batch * nodes + first), mean)
+        if size == 1:
+            store(out, batch, mean)

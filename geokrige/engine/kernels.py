@@ -1,0 +1,181 @@
+"""The loops that Python calls: kriging with moving neighbourhoods, and with all samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.engine.compiler import inlined, kernel, routine
+from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise
+from geokrige.engine.lanes import ALL_LANES, LANES, Integers
+from geokrige.engine.layout import PATCH_BATCHES, TOO_FEW_SAMPLES, Batches, Members, Solutions, System
+from geokrige.engine.search import Ranking, search_patch, search_space
+from geokrige.engine.solve import Remainder, remainder_space, solve_batch
+from geokrige.engine.tree import Rules, Tree
+from geokrige.engine.walk import Walk
+
+# A batch whose own fringe is longer than this, or than its targets' lists, is solved target by target.
+_LONGEST_FRINGE = 256
+# A group takes no batch that would have to eliminate this many more samples than it would alone.
+_EXTRA_FRINGE = 6
+
+
+def krige_nearby(system: System, tree: Tree, rules: Rules, batches: Batches, solutions: Solutions) -> None:
+    """Krige each target from its own neighbours."""
+    terms, outputs = len(system.precision), solutions.prediction.shape[1]
+    fringe = min(rules.most + LANES, _LONGEST_FRINGE) + _EXTRA_FRINGE + rules.most // 16 + BLOCK
+    capacity = min(len(system.points), rules.most + 3 * fringe)
+    walk, ranking, members = search_space(tree, rules)
+    factor, work = factor_space(capacity, terms), remainder_space(capacity, fringe, terms, outputs)
+    tally = np.empty((2, capacity), dtype=np.int64)
+    _krige_nearby(system, tree, rules, batches, walk, ranking, members, factor, work, tally, solutions)
+
+
+def factorise_all(system: System) -> tuple[Factor, Group]:
+    """Factorise the system of all samples, once for any number of targets."""
+    count = len(system.points)
+    factor = factor_space(count, len(system.precision))
+    factor.samples[:] = np.arange(count)
+    return factor, Group(*_factorise_all(system, factor, count - count % BLOCK, count))
+
+
+def krige_from_all(
+    system: System, factor: Factor, group: Group, batches: Batches, solutions: Solutions
+) -> None:
+    """Krige each target from every sample."""
+    work = remainder_space(group.size, BLOCK, len(system.precision), solutions.prediction.shape[1])
+    work.samples[:] = factor.samples
+    work.rows[:BLOCK] = group.core + np.arange(BLOCK)
+    work.lanes[:] = ALL_LANES
+    _krige_from_all(system, factor, group, batches, work, solutions)
+
+
+@kernel
+def _factorise_all(system: System, factor: Factor, core: int, size: int) -> tuple[int, int, float, float]:
+    group = factorise(system, factor, core, size)
+    return group.core, group.size, group.lift, group.scale
+
+
+@kernel
+def _krige_from_all(
+    system: System, factor: Factor, group: Group, batches: Batches, work: Remainder, solutions: Solutions
+) -> None:
+    for batch in range(len(batches.active)):
+        live = batches.active[batch]
+        if live:
+            solve_batch(system, factor, group, batches, batch, live, group.size - group.core, work, solutions)
+
+
+@inlined
+def _count_members(members: Members, row: int, live: int) -> tuple[int, int]:
+    """How many samples any of the lanes uses, and how many all of them do."""
+    used = common = 0
+    for position in range(members.sizes[row]):
+        lanes = members.lanes[row, position] & live
+        used += lanes != 0
+        common += lanes == live
+    return used, common
+
+
+@routine
+def _gather_group(
+    members: Members, first: int, stop: int, lanes: int, tally: Integers, samples: Integers
+) -> tuple[int, int, int]:
+    """Join batches from row `first` on while they have most samples in common.
+
+    List the samples with the core first, and leave their places in `members.slots`. Return the size of
+    the core, the number of samples, and the row after the group.
+    """
+    found, streaks = tally[0], tally[1]
+    size = joined = core = widest = 0
+    row = first
+    while row < stop:
+        live = members.live[row] & lanes
+        if live:
+            used, common = _count_members(members, row, live)
+            kept = new = 0
+            for position in range(members.sizes[row]):
+                users, slot = (
+                    members.lanes[row, position] & live,
+                    members.slots[members.samples[row, position]],
+                )
+                new += (users != 0) & (slot == 0)
+                kept += users == live and (streaks[slot - 1] if slot else 0) == joined
+            allowance = min(used - common, _LONGEST_FRINGE, common + LANES) + _EXTRA_FRINGE + common // 16
+            if joined and (max(widest, used) - kept > allowance or size + new > len(found)):
+                break
+            for position in range(members.sizes[row]):
+                users, sample = members.lanes[row, position] & live, members.samples[row, position]
+                if users and not members.slots[sample]:
+                    found[size], streaks[size] = sample, 0
+                    size += 1
+                    members.slots[sample] = size
+                if users == live:
+                    streaks[members.slots[sample] - 1] += 1
+            joined, core, widest = joined + 1, kept, max(widest, used)
+        row += 1
+    in_core, in_fringe = 0, core
+    for position in range(size):
+        is_core = streaks[position] == joined
+        place = in_core if is_core else in_fringe
+        in_core += is_core
+        in_fringe += not is_core
+        samples[place] = found[position]
+        members.slots[found[position]] = place + 1
+    return core - core % BLOCK, size, row
+
+
+@kernel
+def _krige_nearby(
+    system: System,
+    tree: Tree,
+    rules: Rules,
+    batches: Batches,
+    walk: Walk,
+    ranking: Ranking,
+    members: Members,
+    factor: Factor,
+    work: Remainder,
+    tally: Integers,
+    solutions: Solutions,
+) -> None:
+    for patch in range(0, len(batches.active), PATCH_BATCHES):
+        rows = min(PATCH_BATCHES, len(batches.active) - patch)
+        search_patch(tree, rules, system.points, batches, walk, ranking, members, patch, patch + rows)
+        for row in range(rows):
+            starved = batches.active[patch + row] & ~members.live[row]
+            for index in range(LANES if starved else 0):
+                if starved >> index & 1:
+                    solutions.status[patch + row, index] = TOO_FEW_SAMPLES
+        first = 0
+        while first < rows:
+            lanes = members.live[first]
+            if not lanes:
+                first += 1
+                continue
+            used, common = _count_members(members, first, lanes)
+            is_scattered = used - common > min(rules.most + LANES, _LONGEST_FRINGE)
+            lanes = lanes & -lanes if is_scattered else ALL_LANES
+            while True:
+                last = first + 1 if is_scattered else rows
+                core, size, stop = _gather_group(members, first, last, lanes, tally, factor.samples)
+                group = factorise(system, factor, core, size)
+                for place in range(core):
+                    work.samples[place] = factor.samples[place]
+                for row in range(first, stop):
+                    live, fringe = members.live[row] & lanes, 0
+                    if not live:
+                        continue
+                    for position in range(members.sizes[row]):
+                        sample, users = members.samples[row, position], members.lanes[row, position] & live
+                        if users and members.slots[sample] > core:
+                            work.samples[core + fringe] = sample
+                            work.rows[fringe], work.lanes[fringe] = members.slots[sample] - 1, users
+                            fringe += 1
+                    solve_batch(system, factor, group, batches, patch + row, live, fringe, work, solutions)
+                for place in range(size):
+                    members.slots[factor.samples[place]] = 0
+                members.live[first] &= ~lanes
+                if not members.live[first]:
+                    break
+                lanes = members.live[first] & -members.live[first]
+            first = stop

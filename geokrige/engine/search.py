@@ -1,0 +1,339 @@
+"""The exact neighbours of every target in a patch.
+
+Targets that lie close together share one list of candidates, which eight targets at a time then rank.
+Scattered targets, and searches that hide samples or count groups, walk the tree one by one.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.covariance import load_point
+from geokrige.engine.lanes import (
+    LANES,
+    Floats,
+    Integers,
+    Lanes,
+    aligned_empty,
+    lane,
+    load,
+    magnitude,
+    splat,
+    store,
+    where,
+)
+from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
+from geokrige.engine.tree import Rules, Tree
+from geokrige.engine.walk import (
+    NOTHING_HIDDEN,
+    Point,
+    Walk,
+    lag_to,
+    list_candidates,
+    pseudo_angle,
+    squared_length,
+    take_nearest,
+    to_search_space,
+)
+
+
+class Ranking(NamedTuple):
+    """Scratch space for choosing among candidates."""
+
+    #: (sectors, capacity): 1 for the candidates that a nearby target took, which bound the next choice.
+    recent: Integers
+    #: (capacity, 8): squared distances, infinite where the candidate is not eligible.
+    distances: Floats
+    #: (capacity,): the lanes that take each candidate.
+    chosen: Integers
+    #: The candidates that the bounds leave undecided, and their ranks (capacity, 8).
+    undecided: Integers
+    ranks: Floats
+
+
+def search_space(tree: Tree, rules: Rules) -> tuple[Walk, Ranking, Members]:
+    """Allocate what one thread needs to search."""
+    count = len(tree.samples)
+    sectors = len(rules.normals)
+    # Beyond this many candidates, ranking them costs more than splitting the targets would.
+    capacity = 2 * sectors * (4 * rules.quota + 32)
+    width = min(count, LANES * sectors * rules.quota)
+    heap = count + len(tree.boxes) + 2
+
+    def integers(*shape: int) -> Integers:
+        return np.empty(shape, dtype=np.int64)
+
+    walk = Walk(
+        np.empty(heap),
+        integers(heap),
+        integers(sectors, rules.quota),
+        integers(sectors),
+        np.empty(sectors),
+        integers(sectors, capacity),
+        integers(sectors),
+    )
+    ranking = Ranking(
+        integers(sectors, capacity),
+        aligned_empty(capacity, LANES),
+        integers(capacity),
+        integers(capacity),
+        aligned_empty(capacity, LANES),
+    )
+    members = Members(
+        integers(PATCH_BATCHES, width),
+        integers(PATCH_BATCHES, width),
+        integers(PATCH_BATCHES),
+        integers(PATCH_BATCHES),
+        np.zeros(count, dtype=np.int32),
+    )
+    return walk, ranking, members
+
+
+@inlined
+def last_lane(lanes: int) -> int:
+    index = LANES - 1
+    while not lanes >> index & 1:
+        index -= 1
+    return index
+
+
+@inlined
+def _extreme(vector: Lanes, sign: float) -> float:
+    """The largest lane, or with sign -1 the smallest."""
+    best = -np.inf
+    for index in range(LANES):
+        best = max(best, sign * lane(vector, index))
+    return sign * best
+
+
+@inlined
+def _add_member(members: Members, row: int, sample: int, lanes: int) -> None:
+    slot = members.slots[sample]
+    if slot:
+        members.lanes[row, slot - 1] |= lanes
+    else:
+        size = members.sizes[row]
+        members.samples[row, size], members.lanes[row, size] = sample, lanes
+        members.sizes[row] = members.slots[sample] = size + 1
+
+
+@inlined
+def _release_slots(members: Members, row: int) -> None:
+    for position in range(members.sizes[row]):
+        members.slots[members.samples[row, position]] = 0
+
+
+@routine
+def _enclose(
+    tree: Tree, centres: Floats, active: Integers, first: int, stop: int
+) -> tuple[Point, Point, float]:
+    """The middle of some batches' active targets, and their box and radius around it in search space."""
+    low_x = low_y = low_z = splat(np.inf)
+    high_x = high_y = high_z = splat(-np.inf)
+    for batch in range(first, stop):
+        x, y, z = load_point(centres, batch)
+        on = active[batch]
+        low_x, high_x = where(on & (x < low_x), x, low_x), where(on & (x > high_x), x, high_x)
+        low_y, high_y = where(on & (y < low_y), y, low_y), where(on & (y > high_y), y, high_y)
+        low_z, high_z = where(on & (z < low_z), z, low_z), where(on & (z > high_z), z, high_z)
+    middle = (
+        (_extreme(low_x, -1.0) + _extreme(high_x, 1.0)) / 2,
+        (_extreme(low_y, -1.0) + _extreme(high_y, 1.0)) / 2,
+        (_extreme(low_z, -1.0) + _extreme(high_z, 1.0)) / 2,
+    )
+    u = v = w = squared = splat(0.0)
+    for batch in range(first, stop):
+        x, y, z = load_point(centres, batch)
+        on = active[batch]
+        lag = to_search_space(tree.matrix, x - middle[0], y - middle[1], z - middle[2])
+        u = where(on, np.maximum(u, magnitude(lag[0])), u)
+        v = where(on, np.maximum(v, magnitude(lag[1])), v)
+        w = where(on, np.maximum(w, magnitude(lag[2])), w)
+        squared = where(on, np.maximum(squared, squared_length(lag)), squared)
+    slack = tree.slack + 1e-13 * math.sqrt(squared_length(to_search_space(tree.matrix, *middle)))
+    half = _extreme(u, 1.0) + slack, _extreme(v, 1.0) + slack, _extreme(w, 1.0) + slack
+    return middle, half, math.sqrt(_extreme(squared, 1.0)) + slack
+
+
+@routine
+def _choose_in_sector(
+    matrix: Floats,
+    rules: Rules,
+    points: Floats,
+    candidates: Integers,
+    ranking: Ranking,
+    sector: int,
+    target: tuple[Lanes, Lanes, Lanes],
+    active: int,
+) -> None:
+    """Set `ranking.chosen` to the lanes for which each candidate is among its sector's nearest.
+
+    A recent choice bounds this one. A sample nearer than every sample outside that choice is in, and if
+    the choice was full, one farther than all of it is out. Only the few between need ranking.
+    """
+    recent, distances, chosen = ranking.recent[sector], ranking.distances, ranking.chosen
+    limit = rules.radius * rules.radius
+    start, stop = rules.starts[sector], rules.starts[sector + 1]
+    has_sectors = len(rules.starts) > 2
+    outer, inner = splat(0.0), splat(np.inf)
+    recent_count = 0
+    for position in range(len(candidates)):
+        lag = lag_to(matrix, points, candidates[position], target)
+        squared = squared_length(lag)
+        eligible = squared <= limit
+        if has_sectors:
+            angle = pseudo_angle(lag, rules.halves)
+            eligible &= (angle >= start) & (angle < stop)
+        squared = where(eligible, squared, np.inf)
+        store(distances, position, squared)
+        was_taken = -recent[position]
+        outer = where(was_taken, np.maximum(outer, squared), outer)
+        inner = where(was_taken, inner, np.minimum(inner, squared))
+        recent_count -= was_taken
+    outer = np.minimum(outer, 1e300) if recent_count == rules.quota else splat(1e300)
+
+    wanted, undecided = rules.quota, 0
+    for position in range(len(candidates)):
+        squared = load(distances, position)
+        is_in = ((squared < inner) & active) == active
+        chosen[position] = active * is_in
+        wanted -= is_in
+        ranking.undecided[undecided] = position
+        undecided += (((squared <= outer) & active) != 0) & (not is_in)
+
+    for later in range(undecided):
+        position = ranking.undecided[later]
+        squared, rank = load(distances, position), splat(0.0)
+        for earlier in range(later):
+            other = ranking.undecided[earlier]
+            rival = load(distances, other)
+            wins_ties = -np.int64(candidates[other] < candidates[position])
+            nearer = (rival < squared) | ((rival == squared) & wins_ties)
+            rank = where(nearer, rank + 1.0, rank)
+            rival_rank = load(ranking.ranks, earlier)
+            store(ranking.ranks, earlier, where(nearer, rival_rank, rival_rank + 1.0))
+        store(ranking.ranks, later, rank)
+    for index in range(undecided):
+        position = ranking.undecided[index]
+        chosen[position] = (
+            (load(ranking.ranks, index) < wanted) & (load(distances, position) < np.inf) & active
+        )
+
+
+@routine
+def _drop_farthest(
+    matrix: Floats, points: Floats, members: Members, row: int, target: tuple[Lanes, Lanes, Lanes], lanes: int
+) -> None:
+    farthest, number = splat(-1.0), splat(-1.0)
+    for position in range(members.sizes[row]):
+        sample = members.samples[row, position]
+        squared = squared_length(lag_to(matrix, points, sample, target))
+        worse = members.lanes[row, position] & (
+            (squared > farthest) | ((squared == farthest) & (number < sample))
+        )
+        farthest, number = where(worse, squared, farthest), where(worse, sample, number)
+    for position in range(members.sizes[row]):
+        members.lanes[row, position] &= ~(lanes & (number == members.samples[row, position]))
+
+
+@routine
+def _search_together(
+    tree: Tree,
+    rules: Rules,
+    points: Floats,
+    batches: Batches,
+    walk: Walk,
+    ranking: Ranking,
+    members: Members,
+    first: int,
+    stop: int,
+) -> bool:
+    """Search for some batches from one list of candidates, unless that list is too long."""
+    middle, half, margin = _enclose(tree, batches.centres, batches.active, first, stop)
+    take_nearest(tree, rules, points, walk, middle, margin, NOTHING_HIDDEN)
+    capacity = walk.candidates.shape[1]
+    if not list_candidates(
+        tree, rules, walk, middle, half, margin, capacity if stop - first == 1 else capacity // 2
+    ):
+        return False
+    sectors = len(walk.filled)
+    for sector in range(sectors):
+        for position in range(walk.filled[sector]):
+            members.slots[walk.taken[sector, position]] = 1
+        for position in range(walk.candidate_counts[sector]):
+            ranking.recent[sector, position] = members.slots[walk.candidates[sector, position]]
+        for position in range(walk.filled[sector]):
+            members.slots[walk.taken[sector, position]] = 0
+
+    for batch in range(first, stop):
+        active, row = batches.active[batch], batch % PATCH_BATCHES
+        if not active:
+            continue
+        target = load_point(batches.centres, batch)
+        last = last_lane(active)
+        count = splat(0.0)
+        for sector in range(sectors):
+            candidates = walk.candidates[sector, : walk.candidate_counts[sector]]
+            _choose_in_sector(tree.matrix, rules, points, candidates, ranking, sector, target, active)
+            for position in range(len(candidates)):
+                lanes = ranking.chosen[position]
+                ranking.recent[sector, position] = lanes >> last & 1
+                if lanes:
+                    count = where(lanes, count + 1.0, count)
+                    _add_member(members, row, candidates[position], lanes)
+        _release_slots(members, row)
+        # Sectors whose number does not divide the most samples can together hold a few too many.
+        while count > rules.most:
+            _drop_farthest(tree.matrix, points, members, row, target, count > rules.most)
+            count = where(count > rules.most, count - 1.0, count)
+        members.live[row] = active & (count >= rules.least)
+    return True
+
+
+@routine
+def search_patch(
+    tree: Tree,
+    rules: Rules,
+    points: Floats,
+    batches: Batches,
+    walk: Walk,
+    ranking: Ranking,
+    members: Members,
+    first: int,
+    stop: int,
+) -> None:
+    """Fill `members` for the batches from `first` to `stop`, which are one patch."""
+    for row in range(PATCH_BATCHES):
+        members.sizes[row] = members.live[row] = 0
+    hides = len(batches.hidden) > 0
+    can_share = not hides and rules.most_per_group >= rules.most and rules.least_groups <= 1
+    batch, span = first, PATCH_BATCHES
+    while batch < stop:
+        active, row = batches.active[batch], batch % PATCH_BATCHES
+        if not active:
+            batch += 1
+            continue
+        if can_share:
+            end = min(stop, (batch // span + 1) * span)
+            if _search_together(tree, rules, points, batches, walk, ranking, members, batch, end):
+                batch = end
+                continue
+            if span > 1:
+                span //= 2
+                continue
+        for index in range(LANES):
+            if active >> index & 1:
+                centres = batches.centres
+                point = centres[batch, 0, index], centres[batch, 1, index], centres[batch, 2, index]
+                hidden = batches.hidden[batch, index] if hides else NOTHING_HIDDEN
+                if take_nearest(tree, rules, points, walk, point, 0.0, hidden):
+                    members.live[row] |= 1 << index
+                    for sector in range(len(walk.filled)):
+                        for position in range(walk.filled[sector]):
+                            _add_member(members, row, walk.taken[sector, position], 1 << index)
+        _release_slots(members, row)
+        batch += 1

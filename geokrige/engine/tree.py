@@ -1,0 +1,121 @@
+"""A k-d tree in plain arrays, and the geometry of the search that walks it."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.engine.lanes import LANES, Floats, Integers
+
+#: Added to a direction's pseudo-angle (0 to 4) when it points below the ellipsoid's equator.
+LOWER_HALF = 8.0
+
+
+class Tree(NamedTuple):
+    """Node i has the children 2i and 2i + 1, and the root is 1. The second half of the nodes are leaves."""
+
+    #: (samples, 3), in the order of the leaves.
+    points: Floats
+    #: The sample at each of those positions.
+    samples: Integers
+    #: (nodes, 2, 3): lowest and highest corner in search space, measured from `origin`.
+    boxes: Floats
+    leaf_size: int
+    #: (3, 3): takes a lag to search space, where the search ellipsoid is a sphere.
+    matrix: Floats
+    origin: Floats
+    #: Exceeds the rounding of a box, so that pruning never loses a sample.
+    slack: float
+
+
+class Rules(NamedTuple):
+    """Which samples a target takes: the nearest first, passing over those whose sector or group is full."""
+
+    most: int
+    least: int
+    radius: float
+    #: The most samples in one sector.
+    quota: int
+    #: (sectors + 1,): the pseudo-angles at which sectors start.
+    starts: Floats
+    #: (sectors, planes, 3): unit normals of the planes around each sector, pointing into it.
+    normals: Floats
+    #: Whether sectors are divided into an upper and a lower half.
+    halves: bool
+    #: (samples,): the group of each sample, such as its drillhole.
+    groups: Integers
+    most_per_group: int
+    least_groups: int
+    #: (samples,): what `Batches.hidden` refers to.
+    labels: Integers
+
+
+def halving_order(points: Floats, leaf_size: int, levels: int) -> Integers:
+    """Order points so that each aligned run of leaf_size × 2^i is compact. Padding, last, is len(points)."""
+    count = len(points)
+    columns = np.full((points.shape[1], leaf_size << levels), np.nan)
+    columns[:, :count] = points.T
+    order = np.minimum(np.arange(leaf_size << levels), count)
+    for level in range(levels):
+        size = leaf_size << (levels - level)
+        nodes = -(-count // size)
+        runs = columns[:, : nodes * size].reshape(len(columns), nodes, size)
+        widest = np.argmax(np.fmax.reduce(runs, axis=2) - np.fmin.reduce(runs, axis=2), axis=0)
+        # NaN sorts last, which keeps the padding at the end.
+        moves = np.argpartition(runs[widest, np.arange(nodes)], size // 2, axis=1)
+        last = moves[-1]
+        padding = np.isnan(runs[0, -1, last])
+        moves[-1] = np.concatenate([last[~padding], last[padding]])
+        moves = (moves + size * np.arange(nodes)[:, None]).ravel()
+        columns[:, : len(moves)] = np.take(columns, moves, axis=1)
+        order[: len(moves)] = order[moves]
+    return order
+
+
+def levels_for(count: int) -> int:
+    """How often `count` points must be halved until at most eight are left."""
+    return max(0, math.ceil(math.log2(max(count, 1) / LANES)))
+
+
+def build_tree(points: Floats, matrix: Floats) -> Tree:
+    """Index points (n, 3) for a search whose distances are those after `matrix`."""
+    count = len(points)
+    levels = levels_for(count)
+    leaves = 1 << levels
+    leaf_size = -(-count // leaves)
+    origin = points.min(axis=0)
+    scaled = np.einsum("ij,nj->ni", matrix, points - origin)
+    varying = scaled if scaled[:, 2].any() else scaled[:, :2]
+    samples = halving_order(varying, leaf_size, levels)[:count]
+    firsts = np.arange(0, count, leaf_size)
+    boxes = np.empty((2 * leaves, 2, 3))
+    boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
+    for corner, extreme in enumerate((np.minimum, np.maximum)):
+        boxes[leaves : leaves + len(firsts), corner] = extreme.reduceat(scaled[samples], firsts)
+        for level in reversed(range(levels)):
+            children = boxes[2 << level : 4 << level, corner]
+            boxes[1 << level : 2 << level, corner] = extreme(children[::2], children[1::2])
+    slack = 1e-13 * float(np.abs(matrix).max() * np.abs(points).max()) + 1e-300
+    return Tree(points[samples], samples, boxes, leaf_size, np.array(matrix, order="C"), origin, slack)
+
+
+def sector_geometry(sectors: int, halves: bool) -> tuple[Floats, Floats]:
+    """The `starts` and `normals` of equal sectors that run clockwise from the major axis."""
+    if sectors == 1:
+        return np.array([0.0, np.inf]), np.zeros((1, 0, 3))
+    wedges = sectors // 2 if halves else sectors
+    turn = 2 * np.pi * np.arange(wedges + 1) / wedges
+    # Rounding makes axes and diagonals exact, so that lattice points on them fall to a definite side.
+    ahead, right = np.round(np.cos(turn), 15), np.round(np.sin(turn), 15)
+    share = np.round(ahead / (np.abs(ahead) + np.abs(right)), 14)
+    starts = np.where(right >= 0, 1 - share, 3 + share)[:-1]
+    # The second axis of search space points to the left of the major one.
+    clockwise = np.column_stack([-right, -ahead, np.zeros(wedges + 1)])
+    normals = np.stack([clockwise[:-1], -clockwise[1:]], axis=1)
+    if halves:
+        up = np.broadcast_to([0.0, 0.0, 1.0], (wedges, 1, 3))
+        normals = np.concatenate([np.hstack([normals, up]), np.hstack([normals, -up])])
+        starts = np.concatenate([starts, starts + LOWER_HALF])
+    return np.append(starts, np.inf), np.ascontiguousarray(normals)

@@ -1,0 +1,142 @@
+"""From kriged Gaussian scores back to the original units, without bias.
+
+Each node's score Y has the prediction Y*, and an error with variance σ² (the nugget included). For the
+inverse transform φ, the estimate is E φ(Y* + sξ), with ξ standard normal and s² = Var Y − Var Y* =
+σ² + 2μ'f. Then Y* + sξ is distributed as Y, so the estimate is unbiased for any φ; for the logarithm this
+is the textbook exp(Y* + σ²/2 + μ'f). A block is the mean of its nodes' estimates. The variance is the mean
+squared error of that estimate when the nodes' scores are Y* plus their correlated errors.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from geokrige.engine.layout import PATCH_TARGETS
+from geokrige.kriging.targets import weighted_mean
+from geokrige.model.transforms import BoxCox, Transform
+
+Floats = NDArray[np.float64]
+
+# Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
+_STEPS = np.linspace(-6.4, 6.4, 65)
+_SHARES = np.exp(-(_STEPS**2) / 2) / np.exp(-(_STEPS**2) / 2).sum()
+_TERMS = 8
+_HERMITE = np.array(
+    [
+        special.eval_hermitenorm(n, _STEPS) * _SHARES / math.sqrt(math.factorial(n))
+        for n in range(1, _TERMS + 1)
+    ]
+)
+
+
+def is_logarithm(transform: Transform) -> bool:
+    return isinstance(transform, BoxCox) and transform.power == 0
+
+
+def _around(transform: Transform, scores: Floats, variances: Floats | float) -> tuple[Floats, Floats]:
+    """The mean of φ over Gaussians, and φ less that mean at each step of the quadrature."""
+    steps = _STEPS.reshape(-1, *[1] * scores.ndim)
+    values = transform.inverse(scores + np.sqrt(np.maximum(variances, 0.0)) * steps)
+    middle = values[len(_STEPS) // 2].copy()
+    values -= middle
+    excess = np.einsum("q,q...->...", _SHARES, values)
+    return middle + excess, values - excess
+
+
+def expected_value(transform: Transform, scores: Floats, variances: Floats | float) -> Floats:
+    """E φ(score + sqrt(variance) ξ). Only the logarithm has a meaning for a negative variance."""
+    if is_logarithm(transform):
+        return np.exp(scores + variances / 2)
+    return _around(transform, scores, variances)[0]
+
+
+class Distribution:
+    """What is known of the true values of targets, in the original units.
+
+    Args:
+        scores: (nodes, targets): the predictions Y*.
+        covariance: (pairs, targets): the packed error covariances among the nodes.
+        nugget: The variance that each node has besides, and that averages out in a block.
+        lagrange: (nodes, targets): μ'f.
+        weights: (nodes, targets or 1)
+    """
+
+    def __init__(
+        self,
+        transform: Transform,
+        scores: Floats,
+        covariance: Floats,
+        nugget: float,
+        lagrange: Floats,
+        weights: Floats,
+    ) -> None:
+        self.transform, self.is_point = transform, len(scores) == 1 and nugget == 0
+        first, second = np.tril_indices(len(scores))
+        pair_weights = weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
+        variances = np.maximum(covariance[first == second], 0.0) + nugget
+        self._score = weighted_mean(scores, weights)
+        self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pair_weights), 0.0))
+        if is_logarithm(transform):
+            means = expected_value(transform, scores, variances)
+            products = means[first] * means[second] * np.expm1(covariance)
+        else:
+            means, spread = _around(transform, scores, variances)
+            products = _hermite_covariances(spread, covariance, np.sqrt(variances), first, second)
+        self._mean = weighted_mean(means, weights)
+        self._variance = np.maximum(np.einsum("pt,pt->t", products, pair_weights), 0.0)
+        if lagrange.any():
+            means = expected_value(transform, scores, variances + 2 * lagrange)
+        self.prediction = weighted_mean(means, weights)
+        self.variance = self._variance + (self.prediction - self._mean) ** 2
+
+    def _matched(self) -> tuple[Floats, Floats, Floats | float, Floats | float]:
+        """The four parts of a value that is offset + stretch · φ(score + deviation ξ), the score first.
+
+        That is exact for a point. A block's distribution has no closed form, and this has its two moments.
+        """
+        if self.is_point:
+            return self._score, self._deviation, 0.0, 1.0
+        if is_logarithm(self.transform):
+            variance = np.log1p(self._variance / self._mean**2)
+            return np.log(self._mean) - variance / 2, np.sqrt(variance), 0.0, 1.0
+        mean, spread = _around(self.transform, self._score, self._deviation**2)
+        variance = np.einsum("q,qt,qt->t", _SHARES, spread, spread)
+        stretch = np.sqrt(np.divide(self._variance, variance, out=np.ones_like(variance), where=variance > 0))
+        return self._score, self._deviation, self._mean - stretch * mean, stretch
+
+    def quantile(self, share: float) -> Floats:
+        score, deviation, offset, stretch = self._matched()
+        return offset + stretch * self.transform.inverse(score + deviation * special.ndtri(share))
+
+    def exceedance(self, threshold: float) -> Floats:
+        score, deviation, offset, stretch = self._matched()
+        level = np.broadcast_to((threshold - offset) / np.maximum(stretch, 1e-300), score.shape)
+        return gaussian_exceedance(score, deviation, self.transform.highest_score(level))
+
+
+def gaussian_exceedance(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(deviation > 0, special.ndtr((mean - threshold) / deviation), mean > threshold)
+
+
+def _hermite_covariances(
+    spread: Floats, covariance: Floats, deviations: Floats, first: NDArray[np.intp], second: NDArray[np.intp]
+) -> Floats:
+    """Cov(φ(Y₁), φ(Y₂)) = Σ a₁ₙ a₂ₙ ρⁿ, with the terms beyond the last lumped so that variances are exact."""
+    terms = np.einsum("nq,qmt->nmt", _HERMITE, spread)
+    rest = np.einsum("q,qmt,qmt->mt", _SHARES, spread, spread) - np.einsum("nmt,nmt->mt", terms, terms)
+    scale = deviations[first] * deviations[second]
+    correlation = np.clip(np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0), -1, 1)
+    total = np.zeros_like(scale)
+    for term in (np.sqrt(np.maximum(rest, 0.0)), *terms[::-1]):
+        total = (total + term[first] * term[second]) * correlation
+    return total
+
+
+def in_patches(count: int) -> list[slice]:
+    """Work on one patch at a time stays in the cache, and has the same shape whatever the tile size."""
+    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

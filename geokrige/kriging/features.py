@@ -1,0 +1,205 @@
+"""Points, blocks and polygons as targets, from arrays, tables and layers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from geokrige.data.areas import polygon_nodes, polygons_in
+from geokrige.data.crs import parse_crs, reproject
+from geokrige.data.placing import likely_crs, notify_if_remote
+from geokrige.data.samples import Samples
+from geokrige.data.surface import notify_of_assumed_crs
+from geokrige.data.wording import quoted
+from geokrige.engine.lanes import LANES
+from geokrige.engine.tree import halving_order, levels_for
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.kriging.cells import checked_elevation
+from geokrige.kriging.estimate import Status
+from geokrige.kriging.targets import Targets, as_blocks, checked_support, node_counts
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+POLYGON_DISCRETIZATION = 16
+
+
+def feature_targets(
+    source: Any,
+    samples: Samples,
+    needed_columns: Sequence[str] = (),
+    *,
+    crs: Any = None,
+    support: str | None = None,
+    block_size: float | Sequence[float] | None = None,
+    discretize: int | Sequence[int] | None = None,
+    elevation: float | None = None,
+    covariates: Mapping[str, ArrayLike] | None = None,
+) -> Targets:
+    """One target for each row of an array, a table or a layer."""
+    frame = as_frame(source)
+    is_areal = has_polygons(frame)
+    if support is not None and (checked_support(support) == "block") != (is_areal or block_size is not None):
+        raise GeokrigeError(
+            "Points become blocks through --block-size, and polygons always are. "
+            f"That contradicts --support {support}."
+        )
+    if is_areal:
+        if block_size is not None:
+            raise GeokrigeError("--block-size makes blocks around points, but these targets are polygons.")
+        targets = _polygon_targets(frame, samples, crs, discretize, elevation)
+    else:
+        targets = _point_targets(source if frame is None else frame, samples, crs, elevation)
+        if block_size is not None:
+            sizes = _block_sizes(block_size, samples.dimension)
+            targets = as_blocks(
+                targets, np.eye(3)[: len(sizes)] * sizes[:, None], node_counts(discretize, len(sizes))
+            )
+    notify_if_remote(targets.centres[:2, targets.status == 0].T, samples, "The targets")
+    return replace(targets, columns=_columns(needed_columns, frame, covariates or {}, len(targets)))
+
+
+def as_frame(source: Any) -> Any:
+    """The table or layer that a source stands for, or None for plain coordinates."""
+    if isinstance(source, shapely.Geometry):
+        source = [source]
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and all(isinstance(entry, shapely.Geometry) for entry in source)
+    ):
+        import geopandas
+
+        return geopandas.GeoDataFrame(geometry=list(source))
+    if hasattr(source, "geometry") and not hasattr(source, "columns"):
+        return source.to_frame("geometry")
+    if isinstance(source, str | os.PathLike):
+        from geokrige.data.table import read_table
+
+        return read_table(source)
+    return source if hasattr(source, "columns") else None
+
+
+def has_polygons(frame: Any) -> bool:
+    return hasattr(frame, "crs") and bool(
+        (shapely.get_dimensions(np.asarray(frame.geometry.array)) == 2).any()
+    )
+
+
+def _point_targets(source: Any, samples: Samples, crs: Any, elevation: float | None) -> Targets:
+    axes = samples.dimension if elevation is None else 2
+    is_table = hasattr(source, "columns")
+    if is_table:
+        from geokrige.data.reading import locate_rows
+
+        coords, crs = locate_rows(source, z="z" if axes == 3 else None, crs=crs)
+    else:
+        coords = _coordinates(source, axes)
+    if crs is None:
+        crs = likely_crs(coords, samples, "The targets", as_given=is_table)
+    else:
+        notify_of_assumed_crs("The layer of targets", parse_crs(crs), samples.crs)
+    centres = np.zeros((3, len(coords)))
+    if axes == 2:
+        centres[2] = checked_elevation(elevation, samples.dimension, "the targets are")
+    centres[:axes] = reproject(coords, crs, samples.crs).T
+    return Targets(centres, _located(centres))
+
+
+def _located(centres: Floats) -> NDArray[np.uint8]:
+    # Beyond this, squared distances overflow.
+    return np.where((np.abs(centres) < 1e30).all(axis=0), Status.OK, Status.NO_LOCATION).astype(np.uint8)
+
+
+def _coordinates(source: Any, axes: int) -> Floats:
+    try:
+        coords: Floats = np.ma.filled(np.ma.array(source, dtype=float, ndmin=2), np.nan)
+    except (TypeError, ValueError):
+        raise GeokrigeError(
+            f"Targets are a Grid, an array of coordinates, a table or a layer; not {type(source).__name__}."
+        ) from None
+    if coords.size and (coords.ndim != 2 or coords.shape[1] != axes):
+        raise GeokrigeError(
+            f"The targets need {axes} coordinates each, as an array (n, {axes}); not {coords.shape}."
+        )
+    return coords.reshape(-1, axes)
+
+
+def _block_sizes(block_size: float | Sequence[float], dimension: int) -> Floats:
+    sizes = [require_number("A block's size", size, above=0) for size in np.ravel(block_size).tolist()]
+    if len(sizes) not in (1, dimension):
+        raise GeokrigeError(
+            f"The samples are {dimension}D, so --block-size takes {dimension} sizes, not {len(sizes)}."
+        )
+    return np.broadcast_to(sizes, dimension)
+
+
+def _polygon_targets(
+    frame: Any, samples: Samples, crs: Any, discretize: int | Sequence[int] | None, elevation: float | None
+) -> Targets:
+    geometries = np.asarray(frame.geometry.array)
+    source_crs = parse_crs(frame.crs or crs)
+    if source_crs is None:
+        source_crs = likely_crs(shapely.get_coordinates(geometries), samples, "The polygons", as_given=True)
+    notify_of_assumed_crs("The layer of targets", source_crs, samples.crs)
+    across, down = node_counts(discretize, 2, POLYGON_DISCRETIZATION)
+    centres = np.full((3, len(geometries)), np.nan)
+    centres[2] = checked_elevation(elevation, samples.dimension, "polygons are")
+    offsets, weights = (
+        np.zeros((across * down, 3, len(geometries))),
+        np.zeros((across * down, len(geometries))),
+    )
+    most = 1
+    for index, polygon in enumerate(polygons_in(geometries, source_crs, samples.crs)):
+        if polygon is not None:
+            nodes, shares = polygon_nodes(polygon, (across, down))
+            centres[:2, index] = shapely.get_coordinates(polygon.centroid)[0]
+            # Spare nodes have no weight, and repeat the first so that a drift has a value at them too.
+            offsets[:, :2, index] = nodes[0] - centres[:2, index]
+            offsets[: len(nodes), :2, index], weights[: len(nodes), index] = (
+                nodes - centres[:2, index],
+                shares,
+            )
+            most = max(most, len(nodes))
+    return Targets(centres, _located(centres), offsets[:most], weights[:most], is_point=False)
+
+
+def _columns(
+    names: Sequence[str], frame: Any, given: Mapping[str, ArrayLike], count: int
+) -> dict[str, Floats]:
+    if unused := [name for name in given if name not in names]:
+        raise GeokrigeError(
+            f"The covariate {quoted(unused)} is not in the drift. Name it in Kriging(drift=...)."
+        )
+    columns = {}
+    for name in names:
+        if name in given:
+            values: Floats = np.ma.filled(np.ma.array(given[name], dtype=float), np.nan).ravel()
+        elif frame is not None:
+            from geokrige.data.table import numeric_column
+
+            values = np.asarray(numeric_column(frame, name))
+        else:
+            raise GeokrigeError(
+                f"The drift {name!r} is needed at the targets too: give covariates={{{name!r}: ...}}."
+            )
+        if len(values) != count:
+            raise GeokrigeError(f"The covariate {name!r} has {len(values):,} values for {count:,} targets.")
+        columns[name] = np.where(np.isfinite(values), values, np.nan)
+    return columns
+
+
+def compact_runs(targets: Targets, length: int) -> Iterator[Indices]:
+    """The targets to estimate, as runs of indices in which near targets follow one another."""
+    usable = np.flatnonzero(targets.status == 0)
+    points = targets.centres[:, usable]
+    usable = usable[np.lexsort(points[::-1])]
+    order = usable[halving_order(targets.centres[:, usable].T, LANES, levels_for(len(usable)))[: len(usable)]]
+    for start in range(0, len(order), length):
+        yield order[start : start + length]

@@ -1,0 +1,234 @@
+"""Kriging: samples, a model, a mean and a search. Every variant is this one class."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from geokrige.data.crs import crs_label, crs_text, same_crs
+from geokrige.data.grid import Grid
+from geokrige.data.samples import Samples
+from geokrige.errors import GeokrigeError, notify
+from geokrige.kriging.cells import Cells
+from geokrige.kriging.estimate import Estimate, Wanted
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.features import feature_targets
+from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
+from geokrige.kriging.mean import Mean, PriorLike, Source
+from geokrige.kriging.observations import Observations
+from geokrige.kriging.search import Search
+from geokrige.kriging.targets import Targets
+from geokrige.model.file import ModelLike, as_model, model_to_dict
+from geokrige.model.model import Model
+from geokrige.model.transforms import BoxCox, Transform, as_transform, describe_transform
+from geokrige.running import Progress
+
+
+class Kriging:
+    """An estimator. What is said of the mean decides its kind; with nothing said it is ordinary kriging.
+
+    Args:
+        samples: The measurements, with their measurement error if they have one.
+        model: A `Model`, a lone structure, or the path of a model file.
+        search: The neighbourhood. By default one is chosen to suit the data.
+        mean: A known mean, for simple kriging: a number, a raster, a covariate's name or a function.
+        trend: The degree of a polynomial trend in the coordinates, 1 or 2, for universal kriging.
+        drift: External drifts: rasters, names of the samples' covariates, or functions. A function takes
+            working coordinates (n, 2 or 3) and returns n numbers.
+        prior: A Gaussian prior on the drift coefficients, for Bayesian kriging.
+        transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior are then
+            those of the transformed values, and results come back in the original units.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        model: ModelLike,
+        *,
+        search: Search | None = None,
+        mean: float | Source | None = None,
+        trend: int = 0,
+        drift: Source | Sequence[Source] = (),
+        prior: PriorLike | None = None,
+        transform: str | Transform | None = None,
+    ) -> None:
+        if not isinstance(samples, Samples):
+            raise GeokrigeError(f"Kriging takes Samples, not {type(samples).__name__}. See read_samples.")
+        if not isinstance(search, Search | None):
+            raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
+        self._model = as_model(model)
+        assumed = Mean.from_options(samples, mean, trend, drift, prior)
+        _check_model(self._model, samples, assumed)
+        self._observations = Observations(
+            samples, assumed, _agreed_transform(self._model, as_transform(transform))
+        )
+        self._search = (search or Search()).resolved(len(self.samples), samples.dimension, self._model)
+        values = self.samples.values
+        if values.min() == values.max() and assumed.known is None and assumed.prior is None:
+            notify(f"Every sample has the value {values[0]:g}, so every estimate has it too.")
+
+    @property
+    def samples(self) -> Samples:
+        """The samples in use: those given, less any at which a drift has no value."""
+        return self._observations.samples
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def search(self) -> Search:
+        """The search, with whatever was left to choose filled in."""
+        return self._search
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The resolved settings, as outputs record them."""
+        return {
+            "value": self.samples.name,
+            "samples_used": len(self.samples),
+            "dimension": self.samples.dimension,
+            "crs": crs_text(self.samples.crs),
+            "model": model_to_dict(self.model),
+            **self._observations.mean.describe(),
+            **describe_transform(self._observations.transform),
+            "measurement_error": bool(self.samples.error.any()),
+            "search": self.search.describe(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Kriging: {self._observations.mean.method}, {len(self.samples):,} samples, {self.model}>"
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self._observations, self.model, self.search)
+
+    def predict(
+        self,
+        targets: Any,
+        *,
+        support: str | None = None,
+        discretize: int | Sequence[int] | None = None,
+        block_size: float | Sequence[float] | None = None,
+        mask: Any = None,
+        elevation: float | None = None,
+        crs: Any = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        quantiles: Iterable[float] | float = (),
+        thresholds: Iterable[float] | float = (),
+        observation_error: float = 0.0,
+        threads: int | None = None,
+        tile_size: int | None = None,
+        progress: Progress | None = None,
+    ) -> Estimate:
+        """Estimate a grid's cells, or points, blocks or polygons.
+
+        Args:
+            targets: A `Grid`; coordinates (n, 2 or 3); or a table or layer of points or polygons.
+            support: For a grid, "block" (the default) estimates each cell's average and "point" its centre.
+            discretize: Nodes along each axis of a block: 4 by default, and 16 for a polygon.
+            block_size: Makes each point the centre of a block of this size.
+            mask: For a grid, polygons (a path, a layer or a geometry) outside which cells are nodata.
+            elevation: The z of a grid or of polygons, when the samples are 3D.
+            crs: The CRS of targets that carry none. Arrays are in the working CRS by default, and tables
+                in the CRS that the samples came in.
+            covariates: Values at the targets for drifts that are columns, if the targets are no table.
+            quantiles: Shares such as 0.5, for `Estimate.quantiles`.
+            thresholds: Values, for `Estimate.exceedance`.
+            observation_error: The error variance of a new measurement. The variance is then that of such
+                a measurement, not of the field.
+            threads: By default, one for each core.
+            tile_size: Cells along a tile's side. Like `threads`, it changes no bit of the result.
+            progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+        """
+        wanted = Wanted.checked(quantiles, thresholds, observation_error)
+        places = self._places(targets, support, discretize, block_size, mask, elevation, crs, covariates)
+        job = KrigingJob(self._estimator, wanted)
+        if isinstance(places, Cells):
+            return Estimate._from_layers(
+                run_on_grid(job, places, threads, tile_size, progress), wanted, places.grid
+            )
+        return Estimate._from_layers(run_on_targets(job, places, threads, progress)[0], wanted)
+
+    def _places(
+        self,
+        targets: Any,
+        support: str | None = None,
+        discretize: int | Sequence[int] | None = None,
+        block_size: float | Sequence[float] | None = None,
+        mask: Any = None,
+        elevation: float | None = None,
+        crs: Any = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+    ) -> Cells | Targets:
+        columns = [entry.name for entry in self._observations.mean.covariates if entry.function is None]
+        if not isinstance(targets, Grid):
+            if mask is not None:
+                raise GeokrigeError(
+                    "--mask is for the cells of a grid, so it does not go with other targets."
+                )
+            return feature_targets(
+                targets,
+                self.samples,
+                columns,
+                crs=crs,
+                support=support,
+                block_size=block_size,
+                discretize=discretize,
+                elevation=elevation,
+                covariates=covariates,
+            )
+        if block_size is not None or crs is not None or covariates is not None:
+            raise GeokrigeError(
+                "block_size, crs and covariates describe points. A grid has its own cells and CRS."
+            )
+        if columns:
+            raise GeokrigeError(
+                f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
+                "raster, or estimate --at points that have the column."
+            )
+        return Cells(
+            targets, self.samples, support=support, discretize=discretize, mask=mask, elevation=elevation
+        )
+
+
+def _check_model(model: Model, samples: Samples, mean: Mean) -> None:
+    model.require_dimension(samples.dimension)
+    if model.total_sill == 0:
+        raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
+    if model.crs and samples.crs is not None and not same_crs(model.crs, samples.crs):
+        raise GeokrigeError(
+            f"The model was fitted in {crs_label(model.crs)}, but the working CRS is "
+            f"{crs_label(samples.crs)}, in which its ranges and angles mean something else. Give the model's "
+            "CRS as --to-crs, or fit anew."
+        )
+    if model.order < 0:
+        return
+    kind = max(model.structures, key=lambda structure: structure.order).kind
+    if mean.known is not None or mean.prior is not None:
+        raise GeokrigeError(
+            f"A {kind} model has no sill, so its mean must be estimated freely. Leave out --mean and --prior."
+        )
+    if mean.trend < model.order:
+        raise GeokrigeError(f"A {kind} model is valid only with a linear drift. Give --trend {model.order}.")
+
+
+def _agreed_transform(model: Model, given: Transform) -> Transform:
+    """The transform to use: the given one, with the Box-Cox power that the model was fitted with."""
+    recorded = model.transform
+    if recorded is None or recorded == given or (recorded == BoxCox() and type(given) is BoxCox):
+        return given
+    if given == BoxCox() and type(recorded) is BoxCox:
+        return recorded
+
+    def words(transform: Transform) -> str:
+        options = describe_transform(transform).items()
+        return " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options)
+
+    raise GeokrigeError(
+        f"The model was fitted with {words(recorded)}, so it does not describe the values under "
+        f"{words(given)}. Give {words(recorded)}, or fit anew."
+    )

@@ -1,0 +1,222 @@
+"""The one list of options. The command line, `geokrige.krige` and its fellows, and the docs all follow it.
+
+It imports nothing heavy, because `geokrige --help` waits for it.
+"""
+
+from __future__ import annotations
+
+import difflib
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from geokrige.errors import GeokrigeError
+
+Kind = Literal[
+    "text",
+    "number",
+    "count",
+    "flag",
+    "either way",
+    "numbers",
+    "counts",
+    "bounds",
+    "count or all",
+    "number or text",
+]
+
+
+class Option(NamedTuple):
+    """In Python `name`, and on the command line `--name` with hyphens."""
+
+    name: str
+    kind: Kind
+    placeholder: str
+    help: str
+    #: It may be given several times; a Python list.
+    repeats: bool = False
+    #: The flag, where Python has the plural.
+    singular: str | None = None
+
+    @property
+    def flag(self) -> str:
+        return "--" + (self.singular or self.name).replace("_", "-")
+
+
+GROUPS: dict[str, list[Option]] = {
+    "Input": [
+        Option("x", "text", "COL", "The x column. By default the geometry, or a column with a usual name."),
+        Option("y", "text", "COL", "The y column."),
+        Option("z", "text", "COL", "The z column, or 'geometry' for the points' own. It makes the data 3D."),
+        Option(
+            "crs", "text", "CRS", "The CRS of the coordinates, such as EPSG:4326; 'none' for a local grid."
+        ),
+        Option("to_crs", "text", "CRS", "The CRS to measure distances in. By default a suitable one."),
+        Option("layer", "text", "NAME", "The layer or sheet, where there are several."),
+        Option("error", "text", "COL_OR_NUMBER", "The variance of the measurement error."),
+        Option("group", "text", "COL", "A column of labels, such as drillhole or campaign."),
+        Option("nodata", "text", "NUMBER", "A value that means 'not measured'; 'none' to guess none.", True),
+        Option(
+            "non_numeric", "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
+        ),
+        Option("encoding", "text", "NAME", "The text encoding, if it is in doubt."),
+        Option("decimal", "text", ".|,", "The decimal mark, if it is in doubt."),
+    ],
+    "Transform": [
+        Option(
+            "transform",
+            "text",
+            "log|boxcox|normal-score",
+            "Krige transformed values; results are in the original units.",
+        ),
+        Option("boxcox_power", "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."),
+    ],
+    "Model": [Option("model", "text", "FILE", "A model file. Without it a model is fitted.")],
+    "Fit": [
+        Option("method", "text", "auto|least-squares", "How the model is fitted."),
+        Option("kind", "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", True),
+        Option("structures", "count", "N", "How many structures to nest. By default the data decide."),
+        Option(
+            "anisotropy", "either way", "", "Whether ranges differ by direction. By default the data decide."
+        ),
+    ],
+    "Mean": [
+        Option("mean", "number or text", "NUMBER_OR_RASTER", "A known mean, for simple kriging."),
+        Option("trend", "count", "1|2", "The degree of a polynomial trend, for universal kriging."),
+        Option("drift", "text", "RASTER_OR_COL", "An external drift.", True),
+        Option("prior", "text", "FILE", "A JSON prior on the drift coefficients, for Bayesian kriging."),
+    ],
+    "Search": [
+        Option("max_samples", "count or all", "N|all", "The most neighbours. By default it suits the data."),
+        Option("min_samples", "count", "N", "With fewer neighbours a target is nodata."),
+        Option("radius", "number", "R", "The farthest neighbour, along the major axis."),
+        Option("sectors", "count", "N", "Share the neighbours among N directions; in 3D, 8 are octants."),
+        Option(
+            "search_ranges",
+            "numbers",
+            "A,B[,C]",
+            "The search ellipse's shape; 1 is a circle. By default the model's.",
+        ),
+        Option("search_angles", "numbers", "A[,D,R]", "Its azimuth, and in 3D its dip and rake."),
+        Option("max_per_group", "count", "N", "The most neighbours from one --group."),
+        Option("min_groups", "count", "N", "With neighbours from fewer groups a target is nodata."),
+    ],
+    "Grid": [
+        Option(
+            "cell_size",
+            "numbers",
+            "S",
+            "In units of the working CRS. By default it follows the sample spacing.",
+        ),
+        Option("bounds", "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."),
+        Option("like", "text", "RASTER", "Take the grid and its CRS from this raster."),
+        Option("mask", "text", "POLYGONS", "Cells whose centre is outside these are nodata."),
+        Option("support", "text", "block|point", "Estimate each cell's average (the default) or its centre."),
+        Option("discretize", "counts", "N", "Nodes along each axis of a block: 4, or 16 for a polygon."),
+        Option("elevation", "number", "Z", "The z of a level slice through 3D data."),
+    ],
+    "Other targets": [
+        Option("at", "text", "FILE", "Estimate these points or polygons, into a .csv or .gpkg."),
+        Option("at_crs", "text", "CRS", "Their CRS, if they carry none and it is not that of the samples."),
+        Option("block_size", "numbers", "DX,DY[,DZ]", "Make each of those points the centre of a block."),
+    ],
+    "Further layers": [
+        Option("standard_error", "flag", "", "Also write the square root of the variance."),
+        Option("quantiles", "number", "P", "Also write this quantile; 0.5 is the median.", True, "quantile"),
+        Option(
+            "thresholds", "number", "T", "Also write the probability of a value above T.", True, "threshold"
+        ),
+        Option(
+            "observation_error",
+            "number",
+            "VARIANCE",
+            "Give the variance of a new measurement with this error, not of the field.",
+        ),
+    ],
+    "Raster": [
+        Option("dtype", "text", "float32|float64", "The rasters' number type; float32 by default."),
+        Option("tile_size", "count", "N", "Cells along a tile's side. It changes no result."),
+    ],
+    "Run": [
+        Option("threads", "count", "N", "By default one for each core. It changes no result."),
+        Option("overwrite", "flag", "", "Replace outputs that exist."),
+    ],
+}
+
+COMMANDS: dict[str, list[str]] = {
+    "krige": [
+        "Input",
+        "Model",
+        "Transform",
+        "Fit",
+        "Mean",
+        "Search",
+        "Grid",
+        "Other targets",
+        "Further layers",
+        "Raster",
+        "Run",
+    ],
+    "fit": ["Input", "Transform", "Fit", "Mean", "Run"],
+}
+
+
+def options_of(command: str) -> list[Option]:
+    return [option for group in COMMANDS[command] for option in GROUPS[group]]
+
+
+class Options:
+    """The options that were given to one run of a command."""
+
+    def __init__(self, command: str, given: Mapping[str, Any]) -> None:
+        known = [option.name for option in options_of(command)]
+        for name in given:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f" Did you mean {close[0]!r}?" if close else ""
+                raise TypeError(f"{command}() got an unexpected keyword argument {name!r}.{hint}")
+        self.command = command
+        flags = {option.name for option in options_of(command) if option.kind == "flag"}
+        self.given = {
+            name: value
+            for name, value in given.items()
+            if not (
+                value is None
+                or (isinstance(value, tuple | list) and not value)
+                or (name in flags and not value)
+            )
+        }
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.given
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self.given.get(name, default)
+
+    def listed(self, name: str) -> list[Any]:
+        """An option that repeats, as a list even if one value was given."""
+        value = self.given.get(name, [])
+        return list(value) if isinstance(value, list | tuple) else [value]
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        """Those that were given out of some options and groups of options."""
+        wanted = [option.name for name in names for option in GROUPS.get(name, [])] + list(names)
+        return {name: self.given[name] for name in wanted if name in self.given}
+
+    def refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """Refuse options that would otherwise be ignored."""
+        given = self.pick(*names)
+        if flags := [option.flag for option in options_of(self.command) if option.name in given]:
+            raise GeokrigeError(f"Leave out {' and '.join(flags)}: {reason}.")
+
+    def input_files(self) -> list[str]:
+        values = [
+            value
+            for name in ("model", "mean", "drift", "prior", "like", "mask", "at")
+            for value in self.listed(name)
+        ]
+        return [
+            os.fspath(value).partition("|layername=")[0]
+            for value in values
+            if isinstance(value, str | os.PathLike)
+        ]
