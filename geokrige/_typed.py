@@ -10,7 +10,12 @@ from geokrige.kriging.estimate import Estimate as Estimate
 from geokrige.kriging.estimate import Status as Status
 from geokrige.kriging.kriging import Kriging as Kriging
 from geokrige.kriging.mean import Prior as Prior
+from geokrige.kriging.posterior import KarhunenLoeve as KarhunenLoeve
+from geokrige.kriging.posterior import Posterior as Posterior
+from geokrige.kriging.random_field import random_field as random_field
+from geokrige.kriging.regression import Coefficients as Coefficients
 from geokrige.kriging.search import Search as Search
+from geokrige.kriging.weights import Weights as Weights
 from geokrige.model.file import read_model as read_model
 from geokrige.model.file import write_model as write_model
 from geokrige.model.model import Model as Model
@@ -27,6 +32,7 @@ from geokrige.model.structures import Structure as Structure
 from geokrige.model.structures import ThinPlate as ThinPlate
 from geokrige.model.transforms import BoxCox as BoxCox
 from geokrige.raster.geotiff import write_geotiff as write_geotiff
+from geokrige.raster.realizations import write_realizations as write_realizations
 from geokrige.variogram.empirical import EmpiricalVariogram as EmpiricalVariogram
 from geokrige.variogram.empirical import empirical_variogram as empirical_variogram
 from geokrige.variogram.fit import Fit as Fit
@@ -34,3 +40,4 @@ from geokrige.variogram.fit import fit_model as fit_model
 from geokrige.variogram.lag_map import VariogramMap as VariogramMap
 from geokrige.variogram.lag_map import variogram_map as variogram_map
 from geokrige.workflow.krige import krige as krige
+from geokrige.workflow.simulate import simulate as simulate

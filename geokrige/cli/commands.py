@@ -83,3 +83,9 @@ def krige(as_json: bool, **arguments: Any) -> None:
 def fit(as_json: bool, **arguments: Any) -> None:
     """Fit a variogram model to POINTS."""
     _run("fit", as_json, arguments)
+
+
+@_on_points("simulate", "OUT.tif, with a band for each realisation; with --at, a .csv or .gpkg.")
+def simulate(as_json: bool, **arguments: Any) -> None:
+    """Simulate Gaussian realisations that honour POINTS."""
+    _run("simulate", as_json, arguments)

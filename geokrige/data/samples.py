@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from geokrige.data.crs import crs_label, parse_crs, reproject
+from geokrige.data.crs import crs_label, crs_text, parse_crs, reproject
 from geokrige.data.merging import coincidence_tolerance, find_coincident
 from geokrige.data.nodata import HUGE, doubtful_codes, holds_code, likely_codes, parse_codes, stray_origins
 from geokrige.data.projection import choose_working_crs, require_valid_angles
@@ -283,6 +283,18 @@ class Samples:
             f"into the {kind} of each place: {row_list(self.rows[sets.members])}."
         )
         self._set(**fields, merged=len(sets.members) - len(firsts))
+
+
+def describe_samples(samples: Samples) -> dict[str, Any]:
+    """What a summary says of the samples."""
+    return {
+        "value": samples.name,
+        "samples_used": len(samples),
+        "samples_skipped": samples.skipped,
+        "samples_merged": samples.merged,
+        "dimension": samples.dimension,
+        "crs": crs_text(samples.crs),
+    }
 
 
 def _distinct(numbers: Floats) -> str:

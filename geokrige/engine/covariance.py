@@ -168,3 +168,14 @@ def node_covariances(covariance: Covariance, offsets: Floats, weights: Floats, o
             mean = fma(row_sum, load(weights, batch * nodes + first), mean)
         if size == 1:
             store(out, batch, mean)
+
+
+@kernel
+def cross_covariances(
+    covariance: Covariance, points: Floats, samples: Integers, positions: Floats, out: Floats
+) -> None:
+    """Covariances (no nugget) of positions (batches, 3, 8) with samples, added to (batches, samples, 8)."""
+    count = len(samples)
+    for batch in range(len(positions)):
+        position = load_point(positions, batch)
+        add_covariances(covariance, points, samples, count, position, splat(1.0), out, batch * count)

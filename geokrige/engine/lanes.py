@@ -55,6 +55,20 @@ def aligned_empty(*shape: int) -> Floats:
     return memory[start : start + size].reshape(shape)
 
 
+def to_lanes(array: NDArray[Any]) -> NDArray[Any]:
+    """From (..., targets) to (batches, ..., 8). A single target fills a batch, which then serves for all."""
+    if spare := -array.shape[-1] % LANES:
+        array = np.concatenate([array, np.repeat(array[..., -1:], spare, axis=-1)], axis=-1)
+    return np.array(
+        np.moveaxis(array.reshape(*array.shape[:-1], array.shape[-1] // LANES, LANES), -2, 0), order="C"
+    )
+
+
+def from_lanes(array: Floats, count: int) -> Floats:
+    """From (batches, ..., 8) to (..., count)."""
+    return np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], len(array) * LANES)[..., :count]
+
+
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, LANES), order))
 
@@ -211,6 +225,12 @@ def negative(typer: Any, vector: Any) -> Any:
 def magnitude(typer: Any, vector: Any) -> Any:
     """The absolute value of each lane."""
     return _lanes(_lanes), lambda context, builder, signature, given: _call(builder, "fabs", given[0])
+
+
+@intrinsic
+def nearest_integer(typer: Any, vector: Any) -> Any:
+    """Each lane, rounded."""
+    return _lanes(_lanes), lambda context, builder, signature, given: _call(builder, "rint", given[0])
 
 
 #: A table covers arguments from 2**-TABLE_OCTAVES to 2**TABLE_OCTAVES, in 2**TABLE_BITS pieces an octave.

@@ -10,6 +10,7 @@ squared error of that estimate when the nodes' scores are Y* plus their correlat
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,7 @@ def expected_value(transform: Transform, scores: Floats, variances: Floats | flo
     """E φ(score + sqrt(variance) ξ). Only the logarithm has a meaning for a negative variance."""
     if is_logarithm(transform):
         return np.exp(scores + variances / 2)
-    return _around(transform, scores, variances)[0]
+    return _around(transform, scores, variances)[0] if np.any(variances) else transform.inverse(scores)
 
 
 class Distribution:
@@ -80,6 +81,8 @@ class Distribution:
         variances = np.maximum(covariance[first == second], 0.0) + nugget
         self._score = weighted_mean(scores, weights)
         self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pair_weights), 0.0))
+        # How the scores vary inside a block, around its mean score.
+        self._within = weighted_mean(variances + (scores - self._score) ** 2, weights) - self._deviation**2
         if is_logarithm(transform):
             means = expected_value(transform, scores, variances)
             products = means[first] * means[second] * np.expm1(covariance)
@@ -93,29 +96,47 @@ class Distribution:
         self.prediction = weighted_mean(means, weights)
         self.variance = self._variance + (self.prediction - self._mean) ** 2
 
-    def _matched(self) -> tuple[Floats, Floats, Floats | float, Floats | float]:
-        """The four parts of a value that is offset + stretch · φ(score + deviation ξ), the score first.
-
-        That is exact for a point. A block's distribution has no closed form, and this has its two moments.
+    def _lognormal_or_point(self) -> tuple[Floats, Floats]:
+        """The mean and deviation of a score whose inverse is the value. For a block, they match its
+        moments.
         """
         if self.is_point:
-            return self._score, self._deviation, 0.0, 1.0
-        if is_logarithm(self.transform):
-            variance = np.log1p(self._variance / self._mean**2)
-            return np.log(self._mean) - variance / 2, np.sqrt(variance), 0.0, 1.0
-        mean, spread = _around(self.transform, self._score, self._deviation**2)
-        variance = np.einsum("q,qt,qt->t", _SHARES, spread, spread)
-        stretch = np.sqrt(np.divide(self._variance, variance, out=np.ones_like(variance), where=variance > 0))
-        return self._score, self._deviation, self._mean - stretch * mean, stretch
+            return self._score, self._deviation
+        variance = np.log1p(self._variance / self._mean**2)
+        return np.log(self._mean) - variance / 2, np.sqrt(variance)
+
+    @cached_property
+    def _curve(self) -> Floats:
+        """(steps, targets): a block's value at each standard normal step.
+
+        Its distribution has no closed form. The shape is that of the block's expected value given its mean
+        score, and is moved and stretched to the exact mean and variance.
+        """
+        scores = self._score + self._deviation * _STEPS[:, None]
+        curve = np.array([expected_value(self.transform, row, self._within) for row in scores])
+        curve -= np.einsum("q,qt->t", _SHARES, curve - curve[0]) + curve[0]
+        variance = np.einsum("q,qt,qt->t", _SHARES, curve, curve)
+        return self._mean + curve * np.sqrt(self._variance / np.maximum(variance, 1e-300))
 
     def quantile(self, share: float) -> Floats:
-        score, deviation, offset, stretch = self._matched()
-        return offset + stretch * self.transform.inverse(score + deviation * special.ndtri(share))
+        step = special.ndtri(share)
+        if self.is_point or is_logarithm(self.transform):
+            score, deviation = self._lognormal_or_point()
+            return self.transform.inverse(score + deviation * step)
+        place = float(np.interp(step, _STEPS, np.arange(len(_STEPS))))
+        low, high = self._curve[math.floor(place)], self._curve[math.ceil(place)]
+        return low + (high - low) * (place % 1)
 
     def exceedance(self, threshold: float) -> Floats:
-        score, deviation, offset, stretch = self._matched()
-        level = np.broadcast_to((threshold - offset) / np.maximum(stretch, 1e-300), score.shape)
-        return gaussian_exceedance(score, deviation, self.transform.highest_score(level))
+        if self.is_point or is_logarithm(self.transform):
+            return gaussian_exceedance(
+                *self._lognormal_or_point(), self.transform.highest_score(np.array(threshold))
+            )
+        below = np.count_nonzero(self._curve <= threshold, axis=0)
+        after = np.clip(below, 1, len(_STEPS) - 1)
+        low, high = np.take_along_axis(self._curve, np.array([after - 1, after]), axis=0)
+        step = _STEPS[after] - (_STEPS[1] - _STEPS[0]) * (high - threshold) / (high - low)
+        return np.where(below == after, special.ndtr(-step), below == 0)
 
 
 def gaussian_exceedance(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:

@@ -30,12 +30,14 @@ DEFAULT_TILE_SIZE = 256
 MAX_TILE_SIZE = 4096
 
 
-def checked_tile_size(tile_size: int | None) -> int:
-    """The tile size, rounded up to whole patches."""
-    size = (
-        DEFAULT_TILE_SIZE if tile_size is None else require_count("tile_size", tile_size, most=MAX_TILE_SIZE)
-    )
-    return -(-size // PATCH_SIDE) * PATCH_SIDE
+def checked_tile_size(tile_size: int | None, bands: int) -> int:
+    """The tile size, rounded up to whole patches; by default smaller for many bands, to bound the memory."""
+    if tile_size is not None:
+        return -(-require_count("tile_size", tile_size, most=MAX_TILE_SIZE) // PATCH_SIDE) * PATCH_SIDE
+    size = DEFAULT_TILE_SIZE
+    while size * size * bands > 1 << 20 and size > PATCH_SIDE:
+        size //= 2
+    return size
 
 
 def checked_elevation(elevation: float | None, dimension: int, subject: str) -> float:
@@ -130,6 +132,13 @@ class Cells:
         if self.mask is not None:
             status = np.where(self.mask.covers(centres[0], centres[1]), status, np.uint8(Status.MASKED))
         return Targets(centres, status)
+
+    def all_targets(self) -> Targets:
+        """Every cell of a small grid, row by row."""
+        whole = Window(0, 0, *self.grid.shape)
+        centres = self.centres(whole)
+        assert centres is not None, "a mask that misses the grid has been refused"
+        return self.targets(centres.take(self.places(whole).ravel()))
 
     def targets(self, centres: Targets) -> Targets:
         """The cells around some of those centres, in the working CRS."""

@@ -57,6 +57,25 @@ def is_estimated(status: NDArray[np.uint8]) -> NDArray[np.bool_]:
     return (status == int(Status.OK)) | (status == int(Status.REGULARISED))
 
 
+def status_names(status: NDArray[np.uint8]) -> NDArray[np.object_]:
+    return np.array([Status(code).name.lower() for code in range(len(Status))], dtype=object)[status]
+
+
+def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:
+    """Add the status to layers, so that a target has finite numbers in all of them or else NaN and a
+    reason.
+    """
+    finite = np.logical_and.reduce(
+        [np.isfinite(layer).reshape(-1, len(status)).all(axis=0) for layer in layers.values()]
+    )
+    if status.any() or not finite.all():
+        status[is_estimated(status) & ~finite] = Status.OVERFLOW
+        blank = ~is_estimated(status)
+        for layer in layers.values():
+            layer[..., blank] = np.nan
+    return {**layers, "status": status}
+
+
 @dataclass(frozen=True)
 class Wanted:
     """What to compute besides the prediction and the variance of the field."""

@@ -17,6 +17,7 @@ from geokrige.kriging.estimate import (
     Layers,
     Status,
     Wanted,
+    blank_failures,
     exceedance_name,
     is_estimated,
     quantile_name,
@@ -129,14 +130,7 @@ class Estimator:
                 layers = _gaussian(prepared, solved, wanted)
             if wanted.standard_error:
                 layers["standard_error"] = np.sqrt(layers["variance"])
-            finite = np.isfinite(layers["prediction"] + layers["variance"])
-        status = solved.status
-        if status.any() or not finite.all():
-            status[is_estimated(status) & ~finite] = Status.OVERFLOW
-            blank = ~is_estimated(status)
-            for layer in layers.values():
-                layer[blank] = np.nan
-        return {**layers, "status": status}
+        return blank_failures(layers, solved.status)
 
     def _back_transformed(self, prepared: Prepared, solved: Solved, wanted: Wanted) -> Layers:
         targets, scores = prepared.targets, solved.prediction + prepared.base

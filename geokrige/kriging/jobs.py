@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
@@ -36,6 +37,10 @@ class Job(Protocol):
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The leading axes of each layer but the status."""
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What decides the result, beyond the estimator and the targets."""
+
     def run_length(self, nodes: int) -> int:
         """How many targets to compute at once. Refuses targets that cannot be computed."""
 
@@ -55,6 +60,10 @@ class KrigingJob:
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return dict.fromkeys(self.wanted.layer_names, ())
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"observation_error": self.wanted.observation_error}
 
     def run_length(self, nodes: int) -> int:
         self.estimator.check(nodes, self.wanted)
@@ -77,6 +86,10 @@ class _Windowed(Protocol):
 
 
 Tiled = TypeVar("Tiled", bound=_Windowed)
+
+
+def tile_size_for(job: Job, tile_size: int | None) -> int:
+    return checked_tile_size(tile_size, sum(math.prod(leading) for leading in job.shapes.values()))
 
 
 def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
@@ -135,7 +148,7 @@ def run_on_grid(
             layer[(..., *window.slices)] = blank if tile.layers is None else tile.layers[name]
         return tile
 
-    tiles = ordered_map(fill, cells.grid.windows(checked_tile_size(tile_size)), threads)
+    tiles = ordered_map(fill, cells.grid.windows(tile_size_for(job, tile_size)), threads)
     job.audit.report(sum((tile.counts for tile in with_progress(job, cells, tiles, progress)), Counter()))
     return whole
 

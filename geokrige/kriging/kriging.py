@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from geokrige.data.crs import crs_label, crs_text, same_crs
+from geokrige.data.crs import crs_label, same_crs
 from geokrige.data.grid import Grid
-from geokrige.data.samples import Samples
+from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.estimate import Estimate, Wanted
@@ -19,8 +20,12 @@ from geokrige.kriging.features import feature_targets
 from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
 from geokrige.kriging.mean import Mean, PriorLike, Source
 from geokrige.kriging.observations import Observations
+from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
+from geokrige.kriging.regression import Coefficients, drift_coefficients, regression
 from geokrige.kriging.search import Search
+from geokrige.kriging.simulation import SimulationJob
 from geokrige.kriging.targets import Targets
+from geokrige.kriging.weights import Weights, weights_of
 from geokrige.model.file import ModelLike, as_model, model_to_dict
 from geokrige.model.model import Model
 from geokrige.model.transforms import BoxCox, Transform, as_transform, describe_transform
@@ -88,10 +93,7 @@ class Kriging:
     def settings(self) -> dict[str, Any]:
         """The resolved settings, as outputs record them."""
         return {
-            "value": self.samples.name,
-            "samples_used": len(self.samples),
-            "dimension": self.samples.dimension,
-            "crs": crs_text(self.samples.crs),
+            **describe_samples(self.samples),
             "model": model_to_dict(self.model),
             **self._observations.mean.describe(),
             **describe_transform(self._observations.transform),
@@ -153,6 +155,62 @@ class Kriging:
             )
         return Estimate._from_layers(run_on_targets(job, places, threads, progress)[0], wanted)
 
+    def simulate(
+        self,
+        targets: Any,
+        realizations: int = 1,
+        *,
+        seed: int = 0,
+        conditional: bool = True,
+        threads: int | None = None,
+        tile_size: int | None = None,
+        progress: Progress | None = None,
+        **placing: Any,
+    ) -> NDArray[np.float64]:
+        """Realisations in the original units: (realisations, targets) or (realisations, rows, columns).
+
+        Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and
+        the keywords from `support` to `covariates`, are as for `predict`.
+        """
+        places = self._places(targets, **placing)
+        job = SimulationJob(self._estimator, realizations, seed, conditional, threads, progress)
+        if isinstance(places, Cells):
+            return run_on_grid(job, places, threads, tile_size, progress)["realizations"]
+        return run_on_targets(job, places, threads, progress)[0]["realizations"]
+
+    def weights(self, targets: Any, **placing: Any) -> Weights:
+        """Each target's neighbours, weights and Lagrange multipliers. Arguments are as for `simulate`."""
+        return weights_of(self._estimator, self._targets(targets, **placing)[0])
+
+    def posterior(self, targets: Any, **placing: Any) -> Posterior:
+        """The predictions at a small set of targets, with the full covariance of their errors."""
+        return posterior_of(self._estimator, *self._targets(targets, **placing))
+
+    def coefficients(self) -> Coefficients:
+        """The drift coefficients and their covariance, from all samples whatever the search."""
+        return drift_coefficients(self._observations, self.model)
+
+    def log_likelihood(self, *, restricted: bool = False) -> float:
+        """The exact log-likelihood of the model, for the transformed values if there is a transform.
+
+        An unknown drift is taken at its best fit, or if `restricted`, filtered out as REML does. With a
+        prior, both are the marginal likelihood.
+        """
+        if self.model.order >= 0 and not restricted:
+            raise GeokrigeError(
+                "A model without a sill has only a restricted likelihood: give restricted=True."
+            )
+        fitted = regression(self._observations, self.model)
+        return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
+
+    def _targets(self, targets: Any, **placing: Any) -> tuple[Targets, tuple[int, ...]]:
+        """All targets at once, and the shape that results for them take."""
+        places = self._places(targets, **placing)
+        if not isinstance(places, Cells):
+            return places, (len(places),)
+        require_few_targets(places.grid.width * places.grid.height)
+        return places.all_targets(), places.grid.shape
+
     def _places(
         self,
         targets: Any,
@@ -164,7 +222,7 @@ class Kriging:
         crs: Any = None,
         covariates: Mapping[str, ArrayLike] | None = None,
     ) -> Cells | Targets:
-        columns = [entry.name for entry in self._observations.mean.covariates if entry.function is None]
+        columns = self._observations.mean.columns
         if not isinstance(targets, Grid):
             if mask is not None:
                 raise GeokrigeError(

@@ -181,6 +181,15 @@ class Mean:
         return (self.known,) if isinstance(self.known, Covariate) else self.drifts
 
     @property
+    def columns(self) -> list[str]:
+        """The covariates that targets must bring with them."""
+        return [covariate.name for covariate in self.covariates if covariate.function is None]
+
+    def terms_up_to(self, degree: int) -> int:
+        """How many leading terms are polynomials of at most that degree."""
+        return sum(len(axes) <= degree for axes in self.monomials)
+
+    @property
     def method(self) -> str:
         if self.known is not None:
             return "simple"

@@ -173,7 +173,10 @@ def _with_covariates(samples: Samples, covariates: Sequence[Covariate]) -> tuple
         if missing.any():
             notify(f"Skipped {where}, at which {covariate.name} has no value.")
     usable = ~np.isnan(values).any(axis=0)
-    return (samples, values) if usable.all() else (samples.subset(usable), values[:, usable])
+    if usable.all():
+        return samples, values
+    skipped = samples.skipped + int(np.count_nonzero(~usable))
+    return samples.subset(usable)._replace(skipped=skipped), values[:, usable]
 
 
 def _fitted(transform: Transform, samples: Samples) -> Transform:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.engine import kernels
 from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, node_covariances, tabulate
-from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty
+from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches, Solutions, System
 from geokrige.engine.tree import Rules, build_tree, sector_geometry
 from geokrige.errors import GeokrigeError
@@ -94,7 +94,7 @@ class Solver:
             np.array(observations.errors),
             np.ascontiguousarray(np.column_stack([observations.terms, observations.residuals, probe])),
             np.array(observations.precision, order="C"),
-            sum(len(axes) <= model.order for axes in observations.mean.monomials),
+            observations.mean.terms_up_to(model.order),
             (observations.samples.tolerance / 2) ** 2,
             limit,
             0.0,
@@ -126,21 +126,21 @@ class Solver:
         """
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
-        offsets = _to_lanes(targets.offsets)
-        node_weights = _to_lanes(np.broadcast_to(targets.weights, targets.offsets[:, 0].shape))
+        offsets = to_lanes(targets.offsets)
+        node_weights = to_lanes(np.broadcast_to(targets.weights, targets.offsets[:, 0].shape))
         own = np.empty((len(offsets), pairs, LANES))
         node_covariances(self.system.covariance, offsets, node_weights, own)
         if targets.is_point:
             own += self.system.covariance.nugget
         status = np.full((size, LANES), Status.MASKED, dtype=np.uint8)
         status.ravel()[:count] = targets.status
-        hidden = np.empty((0, LANES), dtype=np.int64) if targets.hidden is None else _to_lanes(targets.hidden)
+        hidden = np.empty((0, LANES), dtype=np.int64) if targets.hidden is None else to_lanes(targets.hidden)
         batches = Batches(
-            _to_lanes(targets.centres),
+            to_lanes(targets.centres),
             _lane_bits(status == 0),
             offsets,
             node_weights,
-            _to_lanes(drift),
+            to_lanes(drift),
             own,
             targets.is_point,
             hidden,
@@ -156,10 +156,10 @@ class Solver:
         )
         self._run(batches, solutions)
         return Solved(
-            _from_lanes(solutions.prediction, count),
-            _from_lanes(solutions.covariance, count),
+            from_lanes(solutions.prediction, count),
+            from_lanes(solutions.covariance, count),
             status.ravel()[:count],
-            _from_lanes(solutions.multipliers, count),
+            from_lanes(solutions.multipliers, count),
             solutions.neighbours.reshape(-1, self.most)[:count],
             solutions.weights.reshape(-1, self.most)[:count],
         )
@@ -180,19 +180,6 @@ class Solver:
 
 def _lane_bits(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.packbits(flags.ravel(), bitorder="little").astype(np.int64)
-
-
-def _to_lanes(array: NDArray[Any]) -> NDArray[Any]:
-    """From (..., targets) to (batches, ..., 8). A single target fills a batch, which then serves for all."""
-    if spare := -array.shape[-1] % LANES:
-        array = np.concatenate([array, np.repeat(array[..., -1:], spare, axis=-1)], axis=-1)
-    return np.array(
-        np.moveaxis(array.reshape(*array.shape[:-1], array.shape[-1] // LANES, LANES), -2, 0), order="C"
-    )
-
-
-def _from_lanes(array: Floats, count: int) -> Floats:
-    return np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], len(array) * LANES)[..., :count]
 
 
 def _within_limit(neighbours: int) -> int:

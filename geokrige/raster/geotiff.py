@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import rasterio
@@ -20,9 +20,9 @@ from geokrige.data.crs import crs_text
 from geokrige.data.grid import Grid, Window
 from geokrige.errors import GeokrigeError
 from geokrige.files import staged
-from geokrige.kriging.cells import Cells, checked_tile_size
+from geokrige.kriging.cells import Cells
 from geokrige.kriging.estimate import Wanted
-from geokrige.kriging.jobs import Job, KrigingJob, Tile, compute_tile, with_progress
+from geokrige.kriging.jobs import Job, KrigingJob, Tile, compute_tile, tile_size_for, with_progress
 from geokrige.kriging.kriging import Kriging
 from geokrige.raster.statistics import Statistics
 from geokrige.running import Progress, no_progress, ordered_map, thread_count
@@ -63,23 +63,22 @@ def write_geotiff(
     Returns:
         A summary: the resolved settings, the count of each status, and the `outputs` by layer.
     """
-    if not isinstance(kriging, Kriging):
-        raise GeokrigeError(f"write_geotiff takes a Kriging, not {type(kriging).__name__}.")
     wanted = Wanted.checked(quantiles, thresholds, observation_error, standard_error)
-    cells = kriging._places(require_grid(grid), support, discretize, mask=mask, elevation=elevation)
-    assert isinstance(cells, Cells)
-    settings = {**kriging.settings, "observation_error": wanted.observation_error}
+    cells = grid_cells(kriging, grid, support=support, discretize=discretize, mask=mask, elevation=elevation)
+    job = KrigingJob(kriging._estimator, wanted)
     bands = {name: [f"{kriging.samples.name} {name.replace('_', ' ')}"] for name in wanted.layer_names}
-    output = RasterOutput(path, bands, settings, dtype, overwrite)
-    return output.write(KrigingJob(kriging._estimator, wanted), cells, threads, tile_size, progress)
+    output = RasterOutput(path, bands, {**kriging.settings, **job.settings}, dtype, overwrite)
+    return output.write(job, cells, threads, tile_size, progress)
 
 
-def require_grid(grid: object) -> Grid:
+def grid_cells(kriging: object, grid: object, **placing: Any) -> Cells:
+    if not isinstance(kriging, Kriging):
+        raise GeokrigeError(f"A raster is written from a Kriging, not {type(kriging).__name__}.")
     if not isinstance(grid, Grid):
         raise GeokrigeError(
             f"A raster needs a Grid, such as Grid.around(samples); not {type(grid).__name__}."
         )
-    return grid
+    return cast(Cells, kriging._places(grid, **placing))
 
 
 def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Path]:
@@ -148,7 +147,7 @@ class RasterOutput:
     def write(
         self, job: Job, cells: Cells, threads: int | None, tile_size: int | None, progress: Progress | None
     ) -> dict[str, Any]:
-        grid, size = cells.grid, checked_tile_size(tile_size)
+        grid, size = cells.grid, tile_size_for(job, tile_size)
         settings = {
             "geokrige": __version__,
             **self.settings,

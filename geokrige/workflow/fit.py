@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from geokrige.data.crs import crs_text
+from geokrige.data.samples import describe_samples
 from geokrige.errors import collect_notices
 from geokrige.model.file import model_to_dict, write_model
 from geokrige.running import Progress
@@ -31,10 +31,7 @@ def fit(
         if output:
             write_model(result.model, output, overwrite=given.get("overwrite", False))
     return {
-        "value": samples.name,
-        "samples_used": len(samples),
-        **steps.input_summary(samples),
-        "crs": crs_text(samples.crs),
+        **describe_samples(samples),
         "model": model_to_dict(result.model),
         "method": result.method,
         "outputs": {"model": os.fspath(output)} if output else {},

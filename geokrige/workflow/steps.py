@@ -24,6 +24,7 @@ from geokrige.kriging.kriging import Kriging
 from geokrige.kriging.search import Search
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
+from geokrige.raster.geotiff import layer_paths
 from geokrige.running import Progress
 from geokrige.variogram.fit import Fit, fit_model
 from geokrige.workflow.options import Options
@@ -129,6 +130,25 @@ def make_grid(samples: Samples, options: Options, layers: int) -> tuple[Grid, Ma
     return grid, mask
 
 
+def prepare_rasters(
+    source: Any,
+    value: str | None,
+    output: Any,
+    options: Options,
+    layers: list[str],
+    progress: Progress | None,
+    bands: int = 1,
+) -> tuple[Kriging, Grid, dict[str, Any]]:
+    """All but the writing of rasters: the estimator, the grid, and the keywords that the writers share."""
+    options.refuse(("at_crs", "block_size"), "it describes the targets of --at")
+    check_outputs(layer_paths(output, layers), source, options)
+    samples = load_samples(source, value, options)
+    grid, mask = make_grid(samples, options, len(layers) * bands)
+    kriging, _ = make_kriging(samples, options, progress)
+    how = options.pick("support", "discretize", "elevation", "Raster", "Run")
+    return kriging, grid, {**how, "mask": mask, "progress": progress}
+
+
 def _working_bounds(bounds: Bounds, samples: Samples) -> Bounds:
     crs = likely_crs(np.reshape(bounds, (2, 2)), samples, "The bounds")
     if same_crs(crs, samples.crs):
@@ -136,7 +156,3 @@ def _working_bounds(bounds: Bounds, samples: Samples) -> Bounds:
     x, y = np.meshgrid(np.linspace(bounds[0], bounds[2], 33), np.linspace(bounds[1], bounds[3], 33))
     points = reproject(np.column_stack([x.ravel(), y.ravel()]), crs, samples.crs)
     return checked_bounds([*points.min(axis=0), *points.max(axis=0)])
-
-
-def input_summary(samples: Samples) -> dict[str, Any]:
-    return {"samples_skipped": samples.skipped, "samples_merged": samples.merged}

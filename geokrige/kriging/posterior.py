@@ -1,0 +1,167 @@
+"""The joint distribution of a small set of targets, exact draws from it, and its leading modes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.jobs import MAX_NUMBERS_IN_MEMORY
+from geokrige.kriging.matrices import covariance_matrix
+from geokrige.kriging.simulation import checked_seed
+from geokrige.kriging.targets import Targets
+from geokrige.kriging.weights import solve_with_weights
+from geokrige.model.transforms import Transform
+
+Floats = NDArray[np.float64]
+
+MAX_POSTERIOR_TARGETS = 10_000
+_SAMPLES_AT_ONCE = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class KarhunenLoeve:
+    """A truncated expansion: the field is mean + Σ √variance · ξ · mode, with standard normal ξ.
+
+    Attributes:
+        modes: (modes, ...): orthonormal patterns over the targets.
+        variances: The variance along each mode, falling.
+        share: The share of the total variance that these modes keep.
+    """
+
+    mean: Floats
+    modes: Floats
+    variances: Floats
+    share: float
+    _transform: Transform = field(repr=False)
+
+    def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
+        """(realisations, ...), in the original units."""
+        count = require_count(
+            "realizations", realizations, most=MAX_NUMBERS_IN_MEMORY // max(self.mean.size, 1)
+        )
+        normal = np.random.default_rng(checked_seed(seed)).standard_normal((count, len(self.variances)))
+        return self._transform.inverse(
+            self.mean + np.tensordot(normal * np.sqrt(self.variances), self.modes, 1)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The predictions at some targets and the covariance of their errors; with a transform, of the scores.
+
+    With all samples as neighbours this is the Gaussian process posterior. With a moving search it is the
+    exact covariance of that search's errors.
+
+    Attributes:
+        mean: One prediction for each target; for a grid, (rows, columns). NaN where there is none.
+        covariance: (targets, targets), with a grid's cells row by row.
+    """
+
+    mean: Floats
+    covariance: Floats
+    _transform: Transform = field(repr=False)
+
+    @cached_property
+    def _eigen(self) -> tuple[Floats, Floats]:
+        known = np.isfinite(self.mean.ravel())
+        variances, vectors = np.linalg.eigh(self.covariance[np.ix_(known, known)])
+        # The sign of a mode is arbitrary, so one is chosen that LAPACK's version cannot change.
+        vectors *= np.where(np.arange(1, len(vectors) + 1) @ vectors < 0, -1.0, 1.0)
+        modes = np.full((len(variances), len(known)), np.nan)
+        modes[:, known] = vectors.T[::-1]
+        return np.maximum(variances[::-1], 0.0), modes.reshape(len(modes), *self.mean.shape)
+
+    def karhunen_loeve(self, modes: int | None = None, *, share: float | None = None) -> KarhunenLoeve:
+        """The leading `modes`, or the fewest that keep `share` of the variance; by default all."""
+        variances, patterns = self._eigen
+        kept = np.cumsum(variances)
+        count = len(variances)
+        if modes is not None and share is not None:
+            raise GeokrigeError("Give the number of modes or the share of variance, not both.")
+        if modes is not None:
+            count = require_count("modes", modes, most=count)
+        elif share is not None and count:
+            if require_number("share", share, above=0) > 1:
+                raise GeokrigeError(f"The share of variance is at most 1, such as 0.95; not {share:g}.")
+            count = int(np.searchsorted(kept, share * kept[-1])) + 1
+        reached = float(kept[count - 1] / kept[-1]) if count and kept[-1] > 0 else 1.0
+        return KarhunenLoeve(self.mean, patterns[:count], variances[:count], reached, self._transform)
+
+    def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
+        """Exact draws (realisations, ...), in the original units."""
+        return self.karhunen_loeve().draw(realizations, seed=seed)
+
+
+def require_few_targets(count: int) -> None:
+    if count > MAX_POSTERIOR_TARGETS:
+        raise GeokrigeError(
+            f"This holds a matrix over all targets, and {count:,} pass the limit of "
+            f"{MAX_POSTERIOR_TARGETS:,}. Kriging.simulate makes realisations on any number."
+        )
+
+
+def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...]) -> Posterior:
+    """Cov(e₁, e₂) = c₁₂ − w₁'c₂ − w₂'c₁ + w₁'Kw₂, plus what a prior leaves open. It holds for any weights."""
+    observations, system = estimator.observations, estimator.solver.system
+    require_few_targets(len(targets))
+    if observations.is_transformed and not targets.is_point:
+        raise GeokrigeError(
+            "The mean of back-transformed values over a block is not a function of one Gaussian score. "
+            'Take points (support="point"), or use Kriging.simulate.'
+        )
+    prepared, solved = solve_with_weights(estimator, targets)
+    mean = (solved.prediction + prepared.base)[0]
+    estimator.audit.report(estimator.audit.count({"status": solved.status}))
+    known = np.flatnonzero(np.isfinite(mean))
+    covariance = np.full((len(targets), len(targets)), np.nan)
+    if len(known):
+        targets, neighbours = targets.take(known), solved.neighbours[known]
+        rows, places = np.nonzero(neighbours >= 0)
+        used, columns = np.unique(neighbours[rows, places], return_inverse=True)
+        weights = sparse.csc_array(
+            (solved.weights[known][rows, places], (rows, columns)), shape=(len(known), len(used))
+        )
+        points, noise = system.points[used], system.covariance.nugget + system.errors[used]
+        half = _among(estimator, targets) / 2
+        for start in range(0, len(used), _SAMPLES_AT_ONCE):
+            some = slice(start, start + _SAMPLES_AT_ONCE)
+            weighted = weights @ covariance_matrix(system.covariance, points, points[some])
+            weighted += weights[:, some].toarray() * noise[some]
+            half += weights[:, some] @ (weighted / 2 - _with_points(estimator, targets, points[some])).T
+        if observations.mean.prior is not None:
+            # f − F'w = −Qμ, so the coefficients' own spread adds (f − F'w)'Q⁻¹(f − F'w) = μ'Qμ.
+            multipliers = solved.multipliers[0][:, known]
+            half += multipliers.T @ observations.precision @ multipliers / 2
+        covariance[np.ix_(known, known)] = half + half.T
+        covariance[known, known] = np.maximum(covariance[known, known], 0.0)
+    return Posterior(mean.reshape(shape), covariance, observations.transform)
+
+
+def _with_points(estimator: Estimator, targets: Targets, points: Floats) -> Floats:
+    """(targets, points)"""
+    system = estimator.solver.system
+    nodes = targets.node_positions().transpose(1, 2, 0)
+    matrix = np.zeros((len(targets), len(points)))
+    for share, node in zip(targets.weights, nodes, strict=True):
+        matrix += share[:, None] * covariance_matrix(system.covariance, node, points)
+    if targets.is_point:
+        pairs = KDTree(nodes[0]).sparse_distance_matrix(
+            KDTree(points), system.coincident**0.5, output_type="ndarray"
+        )
+        matrix[pairs["i"], pairs["j"]] += system.covariance.nugget
+    return matrix
+
+
+def _among(estimator: Estimator, targets: Targets) -> Floats:
+    """(targets, targets)"""
+    matrix = np.zeros((len(targets), len(targets)))
+    for share, node in zip(targets.weights, targets.node_positions().transpose(1, 2, 0), strict=True):
+        matrix += share * _with_points(estimator, targets, node)
+    return matrix
