@@ -41,8 +41,13 @@ _PUBLIC = {
     "kriging.search": ["Search"],
     "variogram.empirical": ["EmpiricalVariogram", "empirical_variogram"],
     "variogram.fit": ["Fit", "fit_model"],
+    "variogram.independence": ["Independence", "independence_test"],
+    "variogram.selection": ["RankedModel"],
+    "kriging.validation": ["Validation", "cross_validate"],
     "variogram.lag_map": ["VariogramMap", "variogram_map"],
     "raster.geotiff": ["write_geotiff"],
+    "workflow.fit": ["fit"],
+    "workflow.validate": ["validate"],
     "workflow.krige": ["krige"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

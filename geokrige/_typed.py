@@ -15,6 +15,8 @@ from geokrige.kriging.posterior import Posterior as Posterior
 from geokrige.kriging.random_field import random_field as random_field
 from geokrige.kriging.regression import Coefficients as Coefficients
 from geokrige.kriging.search import Search as Search
+from geokrige.kriging.validation import Validation as Validation
+from geokrige.kriging.validation import cross_validate as cross_validate
 from geokrige.kriging.weights import Weights as Weights
 from geokrige.model.file import read_model as read_model
 from geokrige.model.file import write_model as write_model
@@ -37,7 +39,12 @@ from geokrige.variogram.empirical import EmpiricalVariogram as EmpiricalVariogra
 from geokrige.variogram.empirical import empirical_variogram as empirical_variogram
 from geokrige.variogram.fit import Fit as Fit
 from geokrige.variogram.fit import fit_model as fit_model
+from geokrige.variogram.independence import Independence as Independence
+from geokrige.variogram.independence import independence_test as independence_test
 from geokrige.variogram.lag_map import VariogramMap as VariogramMap
 from geokrige.variogram.lag_map import variogram_map as variogram_map
+from geokrige.variogram.selection import RankedModel as RankedModel
+from geokrige.workflow.fit import fit as fit
 from geokrige.workflow.krige import krige as krige
 from geokrige.workflow.simulate import simulate as simulate
+from geokrige.workflow.validate import validate as validate

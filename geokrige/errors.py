@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,14 +24,21 @@ class Cancelled(Exception):
 
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_is_silenced: ContextVar[bool] = ContextVar("is_silenced", default=False)
 
 
 def notify(message: str) -> None:
     """Tell the user something, as a warning and in the summary of the running job."""
+    if _is_silenced.get():
+        return
     for notices in _collectors.get():
         if message not in notices:
             notices.append(message)
-    warnings.warn(message, GeokrigeWarning, stacklevel=2)
+    # The warning points at the caller's own line, however deep in the package it arose.
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GeokrigeWarning, stacklevel=level)
 
 
 @contextmanager
@@ -42,6 +50,16 @@ def collect_notices() -> Iterator[list[str]]:
         yield notices
     finally:
         _collectors.reset(token)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop the notices of a trial run, whose targets are not the user's."""
+    token = _is_silenced.set(True)
+    try:
+        yield
+    finally:
+        _is_silenced.reset(token)
 
 
 def require_number(

@@ -14,6 +14,7 @@ import click
 
 from geokrige import __version__
 from geokrige.cli.parameters import GroupedCommand
+from geokrige.cli.tables import ranking_table, score_table
 from geokrige.errors import GeokrigeError
 
 _INTERRUPTED = 130
@@ -82,7 +83,13 @@ def krige(as_json: bool, **arguments: Any) -> None:
 @_on_points("fit", "The model file to write, for --model.", required=False)
 def fit(as_json: bool, **arguments: Any) -> None:
     """Fit a variogram model to POINTS."""
-    _run("fit", as_json, arguments)
+    _run("fit", as_json, arguments, ranking_table)
+
+
+@_on_points("validate", "A .csv or .gpkg for the residuals.", required=False)
+def validate(as_json: bool, **arguments: Any) -> None:
+    """Cross-validate: estimate each of POINTS without it."""
+    _run("validate", as_json, arguments, score_table)
 
 
 @_on_points("simulate", "OUT.tif, with a band for each realisation; with --at, a .csv or .gpkg.")

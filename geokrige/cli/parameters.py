@@ -28,6 +28,12 @@ def _number_or_text(text: str) -> float | str:
     return text
 
 
+def _setting(text: str) -> tuple[str, float | tuple[float, ...]]:
+    name, _, given = text.partition("=")
+    numbers = tuple(map(float, given.split(",")))
+    return name, numbers if len(numbers) > 1 else numbers[0]
+
+
 _TYPES: dict[str, dict[str, Any]] = {
     "text": {"type": str},
     "number": {"type": _Parsed("a number, with a point as its decimal mark", float)},
@@ -39,6 +45,10 @@ _TYPES: dict[str, dict[str, Any]] = {
     },
     "counts": {
         "type": _Parsed("whole numbers with commas between", lambda text: tuple(map(int, text.split(","))))
+    },
+    "settings": {
+        "type": _Parsed("NAME=NUMBER", _setting),
+        "callback": lambda context, option, pairs: dict(pairs) or None,
     },
     "bounds": {"type": float, "nargs": 4},
     "count or all": {

@@ -48,23 +48,37 @@ class Covariance(NamedTuple):
     tables: Floats
 
 
-def tabulate(function: Callable[[Floats], Floats]) -> Floats:
-    """Interpolate a function of distance on each piece of squared distance, at Chebyshev's nodes."""
+def tabulate(
+    function: Callable[[Floats], Floats], octaves: tuple[int, int] = (-TABLE_OCTAVES, TABLE_OCTAVES)
+) -> Floats:
+    """Interpolate a function of distance on each piece of squared distance, at Chebyshev's nodes.
+
+    Below the given octaves the table holds the function's value at zero, and above them 0.
+    """
     per_octave = 1 << TABLE_BITS
     nodes = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
     within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave
-    squares = np.ldexp(within_octave, np.arange(-TABLE_OCTAVES, TABLE_OCTAVES)[:, None, None])
-    values = function(np.sqrt(squares)).reshape(-1, LANES)
+    values = function(np.sqrt(np.ldexp(within_octave, np.arange(*octaves)[:, None, None]))).reshape(-1, LANES)
     # Interpolating the small remainder keeps the rounding of the coefficients below that of the value.
     level = values[:, LANES // 2]
+    first = 1 + (octaves[0] + TABLE_OCTAVES) * per_octave
     table = aligned_empty(TABLE_PIECES, LANES)
-    table[0] = 0.0
-    table[0, 0] = function(np.zeros(1))[0]
-    table[1:] = np.linalg.solve(np.vander(nodes, increasing=True), (values - level[:, None]).T).T
-    table[1:, 0] += level
+    table[:] = 0.0
+    table[:first, 0] = function(np.zeros(1))[0]
+    pieces = table[first : first + len(values)]
+    pieces[:] = np.linalg.solve(np.vander(nodes, increasing=True), (values - level[:, None]).T).T
+    pieces[:, 0] += level
     # Numbers that are about to underflow are worth nothing and make the processor crawl.
     table[np.abs(table) < 1e-100] = 0.0
     return table
+
+
+def differentiated(table: Floats) -> Floats:
+    """The table of a table's derivative by the squared distance."""
+    octaves = (np.arange(TABLE_PIECES) - 1 >> TABLE_BITS) - TABLE_OCTAVES
+    slopes = np.zeros_like(table)
+    slopes[:, :-1] = np.ldexp(table[:, 1:] * np.arange(1, LANES), (TABLE_BITS + 1 - octaves)[:, None])
+    return slopes
 
 
 @inlined

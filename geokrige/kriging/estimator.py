@@ -24,7 +24,7 @@ from geokrige.kriging.estimate import (
 )
 from geokrige.kriging.observations import Observations
 from geokrige.kriging.search import Search
-from geokrige.kriging.solver import Solved, Solver
+from geokrige.kriging.solver import Solved, Solver, regularisation
 from geokrige.kriging.targets import Targets, weighted_mean
 from geokrige.model.model import Model
 
@@ -45,6 +45,16 @@ class Prepared(NamedTuple):
     base: Floats | float
 
 
+def audit_of(observations: Observations, model: Model) -> Audit:
+    jitter, values = regularisation(model)[1], observations.samples.values
+    amount = (
+        f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
+        if model.order < 0
+        else f"{jitter:g} of itself"
+    )
+    return Audit(float(values.min()), float(values.max()), f"raising the diagonal by {amount}")
+
+
 class Estimator:
     """Everything that estimating needs, built once and shared by all threads."""
 
@@ -57,13 +67,7 @@ class Estimator:
     ) -> None:
         self.observations, self.model = observations, model
         self.solver = Solver(observations, model, search, labels)
-        jitter, values = self.solver.jitter, observations.samples.values
-        amount = (
-            f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
-            if model.order < 0
-            else f"{jitter:g} of itself"
-        )
-        self.audit = Audit(float(values.min()), float(values.max()), f"raising the diagonal by {amount}")
+        self.audit = audit_of(observations, model)
 
     def run_length(self, nodes: int, *, extra: int = 0) -> int:
         """How many targets to take at once: whole patches, so that the length changes no result."""

@@ -14,6 +14,7 @@ from geokrige.data.grid import Grid
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.cells import Cells
+from geokrige.kriging.default_search import default_search
 from geokrige.kriging.estimate import Estimate, Wanted
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.features import feature_targets
@@ -70,7 +71,7 @@ class Kriging:
         self._observations = Observations(
             samples, assumed, _agreed_transform(self._model, as_transform(transform))
         )
-        self._search = (search or Search()).resolved(len(self.samples), samples.dimension, self._model)
+        self._given_search = search and search.resolved(len(self.samples), samples.dimension, self._model)
         values = self.samples.values
         if values.min() == values.max() and assumed.known is None and assumed.prior is None:
             notify(f"Every sample has the value {values[0]:g}, so every estimate has it too.")
@@ -87,7 +88,11 @@ class Kriging:
     @property
     def search(self) -> Search:
         """The search, with whatever was left to choose filled in."""
-        return self._search
+        return self._given_search or self._default_search
+
+    @cached_property
+    def _default_search(self) -> Search:
+        return default_search(self._observations, self.model)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -262,6 +267,13 @@ def _check_model(model: Model, samples: Samples, mean: Mean) -> None:
             f"The model was fitted in {crs_label(model.crs)}, but the working CRS is "
             f"{crs_label(samples.crs)}, in which its ranges and angles mean something else. Give the model's "
             "CRS as --to-crs, or fit anew."
+        )
+    if len(mean.varying_terms) < len(model.residuals_of):
+        notify(
+            f"The model describes the residuals after {', '.join(model.residuals_of)}, but this run has "
+            f"{', '.join(mean.varying_terms) or 'a constant mean'}, so its variance is likely too low. Give "
+            "the "
+            "--trend, --drift or --mean of the fit, or fit anew."
         )
     if model.order < 0:
         return

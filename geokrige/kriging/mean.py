@@ -176,6 +176,12 @@ class Mean:
         return powers + [drift.name for drift in self.drifts]
 
     @property
+    def varying_terms(self) -> list[str]:
+        """The parts of the mean that differ from place to place, with files under their bare names."""
+        names = [self.known.name] if isinstance(self.known, Covariate) else self.names[1:]
+        return [os.path.basename(name) for name in names]
+
+    @property
     def covariates(self) -> tuple[Covariate, ...]:
         """Whatever must be looked up at samples and targets: the drifts, or the known mean."""
         return (self.known,) if isinstance(self.known, Covariate) else self.drifts

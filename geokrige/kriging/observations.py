@@ -49,6 +49,7 @@ class Observations:
                 f"{self.transform.name} transform by its slope at each sample."
             )
 
+        self.covariates = covariates
         variables = np.vstack([self.coords.T, covariates])
         self._centres = variables.mean(axis=1)
         spreads = variables.std(axis=1)

@@ -41,8 +41,9 @@ class Regression(NamedTuple):
     restricted_log_likelihood: float
 
 
-def regression(observations: Observations, model: Model) -> Regression:
-    count, terms = observations.terms.shape
+def sample_matrix(observations: Observations, model: Model) -> Floats:
+    """K, the covariance matrix of all samples with their measurement error."""
+    count = len(observations)
     if count > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
             f"This takes all samples at once, and {count:,} pass the limit of {MAX_GLOBAL_SAMPLES:,}. "
@@ -55,6 +56,11 @@ def regression(observations: Observations, model: Model) -> Regression:
         # As in the engine: this makes a generalised covariance positive definite, and changes no contrast.
         polynomials = np.linalg.qr(observations.terms[:, :lifted])[0]
         matrix += 100 * count * np.abs(matrix).max() * polynomials @ polynomials.T
+    return matrix
+
+
+def regression(observations: Observations, model: Model) -> Regression:
+    (count, terms), matrix = observations.terms.shape, sample_matrix(observations, model)
     try:
         lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     except linalg.LinAlgError:

@@ -88,7 +88,7 @@ class Search:
         """This search with nothing left to choose, for `count` samples."""
         search = self
         if search.ranges is None:
-            main = max(model.structures, key=lambda structure: structure.partial_sill, default=None)
+            main = model.main_structure
             search = replace(
                 search, ranges=main.ranges if main else (1.0,), angles=main.angles if main else ()
             )

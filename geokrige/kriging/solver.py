@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import copy
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -36,20 +36,27 @@ def _table(unit_structure: Structure) -> Floats:
     return tabulate(unit_structure.correlation)
 
 
+def regularisation(model: Model) -> tuple[float, float]:
+    return _WITH_SILL if model.order < 0 else _WITHOUT_SILL
+
+
+def engine_metrics(model: Model) -> Floats:
+    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles))[1] for entry in model.structures]
+    return np.array([triangle[np.triu_indices(3)] for triangle in triangles]).reshape(-1, 6)
+
+
 def engine_covariance(model: Model) -> Covariance:
     structures = model.structures
-    metrics, polynomials = np.empty((len(structures), 6)), np.zeros((len(structures), LANES))
+    metrics, polynomials = engine_metrics(model), np.zeros((len(structures), LANES))
     forms: list[int] = []
     tabulated: list[Floats] = []
     for index, structure in enumerate(structures):
-        triangle = np.linalg.qr(scaling_matrix(structure.ranges, structure.angles))[1]
-        metrics[index] = triangle[np.triu_indices(3)]
         polynomials[index, : len(structure.polynomial)] = structure.polynomial
         if structure.polynomial:
             forms.append(CUBIC_FORM if len(structure.polynomial) <= 4 else SEPTIC_FORM)
         else:
             forms.append(len(tabulated))
-            tabulated.append(_table(replace(structure, partial_sill=1.0, ranges=(1.0,), angles=())))
+            tabulated.append(_table(structure.unit))
     tables = aligned_empty(len(tabulated), TABLE_PIECES, LANES)
     for index, table in enumerate(tabulated):
         tables[index] = table
@@ -85,8 +92,8 @@ class Solver:
         labels: NDArray[np.int64] | None = None,
     ) -> None:
         """`labels`, one for each observation, are what `Targets.hidden` refers to."""
-        count = len(observations)
-        limit, self.jitter = _WITH_SILL if model.order < 0 else _WITHOUT_SILL
+        count, self._observations = len(observations), observations
+        limit, self.jitter = regularisation(model)
         probe = np.random.default_rng(0).standard_normal(count)
         self.system = System(
             engine_covariance(model),
@@ -113,6 +120,13 @@ class Solver:
             self.tree = build_tree(self.system.points, search.matrix())
             self.rules = _rules(search, observations, self.system.points, labels)
             self.most = self.rules.most
+
+    def with_search(self, search: Search) -> Solver:
+        """The same for another moving search with the same ellipsoid, which spares building the tree anew."""
+        other = copy.copy(self)
+        other.rules = _rules(search, self._observations, self.system.points, None)
+        other.most = other.rules.most
+        return other
 
     def _regularised(self) -> System:
         return self.system._replace(jitter=self.jitter, condition_limit=np.inf)

@@ -39,6 +39,7 @@ def model_to_dict(model: Model) -> dict[str, Any]:
         "structures": structures,
         **({"crs": model.crs} if model.crs else {}),
         **(describe_transform(model.transform) if model.transform else {}),
+        **({"residuals_of": list(model.residuals_of)} if model.residuals_of else {}),
     }
 
 
@@ -53,7 +54,7 @@ def model_from_dict(contents: object) -> Model:
         raise GeokrigeError(
             f"It has version {version}, and this geokrige reads up to version {VERSION}. Upgrade geokrige."
         )
-    optional = ("nugget", "structures", "crs", "transform", "boxcox_power")
+    optional = ("nugget", "structures", "crs", "transform", "boxcox_power", "residuals_of")
     require_keys(contents, "the model", ("format", "version"), optional)
     structures, crs = contents.get("structures", []), contents.get("crs")
     if not isinstance(structures, list):
@@ -65,7 +66,12 @@ def model_from_dict(contents: object) -> Model:
         if type(transform) is not BoxCox:
             raise GeokrigeError('"boxcox_power" goes with "transform": "boxcox".')
         transform = BoxCox(contents["boxcox_power"])
-    return Model(contents.get("nugget", 0.0), tuple(map(_structure, structures)), crs, transform)
+    terms = contents.get("residuals_of", [])
+    if not isinstance(terms, list) or not all(isinstance(term, str) for term in terms):
+        raise GeokrigeError(f'"residuals_of" must be a list of names such as ["x", "y"], not {terms!r}.')
+    return Model(
+        contents.get("nugget", 0.0), tuple(map(_structure, structures)), crs, transform, tuple(terms)
+    )
 
 
 def _structure(entry: object) -> Structure:

@@ -22,16 +22,20 @@ class Model:
         structures: The nested structures.
         crs: The CRS that the model was fitted in, if known. Using it in another is refused.
         transform: The transform of the values that it was fitted to, if known. Likewise.
+        residuals_of: The terms of the mean, beyond a constant, that were taken from the values before it was
+            fitted. Using it with fewer gives a notice.
     """
 
     nugget: float = 0.0
     structures: tuple[Structure, ...] = ()
     crs: str | None = None
     transform: Transform | None = None
+    residuals_of: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nugget", require_number("nugget", self.nugget, least=0))
         object.__setattr__(self, "structures", tuple(self.structures))
+        object.__setattr__(self, "residuals_of", tuple(self.residuals_of))
         if self.transform is not None:
             object.__setattr__(self, "transform", as_transform(self.transform))
         for structure in self.structures:
@@ -53,12 +57,18 @@ class Model:
             self.structures + other.structures,
             self.crs or other.crs,
             self.transform or other.transform,
+            self.residuals_of or other.residuals_of,
         )
 
     @property
     def total_sill(self) -> float:
         """The nugget plus all partial sills: the field's variance, if every structure has a sill."""
         return self.nugget + sum(structure.partial_sill for structure in self.structures)
+
+    @property
+    def main_structure(self) -> Structure | None:
+        """The structure with the largest partial sill."""
+        return max(self.structures, key=lambda structure: structure.partial_sill, default=None)
 
     @property
     def order(self) -> int:

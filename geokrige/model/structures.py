@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, ClassVar
 
@@ -56,6 +56,11 @@ class Structure:
     def shape_parameters(self) -> dict[str, float]:
         """The parameters beyond sill, ranges and angles, such as a Matérn's smoothness."""
         return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
+
+    @property
+    def unit(self) -> Structure:
+        """The same family and shape, with a partial sill and a range of 1."""
+        return replace(self, partial_sill=1.0, ranges=(1.0,), angles=())
 
     def scaled_distance(self, lags: NDArray[np.float64]) -> NDArray[np.float64]:
         """The length of lag vectors (..., 2 or 3) in units of the range in their direction."""

@@ -1,10 +1,11 @@
-"""Fitting a model to samples: which candidates are tried, and which one is taken."""
+"""Fitting a model to samples, and the evidence for it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,41 +15,69 @@ from geokrige.errors import GeokrigeError, require_count
 from geokrige.kriging.mean import Mean, PriorLike, Source
 from geokrige.kriging.observations import Observations
 from geokrige.model.anisotropy import axes
+from geokrige.model.file import model_to_dict
 from geokrige.model.model import Model
 from geokrige.model.transforms import Transform, as_transform
-from geokrige.variogram.directional_bins import DirectionalBins, directional_bins
+from geokrige.running import Progress, no_progress, thread_count
+from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
 from geokrige.variogram.fit_checks import anisotropy_options, report_weaknesses, usable_samples
-from geokrige.variogram.least_squares import FAMILIES, Candidate, CandidateFit, fit_candidate
+from geokrige.variogram.independence import Independence, independence_test
+from geokrige.variogram.least_squares import FAMILIES
+from geokrige.variogram.likelihood import Data
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
+from geokrige.variogram.parameters import ANISOTROPY, Key, Scales, parse_fixed
+from geokrige.variogram.selection import (
+    Choices,
+    Fitter,
+    LeastSquaresFitter,
+    LikelihoodFitter,
+    RankedModel,
+    rank_candidates,
+)
 
-METHODS = ("auto", "least-squares")
+METHODS = ("auto", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
 
-# Smooth families are tried only when named. They can follow the bins closely and still make the kriging
-# variance far too small, which least squares cannot see.
-_DEFAULT_KINDS = ("spherical", "exponential")
-# By how much each parameter has to lower the misfit.
-_PENALTY = 2.0
-# A needless structure costs a map little and a missed one much, so the first has a lower bar.
-_LEAST_GAIN_OVER_NUGGET = 0.5
+_DEFAULT_KINDS = ("exponential", "spherical", "matern")
+# Smooth families can follow the bins closely and still make the kriging variance far too small, which
+# least squares cannot see.
+_LEAST_SQUARES_KINDS = ("spherical", "exponential")
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A fitted model, and the evidence to plot it against.
+    """A fitted model, and the evidence for it.
 
     Attributes:
         model: The model, without the samples' measurement error.
         method: The method that was used; never "auto".
-        variograms: Empirical variograms along the model's axes, major first. An isotropic model has no
-            axes, and one variogram over all directions.
+        ranking: Every candidate that was fitted, best first.
+        independence: The test of whether the residuals depend on place at all.
+        residuals: The samples with the values that the model describes: transformed, less the drift.
     """
 
     model: Model
     method: str
-    variograms: tuple[EmpiricalVariogram, ...]
+    ranking: tuple[RankedModel, ...]
+    independence: Independence
+    residuals: Samples
+
+    def describe(self) -> dict[str, Any]:
+        """The evidence, as a summary holds it."""
+        ranking = [
+            {"description": str(entry.model), **vars(entry), "model": model_to_dict(entry.model)}
+            for entry in self.ranking
+        ]
+        return {"method": self.method, "independence": vars(self.independence).copy(), "ranking": ranking}
+
+    @cached_property
+    def variograms(self) -> tuple[EmpiricalVariogram, ...]:
+        """Empirical variograms along the model's axes, major first; one over all directions if it has
+        none.
+        """
+        return axis_variograms(self.residuals, self.model)
 
 
 def fit_model(
@@ -58,83 +87,124 @@ def fit_model(
     kind: str | Iterable[str] | None = None,
     structures: int | None = None,
     anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
     mean: float | Source | None = None,
     trend: int = 0,
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
     transform: str | Transform | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> Fit:
     """Fit a variogram model. What is not given is chosen from the data.
 
     Args:
         samples: 2D or 3D samples.
-        method: "least-squares", or "auto" for the best method there is.
+        method: "reml", "ml", "least-squares", or "auto" for the best method there is.
         kind: The family, or the families to choose among: spherical, exponential, gaussian, cubic, matern
-            or stable. By default spherical and exponential.
+            or stable.
         structures: How many structures to nest, beside the nugget.
-        anisotropy: Whether ranges differ by direction. Their angles and ratios are always fitted.
+        anisotropy: Whether ranges differ by direction.
+        fixed: Parameters to hold, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
         mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
-            the transformed values.
+            the transformed values. A prior plays no part in the fit.
     """
     if not isinstance(method, str) or method not in METHODS:
-        raise GeokrigeError(f"method must be {' or '.join(METHODS)}, not {method!r}.")
-    kinds = _checked_kinds(kind)
-    if structures is not None:
-        structures = require_count("structures", structures, most=MOST_STRUCTURES)
+        raise GeokrigeError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
     if anisotropy is not None and not isinstance(anisotropy, bool | np.bool_):
         raise GeokrigeError(f"anisotropy must be True, False, or None to let the fit choose: {anisotropy!r}.")
-
     if not isinstance(samples, Samples):
         raise GeokrigeError(f"A model is fitted to Samples, not {type(samples).__name__}. See read_samples.")
+    method, threads = "reml" if method == "auto" else method, thread_count(threads)
+    held = parse_fixed(fixed, samples.dimension)
+    kinds = _checked_kinds(kind, method, held)
+    counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
+    if any(name in ANISOTROPY for name, _ in held):
+        if anisotropy is not None and not anisotropy:
+            raise GeokrigeError("An isotropic model has no angle or ratio to hold fixed.")
+        anisotropy = True
+
     observations = Observations(
         samples, Mean.from_options(samples, mean, trend, drift, prior), as_transform(transform)
     )
-    samples = usable_samples(observations.detrended())
-    options = anisotropy_options(samples, anisotropy)
-    bins = directional_bins(samples)
-    best = _best_fit(bins, kinds, structures, options)
-    if kind is None and structures is None and not anisotropy:
-        flat = fit_candidate(bins, Candidate(()))
-        if flat.misfit - best.misfit < _LEAST_GAIN_OVER_NUGGET:
-            best = flat
-    # Measurement error can account for everything, and a model without any variance cannot be used.
-    model = best.model if best.model.total_sill > 0 else Model(1e-6 * bins.variance)
-    report_weaknesses(model, bins, len(samples))
-    model = replace(model, crs=crs_text(samples.crs), transform=observations.transform)
-    return Fit(model, "least-squares", _axis_variograms(samples, model))
+    everything = observations.detrended()
+    residuals, used = usable_samples(everything)
+    choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
+    bins = directional_bins(residuals)
+    scales = Scales(bins.variance, diagonal(residuals), bins.spacing, samples.dimension)
+    fitter: Fitter
+    if method == "least-squares":
+        fitter = LeastSquaresFitter(bins)
+    else:
+        data = _likelihood_data(observations, residuals, used, restricted=method == "reml")
+        fitter = LikelihoodFitter(data, bins, choices.anisotropy[-1], threads)
+
+    def finished(model: Model) -> Model:
+        # Measurement error can account for everything, and a model without any variance cannot be used.
+        model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
+        terms = tuple(observations.mean.varying_terms)
+        return replace(model, crs=crs_text(samples.crs), transform=observations.transform, residuals_of=terms)
+
+    ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
+    ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
+    fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
+    report_weaknesses(fit.model, fit.independence, observations, residuals, bins)
+    return fit
 
 
-def _checked_kinds(kind: str | Iterable[str] | None) -> tuple[str, ...]:
+def _checked_kinds(
+    kind: str | Iterable[str] | None, method: str, held: Mapping[Key, float]
+) -> tuple[str, ...]:
     if kind is None:
-        return _DEFAULT_KINDS
+        implied = [
+            family
+            for family, name in (("matern", "smoothness"), ("stable", "exponent"))
+            if any(key[0] == name for key in held)
+        ]
+        return tuple(implied) or (_LEAST_SQUARES_KINDS if method == "least-squares" else _DEFAULT_KINDS)
     names = list(kind) if isinstance(kind, Iterable) and not isinstance(kind, str) else [kind]
     if not names or any(not isinstance(name, str) or name not in FAMILIES for name in names):
         raise GeokrigeError(f"kind must be one or more of {', '.join(FAMILIES)}, not {kind!r}.")
     return tuple(family for family in FAMILIES if family in names)
 
 
-def _best_fit(
-    bins: DirectionalBins, kinds: tuple[str, ...], structures: int | None, options: tuple[bool, ...]
-) -> CandidateFit:
-    """Add one structure at a time to the best so far, which spares trying every combination of families."""
-    stages: list[CandidateFit] = []
-    for _ in range(structures or 2):
-        chosen = stages[-1].candidate.kinds if stages else ()
-        forms = [(*chosen, kind) for kind in kinds] + [(kind, *chosen) for kind in kinds]
-        candidates = itertools.starmap(Candidate, itertools.product(dict.fromkeys(forms), options))
-        stages.append(min((fit_candidate(bins, candidate) for candidate in candidates), key=_score))
-    return stages[-1] if structures else min(stages, key=_score)
+def _structure_counts(structures: int | None, held: Mapping[Key, float], *, may_be_flat: bool) -> range:
+    named = max((1 + (index or 0) for name, index in held if name != "nugget"), default=0)
+    if structures is None:
+        return range(max(named, 0 if may_be_flat and not held else 1), max(named, 2) + 1)
+    count = require_count("structures", structures, most=MOST_STRUCTURES)
+    if named > count:
+        raise GeokrigeError(
+            f"A parameter of structure {named} is held fixed, but the model is to have {count}."
+        )
+    return range(count, count + 1)
 
 
-def _score(fit: CandidateFit) -> float:
-    # Rounding lets the earlier candidate win a tie, whatever the units did to the last digits.
-    return round(fit.misfit + _PENALTY * fit.parameters, 4)
+def _likelihood_data(observations: Observations, residuals: Samples, used: Any, *, restricted: bool) -> Data:
+    terms = observations.terms[used]
+    if terms.shape[1]:
+        # Only the span of the drift matters, and terms that repeat others would make it singular.
+        basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+        terms = basis[:, sizes > 1e-9 * sizes[0]]
+    if len(terms) - terms.shape[1] < 5:
+        raise GeokrigeError(
+            f"{terms.shape[1]} drift terms leave too little of {len(terms)} samples to fit a variogram to. "
+            "Simplify the drift."
+        )
+    values = residuals.values - terms @ (terms.T @ residuals.values)
+    return Data(
+        residuals.coords - residuals.coords.min(axis=0),
+        np.column_stack([terms, values]),
+        residuals.error,
+        restricted,
+    )
 
 
-def _axis_variograms(samples: Samples, model: Model) -> tuple[EmpiricalVariogram, ...]:
+def axis_variograms(residuals: Samples, model: Model) -> tuple[EmpiricalVariogram, ...]:
+    """Empirical variograms along the axes of the model's main structure."""
     directions: list[Direction | None] = [None]
-    if model.structures and model.structures[0].angles:
-        principal = axes(model.structures[0].angles)[: samples.dimension]
-        directions = [Direction(*azimuth_and_dip(axis)) for axis in principal]
-    columns, edges = sorted_columns(samples), np.linspace(0.0, diagonal(samples) / 3, LAGS + 1)
+    main = model.main_structure
+    if main is not None and len(main.ranges) > 1:
+        directions = [Direction(*azimuth_and_dip(axis)) for axis in axes(main.angles)[: residuals.dimension]]
+    columns, edges = sorted_columns(residuals), np.linspace(0.0, diagonal(residuals) / 3, LAGS + 1)
     return tuple(estimate_variogram(columns, edges, direction) for direction in directions)

@@ -5,24 +5,34 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geokrige.data.samples import Samples
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError, notify, silenced
+from geokrige.kriging.holdout import hold_out
+from geokrige.kriging.observations import Observations
+from geokrige.kriging.search import Search
 from geokrige.model.model import Model
 from geokrige.variogram.directional_bins import DirectionalBins
+from geokrige.variogram.independence import Independence
 from geokrige.variogram.pair_sampling import diagonal
 
 FEWEST_SAMPLES = 10
 _FEW_SAMPLES = 30
 _FEWEST_FOR_ANISOTROPY = {2: 40, 3: 80}
+_HEAVY_SKEW = 2.0
+# A plane that explains this share of the variance is a strong trend.
+_STRONG_TREND = 0.5
+# Leave-one-out errors above this share of the plain mean's are no gain worth a map.
+_NO_GAIN = 0.97
+_MOST_LEFT_OUT = 5000
 _GIVE_A_MODEL = "give a model of your own (--model)"
 
 
-def usable_samples(samples: Samples) -> Samples:
-    """The samples that can inform a fit; a refusal if they are too few or do not vary."""
-    if isinstance(samples, Samples):
-        _require_enough(samples)
-    diagonal(samples)
+def usable_samples(samples: Samples) -> tuple[Samples, NDArray[np.intp]]:
+    """The samples that can inform a fit, and which they are; a refusal if they are too few or do not vary."""
+    _require_enough(samples)
+    used = np.arange(len(samples))
     # One vast error variance would swamp the mean error, and so the nugget.
     typical = np.median(samples.error)
     spread = samples.values[samples.error <= typical].var()
@@ -32,9 +42,10 @@ def usable_samples(samples: Samples) -> Samples:
             f"{vague.sum():,} sample(s) were left out of the variogram fit, because their measurement error "
             "is far larger than the variance of the values. Kriging still uses them."
         )
-        samples = samples.subset(np.flatnonzero(~vague))
+        used = np.flatnonzero(~vague)
+        samples = samples.subset(used)
         _require_enough(samples)
-    return samples
+    return samples, used
 
 
 def _require_enough(samples: Samples) -> None:
@@ -72,27 +83,90 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
     return (True,) if anisotropy else (False, True) if enough else (False,)
 
 
-def report_weaknesses(model: Model, bins: DirectionalBins, count: int) -> None:
+def report_weaknesses(
+    model: Model,
+    independence: Independence,
+    observations: Observations,
+    residuals: Samples,
+    bins: DirectionalBins,
+) -> None:
     """Give a notice for each reason not to trust the fitted model."""
-    if count < _FEW_SAMPLES:
-        notify(f"A variogram fitted to only {count} samples is uncertain, and so is the kriging variance.")
+    if len(residuals) < _FEW_SAMPLES:
+        notify(
+            f"A variogram fitted to only {len(residuals)} samples is uncertain, and so is the kriging "
+            "variance."
+        )
     if bins.noise >= bins.variance:
         notify(
             f"The mean measurement error variance ({bins.noise:.4g}) is no less than the variance of the "
             f"values ({bins.variance:.4g}). Check that the error is a variance, in the values' units squared."
         )
+    _report_skew(observations, residuals)
+    _report_trend(observations, residuals)
     shared = sum(
         structure.partial_sill * float(structure.correlation(np.array(bins.spacing / structure.ranges[0])))
         for structure in model.structures
     )
+    test = f"a test of independence gives p = {independence.p_value:.2g}"
+    remedy = f"Look for outliers, try a transform, or {_GIVE_A_MODEL}."
     if shared < 0.1 * (model.total_sill + bins.noise):
         notify(
-            "The fitted model is pure nugget, or nearly: neighbouring samples are hardly more alike than "
-            "distant ones, so the map will be no better than the plain mean. Look for outliers, try a "
-            f"transform, or {_GIVE_A_MODEL}."
+            f"The fitted model is pure nugget, or nearly: neighbouring samples are hardly more alike than "
+            f"distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
         )
-    elif min(model.structures[-1].ranges) > 1.5 * bins.distance.max():
+        return
+    if (share := _error_share(model, observations)) > _NO_GAIN:
         notify(
-            "The variogram is still rising at the longest lags, which points to a trend in the values. "
-            "The fitted range and sill are extrapolated, and the kriging variance deserves a check."
+            f"The model predicts left-out samples no better than their plain mean does: its error is "
+            f"{share:.0%} of the mean's, and {test}. The map's detail may be noise. {remedy}"
         )
+    main, extent = model.main_structure, diagonal(residuals)
+    if main is not None and main.ranges[0] > extent:
+        notify(
+            f"The fitted range ({main.ranges[0]:.3g}) is beyond the data, which span {extent:.3g}: the "
+            "variogram is still rising at the longest lags, as with a trend. Estimates among the samples are "
+            "sound, but the range and sill themselves are extrapolated, and so is the variance far from the "
+            "samples."
+        )
+
+
+def _report_skew(observations: Observations, residuals: Samples) -> None:
+    scores = (residuals.values - residuals.values.mean()) / residuals.values.std()
+    if abs(skew := float(np.mean(scores**3))) > _HEAVY_SKEW:
+        positive = skew > 0 and observations.samples.values.min() > 0 and not observations.is_transformed
+        notify(
+            f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model, and "
+            "the variance is too low near them and too high elsewhere. Try --transform "
+            f"{'log' if positive else 'normal-score'}."
+        )
+
+
+def _report_trend(observations: Observations, residuals: Samples) -> None:
+    if observations.mean.trend:
+        return
+    coords, values = (
+        residuals.coords - residuals.coords.mean(axis=0),
+        residuals.values - residuals.values.mean(),
+    )
+    left = values - coords @ np.linalg.lstsq(coords, values, rcond=1e-10)[0]
+    if (explained := 1 - left.var() / values.var()) > _STRONG_TREND:
+        notify(
+            f"The values have a strong trend: a plane explains {explained:.0%} of their variance. Beyond the "
+            "samples the map will level off instead of following it. If it should follow, give --trend 1."
+        )
+
+
+def _error_share(model: Model, observations: Observations) -> float:
+    """The leave-one-out error of the scores over their standard deviation."""
+    labels = np.arange(len(observations))
+    labels[labels % (1 + len(labels) // _MOST_LEFT_OUT) > 0] = -1
+    search = Search().resolved(len(observations), observations.mean.dimension, model)
+    with silenced():
+        score = hold_out(observations, model, search, labels).score
+    known = np.isfinite(score)
+    if not known.any():
+        return 0.0
+    weights = 1 / (observations.errors[known] + model.total_sill)
+    scores = observations.scores[known]
+    spread = np.average((scores - np.average(scores, weights=weights)) ** 2, weights=weights)
+    return math.sqrt(np.average((scores - score[known]) ** 2, weights=weights) / spread) if spread else 0.0

@@ -8,7 +8,7 @@ angles, that is smooth through isotropy and has no period, so that one start fin
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from geokrige.engine.pairs import Floats
+from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model
 from geokrige.model.structures import KINDS, Structure
 from geokrige.variogram.directional_bins import DirectionalBins
@@ -39,7 +40,7 @@ class _Shape(NamedTuple):
     smooth_above: float
 
 
-_SHAPES = {
+SHAPES = {
     "matern": _Shape("smoothness", 0.2, 0.8, 5.0, smooth_above=0.5),
     "stable": _Shape("exponent", 0.3, 1.2, 2.0, smooth_above=1.0),
 }
@@ -60,10 +61,12 @@ _LONGEST_RANGE = 5.0  # In units of the longest lag.
 
 @dataclass(frozen=True)
 class Candidate:
-    """The form of a model: a nugget, one structure for each of `kinds`, and one anisotropy or none."""
+    """The form of a model: a nugget, one structure for each of `kinds`, and an anisotropy or none."""
 
     kinds: tuple[str, ...]
     anisotropic: bool = False
+    #: Whether each structure has an anisotropy of its own.
+    separate: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,25 @@ def fit_candidate(bins: DirectionalBins, candidate: Candidate) -> CandidateFit:
     return CandidateFit(candidate, problem.model(best), misfit, len(best))
 
 
+def refit_with_fixed(
+    bins: DirectionalBins, model_at: Callable[[Floats], Model], start: Floats, bounds: tuple[Floats, Floats]
+) -> tuple[Model, float]:
+    """The best of the models that a vector describes, and its misfit."""
+
+    def residuals(vector: Floats) -> Floats:
+        model = model_at(vector)
+        expected = np.full(len(bins.distance), model.nugget + bins.noise)
+        for structure in model.structures:
+            scaling = scaling_matrix(structure.ranges, structure.angles)[:, : bins.dimension]
+            distance = bins.distance * np.sqrt(np.einsum("bij,ij->b", bins.orientation, scaling.T @ scaling))
+            expected += structure.partial_sill * (1 - structure.correlation(distance))
+        floor = _RESOLUTION * bins.variance
+        return np.sqrt(bins.weight) * _deviance_residual((bins.semivariance + floor) / (expected + floor) - 1)
+
+    best = least_squares(residuals, start, bounds=bounds, ftol=1e-10, max_nfev=150).x if len(start) else start
+    return model_at(best), float(np.sum(residuals(best) ** 2))
+
+
 class _Problem:
     """The fit in units of the values' variance and the longest lag.
 
@@ -106,7 +128,7 @@ class _Problem:
         self.observed = bins.semivariance / bins.variance + _RESOLUTION
         self.root_weight = np.sqrt(bins.weight)
         self.basis = LOG_SHAPE_BASIS[bins.dimension][: None if candidate.anisotropic else 0]
-        self.shapes = [_SHAPES[kind] for kind in self.kinds if kind in _SHAPES]
+        self.shapes = [SHAPES[kind] for kind in self.kinds if kind in SHAPES]
         self.usual_shapes = np.log([shape.start for shape in self.shapes])
 
         count, stretch = len(self.kinds), _MOST_LOG_ANISOTROPY[bins.dimension]
@@ -150,7 +172,7 @@ class _Problem:
             metric = (directions * np.exp(-2 * logs)) @ directions.T
             distance = distance * np.sqrt(np.einsum("bij,ij->b", self.bins.orientation, metric))
         structures = self._structures(vector, np.ones(1), (), 1.0)
-        expected = vector[0] + _nugget_floor(structures) + self.bins.noise / self.bins.variance + _RESOLUTION
+        expected = vector[0] + nugget_floor(structures) + self.bins.noise / self.bins.variance + _RESOLUTION
         for structure in structures:
             correlation = structure.correlation(distance / structure.ranges[0])
             expected = expected + structure.partial_sill * (1 - correlation)
@@ -172,7 +194,7 @@ class _Problem:
         # The solver stays strictly inside its bounds, so a nugget of zero comes back as a tiny one.
         nugget = vector[0] * self.bins.variance if vector[0] > 1e-7 else 0.0
         structures.sort(key=lambda structure: structure.ranges[0])
-        return Model(nugget + _nugget_floor(structures), tuple(structures))
+        return Model(nugget + nugget_floor(structures), tuple(structures))
 
     def _principal_axes(self, vector: Floats) -> tuple[Floats, Floats]:
         return np.linalg.eigh(np.einsum("k,kij->ij", vector[self.anisotropy], self.basis))
@@ -185,7 +207,7 @@ class _Problem:
         structures = []
         for kind, sill, mean_range in zip(self.kinds, sills, ranges, strict=True):
             family: Callable[..., Structure] = KINDS[kind]
-            shape = _SHAPES.get(kind)
+            shape = SHAPES.get(kind)
             keywords = {shape.name: min(next(own), shape.most)} if shape else {}
             structures.append(family(sill, lengths * mean_range, angles, **keywords))
         return structures
@@ -197,13 +219,13 @@ def _deviance_residual(excess: Floats) -> Floats:
     return np.sign(excess) * np.sqrt(2 * np.maximum(half_square, 0))
 
 
-def _nugget_floor(structures: list[Structure]) -> float:
+def nugget_floor(structures: Sequence[Structure]) -> float:
     return NUGGET_FLOOR * sum(structure.partial_sill * _smoothness(structure) for structure in structures)
 
 
 def _smoothness(structure: Structure) -> float:
     """From 0 for a structure that is linear at the origin to 1 for a smooth one, without a jump."""
-    shape = _SHAPES.get(structure.kind)
+    shape = SHAPES.get(structure.kind)
     if shape is None:
         return float(structure.kind in _ALWAYS_SMOOTH)
     return min(max(2 * (getattr(structure, shape.name) / shape.smooth_above - 1), 0.0), 1.0)

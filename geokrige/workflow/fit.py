@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from geokrige.data.samples import describe_samples
-from geokrige.errors import collect_notices
 from geokrige.model.file import model_to_dict, write_model
 from geokrige.running import Progress
-from geokrige.workflow import steps
-from geokrige.workflow.options import Options
+from geokrige.workflow.run import Run
 
 
 def fit(
@@ -23,17 +21,16 @@ def fit(
     **options: Any,
 ) -> dict[str, Any]:
     """Do what `geokrige fit` does, and return the summary that `--json` prints."""
-    given = Options("fit", options)
-    with collect_notices() as notices:
-        steps.check_outputs([Path(output)] if output else [], source, given)
-        samples = steps.load_samples(source, value, given)
-        result = steps.fitted(samples, given, progress)
+    with Run("fit", source, value, output, options, progress) as run:
+        run.check_outputs([Path(output)] if output else [])
+        assert run.fit is not None, "this command takes no --model"
         if output:
-            write_model(result.model, output, overwrite=given.get("overwrite", False))
-    return {
-        **describe_samples(samples),
-        "model": model_to_dict(result.model),
-        "method": result.method,
-        "outputs": {"model": os.fspath(output)} if output else {},
-        "notices": notices,
-    }
+            write_model(run.fit.model, output, overwrite=run.options.get("overwrite", False))
+        outputs = {"model": os.fspath(output)} if output else {}
+        return run.finish(
+            {
+                **describe_samples(run.kriging.samples),
+                "model": model_to_dict(run.fit.model),
+                "outputs": outputs,
+            }
+        )

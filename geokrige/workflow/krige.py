@@ -5,13 +5,12 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from geokrige.errors import collect_notices
 from geokrige.kriging.estimate import Wanted
 from geokrige.kriging.jobs import KrigingJob
 from geokrige.raster.geotiff import write_geotiff
 from geokrige.running import Progress
-from geokrige.workflow import steps
-from geokrige.workflow.options import Options
+from geokrige.workflow.grids import prepare_rasters
+from geokrige.workflow.run import Run
 from geokrige.workflow.tables import run_to_table
 
 
@@ -36,22 +35,16 @@ def krige(
     Returns:
         The summary that `--json` prints.
     """
-    given = Options("krige", options)
-    wanted = Wanted.checked(**given.pick("Further layers"))
-    with collect_notices() as notices:
-        if "at" in given:
+    with Run("krige", source, value, output, options, progress) as run:
+        further = run.options.pick("Further layers")
+        wanted = Wanted.checked(**further)
+        if "at" in run.options:
             summary = run_to_table(
-                source,
-                value,
-                output,
-                given,
-                progress,
-                lambda kriging: KrigingJob(kriging._estimator, wanted),
+                run,
+                lambda: KrigingJob(run.kriging._estimator, wanted),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
             )
         else:
-            kriging, grid, how = steps.prepare_rasters(
-                source, value, output, given, wanted.layer_names, progress
-            )
-            summary = write_geotiff(kriging, grid, output, **how, **given.pick("Further layers"))
-    return {**summary, "notices": notices}
+            grid, how = prepare_rasters(run, wanted.layer_names)
+            summary = write_geotiff(run.kriging, grid, output, **how, **further)
+        return run.finish(summary)

@@ -6,7 +6,9 @@ It imports nothing heavy, because `geokrige --help` waits for it.
 from __future__ import annotations
 
 import difflib
+import numbers
 import os
+import shlex
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -23,6 +25,7 @@ Kind = Literal[
     "bounds",
     "count or all",
     "number or text",
+    "settings",
 ]
 
 
@@ -73,11 +76,24 @@ GROUPS: dict[str, list[Option]] = {
     ],
     "Model": [Option("model", "text", "FILE", "A model file. Without it a model is fitted.")],
     "Fit": [
-        Option("method", "text", "auto|least-squares", "How the model is fitted."),
+        Option(
+            "method",
+            "text",
+            "reml|ml|least-squares",
+            "How the model is fitted; by default by restricted maximum likelihood.",
+        ),
         Option("kind", "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", True),
         Option("structures", "count", "N", "How many structures to nest. By default the data decide."),
         Option(
             "anisotropy", "either way", "", "Whether ranges differ by direction. By default the data decide."
+        ),
+        Option(
+            "fixed",
+            "settings",
+            "NAME=VALUE",
+            "Hold a parameter, as in nugget=0, azimuth=30 or ranges_2=900,450.",
+            True,
+            "fix",
         ),
     ],
     "Mean": [
@@ -138,6 +154,18 @@ GROUPS: dict[str, list[Option]] = {
         Option("seed", "count", "S", "The same seed gives the same realisations; 0 by default."),
         Option("conditional", "either way", "", "Whether they honour the samples, as they do by default."),
     ],
+    "Validation": [
+        Option(
+            "scheme",
+            "text",
+            "NAME",
+            "leave-one-out (the default), k-fold, spatial-blocks, or groups of --group.",
+        ),
+        Option("folds", "count", "K", "How many, for k-fold and spatial-blocks; 10 by default."),
+        Option("fold_size", "number", "S", "The side of a spatial block."),
+        Option("seed", "count", "S", "Chooses the folds; 0 by default."),
+    ],
+    "Report": [Option("report", "text", "FILE.html", "Also write one page with plots, scores and warnings.")],
     "Raster": [
         Option("dtype", "text", "float32|float64", "The rasters' number type; float32 by default."),
         Option("tile_size", "count", "N", "Cells along a tile's side. It changes no result."),
@@ -159,6 +187,7 @@ COMMANDS: dict[str, list[str]] = {
         "Grid",
         "Other targets",
         "Further layers",
+        "Report",
         "Raster",
         "Run",
     ],
@@ -175,7 +204,8 @@ COMMANDS: dict[str, list[str]] = {
         "Raster",
         "Run",
     ],
-    "fit": ["Input", "Transform", "Fit", "Mean", "Run"],
+    "fit": ["Input", "Transform", "Fit", "Mean", "Report", "Run"],
+    "validate": ["Validation", "Input", "Model", "Transform", "Fit", "Mean", "Search", "Report", "Run"],
 }
 
 
@@ -227,14 +257,52 @@ class Options:
         if flags := [option.flag for option in options_of(self.command) if option.name in given]:
             raise GeokrigeError(f"Leave out {' and '.join(flags)}: {reason}.")
 
-    def input_files(self) -> list[str]:
-        values = [
-            value
-            for name in ("model", "mean", "drift", "prior", "like", "mask", "at")
-            for value in self.listed(name)
-        ]
+    def input_files(self, source: object) -> list[str]:
+        names = "model", "mean", "drift", "prior", "like", "mask", "at"
+        values = [source, *(value for name in names for value in self.listed(name))]
         return [
             os.fspath(value).partition("|layername=")[0]
             for value in values
             if isinstance(value, str | os.PathLike)
         ]
+
+    def arguments(self, source: object, value: str | None, output: object) -> list[str]:
+        """The command line's arguments for this run. An object that cannot be typed shows as its type."""
+        path = _typed(source)
+        words = [self.command, f"./{path}" if path.startswith("-") else path, "--value", value or "VALUE"]
+        words += ["-o", _typed(output)] if output else []
+        for option in options_of(self.command):
+            if option.name not in self:
+                continue
+            given = self.get(option.name)
+            if option.kind in ("flag", "either way"):
+                words.append(option.flag if given else f"--no-{option.flag[2:]}")
+            elif option.kind == "bounds":
+                words += [option.flag, *map(_typed, given)]
+            elif option.kind == "settings":
+                words += [
+                    word
+                    for name, number in given.items()
+                    for word in (option.flag, f"{name}={_typed(number)}")
+                ]
+            else:
+                words += [
+                    word
+                    for one in (self.listed(option.name) if option.repeats else [given])
+                    for word in (option.flag, _typed(one))
+                ]
+        return words
+
+    def command_line(self, source: object, value: str | None, output: object) -> str:
+        """The command that repeats this run, quoted for a POSIX shell."""
+        return shlex.join(["geokrige", *self.arguments(source, value, output)])
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return str(os.fspath(value))
+    if isinstance(value, numbers.Real):
+        return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+    if isinstance(value, tuple | list) and all(isinstance(one, numbers.Real) for one in value):
+        return ",".join(map(_typed, value))
+    return value.to_string() if hasattr(value, "to_authority") else f"<{type(value).__name__}>"

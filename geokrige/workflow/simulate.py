@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from geokrige.errors import collect_notices, require_count
+from geokrige.errors import require_count
 from geokrige.kriging.simulation import MAX_REALIZATIONS, SimulationJob
 from geokrige.raster.realizations import write_realizations
 from geokrige.running import Progress
-from geokrige.workflow import steps
-from geokrige.workflow.options import Options
+from geokrige.workflow.grids import prepare_rasters
+from geokrige.workflow.run import Run
 from geokrige.workflow.tables import run_to_table
 
 
@@ -23,27 +23,21 @@ def simulate(
     **options: Any,
 ) -> dict[str, Any]:
     """Do the whole job as `geokrige simulate` does. Arguments and result are as for `krige`."""
-    given = Options("simulate", options)
-    count = require_count("realizations", given.get("realizations", 1), most=MAX_REALIZATIONS)
-    seed, conditional = given.get("seed", 0), given.get("conditional", True)
-    with collect_notices() as notices:
+    with Run("simulate", source, value, output, options, progress) as run:
+        given = run.options
+        count = require_count("realizations", given.get("realizations", 1), most=MAX_REALIZATIONS)
+        seed, conditional = given.get("seed", 0), given.get("conditional", True)
         if "at" in given:
             summary = run_to_table(
-                source,
-                value,
-                output,
-                given,
-                progress,
-                lambda kriging: SimulationJob(
-                    kriging._estimator, count, seed, conditional, given.get("threads"), progress
+                run,
+                lambda: SimulationJob(
+                    run.kriging._estimator, count, seed, conditional, given.get("threads"), progress
                 ),
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
             )
         else:
-            kriging, grid, how = steps.prepare_rasters(
-                source, value, output, given, ["realizations"], progress, count
-            )
+            grid, how = prepare_rasters(run, ["realizations"], count)
             summary = write_realizations(
-                kriging, grid, output, count, seed=seed, conditional=conditional, **how
+                run.kriging, grid, output, count, seed=seed, conditional=conditional, **how
             )
-    return {**summary, "notices": notices}
+        return run.finish(summary)

@@ -19,38 +19,30 @@ from geokrige.data.writing import table_path, with_columns, write_table
 from geokrige.kriging.estimate import Layers, status_names
 from geokrige.kriging.features import as_frame, has_polygons
 from geokrige.kriging.jobs import Job, run_on_targets
-from geokrige.kriging.kriging import Kriging
 from geokrige.raster.geotiff import SETTINGS_TAG
-from geokrige.running import Progress
-from geokrige.workflow import steps
 from geokrige.workflow.options import Options
+from geokrige.workflow.run import Run
 
 
 def run_to_table(
-    source: Any,
-    value: str | None,
-    output: Any,
-    options: Options,
-    progress: Progress | None,
-    make_job: Callable[[Kriging], Job],
-    columns_of: Callable[[Layers], Mapping[str, Any]],
+    run: Run, make_job: Callable[[], Job], columns_of: Callable[[Layers], Mapping[str, Any]]
 ) -> dict[str, Any]:
     """Run a job at the targets of --at, and write them with its columns and the status."""
+    options, output = run.options, run.output
     options.refuse(
         ("cell_size", "bounds", "like", "mask", "Raster"), "with --at the output is a table, not a grid"
     )
-    steps.check_outputs([table_path(output)], source, options)
-    samples = steps.load_samples(source, value, options)
-    frame, places, crs = _read_targets(samples, options)
-    kriging, _ = steps.make_kriging(samples, options, progress)
+    run.check_outputs([table_path(output)])
+    frame, places, crs = _read_targets(run.samples, options)
+    kriging = run.kriging
     covariates = {
         name: numeric_column(frame, name, non_numeric=options.get("non_numeric"))
         for name in kriging._observations.mean.columns
     }
     shape = options.pick("support", "discretize", "block_size", "elevation")
     targets, _ = kriging._targets(places, crs=crs, covariates=covariates, **shape)
-    job = make_job(kriging)
-    layers, counts = run_on_targets(job, targets, options.get("threads"), progress)
+    job = make_job()
+    layers, counts = run_on_targets(job, targets, options.get("threads"), run.progress)
     summary = {
         "geokrige": __version__,
         **kriging.settings,

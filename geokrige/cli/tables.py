@@ -1,0 +1,48 @@
+"""Summaries as text for people, when --json is not given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def aligned(rows: Sequence[Sequence[object]], *, text_column: int = 0) -> str:
+    """Numbers to the right, and one column of text to the left."""
+    cells = [[f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = (
+        "  ".join(
+            cell.ljust(width) if index == text_column else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in cells
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def ranking_table(summary: dict[str, Any]) -> str:
+    fit = summary["fit"]
+    best = fit["ranking"][0]["criterion"]
+    rows = [
+        (f"{entry['criterion'] - best:.1f}", entry["parameters"], entry["description"])
+        for entry in fit["ranking"]
+    ]
+    test = fit["independence"]
+    return (
+        f"Candidates by {fit['method']}, best first. More than about 2 behind is a real difference.\n"
+        f"{aligned([('Behind', 'Parameters', 'Model'), *rows], text_column=2)}\n"
+        f"The first lag's semivariance is {test['ratio']:.2g} of the variance (p = {test['p_value']:.2g} if "
+        "independent)."
+    )
+
+
+def score_table(summary: dict[str, Any]) -> str:
+    names = "rmse", "mae", "bias"
+    rows = [("", "RMSE", "MAE", "Bias"), ("Kriging", *(summary[name] for name in names))]
+    for method, scores in summary["baselines"].items():
+        rows.append((method.replace("_", " ").capitalize(), *(scores[name] for name in names)))
+    return (
+        f"Cross-validation of {summary['count']:,} samples, {summary['scheme']}.\n{aligned(rows)}\n"
+        f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
+        f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
+    )

@@ -1,0 +1,112 @@
+"""Plots of values without their places: the histogram, and how cross-validation's errors fall."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geokrige.data.samples import Samples
+from geokrige.kriging.validation import Validation
+from geokrige.report.canvas import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    Floats,
+    add_colour_bar,
+    axis_or_new,
+    corner_note,
+    label_axes,
+    require_type,
+)
+from geokrige.report.text import number, percent, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# More dots than this hide each other, so their density is drawn.
+_MOST_DOTS = 5000
+_MOST_BARS = 60
+_Z_95, _Z_SHOWN = 1.959964, 5.0
+
+
+def histogram(samples: Samples, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """The distribution of the values, with their mean and median. `label` replaces the samples' name."""
+    require_type(samples, Samples, "read_samples")
+    ax, values = axis_or_new(ax), samples.values
+    _bars(ax, *np.histogram(values, _bar_edges(values)))
+    mean, median = float(values.mean()), float(np.median(values))
+    ax.axvline(mean, color=ORANGE, linewidth=1.4, label=f"Mean {number(mean, 4)}")
+    ax.axvline(median, color=INK, linewidth=1.2, linestyle="--", label=f"Median {number(median, 4)}")
+    ax.margins(y=0.18)
+    ax.locator_params(axis="y", integer=True)
+    ax.legend(loc="upper right" if mean <= sum(ax.get_xlim()) / 2 else "upper left", frameon=False)
+    label_axes(ax, label or short_name(samples.name), "Samples")
+    return ax
+
+
+def _bar_edges(values: Floats) -> Floats:
+    low, high = float(values.min()), float(values.max())
+    if high - low <= 1e-12 * abs(high):
+        return low + (abs(low) or 1.0) * np.array([-0.03, -0.01, 0.01, 0.03])
+    count = min(math.ceil(1.5 * math.sqrt(len(values))), _MOST_BARS)
+    if high - low < 1000 and (values == np.round(values)).all():
+        # Bars that held now two whole numbers and now three would show a comb that is not in the data.
+        width = math.ceil((high - low + 1) / count)
+        return low - 0.5 + width * np.arange((high - low) // width + 2)
+    return np.linspace(low, high, count + 1)
+
+
+def _bars(ax: Axes, heights: Floats, edges: Floats) -> None:
+    ax.bar(
+        edges[:-1], heights, np.diff(edges), align="edge", color=PALE_BLUE, edgecolor="white", linewidth=0.5
+    )
+
+
+def observed_against_predicted(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """Each observation against its prediction from the other samples, with the line of equality."""
+    require_type(validation, Validation, "cross_validate")
+    ax, known = axis_or_new(ax), np.isfinite(validation.prediction)
+    predicted, observed = validation.prediction[known], validation.observed[known]
+    low, high = min(predicted.min(), observed.min()), max(predicted.max(), observed.max())
+    margin = 0.04 * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1.0)
+    limits = (low - margin, high + margin)
+    if len(observed) > _MOST_DOTS:
+        cells = ax.hexbin(
+            predicted, observed, gridsize=60, extent=(*limits, *limits), bins="log", mincnt=1, linewidths=0.2
+        )
+        cells.set(cmap="viridis_r", rasterized=True)
+        add_colour_bar(ax, cells, "Samples")
+    else:
+        is_crowded = len(observed) > 600
+        size, alpha = (7, 0.35) if is_crowded else (18, 0.6)
+        ax.scatter(predicted, observed, size, color=BLUE, alpha=alpha, linewidths=0, rasterized=is_crowded)
+    ax.plot(limits, limits, color=INK, linewidth=1, label="Perfect prediction")
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
+    ax.locator_params(nbins=6)
+    ax.legend(loc="lower right", frameon=False)
+    name = short_name(validation.samples.name, 28)
+    label_axes(ax, f"Predicted {name}", f"Observed {name}")
+    return ax
+
+
+def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """The errors in units of their stated standard deviation, against the normal curve they should follow."""
+    require_type(validation, Validation, "cross_validate")
+    ax, scores = axis_or_new(ax), validation.standardized[np.isfinite(validation.standardized)]
+    edges = np.linspace(-_Z_SHOWN, _Z_SHOWN, 26 if len(scores) < 1000 else 51)
+    # The outermost bars take in whatever lies beyond them, since those errors matter most.
+    counts, _ = np.histogram(scores.clip(-_Z_SHOWN, _Z_SHOWN), edges)
+    inside = percent(validation.scores["coverage_95"], 1)
+    ax.axvspan(-_Z_95, _Z_95, color=BLUE, alpha=0.07, linewidth=0, label=f"95% interval: holds {inside}")
+    _bars(ax, counts / len(scores) / np.diff(edges), edges)
+    z = np.linspace(-_Z_SHOWN, _Z_SHOWN, 201)
+    ax.plot(z, np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi), color=ORANGE, label="Standard normal")
+    if beyond := int((np.abs(scores) > _Z_SHOWN).sum()):
+        corner_note(ax, f"The end bars include {beyond:,} beyond ±{_Z_SHOWN:g}")
+    ax.margins(x=0.01, y=0.25)
+    ax.legend(loc="upper left", frameon=False)
+    label_axes(ax, "Standardised error", "Density")
+    return ax

@@ -1,0 +1,195 @@
+"""Maps of samples, of cross-validation's residuals, and of rasters."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pyproj import CRS
+
+from geokrige.data.crs import reproject, unit_name
+from geokrige.data.grid import Grid
+from geokrige.data.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.estimate import Estimate
+from geokrige.kriging.validation import Validation
+from geokrige.report.canvas import (
+    GREY,
+    INK,
+    Floats,
+    add_colour_bar,
+    axis_or_new,
+    colour_limits,
+    corner_note,
+    label_axes,
+    require_type,
+)
+from geokrige.report.raster_preview import Preview, preview_of_estimate, preview_of_file
+from geokrige.report.text import short_name, unit_symbol, with_unit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
+VALUE_COLOURS, ERROR_COLOURS = "viridis", "magma_r"
+# More dots than these would hide each other, or the raster beneath them.
+_MOST_DOTS, _MOST_MARKS = 10_000, 2000
+_MOST_CELLS_ACROSS = 250
+
+
+def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
+    """The samples in plan, coloured by value with the highest on top. Very many are averaged in cells."""
+    require_type(samples, Samples, "read_samples")
+    ax = axis_or_new(ax)
+    artist = _draw_points(ax, samples.coords, samples.values, centred=False)
+    add_colour_bar(ax, artist, short_name(samples.name))
+    _frame(ax, samples.crs)
+    return ax
+
+
+def residual_map(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """Observation less prediction in plan, with the largest on top. Very many are averaged in cells."""
+    require_type(validation, Validation, "cross_validate")
+    ax, residual = axis_or_new(ax), validation.residual
+    known = np.isfinite(residual)
+    artist = _draw_points(ax, validation.samples.coords[known], residual[known], centred=True)
+    add_colour_bar(ax, artist, "Observed − predicted")
+    _frame(ax, validation.samples.crs)
+    return ax
+
+
+def raster_map(
+    source: str | os.PathLike[str] | Estimate,
+    samples: Samples | None = None,
+    *,
+    layer: str | None = None,
+    label: str | None = None,
+    cmap: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A raster in its own CRS, with the places of the samples over it.
+
+    Args:
+        source: A raster file, whose first band is drawn, or an estimate on a grid.
+        layer: Of an estimate: "prediction" (the default), "variance" or "standard_error".
+        label: The colour bar's text.
+        cmap: A matplotlib colour map.
+    """
+    if samples is not None:
+        require_type(samples, Samples, "read_samples")
+    if isinstance(source, Estimate):
+        preview = preview_of_estimate(source, layer or "prediction")
+    elif not isinstance(source, str | os.PathLike):
+        raise GeokrigeError(f"This plot takes a raster's path or an Estimate, not {type(source).__name__}.")
+    elif layer is not None:
+        raise GeokrigeError("A file holds one layer: leave layer out, and give that layer's file.")
+    else:
+        preview = preview_of_file(source)
+    colours = cmap or (VALUE_COLOURS if layer in (None, "prediction") else ERROR_COLOURS)
+    return draw_preview(preview, samples, label or short_name(preview.name), colours, axis_or_new(ax))
+
+
+def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: str, ax: Axes) -> Axes:
+    from matplotlib.transforms import Affine2D
+
+    grid = preview.grid
+    # Drawn in columns and rows and then placed by the grid's own transform, which may turn or flip it.
+    placing = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+    image = ax.imshow(
+        preview.values,
+        cmap=cmap,
+        origin="upper",
+        extent=(0, grid.width, grid.height, 0),
+        interpolation="nearest",
+        transform=placing,
+    )
+    image.set_clim(*colour_limits(preview.values))
+    if np.isfinite(preview.values).any():
+        add_colour_bar(ax, image, label)
+    else:
+        ax.text(0.5, 0.5, "No cell has a value", transform=ax.transAxes, ha="center", color=GREY)
+    if samples is not None:
+        _mark_places(ax, samples, grid)
+    west, south, east, north = grid.bounds
+    ax.set(xlim=(west, east), ylim=(south, north))
+    _frame(ax, grid.crs or (None if samples is None else samples.crs))
+    return ax
+
+
+def _mark_places(ax: Axes, samples: Samples, grid: Grid) -> None:
+    places = samples.coords[:, :2]
+    if len(places) > _MOST_MARKS:
+        places = places[np.random.default_rng(0).choice(len(places), _MOST_MARKS, replace=False)]
+        corner_note(ax, f"Dots: {_MOST_MARKS:,} of {len(samples):,} samples")
+    x, y = reproject(places, samples.crs, grid.crs).T
+    if _is_in_degrees(grid.crs):
+        # A grid may run past 180°, where reprojection starts again from −180°.
+        x = x + 360 * np.round(((grid.bounds[0] + grid.bounds[2]) / 2 - x) / 360)
+    size = float(np.clip(2500 / len(x), 1.5, 9))
+    ax.scatter(x, y, size, color="white", edgecolors=INK, linewidths=0.17 * math.sqrt(size), rasterized=True)
+
+
+def _draw_points(ax: Axes, coords: Floats, values: Floats, *, centred: bool) -> ScalarMappable:
+    cmap = "RdBu_r" if centred else VALUE_COLOURS
+    x, y = coords[:, 0], coords[:, 1]
+    artist: ScalarMappable
+    if len(values) > _MOST_DOTS:
+        values, extent = _cell_means(x, y, values)
+        artist = ax.imshow(values, cmap=cmap, origin="lower", extent=extent, interpolation="nearest")
+        ax.set_facecolor("#e4e7ea")
+        corner_note(ax, f"{len(x):,} samples, averaged in cells")
+    else:
+        order = np.argsort(np.abs(values) if centred else values, kind="stable")
+        size = float(np.clip(9000 / len(values), 4, 30))
+        edge = 0.3 if size > 8 else 0.0
+        artist = ax.scatter(
+            x[order],
+            y[order],
+            size,
+            values[order],
+            cmap=cmap,
+            edgecolors=GREY,
+            linewidths=edge,
+            rasterized=True,
+        )
+        # A transect has no width of its own to give the map.
+        half = np.maximum(np.ptp(coords[:, :2], axis=0), np.ptp(coords[:, :2], axis=0).max() / 4 or 1.0) / 2
+        middle = (coords[:, :2].min(axis=0) + coords[:, :2].max(axis=0)) / 2
+        ax.update_datalim([middle - half, middle + half])
+        ax.autoscale_view()
+    artist.set_clim(*colour_limits(values, centred=centred))
+    return artist
+
+
+def _cell_means(x: Floats, y: Floats, values: Floats) -> tuple[Floats, tuple[float, float, float, float]]:
+    """The mean in each square cell, south row first, and the cells' west, east, south and north."""
+    # About four samples to a cell, so that chance leaves few holes.
+    across = min(math.isqrt(len(values)) // 2, _MOST_CELLS_ACROSS)
+    size = float(max(np.ptp(x), np.ptp(y))) / across or 1.0
+    west, south = float(x.min()) - size / 2, float(y.min()) - size / 2
+    columns, rows = ((x - west) / size).astype(np.intp), ((y - south) / size).astype(np.intp)
+    width, height = int(columns.max()) + 1, int(rows.max()) + 1
+    cells = rows * width + columns
+    counts = np.bincount(cells, minlength=width * height)
+    means = np.bincount(cells, values, width * height) / np.where(counts > 0, counts, np.nan)
+    return means.reshape(height, width), (west, west + width * size, south, south + height * size)
+
+
+def _is_in_degrees(crs: CRS | None) -> bool:
+    return unit_name(crs).lower() == "degree"
+
+
+def _frame(ax: Axes, crs: CRS | None) -> None:
+    """Give a map true shapes and named axes."""
+    if _is_in_degrees(crs):
+        ax.set_aspect(1 / max(math.cos(math.radians(sum(ax.get_ylim()) / 2)), 0.05))
+        label_axes(ax, "Longitude (°)", "Latitude (°)")
+    else:
+        ax.set_aspect("equal")
+        x, y = ("x", "y") if crs is None else ("Easting", "Northing")
+        label_axes(ax, with_unit(x, unit_symbol(crs)), with_unit(y, unit_symbol(crs)))
+    ax.grid(False)
+    ax.locator_params(axis="x", nbins=4 if np.ptp(ax.get_xlim()) > 0.6 * np.ptp(ax.get_ylim()) else 2)
+    ax.locator_params(axis="y", nbins=5)

@@ -1,0 +1,137 @@
+"""A variogram model in plain words, and as tables."""
+
+from __future__ import annotations
+
+from geokrige.model.model import Model
+from geokrige.model.structures import Structure
+from geokrige.report.page import Page
+from geokrige.report.text import MISSING, number, percent, with_unit
+from geokrige.variogram.fit import Fit
+
+_FAMILY_NAMES = {"matern": "Matérn", "gaussian": "Gaussian"}
+_COMPASS = (
+    "north–south",
+    "north-east to south-west",
+    "east–west",
+    "north-west to south-east",
+)
+_MOST_RANKED = 10
+
+
+def model_in_words(model: Model, unit: str, extent: float) -> str:
+    """What the model says of the field. `extent` is the distance across the samples."""
+    main = model.main_structure
+    if main is None:
+        return "The model is a pure nugget: near samples are no more alike than far ones."
+    families = " plus ".join(_family(structure) for structure in model.structures)
+    if model.order >= 0:
+        return f"The model is {families}, without a sill: values keep growing apart with distance."
+    longest, shortest = (f"{_rounded(pick(main.ranges))} {unit or 'units'}" for pick in (max, min))
+    if max(main.ranges) > extent:
+        reach = "values are related across the whole sampled area"
+        if longest != shortest:
+            reach += f", {max(main.ranges) / min(main.ranges):.1f} times as far {_bearing(main)} as across"
+    elif longest != shortest:
+        reach = f"values are related up to about {longest} apart {_bearing(main)}, and {shortest} across"
+    else:
+        reach = f"values are related up to about {longest} apart, alike in all directions"
+    scope = "in its main part, " if len(model.structures) > 1 else ""
+    share = model.nugget / model.total_sill if model.total_sill else 0.0
+    # A sill that the samples never reach is no measure of their variation.
+    if share < 0.005 or max(main.ranges) > extent:
+        return f"The model is {families}: {scope}{reach}."
+    return (
+        f"The model is {families}: {scope}{reach}. "
+        f"The nugget, variation over distances too short to map, is {percent(share)} of the whole."
+    )
+
+
+def _rounded(length: float) -> str:
+    return number(float(f"{length:.2g}"), 2)
+
+
+def _bearing(structure: Structure) -> str:
+    if len(structure.ranges) == 3:
+        return "along its longest axis"
+    azimuth = (*structure.angles, 0.0)[0] + (90 if structure.ranges[1] > structure.ranges[0] else 0)
+    return f"{_COMPASS[round(azimuth / 45) % 4]} (azimuth {round(azimuth) % 180}°)"
+
+
+def _family(structure: Structure) -> str:
+    return _FAMILY_NAMES.get(structure.kind, structure.kind)
+
+
+def _name(structure: Structure) -> str:
+    shape = "".join(f", {name} {number(value, 2)}" for name, value in structure.shape_parameters.items())
+    return _family(structure).capitalize() + shape
+
+
+def _ranges(structure: Structure) -> str:
+    return " × ".join(number(length) for length in structure.ranges)
+
+
+def _angles(structure: Structure) -> str:
+    if len(structure.ranges) == 1:
+        return MISSING
+    return ", ".join(f"{round(angle)}°" for angle in structure.angles or (0,)).replace("-", "−")
+
+
+def _angles_header(dimension: int) -> str:
+    return "Azimuth" if dimension == 2 else "Azimuth, dip, rake"
+
+
+def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None:
+    def sill(variance: float) -> list[str]:
+        has_sill = model.order < 0 and model.total_sill > 0
+        return [number(variance, 4), percent(variance / model.total_sill) if has_sill else MISSING]
+
+    page.table(
+        ["Part", "Partial sill", "Share of the sill", with_unit("Range", unit), _angles_header(dimension)],
+        [
+            ["Nugget", *sill(model.nugget), MISSING, MISSING],
+            *(
+                [_name(part), *sill(part.partial_sill), _ranges(part), _angles(part)]
+                for part in model.structures
+            ),
+        ],
+        title="The model",
+        note="Ranges are practical ranges, major axis first. Azimuths run clockwise from north.",
+    )
+
+
+def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
+    best = fit.ranking[0]
+    has_likelihood = best.log_likelihood is not None
+    rows = [
+        [
+            place,
+            "\n+ ".join(map(_name, entry.model.structures)) or "Nugget only",
+            "\n".join(map(_ranges, entry.model.structures)) or MISSING,
+            "\n".join(map(_angles, entry.model.structures)) or MISSING,
+            entry.parameters,
+            *([f"{entry.log_likelihood:,.1f}".replace("-", "−")] if has_likelihood else []),
+            "chosen" if entry is best else f"+{max(entry.criterion - best.criterion, 0):,.1f}",
+        ]
+        for place, entry in enumerate(fit.ranking[:_MOST_RANKED], 1)
+    ]
+    note = "The criterion weighs misfit against the number of parameters, and the lowest wins."
+    if has_likelihood:
+        note += " A candidate within about 2 of the chosen one is as well supported by the data."
+    if len(fit.ranking) > _MOST_RANKED:
+        note += f" These are the best {_MOST_RANKED} of {len(fit.ranking)}."
+    page.table(
+        [
+            "Rank",
+            "Candidate",
+            with_unit("Range", unit),
+            _angles_header(fit.residuals.dimension),
+            "Parameters",
+            *(["Log-likelihood"] if has_likelihood else []),
+            "Criterion",
+        ],
+        rows,
+        title="The candidates that were compared",
+        note=note,
+        text_columns=(0, 1),
+        marked=(0,),
+    )

@@ -1,0 +1,61 @@
+"""A raster or a grid's estimate, thinned to the cells that a picture can show."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import NamedTuple
+
+import numpy as np
+from affine import Affine
+
+from geokrige.data.grid import Grid
+from geokrige.data.surface import open_raster, raster_crs
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.estimate import Estimate
+from geokrige.report.canvas import Floats
+
+MOST_CELLS_ACROSS = 800
+_LAYERS = ("prediction", "variance", "standard_error")
+# GDAL's default cache grows to a twentieth of the machine's memory, and no block is read twice.
+_CACHE_BYTES = 64 << 20
+
+
+class Preview(NamedTuple):
+    """Values, NaN for nodata, on a grid with the outline of the original."""
+
+    values: Floats
+    grid: Grid
+    name: str
+
+
+def preview_of_file(path: str | os.PathLike[str]) -> Preview:
+    """The first band, from its overviews if it has any."""
+    import rasterio
+
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), open_raster(path) as dataset:
+        grid = _coarsened(Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset)))
+        stored = dataset.read(1, out_shape=grid.shape, masked=True).astype(float).filled(np.nan)
+        values = stored * dataset.scales[0] + dataset.offsets[0]
+        return Preview(values, grid, dataset.descriptions[0] or os.path.basename(path))
+
+
+def preview_of_estimate(estimate: Estimate, layer: str) -> Preview:
+    if estimate.grid is None:
+        raise GeokrigeError("Only an estimate on a Grid can be mapped. Give a Grid to predict.")
+    if layer not in _LAYERS:
+        raise GeokrigeError(f"layer must be one of {', '.join(_LAYERS)}, not {layer!r}.")
+    grid = _coarsened(estimate.grid)
+    rows, columns = (
+        ((np.arange(few) + 0.5) * many / few).astype(int)
+        for few, many in zip(grid.shape, estimate.grid.shape, strict=True)
+    )
+    values = (estimate.prediction if layer == "prediction" else estimate.variance)[np.ix_(rows, columns)]
+    return Preview(np.sqrt(values) if layer == "standard_error" else values, grid, layer.replace("_", " "))
+
+
+def _coarsened(grid: Grid) -> Grid:
+    height, width = (math.ceil(side / math.ceil(side / MOST_CELLS_ACROSS)) for side in grid.shape)
+    a, b, c, d, e, f = grid.transform[:6]
+    across, down = grid.width / width, grid.height / height
+    return Grid(Affine(a * across, b * down, c, d * across, e * down, f), width, height, grid.crs)

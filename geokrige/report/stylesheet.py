@@ -1,0 +1,67 @@
+"""The look of a page, on a screen and on paper."""
+
+STYLESHEET = """
+:root { --ink: #1d2733; --grey: #5b6773; --line: #dfe4e9; --wash: #f5f7f9; --accent: #20639b; }
+* { box-sizing: border-box; print-color-adjust: exact; -webkit-print-color-adjust: exact; }
+body { margin: 0; background: #e9edf1; color: var(--ink); overflow-wrap: anywhere;
+  font: 15px/1.55 system-ui, -apple-system, "Segoe UI", Roboto, Arial, sans-serif; }
+main { max-width: 1040px; margin: 28px auto; padding: 44px 52px; background: #fff;
+  border-top: 5px solid var(--accent); box-shadow: 0 1px 6px #1d273322; }
+h1 { margin: 0; font-size: 30px; line-height: 1.2; letter-spacing: -.01em; }
+h2 { margin: 42px 0 12px; padding-bottom: 6px; font-size: 20px; border-bottom: 1px solid var(--line); }
+p { margin: 8px 0; }
+header p { margin: 6px 0 0; color: var(--grey); }
+nav { display: flex; flex-wrap: wrap; gap: 2px 20px; margin: 14px 0 22px; font-size: 14px; }
+nav a { color: var(--accent); text-decoration: none; }
+nav a:hover { text-decoration: underline; }
+.verdict { margin: 18px 0; padding: 16px 22px; border-left: 4px solid var(--accent); background: #f0f5fa; }
+.verdict.good { border-color: #00876c; background: #eff8f4; }
+.verdict.caution { border-color: #c98500; background: #fdf7e9; }
+.verdict.poor { border-color: #c2301c; background: #fcf1ef; }
+.verdict strong { display: block; font-size: 19px; line-height: 1.35; }
+.tiles { display: grid; grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); gap: 12px;
+  margin: 18px 0; }
+.tiles div { padding: 12px 16px; border: 1px solid var(--line); border-radius: 6px; }
+.tiles b { display: block; font-size: 25px; line-height: 1.3; }
+.tiles span, .tiles small { display: block; color: var(--grey); font-size: 13px; }
+.notices { margin: 12px 0; padding: 0; list-style: none; }
+.notices li { margin: 6px 0; padding: 8px 14px; border-left: 4px solid #c98500; background: #fdf7e9; }
+.figures { display: grid; grid-template-columns: 1fr 1fr; gap: 26px 36px; margin: 20px 0; }
+figure { display: flex; flex-direction: column; min-width: 0; margin: 0; }
+figure.wide { grid-column: 1 / -1; }
+figure h3, caption { margin: 0 0 6px; font-size: 15px; font-weight: 700; text-align: left; }
+figure img { max-width: 100%; margin: auto; }
+figcaption, .note { margin-top: 6px; color: var(--grey); font-size: 13px; line-height: 1.45; }
+figcaption { min-height: 4.35em; }
+figure.wide figcaption { min-height: 0; }
+.table { margin: 20px 0; overflow-x: auto; }
+table { width: 100%; border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
+th, td { padding: 6px 10px; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top; }
+th { color: var(--grey); font-size: 13px; font-weight: 600; overflow-wrap: normal; }
+td { white-space: pre-line; }
+thead th { border-bottom-color: #aab2bb; vertical-align: bottom; }
+tbody th { width: 26%; font-size: 14px; font-weight: 400; }
+.number { text-align: right; }
+td.number { white-space: pre; }
+tr.marked { background: #f0f5fa; font-weight: 600; }
+pre { margin: 12px 0; padding: 14px 16px; border: 1px solid var(--line); border-radius: 6px;
+  background: var(--wash); white-space: pre-wrap; user-select: all;
+  font: 13px/1.5 ui-monospace, Menlo, Consolas, monospace; }
+footer { margin-top: 36px; color: var(--grey); font-size: 13px; }
+@media screen and (max-width: 720px) {
+  main { margin: 0; padding: 24px 16px; }
+  .figures { grid-template-columns: 1fr; }
+  figcaption { min-height: 0; }
+  td { overflow-wrap: break-word; }
+}
+@page { margin: 15mm; }
+@media print {
+  body { background: none; font-size: 13px; }
+  main { max-width: none; margin: 0; padding: 0; border: 0; box-shadow: none; }
+  nav { display: none; }
+  h2 { margin-top: 26px; break-after: avoid; }
+  table, tbody th, th, figcaption, .note { font-size: 11px; }
+  .table { overflow: visible; }
+  figure, tr, pre, li, .table, .verdict, .tiles { break-inside: avoid; }
+}
+"""

@@ -1,0 +1,54 @@
+"""Numbers, units and users' names as people read them."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from pyproj import CRS
+
+from geokrige.data.crs import unit_name
+
+MISSING = "–"
+
+# XML forbids most control characters, and UTF-8 the lone surrogates of an undecodable file name.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+_UNIT_SYMBOLS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
+
+
+def printable(text: object) -> str:
+    """The text, with a replacement mark for each character that a page cannot hold."""
+    return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def short_name(name: str, most: int = 36) -> str:
+    """A column's name on one line, short enough for an axis."""
+    line = " ".join(printable(name).split())
+    return line if len(line) <= most else line[: most - 1] + "…"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """At least so many significant digits, with an exponent only for the very large and very small."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    if 1e-4 <= abs(value) < 1e10:
+        decimals = digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2])
+        text = f"{value:,.{max(decimals, 0)}f}"
+    else:
+        text = f"{value:.{digits - 1}e}"
+    return text.replace("-", "−")
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    return f"{100 * share:.{decimals}f}%"
+
+
+def unit_symbol(crs: CRS | None) -> str:
+    """The unit of distance; nothing for a local grid, whose unit is not known."""
+    return "" if crs is None else _UNIT_SYMBOLS.get(unit_name(crs), unit_name(crs))
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

@@ -1,0 +1,99 @@
+"""The part of a report that shows cross-validation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from geokrige.kriging.validation import Validation
+from geokrige.report.distributions import observed_against_predicted, standardized_errors
+from geokrige.report.maps import residual_map
+from geokrige.report.page import Chart, Page
+from geokrige.report.text import MISSING, number, percent
+
+_HIDDEN = {
+    "leave-one-out": "Each sample in turn was hidden and predicted from the others.",
+    "k-fold": "The samples were dealt at random into {folds:,} folds, and each fold was predicted from the "
+    "others.",
+    "spatial-blocks": "Blocks of ground were dealt into {folds:,} folds, and each was predicted from the "
+    "others.",
+    "groups": "Each of {folds:,} groups in turn was hidden and predicted from the others.",
+}
+_WORST = 5
+
+
+def add_validation(page: Page, validation: Validation) -> None:
+    """How the samples were hidden, the scores beside the baselines', the plots and the worst misses."""
+    scores, baselines = validation.scores, validation.baselines
+    how = _HIDDEN[validation.scheme].format(folds=len(np.unique(validation.fold)))
+    page.paragraph(
+        f"{how} The model stayed the same throughout. The scores hold for places as near to samples as the "
+        "hidden ones were; farther out, expect larger errors."
+    )
+    own = [number(scores["crps"]), number(scores["msse"]), percent(scores["coverage_95"], 1)]
+    page.table(
+        ["Method", "RMSE", "MAE", "Bias", "CRPS", "MSSE", "95% coverage"],
+        [
+            ["Kriging", *_errors(scores), *own],
+            ["Inverse distance", *_errors(baselines["inverse_distance"]), *[MISSING] * len(own)],
+            ["The mean", *_errors(baselines["mean"]), *[MISSING] * len(own)],
+        ],
+        note="RMSE and MAE are the root mean square and mean absolute error, and CRPS scores the prediction "
+        "and its uncertainty together: lower is better. Bias is prediction less observation. MSSE, the mean "
+        "squared standardised error, is near 1 when the stated variance is right, and above 1 when it is too "
+        "small.",
+        marked=(0,),
+    )
+    page.figures(
+        Chart(
+            "Observed against predicted",
+            lambda ax: observed_against_predicted(validation, ax=ax),
+            "The nearer to the line, the better. Kriging smooths, so the highest values tend to lie above "
+            "the line and the lowest below it.",
+            height=3.7,
+        ),
+        Chart(
+            "Errors against their stated size",
+            lambda ax: standardized_errors(validation, ax=ax),
+            "Each error over its stated standard deviation. Bars that spread wider than the curve mean that "
+            "the uncertainty is understated; narrower, overstated.",
+            height=3.7,
+        ),
+        Chart(
+            "Where the errors are",
+            lambda ax: residual_map(validation, ax=ax),
+            "Red samples are higher than predicted, and blue ones lower. The colours should be mixed: a "
+            "patch of one colour is a pattern that the model misses.",
+            wide=True,
+            height=4.2,
+        ),
+    )
+    _add_surprises(page, validation)
+
+
+def _errors(scores: Mapping[str, float]) -> list[str]:
+    return [number(scores[name]) for name in ("rmse", "mae", "bias")]
+
+
+def _add_surprises(page: Page, validation: Validation) -> None:
+    samples, scores = validation.samples, validation.standardized
+    # NaN sorts last, so samples without an estimate come only after all the others.
+    worst = [
+        index for index in np.argsort(-np.abs(scores), kind="stable")[:_WORST] if np.isfinite(scores[index])
+    ]
+    page.table(
+        ["Input row", *"xyz"[: samples.dimension], "Observed", "Predicted", "Standardised error"],
+        [
+            [
+                samples.rows[index] + 1,
+                *(number(place, 5) for place in samples.coords[index]),
+                number(validation.observed[index], 4),
+                number(validation.prediction[index], 4),
+                number(scores[index], 2),
+            ]
+            for index in worst
+        ],
+        title="The samples that fit least",
+        note="Worth checking for mistakes in the data. Rows count from 1; coordinates are in the working CRS.",
+    )

@@ -1,0 +1,194 @@
+"""Plots of empirical variograms and the variogram map, with a model over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.file import ModelLike, as_model
+from geokrige.model.model import Model
+from geokrige.model.structures import Structure
+from geokrige.report.canvas import (
+    GREY,
+    INK,
+    SERIES,
+    Floats,
+    add_colour_bar,
+    axis_or_new,
+    colour_limits,
+    corner_note,
+    label_axes,
+    require_type,
+)
+from geokrige.report.text import number, with_unit
+from geokrige.variogram.empirical import Direction, EmpiricalVariogram
+from geokrige.variogram.lag_map import VariogramMap
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_COUNTED_BINS = 30
+# A sill this far above every point would flatten them, so its line is left out.
+_HIGHEST_SILL = 1.5
+
+
+def variogram(
+    variograms: EmpiricalVariogram | Iterable[EmpiricalVariogram],
+    model: ModelLike | None = None,
+    *,
+    error: float = 0.0,
+    counts: bool = True,
+    unit: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Empirical variograms as dots, larger for more pairs, and the model along each one's direction.
+
+    Args:
+        variograms: One or several, such as `Fit.variograms`.
+        model: Against a variogram over all directions, an anisotropic model is averaged over them.
+        error: The mean variance of the measurement error. The dots include it, so it is added to the model.
+        counts: Whether each dot is labelled with its number of pairs.
+        unit: The unit of distance.
+    """
+    listed = list(variograms) if isinstance(variograms, Iterable) else [variograms]
+    if not listed:
+        raise GeokrigeError("There is no variogram to plot.")
+    for empirical in listed:
+        require_type(empirical, EmpiricalVariogram, "empirical_variogram")
+    error = require_number("error", error, least=0)
+    model = None if model is None else as_model(model)
+    ax = axis_or_new(ax)
+    most_pairs = max(1, *(int(empirical.pairs.max()) for empirical in listed))
+    for index, empirical in enumerate(listed):
+        colour = SERIES[index % len(SERIES)]
+        _draw_bins(ax, empirical, colour, most_pairs, counts)
+        if model is not None and has_variogram(model):
+            distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
+            curve = _model_curve(model, empirical.direction, distances) + error
+            name = "Model + measurement error" if error else "Model"
+            ax.plot(distances, curve, color=colour, linewidth=1.8, label=None if index else name)
+    highest = max(float(ax.dataLim.y1), 0.0)
+    if model is not None and model.order < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
+        ax.axhline(model.total_sill + error, color=GREY, linewidth=0.9, linestyle=":", label="Sill")
+        highest = max(highest, model.total_sill + error)
+    ax.set_xlim(0, max(empirical.edges[-1] for empirical in listed))
+    ax.set_ylim(0, 1.12 * highest or 1.0)
+    ax.legend(loc="best", frameon=False)
+    label_axes(ax, with_unit("Distance", unit), "Semivariance")
+    return ax
+
+
+def has_variogram(model: Model) -> bool:
+    """Whether the model has a curve to draw. A generalised covariance of order 1 has none."""
+    return model.order < 1
+
+
+def direction_name(direction: Direction | None) -> str:
+    if direction is None:
+        return "All directions"
+    dip = round(direction.dip)
+    if abs(dip) == 90:
+        return "Vertical"
+    return f"Azimuth {round(direction.azimuth)}°" + (f", dip {dip}°".replace("-", "−") if dip else "")
+
+
+def _draw_bins(ax: Axes, empirical: EmpiricalVariogram, colour: str, most_pairs: int, counts: bool) -> None:
+    filled = (empirical.pairs > 0) & np.isfinite(empirical.semivariance)
+    x, y, pairs = empirical.distance[filled], empirical.semivariance[filled], empirical.pairs[filled]
+    name = direction_name(empirical.direction)
+    ax.scatter(x, y, 12 + 48 * pairs / most_pairs, color=colour, edgecolors="white", zorder=3, label=name)
+    if not counts or len(x) > _MOST_COUNTED_BINS:
+        return
+    for distance, semivariance, count in zip(x, y, pairs, strict=True):
+        ax.annotate(
+            _short_count(int(count)),
+            (distance, semivariance),
+            xytext=(0, 6),
+            textcoords="offset points",
+            ha="center",
+            color=INK,
+            fontsize="x-small",
+        )
+
+
+def _short_count(count: int) -> str:
+    if count < 1000:
+        return str(count)
+    return f"{number(count / 1e3, 2)}k" if count < 999_500 else f"{number(count / 1e6, 2)}M"
+
+
+def _model_curve(model: Model, direction: Direction | None, distances: Floats) -> Floats:
+    dimension = max((len(structure.ranges) for structure in model.structures), default=1)
+    if dimension == 1:
+        vectors = np.array([[1.0, 0.0]])
+    elif direction is not None:
+        vectors = direction.vector[None, :dimension]
+    else:
+        vectors = _even_directions(dimension)
+    return model.semivariance(distances[:, None, None] * vectors).mean(axis=1)
+
+
+def _even_directions(dimension: int, count: int = 128) -> Floats:
+    """Unit vectors spread over half a circle, or on a golden spiral over half a sphere."""
+    shares = (np.arange(count) + 0.5) / count
+    if dimension == 2:
+        return np.column_stack([np.sin(np.pi * shares), np.cos(np.pi * shares)])
+    turns, level = np.pi * (3 - np.sqrt(5)) * np.arange(count), np.sqrt(1 - shares**2)
+    return np.column_stack([level * np.sin(turns), level * np.cos(turns), shares])
+
+
+def variogram_map(
+    map: VariogramMap, model: ModelLike | None = None, *, unit: str = "", ax: Axes | None = None
+) -> Axes:
+    """Semivariance by lag vector; in 3D, the level slice through the centre.
+
+    The ellipse is the range of the model's main structure. One that would not fit is shrunk to show its
+    shape, and dashed.
+    """
+    require_type(map, VariogramMap, "variogram_map")
+    main = None if model is None else as_model(model).main_structure
+    ax, values = axis_or_new(ax), map.semivariance
+    if values.ndim == 3:
+        values = values[len(values) // 2]
+    reach = float(map.offsets[-1] + (map.offsets[1] - map.offsets[0]) / 2)
+    image = ax.imshow(
+        values,
+        cmap="YlGnBu_r",
+        origin="upper",
+        extent=(-reach, reach, -reach, reach),
+        interpolation="nearest",
+    )
+    image.set_clim(*colour_limits(values))
+    # A cell without pairs must not pass for the pale end of the scale.
+    ax.set_facecolor("#d5d9de")
+    add_colour_bar(ax, image, "Semivariance")
+    if main is not None:
+        _draw_ellipse(ax, main, reach)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    ax.grid(False)
+    ax.locator_params(nbins=5)
+    label_axes(ax, with_unit("Lag east", unit), with_unit("Lag north", unit))
+    return ax
+
+
+def _draw_ellipse(ax: Axes, structure: Structure, reach: float) -> None:
+    from matplotlib.patheffects import withStroke
+
+    turns = np.linspace(0, 2 * np.pi, 721)
+    rays = np.array([np.sin(turns), np.cos(turns)])
+    # In 3D this is where the ellipsoid cuts the level plane, which is not its shadow.
+    outline = rays / np.linalg.norm(scaling_matrix(structure.ranges, structure.angles)[:, :2] @ rays, axis=0)
+    size = float(np.abs(outline).max())
+    is_true_size = structure.order < 0 and size <= reach
+    if is_true_size:
+        corner_note(ax, "Outline: the model's range")
+    else:
+        outline *= 0.85 * reach / size
+        why = "it has no range" if structure.order >= 0 else "its range is larger"
+        corner_note(ax, f"Outline: the model's shape; {why}")
+    halo = withStroke(linewidth=3, foreground="white")
+    ax.plot(*outline, color="#c2301c", linewidth=1.5, ls="-" if is_true_size else "--", path_effects=[halo])

@@ -1,0 +1,79 @@
+"""What cross-validation shows, in words for a reader who is no geostatistician."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from geokrige.kriging.validation import Validation
+from geokrige.report.page import Tile, Tone
+from geokrige.report.text import number, percent
+
+# Kriging's RMSE as a share of the mean's: above the first it has no skill, and above the second little.
+_NO_SKILL, _LITTLE_SKILL = 0.98, 0.8
+# RMSEs closer than this share are called the same.
+_SAME = 0.02
+# Coverage may miss 95% by this much, or by two standard errors of chance, before it is called wrong.
+_COVERAGE_SLACK = 0.03
+_FEWEST_TO_JUDGE = 20
+
+
+class Verdict(NamedTuple):
+    headline: str
+    paragraphs: list[str]
+    tone: Tone
+
+
+def judge(validation: Validation) -> Verdict:
+    scores = validation.scores
+    rmse, count, coverage = scores["rmse"], scores["count"], scores["coverage_95"]
+    by_distance, by_mean = (validation.baselines[name]["rmse"] for name in ("inverse_distance", "mean"))
+    slack = max(_COVERAGE_SLACK, 2 * math.sqrt(0.95 * 0.05 / count))
+    is_narrow, is_wide = coverage < 0.95 - slack, coverage > 0.95 + slack
+    paragraphs = [
+        f"Predicting samples that were hidden from it, kriging is typically off by {number(rmse)} (RMSE). "
+        f"That is {_compared(rmse, by_distance)} inverse distance weighting ({number(by_distance)}), and "
+        f"{_compared(rmse, by_mean)} using the mean everywhere ({number(by_mean)}). "
+        f"Its 95% intervals hold {percent(coverage, 1)} of the hidden values."
+    ]
+    if missed := len(validation.samples) - count:
+        paragraphs.append(f"This leaves out {missed:,} of the samples, which the others could not predict.")
+    if count < _FEWEST_TO_JUDGE:
+        return Verdict("There are too few samples to judge the predictions.", paragraphs, "caution")
+    if rmse >= _NO_SKILL * by_mean:
+        return Verdict("Kriging predicts no better than the plain mean.", paragraphs, "poor")
+
+    tone: Tone = "caution"
+    if rmse > (1 + _SAME) * by_distance:
+        skill = "predicts better than the mean but worse than inverse distance"
+    elif rmse > _LITTLE_SKILL * by_mean:
+        skill = "predicts only a little better than the mean"
+    elif rmse > (1 - _SAME) * by_distance:
+        skill, tone = "predicts better than the mean and as well as inverse distance", "good"
+    else:
+        skill, tone = "predicts better than inverse distance and the mean", "good"
+    if is_narrow or is_wide:
+        honesty, tone = f"It {'understates' if is_narrow else 'overstates'} its uncertainty.", "caution"
+    else:
+        honesty = "Its 95% intervals are about right."
+    return Verdict(f"Kriging {skill}. {honesty}", paragraphs, tone)
+
+
+def _compared(rmse: float, other: float) -> str:
+    if abs(rmse - other) <= _SAME * other:
+        return "about the same as with"
+    if rmse > 2 * other:
+        return "more than twice the error of"
+    # Rounding up to 100% would claim that there is no error at all.
+    share = min(abs(rmse / other - 1), 0.99)
+    return f"{percent(share)} {'less' if rmse < other else 'more'} than with"
+
+
+def headline_numbers(validation: Validation) -> list[Tile]:
+    scores, baselines = validation.scores, validation.baselines
+    return [
+        Tile("Kriging", number(scores["rmse"]), "typical error (RMSE)"),
+        Tile("Inverse distance", number(baselines["inverse_distance"]["rmse"]), "typical error (RMSE)"),
+        Tile("The mean", number(baselines["mean"]["rmse"]), "typical error (RMSE)"),
+        Tile("Coverage", percent(scores["coverage_95"], 1), "inside the 95% intervals"),
+    ]

@@ -1,0 +1,238 @@
+"""Which candidate models are fitted, and how they rank.
+
+Every combination of family, anisotropy and nesting would be too many. So single structures come first,
+and further ones are added to the best so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.model import Model
+from geokrige.running import Progress
+from geokrige.variogram.directional_bins import DirectionalBins
+from geokrige.variogram.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
+from geokrige.variogram.likelihood import Data, Exact, Vecchia
+from geokrige.variogram.parameters import ANISOTROPY, Key, Parameters, Scales
+from geokrige.variogram.scoring import minimise
+
+#: Up to this many samples, the likelihood is exact.
+EXACT_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class RankedModel:
+    """A fitted candidate.
+
+    Attributes:
+        log_likelihood: Restricted, unless the method is "ml"; None for least squares.
+        parameters: How many numbers were fitted.
+        criterion: The misfit or deviance, plus a penalty for each parameter. The lowest wins.
+    """
+
+    model: Model
+    log_likelihood: float | None
+    parameters: int
+    criterion: float
+
+
+class Choices(NamedTuple):
+    kinds: tuple[str, ...]
+    #: How many structures a model may have.
+    counts: range
+    anisotropy: tuple[bool, ...]
+    fixed: Mapping[Key, float]
+
+
+class Fitter(Protocol):
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel: ...
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        """The final word on candidates, which come best first."""
+
+
+class LeastSquaresFitter:
+    # By how much each parameter has to lower the misfit. A needless structure costs a map little and a
+    # missed one much, so the first has a lower bar.
+    _PENALTY, _FIRST_STRUCTURE = 2.0, 0.5
+
+    def __init__(self, bins: DirectionalBins) -> None:
+        self.bins = bins
+
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
+        free = fit_candidate(self.bins, parameters.candidate)
+        model, misfit, count = free.model, free.misfit, len(parameters)
+        if parameters.fixed or parameters.candidate.separate:
+            bounds = parameters.low, parameters.high
+            model, misfit = refit_with_fixed(self.bins, parameters.model, parameters.vector(model), bounds)
+        penalty = self._PENALTY * count if model.structures else 3 * self._PENALTY - self._FIRST_STRUCTURE
+        return RankedModel(model, None, count, misfit + penalty)
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        return ranking
+
+
+class LikelihoodFitter:
+    """Candidates are fitted under Vecchia's approximation; for small sets the leaders are then fitted
+    exactly.
+    """
+
+    # The deviance that a step must promise, while searching and for the leaders.
+    _ROUGH, _FINE = 0.01, 1e-5
+    # A candidate that is this far behind under the approximation cannot win.
+    _HOPELESS = 4.0
+
+    def __init__(self, data: Data, bins: DirectionalBins, anisotropic: bool, threads: int | None) -> None:
+        self.data, self.bins = data, bins
+        self.starts = {
+            flag: fit_candidate(bins, Candidate(("exponential",), flag)).model
+            for flag in {False, anisotropic}
+        }
+        # Half of the least-squares anisotropy suits isotropic and anisotropic candidates alike.
+        shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
+        ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
+        space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
+        self.approximate = Vecchia(data, space[:dimension, :dimension], threads)
+        self.penalty = math.log(self.approximate.count)
+
+    def _ranked(self, parameters: Parameters, model: Model, deviance: float) -> RankedModel:
+        return RankedModel(model, -deviance / 2, len(parameters), deviance + self.penalty * len(parameters))
+
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
+        candidate = parameters.candidate
+        starts = list(starts)
+        if len(candidate.kinds) == 1:
+            start = self.starts[candidate.anisotropic]
+            starts = (
+                [*starts, start]
+                if not starts or candidate.anisotropic or "spherical" in candidate.kinds
+                else starts
+            )
+        fits = [minimise(self.approximate, parameters, start, self._ROUGH, 40) for start in starts]
+        return self._ranked(parameters, *min(fits, key=lambda fit: round(fit[1], 3)))
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        is_small = len(self.data.coords) <= EXACT_SAMPLES
+        deviance = Exact(self.data) if is_small else self.approximate
+        refined = []
+        for place, (parameters, entry) in enumerate(ranking):
+            is_leader = (
+                place < (3 if is_small else 1) and entry.criterion < ranking[0][1].criterion + self._HOPELESS
+            )
+            if is_leader:
+                entry = self._ranked(parameters, *minimise(deviance, parameters, entry.model, self._FINE, 25))
+            elif is_small:
+                entry = self._ranked(parameters, entry.model, deviance(entry.model, slopes=False).value)
+            refined.append((parameters, entry))
+        return refined
+
+
+def _best_first(fits: Sequence[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+    # Rounding lets the earlier candidate win a tie, whatever the units did to the last digits.
+    least = min(entry.criterion for _, entry in fits)
+    return sorted(
+        fits,
+        key=lambda fit: round(fit[1].criterion - least, 3) if math.isfinite(fit[1].criterion) else math.inf,
+    )
+
+
+def rank_candidates(
+    fitter: Fitter, choices: Choices, scales: Scales, progress: Progress
+) -> tuple[RankedModel, ...]:
+    fits: list[tuple[Parameters, RankedModel]] = []
+    most, fixed = choices.counts[-1], choices.fixed
+    separate = most > 1 and any(name in ANISOTROPY and index is not None for name, index in fixed)
+    total = len(choices.kinds) * (len(choices.anisotropy) + most - 1) + most + 2
+
+    def fit(candidate: Candidate, *starts: Model) -> tuple[Parameters, RankedModel]:
+        progress("fitting", min(len(fits), total - 1), total)
+        parameters = Parameters(candidate, scales, fixed)
+        fits.append((parameters, fitter.fit(parameters, starts)))
+        return fits[-1]
+
+    def best(count: int) -> tuple[Parameters, RankedModel]:
+        return _best_first([entry for entry in fits if len(entry[0].candidate.kinds) == count])[0]
+
+    for anisotropic in choices.anisotropy:
+        earlier: list[Model] = []
+        for kind in choices.kinds:
+            earlier = [fit(Candidate((kind,), anisotropic), *earlier[:1])[1].model, *earlier][-1:]
+    for count in range(2, most + 1):
+        parameters, entry = best(count - 1)
+        base = replace(parameters.candidate, separate=separate)
+        for kind in dict.fromkeys(
+            kind if kind not in SHAPES or len(choices.kinds) == 1 else choices.kinds[0]
+            for kind in choices.kinds
+        ):
+            fit(replace(base, kinds=(*base.kinds, kind)), *_with_another(entry.model, scales))
+        parameters, nested = best(count)
+        if count in choices.counts and nested.criterion < entry.criterion and True in choices.anisotropy:
+            # Anisotropy may show only now, or differ between the scales.
+            if not parameters.candidate.anisotropic:
+                fit(
+                    replace(parameters.candidate, anisotropic=True), _slightly_anisotropic(nested.model, fits)
+                )
+            if not separate:
+                start = nested.model if parameters.candidate.anisotropic else fits[-1][1].model
+                fit(replace(parameters.candidate, anisotropic=True, separate=True), start)
+    if 0 in choices.counts:
+        fit(Candidate(()), Model(scales.variance))
+    allowed = [
+        entry for entry in fits if len(entry[0].candidate.kinds) in choices.counts and _uses_all(entry[0])
+    ]
+    if not allowed or not math.isfinite(min(entry.criterion for _, entry in allowed)):
+        raise GeokrigeError(
+            "No model could be fitted with what is held fixed. Check that its family has those parameters, "
+            "and that a smooth family is allowed a nugget."
+        )
+    ranking = _best_first(fitter.refine(_best_first(allowed)))
+    progress("fitting", total, total)
+    return tuple(
+        replace(entry, model=parameters.tidied(entry.model))
+        for parameters, entry in ranking
+        if math.isfinite(entry.criterion)
+    )
+
+
+def _uses_all(parameters: Parameters) -> bool:
+    """Whether the candidate has every shape parameter that is held fixed."""
+    names = [SHAPES[kind].name if kind in SHAPES else "" for kind in parameters.candidate.kinds]
+    return all(
+        name in (names if index is None else names[index : index + 1])
+        for name, index in parameters.fixed
+        if name in ("smoothness", "exponent")
+    )
+
+
+def _with_another(model: Model, scales: Scales) -> list[Model]:
+    """Starts with one more structure: one much shorter than the shortest, and one much longer than the
+    longest.
+    """
+    starts = []
+    by_range = sorted(model.structures, key=lambda structure: structure.ranges[0])
+    for like, stretch, share in ((by_range[0], 1 / 6, 0.15), (by_range[-1], 6.0, 0.5)):
+        length = np.clip(like.ranges[0] * stretch, 2 * scales.spacing, scales.extent)
+        sill = share * min(like.partial_sill, scales.variance)
+        added = replace(
+            like, partial_sill=sill, ranges=tuple(np.multiply(like.ranges, length / like.ranges[0]))
+        )
+        starts.append(Model(model.nugget * (0.5 if stretch < 1 else 1.0), (*model.structures, added)))
+    return starts
+
+
+def _slightly_anisotropic(model: Model, fits: Sequence[tuple[Parameters, RankedModel]]) -> Model:
+    """An isotropic model, with the shape of the best anisotropic one."""
+    shape = _best_first([entry for entry in fits if entry[0].candidate.anisotropic])[0][1].model.structures[0]
+    ratios = np.divide(shape.ranges, np.exp(np.log(shape.ranges).mean()))
+    turned = (
+        replace(entry, ranges=tuple(entry.ranges[0] * ratios), angles=shape.angles)
+        for entry in model.structures
+    )
+    return Model(model.nugget, tuple(turned))

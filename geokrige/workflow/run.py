@@ -1,0 +1,154 @@
+"""One run of a command: the steps from its options to samples, a model, an estimator and a report."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from geokrige.data.crs import crs_label
+from geokrige.data.reading import read_samples
+from geokrige.data.samples import Samples
+from geokrige.data.wording import counted
+from geokrige.errors import GeokrigeError, collect_notices, notify, silenced
+from geokrige.files import require_writable, staged
+from geokrige.kriging.kriging import Kriging
+from geokrige.kriging.search import Search
+from geokrige.kriging.validation import Validation, cross_validate
+from geokrige.model.file import as_model
+from geokrige.model.transforms import BoxCox, Transform, as_transform
+from geokrige.running import Progress
+from geokrige.variogram.fit import Fit, fit_model
+from geokrige.workflow.options import Options
+
+#: Says what is being done, at the INFO level. The command line shows it.
+log = logging.getLogger("geokrige")
+
+_RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
+
+
+class Run(ExitStack):
+    """Each step is taken when it is first needed, and once. Notices given inside the `with` block are
+    kept.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        source: Any,
+        value: str | None,
+        output: Any,
+        options: Mapping[str, Any],
+        progress: Progress | None,
+    ) -> None:
+        super().__init__()
+        self.source, self.value, self.output, self.progress = source, value, output, progress
+        self.options = Options(command, options)
+
+    def __enter__(self) -> Run:
+        self.notices = self.enter_context(collect_notices())
+        return self
+
+    def check_outputs(self, paths: Sequence[Path]) -> None:
+        """Refuse now what would be refused when the work is done."""
+        if "report" in self.options:
+            report = Path(self.options.get("report"))
+            if report.suffix.lower() not in (".html", ".htm"):
+                raise GeokrigeError(
+                    f"The report is a web page, so its name must end in .html, unlike {report}."
+                )
+            paths = [*paths, report]
+        inputs = self.options.input_files(self.source)
+        for path in paths:
+            if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
+                raise GeokrigeError(f"{path} is an input of this run. Give the output another name.")
+        require_writable(paths, overwrite=self.options.get("overwrite", False))
+
+    @cached_property
+    def samples(self) -> Samples:
+        if isinstance(self.source, Samples):
+            self.options.refuse(("Input",), "Samples have been read already")
+            return self.source
+        if self.value is None:
+            raise GeokrigeError("Name the column to krige with value=.")
+        # A name is a column's unless it is a file's, or looks like one.
+        columns = [
+            name
+            for name in (*self.options.listed("drift"), *self.options.listed("mean"))
+            if isinstance(name, str) and not (os.path.exists(name) or name.lower().endswith(_RASTER_ENDINGS))
+        ]
+        samples = read_samples(self.source, self.value, covariates=columns, **self.options.pick("Input"))
+        log.info("Read %s of %r; %s.", counted(len(samples), "sample"), samples.name, crs_label(samples.crs))
+        return samples
+
+    @property
+    def transform(self) -> Transform:
+        transform = as_transform(self.options.get("transform"))
+        if transform == BoxCox():
+            return BoxCox(self.options.get("boxcox_power"))
+        self.options.refuse(("boxcox_power",), "it goes with --transform boxcox")
+        return transform
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """None if a model was given."""
+        if "model" in self.options:
+            self.options.refuse(("Fit",), "with --model nothing is fitted")
+            return None
+        given = self.options.pick("Fit", "Mean", "threads")
+        fit = fit_model(self.samples, transform=self.transform, progress=self.progress, **given)
+        log.info("Fitted %s.", fit.model)
+        return fit
+
+    @cached_property
+    def kriging(self) -> Kriging:
+        given = {name.removeprefix("search_"): value for name, value in self.options.pick("Search").items()}
+        search = Search(**given) if given else None
+        model = self.fit.model if self.fit else as_model(self.options.get("model"))
+        return Kriging(
+            self.samples, model, search=search, transform=self.transform, **self.options.pick("Mean")
+        )
+
+    def finish(self, summary: dict[str, Any], validation: Validation | None = None) -> dict[str, Any]:
+        """Complete the summary, and write the report if one is wanted."""
+        if self.fit:
+            summary = {**summary, "fit": self.fit.describe()}
+        if "report" in self.options:
+            path = Path(self.options.get("report"))
+            page = self._report(summary, validation)
+            with staged([path], overwrite=self.options.get("overwrite", False)) as (draft,):
+                draft.write_text(page, encoding="utf-8")
+            summary = {**summary, "outputs": {**summary["outputs"], "report": os.fspath(path)}}
+        return {**summary, "notices": self.notices}
+
+    def _report(self, summary: dict[str, Any], validation: Validation | None) -> str:
+        from geokrige.report import kriging_report
+
+        kriging = self.kriging
+        try:
+            with silenced():
+                validation = validation or cross_validate(
+                    kriging, threads=self.options.get("threads"), progress=self.progress
+                )
+        except GeokrigeError as problem:
+            notify(f"The report has no cross-validation. {problem}")
+        rasters = {
+            name: path
+            for name, path in summary["outputs"].items()
+            if path.lower().endswith((".tif", ".tiff"))
+        }
+        return kriging_report(
+            summary=summary,
+            samples=kriging.samples,
+            residuals=self.fit.residuals if self.fit else kriging._observations.detrended(),
+            model=kriging.model,
+            fit=self.fit,
+            validation=validation,
+            rasters=rasters or None,
+            notices=list(self.notices),
+            command=self.options.command_line(self.source, self.value, self.output),
+        )
