@@ -56,10 +56,12 @@ if not TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("geokrige.plot")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'geokrige' has no attribute {name!r}")
     return getattr(import_module(f"geokrige.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*_MODULE_OF, "__version__"]
+    return [*_MODULE_OF, "plot", "__version__"]

@@ -24,7 +24,11 @@ def ranking_table(summary: dict[str, Any]) -> str:
     fit = summary["fit"]
     best = fit["ranking"][0]["criterion"]
     rows = [
-        (f"{entry['criterion'] - best:.1f}", entry["parameters"], entry["description"])
+        (
+            f"{entry['criterion'] - best:.1f}",
+            entry["parameters"],
+            entry["description"] + (f"; {entry['remark']}" if entry["remark"] else ""),
+        )
         for entry in fit["ranking"]
     ]
     test = fit["independence"]

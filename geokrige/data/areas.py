@@ -121,7 +121,11 @@ def polygon_nodes(polygon: Any, counts: tuple[int, int]) -> tuple[Floats, Floats
     else:
         pieces = _cut(polygon, counts)
     areas = shapely.area(pieces)
-    return shapely.get_coordinates(shapely.centroid(pieces)), areas / areas.sum()
+    nodes = shapely.centroid(pieces)
+    # A bent piece's centroid can lie outside the polygon, where a drift may have no value.
+    outside = ~shapely.intersects(pieces, nodes)
+    nodes[outside] = shapely.point_on_surface(pieces[outside])
+    return shapely.get_coordinates(nodes), areas / areas.sum()
 
 
 def _cut(polygon: Any, counts: tuple[int, int]) -> Geometries:

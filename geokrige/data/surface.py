@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geokrige.data.crs import crs_label, parse_crs, reproject
+from geokrige.data.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
 from geokrige.errors import GeokrigeError, notify
 
 Floats = NDArray[np.float64]
 
 # Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
 _WINDOW = 1024
+_GLANCED_BLOCKS = 256
 
 
 @contextmanager
@@ -55,6 +57,7 @@ class Surface:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
+            self.codes = _undeclared_codes(dataset)
             if dataset.count > 1:
                 notify(f"{self.path} has {dataset.count} bands; the first is used.")
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, working_crs)
@@ -78,7 +81,7 @@ class Surface:
             with rasterio.open(self.path) as dataset:
                 for members in np.split(inside[order], np.flatnonzero(np.diff(squares[order])) + 1):
                     if len(members):
-                        values[members] = _interpolate(dataset, rows[members], columns[members])
+                        values[members] = _interpolate(dataset, rows[members], columns[members], self.codes)
         except rasterio.errors.RasterioError as problem:
             raise GeokrigeError(
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
@@ -86,7 +89,33 @@ class Surface:
         return values
 
 
-def _interpolate(dataset: Any, rows: Floats, columns: Floats) -> Floats:
+def _undeclared_codes(dataset: Any) -> list[float]:
+    """The usual nodata codes that cannot be values of this raster, to judge by a grid of its cells."""
+    import rasterio
+
+    cells, blocks = [], list(dataset.block_windows(1))
+    try:
+        for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
+            block = dataset.read(1, window=window, masked=True).compressed()
+            cells.append(block[:: len(block) // 4096 + 1].astype(float))
+    except rasterio.errors.RasterioError as problem:
+        raise GeokrigeError(
+            f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
+        ) from None
+    seen = np.unique(np.concatenate(cells))
+    seen = seen[np.isfinite(seen)]
+    found = likely_codes(seen)
+    if found.any():
+        notify(
+            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared so."
+        )
+    if found.all():
+        return list(seen)
+    codes = np.array([*USUAL_CODES, -HUGE, HUGE])
+    return list(codes[likely_codes(np.append(codes, seen[~found][[0, -1]]))[:-2]])
+
+
+def _interpolate(dataset: Any, rows: Floats, columns: Floats, codes: list[float]) -> Floats:
     height, width = dataset.shape
     rows, columns = np.clip(rows - 0.5, 0, height - 1), np.clip(columns - 0.5, 0, width - 1)
     row, column = rows.astype(np.intp), columns.astype(np.intp)
@@ -94,6 +123,7 @@ def _interpolate(dataset: Any, rows: Floats, columns: Floats) -> Floats:
     top, left = int(row.min()), int(column.min())
     window = (top, min(int(row.max()) + 2, height)), (left, min(int(column.max()) + 2, width))
     cells = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
+    cells[holds_code(cells.ravel(), codes).reshape(cells.shape)] = np.nan
     cells = np.pad(cells * dataset.scales[0] + dataset.offsets[0], (0, 1), mode="edge")
     known = np.isfinite(cells)
     cells[~known] = 0.0

@@ -26,3 +26,8 @@ def quoted(texts: Iterable[object], most: int = 30) -> str:
     items = [str(text) for text in texts]
     shown = ", ".join(repr(text if len(text) <= 60 else text[:59] + "…") for text in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def rounded(number: float) -> str:
+    """Three significant digits, without an exponent for everyday sizes."""
+    return f"{float(f'{number:.3g}'):,.9g}"

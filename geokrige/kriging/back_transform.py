@@ -91,6 +91,8 @@ class Distribution:
             products = _hermite_covariances(spread, covariance, np.sqrt(variances), first, second)
         self._mean = weighted_mean(means, weights)
         self._variance = np.maximum(np.einsum("pt,pt->t", products, pair_weights), 0.0)
+        #: Where the predicted scores vary clearly more than the true ones, so that s² is negative.
+        self.is_overreached = weighted_mean(variances + 2 * lagrange, weights) < -0.05
         if lagrange.any():
             means = expected_value(transform, scores, variances + 2 * lagrange)
         self.prediction = weighted_mean(means, weights)

@@ -18,6 +18,8 @@ from geokrige.errors import GeokrigeError, notify, require_number
 Floats = NDArray[np.float64]
 #: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
 Layers = dict[str, NDArray[Any]]
+#: A layer that is only counted: 1 where the back-transform cannot correct for an extrapolated drift.
+OVERREACHED = "overreached"
 
 
 class Status(IntEnum):
@@ -175,6 +177,8 @@ class Audit:
             counts["wild"] = int(
                 np.count_nonzero((prediction < self.lowest - span) | (prediction > self.highest + span))
             )
+        if OVERREACHED in layers:
+            counts[OVERREACHED] = int(np.count_nonzero(layers[OVERREACHED] == 1))
         return counts
 
     def report(self, counts: Counter[str]) -> dict[str, Any]:
@@ -194,6 +198,12 @@ class Audit:
             notify(
                 f"{share('regularised')} had nearly singular systems, which were regularised by "
                 f"{self.regularisation}. The model is too smooth for samples this close: add a nugget."
+            )
+        if counts[OVERREACHED]:
+            notify(
+                f"At {share(OVERREACHED)} the drift is extrapolated so far that the mean in the original "
+                "units "
+                "is unreliable, and can lie outside its quantiles. Simplify the drift, or use --quantile 0.5."
             )
         if counts["negative"]:
             notify(

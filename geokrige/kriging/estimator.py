@@ -13,6 +13,7 @@ from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.back_transform import Distribution, gaussian_exceedance, in_patches
 from geokrige.kriging.estimate import (
+    OVERREACHED,
     Audit,
     Layers,
     Status,
@@ -145,6 +146,7 @@ class Estimator:
         weights = np.broadcast_to(targets.weights, scores.shape)
         nugget = 0.0 if targets.is_point else self.model.nugget
         layers: Layers = {name: np.zeros(len(targets)) for name in wanted.layer_names}
+        layers[OVERREACHED] = np.zeros(len(targets))
         for patch in in_patches(len(targets)):
             if not is_estimated(solved.status[patch]).any():
                 continue
@@ -153,6 +155,7 @@ class Estimator:
                 for array in (scores, solved.covariance, lagrange, weights)
             ]
             known = Distribution(self.observations.transform, parts[0], parts[1], nugget, parts[2], parts[3])
+            layers[OVERREACHED][patch] = known.is_overreached
             layers["prediction"][patch] = known.prediction
             layers["variance"][patch] = known.variance + wanted.observation_error
             for share in wanted.quantiles:

@@ -11,23 +11,21 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.data.areas import polygon_nodes, polygons_in
 from geokrige.data.crs import parse_crs, reproject
+from geokrige.data.nodata import likely_codes
 from geokrige.data.placing import likely_crs, notify_if_remote
 from geokrige.data.samples import Samples
 from geokrige.data.surface import notify_of_assumed_crs
-from geokrige.data.wording import quoted
+from geokrige.data.wording import quoted, row_list
 from geokrige.engine.lanes import LANES
 from geokrige.engine.tree import halving_order, levels_for
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.errors import GeokrigeError, notify, require_number
 from geokrige.kriging.cells import checked_elevation
-from geokrige.kriging.estimate import Status
-from geokrige.kriging.targets import Targets, as_blocks, checked_support, node_counts
+from geokrige.kriging.polygons import polygon_targets
+from geokrige.kriging.targets import MAX_NODES, Targets, as_blocks, checked_support, located, node_counts
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
-
-POLYGON_DISCRETIZATION = 16
 
 
 def feature_targets(
@@ -41,6 +39,7 @@ def feature_targets(
     discretize: int | Sequence[int] | None = None,
     elevation: float | None = None,
     covariates: Mapping[str, ArrayLike] | None = None,
+    most_nodes: int = MAX_NODES,
 ) -> Targets:
     """One target for each row of an array, a table or a layer."""
     frame = as_frame(source)
@@ -53,7 +52,7 @@ def feature_targets(
     if is_areal:
         if block_size is not None:
             raise GeokrigeError("--block-size makes blocks around points, but these targets are polygons.")
-        targets = _polygon_targets(frame, samples, crs, discretize, elevation)
+        targets = polygon_targets(frame, samples, crs, discretize, elevation, most_nodes)
     else:
         targets = _point_targets(source if frame is None else frame, samples, crs, elevation)
         if block_size is not None:
@@ -62,7 +61,7 @@ def feature_targets(
                 targets, np.eye(3)[: len(sizes)] * sizes[:, None], node_counts(discretize, len(sizes))
             )
     notify_if_remote(targets.centres[:2, targets.status == 0].T, samples, "The targets")
-    return replace(targets, columns=_columns(needed_columns, frame, covariates or {}, len(targets)))
+    return replace(targets, columns=_columns(needed_columns, samples, frame, covariates or {}, len(targets)))
 
 
 def as_frame(source: Any) -> Any:
@@ -109,12 +108,7 @@ def _point_targets(source: Any, samples: Samples, crs: Any, elevation: float | N
     if axes == 2:
         centres[2] = checked_elevation(elevation, samples.dimension, "the targets are")
     centres[:axes] = reproject(coords, crs, samples.crs).T
-    return Targets(centres, _located(centres))
-
-
-def _located(centres: Floats) -> NDArray[np.uint8]:
-    # Beyond this, squared distances overflow.
-    return np.where((np.abs(centres) < 1e30).all(axis=0), Status.OK, Status.NO_LOCATION).astype(np.uint8)
+    return Targets(centres, located(centres))
 
 
 def _coordinates(source: Any, axes: int) -> Floats:
@@ -140,38 +134,8 @@ def _block_sizes(block_size: float | Sequence[float], dimension: int) -> Floats:
     return np.broadcast_to(sizes, dimension)
 
 
-def _polygon_targets(
-    frame: Any, samples: Samples, crs: Any, discretize: int | Sequence[int] | None, elevation: float | None
-) -> Targets:
-    geometries = np.asarray(frame.geometry.array)
-    source_crs = parse_crs(frame.crs or crs)
-    if source_crs is None:
-        source_crs = likely_crs(shapely.get_coordinates(geometries), samples, "The polygons", as_given=True)
-    notify_of_assumed_crs("The layer of targets", source_crs, samples.crs)
-    across, down = node_counts(discretize, 2, POLYGON_DISCRETIZATION)
-    centres = np.full((3, len(geometries)), np.nan)
-    centres[2] = checked_elevation(elevation, samples.dimension, "polygons are")
-    offsets, weights = (
-        np.zeros((across * down, 3, len(geometries))),
-        np.zeros((across * down, len(geometries))),
-    )
-    most = 1
-    for index, polygon in enumerate(polygons_in(geometries, source_crs, samples.crs)):
-        if polygon is not None:
-            nodes, shares = polygon_nodes(polygon, (across, down))
-            centres[:2, index] = shapely.get_coordinates(polygon.centroid)[0]
-            # Spare nodes have no weight, and repeat the first so that a drift has a value at them too.
-            offsets[:, :2, index] = nodes[0] - centres[:2, index]
-            offsets[: len(nodes), :2, index], weights[: len(nodes), index] = (
-                nodes - centres[:2, index],
-                shares,
-            )
-            most = max(most, len(nodes))
-    return Targets(centres, _located(centres), offsets[:most], weights[:most], is_point=False)
-
-
 def _columns(
-    names: Sequence[str], frame: Any, given: Mapping[str, ArrayLike], count: int
+    names: Sequence[str], samples: Samples, frame: Any, given: Mapping[str, ArrayLike], count: int
 ) -> dict[str, Floats]:
     if unused := [name for name in given if name not in names]:
         raise GeokrigeError(
@@ -191,7 +155,13 @@ def _columns(
             )
         if len(values) != count:
             raise GeokrigeError(f"The covariate {name!r} has {len(values):,} values for {count:,} targets.")
-        columns[name] = np.where(np.isfinite(values), values, np.nan)
+        known = samples.covariates[name]
+        codes = likely_codes(np.append(values, [known.min(), known.max()]))[:count] & ~np.isin(values, known)
+        if codes.any():
+            notify(
+                f"{name!r} holds a likely nodata code at the targets in {row_list(np.flatnonzero(codes))}."
+            )
+        columns[name] = np.where(np.isfinite(values) & ~codes, values, np.nan)
     return columns
 
 

@@ -164,15 +164,17 @@ def run_on_targets(
     for name, layer in whole.items():
         layer[...] = targets.status if name == "status" else np.nan
 
-    def fill(run: Any) -> int:
-        for name, layer in job.compute(targets.take(run)).items():
-            whole[name][..., run] = layer
-        return len(run)
+    def fill(run: Any) -> tuple[int, Counter[str]]:
+        layers = job.compute(targets.take(run))
+        for name, layer in whole.items():
+            layer[..., run] = layers[name]
+        return len(run), job.audit.count(layers)
 
     done = int(np.count_nonzero(targets.status))
+    counts = job.audit.count({"status": targets.status[targets.status != 0]})
     progress(job.stage, done, len(targets))
     with closing(ordered_map(fill, compact_runs(targets, length), threads)) as runs:
-        for count in runs:
-            done += count
+        for count, found in runs:
+            done, counts = done + count, counts + found
             progress(job.stage, done, len(targets))
-    return whole, job.audit.report(job.audit.count(whole))
+    return whole, job.audit.report(counts)

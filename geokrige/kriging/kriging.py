@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,27 +10,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.data.crs import crs_label, same_crs
 from geokrige.data.grid import Grid
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.default_search import default_search
 from geokrige.kriging.estimate import Estimate, Wanted
-from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.estimator import MAX_TRANSFORMED_NODES, Estimator
 from geokrige.kriging.features import feature_targets
 from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
 from geokrige.kriging.mean import Mean, PriorLike, Source
+from geokrige.kriging.model_checks import agreed_transform, check_model
 from geokrige.kriging.observations import Observations
+from geokrige.kriging.polygons import covering_search
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.regression import Coefficients, drift_coefficients, regression
 from geokrige.kriging.search import Search
 from geokrige.kriging.simulation import SimulationJob
-from geokrige.kriging.targets import Targets
+from geokrige.kriging.targets import MAX_NODES, Targets
 from geokrige.kriging.weights import Weights, weights_of
 from geokrige.model.file import ModelLike, as_model, model_to_dict
 from geokrige.model.model import Model
-from geokrige.model.transforms import BoxCox, Transform, as_transform, describe_transform
+from geokrige.model.transforms import Transform, as_transform, describe_transform
 from geokrige.running import Progress
 
 
@@ -67,10 +69,9 @@ class Kriging:
             raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
         self._model = as_model(model)
         assumed = Mean.from_options(samples, mean, trend, drift, prior)
-        _check_model(self._model, samples, assumed)
-        self._observations = Observations(
-            samples, assumed, _agreed_transform(self._model, as_transform(transform))
-        )
+        agreed = agreed_transform(self._model, as_transform(transform))
+        check_model(self._model, samples, assumed, agreed)
+        self._observations = Observations(samples, assumed, agreed)
         self._given_search = search and search.resolved(len(self.samples), samples.dimension, self._model)
         values = self.samples.values
         if values.min() == values.max() and assumed.known is None and assumed.prior is None:
@@ -136,7 +137,7 @@ class Kriging:
         Args:
             targets: A `Grid`; coordinates (n, 2 or 3); or a table or layer of points or polygons.
             support: For a grid, "block" (the default) estimates each cell's average and "point" its centre.
-            discretize: Nodes along each axis of a block: 4 by default, and 16 for a polygon.
+            discretize: Nodes along each axis of a block: 4 by default, and 16 to 64 for a polygon.
             block_size: Makes each point the centre of a block of this size.
             mask: For a grid, polygons (a path, a layer or a geometry) outside which cells are nodata.
             elevation: The z of a grid or of polygons, when the samples are 3D.
@@ -153,7 +154,7 @@ class Kriging:
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         places = self._places(targets, support, discretize, block_size, mask, elevation, crs, covariates)
-        job = KrigingJob(self._estimator, wanted)
+        job = KrigingJob(self._suited_to(places)._estimator, wanted)
         if isinstance(places, Cells):
             return Estimate._from_layers(
                 run_on_grid(job, places, threads, tile_size, progress), wanted, places.grid
@@ -177,19 +178,23 @@ class Kriging:
         Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and
         the keywords from `support` to `covariates`, are as for `predict`.
         """
-        places = self._places(targets, **placing)
-        job = SimulationJob(self._estimator, realizations, seed, conditional, threads, progress)
+        places = self._places(targets, **_known_keywords(placing))
+        job = SimulationJob(
+            self._suited_to(places)._estimator, realizations, seed, conditional, threads, progress
+        )
         if isinstance(places, Cells):
             return run_on_grid(job, places, threads, tile_size, progress)["realizations"]
         return run_on_targets(job, places, threads, progress)[0]["realizations"]
 
     def weights(self, targets: Any, **placing: Any) -> Weights:
         """Each target's neighbours, weights and Lagrange multipliers. Arguments are as for `simulate`."""
-        return weights_of(self._estimator, self._targets(targets, **placing)[0])
+        places, _ = self._targets(targets, **placing)
+        return weights_of(self._suited_to(places)._estimator, places)
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
         """The predictions at a small set of targets, with the full covariance of their errors."""
-        return posterior_of(self._estimator, *self._targets(targets, **placing))
+        places, shape = self._targets(targets, **placing)
+        return posterior_of(self._suited_to(places)._estimator, places, shape)
 
     def coefficients(self) -> Coefficients:
         """The drift coefficients and their covariance, from all samples whatever the search."""
@@ -199,7 +204,7 @@ class Kriging:
         """The exact log-likelihood of the model, for the transformed values if there is a transform.
 
         An unknown drift is taken at its best fit, or if `restricted`, filtered out as REML does. With a
-        prior, both are the marginal likelihood.
+        prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into.
         """
         if self.model.order >= 0 and not restricted:
             raise GeokrigeError(
@@ -208,9 +213,21 @@ class Kriging:
         fitted = regression(self._observations, self.model)
         return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
 
+    def _suited_to(self, places: Cells | Targets) -> Kriging:
+        """This estimator, or the same with a search that reaches across large polygons."""
+        if isinstance(places, Cells):
+            return self
+        search = covering_search(places, self.samples, self.search, is_given=self._given_search is not None)
+        if search == self.search:
+            return self
+        other = copy.copy(self)
+        other._given_search = search
+        vars(other).pop("_estimator", None)
+        return other
+
     def _targets(self, targets: Any, **placing: Any) -> tuple[Targets, tuple[int, ...]]:
         """All targets at once, and the shape that results for them take."""
-        places = self._places(targets, **placing)
+        places = self._places(targets, **_known_keywords(placing))
         if not isinstance(places, Cells):
             return places, (len(places),)
         require_few_targets(places.grid.width * places.grid.height)
@@ -243,6 +260,7 @@ class Kriging:
                 discretize=discretize,
                 elevation=elevation,
                 covariates=covariates,
+                most_nodes=MAX_TRANSFORMED_NODES if self._observations.is_transformed else MAX_NODES,
             )
         if block_size is not None or crs is not None or covariates is not None:
             raise GeokrigeError(
@@ -258,47 +276,8 @@ class Kriging:
         )
 
 
-def _check_model(model: Model, samples: Samples, mean: Mean) -> None:
-    model.require_dimension(samples.dimension)
-    if model.total_sill == 0:
-        raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
-    if model.crs and samples.crs is not None and not same_crs(model.crs, samples.crs):
-        raise GeokrigeError(
-            f"The model was fitted in {crs_label(model.crs)}, but the working CRS is "
-            f"{crs_label(samples.crs)}, in which its ranges and angles mean something else. Give the model's "
-            "CRS as --to-crs, or fit anew."
-        )
-    if len(mean.varying_terms) < len(model.residuals_of):
-        notify(
-            f"The model describes the residuals after {', '.join(model.residuals_of)}, but this run has "
-            f"{', '.join(mean.varying_terms) or 'a constant mean'}, so its variance is likely too low. Give "
-            "the "
-            "--trend, --drift or --mean of the fit, or fit anew."
-        )
-    if model.order < 0:
-        return
-    kind = max(model.structures, key=lambda structure: structure.order).kind
-    if mean.known is not None or mean.prior is not None:
-        raise GeokrigeError(
-            f"A {kind} model has no sill, so its mean must be estimated freely. Leave out --mean and --prior."
-        )
-    if mean.trend < model.order:
-        raise GeokrigeError(f"A {kind} model is valid only with a linear drift. Give --trend {model.order}.")
-
-
-def _agreed_transform(model: Model, given: Transform) -> Transform:
-    """The transform to use: the given one, with the Box-Cox power that the model was fitted with."""
-    recorded = model.transform
-    if recorded is None or recorded == given or (recorded == BoxCox() and type(given) is BoxCox):
-        return given
-    if given == BoxCox() and type(recorded) is BoxCox:
-        return recorded
-
-    def words(transform: Transform) -> str:
-        options = describe_transform(transform).items()
-        return " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options)
-
-    raise GeokrigeError(
-        f"The model was fitted with {words(recorded)}, so it does not describe the values under "
-        f"{words(given)}. Give {words(recorded)}, or fit anew."
-    )
+def _known_keywords(placing: dict[str, Any]) -> dict[str, Any]:
+    known = "support", "discretize", "block_size", "mask", "elevation", "crs", "covariates"
+    if unknown := [name for name in placing if name not in known]:
+        raise TypeError(f"Unexpected keyword argument {unknown[0]!r}. Targets take {', '.join(known)}.")
+    return placing

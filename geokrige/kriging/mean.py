@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -86,6 +88,7 @@ class Covariate:
     @classmethod
     def from_source(cls, source: Source, samples: Samples) -> Covariate:
         if callable(source):
+            _require_one_argument(source)
             return cls(getattr(source, "__name__", type(source).__name__), source)
         if isinstance(source, str) and source in samples.covariates:
             return cls(source, None)
@@ -119,6 +122,17 @@ class Covariate:
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan).ravel(), len(coords))
 
 
+def _require_one_argument(function: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        raise GeokrigeError(
+            "A drift or mean function takes one array of coordinates (n, 2 or 3), as in lambda at: at[:, 0]."
+        ) from None
+    except ValueError:
+        pass  # Some built-in functions have no signature.
+
+
 @dataclass(frozen=True)
 class Mean:
     """What is assumed of the mean. It decides the kind of kriging."""
@@ -148,7 +162,7 @@ class Mean:
                     "--mean is a mean that is known in full, so it does not go with --trend, --drift or "
                     "--prior. To have a raster's coefficient estimated, give it as --drift."
                 )
-            is_source = callable(mean) or isinstance(mean, str | os.PathLike)
+            is_source = not isinstance(mean, numbers.Real)
             known = Covariate.from_source(mean, samples) if is_source else require_number("mean", mean)  # type: ignore[arg-type]
         drifts = tuple(Covariate.from_source(source, samples) for source in sources)  # type: ignore[arg-type]
         made = cls(known, trend, drifts, None if prior is None else as_prior(prior), samples.dimension)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted, row_list
 from geokrige.errors import GeokrigeError, notify
+from geokrige.kriging.despiking import despiked_scores
 from geokrige.kriging.mean import Covariate, Mean
-from geokrige.model.transforms import Transform
+from geokrige.model.transforms import NormalScore, Transform
 
 Floats = NDArray[np.float64]
 
@@ -40,7 +41,10 @@ class Observations:
         self.coords, covariates = self.samples.coords[self.order], covariates[:, self.order]
         self.transform = _fitted(transform, self.samples)
         values, errors = self.samples.values[self.order], self.samples.error[self.order]
-        self.scores = self.transform.forward(values)
+        if isinstance(self.transform, NormalScore):
+            self.scores = despiked_scores(self.transform, self.coords, values)
+        else:
+            self.scores = self.transform.forward(values)
         self.errors = errors
         if self.is_transformed and errors.any():
             self.errors = errors * self.transform.slope(values, np.sqrt(errors)) ** 2
@@ -48,6 +52,12 @@ class Observations:
                 f"The measurement error is a variance of the original values, and is carried through the "
                 f"{self.transform.name} transform by its slope at each sample."
             )
+            if self.transform.needs_positive_values and (rough := errors > (values / 4) ** 2).mean() > 0.05:
+                notify(
+                    f"That is a poor approximation for the {rough.sum():,} samples whose error passes a "
+                    "quarter of "
+                    "their value, and biases the map upward, by several per cent. Compare with no transform."
+                )
 
         self.covariates = covariates
         variables = np.vstack([self.coords.T, covariates])
@@ -144,7 +154,16 @@ class Observations:
                 )
             if beyond > high - low > 0:
                 notify(f"{span}. Check its units.")
-        elif self.mean.prior is None and self.terms.shape[1] > 1:
+        elif self.mean.prior is not None:
+            row = np.linalg.solve(self.to_given.T, self.terms.mean(axis=0))
+            allowance = max(np.ptp(self.scores), 3.0, 3 * np.sqrt(row @ self.mean.prior.covariance @ row))
+            if self.is_transformed and abs(level - self.scores.mean()) > allowance:
+                raise GeokrigeError(
+                    f"The prior expects a mean of {level:.4g}, but after the {self.transform.name} transform "
+                    "the "
+                    f"values average {self.scores.mean():.4g}. Give the prior for the transformed values."
+                )
+        elif self.terms.shape[1] > 1:
             novelty = np.abs(np.diag(np.linalg.qr(self.terms, mode="r"))) / np.sqrt(len(self))
             novelty = np.pad(novelty, (0, self.terms.shape[1] - len(novelty)))
             if unknown := [

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.errors import GeokrigeError, require_count
+from geokrige.kriging.estimate import Status
 
 Floats = NDArray[np.float64]
 
@@ -30,6 +31,7 @@ class Targets:
         is_point: False for an average over nodes, which leaves the nugget out.
         columns: The values of covariates that are no functions of position.
         hidden: For cross-validation: the label of the samples that each target must not use.
+        samples_inside: For polygons, how many samples each holds.
     """
 
     centres: Floats
@@ -39,6 +41,7 @@ class Targets:
     is_point: bool = True
     columns: Mapping[str, Floats] = field(default_factory=dict)
     hidden: NDArray[np.int64] | None = None
+    samples_inside: NDArray[np.intp] | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -55,6 +58,7 @@ class Targets:
             weights=own(self.weights),
             columns={name: column[index] for name, column in self.columns.items()},
             hidden=None if self.hidden is None else self.hidden[index],
+            samples_inside=None,
         )
 
     def node(self, index: int) -> Targets:
@@ -64,6 +68,12 @@ class Targets:
     def node_positions(self) -> Floats:
         """(3, nodes, targets)"""
         return self.centres[:, None, :] + self.offsets.transpose(1, 0, 2)
+
+
+def located(centres: Floats) -> NDArray[np.uint8]:
+    """The status that targets start with."""
+    # Beyond this, squared distances overflow.
+    return np.where((np.abs(centres) < 1e30).all(axis=0), Status.OK, Status.NO_LOCATION).astype(np.uint8)
 
 
 def weighted_mean(values: Floats, weights: Floats) -> Floats:

@@ -11,6 +11,7 @@ from typing import Any
 from geokrige.errors import GeokrigeError
 from geokrige.files import read_json, require_keys, staged
 from geokrige.model.model import Model
+from geokrige.model.skgstat import from_skgstat, is_variogram
 from geokrige.model.structures import KINDS, Structure
 from geokrige.model.transforms import BoxCox, as_transform, describe_transform
 
@@ -100,13 +101,15 @@ def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bo
 
 
 def as_model(model: object) -> Model:
-    """The model that a `Model`, a lone structure or the path of a model file stands for."""
+    """The model that a `Model`, a lone structure, a model file's path or a `skgstat.Variogram` stands for."""
     if isinstance(model, Model):
         return model
     if isinstance(model, Structure):
         return Model(structures=(model,))
     if isinstance(model, str | os.PathLike):
         return read_model(model)
+    if is_variogram(model):
+        return from_skgstat(model)
     raise GeokrigeError(
         f"A model is a sum of structures, the .model of a fit, or the path of a model file, "
         f"not {type(model).__name__}."

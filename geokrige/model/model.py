@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -93,17 +94,23 @@ class Model:
         covariance = self.covariance(lags)
         return self.covariance(np.zeros(np.shape(lags)[-1])) - covariance
 
+    def to_skgstat(self, samples: Any) -> Any:
+        """A `skgstat.Variogram` of the `Samples`, with exactly this model."""
+        from geokrige.model.skgstat import to_skgstat
+
+        return to_skgstat(self, samples)
+
     def require_dimension(self, dimension: int) -> None:
         """Refuse the model if its anisotropy has another dimension than the samples."""
         for structure in self.structures:
             require_dimension(structure.ranges, dimension, f"The model's {structure.kind} structure")
 
     def __str__(self) -> str:
-        terms = [f"nugget {self.nugget:.4g}"] if self.nugget or not self.structures else []
+        terms = [f"nugget {_four_digits(self.nugget)}"] if self.nugget or not self.structures else []
         for structure in self.structures:
             parts = [
-                f"partial sill {structure.partial_sill:.4g}",
-                "range " + " × ".join(f"{float(f'{length:.4g}'):g}" for length in structure.ranges),
+                f"partial sill {_four_digits(structure.partial_sill)}",
+                "range " + " × ".join(map(_four_digits, structure.ranges)),
             ]
             if structure.angles and len(structure.ranges) > 1:
                 named = zip(("azimuth", "dip", "rake"), structure.angles, strict=False)
@@ -111,6 +118,10 @@ class Model:
             parts += [f"{name} {value:.3g}" for name, value in structure.shape_parameters.items()]
             terms.append(f"{structure.kind} ({', '.join(parts)})")
         return " + ".join(terms)
+
+
+def _four_digits(number: float) -> str:
+    return f"{float(f'{number:.4g}'):.8g}"
 
 
 def Nugget(variance: float) -> Model:

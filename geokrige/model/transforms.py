@@ -107,7 +107,7 @@ class NormalScore(Transform):
         return NormalScore(np.sort(values), special.ndtri((np.arange(len(values)) + 0.5) / len(values)))
 
     def forward(self, values: Floats) -> Floats:
-        # Equal values share the middle of their ranks, so that no tie is broken by row order.
+        # Equal values share the middle of their ranks. Samples are told apart by their surroundings instead.
         distinct, first, counts = np.unique(self.ordered, return_index=True, return_counts=True)
         return np.interp(values, distinct, special.ndtri((first + counts / 2) / len(self.ordered)))
 

@@ -75,7 +75,8 @@ def add_colour_bar(ax: Axes, artist: ScalarMappable, label: str) -> None:
     """A scale as tall as the axis, pointed at an end that values lie beyond."""
     from matplotlib.transforms import ScaledTranslation
 
-    values, (low, high) = np.ma.compressed(np.ma.masked_invalid(artist.get_array())), artist.get_clim()
+    values: Floats = np.ma.compressed(np.ma.array(artist.get_array()))
+    low, high = artist.get_clim()
     ends = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
     # An inset follows the box of a map, which its fixed aspect makes smaller than its place in the layout.
     gap = ScaledTranslation(0.1, 0, ax.figure.dpi_scale_trans)

@@ -26,6 +26,7 @@ from geokrige.report.verdict import headline_numbers, judge
 from geokrige.variogram.fit import Fit
 
 _METHODS = {
+    "penalized-reml": "restricted maximum likelihood with weak priors",
     "reml": "restricted maximum likelihood",
     "ml": "maximum likelihood",
     "least-squares": "weighted least squares",

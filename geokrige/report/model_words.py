@@ -110,7 +110,9 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
             "\n".join(map(_angles, entry.model.structures)) or MISSING,
             entry.parameters,
             *([f"{entry.log_likelihood:,.1f}".replace("-", "−")] if has_likelihood else []),
-            "chosen" if entry is best else f"+{max(entry.criterion - best.criterion, 0):,.1f}",
+            "chosen"
+            if entry is best
+            else entry.remark or f"+{max(entry.criterion - best.criterion, 0):,.1f}",
         ]
         for place, entry in enumerate(fit.ranking[:_MOST_RANKED], 1)
     ]

@@ -95,5 +95,5 @@ def _add_surprises(page: Page, validation: Validation) -> None:
             for index in worst
         ],
         title="The samples that fit least",
-        note="Worth checking for mistakes in the data. Rows count from 1; coordinates are in the working CRS.",
+        note="Worth checking for mistakes. Rows count from 1; coordinates are in the working CRS.",
     )

@@ -15,6 +15,7 @@ from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning, Floats, 
 from geokrige.errors import GeokrigeError, notify, require_count, require_number
 from geokrige.model.anisotropy import axes
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
+from geokrige.variogram.robust import BINNINGS, ESTIMATORS, robust_bins, rule_edges
 
 LAGS = 15
 TOLERANCE = 22.5
@@ -53,6 +54,12 @@ class Direction:
         """The axis as a unit vector (east, north, up)."""
         return axes((self.azimuth, self.dip))[0]
 
+    def holds(self, lags: Floats) -> NDArray[np.bool_]:
+        """Which lag vectors (n, 3) lie in the cone and the band."""
+        aside = np.linalg.norm(np.cross(lags, self.vector), axis=1) * (1 - 1e-12)
+        cone = np.linalg.norm(lags, axis=1) * math.sin(math.radians(self.tolerance))
+        return aside <= np.minimum(cone, self.bandwidth or math.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalVariogram:
@@ -84,6 +91,8 @@ def empirical_variogram(
     dip: float = 0.0,
     tolerance: float = TOLERANCE,
     bandwidth: float | None = None,
+    estimator: str = "matheron",
+    binning: str = "even",
     max_pairs: int = MAX_PAIRS,
     seed: int = 0,
 ) -> EmpiricalVariogram:
@@ -97,6 +106,9 @@ def empirical_variogram(
         dip: Degrees, positive upward; for 3D samples.
         tolerance: The largest angle between a pair and the direction, in degrees.
         bandwidth: The largest distance of a lag from the direction's line.
+        estimator: "matheron", or scikit-gstat's robust "cressie", "dowd" or "genton".
+        binning: "even", or one of scikit-gstat's rules: "uniform" (equal pair counts), "kmeans", "ward", or
+            "sturges", "scott", "fd", "sqrt" and "doane", which also choose the number of bins.
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
         seed: Chooses the sampled pairs.
     """
@@ -111,7 +123,21 @@ def empirical_variogram(
             "dip, tolerance and bandwidth describe a direction: give an azimuth too (any, if the dip is 90)."
         )
     max_pairs, seed = checked_sampling(max_pairs, seed)
-    variogram = estimate_variogram(sorted_columns(samples), edges, direction, max_pairs, seed)
+    for name, given, known in (("estimator", estimator, ESTIMATORS), ("binning", binning, BINNINGS)):
+        if given not in known:
+            raise GeokrigeError(f"{name} must be one of {', '.join(known)}, not {given!r}.")
+    columns = sorted_columns(samples)
+    if binning != "even":
+        if not isinstance(lags, numbers.Number):
+            raise GeokrigeError("The edges in lags already give the bins: leave binning out.")
+        edges = rule_edges(columns, binning, len(edges) - 1, edges[-1], seed)
+    if estimator == "matheron":
+        variogram = estimate_variogram(columns, edges, direction, max_pairs, seed)
+    else:
+        distance, semivariance, pairs, fraction = map(
+            read_only, robust_bins(columns, edges, direction, estimator, max_pairs, seed)
+        )
+        variogram = EmpiricalVariogram(read_only(edges), distance, semivariance, pairs, direction, fraction)
     report_pairs(variogram.pairs, variogram.sampled_fraction)
     return variogram
 
@@ -159,7 +185,7 @@ def report_pairs(pairs: Integers, fraction: Floats) -> None:
     if fraction.min() < 1:
         notify(
             f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the most "
-            f"thinned lags and {100 * fraction.max():.3g}% at the least. Raise max_pairs to count more."
+            f"thinned lags and {100 * fraction.max():.3g}% at the least."
         )
     if not pairs.any():
         notify("No pair of samples falls in any bin of the variogram. Use longer lags or a wider direction.")

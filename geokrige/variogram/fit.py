@@ -25,6 +25,7 @@ from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, es
 from geokrige.variogram.fit_checks import anisotropy_options, report_weaknesses, usable_samples
 from geokrige.variogram.independence import Independence, independence_test
 from geokrige.variogram.least_squares import FAMILIES
+from geokrige.variogram.left_out import leave_out, without_overconfidence
 from geokrige.variogram.likelihood import Data
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 from geokrige.variogram.parameters import ANISOTROPY, Key, Scales, parse_fixed
@@ -37,7 +38,7 @@ from geokrige.variogram.selection import (
     rank_candidates,
 )
 
-METHODS = ("auto", "reml", "ml", "least-squares")
+METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
 
 _DEFAULT_KINDS = ("exponential", "spherical", "matern")
@@ -100,7 +101,7 @@ def fit_model(
 
     Args:
         samples: 2D or 3D samples.
-        method: "reml", "ml", "least-squares", or "auto" for the best method there is.
+        method: "penalized-reml", "reml", "ml", "least-squares", or "auto" for the best method there is.
         kind: The family, or the families to choose among: spherical, exponential, gaussian, cubic, matern
             or stable.
         structures: How many structures to nest, beside the nugget.
@@ -115,7 +116,7 @@ def fit_model(
         raise GeokrigeError(f"anisotropy must be True, False, or None to let the fit choose: {anisotropy!r}.")
     if not isinstance(samples, Samples):
         raise GeokrigeError(f"A model is fitted to Samples, not {type(samples).__name__}. See read_samples.")
-    method, threads = "reml" if method == "auto" else method, thread_count(threads)
+    method, threads = "penalized-reml" if method == "auto" else method, thread_count(threads)
     held = parse_fixed(fixed, samples.dimension)
     kinds = _checked_kinds(kind, method, held)
     counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
@@ -131,13 +132,15 @@ def fit_model(
     residuals, used = usable_samples(everything)
     choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
     bins = directional_bins(residuals)
-    scales = Scales(bins.variance, diagonal(residuals), bins.spacing, samples.dimension)
+    scales = Scales(
+        bins.variance, diagonal(residuals), bins.spacing, samples.dimension, float(np.median(residuals.error))
+    )
     fitter: Fitter
     if method == "least-squares":
         fitter = LeastSquaresFitter(bins)
     else:
-        data = _likelihood_data(observations, residuals, used, restricted=method == "reml")
-        fitter = LikelihoodFitter(data, bins, choices.anisotropy[-1], threads)
+        data = _likelihood_data(observations, residuals, used, restricted=method != "ml")
+        fitter = LikelihoodFitter(data, bins, choices.anisotropy[-1], method == "penalized-reml", threads)
 
     def finished(model: Model) -> Model:
         # Measurement error can account for everything, and a model without any variance cannot be used.
@@ -147,8 +150,12 @@ def fit_model(
 
     ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
+    if method == "penalized-reml":
+        ranking, left_out = without_overconfidence(ranking, observations)
+    else:
+        left_out = leave_out(ranking[0].model, observations)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
-    report_weaknesses(fit.model, fit.independence, observations, residuals, bins)
+    report_weaknesses(fit.model, fit.independence, left_out, observations, residuals, bins)
     return fit
 
 
@@ -164,7 +171,10 @@ def _checked_kinds(
         return tuple(implied) or (_LEAST_SQUARES_KINDS if method == "least-squares" else _DEFAULT_KINDS)
     names = list(kind) if isinstance(kind, Iterable) and not isinstance(kind, str) else [kind]
     if not names or any(not isinstance(name, str) or name not in FAMILIES for name in names):
-        raise GeokrigeError(f"kind must be one or more of {', '.join(FAMILIES)}, not {kind!r}.")
+        raise GeokrigeError(
+            f"kind must be one or more of {', '.join(FAMILIES)}, not {kind!r}. A model without a sill is not "
+            "fitted: give it with --model."
+        )
     return tuple(family for family in FAMILIES if family in names)
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.data.samples import Samples
-from geokrige.errors import GeokrigeError, notify, silenced
-from geokrige.kriging.holdout import hold_out
+from geokrige.data.wording import rounded
+from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.observations import Observations
-from geokrige.kriging.search import Search
 from geokrige.model.model import Model
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.independence import Independence
+from geokrige.variogram.left_out import LeftOut
 from geokrige.variogram.pair_sampling import diagonal
 
 FEWEST_SAMPLES = 10
@@ -25,7 +25,6 @@ _HEAVY_SKEW = 2.0
 _STRONG_TREND = 0.5
 # Leave-one-out errors above this share of the plain mean's are no gain worth a map.
 _NO_GAIN = 0.97
-_MOST_LEFT_OUT = 5000
 _GIVE_A_MODEL = "give a model of your own (--model)"
 
 
@@ -86,6 +85,7 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
 def report_weaknesses(
     model: Model,
     independence: Independence,
+    left_out: LeftOut,
     observations: Observations,
     residuals: Samples,
     bins: DirectionalBins,
@@ -115,7 +115,7 @@ def report_weaknesses(
             f"distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
         )
         return
-    if (share := _error_share(model, observations)) > _NO_GAIN:
+    if (share := left_out.error_share) > _NO_GAIN:
         notify(
             f"The model predicts left-out samples no better than their plain mean does: its error is "
             f"{share:.0%} of the mean's, and {test}. The map's detail may be noise. {remedy}"
@@ -123,7 +123,8 @@ def report_weaknesses(
     main, extent = model.main_structure, diagonal(residuals)
     if main is not None and main.ranges[0] > extent:
         notify(
-            f"The fitted range ({main.ranges[0]:.3g}) is beyond the data, which span {extent:.3g}: the "
+            f"The fitted range ({rounded(main.ranges[0])}) is beyond the data, which span {rounded(extent)}: "
+            "the "
             "variogram is still rising at the longest lags, as with a trend. Estimates among the samples are "
             "sound, but the range and sill themselves are extrapolated, and so is the variance far from the "
             "samples."
@@ -154,19 +155,3 @@ def _report_trend(observations: Observations, residuals: Samples) -> None:
             f"The values have a strong trend: a plane explains {explained:.0%} of their variance. Beyond the "
             "samples the map will level off instead of following it. If it should follow, give --trend 1."
         )
-
-
-def _error_share(model: Model, observations: Observations) -> float:
-    """The leave-one-out error of the scores over their standard deviation."""
-    labels = np.arange(len(observations))
-    labels[labels % (1 + len(labels) // _MOST_LEFT_OUT) > 0] = -1
-    search = Search().resolved(len(observations), observations.mean.dimension, model)
-    with silenced():
-        score = hold_out(observations, model, search, labels).score
-    known = np.isfinite(score)
-    if not known.any():
-        return 0.0
-    weights = 1 / (observations.errors[known] + model.total_sill)
-    scores = observations.scores[known]
-    spread = np.average((scores - np.average(scores, weights=weights)) ** 2, weights=weights)
-    return math.sqrt(np.average((scores - score[known]) ** 2, weights=weights) / spread) if spread else 0.0

@@ -73,20 +73,29 @@ def entries(model: Model) -> Floats:
 
 
 @lru_cache(maxsize=12)
-def _tables(unit: Structure) -> Floats:
-    table = tabulate(unit.correlation, _OCTAVES)
+def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
+    table = tabulate(unit.correlation, octaves)
     by_shape = np.zeros_like(table)
     for name, value in unit.shape_parameters.items():
         step = value * _SHAPE_STEP
         nearby: dict[str, Any] = {name: value - step}
-        by_shape = np.subtract(table, tabulate(replace(unit, **nearby).correlation, _OCTAVES)) / step
+        by_shape = np.subtract(table, tabulate(replace(unit, **nearby).correlation, octaves)) / step
     return np.array([table, by_shape, differentiated(table)])
 
 
-def _differentiable(model: Model) -> Differentiable:
+def _span(coords: Floats) -> tuple[float, float]:
+    """Bounds on the distance between two samples."""
+    nearest = KDTree(coords, balanced_tree=False).query(coords, k=[2])[0]
+    return float(nearest.min()), float(np.linalg.norm(np.ptp(coords, axis=0)))
+
+
+def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
     tables = aligned_empty(len(model.structures) * TABLES, TABLE_PIECES, LANES)
     for index, structure in enumerate(model.structures):
-        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure.unit)
+        # Bessel functions are slow, so only the distances that occur are tabulated.
+        ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
+        low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
+        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure.unit, (low, high))
     return Differentiable(
         model.nugget,
         np.array([structure.partial_sill for structure in model.structures], dtype=float),
@@ -108,7 +117,7 @@ class Exact:
     """From the dense matrix, with the average information matrix of Gilmour, Thompson and Cullis."""
 
     def __init__(self, data: Data) -> None:
-        self.data, self.count = data, len(data.coords)
+        self.data, self.count, self.span = data, len(data.coords), _span(data.coords)
         self.places = np.tril_indices(self.count, -1)
         lags = in_three_dimensions(data.coords[self.places[0]] - data.coords[self.places[1]]).T
         pairs = _PAIRS[: 3 * (data.coords.shape[1] - 1)]
@@ -118,7 +127,7 @@ class Exact:
 
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
         data, count, size = self.data, self.count, len(self.flat)
-        tables, numbers = _differentiable(model).tables, entries(model)
+        tables, numbers = _differentiable(model, self.span).tables, entries(model)
 
         def table(index: int, which: int, squared: Floats) -> Floats:
             out = np.empty_like(squared)
@@ -178,7 +187,7 @@ class Vecchia:
 
     def __init__(self, data: Data, search_space: Floats, threads: int | None) -> None:
         """Neighbours are the nearest after the matrix `search_space`."""
-        self.data, self.threads = data, threads
+        self.data, self.threads, self.span = data, threads, _span(data.coords)
         random = np.random.default_rng(0)
         order = random.permutation(len(data.coords))
         points = data.coords[order] @ search_space.T
@@ -199,7 +208,7 @@ class Vecchia:
         batches, results = len(self.given.points), 1 + self.data.columns.shape[1]
         values = np.empty((batches, results, LANES))
         changes = np.empty((batches if slopes else 0, 1 + SLOTS * len(model.structures), results, LANES))
-        arrays, is_solid = _differentiable(model), self.data.coords.shape[1] == 3
+        arrays, is_solid = _differentiable(model, self.span), self.data.coords.shape[1] == 3
 
         def fill(start: int) -> None:
             some = slice(start, start + _BATCHES_A_TASK)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrige.data.samples import Samples
-from geokrige.engine.pairs import CELLS, Binning, Floats, sum_pairs
+from geokrige.engine.pairs import CELLS, Binning, Floats, Integers, sum_pairs
 from geokrige.errors import GeokrigeError
 from geokrige.variogram.cell_index import Candidates, find_candidates
 
@@ -64,6 +64,23 @@ def tally_pairs(
         sums.append(sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning))
         fraction[first:last] = share
     return Tally(np.sum(sums, axis=0) if binning.kind == CELLS else np.concatenate(sums), fraction)
+
+
+def listed_pairs(
+    columns: Floats, edges: Floats, max_pairs: int, seed: int
+) -> Iterator[tuple[range, Integers, float]]:
+    """For each scale: its rings, pairs (2, count) that include theirs, and their share of all."""
+    for first, last, candidates, share in _scales(
+        columns[: 3 if columns[2].any() else 2], edges, max_pairs, seed
+    ):
+        top, bottom, left, right = candidates.blocks.T
+        sizes = (bottom - top) * (right - left)
+        block = np.repeat(np.arange(len(sizes)), sizes)
+        row, column = np.divmod(
+            np.arange(len(block)) - (np.cumsum(sizes) - sizes)[block], (right - left)[block]
+        )
+        pairs = np.array([top[block] + row, left[block] + column])
+        yield range(first, last), np.sort(candidates.order[pairs[:, pairs[0] < pairs[1]]], axis=0), share
 
 
 def _scales(

@@ -42,6 +42,8 @@ class Scales(NamedTuple):
     #: The usual distance between neighbouring samples.
     spacing: float
     dimension: int
+    #: The usual variance of the measurement error.
+    noise: float = 0.0
 
 
 def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -11,24 +12,38 @@ from geokrige.engine.lanes import Floats
 from geokrige.model.model import Model
 from geokrige.variogram.likelihood import Deviance, entries
 from geokrige.variogram.parameters import Parameters
+from geokrige.variogram.priors import Penalty
 
 _STEP = 1e-6
 # No logarithm or angle moves by more than this in one step.
 _LONGEST_STEP = 1.0
 
 
+class Minimum(NamedTuple):
+    model: Model
+    deviance: float
+    #: What the priors add to the deviance.
+    penalty: float
+
+
 def minimise(
-    deviance: Callable[[Model], Deviance], parameters: Parameters, start: Model, tolerance: float, steps: int
-) -> tuple[Model, float]:
-    """The model at which a step would gain less than `tolerance`, and its deviance."""
+    deviance: Callable[[Model], Deviance],
+    priors: Callable[[Parameters, Floats], Penalty],
+    parameters: Parameters,
+    start: Model,
+    tolerance: float,
+    steps: int,
+) -> Minimum:
+    """The model at which a step would gain less than `tolerance`."""
     vector = parameters.vector(start)
     model = parameters.model(vector)
-    here = deviance(model)
+    here, penalty = deviance(model), priors(parameters, vector)
     damping, moved = 1e-3, True
     for _ in range(steps if len(parameters) and np.isfinite(here.value) else 0):
         if moved:
             jacobian = _jacobian(parameters, vector, model)
-            gradient, information = jacobian @ here.gradient, jacobian @ here.information @ jacobian.T
+            gradient = jacobian @ here.gradient + penalty.gradient
+            information = jacobian @ here.information @ jacobian.T + penalty.curvature
         step = _bounded_step(
             gradient, information, damping, parameters.low - vector, parameters.high - vector
         )
@@ -36,10 +51,10 @@ def minimise(
         if not expected > tolerance:
             break
         candidate = parameters.model(vector + step)
-        there = deviance(candidate)
-        gain = here.value - there.value
+        there, its_penalty = deviance(candidate), priors(parameters, vector + step)
+        gain = here.value + penalty.value - there.value - its_penalty.value
         if moved := gain > 0:
-            vector, model, here = vector + step, candidate, there
+            vector, model, here, penalty = vector + step, candidate, there, its_penalty
         damping = (
             damping / 5
             if gain > 0.6 * expected
@@ -47,7 +62,7 @@ def minimise(
             if gain > 0.25 * expected
             else max(6 * damping, 0.05)
         )
-    return model, here.value
+    return Minimum(model, here.value, penalty.value)
 
 
 def _jacobian(parameters: Parameters, vector: Floats, model: Model) -> Floats:

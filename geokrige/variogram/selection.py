@@ -21,7 +21,8 @@ from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
 from geokrige.variogram.likelihood import Data, Exact, Vecchia
 from geokrige.variogram.parameters import ANISOTROPY, Key, Parameters, Scales
-from geokrige.variogram.scoring import minimise
+from geokrige.variogram.priors import no_priors, weak_priors
+from geokrige.variogram.scoring import Minimum, minimise
 
 #: Up to this many samples, the likelihood is exact.
 EXACT_SAMPLES = 1000
@@ -35,12 +36,14 @@ class RankedModel:
         log_likelihood: Restricted, unless the method is "ml"; None for least squares.
         parameters: How many numbers were fitted.
         criterion: The misfit or deviance, plus a penalty for each parameter. The lowest wins.
+        remark: Why a candidate ranks below its criterion, if it does.
     """
 
     model: Model
     log_likelihood: float | None
     parameters: int
     criterion: float
+    remark: str = ""
 
 
 class Choices(NamedTuple):
@@ -89,8 +92,10 @@ class LikelihoodFitter:
     # A candidate that is this far behind under the approximation cannot win.
     _HOPELESS = 4.0
 
-    def __init__(self, data: Data, bins: DirectionalBins, anisotropic: bool, threads: int | None) -> None:
-        self.data, self.bins = data, bins
+    def __init__(
+        self, data: Data, bins: DirectionalBins, anisotropic: bool, with_priors: bool, threads: int | None
+    ) -> None:
+        self.data, self.bins, self.priors = data, bins, weak_priors if with_priors else no_priors
         self.starts = {
             flag: fit_candidate(bins, Candidate(("exponential",), flag)).model
             for flag in {False, anisotropic}
@@ -102,8 +107,23 @@ class LikelihoodFitter:
         self.approximate = Vecchia(data, space[:dimension, :dimension], threads)
         self.penalty = math.log(self.approximate.count)
 
-    def _ranked(self, parameters: Parameters, model: Model, deviance: float) -> RankedModel:
-        return RankedModel(model, -deviance / 2, len(parameters), deviance + self.penalty * len(parameters))
+    def _ranked(self, parameters: Parameters, found: Minimum) -> RankedModel:
+        price = sum(self._price(*key) for key in parameters.keys)
+        # A spherical range has many local optima to choose among, which is worth a parameter more.
+        price += self.penalty * ("spherical" in parameters.candidate.kinds)
+        return RankedModel(
+            found.model, -found.deviance / 2, len(parameters), found.deviance + found.penalty + price
+        )
+
+    def _price(self, name: str, index: int | None) -> float:
+        """The deviance that a parameter must gain: log n as in the BIC, but less for what is usually there.
+
+        Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
+        takes some twenty samples to tell as much about it as one does about a mean.
+        """
+        if index or name in ("smoothness", "exponent"):
+            return self.penalty
+        return max(2.0, self.penalty - math.log(20)) if name in ANISOTROPY else 0.25
 
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
         candidate = parameters.candidate
@@ -115,8 +135,10 @@ class LikelihoodFitter:
                 if not starts or candidate.anisotropic or "spherical" in candidate.kinds
                 else starts
             )
-        fits = [minimise(self.approximate, parameters, start, self._ROUGH, 40) for start in starts]
-        return self._ranked(parameters, *min(fits, key=lambda fit: round(fit[1], 3)))
+        fits = [
+            minimise(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
+        ]
+        return self._ranked(parameters, min(fits, key=lambda fit: round(fit.deviance + fit.penalty, 3)))
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
         is_small = len(self.data.coords) <= EXACT_SAMPLES
@@ -127,9 +149,14 @@ class LikelihoodFitter:
                 place < (3 if is_small else 1) and entry.criterion < ranking[0][1].criterion + self._HOPELESS
             )
             if is_leader:
-                entry = self._ranked(parameters, *minimise(deviance, parameters, entry.model, self._FINE, 25))
+                entry = self._ranked(
+                    parameters, minimise(deviance, self.priors, parameters, entry.model, self._FINE, 25)
+                )
             elif is_small:
-                entry = self._ranked(parameters, entry.model, deviance(entry.model, slopes=False).value)
+                penalty = self.priors(parameters, parameters.vector(entry.model)).value
+                entry = self._ranked(
+                    parameters, Minimum(entry.model, deviance(entry.model, slopes=False).value, penalty)
+                )
             refined.append((parameters, entry))
         return refined
 

@@ -41,7 +41,7 @@ def krige(
         if "at" in run.options:
             summary = run_to_table(
                 run,
-                lambda: KrigingJob(run.kriging._estimator, wanted),
+                lambda kriging: KrigingJob(kriging._estimator, wanted),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
             )
         else:

@@ -79,8 +79,8 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "method",
             "text",
-            "reml|ml|least-squares",
-            "How the model is fitted; by default by restricted maximum likelihood.",
+            "NAME",
+            "penalized-reml (the default), reml, ml or least-squares.",
         ),
         Option("kind", "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", True),
         Option("structures", "count", "N", "How many structures to nest. By default the data decide."),
@@ -128,7 +128,9 @@ GROUPS: dict[str, list[Option]] = {
         Option("like", "text", "RASTER", "Take the grid and its CRS from this raster."),
         Option("mask", "text", "POLYGONS", "Cells whose centre is outside these are nodata."),
         Option("support", "text", "block|point", "Estimate each cell's average (the default) or its centre."),
-        Option("discretize", "counts", "N", "Nodes along each axis of a block: 4, or 16 for a polygon."),
+        Option(
+            "discretize", "counts", "N", "Nodes along each axis of a block: 4, or 16 to 64 for a polygon."
+        ),
         Option("elevation", "number", "Z", "The z of a level slice through 3D data."),
     ],
     "Other targets": [

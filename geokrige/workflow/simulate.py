@@ -30,8 +30,8 @@ def simulate(
         if "at" in given:
             summary = run_to_table(
                 run,
-                lambda: SimulationJob(
-                    run.kriging._estimator, count, seed, conditional, given.get("threads"), progress
+                lambda kriging: SimulationJob(
+                    kriging._estimator, count, seed, conditional, given.get("threads"), progress
                 ),
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
             )

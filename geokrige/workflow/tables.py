@@ -16,16 +16,18 @@ from geokrige.data.reading import locate_rows
 from geokrige.data.samples import Samples
 from geokrige.data.table import has_geometry, numeric_column, read_table
 from geokrige.data.writing import table_path, with_columns, write_table
+from geokrige.errors import silenced
 from geokrige.kriging.estimate import Layers, status_names
 from geokrige.kriging.features import as_frame, has_polygons
 from geokrige.kriging.jobs import Job, run_on_targets
+from geokrige.kriging.kriging import Kriging
 from geokrige.raster.geotiff import SETTINGS_TAG
 from geokrige.workflow.options import Options
 from geokrige.workflow.run import Run
 
 
 def run_to_table(
-    run: Run, make_job: Callable[[], Job], columns_of: Callable[[Layers], Mapping[str, Any]]
+    run: Run, make_job: Callable[[Kriging], Job], columns_of: Callable[[Layers], Mapping[str, Any]]
 ) -> dict[str, Any]:
     """Run a job at the targets of --at, and write them with its columns and the status."""
     options, output = run.options, run.output
@@ -41,7 +43,8 @@ def run_to_table(
     }
     shape = options.pick("support", "discretize", "block_size", "elevation")
     targets, _ = kriging._targets(places, crs=crs, covariates=covariates, **shape)
-    job = make_job()
+    kriging = kriging._suited_to(targets)
+    job = make_job(kriging)
     layers, counts = run_on_targets(job, targets, options.get("threads"), run.progress)
     summary = {
         "geokrige": __version__,
@@ -84,13 +87,14 @@ def _read_targets(samples: Samples, options: Options) -> tuple[Any, Any, Any]:
     if samples.dimension == 2 or "elevation" in options:
         columns.pop("z", None)
     else:
-        columns.setdefault("z", "z")
+        columns.setdefault("z", "z" if "z" in names or has_geometry(frame) else options.get("z", "z"))
     if crs is None and not has_geometry(frame) and samples.source_crs is None:
         crs = "none"
+    if crs is None and not has_geometry(frame) and samples.source_crs and samples.source_crs.is_geographic:
+        # Columns of degrees are on the samples' datum, not on WGS 84.
+        with silenced():
+            crs = locate_rows(frame, **columns)[1] and samples.source_crs
     coords, found = locate_rows(frame, crs=crs, **columns)
     if found is None:
         found = likely_crs(coords, samples, "The targets", as_given=True)
-    elif crs is None and not has_geometry(frame) and samples.source_crs and samples.source_crs.is_geographic:
-        # Columns of degrees are on the samples' datum, not on WGS 84.
-        found = samples.source_crs
     return frame, coords, found

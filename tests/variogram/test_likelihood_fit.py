@@ -140,7 +140,7 @@ def test_a_good_fit_says_nothing_and_a_useless_one_is_caught():
         assert gk.fit_model(samples).independence.p_value == 0.001
     noise = samples.with_values(np.random.default_rng(1).normal(size=200))
     with pytest.warns(gk.GeokrigeWarning, match="no better than their plain mean"):
-        gk.fit_model(noise, fixed={"nugget": 0, "range": 50})
+        gk.fit_model(noise, kind="exponential", structures=1, fixed={"nugget": 0, "range": 50})
 
 
 def test_the_permutation_test_is_calibrated():
@@ -163,3 +163,14 @@ def test_the_command_prints_the_ranking_and_takes_fixed_parameters(sample_raster
     assert "matern" in command(*given).stdout
     assert "no parameter 'sill'" in refusal_of(*given, "--fix", "sill=1")
     assert "has those parameters" in refusal_of(*given, "--fix", "smoothness=1", "--kind", "cubic")
+
+
+def test_an_overconfident_smooth_model_gives_way(shared_data):
+    wells = gk.read_samples(shared_data / "esrp_groundwater/esrp_wells.csv", "water_level", x="x", y="y")
+    fit = gk.fit_model(wells)
+    passed_over = fit.ranking[1]
+    assert passed_over.remark
+    assert passed_over.criterion < fit.ranking[0].criterion
+    chosen, other = (gk.cross_validate(gk.Kriging(wells, m)).scores for m in (fit.model, passed_over.model))
+    assert chosen["rmse"] < other["rmse"]
+    assert chosen["msse"] < 1.25 < other["msse"]

@@ -100,7 +100,7 @@ def test_meuse_zinc_is_anisotropic_along_the_river(shared_data):
     structure = fit.model.structures[-1]
     assert 20 < structure.angles[0] < 55
     assert 1.5 < structure.ranges[0] / structure.ranges[1] < 4
-    assert (fit.model.crs, fit.method, notices) == ("EPSG:28992", "least-squares", [])
+    assert (fit.model.crs, fit.method, notices) == ("EPSG:28992", "penalized-reml", [])
 
 
 @pytest.mark.parametrize("coords", [(250, 2), LATTICE], ids=["random", "lattice"])
@@ -119,10 +119,11 @@ def test_explicit_choices_are_kept():
     assert [variogram.direction for variogram in fit.variograms] == [None]
 
 
-def test_measurement_error_comes_off_the_nugget():
+@pytest.mark.parametrize(("method", "error"), [("least-squares", np.tile([0.1, 0.3], 200)), ("reml", 0.2)])
+def test_measurement_error_comes_off_the_nugget(method, error):
     samples = simulate(Nugget(0.5) + Spherical(1, 300), (400, 2))
-    plain = fit_model(samples).model
-    noisy = fit_model(Samples(samples.coords, samples.values, error=np.tile([0.1, 0.3], 200))).model
+    plain = fit_model(samples, method=method).model
+    noisy = fit_model(Samples(samples.coords, samples.values, error=error), method=method).model
     assert_same_model(noisy, replace(plain, nugget=plain.nugget - 0.2), 1e-4)
 
 

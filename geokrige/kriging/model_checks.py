@@ -1,0 +1,78 @@
+"""Whether a model suits the samples, the mean and the transform that it is used with."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geokrige.data.crs import crs_label, same_crs
+from geokrige.data.samples import Samples
+from geokrige.errors import GeokrigeError, notify
+from geokrige.kriging.mean import Mean
+from geokrige.model.model import Model
+from geokrige.model.transforms import BoxCox, Transform, describe_transform
+
+
+def check_model(model: Model, samples: Samples, mean: Mean, transform: Transform) -> None:
+    model.require_dimension(samples.dimension)
+    if model.total_sill == 0:
+        raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
+    if model.crs and samples.crs is not None and not same_crs(model.crs, samples.crs):
+        raise GeokrigeError(
+            f"The model was fitted in {crs_label(model.crs)}, but the working CRS is "
+            f"{crs_label(samples.crs)}, in which its ranges and angles mean something else. Give the model's "
+            "CRS as --to-crs, or fit anew."
+        )
+    if len(mean.varying_terms) < len(model.residuals_of):
+        notify(
+            f"The model describes the residuals after {', '.join(model.residuals_of)}, but this run has "
+            f"{', '.join(mean.varying_terms) or 'a constant mean'}, so its variance is likely too low. Give "
+            "the "
+            "--trend, --drift or --mean of the fit, or fit anew."
+        )
+    if model.order < 0:
+        _check_length_unit(model, samples)
+        return
+    kind = max(model.structures, key=lambda structure: structure.order).kind
+    if mean.known is not None or mean.prior is not None:
+        raise GeokrigeError(
+            f"A {kind} model has no sill, so its mean must be estimated freely. Leave out --mean and --prior."
+        )
+    if mean.trend < model.order:
+        raise GeokrigeError(f"A {kind} model is valid only with a linear drift. Give --trend {model.order}.")
+    if model.order > 0 and type(transform) is not Transform:
+        raise GeokrigeError(
+            f"A {kind} model leaves the variance of the field undefined, and the way back from a transform "
+            "needs it. Leave out --transform, or use a model with a sill."
+        )
+
+
+def _check_length_unit(model: Model, samples: Samples) -> None:
+    """Ranges in degrees or kilometres, used with metres, give a flat map."""
+    longest = max((max(structure.ranges) for structure in model.structures), default=np.inf)
+    if 100 * longest * len(samples) ** 0.5 < np.ptp(samples.coords, axis=0).max():
+        spacing = np.median(KDTree(samples.coords, balanced_tree=False).query(samples.coords, k=[2])[0])
+        if 10 * longest < spacing:
+            notify(
+                f"The model's range ({longest:g}) is far below the distance between samples ({spacing:.4g}), "
+                "so the "
+                "map is flat. Check that it is in the unit of the working CRS."
+            )
+
+
+def agreed_transform(model: Model, given: Transform) -> Transform:
+    """The transform to use: the given one, with the Box-Cox power that the model was fitted with."""
+    recorded = model.transform
+    if recorded is None or recorded == given or (recorded == BoxCox() and type(given) is BoxCox):
+        return given
+    if given == BoxCox() and type(recorded) is BoxCox:
+        return recorded
+
+    def words(transform: Transform) -> str:
+        options = describe_transform(transform).items()
+        return " ".join(f"--{key.replace('_', '-')} {value}" for key, value in options)
+
+    raise GeokrigeError(
+        f"The model was fitted with {words(recorded)}, so it does not describe the values under "
+        f"{words(given)}. Give {words(recorded)}, or fit anew."
+    )

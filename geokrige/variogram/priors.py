@@ -1,0 +1,75 @@
+"""Weak priors, which the default fit adds to the deviance.
+
+With few samples the likelihood is flat, and its peak often lies at an extreme: no nugget at all, an endless
+range, a needle of an ellipse. Such models predict worse and understate their errors. Each prior is worth
+only a few samples, so that many samples overrule it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.engine.lanes import Floats
+from geokrige.variogram.parameters import RATIOS, Parameters
+
+# Standard deviations of logarithms.
+_AXIS_SPREAD = {2: 0.4, 3: 1.0}
+_SHAPE_SPREAD = 0.7
+_RANGE_SPREAD = 1.0
+#: In extents.
+_USUAL_RANGE = 0.3
+# The deviance that each factor of e less nugget costs, down to a share of the variance that counts as none.
+_NUGGET_WEIGHT = 2.0
+_NO_NUGGET = 1e-3
+
+
+class Penalty(NamedTuple):
+    """−2 log density, less a constant, with its first and second derivatives by the vector."""
+
+    value: float
+    gradient: Floats
+    curvature: Floats
+
+
+def no_priors(parameters: Parameters, vector: Floats) -> Penalty:
+    return Penalty(0.0, np.zeros(len(vector)), np.zeros((len(vector), len(vector))))
+
+
+def weak_priors(parameters: Parameters, vector: Floats) -> Penalty:
+    forms, centres = _normal_priors(parameters)
+    deviations = forms @ vector - centres
+    value, gradient, curvature = deviations @ deviations, 2 * deviations @ forms, 2 * forms.T @ forms
+    if ("nugget", None) in parameters.keys:
+        # Measurement error serves as well as a nugget to keep a model from trusting close samples.
+        share = vector[0] + parameters.scales.noise / parameters.scales.variance + _NO_NUGGET
+        value += _NUGGET_WEIGHT * (share - 1 - math.log(share))
+        gradient[0] += _NUGGET_WEIGHT * (1 - 1 / share)
+        curvature[0, 0] += _NUGGET_WEIGHT / share**2
+    return Penalty(float(value), gradient, curvature)
+
+
+def _normal_priors(parameters: Parameters) -> tuple[Floats, Floats]:
+    """Linear forms of the vector that are standard normal around their centres.
+
+    They treat all axes of an ellipsoid alike, since any of them may turn out the longest.
+    """
+    unit, dimension = (
+        dict(zip(parameters.keys, np.eye(len(parameters)), strict=True)),
+        parameters.scales.dimension,
+    )
+    nothing = np.zeros(len(parameters))
+    priors = []
+    for (name, index), form in unit.items():
+        ratios = [nothing, *(unit.get((ratio, index), unit.get((ratio, None), nothing)) for ratio in RATIOS)]
+        mean_ratio = np.mean(ratios[:dimension], axis=0)
+        if name == "range":
+            priors.append(((form + mean_ratio) / _RANGE_SPREAD, math.log(_USUAL_RANGE) / _RANGE_SPREAD))
+        elif name in RATIOS and (name == RATIOS[0] or (RATIOS[0], index) not in unit):
+            priors += [((ratio - mean_ratio) / _AXIS_SPREAD[dimension], 0.0) for ratio in ratios[:dimension]]
+        elif name in ("smoothness", "exponent"):
+            priors.append((form / _SHAPE_SPREAD, 0.0))
+    forms = np.array([form for form, _ in priors]).reshape(len(priors), len(parameters))
+    return forms, np.array([centre for _, centre in priors])

@@ -1,0 +1,76 @@
+"""scikit-gstat's robust estimators and binning rules, fed with a bounded number of pairs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from geokrige.engine.pairs import Floats, Integers
+from geokrige.errors import GeokrigeError
+from geokrige.variogram.pair_sampling import listed_pairs
+
+if TYPE_CHECKING:
+    from geokrige.variogram.empirical import Direction
+
+ESTIMATORS = ("matheron", "cressie", "dowd", "genton")
+_HISTOGRAM_RULES = ("sturges", "scott", "fd", "sqrt", "doane")
+BINNINGS = ("even", "uniform", "kmeans", "ward", *_HISTOGRAM_RULES)
+
+# These pairs are held in memory.
+_MOST_PAIRS = 3_000_000
+# Genton's estimator compares every pair with every other.
+_MOST_GENTON_PAIRS = 600
+_MOST_BINNED_SAMPLES = 1500
+_MOST_CLUSTERED = {"kmeans": 20_000, "ward": 3000}
+
+
+def rule_edges(columns: Floats, rule: str, count: int, longest: float, seed: int) -> Floats:
+    """The edges that a binning rule makes of the distances between `sorted_columns`."""
+    from skgstat import binning
+
+    random = np.random.default_rng(seed)
+    distances = pdist(columns[:3, random.permutation(columns.shape[1])[:_MOST_BINNED_SAMPLES]].T)
+    within = distances[distances <= longest]
+    if len(np.unique(within)) < count:
+        raise GeokrigeError(
+            f"Too few distinct distances for {count} {rule} bins. Lower lags, or raise max_lag."
+        )
+    if len(within) > _MOST_CLUSTERED.get(rule, len(within)):
+        within = random.choice(within, _MOST_CLUSTERED[rule], replace=False)
+    if rule in _HISTOGRAM_RULES:
+        upper = binning.auto_derived_lags(within, rule, None)[0]
+    else:
+        upper = getattr(binning, "uniform_count_lags" if rule == "uniform" else rule)(within, count, None)[0]
+    # On a lattice, several quantiles can be one distance.
+    return np.unique(np.append(0.0, upper))
+
+
+def robust_bins(
+    columns: Floats, edges: Floats, direction: Direction | None, estimator: str, max_pairs: int, seed: int
+) -> tuple[Floats, Floats, Integers, Floats]:
+    """Each bin's mean distance, semivariance, pairs and sampled fraction."""
+    from skgstat import estimators
+
+    count, random = len(edges) - 1, np.random.default_rng(seed)
+    distance, semivariance = np.full((2, count), np.nan)
+    pairs, fraction = np.zeros(count, dtype=np.int64), np.ones(count)
+    for rings, (tails, heads), share in listed_pairs(columns, edges, min(max_pairs, _MOST_PAIRS), seed):
+        steps = columns[:, heads] - columns[:, tails]
+        lengths = np.linalg.norm(steps[:3], axis=0)
+        places = np.searchsorted(edges, lengths) - 1
+        if direction is not None:
+            places[~direction.holds(steps[:3].T)] = -1
+            steps *= np.where(direction.vector @ steps[:3] < 0, -1, 1)
+        for ring in rings:
+            members, fraction[ring] = np.flatnonzero(places == ring), share
+            if estimator == "genton" and len(members) > _MOST_GENTON_PAIRS:
+                fraction[ring] *= _MOST_GENTON_PAIRS / len(members)
+                members = random.choice(members, _MOST_GENTON_PAIRS, replace=False)
+            if len(members):
+                # Genton's is a scale of the signed differences. Of their sizes it would give a third as much.
+                differences = steps[3, members] if estimator == "genton" else np.abs(steps[3, members])
+                semivariance[ring] = getattr(estimators, estimator)(differences)
+                distance[ring], pairs[ring] = lengths[members].mean(), len(members)
+    return distance, semivariance, pairs, fraction

@@ -1,0 +1,106 @@
+"""Ways in which a variant could give a plausible wrong answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from affine import Affine
+
+import geokrige as gk
+from tests.support import no_notices, refusal_of, summary_of, write_raster
+
+MODEL = gk.Nugget(0.05) + gk.Exponential(0.95, 20)
+
+
+def field(count, seed=0, change=lambda scores: scores):
+    coords = np.random.default_rng(seed).uniform(0, 100, (count, 2))
+    return gk.Samples(coords, change(gk.random_field(MODEL, coords, seed=seed)[0]))
+
+
+def test_normal_scores_of_mostly_zeros_keep_the_mean():
+    ratios = []
+    for seed in range(4):
+        samples = field(400, seed, lambda scores: np.maximum(np.exp(scores) - 2.3, 0))
+        model = gk.fit_model(samples, transform="normal-score", kind="exponential", structures=1).model
+        kriging = gk.Kriging(samples, model, transform="normal-score")
+        estimate = kriging.predict(gk.Grid.from_bounds(0, 0, 100, 100, cell_size=3), support="point")
+        ratios.append(estimate.prediction.mean() / samples.values.mean())
+        np.testing.assert_allclose(kriging.predict(samples.coords).prediction, samples.values, atol=1e-4)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.1)
+
+
+def test_a_large_polygon_uses_the_samples_inside_it():
+    samples, polygon = field(1200), shapely.box(20, 20, 70, 70)
+    everything = gk.Kriging(samples, MODEL, search=gk.Search("all")).predict(polygon, discretize=64)
+    with no_notices():
+        assert gk.Kriging(samples, MODEL).predict(polygon).variance == pytest.approx(everything.variance)
+    with pytest.warns(gk.GeokrigeWarning, match="only the 32 nearest"):
+        gk.Kriging(samples, MODEL, search=gk.Search(32)).predict(polygon)
+    with pytest.warns(gk.GeokrigeWarning, match="overstated"):
+        gk.Kriging(samples, MODEL).predict(polygon, discretize=8)
+
+
+def test_nodes_stay_inside_a_bent_polygon():
+    ring = shapely.Point(50, 50).buffer(10) - shapely.Point(50, 50).buffer(8)
+
+    def drift(at):
+        return np.where(np.hypot(*(at - 50).T) > 7.9, at[:, 0], np.nan)
+
+    assert gk.Kriging(field(50), MODEL, drift=drift).predict(ring, discretize=1).status == gk.Status.OK
+
+
+def test_undeclared_nodata_is_no_drift(tmp_path):
+    heights = np.add.outer(np.arange(100.0), np.arange(100.0)) + 500
+    heights[:10, :10] = -9999
+    path = write_raster(tmp_path / "dem.tif", heights, Affine(1, 0, 0, 0, -1, 100))
+    with pytest.warns(gk.GeokrigeWarning, match="-9999"):
+        kriging = gk.Kriging(field(50), MODEL, drift=path)
+    assert list(kriging.predict([[5, 95], [50, 50]]).status) == [gk.Status.NO_COVARIATE, gk.Status.OK]
+    samples = field(50)
+    samples = gk.Samples(samples.coords, samples.values, covariates={"dem": 500 + samples.coords[:, 0]})
+    estimate = gk.Kriging(samples, MODEL, drift="dem").predict(
+        [[5, 5], [9, 9]], covariates={"dem": [-9999, 510]}
+    )
+    assert list(estimate.status) == [gk.Status.NO_COVARIATE, gk.Status.OK]
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (gk.ThinPlate(1), {"trend": 1, "transform": "log"}, "Leave out --transform"),
+        (MODEL, {"prior": gk.Prior([400], [[2500]]), "transform": "log"}, "prior for the transformed"),
+        (MODEL, {"drift": lambda x, y: x}, "one array"),
+        (MODEL, {"mean": np.arange(50.0)}, "not ndarray"),
+    ],
+)
+def test_contradictions_are_refused(model, options, message):
+    with pytest.raises(gk.GeokrigeError, match=message):
+        gk.Kriging(field(50, change=lambda scores: 400 * np.exp(scores)), model, **options)
+
+
+def test_doubtful_settings_get_a_notice(tmp_path):
+    samples = field(60, change=np.exp)
+    with pytest.warns(gk.GeokrigeWarning, match="extrapolated so far"):
+        gk.Kriging(samples, MODEL, trend=1, transform="log").predict([[400, 400]])
+    with pytest.warns(gk.GeokrigeWarning, match="biases the map upward"):
+        gk.Kriging(samples.with_values(samples.values, error=0.2), MODEL, transform="log")
+    with pytest.warns(gk.GeokrigeWarning, match="unit of the working CRS"):
+        gk.Kriging(samples, gk.Spherical(1, 0.02))
+    gk.write_model(gk.fit_model(samples, trend=1).model, tmp_path / "model.json")
+    with pytest.warns(gk.GeokrigeWarning, match="residuals after x, y"):
+        gk.Kriging(samples, tmp_path / "model.json")
+    with pytest.raises(TypeError, match="'suport'"):
+        gk.Kriging(samples, MODEL).weights([[1, 1]], suport="point")
+
+
+def test_targets_follow_the_samples_columns_and_datum(tmp_path):
+    samples = field(40)
+    table = pd.DataFrame({"lon": -113 + samples.coords[:, 0] / 1e3, "lat": 43 + samples.coords[:, 1] / 1e3})
+    table.assign(v=samples.values, rl=samples.values * 9).to_csv(tmp_path / "in.csv", index=False)
+    table.to_csv(tmp_path / "at.csv", index=False)
+    gk.write_model(gk.Spherical(1, 2000), tmp_path / "model.json")
+    given = ["krige", tmp_path / "in.csv", "--value", "v", "--crs", "EPSG:4267", "--at", tmp_path / "at.csv"]
+    given += ["--model", tmp_path / "model.json", "-o", tmp_path / "out.csv"]
+    assert "'rl'" in refusal_of(*given, "--z", "rl")
+    assert "4326" not in " ".join(summary_of(*given)["notices"])
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["prediction"], samples.values, atol=1e-9)

@@ -1,0 +1,85 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import skgstat
+
+import geokrige as gk
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+LAGS = np.linspace(0.5, 90, 40)
+VECTORS = np.outer(LAGS, [0.6, 0.8])
+
+
+@pytest.fixture(scope="module")
+def samples():
+    coords = np.random.default_rng(0).uniform(0, 100, (120, 2))
+    return gk.Samples(coords, gk.random_field(gk.Nugget(0.1) + gk.Spherical(1, 40), coords)[0])
+
+
+def theirs(samples, **options):
+    return skgstat.Variogram(np.array(samples.coords), np.array(samples.values), maxlag=50, **options)
+
+
+@pytest.mark.parametrize("nugget", [True, False])
+@pytest.mark.parametrize("kind", ["spherical", "exponential", "gaussian", "cubic", "stable", "matern"])
+def test_their_fit_is_converted_exactly(samples, kind, nugget):
+    variogram = theirs(samples, model=kind, use_nugget=nugget)
+    model = gk.Kriging(samples, variogram).model
+    np.testing.assert_allclose(model.semivariance(VECTORS), variogram.fitted_model(LAGS), rtol=1e-10)
+
+
+def test_a_nested_model_goes_there_and_back(samples, tmp_path):
+    model = gk.Nugget(0.2) + gk.Gaussian(0.5, 10) + gk.Matern(1, 60, smoothness=1.3)
+    variogram = model.to_skgstat(samples)
+    np.testing.assert_allclose(variogram.fitted_model(LAGS), model.semivariance(VECTORS), rtol=1e-12)
+    summary = gk.krige(samples, output=tmp_path / "out.tif", model=variogram, cell_size=20)
+    assert [entry["ranges"][0] for entry in summary["model"]["structures"]] == pytest.approx([10, 60])
+
+
+def test_what_has_no_equal_is_refused(samples):
+    with pytest.raises(gk.GeokrigeError, match="cityblock"):
+        gk.Kriging(samples, theirs(samples, dist_func="cityblock"))
+    with pytest.raises(gk.GeokrigeError, match="one range"):
+        (gk.Nugget(0) + gk.Spherical(1, (9, 3))).to_skgstat(samples)
+
+
+@pytest.mark.parametrize(("estimator", "binning"), [("cressie", "uniform"), ("dowd", "sturges")])
+def test_estimators_and_bins_are_theirs(samples, estimator, binning):
+    found = gk.empirical_variogram(samples, lags=8, max_lag=50, estimator=estimator, binning=binning)
+    np.testing.assert_allclose(found.edges[1:], theirs(samples, n_lags=8, bin_func=binning).bins)
+    # A rule puts an edge on a pair, and the two packages close their bins at opposite ends.
+    edges = found.edges + 1e-9
+    expected = theirs(samples, estimator=estimator, bin_func=edges[1:]).experimental
+    np.testing.assert_allclose(
+        gk.empirical_variogram(samples, lags=edges, estimator=estimator).semivariance, expected
+    )
+
+
+@pytest.mark.parametrize("estimator", ["cressie", "dowd", "genton"])
+def test_robust_estimators_see_through_outliers_in_a_large_set(estimator):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=20_000)
+    values[:20] = 100
+    noise = gk.Samples(rng.uniform(0, 100, (20_000, 2)), values)
+    found = gk.empirical_variogram(noise, lags=3, estimator=estimator, max_pairs=200_000)
+    np.testing.assert_allclose(found.semivariance, 1, rtol=0.25)
+    assert gk.empirical_variogram(noise, lags=3).semivariance.min() > 5
+
+
+@pytest.mark.parametrize("binning", ["even", "kmeans", "ward"])
+def test_a_direction_takes_the_same_pairs_for_any_estimator(samples, binning):
+    how = {"azimuth": 70, "bandwidth": 8, "lags": 5, "binning": binning}
+    plain, robust = (gk.empirical_variogram(samples, estimator=name, **how) for name in ("matheron", "dowd"))
+    assert plain.pairs.sum() > 100
+    np.testing.assert_array_equal(plain.pairs, robust.pairs)
+
+
+def test_a_plain_fit_imports_neither_scikit_gstat_nor_matplotlib(sample_rasters):
+    script = "import sys, geokrige; geokrige.fit(sys.argv[1], 'zinc')"
+    script += "; print({'skgstat', 'matplotlib'} & {*sys.modules})"
+    assert (
+        subprocess.check_output([sys.executable, "-c", script, sample_rasters / "meuse.gpkg"]).strip()
+        == b"set()"
+    )
