@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geokrige.errors import GeokrigeError, notify
 from geokrige.model.model import Model
@@ -20,6 +21,7 @@ _SHAPE_NAMES = {
     "stable": ("exponent",),
     "matern": ("smoothness",),
 }
+_NOT_SEMIVARIANCES = ("entropy", "minmax", "percentile")
 # A Variogram holds every pair of its samples.
 _MOST_SAMPLES = 5000
 
@@ -38,13 +40,9 @@ def _stretch(structure: Structure) -> float:
 
 
 def from_skgstat(variogram: Any) -> Model:
-    settings = variogram.describe()["params"]
+    """The model with the same curve as a fitted `skgstat.Variogram`."""
+    settings = _checked_settings(variogram)
     kinds = settings["model"].split("+")
-    if settings["dist_func"] != "euclidean":
-        raise GeokrigeError(
-            f"The Variogram measures {settings['dist_func']} distances, and kriging Euclidean ones. "
-            "Fit it to projected coordinates, with dist_func='euclidean'."
-        )
     unknown = GeokrigeError(
         f"The Variogram's model {settings['model']!r} has no exact equal here. "
         f"Fit it with {', '.join(_SHAPE_NAMES)} or a sum of them."
@@ -52,12 +50,20 @@ def from_skgstat(variogram: Any) -> Model:
     if any(kind not in _SHAPE_NAMES for kind in kinds):
         raise unknown
     numbers, structures = iter(map(float, variogram.cof)), []
-    for kind in kinds:
-        length, sill = next(numbers), next(numbers)
-        family: Callable[..., Structure] = KINDS[kind]
-        structure = family(sill, length, **{name: next(numbers) for name in _SHAPE_NAMES[kind]})
-        structures.append(replace(structure, ranges=(length * _stretch(structure),)))
-    model = Model(next(numbers, 0.0), tuple(structures))
+    try:
+        for kind in kinds:
+            length, sill = next(numbers), next(numbers)
+            family: Callable[..., Structure] = KINDS[kind]
+            structure = family(sill, length, **{name: next(numbers) for name in _SHAPE_NAMES[kind]})
+            structures.append(replace(structure, ranges=(length * _stretch(structure),)))
+        model = Model(next(numbers, 0.0), tuple(structures))
+    except StopIteration:
+        raise unknown from None
+    except GeokrigeError as problem:
+        raise GeokrigeError(
+            f"The Variogram's parameters are not those of a valid model: {problem} "
+            "Fit it with fit_method='trf', which keeps them in bounds."
+        ) from None
     # A user's own function may bear a family's name.
     lags = np.outer([structure.ranges[0] for structure in structures], [0.1, 0.5, 0.9]).ravel()
     ours = model.semivariance(np.outer(lags, [1, 0]))
@@ -68,7 +74,43 @@ def from_skgstat(variogram: Any) -> Model:
     return model
 
 
+def _checked_settings(variogram: Any) -> dict[str, Any]:
+    """The Variogram's settings, unless its curve is not one variable's semivariance by Euclidean lag."""
+    if variogram.cof is None and variogram.fit_method is None:
+        raise GeokrigeError("The Variogram is not fitted. Call its fit(method='trf') first.")
+    if variogram.is_cross_variogram:
+        raise GeokrigeError(
+            "The Variogram is a cross-variogram of two variables. Fit one to the kriged variable alone."
+        )
+    settings: dict[str, Any] = variogram.describe()["params"]
+    if settings["dist_func"] != "euclidean":
+        raise GeokrigeError(
+            f"The Variogram measures {settings['dist_func']} distances, and kriging Euclidean ones. "
+            "Fit it to projected coordinates, with dist_func='euclidean'."
+        )
+    if settings["estimator"] in _NOT_SEMIVARIANCES:
+        raise GeokrigeError(
+            f"The Variogram's {settings['estimator']} estimator is not a semivariance, so its sill is not a "
+            "variance. Fit it with estimator='matheron', 'cressie' or 'dowd'."
+        )
+    return settings
+
+
+def _modelled_values(model: Model, samples: Any) -> NDArray[np.float64]:
+    """The samples' values on the scale that the model describes."""
+    values = np.array(samples.values)
+    if model.transform is None:
+        return values
+    if model.transform.needs_positive_values and values.min() <= 0:
+        raise GeokrigeError(
+            f"The model's {model.transform.name} transform needs values above 0, and the least is "
+            f"{values.min():g}. Give the samples that it was fitted to."
+        )
+    return model.transform.fitted(values).forward(values)
+
+
 def to_skgstat(model: Model, samples: Any) -> Any:
+    """A `skgstat.Variogram` of the samples, with the same curve as the model."""
     structures = model.structures or (KINDS["spherical"](0.0, 1.0),)
     for structure in structures:
         if structure.kind not in _SHAPE_NAMES:
@@ -77,9 +119,11 @@ def to_skgstat(model: Model, samples: Any) -> Any:
             raise GeokrigeError("scikit-gstat's models have one range each. Fit with anisotropy=False.")
     if not hasattr(samples, "coords"):
         raise GeokrigeError(f"A Variogram holds data, so give Samples; not {type(samples).__name__}.")
+    coords, values = np.array(samples.coords), _modelled_values(model, samples)
     if len(samples) > _MOST_SAMPLES:
         notify(f"The Variogram holds {_MOST_SAMPLES:,} random samples, since it keeps all their pairs.")
-        samples = samples.subset(np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False))
+        kept = np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)
+        coords, values = coords[kept], values[kept]
     import skgstat
 
     numbers = [
@@ -92,13 +136,16 @@ def to_skgstat(model: Model, samples: Any) -> Any:
         )
     ]
     variogram = skgstat.Variogram(
-        np.array(samples.coords),
-        np.array(samples.values),
+        coords,
+        values,
         model="+".join(structure.kind for structure in structures),
         use_nugget=True,
         fit_method="manual",
         fit_range=numbers[0],
         fit_sill=numbers[1],
+        # It fits again from these whenever a setting such as n_lags changes.
+        fit_nugget=model.nugget,
+        fit_shape=next(iter(structures[0].shape_parameters.values()), None),
     )
     # Its manual fit takes the parameters of one structure only.
     variogram.cof = [*numbers, model.nugget]

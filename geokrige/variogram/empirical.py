@@ -63,7 +63,7 @@ class Direction:
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalVariogram:
-    """Half the mean squared difference of pairs of samples, by lag. A bin without pairs holds NaN.
+    """The semivariance of pairs of samples, by lag. A bin without pairs holds NaN.
 
     Attributes:
         edges: Bin k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
@@ -106,7 +106,8 @@ def empirical_variogram(
         dip: Degrees, positive upward; for 3D samples.
         tolerance: The largest angle between a pair and the direction, in degrees.
         bandwidth: The largest distance of a lag from the direction's line.
-        estimator: "matheron", or scikit-gstat's robust "cressie", "dowd" or "genton".
+        estimator: "matheron", or scikit-gstat's robust "cressie", "dowd" or "genton". These look at
+            about 3 million pairs at most. Genton's compares all pairs of pairs, so it takes 600 a bin.
         binning: "even", or one of scikit-gstat's rules: "uniform" (equal pair counts), "kmeans", "ward", or
             "sturges", "scott", "fd", "sqrt" and "doane", which also choose the number of bins.
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
@@ -130,7 +131,7 @@ def empirical_variogram(
     if binning != "even":
         if not isinstance(lags, numbers.Number):
             raise GeokrigeError("The edges in lags already give the bins: leave binning out.")
-        edges = rule_edges(columns, binning, len(edges) - 1, edges[-1], seed)
+        edges = rule_edges(columns, binning, len(edges) - 1, edges[-1], direction, seed)
     if estimator == "matheron":
         variogram = estimate_variogram(columns, edges, direction, max_pairs, seed)
     else:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from geokrige.engine.pairs import Floats, Integers
 from geokrige.errors import GeokrigeError
@@ -22,23 +21,29 @@ BINNINGS = ("even", "uniform", "kmeans", "ward", *_HISTOGRAM_RULES)
 _MOST_PAIRS = 3_000_000
 # Genton's estimator compares every pair with every other.
 _MOST_GENTON_PAIRS = 600
-_MOST_BINNED_SAMPLES = 1500
+_MOST_BINNED_PAIRS = 1_000_000
 _MOST_CLUSTERED = {"kmeans": 20_000, "ward": 3000}
 
 
-def rule_edges(columns: Floats, rule: str, count: int, longest: float, seed: int) -> Floats:
-    """The edges that a binning rule makes of the distances between `sorted_columns`."""
+def rule_edges(
+    columns: Floats, rule: str, count: int, longest: float, direction: Direction | None, seed: int
+) -> Floats:
+    """The edges that a binning rule makes of the distances between `sorted_columns` in the direction."""
     from skgstat import binning
 
-    random = np.random.default_rng(seed)
-    distances = pdist(columns[:3, random.permutation(columns.shape[1])[:_MOST_BINNED_SAMPLES]].T)
-    within = distances[distances <= longest]
-    if len(np.unique(within)) < count:
+    # One ring is one scale, so every pair has the same chance.
+    ((_, (tails, heads), _),) = listed_pairs(columns, np.array([0.0, longest]), _MOST_BINNED_PAIRS, seed)
+    steps = (columns[:3, heads] - columns[:3, tails]).T
+    distances = np.linalg.norm(steps if direction is None else steps[direction.holds(steps)], axis=1)
+    within = distances[(distances > 0) & (distances <= longest)]
+    distinct = len(np.unique(within))
+    if distinct < (2 if rule in _HISTOGRAM_RULES else count):
         raise GeokrigeError(
-            f"Too few distinct distances for {count} {rule} bins. Lower lags, or raise max_lag."
+            f"The pairs have too few distinct distances ({distinct}) for {rule} bins. "
+            "Raise max_lag, ask for fewer lags, or use binning='even'."
         )
     if len(within) > _MOST_CLUSTERED.get(rule, len(within)):
-        within = random.choice(within, _MOST_CLUSTERED[rule], replace=False)
+        within = np.random.default_rng(seed).choice(within, _MOST_CLUSTERED[rule], replace=False)
     if rule in _HISTOGRAM_RULES:
         upper = binning.auto_derived_lags(within, rule, None)[0]
     else:

@@ -45,6 +45,62 @@ def test_what_has_no_equal_is_refused(samples):
         (gk.Nugget(0) + gk.Spherical(1, (9, 3))).to_skgstat(samples)
 
 
+@pytest.mark.parametrize("options", [{"model": "stable+gaussian", "use_nugget": True}, {"normalize": True}])
+def test_their_sums_and_normalized_fits_are_converted_exactly(samples, options):
+    variogram = theirs(samples, **options)
+    model = gk.Kriging(samples, variogram).model
+    np.testing.assert_allclose(model.semivariance(VECTORS), variogram.fitted_model(LAGS), rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"model": "harmonize"}, "no exact equal"),
+        ({"estimator": "entropy"}, "not a semivariance"),
+        ({"fit_method": None}, "not fitted"),
+        ({"fit_method": "manual", "fit_range": 9, "fit_sill": 1, "fit_nugget": -1}, "nugget.*'trf'"),
+    ],
+)
+def test_a_curve_that_is_no_model_is_refused(samples, options, cause):
+    variogram = theirs(samples, **options)
+    with pytest.raises(gk.GeokrigeError, match=cause):
+        gk.Kriging(samples, variogram)
+
+
+def test_a_cross_variogram_is_refused(samples):
+    cross = skgstat.Variogram(np.array(samples.coords), np.outer(samples.values, [1, 2]))
+    with pytest.raises(gk.GeokrigeError, match="cross-variogram"):
+        gk.Kriging(samples, cross)
+
+
+def test_our_model_outlasts_a_change_of_their_bins(samples):
+    model = gk.Nugget(0.2) + gk.Matern(1, 60, smoothness=1.3)
+    variogram = model.to_skgstat(samples)
+    variogram.n_lags = 7
+    np.testing.assert_allclose(variogram.fitted_model(LAGS), model.semivariance(VECTORS), rtol=1e-12)
+
+
+def test_their_data_are_on_the_scale_of_our_model(samples):
+    model = gk.Model(0.1, (gk.Spherical(1, 40),), transform="log")
+    variogram = model.to_skgstat(gk.Samples(samples.coords, np.exp(samples.values)))
+    np.testing.assert_allclose(variogram.values, samples.values)
+    with pytest.raises(gk.GeokrigeError, match="above 0"):
+        model.to_skgstat(samples)
+
+
+def test_uniform_bins_are_uniform_within_a_band(samples):
+    pairs = gk.empirical_variogram(samples, azimuth=0, bandwidth=5, binning="uniform", lags=5).pairs
+    assert np.ptp(pairs) <= 2 < pairs.min()
+
+
+def test_a_rule_finds_the_short_lags_of_a_large_set():
+    rng = np.random.default_rng(0)
+    noise = gk.Samples(rng.uniform(0, 1000, (100_000, 2)), rng.normal(size=100_000))
+    pairs = gk.empirical_variogram(noise, max_lag=1, binning="uniform").pairs
+    assert len(pairs) == 15
+    assert np.ptp(pairs) <= 2 < pairs.min()
+
+
 @pytest.mark.parametrize(("estimator", "binning"), [("cressie", "uniform"), ("dowd", "sturges")])
 def test_estimators_and_bins_are_theirs(samples, estimator, binning):
     found = gk.empirical_variogram(samples, lags=8, max_lag=50, estimator=estimator, binning=binning)
