@@ -103,8 +103,11 @@ def _read_geometries(source: Any) -> tuple[Geometries, CRS | None]:
     return np.asarray(layer.geometry.array), parse_crs(layer.crs)
 
 
-def polygon_nodes(polygon: Any, counts: tuple[int, int]) -> tuple[Floats, Floats]:
-    """Cut a polygon by a grid over its bounding box: the pieces' centroids, and their shares of the area."""
+def polygon_nodes(polygon: Any, counts: tuple[int, int]) -> tuple[Floats, Floats, Floats]:
+    """Cut a polygon by a grid over its bounding box.
+
+    Returns the pieces' centroids, their shares of the area, and their mean width and height.
+    """
     parts = shapely.get_parts(polygon)
     boxes = shapely.bounds(parts)
     west, south, east, north = polygon.bounds
@@ -125,7 +128,8 @@ def polygon_nodes(polygon: Any, counts: tuple[int, int]) -> tuple[Floats, Floats
     # A bent piece's centroid can lie outside the polygon, where a drift may have no value.
     outside = ~shapely.intersects(pieces, nodes)
     nodes[outside] = shapely.point_on_surface(pieces[outside])
-    return shapely.get_coordinates(nodes), areas / areas.sum()
+    shares, extents = areas / areas.sum(), shapely.bounds(pieces)
+    return shapely.get_coordinates(nodes), shares, shares @ (extents[:, 2:] - extents[:, :2])
 
 
 def _cut(polygon: Any, counts: tuple[int, int]) -> Geometries:

@@ -105,6 +105,9 @@ def _undeclared_codes(dataset: Any) -> list[float]:
     seen = np.unique(np.concatenate(cells))
     seen = seen[np.isfinite(seen)]
     found = likely_codes(seen)
+    # Among the many values of a raster, a smaller gap shows a high code than among a few samples.
+    if len(seen) > 100 and seen[-1] >= 9999 and seen[-1] > 2 * abs(seen[-2]):
+        found[-1] |= seen[-1] in USUAL_CODES
     if found.any():
         notify(
             f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared so."
@@ -112,7 +115,7 @@ def _undeclared_codes(dataset: Any) -> list[float]:
     if found.all():
         return list(seen)
     codes = np.array([*USUAL_CODES, -HUGE, HUGE])
-    return list(codes[likely_codes(np.append(codes, seen[~found][[0, -1]]))[:-2]])
+    return [*seen[found], *codes[likely_codes(np.append(codes, seen[~found][[0, -1]]))[:-2]]]
 
 
 def _interpolate(dataset: Any, rows: Floats, columns: Floats, codes: list[float]) -> Floats:

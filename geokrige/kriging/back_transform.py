@@ -92,7 +92,9 @@ class Distribution:
         self._mean = weighted_mean(means, weights)
         self._variance = np.maximum(np.einsum("pt,pt->t", products, pair_weights), 0.0)
         #: Where the predicted scores vary clearly more than the true ones, so that s² is negative.
-        self.is_overreached = weighted_mean(variances + 2 * lagrange, weights) < -0.05
+        self.is_overreached = _is_overreached(
+            transform, self._score, self._deviation, weighted_mean(variances + 2 * lagrange, weights)
+        )
         if lagrange.any():
             means = expected_value(transform, scores, variances + 2 * lagrange)
         self.prediction = weighted_mean(means, weights)
@@ -139,6 +141,16 @@ class Distribution:
         low, high = np.take_along_axis(self._curve, np.array([after - 1, after]), axis=0)
         step = _STEPS[after] - (_STEPS[1] - _STEPS[0]) * (high - threshold) / (high - low)
         return np.where(below == after, special.ndtr(-step), below == 0)
+
+
+def _is_overreached(
+    transform: Transform, score: Floats, deviation: Floats, spread: Floats
+) -> NDArray[np.bool_]:
+    """Whether a negative s² is worth 2.5% of the value, or half the deviation of the score."""
+    power = (transform.power or 0.0) if isinstance(transform, BoxCox) else 0.0
+    # The slope of the logarithm of the inverse, which takes the units out of a Box-Cox score.
+    rate = 1 / np.maximum(1 + power * score, 1e-100)
+    return -spread * abs(1 - power) * rate**2 > np.minimum(0.05, deviation * rate + 1e-6)
 
 
 def gaussian_exceedance(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:

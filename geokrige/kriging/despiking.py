@@ -23,9 +23,10 @@ def despiked_scores(transform: NormalScore, coords: Floats, values: Floats) -> F
     """
     scores = transform.forward(values)
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    if counts.max() == 1 or len(values) <= _NEIGHBOURS:
+    if counts.max() == 1:
         return scores
-    distance, near = KDTree(coords, balanced_tree=False).query(coords, k=list(range(2, _NEIGHBOURS + 2)))
+    ranks = list(range(2, min(_NEIGHBOURS + 1, len(values)) + 1))
+    distance, near = KDTree(coords, balanced_tree=False).query(coords, k=ranks)
     # The weights fade out towards the farthest neighbour, so it does not matter which of equals that is.
     weights = (1.000001 * distance[:, -1:] / distance - 1) ** 2
     weights /= weights.sum(axis=1, keepdims=True)

@@ -38,7 +38,7 @@ class Status(IntEnum):
     REGULARISED = 5
     #: A drift or the known mean has no value at the target.
     NO_COVARIATE = 6
-    #: The target has no coordinates or geometry, or cannot be transformed to the working CRS.
+    #: The target has no coordinates, no area in a layer of polygons, or no place in the working CRS.
     NO_LOCATION = 7
     #: The result is too large for a floating-point number.
     OVERFLOW = 8
@@ -50,7 +50,7 @@ _REASONS = {
     "in a covariate. Raise --max-samples or simplify the drift",
     Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
     Status.NO_COVARIATE: "a drift or the mean has no value there",
-    Status.NO_LOCATION: "they have no usable coordinates",
+    Status.NO_LOCATION: "they have no usable coordinates, or no area in a layer of polygons",
     Status.OVERFLOW: "the result overflows. Check that the model was fitted to the transformed values",
 }
 
@@ -202,8 +202,8 @@ class Audit:
         if counts[OVERREACHED]:
             notify(
                 f"At {share(OVERREACHED)} the drift is extrapolated so far that the mean in the original "
-                "units "
-                "is unreliable, and can lie outside its quantiles. Simplify the drift, or use --quantile 0.5."
+                "units is unreliable, and can lie outside its quantiles. Simplify the drift, or use "
+                "--quantile 0.5."
             )
         if counts["negative"]:
             notify(

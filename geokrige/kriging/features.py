@@ -23,6 +23,7 @@ from geokrige.errors import GeokrigeError, notify, require_number
 from geokrige.kriging.cells import checked_elevation
 from geokrige.kriging.polygons import polygon_targets
 from geokrige.kriging.targets import MAX_NODES, Targets, as_blocks, checked_support, located, node_counts
+from geokrige.model.model import Model
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -31,6 +32,7 @@ Indices = NDArray[np.intp]
 def feature_targets(
     source: Any,
     samples: Samples,
+    model: Model,
     needed_columns: Sequence[str] = (),
     *,
     crs: Any = None,
@@ -52,7 +54,7 @@ def feature_targets(
     if is_areal:
         if block_size is not None:
             raise GeokrigeError("--block-size makes blocks around points, but these targets are polygons.")
-        targets = polygon_targets(frame, samples, crs, discretize, elevation, most_nodes)
+        targets = polygon_targets(frame, samples, model, crs, discretize, elevation, most_nodes)
     else:
         targets = _point_targets(source if frame is None else frame, samples, crs, elevation)
         if block_size is not None:
@@ -60,6 +62,7 @@ def feature_targets(
             targets = as_blocks(
                 targets, np.eye(3)[: len(sizes)] * sizes[:, None], node_counts(discretize, len(sizes))
             )
+            targets = replace(targets, block_size=sizes)
     notify_if_remote(targets.centres[:2, targets.status == 0].T, samples, "The targets")
     return replace(targets, columns=_columns(needed_columns, samples, frame, covariates or {}, len(targets)))
 

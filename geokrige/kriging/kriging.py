@@ -14,6 +14,7 @@ from geokrige.data.grid import Grid
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.cells import Cells
+from geokrige.kriging.coverage import check_blocks, check_cells, covering_search
 from geokrige.kriging.default_search import default_search
 from geokrige.kriging.estimate import Estimate, Wanted
 from geokrige.kriging.estimator import MAX_TRANSFORMED_NODES, Estimator
@@ -22,7 +23,6 @@ from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
 from geokrige.kriging.mean import Mean, PriorLike, Source
 from geokrige.kriging.model_checks import agreed_transform, check_model
 from geokrige.kriging.observations import Observations
-from geokrige.kriging.polygons import covering_search
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.regression import Coefficients, drift_coefficients, regression
 from geokrige.kriging.search import Search
@@ -197,14 +197,18 @@ class Kriging:
         return posterior_of(self._suited_to(places)._estimator, places, shape)
 
     def coefficients(self) -> Coefficients:
-        """The drift coefficients and their covariance, from all samples whatever the search."""
+        """The drift coefficients and their covariance, from all samples whatever the search.
+
+        Under a model without a sill, the constant is NaN, and under a thin-plate the linear terms too.
+        """
         return drift_coefficients(self._observations, self.model)
 
     def log_likelihood(self, *, restricted: bool = False) -> float:
         """The exact log-likelihood of the model, for the transformed values if there is a transform.
 
         An unknown drift is taken at its best fit, or if `restricted`, filtered out as REML does. With a
-        prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into.
+        prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into,
+        so this is the likelihood of the merged data: it ranks models, but not measurement errors.
         """
         if self.model.order >= 0 and not restricted:
             raise GeokrigeError(
@@ -217,6 +221,7 @@ class Kriging:
         """This estimator, or the same with a search that reaches across large polygons."""
         if isinstance(places, Cells):
             return self
+        check_blocks(places, self.samples, self.search)
         search = covering_search(places, self.samples, self.search, is_given=self._given_search is not None)
         if search == self.search:
             return self
@@ -253,6 +258,7 @@ class Kriging:
             return feature_targets(
                 targets,
                 self.samples,
+                self.model,
                 columns,
                 crs=crs,
                 support=support,
@@ -271,9 +277,11 @@ class Kriging:
                 f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
                 "raster, or estimate --at points that have the column."
             )
-        return Cells(
+        cells = Cells(
             targets, self.samples, support=support, discretize=discretize, mask=mask, elevation=elevation
         )
+        check_cells(cells, self.samples, self.search)
+        return cells
 
 
 def _known_keywords(placing: dict[str, Any]) -> dict[str, Any]:

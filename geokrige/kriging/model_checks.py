@@ -27,8 +27,7 @@ def check_model(model: Model, samples: Samples, mean: Mean, transform: Transform
         notify(
             f"The model describes the residuals after {', '.join(model.residuals_of)}, but this run has "
             f"{', '.join(mean.varying_terms) or 'a constant mean'}, so its variance is likely too low. Give "
-            "the "
-            "--trend, --drift or --mean of the fit, or fit anew."
+            "the --trend, --drift or --mean of the fit, or fit anew."
         )
     if model.order < 0:
         _check_length_unit(model, samples)
@@ -55,8 +54,7 @@ def _check_length_unit(model: Model, samples: Samples) -> None:
         if 10 * longest < spacing:
             notify(
                 f"The model's range ({longest:g}) is far below the distance between samples ({spacing:.4g}), "
-                "so the "
-                "map is flat. Check that it is in the unit of the working CRS."
+                "so the map is flat. Check that it is in the unit of the working CRS."
             )
 
 

@@ -13,7 +13,8 @@ from geokrige.data.wording import counted, row_list
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.despiking import despiked_scores
 from geokrige.kriging.mean import Covariate, Mean
-from geokrige.model.transforms import NormalScore, Transform
+from geokrige.kriging.noisy_scores import noisy_scores
+from geokrige.model.transforms import BoxCox, NormalScore, Transform
 
 Floats = NDArray[np.float64]
 
@@ -40,25 +41,6 @@ class Observations:
         self.order = np.lexsort(self.samples.coords.T[::-1])
         self.coords, covariates = self.samples.coords[self.order], covariates[:, self.order]
         self.transform = _fitted(transform, self.samples)
-        values, errors = self.samples.values[self.order], self.samples.error[self.order]
-        if isinstance(self.transform, NormalScore):
-            self.scores = despiked_scores(self.transform, self.coords, values)
-        else:
-            self.scores = self.transform.forward(values)
-        self.errors = errors
-        if self.is_transformed and errors.any():
-            self.errors = errors * self.transform.slope(values, np.sqrt(errors)) ** 2
-            notify(
-                f"The measurement error is a variance of the original values, and is carried through the "
-                f"{self.transform.name} transform by its slope at each sample."
-            )
-            if self.transform.needs_positive_values and (rough := errors > (values / 4) ** 2).mean() > 0.05:
-                notify(
-                    f"That is a poor approximation for the {rough.sum():,} samples whose error passes a "
-                    "quarter of "
-                    "their value, and biases the map upward, by several per cent. Compare with no transform."
-                )
-
         self.covariates = covariates
         variables = np.vstack([self.coords.T, covariates])
         self._centres = variables.mean(axis=1)
@@ -69,6 +51,23 @@ class Observations:
         )
         self.terms = self.drift_terms(self.coords.T, covariates).T
         self.to_given = self._expansion()
+
+        values, errors = self.samples.values[self.order], self.samples.error[self.order]
+        if isinstance(self.transform, BoxCox) and errors.any():
+            self.scores, self.errors = noisy_scores(self.transform, values, errors)
+        elif isinstance(self.transform, NormalScore):
+            self.scores = despiked_scores(self.transform, self.coords, values)
+            self.errors = (
+                errors * self.transform.slope(values, np.sqrt(errors)) ** 2 if errors.any() else errors
+            )
+        else:
+            self.scores, self.errors = self.transform.forward(values), errors
+        if self.is_transformed and errors.any():
+            notify(
+                "The measurement error is a variance of the original values, and is carried through the "
+                f"{self.transform.name} transform approximately, by its mean slope around each sample."
+            )
+
         self.expected: NDArray[Any] = np.zeros(len(self.to_given))
         self.precision = np.zeros_like(self.to_given)
         if mean.prior is not None:
@@ -160,8 +159,7 @@ class Observations:
             if self.is_transformed and abs(level - self.scores.mean()) > allowance:
                 raise GeokrigeError(
                     f"The prior expects a mean of {level:.4g}, but after the {self.transform.name} transform "
-                    "the "
-                    f"values average {self.scores.mean():.4g}. Give the prior for the transformed values."
+                    f"the values average {self.scores.mean():.4g}. Give the prior for the transformed values."
                 )
         elif self.terms.shape[1] > 1:
             novelty = np.abs(np.diag(np.linalg.qr(self.terms, mode="r"))) / np.sqrt(len(self))

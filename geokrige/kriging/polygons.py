@@ -1,13 +1,14 @@
-"""Polygons as targets: their nodes, and a search that reaches across them."""
+"""Polygons as targets, with as many nodes as the model and the samples call for."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
+from numpy.typing import NDArray
 
 from geokrige.data.areas import polygon_nodes, polygons_in
 from geokrige.data.crs import parse_crs
@@ -17,21 +18,22 @@ from geokrige.data.surface import notify_of_assumed_crs
 from geokrige.data.wording import row_list
 from geokrige.errors import notify
 from geokrige.kriging.cells import checked_elevation
-from geokrige.kriging.search import MAX_NEIGHBOURS, Search
 from geokrige.kriging.targets import Targets, located, node_counts
+from geokrige.model.model import Model
 
 # Nodes along each axis. The variance is overstated by about the number of samples inside for each node.
 _DISCRETIZATIONS = 16, 32, 64
 _NODES_A_SAMPLE = 32
 # All polygons are padded to the same number of nodes.
 _MOST_PADDED_NODES = 20_000_000
-# Up to this many samples, one factorisation of all is cheaper than large moving neighbourhoods.
-_ALL_SAMPLES = 5000
+# Shares of the variance: nodes are added to get below the first, and a notice is given above the second.
+_FINE, _COARSE = 0.05, 0.25
 
 
 def polygon_targets(
     frame: Any,
     samples: Samples,
+    model: Model,
     crs: Any,
     discretize: int | Sequence[int] | None,
     elevation: float | None,
@@ -48,19 +50,28 @@ def polygon_targets(
         notify(f"No area among the polygons in {row_list(np.flatnonzero(others))}. Estimate points apart.")
     found = shapely.STRtree(shapely.points(samples.coords[:, :2])).query(polygons, "intersects")[0]
     inside = np.bincount(found, minlength=len(polygons))
+    if samples.dimension == 3:
+        inside[:] = 0  # A level slice passes between the samples.
     allowed = min(most_nodes, _MOST_PADDED_NODES // len(polygons))
     sides = [side for side in _DISCRETIZATIONS if side**2 <= allowed] or [_DISCRETIZATIONS[0]]
 
-    pieces = {}
+    pieces, coarse = {}, []
     for index in np.flatnonzero(~shapely.is_missing(polygons)):
-        side = next((side for side in sides if side**2 >= _NODES_A_SAMPLE * inside[index]), sides[-1])
-        across, down = node_counts(discretize, 2, side)
-        pieces[index] = polygon_nodes(polygons[index], (across, down))
-    if coarse := [index for index, (nodes, _) in pieces.items() if len(nodes) < 2 * inside[index]]:
+        for side in [side for side in sides if side**2 >= _NODES_A_SAMPLE * inside[index]] or sides[-1:]:
+            across, down = node_counts(discretize, 2, side)
+            nodes, shares, size = polygon_nodes(polygons[index], (across, down))
+            excess = _excess_variance(model, size, len(nodes), samples.dimension)
+            if excess < _FINE or discretize is not None:
+                break
+        pieces[index] = nodes, shares
+        if max(excess, inside[index] / len(nodes)) > _COARSE:
+            coarse.append(index)
+    if coarse:
+        can_rise = math.prod(node_counts(discretize, 2, sides[-1])) < most_nodes
         notify(
-            f"The polygons in {row_list(np.array(coarse))} have too few nodes for the samples inside them, "
-            "so "
-            "their variance is overstated. Raise --discretize, or split them."
+            f"The polygons in {row_list(np.array(coarse))} have too few nodes for the model's range or the "
+            "samples inside them, so their variance is overstated. "
+            + ("Raise --discretize, or split them." if can_rise else "Split them.")
         )
     most = max((len(nodes) for nodes, _ in pieces.values()), default=1)
     centres = np.full((3, len(polygons)), np.nan)
@@ -71,29 +82,20 @@ def polygon_targets(
         # Spare nodes have no weight, and repeat the first so that a drift has a value at them too.
         offsets[:, :2, index] = nodes[0] - centres[:2, index]
         offsets[: len(nodes), :2, index], weights[: len(nodes), index] = nodes - centres[:2, index], shares
-    held = inside if samples.dimension == 2 else None
-    return Targets(centres, located(centres), offsets, weights, is_point=False, samples_inside=held)
+    return Targets(centres, located(centres), offsets, weights, is_point=False, samples_inside=inside)
 
 
-def covering_search(targets: Targets, samples: Samples, search: Search, *, is_given: bool) -> Search:
-    """The search for polygons: the usual one, unless they hold about as many samples as it takes."""
-    inside, most = targets.samples_inside, search.max_samples
-    if inside is None or not isinstance(most, int) or most >= len(samples) or 2 * inside.max() <= most:
-        return search
-    if not is_given:
-        crowded = np.flatnonzero(2 * inside > most)
-        reach = np.linalg.norm(targets.offsets[:, :2, crowded], axis=1).max(axis=0)
-        around = KDTree(samples.coords).query_ball_point(
-            targets.centres[:2, crowded].T, reach, return_length=True
-        )
-        most = min(int(1.2 * around.max()) + most, MAX_NEIGHBOURS)
-        if len(samples) <= min(_ALL_SAMPLES, 10 * most):
-            return Search("all", ranges=(1.0,))
-        search = Search(most, ranges=(1.0,))
-    if (short := inside > most).any():
-        notify(
-            f"The polygons in {row_list(np.flatnonzero(short))} hold up to {inside.max():,} samples, but "
-            "only the "
-            f"{most:,} nearest to each centroid are used. Raise --max-samples, or split them."
-        )
-    return search
+def _excess_variance(model: Model, size: NDArray[np.float64], count: int, dimension: int) -> float:
+    """Roughly the share by which `count` nodes, for pieces of a size, overstate the variance of their mean.
+
+    A node is perfectly correlated with itself, as its piece is not. That excess is set against the number
+    of pieces with which one is truly correlated.
+    """
+    excess = total = 0.0
+    for structure in model.structures:
+        steps = structure.scaled_distance(np.eye(2, dimension) * size[:, None])
+        if structure.order >= 0:
+            return 0.0  # Without a sill, the variance grows with the polygon.
+        excess += structure.partial_sill * (1 - structure.correlation(steps / 4).min())
+        total += structure.partial_sill * np.clip(0.8 / steps, 0, math.sqrt(count)).prod()
+    return float(excess / total) if total else 0.0

@@ -32,6 +32,7 @@ class Targets:
         columns: The values of covariates that are no functions of position.
         hidden: For cross-validation: the label of the samples that each target must not use.
         samples_inside: For polygons, how many samples each holds.
+        block_size: For blocks around points, their size along each axis.
     """
 
     centres: Floats
@@ -42,6 +43,7 @@ class Targets:
     columns: Mapping[str, Floats] = field(default_factory=dict)
     hidden: NDArray[np.int64] | None = None
     samples_inside: NDArray[np.intp] | None = None
+    block_size: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.status)

@@ -40,6 +40,85 @@ def test_a_large_polygon_uses_the_samples_inside_it():
         gk.Kriging(samples, MODEL).predict(polygon, discretize=8)
 
 
+def test_tied_scores_do_not_depend_on_the_order_of_rows():
+    samples = field(80, change=lambda scores: np.maximum(scores, 0.5))
+    first, second = (
+        gk.Kriging(given, MODEL, transform="normal-score").predict(samples.coords + 1).prediction
+        for given in (samples, samples.subset(slice(None, None, -1)))
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_a_thin_polygon_uses_the_samples_along_it(tmp_path):
+    samples, road = field(1200), shapely.box(5, 50, 95, 50.1)
+    everything = gk.Kriging(samples, MODEL, search=gk.Search("all")).predict(road)
+    assert gk.Kriging(samples, MODEL).predict(road).variance == pytest.approx(everything.variance)
+    assert (
+        gk.krige(samples, output=tmp_path / "out.csv", model=MODEL, at=road)["search"]["max_samples"] == "all"
+    )
+    with pytest.warns(gk.GeokrigeWarning, match="beyond the search radius"):
+        gk.Kriging(samples, MODEL, search=gk.Search("all", radius=10)).predict(road)
+
+
+def test_blocks_and_cells_with_more_samples_than_the_search_get_a_notice():
+    samples = field(400)
+    kriging = gk.Kriging(samples, MODEL, search=gk.Search(16))
+    inside = (np.abs(samples.coords - 50) <= 20).all(axis=1).sum()
+    with pytest.warns(gk.GeokrigeWarning, match=f"1 of the blocks lie up to {inside} samples"):
+        kriging.predict([[50, 50], [130, 50]], block_size=40)
+    grid = gk.Grid.from_bounds(30, 30, 70, 70, cell_size=40)
+    with pytest.warns(gk.GeokrigeWarning, match=f"1 of the cells lie up to {inside} samples"):
+        kriging.predict(grid)
+    with no_notices():
+        kriging.predict(grid, support="point")
+        kriging.predict([[50, 50]], block_size=10)
+        kriging.predict(gk.Grid.from_bounds(0, 0, 100, 100, cell_size=10))
+
+
+def test_a_polygon_that_is_large_against_the_range_gets_more_nodes():
+    samples, polygon = field(20), shapely.box(110, 0, 210, 100)
+    with no_notices():
+        found = gk.Kriging(samples, gk.Spherical(1, 6), mean=0).predict(polygon)
+    # A spherical covariance integrates to πa²/5, less about 4% at the edges. 16 × 16 nodes give 80% more.
+    assert found.variance == pytest.approx(0.96 * np.pi * 6**2 / 5 / polygon.area, rel=0.03)
+    with pytest.warns(gk.GeokrigeWarning, match="overstated. Split them"):
+        gk.Kriging(samples, gk.Spherical(1, 1.5), mean=0).predict(polygon)
+
+
+def test_a_point_among_polygons_is_told_apart():
+    with pytest.warns(gk.GeokrigeWarning, match="no area in a layer of polygons"):
+        found = gk.Kriging(field(50), MODEL).predict([shapely.box(0, 0, 9, 9), shapely.Point(5, 5)])
+    assert list(found.status) == [gk.Status.OK, gk.Status.NO_LOCATION]
+
+
+@pytest.mark.parametrize("code", [-9999, 9999, 32767, -3.4e38])
+def test_undeclared_nodata_is_no_mean(tmp_path, code):
+    heights = 20 * np.add.outer(np.arange(100), np.arange(100)).astype("float32")
+    heights[:10, :10] = code
+    path = write_raster(tmp_path / "mean.tif", heights, Affine(1, 0, 0, 0, -1, 100))
+    with pytest.warns(gk.GeokrigeWarning, match="taken as nodata"):
+        kriging = gk.Kriging(field(50), MODEL, mean=path)
+    assert list(kriging.predict([[5, 95], [50, 50]]).status) == [gk.Status.NO_COVARIATE, gk.Status.OK]
+
+
+def test_extrapolation_is_no_fault_under_a_linear_transform():
+    samples = field(60, change=lambda scores: scores + 100)
+    targets = [[50, 50], [300, 300]]
+    with no_notices():
+        gk.Kriging(samples, MODEL, trend=1, transform=gk.BoxCox(1)).predict(targets)
+    with pytest.warns(gk.GeokrigeWarning, match="extrapolated so far"):
+        gk.Kriging(samples, MODEL, trend=1, transform="log").predict(targets)
+
+
+def test_a_model_of_residuals_remembers_its_terms(tmp_path):
+    samples = field(60)
+    gk.write_model(gk.fit_model(samples, trend=1, kind="exponential").model, tmp_path / "model.json")
+    with no_notices():
+        assert gk.Kriging(samples, tmp_path / "model.json", trend=1).model.residuals_of == ("x", "y")
+    with pytest.warns(gk.GeokrigeWarning, match="residuals after x, y"):
+        gk.Kriging(samples, tmp_path / "model.json")
+
+
 def test_nodes_stay_inside_a_bent_polygon():
     ring = shapely.Point(50, 50).buffer(10) - shapely.Point(50, 50).buffer(8)
 
@@ -78,17 +157,12 @@ def test_contradictions_are_refused(model, options, message):
         gk.Kriging(field(50, change=lambda scores: 400 * np.exp(scores)), model, **options)
 
 
-def test_doubtful_settings_get_a_notice(tmp_path):
+def test_doubtful_settings_get_a_notice():
     samples = field(60, change=np.exp)
     with pytest.warns(gk.GeokrigeWarning, match="extrapolated so far"):
         gk.Kriging(samples, MODEL, trend=1, transform="log").predict([[400, 400]])
-    with pytest.warns(gk.GeokrigeWarning, match="biases the map upward"):
-        gk.Kriging(samples.with_values(samples.values, error=0.2), MODEL, transform="log")
     with pytest.warns(gk.GeokrigeWarning, match="unit of the working CRS"):
         gk.Kriging(samples, gk.Spherical(1, 0.02))
-    gk.write_model(gk.fit_model(samples, trend=1).model, tmp_path / "model.json")
-    with pytest.warns(gk.GeokrigeWarning, match="residuals after x, y"):
-        gk.Kriging(samples, tmp_path / "model.json")
     with pytest.raises(TypeError, match="'suport'"):
         gk.Kriging(samples, MODEL).weights([[1, 1]], suport="point")
 
