@@ -2,14 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark plugin
 
 demo: $(VENV)/installed-base
 	rm -f zinc.tif zinc_variance.tif
 	$(BIN)/geokrige krige sample_rasters/meuse.gpkg --value zinc -o zinc.tif
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_FLAGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
@@ -18,6 +18,9 @@ lint: $(VENV)/installed-lint
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python benchmarks/peers.py
+
+plugin:
+	$(PYTHON) tools/build_plugin.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,4 +1,8 @@
+import os
 from pathlib import Path
+
+# Tests run side by side, and BLAS's spinning threads would slow them all.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numba
 import pytest

@@ -68,7 +68,7 @@ def variogram(
         _draw_bins(ax, empirical, colour, most_pairs, counts)
         if model is not None and has_variogram(model):
             distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
-            curve = _model_curve(model, empirical.direction, distances) + error
+            curve = model_curve(model, empirical.direction, distances) + error
             name = "Model + measurement error" if error else "Model"
             ax.plot(distances, curve, color=colour, linewidth=1.8, label=None if index else name)
     highest = max(float(ax.dataLim.y1), 0.0)
@@ -121,7 +121,7 @@ def _short_count(count: int) -> str:
     return f"{number(count / 1e3, 2)}k" if count < 999_500 else f"{number(count / 1e6, 2)}M"
 
 
-def _model_curve(model: Model, direction: Direction | None, distances: Floats) -> Floats:
+def model_curve(model: Model, direction: Direction | None, distances: Floats) -> Floats:
     dimension = max((len(structure.ranges) for structure in model.structures), default=1)
     if dimension == 1:
         vectors = np.array([[1.0, 0.0]])
@@ -175,13 +175,17 @@ def variogram_map(
     return ax
 
 
+def range_outline(structure: Structure) -> Floats:
+    """(2, points) around the range. In 3D, where the ellipsoid cuts the level plane, not its shadow."""
+    turns = np.linspace(0, 2 * np.pi, 721)
+    rays = np.array([np.sin(turns), np.cos(turns)])
+    return rays / np.linalg.norm(scaling_matrix(structure.ranges, structure.angles)[:, :2] @ rays, axis=0)
+
+
 def _draw_ellipse(ax: Axes, structure: Structure, reach: float) -> None:
     from matplotlib.patheffects import withStroke
 
-    turns = np.linspace(0, 2 * np.pi, 721)
-    rays = np.array([np.sin(turns), np.cos(turns)])
-    # In 3D this is where the ellipsoid cuts the level plane, which is not its shadow.
-    outline = rays / np.linalg.norm(scaling_matrix(structure.ranges, structure.angles)[:, :2] @ rays, axis=0)
+    outline = range_outline(structure)
     size = float(np.abs(outline).max())
     is_true_size = structure.order < 0 and size <= reach
     if is_true_size:

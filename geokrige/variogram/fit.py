@@ -27,7 +27,7 @@ from geokrige.variogram.independence import Independence, independence_test
 from geokrige.variogram.least_squares import FAMILIES
 from geokrige.variogram.left_out import leave_out, without_overconfidence
 from geokrige.variogram.likelihood import Data
-from geokrige.variogram.pair_sampling import diagonal, sorted_columns
+from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns
 from geokrige.variogram.parameters import ANISOTROPY, Key, Scales, parse_fixed
 from geokrige.variogram.selection import (
     Choices,
@@ -210,11 +210,13 @@ def _likelihood_data(observations: Observations, residuals: Samples, used: Any, 
     )
 
 
-def axis_variograms(residuals: Samples, model: Model) -> tuple[EmpiricalVariogram, ...]:
+def axis_variograms(
+    residuals: Samples, model: Model, max_pairs: int = MAX_PAIRS
+) -> tuple[EmpiricalVariogram, ...]:
     """Empirical variograms along the axes of the model's main structure."""
     directions: list[Direction | None] = [None]
     main = model.main_structure
     if main is not None and len(main.ranges) > 1:
         directions = [Direction(*azimuth_and_dip(axis)) for axis in axes(main.angles)[: residuals.dimension]]
     columns, edges = sorted_columns(residuals), np.linspace(0.0, diagonal(residuals) / 3, LAGS + 1)
-    return tuple(estimate_variogram(columns, edges, direction) for direction in directions)
+    return tuple(estimate_variogram(columns, edges, direction, max_pairs) for direction in directions)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import difflib
 import numbers
 import os
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
@@ -296,8 +297,16 @@ class Options:
         return words
 
     def command_line(self, source: object, value: str | None, output: object) -> str:
-        """The command that repeats this run, quoted for a POSIX shell."""
-        return shlex.join(["geokrige", *self.arguments(source, value, output)])
+        """The command that repeats this run, quoted for a POSIX shell, or on Windows for PowerShell."""
+        quote = _for_powershell if os.name == "nt" else shlex.quote
+        return " ".join(map(quote, ["geokrige", *self.arguments(source, value, output)]))
+
+
+def _for_powershell(word: str) -> str:
+    # It takes curly single quotes for straight ones.
+    return (
+        word if re.fullmatch(r"(--?)?\w[\w-]*", word) else "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
+    )
 
 
 def _typed(value: Any) -> str:

@@ -1,0 +1,106 @@
+"""The QGIS plugin's child process: a JSON request on each line in, and JSON lines out until its answer.
+
+A request is {"task": NAME, ...arguments}. Any number of {"kind": "progress" | "info" | "notice"} follow, then
+one of kind "result", "refusal" or "failure". The plugin ships with this source, so the protocol is private.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import signal
+import sys
+import tempfile
+import traceback
+from collections.abc import Callable
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import geokrige as gk
+from geokrige.cli.console import messages_to
+from geokrige.data.surface import open_raster
+from geokrige.errors import silenced
+from geokrige.model.file import model_to_dict
+from geokrige.running import Progress
+from geokrige.workflow.options import COMMANDS, Options
+from geokrige.workflow.preview import Preview
+
+
+def _check(progress: Progress) -> dict[str, Any]:
+    """Prove the installation on a small job through every library, which also compiles the engine."""
+    places = np.random.default_rng(0).uniform(0, 0.1, (80, 2))
+    with tempfile.TemporaryDirectory() as folder, silenced():
+        samples = gk.Samples(np.add(places, (5.7, 50.9)), np.sin(40 * places).sum(axis=1), crs="EPSG:4326")
+        model = gk.fit_model(samples, kind="exponential", progress=progress).model
+        for search in (gk.Search("all"), gk.Search(16)):
+            kriging = gk.Kriging(samples, model, search=search)
+            if not np.allclose(kriging.predict(samples.coords).prediction, samples.values):
+                raise gk.GeokrigeError(
+                    "This installation does not reproduce its own samples. Set it up anew."
+                )
+        path = Path(folder, "check.tif")
+        gk.write_geotiff(kriging, gk.Grid.around(samples, cell_size=500), path)
+        with open_raster(path) as raster:
+            if raster.crs.from_epsg(4326).to_epsg() != 4326:
+                raise gk.GeokrigeError("This installation cannot look up coordinate systems. Set it up anew.")
+    return {"geokrige": gk.__version__, "python": sys.version.split()[0]}
+
+
+def _run(progress: Progress, command: str, arguments: dict[str, Any]) -> Any:
+    if command not in COMMANDS:
+        raise gk.GeokrigeError(f"There is no command {command!r}.")
+    return getattr(import_module(f"geokrige.workflow.{command}"), command)(**arguments, progress=progress)
+
+
+@lru_cache(maxsize=1)
+def _preview(data: str) -> Preview:
+    return Preview(**json.loads(data))
+
+
+_TASKS: dict[str, Callable[..., Any]] = {
+    "check": _check,
+    "run": _run,
+    "describe": lambda progress, data: _preview(json.dumps(data)).describe(),
+    "variograms": lambda progress, data, model: _preview(json.dumps(data)).variograms(model),
+    "grid": lambda progress, data, options: _preview(json.dumps(data)).grid(options),
+    "read_model": lambda progress, path: model_to_dict(gk.read_model(path)),
+    "command_line": lambda progress, options, **job: Options("krige", options).command_line(**job),
+}
+
+
+def main() -> None:
+    # Whatever a library prints goes to standard error, where it cannot be taken for an answer.
+    channel = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
+    os.dup2(2, 1)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logging.getLogger("geokrige").propagate = False
+
+    def send(kind: str, **contents: Any) -> None:
+        try:
+            channel.write(json.dumps({"kind": kind, **contents}) + "\n")
+        except OSError:
+            # QGIS has gone. Unwinding removes half-made outputs.
+            raise KeyboardInterrupt from None
+
+    def progress(stage: str, done: int, total: int) -> None:
+        send("progress", stage=stage, share=done / max(total, 1))
+
+    try:
+        for line in sys.stdin:
+            try:
+                request = json.loads(line)
+                with messages_to(lambda kind, text: send(kind, text=text)):
+                    send("result", value=_TASKS[request.pop("task")](progress, **request))
+            except gk.GeokrigeError as refusal:
+                send("refusal", text=str(refusal))
+            except MemoryError:
+                send("refusal", text="The memory ran out. Use fewer neighbours, or close other programs.")
+            except Exception:
+                send("failure", text=traceback.format_exc())
+    except KeyboardInterrupt:
+        sys.exit(130)

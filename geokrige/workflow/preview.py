@@ -1,0 +1,93 @@
+"""Quick answers for an interactive client: what the samples, a model and a grid would look like."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geokrige.data.crs import crs_label, unit_name
+from geokrige.data.samples import Samples, describe_samples
+from geokrige.errors import silenced
+from geokrige.kriging.mean import Mean
+from geokrige.kriging.observations import Observations
+from geokrige.model.file import model_from_dict
+from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
+from geokrige.variogram.fit import axis_variograms
+from geokrige.variogram.lag_map import variogram_map
+from geokrige.workflow.grids import make_grid
+from geokrige.workflow.options import Options
+from geokrige.workflow.run import Run
+
+# Few enough for the plots to follow a spin box.
+_PAIRS = 3_000_000
+
+
+class Preview:
+    """One layer and mean, read once. Its answers are plain lists and numbers."""
+
+    def __init__(self, source: str, value: str, options: Mapping[str, Any]) -> None:
+        with Run("fit", source, value, None, options, None) as run:
+            self.samples, given = run.samples, run.options
+            mean = Mean.from_options(
+                self.samples, given.get("mean"), given.get("trend", 0), given.listed("drift"), None
+            )
+            self.residuals = Observations(self.samples, mean, run.transform).detrended()
+        self.notices = run.notices
+        self._map: dict[str, Any] | None = None
+
+    def describe(self) -> dict[str, Any]:
+        values = self.samples.values
+        return {
+            **describe_samples(self.samples),
+            "crs_label": crs_label(self.samples.crs),
+            "unit": unit_name(self.samples.crs),
+            "lowest": values.min(),
+            "mean": values.mean(),
+            "highest": values.max(),
+            "notices": self.notices,
+        }
+
+    def variograms(self, model: Mapping[str, Any]) -> dict[str, Any]:
+        """The variograms along the model's axes with its curves, and the variogram map with its ellipse."""
+        given, error = model_from_dict(model), self.residuals.error.mean()
+        directions = []
+        for empirical in axis_variograms(self.residuals, given, _PAIRS):
+            distances = empirical.edges[-1] * np.linspace(1e-4, 1, 80) ** 2
+            curve = np.column_stack([distances, model_curve(given, empirical.direction, distances) + error])
+            bins = np.column_stack([empirical.distance, empirical.semivariance, empirical.pairs])
+            directions.append(
+                {
+                    "name": direction_name(empirical.direction),
+                    "bins": bins[empirical.pairs > 0].tolist(),
+                    "curve": curve.tolist() if has_variogram(given) else [],
+                }
+            )
+        self._map = self._map or _lag_map(self.residuals)
+        main = given.main_structure
+        return {
+            "directions": directions,
+            **self._map,
+            "ellipse": range_outline(main).T.tolist() if main else [],
+        }
+
+    def grid(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        given = Options("krige", options)
+        with silenced():
+            grid, _ = make_grid(self.samples, given, 2)
+        return {
+            "width": grid.width,
+            "height": grid.height,
+            "cell_size": grid.cell_size[0],
+            "unit": unit_name(grid.crs),
+            "bytes": 2 * grid.width * grid.height * np.dtype(given.get("dtype", "float32")).itemsize,
+        }
+
+
+def _lag_map(residuals: Samples) -> dict[str, Any]:
+    with silenced():
+        found = variogram_map(residuals, lags=7 if len(residuals) < 400 else 10, max_pairs=_PAIRS)
+    cells = [[None if math.isnan(cell) else cell for cell in row] for row in found.semivariance.tolist()]
+    return {"map": cells, "reach": found.offsets[-1] + (found.offsets[1] - found.offsets[0]) / 2}

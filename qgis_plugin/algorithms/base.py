@@ -1,0 +1,170 @@
+"""What every algorithm shares: options from parameters, an engine for one run, and styled results."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, ClassVar, Iterable, Mapping, Sequence
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingParameterFileDestination,
+)
+
+from .. import interpreters
+from ..engine import Engine, scratch_folder
+from ..layers import export
+from ..processes import Cancelled, Listener, Problem
+from ..styling import icon, style_raster
+from .parameters import Setting
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    #: QGIS owns each styler, but its Python half lives only as long as something refers to it.
+    alive: ClassVar[list[_Styler]] = []
+
+    def __init__(self, colours: Sequence[str]) -> None:
+        super().__init__()
+        self.colours = colours
+        self.alive.append(self)
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        style_raster(layer, self.colours)
+
+
+class Call:
+    """One run of an algorithm."""
+
+    def __init__(
+        self, algorithm: Algorithm, parameters: Mapping[str, Any], context: Any, feedback: Any, folder: Path
+    ) -> None:
+        self.algorithm, self.parameters, self.context, self.folder = algorithm, parameters, context, folder
+        self.listener = Listener(
+            lambda kind, text: (feedback.pushWarning if kind == "notice" else feedback.pushInfo)(text),
+            lambda stage, share: self._show(feedback, stage, share),
+            feedback.isCanceled,
+        )
+        self._stage = ""
+        self.options = {
+            setting.option: setting.read(algorithm, parameters, setting.name, context)
+            for setting in algorithm.settings
+            if self.has(setting.name)
+        }
+
+    def _show(self, feedback: Any, stage: str, share: float) -> None:
+        if stage != self._stage:
+            self._stage = stage
+            feedback.setProgressText(stage.capitalize())
+        feedback.setProgress(100 * share)
+
+    def has(self, name: str) -> bool:
+        value: Any = self.parameters.get(name)
+        is_null = type(value).__name__ == "QVariant" and value.isNull()
+        is_invalid = type(value).__name__ == "QgsCoordinateReferenceSystem" and not value.isValid()
+        return not (value is None or is_null or is_invalid or (isinstance(value, (str, list)) and not value))
+
+    def get(self, kind: str, name: str, *more: Any) -> Any:
+        """A parameter through the algorithm's parameterAs<kind>."""
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
+
+    def source(self, name: str) -> Any:
+        source = self.get("Source", name)
+        if source is None:
+            raise Problem(self.algorithm.invalidSourceError(self.parameters, name))
+        return source
+
+    @staticmethod
+    def features(source: Any) -> Iterable[Any]:
+        # The engine repairs or skips invalid shapes, and says so.
+        unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        return source.getFeatures(QgsFeatureRequest(), unchecked)
+
+    def exported(self, name: str, fields: Iterable[str] = ()) -> str:
+        source = self.source(name)
+        return export(
+            self.listener, source, self.features(source), fields, self.folder / f"{name.lower()}.gpkg"
+        )
+
+    def run(self, command: str, outputs: Mapping[str, str], **arguments: Any) -> Any:
+        python = interpreters.chosen_python() or interpreters.find_usable(self.listener)
+        if not python:
+            raise Problem(
+                "The engine is not set up yet. Open Raster ▸ geokrige ▸ Kriging once, or set the variable "
+                f"{interpreters.OVERRIDE} to a Python that has its dependencies."
+            )
+        engine = Engine(python)
+        try:
+            if not outputs:
+                return engine.ask(
+                    self.listener, "run", command=command, arguments={**self.options, **arguments}
+                )
+            return engine.run(self.listener, command, outputs, **{**self.options, **arguments})
+        finally:
+            engine.close()
+
+    def report(self) -> dict[str, str]:
+        """The report among a command's outputs, if it is wanted."""
+        path = self.get("FileOutput", "REPORT") if self.has("REPORT") else ""
+        return {"report": path} if path else {}
+
+    def style_on_loading(self, path: str, colours: Sequence[str]) -> None:
+        if self.context.willLoadLayerOnCompletion(path):
+            self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(colours))
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass's name in lower case is its id, and its docstring is its help."""
+
+    title = ""
+    section = "Kriging"
+    settings: Sequence[Setting] = ()
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return self.title
+
+    def group(self) -> str:
+        return self.section
+
+    def groupId(self) -> str:
+        return self.section.lower()
+
+    def tags(self) -> list[str]:
+        return ["kriging", "interpolation", "geostatistics", "variogram"]
+
+    def icon(self) -> Any:
+        return icon()
+
+    def shortHelpString(self) -> str:
+        return "\n".join(" ".join(part.split()) for part in (type(self).__doc__ or "").split("\n\n"))
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def add_settings(self) -> None:
+        for setting in self.settings:
+            self.addParameter(setting.definition())
+
+    def add_report(self) -> None:
+        self.addParameter(
+            QgsProcessingParameterFileDestination(
+                "REPORT", "Report", "HTML files (*.html)", None, True, False
+            )
+        )
+
+    def processAlgorithm(self, parameters: Mapping[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        try:
+            with scratch_folder() as folder:
+                return self.process(Call(self, parameters, context, feedback, folder))
+        except Cancelled:
+            raise QgsProcessingException("Cancelled. No output was written.") from None
+        except Problem as problem:
+            raise QgsProcessingException(str(problem)) from None
+
+    def process(self, call: Call) -> dict[str, Any]:
+        raise NotImplementedError

@@ -1,0 +1,239 @@
+"""The algorithms that start from a point layer."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Iterable
+
+from qgis.core import (
+    Qgis,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingUtils,
+    QgsVectorLayer,
+)
+from qgis.PyQt import QtCore
+
+from .. import choices
+from ..layers import crs_text
+from ..processes import Problem
+from ..styling import DOUBT, VALUES
+from .base import Algorithm, Call
+from .parameters import DATA, DISCRETIZE, ELEVATION, FIT, GRID, MODEL, SEARCH, choice, count, field, setting
+
+_POINTS, _POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
+
+
+class _OnPoints(Algorithm):
+    def add_points(self) -> None:
+        self.addParameter(QgsProcessingParameterFeatureSource("INPUT", "Samples", [_POINTS]))
+        self.addParameter(QgsProcessingParameterField("FIELD", "Field", parentLayerParameterName="INPUT"))
+
+    def add_grid(self) -> None:
+        self.add_points()
+        self.add_settings()
+        self.addParameter(
+            QgsProcessingParameterExtent("EXTENT", "Extent (the samples' if left empty)", optional=True)
+        )
+        self.addParameter(QgsProcessingParameterFeatureSource("MASK", "Mask", [_POLYGONS], optional=True))
+
+    @staticmethod
+    def samples(call: Call) -> dict[str, Any]:
+        value = call.get("String", "FIELD")
+        fields = [value, *(call.options[name] for name in ("error", "z", "group") if name in call.options)]
+        crs = crs_text(call.source("INPUT").sourceCrs())
+        return {"source": call.exported("INPUT", fields), "value": value, "crs": crs}
+
+    @staticmethod
+    def grid(call: Call) -> dict[str, Any]:
+        options: dict[str, Any] = {"mask": call.exported("MASK")} if call.has("MASK") else {}
+        if call.has("EXTENT"):
+            crs = call.get("Crs", "CRS") if call.has("CRS") else call.source("INPUT").sourceCrs()
+            box = call.get("Extent", "EXTENT", crs)
+            options["bounds"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        return options
+
+
+def _results(summary: dict[str, Any], **names: str) -> dict[str, Any]:
+    outputs = summary["outputs"]
+    return {name: outputs[key] for name, key in {**names, "REPORT": "report"}.items() if key in outputs}
+
+
+def _fill_sink(call: Call, fields: Any, like: Any, features: Iterable[Any]) -> Any:
+    sink, name = call.get("Sink", "OUTPUT", fields, like.wkbType(), like.sourceCrs())
+    for feature in features if sink is not None else ():
+        if not sink.addFeature(feature):
+            raise Problem(f"Cannot write the output: {sink.lastError()}")
+    return name
+
+
+class Krige(_OnPoints):
+    """Kriges a field of a point layer into a raster of predictions, and one of their error variances.
+
+    Only the samples and the field are needed. An anisotropic variogram is fitted, and the cell size and the
+    search are chosen to suit the data. A layer in degrees is kriged in a metric CRS.
+
+    The log reports whatever was skipped, merged or guessed. The report adds plots and cross-validation.
+    """
+
+    title = "Krige to a raster"
+    settings = (MODEL, *DATA, *GRID, *SEARCH)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_grid()
+        self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Prediction"))
+        self.addParameter(QgsProcessingParameterRasterDestination("VARIANCE", "Variance", optional=True))
+        self.add_report()
+
+    def process(self, call: Call) -> dict[str, Any]:
+        prediction = call.get("OutputLayer", "OUTPUT")
+        variance = call.get("OutputLayer", "VARIANCE") if call.has("VARIANCE") else ""
+        if variance and Path(variance) == Path(prediction):
+            raise Problem("The prediction and the variance need a file each. Give one another name.")
+        outputs = {"prediction": prediction, "variance": variance, **call.report()}
+        summary = call.run("krige", outputs, **self.samples(call), **self.grid(call))
+        call.style_on_loading(prediction, VALUES)
+        call.style_on_loading(variance, DOUBT)
+        return _results(summary, OUTPUT="prediction", VARIANCE="variance")
+
+
+class Simulate(_OnPoints):
+    """Simulates equally likely maps that honour the samples, one in each band of a raster.
+
+    Kriging smooths. Realisations vary as much as the field itself does, so they show the spread of outcomes
+    for areas, volumes and flows. The same seed gives the same realisations.
+    """
+
+    title = "Simulate"
+    settings = (
+        setting("REALIZATIONS", count(), "Realisations (1 if left empty)", advanced=False),
+        setting("SEED", count(0), "Seed", advanced=False),
+        *Krige.settings,
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_grid()
+        self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Realisations"))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        path = call.get("OutputLayer", "OUTPUT")
+        call.run("simulate", {"realizations": path}, **self.samples(call), **self.grid(call))
+        call.style_on_loading(path, VALUES)
+        return {"OUTPUT": path}
+
+
+class Fit(_OnPoints):
+    """Fits a variogram model, and saves it as a file for the other algorithms and the dialog.
+
+    The family, nesting and anisotropy are chosen by a penalised likelihood. Give the same transform, trend
+    and drift here as where the model will be used.
+    """
+
+    title = "Fit a variogram"
+    settings = (*DATA, *FIT)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_points()
+        self.add_settings()
+        self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Model", "Model files (*.json)"))
+        self.add_report()
+
+    def process(self, call: Call) -> dict[str, Any]:
+        outputs = {"model": call.get("FileOutput", "OUTPUT"), **call.report()}
+        return _results(call.run("fit", outputs, **self.samples(call)), OUTPUT="model")
+
+
+class Validate(_OnPoints):
+    """Hides samples, predicts them from the others, and scores the errors.
+
+    The RMSE should be below that of inverse distance, about 95% of the samples should lie inside their 95%
+    intervals, and the mean squared standardised error should be near 1. With a group field, such as a
+    drillhole's name, each group is hidden as a whole.
+    """
+
+    title = "Cross-validate"
+    settings = (
+        MODEL,
+        setting("SCHEME", choice(choices.SCHEMES), "Scheme", advanced=False),
+        setting("FOLDS", count(2), "Folds"),
+        setting("GROUP_FIELD", field(), "Leave out groups by this field", "group"),
+        *DATA,
+        *SEARCH,
+    )
+    _SCORES = ("rmse", "mae", "bias", "msse", "crps", "coverage_95")
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_points()
+        self.add_settings()
+        self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Residuals", _POINTS, optional=True))
+        self.add_report()
+        for score in self._SCORES:
+            self.addOutput(QgsProcessingOutputNumber(score.upper(), score.upper().replace("_", " ")))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        if "group" in call.options:
+            if call.options.get("scheme"):
+                raise Problem("A group field makes the folds itself. Leave the scheme as it was.")
+            call.options["scheme"] = "groups"
+        path = str(call.folder / "residuals.gpkg")
+        summary = call.run("validate", {"residuals": path, **call.report()}, **self.samples(call))
+        scores = {score.upper(): summary[score] for score in self._SCORES}
+        call.listener.say("info", ", ".join(f"{name} {value:.4g}" for name, value in scores.items()))
+        residuals = QgsVectorLayer(path, "residuals", "ogr")
+        residuals.setCrs(call.source("INPUT").sourceCrs())
+        output = _fill_sink(call, residuals.fields(), residuals, residuals.getFeatures())
+        return {"OUTPUT": output, **scores, **_results(summary)}
+
+
+class KrigeFeatures(_OnPoints):
+    """Estimates the value at each point, or the mean over each polygon, of another layer.
+
+    The output is that layer with the fields prediction, variance and status. Where there is no estimate, the
+    status says why.
+    """
+
+    title = "Krige at points or polygons"
+    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH)
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_points()
+        self.addParameter(QgsProcessingParameterFeatureSource("TARGETS", "Targets", [_POINTS, _POLYGONS]))
+        self.add_settings()
+        self.addParameter(QgsProcessingParameterFeatureSink("OUTPUT", "Estimates"))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        targets, path = call.source("TARGETS"), call.folder / "estimates.csv"
+        z = call.options.get("z")
+        at = call.exported("TARGETS", [z] if z and "elevation" not in call.options else [])
+        call.run("krige", {"table": str(path)}, at=at, **self.samples(call))
+        types = QtCore.QMetaType.Type if Qgis.QGIS_VERSION_INT >= 33800 else None
+        real, text = (
+            (types.Double, types.QString) if types else (QtCore.QVariant.Double, QtCore.QVariant.String)
+        )
+        added = QgsFields()
+        for name, kind in (("prediction", real), ("variance", real), ("status", text)):
+            added.append(QgsField(name, kind))
+        fields = QgsProcessingUtils.combineFields(targets.fields(), added)
+
+        def joined(feature: Any, row: list[str]) -> Any:
+            result = QgsFeature(fields)
+            result.setGeometry(feature.geometry())
+            result.setAttributes(
+                [*feature.attributes(), *(float(cell) if cell else None for cell in row[:2]), row[2]]
+            )
+            return result
+
+        # The results end each line, after a polygon's text that can pass the csv module's limit.
+        with path.open(encoding="utf-8") as table:
+            next(table)
+            rows = (line.rstrip("\n").rsplit(",", 3)[1:] for line in table)
+            return {"OUTPUT": _fill_sink(call, fields, targets, map(joined, call.features(targets), rows))}

@@ -1,0 +1,139 @@
+"""Processing parameters that stand for the engine's options."""
+
+from __future__ import annotations
+
+from typing import Any, Callable, NamedTuple, Sequence
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from .. import choices
+from ..layers import crs_text, raster_file
+
+
+class Setting(NamedTuple):
+    """An optional parameter. Left empty, it leaves the option to the engine."""
+
+    name: str
+    option: str
+    #: Makes the definition from the name and the label.
+    define: Callable[[str, str], Any]
+    #: Takes the algorithm, then the parameters, the name and the context.
+    read: Callable[..., Any]
+    label: str
+    is_advanced: bool = True
+
+    def definition(self) -> Any:
+        definition, flags = self.define(self.name, self.label), QgsProcessingParameterDefinition.Flag
+        definition.setFlags(definition.flags() | flags.FlagOptional)
+        if self.is_advanced:
+            definition.setFlags(definition.flags() | flags.FlagAdvanced)
+        definition.setHelp(choices.HELP.get(self.option, ""))
+        return definition
+
+
+Kind = Any
+
+
+def number(least: float = -1e300) -> Kind:
+    return (
+        lambda name, label: QgsProcessingParameterNumber(
+            name, label, QgsProcessingParameterNumber.Type.Double, minValue=least
+        ),
+        lambda algorithm, *where: algorithm.parameterAsDouble(*where),
+    )
+
+
+def count(least: int = 1) -> Kind:
+    return (
+        lambda name, label: QgsProcessingParameterNumber(name, label, minValue=least),
+        lambda algorithm, *where: algorithm.parameterAsInt(*where),
+    )
+
+
+def choice(entries: Sequence[tuple[str, Any]]) -> Kind:
+    return (
+        lambda name, label: QgsProcessingParameterEnum(
+            name, label, [text for text, _ in entries], defaultValue=0
+        ),
+        lambda algorithm, *where: entries[algorithm.parameterAsEnum(*where)][1],
+    )
+
+
+def field(parent: str = "INPUT") -> Kind:
+    return lambda name, label: QgsProcessingParameterField(
+        name, label, parentLayerParameterName=parent
+    ), TEXT[1]
+
+
+def file(extension: str) -> Kind:
+    return (
+        lambda name, label: QgsProcessingParameterFile(name, label, extension=extension),
+        lambda algorithm, *where: algorithm.parameterAsFile(*where),
+    )
+
+
+TEXT: Kind = QgsProcessingParameterString, lambda algorithm, *where: algorithm.parameterAsString(*where)
+_CRS: Kind = QgsProcessingParameterCrs, lambda algorithm, *where: crs_text(algorithm.parameterAsCrs(*where))
+_RASTER: Kind = (
+    QgsProcessingParameterRasterLayer,
+    lambda algorithm, *where: raster_file(algorithm.parameterAsRasterLayer(*where)),
+)
+_RASTERS: Kind = (
+    lambda name, label: QgsProcessingParameterMultipleLayers(
+        name, label, QgsProcessing.SourceType.TypeRaster
+    ),
+    lambda algorithm, *where: [raster_file(layer) for layer in algorithm.parameterAsLayerList(*where)],
+)
+
+
+def setting(name: str, kind: Kind, label: str, option: str = "", *, advanced: bool = True) -> Setting:
+    return Setting(name, option or name.lower(), kind[0], kind[1], label, advanced)
+
+
+MODEL = setting("MODEL", file("json"), "Model file (fitted if left empty)", advanced=False)
+DATA = [
+    setting("TRANSFORM", choice(choices.TRANSFORMS), "Transform", advanced=False),
+    setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
+    setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
+    setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
+    setting("NODATA", TEXT, "Value that means no data"),
+    setting("CRS", _CRS, "Working CRS", "to_crs"),
+    setting("MEAN", number(), "Known mean (simple kriging)"),
+    setting("TREND", choice(choices.TRENDS), "Trend"),
+    setting("DRIFT", _RASTERS, "Drift rasters"),
+]
+FIT = [
+    setting("KIND", choice([("Automatic", None), *choices.FITTED_KINDS]), "Family"),
+    setting("ANISOTROPY", choice([("Automatic", None), ("Yes", True), ("No", False)]), "Anisotropy"),
+]
+SEARCH = [
+    setting(
+        "MAX_SAMPLES",
+        (count(0)[0], lambda *where: count()[1](*where) or "all"),
+        "Most neighbours (0 for all)",
+    ),
+    setting("MIN_SAMPLES", count(), "Least neighbours"),
+    setting("RADIUS", number(0), "Search radius"),
+    setting("SECTORS", count(), "Sectors"),
+]
+DISCRETIZE = setting("DISCRETIZE", count(), "Nodes along each side of a block")
+ELEVATION = setting("ELEVATION", number(), "Elevation of the targets, for 3D kriging")
+GRID = [
+    setting("CELL_SIZE", number(0), "Cell size (automatic if left empty)", advanced=False),
+    setting("TEMPLATE", _RASTER, "Template raster", "like"),
+    setting("SUPPORT", choice(choices.SUPPORTS), "Support"),
+    DISCRETIZE,
+    ELEVATION,
+    setting("DATA_TYPE", choice(choices.DATA_TYPES), "Data type", "dtype"),
+]

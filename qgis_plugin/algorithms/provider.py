@@ -1,0 +1,28 @@
+"""The provider `geokrige`. Its ids and parameter names are part of the public face."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingProvider
+
+from ..styling import icon
+from .kriging import Fit, Krige, KrigeFeatures, Simulate, Validate
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "geokrige"
+
+    def name(self) -> str:
+        return "geokrige"
+
+    def icon(self) -> Any:
+        return icon()
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif"]
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate):
+            self.addAlgorithm(algorithm())

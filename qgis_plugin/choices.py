@@ -1,0 +1,57 @@
+"""The engine's options in the words of the dialog and of Processing.
+
+Saved Processing models refer to a choice by its place, so add new ones only at the end of a list.
+"""
+
+from __future__ import annotations
+
+TRANSFORMS = [("None", None), ("Logarithm", "log"), ("Box-Cox", "boxcox"), ("Normal score", "normal-score")]
+NON_NUMERIC = [
+    ("Refuse it", None),
+    ("Skip those samples", "skip"),
+    ("Take <x as half of x", "half"),
+    ("Take <x as zero", "zero"),
+]
+TRENDS = [("None", None), ("Linear", 1), ("Quadratic", 2)]
+SUPPORTS = [("Block: the average of each cell", None), ("Point: the centre of each cell", "point")]
+DATA_TYPES = [("Float32", None), ("Float64", "float64")]
+SCHEMES = [("Leave one out", None), ("Random folds", "k-fold"), ("Spatial blocks", "spatial-blocks")]
+FITTED_KINDS = [
+    ("Spherical", "spherical"),
+    ("Exponential", "exponential"),
+    ("Gaussian", "gaussian"),
+    ("Cubic", "cubic"),
+    ("Matérn", "matern"),
+    ("Stable", "stable"),
+]
+KINDS = [*FITTED_KINDS, ("Linear", "linear"), ("Power", "power"), ("Thin-plate", "thin-plate")]
+
+HELP = {
+    "model": "A variogram model, as the dialog or “Fit a variogram” saves it.",
+    "transform": "Krige transformed values, which suits skewed data. Results are in the original units.",
+    "error": "A field with each sample's error, as a variance: the square of its standard deviation.",
+    "z": "A field of elevations. With it, distances are measured in three dimensions.",
+    "non_numeric": "What to do with text such as <0.5 or n.d. in the field.",
+    "nodata": "A number that means “not measured”. Usual codes such as -9999 are skipped unless this is "
+    "none.",
+    "to_crs": "The CRS of distances and of the rasters. By default the layer's, or a metric one if it is in "
+    "degrees.",
+    "mean": "The mean of the field, if it is known; with a transform, that of the transformed values.",
+    "trend": "A regional slope or dome, for universal kriging.",
+    "drift": "Rasters of something that the values follow, such as elevation, for external-drift kriging.",
+    "kind": "The shape of the variogram. By default the best of several.",
+    "anisotropy": "Whether the range differs by direction. By default the data decide.",
+    "max_samples": "How many of the nearest samples each estimate uses. By default it suits the data.",
+    "min_samples": "Where the search finds fewer samples, there is no estimate.",
+    "radius": "The farthest sample that is used, along the major axis, in units of the working CRS.",
+    "sectors": "Shares the neighbours among so many directions, which helps with clustered samples.",
+    "cell_size": "In units of the working CRS: metres for a layer in degrees. By default it follows the "
+    "spacing.",
+    "like": "Take the extent, cells and CRS from this raster.",
+    "mask": "Cells whose centre is outside these polygons are left empty.",
+    "support": "Whether a cell holds the estimate of its average or of its centre.",
+    "discretize": "A block is estimated as the average of so many points along each side.",
+    "elevation": "The level of the slice through 3D samples.",
+    "dtype": "Float64 doubles the size of the files, and is rarely needed.",
+    "scheme": "Which samples are hidden together. Spatial blocks show the error far from the samples.",
+}

@@ -1,0 +1,100 @@
+"""The tab that chooses the samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel
+from qgis.gui import QgsFieldComboBox
+from qgis.PyQt.QtWidgets import QCheckBox, QGroupBox, QLineEdit, QVBoxLayout
+
+from .. import choices
+from ..layers import crs_text
+from .widgets import Page, combo, given, layer_box, note
+
+_LAYER_SIGNALS = ("dataChanged", "layerModified", "afterRollBack", "subsetStringChanged", "crsChanged")
+
+
+class DataPage(Page):
+    def __init__(self) -> None:
+        super().__init__()
+        form, points = self.form(), layer_box(QgsMapLayerProxyModel.Filter.PointLayer)
+        self.layer = self.add(
+            form,
+            "layer",
+            "Point layer",
+            points,
+            "The samples, with any filter and unsaved edits.",
+            remember=False,
+        )
+        self.selected = self.add(
+            form,
+            "selected",
+            "",
+            QCheckBox("Selected features only"),
+            "Use only the selected points.",
+            remember=False,
+        )
+        self.field = self.add(
+            form, "field", "Field", QgsFieldComboBox(), "The values to krige.", remember=False
+        )
+        self.transform = self.add(form, "transform", "Transform", combo(choices.TRANSFORMS))
+        form = self.form("Advanced")
+        self.error = self.add(form, "error", "Error variance field", QgsFieldComboBox())
+        self.error.setAllowEmptyFieldName(True)
+        self.non_numeric = self.add(form, "non_numeric", "Text among the values", combo(choices.NON_NUMERIC))
+        self.nodata = self.add(form, "nodata", "No-data value", QLineEdit())
+        self.nodata.setPlaceholderText("Automatic")
+        self.summary, group = note(), QGroupBox("Samples")
+        QVBoxLayout(group).addWidget(self.summary)
+        self.column.addWidget(group)
+        self.column.addStretch()
+        self._watched: list[Any] = []
+        self.layer.layerChanged.connect(self._follow_layer)
+        self._follow_layer(self.layer.currentLayer())
+
+    def _follow_layer(self, layer: Any) -> None:
+        for connection in self._watched:
+            self.disconnect(connection)
+        self._watched = []
+        self.field.setLayer(layer)
+        self.error.setLayer(layer)
+        self.error.setCurrentIndex(0)
+        if layer is None:
+            self.summary.setText("Add a point layer to the project.")
+            return
+        self._watched = [getattr(layer, name).connect(self._layer_edited) for name in _LAYER_SIGNALS]
+        self._watched.append(layer.selectionChanged.connect(self._selection_changed))
+        fields = [field for field in layer.fields() if field.isNumeric()]
+        places = ("id", "fid", "x", "y", "lon", "lat", "longitude", "latitude", "easting", "northing")
+        likely = [field for field in fields if field.name().lower() not in places] or fields or layer.fields()
+        self.field.setField(likely[0].name() if len(likely) else "")
+
+    def _layer_edited(self) -> None:
+        self.changed.emit("features")
+
+    def _selection_changed(self) -> None:
+        if self.selected.isChecked():
+            self.changed.emit("features")
+
+    def fields(self) -> list[str]:
+        return [name for name in (self.field.currentField(), self.error.currentField()) if name]
+
+    def options(self) -> dict[str, Any]:
+        return given(
+            crs=crs_text(self.layer.currentLayer().crs()),
+            transform=self.transform.currentData(),
+            error=self.error.currentField(),
+            non_numeric=self.non_numeric.currentData(),
+            nodata=self.nodata.text().strip(),
+        )
+
+    def show_samples(self, found: dict[str, Any]) -> None:
+        lines = [
+            f"{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
+            f"{found['samples_merged']:,} merged.",
+            f"Values from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
+            f"{found['mean']:.5g}.",
+            f"Distances are in {found['unit']}s: {found['crs_label']}.",
+        ]
+        self.summary.setText("\n".join(lines) + "".join(f"\n\n⚠ {notice}" for notice in found["notices"]))

@@ -1,0 +1,96 @@
+"""The tab for the kind of kriging and the search."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProject, QgsRasterLayer
+from qgis.gui import QgsCheckableComboBox
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QCheckBox
+
+from .. import choices
+from ..layers import raster_file
+from .widgets import NumberBox, Page, combo, count_box, given
+
+_METHODS = [
+    ("Ordinary: the mean is unknown", "ordinary"),
+    ("Simple: the mean is known", "simple"),
+    ("Universal: the mean follows a trend or rasters", "universal"),
+]
+
+
+class MethodPage(Page):
+    def __init__(self) -> None:
+        super().__init__()
+        self._form = form = self.form()
+        self.method = self.add(
+            form, "method", "Kriging", combo(_METHODS), "What is known of the mean. Ordinary suits most data."
+        )
+        self.mean = self.add(form, "mean", "Mean", NumberBox(-1e30))
+        self.trend = self.add(form, "trend", "Trend", combo(choices.TRENDS))
+        self.drift = self.add(form, "drift", "Drift rasters", QgsCheckableComboBox(), remember=False)
+        self.drift.setDefaultText("None")
+        self.support = self.add(form, "support", "Support", combo(choices.SUPPORTS))
+        form = self.form("Neighbourhood")
+        self.all = self.add(
+            form,
+            "all_samples",
+            "",
+            QCheckBox("Use all samples for every cell"),
+            "Leaves no seams, but is slow with many thousands.",
+        )
+        self.max_samples = self.add(form, "max_samples", "Most neighbours", count_box(2000, "Automatic"))
+        self.min_samples = self.add(form, "min_samples", "Least neighbours", count_box(2000, "Any"))
+        self.radius = self.add(form, "radius", "Radius", NumberBox(0, "Unlimited"))
+        self.sectors = self.add(form, "sectors", "Sectors", count_box(32, "None"))
+        self.discretize = self.add(
+            self.form("Advanced"), "discretize", "Block nodes per side", count_box(64, "Automatic")
+        )
+        self.column.addStretch()
+        self.drift.checkedItemsChanged.connect(lambda *_: self.changed.emit("drift"))
+        self.changed.connect(self._enable)
+        QgsProject.instance().layersAdded.connect(self._list_rasters)
+        QgsProject.instance().layersRemoved.connect(self._list_rasters)
+        self._list_rasters()
+        self._enable()
+
+    def _list_rasters(self, *_: Any) -> None:
+        ticked = self.drift.checkedItemsData()
+        self.drift.blockSignals(True)
+        self.drift.clear()
+        for key, layer in QgsProject.instance().mapLayers().items():
+            if isinstance(layer, QgsRasterLayer) and layer.providerType() == "gdal":
+                state = Qt.CheckState.Checked if key in ticked else Qt.CheckState.Unchecked
+                self.drift.addItemWithCheckState(layer.name(), state, key)
+        self.drift.blockSignals(False)
+        if self.drift.checkedItemsData() != ticked:
+            self.changed.emit("drift")
+
+    def _enable(self, *_: Any) -> None:
+        for control, method in ((self.mean, "simple"), (self.trend, "universal"), (self.drift, "universal")):
+            for widget in (control, self._form.labelForField(control)):
+                widget.setEnabled(self.method.currentData() == method)
+        for control in (self.max_samples, self.sectors):
+            control.setEnabled(not self.all.isChecked())
+
+    def mean_options(self) -> dict[str, Any]:
+        if self.method.currentData() == "simple":
+            return {"mean": self.mean.value()}
+        if self.method.currentData() == "ordinary":
+            return {}
+        rasters = [QgsProject.instance().mapLayer(key) for key in self.drift.checkedItemsData()]
+        return given(trend=self.trend.currentData(), drift=[raster_file(layer) for layer in rasters])
+
+    def search_options(self) -> dict[str, Any]:
+        takes_all = self.all.isChecked()
+        return given(
+            max_samples="all" if takes_all else self.max_samples.value(),
+            min_samples=self.min_samples.value(),
+            radius=self.radius.value(),
+            sectors=0 if takes_all else self.sectors.value(),
+        )
+
+    def support_options(self) -> dict[str, Any]:
+        support = self.support.currentData()
+        return given(support=support, discretize=0 if support else self.discretize.value())

@@ -1,0 +1,112 @@
+"""The tab for the grid and the files."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsMapLayerProxyModel, QgsProject
+from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
+from qgis.PyQt.QtWidgets import QCheckBox
+
+from .. import choices
+from ..layers import crs_text, raster_file
+from ..processes import Problem
+from .widgets import NumberBox, Page, combo, given, layer_box, note
+
+_EXTENTS = [
+    ("The samples, or the mask", "samples"),
+    ("A layer", "layer"),
+    ("The map canvas", "canvas"),
+    ("A template raster, with its cells", "template"),
+]
+_FILTER = QgsMapLayerProxyModel.Filter
+
+
+class OutputPage(Page):
+    def __init__(self, canvas: Any) -> None:
+        super().__init__()
+        self.canvas = canvas
+        self._form = form = self.form()
+        self.extent = self.add(
+            form, "extent", "Extent", combo(_EXTENTS), "The area that the rasters cover.", remember=False
+        )
+        self.extent_layer = self.add(
+            form,
+            "extent_layer",
+            "Layer",
+            layer_box(_FILTER.All),
+            "The layer whose extent is taken.",
+            remember=False,
+        )
+        self.template = self.add(form, "like", "Template", layer_box(_FILTER.RasterLayer), remember=False)
+        self.mask = self.add(
+            form, "mask", "Mask", layer_box(_FILTER.PolygonLayer, optional=True), remember=False
+        )
+        self.cell_size = self.add(form, "cell_size", "Cell size", NumberBox(0, "Automatic"))
+        self.size = note()
+        form.addRow("", self.size)
+        tip = "The prediction's GeoTIFF. The variance is written beside it, with _variance added to the name."
+        self.file = self.add(form, "output", "Prediction", QgsFileWidget(), tip)
+        self.file.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
+        self.file.setFilter("GeoTIFF (*.tif)")
+        self.file.setConfirmOverwrite(False)
+        self.file.lineEdit().setPlaceholderText("[Save to temporary file]")
+        self.report = self.add(
+            form,
+            "report",
+            "",
+            QCheckBox("Also write a report"),
+            "A web page beside the rasters, with plots, scores and warnings.",
+        )
+        form = self.form("Advanced")
+        self.crs = self.add(form, "to_crs", "CRS", QgsProjectionSelectionWidget())
+        self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
+        self.crs.setNotSetText("Automatic")
+        self.crs.setCrs(type(self.crs.crs())())
+        self.dtype = self.add(form, "dtype", "Data type", combo(choices.DATA_TYPES))
+        self.column.addStretch()
+        self.crs.crsChanged.connect(lambda *_: self.changed.emit("to_crs"))
+        self.changed.connect(self._enable)
+        canvas.extentsChanged.connect(self._canvas_moved)
+        self._enable()
+
+    def _canvas_moved(self) -> None:
+        if self.extent.currentData() == "canvas":
+            self.changed.emit("extent")
+
+    def _enable(self, *_: Any) -> None:
+        extent = self.extent.currentData()
+        for control, wanted in ((self.extent_layer, "layer"), (self.template, "template")):
+            for widget in (control, self._form.labelForField(control)):
+                widget.setVisible(extent == wanted)
+        self.cell_size.setEnabled(extent != "template")
+
+    def crs_options(self) -> dict[str, Any]:
+        return {"to_crs": crs_text(self.crs.crs())} if self.crs.crs().isValid() else {}
+
+    def grid_options(self, samples_crs: Any) -> dict[str, Any]:
+        """All but the mask, which has to be exported."""
+        extent, options = self.extent.currentData(), given(dtype=self.dtype.currentData())
+        layer = (self.template if extent == "template" else self.extent_layer).currentLayer()
+        if extent in ("template", "layer") and layer is None:
+            raise Problem("Choose the layer that gives the extent, on the Output tab.")
+        if extent == "template":
+            return {**options, "like": raster_file(layer)}
+        if extent != "samples":
+            on_canvas = self.canvas.extent(), self.canvas.mapSettings().destinationCrs()
+            box, crs = on_canvas if extent == "canvas" else (layer.extent(), layer.crs())
+            wanted = self.crs.crs() if self.crs.crs().isValid() else samples_crs
+            try:
+                box = QgsCoordinateTransform(crs, wanted, QgsProject.instance()).transformBoundingBox(box)
+            except QgsCsException:
+                raise Problem(
+                    "That extent cannot be transformed to the CRS of the samples. Choose a smaller one."
+                ) from None
+            options["bounds"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        return {**options, **given(cell_size=self.cell_size.value())}
+
+    def show_grid(self, grid: dict[str, Any]) -> None:
+        self.size.setText(
+            f"{grid['width']:,} × {grid['height']:,} cells of {grid['cell_size']:g} {grid['unit']}s; "
+            f"at most {max(grid['bytes'] / 1e6, 0.1):,.1f} MB for the two rasters."
+        )

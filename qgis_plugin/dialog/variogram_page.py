@@ -1,0 +1,154 @@
+"""The tab that shows the model over the samples' variograms, and edits it."""
+
+from __future__ import annotations
+
+import copy
+from functools import partial
+from typing import Any
+
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QToolButton, QWidget
+
+from ..choices import KINDS
+from .plots import VariogramMapPlot, VariogramPlot
+from .widgets import NumberBox, Page, button, combo, note
+
+_COLUMNS = {
+    "partial_sill": ("Partial sill", "The variance of this structure alone."),
+    "major": ("Major range", "The distance at which values become unrelated, along the azimuth."),
+    "minor": ("Minor range", "The same across the azimuth."),
+    "azimuth": ("Azimuth", "The direction of the major range, in degrees clockwise from grid north."),
+    "shape": ("Shape", "The smoothness of a Matérn structure, or the exponent of a stable or power one."),
+}
+_SHAPES = {"matern": "smoothness", "stable": "exponent", "power": "exponent"}
+_EMPTY = {"format": "geokrige-model", "version": 1, "nugget": 0.0, "structures": []}
+
+
+class VariogramPage(Page):
+    #: "fit", "load" or "save".
+    asked = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        #: The contents of a model file; None while there is no model.
+        self.model: dict[str, Any] | None = None
+        #: Whether the user has edited or loaded it.
+        self.is_own = False
+        self.curves = VariogramPlot(
+            "Dots: how much samples differ by distance; larger for more pairs. Lines: the model."
+        )
+        self.map = VariogramMapPlot(
+            "Dark where samples that far apart, in that direction, are alike. The ellipse is the model's "
+            "range; "
+            "if dashed, only its shape."
+        )
+        plots, self.status, self._editor, buttons = QHBoxLayout(), note(), QWidget(), QHBoxLayout()
+        plots.addWidget(self.curves, 4)
+        plots.addWidget(self.map, 3)
+        self.column.addLayout(plots, 1)
+        self.column.addWidget(self.status)
+        self.column.addWidget(self._editor)
+        buttons.addWidget(button("Add Structure", "Nest another structure.", self._add_structure))
+        buttons.addStretch()
+        for name, text, tip in (
+            ("fit", "Fit Automatically", "Replace the model with the automatic fit."),
+            ("load", "Load…", "Read a model file."),
+            ("save", "Save…", "Write the model file, for Processing, the command line or Python."),
+        ):
+            buttons.addWidget(button(text, tip, partial(self.asked.emit, name)))
+        self.column.addLayout(buttons)
+
+    def set_model(self, model: dict[str, Any] | None, status: str, *, is_own: bool = False) -> None:
+        self.model, self.is_own = copy.deepcopy(model), is_own
+        self.status.setText(status)
+        if model is None:
+            self.show_variograms(None)
+        self._build_editor()
+        self.changed.emit("model")
+
+    def show_variograms(self, found: dict[str, Any] | None) -> None:
+        self.curves.show_data(found)
+        self.map.show_data(found)
+
+    def _build_editor(self) -> None:
+        editor = QWidget()
+        self.column.replaceWidget(self._editor, editor)
+        self._editor.setParent(None)
+        self._editor.deleteLater()
+        self._editor, grid = editor, QGridLayout(editor)
+        grid.setContentsMargins(0, 0, 0, 0)
+        if self.model is None:
+            return
+        for column, (title, _) in enumerate(_COLUMNS.values(), 1):
+            grid.addWidget(QLabel(title), 0, column)
+            grid.setColumnStretch(column, 1)
+        grid.addWidget(QLabel("Nugget"), 1, 0)
+        grid.addWidget(
+            self._box(None, "nugget", self.model["nugget"], "Variation at distances too short to see."), 1, 1
+        )
+        for index, structure in enumerate(self.model["structures"]):
+            kind = combo(KINDS)
+            kind.setToolTip("The shape of the curve.")
+            kind.setCurrentIndex(kind.findData(structure["kind"]))
+            kind.currentIndexChanged.connect(partial(self._change_kind, structure))
+            grid.addWidget(kind, index + 2, 0)
+            ranges, angles = structure["ranges"], structure.get("angles") or [0.0]
+            numbers = [structure["partial_sill"], ranges[0], ranges[-1], angles[0]]
+            numbers += [structure[_SHAPES[structure["kind"]]]] if structure["kind"] in _SHAPES else []
+            for column, (name, number) in enumerate(zip(_COLUMNS, numbers), 1):
+                grid.addWidget(self._box(index, name, number, _COLUMNS[name][1]), index + 2, column)
+            remove = QToolButton()
+            remove.setIcon(QgsApplication.getThemeIcon("/symbologyRemove.svg"))
+            remove.setToolTip("Remove this structure.")
+            remove.clicked.connect(partial(self._remove_structure, index))
+            grid.addWidget(remove, index + 2, len(_COLUMNS) + 1)
+
+    def _box(self, index: int | None, name: str, number: float, tip: str) -> Any:
+        box = NumberBox(-360.0 if name == "azimuth" else 0.0)
+        if name == "azimuth":
+            box.setStepType(box.StepType.DefaultStepType)
+            box.setSingleStep(5)
+        box.setObjectName(name if index is None else f"{name}_{index + 1}")
+        box.setToolTip(tip)
+        box.setValue(number)
+        box.valueChanged.connect(partial(self._change_number, index, name))
+        return box
+
+    def _change_number(self, index: int | None, name: str, number: float) -> None:
+        assert self.model is not None
+        owner = self.model if index is None else self.model["structures"][index]
+        if name in ("major", "minor", "azimuth"):
+            owner["ranges"] = [
+                number if name == "major" else owner["ranges"][0],
+                number if name == "minor" else owner["ranges"][-1],
+            ]
+            owner["angles"] = [number] if name == "azimuth" else owner.get("angles") or [0.0]
+        else:
+            owner[_SHAPES[owner["kind"]] if name == "shape" else name] = number
+        self.is_own = True
+        self.status.setText("Your own model.")
+        self.changed.emit("model")
+
+    def _change_kind(self, structure: dict[str, Any], place: int) -> None:
+        structure.pop(_SHAPES.get(structure["kind"], ""), None)
+        structure["kind"] = KINDS[place][1]
+        if structure["kind"] in _SHAPES:
+            structure[_SHAPES[structure["kind"]]] = 1.5
+        self.set_model(self.model, "Your own model.", is_own=True)
+
+    def _add_structure(self) -> None:
+        model: dict[str, Any] = copy.deepcopy(self.model or _EMPTY)
+        last = (model["structures"] or [{"partial_sill": model["nugget"] or 4.0, "ranges": [400.0]}])[-1]
+        added = {
+            "kind": "spherical",
+            "partial_sill": last["partial_sill"] / 4,
+            "ranges": [length / 4 for length in last["ranges"]],
+        }
+        model["structures"].append({**added, "angles": last.get("angles", [])})
+        self.set_model(model, "Your own model.", is_own=True)
+
+    def _remove_structure(self, index: int, *_: Any) -> None:
+        assert self.model is not None
+        del self.model["structures"][index]
+        self.set_model(self.model, "Your own model.", is_own=True)

@@ -1,0 +1,99 @@
+"""Asking the engine, which lives in a child process."""
+
+from __future__ import annotations
+
+import json
+import shutil
+import tempfile
+from collections import deque
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Iterator, Mapping
+
+from .processes import CHILD, Child, Listener, Problem
+
+
+class Engine:
+    """Starts its process when first asked, and again if that has ended. One thread at a time may ask."""
+
+    def __init__(self, python: str) -> None:
+        self.python = python
+        self._child: Child | None = None
+
+    def ask(self, listener: Listener, task: str, **arguments: Any) -> Any:
+        if self._child is None or not self._child.is_alive:
+            self.close()
+            self._child = Child([self.python, "-I", "-u", "-X", "utf8", CHILD / "start.py"])
+        child = self._child
+        stray: deque[str] = deque(maxlen=20)
+        child.send(json.dumps({"task": task, **arguments}))
+        for line in child.lines(listener.is_cancelled):
+            if not line.startswith('{"kind": '):
+                stray.append(line)
+                continue
+            try:
+                reply = json.loads(line)
+            except ValueError:  # The process died as it wrote.
+                continue
+            if reply["kind"] == "result":
+                return reply["value"]
+            if reply["kind"] == "refusal":
+                raise Problem(reply["text"])
+            if reply["kind"] == "failure":
+                listener.say("info", reply["text"])
+                raise Problem(
+                    f"The engine failed: {reply['text'].splitlines()[-1]}. The log has the details."
+                )
+            if reply["kind"] == "progress":
+                listener.progress(reply["stage"], reply["share"])
+            else:
+                listener.say(reply["kind"], reply["text"])
+        if stray:
+            listener.say("info", "\n".join(stray))
+        cause = f"Its last words were: {stray[-1]}." if stray else "It may have run out of memory."
+        raise Problem(
+            f"The engine stopped unexpectedly (status {child.end()}), and wrote no output. {cause} "
+            f"Try again, or check its Python ({self.python}) on the set-up page."
+        )
+
+    def run(self, listener: Listener, command: str, outputs: Mapping[str, str], **arguments: Any) -> Any:
+        """Run a command. `outputs` has the path for each of the summary's outputs, the main one first."""
+        main = Path(next(iter(outputs.values())))
+        # The engine names further layers after the first, and a killed engine cannot tidy up.
+        with scratch_folder(main.parent) as folder:
+            if "report" in outputs:
+                arguments["report"] = str(folder / "report.html")
+            arguments["output"] = str(folder / f"result{main.suffix}")
+            summary = self.ask(listener, "run", command=command, arguments=arguments)
+            for name, draft in reversed(list(summary["outputs"].items())):
+                summary["outputs"][name] = _moved(Path(draft), main, outputs.get(name))
+        return summary
+
+    def close(self) -> None:
+        if self._child is not None:
+            self._child.end()
+            self._child = None
+
+
+def _moved(draft: Path, main: Path, wanted: str | None) -> str:
+    path = wanted or str(main.with_name(main.stem + draft.name[len("result") :]))
+    try:
+        shutil.move(str(draft), path)
+        # Statistics and overviews of an earlier file would describe this one wrongly.
+        for ending in (".aux.xml", ".ovr"):
+            Path(path + ending).unlink(missing_ok=True)
+    except OSError as problem:
+        raise Problem(f"Cannot write {path}: {problem.strerror}. If it is open, close it first.") from None
+    return path
+
+
+@contextmanager
+def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
+    try:
+        folder = tempfile.mkdtemp(prefix=".geokrige-", dir=parent)
+    except OSError as problem:
+        raise Problem(f"Cannot write into {parent}: {problem.strerror}. Choose another folder.") from None
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

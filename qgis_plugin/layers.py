@@ -1,0 +1,105 @@
+"""Handing QGIS's layers to the engine as files, exactly as QGIS sees them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Iterable
+
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsProviderRegistry,
+    QgsVectorFileWriter,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+
+from .processes import Cancelled, Listener, Problem
+
+
+def crs_text(crs: Any) -> str:
+    """A CRS as the engine's options take it."""
+    if not crs.isValid():
+        return "none"
+    return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt())
+
+
+def export(listener: Listener, source: Any, features: Iterable[Any], names: Iterable[str], path: Path) -> str:
+    """Write the geometry and some fields of features to a GeoPackage, in their order."""
+    fields, places = QgsFields(), [source.fields().lookupField(name) for name in dict.fromkeys(names)]
+    if -1 in places:
+        raise Problem(f"The layer has no field {list(dict.fromkeys(names))[places.index(-1)]!r}.")
+    for place in places:
+        fields.append(source.fields().at(place))
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = "GPKG"
+    # A user's own field may be called fid.
+    options.layerOptions = ["FID=geokrige_row", "GEOMETRY_NAME=geokrige_shape", "SPATIAL_INDEX=NO"]
+    kind = QgsWkbTypes.linearType(source.wkbType())
+    writer = QgsVectorFileWriter.create(
+        str(path), fields, kind, source.sourceCrs(), QgsCoordinateTransformContext(), options
+    )
+    try:
+        for feature in features:
+            if listener.is_cancelled():
+                raise Cancelled
+            row, shape, values = QgsFeature(fields), feature.geometry(), feature.attributes()
+            shape.convertToStraightSegment()
+            row.setGeometry(shape)
+            row.setAttributes([values[place] for place in places])
+            if writer.hasError() or not writer.addFeature(row):
+                raise Problem(f"Cannot hand the layer to the engine: {writer.errorMessage()}")
+    finally:
+        del writer  # Only this closes the file.
+    return str(path)
+
+
+class Snapshot:
+    """A layer with its filter and unsaved edits. Made on the main thread, and exported on any."""
+
+    def __init__(self, layer: Any, selected_only: bool = False) -> None:
+        self._features, self._request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
+        if selected_only:
+            if not layer.selectedFeatureCount():
+                raise Problem("No feature is selected. Select some, or untick “Selected features only”.")
+            self._request.setFilterFids(layer.selectedFeatureIds())
+        self._fields, self._kind, self._crs = layer.fields(), layer.wkbType(), layer.crs()
+
+    def fields(self) -> Any:
+        return self._fields
+
+    def wkbType(self) -> Any:
+        return self._kind
+
+    def sourceCrs(self) -> Any:
+        return self._crs
+
+    def export(self, listener: Listener, names: Iterable[str], path: Path) -> str:
+        return export(listener, self, self._features.getFeatures(self._request), names, path)
+
+
+def plain_file(layer: Any) -> str:
+    """The layer as the command line names it, if its file holds just what QGIS shows; otherwise nothing."""
+    provider = layer.dataProvider()
+    is_changed = layer.subsetString() or layer.isModified() or layer.fields() != provider.fields()
+    if layer.providerType() != "ogr" or is_changed or layer.crs() != provider.crs():
+        return ""
+    parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+    if Path(parts["path"]).suffix.lower() not in (".gpkg", ".shp", ".geojson", ".fgb") or parts.get(
+        "layerId"
+    ):
+        return ""
+    return str(parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else ""))
+
+
+def raster_file(layer: Any) -> str:
+    if layer.providerType() != "gdal":
+        raise Problem(f"The raster {layer.name()} is no file. Export it as a GeoTIFF first.")
+    if layer.crs() != layer.dataProvider().crs():
+        raise Problem(
+            f"The CRS of {layer.name()} was changed in QGIS, but not in its file, which the engine reads. "
+            "Use Raster ▸ Projections ▸ Assign Projection first."
+        )
+    return str(layer.source())

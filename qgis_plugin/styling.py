@@ -1,0 +1,36 @@
+"""Colours for the results."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Sequence
+
+from qgis.core import QgsGradientColorRamp, QgsGradientStop, QgsRectangle, QgsSingleBandPseudoColorRenderer
+from qgis.PyQt.QtGui import QColor, QIcon
+
+# Perceptually uniform: viridis, and magma turned so that doubt is dark. Users can delete QGIS's own ramps.
+VALUES = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725".split()  # noqa: SIM905
+DOUBT = "#fcfdbf #fec287 #fb8761 #e55064 #b5367a #812581 #4f127b #1c1044 #000004".split()  # noqa: SIM905
+# The share of cells beyond each end of the ramp, so that one outlier cannot wash out a map.
+_CLIPPED = 0.002
+_SAMPLED_CELLS = 250_000
+
+
+def icon() -> Any:
+    return QIcon(str(Path(__file__).with_name("icon.svg")))
+
+
+def ramp(colours: Sequence[str]) -> Any:
+    last = len(colours) - 1
+    stops = [QgsGradientStop(place / last, QColor(colours[place])) for place in range(1, last)]
+    return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
+
+
+def style_raster(layer: Any, colours: Sequence[str]) -> None:
+    low, high = layer.dataProvider().cumulativeCut(1, _CLIPPED, 1 - _CLIPPED, QgsRectangle(), _SAMPLED_CELLS)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    renderer.createShader(ramp(colours))
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()

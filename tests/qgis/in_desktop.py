@@ -1,0 +1,270 @@
+"""Scenarios for the dialog, in the running desktop. They follow one another, as a user's first hour would."""
+
+import json
+import os
+import shlex
+import signal
+import sys
+import traceback
+
+sys.path.insert(0, os.environ["SCENARIO_SOURCE"])
+import qgis.utils
+from inside import MEUSE, PYTHON, SAMPLES, WORK, command, raster, run_scenarios, wait_for, workers
+from qgis.core import QgsPointXY, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import (
+    QAbstractButton,
+    QAbstractSpinBox,
+    QApplication,
+    QComboBox,
+    QDoubleSpinBox,
+    QToolButton,
+)
+
+ERRORS = []
+
+
+def dialog():
+    return qgis.utils.plugins["geokrige_qgis"].dialog
+
+
+def click(button):
+    assert button.isEnabled()
+    QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+
+
+def type_into(box, text):
+    box.selectAll()
+    QTest.keyClicks(box, text)
+    QTest.keyClick(box, Qt.Key.Key_Return)
+
+
+def settle():
+    wait_for(lambda: not dialog().jobs.is_busy and not dialog()._settled.isActive())
+    assert not ERRORS, ERRORS
+
+
+def photograph(name, widget=None):
+    QTest.qWait(200)
+    (widget or dialog()).grab().save(str(WORK / f"{name}.png"))
+
+
+def layer(name):
+    return QgsProject.instance().mapLayersByName(name)[-1]
+
+
+def last_problem():
+    return dialog().log.toPlainText().rpartition("✖")[2]
+
+
+def scenario_the_zip_installs_and_loads_without_an_engine():
+    import pyplugin_installer
+
+    pyplugin_installer.instance().installFromZipFile(str(WORK / "plugin.zip"))
+    QgsProject.instance().addMapLayer(QgsVectorLayer(str(SAMPLES / "meuse_outline.gpkg"), "outline"))
+    QgsProject.instance().layerTreeRoot().findLayers()[0].setItemVisibilityChecked(False)
+    QgsProject.instance().addMapLayer(QgsVectorLayer(MEUSE, "meuse"))
+    qgis.utils.plugins["geokrige_qgis"].action.trigger()
+    settle()
+    assert dialog().setup.isVisible()
+    assert not dialog().run.isEnabled()
+    photograph("setup")
+
+
+def scenario_a_failed_or_cancelled_set_up_leaves_nothing():
+    click(dialog().setup.install)
+    settle()
+    assert "was undone" in last_problem()
+    click(dialog().setup.install)
+    wait_for((WORK / "data/geokrige/new").exists)
+    click(dialog().cancel)
+    settle()
+    assert not list((WORK / "data/geokrige").iterdir())
+    dialog().setup.path.setFilePath(sys.executable)
+    click(dialog().setup.use)
+    settle()
+    assert "lacks" in last_problem()
+
+
+def scenario_a_python_is_taken_from_the_user():
+    dialog().messages.clearWidgets()
+    dialog().setup.path.setFilePath(PYTHON)
+    click(dialog().setup.use)
+    settle()
+    assert dialog().tabs.isVisible()
+
+
+def scenario_layer_field_run_is_the_whole_job():
+    dialog().session.data.field.setField("zinc")
+    click(dialog().run)
+    settle()
+    command("krige", MEUSE, "--value", "zinc", "-o", "whole.tif")
+    prediction, variance = layer("zinc prediction"), layer("zinc variance")
+    assert raster(prediction.source()) == raster(WORK / "whole.tif")
+    assert raster(variance.source()) == raster(WORK / "whole_variance.tif")
+    shaders = [each.renderer().shader().rasterShaderFunction() for each in (prediction, variance)]
+    assert shaders[0].colorRampItemList()[0].color != shaders[1].colorRampItemList()[0].color
+    highest = max(layer("meuse").getFeatures(), key=lambda feature: feature["zinc"])
+    assert prediction.dataProvider().sample(QgsPointXY(highest.geometry().asPoint()), 1)[0] > 1400
+    assert "155 samples" in dialog().session.data.summary.text()
+
+
+def scenario_every_page_shows_its_results_and_every_control_has_a_tooltip():
+    session = dialog().session
+    dialog().messages.clearWidgets()
+    session.output.mask.setLayer(layer("outline"))
+    type_into(session.output.cell_size, "10")
+    click(session.validation.start)
+    settle()
+    assert "cells of 10 metres" in session.output.size.text()
+    assert (
+        session.validation.scores["rmse"].text()
+        == f"{command('validate', MEUSE, '--value', 'zinc')['rmse']:.4g}"
+    )
+    assert len(session.validation.plot.data) == 155
+    for index in range(dialog().tabs.count()):
+        dialog().tabs.setCurrentIndex(index)
+        photograph(f"tab{index}")
+    for page in [*dialog().pages, dialog().setup]:
+        for control in page.findChildren((QComboBox, QAbstractSpinBox, QAbstractButton)):
+            is_part = isinstance(control, QToolButton) or control.parent().toolTip()
+            assert control.toolTip() or is_part, (control, control.parent())
+    QgsProject.instance().removeMapLayers([layer("zinc prediction").id(), layer("zinc variance").id()])
+    click(dialog().run)
+    settle()
+    dialog().tabs.setCurrentIndex(1)
+    qgis.utils.iface.mainWindow().setGeometry(0, 0, 1500, 800)
+    QTest.qWait(300)
+    box = layer("outline").extent()
+    box.setXMaximum(box.xMaximum() + 6500)
+    qgis.utils.iface.mapCanvas().setExtent(box)
+    qgis.utils.iface.mapCanvas().refresh()
+    dialog().move(690, 140)
+    QTest.qWait(1200)
+    QApplication.primaryScreen().grabWindow(0).save(str(WORK / "desktop.png"))
+
+
+def scenario_an_edited_model_is_drawn_saved_and_copied_into_the_command():
+    page = dialog().session.variogram
+    before = page.curves.data["directions"][0]["curve"][0][1]
+    type_into(page.findChild(QDoubleSpinBox, "nugget"), "50000")
+    type_into(page.findChild(QDoubleSpinBox, "azimuth_1"), "80")
+    settle()
+    assert round(page.curves.data["directions"][0]["curve"][0][1]) == 50000 != round(before)
+    assert page.curves.data["directions"][0]["name"] == "Azimuth 80°"
+    dialog().session.save_model(str(WORK / "edited.json"))
+    page.asked.emit("fit")
+    settle()
+    assert page.model["nugget"] != 50000
+    dialog().session.load_model(str(WORK / "edited.json"))
+    settle()
+    assert page.model == json.loads((WORK / "edited.json").read_text())
+    dialog().session.output.extent.setCurrentIndex(2)
+    dialog().session.method.method.setCurrentIndex(2)
+    dialog().session.method.trend.setCurrentIndex(1)
+    click(dialog().copy)
+    click(dialog().run)
+    settle()
+    command(*shlex.split(QApplication.clipboard().text())[1:])
+    assert raster(WORK / "zinc.tif") in [
+        raster(each.source()) for each in QgsProject.instance().mapLayersByName("zinc prediction")
+    ]
+    dialog().session.output.extent.setCurrentIndex(0)
+
+
+def scenario_filters_unsaved_edits_and_selections_count():
+    points, data = layer("meuse"), dialog().session.data
+    points.setSubsetString("zinc < 1000")
+    settle()
+    assert f"{points.featureCount()} samples" in data.summary.text()
+    points.setSubsetString("")
+    points.startEditing()
+    points.changeAttributeValue(1, points.fields().indexOf("zinc"), None)
+    points.changeAttributeValue(2, points.fields().indexOf("zinc"), 4321)
+    settle()
+    assert "154 samples are used; 1 skipped" in data.summary.text()
+    assert "to 4321" in data.summary.text()
+    points.rollBack()
+    points.selectByIds(list(range(1, 61)))
+    data.selected.setChecked(True)
+    settle()
+    assert "60 samples" in data.summary.text()
+    data.selected.setChecked(False)
+    settle()
+
+
+def scenario_a_run_can_be_cancelled_and_survives_a_killed_engine():
+    output, folder = dialog().session.output, WORK / "dialog output é"
+    folder.mkdir()
+    output.file.setFilePath(str(folder / "map"))
+    type_into(output.cell_size, "0.2")
+    for stop in (lambda: click(dialog().cancel), lambda: os.kill(workers()[0], signal.SIGKILL)):
+        click(dialog().run)
+        wait_for(lambda: dialog().progress.format().startswith("Kriging") and any(folder.rglob("*.tif")))
+        stop()
+        settle()
+        assert not list(folder.iterdir())
+        assert not workers()
+    assert "stopped unexpectedly" in last_problem()
+    type_into(output.cell_size, "30")
+    click(dialog().run)
+    settle()
+    assert sorted(path.name for path in folder.glob("*.tif")) == ["map.tif", "map_variance.tif"]
+
+
+def scenario_processing_runs_from_its_own_dialogs():
+    import processing
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    single = processing.createAlgorithmDialog("geokrige:krige", {"INPUT": layer("meuse"), "FIELD": "lead"})
+    single.show()
+    photograph("processing", single)
+    single.runAlgorithm()
+    wait_for(lambda: QgsProject.instance().mapLayersByName("Variance"), 60)
+    assert layer("Prediction").renderer().type() == "singlebandpseudocolor"
+    batch = BatchAlgorithmDialog(single.algorithm().create(), qgis.utils.iface.mainWindow())
+    single.close()
+    panel = batch.mainWidget()
+    panel.addRow()
+    for row, field in enumerate(("lead", "copper")):
+        for name, value in (("INPUT", layer("meuse").id()), ("FIELD", field)):
+            panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(
+                value, batch.processingContext()
+            )
+        for name in ("OUTPUT", "VARIANCE", "REPORT"):
+            cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])
+            cell.setValue(str(WORK / f"batch_{field}.tif") if name == "OUTPUT" else "")
+    batch.runAlgorithm()
+    assert (
+        raster(WORK / "batch_lead.tif")
+        == raster(layer("Prediction").source())
+        != raster(WORK / "batch_copper.tif")
+    )
+
+
+def scenario_settings_are_remembered_and_no_process_is_left():
+    dialog().close()
+    wait_for(lambda: not workers())
+    qgis.utils.reloadPlugin("geokrige_qgis")
+    qgis.utils.plugins["geokrige_qgis"].action.trigger()
+    session = dialog().session
+    assert (session.data.field.currentField(), session.output.cell_size.value()) == ("zinc", 30)
+    assert session.method.mean_options() == {"trend": 1}
+    session.data.field.setField("lead")
+    assert (session.output.cell_size.value(), session.method.mean_options()) == (0, {})
+    wait_for(workers)
+    qgis.utils.unloadPlugin("geokrige_qgis")
+    assert not workers()
+    assert not ERRORS, ERRORS
+
+
+def main():
+    sys.excepthook = lambda kind, error, trace: ERRORS.append(traceback.format_exception(error))
+    try:
+        run_scenarios(globals(), "in_desktop")
+    finally:
+        os._exit(0)
+
+
+QTimer.singleShot(500, main)

@@ -1,0 +1,199 @@
+"""Scenarios for the provider, in QGIS without a window."""
+
+import csv
+import json
+import os
+import signal
+import sys
+
+from inside import MEUSE, SAMPLES, WORK, command, memory_layer, meuse_rows, raster, run_scenarios, workers
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+
+application = QgsApplication([], False)
+application.initQgis()
+sys.path += [f"{application.pkgDataPath()}/python/plugins", f"{WORK}/profiles/default/python/plugins"]
+import geokrige_qgis  # noqa: E402
+import processing  # noqa: E402
+from processing.core.Processing import Processing  # noqa: E402
+
+Processing.initialize()
+plugin = geokrige_qgis.classFactory(None)
+plugin.initProcessing()
+MODEL, OUTLINE = str(WORK / "model.json"), str(SAMPLES / "meuse_outline.gpkg")
+ZINC = {"INPUT": MEUSE, "FIELD": "zinc"}
+GIVEN = [MEUSE, "--value", "zinc", "--model", MODEL]
+
+
+class Feedback(QgsProcessingFeedback):
+    def __init__(self, on_progress=None):
+        super().__init__()
+        self.warnings, self.on_progress = [], on_progress
+
+    def pushWarning(self, text):
+        self.warnings.append(text)
+
+    def setProgressText(self, text):
+        if text == "Kriging" and self.on_progress:
+            self.on_progress(self)
+
+
+def run(name, feedback=None, **parameters):
+    results = processing.run(
+        f"geokrige:{name}", {"OUTPUT": "TEMPORARY_OUTPUT", **parameters}, feedback=feedback
+    )
+    assert not workers()
+    return results
+
+
+def refusal(name, feedback=None, **parameters):
+    try:
+        run(name, feedback, **parameters)
+    except QgsProcessingException as problem:
+        assert not workers()
+        return str(problem)
+    raise AssertionError("it was not refused")
+
+
+def scenario_fit_equals_the_command():
+    run("fit", **ZINC, OUTPUT=MODEL, REPORT=str(WORK / "fit.html"))
+    assert json.loads((WORK / "model.json").read_text()) == command("fit", *GIVEN[:3])["model"]
+    assert "Variogram map" in (WORK / "fit.html").read_text()
+
+
+def scenario_krige_equals_the_command_in_a_folder_with_accents():
+    folder = WORK / "données d'été"
+    folder.mkdir()
+    paths = {"OUTPUT": str(folder / "zinc é.tif"), "VARIANCE": str(folder / "écart.tif")}
+    extent = "179000,181000,330000,333000 [EPSG:28992]"
+    assert (
+        run("krige", **ZINC, MODEL=MODEL, CELL_SIZE=40, EXTENT=extent, MASK=OUTLINE, MAX_SAMPLES=20, **paths)
+        == paths
+    )
+    bounds = ["--bounds", 179000, 330000, 181000, 333000]
+    command(
+        "krige", *GIVEN, "--cell-size", 40, *bounds, "--mask", OUTLINE, "--max-samples", 20, "-o", "a.tif"
+    )
+    assert raster(paths["OUTPUT"]) == raster(WORK / "a.tif")
+    assert raster(paths["VARIANCE"]) == raster(WORK / "a_variance.tif")
+    assert len(list(folder.iterdir())) == 2
+
+
+def scenario_simulate_with_a_drift_equals_the_command():
+    river = str(SAMPLES / "meuse_distance.tif")
+    found = run(
+        "simulate", **ZINC, MODEL=MODEL, REALIZATIONS=2, SEED=3, DRIFT=[river], TEMPLATE=river, SUPPORT=1
+    )
+    how = ["--realizations", 2, "--seed", 3, "--drift", river, "--like", river, "--support", "point"]
+    command("simulate", *GIVEN, *how, "-o", "b.tif")
+    assert raster(found["OUTPUT"]) == raster(WORK / "b.tif")
+
+
+def scenario_validate_equals_the_command():
+    found = run("validate", **ZINC, MODEL=MODEL, SCHEME=1, FOLDS=5)
+    expected = command("validate", *GIVEN, "--scheme", "k-fold", "--folds", 5)
+    assert (found["RMSE"], found["COVERAGE_95"]) == (expected["rmse"], expected["coverage_95"])
+    assert found["OUTPUT"].featureCount() == 155
+
+
+def scenario_points_and_polygons_equal_the_command():
+    for targets in (OUTLINE, MEUSE):
+        found = run("krigefeatures", **ZINC, MODEL=MODEL, TARGETS=targets)["OUTPUT"]
+        command("krige", *GIVEN, "--at", targets, "-o", "c.csv")
+        with open(WORK / "c.csv") as table:
+            expected = [(float(row["prediction"]), float(row["variance"])) for row in csv.DictReader(table)]
+        assert [(feature["prediction"], feature["variance"]) for feature in found.getFeatures()] == expected
+
+
+def scenario_nulls_are_skipped_and_never_zero():
+    rows, feedback = meuse_rows(), Feedback()
+    holed = [(None, None, 7, 5.0), (180000, 331000, 7, None), *rows, (180500, 332000, None, None)]
+    found = run("krige", feedback, INPUT=memory_layer(holed), FIELD="v", MODEL=MODEL)
+    assert raster(found["OUTPUT"]) == raster(run("krige", **ZINC, MODEL=MODEL)["OUTPUT"])
+    assert "Skipped 2 rows" in " ".join(feedback.warnings)
+    assert "no usable samples" in refusal("krige", INPUT=memory_layer(holed[:2]), FIELD="v")
+
+
+def scenario_degrees_from_delimited_text_and_a_local_grid():
+    degrees = processing.run(
+        "native:reprojectlayer", {"INPUT": MEUSE, "TARGET_CRS": "EPSG:4326", "OUTPUT": "memory:"}
+    )["OUTPUT"]
+    lines = [
+        f"{point.x()};{point.y()};{f['zinc']}"
+        for f in degrees.getFeatures()
+        for point in [f.geometry().asPoint()]
+    ]
+    (WORK / "text.csv").write_text("\n".join(["a;b;zinc", *lines]))
+    text = QgsVectorLayer(
+        f"file://{WORK}/text.csv?delimiter=;&xField=a&yField=b&crs=EPSG:4326", "t", "delimitedtext"
+    )
+    found = QgsRasterLayer(run("krige", INPUT=text, FIELD="zinc", CELL_SIZE=50, EXTENT=degrees)["OUTPUT"])
+    assert not found.crs().isGeographic()
+    assert (found.rasterUnitsPerPixelX(), round(found.extent().height(), -3)) == (50, 4000)
+    local = memory_layer(meuse_rows(), crs="")
+    assert not QgsRasterLayer(run("krige", INPUT=local, FIELD="v", MODEL=MODEL)["OUTPUT"]).crs().isValid()
+    at = run("krigefeatures", INPUT=local, FIELD="v", MODEL=MODEL, TARGETS=local)["OUTPUT"]
+    assert all(abs(feature["prediction"] - feature["v"]) < 1e-6 for feature in at.getFeatures())
+
+
+def scenario_cancelling_and_killing_leave_nothing():
+    folder = WORK / "stopped"
+    folder.mkdir()
+    long = {**ZINC, "MODEL": MODEL, "CELL_SIZE": 0.2, "OUTPUT": str(folder / "never.tif")}
+    assert "Cancelled" in refusal("krige", Feedback(lambda feedback: feedback.cancel()), **long)
+    kill = Feedback(lambda feedback: os.kill(workers()[0], signal.SIGKILL))
+    assert "stopped unexpectedly" in refusal("krige", kill, **long)
+    assert not list(folder.iterdir())
+
+
+def scenario_a_poisoned_environment_does_no_harm():
+    before = dict(os.environ)
+    os.environ.update(
+        dict.fromkeys(("PYTHONHOME", "PYTHONEXECUTABLE", "PYTHONPATH", "GDAL_DATA"), "/nowhere")
+    )
+    os.environ.update(dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), "/usr/share/proj"))
+    try:
+        assert QgsRasterLayer(run("krige", **ZINC, MODEL=MODEL)["OUTPUT"]).crs().authid() == "EPSG:28992"
+        os.environ["GEOKRIGE_PYTHON"] = "/nowhere/python"
+        assert "Cannot start /nowhere/python" in refusal("fit", **ZINC)
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+def scenario_a_model_chains_fit_and_krige():
+    model, source = QgsProcessingModelAlgorithm("chain"), QgsProcessingModelChildParameterSource
+    for name in ("fit", "krige"):
+        child = QgsProcessingModelChildAlgorithm(f"geokrige:{name}")
+        child.setChildId(name)
+        for parameter, value in ZINC.items():
+            child.addParameterSources(parameter, [source.fromStaticValue(value)])
+        if name == "krige":
+            child.addParameterSources("MODEL", [source.fromChildOutput("fit", "OUTPUT")])
+        output = QgsProcessingModelOutput("result")
+        output.setChildId(name)
+        output.setChildOutputName("OUTPUT")
+        child.setModelOutputs({"result": output})
+        model.addChildAlgorithm(child)
+    model.updateDestinationParameters()
+    found = processing.run(model, dict.fromkeys(("fit:result", "krige:result"), "TEMPORARY_OUTPUT"))
+    assert raster(found["krige:result"]) == raster(run("krige", **ZINC)["OUTPUT"])
+
+
+def scenario_every_algorithm_has_help_and_nothing_heavy_is_imported():
+    for algorithm in plugin.provider.algorithms():
+        assert len(algorithm.shortHelpString()) > 100
+    assert not {"geokrige", "numba", "rasterio", "geopandas"} & set(sys.modules)
+
+
+run_scenarios(globals(), "in_processing")
+os._exit(0)
