@@ -1,5 +1,6 @@
 """The public names as plain imports, for type checkers and editors."""
 
+from geokrige import plot as plot
 from geokrige.data.grid import Grid as Grid
 from geokrige.data.reading import read_samples as read_samples
 from geokrige.data.samples import Samples as Samples

@@ -21,7 +21,7 @@ from geokrige.report.canvas import (
     label_axes,
     require_type,
 )
-from geokrige.report.text import number, percent, short_name
+from geokrige.report.text import number_beside, percent, short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +37,11 @@ def histogram(samples: Samples, *, label: str | None = None, ax: Axes | None = N
     require_type(samples, Samples, "read_samples")
     ax, values = axis_or_new(ax), samples.values
     _bars(ax, *np.histogram(values, _bar_edges(values)))
-    mean, median = float(values.mean()), float(np.median(values))
-    ax.axvline(mean, color=ORANGE, linewidth=1.4, label=f"Mean {number(mean, 4)}")
-    ax.axvline(median, color=INK, linewidth=1.2, linestyle="--", label=f"Median {number(median, 4)}")
+    mean, median, spread = float(values.mean()), float(np.median(values)), float(values.std())
+    ax.axvline(mean, color=ORANGE, linewidth=1.4, label=f"Mean {number_beside(mean, spread, 4)}")
+    ax.axvline(
+        median, color=INK, linewidth=1.2, linestyle="--", label=f"Median {number_beside(median, spread, 4)}"
+    )
     ax.margins(y=0.18)
     ax.locator_params(axis="y", integer=True)
     ax.legend(loc="upper right" if mean <= sum(ax.get_xlim()) / 2 else "upper left", frameon=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,12 +13,13 @@ from geokrige.data.crs import crs_label
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted
 from geokrige.kriging.validation import Validation
+from geokrige.model.file import model_to_dict
 from geokrige.model.model import Model
 from geokrige.report.distributions import histogram
-from geokrige.report.maps import ERROR_COLOURS, VALUE_COLOURS, draw_preview, samples_map
+from geokrige.report.maps import samples_map
 from geokrige.report.model_words import model_in_words
 from geokrige.report.page import Chart, Page
-from geokrige.report.raster_preview import preview_of_file
+from geokrige.report.results_section import TargetEstimates, raster_charts, target_charts
 from geokrige.report.settings import settings_in_words
 from geokrige.report.text import number, short_name, unit_symbol
 from geokrige.report.validation_section import add_validation
@@ -32,7 +34,6 @@ _METHODS = {
     "least-squares": "weighted least squares",
 }
 _TRANSFORMED = {"log": "logarithms", "boxcox": "Box-Cox transforms", "normal-score": "normal scores"}
-_MOST_MAPS = 6
 
 
 def kriging_report(
@@ -44,33 +45,38 @@ def kriging_report(
     fit: Fit | None = None,
     validation: Validation | None = None,
     rasters: Mapping[str, str | os.PathLike[str]] | None = None,
+    estimates: TargetEstimates | None = None,
     notices: Sequence[str],
     command: str,
+    is_typable: bool = True,
 ) -> str:
     """One self-contained HTML page.
 
     Args:
-        summary: What `--json` prints.
+        summary: What `--json` prints, with all of `Kriging.settings`.
         residuals: The samples with the values that the model describes: transformed, less the drift.
         fit: None if the model was given.
         rasters: The path of each layer, by its name.
+        estimates: Those at listed targets, for a run without rasters.
         command: The command that repeats the run.
+        is_typable: False if the command holds placeholders for Python objects.
     """
     place = "local grid" if samples.crs is None else crs_label(samples.crs)
     page = Page(
         f"Kriging report: {short_name(samples.name, 120)}",
         f"{counted(len(samples), 'sample')} in {samples.dimension}D · {place}",
     )
-    modelled = _modelled_values(summary, model, samples, residuals)
+    modelled = _modelled_values(summary)
     _add_verdict(page, samples, model, modelled, validation)
     page.section(f"Warnings ({len(notices)})" if notices else "Warnings")
     if notices:
         page.notices(notices)
     else:
         page.paragraph("The run gave no warnings.")
-    if rasters:
+    maps = raster_charts(rasters or {}, samples, summary.get("elevation"))
+    if maps := maps + (target_charts(estimates, samples) if estimates else []):
         page.section("Maps")
-        page.figures(*_map_charts(rasters, samples, summary))
+        page.figures(*maps)
     page.section("Data")
     _add_data(page, samples, residuals, modelled)
     page.section("Variogram model")
@@ -79,24 +85,23 @@ def kriging_report(
     add_variography(page, residuals, model, fit)
     if validation is not None:
         page.section("Cross-validation")
-        add_validation(page, validation)
+        add_validation(page, validation, is_transformed=summary["transform"] in _TRANSFORMED)
     page.section("Settings")
     page.facts(settings_in_words(summary))
     page.section("Repeat this run")
-    page.command(command)
+    _add_repeat(page, command, is_typable, fit)
     return page.html()
 
 
-def _modelled_values(summary: Mapping[str, Any], model: Model, samples: Samples, residuals: Samples) -> str:
+def _modelled_values(summary: Mapping[str, Any]) -> str:
     """What the model describes; nothing if that is just the values."""
-    transformed = _TRANSFORMED.get(summary.get("transform", model.transform and model.transform.name))
+    transformed = _TRANSFORMED.get(summary["transform"])
     if summary.get("trend") or summary.get("drift") or isinstance(summary.get("mean"), str):
         removed = "drift" if summary.get("drift") else "trend" if summary.get("trend") else "known mean"
         return f"{transformed or 'values'} less the {removed}"
     if transformed:
         return f"{transformed} of the values"
-    # A summary need not name the mean, but taking anything but a constant away changes the spread.
-    return "" if np.isclose(residuals.values.std(), samples.values.std(), atol=0) else "values less the drift"
+    return ""
 
 
 def _add_verdict(
@@ -114,45 +119,20 @@ def _add_verdict(
     page.tiles(headline_numbers(validation))
 
 
-def _map_charts(
-    rasters: Mapping[str, str | os.PathLike[str]], samples: Samples, summary: Mapping[str, Any]
-) -> list[Chart]:
-    # The variance is drawn as the standard error, which would otherwise appear twice.
-    layers = [name for name in rasters if name != "standard_error" or "variance" not in rasters]
-    return [
-        _map_chart(layer, rasters[layer], samples, summary.get("elevation")) for layer in layers[:_MOST_MAPS]
-    ]
-
-
-def _map_chart(layer: str, path: str | os.PathLike[str], samples: Samples, elevation: float | None) -> Chart:
-    preview, name, file = preview_of_file(path), short_name(samples.name, 28), os.path.basename(path)
-    kind, _, level = layer.partition("_")
-    title, label, colours, caption = (
-        layer.replace("_", " ").capitalize(),
-        name,
-        VALUE_COLOURS,
-        f"From {file}.",
-    )
-    if layer == "prediction":
-        caption += " Dots mark the samples" + (", at every depth." if samples.dimension == 3 else ".")
-    elif layer in ("variance", "standard_error"):
-        title, label, colours = "Uncertainty", f"Standard error of {name}", ERROR_COLOURS
-        if layer == "variance":
-            preview = preview._replace(values=np.sqrt(preview.values.clip(0)))
-            caption = f"The square root of the kriging variance in {file}."
-        caption += " The darker, the less certain the prediction."
-    elif kind == "exceedance":
-        title, label, colours = f"Probability of a value above {level}", "Probability", ERROR_COLOURS
-    if elevation is not None:
-        title += f" at z = {elevation:g}"
-    west, south, east, north = preview.grid.bounds
-    return Chart(
-        title,
-        lambda ax: draw_preview(preview, samples, label, colours, ax),
-        caption,
-        wide=east - west > 2.2 * (north - south),
-        height=4.4,
-    )
+def _add_repeat(page: Page, command: str, is_typable: bool, fit: Fit | None) -> None:
+    if is_typable:
+        page.paragraph("Run this in the same folder. It replaces the outputs of this run.")
+    else:
+        page.paragraph(
+            "This run was given Python objects. Put a file in the place of each name in <brackets>."
+        )
+    page.command(command)
+    if fit is not None:
+        page.paragraph(
+            "Another version of geokrige may fit another model. To keep this one, save the text below as "
+            "model.json, and give --model model.json to krige or validate in place of any options of the fit."
+        )
+        page.command(json.dumps(model_to_dict(fit.model)))
 
 
 def _add_data(page: Page, samples: Samples, residuals: Samples, modelled: str) -> None:
@@ -166,9 +146,8 @@ def _add_data(page: Page, samples: Samples, residuals: Samples, modelled: str) -
         "Maximum": high,
         "Standard deviation": samples.values.std(ddof=1) if len(samples) > 1 else None,
     }
-    page.table(
-        ["Samples", *statistics],
-        [[f"{len(samples):,}", *(number(value, 4) for value in statistics.values())]],
+    page.statistics(
+        [("Samples", f"{len(samples):,}"), *((name, number(value, 4)) for name, value in statistics.items())]
     )
     charts = [Chart("Histogram", lambda ax: histogram(samples, ax=ax), "The values as they were measured.")]
     if modelled:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 VALUE_COLOURS, ERROR_COLOURS = "viridis", "magma_r"
 # More dots than these would hide each other, or the raster beneath them.
-_MOST_DOTS, _MOST_MARKS = 10_000, 2000
+_MOST_DOTS, _MOST_MARKS = 10_000, 3000
 _MOST_CELLS_ACROSS = 250
 
 
@@ -43,9 +43,16 @@ def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
     """The samples in plan, coloured by value with the highest on top. Very many are averaged in cells."""
     require_type(samples, Samples, "read_samples")
     ax = axis_or_new(ax)
-    artist = _draw_points(ax, samples.coords, samples.values, centred=False)
-    add_colour_bar(ax, artist, short_name(samples.name))
-    _frame(ax, samples.crs)
+    return draw_places(
+        samples.coords, samples.values, samples.crs, short_name(samples.name), VALUE_COLOURS, ax
+    )
+
+
+def draw_places(coords: Floats, values: Floats, crs: CRS | None, label: str, cmap: str, ax: Axes) -> Axes:
+    """Values at places, in plan. NaN is left out."""
+    known = np.isfinite(values)
+    add_colour_bar(ax, _draw_points(ax, coords[known], values[known], cmap), label)
+    _frame(ax, crs)
     return ax
 
 
@@ -54,7 +61,7 @@ def residual_map(validation: Validation, *, ax: Axes | None = None) -> Axes:
     require_type(validation, Validation, "cross_validate")
     ax, residual = axis_or_new(ax), validation.residual
     known = np.isfinite(residual)
-    artist = _draw_points(ax, validation.samples.coords[known], residual[known], centred=True)
+    artist = _draw_points(ax, validation.samples.coords[known], residual[known], "RdBu_r", centred=True)
     add_colour_bar(ax, artist, "Observed − predicted")
     _frame(ax, validation.samples.crs)
     return ax
@@ -118,11 +125,17 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
     return ax
 
 
+def places_to_mark(samples: Samples) -> Floats | None:
+    """The samples in plan, where those of a vertical hole are one; None if they would hide a raster."""
+    places = np.unique(samples.coords[:, 0] + 1j * samples.coords[:, 1])
+    return np.column_stack([places.real, places.imag]) if len(places) <= _MOST_MARKS else None
+
+
 def _mark_places(ax: Axes, samples: Samples, grid: Grid) -> None:
-    places = samples.coords[:, :2]
-    if len(places) > _MOST_MARKS:
-        places = places[np.random.default_rng(0).choice(len(places), _MOST_MARKS, replace=False)]
-        corner_note(ax, f"Dots: {_MOST_MARKS:,} of {len(samples):,} samples")
+    places = places_to_mark(samples)
+    if places is None:
+        corner_note(ax, f"The {len(samples):,} samples are too many to mark")
+        return
     x, y = reproject(places, samples.crs, grid.crs).T
     if _is_in_degrees(grid.crs):
         # A grid may run past 180°, where reprojection starts again from −180°.
@@ -131,15 +144,16 @@ def _mark_places(ax: Axes, samples: Samples, grid: Grid) -> None:
     ax.scatter(x, y, size, color="white", edgecolors=INK, linewidths=0.17 * math.sqrt(size), rasterized=True)
 
 
-def _draw_points(ax: Axes, coords: Floats, values: Floats, *, centred: bool) -> ScalarMappable:
-    cmap = "RdBu_r" if centred else VALUE_COLOURS
+def _draw_points(
+    ax: Axes, coords: Floats, values: Floats, cmap: str, *, centred: bool = False
+) -> ScalarMappable:
     x, y = coords[:, 0], coords[:, 1]
     artist: ScalarMappable
     if len(values) > _MOST_DOTS:
         values, extent = _cell_means(x, y, values)
         artist = ax.imshow(values, cmap=cmap, origin="lower", extent=extent, interpolation="nearest")
         ax.set_facecolor("#e4e7ea")
-        corner_note(ax, f"{len(x):,} samples, averaged in cells")
+        corner_note(ax, f"{len(x):,} points, averaged in cells")
     else:
         order = np.argsort(np.abs(values) if centred else values, kind="stable")
         size = float(np.clip(9000 / len(values), 4, 30))
@@ -191,5 +205,5 @@ def _frame(ax: Axes, crs: CRS | None) -> None:
         x, y = ("x", "y") if crs is None else ("Easting", "Northing")
         label_axes(ax, with_unit(x, unit_symbol(crs)), with_unit(y, unit_symbol(crs)))
     ax.grid(False)
-    ax.locator_params(axis="x", nbins=4 if np.ptp(ax.get_xlim()) > 0.6 * np.ptp(ax.get_ylim()) else 2)
+    ax.locator_params(axis="x", nbins=5 if np.ptp(ax.get_xlim()) > 0.6 * np.ptp(ax.get_ylim()) else 2)
     ax.locator_params(axis="y", nbins=5)

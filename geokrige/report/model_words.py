@@ -105,22 +105,28 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
     rows = [
         [
             place,
-            "\n+ ".join(map(_name, entry.model.structures)) or "Nugget only",
+            "\n+\N{NO-BREAK SPACE}".join(map(_name, entry.model.structures)) or "Nugget only",
             "\n".join(map(_ranges, entry.model.structures)) or MISSING,
             "\n".join(map(_angles, entry.model.structures)) or MISSING,
             entry.parameters,
             *([f"{entry.log_likelihood:,.1f}".replace("-", "−")] if has_likelihood else []),
             "chosen"
             if entry is best
-            else entry.remark or f"+{max(entry.criterion - best.criterion, 0):,.1f}",
+            else f"{entry.criterion - best.criterion:+,.1f}".replace("-", "−")
+            + (" *" if entry.remark else ""),
         ]
         for place, entry in enumerate(fit.ranking[:_MOST_RANKED], 1)
     ]
-    note = "The criterion weighs misfit against the number of parameters, and the lowest wins."
+    note = (
+        "The criterion weighs misfit against the number of parameters. It is shown as the difference from "
+        "the chosen model's, and lower is better."
+    )
     if has_likelihood:
         note += " A candidate within about 2 of the chosen one is as well supported by the data."
     if len(fit.ranking) > _MOST_RANKED:
         note += f" These are the best {_MOST_RANKED} of {len(fit.ranking)}."
+    if remarks := sorted({entry.remark for entry in fit.ranking[1:_MOST_RANKED] if entry.remark}):
+        note += f" * marks those {'; or '.join(remarks)}."
     page.table(
         [
             "Rank",

@@ -69,11 +69,16 @@ class Page:
         )
         self._parts.append('<div class="tiles">' + "".join(f"<div>{box}</div>" for box in boxes) + "</div>")
 
+    def statistics(self, statistics: Iterable[tuple[str, object]]) -> None:
+        """Names over their numbers, in a row that wraps on a narrow page."""
+        items = (f"<div>{_text('dt', name)}{_text('dd', value)}</div>" for name, value in statistics)
+        self._parts.append('<dl class="statistics">' + "".join(items) + "</dl>")
+
     def notices(self, notices: Iterable[str]) -> None:
         self._parts.append('<ul class="notices">' + "".join(_text("li", text) for text in notices) + "</ul>")
 
     def figures(self, *charts: Chart) -> None:
-        """Draw charts now, two to a row."""
+        """Draw charts now, two to a row. One that is left alone in its row is centred."""
         self._parts.append('<div class="figures">' + "\n".join(map(_figure, charts)) + "</div>")
 
     def table(
@@ -129,9 +134,11 @@ class Page:
         )
 
     def _add_table(self, contents: str, title: str, note: str) -> None:
-        caption = _text("caption", title) if title else ""
+        above = _text("h3", title) if title else ""
         below = _text("p", note, 'class="note"') if note else ""
-        self._parts.append(f'<div class="table"><table>{caption}{contents}</table>{below}</div>')
+        self._parts.append(
+            f'<div class="table">{above}<div class="scroll"><table>{contents}</table></div>{below}</div>'
+        )
 
 
 def _escaped(text: object) -> str:

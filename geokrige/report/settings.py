@@ -21,11 +21,13 @@ _NAMES = {
     "trend": "Degree of the trend",
     "boxcox_power": "Box-Cox power",
     "discretize": "Nodes in a block",
+    "nodes": "Nodes in a target",
     "scheme": "Cross-validation",
     "statuses": "Targets by status",
 }
 # For these, 0 only means that there is nothing to tell.
 _SILENT_AT_ZERO = {"samples_skipped", "samples_merged", "trend", "observation_error", "negative_estimates"}
+_NO_LIMIT = {"min_samples": 1, "sectors": 1, "min_groups": 1}
 
 
 def settings_in_words(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -38,6 +40,8 @@ def settings_in_words(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             continue
         elif key == "grid":
             yield name, _grid(value)
+        elif key == "search":
+            yield name, _search(value)
         elif key == "outputs":
             yield name, "\n".join(f"{layer.replace('_', ' ')}: {path}" for layer, path in value.items())
         elif key in ("discretize", "block_size"):
@@ -55,6 +59,18 @@ def _grid(grid: Mapping[str, Any]) -> str:
     size = f"{abs(complex(a, d)):.6g} × {abs(complex(b, e)):.6g}"
     turned = ", rotated" if b or d else ""
     return f"{grid['width']:,} × {grid['height']:,} cells of {size}{turned}; {crs_label(grid['crs'])}"
+
+
+def _search(search: Mapping[str, Any]) -> str:
+    rest = dict(search)
+    most, ranges, angles = rest.pop("max_samples"), rest.pop("ranges"), rest.pop("angles")
+    parts = ["all samples" if most == "all" else f"up to {most:,} nearest samples"]
+    limits = {name: value for name, value in rest.items() if value != _NO_LIMIT.get(name)}
+    if len(set(ranges)) > 1 and (most != "all" or limits):
+        shape = " : ".join(number(length / ranges[0], 2) for length in ranges)
+        turned = ", ".join(f"{round(angle)}°" for angle in angles or (0,)).replace("-", "−")
+        parts.append(f"axes {shape}, at {turned}")
+    return "; ".join([*parts, _words(limits)] if limits else parts)
 
 
 def _words(value: object) -> str:

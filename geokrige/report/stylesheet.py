@@ -26,15 +26,20 @@ nav a:hover { text-decoration: underline; }
 .tiles span, .tiles small { display: block; color: var(--grey); font-size: 13px; }
 .notices { margin: 12px 0; padding: 0; list-style: none; }
 .notices li { margin: 6px 0; padding: 8px 14px; border-left: 4px solid #c98500; background: #fdf7e9; }
-.figures { display: grid; grid-template-columns: 1fr 1fr; gap: 26px 36px; margin: 20px 0; }
-figure { display: flex; flex-direction: column; min-width: 0; margin: 0; }
-figure.wide { grid-column: 1 / -1; }
-figure h3, caption { margin: 0 0 6px; font-size: 15px; font-weight: 700; text-align: left; }
-figure img { max-width: 100%; margin: auto; }
+.statistics { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 10px 22px;
+  margin: 18px 0; }
+.statistics dt { color: var(--grey); font-size: 13px; }
+.statistics dd { margin: 0; font-size: 17px; font-weight: 600; }
+.figures { display: flex; flex-wrap: wrap; justify-content: center; gap: 26px 4%; margin: 20px 0; }
+figure { width: 48%; margin: 0; }
+figure.wide { width: 100%; }
+h3 { margin: 0 0 6px; font-size: 15px; }
+figure img { display: block; max-width: 100%; margin: auto; }
 figcaption, .note { margin-top: 6px; color: var(--grey); font-size: 13px; line-height: 1.45; }
-figcaption { min-height: 4.35em; }
-figure.wide figcaption { min-height: 0; }
-.table { margin: 20px 0; overflow-x: auto; }
+.table { margin: 24px 0; }
+/* A shadow shows at an edge only while there is more of the table beyond it. */
+.scroll { overflow-x: auto; background: linear-gradient(#fff, #fff) right / 14px 100% no-repeat local,
+  linear-gradient(to left, #1d273340, #fff0) right / 12px 100% no-repeat scroll; }
 table { width: 100%; border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }
 th, td { padding: 6px 10px; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top; }
 th { color: var(--grey); font-size: 13px; font-weight: 600; overflow-wrap: normal; }
@@ -50,9 +55,13 @@ pre { margin: 12px 0; padding: 14px 16px; border: 1px solid var(--line); border-
 footer { margin-top: 36px; color: var(--grey); font-size: 13px; }
 @media screen and (max-width: 720px) {
   main { margin: 0; padding: 24px 16px; }
-  .figures { grid-template-columns: 1fr; }
-  figcaption { min-height: 0; }
-  td { overflow-wrap: break-word; }
+  h1 { font-size: 24px; }
+  figure { width: 100%; }
+  .verdict { padding: 12px 14px; }
+  .statistics { display: grid; grid-template-columns: repeat(auto-fill, minmax(92px, 1fr)); gap: 10px; }
+  table, th, tbody th { font-size: 12px; }
+  th, td { padding: 5px 4px; }
+  thead + tbody td { overflow-wrap: normal; }
 }
 @page { margin: 15mm; }
 @media print {
@@ -61,7 +70,12 @@ footer { margin-top: 36px; color: var(--grey); font-size: 13px; }
   nav { display: none; }
   h2 { margin-top: 26px; break-after: avoid; }
   table, tbody th, th, figcaption, .note { font-size: 11px; }
-  .table { overflow: visible; }
+  .scroll { overflow: visible; background: none; }
+  .figures { display: block; font-size: 0; orphans: 1; widows: 1; }
+  .statistics { column-gap: 10px; }
+  .statistics dt { font-size: 11px; }
+  figure { display: inline-block; margin: 8px 1%; vertical-align: top; }
+  figure.wide { width: 98%; }
   figure, tr, pre, li, .table, .verdict, .tiles { break-inside: avoid; }
 }
 """

@@ -41,6 +41,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def number_beside(value: float, spread: float, digits: int = 3) -> str:
+    """As `number`, but 0 for what is only rounding error among values that differ by `spread`."""
+    return number(0 if abs(value) < 1e-9 * spread else value, digits)
+
+
 def percent(share: float, decimals: int = 0) -> str:
     return f"{100 * share:.{decimals}f}%"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,7 +11,7 @@ from geokrige.kriging.validation import Validation
 from geokrige.report.distributions import observed_against_predicted, standardized_errors
 from geokrige.report.maps import residual_map
 from geokrige.report.page import Chart, Page
-from geokrige.report.text import MISSING, number, percent
+from geokrige.report.text import MISSING, number, number_beside, percent
 
 _HIDDEN = {
     "leave-one-out": "Each sample in turn was hidden and predicted from the others.",
@@ -23,7 +24,7 @@ _HIDDEN = {
 _WORST = 5
 
 
-def add_validation(page: Page, validation: Validation) -> None:
+def add_validation(page: Page, validation: Validation, *, is_transformed: bool = False) -> None:
     """How the samples were hidden, the scores beside the baselines', the plots and the worst misses."""
     scores, baselines = validation.scores, validation.baselines
     how = _HIDDEN[validation.scheme].format(folds=len(np.unique(validation.fold)))
@@ -31,6 +32,8 @@ def add_validation(page: Page, validation: Validation) -> None:
         f"{how} The model stayed the same throughout. The scores hold for places as near to samples as the "
         "hidden ones were; farther out, expect larger errors."
     )
+    if is_transformed:
+        page.paragraph("Errors are in the original units; standardised errors are of the transformed values.")
     own = [number(scores["crps"]), number(scores["msse"]), percent(scores["coverage_95"], 1)]
     page.table(
         ["Method", "RMSE", "MAE", "Bias", "CRPS", "MSSE", "95% coverage"],
@@ -73,7 +76,7 @@ def add_validation(page: Page, validation: Validation) -> None:
 
 
 def _errors(scores: Mapping[str, float]) -> list[str]:
-    return [number(scores[name]) for name in ("rmse", "mae", "bias")]
+    return [number_beside(scores[name], scores["rmse"]) for name in ("rmse", "mae", "bias")]
 
 
 def _add_surprises(page: Page, validation: Validation) -> None:
@@ -82,12 +85,14 @@ def _add_surprises(page: Page, validation: Validation) -> None:
     worst = [
         index for index in np.argsort(-np.abs(scores), kind="stable")[:_WORST] if np.isfinite(scores[index])
     ]
+    # Enough to find a sample, however small the site and however far from the origin.
+    decimals = max(0, 3 - math.floor(math.log10(np.ptp(samples.coords, axis=0).max() or 1.0)))
     page.table(
         ["Input row", *"xyz"[: samples.dimension], "Observed", "Predicted", "Standardised error"],
         [
             [
                 samples.rows[index] + 1,
-                *(number(place, 5) for place in samples.coords[index]),
+                *(f"{place:,.{decimals}f}".replace("-", "−") for place in samples.coords[index]),
                 number(validation.observed[index], 4),
                 number(validation.prediction[index], 4),
                 number(scores[index], 2),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _MOST_COUNTED_BINS = 30
 # A sill this far above every point would flatten them, so its line is left out.
 _HIGHEST_SILL = 1.5
+_HEADROOM = 1.25
 
 
 def variogram(
@@ -67,19 +68,34 @@ def variogram(
         colour = SERIES[index % len(SERIES)]
         _draw_bins(ax, empirical, colour, most_pairs, counts)
         if model is not None and has_variogram(model):
-            distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
-            curve = model_curve(model, empirical.direction, distances) + error
-            name = "Model + measurement error" if error else "Model"
+            distances, curve = _curve_across(empirical, model, error)
+            name = "Model + error" if error else "Model"
             ax.plot(distances, curve, color=colour, linewidth=1.8, label=None if index else name)
-    highest = max(float(ax.dataLim.y1), 0.0)
-    if model is not None and model.order < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
-        ax.axhline(model.total_sill + error, color=GREY, linewidth=0.9, linestyle=":", label="Sill")
-        highest = max(highest, model.total_sill + error)
-    ax.set_xlim(0, max(empirical.edges[-1] for empirical in listed))
-    ax.set_ylim(0, 1.12 * highest or 1.0)
-    ax.legend(loc="best", frameon=False)
+    top = axis_top(listed, model, error)
+    if model is not None and model.order < 0:
+        sill = model.total_sill + error
+        if _HEADROOM * sill <= top:
+            ax.axhline(sill, color=GREY, linewidth=0.9, linestyle=":", label="Sill")
+    ax.set_xlim(0, 1.02 * max(empirical.edges[-1] for empirical in listed))
+    ax.set_ylim(0, top)
+    ax.legend(loc="upper left", ncols=3, frameon=False, borderaxespad=0.2, columnspacing=1.2)
     label_axes(ax, with_unit("Distance", unit), "Semivariance")
     return ax
+
+
+def axis_top(variograms: Sequence[EmpiricalVariogram], model: Model | None, error: float) -> float:
+    """The semivariance at the top of a plot, with room for the counts and the legend."""
+    highest = max(float(np.nanmax(each.semivariance, initial=0.0)) for each in variograms)
+    if model is not None and has_variogram(model):
+        highest = max(highest, *(float(_curve_across(each, model, error)[1].max()) for each in variograms))
+        if model.order < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
+            highest = max(highest, model.total_sill + error)
+    return _HEADROOM * highest or 1.0
+
+
+def _curve_across(empirical: EmpiricalVariogram, model: Model, error: float) -> tuple[Floats, Floats]:
+    distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
+    return distances, model_curve(model, empirical.direction, distances) + error
 
 
 def has_variogram(model: Model) -> bool:
@@ -112,6 +128,7 @@ def _draw_bins(ax: Axes, empirical: EmpiricalVariogram, colour: str, most_pairs:
             ha="center",
             color=INK,
             fontsize="x-small",
+            bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.4},
         )
 
 

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geokrige.data.samples import Samples
 from geokrige.errors import silenced
+from geokrige.model.anisotropy import axes, scaling_matrix
 from geokrige.model.model import Model
 from geokrige.report import variogram_plots
+from geokrige.report.canvas import Floats
 from geokrige.report.model_words import add_model_table, add_ranking_table
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import number, percent, unit_symbol
-from geokrige.variogram.empirical import LAGS, EmpiricalVariogram, estimate_variogram
-from geokrige.variogram.fit import Fit, axis_variograms
+from geokrige.variogram.ellipsoid import azimuth_and_dip
+from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
+from geokrige.variogram.fit import Fit
 from geokrige.variogram.lag_map import variogram_map
-from geokrige.variogram.pair_sampling import sorted_columns
+from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,10 +29,20 @@ _FEWEST_SAMPLES = 3
 _SIGNIFICANT = 0.05
 # Enough for a smooth picture, and far quicker than the default on a large set.
 _PAIRS = 5_000_000
-_AXIS_NAMES = {
-    1: ["Variogram"],
-    2: ["Major axis", "Minor axis"],
-    3: ["Major axis", "Second axis", "Third axis"],
+# Lags are drawn out to this many ranges, where the data reach farther.
+_RANGES_SHOWN = 2.5
+# A bin with fewer pairs is too noisy to be worth the room.
+_FEWEST_PAIRS = 30
+_AXIS_NAMES = {2: ["Major axis", "Minor axis"], 3: ["Major axis", "Second axis", "Third axis"]}
+# For an isotropic model, so that the reader can see whether the directions really agree.
+_COMPASS = {
+    2: {
+        "North–south": Direction(0),
+        "East–west": Direction(90),
+        "North-east to south-west": Direction(45),
+        "North-west to south-east": Direction(135),
+    },
+    3: {"North–south": Direction(0), "East–west": Direction(90), "Vertical": Direction(0, 90)},
 }
 
 
@@ -42,67 +55,127 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
     if len(residuals) < _FEWEST_SAMPLES:
         page.paragraph("There are too few samples for a variogram.")
         return
-    variograms = fit.variograms if fit is not None else axis_variograms(residuals, model)
-    variograms = tuple(_spread_out(variogram, residuals) for variogram in variograms)
+    columns, longest = sorted_columns(residuals), diagonal(residuals) / 3
+    reach = _reach(model, None, longest)
+    # In 3D the ranges differ too much for one scale of distance.
+    is_3d = residuals.dimension == 3
+    variograms = {
+        title: _binned(columns, direction, _reach(model, direction, longest) if is_3d else reach)
+        for title, direction in _directions(model, residuals.dimension).items()
+    }
     error = float(residuals.error.mean())
-    page.figures(*_variogram_charts(variograms, model, error, unit), _map_chart(residuals, model, unit))
+    page.paragraph(_reading_guide(model, fit, error))
+    page.figures(
+        *_variogram_charts(variograms, model, error, unit),
+        # Close pairs in 3D lie mostly along holes, so that no average of the model would answer to them.
+        *([] if is_3d else [_overall_chart(columns, model, error, unit, reach)]),
+        _map_chart(residuals, model, unit, reach),
+    )
     if fit is not None:
         add_ranking_table(page, fit, unit)
 
 
 def _independence_in_words(ratio: float, p_value: float) -> str:
-    finding = "more than chance would give" if p_value <= _SIGNIFICANT else "which chance alone could give"
-    likeness = "are alike to a degree" if p_value > _SIGNIFICANT else "are alike,"
+    finding = "more alike than" if p_value <= _SIGNIFICANT else "no more alike than"
     return (
-        f"Neighbouring samples {likeness} {finding} (p = {p_value:.2g} in a permutation test): "
-        f"their semivariance is {percent(ratio)} of the overall variance."
+        f"Neighbouring samples are {finding} chance could make them (p = {p_value:.2g} in a permutation "
+        f"test): their semivariance is {percent(ratio)} of the overall variance."
     )
 
 
-def _spread_out(variogram: EmpiricalVariogram, residuals: Samples) -> EmpiricalVariogram:
-    """Bin again over shorter lags if the pairs end early, as they do down through a thin deposit."""
+def _directions(model: Model, dimension: int) -> dict[str, Direction]:
+    main = model.main_structure
+    if main is None or len(main.ranges) == 1:
+        return _COMPASS[dimension]
+    vectors = axes(main.angles)[:dimension]
+    return {
+        name: Direction(*azimuth_and_dip(vector))
+        for name, vector in zip(_AXIS_NAMES[dimension], vectors, strict=True)
+    }
+
+
+def _reach(model: Model, direction: Direction | None, longest: float) -> float:
+    """The longest lag worth drawing. Far beyond the range, the rise would be lost in the first bin."""
+    if model.order >= 0 or not model.structures:
+        return longest
+    ranges = [
+        max(part.ranges)
+        if direction is None
+        else 1 / float(np.linalg.norm(scaling_matrix(part.ranges, part.angles) @ direction.vector))
+        for part in model.structures
+    ]
+    # A given range may be far too short, and the plot must still be able to show that.
+    return float(np.clip(_RANGES_SHOWN * max(ranges), longest / 4, longest))
+
+
+def _binned(columns: Floats, direction: Direction | None, reach: float) -> EmpiricalVariogram:
+    """Over shorter lags than `reach` if the pairs end early, as they do down through a thin deposit."""
+    variogram = estimate_variogram(columns, np.linspace(0, reach, LAGS + 1), direction, _PAIRS)
     filled = np.flatnonzero(variogram.pairs)
-    if not filled.size or filled[-1] >= len(variogram.pairs) // 2:
+    if not filled.size or filled[-1] >= LAGS // 2:
         return variogram
     edges = np.linspace(0, variogram.edges[filled[-1] + 1], LAGS + 1)
-    return estimate_variogram(sorted_columns(residuals), edges, variogram.direction, _PAIRS)
+    return estimate_variogram(columns, edges, direction, _PAIRS)
 
 
 def _variogram_charts(
-    variograms: Sequence[EmpiricalVariogram], model: Model, error: float, unit: str
+    variograms: Mapping[str, EmpiricalVariogram], model: Model, error: float, unit: str
 ) -> list[Chart]:
     # One scale for all, so that the directions can be compared by eye.
-    highest = max(float(np.nanmax(each.semivariance, initial=0.0)) for each in variograms)
+    top = max(variogram_plots.axis_top([each], model, error) for each in variograms.values())
 
-    def chart(title: str, variogram: EmpiricalVariogram, is_first: bool) -> Chart:
+    def chart(title: str, variogram: EmpiricalVariogram) -> Chart:
         def draw(ax: Axes) -> None:
             variogram_plots.variogram(variogram, model, error=error, unit=unit, ax=ax)
-            ax.set_ylim(top=max(ax.get_ylim()[1], 1.12 * highest))
+            ax.set_ylim(top=top)
 
-        caption = "Pairs in all directions."
-        if variogram.direction is not None:
-            caption = f"Pairs within {variogram.direction.tolerance:g}° of the axis."
-        if variogram.sampled_fraction.min() < 1:
-            caption += " A random share of them was counted."
-        return Chart(title, draw, caption + (" " + _reading_guide(model, error) if is_first else ""))
+        return Chart(title, draw, _pairs_in_words(variogram))
 
-    titles = _AXIS_NAMES[len(variograms)]
-    return [chart(titles[index], variogram, index == 0) for index, variogram in enumerate(variograms)]
+    return [chart(title, variogram) for title, variogram in variograms.items()]
 
 
-def _reading_guide(model: Model, error: float) -> str:
-    guide = "Dots show how much samples differ by distance, with the number of pairs above each."
+def _overall_chart(columns: Floats, model: Model, error: float, unit: str, reach: float) -> Chart:
+    """All directions together; close up if the samples are dense enough, since near ones weigh most."""
+    title, variogram = "All directions", _binned(columns, None, reach)
+    for magnification in (16, 8, 4):
+        close = _binned(columns, None, reach / magnification)
+        if np.count_nonzero(close.pairs >= _FEWEST_PAIRS) >= 0.8 * LAGS:
+            title, variogram = "All directions, close up", close
+            break
+    return Chart(
+        title,
+        lambda ax: variogram_plots.variogram(variogram, model, error=error, unit=unit, ax=ax),
+        _pairs_in_words(variogram),
+    )
+
+
+def _pairs_in_words(variogram: EmpiricalVariogram) -> str:
+    direction = variogram.direction
+    where = "in any direction" if direction is None else f"within {direction.tolerance:g}° of this direction"
+    if not variogram.pairs.any():
+        return f"There are no pairs {where}."
+    sampled = " A random share of them was counted." if variogram.sampled_fraction.min() < 1 else ""
+    return f"Pairs {where}.{sampled}"
+
+
+def _reading_guide(model: Model, fit: Fit | None, error: float) -> str:
+    guide = "Below, dots show how much samples differ by distance, with the number of pairs above each."
     if not variogram_plots.has_variogram(model):
         return guide + " A thin-plate model has no variogram to draw."
+    guide += " The line is the model, and matters most at short distances."
+    if fit is not None and fit.method != "least-squares":
+        guide += " It was fitted to the samples themselves, so it need not pass through the dots."
     if error:
-        guide += f" The line is raised by the mean measurement error, {number(error)}."
-    return guide + " The line matters most at short distances."
+        guide += f" It is raised by the mean measurement error, {number(error)}."
+    return guide
 
 
-def _map_chart(residuals: Samples, model: Model, unit: str) -> Chart:
+def _map_chart(residuals: Samples, model: Model, unit: str, reach: float) -> Chart:
     with silenced():
         # Few samples need large cells to put enough pairs in each.
-        lag_map = variogram_map(residuals, lags=7 if len(residuals) < 400 else 10, max_pairs=_PAIRS)
+        lag_map = variogram_map(
+            residuals, lags=7 if len(residuals) < 400 else 10, max_lag=reach, max_pairs=_PAIRS
+        )
     return Chart(
         "Variogram map" + (", level slice" if residuals.dimension == 3 else ""),
         lambda ax: variogram_plots.variogram_map(lag_map, model, unit=unit, ax=ax),

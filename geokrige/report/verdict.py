@@ -33,8 +33,9 @@ def judge(validation: Validation) -> Verdict:
     paragraphs = [
         f"Predicting samples that were hidden from it, kriging is typically off by {number(rmse)} (RMSE). "
         f"That is {_compared(rmse, by_distance)} inverse distance weighting ({number(by_distance)}), and "
-        f"{_compared(rmse, by_mean)} using the mean everywhere ({number(by_mean)}). "
-        f"Its 95% intervals hold {percent(coverage, 1)} of the hidden values."
+        f"{_compared(rmse, by_mean)} the plain mean ({number(by_mean)}). "
+        f"Its 95% intervals hold {percent(coverage, 1)} of the hidden values. "
+        "Far from samples, expect larger errors."
     ]
     if missed := len(validation.samples) - count:
         paragraphs.append(f"This leaves out {missed:,} of the samples, which the others could not predict.")

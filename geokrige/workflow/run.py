@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
@@ -15,12 +16,12 @@ from geokrige.data.reading import read_samples
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted
 from geokrige.errors import GeokrigeError, collect_notices, notify, silenced
-from geokrige.files import require_writable, staged
 from geokrige.kriging.kriging import Kriging
 from geokrige.kriging.search import Search
 from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
+from geokrige.files import require_writable, staged
 from geokrige.running import Progress
 from geokrige.variogram.fit import Fit, fit_model
 from geokrige.workflow.options import Options
@@ -48,6 +49,8 @@ class Run(ExitStack):
         super().__init__()
         self.source, self.value, self.output, self.progress = source, value, output, progress
         self.options = Options(command, options)
+        #: The centres (targets, axes) of the targets of --at and their layers, for the report to map.
+        self.estimates: tuple[Any, Mapping[str, Any]] | None = None
 
     def __enter__(self) -> Run:
         self.notices = self.enter_context(collect_notices())
@@ -126,7 +129,7 @@ class Run(ExitStack):
         return {**summary, "notices": self.notices}
 
     def _report(self, summary: dict[str, Any], validation: Validation | None) -> str:
-        from geokrige.report import kriging_report
+        from geokrige.report import TargetEstimates, kriging_report
 
         kriging = self.kriging
         try:
@@ -141,14 +144,19 @@ class Run(ExitStack):
             for name, path in summary["outputs"].items()
             if path.lower().endswith((".tif", ".tiff"))
         }
+        # The outputs exist by the time anyone repeats the run.
+        again = Options(self.options.command, {**self.options.given, "overwrite": True})
+        words = again.arguments(self.source, self.value, self.output)
         return kriging_report(
-            summary=summary,
+            summary={**kriging.settings, **summary},
             samples=kriging.samples,
             residuals=self.fit.residuals if self.fit else kriging._observations.detrended(),
             model=kriging.model,
             fit=self.fit,
             validation=validation,
             rasters=rasters or None,
+            estimates=TargetEstimates(*self.estimates) if self.estimates else None,
             notices=list(self.notices),
-            command=self.options.command_line(self.source, self.value, self.output),
+            command=again.command_line(self.source, self.value, self.output),
+            is_typable=not any(re.fullmatch(r"<\w+>", word) for word in words if word != self.value),
         )

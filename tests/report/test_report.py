@@ -1,7 +1,9 @@
-import base64
-import shlex
-from html.parser import HTMLParser
-from xml.etree import ElementTree
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,76 +11,183 @@ import pytest
 from matplotlib.figure import Figure
 
 import geokrige as gk
-from tests.support import band, summary_of
+from geokrige.report import TargetEstimates
+from geokrige.report.page import Page, Tile
+from geokrige.report.results_section import target_charts
+from geokrige.report.settings import settings_in_words
+from geokrige.report.verdict import judge
+from tests.report.reading import Parsed
+from tests.support import band, refusal_of, summary_of
 
-HOSTILE = "<script>alert('$x^$')</script> & \"zinc\""
-
-
-class Parsed(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.texts, self.pictures = [], [], {}, {}
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        found = dict(attributes)
-        self.tags.append(tag)
-        self.links += [found[name] for name in ("src", "href") if name in found]
-        if tag == "img":
-            self.pictures[found["alt"]] = ElementTree.fromstring(
-                base64.b64decode(found["src"].partition(",")[2])
-            )
-
-    def handle_data(self, text):
-        self.texts.setdefault(self.tags[-1] if self.tags else "", []).append(text)
+COLUMN = "<b>$x^$</b> & 'a' \"b\""
+OUTPUT = "<i>it's $HOME.tif"
+CROSS_VALIDATION = {"Observed against predicted", "Errors against their stated size", "Where the errors are"}
 
 
 @pytest.fixture(scope="module")
-def samples():
-    coords = np.random.default_rng(0).uniform(0, 100, (90, 2))
-    truth = gk.Nugget(0.05) + gk.Spherical(1, (60, 15), (30,))
-    return gk.Samples(coords, gk.random_field(truth, coords)[0] + 5)
-
-
-def test_the_page_is_whole_keeps_names_as_text_and_repeats_the_run(samples, tmp_path):
-    source = tmp_path / "it's <b>.csv"
-    table = pd.DataFrame({"x": samples.coords[:, 0], "y": samples.coords[:, 1], HOSTILE: samples.values})
+def run(samples, tmp_path_factory):
+    """A run of krige in which every name is awkward, and one value is missing."""
+    folder = tmp_path_factory.mktemp("run")
+    source, output = folder / '<script>"$(a)" `b`.csv', folder / OUTPUT
+    table = pd.DataFrame({"x": samples.coords[:, 0], "y": samples.coords[:, 1], COLUMN: samples.values})
     table.iloc[3, 2] = np.nan
     table.to_csv(source, index=False)
-    given = ["krige", source, "--value", HOSTILE, "-o", tmp_path / "out.tif", "--anisotropy", "--overwrite"]
-    summary = summary_of(*given, "--cell-size", 5, "--report", tmp_path / "page.html")
-    page = Parsed(tmp_path / "page.html")
-    wanted = {"Prediction", "Uncertainty", "Histogram", "Variogram map", "Major axis", "Minor axis"}
-    assert wanted | {"Observed against predicted"} <= set(page.pictures)
-    assert "script" not in page.tags
-    assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert HOSTILE in page.texts["h1"][0]
-    assert summary["notices"]
-    assert set(summary["notices"]) <= set(page.texts["li"])
-    first = band(tmp_path / "out.tif")
-    (tmp_path / "out.tif").unlink()
-    summary_of(*shlex.split(page.texts["code"][0])[1:])
-    np.testing.assert_array_equal(band(tmp_path / "out.tif"), first)
+    same = ["krige", source, "--value", COLUMN, "--cell-size", 5, "--bounds", -10, 0, 100, 100]
+    same += ["--transform", "log", "--max-samples", 20]
+    fit = ["--anisotropy", "--kind", "spherical", "--fix", "nugget=0.002"]
+    summary = summary_of(*same, *fit, "-o", output, "--report", folder / "page.html")
+    return SimpleNamespace(same=same, output=output, summary=summary, page=Parsed(folder / "page.html"))
 
 
-@pytest.mark.parametrize("work", [gk.fit, gk.validate])
-def test_the_other_commands_report_on_3d_samples(work, samples, tmp_path):
+def test_the_page_has_every_part(run):
+    maps, variograms = {"Prediction", "Uncertainty"}, {"Variogram map", "Major axis", "Minor axis"}
+    assert {"Histogram", *maps, *variograms, *CROSS_VALIDATION} <= set(run.page.pictures)
+    assert "Model" in run.page.labels("Minor axis")
+    assert run.summary["notices"]
+    assert run.page.texts["li"] == run.summary["notices"]
+    assert run.page.row("Samples used") == ["89"]
+
+
+def test_the_page_loads_nothing_from_outside(run):
+    assert not {"script", "link", "iframe", "object", "embed", "base"} & set(run.page.tags)
+    links = [value for name, value in run.page.attributes if name in ("src", "href", "srcset")]
+    styles = list(run.page.texts["style"])
+    for picture in run.page.pictures.values():
+        for element in picture.iter():
+            links += [value for name, value in element.attrib.items() if name.endswith("href")]
+            styles += [element.text or "", *element.attrib.values()]
+    assert links
+    assert all(link.startswith(("#", "data:")) for link in links)
+    assert not re.search(r"@import|url\((?!#)", " ".join(styles))
+
+
+def test_names_stay_text(run):
+    assert run.page.texts["h1"] == [f"Kriging report: {COLUMN}"]
+    assert COLUMN in run.page.labels("Histogram")
+    assert f"Standard error of {COLUMN}" in run.page.labels("Uncertainty")
+    assert f"Observed {COLUMN}" in run.page.labels("Observed against predicted")
+    assert OUTPUT in run.page.texts["figcaption"][0]
+    assert not {"i", "script"} & set(run.page.tags)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the command is then written for PowerShell")
+def test_the_command_repeats_the_run_when_pasted_into_a_shell(run):
+    first = band(run.output)
+    run.output.write_bytes(b"")
+    # A real shell splits the words. They then run in this process, whose kernels are loaded already.
+    script = "geokrige() { printf '%s\\0' \"$@\"; }; " + run.page.texts["code"][0]
+    words = subprocess.run(["sh", "-c", script], capture_output=True, text=True, check=True).stdout
+    assert summary_of(*words.split("\0")[:-1]) == run.summary
+    np.testing.assert_array_equal(band(run.output), first)
+    assert Parsed(run.output.with_name("page.html")).texts["p"] == run.page.texts["p"]
+
+
+def test_the_printed_model_gives_the_same_map(run, tmp_path):
+    (tmp_path / "model.json").write_text(run.page.texts["code"][1])
+    summary_of(*run.same, "--model", tmp_path / "model.json", "-o", tmp_path / "again.tif")
+    np.testing.assert_array_equal(band(tmp_path / "again.tif"), band(run.output))
+
+
+def test_validate_shows_its_own_scores_and_directions_even_for_an_isotropic_model(samples, tmp_path):
+    path = tmp_path / "page.html"
+    summary = gk.validate(samples, model=gk.Spherical(1, 30), scheme="k-fold", folds=3, report=path)
+    page = Parsed(path)
+    scores = next(row[1:] for row in page.rows if row[0] == "Kriging")
+    assert float(scores[0]) == pytest.approx(summary["rmse"], rel=0.005)
+    assert scores[-1] == f"{summary['coverage_95']:.1%}"
+    assert {"North–south", "East–west", "North-east to south-west"} <= set(page.pictures)
+    east = gk.empirical_variogram(samples, azimuth=90)
+    assert " ".join(str(count) for count in east.pairs if count) in " ".join(page.labels("East–west"))
+    assert "Python objects" in page.source
+
+
+def test_fit_reports_on_3d_samples_and_names_the_trend(samples, tmp_path):
     solid = gk.Samples(np.c_[samples.coords, np.arange(90) % 9], samples.values)
-    work(solid, report=tmp_path / "page.html", kind="exponential", structures=1)
-    assert {"Variogram map, level slice", "Where the errors are"} <= set(
-        Parsed(tmp_path / "page.html").pictures
-    )
+    gk.fit(solid, report=tmp_path / "page.html", kind="exponential", structures=1, anisotropy=False, trend=1)
+    page = Parsed(tmp_path / "page.html")
+    assert {"Variogram map, level slice", "Vertical", *CROSS_VALIDATION} <= set(page.pictures)
+    assert page.row("Degree of the trend") == ["1"]
+    assert "Values less the trend" in page.labels("Histogram of what is modelled")
 
 
-def test_plots_draw_the_numbers_on_the_given_axis(samples):
-    model = gk.Nugget(0.1) + gk.Spherical(1, (60, 15), (30,))
-    empirical, ax = gk.empirical_variogram(samples, azimuth=120, lags=5), Figure().subplots()
-    assert gk.plot.variogram(empirical, model, ax=ax) is ax
-    np.testing.assert_array_equal(
-        ax.collections[0].get_offsets(), np.c_[empirical.distance, empirical.semivariance]
+def test_a_run_that_cannot_be_cross_validated_still_gets_its_page(tmp_path):
+    alone = gk.Samples([[0.0, 0.0]], [1.0])
+    gk.krige(
+        alone, output=tmp_path / "a.csv", at=[[1, 1]], model=gk.Spherical(1, 9), report=tmp_path / "a.html"
     )
-    distance, curve = ax.lines[0].get_data()
-    ratio = np.minimum(distance / 15, 1)
-    np.testing.assert_allclose(curve, 0.1 + 1.5 * ratio - 0.5 * ratio**3)
-    assert [text.get_text() for text in ax.texts] == list(map(str, empirical.pairs))
-    assert sum(bar.get_height() for bar in gk.plot.histogram(samples, ax=Figure().subplots()).patches) == 90
+    page = Parsed(tmp_path / "a.html")
+    assert any("no cross-validation" in notice for notice in page.texts["li"])
+    assert not CROSS_VALIDATION & set(page.pictures)
+
+
+def test_listed_targets_are_mapped_with_their_standard_error(samples):
+    layers = {"prediction": np.array([1.0, np.nan, 2]), "variance": np.array([4.0, np.nan, 9])}
+    charts = target_charts(TargetEstimates(samples.coords[:3], layers), samples)
+    assert [chart.title for chart in charts] == ["Prediction", "Uncertainty"]
+    dots = charts[1].draw(Figure().subplots()).collections[0]
+    np.testing.assert_array_equal(dots.get_array(), [2, 3])
+    np.testing.assert_array_equal(dots.get_offsets(), samples.coords[[0, 2]])
+
+
+@pytest.mark.parametrize(("name", "words"), [("page.pdf", "must end in .html"), ("old.html", "--overwrite")])
+def test_a_bad_name_for_the_page_is_refused_before_any_work(name, words, sample_rasters, tmp_path):
+    (tmp_path / "old.html").write_text("kept")
+    given = ["krige", sample_rasters / "meuse.gpkg", "--value", "zinc", "-o", tmp_path / "zinc.tif"]
+    assert words in refusal_of(*given, "--report", tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+@pytest.mark.parametrize(
+    ("rmse", "coverage", "words", "tone"),
+    [
+        (0.5, 0.95, "better than inverse distance and the mean", "good"),
+        (0.5, 0.80, "understates", "caution"),
+        (0.5, 1.00, "overstates", "caution"),
+        (0.7, 0.95, "worse than inverse distance", "caution"),
+        (1.0, 0.95, "no better than the plain mean", "poor"),
+    ],
+)
+def test_the_verdict_follows_the_scores(rmse, coverage, words, tone, validation):
+    scores = {**validation.scores, "rmse": rmse, "coverage_95": coverage}
+    baselines = {"inverse_distance": {"rmse": 0.6}, "mean": {"rmse": 1.0}}
+    verdict = judge(replace(validation, scores=scores, baselines=baselines))
+    assert words in verdict.headline
+    assert verdict.tone == tone
+
+
+@pytest.mark.parametrize(
+    ("search", "words"),
+    [
+        (gk.Search("all"), "all samples"),
+        (
+            gk.Search(16, radius=1, sectors=4),
+            "up to 16 nearest samples; axes 1.0 : 0.25, at 30°; radius: 1; sectors: 4",
+        ),
+    ],
+)
+def test_the_search_is_told_by_what_limits_it(search, words, samples, model):
+    assert dict(settings_in_words(gk.Kriging(samples, model, search=search).settings))["Search"] == words
+
+
+def test_every_part_of_a_page_takes_its_arguments_as_text():
+    text = '"><u>&amp;'
+    page = Page(text, text)
+    page.section(text)
+    page.paragraph(text)
+    page.verdict(text, [text])
+    page.tiles([Tile(text, text, text)])
+    page.statistics([(text, text)])
+    page.notices([text])
+    page.table([text], [[text]], title=text, note=text)
+    page.facts([(text, text)], title=text)
+    page.command(text)
+    parsed = Parsed(page.html())
+    assert "u" not in parsed.tags
+    assert {found for tag in parsed.texts.keys() - {"style", "footer"} for found in parsed.texts[tag]} == {
+        text
+    }
+
+
+def test_matplotlib_is_imported_only_to_draw():
+    script = "import sys, geokrige as gk; gk.plot.variogram; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
