@@ -46,6 +46,8 @@ _PUBLIC = {
     "kriging.validation": ["Validation", "cross_validate"],
     "variogram.lag_map": ["VariogramMap", "variogram_map"],
     "raster.geotiff": ["write_geotiff"],
+    "workflow.composite": ["composite"],
+    "workflow.estimate": ["estimate"],
     "workflow.fit": ["fit"],
     "workflow.validate": ["validate"],
     "workflow.krige": ["krige"],
@@ -56,12 +58,12 @@ if not TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("geokrige.plot")
+    if name in ("mining", "plot"):
+        return import_module(f"geokrige.{name}")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'geokrige' has no attribute {name!r}")
     return getattr(import_module(f"geokrige.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*_MODULE_OF, "plot", "__version__"]
+    return [*_MODULE_OF, "mining", "plot", "__version__"]

@@ -1,5 +1,6 @@
 """The public names as plain imports, for type checkers and editors."""
 
+from geokrige import mining as mining
 from geokrige import plot as plot
 from geokrige.data.grid import Grid as Grid
 from geokrige.data.reading import read_samples as read_samples
@@ -45,6 +46,8 @@ from geokrige.variogram.independence import independence_test as independence_te
 from geokrige.variogram.lag_map import VariogramMap as VariogramMap
 from geokrige.variogram.lag_map import variogram_map as variogram_map
 from geokrige.variogram.selection import RankedModel as RankedModel
+from geokrige.workflow.composite import composite as composite
+from geokrige.workflow.estimate import estimate as estimate
 from geokrige.workflow.fit import fit as fit
 from geokrige.workflow.krige import krige as krige
 from geokrige.workflow.simulate import simulate as simulate

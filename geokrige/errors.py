@@ -25,12 +25,14 @@ class Cancelled(Exception):
 
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _is_silenced: ContextVar[bool] = ContextVar("is_silenced", default=False)
+_subject: ContextVar[str] = ContextVar("subject", default="")
 
 
 def notify(message: str) -> None:
     """Tell the user something, as a warning and in the summary of the running job."""
     if _is_silenced.get():
         return
+    message = _subject.get() + message
     for notices in _collectors.get():
         if message not in notices:
             notices.append(message)
@@ -60,6 +62,19 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         _is_silenced.reset(token)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Start the notices and refusals inside the block with what they are about."""
+    start = subject and f"{subject}: "
+    token = _subject.set(start)
+    try:
+        yield
+    except GeokrigeError as problem:
+        raise GeokrigeError(f"{start}{problem}") from None
+    finally:
+        _subject.reset(token)
 
 
 def require_number(

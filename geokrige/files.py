@@ -1,14 +1,11 @@
-"""Reading small settings files, and writing outputs so that they appear whole or not at all."""
+"""Reading small settings files."""
 
 from __future__ import annotations
 
 import difflib
 import json
 import os
-import shutil
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,33 +44,3 @@ def require_keys(
     for key in required:
         if key not in contents:
             raise GeokrigeError(f'The key "{key}" is missing from {owner}.')
-
-
-def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
-    """Refuse outputs that cannot or must not be written, before any work is spent on them."""
-    for path in paths:
-        if path.is_dir():
-            raise GeokrigeError(f"The output {path} is a folder. Give a file name.")
-        if not path.parent.is_dir():
-            raise GeokrigeError(f"The folder {path.parent} does not exist. Create it, or choose another.")
-        if path.exists() and not overwrite:
-            raise GeokrigeError(f"{path} exists already. Give --overwrite to replace it.")
-
-
-@contextmanager
-def staged(paths: Sequence[Path], *, overwrite: bool) -> Iterator[list[Path]]:
-    """Yield a draft for each output in one folder; they take the final names once all are complete."""
-    require_writable(paths, overwrite=overwrite)
-    try:
-        folder = Path(tempfile.mkdtemp(prefix=".geokrige-", dir=paths[0].parent))
-        try:
-            drafts = [folder / path.name for path in paths]
-            yield drafts
-            require_writable(paths, overwrite=overwrite)
-            # The main output comes last, so that whoever sees it can rely on the others.
-            for draft, path in reversed(list(zip(drafts, paths, strict=True))):
-                os.replace(draft, path)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-    except OSError as problem:
-        raise GeokrigeError(f"Cannot write {paths[0]}: {problem.strerror or problem}.") from None

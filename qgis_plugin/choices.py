@@ -53,5 +53,9 @@ HELP = {
     "discretize": "A block is estimated as the average of so many points along each side.",
     "elevation": "The level of the slice through 3D samples.",
     "dtype": "Float64 doubles the size of the files, and is rarely needed.",
+    "min_length": "Composites with less assayed length are dropped. By default half the length; 0 keeps all.",
+    "overlaps": "What to take where two intervals of a hole overlap.",
+    "below_detection": "What to take for a grade such as <0.01, or a negative one.",
+    "dip_down": "The sign that a downward dip has in the surveys. By default that of most holes.",
     "scheme": "Which samples are hidden together. Spatial blocks show the error far from the samples.",
 }

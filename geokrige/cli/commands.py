@@ -14,7 +14,7 @@ import click
 
 from geokrige import __version__
 from geokrige.cli.parameters import GroupedCommand
-from geokrige.cli.tables import ranking_table, score_table
+from geokrige.cli.tables import domain_table, ranking_table, score_table, tonnage_table
 from geokrige.errors import GeokrigeError
 
 _INTERRUPTED = 130
@@ -96,3 +96,24 @@ def validate(as_json: bool, **arguments: Any) -> None:
 def simulate(as_json: bool, **arguments: Any) -> None:
     """Simulate Gaussian realisations that honour POINTS."""
     _run("simulate", as_json, arguments)
+
+
+@main.command("composite", cls=GroupedCommand)
+@click.option("--collars", required=True, metavar="FILE", help="The table of hole, x, y and z.")
+@click.option(
+    "--surveys", metavar="FILE", help="Hole, depth, azimuth and dip. Without it, holes are vertical."
+)
+@click.option("--assays", required=True, metavar="FILE", help="Hole, from, to and the grades.")
+@click.option("--value", required=True, metavar="COL", help="The column of grades.")
+@click.option("--length", required=True, type=float, metavar="L", help="The length of a composite.")
+@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, a .gpkg, or a GSLIB .dat.")
+def composite(as_json: bool, **arguments: Any) -> None:
+    """Validate, desurvey and composite drillholes."""
+    _run("composite", as_json, arguments, domain_table)
+
+
+@main.command("estimate", cls=GroupedCommand)
+@click.argument("plan")
+def estimate(as_json: bool, **arguments: Any) -> None:
+    """Estimate the block model that a PLAN file describes."""
+    _run("estimate", as_json, arguments, tonnage_table)

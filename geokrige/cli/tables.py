@@ -50,3 +50,16 @@ def score_table(summary: dict[str, Any]) -> str:
         f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
         f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
     )
+
+
+def domain_table(summary: dict[str, Any]) -> str:
+    rows = [
+        (name, f"{found['count']:,}", found["mean"], found["cv"] or "–", found["maximum"])
+        for name, found in summary["domains"].items()
+    ]
+    return aligned([("Domain", "Composites", "Mean", "CV", "Maximum"), *rows])
+
+
+def tonnage_table(summary: dict[str, Any]) -> str:
+    rows = [(row["cutoff"], f"{row['tonnes']:,.0f}", row["grade"] or "–") for row in summary["grade_tonnage"]]
+    return aligned([("Cutoff", "Tonnes", f"Grade ({summary['units']['grade']})"), *rows])

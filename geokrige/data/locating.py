@@ -127,7 +127,8 @@ def _guess_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
     if len(pairs) > 1:
         pairs.sort(key=lambda pair: _suitability(frame, pair, crs), reverse=True)
     others = f"; --x and --y can choose {pairs[1].x!r} and {pairs[1].y!r}" if len(pairs) > 1 else ""
-    notify(f"Took x and y from the columns {pairs[0].x!r} and {pairs[0].y!r}{others}.")
+    if others or (pairs[0].x.lower(), pairs[0].y.lower()) != ("x", "y"):
+        notify(f"Took x and y from the columns {pairs[0].x!r} and {pairs[0].y!r}{others}.")
     return pairs[0].x, pairs[0].y
 
 

@@ -15,11 +15,12 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from geokrige.data.areas import only
+from geokrige.data.gslib import gslib_text
 from geokrige.data.wording import counted, quoted
 from geokrige.errors import GeokrigeError, notify
-from geokrige.files import staged
+from geokrige.outputs import staged
 
-TABLE_ENDINGS = (".csv", ".gpkg")
+TABLE_ENDINGS = (".csv", ".gpkg", ".dat")
 # A spreadsheet would run such a cell as a formula.
 _FORMULA = re.compile(r"(?![+-][\d.,]*(?:[eE][+-]?\d+)?$)\s*[=+\-@]")
 
@@ -27,7 +28,7 @@ _FORMULA = re.compile(r"(?![+-][\d.,]*(?:[eE][+-]?\d+)?$)\s*[=+\-@]")
 def table_path(path: str | os.PathLike[str]) -> Path:
     if Path(path).suffix.lower() not in TABLE_ENDINGS:
         raise GeokrigeError(
-            f"The result is a table, so its name must end in {' or '.join(TABLE_ENDINGS)}, unlike {path}."
+            f"The result is a table, so its name must end in .csv, .gpkg or, for GSLIB, .dat, unlike {path}."
         )
     return Path(path)
 
@@ -65,10 +66,13 @@ def write_table(
     crs: Any = None,
     metadata: Mapping[str, str] | None = None,
 ) -> None:
-    """Write CSV or a GeoPackage, whose points are `coords` in `crs` if the frame has no geometry."""
+    """Write CSV, GSLIB or a GeoPackage, whose points are `coords` in `crs` if the frame has no geometry."""
     with staged([table_path(path)], overwrite=overwrite) as (draft,):
         if draft.suffix.lower() == ".csv":
             inert_text(_without_geometry(frame)).to_csv(draft, index=False, lineterminator="\n")
+            return
+        if draft.suffix.lower() == ".dat":
+            draft.write_text(gslib_text(_without_geometry(frame)), encoding="utf-8")
             return
         if not isinstance(frame, geopandas.GeoDataFrame):
             assert coords is not None

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from geokrige.errors import GeokrigeError
-from geokrige.files import read_json, require_keys, staged
+from geokrige.files import read_json, require_keys
 from geokrige.model.model import Model
 from geokrige.model.skgstat import from_skgstat, is_variogram
 from geokrige.model.structures import KINDS, Structure
 from geokrige.model.transforms import BoxCox, as_transform, describe_transform
+from geokrige.outputs import staged
 
 FORMAT = "geokrige-model"
 VERSION = 1

@@ -19,11 +19,11 @@ from geokrige import __version__
 from geokrige.data.crs import crs_text
 from geokrige.data.grid import Grid, Window
 from geokrige.errors import GeokrigeError
-from geokrige.files import staged
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.estimate import Wanted
 from geokrige.kriging.jobs import Job, KrigingJob, Tile, compute_tile, tile_size_for, with_progress
 from geokrige.kriging.kriging import Kriging
+from geokrige.outputs import staged
 from geokrige.raster.statistics import Statistics
 from geokrige.running import Progress, no_progress, ordered_map, thread_count
 

@@ -137,7 +137,7 @@ def _report_skew(observations: Observations, residuals: Samples) -> None:
         positive = skew > 0 and observations.samples.values.min() > 0 and not observations.is_transformed
         notify(
             f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model, and "
-            "the variance is too low near them and too high elsewhere. Try --transform "
+            "the variance is too low near them and too high elsewhere. Cap them, or try --transform "
             f"{'log' if positive else 'normal-score'}."
         )
 

@@ -7,28 +7,47 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geokrige.errors import silenced
 from geokrige.kriging.holdout import hold_out
 from geokrige.kriging.observations import Observations
 from geokrige.kriging.search import Search
+from geokrige.kriging.solver import group_numbers
 from geokrige.model.model import Model
 from geokrige.variogram.selection import RankedModel
 
 _MOST_LEFT_OUT = 5000
+_COLUMNS_ACROSS = 40
+# In 3D, a later candidate also takes the lead with errors below this share of the leader's.
+_CLEARLY_BETTER = 0.97
 # A mean squared standardised error above this shows a model that claims more than it knows.
 _OVERCONFIDENT = 1.25
 
 
 class LeftOut(NamedTuple):
-    #: The leave-one-out error of the scores over their standard deviation.
+    #: The error of the left-out scores over their standard deviation.
     error_share: float
     msse: float
 
 
-def leave_out(model: Model, observations: Observations) -> LeftOut:
+def _folds(observations: Observations) -> NDArray[np.int64]:
+    """One sample each; but in 3D whole holes, or else columns of ground, since blocks lie between holes."""
     labels = np.arange(len(observations))
-    labels[labels % (1 + len(labels) // _MOST_LEFT_OUT) > 0] = -1
+    if observations.mean.dimension == 3:
+        plan = observations.coords[:, :2] - observations.coords[:, :2].min(axis=0)
+        cells = np.floor(_COLUMNS_ACROSS * plan / (plan.max() or 1.0) + 1e-6) @ [1, 2 * _COLUMNS_ACROSS]
+        units = (
+            np.unique(cells, return_inverse=True)[1]
+            if observations.samples.groups is None
+            else group_numbers(observations)
+        )
+        labels = units if units.max() >= 10 else labels
+    return np.where(labels % (1 + len(labels) // _MOST_LEFT_OUT) == 0, labels, -1)
+
+
+def leave_out(model: Model, observations: Observations) -> LeftOut:
+    labels = _folds(observations)
     search = Search().resolved(len(observations), observations.mean.dimension, model)
     with silenced():
         found = hold_out(observations, model, search, labels)
@@ -48,15 +67,19 @@ def without_overconfidence(
     """Let a later candidate take the lead from an overconfident one, if it also predicts better.
 
     The likelihood rewards a very smooth model for the calm parts of a field, though that model then
-    overshoots in the rough parts, where the errors that matter are.
+    overshoots in the rough parts, where the errors that matter are. And in drillholes it is ruled by
+    close pairs, which say little of the ground between the holes.
     """
     leader, best = 0, leave_out(ranking[0].model, observations)
-    entries = list(ranking)
+    entries, is_solid = list(ranking), observations.mean.dimension == 3
     for place in range(1, len(ranking)):
-        if best.msse <= _OVERCONFIDENT:
+        if best.msse <= _OVERCONFIDENT and not is_solid:
             break
         found = leave_out(ranking[place].model, observations)
-        if found.msse < best.msse and found.error_share < 0.999 * best.error_share:
+        is_calmer = found.msse < best.msse > _OVERCONFIDENT
+        if found.error_share < best.error_share * (
+            0.999 if is_calmer else _CLEARLY_BETTER if is_solid else 0
+        ):
             leader, best = place, found
     for place in range(leader):
         entries[place] = replace(entries[place], remark="passed over after cross-validation")

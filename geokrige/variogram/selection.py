@@ -20,7 +20,7 @@ from geokrige.running import Progress
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
 from geokrige.variogram.likelihood import Data, Exact, Vecchia
-from geokrige.variogram.parameters import ANISOTROPY, Key, Parameters, Scales
+from geokrige.variogram.parameters import ANISOTROPY, RATIOS, Key, Parameters, Scales
 from geokrige.variogram.priors import no_priors, weak_priors
 from geokrige.variogram.scoring import Minimum, minimise
 
@@ -178,9 +178,11 @@ def rank_candidates(
     separate = most > 1 and any(name in ANISOTROPY and index is not None for name, index in fixed)
     total = len(choices.kinds) * (len(choices.anisotropy) + most - 1) + most + 2
 
-    def fit(candidate: Candidate, *starts: Model) -> tuple[Parameters, RankedModel]:
+    def fit(
+        candidate: Candidate, *starts: Model, held: Mapping[Key, float] = fixed
+    ) -> tuple[Parameters, RankedModel]:
         progress("fitting", min(len(fits), total - 1), total)
-        parameters = Parameters(candidate, scales, fixed)
+        parameters = Parameters(candidate, scales, held)
         fits.append((parameters, fitter.fit(parameters, starts)))
         return fits[-1]
 
@@ -209,6 +211,10 @@ def rank_candidates(
             if not separate:
                 start = nested.model if parameters.candidate.anisotropic else fits[-1][1].model
                 fit(replace(parameters.candidate, anisotropic=True, separate=True), start)
+            if scales.dimension == 3 and count == 2 and not fixed and False in choices.anisotropy:
+                # Drillholes show a short structure only along themselves, so its shape can be mere chance.
+                form, start = _round_at_short_range(fits[-1][1].model)
+                fit(form, start, held={(name, 0): float(name in RATIOS) for name in ANISOTROPY})
     if 0 in choices.counts:
         fit(Candidate(()), Model(scales.variance))
     allowed = [
@@ -252,6 +258,12 @@ def _with_another(model: Model, scales: Scales) -> list[Model]:
         )
         starts.append(Model(model.nugget * (0.5 if stretch < 1 else 1.0), (*model.structures, added)))
     return starts
+
+
+def _round_at_short_range(model: Model) -> tuple[Candidate, Model]:
+    short, long = sorted(model.structures, key=lambda structure: math.prod(structure.ranges))
+    start = replace(short, ranges=(float(np.exp(np.log(short.ranges).mean())),), angles=())
+    return Candidate((short.kind, long.kind), True, True), Model(model.nugget, (start, long))
 
 
 def _slightly_anisotropic(model: Model, fits: Sequence[tuple[Parameters, RankedModel]]) -> Model:

@@ -47,6 +47,12 @@ class Option(NamedTuple):
         return "--" + (self.singular or self.name).replace("_", "-")
 
 
+_OVERWRITE = Option("overwrite", "flag", "", "Replace outputs that exist.")
+_TEXT_FILES = (
+    Option("encoding", "text", "NAME", "The text encoding, if it is in doubt."),
+    Option("decimal", "text", ".|,", "The decimal mark, if it is in doubt."),
+)
+
 GROUPS: dict[str, list[Option]] = {
     "Input": [
         Option("x", "text", "COL", "The x column. By default the geometry, or a column with a usual name."),
@@ -63,8 +69,7 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "non_numeric", "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
         ),
-        Option("encoding", "text", "NAME", "The text encoding, if it is in doubt."),
-        Option("decimal", "text", ".|,", "The decimal mark, if it is in doubt."),
+        *_TEXT_FILES,
     ],
     "Transform": [
         Option(
@@ -168,6 +173,48 @@ GROUPS: dict[str, list[Option]] = {
         Option("fold_size", "number", "S", "The side of a spatial block."),
         Option("seed", "count", "S", "Chooses the folds; 0 by default."),
     ],
+    "Compositing": [
+        Option(
+            "min_length",
+            "number",
+            "L",
+            "Drop composites with less assayed: half of --length by default; 0 keeps all.",
+        ),
+        Option(
+            "domain",
+            "text",
+            "COL",
+            "A column of domains, in the assays or in --domains. Composites break at contacts.",
+        ),
+        Option("domains", "text", "FILE", "A table of domains: hole, from, to and domain."),
+        Option("overlaps", "text", "first|mean", "What to take where intervals overlap."),
+        Option(
+            "below_detection", "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
+        ),
+        Option("non_numeric", "text", "skip", "Take other text among the grades as not sampled."),
+        Option("nodata", "text", "NUMBER", "A grade that means 'not sampled'; 'none' to guess none.", True),
+        Option(
+            "dip_down",
+            "text",
+            "positive|negative",
+            "The sign of a downward dip. By default that of most holes.",
+        ),
+        _OVERWRITE,
+    ],
+    "Drillhole columns": [
+        Option(
+            "hole_column", "text", "COL", "The hole's name. Like the others, it is known by its usual names."
+        ),
+        *(Option(axis, "text", "COL", f"The collar's {axis}.") for axis in "xyz"),
+        Option("end_column", "text", "COL", "The hole's length, in the collars."),
+        Option("depth_column", "text", "COL", "The depth of a survey."),
+        Option("azimuth_column", "text", "COL", "Its azimuth, in degrees clockwise from grid north."),
+        Option("dip_column", "text", "COL", "Its dip, in degrees from the horizontal."),
+        Option("from_column", "text", "COL", "The top of an interval."),
+        Option("to_column", "text", "COL", "Its bottom."),
+        Option("crs", "text", "CRS", "The CRS of the collars."),
+        *_TEXT_FILES,
+    ],
     "Report": [Option("report", "text", "FILE.html", "Also write one page with plots, scores and warnings.")],
     "Raster": [
         Option("dtype", "text", "float32|float64", "The rasters' number type; float32 by default."),
@@ -175,7 +222,7 @@ GROUPS: dict[str, list[Option]] = {
     ],
     "Run": [
         Option("threads", "count", "N", "By default one for each core. It changes no result."),
-        Option("overwrite", "flag", "", "Replace outputs that exist."),
+        _OVERWRITE,
     ],
 }
 
@@ -209,6 +256,8 @@ COMMANDS: dict[str, list[str]] = {
     ],
     "fit": ["Input", "Transform", "Fit", "Mean", "Report", "Run"],
     "validate": ["Validation", "Input", "Model", "Transform", "Fit", "Mean", "Search", "Report", "Run"],
+    "composite": ["Compositing", "Drillhole columns"],
+    "estimate": ["Run"],
 }
 
 
@@ -260,15 +309,6 @@ class Options:
         if flags := [option.flag for option in options_of(self.command) if option.name in given]:
             raise GeokrigeError(f"Leave out {' and '.join(flags)}: {reason}.")
 
-    def input_files(self, source: object) -> list[str]:
-        names = "model", "mean", "drift", "prior", "like", "mask", "at"
-        values = [source, *(value for name in names for value in self.listed(name))]
-        return [
-            os.fspath(value).partition("|layername=")[0]
-            for value in values
-            if isinstance(value, str | os.PathLike)
-        ]
-
     def arguments(self, source: object, value: str | None, output: object) -> list[str]:
         """The command line's arguments for this run. An object that cannot be typed shows as its type."""
         path = _typed(source)
@@ -297,9 +337,13 @@ class Options:
         return words
 
     def command_line(self, source: object, value: str | None, output: object) -> str:
-        """The command that repeats this run, quoted for a POSIX shell, or on Windows for PowerShell."""
-        quote = _for_powershell if os.name == "nt" else shlex.quote
-        return " ".join(map(quote, ["geokrige", *self.arguments(source, value, output)]))
+        """The command that repeats this run."""
+        return shell_line(["geokrige", *self.arguments(source, value, output)])
+
+
+def shell_line(words: list[str]) -> str:
+    """Quoted for a POSIX shell, or on Windows for PowerShell."""
+    return " ".join(map(_for_powershell if os.name == "nt" else shlex.quote, words))
 
 
 def _for_powershell(word: str) -> str:

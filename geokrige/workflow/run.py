@@ -21,7 +21,7 @@ from geokrige.kriging.search import Search
 from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
-from geokrige.files import require_writable, staged
+from geokrige.outputs import require_apart, require_writable, staged
 from geokrige.running import Progress
 from geokrige.variogram.fit import Fit, fit_model
 from geokrige.workflow.options import Options
@@ -65,10 +65,8 @@ class Run(ExitStack):
                     f"The report is a web page, so its name must end in .html, unlike {report}."
                 )
             paths = [*paths, report]
-        inputs = self.options.input_files(self.source)
-        for path in paths:
-            if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):
-                raise GeokrigeError(f"{path} is an input of this run. Give the output another name.")
+        named = "model", "mean", "drift", "prior", "like", "mask", "at"
+        require_apart(paths, [self.source, *(given for name in named for given in self.options.listed(name))])
         require_writable(paths, overwrite=self.options.get("overwrite", False))
 
     @cached_property

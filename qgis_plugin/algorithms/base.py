@@ -105,6 +105,14 @@ class Call:
         finally:
             engine.close()
 
+    def fill_sink(self, fields: Any, like: Any, features: Iterable[Any]) -> Any:
+        """Write OUTPUT, with the geometry type and CRS of `like`."""
+        sink, name = self.get("Sink", "OUTPUT", fields, like.wkbType(), like.sourceCrs())
+        for feature in features if sink is not None else ():
+            if not sink.addFeature(feature):
+                raise Problem(f"Cannot write the output: {sink.lastError()}")
+        return name
+
     def report(self) -> dict[str, str]:
         """The report among a command's outputs, if it is wanted."""
         path = self.get("FileOutput", "REPORT") if self.has("REPORT") else ""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any, Iterable
+from typing import Any
 
 from qgis.core import (
     Qgis,
@@ -66,14 +66,6 @@ class _OnPoints(Algorithm):
 def _results(summary: dict[str, Any], **names: str) -> dict[str, Any]:
     outputs = summary["outputs"]
     return {name: outputs[key] for name, key in {**names, "REPORT": "report"}.items() if key in outputs}
-
-
-def _fill_sink(call: Call, fields: Any, like: Any, features: Iterable[Any]) -> Any:
-    sink, name = call.get("Sink", "OUTPUT", fields, like.wkbType(), like.sourceCrs())
-    for feature in features if sink is not None else ():
-        if not sink.addFeature(feature):
-            raise Problem(f"Cannot write the output: {sink.lastError()}")
-    return name
 
 
 class Krige(_OnPoints):
@@ -190,7 +182,7 @@ class Validate(_OnPoints):
         call.listener.say("info", ", ".join(f"{name} {value:.4g}" for name, value in scores.items()))
         residuals = QgsVectorLayer(path, "residuals", "ogr")
         residuals.setCrs(call.source("INPUT").sourceCrs())
-        output = _fill_sink(call, residuals.fields(), residuals, residuals.getFeatures())
+        output = call.fill_sink(residuals.fields(), residuals, residuals.getFeatures())
         return {"OUTPUT": output, **scores, **_results(summary)}
 
 
@@ -236,4 +228,4 @@ class KrigeFeatures(_OnPoints):
         with path.open(encoding="utf-8") as table:
             next(table)
             rows = (line.rstrip("\n").rsplit(",", 3)[1:] for line in table)
-            return {"OUTPUT": _fill_sink(call, fields, targets, map(joined, call.features(targets), rows))}
+            return {"OUTPUT": call.fill_sink(fields, targets, map(joined, call.features(targets), rows))}

@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingProvider
 
 from ..styling import icon
 from .kriging import Fit, Krige, KrigeFeatures, Simulate, Validate
+from .mining import Composite, Estimate
 
 
 class Provider(QgsProcessingProvider):
@@ -24,5 +25,5 @@ class Provider(QgsProcessingProvider):
         return ["tif"]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate):
+        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate, Composite, Estimate):
             self.addAlgorithm(algorithm())

@@ -230,7 +230,7 @@ def scenario_processing_runs_from_its_own_dialogs():
     for row, field in enumerate(("lead", "copper")):
         for name, value in (("INPUT", layer("meuse").id()), ("FIELD", field)):
             panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(
-                value, batch.processingContext()
+                value, processing.createContext()
             )
         for name in ("OUTPUT", "VARIANCE", "REPORT"):
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])

@@ -3,10 +3,25 @@
 import csv
 import json
 import os
+import shutil
 import signal
+import subprocess
 import sys
+from pathlib import Path
 
-from inside import MEUSE, SAMPLES, WORK, command, memory_layer, meuse_rows, raster, run_scenarios, workers
+from inside import (
+    CLEAN,
+    MEUSE,
+    PYTHON,
+    SAMPLES,
+    WORK,
+    command,
+    memory_layer,
+    meuse_rows,
+    raster,
+    run_scenarios,
+    workers,
+)
 from qgis.core import (
     QgsApplication,
     QgsProcessingException,
@@ -187,6 +202,31 @@ def scenario_a_model_chains_fit_and_krige():
     model.updateDestinationParameters()
     found = processing.run(model, dict.fromkeys(("fit:result", "krige:result"), "TEMPORARY_OUTPUT"))
     assert raster(found["krige:result"]) == raster(run("krige", **ZINC)["OUTPUT"])
+
+
+def scenario_composites_and_blocks_equal_the_command():
+    deposit = shutil.copytree(Path(__file__).parents[2] / "docs/deposit", WORK / "deposit")
+    subprocess.run([PYTHON, "make_deposit.py"], cwd=deposit, check=True, env=CLEAN)
+    tables = {name: str(deposit / f"{name}.csv") for name in ("collars", "surveys", "assays")}
+    how = {
+        **{name.upper(): path for name, path in tables.items()},
+        "FIELD": "cu",
+        "LENGTH": 4,
+        "DOMAIN": "domain",
+    }
+    assert "--below-detection" in refusal("composite", **how)
+    found = run("composite", **how, BELOW_DETECTION=1)["OUTPUT"]
+    given = [word for name, path in tables.items() for word in (f"--{name}", path)]
+    given += ["--value", "cu", "--length", 4, "--domain", "domain", "--below-detection", "half"]
+    command("composite", *given, "-o", deposit / "composites.csv")
+    with open(deposit / "composites.csv") as table:
+        expected = [(float(row["z"]), float(row["cu"])) for row in csv.DictReader(table)]
+    assert [(feature.geometry().get().z(), feature["cu"]) for feature in found.getFeatures()] == expected
+    plan = deposit / "plan.toml"
+    plan.write_text(plan.read_text().replace('report = "blocks.html"', ""))
+    blocks = Path(run("estimate", PLAN=str(plan))["BLOCKS"]).read_text()
+    command("estimate", plan)
+    assert blocks == (deposit / "blocks.csv").read_text()
 
 
 def scenario_every_algorithm_has_help_and_nothing_heavy_is_imported():

@@ -1,0 +1,116 @@
+"""The collar and survey tables, checked, as the path of each hole."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.data.nodata import likely_codes
+from geokrige.data.reading import locate_rows
+from geokrige.data.table import has_geometry
+from geokrige.data.wording import counted, quoted
+from geokrige.errors import GeokrigeError, notify
+from geokrige.mining.assays import TOUCHING, require_choice
+from geokrige.mining.desurvey import directions, doglegs
+from geokrige.mining.tables import Table
+
+Floats = NDArray[np.float64]
+
+# No real hole turns this far between two stations.
+_SHARP_TURN = np.radians(30)
+
+
+class Path(NamedTuple):
+    collar: Floats
+    #: The hole's length; NaN if the collars do not give it.
+    end: float
+    stations: Floats = np.zeros(1)
+    tangents: Floats = np.array([[0.0, 0.0, -1.0]])
+
+
+def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[dict[str, Path], CRS | None]:
+    """Vertical holes, and their CRS."""
+    own_z = table.find("z") is None and has_geometry(table.frame)
+    holes, z = table.labels("hole"), "geometry" if own_z else table.column("z")
+    with table.blamed():
+        coords, crs = locate_rows(table.frame, x=x, y=y, z=z, crs=crs)
+    if crs is not None and crs.is_geographic:
+        raise GeokrigeError(
+            f"The {table.title} is in degrees, and depths are not. Project it first, or give --crs none if "
+            "it "
+            "is a local grid."
+        )
+    ends = table.numbers("end") if table.find("end") else np.full(len(holes), np.nan)
+    usable = np.isfinite(coords).all(axis=1) & (holes != "")
+    for axis in coords.T:
+        usable &= ~likely_codes(axis, is_coordinate=True)
+    table.report(~usable, "without a name or a position", "They are skipped.")
+    first: dict[str, int] = {}
+    for row in np.flatnonzero(usable):
+        earlier = first.setdefault(str(holes[row]), int(row))
+        if (coords[earlier] != coords[row]).any():
+            table.refuse([earlier, row], f"two collars for the hole {str(holes[row])!r}")
+    if not first:
+        raise GeokrigeError(f"The {table.title} has no usable row.")
+    table.report(
+        np.setdiff1d(np.flatnonzero(usable), list(first.values())), "that repeat another", "They are skipped."
+    )
+    return {hole: Path(coords[row], float(ends[row])) for hole, row in first.items()}, crs
+
+
+def with_surveys(
+    paths: dict[str, Path], table: Table, dip_down: str | None, ends: dict[str, float]
+) -> tuple[dict[str, Path], str]:
+    """The holes as they were surveyed, and the sign of a downward dip."""
+    require_choice("--dip-down", dip_down, "positive", "negative")
+    depths, azimuths, dips = (table.numbers(role) for role in ("depth", "azimuth", "dip"))
+    azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0.0
+    usable = np.isfinite(depths + azimuths + dips)
+    table.report(~usable, "with a missing number", "They are skipped.")
+    table.refuse(usable & (depths < 0), "a negative depth")
+    table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
+    table.refuse(usable & (np.abs(azimuths) > 360), "an azimuth beyond 360°")
+    by_hole = table.rows_by_hole(usable, paths)
+    signs = np.array([np.sign(np.median(dips[rows])) for rows in by_hole.values()])
+    if dip_down is None:
+        if signs.any() and signs.sum() == 0:
+            raise GeokrigeError(
+                "As many holes have positive dips as negative. Give --dip-down positive|negative."
+            )
+        dip_down = "positive" if signs.sum() > 0 else "negative"
+        notify(
+            f"A {dip_down} dip is taken as downward, as most holes have one. If that is wrong, give "
+            "--dip-down."
+        )
+    sign = 1 if dip_down == "positive" else -1
+    if rising := [hole for hole, own in zip(by_hole, signs, strict=True) if own == -sign]:
+        notify(f"{counted(len(rising), 'hole')} will point upward: {quoted(rising, 5)}.")
+    if len(signs) and np.median(np.abs(dips[usable])) < 15:
+        notify("Most holes are nearly level. If the dips are measured from the vertical, convert them first.")
+    tangents, surveyed = directions(azimuths, sign * dips), dict(paths)
+    sharp, beyond = [], []
+    for hole, rows in by_hole.items():
+        rows = rows[np.argsort(depths[rows], kind="stable")]
+        turns, repeated = doglegs(tangents[rows[:-1]], tangents[rows[1:]]), np.diff(depths[rows]) <= TOUCHING
+        for wrong, problem in (
+            (repeated & (turns > 1e-9), "two directions at one depth"),
+            (turns > 3, "a hole that turns back on itself"),
+        ):
+            table.refuse(np.r_[rows[:-1][wrong], rows[1:][wrong]], problem)
+        sharp += rows[1:][turns > _SHARP_TURN].tolist()
+        beyond += rows[depths[rows] > ends.get(hole, np.inf) + TOUCHING].tolist()
+        rows = rows[np.r_[True, ~repeated]]
+        surveyed[hole] = paths[hole]._replace(stations=depths[rows], tangents=tangents[rows])
+    table.report(sharp, "where a hole turns by over 30°", "Check them.")
+    table.report(
+        beyond, "past the hole's end or last interval, such as dummy depths", "They are used as they are."
+    )
+    if vertical := [hole for hole in paths if hole not in by_hole]:
+        notify(
+            f"{counted(len(vertical), 'hole')} without a survey will be taken as vertical: "
+            f"{quoted(vertical, 5)}."
+        )
+    return surveyed, dip_down

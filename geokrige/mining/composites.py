@@ -1,0 +1,124 @@
+"""A plan's composites: read, split by domain, capped, declustered, and given their models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.data.crs import unit_name
+from geokrige.data.reading import locate_rows
+from geokrige.data.samples import Samples
+from geokrige.data.table import numeric_column
+from geokrige.data.wording import counted, quoted
+from geokrige.errors import GeokrigeError, about, notify
+from geokrige.mining.plan import ALL, Domain, Plan
+from geokrige.mining.statistics import Declustering, decluster, describe_grades
+from geokrige.mining.tables import Table
+from geokrige.model.file import model_to_dict
+from geokrige.model.model import Model
+from geokrige.running import Progress
+from geokrige.variogram.fit import Fit, fit_model
+
+
+@dataclass(frozen=True, eq=False)
+class DomainData:
+    domain: Domain
+    uncapped: Samples
+    #: Capped, with the holes as groups.
+    samples: Samples
+    declustering: Declustering
+    model: Model
+    fit: Fit | None
+
+    def describe(self) -> dict[str, Any]:
+        weights, raw = self.declustering.weights, self.uncapped.values
+        metal = float(weights @ raw)
+        return {
+            "density": self.domain.density,
+            "holes": len(np.unique(np.asarray(self.samples.groups))),
+            "composites": describe_grades(raw),
+            "capped": describe_grades(self.samples.values),
+            "declustered": describe_grades(self.samples.values, weights),
+            "decluster_cell": self.declustering.cell_size,
+            "cap": self.domain.cap,
+            "composites_capped": int(np.count_nonzero(raw != self.samples.values)),
+            "metal_removed": float(weights @ (raw - self.samples.values)) / metal if metal else 0.0,
+            "model": model_to_dict(self.model),
+        }
+
+
+class Composites(NamedTuple):
+    #: Of every composite, also of domains that the plan leaves out.
+    coords: NDArray[np.float64]
+    labels: NDArray[np.str_]
+    by_domain: list[Samples]
+
+
+def read_composites(plan: Plan) -> Composites:
+    given = plan.reading
+    named = {role: given.get(role) for role in ("hole", "domain", "z")}
+    table = Table(
+        plan.composites,
+        "composite table",
+        named,
+        {key: given.get(key) for key in ("layer", "encoding", "decimal")},
+    )
+    holes, z = table.labels("hole"), table.find("z") or "geometry"
+    table.refuse(holes == "", "no hole name")
+    with table.blamed():
+        coords, crs = locate_rows(table.frame, x=given.get("x"), y=given.get("y"), z=z, crs=given.get("crs"))
+        values = numeric_column(table.frame, plan.value, non_numeric=given.get("non_numeric"))
+    if crs is not None and {"m": "met", "ft": "foot"}[plan.length_unit] not in unit_name(crs).lower():
+        raise GeokrigeError(
+            f"The composites' CRS is in {unit_name(crs)}s, but the plan says {plan.length_unit!r}. Correct "
+            "one of them."
+        )
+    is_single = [domain.name for domain in plan.domains] == [ALL]
+    labels = np.full(len(holes), ALL) if is_single else table.labels("domain")
+    if is_single and table.find("domain"):
+        notify(
+            f"The plan has one domain without a name, so the composites' column {table.find('domain')!r} is "
+            "not used."
+        )
+    if (unplanned := ~np.isin(labels, [domain.name for domain in plan.domains])).any():
+        notify(
+            f"{counted(int(unplanned.sum()), 'composite')} are of domains that the plan does not estimate: "
+            f"{quoted(np.unique(labels[unplanned]), 10)}."
+        )
+    by_domain = []
+    for domain in plan.domains:
+        rows = np.flatnonzero(labels == domain.name)
+        if not len(rows):
+            raise GeokrigeError(
+                f"No composite is of the domain {domain.name!r}. Theirs are {quoted(np.unique(labels))}."
+            )
+        with about(domain.title):
+            how: dict[str, Any] = {
+                "groups": holes[rows],
+                "name": plan.value,
+                "nodata": given.get("nodata"),
+                "rows": rows,
+            }
+            by_domain.append(Samples(coords[rows], values[rows], crs, to_crs=crs, **how))
+    placed = np.isfinite(coords).all(axis=1)
+    return Composites(coords[placed], labels[placed], by_domain)
+
+
+def prepare_domain(
+    domain: Domain, uncapped: Samples, threads: int | None, progress: Progress | None
+) -> DomainData:
+    samples = uncapped.with_values(np.minimum(uncapped.values, domain.cap or np.inf))
+    fit = None if domain.model else fit_model(samples, threads=threads, progress=progress)
+    model = fit.model if fit else domain.model
+    assert model is not None
+    data = DomainData(domain, uncapped, samples, decluster(samples, domain.decluster_cell), model, fit)
+    if (found := data.describe())["composites_capped"]:
+        notify(
+            f"The cap of {domain.cap:g} lowers {counted(found['composites_capped'], 'composite')}, and "
+            "removes "
+            f"{found['metal_removed']:.1%} of the declustered metal."
+        )
+    return data

@@ -1,0 +1,225 @@
+"""A drillhole database, checked and ready to composite."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from geokrige.data.table import find_column
+from geokrige.data.wording import counted, quoted
+from geokrige.errors import GeokrigeError, notify, require_number
+from geokrige.mining.assays import (
+    TOUCHING,
+    Intervals,
+    gaps_and_overlaps,
+    read_depths,
+    read_grades,
+    require_choice,
+    settled,
+)
+from geokrige.mining.collars import Path, read_collars, with_surveys
+from geokrige.mining.compositing import composite_hole
+from geokrige.mining.desurvey import desurvey
+from geokrige.mining.tables import Table
+
+MAX_COMPOSITES = 20_000_000
+_COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
+
+
+@dataclass(frozen=True, eq=False)
+class Drillholes:
+    """Make one with `read_drillholes`.
+
+    Attributes:
+        value: The name of the assay.
+        dip_down: The sign of a downward dip in the surveys; None without them.
+    """
+
+    value: str
+    crs: CRS | None
+    dip_down: str | None
+    _paths: dict[str, Path] = field(repr=False)
+    _assays: dict[str, Intervals] = field(repr=False)
+    _domains: dict[str, Intervals] | None = field(repr=False)
+    #: The bottom of each hole's last row, assayed or not.
+    _bottoms: dict[str, float] = field(repr=False)
+
+    @property
+    def holes(self) -> list[str]:
+        return list(self._paths)
+
+    @property
+    def metal(self) -> float:
+        """The sum of length × grade over the assays."""
+        return sum(float((part.bottoms - part.tops) @ part.values) for part in self._assays.values())
+
+    def positions(self, hole: str, depths: ArrayLike) -> NDArray[np.float64]:
+        """The x, y and z at depths down a hole."""
+        wanted = np.array(depths, dtype=float, ndmin=1)
+        if hole not in self._paths:
+            raise GeokrigeError(f"There is no hole {hole!r}. The holes are {quoted(self._paths, 5)}.")
+        if not (np.isfinite(wanted) & (wanted >= 0)).all():
+            raise GeokrigeError("Depths down a hole are numbers, 0 or more.")
+        path = self._paths[hole]
+        return desurvey(path.collar, path.stations, path.tangents, wanted)
+
+    def composite(self, length: float, *, min_length: float | None = None) -> pd.DataFrame:
+        """A table of hole, from, to, x, y, z, length (as assayed), the value and, if there are any, domain.
+
+        The position is the middle of from and to. Composites with less than `min_length` assayed, by default
+        half of `length`, are dropped.
+        """
+        length = require_number("--length", length, above=0)
+        least = length / 2 if min_length is None else require_number("--min-length", min_length, least=0)
+        if sum(self._bottoms.values()) / length > MAX_COMPOSITES:
+            raise GeokrigeError(
+                f"A length of {length:g} cuts these holes, the deepest of {max(self._bottoms.values()):g}, "
+                "into over "
+                f"{MAX_COMPOSITES:,} composites. Give a larger --length."
+            )
+        parts = []
+        for hole in (hole for hole in self._paths if hole in self._assays):
+            found = composite_hole(
+                self._assays[hole], (self._domains or {}).get(hole), self._bottoms[hole], length
+            )
+            middles = self.positions(hole, (found.tops + found.bottoms) / 2).T
+            parts.append(
+                [
+                    np.full(len(found.tops), hole),
+                    found.tops,
+                    found.bottoms,
+                    *middles,
+                    found.lengths,
+                    found.grades,
+                    found.domains,
+                ]
+            )
+        names = [*_COLUMNS[:-1], self.value, "domain"]
+        table = pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
+        short = table["length"] < least - TOUCHING
+        if short.all():
+            raise GeokrigeError(
+                f"No composite has {least:g} of assayed length. Lower --min-length or --length."
+            )
+        if short.any():
+            share = (table["length"] * table[self.value])[short].sum() / (self.metal or 1.0)
+            notify(
+                f"Dropped {counted(int(short.sum()), 'composite')} with less than {least:g} assayed, holding "
+                f"{share:.2%} of the metal. --min-length 0 keeps all."
+            )
+        table = table[~short].reset_index(drop=True)
+        if self._domains is None:
+            return table.drop(columns="domain")
+        if (unlogged := table["domain"] == "").any():
+            notify(
+                f"{counted(int(unlogged.sum()), 'composite')} lie in no domain, in "
+                f"{quoted(table['hole'][unlogged].unique(), 5)}."
+            )
+        return table
+
+
+def read_drillholes(
+    collars: Any,
+    surveys: Any,
+    assays: Any,
+    value: str,
+    *,
+    domain: str | None = None,
+    domains: Any = None,
+    overlaps: str | None = None,
+    below_detection: str | None = None,
+    non_numeric: str | None = None,
+    nodata: Any = None,
+    dip_down: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    hole_column: str | None = None,
+    from_column: str | None = None,
+    to_column: str | None = None,
+    depth_column: str | None = None,
+    azimuth_column: str | None = None,
+    dip_column: str | None = None,
+    end_column: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Drillholes:
+    """Read and validate the tables, each a path or a DataFrame. Without `surveys` the holes are vertical.
+
+    The keywords are the options of `geokrige composite`.
+    """
+    require_choice("--overlaps", overlaps, "first", "mean")
+    named = {
+        **{
+            "hole": hole_column,
+            "from": from_column,
+            "to": to_column,
+            "depth": depth_column,
+            "end": end_column,
+        },
+        **{"azimuth": azimuth_column, "dip": dip_column, "z": z, "domain": domain},
+    }
+
+    def table_of(source: Any, kind: str) -> Table:
+        return Table(source, f"{kind} table", named, {"encoding": encoding, "decimal": decimal})
+
+    paths, found_crs = read_collars(table_of(collars, "collar"), x, y, crs)
+    table = table_of(assays, "assay")
+    with table.blamed():
+        name = find_column(table.frame, value)
+    if name.lower() in _COLUMNS:
+        raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
+    grades = read_grades(table, name, below_detection, non_numeric, nodata)
+    tops, bottoms, by_hole = read_depths(table, paths)
+    assayed = _intervals(table, tops, bottoms, grades, np.isfinite(grades), by_hole, overlaps)
+    if not assayed:
+        raise GeokrigeError(f"The {table.title} has no grade of {name!r}.")
+    table.report(
+        np.isnan(grades), f"without a grade of {name!r}", "They count as not sampled, never as zero."
+    )
+    table.report(
+        np.concatenate([gaps_and_overlaps(tops, bottoms, rows)[0] for rows in by_hole.values()]),
+        "after a gap",
+    )
+    beyond = [rows[bottoms[rows] > paths[hole].end + TOUCHING] for hole, rows in by_hole.items()]
+    table.report(np.concatenate(beyond), "past the end that the collars give their hole", "They are kept.")
+    if barren := [hole for hole in paths if hole not in assayed]:
+        notify(f"No grade of {name!r} in {counted(len(barren), 'hole')}: {quoted(barren, 5)}.")
+    last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
+
+    logged = None
+    if domains is not None:
+        table = table_of(domains, "domain")
+        tops, bottoms, by_hole = read_depths(table, paths)
+    if domain is not None or domains is not None:
+        labels = table.labels("domain")
+        logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
+    if surveys is None:
+        notify("Without surveys, every hole is taken as vertical.")
+        return Drillholes(name, found_crs, None, paths, assayed, logged, last)
+    ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
+    paths, dip_down = with_surveys(paths, table_of(surveys, "survey"), dip_down, ends)
+    return Drillholes(name, found_crs, dip_down, paths, assayed, logged, last)
+
+
+def _intervals(
+    table: Table, tops: Any, bottoms: Any, values: Any, known: Any, by_hole: dict[str, Any], rule: str | None
+) -> dict[str, Intervals]:
+    by_hole = {hole: rows[known[rows]] for hole, rows in by_hole.items() if known[rows].any()}
+    clashing = [row for rows in by_hole.values() for row in gaps_and_overlaps(tops, bottoms, rows)[1]]
+    if rule is None:
+        table.refuse(
+            clashing, "overlapping intervals", "Correct them, or settle it with --overlaps first|mean."
+        )
+    table.report(
+        clashing,
+        "that overlap",
+        f"Where they do, {'their mean' if rule == 'mean' else 'the first'} is taken.",
+    )
+    return {hole: settled(tops, bottoms, values, rows, rule) for hole, rows in by_hole.items()}

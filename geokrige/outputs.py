@@ -1,0 +1,159 @@
+"""Writing outputs so that they appear whole or not at all, and never from two runs at once."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from geokrige.errors import GeokrigeError
+
+_LOCK = ".lock"
+
+
+def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
+    """Refuse outputs that cannot or must not be written, before any work is spent on them."""
+    for path in paths:
+        try:
+            if path.is_dir():
+                raise GeokrigeError(f"The output {path} is a folder. Give a file name.")
+            if not path.parent.is_dir():
+                raise GeokrigeError(f"The folder {path.parent} does not exist. Create it, or choose another.")
+            if path.exists() and not overwrite:
+                raise GeokrigeError(f"{path} exists already. Give --overwrite to replace it.")
+        except OSError as problem:
+            raise GeokrigeError(f"Cannot write {path}: {problem.strerror}.") from None
+        if not os.access(path.parent, os.W_OK):
+            raise GeokrigeError(f"You may not write into {path.parent.resolve()}. Choose another folder.")
+
+
+def require_apart(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
+    """Refuse an output that is one of the inputs. Those that are no paths are passed over."""
+    files = [
+        os.fspath(given).partition("|layername=")[0]
+        for given in inputs
+        if isinstance(given, str | os.PathLike)
+    ]
+    for path in outputs:
+        if os.path.exists(path) and any(os.path.exists(file) and path.samefile(file) for file in files):
+            raise GeokrigeError(f"{path} is an input of this run. Give the output another name.")
+
+
+def require_space(sizes: Mapping[Path, float]) -> None:
+    """Refuse outputs that may need more bytes than their disks have free."""
+    needed: Counter[int] = Counter()
+    for path, size in sizes.items():
+        disk = path.parent.stat().st_dev
+        needed[disk] += int(size)
+        if needed[disk] > (free := shutil.disk_usage(path.parent).free):
+            raise GeokrigeError(
+                f"The outputs may need {sum(sizes.values()) / 1e6:,.0f} MB, and the disk of {path} has "
+                f"{free / 1e6:,.0f} MB "
+                "free. Make room, choose another folder, or use larger cells."
+            )
+
+
+def draft_of(path: Path) -> Path:
+    """Where an output is written first: in a hidden folder beside it, so that renaming needs no copy."""
+    return path.with_name(f".{path.name}.partial") / path.name
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    """The system drops the lock when its process dies, however that happens."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:  # Some network file systems have no locks.
+        pass
+    return True
+
+
+def _empty(folder: Path) -> None:
+    for entry in folder.iterdir():
+        if entry.name != _LOCK:
+            entry.unlink()
+
+
+@contextmanager
+def _claimed(path: Path, is_kept: Callable[[], bool]) -> Iterator[Path]:
+    draft = draft_of(path)
+    lock = draft.with_name(_LOCK)
+    lock.parent.mkdir(exist_ok=True)
+    with lock.open("ab") as file:
+        # A run that ended just now may have removed the file between opening and locking.
+        if not (_try_lock(file) and lock.exists() and os.path.samestat(os.fstat(file.fileno()), lock.stat())):
+            raise GeokrigeError(f"Another run is writing {path}. Wait for it, or choose another name.")
+        try:
+            yield draft
+        finally:
+            if not is_kept():
+                _empty(lock.parent)
+                if sys.platform == "win32":
+                    file.close()
+                with suppress(OSError):
+                    lock.unlink()
+                    lock.parent.rmdir()
+
+
+def flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def staged(
+    paths: Sequence[Path],
+    *,
+    overwrite: bool,
+    resume: bool = False,
+    is_kept: Callable[[], bool] = lambda: False,
+) -> Iterator[list[Path]]:
+    """Yield a draft for each output. They take the final names once all are complete.
+
+    Args:
+        resume: Whether what an earlier run left in the drafts' folders stays there.
+        is_kept: Asked after a failure, whether the drafts are worth keeping for a later run.
+    """
+    require_writable(paths, overwrite=overwrite)
+    if len({os.path.normcase(path.resolve()) for path in paths}) < len(paths):
+        raise GeokrigeError(f"Two outputs have the same name among {', '.join(map(str, paths))}.")
+    is_done = False
+    try:
+        with ExitStack() as stack:
+            drafts = [
+                stack.enter_context(_claimed(path, lambda: not is_done and is_kept())) for path in paths
+            ]
+            for draft in () if resume else drafts:
+                _empty(draft.parent)
+            yield drafts
+            for draft in drafts:
+                flush_to_disk(draft)
+            require_writable(paths, overwrite=overwrite)
+            # The main output goes first and comes last, so that whoever sees it can rely on the others.
+            if len(paths) > 1:
+                paths[0].unlink(missing_ok=True)
+            for draft, path in reversed(list(zip(drafts, paths, strict=True))):
+                # Statistics and overviews that a viewer left beside an earlier file would describe this one
+                # wrongly.
+                for ending in (".aux.xml", ".ovr"):
+                    Path(f"{path}{ending}").unlink(missing_ok=True)
+                os.replace(draft, path)
+            is_done = True
+    except OSError as problem:
+        cause = problem.strerror or problem.__cause__ or problem
+        raise GeokrigeError(
+            f"Cannot write {problem.filename2 or (paths[0] if paths else 'the outputs')}: {cause}."
+        ) from None

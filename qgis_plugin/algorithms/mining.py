@@ -1,0 +1,129 @@
+"""The algorithms for drillholes and block models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputHtml,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsVectorLayer,
+)
+
+from .base import Algorithm, Call
+from .parameters import TEXT, choice, field, number, setting
+
+_TABLES = ("COLLARS", "SURVEYS", "ASSAYS", "DOMAINS")
+_COLUMNS = {
+    **{"HOLE": "COLLARS", "END": "COLLARS", "DEPTH": "SURVEYS", "AZIMUTH": "SURVEYS", "DIP": "SURVEYS"},
+    **{"FROM": "ASSAYS", "TO": "ASSAYS"},
+}
+
+
+class Composite(Algorithm):
+    """Validates collar, survey and assay tables, and cuts the holes into composites, as 3D points.
+
+    Holes follow minimum curvature, and composites break at domain contacts. Columns are known by their usual
+    names. Overlaps and below-detection codes are refused until you say what to do with them.
+    """
+
+    title = "Composite drillholes"
+    section = "Mining"
+    settings = (
+        setting("MIN_LENGTH", number(0), "Least assayed length", advanced=False),
+        setting("DOMAIN", TEXT, "Name of the domain column", advanced=False),
+        setting(
+            "OVERLAPS",
+            choice([("Refuse", None), ("First", "first"), ("Mean", "mean")]),
+            "Overlaps",
+            advanced=False,
+        ),
+        setting(
+            "BELOW_DETECTION",
+            choice([("Refuse", None), ("Half", "half"), ("Zero", "zero"), ("Skip", "skip")]),
+            "Below detection",
+            advanced=False,
+        ),
+        setting(
+            "DIP_DOWN",
+            choice([("Automatic", None), ("Positive", "positive"), ("Negative", "negative")]),
+            "Downward dip",
+        ),
+        setting(
+            "NON_NUMERIC",
+            choice([("Refuse it", None), ("Not sampled", "skip")]),
+            "Other text among the grades",
+        ),
+        setting("NODATA", TEXT, "Grade that means not sampled"),
+        *(setting(f"{axis}_FIELD", field("COLLARS"), f"Collar {axis}", axis.lower()) for axis in "XYZ"),
+        *(
+            setting(f"{role}_FIELD", field(table), f"{role.capitalize()} field", f"{role.lower()}_column")
+            for role, table in _COLUMNS.items()
+        ),
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for name in _TABLES:
+            is_optional = name in ("SURVEYS", "DOMAINS")
+            self.addParameter(
+                QgsProcessingParameterFeatureSource(
+                    name, name.capitalize(), [QgsProcessing.SourceType.TypeVector], optional=is_optional
+                )
+            )
+        self.addParameter(QgsProcessingParameterField("FIELD", "Grade", parentLayerParameterName="ASSAYS"))
+        self.addParameter(number(0)[0]("LENGTH", "Composite length"))
+        self.add_settings()
+        self.addParameter(
+            QgsProcessingParameterFeatureSink(
+                "OUTPUT", "Composites", QgsProcessing.SourceType.TypeVectorPoint
+            )
+        )
+
+    def process(self, call: Call) -> dict[str, Any]:
+        tables = {
+            name.lower(): call.exported(name, call.source(name).fields().names()) if call.has(name) else None
+            for name in _TABLES
+        }
+        path = str(call.folder / "composites.gpkg")
+        call.run(
+            "composite",
+            {"composites": path},
+            **tables,
+            value=call.get("String", "FIELD"),
+            length=call.get("Double", "LENGTH"),
+        )
+        composites = QgsVectorLayer(path, "composites", "ogr")
+        composites.setCrs(call.source("COLLARS").sourceCrs())
+        return {"OUTPUT": call.fill_sink(composites.fields(), composites, composites.getFeatures())}
+
+
+class Estimate(Algorithm):
+    """Estimates the block model that a plan file describes, with its grade-tonnage table and checks.
+
+    The plan is a short TOML file that names the composites, the blocks, each domain's model and search
+    passes, and the outputs. The manual's page on mining has one to start from.
+    """
+
+    title = "Estimate a block model"
+    section = "Mining"
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.addParameter(QgsProcessingParameterFile("PLAN", "Plan", extension="toml"))
+        self.addParameter(QgsProcessingParameterBoolean("OVERWRITE", "Replace outputs that exist", False))
+        self.addOutput(QgsProcessingOutputFile("BLOCKS", "Block model"))
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        summary = call.run(
+            "estimate", {}, plan=call.get("File", "PLAN"), overwrite=call.get("Boolean", "OVERWRITE")
+        )
+        outputs = summary["outputs"]
+        call.listener.say("info", f"Wrote {', '.join(outputs.values())}.")
+        results = {"REPORT": outputs.pop("report")} if "report" in outputs else {}
+        return {**results, "BLOCKS": next(iter(outputs.values()), None)}
