@@ -15,6 +15,10 @@ class GeokrigeError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
 
 
+class Interrupted(GeokrigeError):
+    """The means failed, not the job, so the work so far is worth resuming."""
+
+
 class GeokrigeWarning(UserWarning):
     """Something was skipped, merged, guessed or regularised, or deserves a look."""
 

@@ -52,7 +52,10 @@ def _run(
     except GeokrigeError as refusal:
         raise _Refusal(str(refusal)) from None
     except KeyboardInterrupt:
-        click.echo("Interrupted. No output was replaced.", err=True)
+        is_raster = command in ("krige", "simulate") and not arguments["at"]
+        click.echo(
+            "Interrupted. No output was replaced." + " Add --resume to continue." * is_raster, err=True
+        )
         sys.exit(_INTERRUPTED)
     if summary["outputs"]:
         click.echo(f"Wrote {', '.join(summary['outputs'].values())}.", err=True)

@@ -64,14 +64,13 @@ class Mask:
         if unusable.any():
             notify(f"Skipped what is no polygon in the mask: {row_list(np.flatnonzero(unusable))}.")
         area = shapely.union_all(polygons)
-        self.bounds: tuple[float, float, float, float] = area.bounds
-        self.__setstate__({"wkb": area.wkb, "bounds": area.bounds})
+        self.__setstate__({"wkb": area.wkb, "bounds": area.bounds, "area": area.area})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"wkb": self.wkb, "bounds": self.bounds}
+        return {"wkb": self.wkb, "bounds": self.bounds, "area": self.area}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.wkb, self.bounds = state["wkb"], state["bounds"]
+        self.wkb, self.bounds, self.area = state["wkb"], state["bounds"], state["area"]
         self._threads = threading.local()
 
     @property

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +45,35 @@ def raster_crs(dataset: Any) -> CRS | None:
     return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
 
 
+class Excerpt(NamedTuple):
+    """Some of a raster's cells, for a worker that cannot open its file."""
+
+    top: int
+    left: int
+    cells: Floats
+
+    def cut(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        cells = self.cells[top - self.top : bottom - self.top, left - self.left : right - self.left]
+        if top < self.top or left < self.left or cells.shape != (bottom - top, right - left):
+            raise GeokrigeError(
+                "A tile is too distorted in a drift raster's CRS. Give a smaller --tile-size."
+            )
+        return cells
+
+
+_excerpts: ContextVar[Mapping[str, Excerpt] | None] = ContextVar("excerpts", default=None)
+
+
+@contextmanager
+def reading_from(excerpts: Mapping[str, Excerpt]) -> Iterator[None]:
+    """On this thread, take the cells of the rasters at these paths from the excerpts."""
+    token = _excerpts.set(excerpts)
+    try:
+        yield
+    finally:
+        _excerpts.reset(token)
+
+
 class Surface:
     """The first band of a raster as a function of working coordinates, bilinear between cell centres.
 
@@ -62,30 +92,61 @@ class Surface:
                 notify(f"{self.path} has {dataset.count} bands; the first is used.")
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, working_crs)
 
-    def __call__(self, coords: Floats) -> Floats:
-        import rasterio
-
+    def _cells_of(self, coords: Floats) -> tuple[Floats, Floats]:
+        """Fractional rows and columns."""
         x, y = reproject(coords[:, :2], self.working_crs, self.crs).T
         if self.crs is not None and self.crs.is_geographic:
             x = np.where(x < self.west, x + 360.0, x)
         a, b, c, d, e, f = self.to_cells
-        columns, rows = a * x + b * y + c, d * x + e * y + f
-        height, width = self.shape
-        inside = np.flatnonzero((columns >= 0) & (columns <= width) & (rows >= 0) & (rows <= height))
-        squares = (rows[inside] / _WINDOW).astype(np.int64) * width + (columns[inside] / _WINDOW).astype(
-            np.int64
-        )
-        order = np.argsort(squares, kind="stable")
-        values = np.full(len(coords), np.nan)
+        return d * x + e * y + f, a * x + b * y + c
+
+    def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        """Cells in their true units, with NaN for nodata."""
+        import rasterio
+
+        if (excerpt := (_excerpts.get() or {}).get(self.path)) is not None:
+            return excerpt.cut(top, bottom, left, right)
         try:
             with rasterio.open(self.path) as dataset:
-                for members in np.split(inside[order], np.flatnonzero(np.diff(squares[order])) + 1):
-                    if len(members):
-                        values[members] = _interpolate(dataset, rows[members], columns[members], self.codes)
+                cells = (
+                    dataset.read(1, window=((top, bottom), (left, right)), masked=True)
+                    .astype(float)
+                    .filled(np.nan)
+                )
+                cells[holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
+                return np.asarray(cells * dataset.scales[0] + dataset.offsets[0])
         except rasterio.errors.RasterioError as problem:
             raise GeokrigeError(
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
+
+    def excerpt(self, outline: Floats) -> Excerpt:
+        """The cells that serve the area which a net of points spans."""
+        ends = []
+        for places, size in zip(self._cells_of(outline), self.shape, strict=True):
+            places = places[np.isfinite(places)]
+            # The margin is for interpolation, and for edges that curve between the points.
+            margin = 2 + 0.05 * np.ptp(places) if len(places) else 0
+            ends += (
+                np.clip(
+                    [places.min() - margin, places.max() + margin + 1] if len(places) else [0, 0], 0, size
+                )
+                .astype(int)
+                .tolist()
+            )
+        top, bottom, left, right = ends
+        return Excerpt(top, left, self._read(*ends) if top < bottom and left < right else np.empty((0, 0)))
+
+    def __call__(self, coords: Floats) -> Floats:
+        (rows, columns), (height, width) = self._cells_of(coords), self.shape
+        inside = np.flatnonzero((columns >= 0) & (columns <= width) & (rows >= 0) & (rows <= height))
+        down, across = ((places[inside] / _WINDOW).astype(np.int64) for places in (rows, columns))
+        squares = down * width + across
+        order = np.argsort(squares, kind="stable")
+        values = np.full(len(coords), np.nan)
+        for members in np.split(inside[order], np.flatnonzero(np.diff(squares[order])) + 1):
+            if len(members):
+                values[members] = _interpolate(self._read, self.shape, rows[members], columns[members])
         return values
 
 
@@ -118,16 +179,16 @@ def _undeclared_codes(dataset: Any) -> list[float]:
     return [*seen[found], *codes[likely_codes(np.append(codes, seen[~found][[0, -1]]))[:-2]]]
 
 
-def _interpolate(dataset: Any, rows: Floats, columns: Floats, codes: list[float]) -> Floats:
-    height, width = dataset.shape
+def _interpolate(
+    read: Callable[..., Floats], shape: tuple[int, int], rows: Floats, columns: Floats
+) -> Floats:
+    height, width = shape
     rows, columns = np.clip(rows - 0.5, 0, height - 1), np.clip(columns - 0.5, 0, width - 1)
     row, column = rows.astype(np.intp), columns.astype(np.intp)
     down, across = rows - row, columns - column
     top, left = int(row.min()), int(column.min())
-    window = (top, min(int(row.max()) + 2, height)), (left, min(int(column.max()) + 2, width))
-    cells = dataset.read(1, window=window, masked=True).astype(float).filled(np.nan)
-    cells[holds_code(cells.ravel(), codes).reshape(cells.shape)] = np.nan
-    cells = np.pad(cells * dataset.scales[0] + dataset.offsets[0], (0, 1), mode="edge")
+    cells = read(top, min(int(row.max()) + 2, height), left, min(int(column.max()) + 2, width))
+    cells = np.pad(cells, (0, 1), mode="edge")
     known = np.isfinite(cells)
     cells[~known] = 0.0
     stride = cells.shape[1]

@@ -99,10 +99,11 @@ class Cells:
         if samples is not None:
             notify_if_remote(self.outline(), samples, "The grid's cells")
 
-    def outline(self) -> Floats:
-        """Some points that span the grid, in the working CRS."""
-        across, down = np.mgrid[0:1:9j, 0:1:9j].reshape(2, -1)
-        return self._to_working(*self.grid.position(across * self.grid.width, down * self.grid.height)).T
+    def outline(self, window: Window | None = None, side: int = 9) -> Floats:
+        """A net of points that spans the grid or a window of it, in the working CRS."""
+        top, left, height, width = window or Window(0, 0, *self.grid.shape)
+        across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
+        return self._to_working(*self.grid.position(left + across * width, top + down * height)).T
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""

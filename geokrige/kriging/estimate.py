@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.data.datasets import as_dataset
 from geokrige.data.grid import Grid
 from geokrige.engine import layout
 from geokrige.errors import GeokrigeError, notify, require_number
@@ -155,6 +156,18 @@ class Estimate:
     @property
     def standard_error(self) -> Floats:
         return np.sqrt(self.variance)
+
+    def to_xarray(self) -> Any:
+        """A grid's estimate as an `xarray.Dataset`, with coordinates and a CRS that rioxarray understands."""
+        if self.grid is None:
+            raise GeokrigeError("Only the estimate of a Grid converts to a Dataset.")
+        layers: Layers = {"prediction": self.prediction, "variance": self.variance, "status": self.status}
+        layers |= {quantile_name(share): layer for share, layer in self.quantiles.items()}
+        layers |= {exceedance_name(level): layer for level, layer in self.exceedance.items()}
+        dataset = as_dataset(layers, self.grid)
+        meanings = " ".join(status.name.lower() for status in Status)
+        dataset["status"].attrs.update(flag_values=np.array(list(Status), np.uint8), flag_meanings=meanings)
+        return dataset
 
 
 @dataclass(frozen=True)

@@ -201,6 +201,13 @@ class Mean:
         return (self.known,) if isinstance(self.known, Covariate) else self.drifts
 
     @property
+    def surfaces(self) -> list[Surface]:
+        """The covariates that are rasters."""
+        return [
+            covariate.function for covariate in self.covariates if isinstance(covariate.function, Surface)
+        ]
+
+    @property
     def columns(self) -> list[str]:
         """The covariates that targets must bring with them."""
         return [covariate.name for covariate in self.covariates if covariate.function is None]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,7 +91,7 @@ class Solver:
         labels: NDArray[np.int64] | None = None,
     ) -> None:
         """`labels`, one for each observation, are what `Targets.hidden` refers to."""
-        count, self._observations = len(observations), observations
+        count, self._observations, self._given = len(observations), observations, (model, search, labels)
         limit, self.jitter = regularisation(model)
         probe = np.random.default_rng(0).standard_normal(count)
         self.system = System(
@@ -121,9 +120,14 @@ class Solver:
             self.rules = _rules(search, observations, self.system.points, labels)
             self.most = self.rules.most
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker builds its own tree or factor, which is far more than the samples to send.
+        return Solver, (self._observations, *self._given)
+
     def with_search(self, search: Search) -> Solver:
         """The same for another moving search with the same ellipsoid, which spares building the tree anew."""
-        other = copy.copy(self)
+        other = object.__new__(Solver)
+        vars(other).update(vars(self))
         other.rules = _rules(search, self._observations, self.system.points, None)
         other.most = other.rules.most
         return other

@@ -90,9 +90,8 @@ def _add_verdict(page: Page, plan: Plan, summary: Mapping[str, Any]) -> None:
     paragraphs.append(
         "This is an estimate, not a classified resource. Each block has the figures for that judgement."
     )
-    headline = (
-        f"The mean grade {'is not' if off else 'is'} within {percent(BIAS_LIMIT)} of the nearest-neighbour mean."
-)
+    verdict = "is not" if off else "is"
+    headline = f"The mean grade {verdict} within {percent(BIAS_LIMIT)} of the nearest-neighbour mean."
     page.verdict(headline, paragraphs, "caution" if off else "good")
     tonnes = sum(found["tonnes"] for found in means.values())
     grade = sum(found["tonnes"] * found["grade"] for found in means.values()) / tonnes

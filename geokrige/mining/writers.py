@@ -20,8 +20,8 @@ from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import status_names
 from geokrige.mining.grades import COUNTS, FIGURES, Columns
 from geokrige.mining.plan import Plan
-from geokrige.raster.geotiff import SETTINGS_TAG
-from geokrige.raster.integrity import require_complete
+from geokrige.raster.integrity import gdal_failures, require_complete
+from geokrige.raster.output import CACHE_BYTES, SETTINGS_TAG
 
 #: What formats that hold numbers only have for each block. Domains count from 1, and 0 is none.
 _ARRAYS = ("domain", *FIGURES)
@@ -110,9 +110,7 @@ def _parquet(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
 @contextmanager
 def _gslib(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
     blocks = plan.blocks
-    title = (
-        f"{plan.value} blocks: count {blocks.count}, corner {blocks.origin}, size {blocks.size}, azimuth {blocks.azimuth:g}"
-)
+    title = f"{plan.value} blocks: " + ", ".join(f"{key} {given}" for key, given in vars(blocks).items())
     with paths[0].open("w", encoding="utf-8", newline="") as file:
         file.write(gslib_header(title, ["x", "y", "z", *_ARRAYS]))
         yield lambda slab: file.write(
@@ -137,8 +135,8 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
         '<?xml version="1.0"?>\n'
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{words(blocks.origin)}" '
-        f'Spacing="{words(blocks.size)}" '
-        f'Direction="{words(blocks.axes.T)}">\n<Piece Extent="{extent}">\n<CellData Scalars="grade">\n{arrays}'
+        f'Spacing="{words(blocks.size)}" Direction="{words(blocks.axes.T)}">\n'
+        f'<Piece Extent="{extent}">\n<CellData Scalars="grade">\n{arrays}'
         '</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
     with paths[0].open("wb") as file:
@@ -181,6 +179,8 @@ def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
         "crs": settings["crs"],
     }
     with (
+        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
+        gdal_failures(),
         rasterio.open(paths[0], "w", **profile) as grade,
         rasterio.open(paths[1], "w", **profile) as variance,
     ):
@@ -207,7 +207,7 @@ def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
                 )
         yield write
     for path in paths:
-        require_complete(path)
+        require_complete(path, SETTINGS_TAG)
 
 
 WRITERS: dict[str, Callable[[Plan, Sequence[Path], dict[str, Any]], AbstractContextManager[Write]]] = {

@@ -1,24 +1,41 @@
-"""Whether a GeoTIFF that was just closed is whole."""
+"""Whether GDAL really wrote a file. It writes much while it closes one, and a failure then is only logged."""
 
 from __future__ import annotations
 
 import errno
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import rasterio
+from rasterio._err import CPLE_BaseError
 
 
-def require_complete(path: Path) -> None:
-    """GDAL writes its last blocks while it closes a file, and a failure then is only logged."""
+@contextmanager
+def gdal_failures() -> Iterator[None]:
+    """Raise GDAL's errors as those of the system, which they stand for while a file is written."""
+    try:
+        yield
+    except (CPLE_BaseError, rasterio.errors.RasterioError) as problem:
+        raise OSError(errno.EIO, f"{problem.__cause__ or problem} (is the disk full?)") from None
+
+
+def require_complete(path: Path, tag: str, overviews: int = 0) -> None:
     size = path.stat().st_size
     with rasterio.open(path) as file:
-        height, width = file.block_shapes[0]
-        for band in file.indexes:
-            for row in range(-(-file.height // height)):
-                for column in range(-(-file.width // width)):
-                    offset, length = (
-                        file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band)
-                        for item in ("OFFSET", "SIZE")
-                    )
-                    if not offset or not length or int(offset) + int(length) > size:
-                        raise OSError(errno.ENOSPC, "Part of it is missing, as when the disk is full")
+        levels = len(file.overviews(1))
+        is_whole = tag in file.tags() and levels >= overviews
+    for level in (None, *range(levels)):
+        with rasterio.open(path, overview_level=level) as file:
+            height, width = file.block_shapes[0]
+            for band, row, column in itertools.product(
+                file.indexes, range(-(-file.height // height)), range(-(-file.width // width))
+            ):
+                offset, length = (
+                    file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band)
+                    for item in ("OFFSET", "SIZE")
+                )
+                is_whole &= bool(offset and length and int(offset) + int(length) <= size)
+    if not is_whole:
+        raise OSError(errno.ENOSPC, "Part of it is missing, as when the disk is full")

@@ -13,7 +13,7 @@ from geokrige.mining.plan import read_plan
 from geokrige.mining.report import mining_report
 from geokrige.mining.writers import WRITERS, require_parquet
 from geokrige.outputs import require_apart, staged
-from geokrige.raster.geotiff import layer_paths
+from geokrige.raster.output import layer_paths
 from geokrige.running import Progress
 from geokrige.workflow.options import shell_line
 

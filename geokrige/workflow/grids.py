@@ -11,7 +11,8 @@ from geokrige.data.crs import reproject, same_crs, unit_name
 from geokrige.data.grid import Bounds, Grid, checked_bounds, default_cell_size
 from geokrige.data.placing import likely_crs
 from geokrige.data.samples import Samples
-from geokrige.raster.geotiff import layer_paths
+from geokrige.raster.journal import Journal
+from geokrige.raster.output import Writing, layer_paths
 from geokrige.workflow.options import Options
 from geokrige.workflow.run import Run, log
 
@@ -19,10 +20,19 @@ from geokrige.workflow.run import Run, log
 def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, dict[str, Any]]:
     """The grid, and the keywords that the writers of rasters share."""
     run.options.refuse(("at_crs", "block_size"), "it describes the targets of --at")
-    run.check_outputs(layer_paths(run.output, layers))
+    paths, writing = layer_paths(run.output, layers), Writing(**run.options.pick("Raster", "Run"))
+    if Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume):
+        run.options.given["overwrite"] = True
+    run.check_outputs(paths)
+    if writing.scheduler is not None:
+        from geokrige.raster.cluster import connected
+
+        # A wrong address is told before the fit, not after it.
+        writing.scheduler = run.enter_context(connected(writing.scheduler))
     grid, mask = make_grid(run.samples, run.options, len(layers) * bands)
+    writing.require_space(paths, grid, mask, bands)
     how = run.options.pick("support", "discretize", "elevation", "Raster", "Run")
-    return grid, {**how, "mask": mask, "progress": run.progress}
+    return grid, {**how, "mask": mask, "scheduler": writing.scheduler, "progress": run.progress}
 
 
 def make_grid(samples: Samples, options: Options, layers: int) -> tuple[Grid, Mask | None]:

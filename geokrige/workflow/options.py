@@ -219,6 +219,9 @@ GROUPS: dict[str, list[Option]] = {
     "Raster": [
         Option("dtype", "text", "float32|float64", "The rasters' number type; float32 by default."),
         Option("tile_size", "count", "N", "Cells along a tile's side. It changes no result."),
+        Option("cog", "flag", "", "Write Cloud Optimized GeoTIFFs."),
+        Option("resume", "flag", "", "Continue the same command where it was interrupted."),
+        Option("scheduler", "text", "ADDRESS", "Compute the tiles on this Dask scheduler's workers."),
     ],
     "Run": [
         Option("threads", "count", "N", "By default one for each core. It changes no result."),

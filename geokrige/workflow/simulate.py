@@ -7,7 +7,7 @@ from typing import Any
 
 from geokrige.errors import require_count
 from geokrige.kriging.simulation import MAX_REALIZATIONS, SimulationJob
-from geokrige.raster.realizations import write_realizations
+from geokrige.raster.geotiff import write_realizations
 from geokrige.running import Progress
 from geokrige.workflow.grids import prepare_rasters
 from geokrige.workflow.run import Run

@@ -21,7 +21,7 @@ from geokrige.kriging.estimate import Layers, status_names
 from geokrige.kriging.features import as_frame, has_polygons
 from geokrige.kriging.jobs import Job, run_on_targets
 from geokrige.kriging.kriging import Kriging
-from geokrige.raster.geotiff import SETTINGS_TAG
+from geokrige.raster.output import SETTINGS_TAG
 from geokrige.workflow.options import Options
 from geokrige.workflow.run import Run
 
@@ -46,6 +46,7 @@ def run_to_table(
     kriging = kriging._suited_to(targets)
     job = make_job(kriging)
     layers, counts = run_on_targets(job, targets, options.get("threads"), run.progress)
+    run.estimates = targets.centres.T, columns_of(layers)
     summary = {
         "geokrige": __version__,
         **kriging.settings,

@@ -10,6 +10,8 @@ from affine import Affine
 from pyproj import Transformer
 
 import geokrige as gk
+from geokrige.data.grid import Window
+from geokrige.raster.blocks import BlockFile, compress_tile
 from tests import dense
 from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, band, write_raster
 
@@ -150,3 +152,15 @@ def test_the_default_grid_follows_the_spacing_and_holds_every_sample():
 
     assert [grid_for(spacing).cell_size[0] for spacing in (20, 8, 4)] == [5, 2, 1]
     assert grid_for(20).bounds == (0, -5, 1005, 1000)
+
+
+def test_a_bigtiff_is_filled_as_an_ordinary_one_is(tmp_path):
+    grid = gk.Grid.from_bounds(170_000, 320_000, 190_000, 340_000, cell_size=1)
+    draft = BlockFile(tmp_path / "big.tif", grid, 1, "float64", 512)
+    cells = np.random.default_rng(0).random((1, 512, 512))
+    blocks = compress_tile(cells, 512)
+    draft.append(Window(1024, 18_944, 512, 512), blocks[0], [len(blocks[0])])
+    draft.finish()
+    assert (tmp_path / "big.tif").read_bytes()[:3] == b"II+"
+    with rasterio.open(tmp_path / "big.tif") as raster:
+        np.testing.assert_array_equal(raster.read(window=((1024, 1536), (18_944, 19_456))), cells)

@@ -1,0 +1,131 @@
+"""Running tile tasks on a Dask cluster."""
+
+from __future__ import annotations
+
+import time
+import uuid
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from geokrige import __version__
+from geokrige.data.grid import Window
+from geokrige.data.surface import Excerpt, Surface, reading_from
+from geokrige.errors import GeokrigeError, Interrupted
+from geokrige.raster.tiles import PackedTile, TileTask
+
+try:
+    import distributed
+except ImportError:
+    raise GeokrigeError('--scheduler needs Dask: in a clone, pip install ".[dask]".') from None
+
+_CONNECT_SECONDS = 10
+# How long a cluster may have no worker, as while they are being started or replaced.
+_PATIENCE_SECONDS = 120
+
+
+class _Shared(distributed.WorkerPlugin):
+    """Takes the samples once to each worker, also to one that joins later or replaces a dead one."""
+
+    def __init__(self, task: TileTask) -> None:
+        self.task, self.version = task, __version__
+
+    def setup(self, worker: Any) -> None:
+        if self.version != __version__:
+            raise GeokrigeError(f"A worker has geokrige {__version__}, and this is {self.version}.")
+
+
+def _run(name: str, window: Window, excerpts: Mapping[str, Excerpt]) -> PackedTile:
+    shared = distributed.get_worker().plugins[name]
+    assert isinstance(shared, _Shared)
+    with reading_from(excerpts):
+        return shared.task(window)
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """The client for an address; or a client itself, which is left open."""
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str) or not scheduler:
+        raise GeokrigeError(
+            f"scheduler is an address such as tcp://HOST:8786, or a Dask Client; not {scheduler!r}."
+        )
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as problem:
+        raise GeokrigeError(
+            f"Cannot reach a Dask scheduler at {scheduler}: {problem}. Check that it is running."
+        ) from None
+    with client:
+        yield client
+
+
+def cluster_map(
+    task: TileTask, windows: Iterable[Window], surfaces: Sequence[Surface], scheduler: Any
+) -> Generator[PackedTile, None, None]:
+    """Yield tiles in order, with few in flight. Each takes along the cells of the rasters that it needs."""
+    name = f"geokrige-{uuid.uuid4().hex}"
+    pending: deque[Any] = deque()
+    with connected(scheduler) as client:
+        try:
+            try:
+                client.register_plugin(_Shared(task), name=name)
+            except Exception as problem:
+                raise Interrupted(
+                    f"The job could not be sent to the workers: {problem}. They need this version of "
+                    "geokrige, "
+                    "and any module that a drift function comes from."
+                ) from None
+            limit = 0
+            for number, window in enumerate(windows):
+                if number % 32 == 0:
+                    limit = 2 * _threads(client) + 2
+                excerpts = {
+                    surface.path: surface.excerpt(task.cells.outline(window, 33)) for surface in surfaces
+                }
+                with _watched():
+                    pending.append(client.submit(_run, name, window, excerpts, key=f"{name}-{number}"))
+                while len(pending) > limit:
+                    yield _result(client, pending.popleft())
+            while pending:
+                yield _result(client, pending.popleft())
+        finally:
+            # The cluster may be what failed.
+            with suppress(Exception):
+                if client.status == "running":
+                    client.cancel(list(pending))
+                    client.unregister_worker_plugin(name)
+
+
+@contextmanager
+def _watched() -> Iterator[None]:
+    from concurrent.futures import CancelledError
+
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except (OSError, CancelledError, ClosedClientError, distributed.KilledWorker) as problem:
+        raise Interrupted(
+            f"The cluster failed: {problem}. Mend it, and repeat the command with --resume."
+        ) from None
+
+
+def _threads(client: Any) -> int:
+    with _watched():
+        return int(sum(client.nthreads().values()))
+
+
+def _result(client: Any, future: Any) -> PackedTile:
+    manned = time.monotonic()
+    while True:
+        with _watched(), suppress(distributed.TimeoutError):
+            tile: PackedTile = future.result(timeout=5)
+            return tile
+        if _threads(client):
+            manned = time.monotonic()
+        elif time.monotonic() - manned > _PATIENCE_SECONDS:
+            raise Interrupted("The cluster has no workers. Start some, and repeat the command with --resume.")

@@ -1,0 +1,105 @@
+"""The record from which an unfinished raster is resumed: what the run was, and then a line for each tile.
+
+A line counts only if its tile's bytes are in the drafts, so nothing rests on the order in which the system
+writes things down.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zlib
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geokrige.data.grid import Window
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.cells import Cells
+from geokrige.kriging.observations import Observations
+from geokrige.outputs import draft_of
+from geokrige.raster.blocks import BlockFile
+from geokrige.raster.statistics import Statistics
+from geokrige.raster.tiles import PackedLayer, PackedTile
+
+
+def fingerprint(settings: Mapping[str, Any], observations: Observations, cells: Cells) -> dict[str, str]:
+    """A digest of each thing that decides the result."""
+    groups = observations.samples.groups
+    arrays = [observations.coords, observations.scores, observations.errors, observations.covariates]
+    arrays += [observations.samples.values[observations.order]]
+    arrays += [] if groups is None else [groups[observations.order].astype(str)]
+    parts = {
+        "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
+        "mask": cells.mask.wkb if cells.mask else b"",
+        "drift rasters": repr([_stamp(surface.path) for surface in observations.mean.surfaces]).encode(),
+        **{name: json.dumps(value).encode() for name, value in settings.items()},
+    }
+    return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
+
+
+def _stamp(path: str) -> tuple[int, int] | None:
+    with suppress(OSError):  # GDAL reads more than files.
+        return os.path.getsize(path), os.stat(path).st_mtime_ns
+    return None
+
+
+class Journal:
+    def __init__(self, output: Path) -> None:
+        self.output, self.path = output, draft_of(output).with_name("journal")
+
+    def head(self) -> dict[str, Any] | None:
+        """What the unfinished run was, if there is one."""
+        with suppress(OSError, ValueError), self.path.open("rb") as file:
+            return dict(json.loads(file.readline()))
+        return None
+
+    def may_overwrite(self, overwrite: bool, resume: bool) -> bool:
+        """A run that was allowed to replace files still is when it is resumed."""
+        return overwrite or bool(resume and (self.head() or {}).get("overwrite"))
+
+    def require_same(self, digests: Mapping[str, str]) -> None:
+        before = (self.head() or {}).get("digests", digests)
+        if changed := [name for name in {**digests, **before} if before.get(name) != digests.get(name)]:
+            raise GeokrigeError(
+                f"The unfinished run for {self.output} differs from this one in: {', '.join(changed)}. "
+                "Repeat its "
+                "command exactly, or leave out --resume to start afresh."
+            )
+
+    def start(self, head: Mapping[str, Any]) -> None:
+        self.path.write_bytes(json.dumps(head).encode() + b"\n")
+
+    def add(self, tile: PackedTile) -> None:
+        layers = [[zlib.crc32(layer.data), layer.sizes, layer.statistics] for layer in tile.layers]
+        with self.path.open("ab") as file:
+            file.write(json.dumps([tile.window, tile.counts, layers]).encode() + b"\n")
+
+    def recover(self, files: Sequence[BlockFile]) -> Iterator[PackedTile]:
+        """Yield the tiles that are whole in the files, without their data, and forget all after them."""
+        with self.path.open("r+b") as journal:
+            end = len(journal.readline())
+            for line in journal:
+                try:
+                    window, counts, layers = json.loads(line)
+                except ValueError:
+                    break
+                pairs = list(zip(files, layers, strict=True))
+                if not line.endswith(b"\n") or not all(
+                    file.holds_next(sum(sizes), crc) for file, (crc, sizes, _) in pairs
+                ):
+                    break
+                end += len(line)
+                for file, (_, sizes, _) in pairs:
+                    file.place(Window(*window), sizes)
+                found = [
+                    PackedLayer(b"", sizes, [Statistics(*band) for band in bands])
+                    for _, sizes, bands in layers
+                ]
+                yield PackedTile(Window(*window), Counter(counts), found)
+            journal.truncate(end)

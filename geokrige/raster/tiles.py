@@ -1,0 +1,78 @@
+"""The task that a thread or a Dask worker runs for each tile: compute it, measure it and compress it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.data.grid import Window
+from geokrige.errors import GeokrigeError
+from geokrige.kriging.cells import Cells
+from geokrige.kriging.jobs import Job, compute_tile
+from geokrige.raster.blocks import compress_block, compress_tile
+from geokrige.raster.statistics import Statistics
+
+
+class PackedLayer(NamedTuple):
+    data: bytes
+    #: Of each block.
+    sizes: list[int]
+    #: Of each band.
+    statistics: list[Statistics]
+
+
+class PackedTile(NamedTuple):
+    window: Window
+    counts: Counter[str]
+    layers: list[PackedLayer]
+
+
+@lru_cache(maxsize=4)
+def _blank_block(dtype: str, side: int) -> bytes:
+    return compress_block(np.full((side, side), np.nan, dtype=dtype), side)
+
+
+@dataclass(frozen=True)
+class TileTask:
+    job: Job
+    cells: Cells
+    dtype: str
+    block_side: int
+
+    def __call__(self, window: Window) -> PackedTile:
+        tile = compute_tile(self.job, self.cells, window)
+        if tile.layers is None:
+            return PackedTile(
+                window,
+                tile.counts,
+                [self._blank(window, math.prod(shape)) for shape in self.job.shapes.values()],
+            )
+        return PackedTile(
+            window, tile.counts, [self._packed(name, tile.layers[name]) for name in self.job.shapes]
+        )
+
+    def _blank(self, window: Window, bands: int) -> PackedLayer:
+        side = self.block_side
+        block, count = (
+            _blank_block(self.dtype, side),
+            bands * -(-window.height // side) * -(-window.width // side),
+        )
+        return PackedLayer(block * count, [len(block)] * count, [Statistics()] * bands)
+
+    def _packed(self, name: str, exact: np.ndarray) -> PackedLayer:
+        with np.errstate(over="ignore", invalid="ignore"):
+            bands = exact.astype(self.dtype).reshape(-1, *exact.shape[-2:])
+            statistics = [Statistics.of(band) for band in bands]
+        largest = max(max(-band.lowest, band.highest) for band in statistics)
+        vanished = 0 <= largest < 1e-37 and name == "variance" and np.nanmax(np.abs(exact)) > 0
+        if self.dtype == "float32" and (largest == np.inf or vanished):
+            raise GeokrigeError(
+                f"The {name} is beyond the numbers that float32 can hold. Give --dtype float64."
+            )
+        blocks = compress_tile(bands, self.block_side)
+        return PackedLayer(b"".join(blocks), list(map(len, blocks)), statistics)
