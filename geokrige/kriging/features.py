@@ -20,6 +20,7 @@ from geokrige.data.wording import quoted, row_list
 from geokrige.engine.lanes import LANES
 from geokrige.engine.tree import halving_order, levels_for
 from geokrige.errors import GeokrigeError, notify, require_number
+from geokrige.kriging.block_nodes import check_block_nodes
 from geokrige.kriging.cells import checked_elevation
 from geokrige.kriging.polygons import polygon_targets
 from geokrige.kriging.targets import MAX_NODES, Targets, as_blocks, checked_support, located, node_counts
@@ -59,9 +60,9 @@ def feature_targets(
         targets = _point_targets(source if frame is None else frame, samples, crs, elevation)
         if block_size is not None:
             sizes = _block_sizes(block_size, samples.dimension)
-            targets = as_blocks(
-                targets, np.eye(3)[: len(sizes)] * sizes[:, None], node_counts(discretize, len(sizes))
-            )
+            counts = node_counts(discretize, len(sizes))
+            check_block_nodes(model, np.diag(sizes), counts)
+            targets = as_blocks(targets, np.eye(3)[: len(sizes)] * sizes[:, None], counts)
             targets = replace(targets, block_size=sizes)
     notify_if_remote(targets.centres[:2, targets.status == 0].T, samples, "The targets")
     return replace(targets, columns=_columns(needed_columns, samples, frame, covariates or {}, len(targets)))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.data.grid import Grid
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
+from geokrige.kriging.block_nodes import check_cell_nodes
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.coverage import check_blocks, check_cells, covering_search
 from geokrige.kriging.default_search import default_search
@@ -281,6 +282,7 @@ class Kriging:
             targets, self.samples, support=support, discretize=discretize, mask=mask, elevation=elevation
         )
         check_cells(cells, self.samples, self.search)
+        check_cell_nodes(self.model, cells, self.samples.dimension)
         return cells
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted, row_list
@@ -161,6 +162,8 @@ class Observations:
                     f"The prior expects a mean of {level:.4g}, but after the {self.transform.name} transform "
                     f"the values average {self.scores.mean():.4g}. Give the prior for the transformed values."
                 )
+            if self.is_transformed and self.terms.shape[1] > 1:
+                self._check_prior_slopes()
         elif self.terms.shape[1] > 1:
             novelty = np.abs(np.diag(np.linalg.qr(self.terms, mode="r"))) / np.sqrt(len(self))
             novelty = np.pad(novelty, (0, self.terms.shape[1] - len(novelty)))
@@ -172,6 +175,26 @@ class Observations:
                     "other terms, so it cannot be estimated and targets that need it are nodata. Leave it "
                     "out."
                 )
+
+    def _check_prior_slopes(self) -> None:
+        """Refuse slopes in the original units, which a vague constant hides from the check of the level.
+
+        The prior's drift is set against the least-squares one. They may differ by what the prior's own
+        covariance allows, and besides by about the whole range of the scores.
+        """
+        scale = 3 / max(np.ptp(self.scores), 3.0) / np.sqrt(len(self))
+        basis, factor = np.linalg.qr(self.terms * scale)
+        gap = basis.T @ self.residuals * scale
+        assert self.mean.prior is not None
+        root = factor @ np.linalg.solve(self.to_given, np.linalg.cholesky(self.mean.prior.covariance))
+        directions, deviations, _ = np.linalg.svd(root, full_matrices=False)
+        if np.sum((directions.T @ gap) ** 2 / (1 + deviations**2)) > special.chdtri(len(gap), 1e-4):
+            expected = self.scores - self.residuals
+            raise GeokrigeError(
+                f"The prior's drift runs from {expected.min():.4g} to {expected.max():.4g} at the samples, "
+                f"but after the {self.transform.name} transform the values run from {self.scores.min():.4g} "
+                f"to {self.scores.max():.4g}. Give the prior for the transformed values."
+            )
 
 
 def _with_covariates(samples: Samples, covariates: Sequence[Covariate]) -> tuple[Samples, Floats]:

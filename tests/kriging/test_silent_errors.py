@@ -85,6 +85,48 @@ def test_a_polygon_that_is_large_against_the_range_gets_more_nodes():
         gk.Kriging(samples, gk.Spherical(1, 1.5), mean=0).predict(polygon)
 
 
+@pytest.mark.parametrize("kind", ["blocks", "cells"])
+def test_blocks_that_are_large_against_the_range_get_a_notice(kind):
+    kriging = gk.Kriging(field(20), gk.Spherical(1, 6), mean=0)
+
+    def variance(size, **how):
+        if kind == "blocks":
+            return kriging.predict([[125, 50]], block_size=size, **how).variance.item()
+        grid = gk.Grid.from_bounds(110, 0, 110 + size, size, cell_size=size)
+        return kriging.predict(grid, **how).variance.item()
+
+    with pytest.warns(gk.GeokrigeWarning, match=f"{kind} are too large .* 4 × 4 nodes"):
+        assert variance(30) == pytest.approx(1 / 16)
+    with no_notices():
+        assert variance(30, discretize=16) == pytest.approx(0.9 * np.pi * 6**2 / 5 / 30**2, rel=0.05)
+        assert variance(6) == pytest.approx(variance(6, discretize=32), rel=0.06)
+
+
+def test_the_nodes_of_cells_in_degrees_are_judged_in_metres_along_each_axis():
+    samples = field(20)
+    samples = gk.Samples(samples.coords * 10 + [500_000, 0], samples.values, crs="EPSG:32631")
+    kriging = gk.Kriging(samples, gk.Spherical(1, (5000, 100), (90,)))
+    grid = gk.Grid.from_bounds(3, 0, 3.01, 0.01, cell_size=0.005, crs="EPSG:4326")
+    with pytest.warns(gk.GeokrigeWarning, match="cells are too large"):
+        kriging.predict(grid, discretize=(32, 2))
+    with no_notices():
+        kriging.predict(grid, discretize=(2, 32))
+
+
+@pytest.mark.parametrize("slope_variance", [1, 25, 400])
+def test_a_slope_in_the_original_units_is_refused_under_a_vague_constant(slope_variance):
+    def kriging(mean, variances):
+        samples = field(60, change=lambda scores: 400 * np.exp(scores))
+        prior = gk.Prior(mean, np.diag(variances))
+        return gk.Kriging(samples, MODEL, transform="log", drift=lambda at: at[:, 0] / 100, prior=prior)
+
+    with pytest.raises(gk.GeokrigeError, match="prior's drift runs from"):
+        kriging([400, -120], [1e6, slope_variance])
+    with no_notices():
+        kriging([400, -120], [1e6, 1e5])
+        kriging([6, -2], [1e-6, 1e-6 * slope_variance])
+
+
 def test_a_point_among_polygons_is_told_apart():
     with pytest.warns(gk.GeokrigeWarning, match="no area in a layer of polygons"):
         found = gk.Kriging(field(50), MODEL).predict([shapely.box(0, 0, 9, 9), shapely.Point(5, 5)])
