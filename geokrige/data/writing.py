@@ -28,7 +28,8 @@ _FORMULA = re.compile(r"(?![+-][\d.,]*(?:[eE][+-]?\d+)?$)\s*[=+\-@]")
 def table_path(path: str | os.PathLike[str]) -> Path:
     if Path(path).suffix.lower() not in TABLE_ENDINGS:
         raise GeokrigeError(
-            f"The result is a table, so its name must end in .csv, .gpkg or, for GSLIB, .dat, unlike {path}."
+            "The result is a table, so its name must end in .csv or .gpkg (or .dat for GSLIB), unlike "
+            f"{path}."
         )
     return Path(path)
 
