@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from geokrige.errors import require_count
@@ -21,8 +23,22 @@ def no_progress(stage: str, done: int, total: int) -> None:
     """The callback of a caller that does not listen."""
 
 
+_default_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Set the number of threads for all work inside the block that is not given one."""
+    token = _default_threads.set(thread_count(threads))
+    try:
+        yield
+    finally:
+        _default_threads.reset(token)
+
+
 def thread_count(threads: int | None) -> int:
     """The number of threads asked for, or else of the cores that this process may use."""
+    threads = _default_threads.get() if threads is None else threads
     if threads is not None:
         return require_count("threads", threads, most=1024)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

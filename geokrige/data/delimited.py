@@ -19,6 +19,8 @@ from geokrige.errors import GeokrigeError, notify
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # where two fit as well, the earlier is less likely to be chance
 _MOST_COLUMNS = 20_000
+# The numbers in well-known text belong together, though spaces part them.
+_SHAPE = re.compile(r"(MULTI)?(POINT|POLYGON|LINESTRING)[ ZM]*\(.*\)", re.IGNORECASE)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -110,7 +112,7 @@ def _find_separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         rows = [row for line in lines if len(row := _split_line(line, separator)) > 1]
         if len(rows) * 4 > len(lines):
-            digits[separator] = sum(sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c))
+            digits[separator] = sum(sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c) or _SHAPE.fullmatch(c))
             regularity[separator] = max(Counter(map(len, rows)).values())
     # Commas and spaces also turn up inside cells, so they must make a stronger case.
     most = max(digits.values(), default=0)

@@ -213,7 +213,7 @@ def unplace_summary_rows(frame: pd.DataFrame, located: Located) -> None:
         # A label that the samples above have too, such as "total" for an analysis, is theirs.
         if frame.iloc[max(row - 200, 0) : row].isin(labels[:1]).to_numpy().any():
             break
-        notify(f"Took {row_list([row])}, labelled {quoted(labels[:1])}, for a summary and not a sample.")
+        notify(f"Took {row_list([row])}, labelled {quoted(labels[:1])}, for a summary and not a point.")
         located.coords[row] = np.nan
 
 

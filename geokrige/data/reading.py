@@ -109,9 +109,10 @@ def locate_rows(
     frame: pd.DataFrame, *, x: str | None = None, y: str | None = None, z: str | None = None, crs: Any = None
 ) -> tuple[NDArray[np.float64], CRS | None]:
     """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
-    from geokrige.data.locating import locate
+    from geokrige.data.locating import locate, unplace_summary_rows
 
-    coords, rows, found_crs = locate(frame, x, y, z, crs)
+    coords, rows, found_crs = located = locate(frame, x, y, z, crs)
+    unplace_summary_rows(frame, located)
     if len(rows) > len(frame):
         repeated = rows[1:][np.diff(rows) == 0]
         raise GeokrigeError(

@@ -163,6 +163,62 @@ def substitute(
 
 
 @inlined
+def _less_product(panels: Floats, at: int, known: Lanes, sums: Four) -> Four:
+    """Four sums, less a column of four rows times a vector that is already negated."""
+    a, b = fma(item(panels, at), known, sums[0]), fma(item(panels, at + 1), known, sums[1])
+    return a, b, fma(item(panels, at + 2), known, sums[2]), fma(item(panels, at + 3), known, sums[3])
+
+
+@routine
+def substitute_three(
+    panels: Floats, reciprocals: Floats, core: int, first: Floats, second: Floats, third: Floats
+) -> None:
+    """`substitute` for three batches, with the same roundings. Each number of L that is fetched serves all.
+
+    Its 24 sums fill the registers of AVX-512, as the inner loop of a matrix product does.
+    """
+    for row in range(0, core, LANES):
+        at = row_start(row)
+        a, b = load_four(first, row), load_four(first, row + BLOCK)
+        c, d = load_four(second, row), load_four(second, row + BLOCK)
+        e, f = load_four(third, row), load_four(third, row + BLOCK)
+        for column in range(row):
+            upper, lower = at + LANES * column, at + LANES * column + BLOCK
+            u, v, w = (
+                negative(load(first, column)),
+                negative(load(second, column)),
+                negative(load(third, column)),
+            )
+            a, c, e = (
+                _less_product(panels, upper, u, a),
+                _less_product(panels, upper, v, c),
+                _less_product(panels, upper, w, e),
+            )
+            b, d, f = (
+                _less_product(panels, lower, u, b),
+                _less_product(panels, lower, v, d),
+                _less_product(panels, lower, w, f),
+            )
+        _finish_panel(panels, reciprocals, core, first, row, a, b)
+        _finish_panel(panels, reciprocals, core, second, row, c, d)
+        _finish_panel(panels, reciprocals, core, third, row, e, f)
+
+
+@inlined
+def _finish_panel(
+    panels: Floats, reciprocals: Floats, core: int, vectors: Floats, row: int, upper: Four, lower: Four
+) -> None:
+    store_four(vectors, row, upper)
+    if row + BLOCK < core:
+        store_four(vectors, row + BLOCK, lower)
+    for place in range(row, min(row + LANES, core)):
+        value, at = load(vectors, place), row_start(place)
+        for column in range(row, place):
+            value = fma(item(panels, at + LANES * column), negative(load(vectors, column)), value)
+        store(vectors, place, value * item(reciprocals, place))
+
+
+@inlined
 def _mean_product(columns: Floats, first: int, second: int, size: int) -> float:
     total = 0.0
     for row in range(size):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.engine.compiler import inlined, kernel, routine
-from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise
+from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
+from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise, substitute_three
 from geokrige.engine.lanes import ALL_LANES, LANES, Integers
 from geokrige.engine.layout import PATCH_BATCHES, TOO_FEW_SAMPLES, Batches, Members, Solutions, System
 from geokrige.engine.search import Ranking, search_patch, search_space
-from geokrige.engine.solve import Remainder, remainder_space, solve_batch
+from geokrige.engine.solve import Remainder, fill_target, remainder_space, solve_batch
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import Walk
 
@@ -42,11 +42,13 @@ def krige_from_all(
     system: System, factor: Factor, group: Group, batches: Batches, solutions: Solutions
 ) -> None:
     """Krige each target from every sample."""
-    work = remainder_space(group.size, BLOCK, len(system.precision), solutions.prediction.shape[1])
-    work.samples[:] = factor.samples
-    work.rows[:BLOCK] = group.core + np.arange(BLOCK)
-    work.lanes[:] = ALL_LANES
-    _krige_from_all(system, factor, group, batches, work, solutions)
+    outputs = solutions.prediction.shape[1]
+    works = tuple(remainder_space(group.size, BLOCK, len(system.precision), outputs) for _ in range(3))
+    for work in works:
+        work.samples[:] = factor.samples
+        work.rows[:BLOCK] = group.core + np.arange(BLOCK)
+        work.lanes[:] = ALL_LANES
+    _krige_from_all(system, factor, group, batches, works, solutions, HAS_WIDE_REGISTERS and outputs == 1)
 
 
 @kernel
@@ -57,12 +59,40 @@ def _factorise_all(system: System, factor: Factor, core: int, size: int) -> tupl
 
 @kernel
 def _krige_from_all(
-    system: System, factor: Factor, group: Group, batches: Batches, work: Remainder, solutions: Solutions
+    system: System,
+    factor: Factor,
+    group: Group,
+    batches: Batches,
+    works: tuple[Remainder, ...],
+    solutions: Solutions,
+    in_threes: bool,
 ) -> None:
-    for batch in range(len(batches.active)):
-        live = batches.active[batch]
-        if live:
-            solve_batch(system, factor, group, batches, batch, live, group.size - group.core, work, solutions)
+    active, fringe = batches.active, group.size - group.core
+    for first in range(0, len(active), 3):
+        together = (
+            in_threes
+            and first + 3 <= len(active)
+            and min(active[first], active[first + 1], active[first + 2]) > 0
+        )
+        if together:
+            for place in range(3):
+                fill_target(
+                    system, factor, group, batches, first + place, np.int64(0), group.size, works[place]
+                )
+            substitute_three(
+                factor.panels,
+                factor.reciprocals,
+                group.core,
+                works[0].targets,
+                works[1].targets,
+                works[2].targets,
+            )
+        for batch in range(first, min(first + 3, len(active))):
+            if active[batch]:
+                work = works[batch - first]
+                solve_batch(
+                    system, factor, group, batches, batch, active[batch], fringe, work, solutions, together
+                )
 
 
 @inlined
@@ -171,7 +201,18 @@ def _krige_nearby(
                             work.samples[core + fringe] = sample
                             work.rows[fringe], work.lanes[fringe] = members.slots[sample] - 1, users
                             fringe += 1
-                    solve_batch(system, factor, group, batches, patch + row, live, fringe, work, solutions)
+                    solve_batch(
+                        system,
+                        factor,
+                        group,
+                        batches,
+                        patch + row,
+                        live,
+                        fringe,
+                        work,
+                        solutions,
+                        np.bool_(False),
+                    )
                 for place in range(size):
                     members.slots[factor.samples[place]] = 0
                 members.live[first] &= ~lanes

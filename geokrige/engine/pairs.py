@@ -11,7 +11,6 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,9 +51,7 @@ class Binning(NamedTuple):
     sectors: int = 1
 
 
-def sum_pairs(
-    columns: Floats, blocks: Integers, edges: Floats, binning: Binning, threads: int | None = None
-) -> Floats:
+def sum_pairs(columns: Floats, blocks: Integers, edges: Floats, binning: Binning, threads: int) -> Floats:
     """The sums of each bin, of shape (rings, sectors, sums); CELLS has one ring.
 
     Args:
@@ -62,7 +59,6 @@ def sum_pairs(
         blocks: Rows (a, b, c, d), each standing for the pairs i < j with a <= i < b and c <= j < d.
         edges: Ring k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
         binning: How pairs are sorted beyond their length.
-        threads: By default, one for each core that the process may use.
     """
     # Ring 0 and the last take the pairs that are not wanted, which spares the inner loop a branch.
     bounds = np.append(edges, np.inf)
@@ -79,8 +75,7 @@ def sum_pairs(
 
     task = np.cumsum((blocks[:, 1] - blocks[:, 0]) * (blocks[:, 3] - blocks[:, 2])) // _PAIRS_PER_TASK
     parts = np.split(blocks, np.flatnonzero(np.diff(task)) + 1)
-    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    with ThreadPoolExecutor(threads or cores) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         return sum(pool.map(run, parts), np.zeros(shape))[1:-1]
 
 

@@ -1,7 +1,7 @@
 """The exact neighbours of every target in a patch.
 
 Targets that lie close together share one list of candidates, which eight targets at a time then rank.
-Scattered targets, and searches that hide samples or count groups, walk the tree one by one.
+Scattered targets, and searches that hide samples or count both groups and sectors, walk the tree one by one.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.engine.capped import choose_capped, lanes_with_enough_groups, sort_by_group
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import (
@@ -40,6 +41,8 @@ from geokrige.engine.walk import (
     to_search_space,
 )
 
+_CAPPED_CANDIDATES = 3072
+
 
 class Ranking(NamedTuple):
     """Scratch space for choosing among candidates."""
@@ -61,6 +64,9 @@ def search_space(tree: Tree, rules: Rules) -> tuple[Walk, Ranking, Members]:
     sectors = len(rules.normals)
     # Beyond this many candidates, ranking them costs more than splitting the targets would.
     capacity = 2 * sectors * (4 * rules.quota + 32)
+    if len(rules.groups) and sectors == 1:
+        # Most samples within reach are then of full groups, and are passed over at little cost.
+        capacity += _CAPPED_CANDIDATES
     width = min(count, LANES * sectors * rules.quota)
     heap = count + len(tree.boxes) + 2
 
@@ -241,6 +247,43 @@ def _drop_farthest(
 
 
 @routine
+def _search_capped(
+    tree: Tree,
+    rules: Rules,
+    points: Floats,
+    batches: Batches,
+    walk: Walk,
+    ranking: Ranking,
+    members: Members,
+    first: int,
+    stop: int,
+) -> None:
+    candidates, keys, numbers = (
+        walk.candidates[0, : walk.candidate_counts[0]],
+        ranking.distances,
+        ranking.ranks,
+    )
+    sort_by_group(candidates, rules.groups)
+    for batch in range(first, stop):
+        active, row = batches.active[batch], batch % PATCH_BATCHES
+        if not active:
+            continue
+        recent, target = walk.taken[0, : walk.filled[0]], load_point(batches.centres, batch)
+        choose_capped(tree.matrix, rules, points, candidates, recent, target, keys, numbers)
+        for index in range(LANES):
+            if active >> index & 1:
+                count = 0
+                while count < rules.most and keys[count, index] < np.inf:
+                    walk.taken[0, count] = np.int64(numbers[count, index])
+                    _add_member(members, row, walk.taken[0, count], 1 << index)
+                    count += 1
+                walk.filled[0] = count
+                members.live[row] |= (count >= rules.least) << index
+        _release_slots(members, row)
+        members.live[row] &= lanes_with_enough_groups(rules, members, row)
+
+
+@routine
 def _search_together(
     tree: Tree,
     rules: Rules,
@@ -260,6 +303,9 @@ def _search_together(
         tree, rules, walk, middle, half, margin, capacity if stop - first == 1 else capacity // 2
     ):
         return False
+    if len(rules.groups):
+        _search_capped(tree, rules, points, batches, walk, ranking, members, first, stop)
+        return True
     sectors = len(walk.filled)
     for sector in range(sectors):
         for position in range(walk.filled[sector]):
@@ -310,7 +356,7 @@ def search_patch(
     for row in range(PATCH_BATCHES):
         members.sizes[row] = members.live[row] = 0
     hides = len(batches.hidden) > 0
-    can_share = not hides and rules.most_per_group >= rules.most and rules.least_groups <= 1
+    can_share = not hides and not (len(rules.groups) and len(walk.filled) > 1)
     batch, span = first, PATCH_BATCHES
     while batch < stop:
         active, row = batches.active[batch], batch % PATCH_BATCHES

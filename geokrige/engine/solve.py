@@ -85,8 +85,8 @@ def remainder_space(capacity: int, fringe: int, terms: int, outputs: int) -> Rem
     )
 
 
-@inlined
-def _fill_target(
+@routine
+def fill_target(
     system: System,
     factor: Factor,
     group: Group,
@@ -229,8 +229,12 @@ def solve_batch(
     fringe: int,
     work: Remainder,
     solutions: Solutions,
+    is_substituted: bool,
 ) -> None:
-    """Krige the `live` lanes of a batch, whose samples and `fringe` rows and lanes are in `work`."""
+    """Krige the `live` lanes of a batch, whose samples and `fringe` rows and lanes are in `work`.
+
+    If `is_substituted`, the target's row is there too, with the core eliminated.
+    """
     core, panels, rows = group.core, factor.panels, work.rows
     matrix, targets = work.matrix, work.targets
     outputs, length, terms = len(targets), targets.shape[1], len(factor.basis)
@@ -246,8 +250,9 @@ def solve_batch(
     own = batch * pairs if len(batches.own) > 1 else 0
     for output in range(outputs):
         start, at = output * length, packed(shared + output)
-        _fill_target(system, factor, group, batches, batch, output, core + fringe, work)
-        substitute(panels, factor.reciprocals, core, targets, start, core, core)
+        if not is_substituted:
+            fill_target(system, factor, group, batches, batch, output, core + fringe, work)
+            substitute(panels, factor.reciprocals, core, targets, start, core, core)
         for row in range(0, shared, BLOCK):
             starts = (
                 row_start(rows[row]),

@@ -46,6 +46,8 @@ class Rules(NamedTuple):
     halves: bool
     #: (samples,): the group of each sample, such as its drillhole.
     groups: Integers
+    #: (nodes,): the group of a node whose samples are all of one, and otherwise -1.
+    node_groups: Integers
     most_per_group: int
     least_groups: int
     #: (samples,): what `Batches.hidden` refers to.
@@ -99,6 +101,20 @@ def build_tree(points: Floats, matrix: Floats) -> Tree:
             boxes[1 << level : 2 << level, corner] = extreme(children[::2], children[1::2])
     slack = 1e-13 * float(np.abs(matrix).max() * np.abs(points).max()) + 1e-300
     return Tree(points[samples], samples, boxes, leaf_size, np.array(matrix, order="C"), origin, slack)
+
+
+def groups_of_nodes(tree: Tree, groups: Integers) -> Integers:
+    leaves, firsts = len(tree.boxes) // 2, np.arange(0, len(groups), tree.leaf_size)
+    found, ordered = np.full(2 * leaves, -1), groups[tree.samples]
+    lowest = np.minimum.reduceat(ordered, firsts)
+    found[leaves : leaves + len(firsts)] = np.where(
+        lowest == np.maximum.reduceat(ordered, firsts), lowest, -1
+    )
+    while leaves > 1:
+        left, right = found[leaves : 2 * leaves].reshape(-1, 2).T
+        found[leaves // 2 : leaves] = np.where(left == right, left, -1)
+        leaves //= 2
+    return found.astype(np.int64)
 
 
 def sector_geometry(sectors: int, halves: bool) -> tuple[Floats, Floats]:

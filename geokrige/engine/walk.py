@@ -186,6 +186,10 @@ def take_nearest(
                 walk.reach[sector] = math.sqrt(key)
             continue
         node = -entry
+        if counts_groups and rules.node_groups[node] >= 0:
+            fellows = _taken_from_group(rules.groups, rules.node_groups[node], walk.taken, walk.filled)
+            if fellows >= rules.most_per_group:
+                continue
         if sectors > 1:
             low, high = _box(tree.boxes, node, centre)
             wanted = False

@@ -17,6 +17,10 @@ def check_model(model: Model, samples: Samples, mean: Mean, transform: Transform
     model.require_dimension(samples.dimension)
     if model.total_sill == 0:
         raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
+    if not 1e-250 < model.total_sill < 1e250:
+        raise GeokrigeError(
+            f"A sill of {model.total_sill:g} is beyond computing with. Change the unit of the values."
+        )
     if model.crs and samples.crs is not None and not same_crs(model.crs, samples.crs):
         raise GeokrigeError(
             f"The model was fitted in {crs_label(model.crs)}, but the working CRS is "

@@ -12,7 +12,7 @@ from geokrige.engine import kernels
 from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, node_covariances, tabulate
 from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches, Solutions, System
-from geokrige.engine.tree import Rules, build_tree, sector_geometry
+from geokrige.engine.tree import Rules, Tree, build_tree, groups_of_nodes, sector_geometry
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import Status
 from geokrige.kriging.observations import Observations
@@ -117,7 +117,7 @@ class Solver:
                 self.factor, self.group = kernels.factorise_all(self.system)
         else:
             self.tree = build_tree(self.system.points, search.matrix())
-            self.rules = _rules(search, observations, self.system.points, labels)
+            self.rules = _rules(search, observations, self.tree, labels)
             self.most = self.rules.most
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -128,7 +128,7 @@ class Solver:
         """The same for another moving search with the same ellipsoid, which spares building the tree anew."""
         other = object.__new__(Solver)
         vars(other).update(vars(self))
-        other.rules = _rules(search, self._observations, self.system.points, None)
+        other.rules = _rules(search, self._observations, self.tree, None)
         other.most = other.rules.most
         return other
 
@@ -216,10 +216,8 @@ def _most_within(points: Floats, radius: float) -> int:
     return int(np.sort(counts)[-(2 ** int(cells.any(axis=0).sum())) :].sum())
 
 
-def _rules(
-    search: Search, observations: Observations, points: Floats, labels: NDArray[np.int64] | None
-) -> Rules:
-    count = len(points)
+def _rules(search: Search, observations: Observations, tree: Tree, labels: NDArray[np.int64] | None) -> Rules:
+    points, count = tree.points, len(tree.points)
     if isinstance(search.max_samples, int):
         most, quota = min(search.max_samples, count), min(-(-search.max_samples // search.sectors), count)
     else:
@@ -241,6 +239,7 @@ def _rules(
         *sector_geometry(search.sectors, halves),
         halves,
         groups,
+        groups_of_nodes(tree, groups) if len(groups) else groups,
         search.max_per_group or most,
         search.min_groups,
         np.empty(0, dtype=np.int64) if labels is None else np.array(labels, dtype=np.int64),

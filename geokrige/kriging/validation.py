@@ -86,7 +86,13 @@ def cross_validate(
     observations = kriging._observations
     labels = _fold_labels(observations, scheme, folds, fold_size, checked_seed(seed))
     held_out = hold_out(observations, kriging.model, kriging.search, labels, threads, progress)
-    return _scored(observations, scheme, labels, held_out)
+    with np.errstate(over="ignore", invalid="ignore"):
+        validation = _scored(observations, scheme, labels, held_out)
+    if not np.isfinite(list(validation.scores.values())).all():
+        raise GeokrigeError(
+            "The errors overflow. Check that the model was fitted to these values, with this transform."
+        )
+    return validation
 
 
 def _fold_labels(
@@ -204,8 +210,4 @@ def _original_units(observations: Observations, score: Floats, variance: Floats,
                 np.ones((1, 1)),
             )
         results[:, patch] = known.prediction, known.variance
-    if not np.isfinite(results).all():
-        raise GeokrigeError(
-            "The back-transformed values overflow. Check that the model was fitted to the transformed values."
-        )
     return results

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.data.nodata import USUAL_CODES, holds_code, likely_codes, parse_codes
+from geokrige.data.nodata import HUGE, USUAL_CODES, holds_code, likely_codes, parse_codes
 from geokrige.data.table import numbers_and_text, numeric_column, text_column
 from geokrige.errors import GeokrigeError, silenced
 from geokrige.mining.tables import Table
@@ -19,6 +19,7 @@ Rows = NDArray[np.intp]
 
 #: Depths that differ by less are the same.
 TOUCHING = 1e-6
+DEEPEST = 1e8
 _SETTLE = "Settle it with --below-detection half|zero|skip; a number that means 'not sampled' takes --nodata."
 
 
@@ -55,10 +56,11 @@ def read_grades(
         table.report(other, f"with text such as {example!r}", "They count as not sampled.")
     codes = parse_codes(nodata)
     guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
-    coded = (guessed if codes is None else holds_code(numbers, codes)) | np.isinf(numbers)
+    coded = (guessed if codes is None else holds_code(numbers, codes)) | (np.abs(numbers) >= HUGE)
     if coded.any():
         table.report(coded, f"with a nodata code such as {numbers[coded][0]:g}", "They count as not sampled.")
     grades[coded] = np.nan
+    table.refuse(np.abs(grades) >= HUGE, "an impossible grade")
     below = is_limit | (grades < 0)
     if below_detection is None:
         table.refuse(below, f"below-detection codes for {name!r} (<limit, or a negative number)", _SETTLE)
@@ -82,7 +84,7 @@ def read_depths(table: Table, collars: Mapping[str, Any]) -> tuple[Floats, Float
     tops, bottoms = table.numbers("from"), table.numbers("to")
     known = np.isfinite(tops) & np.isfinite(bottoms)
     table.report(~known, "without both depths", "They are skipped.")
-    table.refuse(known & (tops < 0), "a negative depth")
+    table.refuse(known & ((tops < 0) | (bottoms > DEEPEST)), "a negative or impossible depth")
     table.refuse(known & (bottoms < tops - TOUCHING), "intervals that end above their start")
     empty = known & (bottoms <= tops + TOUCHING)
     table.report(empty, "of zero length", "They are skipped.")

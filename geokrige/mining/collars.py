@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.data.nodata import likely_codes
+from geokrige.data.nodata import HUGE, likely_codes
 from geokrige.data.reading import locate_rows
 from geokrige.data.table import has_geometry
 from geokrige.data.wording import counted, quoted
 from geokrige.errors import GeokrigeError, notify
-from geokrige.mining.assays import TOUCHING, require_choice
+from geokrige.mining.assays import DEEPEST, TOUCHING, require_choice
 from geokrige.mining.desurvey import directions, doglegs
 from geokrige.mining.tables import Table
 
@@ -46,7 +46,7 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     ends = table.numbers("end") if table.find("end") else np.full(len(holes), np.nan)
     usable = np.isfinite(coords).all(axis=1) & (holes != "")
     for axis in coords.T:
-        usable &= ~likely_codes(axis, is_coordinate=True)
+        usable &= ~likely_codes(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
     table.report(~usable, "without a name or a position", "They are skipped.")
     first: dict[str, int] = {}
     for row in np.flatnonzero(usable):
@@ -68,9 +68,9 @@ def with_surveys(
     require_choice("--dip-down", dip_down, "positive", "negative")
     depths, azimuths, dips = (table.numbers(role) for role in ("depth", "azimuth", "dip"))
     azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0.0
-    usable = np.isfinite(depths + azimuths + dips)
+    usable = ~(np.isnan(depths) | np.isnan(azimuths) | np.isnan(dips))
     table.report(~usable, "with a missing number", "They are skipped.")
-    table.refuse(usable & (depths < 0), "a negative depth")
+    table.refuse(usable & ((depths < 0) | (depths > DEEPEST)), "a negative or impossible depth")
     table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
     table.refuse(usable & (np.abs(azimuths) > 360), "an azimuth beyond 360°")
     by_hole = table.rows_by_hole(usable, paths)
@@ -90,7 +90,7 @@ def with_surveys(
         notify(f"{counted(len(rising), 'hole')} will point upward: {quoted(rising, 5)}.")
     if len(signs) and np.median(np.abs(dips[usable])) < 15:
         notify("Most holes are nearly level. If the dips are measured from the vertical, convert them first.")
-    tangents, surveyed = directions(azimuths, sign * dips), dict(paths)
+    tangents, surveyed = directions(*np.where(usable, [azimuths, sign * dips], 0.0)), dict(paths)
     sharp, beyond = [], []
     for hole, rows in by_hole.items():
         rows = rows[np.argsort(depths[rows], kind="stable")]

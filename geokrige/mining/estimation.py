@@ -14,6 +14,7 @@ import numpy as np
 from geokrige import __version__
 from geokrige.data.crs import crs_text
 from geokrige.errors import GeokrigeError, about, notify
+from geokrige.kriging.block_nodes import check_block_nodes
 from geokrige.kriging.validation import Validation
 from geokrige.mining.checks import neighbourhood_analysis, validate_by_hole
 from geokrige.mining.composites import DomainData, prepare_domain, read_composites
@@ -65,6 +66,7 @@ class Estimation:
         for domain, samples in zip(plan.domains, composites.by_domain, strict=True):
             with about(domain.title):
                 data = prepare_domain(domain, samples, threads, progress)
+                check_block_nodes(data.model, blocks.edges, plan.discretize)
                 kriging = BlockKriging(data.samples, data.model, domain.passes, blocks.edges, plan.discretize)
             tally = Tally(
                 blocks,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.data.table import find_column, numeric_column, read_table, text_column
+from geokrige.data.table import find_column, numbers_and_text, read_table, text_column
 from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
 
@@ -74,7 +75,12 @@ class Table:
     def numbers(self, role: str) -> NDArray[np.float64]:
         name = self.column(role)
         with self.blamed():
-            return numeric_column(self.frame, name)
+            numbers, is_text = numbers_and_text(self.frame, name)
+        if is_text.any():
+            self.refuse(
+                is_text, f"text such as {quoted(text_column(self.frame, name)[is_text][:1])} for {name!r}"
+            )
+        return numbers
 
     def labels(self, role: str) -> NDArray[np.str_]:
         name = self.column(role)
@@ -82,7 +88,18 @@ class Table:
         # A DataFrame holds whole numbers as floats as soon as one is missing.
         if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             return text_column(self.frame.assign(**{name: column.astype("Int64")}), name)
-        return text_column(self.frame, name)
+        spellings, which = np.unique(text_column(self.frame, name), return_inverse=True)
+        labels = np.array([unicodedata.normalize("NFC", label) for label in spellings.tolist()], dtype=str)
+        alike: dict[str, str] = {}
+        for label in labels.tolist():
+            if (
+                first := alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(". "), label)
+            ) != label:
+                notify(
+                    f"The {self.title} has both {first!r} and {label!r} in {name!r}, and they are kept "
+                    "apart. Check the spelling."
+                )
+        return labels[which]
 
     def refuse(self, wrong: Any, problem: str, remedy: str = "Correct the table.") -> None:
         if len(rows := _rows(wrong)):

@@ -19,6 +19,9 @@ def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...]
         raise GeokrigeError(
             f"ranges takes one number (isotropic), two (major, minor) or three (3D), not {len(lengths)}."
         )
+    # Beyond these, squared distances in ranges overflow.
+    if min(lengths) < 1e-30 or max(lengths) > 1e30:
+        raise GeokrigeError(f"A range must be from 1e-30 to 1e30, unlike {lengths}.")
     if len(turns) > (1 if len(lengths) == 2 else 3):
         raise GeokrigeError(
             f"{len(turns)} angles do not go with {len(lengths)} range(s): give one angle in 2D (the azimuth "

@@ -18,7 +18,7 @@ from geokrige.model.anisotropy import axes
 from geokrige.model.file import model_to_dict
 from geokrige.model.model import Model
 from geokrige.model.transforms import Transform, as_transform
-from geokrige.running import Progress, no_progress, thread_count
+from geokrige.running import Progress, no_progress, thread_count, using_threads
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
@@ -131,7 +131,8 @@ def fit_model(
     everything = observations.detrended()
     residuals, used = usable_samples(everything)
     choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
-    bins = directional_bins(residuals)
+    with using_threads(threads):
+        bins = directional_bins(residuals)
     scales = Scales(
         bins.variance, diagonal(residuals), bins.spacing, samples.dimension, float(np.median(residuals.error))
     )

@@ -215,6 +215,7 @@ class _Problem:
 
 def _deviance_residual(excess: Floats) -> Floats:
     """Close to the relative excess itself while that is small; its square grows as a logarithm far out."""
+    excess = np.maximum(excess, 1e-15 - 1)
     half_square = _OUTLYING * np.log1p(excess / _OUTLYING) - np.log1p(excess)
     return np.sign(excess) * np.sqrt(2 * np.maximum(half_square, 0))
 

@@ -16,6 +16,7 @@ import numpy as np
 from geokrige.data.samples import Samples
 from geokrige.engine.pairs import CELLS, Binning, Floats, Integers, sum_pairs
 from geokrige.errors import GeokrigeError
+from geokrige.running import thread_count
 from geokrige.variogram.cell_index import Candidates, find_candidates
 
 #: Enough for all the pairs of 10,000 samples.
@@ -61,7 +62,9 @@ def tally_pairs(
     sums, fraction = [], np.ones(len(edges) - 1)
     for first, last, candidates, share in _scales(axes, edges, max_pairs, seed):
         ordered = columns.take(candidates.order, axis=1)
-        sums.append(sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning))
+        sums.append(
+            sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning, thread_count(None))
+        )
         fraction[first:last] = share
     return Tally(np.sum(sums, axis=0) if binning.kind == CELLS else np.concatenate(sums), fraction)
 

@@ -14,7 +14,7 @@ from geokrige.mining.report import mining_report
 from geokrige.mining.writers import WRITERS, require_parquet
 from geokrige.outputs import require_apart, staged
 from geokrige.raster.output import layer_paths
-from geokrige.running import Progress
+from geokrige.running import Progress, using_threads
 from geokrige.workflow.options import shell_line
 
 
@@ -38,7 +38,11 @@ def estimate(
     if "parquet" in outputs:
         require_parquet()
     require_apart(list(outputs.values()), given.inputs)
-    with collect_notices() as notices, staged(list(outputs.values()), overwrite=overwrite) as paths:
+    with (
+        collect_notices() as notices,
+        using_threads(threads),
+        staged(list(outputs.values()), overwrite=overwrite) as paths,
+    ):
         drafts = dict(zip(outputs, paths, strict=True))
 
         estimation = Estimation(given, threads, progress)

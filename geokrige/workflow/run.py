@@ -22,7 +22,7 @@ from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
 from geokrige.outputs import require_apart, require_writable, staged
-from geokrige.running import Progress
+from geokrige.running import Progress, using_threads
 from geokrige.variogram.fit import Fit, fit_model
 from geokrige.workflow.options import Options
 
@@ -53,6 +53,7 @@ class Run(ExitStack):
         self.estimates: tuple[Any, Mapping[str, Any]] | None = None
 
     def __enter__(self) -> Run:
+        self.enter_context(using_threads(self.options.get("threads")))
         self.notices = self.enter_context(collect_notices())
         return self
 

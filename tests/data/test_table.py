@@ -189,3 +189,9 @@ def test_a_dataframe_is_left_alone():
 def test_drillhole_table(shared_data):
     assays = read_table(shared_data / "drillholes_babbitt" / "assay_BABBITT.csv.gz")
     assert (len(assays), assays["CU"].isna().sum(), assays["BHID"][0]) == (35_616, 11_931, "34873")
+
+
+@pytest.mark.parametrize("count", [1, 30])
+def test_the_spaces_in_a_polygon_part_no_columns(table_of, count):
+    table = table_of("id,wkt\n" + '1,"POLYGON ((0 0, 200 0, 200 200, 0 200, 0 0))"\n' * count)
+    assert table.area.tolist() == [40_000] * count

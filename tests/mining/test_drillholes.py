@@ -183,3 +183,11 @@ def test_the_downhole_variogram_pairs_within_holes_only():
     found = downhole_variogram(samples, lags=3)
     assert (found.pairs.tolist(), found.semivariance.tolist()) == ([10, 8, 6], [0.5, 2, 4.5])
     assert abs(found.direction.dip) == pytest.approx(90)
+
+
+def test_labels_that_differ_only_in_spelling_are_pointed_out():
+    with pytest.warns(gk.GeokrigeWarning, match="both 'Ox.' and 'ox'"):
+        table = holes(
+            [(0, 1, 1, "ox"), (1, 2, 1, "Ox."), (2, 3, 1, "é"), (3, 4, 1, "e\u0301")], domain="rock"
+        ).composite(2)
+    assert table["domain"].tolist() == ["ox", "Ox.", "é"]

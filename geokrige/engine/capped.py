@@ -1,0 +1,96 @@
+"""Choosing neighbours for eight targets at once, with a limit on how many one group may give.
+
+Without sectors, that choice is the nearest of those samples that are among the nearest few of their group.
+Each lane keeps two sorted lists: one for the group at hand, and one for the choice so far.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.lanes import LANES, Floats, Integers, Lanes, load, splat, store, where
+from geokrige.engine.layout import Members
+from geokrige.engine.tree import Rules
+from geokrige.engine.walk import lag_to, squared_length
+
+
+@routine
+def sort_by_group(candidates: Integers, groups: Integers) -> None:
+    """Shell's sort, which needs no memory."""
+    step = len(candidates)
+    while step > 1:
+        step = max(step * 5 // 11, 1)
+        for start in range(step, len(candidates)):
+            sample, place = candidates[start], start
+            while place >= step and groups[candidates[place - step]] > groups[sample]:
+                candidates[place] = candidates[place - step]
+                place -= step
+            candidates[place] = sample
+
+
+@inlined
+def _insert(keys: Floats, numbers: Floats, start: int, size: int, key: Lanes, number: Lanes) -> None:
+    """Put an entry into each lane's sorted list, whose last entry drops out."""
+    moved_key, moved_number = key, number
+    has_entered = 0
+    for place in range(start, start + size):
+        old_key, old_number = load(keys, place), load(numbers, place)
+        precedes = (key < old_key) | ((key == old_key) & (number < old_number))
+        store(keys, place, where(precedes, where(has_entered, moved_key, key), old_key))
+        store(numbers, place, where(precedes, where(has_entered, moved_number, number), old_number))
+        moved_key, moved_number, has_entered = old_key, old_number, precedes
+
+
+@routine
+def choose_capped(
+    matrix: Floats,
+    rules: Rules,
+    points: Floats,
+    candidates: Integers,
+    recent: Integers,
+    target: tuple[Lanes, Lanes, Lanes],
+    keys: Floats,
+    numbers: Floats,
+) -> None:
+    """Leave each lane's squared distances and samples at the head of `keys` and `numbers`; infinite for none.
+
+    `candidates` are sorted by group. `recent` is a choice that keeps the limit, so if it is full, nothing
+    beyond its farthest sample is needed.
+    """
+    most, cap = rules.most, min(rules.most_per_group, rules.most)
+    bound = splat(0.0 if len(recent) == most else 1e300)
+    for sample in recent:
+        bound = np.maximum(bound, squared_length(lag_to(matrix, points, sample, target)))
+    bound = np.minimum(bound, rules.radius * rules.radius)
+    for place in range(most + cap):
+        store(keys, place, np.inf)
+        store(numbers, place, -1.0)
+    chosen = own = 0
+    for position in range(len(candidates)):
+        sample = candidates[position]
+        squared = squared_length(lag_to(matrix, points, sample, target))
+        is_near = squared <= np.minimum(bound, load(keys, most + cap - 1))
+        if is_near:
+            own = min(own + 1, cap)
+            _insert(keys, numbers, most, own, where(is_near, squared, np.inf), splat(sample))
+        if own and (
+            position + 1 == len(candidates) or rules.groups[candidates[position + 1]] != rules.groups[sample]
+        ):
+            for place in range(most, most + own):
+                chosen = min(chosen + 1, most)
+                _insert(keys, numbers, 0, chosen, load(keys, place), load(numbers, place))
+                store(keys, place, np.inf)
+                store(numbers, place, -1.0)
+            own = 0
+
+
+@routine
+def lanes_with_enough_groups(rules: Rules, members: Members, row: int) -> int:
+    count = splat(0.0)
+    for position in range(members.sizes[row] if rules.least_groups > 1 else 0):
+        group, first = rules.groups[members.samples[row, position]], members.lanes[row, position]
+        for earlier in range(position):
+            first &= ~(members.lanes[row, earlier] * (rules.groups[members.samples[row, earlier]] == group))
+        count = where(first, count + 1.0, count)
+    return count >= rules.least_groups if rules.least_groups > 1 else (1 << LANES) - 1
