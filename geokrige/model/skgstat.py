@@ -71,6 +71,12 @@ def from_skgstat(variogram: Any) -> Model:
         raise unknown
     if hasattr(variogram, "azimuth"):
         notify("A DirectionalVariogram describes one direction, and is here taken to hold for all.")
+    if settings["estimator"] == "genton":
+        notify(
+            "scikit-gstat gives Genton's estimator absolute differences, so the Variogram's sill and the "
+            "kriging variance are about a third of what they should be. Fit it with estimator='cressie' "
+            "or 'dowd'."
+        )
     return model
 
 
@@ -82,7 +88,20 @@ def _checked_settings(variogram: Any) -> dict[str, Any]:
         raise GeokrigeError(
             "The Variogram is a cross-variogram of two variables. Fit one to the kriged variable alone."
         )
-    settings: dict[str, Any] = variogram.describe()["params"]
+    # Older releases have no such property.
+    if getattr(variogram, "is_agg_variogram", False):
+        raise GeokrigeError(
+            "The Variogram aggregates several variables, so its sill is the sum of their variances. "
+            "Fit one to the kriged variable alone."
+        )
+    try:
+        settings: dict[str, Any] = variogram.describe()["params"]
+    except IndexError:
+        raise GeokrigeError(
+            "The Variogram has too few parameters for its sum of models: a manual fit, which is repeated "
+            "when a setting changes, keeps those of one. Set its fit_method to 'trf', or convert the "
+            "model again."
+        ) from None
     if settings["dist_func"] != "euclidean":
         raise GeokrigeError(
             f"The Variogram measures {settings['dist_func']} distances, and kriging Euclidean ones. "

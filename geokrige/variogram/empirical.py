@@ -15,11 +15,10 @@ from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning, Floats, 
 from geokrige.errors import GeokrigeError, notify, require_count, require_number
 from geokrige.model.anisotropy import axes
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
-from geokrige.variogram.robust import BINNINGS, ESTIMATORS, robust_bins, rule_edges
+from geokrige.variogram.robust import BINNINGS, ESTIMATORS, MOST_LAGS, robust_bins, rule_edges
 
 LAGS = 15
 TOLERANCE = 22.5
-_MOST_LAGS = 10_000
 
 
 @dataclass(frozen=True)
@@ -195,17 +194,17 @@ def report_pairs(pairs: Integers, fraction: Floats) -> None:
 def _edges(lags: int | ArrayLike, max_lag: float | None, extent: float) -> Floats:
     if isinstance(lags, numbers.Number):
         longest = extent / 3 if max_lag is None else require_number("max_lag", max_lag, above=0)
-        return np.linspace(0.0, longest, require_count("lags", lags, most=_MOST_LAGS) + 1)
+        return np.linspace(0.0, longest, require_count("lags", lags, most=MOST_LAGS) + 1)
     if max_lag is not None:
         raise GeokrigeError("The edges in lags already say where the bins end: leave max_lag out.")
     try:
         edges = np.array(lags, dtype=float)
     except (TypeError, ValueError):
         edges = np.empty(0)
-    listed = edges.ndim == 1 and 2 <= len(edges) <= _MOST_LAGS + 1 and np.isfinite(edges).all()
+    listed = edges.ndim == 1 and 2 <= len(edges) <= MOST_LAGS + 1 and np.isfinite(edges).all()
     if not listed or edges[0] < 0 or (np.diff(edges) <= 0).any():
         raise GeokrigeError(
-            f"lags takes a number of bins, or the rising edges of up to {_MOST_LAGS:,} bins, none negative, "
+            f"lags takes a number of bins, or the rising edges of up to {MOST_LAGS:,} bins, none negative, "
             "such as [0, 50, 100, 200]."
         )
     return edges

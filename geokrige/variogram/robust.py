@@ -17,6 +17,8 @@ ESTIMATORS = ("matheron", "cressie", "dowd", "genton")
 _HISTOGRAM_RULES = ("sturges", "scott", "fd", "sqrt", "doane")
 BINNINGS = ("even", "uniform", "kmeans", "ward", *_HISTOGRAM_RULES)
 
+MOST_LAGS = 10_000
+
 # These pairs are held in memory.
 _MOST_PAIRS = 3_000_000
 # Genton's estimator compares every pair with every other.
@@ -45,11 +47,23 @@ def rule_edges(
     if len(within) > _MOST_CLUSTERED.get(rule, len(within)):
         within = np.random.default_rng(seed).choice(within, _MOST_CLUSTERED[rule], replace=False)
     if rule in _HISTOGRAM_RULES:
+        if rule == "fd":
+            _require_few_fd_bins(within)
         upper = binning.auto_derived_lags(within, rule, None)[0]
     else:
         upper = getattr(binning, "uniform_count_lags" if rule == "uniform" else rule)(within, count, None)[0]
     # On a lattice, several quantiles can be one distance.
     return np.unique(np.append(0.0, upper))
+
+
+def _require_few_fd_bins(distances: Floats) -> None:
+    """A tight cluster shrinks the Freedman-Diaconis width without limit, until the edges fill the memory."""
+    width = 2 * np.ptp(np.percentile(distances, [25, 75])) / len(distances) ** (1 / 3)
+    if 0 < width * MOST_LAGS < np.ptp(distances):
+        raise GeokrigeError(
+            f"Most pairs are so much closer than the rest that the fd rule asks for over {MOST_LAGS:,} bins. "
+            "Lower max_lag, or use binning='uniform'."
+        )
 
 
 def robust_bins(

@@ -6,6 +6,7 @@ import pytest
 import skgstat
 
 import geokrige as gk
+from geokrige.errors import GeokrigeWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 LAGS = np.linspace(0.5, 90, 40)
@@ -73,6 +74,47 @@ def test_a_cross_variogram_is_refused(samples):
         gk.Kriging(samples, cross)
 
 
+@pytest.mark.filterwarnings("ignore:Perform analysis")
+def test_an_aggregate_of_variables_is_refused(samples):
+    values = np.outer(samples.values, [1, 2, 3])
+    aggregate = skgstat.Variogram(np.array(samples.coords), values, multivariate="aggregate")
+    with pytest.raises(gk.GeokrigeError, match="several variables"):
+        gk.Kriging(samples, aggregate)
+
+
+def test_a_sum_that_lost_its_parameters_is_refused_until_refitted(samples):
+    variogram = (gk.Gaussian(0.5, 10) + gk.Spherical(1, 60)).to_skgstat(samples)
+    variogram.n_lags = 7
+    with pytest.raises(gk.GeokrigeError, match="too few parameters"):
+        gk.Kriging(samples, variogram)
+    variogram.fit_method = "trf"
+    assert len(gk.Kriging(samples, variogram).model.structures) == 2
+
+
+def test_a_function_that_borrows_a_familys_name_is_refused(samples):
+    @skgstat.models.variogram
+    def gaussian(h, r, c0):
+        return c0 * h / (h + r)
+
+    variogram = theirs(samples, model=gaussian, fit_bounds=([1, 0], [50, 2]))
+    with pytest.raises(gk.GeokrigeError, match="no exact equal"):
+        gk.Kriging(samples, variogram)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "notice"),
+    [
+        (skgstat.DirectionalVariogram, {"azimuth": 30}, "one direction"),
+        (skgstat.Variogram, {"estimator": "genton"}, "a third"),
+    ],
+)
+def test_a_misleading_curve_is_converted_with_a_notice(samples, kind, options, notice):
+    variogram = kind(np.array(samples.coords), np.array(samples.values), maxlag=30, **options)
+    with pytest.warns(GeokrigeWarning, match=notice):
+        model = gk.Kriging(samples, variogram).model
+    np.testing.assert_allclose(model.semivariance(VECTORS), variogram.fitted_model(LAGS), rtol=1e-10)
+
+
 def test_our_model_outlasts_a_change_of_their_bins(samples):
     model = gk.Nugget(0.2) + gk.Matern(1, 60, smoothness=1.3)
     variogram = model.to_skgstat(samples)
@@ -91,6 +133,25 @@ def test_their_data_are_on_the_scale_of_our_model(samples):
 def test_uniform_bins_are_uniform_within_a_band(samples):
     pairs = gk.empirical_variogram(samples, azimuth=0, bandwidth=5, binning="uniform", lags=5).pairs
     assert np.ptp(pairs) <= 2 < pairs.min()
+
+
+def test_a_rule_cannot_ask_for_endless_bins():
+    rng = np.random.default_rng(0)
+    coords = np.vstack([rng.normal(size=(300, 2)), rng.uniform(0, 10_000, (20, 2))])
+    clustered = gk.Samples(coords, rng.normal(size=320))
+    with pytest.raises(gk.GeokrigeError, match="over 10,000 bins"):
+        gk.empirical_variogram(clustered, binning="fd")
+    assert 10 < len(gk.empirical_variogram(clustered, binning="fd", max_lag=5).pairs) < 200
+
+
+def test_genton_takes_a_bounded_and_seeded_share_of_a_bin(samples):
+    every = gk.empirical_variogram(samples, lags=1).pairs
+    first, again, other = (
+        gk.empirical_variogram(samples, lags=1, estimator="genton", seed=seed) for seed in (1, 1, 2)
+    )
+    assert first.pairs[0] == 600 < every[0]
+    np.testing.assert_allclose(first.sampled_fraction, 600 / every)
+    assert first.semivariance[0] == again.semivariance[0] != other.semivariance[0]
 
 
 def test_a_rule_finds_the_short_lags_of_a_large_set():
