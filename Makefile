@@ -18,6 +18,7 @@ lint: $(VENV)/installed-lint
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/speed.py
 
 plugin:
 	$(PYTHON) tools/build_plugin.py

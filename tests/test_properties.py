@@ -115,7 +115,7 @@ def test_no_negative_variance_and_no_nan_without_a_status(seed):
             found = kriging.predict(
                 targets, block_size=[None, 1e-6, 20][rng.integers(3)], discretize=2, quantiles=[0.9]
             )
-            has_estimate = np.isin(found.status, [gk.Status.OK, gk.Status.REGULARISED])
+            has_estimate = np.isin(found.status, [gk.Status.OK, gk.Status.REGULARIZED])
             for layer in (found.prediction, found.variance, found.quantiles[0.9]):
                 assert (np.isfinite(layer) == has_estimate).all(), trial
             assert (found.variance[has_estimate] >= 0).all(), trial

@@ -28,7 +28,7 @@ scores = gk.random_field(gk.Nugget(0.2) + gk.Spherical(0.8, (200, 120, 40), (60,
 is_oxide = where[:, 2] > ground(where[:, 0], where[:, 1]) - 30
 assays["domain"] = np.where(is_oxide, "oxide", "sulphide")
 assays["cu"] = (np.where(is_oxide, 0.3, 0.6) * np.exp(0.6 * scores)).round(3).astype(str)
-assays.loc[assays["cu"].astype(float) < 0.07, "cu"] = "<0.07"
+assays.loc[assays["cu"].astype(float) < 0.1, "cu"] = "<0.1"
 assays.loc[random.choice(len(assays), 30, replace=False), "cu"] = ""
 
 for name, table in {"collars": collars, "surveys": surveys, "assays": assays}.items():

@@ -27,7 +27,8 @@ from geokrige.data.surface import open_raster
 from geokrige.errors import silenced
 from geokrige.model.file import model_to_dict
 from geokrige.running import Progress
-from geokrige.workflow.options import COMMANDS, Options
+from geokrige.workflow.arguments import Options
+from geokrige.workflow.options import COMMANDS
 from geokrige.workflow.preview import Preview
 
 

@@ -112,7 +112,9 @@ def _find_separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         rows = [row for line in lines if len(row := _split_line(line, separator)) > 1]
         if len(rows) * 4 > len(lines):
-            digits[separator] = sum(sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c) or _SHAPE.fullmatch(c))
+            digits[separator] = sum(
+                sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c) or _SHAPE.fullmatch(c)
+            )
             regularity[separator] = max(Counter(map(len, rows)).values())
     # Commas and spaces also turn up inside cells, so they must make a stronger case.
     most = max(digits.values(), default=0)

@@ -131,7 +131,7 @@ class Grid:
             return a * columns + c, e * rows + f
         return a * columns + b * rows + c, d * columns + e * rows + f
 
-    def windows(self, size: int) -> Iterator[Window]:
+    def _windows(self, size: int) -> Iterator[Window]:
         """Square tiles, row after row, cut off at the edges."""
         for row in range(0, self.height, size):
             for column in range(0, self.width, size):

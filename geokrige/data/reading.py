@@ -42,30 +42,18 @@ def read_samples(
 ) -> Samples:
     """Read samples from a point layer, a text table, a workbook, Parquet, or a (Geo)DataFrame.
 
-    Parameters
-    ----------
-    value : str
-        The column to krige. Case and spacing do not matter in any column name.
-    x, y : str, optional
-        Coordinate columns. By default the geometry, or else columns with the usual names.
-    z : str, optional
-        A column, or "geometry" for the points' own z. Without it the samples are 2D.
-    crs, to_crs : optional
-        The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
-    layer : str, optional
-        The layer or sheet, where there are several.
-    error : str or float, optional
-        Measurement error variance: a column, or one number for all.
-    covariates : names of columns
-        They are kept under the names given here.
-    group : str, optional
-        A column of labels, such as drillhole ids.
-    nodata : number or several, optional
-        Values that mean "not measured"; see `Samples`.
-    non_numeric : "skip", "half" or "zero", optional
-        What to do with text such as "<0.5". By default it is refused.
-    encoding, decimal : str, optional
-        The encoding and the decimal mark, for files that leave them in doubt.
+    Args:
+        value: The column to krige. Case and spacing do not matter in any column name.
+        x, y: Coordinate columns. By default the geometry, or else columns with the usual names.
+        z: A column, or "geometry" for the points' own z. Without it the samples are 2D.
+        crs, to_crs: The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
+        layer: The layer or sheet, where there are several.
+        error: The variance of the measurement error: a column, or one number for all.
+        covariates: Columns to keep, under the names given here.
+        group: A column of labels, such as drillhole ids.
+        nodata: Values that mean "not measured"; see `Samples`.
+        non_numeric: "skip", "half" or "zero", for text such as "<0.5". By default it is refused.
+        encoding, decimal: The encoding and the decimal mark, for files that leave them in doubt.
     """
     from geokrige.data import locating, table
 

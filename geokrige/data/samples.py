@@ -32,25 +32,17 @@ class Samples:
     Rows with a missing number are skipped, the rest are reprojected to the working CRS, and coincident
     samples are merged. Each step is reported as a `GeokrigeWarning`, with rows counted from 1.
 
-    Parameters
-    ----------
-    coords : (n, 2) or (n, 3) array
-        x (easting or longitude), y and perhaps z.
-    values : (n,) array
-    crs, to_crs : anything that pyproj reads, optional
-        The CRS of `coords`, and the one to measure distances in. Without `crs` the data are planar.
-    error : number or (n,) array, optional
-        Measurement error, as a variance.
-    covariates : mapping of name to (n,) array, optional
-    groups : (n,) array of labels, optional
-        Such as the drillhole of each sample.
-    name : str
-        What was measured.
-    nodata : number or several, optional
-        Values that mean "not measured". By default usual codes such as −9999 are skipped when they lie far
-        outside the other values; with `()` none is.
-    rows : (n,) array of int, optional
-        The 0-based row that each sample had in its table, if not its position here.
+    Args:
+        coords: (n, 2 or 3): x (easting or longitude), y and perhaps z.
+        crs, to_crs: The CRS of `coords`, and the one to measure distances in; anything that pyproj reads.
+            Without `crs` the data are planar.
+        error: The variance of the measurement error: one number, or one for each sample.
+        covariates: An array for each name.
+        groups: Labels, such as the drillhole of each sample.
+        name: What was measured.
+        nodata: Values that mean "not measured". By default usual codes such as −9999 are skipped when they
+            lie far outside the other values; with `()` none is.
+        rows: The row, from 0, that each sample had in its table, if not its position here.
     """
 
     coords: Floats

@@ -9,14 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import LANES, Floats, Integers, Lanes, load, splat, store, where
-from geokrige.engine.layout import Members
-from geokrige.engine.tree import Rules
-from geokrige.engine.walk import lag_to, squared_length
+from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
+from geokrige.engine.members import add_member, release_slots
+from geokrige.engine.tree import Rules, Tree
+from geokrige.engine.walk import Walk, lag_to, squared_length
 
 
 @routine
-def sort_by_group(candidates: Integers, groups: Integers) -> None:
+def _sort_by_group(candidates: Integers, groups: Integers) -> None:
     """Shell's sort, which needs no memory."""
     step = len(candidates)
     while step > 1:
@@ -43,7 +45,7 @@ def _insert(keys: Floats, numbers: Floats, start: int, size: int, key: Lanes, nu
 
 
 @routine
-def choose_capped(
+def _choose_capped(
     matrix: Floats,
     rules: Rules,
     points: Floats,
@@ -86,7 +88,7 @@ def choose_capped(
 
 
 @routine
-def lanes_with_enough_groups(rules: Rules, members: Members, row: int) -> int:
+def _lanes_with_enough_groups(rules: Rules, members: Members, row: int) -> int:
     count = splat(0.0)
     for position in range(members.sizes[row] if rules.least_groups > 1 else 0):
         group, first = rules.groups[members.samples[row, position]], members.lanes[row, position]
@@ -94,3 +96,38 @@ def lanes_with_enough_groups(rules: Rules, members: Members, row: int) -> int:
             first &= ~(members.lanes[row, earlier] * (rules.groups[members.samples[row, earlier]] == group))
         count = where(first, count + 1.0, count)
     return count >= rules.least_groups if rules.least_groups > 1 else (1 << LANES) - 1
+
+
+@routine
+def search_capped(
+    tree: Tree,
+    rules: Rules,
+    points: Floats,
+    batches: Batches,
+    walk: Walk,
+    keys: Floats,
+    numbers: Floats,
+    members: Members,
+    first: int,
+    stop: int,
+) -> None:
+    """Fill `members` for some batches from the walk's candidates. `keys` and `numbers` are scratch."""
+    candidates = walk.candidates[0, : walk.candidate_counts[0]]
+    _sort_by_group(candidates, rules.groups)
+    for batch in range(first, stop):
+        active, row = batches.active[batch], batch % PATCH_BATCHES
+        if not active:
+            continue
+        recent, target = walk.taken[0, : walk.filled[0]], load_point(batches.centres, batch)
+        _choose_capped(tree.matrix, rules, points, candidates, recent, target, keys, numbers)
+        for index in range(LANES):
+            if active >> index & 1:
+                count = 0
+                while count < rules.most and keys[count, index] < np.inf:
+                    walk.taken[0, count] = np.int64(numbers[count, index])
+                    add_member(members, row, walk.taken[0, count], 1 << index)
+                    count += 1
+                walk.filled[0] = count
+                members.live[row] |= (count >= rules.least) << index
+        release_slots(members, row)
+        members.live[row] &= _lanes_with_enough_groups(rules, members, row)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
@@ -17,6 +19,9 @@ from geokrige.engine.walk import Walk
 _LONGEST_FRINGE = 256
 # A group takes no batch that would have to eliminate this many more samples than it would alone.
 _EXTRA_FRINGE = 6
+# Numba would compile a routine anew for each literal that it is given.
+_FIRST: Any = np.int64(0)
+_NO: Any = np.bool_(False)
 
 
 def krige_nearby(system: System, tree: Tree, rules: Rules, batches: Batches, solutions: Solutions) -> None:
@@ -76,9 +81,7 @@ def _krige_from_all(
         )
         if together:
             for place in range(3):
-                fill_target(
-                    system, factor, group, batches, first + place, np.int64(0), group.size, works[place]
-                )
+                fill_target(system, factor, group, batches, first + place, _FIRST, group.size, works[place])
             substitute_three(
                 factor.panels,
                 factor.reciprocals,
@@ -211,7 +214,7 @@ def _krige_nearby(
                         fringe,
                         work,
                         solutions,
-                        np.bool_(False),
+                        _NO,
                     )
                 for place in range(size):
                     members.slots[factor.samples[place]] = 0

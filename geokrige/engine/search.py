@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.engine.capped import choose_capped, lanes_with_enough_groups, sort_by_group
+from geokrige.engine.capped import search_capped
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import (
@@ -28,6 +28,7 @@ from geokrige.engine.lanes import (
     where,
 )
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
+from geokrige.engine.members import add_member, release_slots
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import (
     NOTHING_HIDDEN,
@@ -114,23 +115,6 @@ def _extreme(vector: Lanes, sign: float) -> float:
     for index in range(LANES):
         best = max(best, sign * lane(vector, index))
     return sign * best
-
-
-@inlined
-def _add_member(members: Members, row: int, sample: int, lanes: int) -> None:
-    slot = members.slots[sample]
-    if slot:
-        members.lanes[row, slot - 1] |= lanes
-    else:
-        size = members.sizes[row]
-        members.samples[row, size], members.lanes[row, size] = sample, lanes
-        members.sizes[row] = members.slots[sample] = size + 1
-
-
-@inlined
-def _release_slots(members: Members, row: int) -> None:
-    for position in range(members.sizes[row]):
-        members.slots[members.samples[row, position]] = 0
 
 
 @routine
@@ -247,43 +231,6 @@ def _drop_farthest(
 
 
 @routine
-def _search_capped(
-    tree: Tree,
-    rules: Rules,
-    points: Floats,
-    batches: Batches,
-    walk: Walk,
-    ranking: Ranking,
-    members: Members,
-    first: int,
-    stop: int,
-) -> None:
-    candidates, keys, numbers = (
-        walk.candidates[0, : walk.candidate_counts[0]],
-        ranking.distances,
-        ranking.ranks,
-    )
-    sort_by_group(candidates, rules.groups)
-    for batch in range(first, stop):
-        active, row = batches.active[batch], batch % PATCH_BATCHES
-        if not active:
-            continue
-        recent, target = walk.taken[0, : walk.filled[0]], load_point(batches.centres, batch)
-        choose_capped(tree.matrix, rules, points, candidates, recent, target, keys, numbers)
-        for index in range(LANES):
-            if active >> index & 1:
-                count = 0
-                while count < rules.most and keys[count, index] < np.inf:
-                    walk.taken[0, count] = np.int64(numbers[count, index])
-                    _add_member(members, row, walk.taken[0, count], 1 << index)
-                    count += 1
-                walk.filled[0] = count
-                members.live[row] |= (count >= rules.least) << index
-        _release_slots(members, row)
-        members.live[row] &= lanes_with_enough_groups(rules, members, row)
-
-
-@routine
 def _search_together(
     tree: Tree,
     rules: Rules,
@@ -304,7 +251,9 @@ def _search_together(
     ):
         return False
     if len(rules.groups):
-        _search_capped(tree, rules, points, batches, walk, ranking, members, first, stop)
+        search_capped(
+            tree, rules, points, batches, walk, ranking.distances, ranking.ranks, members, first, stop
+        )
         return True
     sectors = len(walk.filled)
     for sector in range(sectors):
@@ -330,8 +279,8 @@ def _search_together(
                 ranking.recent[sector, position] = lanes >> last & 1
                 if lanes:
                     count = where(lanes, count + 1.0, count)
-                    _add_member(members, row, candidates[position], lanes)
-        _release_slots(members, row)
+                    add_member(members, row, candidates[position], lanes)
+        release_slots(members, row)
         # Sectors whose number does not divide the most samples can together hold a few too many.
         while count > rules.most:
             _drop_farthest(tree.matrix, points, members, row, target, count > rules.most)
@@ -380,6 +329,6 @@ def search_patch(
                     members.live[row] |= 1 << index
                     for sector in range(len(walk.filled)):
                         for position in range(walk.filled[sector]):
-                            _add_member(members, row, walk.taken[sector, position], 1 << index)
-        _release_slots(members, row)
+                            add_member(members, row, walk.taken[sector, position], 1 << index)
+        release_slots(members, row)
         batch += 1

@@ -134,7 +134,7 @@ class Distribution:
     def exceedance(self, threshold: float) -> Floats:
         if self.is_point or is_logarithm(self.transform):
             return gaussian_exceedance(
-                *self._lognormal_or_point(), self.transform.highest_score(np.array(threshold))
+                *self._lognormal_or_point(), self.transform._highest_score(np.array(threshold))
             )
         below = np.count_nonzero(self._curve <= threshold, axis=0)
         after = np.clip(below, 1, len(_STEPS) - 1)

@@ -47,6 +47,6 @@ def _block_variance(model: Model, edges: Floats, counts: Sequence[int]) -> float
     shares, lags = (1 - np.abs(fractions)).prod(axis=1), fractions @ edges
     return sum(
         structure.partial_sill
-        * float(np.average(structure.correlation(structure.scaled_distance(lags)), weights=shares))
+        * float(np.average(structure.correlation(structure._scaled_distance(lags)), weights=shares))
         for structure in model.structures
     )

@@ -22,7 +22,7 @@ _ALL_SAMPLES = 5000
 
 def covering_search(targets: Targets, samples: Samples, search: Search, *, is_given: bool) -> Search:
     """The search for polygons: the usual one, unless they span about as many samples as it takes."""
-    if targets.samples_inside is None or search.takes_all(len(samples)):
+    if targets.samples_inside is None or search._takes_all(len(samples)):
         return search
     rows = np.flatnonzero(targets.status == 0)
     centres, inside = targets.centres[: samples.dimension, rows].T, targets.samples_inside[rows]

@@ -23,8 +23,8 @@ _LOSS = 0.01
 
 def default_search(observations: Observations, model: Model) -> Search:
     count, dimension = observations.coords.shape
-    plain = Search().resolved(count, dimension, model)
-    if plain.takes_all(count):
+    plain = Search()._resolved(count, dimension, model)
+    if plain._takes_all(count):
         return plain
     # Points between two samples lie among the data, and in their gaps as often as these are large.
     random = np.random.default_rng(0)
@@ -38,7 +38,7 @@ def default_search(observations: Observations, model: Model) -> Search:
     nearest = solver.with_search(Search(1)).solve(probes, unknown, weights=True).neighbours[:, 0]
     drift = observations.drift_terms(probes.centres, observations.covariates[:, nearest])[None]
 
-    searches = [search.resolved(count, dimension, model) for search in _LADDER]
+    searches = [search._resolved(count, dimension, model) for search in _LADDER]
     results = [solver.with_search(search).solve(probes, drift) for search in searches]
     variances = np.array(
         [np.where(is_estimated(found.status), found.covariance[0], np.inf) for found in results]

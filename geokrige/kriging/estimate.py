@@ -24,7 +24,7 @@ OVERREACHED = "overreached"
 
 
 class Status(IntEnum):
-    """What became of a target. Only OK and REGULARISED targets have an estimate."""
+    """What became of a target. Only OK and REGULARIZED targets have an estimate."""
 
     OK = layout.SOLVED
     #: Outside the mask.
@@ -36,7 +36,7 @@ class Status(IntEnum):
     #: The system could not be solved even when regularised.
     ILL_CONDITIONED = layout.ILL_CONDITIONED
     #: Estimated, after a little was added to the diagonal of a nearly singular system.
-    REGULARISED = 5
+    REGULARIZED = 5
     #: A drift or the known mean has no value at the target.
     NO_COVARIATE = 6
     #: The target has no coordinates, no area in a layer of polygons, or no place in the working CRS.
@@ -57,7 +57,7 @@ _REASONS = {
 
 
 def is_estimated(status: NDArray[np.uint8]) -> NDArray[np.bool_]:
-    return (status == int(Status.OK)) | (status == int(Status.REGULARISED))
+    return (status == int(Status.OK)) | (status == int(Status.REGULARIZED))
 
 
 def status_names(status: NDArray[np.uint8]) -> NDArray[np.object_]:
@@ -207,9 +207,9 @@ class Audit:
                 notify(f"{share(status.name.lower())} are nodata, because {reason}.")
         if counts["masked"] == total > 0:
             notify("The mask covers no cell's centre, so every cell is nodata.")
-        if counts["regularised"]:
+        if counts["regularized"]:
             notify(
-                f"{share('regularised')} had nearly singular systems, which were regularised by "
+                f"{share('regularized')} had nearly singular systems, which were regularised by "
                 f"{self.regularisation}. The model is too smooth for samples this close: add a nugget."
             )
         if counts[OVERREACHED]:

@@ -43,7 +43,7 @@ def hold_out(
     progress: Progress | None = None,
 ) -> HeldOut:
     """A negative label marks a sample that is not to be estimated."""
-    if search.takes_all(len(observations)) and search.min_samples == 1:
+    if search._takes_all(len(observations)) and search.min_samples == 1:
         layers = _in_closed_form(observations, model, labels)
         audit = audit_of(observations, model)
         audit.report(audit.count(layers))
@@ -110,7 +110,7 @@ def _in_closed_form(observations: Observations, model: Model, labels: Labels) ->
     pulls = inverse @ observations.residuals
 
     layers: Layers = {name: np.zeros(count) for name in HeldOut._fields[:-1]}
-    status = np.where(labels < 0, Status.MASKED, Status.REGULARISED if added else Status.OK).astype(np.uint8)
+    status = np.where(labels < 0, Status.MASKED, Status.REGULARIZED if added else Status.OK).astype(np.uint8)
     values = observations.samples.values[observations.order]
     order = np.argsort(labels, kind="stable")
     for fold in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):

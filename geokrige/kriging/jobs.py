@@ -148,7 +148,7 @@ def run_on_grid(
             layer[(..., *window.slices)] = blank if tile.layers is None else tile.layers[name]
         return tile
 
-    tiles = ordered_map(fill, cells.grid.windows(tile_size_for(job, tile_size)), threads)
+    tiles = ordered_map(fill, cells.grid._windows(tile_size_for(job, tile_size)), threads)
     job.audit.report(sum((tile.counts for tile in with_progress(job, cells, tiles, progress)), Counter()))
     return whole
 

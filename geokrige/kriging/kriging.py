@@ -73,7 +73,7 @@ class Kriging:
         agreed = agreed_transform(self._model, as_transform(transform))
         check_model(self._model, samples, assumed, agreed)
         self._observations = Observations(samples, assumed, agreed)
-        self._given_search = search and search.resolved(len(self.samples), samples.dimension, self._model)
+        self._given_search = search and search._resolved(len(self.samples), samples.dimension, self._model)
         values = self.samples.values
         if values.min() == values.max() and assumed.known is None and assumed.prior is None:
             notify(f"Every sample has the value {values[0]:g}, so every estimate has it too.")
@@ -105,7 +105,7 @@ class Kriging:
             **self._observations.mean.describe(),
             **describe_transform(self._observations.transform),
             "measurement_error": bool(self.samples.error.any()),
-            "search": self.search.describe(),
+            "search": self.search._describe(),
         }
 
     def __repr__(self) -> str:

@@ -14,7 +14,7 @@ from geokrige.model.transforms import BoxCox, Transform, describe_transform
 
 
 def check_model(model: Model, samples: Samples, mean: Mean, transform: Transform) -> None:
-    model.require_dimension(samples.dimension)
+    model._require_dimension(samples.dimension)
     if model.total_sill == 0:
         raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
     if not 1e-250 < model.total_sill < 1e250:

@@ -59,7 +59,7 @@ class Observations:
         elif isinstance(self.transform, NormalScore):
             self.scores = despiked_scores(self.transform, self.coords, values)
             self.errors = (
-                errors * self.transform.slope(values, np.sqrt(errors)) ** 2 if errors.any() else errors
+                errors * self.transform._slope(values, np.sqrt(errors)) ** 2 if errors.any() else errors
             )
         else:
             self.scores, self.errors = self.transform.forward(values), errors
@@ -221,10 +221,10 @@ def _with_covariates(samples: Samples, covariates: Sequence[Covariate]) -> tuple
 
 
 def _fitted(transform: Transform, samples: Samples) -> Transform:
-    if transform.needs_positive_values and (wrong := samples.values <= 0).any():
+    if transform._needs_positive_values and (wrong := samples.values <= 0).any():
         raise GeokrigeError(
             f"The {transform.name} transform needs values above zero, but {samples.name!r} is zero or "
             f"negative in {row_list(samples.rows[wrong])}. Use --transform normal-score, or --nodata 0 if "
             "zero means no data."
         )
-    return transform.fitted(samples.values)
+    return transform._fitted(samples.values)

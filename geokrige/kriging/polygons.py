@@ -93,7 +93,7 @@ def _excess_variance(model: Model, size: NDArray[np.float64], count: int, dimens
     """
     excess = total = 0.0
     for structure in model.structures:
-        steps = structure.scaled_distance(np.eye(2, dimension) * size[:, None])
+        steps = structure._scaled_distance(np.eye(2, dimension) * size[:, None])
         if structure.order >= 0:
             return 0.0  # Without a sill, the variance grows with the polygon.
         excess += structure.partial_sill * (1 - structure.correlation(steps / 4).min())

@@ -81,10 +81,10 @@ class Search:
             object.__setattr__(self, name, value)
 
     @property
-    def uses_groups(self) -> bool:
+    def _uses_groups(self) -> bool:
         return self.max_per_group is not None or self.min_groups > 1
 
-    def resolved(self, count: int, dimension: int, model: Model) -> Search:
+    def _resolved(self, count: int, dimension: int, model: Model) -> Search:
         """This search with nothing left to choose, for `count` samples."""
         search = self
         if search.ranges is None:
@@ -100,17 +100,17 @@ class Search:
         most = max(_DEFAULT_NEIGHBOURS, search.min_samples, search.min_groups)
         return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
 
-    def takes_all(self, count: int) -> bool:
+    def _takes_all(self, count: int) -> bool:
         """Whether every target has all of `count` samples as its neighbours."""
         unlimited = not isinstance(self.max_samples, int) or self.max_samples >= count * self.sectors
-        return unlimited and self.radius is None and not self.uses_groups and self.min_samples <= count
+        return unlimited and self.radius is None and not self._uses_groups and self.min_samples <= count
 
-    def matrix(self) -> NDArray[np.float64]:
+    def _matrix(self) -> NDArray[np.float64]:
         """Takes a lag to the space in which the ellipsoid is a sphere with the major axis's radius."""
         ranges = self.ranges or (1.0,)
         return scaling_matrix([length / ranges[0] for length in ranges], self.angles)
 
-    def describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""
         return {
             name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()

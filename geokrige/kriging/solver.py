@@ -50,12 +50,12 @@ def engine_covariance(model: Model) -> Covariance:
     forms: list[int] = []
     tabulated: list[Floats] = []
     for index, structure in enumerate(structures):
-        polynomials[index, : len(structure.polynomial)] = structure.polynomial
-        if structure.polynomial:
-            forms.append(CUBIC_FORM if len(structure.polynomial) <= 4 else SEPTIC_FORM)
+        polynomials[index, : len(structure._polynomial)] = structure._polynomial
+        if structure._polynomial:
+            forms.append(CUBIC_FORM if len(structure._polynomial) <= 4 else SEPTIC_FORM)
         else:
             forms.append(len(tabulated))
-            tabulated.append(_table(structure.unit))
+            tabulated.append(_table(structure._unit))
     tables = aligned_empty(len(tabulated), TABLE_PIECES, LANES)
     for index, table in enumerate(tabulated):
         tables[index] = table
@@ -105,7 +105,7 @@ class Solver:
             limit,
             0.0,
         )
-        self.is_global = labels is None and search.takes_all(count)
+        self.is_global = labels is None and search._takes_all(count)
         if self.is_global:
             self.most = _within_limit(count)
             self.factor, self.group = kernels.factorise_all(self.system)
@@ -116,7 +116,7 @@ class Solver:
                 self.system = self._regularised()
                 self.factor, self.group = kernels.factorise_all(self.system)
         else:
-            self.tree = build_tree(self.system.points, search.matrix())
+            self.tree = build_tree(self.system.points, search._matrix())
             self.rules = _rules(search, observations, self.tree, labels)
             self.most = self.rules.most
 
@@ -193,7 +193,7 @@ class Solver:
             if regularised.any():
                 again = batches._replace(active=_lane_bits(regularised))
                 kernels.krige_nearby(self._regularised(), self.tree, self.rules, again, solutions)
-        status[regularised & (status == 0)] = Status.REGULARISED
+        status[regularised & (status == 0)] = Status.REGULARIZED
 
 
 def _lane_bits(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
@@ -221,10 +221,10 @@ def _rules(search: Search, observations: Observations, tree: Tree, labels: NDArr
     if isinstance(search.max_samples, int):
         most, quota = min(search.max_samples, count), min(-(-search.max_samples // search.sectors), count)
     else:
-        bound = count if search.radius is None else _most_within(points @ search.matrix().T, search.radius)
+        bound = count if search.radius is None else _most_within(points @ search._matrix().T, search.radius)
         most = quota = _within_limit(bound)
     groups = np.empty(0, dtype=np.int64)
-    if search.uses_groups:
+    if search._uses_groups:
         if observations.samples.groups is None:
             raise GeokrigeError(
                 "The search counts groups, but the samples have none. Give Samples(groups=...)."

@@ -51,7 +51,7 @@ def draw_waves(structure: Structure, extent: float, random: np.random.Generator)
 def _frequencies(structure: Structure, tail: Floats) -> Floats:
     """Frequencies that have the structure's spectrum when `tail` is uniform, and are high where it is low."""
     shape = structure.shape_parameters
-    if structure.polynomial:
+    if structure._polynomial:
         return _compact(1 if structure.kind == "spherical" else 2, tail)
     if structure.kind in ("exponential", "matern"):
         smoothness = shape.get("smoothness", 0.5)

@@ -95,7 +95,7 @@ class Estimation:
             "domains": {
                 result.name: {
                     **result.data.describe(),
-                    "searches": [one.search.describe() for one in result.kriging.passes],
+                    "searches": [one.search._describe() for one in result.kriging.passes],
                 }
                 for result in self.results
             },

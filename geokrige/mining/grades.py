@@ -105,7 +105,7 @@ class BlockKriging:
             axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres.T, strict=True)
         )
         # The plain estimates measure distance as the search does.
-        squares = np.where(used, sum((a * x + b * y + c * z) ** 2 for a, b, c in search.matrix()), np.inf)
+        squares = np.where(used, sum((a * x + b * y + c * z) ** 2 for a, b, c in search._matrix()), np.inf)
         least = squares.min(axis=1, keepdims=True)
         closeness = (least + 1e-200) / (squares + 1e-200)
         holes = np.sort(np.where(used, self._holes[neighbours], -1), axis=1)

@@ -86,7 +86,9 @@ class Model:
             )
         total = np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget)
         for structure in self.structures:
-            total = total + structure.partial_sill * structure.correlation(structure.scaled_distance(vectors))
+            total = total + structure.partial_sill * structure.correlation(
+                structure._scaled_distance(vectors)
+            )
         return total
 
     def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
@@ -100,7 +102,7 @@ class Model:
 
         return to_skgstat(self, samples)
 
-    def require_dimension(self, dimension: int) -> None:
+    def _require_dimension(self, dimension: int) -> None:
         """Refuse the model if its anisotropy has another dimension than the samples."""
         for structure in self.structures:
             require_dimension(structure.ranges, dimension, f"The model's {structure.kind} structure")

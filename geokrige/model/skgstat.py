@@ -120,12 +120,12 @@ def _modelled_values(model: Model, samples: Any) -> NDArray[np.float64]:
     values = np.array(samples.values)
     if model.transform is None:
         return values
-    if model.transform.needs_positive_values and values.min() <= 0:
+    if model.transform._needs_positive_values and values.min() <= 0:
         raise GeokrigeError(
             f"The model's {model.transform.name} transform needs values above 0, and the least is "
             f"{values.min():g}. Give the samples that it was fitted to."
         )
-    return model.transform.fitted(values).forward(values)
+    return model.transform._fitted(values).forward(values)
 
 
 def to_skgstat(model: Model, samples: Any) -> Any:

@@ -39,7 +39,7 @@ class Structure:
     #: Degree of the polynomial drift that makes the structure valid; -1 if it has a sill and needs none.
     order: ClassVar[int] = -1
     #: For a structure that reaches its sill: the correlation's coefficients in rising powers of h/a.
-    polynomial: ClassVar[tuple[float, ...]] = ()
+    _polynomial: ClassVar[tuple[float, ...]] = ()
 
     def __init__(self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = ()) -> None:
         lengths, turns = checked_ellipsoid(ranges, angles)
@@ -49,7 +49,7 @@ class Structure:
 
     def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         """The covariance over the partial sill, at distances in units of the range."""
-        inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self.polynomial)
+        inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self._polynomial)
         return np.where(distance < 1.0, inside, 0.0)
 
     @property
@@ -58,11 +58,11 @@ class Structure:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
 
     @property
-    def unit(self) -> Structure:
+    def _unit(self) -> Structure:
         """The same family and shape, with a partial sill and a range of 1."""
         return replace(self, partial_sill=1.0, ranges=(1.0,), angles=())
 
-    def scaled_distance(self, lags: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _scaled_distance(self, lags: NDArray[np.float64]) -> NDArray[np.float64]:
         """The length of lag vectors (..., 2 or 3) in units of the range in their direction."""
         dimension = lags.shape[-1]
         require_dimension(self.ranges, dimension, f"The {self.kind} structure")
@@ -79,14 +79,14 @@ class Spherical(Structure):
     """Correlation 1 − 1.5 r + 0.5 r³ for r = h/a below 1, and none beyond."""
 
     kind = "spherical"
-    polynomial = (1.0, -1.5, 0.0, 0.5)
+    _polynomial = (1.0, -1.5, 0.0, 0.5)
 
 
 class Cubic(Structure):
     """Correlation 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and none beyond."""
 
     kind = "cubic"
-    polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
+    _polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
 
 
 class Exponential(Structure):

@@ -22,9 +22,9 @@ class Transform:
     """No transform, and the base of the others."""
 
     name: ClassVar[str] = "none"
-    needs_positive_values: ClassVar[bool] = False
+    _needs_positive_values: ClassVar[bool] = False
 
-    def fitted(self, values: Floats) -> Transform:
+    def _fitted(self, values: Floats) -> Transform:
         """The transform with whatever it takes from the data filled in."""
         return self
 
@@ -34,13 +34,13 @@ class Transform:
     def inverse(self, scores: Floats) -> Floats:
         return scores
 
-    def highest_score(self, values: Floats) -> Floats:
+    def _highest_score(self, values: Floats) -> Floats:
         """The highest score whose inverse does not exceed each value; infinite outside the inverse's
         range.
         """
         return self.forward(values)
 
-    def slope(self, values: Floats, step: Floats) -> Floats:
+    def _slope(self, values: Floats, step: Floats) -> Floats:
         """The derivative of `forward`, over ± step where it is not smooth."""
         return np.ones_like(values)
 
@@ -54,7 +54,7 @@ class BoxCox(Transform):
 
     power: float | None = None
     name = "boxcox"
-    needs_positive_values = True
+    _needs_positive_values = True
 
     def __post_init__(self) -> None:
         if self.power is not None:
@@ -62,7 +62,7 @@ class BoxCox(Transform):
             if self.power > 2:
                 raise GeokrigeError(f"The Box-Cox power must be from 0 to 2, not {self.power:g}.")
 
-    def fitted(self, values: Floats) -> Transform:
+    def _fitted(self, values: Floats) -> Transform:
         if self.power is not None:
             return self
         # With the geometric mean at 1 the Jacobian vanishes, and the least variance is the most likely.
@@ -80,10 +80,10 @@ class BoxCox(Transform):
             return np.exp(scores)
         return np.maximum(self.power * scores + 1.0, 0.0) ** (1.0 / self.power)
 
-    def highest_score(self, values: Floats) -> Floats:
+    def _highest_score(self, values: Floats) -> Floats:
         return np.where(values >= 0, self.forward(np.maximum(values, 0.0)), -np.inf)
 
-    def slope(self, values: Floats, step: Floats) -> Floats:
+    def _slope(self, values: Floats, step: Floats) -> Floats:
         return values ** ((self.power or 0.0) - 1.0)
 
 
@@ -103,7 +103,7 @@ class NormalScore(Transform):
     scores: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
     name = "normal-score"
 
-    def fitted(self, values: Floats) -> Transform:
+    def _fitted(self, values: Floats) -> Transform:
         return NormalScore(np.sort(values), special.ndtri((np.arange(len(values)) + 0.5) / len(values)))
 
     def forward(self, values: Floats) -> Floats:
@@ -114,11 +114,11 @@ class NormalScore(Transform):
     def inverse(self, scores: Floats) -> Floats:
         return np.interp(scores, self.scores, self.ordered)
 
-    def highest_score(self, values: Floats) -> Floats:
+    def _highest_score(self, values: Floats) -> Floats:
         scores = np.interp(values, self.ordered, self.scores, left=-np.inf)
         return np.where(values >= self.ordered[-1], np.inf, scores)
 
-    def slope(self, values: Floats, step: Floats) -> Floats:
+    def _slope(self, values: Floats, step: Floats) -> Floats:
         return (self.forward(values + step) - self.forward(values - step)) / np.where(step > 0, 2 * step, 1)
 
 

@@ -176,7 +176,7 @@ class RasterOutput:
                 )
             for file in files:
                 file.file.truncate(file.end)
-            tiles = self._computed(task, itertools.islice(grid.windows(size), recovered, None))
+            tiles = self._computed(task, itertools.islice(grid._windows(size), recovered, None))
             for tile in stack.enter_context(
                 closing(with_progress(self.job, self.cells, tiles, self.how.progress, done))
             ):

@@ -185,7 +185,8 @@ def report_pairs(pairs: Integers, fraction: Floats) -> None:
     if fraction.min() < 1:
         notify(
             f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the most "
-            f"thinned lags and {100 * fraction.max():.3g}% at the least."
+            f"thinned lags and {100 * fraction.max():.3g}% at the least. A higher max_pairs counts more, up "
+            "to a robust estimator's own limit."
         )
     if not pairs.any():
         notify("No pair of samples falls in any bin of the variogram. Use longer lags or a wider direction.")

@@ -48,7 +48,7 @@ def _folds(observations: Observations) -> NDArray[np.int64]:
 
 def leave_out(model: Model, observations: Observations) -> LeftOut:
     labels = _folds(observations)
-    search = Search().resolved(len(observations), observations.mean.dimension, model)
+    search = Search()._resolved(len(observations), observations.mean.dimension, model)
     with silenced():
         found = hold_out(observations, model, search, labels)
     known = np.isfinite(found.score)

@@ -95,7 +95,7 @@ def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
         # Bessel functions are slow, so only the distances that occur are tabulated.
         ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
         low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
-        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure.unit, (low, high))
+        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure._unit, (low, high))
     return Differentiable(
         model.nugget,
         np.array([structure.partial_sill for structure in model.structures], dtype=float),

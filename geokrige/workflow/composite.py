@@ -12,7 +12,7 @@ from geokrige.mining.drillholes import read_drillholes
 from geokrige.mining.statistics import describe_grades
 from geokrige.outputs import require_apart, require_writable
 from geokrige.running import Progress
-from geokrige.workflow.options import Options
+from geokrige.workflow.arguments import Options
 
 
 def composite(

@@ -15,7 +15,7 @@ from geokrige.mining.writers import WRITERS, require_parquet
 from geokrige.outputs import require_apart, staged
 from geokrige.raster.output import layer_paths
 from geokrige.running import Progress, using_threads
-from geokrige.workflow.options import shell_line
+from geokrige.workflow.arguments import shell_line
 
 
 def estimate(

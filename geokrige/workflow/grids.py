@@ -13,7 +13,7 @@ from geokrige.data.placing import likely_crs
 from geokrige.data.samples import Samples
 from geokrige.raster.journal import Journal
 from geokrige.raster.output import Writing, layer_paths
-from geokrige.workflow.options import Options
+from geokrige.workflow.arguments import Options
 from geokrige.workflow.run import Run, log
 
 

@@ -17,8 +17,8 @@ from geokrige.model.file import model_from_dict
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
 from geokrige.variogram.fit import axis_variograms
 from geokrige.variogram.lag_map import variogram_map
+from geokrige.workflow.arguments import Options
 from geokrige.workflow.grids import make_grid
-from geokrige.workflow.options import Options
 from geokrige.workflow.run import Run
 
 # Few enough for the plots to follow a spin box.

@@ -24,7 +24,7 @@ from geokrige.model.transforms import BoxCox, Transform, as_transform
 from geokrige.outputs import require_apart, require_writable, staged
 from geokrige.running import Progress, using_threads
 from geokrige.variogram.fit import Fit, fit_model
-from geokrige.workflow.options import Options
+from geokrige.workflow.arguments import Options
 
 #: Says what is being done, at the INFO level. The command line shows it.
 log = logging.getLogger("geokrige")

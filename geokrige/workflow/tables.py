@@ -22,7 +22,7 @@ from geokrige.kriging.features import as_frame, has_polygons
 from geokrige.kriging.jobs import Job, run_on_targets
 from geokrige.kriging.kriging import Kriging
 from geokrige.raster.output import SETTINGS_TAG
-from geokrige.workflow.options import Options
+from geokrige.workflow.arguments import Options
 from geokrige.workflow.run import Run
 
 

@@ -57,7 +57,7 @@ class _OnPoints(Algorithm):
     def grid(call: Call) -> dict[str, Any]:
         options: dict[str, Any] = {"mask": call.exported("MASK")} if call.has("MASK") else {}
         if call.has("EXTENT"):
-            crs = call.get("Crs", "CRS") if call.has("CRS") else call.source("INPUT").sourceCrs()
+            crs = call.get("Crs", "TO_CRS") if call.has("TO_CRS") else call.source("INPUT").sourceCrs()
             box = call.get("Extent", "EXTENT", crs)
             options["bounds"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
         return options

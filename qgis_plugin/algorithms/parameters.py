@@ -108,7 +108,7 @@ DATA = [
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
     setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
     setting("NODATA", TEXT, "Value that means no data"),
-    setting("CRS", _CRS, "Working CRS", "to_crs"),
+    setting("TO_CRS", _CRS, "Working CRS", "to_crs"),
     setting("MEAN", number(), "Known mean (simple kriging)"),
     setting("TREND", choice(choices.TRENDS), "Trend"),
     setting("DRIFT", _RASTERS, "Drift rasters"),

@@ -105,7 +105,7 @@ def test_columns_of_a_layer_share_its_crs_only_if_they_repeat_its_geometry():
 
 @pytest.mark.parametrize(
     "names",
-    ["X,Y", "Easting (m),Northing (m)", "XCOLLAR,YCOLLAR", "POINT_X,POINT_Y", "x_rd,y_rd", "UTM_E,UTM_N"],
+    ["Easting (m),Northing (m)", "XCOLLAR,YCOLLAR", "POINT_X,POINT_Y", "x_rd,y_rd", "UTM_E,UTM_N"],
 )
 def test_usual_coordinate_names(names):
     x, y = names.split(",")

@@ -229,6 +229,18 @@ def scenario_composites_and_blocks_equal_the_command():
     assert blocks == (deposit / "blocks.csv").read_text()
 
 
+def scenario_ids_and_parameters_are_the_pinned_ones():
+    found = {
+        algorithm.id(): {
+            entry.name(): entry.options() if entry.type() == "enum" else entry.type()
+            for entry in [*algorithm.outputDefinitions(), *algorithm.parameterDefinitions()]
+        }
+        for algorithm in plugin.provider.algorithms()
+    }
+    (WORK / "processing_face.json").write_text(json.dumps(found))
+    assert found == json.loads((Path(__file__).parents[1] / "public_face.json").read_text())["processing"]
+
+
 def scenario_every_algorithm_has_help_and_nothing_heavy_is_imported():
     for algorithm in plugin.provider.algorithms():
         assert len(algorithm.shortHelpString()) > 100

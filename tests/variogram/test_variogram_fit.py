@@ -189,7 +189,7 @@ def test_flat_3d_samples_are_reported():
     samples = Samples(np.column_stack([flat.coords, np.full(200, 7.0)]), flat.values)
     assert directional_bins(samples).dimension == 3
     with pytest.warns(GeokrigeWarning, match="one plane"):
-        fit_model(samples, structures=1).model.require_dimension(3)
+        fit_model(samples, structures=1).model._require_dimension(3)
 
 
 @pytest.mark.parametrize("count", [1, 2, 9])

@@ -1,0 +1,124 @@
+"""Write docs/reference.md from the public names and the list of options."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import inspect
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import geokrige as gk
+from geokrige.cli import main
+from geokrige.workflow.options import COMMANDS, GROUPS
+
+PAGE = Path(__file__).resolve().parent.parent / "docs/reference.md"
+_EMPTY = inspect.Parameter.empty
+
+
+def public_objects() -> Iterator[tuple[str, Any]]:
+    for prefix, module in (("gk", gk), ("gk.mining", gk.mining), ("gk.plot", gk.plot)):
+        for name in sorted(module.__all__, key=str.lower):
+            yield f"{prefix}.{name}", getattr(module, name)
+
+
+def call(function: Any) -> str:
+    """A signature without annotations."""
+    given = inspect.signature(function).parameters.values()
+    return str(
+        inspect.Signature([entry.replace(annotation=_EMPTY) for entry in given if entry.name != "self"])
+    )
+
+
+def _is_made_by_users(kind: type) -> bool:
+    """Results are only returned, so how they are constructed is private."""
+    made = (
+        gk.Structure,
+        gk.Model,
+        gk.Samples,
+        gk.Grid,
+        gk.Search,
+        gk.Kriging,
+        gk.Prior,
+        gk.BoxCox,
+        gk.mining.BlockModel,
+    )
+    return issubclass(kind, made) and kind is not gk.Structure
+
+
+def members(kind: type) -> list[str]:
+    if issubclass(kind, enum.Enum):
+        return [f"{entry.name} = {entry.value}" for entry in kind]
+    if issubclass(kind, BaseException):
+        return []
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    names = [name for name in dict.fromkeys([*fields, *dir(kind)]) if not name.startswith("_")]
+    return [
+        name + call(getattr(kind, name))
+        if inspect.isroutine(getattr(kind, name, None)) and callable(getattr(kind, name))
+        else name
+        for name in names
+    ]
+
+
+def heading(name: str, thing: Any) -> str:
+    return name + call(thing) if not inspect.isclass(thing) or _is_made_by_users(thing) else name
+
+
+def face() -> dict[str, Any]:
+    """Every public name with its arguments and members, and every flag."""
+    return {
+        "python": {
+            heading(name, thing): members(thing) if inspect.isclass(thing) else []
+            for name, thing in public_objects()
+        },
+        "commands": {
+            name: [flag for entry in command.params for flag in (*entry.opts, *entry.secondary_opts)]
+            for name, command in main.commands.items()
+        },
+    }
+
+
+def page() -> str:
+    lines = [
+        "# Reference\n",
+        "`python tools/reference.py` writes this page. What it does not list is private.\n",
+        "## Commands\n",
+        "Each prints a summary with `--json`, and exits with 0, or with 2 if it refuses its input. Each is "
+        "also a",
+        "Python function of the same name, whose keywords are the options with underscores; `--fix`, "
+        "`--quantile` and",
+        "`--threshold` become `fixed`, `quantiles` and `thresholds`.\n",
+        "| Command | Takes | Groups of options |\n|---|---|---|",
+    ]
+    for name, command in main.commands.items():
+        grouped = {option.name for group in COMMANDS[name] for option in GROUPS[group]} | {"as_json"}
+        own = [
+            f"{entry.opts[0]} {entry.metavar}" if entry.opts[0].startswith("-") else entry.human_readable_name
+            for entry in command.params
+            if entry.name not in grouped
+        ]
+        lines.append(f"| `{name}` | `{' '.join(own)}` | {', '.join(COMMANDS[name])} |")
+    for group, options in GROUPS.items():
+        lines.append(f"\n### {group}\n\n| Option | Meaning |\n|---|---|")
+        for option in options:
+            flag = f"--[no-]{option.flag[2:]}" if option.kind == "either way" else option.flag
+            usage = f"{flag} {option.placeholder}".strip().replace("|", "\\|")
+            lines.append(f"| `{usage}` | {option.help}{' Repeatable.' * option.repeats} |")
+    lines.append(
+        "\n## Python\n\nAfter `import geokrige as gk`. `help()` on any of them explains its arguments.\n"
+    )
+    for name, thing in public_objects():
+        lines.append(
+            f"- `{heading(name, thing)}`  \n  {' '.join(inspect.getdoc(thing).split(chr(10) * 2)[0].split())}"
+        )
+        if inspect.isclass(thing) and (own := members(thing)):
+            if thing is not gk.Structure and issubclass(thing, gk.Structure):
+                continue
+            lines[-1] += f"  \n  {', '.join(f'`{member}`' for member in own)}"
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
