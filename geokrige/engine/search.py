@@ -43,6 +43,9 @@ from geokrige.engine.walk import (
 )
 
 _CAPPED_CANDIDATES = 3072
+# Ranking compares every two candidates. Of more than a few, guessing where to cut them is cheaper.
+_FEW_UNDECIDED = 16
+_GUESSES = 16
 
 
 class Ranking(NamedTuple):
@@ -150,6 +153,34 @@ def _enclose(
 
 
 @routine
+def _choose_by_threshold(ranking: Ranking, undecided: int, wanted: int, active: int) -> bool:
+    """Look in each lane for a distance within which exactly `wanted` of the undecided lie. Ties defeat it."""
+    low, high, below, above = splat(np.inf), splat(0.0), splat(0.0), splat(0.0)
+    for index in range(undecided):
+        squared = load(ranking.distances, ranking.undecided[index])
+        store(ranking.ranks, index, squared)
+        is_eligible = squared < np.inf
+        low, high = np.minimum(low, squared), where(is_eligible, np.maximum(high, squared), high)
+        above = where(is_eligible, above + 1.0, above)
+    threshold, unsettled = high if wanted else splat(-1.0), active & (above > wanted) if wanted else 0
+    for _ in range(_GUESSES):
+        if not unsettled:
+            break
+        # The count grows about evenly with the squared distance.
+        threshold = where(unsettled, low + (high - low) * (wanted - below) / (above - below), threshold)
+        count = splat(0.0)
+        for index in range(undecided):
+            count = where(load(ranking.ranks, index) <= threshold, count + 1.0, count)
+        short, over = count < wanted, count > wanted
+        low, below = where(short, threshold, low), where(short, count, below)
+        high, above = where(over, threshold, high), where(over, count, above)
+        unsettled &= ~(count == wanted)
+    for index in range(0 if unsettled else undecided):
+        ranking.chosen[ranking.undecided[index]] = (load(ranking.ranks, index) <= threshold) & active
+    return not unsettled
+
+
+@routine
 def _choose_in_sector(
     matrix: Floats,
     rules: Rules,
@@ -195,6 +226,8 @@ def _choose_in_sector(
         ranking.undecided[undecided] = position
         undecided += (((squared <= outer) & active) != 0) & (not is_in)
 
+    if undecided > _FEW_UNDECIDED and _choose_by_threshold(ranking, undecided, wanted, active):
+        return
     for later in range(undecided):
         position = ranking.undecided[later]
         squared, rank = load(distances, position), splat(0.0)

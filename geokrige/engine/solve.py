@@ -63,7 +63,7 @@ class Remainder(NamedTuple):
     targets: Floats
     #: (outputs × terms, 8): the targets' drift terms in the group's basis.
     drift: Floats
-    #: The packed lower triangle that is left after the core, and one column of it.
+    #: The packed lower triangle that is left after the core, and two columns of it.
     matrix: Floats
     column: Floats
     #: (terms, 8): the drift's pivots as the samples left them.
@@ -80,7 +80,7 @@ def remainder_space(capacity: int, fringe: int, terms: int, outputs: int) -> Rem
         aligned_empty(outputs, capacity + terms + 2 + BLOCK, LANES),
         aligned_empty(outputs * terms, LANES),
         aligned_empty(order * (order + 1) // 2, LANES),
-        aligned_empty(order, LANES),
+        aligned_empty(2 * order, LANES),
         aligned_empty(terms, LANES),
     )
 
@@ -159,15 +159,28 @@ def _eliminate(work: Remainder, fringe: int, terms: int, order: int, has_prior: 
                 bad_drift |= ~used & (needed > _NEGLIGIBLE_TERM)
                 bad_drift |= used & (needed * needed * level > _WILD_EXTRAPOLATION * magnitude(diagonal))
         reciprocal = where(used, 1.0 / diagonal, 0.0)
+        # The fringe's pivots go in pairs, which halves the passes over the matrix and changes no rounding.
+        is_first, is_second = pivot % 2 == 0 and pivot + 1 < fringe, pivot % 2 == 1 and pivot < fringe
+        kept = order if is_first else 0
         for row in range(pivot + 1, order):
             at = packed(row)
             entry = load(matrix, at + pivot)
-            store(column, row, entry)
+            store(column, kept + row, entry)
             multiple = entry * reciprocal
             store(matrix, at + pivot, multiple)
             multiple = negative(multiple)
-            for other in range(pivot + 1, row + 1):
-                store(matrix, at + other, fma(multiple, load(column, other), load(matrix, at + other)))
+            if is_second:
+                earlier = negative(load(matrix, at + pivot - 1))
+                for other in range(pivot + 1, row + 1):
+                    value = fma(earlier, load(column, order + other), load(matrix, at + other))
+                    store(matrix, at + other, fma(multiple, load(column, other), value))
+            else:
+                for other in range(pivot + 1, pivot + 2 if is_first else row + 1):
+                    store(
+                        matrix,
+                        at + other,
+                        fma(multiple, load(column, kept + other), load(matrix, at + other)),
+                    )
     return bad_samples, bad_drift
 
 

@@ -59,9 +59,14 @@ def check_blocks(targets: Targets, samples: Samples, search: Search) -> None:
     scaled = samples.coords / targets.block_size
     # A block fits in two bins along each axis, so this bound spares most runs the count.
     if np.sort(_binned(scaled)[1])[-(2**samples.dimension) :].sum() > most:
+        # The samples of a crowded block are all within one block's length of each other.
+        tree = KDTree(scaled, balanced_tree=False)
+        crowded = np.isfinite(tree.query(scaled, k=[most + 1], p=np.inf, distance_upper_bound=1.001)[0][:, 0])
         centres = targets.centres[: samples.dimension, targets.status == 0].T / targets.block_size
-        inside = KDTree(scaled).query_ball_point(centres, 0.5, p=np.inf, return_length=True)
-        _notify_of_crowded("blocks", inside, most)
+        if crowded.any():
+            near = KDTree(scaled[crowded]).query(centres, p=np.inf, distance_upper_bound=0.501)[0]
+            inside = tree.query_ball_point(centres[np.isfinite(near)], 0.5, p=np.inf, return_length=True)
+            _notify_of_crowded("blocks", inside, most)
 
 
 def check_cells(cells: Cells, samples: Samples, search: Search) -> None:
