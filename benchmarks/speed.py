@@ -81,11 +81,11 @@ def threads(arguments: argparse.Namespace) -> Iterator[Row]:
 
 def everything(arguments: argparse.Namespace) -> Iterator[Row]:
     count, grid = 2000, gk.Grid.from_bounds(0, 0, SIDE, SIDE, cell_size=SIDE / 512)
-    samples, square = gk.Samples(COORDS[:count], VALUES[:count]), np.ones((4000, 4000))
+    samples, square = gk.Samples(COORDS[:count], VALUES[:count]), np.ones((2, 4000, 4000))
     ours, product = fastest(
         lambda: gk.Kriging(samples, REFERENCE.model, search=gk.Search("all")).predict(grid, support="point"),
         # The pause lets BLAS's spinning threads go to sleep before the next turn.
-        lambda: (square @ square.T.copy(), time.sleep(0.3)),
+        lambda: (square[0] @ square[1], time.sleep(0.3)),
     )
     rate, flops = 512**2 / ours, 2 * 4000**3 / (product - 0.3)
     yield (

@@ -232,3 +232,12 @@ def test_outputs_are_north_up_in_register_and_share_a_mask(tmp_path):
         assert (prediction.read_masks(1) == variance.read_masks(1)).all()
         assert np.isnan(prediction.read(1)).sum() == 22
         assert prediction.descriptions + variance.descriptions == ("value prediction", "value variance")
+
+
+@pytest.mark.parametrize("beyond", [("--max-samples", "all"), ("--max-samples", 2001), ("--discretize", 65)])
+def test_a_limit_is_refused_before_the_fit(krige_table, beyond):
+    message = refusal_of(
+        *krige_table(np.random.default_rng(0).uniform(0, 100, (20_001, 3)), model=None), *beyond
+    )
+    assert "Fit" not in message
+    assert any(limit in message for limit in ("20,000", "2,000", "4,096"))

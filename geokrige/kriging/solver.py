@@ -107,7 +107,7 @@ class Solver:
         )
         self.is_global = labels is None and search._takes_all(count)
         if self.is_global:
-            self.most = _within_limit(count)
+            self.most = within_limit(count)
             self.factor, self.group = kernels.factorise_all(self.system)
             # One verdict for all targets: a trial target tells whether the system needs regularising.
             trial = Targets(self.system.points[:1].T, np.zeros(1, dtype=np.uint8))
@@ -200,7 +200,7 @@ def _lane_bits(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.packbits(flags.ravel(), bitorder="little").astype(np.int64)
 
 
-def _within_limit(neighbours: int) -> int:
+def within_limit(neighbours: int) -> int:
     if neighbours > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
             f"With --max-samples all, a target could have {neighbours:,} neighbours, and the limit is "
@@ -222,7 +222,7 @@ def _rules(search: Search, observations: Observations, tree: Tree, labels: NDArr
         most, quota = min(search.max_samples, count), min(-(-search.max_samples // search.sectors), count)
     else:
         bound = count if search.radius is None else _most_within(points @ search._matrix().T, search.radius)
-        most = quota = _within_limit(bound)
+        most = quota = within_limit(bound)
     groups = np.empty(0, dtype=np.int64)
     if search._uses_groups:
         if observations.samples.groups is None:

@@ -18,6 +18,8 @@ from geokrige.data.wording import counted
 from geokrige.errors import GeokrigeError, collect_notices, notify, silenced
 from geokrige.kriging.kriging import Kriging
 from geokrige.kriging.search import Search
+from geokrige.kriging.solver import within_limit
+from geokrige.kriging.targets import node_counts
 from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
@@ -110,6 +112,11 @@ class Run(ExitStack):
     def kriging(self) -> Kriging:
         given = {name.removeprefix("search_"): value for name, value in self.options.pick("Search").items()}
         search = Search(**given) if given else None
+        # Limits are checked before the fit, which can take a while.
+        if search and search._takes_all(len(self.samples)):
+            within_limit(len(self.samples))
+        axes = self.samples.dimension if "block_size" in self.options else 2
+        node_counts(self.options.get("discretize"), axes)
         model = self.fit.model if self.fit else as_model(self.options.get("model"))
         return Kriging(
             self.samples, model, search=search, transform=self.transform, **self.options.pick("Mean")
