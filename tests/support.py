@@ -19,7 +19,9 @@ CORNER_MODEL = gk.Spherical(1, 20)
 
 def command(*arguments):
     """Run the command line in this process. Anything but a result or a refusal fails the test."""
-    return CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+    # Before click 8.2, standard error is kept apart only on request.
+    runner = CliRunner(mix_stderr=False) if hasattr(CliRunner(), "mix_stderr") else CliRunner()
+    return runner.invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
 
 
 def summary_of(*arguments):

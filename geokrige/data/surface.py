@@ -35,7 +35,7 @@ def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
             dataset = rasterio.open(path)
     except rasterio.errors.NotGeoreferencedWarning:
         raise GeokrigeError(f"The raster {path} has no position. Georeference it first.") from None
-    except (rasterio.errors.RasterioError, TypeError) as problem:
+    except (rasterio.errors.RasterioError, OSError, TypeError) as problem:
         raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
     with dataset:
         yield dataset
@@ -115,7 +115,7 @@ class Surface:
                 )
                 cells[holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
                 return np.asarray(cells * dataset.scales[0] + dataset.offsets[0])
-        except rasterio.errors.RasterioError as problem:
+        except (rasterio.errors.RasterioError, OSError) as problem:
             raise GeokrigeError(
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
@@ -159,7 +159,7 @@ def _undeclared_codes(dataset: Any) -> list[float]:
         for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
             block = dataset.read(1, window=window, masked=True).compressed()
             cells.append(block[:: len(block) // 4096 + 1].astype(float))
-    except rasterio.errors.RasterioError as problem:
+    except (rasterio.errors.RasterioError, OSError) as problem:
         raise GeokrigeError(
             f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
         ) from None

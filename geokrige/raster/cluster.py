@@ -6,6 +6,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -20,6 +21,8 @@ try:
 except ImportError:
     raise GeokrigeError('--scheduler needs Dask: in a clone, pip install ".[dask]".') from None
 
+# Older versions of Dask have no error of their own for a closed client.
+_CLOSED = getattr(distributed.client, "ClosedClientError", OSError)
 _CONNECT_SECONDS = 10
 # How long a cluster may have no worker, as while they are being started or replaced.
 _PATIENCE_SECONDS = 120
@@ -102,13 +105,9 @@ def cluster_map(
 
 @contextmanager
 def _watched() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
-    from distributed.client import ClosedClientError
-
     try:
         yield
-    except (OSError, CancelledError, ClosedClientError, distributed.KilledWorker) as problem:
+    except (OSError, CancelledError, _CLOSED, distributed.KilledWorker) as problem:
         raise Interrupted(
             f"The cluster failed: {problem}. Mend it, and repeat the command with --resume."
         ) from None
