@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 
@@ -75,6 +76,10 @@ def test_a_cross_variogram_is_refused(samples):
 
 
 @pytest.mark.filterwarnings("ignore:Perform analysis")
+@pytest.mark.skipif(
+    "multivariate" not in inspect.signature(skgstat.Variogram).parameters,
+    reason="older versions have no aggregates",
+)
 def test_an_aggregate_of_variables_is_refused(samples):
     values = np.outer(samples.values, [1, 2, 3])
     aggregate = skgstat.Variogram(np.array(samples.coords), values, multivariate="aggregate")
