@@ -118,13 +118,13 @@ def staged(
     paths: Sequence[Path],
     *,
     overwrite: bool,
-    resume: bool = False,
+    keep_earlier: bool = False,
     is_kept: Callable[[], bool] = lambda: False,
 ) -> Iterator[list[Path]]:
     """Yield a draft for each output. They take the final names once all are complete.
 
     Args:
-        resume: Whether what an earlier run left in the drafts' folders stays there.
+        keep_earlier: Whether what an earlier run left in the drafts' folders stays there.
         is_kept: Asked after a failure, whether the drafts are worth keeping for a later run.
     """
     require_writable(paths, overwrite=overwrite)
@@ -136,7 +136,7 @@ def staged(
             drafts = [
                 stack.enter_context(_claimed(path, lambda: not is_done and is_kept())) for path in paths
             ]
-            for draft in () if resume else drafts:
+            for draft in () if keep_earlier else drafts:
                 _empty(draft.parent)
             yield drafts
             for draft in drafts:

@@ -68,8 +68,7 @@ class Journal:
         if changed := [name for name in {**digests, **before} if before.get(name) != digests.get(name)]:
             raise GeokrigeError(
                 f"The unfinished run for {self.output} differs from this one in: {', '.join(changed)}. "
-                "Repeat its "
-                "command exactly, or leave out --resume to start afresh."
+                "Repeat its command exactly, or leave out --resume to start afresh."
             )
 
     def start(self, head: Mapping[str, Any]) -> None:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import rasterio
 import rasterio.shutil
 from rasterio.enums import Resampling
@@ -74,7 +75,7 @@ class Writing:
         cells = min(
             grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
         )
-        size = cells * bands * int(self.dtype[-2:]) / 8 * _COMPRESSED
+        size = cells * bands * np.dtype(self.dtype).itemsize * _COMPRESSED
         size *= 7 / 3 if self.cog else 4 / 3 if _overview_factors(grid) else 1
         # An unfinished run's drafts are either continued or removed.
         require_space(
@@ -119,7 +120,7 @@ class RasterOutput:
     def write(self) -> dict[str, Any]:
         how, overwrite = self.how, self.journal.may_overwrite(self.how.overwrite, self.how.resume)
         with staged(
-            self.paths, overwrite=overwrite, resume=True, is_kept=lambda: self._is_worth_keeping
+            self.paths, overwrite=overwrite, keep_earlier=True, is_kept=lambda: self._is_worth_keeping
         ) as drafts:
             self._is_worth_keeping = self.journal.head() is not None
             how.require_space(
