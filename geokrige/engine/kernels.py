@@ -31,7 +31,7 @@ def krige_nearby(system: System, tree: Tree, rules: Rules, batches: Batches, sol
     capacity = min(len(system.points), rules.most + 3 * fringe)
     walk, ranking, members = search_space(tree, rules)
     factor, work = factor_space(capacity, terms), remainder_space(capacity, fringe, terms, outputs)
-    tally = np.empty((2, capacity), dtype=np.int64)
+    tally = np.empty((2, capacity + 1), dtype=np.int64)
     _krige_nearby(system, tree, rules, batches, walk, ranking, members, factor, work, tally, solutions)
 
 
@@ -134,7 +134,7 @@ def _gather_group(
                 new += (users != 0) & (slot == 0)
                 kept += users == live and (streaks[slot - 1] if slot else 0) == joined
             allowance = min(used - common, _LONGEST_FRINGE, common + LANES) + _EXTRA_FRINGE + common // 16
-            if joined and (max(widest, used) - kept > allowance or size + new > len(found)):
+            if joined and (max(widest, used) - kept > allowance or size + new > len(samples)):
                 break
             for position in range(members.sizes[row]):
                 users, sample = members.lanes[row, position] & live, members.samples[row, position]
@@ -155,6 +155,24 @@ def _gather_group(
         samples[place] = found[position]
         members.slots[found[position]] = place + 1
     return core - core % BLOCK, size, row
+
+
+@inlined
+def _list_fringe(
+    members: Members, row: int, live: int, samples: Integers, group: Group, users: Integers, work: Remainder
+) -> int:
+    """Put the batch's samples that are not in the core into `work`, in the factor's order, and count them."""
+    for place in range(group.core, group.size):
+        users[place + 1] = 0
+    for position in range(members.sizes[row]):
+        users[members.slots[members.samples[row, position]]] = members.lanes[row, position] & live
+    fringe = 0
+    for place in range(group.core, group.size):
+        # Always writing, and only sometimes advancing, spares a branch that cannot be predicted.
+        work.samples[group.core + fringe] = samples[place]
+        work.rows[fringe], work.lanes[fringe] = place, users[place + 1]
+        fringe += users[place + 1] != 0
+    return fringe
 
 
 @kernel
@@ -195,27 +213,12 @@ def _krige_nearby(
                 for place in range(core):
                     work.samples[place] = factor.samples[place]
                 for row in range(first, stop):
-                    live, fringe = members.live[row] & lanes, 0
-                    if not live:
-                        continue
-                    for position in range(members.sizes[row]):
-                        sample, users = members.samples[row, position], members.lanes[row, position] & live
-                        if users and members.slots[sample] > core:
-                            work.samples[core + fringe] = sample
-                            work.rows[fringe], work.lanes[fringe] = members.slots[sample] - 1, users
-                            fringe += 1
-                    solve_batch(
-                        system,
-                        factor,
-                        group,
-                        batches,
-                        patch + row,
-                        live,
-                        fringe,
-                        work,
-                        solutions,
-                        _NO,
-                    )
+                    live = members.live[row] & lanes
+                    if live:
+                        fringe = _list_fringe(members, row, live, factor.samples, group, tally[0], work)
+                        solve_batch(
+                            system, factor, group, batches, patch + row, live, fringe, work, solutions, _NO
+                        )
                 for place in range(size):
                     members.slots[factor.samples[place]] = 0
                 members.live[first] &= ~lanes

@@ -55,7 +55,7 @@ class Remainder(NamedTuple):
 
     #: The core's samples, then those of the batch's fringe.
     samples: Integers
-    #: The factor's row for each of that fringe, then for the drift terms, the value and the probe.
+    #: The factor's row for each of that fringe, rising, then for the drift terms, the value and the probe.
     rows: Integers
     #: The lanes that use each of the fringe.
     lanes: Integers
@@ -63,9 +63,9 @@ class Remainder(NamedTuple):
     targets: Floats
     #: (outputs × terms, 8): the targets' drift terms in the group's basis.
     drift: Floats
-    #: The packed lower triangle that is left after the core, and two columns of it.
+    #: The packed lower triangle that is left after the core, and four columns of it.
     matrix: Floats
-    column: Floats
+    columns: Floats
     #: (terms, 8): the drift's pivots as the samples left them.
     pivots: Floats
 
@@ -80,7 +80,7 @@ def remainder_space(capacity: int, fringe: int, terms: int, outputs: int) -> Rem
         aligned_empty(outputs, capacity + terms + 2 + BLOCK, LANES),
         aligned_empty(outputs * terms, LANES),
         aligned_empty(order * (order + 1) // 2, LANES),
-        aligned_empty(2 * order, LANES),
+        aligned_empty(BLOCK * order, LANES),
         aligned_empty(terms, LANES),
     )
 
@@ -136,52 +136,81 @@ def fill_target(
                 store(targets, start + row, fma(lifted, value, load(targets, start + row)))
 
 
+@inlined
+def _subtract_pivot(work: Remainder, pivot: int, reciprocal: Lanes, stop: int) -> None:
+    """Eliminate one pivot from the rows before `stop`."""
+    matrix, columns = work.matrix, work.columns
+    for row in range(pivot + 1, stop):
+        at = packed(row)
+        entry = load(matrix, at + pivot)
+        store(columns, row, entry)
+        multiple = entry * reciprocal
+        store(matrix, at + pivot, multiple)
+        multiple = negative(multiple)
+        for other in range(pivot + 1, row + 1):
+            store(matrix, at + other, fma(multiple, load(columns, other), load(matrix, at + other)))
+
+
+@inlined
+def _sample_pivot(work: Remainder, pivot: int, stop: int) -> tuple[Lanes, int]:
+    """Eliminate one of the fringe. Return one over its pivot, and the lanes in which that is singular."""
+    diagonal, used = load(work.matrix, packed(pivot) + pivot), work.lanes[pivot]
+    reciprocal = where(used, 1.0 / diagonal, 0.0)
+    _subtract_pivot(work, pivot, reciprocal, stop)
+    return reciprocal, used & ~(diagonal > 0.0)
+
+
 @routine
-def _eliminate(work: Remainder, fringe: int, terms: int, order: int, has_prior: bool) -> tuple[int, int]:
-    """LDL' of the fringe and drift. Return the lanes whose samples, and whose drift, are singular."""
-    matrix, column = work.matrix, work.column
-    bad_samples = bad_drift = 0
-    for pivot in range(fringe + terms):
-        diagonal = load(matrix, packed(pivot) + pivot)
-        if pivot < fringe:
-            used = work.lanes[pivot]
-            bad_samples |= used & ~(diagonal > 0.0)
-        elif has_prior:
-            used = ALL_LANES
-        else:
-            if pivot == fringe:
-                for term in range(terms):
-                    store(work.pivots, term, magnitude(load(matrix, packed(fringe + term) + fringe + term)))
+def _eliminate_fringe(work: Remainder, fringe: int, order: int) -> int:
+    """LDL' of the fringe, four pivots in each pass over the matrix. Return the lanes that are singular."""
+    matrix, columns = work.matrix, work.columns
+    singular, blocked = 0, fringe - fringe % BLOCK
+    for first in range(0, blocked, BLOCK):
+        stop = first + BLOCK
+        p, bad_p = _sample_pivot(work, first, stop)
+        q, bad_q = _sample_pivot(work, first + 1, stop)
+        r, bad_r = _sample_pivot(work, first + 2, stop)
+        s, bad_s = _sample_pivot(work, first + 3, stop)
+        singular |= bad_p | bad_q | bad_r | bad_s
+        second = negative(load(matrix, packed(first + 1) + first))
+        third = load_four(matrix, packed(first + 2) + first)
+        fourth = load_four(matrix, packed(first + 3) + first)
+        for row in range(stop, order):
+            at = packed(row)
+            a, b, c, d = load_four(matrix, at + first)
+            b = fma(second, a, b)
+            c = fma(negative(third[1]), b, fma(negative(third[0]), a, c))
+            d = fma(negative(fourth[2]), c, fma(negative(fourth[1]), b, fma(negative(fourth[0]), a, d)))
+            store_four(columns, BLOCK * row, (a, b, c, d))
+            a, b, c, d = a * p, b * q, c * r, d * s
+            store_four(matrix, at + first, (a, b, c, d))
+            a, b, c, d = negative(a), negative(b), negative(c), negative(d)
+            for other in range(stop, row + 1):
+                entries = load_four(columns, BLOCK * other)
+                value = fma(b, entries[1], fma(a, entries[0], load(matrix, at + other)))
+                store(matrix, at + other, fma(d, entries[3], fma(c, entries[2], value)))
+    for pivot in range(blocked, fringe):
+        singular |= _sample_pivot(work, pivot, order)[1]
+    return singular
+
+
+@routine
+def _eliminate_drift(work: Remainder, fringe: int, terms: int, order: int, has_prior: bool) -> int:
+    """LDL' of the drift, after the fringe. Return the lanes whose neighbours cannot determine it."""
+    matrix, singular = work.matrix, 0
+    for term in range(terms):
+        store(work.pivots, term, magnitude(load(matrix, packed(fringe + term) + fringe + term)))
+    for pivot in range(fringe, fringe + terms):
+        diagonal, used = load(matrix, packed(pivot) + pivot), ALL_LANES
+        if not has_prior:
             level = load(work.pivots, 0)
             used = negative(diagonal) > _VANISHED_PIVOT * (level + load(work.pivots, pivot - fringe))
             for row in range(fringe + terms + 2, order):
                 needed = magnitude(load(matrix, packed(row) + pivot))
-                bad_drift |= ~used & (needed > _NEGLIGIBLE_TERM)
-                bad_drift |= used & (needed * needed * level > _WILD_EXTRAPOLATION * magnitude(diagonal))
-        reciprocal = where(used, 1.0 / diagonal, 0.0)
-        # The fringe's pivots go in pairs, which halves the passes over the matrix and changes no rounding.
-        is_first, is_second = pivot % 2 == 0 and pivot + 1 < fringe, pivot % 2 == 1 and pivot < fringe
-        kept = order if is_first else 0
-        for row in range(pivot + 1, order):
-            at = packed(row)
-            entry = load(matrix, at + pivot)
-            store(column, kept + row, entry)
-            multiple = entry * reciprocal
-            store(matrix, at + pivot, multiple)
-            multiple = negative(multiple)
-            if is_second:
-                earlier = negative(load(matrix, at + pivot - 1))
-                for other in range(pivot + 1, row + 1):
-                    value = fma(earlier, load(column, order + other), load(matrix, at + other))
-                    store(matrix, at + other, fma(multiple, load(column, other), value))
-            else:
-                for other in range(pivot + 1, pivot + 2 if is_first else row + 1):
-                    store(
-                        matrix,
-                        at + other,
-                        fma(multiple, load(column, kept + other), load(matrix, at + other)),
-                    )
-    return bad_samples, bad_drift
+                singular |= ~used & (needed > _NEGLIGIBLE_TERM)
+                singular |= used & (needed * needed * level > _WILD_EXTRAPOLATION * magnitude(diagonal))
+        _subtract_pivot(work, pivot, where(used, 1.0 / diagonal, 0.0), order)
+    return singular
 
 
 @inlined
@@ -195,7 +224,7 @@ def _back_substitute(
 ) -> None:
     """Write the Lagrange multipliers and, if wanted, the weights."""
     outputs, terms = len(work.targets), len(factor.basis)
-    matrix, solved, targets = work.matrix, work.column, work.targets
+    matrix, solved, targets = work.matrix, work.columns, work.targets
     wants_weights = len(solutions.weights) > 0
     for output in range(outputs):
         for pivot in range(fringe + terms - 1, -1 if wants_weights else fringe - 1, -1):
@@ -255,9 +284,9 @@ def solve_batch(
     for extra in range(terms + 2 + BLOCK - 1):
         rows[fringe + extra] = group.size + min(extra, terms + 1)
     for first in range(shared):
+        at, start = packed(first), row_start(rows[first])
         for second in range(first + 1):
-            high, low = max(rows[first], rows[second]), min(rows[first], rows[second])
-            store(matrix, packed(first) + second, item(panels, row_start(high) + LANES * low))
+            store(matrix, at + second, item(panels, start + LANES * rows[second]))
 
     pairs = packed(outputs)
     own = batch * pairs if len(batches.own) > 1 else 0
@@ -289,7 +318,8 @@ def solve_batch(
             store(matrix, at + shared + other, value)
 
     has_prior = terms > 0 and system.precision[0, 0] > 0
-    bad_samples, bad_drift = _eliminate(work, fringe, terms, shared + outputs, has_prior)
+    bad_samples = _eliminate_fringe(work, fringe, shared + outputs)
+    bad_drift = _eliminate_drift(work, fringe, terms, shared + outputs, has_prior)
     condition = magnitude(load(matrix, packed(shared) - 1)) * group.scale
     bad_samples |= ~(condition < system.condition_limit)
     for output in range(outputs):
