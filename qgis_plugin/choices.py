@@ -5,9 +5,11 @@ Saved Processing models refer to a choice by its place, so add new ones only at 
 
 from __future__ import annotations
 
+import re
+
 TRANSFORMS = [("None", None), ("Logarithm", "log"), ("Box-Cox", "boxcox"), ("Normal score", "normal-score")]
 NON_NUMERIC = [
-    ("Refuse it", None),
+    ("Refuse", None),
     ("Skip those samples", "skip"),
     ("Take <x as half of x", "half"),
     ("Take <x as zero", "zero"),
@@ -59,3 +61,28 @@ HELP = {
     "dip_down": "The sign that a downward dip has in the surveys. By default that of most holes.",
     "scheme": "Which samples are hidden together. Spatial blocks show the error far from the samples.",
 }
+
+#: The controls whose labels are not just their flags in words.
+_LABELS = {
+    "crs": "the layer's CRS (in its properties)",
+    "to-crs": "“Working CRS”",
+    "nodata": "“No-data value”",
+    "non-numeric": "“Text among the values”",
+    "max-samples": "“Most neighbours”",
+    "min-samples": "“Least neighbours”",
+    "discretize": "“Nodes along each side of a block”",
+    "bounds": "“Extent”",
+    "like": "“Template raster”",
+    "dtype": "“Data type”",
+    "kind": "“Family”",
+    "z": "“Z field”",
+}
+
+
+def without_flags(message: str) -> str:
+    """One of the engine's messages, with the names of controls for its flags."""
+    return re.sub(
+        r"(?<![^ (])--([a-z][a-z-]*)",
+        lambda flag: _LABELS.get(flag[1], f"“{flag[1].replace('-', ' ').capitalize()}”"),
+        message.replace("--crs EPSG:", "the layer the CRS EPSG:"),
+    )

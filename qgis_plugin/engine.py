@@ -8,8 +8,9 @@ import tempfile
 from collections import deque
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Iterator, Mapping
+from typing import Any, Iterable, Iterator, Mapping
 
+from .choices import without_flags
 from .processes import CHILD, Child, Listener, Problem
 
 
@@ -38,7 +39,7 @@ class Engine:
             if reply["kind"] == "result":
                 return reply["value"]
             if reply["kind"] == "refusal":
-                raise Problem(reply["text"])
+                raise Problem(without_flags(reply["text"]))
             if reply["kind"] == "failure":
                 listener.say("info", reply["text"])
                 raise Problem(
@@ -47,7 +48,7 @@ class Engine:
             if reply["kind"] == "progress":
                 listener.progress(reply["stage"], reply["share"])
             else:
-                listener.say(reply["kind"], reply["text"])
+                listener.say(reply["kind"], without_flags(reply["text"]))
         if stray:
             listener.say("info", "\n".join(stray))
         cause = f"Its last words were: {stray[-1]}." if stray else "It may have run out of memory."
@@ -57,8 +58,10 @@ class Engine:
         )
 
     def run(self, listener: Listener, command: str, outputs: Mapping[str, str], **arguments: Any) -> Any:
-        """Run a command. `outputs` has the path for each of the summary's outputs, the main one first."""
+        """Run a command. `outputs` has the path of each output that is wanted, the main one first."""
         main = Path(next(iter(outputs.values())))
+        if "prediction" in outputs or "realizations" in outputs:
+            _require_geotiffs(path for name, path in outputs.items() if path and name != "report")
         # The engine names further layers after the first, and a killed engine cannot tidy up.
         with scratch_folder(main.parent) as folder:
             if "report" in outputs:
@@ -66,7 +69,9 @@ class Engine:
             arguments["output"] = str(folder / f"result{main.suffix}")
             summary = self.ask(listener, "run", command=command, arguments=arguments)
             for name, draft in reversed(list(summary["outputs"].items())):
-                summary["outputs"][name] = _moved(Path(draft), main, outputs.get(name))
+                del summary["outputs"][name]
+                if outputs.get(name):
+                    summary["outputs"][name] = _moved(Path(draft), outputs[name])
         return summary
 
     def close(self) -> None:
@@ -75,8 +80,13 @@ class Engine:
             self._child = None
 
 
-def _moved(draft: Path, main: Path, wanted: str | None) -> str:
-    path = wanted or str(main.with_name(main.stem + draft.name[len("result") :]))
+def _require_geotiffs(paths: Iterable[str]) -> None:
+    for path in paths:
+        if not path.lower().endswith((".tif", ".tiff")):
+            raise Problem(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
+
+
+def _moved(draft: Path, path: str) -> str:
     try:
         shutil.move(str(draft), path)
         # Statistics and overviews of an earlier file would describe this one wrongly.

@@ -94,6 +94,15 @@ def plain_file(layer: Any) -> str:
     return str(parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else ""))
 
 
+def drift_file(layer: Any) -> str:
+    if layer.dataProvider().userNoDataValues(1):
+        raise Problem(
+            f"{layer.name()} has a no-data value that was set in QGIS, but not in its file, which the engine "
+            "reads. Use Export ▸ Save As with that no-data value first."
+        )
+    return raster_file(layer)
+
+
 def raster_file(layer: Any) -> str:
     if layer.providerType() != "gdal":
         raise Problem(f"The raster {layer.name()} is no file. Export it as a GeoTIFF first.")

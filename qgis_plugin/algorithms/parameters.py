@@ -18,7 +18,7 @@ from qgis.core import (
 )
 
 from .. import choices
-from ..layers import crs_text, raster_file
+from ..layers import crs_text, drift_file, raster_file
 
 
 class Setting(NamedTuple):
@@ -93,7 +93,7 @@ _RASTERS: Kind = (
     lambda name, label: QgsProcessingParameterMultipleLayers(
         name, label, QgsProcessing.SourceType.TypeRaster
     ),
-    lambda algorithm, *where: [raster_file(layer) for layer in algorithm.parameterAsLayerList(*where)],
+    lambda algorithm, *where: [drift_file(layer) for layer in algorithm.parameterAsLayerList(*where)],
 )
 
 
@@ -107,7 +107,7 @@ DATA = [
     setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
     setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
-    setting("NODATA", TEXT, "Value that means no data"),
+    setting("NODATA", TEXT, "No-data value"),
     setting("TO_CRS", _CRS, "Working CRS", "to_crs"),
     setting("MEAN", number(), "Known mean (simple kriging)"),
     setting("TREND", choice(choices.TRENDS), "Trend"),

@@ -12,7 +12,14 @@ from .. import choices
 from ..layers import crs_text
 from .widgets import Page, combo, given, layer_box, note
 
-_LAYER_SIGNALS = ("dataChanged", "layerModified", "afterRollBack", "subsetStringChanged", "crsChanged")
+_LAYER_SIGNALS = (
+    "dataChanged",
+    "layerModified",
+    "afterRollBack",
+    "subsetStringChanged",
+    "crsChanged",
+    "updatedFields",
+)
 
 
 class DataPage(Page):
@@ -40,8 +47,9 @@ class DataPage(Page):
         )
         self.transform = self.add(form, "transform", "Transform", combo(choices.TRANSFORMS))
         form = self.form("Advanced")
-        self.error = self.add(form, "error", "Error variance field", QgsFieldComboBox())
+        self.error = self.add(form, "error", "Error variance field", QgsFieldComboBox(), remember=False)
         self.error.setAllowEmptyFieldName(True)
+        self.remember("error", self.error.currentField, self.error.setField)
         self.non_numeric = self.add(form, "non_numeric", "Text among the values", combo(choices.NON_NUMERIC))
         self.nodata = self.add(form, "nodata", "No-data value", QLineEdit())
         self.nodata.setPlaceholderText("Automatic")
@@ -54,6 +62,16 @@ class DataPage(Page):
         self._follow_layer(self.layer.currentLayer())
 
     def _follow_layer(self, layer: Any) -> None:
+        # QGIS announces some changes twice.
+        if layer is not None and layer is self.field.layer():
+            return
+        # The fields that the boxes pass through on the way are nobody's choice.
+        self.blockSignals(True)
+        self._show_layer(layer)
+        self.blockSignals(False)
+        self.changed.emit("layer")
+
+    def _show_layer(self, layer: Any) -> None:
         for connection in self._watched:
             self.disconnect(connection)
         self._watched = []
@@ -97,4 +115,7 @@ class DataPage(Page):
             f"{found['mean']:.5g}.",
             f"Distances are in {found['unit']}s: {found['crs_label']}.",
         ]
-        self.summary.setText("\n".join(lines) + "".join(f"\n\n⚠ {notice}" for notice in found["notices"]))
+        self.summary.setText(
+            "\n".join(lines)
+            + "".join(f"\n\n⚠ {notice}" for notice in map(choices.without_flags, found["notices"]))
+        )

@@ -10,7 +10,8 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QCheckBox
 
 from .. import choices
-from ..layers import raster_file
+from ..layers import drift_file
+from ..processes import Problem
 from .widgets import NumberBox, Page, combo, count_box, given
 
 _METHODS = [
@@ -31,6 +32,11 @@ class MethodPage(Page):
         self.trend = self.add(form, "trend", "Trend", combo(choices.TRENDS))
         self.drift = self.add(form, "drift", "Drift rasters", QgsCheckableComboBox(), remember=False)
         self.drift.setDefaultText("None")
+        self.remember(
+            "drift",
+            lambda: " ".join(self.drift.checkedItemsData()),
+            lambda keys: self._list_rasters(keys.split()),
+        )
         self.support = self.add(form, "support", "Support", combo(choices.SUPPORTS))
         form = self.form("Neighbourhood")
         self.all = self.add(
@@ -45,18 +51,24 @@ class MethodPage(Page):
         self.radius = self.add(form, "radius", "Radius", NumberBox(0, "Unlimited"))
         self.sectors = self.add(form, "sectors", "Sectors", count_box(32, "None"))
         self.discretize = self.add(
-            self.form("Advanced"), "discretize", "Block nodes per side", count_box(64, "Automatic")
+            self.form("Advanced"),
+            "discretize",
+            "Nodes along each side of a block",
+            count_box(64, "Automatic"),
         )
         self.column.addStretch()
         self.drift.checkedItemsChanged.connect(lambda *_: self.changed.emit("drift"))
         self.changed.connect(self._enable)
-        QgsProject.instance().layersAdded.connect(self._list_rasters)
-        QgsProject.instance().layersRemoved.connect(self._list_rasters)
-        self._list_rasters()
+        QgsProject.instance().layersAdded.connect(self._follow_project)
+        QgsProject.instance().layersRemoved.connect(self._follow_project)
+        self._follow_project()
         self._enable()
 
-    def _list_rasters(self, *_: Any) -> None:
-        ticked = self.drift.checkedItemsData()
+    def _follow_project(self, *_: Any) -> None:
+        self._list_rasters(self.drift.checkedItemsData())
+
+    def _list_rasters(self, ticked: list[str]) -> None:
+        before = self.drift.checkedItemsData()
         self.drift.blockSignals(True)
         self.drift.clear()
         for key, layer in QgsProject.instance().mapLayers().items():
@@ -64,7 +76,7 @@ class MethodPage(Page):
                 state = Qt.CheckState.Checked if key in ticked else Qt.CheckState.Unchecked
                 self.drift.addItemWithCheckState(layer.name(), state, key)
         self.drift.blockSignals(False)
-        if self.drift.checkedItemsData() != ticked:
+        if self.drift.checkedItemsData() != before:
             self.changed.emit("drift")
 
     def _enable(self, *_: Any) -> None:
@@ -80,7 +92,9 @@ class MethodPage(Page):
         if self.method.currentData() == "ordinary":
             return {}
         rasters = [QgsProject.instance().mapLayer(key) for key in self.drift.checkedItemsData()]
-        return given(trend=self.trend.currentData(), drift=[raster_file(layer) for layer in rasters])
+        if not (rasters or self.trend.currentData()):
+            raise Problem("Universal kriging needs a trend or a drift raster. Choose one on the Method tab.")
+        return given(trend=self.trend.currentData(), drift=[drift_file(layer) for layer in rasters])
 
     def search_options(self) -> dict[str, Any]:
         takes_all = self.all.isChecked()

@@ -4,7 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsCoordinateTransform, QgsCsException, QgsMapLayerProxyModel, QgsProject
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsMapLayerProxyModel,
+    QgsProject,
+)
 from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
 from qgis.PyQt.QtWidgets import QCheckBox
 
@@ -27,18 +33,18 @@ class OutputPage(Page):
         super().__init__()
         self.canvas = canvas
         self._form = form = self.form()
-        self.extent = self.add(
-            form, "extent", "Extent", combo(_EXTENTS), "The area that the rasters cover.", remember=False
-        )
+        self.extent = self.add(form, "extent", "Extent", combo(_EXTENTS), "The area that the rasters cover.")
         self.extent_layer = self.add(
             form,
             "extent_layer",
             "Layer",
-            layer_box(_FILTER.All),
+            layer_box(_FILTER.All, optional=True),
             "The layer whose extent is taken.",
             remember=False,
         )
-        self.template = self.add(form, "like", "Template", layer_box(_FILTER.RasterLayer), remember=False)
+        self.template = self.add(
+            form, "like", "Template", layer_box(_FILTER.RasterLayer, optional=True), remember=False
+        )
         self.mask = self.add(
             form, "mask", "Mask", layer_box(_FILTER.PolygonLayer, optional=True), remember=False
         )
@@ -59,12 +65,22 @@ class OutputPage(Page):
             "A web page beside the rasters, with plots, scores and warnings.",
         )
         form = self.form("Advanced")
-        self.crs = self.add(form, "to_crs", "CRS", QgsProjectionSelectionWidget())
+        self.crs = self.add(form, "to_crs", "Working CRS", QgsProjectionSelectionWidget())
         self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
         self.crs.setNotSetText("Automatic")
-        self.crs.setCrs(type(self.crs.crs())())
+        self.crs.setCrs(QgsCoordinateReferenceSystem())
         self.dtype = self.add(form, "dtype", "Data type", combo(choices.DATA_TYPES))
         self.column.addStretch()
+        boxes = {"extent_layer": self.extent_layer, "like": self.template, "mask": self.mask}
+        for name, box in boxes.items():
+            self.remember(name, box.chosen_id, box.choose_id)
+        self.remember("output", self.file.filePath, self.file.setFilePath)
+        self.remember(
+            "to_crs",
+            lambda: self.crs_options().get("to_crs", ""),
+            lambda text: self.crs.setCrs(QgsCoordinateReferenceSystem(text)),
+        )
+        self.file.fileChanged.connect(lambda *_: self.changed.emit("output"))
         self.crs.crsChanged.connect(lambda *_: self.changed.emit("to_crs"))
         self.changed.connect(self._enable)
         canvas.extentsChanged.connect(self._canvas_moved)

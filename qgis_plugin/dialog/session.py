@@ -12,6 +12,7 @@ from typing import Any, Callable
 
 from qgis.core import QgsProcessingUtils
 
+from ..choices import without_flags
 from ..engine import Engine
 from ..layers import Snapshot, plain_file
 from ..processes import Listener, Problem
@@ -77,7 +78,8 @@ class Session:
         return lambda listener: {**options, "mask": file or snapshot.export(listener, [], path)}
 
     def _model(self) -> dict[str, str]:
-        if self.variogram.model is None:
+        """A run fits anew unless the model is the user's, since a join or a file can change unannounced."""
+        if not self.variogram.is_own:
             return {}
         path = self.new_path("model.json")
         self.save_model(str(path))
@@ -130,6 +132,7 @@ class Session:
 
         def refused(text: str) -> None:
             self.data.summary.setText(f"⚠ {text}")
+            self.variogram.status.setText(f"⚠ {text}")
             self.output.size.clear()
 
         self.jobs.submit(Job("read", prepare, done, "Reading the samples", refused))
@@ -152,8 +155,15 @@ class Session:
         )
 
     def _show_fit(self, summary: dict[str, Any]) -> None:
-        notices = [notice for notice in summary["notices"] if notice not in self.data.summary.text()]
-        status = f"Fitted automatically: the best of {len(summary['fit']['ranking'])} candidates."
+        notices = [
+            notice
+            for notice in map(without_flags, summary["notices"])
+            if notice not in self.data.summary.text()
+        ]
+        status = (
+            f"The best of {len(summary['fit']['ranking'])} candidates, fitted to the samples themselves: it "
+            "need not pass through the dots."
+        )
         self.variogram.set_model(summary["model"], status + "".join(f"\n⚠ {notice}" for notice in notices))
 
     def draw_model(self) -> None:
@@ -201,9 +211,7 @@ class Session:
     def run(self, outputs: dict[str, str], done: Callable[[dict[str, Any]], None]) -> None:
         def prepare() -> Work:
             samples, grid = self._samples(), self._grid()
-            # A report shows how the model was chosen only if its run fits it.
-            model = self._model() if self.variogram.is_own or "report" not in outputs else {}
-            options = {**model, **self.method.search_options(), **self.method.support_options()}
+            options = {**self._model(), **self.method.search_options(), **self.method.support_options()}
 
             def work(listener: Listener) -> Any:
                 read = samples(listener)
@@ -215,6 +223,8 @@ class Session:
         def finish(summary: dict[str, Any]) -> None:
             if "fit" in summary and self.variogram.model is None:
                 self._show_fit(summary)
+            elif "fit" in summary and self.variogram.model != summary["model"]:
+                self.data.changed.emit("features")
             done(summary)
 
         self.jobs.submit(Job("run", prepare, finish, "Kriging"))
@@ -222,9 +232,8 @@ class Session:
     def command_line(self, outputs: dict[str, str], done: Callable[[str], None]) -> None:
         def prepare() -> Work:
             samples, grid = self._samples(prefer_file=True), self._grid(prefer_file=True)
-            model = self._model() if self.variogram.is_own else {}
             options = {
-                **model,
+                **self._model(),
                 **self.method.search_options(),
                 **self.method.support_options(),
                 "report": outputs.get("report"),

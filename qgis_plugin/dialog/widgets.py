@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Sequence
+import re
+from functools import partial
+from typing import Any, Callable, Sequence
 
-from qgis.core import QgsSettings
+from qgis.core import QgsProject, QgsSettings
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox, QgsSpinBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtGui import QValidator
@@ -45,7 +47,9 @@ class NumberBox(QDoubleSpinBox):
         if text == self.textFromValue(self.value()):
             return float(self.value())
         try:
-            return float(text.replace(self.locale().decimalPoint(), "."))
+            # A comma is a decimal mark unless it may be grouping thousands.
+            marks = self.locale().decimalPoint() + ("" if re.search(r"[1-9]\d*,\d{3}$", text) else ",")
+            return float(re.sub(f"[{marks}]", ".", text))
         except ValueError:
             return float(self.value() if text and text != self.specialValueText() else self.minimum())
 
@@ -68,12 +72,33 @@ def combo(entries: Sequence[tuple[str, Any]]) -> Any:
     return box
 
 
+class _OptionalLayerBox(QgsMapLayerComboBox):
+    """It turns empty when its layer is removed, where QGIS's own moves on to some other layer."""
+
+    def __init__(self) -> None:
+        # Slots are called in the order of their connection, and this one must come before the box's model.
+        project = QgsProject.instance()
+        connection = project.layersWillBeRemoved["QStringList"].connect(lambda keys: self._let_go(keys))
+        super().__init__()
+        self.destroyed.connect(lambda: project.disconnect(connection))
+
+    def _let_go(self, keys: list[str]) -> None:
+        if self.chosen_id() in keys:
+            self.setCurrentIndex(0)
+
+    def chosen_id(self) -> str:
+        return "" if self.currentLayer() is None else str(self.currentLayer().id())
+
+    def choose_id(self, key: str) -> None:
+        self.setLayer(QgsProject.instance().mapLayer(key))
+
+
 def layer_box(kinds: Any, *, optional: bool = False) -> Any:
-    box = QgsMapLayerComboBox()
+    box = _OptionalLayerBox() if optional else QgsMapLayerComboBox()
     box.setFilters(kinds)
     box.setShowCrs(True)
-    box.setAllowEmptyLayer(optional)
     if optional:
+        box.setAllowEmptyLayer(True)
         box.setCurrentIndex(0)
     return box
 
@@ -113,7 +138,7 @@ class Page(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.column = QVBoxLayout(self)
-        self._remembered: dict[str, tuple[Any, str, Any]] = {}
+        self._remembered: dict[str, tuple[Callable[[], Any], Callable[[Any], Any], Any]] = {}
 
     def form(self, folded_title: str = "") -> Any:
         form = QFormLayout()
@@ -138,17 +163,21 @@ class Page(QWidget):
             if isinstance(control, kinds):
                 getattr(control, signal).connect(lambda *_: self.changed.emit(name))
                 if remember:
-                    self._remembered[name] = control, state, control.property(state)
+                    self.remember(name, partial(control.property, state), partial(control.setProperty, state))
         return control
 
+    def remember(self, name: str, read: Callable[[], Any], write: Callable[[Any], Any]) -> None:
+        """Keep a setting, whose present value is its default."""
+        self._remembered[name] = read, write, read()
+
     def save(self, prefix: str) -> None:
-        for name, (control, state, _) in self._remembered.items():
-            QgsSettings().setValue(f"{prefix}/{name}", control.property(state))
+        for name, (read, _, _) in self._remembered.items():
+            QgsSettings().setValue(f"{prefix}/{name}", read())
 
     def restore(self, prefix: str) -> None:
         """What was saved under the prefix, or else the defaults."""
-        for name, (control, state, default) in self._remembered.items():
-            control.setProperty(state, QgsSettings().value(f"{prefix}/{name}", default, type=type(default)))
+        for name, (_, write, default) in self._remembered.items():
+            write(QgsSettings().value(f"{prefix}/{name}", default, type=type(default)))
 
 
 def given(**options: Any) -> dict[str, Any]:

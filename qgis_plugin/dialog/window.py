@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import html
+import os
 import re
+import textwrap
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProject, QgsRasterLayer, QgsSettings
+from qgis.core import Qgis, QgsProject, QgsRasterLayer, QgsSettings
 from qgis.gui import QgsGui, QgsMessageBar, QgsScrollArea
 from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
@@ -41,6 +43,12 @@ _OF_THE_MEAN = ("method", "mean", "trend", "drift", "to_crs")
 _MODEL_FILES = "Model files (*.json)"
 
 
+def _remove_layers(outputs: dict[str, str]) -> None:
+    for key, layer in QgsProject.instance().mapLayers().items():
+        if layer.source() in outputs.values():
+            QgsProject.instance().removeMapLayer(key)
+
+
 class KrigingDialog(QDialog):
     def __init__(self, iface: Any) -> None:
         super().__init__(iface.mainWindow())
@@ -55,6 +63,8 @@ class KrigingDialog(QDialog):
         self.pages = [session.data, session.variogram, session.method, session.output, session.validation]
         self._build()
         self._prefix = ""
+        #: The models that the user has edited or loaded, by the prefix of their samples.
+        self._own_models: dict[str, Any] = {}
         # Several controls change at once when the layer does, so reading waits until they have settled.
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
@@ -123,7 +133,6 @@ class KrigingDialog(QDialog):
 
     def hideEvent(self, event: Any) -> None:
         super().hideEvent(event)
-        self._save_settings()
         if not event.spontaneous():
             if not (self.jobs.has("run") or self.jobs.has("install")):
                 self.jobs.cancel()
@@ -165,23 +174,27 @@ class KrigingDialog(QDialog):
             data.field.setField(settings.value("geokrige/field", ""))
         self._follow_samples()
 
-    def _save_settings(self) -> None:
-        for page in self.pages if self._prefix else ():
-            page.save(self._prefix)
-
     def _follow_samples(self) -> None:
         """Settings are kept for each layer and field, since a radius or a mean suits no other."""
         layer, field = self.session.data.layer.currentLayer(), self.session.data.field.currentField()
-        if layer is None or not field:
+        prefix = ""
+        # For a moment after the layer changes, the fields are still those of the last one.
+        if field and layer is not None and layer is self.session.data.field.layer():
+            source = re.split(r"[|&]subset=| sql=", layer.source())[0]
+            prefix = "geokrige/samples/" + hashlib.sha256(f"{source} {field}".encode()).hexdigest()[:16]
+        if prefix == self._prefix:
             return
-        prefix = "geokrige/samples/" + hashlib.sha256(f"{layer.source()} {field}".encode()).hexdigest()[:16]
-        if prefix != self._prefix:
-            self._prefix = prefix
+        variogram = self.session.variogram
+        self._own_models[self._prefix] = variogram.model if variogram.is_own else None
+        # Without a prefix, the changes that restoring makes are not saved.
+        self._prefix, own = "", self._own_models.get(prefix) if prefix else None
+        variogram.set_model(own, "Your own model." if own else "", is_own=bool(own))
+        if prefix:
             QgsSettings().setValue("geokrige/layer", layer.id())
             QgsSettings().setValue("geokrige/field", field)
-            self.session.variogram.set_model(None, "")
             for page in self.pages:
                 page.restore(prefix)
+        self._prefix = prefix
 
     def _changed(self, page: Any, name: str) -> None:
         session = self.session
@@ -190,6 +203,8 @@ class KrigingDialog(QDialog):
             session.validation.show_scores(None)
         if name in ("layer", "field"):
             self._follow_samples()
+        elif self._prefix:
+            page.save(self._prefix)
         if page is session.data or name in _OF_THE_MEAN:
             session.forget_samples()
             self._settled.start()
@@ -202,7 +217,6 @@ class KrigingDialog(QDialog):
 
     def _read_samples(self) -> None:
         if self.isVisible() and self.stack.currentWidget() is self.tabs:
-            self._save_settings()
             self.session.read_samples()
 
     def _model_action(self, action: str) -> None:
@@ -234,6 +248,9 @@ class KrigingDialog(QDialog):
         self.switch.setEnabled(
             not is_running if on_tabs else not title and bool(interpreters.chosen_python())
         )
+        status = self.session.variogram.status
+        if not title and status.text() in ("", "Fitting…"):
+            status.setText("There is no model yet. Press Fit Automatically, or just Run.")
         if not title and not self.isVisible():
             self.session.engine.close()
 
@@ -246,7 +263,14 @@ class KrigingDialog(QDialog):
     def _fail(self, text: str) -> None:
         self.log.appendPlainText(f"✖ {text}")
         self.messages.clearWidgets()
-        self.messages.pushCritical("", html.escape(text))
+        # The bar has room for one line, and its button shows the rest.
+        self.messages.pushMessage(
+            "",
+            html.escape(textwrap.shorten(text, 75, placeholder=" …")),
+            text,
+            Qgis.MessageLevel.Critical,
+            0,
+        )
 
     def _outputs(self, temporary: bool) -> dict[str, str]:
         typed, field = self.session.output.file.filePath().strip(), self.session.data.field.currentField()
@@ -267,17 +291,17 @@ class KrigingDialog(QDialog):
             answer = QMessageBox.question(self, "Kriging", f"Replace {' and '.join(existing)}?")
             if answer != QMessageBox.StandardButton.Yes:
                 return
-            for key, layer in QgsProject.instance().mapLayers().items():
-                if layer.source() in outputs.values():
-                    QgsProject.instance().removeMapLayer(key)
+            # Windows cannot replace a file that is open.
+            if os.name == "nt":
+                _remove_layers(outputs)
         self.messages.clearWidgets()
-        self._save_settings()
         self.session.run(outputs, partial(self._load, self.session.data.layer.currentLayer()))
         if self.jobs.has("run"):
             self._show_work("Kriging")
 
     def _load(self, points: Any, summary: dict[str, Any]) -> None:
         """Add the rasters just below the points, with the prediction showing."""
+        _remove_layers(summary["outputs"])
         project = QgsProject.instance()
         above = next((node for node in project.layerTreeRoot().findLayers() if node.layer() is points), None)
         group = above.parent() if above else project.layerTreeRoot()
@@ -290,9 +314,7 @@ class KrigingDialog(QDialog):
         self.log.appendPlainText(f"Wrote {', '.join(summary['outputs'].values())}.")
         if "report" in summary["outputs"]:
             QDesktopServices.openUrl(QUrl.fromLocalFile(summary["outputs"]["report"]))
-        # The fit's warnings hold for the map too, though the run was given its model.
-        warnings = self.session.variogram.status.text().split("\n⚠ ")[1:]
-        if count := len({*summary["notices"], *warnings}):
+        if count := len(summary["notices"]):
             self.messages.pushWarning(
                 "Done", f"Read the {count} warning(s) on the Log tab before you rely on the map."
             )

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import signal
 import sys
 import traceback
@@ -10,8 +11,8 @@ import traceback
 sys.path.insert(0, os.environ["SCENARIO_SOURCE"])
 import qgis.utils
 from inside import MEUSE, PYTHON, SAMPLES, WORK, command, raster, run_scenarios, wait_for, workers
-from qgis.core import QgsPointXY, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.core import QgsField, QgsPointXY, QgsProject, QgsRasterLayer, QgsRasterRange, QgsVectorLayer
+from qgis.PyQt.QtCore import Qt, QTimer, QVariant
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import (
     QAbstractButton,
@@ -19,6 +20,7 @@ from qgis.PyQt.QtWidgets import (
     QApplication,
     QComboBox,
     QDoubleSpinBox,
+    QMessageBox,
     QToolButton,
 )
 
@@ -211,6 +213,70 @@ def scenario_a_run_can_be_cancelled_and_survives_a_killed_engine():
     click(dialog().run)
     settle()
     assert sorted(path.name for path in folder.glob("*.tif")) == ["map.tif", "map_variance.tif"]
+
+
+def run_to_layer(name):
+    click(dialog().run)
+    settle()
+    return raster(layer(name).source())
+
+
+def scenario_a_field_that_changes_unannounced_gets_a_new_model():
+    session = dialog().session
+    shutil.copy(MEUSE, WORK / "copy.gpkg")
+    copy = QgsProject.instance().addMapLayer(QgsVectorLayer(str(WORK / "copy.gpkg"), "copy"))
+    place = copy.addExpressionField('"zinc"', QgsField("v", QVariant.Double))
+    session.data.layer.setLayer(copy)
+    session.data.field.setField("v")
+    settle()
+    assert (session.output.file.filePath(), session.output.mask.currentLayer()) == ("", None)
+    copy.updateExpressionField(place, '"elev"')
+    command("krige", MEUSE, "--value", "elev", "-o", "elev.tif")
+    assert run_to_layer("v variance") == raster(WORK / "elev_variance.tif")
+    assert "to 10.52" in session.data.summary.text()
+
+
+def scenario_choices_do_not_drift_when_layers_and_fields_go():
+    session, project, copy = dialog().session, QgsProject.instance(), layer("copy")
+    session.data.field.setField("cadmium")
+    session.data.error.setField("elev")
+    type_into(session.method.radius, "300,5")
+    other = project.addMapLayer(QgsVectorLayer(layer("outline").source(), "other outline"))
+    session.output.mask.setLayer(other)
+    session.data.layer.setLayer(layer("meuse"))
+    copy.dataProvider().deleteAttributes([copy.fields().indexOf("lead")])
+    copy.updateFields()
+    session.data.layer.setLayer(copy)
+    session.data.field.setField("cadmium")
+    assert (session.data.error.currentField(), session.method.radius.value()) == ("elev", 300.5)
+    assert session.output.mask.currentLayer() is other
+    project.removeMapLayer(other.id())
+    assert session.output.mask.currentLayer() is None
+    settle()
+
+
+def scenario_a_run_that_is_refused_says_why_and_leaves_the_earlier_result():
+    session, project = dialog().session, QgsProject.instance()
+    session.output.file.setFilePath(str(WORK / "kept.tif"))
+    earlier = run_to_layer("cadmium prediction")
+    session.method.method.setCurrentIndex(2)
+    drift = project.addMapLayer(QgsRasterLayer(str(SAMPLES / "meuse_distance.tif"), "distance"))
+    drift.dataProvider().setUserNoDataValue(1, [QgsRasterRange(0, 0)])
+    for ticked, words in (
+        ([], "needs a trend or a drift"),
+        (["distance"], "no-data value that was set in QGIS"),
+    ):
+        session.method.drift.setCheckedItems(ticked)
+        QTimer.singleShot(
+            100, lambda: QApplication.activeModalWidget().button(QMessageBox.StandardButton.Yes).click()
+        )
+        assert run_to_layer("cadmium prediction") == earlier
+        assert words in last_problem()
+    photograph("refusal")
+    project.removeMapLayers([drift.id(), layer("copy").id()])
+    session.data.layer.setLayer(layer("meuse"))
+    session.data.field.setField("zinc")
+    settle()
 
 
 def scenario_processing_runs_from_its_own_dialogs():
