@@ -30,13 +30,13 @@ density = 2.9
 cap = 3.0
 
 [[domain.pass]]
-ranges = [1000, 1000, 250]
+radii = [1000, 1000, 250]
 max_samples = 24
 max_per_hole = 6
 min_holes = 3
 
 [[domain.pass]]
-ranges = [12000, 12000, 3000]
+radii = [12000, 12000, 3000]
 max_samples = 24
 max_per_hole = 6
 

@@ -97,8 +97,14 @@ def everything(arguments: argparse.Namespace) -> Iterator[Row]:
 
 def drillholes(arguments: argparse.Namespace) -> Iterator[Row]:
     folder = arguments.data / "drillholes_babbitt"
-    files = [folder / name for name in ("collar_BABBITT.csv", "survey_BABBITT.csv", "assay_BABBITT.csv.gz")]
-    table = gk.mining.read_drillholes(*files, "CU").composite(10)
+    files = {
+        "collars": "collar_BABBITT.csv",
+        "surveys": "survey_BABBITT.csv",
+        "assays": "assay_BABBITT.csv.gz",
+    }
+    table = gk.mining.read_drillholes(
+        **{key: folder / name for key, name in files.items()}, value="CU"
+    ).composite(10)
     # A trifle parts the twinned holes, which the packages would merge differently, and breaks ties.
     coords = (
         table[["x", "y", "z"]].to_numpy()

@@ -35,8 +35,10 @@ from geokrige.model.structures import Stable as Stable
 from geokrige.model.structures import Structure as Structure
 from geokrige.model.structures import ThinPlate as ThinPlate
 from geokrige.model.transforms import BoxCox as BoxCox
+from geokrige.model.transforms import Transform as Transform
 from geokrige.raster.geotiff import write_geotiff as write_geotiff
 from geokrige.raster.geotiff import write_realizations as write_realizations
+from geokrige.variogram.empirical import Direction as Direction
 from geokrige.variogram.empirical import EmpiricalVariogram as EmpiricalVariogram
 from geokrige.variogram.empirical import empirical_variogram as empirical_variogram
 from geokrige.variogram.fit import Fit as Fit

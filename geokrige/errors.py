@@ -6,9 +6,10 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import MappingProxyType
 
 
 class GeokrigeError(ValueError):
@@ -30,13 +31,20 @@ class Cancelled(Exception):
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _is_silenced: ContextVar[bool] = ContextVar("is_silenced", default=False)
 _subject: ContextVar[str] = ContextVar("subject", default="")
+_wording: ContextVar[Mapping[str, str]] = ContextVar("wording", default=MappingProxyType({}))
+
+
+def _worded(message: str) -> str:
+    for phrase, replacement in _wording.get().items():
+        message = message.replace(phrase, replacement)
+    return message
 
 
 def notify(message: str) -> None:
     """Tell the user something, as a warning and in the summary of the running job."""
     if _is_silenced.get():
         return
-    message = _subject.get() + message
+    message = _subject.get() + _worded(message)
     for notices in _collectors.get():
         if message not in notices:
             notices.append(message)
@@ -79,6 +87,19 @@ def about(subject: str) -> Iterator[None]:
         raise GeokrigeError(f"{start}{problem}") from None
     finally:
         _subject.reset(token)
+
+
+@contextmanager
+def reworded(phrases: Mapping[str, str]) -> Iterator[None]:
+    """Replace phrases in the messages inside the block, for a client that has no command line's flags."""
+    token = _wording.set({**_wording.get(), **phrases})
+    try:
+        yield
+    except GeokrigeError as problem:
+        problem.args = (_worded(str(problem)),)
+        raise
+    finally:
+        _wording.reset(token)
 
 
 def require_number(

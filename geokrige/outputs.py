@@ -13,7 +13,15 @@ from typing import BinaryIO
 
 from geokrige.errors import GeokrigeError
 
+GEOTIFF_ENDINGS = (".tif", ".tiff")
+PAGE_ENDINGS = (".html", ".htm")
 _LOCK = ".lock"
+
+
+def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
+    """Take FILE|layername=NAME apart, as QGIS writes it."""
+    file, _, layer = os.path.expanduser(source).partition("|layername=")
+    return file, layer
 
 
 def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
@@ -34,11 +42,7 @@ def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
 
 def require_apart(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
     """Refuse an output that is one of the inputs. Those that are no paths are passed over."""
-    files = [
-        os.fspath(given).partition("|layername=")[0]
-        for given in inputs
-        if isinstance(given, str | os.PathLike)
-    ]
+    files = [file_and_layer(given)[0] for given in inputs if isinstance(given, str | os.PathLike)]
     for path in outputs:
         if os.path.exists(path) and any(os.path.exists(file) and path.samefile(file) for file in files):
             raise GeokrigeError(f"{path} is an input of this run. Give the output another name.")

@@ -1,6 +1,7 @@
 """Small things that many tests need."""
 
 import json
+import re
 import warnings
 from contextlib import contextmanager
 
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 
 import geokrige as gk
 from geokrige.cli import main
+from geokrige.errors import collect_notices
 
 #: Four samples on the corners of a square. Ordinary kriging gives 2.5 in its middle.
 CORNERS = np.array([[0.0, 0], [10, 0], [0, 10], [10, 10]])
@@ -53,3 +55,11 @@ def no_notices():
     with warnings.catch_warnings():
         warnings.simplefilter("error", gk.GeokrigeWarning)
         yield
+
+
+@contextmanager
+def notice(pattern):
+    """The block must give a matching notice, among any others."""
+    with collect_notices() as notices:
+        yield
+    assert any(re.search(pattern, text) for text in notices), notices

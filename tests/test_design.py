@@ -2,6 +2,7 @@
 
 import ast
 import json
+import runpy
 import sys
 from pathlib import Path
 
@@ -10,6 +11,12 @@ import pandas as pd
 import rasterio
 
 import geokrige as gk
+from geokrige.data.table import NON_NUMERIC_RULES
+from geokrige.kriging.validation import SCHEMES
+from geokrige.model.structures import KINDS
+from geokrige.model.transforms import TRANSFORMS
+from geokrige.variogram.least_squares import FAMILIES
+from geokrige.workflow.options import GROUPS
 from tools import reference
 
 ROOT = Path(__file__).parent.parent
@@ -70,6 +77,51 @@ def test_the_public_face_is_the_pinned_one():
     assert typed == {*gk.__all__, "mining", "plot"}
 
 
+def dotted_keys(summary, start=""):
+    """Every key at any depth. The first entry of a list stands for all."""
+    for key, value in summary.items():
+        yield start + key
+        inner = value[0] if isinstance(value, list) and value else value
+        if isinstance(inner, dict) and key not in ("model", "statuses"):
+            yield from dotted_keys(inner, f"{start}{key}.")
+
+
+def summaries(folder):
+    meuse = ROOT / "sample_rasters/meuse.gpkg"
+    given = {"source": meuse, "value": "zinc", "model": gk.Spherical(1e5, 900)}
+    for path in STORED.glob("*-1.*"):
+        (folder / path.name).write_bytes(path.read_bytes())
+    holes = pd.DataFrame({"hole": ["A"], "x": 1, "y": 2, "z": 3, "from": 0, "to": 4, "au": 1})
+    found = {
+        "krige": gk.krige(**given, output=folder / "a.tif", cell_size=500),
+        "krige --at": gk.krige(**given, output=folder / "a.csv", at=meuse),
+        "simulate": gk.simulate(**given, output=folder / "b.tif", cell_size=500),
+        "validate": gk.validate(**given),
+        "fit": gk.fit(meuse, "zinc", kind="exponential", structures=1),
+        "composite": gk.composite(collars=holes, assays=holes, value="au", length=2, output=folder / "c.csv"),
+        "estimate": gk.estimate(folder / "plan-1.toml"),
+    }
+    found["estimate"]["domains"] = {"all": next(iter(found["estimate"]["domains"].values()))}
+    return {name: list(dotted_keys(summary)) for name, summary in found.items()}
+
+
+def test_summaries_keep_their_keys(tmp_path):
+    assert summaries(tmp_path) == json.loads(reference.PINNED.read_text(encoding="utf-8"))["summaries"]
+
+
+def test_the_plugin_offers_the_choices_of_the_engine():
+    def values(entries):
+        return {value for _, value in entries} - {None}
+
+    offered = runpy.run_path(str(ROOT / "qgis_plugin/choices.py"))
+    assert values(offered["KINDS"]) == set(KINDS)
+    assert values(offered["FITTED_KINDS"]) == set(FAMILIES)
+    assert values(offered["TRANSFORMS"]) == set(TRANSFORMS) - {"none"}
+    assert values(offered["NON_NUMERIC"]) == set(NON_NUMERIC_RULES)
+    assert values(offered["SCHEMES"]) == set(SCHEMES) - {"leave-one-out", "groups"}
+    assert set(offered["HELP"]) <= {option.name for group in GROUPS.values() for option in group}
+
+
 def test_the_reference_page_is_current():
     assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python tools/reference.py"
 
@@ -81,7 +133,7 @@ def test_a_version_1_model_opens_whole():
         gk.Stable(0.1, 2000, exponent=0.7),
     )
     assert gk.read_model(STORED / "model-1.json") == gk.Model(
-        0.05, structures, "EPSG:28992", gk.BoxCox(0.25), ("x", "y")
+        0.05, structures, crs="EPSG:28992", transform=gk.BoxCox(0.25), residuals_of=("x", "y")
     )
 
 

@@ -84,7 +84,7 @@ def hard_kriging(rng, samples):
         None,
         gk.Search(1),
         gk.Search(4, sectors=4),
-        gk.Search(8, 2, 30),
+        gk.Search(8, min_samples=2, radius=30),
         gk.Search(9, max_per_group=2, min_groups=2),
     ]
     means = [
@@ -159,9 +159,9 @@ def test_mutated_model_files(tmp_path):
     model = gk.Model(
         0.1,
         (gk.Matern(1, (9, 4), (30,), smoothness=1.5), gk.Stable(1, 20, exponent=1)),
-        "EPSG:32633",
-        gk.BoxCox(0.5),
-        ("x",),
+        crs="EPSG:32633",
+        transform=gk.BoxCox(0.5),
+        residuals_of=("x",),
     )
     gk.write_model(model, tmp_path / "model.json")
     text, chance, outcomes = (tmp_path / "model.json").read_text(), random.Random(0), set()
@@ -198,11 +198,14 @@ def test_mutated_drillhole_tables(tmp_path):
         for name, text in tables.items():
             (tmp_path / f"{name}.csv").write_bytes(mutated(text, chance) if name == victim else text.encode())
         with suppress(gk.GeokrigeError):
-            files = [tmp_path / f"{name}.csv" for name in tables]
+            files = {
+                role: tmp_path / f"{name}.csv"
+                for role, name in zip(("collars", "surveys", "assays"), tables, strict=True)
+            }
             holes = gk.mining.read_drillholes(
-                *files, "au", domain="rock", below_detection="half", overlaps="mean"
+                **files, value="au", domain="rock", below_detection="half", overlaps="mean"
             )
-            table = holes.composite(4, min_length=0)
+            table = holes.composite(4, min_length=0).query("length > 0")
             assert np.isfinite(table[["x", "y", "z", "length", "au"]]).all(axis=None)
             assert table["length"] @ table["au"] == pytest.approx(holes.metal, rel=1e-6)
             made += 1

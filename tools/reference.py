@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import enum
 import inspect
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from geokrige.cli import main
 from geokrige.workflow.options import COMMANDS, GROUPS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/reference.md"
+PINNED = PAGE.parent.parent / "tests/public_face.json"
 _EMPTY = inspect.Parameter.empty
 
 
@@ -80,6 +82,13 @@ def face() -> dict[str, Any]:
     }
 
 
+def _usage(parameter: Any) -> str:
+    if not parameter.opts[0].startswith("-"):
+        return str(parameter.human_readable_name)
+    words = f"{parameter.opts[0]} {parameter.metavar}"
+    return words if parameter.required else f"[{words}]"
+
+
 def page() -> str:
     lines = [
         "# Reference\n",
@@ -94,11 +103,7 @@ def page() -> str:
     ]
     for name, command in main.commands.items():
         grouped = {option.name for group in COMMANDS[name] for option in GROUPS[group]} | {"as_json"}
-        own = [
-            f"{entry.opts[0]} {entry.metavar}" if entry.opts[0].startswith("-") else entry.human_readable_name
-            for entry in command.params
-            if entry.name not in grouped
-        ]
+        own = [_usage(entry) for entry in command.params if entry.name not in grouped]
         lines.append(f"| `{name}` | `{' '.join(own)}` | {', '.join(COMMANDS[name])} |")
     for group, options in GROUPS.items():
         lines.append(f"\n### {group}\n\n| Option | Meaning |\n|---|---|")
@@ -107,7 +112,18 @@ def page() -> str:
             usage = f"{flag} {option.placeholder}".strip().replace("|", "\\|")
             lines.append(f"| `{usage}` | {option.help}{' Repeatable.' * option.repeats} |")
     lines.append(
-        "\n## Python\n\nAfter `import geokrige as gk`. `help()` on any of them explains its arguments.\n"
+        "\n## Summaries\n\nWhat `--json` prints, and the functions return. Later releases may add keys.\n"
+    )
+    lines.append("| Run | Keys |\n|---|---|")
+    pinned = json.loads(PINNED.read_text(encoding="utf-8"))["summaries"]
+    shared = [key for key in pinned["fit"] if all(key in keys for keys in pinned.values())]
+    rest = {name: [key for key in keys if key not in shared] for name, keys in pinned.items()}
+    for name, keys in {"Every one": shared, **rest}.items():
+        lines.append(f"| {name} | {', '.join(f'`{key}`' for key in keys if '.' not in key)} |")
+    lines.append(
+        "\n## Python\n\nAfter `import geokrige as gk`. `help()` on any of them explains its arguments. "
+        "`**placing` "
+        "stands for\nthe keywords of `Kriging.predict` from `support` to `covariates`.\n"
     )
     for name, thing in public_objects():
         lines.append(

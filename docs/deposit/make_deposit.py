@@ -22,7 +22,9 @@ surveys = pd.DataFrame(stations, columns=["hole", "depth", "azimuth", "dip"])
 intervals = [(hole, top, top + 2, 1.0) for hole in holes for top in range(0, 120, 2)]
 assays = pd.DataFrame(intervals, columns=["hole", "from", "to", "cu"])
 
-points = gk.mining.read_drillholes(collars, surveys, assays, "cu", dip_down="negative").composite(2)
+points = gk.mining.read_drillholes(
+    collars=collars, surveys=surveys, assays=assays, value="cu", dip_down="negative"
+).composite(2)
 where = points[["x", "y", "z"]].to_numpy()
 scores = gk.random_field(gk.Nugget(0.2) + gk.Spherical(0.8, (200, 120, 40), (60, -10, 0)), where, seed=7)[0]
 is_oxide = where[:, 2] > ground(where[:, 0], where[:, 1]) - 30

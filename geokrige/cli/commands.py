@@ -48,7 +48,9 @@ def _run(
     try:
         with console() as progress:
             workflow = getattr(import_module(f"geokrige.workflow.{command}"), command)
-            summary = workflow(**arguments, progress=progress)
+            # An option that repeats comes as an empty tuple when it is not given.
+            given = {name: value for name, value in arguments.items() if value != ()}
+            summary = workflow(**given, progress=progress)
     except GeokrigeError as refusal:
         raise _Refusal(str(refusal)) from None
     except KeyboardInterrupt:

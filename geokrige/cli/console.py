@@ -14,7 +14,7 @@ from tqdm import tqdm
 from geokrige.errors import GeokrigeWarning
 from geokrige.running import Progress
 
-COMPILING = "Compiling the engine for this machine. That takes up to a minute, and happens only once."
+COMPILING = "Compiling part of the engine for this machine. That takes up to a minute, once for each part."
 # In a log file, a bar is redrawn this seldom.
 _LOGGED_INTERVAL = 10.0
 

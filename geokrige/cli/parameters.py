@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -84,7 +84,12 @@ class GroupedCommand(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         grouped = [parameter for group in self.groups.values() for parameter in group]
-        own = [parameter for parameter in self.get_params(ctx) if parameter not in grouped]
-        for title, parameters in {"Options": own, **self.groups}.items():
+        own = [
+            entry
+            for entry in self.get_params(ctx)
+            if entry not in grouped and isinstance(entry, click.Option)
+        ]
+        sections: dict[str, Sequence[click.Parameter]] = {"Options": own, **self.groups}
+        for title, parameters in sections.items():
             with formatter.section(title):
                 formatter.write_dl([record for entry in parameters if (record := entry.get_help_record(ctx))])

@@ -22,18 +22,25 @@ def aligned(rows: Sequence[Sequence[object]], *, text_column: int = 0) -> str:
 
 def ranking_table(summary: dict[str, Any]) -> str:
     fit = summary["fit"]
-    best = fit["ranking"][0]["criterion"]
+    chosen = fit["ranking"][0]
     rows = [
         (
-            f"{entry['criterion'] - best:.1f}",
+            f"{entry['criterion'] - chosen['criterion']:.1f}",
             entry["parameters"],
-            entry["description"] + (f"; {entry['remark']}" if entry["remark"] else ""),
+            entry["description"]
+            + (
+                f"; {entry['remark']}, with {entry['left_out_error'] / chosen['left_out_error'] - 1:.1%} "
+                "more error"
+                if entry["remark"]
+                else ""
+            ),
         )
         for entry in fit["ranking"]
     ]
     test = fit["independence"]
     return (
-        f"Candidates by {fit['method']}, best first. More than about 2 behind is a real difference.\n"
+        f"Candidates by {fit['method']}, the chosen one first. More than about 2 behind is a real "
+        "difference.\n"
         f"{aligned([('Behind', 'Parameters', 'Model'), *rows], text_column=2)}\n"
         f"The first lag's semivariance is {test['ratio']:.2g} of the variance (p = {test['p_value']:.2g} if "
         "independent)."
@@ -42,11 +49,12 @@ def ranking_table(summary: dict[str, Any]) -> str:
 
 def score_table(summary: dict[str, Any]) -> str:
     names = "rmse", "mae", "bias"
+    size = f" of side {summary['fold_size']:.4g}" if summary["fold_size"] else ""
     rows = [("", "RMSE", "MAE", "Bias"), ("Kriging", *(summary[name] for name in names))]
     for method, scores in summary["baselines"].items():
         rows.append((method.replace("_", " ").capitalize(), *(scores[name] for name in names)))
     return (
-        f"Cross-validation of {summary['count']:,} samples, {summary['scheme']}.\n{aligned(rows)}\n"
+        f"Cross-validation of {summary['count']:,} samples, {summary['scheme']}{size}.\n{aligned(rows)}\n"
         f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
         f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -65,14 +66,17 @@ def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.D
             with zipfile.ZipFile(path) as archive:
                 names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
                 if "xl/workbook.xml" in names:
+                    _report_unsaved_formulas(archive)
                     return _read_workbook(path, layer), True
                 tables = [name for name in names if name.lower().endswith(_TEXT_SUFFIXES)]
                 if tables and not any(
                     name.lower().endswith((*_LAYER_SUFFIXES, ".gdbtable")) for name in names
                 ):
                     return read_delimited(archive.read(_choose_layer(tables, tables, layer)), encoding), True
-            return _read_layer(path, layer, encoding), False
-
+            # GDAL looks only at the top of an archive.
+            nested = [name for name in names if "/" in name and name.lower().endswith((".shp", ".gpkg"))]
+            inner = f"/vsizip/{path}/{nested[0]}" if len(nested) == 1 else path
+            return _read_layer(inner, layer, encoding), False
         decompress = next((call for magic, call in _DECOMPRESSORS.items() if start.startswith(magic)), None)
         if (
             decompress is None
@@ -137,7 +141,7 @@ def _is_layer(path: Path) -> bool:
         return False
 
 
-def _read_layer(source: Path | bytes, layer: str | None, encoding: str | None) -> pd.DataFrame:
+def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | None) -> pd.DataFrame:
     import pyogrio
 
     if isinstance(source, Path) and source.suffix.lower() == ".shp":
@@ -178,6 +182,16 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
         return geopandas.read_parquet(path)
     return pd.read_parquet(path)
+
+
+def _report_unsaved_formulas(archive: zipfile.ZipFile) -> None:
+    sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+    if any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", sheet) for sheet in sheets):
+        notify(
+            "The workbook has formulas without saved results, which count as missing. Open it in a "
+            "spreadsheet "
+            "and save it again."
+        )
 
 
 def _read_workbook(path: Path, layer: str | None) -> pd.DataFrame:

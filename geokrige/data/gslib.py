@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from geokrige.errors import notify
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MISSING = -999.0
 
@@ -23,19 +27,36 @@ def gslib_rows(columns: Sequence[NDArray[Any]]) -> str:
     return (" ".join(["%.12g"] * len(columns)) + "\n") * len(rows) % tuple(rows.ravel().tolist())
 
 
+def is_gslib(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith(".dat")
+
+
+def label_numbers(labels: Sequence[str]) -> list[int]:
+    """Numbers for distinct labels: their own if all are whole numbers, or else their places from 1."""
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,6}", label) for label in labels):
+        return [int(label) for label in labels]
+    return list(range(1, len(labels) + 1))
+
+
+def legend(labels: Sequence[str], most: int = 20) -> str:
+    """What `label_numbers` stand for; nothing if they stand for themselves."""
+    numbers = label_numbers(labels)
+    if list(map(str, numbers)) == list(labels):
+        return ""
+    pairs = [f"{number} is {label!r}" for number, label in zip(numbers[:most], labels, strict=False)]
+    return ", ".join(pairs) + " and so on" * (len(labels) > most)
+
+
 def gslib_text(table: pd.DataFrame) -> str:
-    columns = []
+    columns, title = [], f"Written by geokrige; {MISSING:g} is missing"
     for name in table:
-        if pd.api.types.is_numeric_dtype(table[name]):
+        if table[name].dtype.kind in "biuf":
             columns.append(table[name].to_numpy(dtype=float, na_value=np.nan))
             continue
-        codes, labels = pd.factorize(table[name])
-        legend = ", ".join(f"{code} is {label!r}" for code, label in enumerate(labels[:10], 1))
-        notify(
-            f"GSLIB holds only numbers, so {name!r} is numbered as it first appears: "
-            f"{legend}{' and so on' * (len(labels) > 10)}."
-        )
-        columns.append(np.where(codes < 0, np.nan, codes + 1))
-    return gslib_header(f"Written by geokrige; {MISSING:g} is missing", list(table.columns)) + gslib_rows(
-        columns
-    )
+        cells = table[name].astype(object).where(table[name].notna(), "").astype(str)
+        labels = sorted(set(cells) - {""})
+        if key := legend(labels):
+            notify(f"GSLIB holds only numbers, so {name!r} is numbered in alphabetical order: {key}.")
+            title += f"; {name}: {key}"
+        columns.append(cells.map(dict(zip(labels, label_numbers(labels), strict=True))).to_numpy(dtype=float))
+    return gslib_header(title, list(table.columns)) + gslib_rows(columns)

@@ -51,6 +51,10 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     is_data = (word_counts == 0) & (number_counts > numeric.sum() / 2)
     first_data = int(np.argmax(is_data)) if is_data.any() else len(rows)
     named = {row for row in range(min(first_data + 1, len(rows))) if coordinate_pairs(rows[row])}
+    # A title may hold numbers, such as a year and a project's.
+    named = named or {
+        row for row in range(min(4, len(rows))) if not numbers[row].any() and coordinate_pairs(rows[row])
+    }
     candidates = [row for row in range(first_data) if word_counts[row] >= min(2, numeric.sum())]
     if candidates or named:
         header = max(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +18,6 @@ from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
 
 Floats = NDArray[np.float64]
-
-_SUMMARY = re.compile(
-    r"\s*((grand |sub)?totals?|sum|summe|gesamt|suma|soma|somme|mean|average|median|count|"
-    r"min(imum)?|max(imum)?|std?\.? ?dev\.?)\s*:?\s*",
-    re.IGNORECASE,
-)
 
 
 class Located(NamedTuple):
@@ -157,17 +150,36 @@ def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -
         if len(wrong) and (skip_text is None or notes.all()):
             raise GeokrigeError(
                 f"The column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
-                f"{row_list(wrong)}. Coordinates must be plain numbers, with degrees as decimals. "
-                "To leave such rows out, give --non-numeric skip."
+                f"{row_list(wrong)}. Coordinates must be plain numbers, with degrees as decimals."
+                + " To leave such rows out, give --non-numeric skip."
+                * (not notes.all())
             )
+    _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
     return coords
+
+
+def _require_one_table(frame: pd.DataFrame, notes: NDArray[np.intp], placed: NDArray[np.intp]) -> None:
+    """Refuse a second header that names other columns, under which the numbers mean something else."""
+    for row in notes[(notes > placed.min(initial=len(frame))) & (notes < placed.max(initial=0))][:100]:
+        cells = [str(cell) for cell in frame.iloc[row]]
+        is_same = all(
+            not cell.strip() or name in matching_columns(frame, cell)
+            for name, cell in zip(frame.columns, cells, strict=True)
+        )
+        if coordinate_pairs(cells) and not is_same:
+            raise GeokrigeError(
+                f"A second table starts in {row_list([row])}, with the columns {quoted(cells)}. Save each "
+                "table in a file of its own."
+            )
 
 
 def _columns_crs(frame: pd.DataFrame, x: str, y: str, coords: Floats, crs: Any) -> CRS | None:
     meanings = [coordinate_name(name) for name in (x, y)]
     angular = all(meaning is not None and meaning.kind == "angular" for meaning in meanings)
-    if angular and [meaning.axis for meaning in meanings if meaning] == [1, 0]:
-        notify(f"--x is {x!r} and --y is {y!r}, so latitude comes first. x should be the longitude.")
+    # Surveyors in some countries call the northing x, so only a fuller name shows a swap.
+    if [meaning.axis for meaning in meanings if meaning and meaning.kind != "plain"] == [1, 0]:
+        north, east = ("latitude", "longitude") if angular else ("the northing", "easting")
+        notify(f"--x is {x!r} and --y is {y!r}, so {north} comes first. x should be the {east}.")
     in_degrees = _mostly_degrees(coords) or _mostly_degrees(coords[:, ::-1])
     if angular and not in_degrees and len(_complete(coords)):
         given = parse_crs(crs)
@@ -200,21 +212,6 @@ def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
     low, high = bounds[both, :2], bounds[both, 2:]
     slack = 0.05 * np.max(high.max(axis=0) - low.min(axis=0))
     return bool(((coords[both] >= low - slack) & (coords[both] <= high + slack)).all(axis=1).mean() > 0.5)
-
-
-def unplace_summary_rows(frame: pd.DataFrame, located: Located) -> None:
-    """Take the position from closing rows such as "Total", whose x and y are sums or means of the others."""
-    if has_geometry(frame):
-        return
-    for row in range(len(frame) - 1, 1, -1):
-        labels = [cell for cell in frame.iloc[row] if isinstance(cell, str) and _SUMMARY.fullmatch(cell)]
-        if not labels:
-            break
-        # A label that the samples above have too, such as "total" for an analysis, is theirs.
-        if frame.iloc[max(row - 200, 0) : row].isin(labels[:1]).to_numpy().any():
-            break
-        notify(f"Took {row_list([row])}, labelled {quoted(labels[:1])}, for a summary and not a point.")
-        located.coords[row] = np.nan
 
 
 def report_exploded(rows: NDArray[np.intp]) -> None:

@@ -1,7 +1,8 @@
-"""Numbers that stand for "not measured"."""
+"""Numbers that stand for "not measured", and positions that cannot be meant."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -64,12 +65,34 @@ def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
 
 
 def doubtful_codes(column: Floats) -> Flags:
-    """Where a usual code lies among the other numbers, yet is repeated more than any of them."""
+    """Where a number looks like a code, but may be a measurement."""
     flags = holds_code(column, [code for code in USUAL_CODES if abs(code) >= 999])
-    if flags.sum() < 2:
-        return np.zeros_like(flags)
-    numbers, counts = np.unique(column[np.isfinite(column) & (column != 0)], return_counts=True)
-    return flags & (column == numbers[np.argmax(counts)]) & (np.sum(counts == counts.max()) == 1)
+    if flags.sum() > 1:
+        numbers, counts = np.unique(column[column != 0], return_counts=True)
+        # Among the others, yet repeated more than any of them.
+        if (
+            np.sum(counts == counts.max()) == 1
+            and (found := flags & (column == numbers[counts.argmax()])).any()
+        ):
+            return found
+    for extreme in (column.min(), column.max()):
+        others = (
+            column[column != extreme] if re.fullmatch(r"-1|-?([89])\1*", f"{extreme:.12g}") else column[:0]
+        )
+        if len(others) >= 10:
+            is_only_negative = extreme < 0 < others.min()
+            if is_only_negative or abs(extreme) > max(2 * np.abs(others).max(), 100):
+                return np.asarray(column == extreme)
+    return np.zeros_like(flags)
+
+
+def far_from_the_rest(coords: Floats) -> Flags:
+    """Where a point lies twenty times as far from the middle as nine in ten do."""
+    some = coords[:: len(coords) // 5000 + 1, :2]
+    middle = np.median(some, axis=0)
+    reach = 20 * np.quantile(np.abs(some - middle).max(axis=1), 0.9, method="lower")
+    is_far = (np.abs(coords[:, 0] - middle[0]) > reach) | (np.abs(coords[:, 1] - middle[1]) > reach)
+    return np.asarray(is_far & (len(coords) >= 10 and reach > 0))
 
 
 def stray_origins(coords: Floats) -> Flags:

@@ -112,6 +112,8 @@ def parse_numbers(
     Only cells such as "1,234" have two readings. They are settled by `decimal` if given, else by the other
     cells of the column, else by `file_mark`, the mark of the rest of the file; or else refused.
     """
+    if decimal is None and file_mark is None and _has_grouping_dots(cells):
+        file_mark = EITHER_MARK
     if (plain := _plain_numbers(cells, (decimal or file_mark) in (None, "."), decimal)) is not None:
         return ParsedNumbers(plain, np.zeros(len(cells), dtype=bool), None)
 
@@ -140,6 +142,19 @@ def parse_numbers(
         else:
             is_text[row] = not is_missing(cell)
     return ParsedNumbers(numbers, is_text, guessed)
+
+
+def _has_grouping_dots(cells: Sequence[str]) -> bool:
+    """Whether whole numbers below 1000 alternate with such as 1.022, which true decimals would not."""
+    dotted = whole = 0
+    for cell in map(str.strip, cells):
+        if _TWO_READINGS.fullmatch(cell):
+            dotted += 1
+        elif re.fullmatch(r"[+-]?[1-9]\d{0,2}", cell):
+            whole += 1
+        elif cell != "0" and is_number(cell):
+            return False
+    return dotted > 0 and whole > 1
 
 
 def _plain_numbers(

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 def remoteness(points: Floats, sample_points: Floats) -> float:
     """The gap between two bounding boxes, over the diagonal of the second."""
     points = points[np.isfinite(points[:, :2]).all(axis=1), :2]
-    low, high = np.nanmin(sample_points[:, :2], axis=0), np.nanmax(sample_points[:, :2], axis=0)
+    low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in sample_points.T[:2]]).T
     if not len(points):
         return np.inf
     gap = np.maximum(np.maximum(points.min(axis=0) - high, low - points.max(axis=0)), 0)

@@ -55,14 +55,14 @@ def read_samples(
         non_numeric: "skip", "half" or "zero", for text such as "<0.5". By default it is refused.
         encoding, decimal: The encoding and the decimal mark, for files that leave them in doubt.
     """
-    from geokrige.data import locating, table
+    from geokrige.data import locating, summary_rows, table
 
     frame = table.read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)
     if len(frame) == 0:
         raise GeokrigeError("There are no samples: the table has no rows.")
     name = table.find_column(frame, value)
     located = locating.locate(frame, x, y, z, crs, non_numeric)
-    locating.unplace_summary_rows(frame, located)
+    summary_rows.unplace_summary_rows(frame, located.coords)
     locating.report_exploded(located.rows)
     locating.report_missing_crs(located, crs)
     placeless = locating.placeless_rows(located.coords, located.rows, len(frame))
@@ -97,10 +97,11 @@ def locate_rows(
     frame: pd.DataFrame, *, x: str | None = None, y: str | None = None, z: str | None = None, crs: Any = None
 ) -> tuple[NDArray[np.float64], CRS | None]:
     """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
-    from geokrige.data.locating import locate, unplace_summary_rows
+    from geokrige.data.locating import locate
+    from geokrige.data.summary_rows import unplace_summary_rows
 
-    coords, rows, found_crs = located = locate(frame, x, y, z, crs)
-    unplace_summary_rows(frame, located)
+    coords, rows, found_crs = locate(frame, x, y, z, crs)
+    unplace_summary_rows(frame, coords)
     if len(rows) > len(frame):
         repeated = rows[1:][np.diff(rows) == 0]
         raise GeokrigeError(

@@ -13,9 +13,17 @@ from pyproj import CRS
 
 from geokrige.data.crs import crs_label, crs_text, parse_crs, reproject
 from geokrige.data.merging import coincidence_tolerance, find_coincident
-from geokrige.data.nodata import HUGE, doubtful_codes, holds_code, likely_codes, parse_codes, stray_origins
+from geokrige.data.nodata import (
+    HUGE,
+    doubtful_codes,
+    far_from_the_rest,
+    holds_code,
+    likely_codes,
+    parse_codes,
+    stray_origins,
+)
 from geokrige.data.projection import choose_working_crs, require_valid_angles
-from geokrige.data.wording import counted, row_list
+from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
 
 Floats = NDArray[np.float64]
@@ -63,7 +71,7 @@ class Samples:
     """How many rows were unusable."""
     merged: int
     """How many rows were removed by merging."""
-    tolerance: float
+    _tolerance: float
     """The distance within which two points coincide."""
 
     def __init__(
@@ -107,6 +115,7 @@ class Samples:
         self._skip_missing()
         self._skip_nodata(parse_codes(nodata))
         self._require_valid_numbers()
+        self._report_strays()
         self._reproject(wanted_crs)
         self._merge_coincident()
 
@@ -238,6 +247,17 @@ class Samples:
             if wrong.any():
                 raise GeokrigeError(f"{problem} in {row_list(self.rows[wrong])}.")
 
+    def _report_strays(self) -> None:
+        coords = self.coords
+        if self.source_crs is not None and self.source_crs.is_geographic:
+            coords = np.column_stack([(coords[:, 0] - coords[0, 0] + 180) % 360, coords[:, 1]])
+        if (far := far_from_the_rest(coords)).any():
+            notify(
+                f"The position in {row_list(self.rows[far])} lies far from all the others, which stretches "
+                "the "
+                "map and a fitted model. Check the coordinates."
+            )
+
     def _reproject(self, wanted: CRS | None) -> None:
         require_valid_angles(self.coords, self.source_crs, self.rows)
         crs = choose_working_crs(self.coords, self.source_crs, wanted)
@@ -247,8 +267,8 @@ class Samples:
             self._skip(lost, reason, " Check --crs and --to-crs.")
 
     def _merge_coincident(self) -> None:
-        self._set(tolerance=coincidence_tolerance(self.coords))
-        sets = find_coincident(self.coords, self.tolerance)
+        self._set(_tolerance=coincidence_tolerance(self.coords))
+        sets = find_coincident(self.coords, self._tolerance)
         if sets is None:
             return
         firsts = sets.least(sets.members)
@@ -270,9 +290,10 @@ class Samples:
             fields["groups"][slots] = labels[examples[sets.least(ranks)]]
 
         kind = "precision-weighted mean" if self.error[sets.members].any() else "mean"
+        groups = "" if self.groups is None else f", of {quoted(dict.fromkeys(self.groups[sets.members]), 8)}"
         notify(
             f"Merged {len(sets.members):,} coincident samples at {counted(len(firsts), 'place')} "
-            f"into the {kind} of each place: {row_list(self.rows[sets.members])}."
+            f"into the {kind} of each place: {row_list(self.rows[sets.members])}{groups}."
         )
         self._set(**fields, merged=len(sets.members) - len(firsts))
 

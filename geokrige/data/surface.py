@@ -41,6 +41,22 @@ def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
         yield dataset
 
 
+def source_files(path: str) -> list[str]:
+    """The file, and for a virtual raster all that it draws on."""
+    with open_raster(path) as dataset:
+        sources = dataset.files[1:] if dataset.driver == "VRT" else []
+    # A viewer may add overviews and statistics at any time.
+    sources = [name for name in sources if not name.lower().endswith((".ovr", ".aux.xml"))]
+    return [
+        path,
+        *(
+            file
+            for name in sources
+            for file in (source_files(name) if name.lower().endswith(".vrt") else [name])
+        ),
+    ]
+
+
 def raster_crs(dataset: Any) -> CRS | None:
     return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
 

@@ -18,6 +18,7 @@ from geokrige.data.header import distinct_names
 from geokrige.data.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers, stored_text
 from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
+from geokrige.outputs import file_and_layer
 
 NON_NUMERIC_RULES = ("skip", "half", "zero")
 
@@ -49,8 +50,8 @@ def read_table(
             raise GeokrigeError("A DataFrame has no layers, so leave out layer.")
         table, untyped = source, False
     elif isinstance(source, str | os.PathLike):
-        # As QGIS writes it. It names the layer of a mask or of targets, which --layer is not for.
-        path, _, named = os.path.expanduser(source).partition("|layername=")
+        # This form names the layer of a mask or of targets, which --layer is not for.
+        path, named = file_and_layer(source)
         table, untyped = read_file(Path(path), named or layer, encoding)
     else:
         raise GeokrigeError(

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import geopandas
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
 from numpy.typing import ArrayLike, NDArray
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrige.data.areas import only
-from geokrige.data.gslib import gslib_text
+from geokrige.data.gslib import gslib_text, is_gslib
 from geokrige.data.wording import counted, quoted
 from geokrige.errors import GeokrigeError, notify
 from geokrige.outputs import staged
@@ -31,7 +35,21 @@ def table_path(path: str | os.PathLike[str]) -> Path:
             "The result is a table, so its name must end in .csv or .gpkg (or .dat for GSLIB), unlike "
             f"{path}."
         )
+    _require_no_other_layers(Path(path))
     return Path(path)
+
+
+def _require_no_other_layers(path: Path) -> None:
+    """A file is replaced as a whole."""
+    if path.suffix.lower() == ".gpkg" and os.path.isfile(path):
+        with suppress(DataSourceError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+            if len(names) > 1:
+                raise GeokrigeError(
+                    f"{path} holds the layers {quoted(names)}, which writing to it would remove. Give the "
+                    "output a file of its own."
+                )
 
 
 def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
@@ -72,7 +90,7 @@ def write_table(
         if draft.suffix.lower() == ".csv":
             inert_text(_without_geometry(frame)).to_csv(draft, index=False, lineterminator="\n")
             return
-        if draft.suffix.lower() == ".dat":
+        if is_gslib(draft):
             draft.write_text(gslib_text(_without_geometry(frame)), encoding="utf-8")
             return
         if not isinstance(frame, geopandas.GeoDataFrame):
@@ -82,10 +100,6 @@ def write_table(
 
 
 def _write_geopackage(frame: Any, path: Path, metadata: Mapping[str, str] | None) -> None:
-    import warnings
-
-    from pyogrio.errors import DataLayerError, DataSourceError
-
     names = {str(name).lower() for name in frame.columns}
     # A column with the name of the GeoPackage's own key would reorder the rows, or fail.
     key, shape = (

@@ -54,11 +54,11 @@ class Rules(NamedTuple):
     labels: Integers
 
 
-def halving_order(points: Floats, leaf_size: int, levels: int) -> Integers:
-    """Order points so that each aligned run of leaf_size × 2^i is compact. Padding, last, is len(points)."""
-    count = len(points)
-    columns = np.full((points.shape[1], leaf_size << levels), np.nan)
-    columns[:, :count] = points.T
+def halving_order(axes: Floats, leaf_size: int, levels: int) -> Integers:
+    """Order points (axes, n) so that each aligned run of leaf_size × 2^i is compact. Padding, last, is n."""
+    count = axes.shape[1]
+    columns = np.full((len(axes), leaf_size << levels), np.nan)
+    columns[:, :count] = axes
     order = np.minimum(np.arange(leaf_size << levels), count)
     for level in range(levels):
         size = leaf_size << (levels - level)
@@ -87,20 +87,24 @@ def build_tree(points: Floats, matrix: Floats) -> Tree:
     levels = levels_for(count)
     leaves = 1 << levels
     leaf_size = -(-count // leaves)
-    origin = points.min(axis=0)
-    scaled = np.einsum("ij,nj->ni", matrix, points - origin)
-    varying = scaled if scaled[:, 2].any() else scaled[:, :2]
-    samples = halving_order(varying, leaf_size, levels)[:count]
+    # numpy is several times faster along an axis that is contiguous.
+    axes = np.ascontiguousarray(points.T)
+    origin = axes.min(axis=1)
+    scaled = np.einsum("ij,jn->in", matrix, axes - origin[:, None])
+    samples = halving_order(scaled if scaled[2].any() else scaled[:2], leaf_size, levels)[:count]
+    scaled = scaled.take(samples, axis=1)
     firsts = np.arange(0, count, leaf_size)
     boxes = np.empty((2 * leaves, 2, 3))
     boxes[:, 0], boxes[:, 1] = np.inf, -np.inf
     for corner, extreme in enumerate((np.minimum, np.maximum)):
-        boxes[leaves : leaves + len(firsts), corner] = extreme.reduceat(scaled[samples], firsts)
+        boxes[leaves : leaves + len(firsts), corner] = extreme.reduceat(scaled, firsts, axis=1).T
         for level in reversed(range(levels)):
             children = boxes[2 << level : 4 << level, corner]
             boxes[1 << level : 2 << level, corner] = extreme(children[::2], children[1::2])
     slack = 1e-13 * float(np.abs(matrix).max() * np.abs(points).max()) + 1e-300
-    return Tree(points[samples], samples, boxes, leaf_size, np.array(matrix, order="C"), origin, slack)
+    return Tree(
+        points.take(samples, axis=0), samples, boxes, leaf_size, np.array(matrix, order="C"), origin, slack
+    )
 
 
 def groups_of_nodes(tree: Tree, groups: Integers) -> Integers:

@@ -21,7 +21,7 @@ _COARSE = 1.25
 
 def check_block_nodes(model: Model, edges: Floats, counts: Sequence[int], kind: str = "blocks") -> None:
     """Give a notice if the nodes overstate the variance of a block with these edges (axes, 2 or 3)."""
-    if model.order >= 0 or not np.isfinite(edges).all():
+    if model._order >= 0 or not np.isfinite(edges).all():
         return
     finer = _block_variance(model, edges, [_FINER * count for count in counts])
     if _block_variance(model, edges, counts) > _COARSE * finer:
@@ -47,6 +47,6 @@ def _block_variance(model: Model, edges: Floats, counts: Sequence[int]) -> float
     shares, lags = (1 - np.abs(fractions)).prod(axis=1), fractions @ edges
     return sum(
         structure.partial_sill
-        * float(np.average(structure.correlation(structure._scaled_distance(lags)), weights=shares))
+        * float(np.average(structure._correlation(structure._scaled_distance(lags)), weights=shares))
         for structure in model.structures
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from geokrige.data.datasets import as_dataset
 from geokrige.data.grid import Grid
+from geokrige.data.gslib import is_gslib
 from geokrige.engine import layout
 from geokrige.errors import GeokrigeError, notify, require_number
 
@@ -62,6 +64,11 @@ def is_estimated(status: NDArray[np.uint8]) -> NDArray[np.bool_]:
 
 def status_names(status: NDArray[np.uint8]) -> NDArray[np.object_]:
     return np.array([Status(code).name.lower() for code in range(len(Status))], dtype=object)[status]
+
+
+def status_column(status: NDArray[np.uint8], path: str | os.PathLike[str]) -> NDArray[Any]:
+    """The names, or the codes for a file that holds only numbers."""
+    return status if is_gslib(path) else status_names(status)
 
 
 def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:

@@ -50,7 +50,7 @@ def audit_of(observations: Observations, model: Model) -> Audit:
     jitter, values = regularisation(model)[1], observations.samples.values
     amount = (
         f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
-        if model.order < 0
+        if model._order < 0
         else f"{jitter:g} of itself"
     )
     return Audit(float(values.min()), float(values.max()), f"raising the diagonal by {amount}")

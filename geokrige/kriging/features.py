@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geokrige.data.crs import parse_crs, reproject
 from geokrige.data.nodata import likely_codes
+from geokrige.data.ordering import coordinate_order
 from geokrige.data.placing import likely_crs, notify_if_remote
 from geokrige.data.samples import Samples
 from geokrige.data.surface import notify_of_assumed_crs
@@ -173,7 +174,7 @@ def compact_runs(targets: Targets, length: int) -> Iterator[Indices]:
     """The targets to estimate, as runs of indices in which near targets follow one another."""
     usable = np.flatnonzero(targets.status == 0)
     points = targets.centres[:, usable]
-    usable = usable[np.lexsort(points[::-1])]
-    order = usable[halving_order(targets.centres[:, usable].T, LANES, levels_for(len(usable)))[: len(usable)]]
+    usable = usable[coordinate_order(points)]
+    order = usable[halving_order(targets.centres[:, usable], LANES, levels_for(len(usable)))[: len(usable)]]
     for start in range(0, len(order), length):
         yield order[start : start + length]

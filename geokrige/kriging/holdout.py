@@ -119,7 +119,7 @@ def _in_closed_form(observations: Observations, model: Model, labels: Labels) ->
         norm = np.sqrt(with_drift[fold])
         shares, directions = np.linalg.eigh(inverse[np.ix_(fold, fold)] / norm / norm[:, None])
         # The fold alone knew a drift term. Without a sill, small shares are usual.
-        if shares[0] < (1e-10 if model.order < 0 else 1e-13):
+        if shares[0] < (1e-10 if model._order < 0 else 1e-13):
             status[fold] = Status.SINGULAR_DRIFT
             continue
         covariance = (directions / shares) @ directions.T / norm / norm[:, None]

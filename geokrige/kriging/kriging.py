@@ -10,25 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geokrige import __version__
 from geokrige.data.grid import Grid
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
-from geokrige.kriging.block_nodes import check_cell_nodes
 from geokrige.kriging.cells import Cells
-from geokrige.kriging.coverage import check_blocks, check_cells, covering_search
 from geokrige.kriging.default_search import default_search
 from geokrige.kriging.estimate import Estimate, Wanted
-from geokrige.kriging.estimator import MAX_TRANSFORMED_NODES, Estimator
-from geokrige.kriging.features import feature_targets
+from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
 from geokrige.kriging.mean import Mean, PriorLike, Source
-from geokrige.kriging.model_checks import agreed_transform, check_model
+from geokrige.kriging.model_checks import agreed_transform, check_model, check_scale
 from geokrige.kriging.observations import Observations
+from geokrige.kriging.placing import Placing
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.regression import Coefficients, drift_coefficients, regression
 from geokrige.kriging.search import Search
 from geokrige.kriging.simulation import SimulationJob
-from geokrige.kriging.targets import MAX_NODES, Targets
+from geokrige.kriging.targets import Targets
 from geokrige.kriging.weights import Weights, weights_of
 from geokrige.model.file import ModelLike, as_model, model_to_dict
 from geokrige.model.model import Model
@@ -73,6 +72,7 @@ class Kriging:
         agreed = agreed_transform(self._model, as_transform(transform))
         check_model(self._model, samples, assumed, agreed)
         self._observations = Observations(samples, assumed, agreed)
+        check_scale(self._model, self._observations)
         self._given_search = search and search._resolved(len(self.samples), samples.dimension, self._model)
         values = self.samples.values
         if values.min() == values.max() and assumed.known is None and assumed.prior is None:
@@ -100,6 +100,7 @@ class Kriging:
     def settings(self) -> dict[str, Any]:
         """The resolved settings, as outputs record them."""
         return {
+            "geokrige": __version__,
             **describe_samples(self.samples),
             "model": model_to_dict(self.model),
             **self._observations.mean.describe(),
@@ -154,8 +155,9 @@ class Kriging:
             progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
-        places = self._places(targets, support, discretize, block_size, mask, elevation, crs, covariates)
-        job = KrigingJob(self._suited_to(places)._estimator, wanted)
+        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates)
+        kriging, places = self._aimed_at(targets, placing)
+        job = KrigingJob(kriging._estimator, wanted)
         if isinstance(places, Cells):
             return Estimate._from_layers(
                 run_on_grid(job, places, threads, tile_size, progress), wanted, places.grid
@@ -179,23 +181,19 @@ class Kriging:
         Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and
         the keywords from `support` to `covariates`, are as for `predict`.
         """
-        places = self._places(targets, **_known_keywords(placing))
-        job = SimulationJob(
-            self._suited_to(places)._estimator, realizations, seed, conditional, threads, progress
-        )
+        kriging, places = self._aimed_at(targets, Placing(**placing))
+        job = SimulationJob(kriging._estimator, realizations, seed, conditional, threads, progress)
         if isinstance(places, Cells):
             return run_on_grid(job, places, threads, tile_size, progress)["realizations"]
         return run_on_targets(job, places, threads, progress)[0]["realizations"]
 
     def weights(self, targets: Any, **placing: Any) -> Weights:
         """Each target's neighbours, weights and Lagrange multipliers. Arguments are as for `simulate`."""
-        places, _ = self._targets(targets, **placing)
-        return weights_of(self._suited_to(places)._estimator, places)
+        return weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
         """The predictions at a small set of targets, with the full covariance of their errors."""
-        places, shape = self._targets(targets, **placing)
-        return posterior_of(self._suited_to(places)._estimator, places, shape)
+        return posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
 
     def coefficients(self) -> Coefficients:
         """The drift coefficients and their covariance, from all samples whatever the search.
@@ -211,83 +209,31 @@ class Kriging:
         prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into,
         so this is the likelihood of the merged data: it ranks models, but not measurement errors.
         """
-        if self.model.order >= 0 and not restricted:
+        if self.model._order >= 0 and not restricted:
             raise GeokrigeError(
                 "A model without a sill has only a restricted likelihood: give restricted=True."
             )
         fitted = regression(self._observations, self.model)
         return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
 
-    def _suited_to(self, places: Cells | Targets) -> Kriging:
-        """This estimator, or the same with a search that reaches across large polygons."""
-        if isinstance(places, Cells):
-            return self
-        check_blocks(places, self.samples, self.search)
-        search = covering_search(places, self.samples, self.search, is_given=self._given_search is not None)
+    def _aimed_at(self, targets: Any, placing: Placing) -> tuple[Kriging, Cells | Targets]:
+        """The targets, with this estimator or the same with a search that suits them better."""
+        if isinstance(targets, Grid):
+            return self, placing.cells(targets, self._observations, self.model, self.search)
+        places, search = placing.features(
+            targets, self._observations, self.model, self.search, is_given=self._given_search is not None
+        )
         if search == self.search:
-            return self
+            return self, places
         other = copy.copy(self)
         other._given_search = search
         vars(other).pop("_estimator", None)
-        return other
+        return other, places
 
-    def _targets(self, targets: Any, **placing: Any) -> tuple[Targets, tuple[int, ...]]:
+    def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """All targets at once, and the shape that results for them take."""
-        places = self._places(targets, **_known_keywords(placing))
+        kriging, places = self._aimed_at(targets, placing)
         if not isinstance(places, Cells):
-            return places, (len(places),)
+            return kriging._estimator, places, (len(places),)
         require_few_targets(places.grid.width * places.grid.height)
-        return places.all_targets(), places.grid.shape
-
-    def _places(
-        self,
-        targets: Any,
-        support: str | None = None,
-        discretize: int | Sequence[int] | None = None,
-        block_size: float | Sequence[float] | None = None,
-        mask: Any = None,
-        elevation: float | None = None,
-        crs: Any = None,
-        covariates: Mapping[str, ArrayLike] | None = None,
-    ) -> Cells | Targets:
-        columns = self._observations.mean.columns
-        if not isinstance(targets, Grid):
-            if mask is not None:
-                raise GeokrigeError(
-                    "--mask is for the cells of a grid, so it does not go with other targets."
-                )
-            return feature_targets(
-                targets,
-                self.samples,
-                self.model,
-                columns,
-                crs=crs,
-                support=support,
-                block_size=block_size,
-                discretize=discretize,
-                elevation=elevation,
-                covariates=covariates,
-                most_nodes=MAX_TRANSFORMED_NODES if self._observations.is_transformed else MAX_NODES,
-            )
-        if block_size is not None or crs is not None or covariates is not None:
-            raise GeokrigeError(
-                "block_size, crs and covariates describe points. A grid has its own cells and CRS."
-            )
-        if columns:
-            raise GeokrigeError(
-                f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
-                "raster, or estimate --at points that have the column."
-            )
-        cells = Cells(
-            targets, self.samples, support=support, discretize=discretize, mask=mask, elevation=elevation
-        )
-        check_cells(cells, self.samples, self.search)
-        check_cell_nodes(self.model, cells, self.samples.dimension)
-        return cells
-
-
-def _known_keywords(placing: dict[str, Any]) -> dict[str, Any]:
-    known = "support", "discretize", "block_size", "mask", "elevation", "crs", "covariates"
-    if unknown := [name for name in placing if name not in known]:
-        raise TypeError(f"Unexpected keyword argument {unknown[0]!r}. Targets take {', '.join(known)}.")
-    return placing
+        return kriging._estimator, places.all_targets(), places.grid.shape

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from geokrige.data.ordering import coordinate_order
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted, row_list
 from geokrige.errors import GeokrigeError, notify
@@ -39,7 +40,7 @@ class Observations:
     def __init__(self, samples: Samples, mean: Mean, transform: Transform) -> None:
         self.mean = mean
         self.samples, covariates = _with_covariates(samples, mean.covariates)
-        self.order = np.lexsort(self.samples.coords.T[::-1])
+        self.order = coordinate_order(self.samples.coords.T)
         self.coords, covariates = self.samples.coords[self.order], covariates[:, self.order]
         self.transform = _fitted(transform, self.samples)
         self.covariates = covariates

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from geokrige.data.areas import polygon_nodes, polygons_in
+from geokrige.data.areas import polygons_in
 from geokrige.data.crs import parse_crs
 from geokrige.data.placing import likely_crs
 from geokrige.data.samples import Samples
@@ -18,6 +18,7 @@ from geokrige.data.surface import notify_of_assumed_crs
 from geokrige.data.wording import row_list
 from geokrige.errors import notify
 from geokrige.kriging.cells import checked_elevation
+from geokrige.kriging.polygon_nodes import polygon_nodes
 from geokrige.kriging.targets import Targets, located, node_counts
 from geokrige.model.model import Model
 
@@ -94,8 +95,8 @@ def _excess_variance(model: Model, size: NDArray[np.float64], count: int, dimens
     excess = total = 0.0
     for structure in model.structures:
         steps = structure._scaled_distance(np.eye(2, dimension) * size[:, None])
-        if structure.order >= 0:
+        if structure._order >= 0:
             return 0.0  # Without a sill, the variance grows with the polygon.
-        excess += structure.partial_sill * (1 - structure.correlation(steps / 4).min())
+        excess += structure.partial_sill * (1 - structure._correlation(steps / 4).min())
         total += structure.partial_sill * np.clip(0.8 / steps, 0, math.sqrt(count)).prod()
     return float(excess / total) if total else 0.0

@@ -52,7 +52,7 @@ def sample_matrix(observations: Observations, model: Model) -> Floats:
     points = in_three_dimensions(observations.coords)
     matrix = covariance_matrix(engine_covariance(model), points, points)
     matrix[np.diag_indices(count)] += model.nugget + observations.errors
-    if lifted := observations.mean.terms_up_to(model.order):
+    if lifted := observations.mean.terms_up_to(model._order):
         # As in the engine: this makes a generalised covariance positive definite, and changes no contrast.
         polynomials = np.linalg.qr(observations.terms[:, :lifted])[0]
         matrix += 100 * count * np.abs(matrix).max() * polynomials @ polynomials.T
@@ -99,6 +99,6 @@ def drift_coefficients(observations: Observations, model: Model) -> Coefficients
     fitted, to_given = regression(observations, model), observations.to_given
     mean = to_given @ (observations.expected + fitted.coefficients)
     covariance = to_given @ fitted.covariance @ to_given.T
-    unknown = observations.mean.terms_up_to(model.order)
+    unknown = observations.mean.terms_up_to(model._order)
     mean[:unknown] = covariance[:unknown] = covariance[:, :unknown] = np.nan
     return Coefficients(tuple(observations.mean.names), mean, covariance)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -40,6 +40,7 @@ class Search:
     """
 
     max_samples: int | Literal["all", "auto"] = "auto"
+    _: KW_ONLY
     min_samples: int = 1
     radius: float | None = None
     sectors: int = 1

@@ -42,7 +42,7 @@ def checked_seed(seed: object) -> int:
 
 
 def require_sill(model: Model) -> None:
-    if model.order >= 0:
+    if model._order >= 0:
         raise GeokrigeError(
             "A model without a sill has no level of its own, so it can only be simulated conditionally."
         )

@@ -32,11 +32,11 @@ _WITHOUT_SILL = 1e15, 1e-11
 
 @lru_cache(maxsize=16)
 def _table(unit_structure: Structure) -> Floats:
-    return tabulate(unit_structure.correlation)
+    return tabulate(unit_structure._correlation)
 
 
 def regularisation(model: Model) -> tuple[float, float]:
-    return _WITH_SILL if model.order < 0 else _WITHOUT_SILL
+    return _WITH_SILL if model._order < 0 else _WITHOUT_SILL
 
 
 def engine_metrics(model: Model) -> Floats:
@@ -100,8 +100,8 @@ class Solver:
             np.array(observations.errors),
             np.ascontiguousarray(np.column_stack([observations.terms, observations.residuals, probe])),
             np.array(observations.precision, order="C"),
-            observations.mean.terms_up_to(model.order),
-            (observations.samples.tolerance / 2) ** 2,
+            observations.mean.terms_up_to(model._order),
+            (observations.samples._tolerance / 2) ** 2,
             limit,
             0.0,
         )

@@ -29,10 +29,10 @@ _LONGEST, _SHORTEST = 1e3, 1e-6
 def draw_waves(structure: Structure, extent: float, random: np.random.Generator) -> Floats:
     """(WAVES, 5), as the engine takes them. `extent` matters only to a structure without a sill."""
     strata = (np.arange(WAVES) + 1 - random.random(WAVES)) / WAVES
-    if structure.order < 0:
+    if structure._order < 0:
         # Short waves carry little variance but all of the texture, so they are drawn more often and weaker.
         tail, variances = strata**3, 3 * strata**2 / WAVES
-        exponent = structure.shape_parameters.get("exponent", 2.0)
+        exponent = structure._shape.get("exponent", 2.0)
         if exponent < 2:
             # A stable spectrum has a second source of short waves, which is favoured likewise.
             other = random.permutation(strata)
@@ -50,7 +50,7 @@ def draw_waves(structure: Structure, extent: float, random: np.random.Generator)
 
 def _frequencies(structure: Structure, tail: Floats) -> Floats:
     """Frequencies that have the structure's spectrum when `tail` is uniform, and are high where it is low."""
-    shape = structure.shape_parameters
+    shape = structure._shape
     if structure._polynomial:
         return _compact(1 if structure.kind == "spherical" else 2, tail)
     if structure.kind in ("exponential", "matern"):
@@ -91,9 +91,9 @@ def _without_sill(structure: Structure, strata: Floats, extent: float) -> tuple[
     """The density is a power of the frequency, so each octave gets the same number of waves."""
     span = math.log(_LONGEST / _SHORTEST)
     frequencies = np.exp(span * strata) / (_LONGEST * extent)
-    if structure.order == 1:
+    if structure._order == 1:
         return frequencies, 6 * frequencies**-2.0 * span / WAVES
-    power = structure.shape_parameters.get("exponent", 1.0)
+    power = structure._shape.get("exponent", 1.0)
     widths = np.full(WAVES, span / WAVES)
     # The outermost two stand in for all longer waves, which act as a slope, and for all shorter ones.
     frequencies[[0, -1]] = np.exp(span * np.array([1, WAVES - 1]) / WAVES) / (_LONGEST * extent)

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from geokrige.data.repeats import near_repeats, repeats_in_words
 from geokrige.data.samples import Samples
-from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.errors import GeokrigeError, notify, require_count, require_number
 from geokrige.kriging.back_transform import Distribution, in_patches
 from geokrige.kriging.estimate import is_estimated
 from geokrige.kriging.holdout import HeldOut, hold_out
@@ -23,6 +24,10 @@ from geokrige.running import Progress
 Floats = NDArray[np.float64]
 
 SCHEMES = ("leave-one-out", "k-fold", "spatial-blocks", "groups")
+#: Half of a 95% interval, in standard deviations.
+Z_95 = float(special.ndtri(0.975))
+#: Beyond this skewness, a few extremes rule a fit and its scores.
+HEAVY_SKEW = 2.0
 _FOLDS = 10
 _BLOCKS_A_FOLD = 3
 # The CRPS of a transformed value is integrated over this many quantiles.
@@ -40,6 +45,7 @@ class Validation:
         scores: count, rmse, mae, bias (prediction less observation), msse (the mean squared standardised
             error, ideally 1), crps, and coverage_95 (the share inside the 95% interval).
         baselines: rmse, mae and bias of "inverse_distance" (squared, same neighbours) and of the "mean".
+        fold_size: The side of a spatial block, if that was the scheme.
     """
 
     samples: Samples
@@ -51,6 +57,7 @@ class Validation:
     fold: NDArray[np.int64]
     scores: dict[str, Any]
     baselines: dict[str, dict[str, float]]
+    fold_size: float | None = None
 
     @property
     def observed(self) -> Floats:
@@ -84,7 +91,16 @@ def cross_validate(
     if not isinstance(kriging, Kriging):
         raise GeokrigeError(f"cross_validate takes a Kriging, not {type(kriging).__name__}.")
     observations = kriging._observations
-    labels = _fold_labels(observations, scheme, folds, fold_size, checked_seed(seed))
+    count = _FOLDS if folds is None else require_count("folds", folds, least=2, most=1 << 30)
+    if scheme == "spatial-blocks" and fold_size is None:
+        fold_size = _usual_side(observations.coords[:, :2], count)
+    if folds is not None and scheme in ("leave-one-out", "groups"):
+        raise GeokrigeError("--folds goes with --scheme k-fold or spatial-blocks.")
+    labels = _fold_labels(observations, scheme, count, fold_size, checked_seed(seed))
+    if folds is not None and labels.max() + 1 < count:
+        notify(f"The samples fill only {labels.max() + 1:,} of the {count:,} folds.")
+    if scheme != "spatial-blocks" and (repeats := near_repeats(kriging.samples)).any():
+        notify(repeats_in_words(kriging.samples, repeats))
     held_out = hold_out(observations, kriging.model, kriging.search, labels, threads, progress)
     with np.errstate(over="ignore", invalid="ignore"):
         validation = _scored(observations, scheme, labels, held_out)
@@ -92,42 +108,44 @@ def cross_validate(
         raise GeokrigeError(
             "The errors overflow. Check that the model was fitted to these values, with this transform."
         )
-    return validation
+    return replace(validation, fold_size=fold_size)
 
 
 def _fold_labels(
-    observations: Observations, scheme: str, folds: int | None, fold_size: float | None, seed: int
+    observations: Observations, scheme: str, folds: int, fold_size: float | None, seed: int
 ) -> NDArray[np.int64]:
     if scheme not in SCHEMES:
         raise GeokrigeError(f"There is no scheme {scheme!r}. Choose from {', '.join(SCHEMES)}.")
-    if folds is not None and scheme not in ("k-fold", "spatial-blocks"):
-        raise GeokrigeError("--folds goes with --scheme k-fold or spatial-blocks.")
     if fold_size is not None and scheme != "spatial-blocks":
         raise GeokrigeError("--fold-size goes with --scheme spatial-blocks.")
-    count = _FOLDS if folds is None else require_count("folds", folds, least=2, most=1 << 30)
     if scheme == "groups":
         if observations.samples.groups is None:
             raise GeokrigeError("To leave out groups, name the column that holds them with --group.")
         units = group_numbers(observations)
     elif scheme == "spatial-blocks":
-        units = _spatial_blocks(observations.coords[:, :2], fold_size, count)
+        units = _spatial_blocks(observations.coords[:, :2], require_number("fold_size", fold_size, above=0))
     else:
         units = np.arange(len(observations))
     if units.max() == 0:
         raise GeokrigeError("All samples fall into one fold, which leaves none to estimate them from.")
     if scheme in ("k-fold", "spatial-blocks"):
-        return np.random.default_rng(seed).permutation(units.max() + 1)[units] % count
+        return np.random.default_rng(seed).permutation(units.max() + 1)[units] % folds
     return units
 
 
-def _spatial_blocks(coords: Floats, side: float | None, folds: int) -> NDArray[np.int64]:
-    spans = np.ptp(coords, axis=0)
-    if side is None:
-        wanted = _BLOCKS_A_FOLD * folds
-        side = max(float(np.sqrt(spans.prod() / wanted)), float(spans.max()) / wanted) or 1.0
+def _usual_side(coords: Floats, folds: int) -> float:
+    spans, wanted = np.ptp(coords, axis=0), _BLOCKS_A_FOLD * folds
+    return max(float(np.sqrt(spans.prod() / wanted)), float(spans.max()) / wanted) or 1.0
+
+
+def _spatial_blocks(coords: Floats, side: float) -> NDArray[np.int64]:
     # The small shift keeps a lattice's samples off the edges, where rounding would choose their block.
-    cells = np.floor((coords - coords.min(axis=0)) / require_number("fold_size", side, above=0) + 1e-6)
+    cells = np.floor((coords - coords.min(axis=0)) / side + 1e-6)
     return np.unique(cells[:, 0] + 1j * cells[:, 1], return_inverse=True)[1].astype(np.int64)
+
+
+def skewness(values: Floats) -> float:
+    return float(np.mean(((values - values.mean()) / (values.std() or 1.0)) ** 3))
 
 
 def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
@@ -178,7 +196,7 @@ def _scored(
         **_errors(observed, prediction),
         "msse": float(np.mean(standardized**2)),
         "crps": float(crps.mean()),
-        "coverage_95": float(np.mean(np.abs(standardized) <= special.ndtri(0.975))),
+        "coverage_95": float(np.mean(np.abs(standardized) <= Z_95)),
     }
     return Validation(
         samples,

@@ -41,6 +41,8 @@ def read_grades(
 ) -> Floats:
     """The grade of each row; NaN where it was not sampled."""
     require_choice("--below-detection", below_detection, "half", "zero", "skip")
+    if non_numeric in ("half", "zero"):
+        raise GeokrigeError(f"For grades such as <0.01, give --below-detection {non_numeric}.")
     require_choice("--non-numeric", non_numeric, "skip")
     with table.blamed():
         numbers, is_text = numbers_and_text(table.frame, name)
@@ -56,7 +58,7 @@ def read_grades(
         table.report(other, f"with text such as {example!r}", "They count as not sampled.")
     codes = parse_codes(nodata)
     guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
-    coded = (guessed if codes is None else holds_code(numbers, codes)) | (np.abs(numbers) >= HUGE)
+    coded = (guessed & (codes != ())) | holds_code(numbers, codes or ()) | (np.abs(numbers) >= HUGE)
     if coded.any():
         table.report(coded, f"with a nodata code such as {numbers[coded][0]:g}", "They count as not sampled.")
     grades[coded] = np.nan

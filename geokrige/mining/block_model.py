@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.model.anisotropy import axes
 
 Floats = NDArray[np.float64]
 
@@ -30,6 +31,7 @@ class BlockModel:
     origin: tuple[float, ...]
     size: tuple[float, ...]
     count: tuple[int, ...]
+    _: KW_ONLY
     azimuth: float = 0.0
 
     def __post_init__(self) -> None:
@@ -57,26 +59,26 @@ class BlockModel:
         return math.prod(self.count)
 
     @property
-    def axes(self) -> Floats:
+    def _axes(self) -> Floats:
         """The model's x, y and z as unit rows."""
-        cosine, sine = math.cos(math.radians(self.azimuth)), math.sin(math.radians(self.azimuth))
-        return np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
+        along, left, up = axes((self.azimuth,))
+        return np.array([-left, along, up]) + 0.0  # −0 becomes 0
 
     @property
-    def edges(self) -> Floats:
+    def _edges(self) -> Floats:
         """One block's edges, as rows."""
-        return self.axes * np.array(self.size)[:, None]
+        return self._axes * np.array(self.size)[:, None]
 
     def indices(self, numbers: NDArray[np.int64]) -> NDArray[np.int64]:
         """(blocks, 3): i, j and k, from 0."""
         return np.column_stack(np.unravel_index(numbers, self.count, order="F"))
 
     def centres(self, numbers: NDArray[np.int64]) -> Floats:
-        return self.origin + ((self.indices(numbers) + 0.5)[:, :, None] * self.edges).sum(axis=1)
+        return self.origin + ((self.indices(numbers) + 0.5)[:, :, None] * self._edges).sum(axis=1)
 
     def locate(self, points: Floats) -> Floats:
         """Fractional indices: the first block runs from 0 to 1 along each axis."""
-        return (points - self.origin) @ self.axes.T / self.size
+        return (points - self.origin) @ self._axes.T / self.size
 
     def _slabs(self) -> Iterator[range]:
         """Runs of block numbers, each of whole benches or of whole rows of one bench."""

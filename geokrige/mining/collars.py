@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.data.nodata import HUGE, likely_codes
+from geokrige.data.nodata import HUGE, likely_codes, stray_origins
 from geokrige.data.reading import locate_rows
 from geokrige.data.table import has_geometry
 from geokrige.data.wording import counted, quoted
@@ -21,6 +21,7 @@ Floats = NDArray[np.float64]
 
 # No real hole turns this far between two stations.
 _SHARP_TURN = np.radians(30)
+_FAR_FROM_ORIGIN = 1e5
 
 
 class Path(NamedTuple):
@@ -48,6 +49,12 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     for axis in coords.T:
         usable &= ~likely_codes(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
     table.report(~usable, "without a name or a position", "They are skipped.")
+    # Among only a few holes, distance alone shows a position that was never filled in.
+    at_origin = usable & ~coords[:, :2].any(axis=1)
+    others = np.abs(coords[usable & ~at_origin, :2]).max(axis=1)
+    if len(others) and (others.min() > _FAR_FROM_ORIGIN or stray_origins(coords[usable]).any()):
+        table.report(at_origin, "at (0, 0), far from all the others", "They are skipped.")
+        usable &= ~at_origin
     first: dict[str, int] = {}
     for row in np.flatnonzero(usable):
         earlier = first.setdefault(str(holes[row]), int(row))
@@ -61,12 +68,44 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     return {hole: Path(coords[row], float(ends[row])) for hole, row in first.items()}, crs
 
 
-def with_surveys(
-    paths: dict[str, Path], table: Table, dip_down: str | None, ends: dict[str, float]
-) -> tuple[dict[str, Path], str]:
-    """The holes as they were surveyed, and the sign of a downward dip."""
+def oriented(
+    paths: dict[str, Path],
+    collars: Table,
+    surveys: Table | None,
+    dip_down: str | None,
+    ends: dict[str, float],
+) -> tuple[dict[str, Path], str | None]:
+    """The holes as surveyed, or else as their collars point; and the sign of a downward dip."""
     require_choice("--dip-down", dip_down, "positive", "negative")
-    depths, azimuths, dips = (table.numbers(role) for role in ("depth", "azimuth", "dip"))
+    surveyed: dict[str, Path] = {}
+    if surveys is not None:
+        surveyed, dip_down = _along_surveys(paths, surveys, surveys.numbers("depth"), dip_down, ends)
+    if len(surveyed) < len(paths) and collars.has("azimuth") and collars.has("dip"):
+        pointed, own_sign = _along_surveys(
+            paths, collars, np.zeros(len(collars.frame)), None if surveys else dip_down, ends
+        )
+        if straight := [hole for hole in pointed if hole not in surveyed]:
+            notify(
+                f"{counted(len(straight), 'hole')} without a survey will run straight, as the "
+                f"{collars.title} "
+                f"points them: {quoted(straight, 5)}."
+            )
+        surveyed, dip_down = pointed | surveyed, dip_down or own_sign
+    vertical = [hole for hole in paths if hole not in surveyed]
+    if surveys is None and not surveyed:
+        notify("Without surveys, every hole is taken as vertical.")
+    elif vertical:
+        notify(
+            f"{counted(len(vertical), 'hole')} without a survey will be taken as vertical: "
+            f"{quoted(vertical, 5)}."
+        )
+    return paths | surveyed, dip_down if surveyed else None
+
+
+def _along_surveys(
+    paths: dict[str, Path], table: Table, depths: Floats, dip_down: str | None, ends: dict[str, float]
+) -> tuple[dict[str, Path], str]:
+    azimuths, dips = table.numbers("azimuth"), table.numbers("dip")
     azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0.0
     usable = ~(np.isnan(depths) | np.isnan(azimuths) | np.isnan(dips))
     table.report(~usable, "with a missing number", "They are skipped.")
@@ -82,15 +121,20 @@ def with_surveys(
             )
         dip_down = "positive" if signs.sum() > 0 else "negative"
         notify(
-            f"A {dip_down} dip is taken as downward, as most holes have one. If that is wrong, give "
-            "--dip-down."
+            f"A {dip_down} dip is taken as downward, as most holes of the {table.title} have one. If that "
+            "is wrong, give --dip-down."
         )
     sign = 1 if dip_down == "positive" else -1
     if rising := [hole for hole, own in zip(by_hole, signs, strict=True) if own == -sign]:
         notify(f"{counted(len(rising), 'hole')} will point upward: {quoted(rising, 5)}.")
-    if len(signs) and np.median(np.abs(dips[usable])) < 15:
-        notify("Most holes are nearly level. If the dips are measured from the vertical, convert them first.")
-    tangents, surveyed = directions(*np.where(usable, [azimuths, sign * dips], 0.0)), dict(paths)
+    # Oil and water wells give an "inclination" from the vertical, which is never near 90.
+    shallowest = 45 if table.column("dip").lower().startswith("inc") else 15
+    if len(signs) and np.median(np.abs(dips[usable])) < shallowest:
+        notify(
+            f"Most holes are within {shallowest}° of level. If {table.column('dip')!r} is measured from the "
+            "vertical, convert it first."
+        )
+    tangents, surveyed = directions(*np.where(usable, [azimuths, sign * dips], 0.0)), {}
     sharp, beyond = [], []
     for hole, rows in by_hole.items():
         rows = rows[np.argsort(depths[rows], kind="stable")]
@@ -108,9 +152,4 @@ def with_surveys(
     table.report(
         beyond, "past the hole's end or last interval, such as dummy depths", "They are used as they are."
     )
-    if vertical := [hole for hole in paths if hole not in by_hole]:
-        notify(
-            f"{counted(len(vertical), 'hole')} without a survey will be taken as vertical: "
-            f"{quoted(vertical, 5)}."
-        )
     return surveyed, dip_down

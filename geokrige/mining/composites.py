@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from geokrige.model.model import Model
 from geokrige.running import Progress
 from geokrige.variogram.fit import Fit, fit_model
 
+#: In tonnes per cubic metre: massive galena.
+_DENSEST_ORE = 7.6
+
 
 @dataclass(frozen=True, eq=False)
 class DomainData:
@@ -33,7 +37,8 @@ class DomainData:
     model: Model
     fit: Fit | None
 
-    def describe(self) -> dict[str, Any]:
+    @cached_property
+    def description(self) -> dict[str, Any]:
         weights, raw = self.declustering.weights, self.uncapped.values
         metal = float(weights @ raw)
         return {
@@ -103,19 +108,31 @@ def read_composites(plan: Plan) -> Composites:
                 "rows": rows,
             }
             by_domain.append(Samples(coords[rows], values[rows], crs, to_crs=crs, **how))
+    _check_negatives(table, by_domain, is_settled="nodata" in given)
     placed = np.isfinite(coords).all(axis=1)
     return Composites(coords[placed], labels[placed], by_domain)
 
 
-def prepare_domain(
-    domain: Domain, uncapped: Samples, threads: int | None, progress: Progress | None
-) -> DomainData:
+def _check_negatives(table: Table, by_domain: list[Samples], *, is_settled: bool) -> None:
+    """Other software leaves codes such as −9 or −0.01 among the grades."""
+    rows = np.concatenate([samples.rows[samples.values < 0] for samples in by_domain])
+    if not is_settled:
+        remedy = 'List codes for "not sampled" as nodata under [composites]; nodata = "none" keeps them.'
+        table.refuse(rows, "negative grades", remedy)
+    table.report(rows, "with a negative grade", "They are kriged as they are.")
+
+
+def prepare_domain(domain: Domain, uncapped: Samples, progress: Progress | None) -> DomainData:
+    if domain.density > _DENSEST_ORE:
+        notify(
+            f"A density of {domain.density:g} t/m³ is above any ore's. A tonnage factor must be converted."
+        )
     samples = uncapped.with_values(np.minimum(uncapped.values, domain.cap or np.inf))
-    fit = None if domain.model else fit_model(samples, threads=threads, progress=progress)
+    fit = None if domain.model else fit_model(samples, progress=progress)
     model = fit.model if fit else domain.model
     assert model is not None
     data = DomainData(domain, uncapped, samples, decluster(samples, domain.decluster_cell), model, fit)
-    if (found := data.describe())["composites_capped"]:
+    if (found := data.description)["composites_capped"]:
         notify(
             f"The cap of {domain.cap:g} lowers {counted(found['composites_capped'], 'composite')}, and "
             "removes "

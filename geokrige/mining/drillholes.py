@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,10 +23,10 @@ from geokrige.mining.assays import (
     require_choice,
     settled,
 )
-from geokrige.mining.collars import Path, read_collars, with_surveys
-from geokrige.mining.compositing import composite_hole
+from geokrige.mining.collars import Path, oriented, read_collars
+from geokrige.mining.compositing import Pieces, composite_hole
 from geokrige.mining.desurvey import desurvey
-from geokrige.mining.tables import Table
+from geokrige.mining.tables import Table, require_one_unit
 
 MAX_COMPOSITES = 20_000_000
 _COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
@@ -72,35 +73,21 @@ class Drillholes:
         """A table of hole, from, to, x, y, z, length (as assayed), the value and, if there are any, domain.
 
         The position is the middle of from and to. Composites with less than `min_length` assayed, by default
-        half of `length`, are dropped.
+        half of `length`, are dropped. A domain that is then left without a grade keeps rows that have none.
         """
         length = require_number("--length", length, above=0)
         least = length / 2 if min_length is None else require_number("--min-length", min_length, least=0)
-        if sum(self._bottoms.values()) / length > MAX_COMPOSITES:
-            raise GeokrigeError(
-                f"A length of {length:g} cuts these holes, the deepest of {max(self._bottoms.values()):g}, "
-                "into over "
-                f"{MAX_COMPOSITES:,} composites. Give a larger --length."
+        _require_few_composites(self._bottoms.values(), length)
+        table = self._table(
+            (
+                hole,
+                composite_hole(
+                    self._assays[hole], (self._domains or {}).get(hole), self._bottoms[hole], length
+                ),
             )
-        parts = []
-        for hole in (hole for hole in self._paths if hole in self._assays):
-            found = composite_hole(
-                self._assays[hole], (self._domains or {}).get(hole), self._bottoms[hole], length
-            )
-            middles = self.positions(hole, (found.tops + found.bottoms) / 2).T
-            parts.append(
-                [
-                    np.full(len(found.tops), hole),
-                    found.tops,
-                    found.bottoms,
-                    *middles,
-                    found.lengths,
-                    found.grades,
-                    found.domains,
-                ]
-            )
-        names = [*_COLUMNS[:-1], self.value, "domain"]
-        table = pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
+            for hole in self._paths
+            if hole in self._assays
+        )
         short = table["length"] < least - TOUCHING
         if short.all():
             raise GeokrigeError(
@@ -115,6 +102,7 @@ class Drillholes:
         table = table[~short].reset_index(drop=True)
         if self._domains is None:
             return table.drop(columns="domain")
+        table = self._with_ungraded_domains(table, length)
         if (unlogged := table["domain"] == "").any():
             notify(
                 f"{counted(int(unlogged.sum()), 'composite')} lie in no domain, in "
@@ -122,15 +110,51 @@ class Drillholes:
             )
         return table
 
+    def _table(self, holes: Iterable[tuple[str, Pieces]]) -> pd.DataFrame:
+        parts = []
+        for hole, found in holes:
+            middles = self.positions(hole, (found.tops + found.bottoms) / 2).T
+            parts.append([np.full(len(found.tops), hole), *found[:2], *middles, *found[2:]])
+        names = [*_COLUMNS[:-1], self.value, "domain"]
+        return pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
+
+    def _with_ungraded_domains(self, table: pd.DataFrame, length: float) -> pd.DataFrame:
+        """Without rows of its own, cover that nobody assayed would take the domain and grade of the ore."""
+        _require_few_composites([logged.bottoms[-1] for logged in (self._domains or {}).values()], length)
+        graded, holes = table["domain"].unique().tolist(), []
+        for hole, logged in (self._domains or {}).items():
+            if (bare := ~np.isin(logged.values, graded)).any():
+                stretches = Intervals(logged.tops[bare], logged.bottoms[bare], np.full(bare.sum(), np.nan))
+                found = composite_hole(stretches, logged, stretches.bottoms[-1], length)
+                holes.append((hole, found._replace(lengths=0 * found.lengths)))
+        if not holes:
+            return table
+        added = self._table(holes)
+        notify(
+            f"No composite of {quoted(added['domain'].unique(), 10)} has a grade. Such a domain keeps its "
+            f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another's."
+        )
+        places = {hole: place for place, hole in enumerate(self._paths)}
+        table = pd.concat([table, added], ignore_index=True)
+        return table.iloc[np.lexsort((table["from"], table["hole"].map(places)))].reset_index(drop=True)
+
+
+def _require_few_composites(depths: Collection[float], length: float) -> None:
+    if sum(depths) / length > MAX_COMPOSITES:
+        raise GeokrigeError(
+            f"A length of {length:g} cuts these holes, the deepest of {max(depths):g}, into over "
+            f"{MAX_COMPOSITES:,} composites. Give a larger --length."
+        )
+
 
 def read_drillholes(
+    *,
     collars: Any,
-    surveys: Any,
+    surveys: Any = None,
     assays: Any,
     value: str,
-    *,
     domain: str | None = None,
-    domains: Any = None,
+    domain_intervals: Any = None,
     overlaps: str | None = None,
     below_detection: str | None = None,
     non_numeric: str | None = None,
@@ -150,27 +174,37 @@ def read_drillholes(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Drillholes:
-    """Read and validate the tables, each a path or a DataFrame. Without `surveys` the holes are vertical.
+    """Read and validate the tables, each a path or a DataFrame.
 
-    The keywords are the options of `geokrige composite`.
+    The keywords are the options of `geokrige composite`. A hole without a survey follows the azimuth and dip
+    of its collar, or else is vertical.
     """
     require_choice("--overlaps", overlaps, "first", "mean")
     named = {
-        **{
-            "hole": hole_column,
-            "from": from_column,
-            "to": to_column,
-            "depth": depth_column,
-            "end": end_column,
-        },
-        **{"azimuth": azimuth_column, "dip": dip_column, "z": z, "domain": domain},
+        "hole": hole_column,
+        "from": from_column,
+        "to": to_column,
+        "depth": depth_column,
+        "end": end_column,
+        "azimuth": azimuth_column,
+        "dip": dip_column,
+        "z": z,
+        "domain": domain,
     }
 
     def table_of(source: Any, kind: str) -> Table:
         return Table(source, f"{kind} table", named, {"encoding": encoding, "decimal": decimal})
 
-    paths, found_crs = read_collars(table_of(collars, "collar"), x, y, crs)
-    table = table_of(assays, "assay")
+    collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
+    survey_table = None if surveys is None else table_of(surveys, "survey")
+    paths, found_crs = read_collars(collar_table, x, y, crs)
+    lengths = [
+        collar_table.find("z"),
+        table.column("from"),
+        table.column("to"),
+        survey_table.column("depth") if survey_table else None,
+    ]
+    require_one_unit(filter(None, lengths), found_crs)
     with table.blamed():
         name = find_column(table.frame, value)
     if name.lower() in _COLUMNS:
@@ -194,17 +228,14 @@ def read_drillholes(
     last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
 
     logged = None
-    if domains is not None:
-        table = table_of(domains, "domain")
+    if domain_intervals is not None:
+        table = table_of(domain_intervals, "domain")
         tops, bottoms, by_hole = read_depths(table, paths)
-    if domain is not None or domains is not None:
+    if domain is not None or domain_intervals is not None:
         labels = table.labels("domain")
         logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
-    if surveys is None:
-        notify("Without surveys, every hole is taken as vertical.")
-        return Drillholes(name, found_crs, None, paths, assayed, logged, last)
     ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
-    paths, dip_down = with_surveys(paths, table_of(surveys, "survey"), dip_down, ends)
+    paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
     return Drillholes(name, found_crs, dip_down, paths, assayed, logged, last)
 
 

@@ -16,7 +16,7 @@ from geokrige.data.crs import crs_text
 from geokrige.errors import GeokrigeError, about, notify
 from geokrige.kriging.block_nodes import check_block_nodes
 from geokrige.kriging.validation import Validation
-from geokrige.mining.checks import neighbourhood_analysis, validate_by_hole
+from geokrige.mining.checks import doubts_from, neighbourhood_analysis, validate_by_hole
 from geokrige.mining.composites import DomainData, prepare_domain, read_composites
 from geokrige.mining.grades import BlockKriging, blank_figures
 from geokrige.mining.plan import METRES, Plan
@@ -36,6 +36,7 @@ class DomainResult:
     kriging: BlockKriging
     tally: Tally
     validation: Validation | None = None
+    doubts: list[str] = field(default_factory=list)
     neighbourhoods: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -46,8 +47,8 @@ class DomainResult:
 class Estimation:
     """Take all `slabs`, and then `finish`."""
 
-    def __init__(self, plan: Plan, threads: int | None, progress: Progress | None) -> None:
-        self.plan, self.threads, self.progress = plan, threads, progress or no_progress
+    def __init__(self, plan: Plan, progress: Progress | None) -> None:
+        self.plan, self.progress = plan, progress or no_progress
         composites, blocks = read_composites(plan), plan.blocks
         self._zoning, self.crs = zoning(plan, composites), composites.by_domain[0].crs
         places = blocks.locate(composites.coords)
@@ -65,9 +66,11 @@ class Estimation:
         self.results, self.left_out = [], Counter[str]()
         for domain, samples in zip(plan.domains, composites.by_domain, strict=True):
             with about(domain.title):
-                data = prepare_domain(domain, samples, threads, progress)
-                check_block_nodes(data.model, blocks.edges, plan.discretize)
-                kriging = BlockKriging(data.samples, data.model, domain.passes, blocks.edges, plan.discretize)
+                data = prepare_domain(domain, samples, progress)
+                check_block_nodes(data.model, blocks._edges, plan.discretize)
+                kriging = BlockKriging(
+                    data.samples, data.model, domain.passes, blocks._edges, plan.discretize
+                )
             tally = Tally(
                 blocks,
                 len(domain.passes),
@@ -94,7 +97,7 @@ class Estimation:
             "block_model": {**asdict(plan.blocks), "discretize": plan.discretize},
             "domains": {
                 result.name: {
-                    **result.data.describe(),
+                    **result.data.description,
                     "searches": [one.search._describe() for one in result.kriging.passes],
                 }
                 for result in self.results
@@ -114,7 +117,7 @@ class Estimation:
     def slabs(self) -> Generator[Slab, None, None]:
         blocks = self.plan.blocks
         self.progress("estimating", 0, len(blocks))
-        with closing(ordered_map(self._slab, blocks._slabs(), self.threads)) as slabs:
+        with closing(ordered_map(self._slab, blocks._slabs(), None)) as slabs:
             for slab in slabs:
                 numbers = np.arange(slab.numbers.start, slab.numbers.stop)
                 indices = blocks.indices(numbers)
@@ -140,9 +143,10 @@ class Estimation:
                 for reason, count in self.left_out.items()
                 if count
             ]
+            if unreached := len(self.plan.blocks) - self.left_out.total():
+                reasons.append(f"{unreached:,} are out of reach of every pass")
             raise GeokrigeError(
-                "No block could be estimated: "
-                f"{'; '.join([*reasons, 'any others are out of reach of every pass'])}. "
+                f"No block could be estimated: {'; '.join(reasons)}. "
                 "Check the blocks' origin, the units and the passes."
             )
         if count := self.left_out["beyond_topography"]:
@@ -182,13 +186,17 @@ class Estimation:
             )
         # The rest is said as for any kriging.
         tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0}))
-        if abs(means["bias"] or 0) > BIAS_LIMIT:
+        if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
-                f"The blocks' mean is {means['bias']:+.1%} from the nearest-neighbour mean over the same "
+                f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over the "
+                "same "
                 "blocks. "
                 "The report shows where, by distance from the composites and in swaths."
             )
-        result.validation = validate_by_hole(result.kriging, self.threads)
+        result.validation = validate_by_hole(result.kriging)
+        result.doubts = doubts_from(result.validation)
+        for doubt in result.doubts:
+            notify(doubt)
         result.neighbourhoods = neighbourhood_analysis(
             result.kriging, self.plan, self.plan.blocks.centres(tally.kept)
         )

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from geokrige.kriging.targets import node_counts
 from geokrige.mining.block_model import BlockModel
 from geokrige.model.file import FORMAT, as_model, model_from_dict
 from geokrige.model.model import Model
+from geokrige.outputs import GEOTIFF_ENDINGS, PAGE_ENDINGS
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -31,10 +32,26 @@ ALL = "all"
 OUTPUT_ENDINGS = {
     "csv": (".csv",),
     "parquet": (".parquet",),
-    "geotiff": (".tif", ".tiff"),
+    "geotiff": GEOTIFF_ENDINGS,
     "vtk": (".vti",),
     "gslib": (".dat", ".gslib", ".out"),
-    "report": (".html", ".htm"),
+    "report": PAGE_ENDINGS,
+}
+#: Remedies in the plan's terms. Longer phrases come first.
+PLAN_WORDS = {
+    "Cap them, or try --transform log.": "Check the cap and the domains.",
+    "Cap them, or try --transform normal-score.": "Check the cap and the domains.",
+    "If it should follow, give --trend 1.": "Limit the passes to drilled ground, or split the domain.",
+    ", try a transform, or": ", or",
+    "(--model)": "(model = …)",
+    "; samples are 3D only when a z column is named (--z)": "",
+    "Raise --discretize": "Raise discretize under [blocks]",
+    "--hole-column": "hole under [composites]",
+    "--non-numeric": "non_numeric",
+    **{
+        f"--{key}": f"{key} under [composites]"
+        for key in ("domain", "x", "y", "z", "crs", "layer", "encoding", "decimal", "nodata")
+    },
 }
 _READING = ("hole", "domain", "x", "y", "z", "crs", "layer", "encoding", "decimal", "non_numeric")
 
@@ -145,7 +162,7 @@ class _Reader:
         if given is None or hasattr(given, "columns"):
             return given
         path = self.folder / (given if isinstance(given, os.PathLike) else _text(table, key))
-        self.inputs.append(Path(str(path).partition("|layername=")[0]))
+        self.inputs.append(path)
         return path
 
     def plan(self, contents: Mapping[str, Any], text: str) -> Plan:
@@ -194,7 +211,7 @@ class _Reader:
             },
             units["length"],
             _text(units, "grade"),
-            BlockModel(blocks["origin"], blocks["size"], blocks["count"], blocks.get("azimuth", 0.0)),
+            BlockModel(blocks["origin"], blocks["size"], blocks["count"], azimuth=blocks.get("azimuth", 0.0)),
             node_counts(nodes, 3),
             self.source(blocks, "topography"),
             self.source(blocks, "domain_table"),
@@ -249,7 +266,12 @@ class _Reader:
             model = model_from_dict({"format": FORMAT, "version": 1, **given})
         else:
             model = as_model(self.source(table, "model") if isinstance(given, str | os.PathLike) else given)
-        if model.order >= 0:
+        if model.transform is not None and model.transform.name != "none":
+            raise GeokrigeError(
+                f"The model was fitted to {model.transform.name} values, and a plan kriges the grades "
+                "themselves. Fit it without a transform."
+            )
+        if model._order >= 0:
             raise GeokrigeError(
                 "Efficiency and slope need a model with a sill, unlike linear, power or thin-plate."
             )
@@ -257,26 +279,27 @@ class _Reader:
 
 
 def _search(entry: Any) -> Search:
-    keys = "radius", "ranges", "angles", "max_samples", "min_samples", "octants", "max_per_hole", "min_holes"
+    keys = "radius", "radii", "angles", "max_samples", "min_samples", "octants", "max_per_hole", "min_holes"
     table = _table(entry, "[[domain.pass]]", (), keys)
-    if ("radius" in table) == ("ranges" in table):
+    if ("radius" in table) == ("radii" in table):
         raise GeokrigeError(
-            'Give either "ranges", the three radii of the ellipsoid, or "radius", for the shape of the model.'
+            'Give either "radii", three for the ellipsoid, or "radius", for the shape of the model.'
         )
     if not isinstance(table.get("octants", False), bool):
         raise GeokrigeError(f'"octants" is true or false, not {table["octants"]!r}.')
+    if "angles" in table and "radii" not in table:
+        raise GeokrigeError('"angles" goes with "radii". With "radius", the angles are those of the model.')
     most = require_count("max_samples", table.get("max_samples", 24), most=MAX_NEIGHBOURS)
     per_hole = require_count("max_per_hole", table.get("max_per_hole", most), most=MAX_NEIGHBOURS)
-    shape = Search(ranges=table.get("ranges"), angles=table.get("angles", ()))
+    shape = Search(ranges=table.get("radii"), angles=table.get("angles", ()))
     if shape.ranges and len(shape.ranges) == 2:
-        raise GeokrigeError('"ranges" takes three radii: major, second and third.')
-    return Search(
-        most,
-        table.get("min_samples", 1),
-        shape.ranges[0] if shape.ranges else table["radius"],
-        8 if table.get("octants") else 1,
-        shape.ranges,
-        shape.angles,
-        per_hole if per_hole < most else None,
-        require_count("min_holes", table.get("min_holes", 1), most=most),
+        raise GeokrigeError('"radii" takes three numbers: major, second and third.')
+    return replace(
+        shape,
+        max_samples=most,
+        min_samples=table.get("min_samples", 1),
+        radius=shape.ranges[0] if shape.ranges else table["radius"],
+        sectors=8 if table.get("octants") else 1,
+        max_per_group=per_hole if per_hole < most else None,
+        min_groups=require_count("min_holes", table.get("min_holes", 1), most=most),
     )

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from geokrige.data.wording import counted
 from geokrige.errors import GeokrigeError
 from geokrige.mining import plots
 from geokrige.mining.estimation import BIAS_LIMIT, DomainResult, Estimation
@@ -34,7 +35,7 @@ def mining_report(
         f"{summary['samples_used']:,} composites · {summary['blocks_estimated']:,} estimated blocks of "
         f"{size} {plan.length_unit}",
     )
-    _add_verdict(page, plan, summary)
+    _add_verdict(page, plan, summary, estimation.results)
     page.section(f"Warnings ({len(notices)})" if notices else "Warnings")
     page.notices(notices) if notices else page.paragraph("The run gave no warnings.")
     page.section("Grade and tonnage")
@@ -67,16 +68,16 @@ def _signed(share: float | None) -> str:
     return MISSING if share is None else f"{share:+.1%}".replace("-", "−")
 
 
-def _add_verdict(page: Page, plan: Plan, summary: Mapping[str, Any]) -> None:
+def _add_verdict(page: Page, plan: Plan, summary: Mapping[str, Any], results: Sequence[DomainResult]) -> None:
     means = {
         name: found["estimate"] for name, found in summary["domains"].items() if found["estimate"]["blocks"]
     }
-    off = [name for name, found in means.items() if abs(found["bias"] or 0) > BIAS_LIMIT]
+    off = [name for name, found in means.items() if abs(found["relative_bias"] or 0) > BIAS_LIMIT]
     paragraphs = [
         ("Kriging" if len(means) == 1 else f"In {name}, kriging")
         + f" gives {number(found['grade'])} and the nearest composite "
         f"{number(found['nearest'])} "
-        f"{plan.grade_unit} over the same blocks ({_signed(found['bias'])})."
+        f"{plan.grade_unit} over the same blocks ({_signed(found['relative_bias'])})."
         + (_explanation(plan, summary["domains"][name]) if name in off else "")
         for name, found in means.items()
     ]
@@ -87,12 +88,16 @@ def _add_verdict(page: Page, plan: Plan, summary: Mapping[str, Any]) -> None:
     ]
     if left_out:
         paragraphs.append(f"Of {summary['blocks']:,} blocks, these are left out: {', '.join(left_out)}.")
+    if plan.topography is None:
+        paragraphs.append("The plan has no topography, so any blocks above the ground count as rock.")
     paragraphs.append(
         "This is an estimate, not a classified resource. Each block has the figures for that judgement."
     )
     verdict = "is not" if off else "is"
     headline = f"The mean grade {verdict} within {percent(BIAS_LIMIT)} of the nearest-neighbour mean."
-    page.verdict(headline, paragraphs, "caution" if off else "good")
+    if doubts := sum(bool(result.doubts) for result in results):
+        headline += f" But cross-validation casts doubt on {counted(doubts, 'model')}: see the warnings."
+    page.verdict(headline, paragraphs, "caution" if off or doubts else "good")
     tonnes = sum(found["tonnes"] for found in means.values())
     grade = sum(found["tonnes"] * found["grade"] for found in means.values()) / tonnes
     factor, unit = _METAL.get(plan.grade_unit, (1.0, f"t × {plan.grade_unit}"))
@@ -106,17 +111,24 @@ def _add_verdict(page: Page, plan: Plan, summary: Mapping[str, Any]) -> None:
 
 
 def _reach(plan: Plan, means: Mapping[str, Any]) -> str:
-    return "Farther" if means["up_to"] is None else f"Up to {means['up_to']:,g} {plan.length_unit}"
+    start, end, unit = means["beyond"], means["up_to"], plan.length_unit
+    if end is None:
+        return f"Over {start:,g} {unit}"
+    return f"{start:,g} to {end:,g} {unit}" if start else f"Up to {end:,g} {unit}"
 
 
 def _explanation(plan: Plan, domain: Mapping[str, Any]) -> str:
     """Where the difference from the nearest-neighbour mean arises."""
     near, *rest = domain["distances"]
-    if not rest or abs(near["bias"] or 0) > BIAS_LIMIT:
-        return " The difference is there even beside the holes: check the model, the search and the domains."
+    if not rest or abs(near["relative_bias"] or 0) > BIAS_LIMIT:
+        return (
+            " The difference is there even beside the holes, so kriging draws on ground of another grade. "
+            "Try "
+            "a smaller search, fewer samples from each hole, or domains that part rich ground from poor."
+        )
     whole = sum(means["blocks"] for means in domain["distances"])
     return (
-        f" {_reach(plan, near)} from a composite, they differ by only {_signed(near['bias'])}. The "
+        f" {_reach(plan, near)} from a composite, they differ by only {_signed(near['relative_bias'])}. The "
         "difference arises in "
         f"the {percent(1 - near['blocks'] / whole)} of the blocks that lie farther out. There the nearest "
         "neighbour spreads the few "
@@ -204,7 +216,7 @@ def _add_domain(page: Page, plan: Plan, result: DomainResult, found: Mapping[str
                 name,
                 f"{means['blocks']:,}",
                 *(number(means[key]) for key in ("grade", "nearest")),
-                _signed(means["bias"]),
+                _signed(means["relative_bias"]),
                 *(number(means[key]) for key in ("inverse_distance", "holes", "mean_distance")),
                 *(number(means[key], 2) for key in ("efficiency", "slope")),
             ]

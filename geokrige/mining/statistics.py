@@ -79,10 +79,12 @@ def describe_grades(values: Floats, weights: Floats | None = None) -> dict[str, 
     }
 
 
-def downhole_variogram(samples: Samples, *, lags: int = 15, lag: float | None = None) -> EmpiricalVariogram:
+def downhole_variogram(
+    samples: Samples, *, lags: int = 15, lag_width: float | None = None
+) -> EmpiricalVariogram:
     """The variogram of pairs in one hole (`Samples.groups`), which shows the nugget best.
 
-    Bins are centred on the multiples of `lag`, by default the usual step between samples. The result's
+    Bins are centred on the multiples of `lag_width`, by default the usual step between samples. The result's
     direction is the holes' mean one.
     """
     if not isinstance(samples, Samples) or samples.groups is None or samples.dimension != 3:
@@ -95,7 +97,11 @@ def downhole_variogram(samples: Samples, *, lags: int = 15, lag: float | None = 
     steps = tree.query(tree.data, k=[2])[0]
     if not (steps < apart).any():
         raise GeokrigeError("No hole has two samples, so there is no downhole variogram.")
-    step = float(np.median(steps[steps < apart])) if lag is None else require_number("lag", lag, above=0)
+    step = (
+        float(np.median(steps[steps < apart]))
+        if lag_width is None
+        else require_number("lag_width", lag_width, above=0)
+    )
     edges = np.r_[0.0, step * (np.arange(lags) + 1.5)]
     first, second = tree.query_pairs(min(edges[-1], apart / 2), output_type="ndarray").T
     vectors = samples.coords[first] - samples.coords[second]

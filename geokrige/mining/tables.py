@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS
 
+from geokrige.data.crs import unit_name
 from geokrige.data.table import find_column, numbers_and_text, read_table, text_column
 from geokrige.data.wording import counted, quoted, row_list
 from geokrige.errors import GeokrigeError, notify
@@ -32,6 +34,21 @@ _USUAL_NAMES = {
 
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]|[\W_](m|ft|deg)\s*$", "", name.casefold()))
+
+
+def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
+    """Refuse lengths whose names, or whose CRS, say that some are in metres and some in feet."""
+    units = {
+        match[1] in ("ft", "feet"): repr(name)
+        for name in columns
+        if (match := re.search(r"[\W_](m|ft|feet)\W*$", name.casefold()))
+    }
+    if crs is not None:
+        units.setdefault("foot" in unit_name(crs).lower(), "the collars' CRS")
+    if len(units) > 1:
+        raise GeokrigeError(
+            f"{units[True]} is in feet, but {units[False]} in metres. Convert them to one unit first."
+        )
 
 
 class Table:
@@ -55,13 +72,23 @@ class Table:
         usual = {_bare(name): name for name in reversed(self.frame.columns)}
         found = next((usual[name] for name in _USUAL_NAMES[role].split() if name in usual), None)
         if (given := self.named.get(role)) is None:
+            rivals = [usual[name] for name in _USUAL_NAMES[role].split() if name in usual][1:]
+            if rivals and role in ("z", "domain"):
+                notify(
+                    f"In the {self.title}, {role} is taken from {found!r}; --{role} can choose {rivals[0]!r}."
+                )
             return found
         # One option serves several tables, which need not all call the column the same.
-        if found and role in ("hole", "from", "to") and _bare(given) not in usual:
+        if found and role in ("hole", "from", "to", "azimuth", "dip") and _bare(given) not in usual:
             notify(f"The {self.title} has no column {given!r}, so {found!r} is taken.")
             return found
         with self.blamed():
             return find_column(self.frame, given)
+
+    def has(self, role: str) -> bool:
+        """Whether there is such a column, even if an option names one that another table has."""
+        names = [self.named.get(role) or "", *_USUAL_NAMES[role].split()]
+        return any(_bare(name) == _bare(column) for name in names for column in self.frame.columns)
 
     def column(self, role: str) -> str:
         if (name := self.find(role)) is None:

@@ -71,9 +71,10 @@ class Tally:
 
     def by_distance(self) -> list[dict[str, Any]]:
         """The same for blocks ever farther from their nearest composite; the last have no limit."""
+        reaches = self._reaches.tolist()
         return [
-            {"up_to": reach if np.isfinite(reach) else None, **self._means(totals)}
-            for reach, totals in zip(self._reaches.tolist(), self._by_distance.T, strict=True)
+            {"beyond": start, "up_to": reach if np.isfinite(reach) else None, **self._means(totals)}
+            for start, reach, totals in zip([0.0, *reaches[:-1]], reaches, self._by_distance.T, strict=True)
             if totals[0]
         ]
 
@@ -84,7 +85,7 @@ class Tally:
             for name, total in zip(_AVERAGED, sums, strict=True)
         }
         bias = sums[0] / sums[1] - 1 if sums[1] else None
-        return {"blocks": int(count), "tonnes": count * self.block_tonnes, **means, "bias": bias}
+        return {"blocks": int(count), "tonnes": count * self.block_tonnes, **means, "relative_bias": bias}
 
 
 def grade_tonnage(tallies: Sequence[Tally], cutoffs: Sequence[float]) -> list[dict[str, Any]]:

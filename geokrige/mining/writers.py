@@ -14,7 +14,7 @@ import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
-from geokrige.data.gslib import gslib_header, gslib_rows
+from geokrige.data.gslib import gslib_header, gslib_rows, label_numbers, legend
 from geokrige.data.writing import inert_text
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import status_names
@@ -23,7 +23,7 @@ from geokrige.mining.plan import Plan
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.output import CACHE_BYTES, SETTINGS_TAG
 
-#: What formats that hold numbers only have for each block. Domains count from 1, and 0 is none.
+#: What formats that hold numbers only have for each block.
 _ARRAYS = ("domain", *FIGURES)
 #: At most, for the check of disk space.
 BYTES_A_BLOCK = {"csv": 220, "parquet": 130, "geotiff": 8, "vtk": 4 * len(_ARRAYS), "gslib": 160}
@@ -35,8 +35,11 @@ class Slab(NamedTuple):
     codes: NDArray[np.int64]
     found: Columns
 
-    def array(self, name: str) -> NDArray[Any]:
-        return np.maximum(self.codes + 1, 0) if name == "domain" else self.found[name]
+    def arrays(self, plan: Plan) -> list[NDArray[Any]]:
+        """`_ARRAYS`, with NaN for the domain of a block that is left out."""
+        numbers = np.array(label_numbers([domain.name for domain in plan.domains]))
+        domains = np.where(self.codes >= 0, numbers[np.maximum(self.codes, 0)], np.nan)
+        return [domains, *(self.found[name] for name in FIGURES)]
 
 
 Write = Callable[[Slab], object]
@@ -111,10 +114,12 @@ def _parquet(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
 def _gslib(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
     blocks = plan.blocks
     title = f"{plan.value} blocks: " + ", ".join(f"{key} {given}" for key, given in vars(blocks).items())
+    if key := legend([domain.name for domain in plan.domains], len(plan.domains)):
+        title += f"; domain: {key}"
     with paths[0].open("w", encoding="utf-8", newline="") as file:
         file.write(gslib_header(title, ["x", "y", "z", *_ARRAYS]))
         yield lambda slab: file.write(
-            gslib_rows([*blocks.centres(np.array(slab.numbers)).T, *map(slab.array, _ARRAYS)])
+            gslib_rows([*blocks.centres(np.array(slab.numbers)).T, *slab.arrays(plan)])
         )
 
 
@@ -135,18 +140,18 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
         '<?xml version="1.0"?>\n'
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{words(blocks.origin)}" '
-        f'Spacing="{words(blocks.size)}" Direction="{words(blocks.axes.T)}">\n'
+        f'Spacing="{words(blocks.size)}" Direction="{words(blocks._axes.T)}">\n'
         f'<Piece Extent="{extent}">\n<CellData Scalars="grade">\n{arrays}'
         '</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
     with paths[0].open("wb") as file:
 
         def write(slab: Slab) -> None:
-            for place, name in enumerate(_ARRAYS):
+            for place, array in enumerate(slab.arrays(plan)):
                 file.seek(len(head) + place * (size + 8))
                 file.write(size.to_bytes(8, "little"))
                 file.seek(4 * slab.numbers.start, 1)
-                file.write(slab.array(name).astype("<f4").tobytes())
+                file.write(array.astype("<f4").tobytes())
 
         file.write(head)
         yield write
@@ -157,24 +162,20 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
 def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
     """The grade and its variance, each with a band for each bench from the lowest up."""
     blocks = plan.blocks
-    (width, height, benches), (across, along, _) = blocks.count, blocks.edges
+    (width, height, benches), (across, along, _) = blocks.count, blocks._edges
     corner = blocks.origin + height * along
     profile = {
-        **{
-            "driver": "GTiff",
-            "width": width,
-            "height": height,
-            "count": benches,
-            "dtype": "float32",
-            "nodata": np.nan,
-        },
-        **{
-            "interleave": "band",
-            "blockysize": 1,
-            "compress": "deflate",
-            "predictor": 3,
-            "bigtiff": "if_safer",
-        },
+        "driver": "GTiff",
+        "width": width,
+        "height": height,
+        "count": benches,
+        "dtype": "float32",
+        "nodata": np.nan,
+        "interleave": "band",
+        "blockysize": 1,
+        "compress": "deflate",
+        "predictor": 3,
+        "bigtiff": "if_safer",
         "transform": Affine(across[0], -along[0], corner[0], across[1], -along[1], corner[1]),
         "crs": settings["crs"],
     }

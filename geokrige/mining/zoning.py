@@ -101,6 +101,9 @@ def _from_table(plan: Plan) -> Rule:
     )
     table.report(~inside, "outside the block model", "They are skipped.")
     rows, codes = np.flatnonzero(inside), _codes_of(plan, table)
+    _require_same_size(table, places[rows].astype(np.int64))
+    if matching_columns(table.frame, "density"):
+        notify(f"The densities of the {table.title} are not used: each domain has the plan's.")
     listed = np.ravel_multi_index(tuple(places[rows].astype(np.int64).T), blocks.count, order="F")
     rows, listed = rows[np.argsort(listed)], np.sort(listed)
     clash = (np.diff(listed) == 0) & (np.diff(codes[rows]) != 0)
@@ -111,6 +114,21 @@ def _from_table(plan: Plan) -> Rule:
         return np.where(listed[found] == numbers, codes[rows[found]], -1)
 
     return rule
+
+
+def _require_same_size(table: Table, indices: Codes) -> None:
+    """The centres of blocks three times the size are centres too, and would leave two thirds out."""
+    for name, axis in zip("xyz", indices.T, strict=True):
+        steps = np.diff(np.unique(axis))
+        if len(steps) and (step := np.gcd.reduce(steps)) > 1:
+            problem = (
+                f"The {table.title} lists only one block in {step} along {name}, as if its blocks were "
+                "larger "
+                "than the plan's. Blocks that it does not list are left out, so give both the same size."
+            )
+            if len(steps) > 1:
+                raise GeokrigeError(problem)
+            notify(problem)
 
 
 def _limit(table: Table, names: tuple[str, ...], open_end: float) -> Floats:

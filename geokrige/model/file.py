@@ -30,7 +30,7 @@ def model_to_dict(model: Model) -> dict[str, Any]:
             "partial_sill": structure.partial_sill,
             "ranges": list(structure.ranges),
             **({"angles": list(structure.angles)} if structure.angles else {}),
-            **structure.shape_parameters,
+            **structure._shape,
         }
         for structure in model.structures
     ]
@@ -71,9 +71,8 @@ def model_from_dict(contents: object) -> Model:
     terms = contents.get("residuals_of", [])
     if not isinstance(terms, list) or not all(isinstance(term, str) for term in terms):
         raise GeokrigeError(f'"residuals_of" must be a list of names such as ["x", "y"], not {terms!r}.')
-    return Model(
-        contents.get("nugget", 0.0), tuple(map(_structure, structures)), crs, transform, tuple(terms)
-    )
+    nested = tuple(map(_structure, structures))
+    return Model(contents.get("nugget", 0.0), nested, crs=crs, transform=transform, residuals_of=tuple(terms))
 
 
 def _structure(entry: object) -> Structure:
@@ -107,6 +106,10 @@ def as_model(model: object) -> Model:
         return model
     if isinstance(model, Structure):
         return Model(structures=(model,))
+    if isinstance(model, str) and model.lower() in KINDS and not os.path.exists(model):
+        raise GeokrigeError(
+            f"{model!r} is a family, not a model file. To fit it, give --kind {model.lower()}."
+        )
     if isinstance(model, str | os.PathLike):
         return read_model(model)
     if is_variogram(model):

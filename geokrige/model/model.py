@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geokrige.errors import GeokrigeError, require_number
-from geokrige.model.anisotropy import require_dimension
+from geokrige.model.anisotropy import axes, require_dimension
 from geokrige.model.structures import Structure
 from geokrige.model.transforms import Transform, as_transform
 
@@ -29,6 +29,7 @@ class Model:
 
     nugget: float = 0.0
     structures: tuple[Structure, ...] = ()
+    _: KW_ONLY
     crs: str | None = None
     transform: Transform | None = None
     residuals_of: tuple[str, ...] = ()
@@ -56,9 +57,9 @@ class Model:
         return Model(
             self.nugget + other.nugget,
             self.structures + other.structures,
-            self.crs or other.crs,
-            self.transform or other.transform,
-            self.residuals_of or other.residuals_of,
+            crs=self.crs or other.crs,
+            transform=self.transform or other.transform,
+            residuals_of=self.residuals_of or other.residuals_of,
         )
 
     @property
@@ -72,29 +73,37 @@ class Model:
         return max(self.structures, key=lambda structure: structure.partial_sill, default=None)
 
     @property
-    def order(self) -> int:
+    def _order(self) -> int:
         """Degree of the polynomial drift that the model needs; -1 if it has a sill and needs none."""
-        return max((structure.order for structure in self.structures), default=-1)
+        return max((structure._order for structure in self.structures), default=-1)
+
+    def _as_vectors(self, lags: ArrayLike) -> NDArray[np.float64]:
+        given = np.asarray(lags, dtype=float)
+        if given.ndim < 2:
+            main = self.main_structure
+            dimension = max([2, *(len(structure.ranges) for structure in self.structures)])
+            return (
+                given[..., None] * axes(main.angles if main and len(main.ranges) > 1 else ())[0, :dimension]
+            )
+        if given.shape[-1] not in (2, 3):
+            raise GeokrigeError(
+                f"Lags are a list of distances, or vectors of shape (..., 2) or (..., 3); not {given.shape}."
+            )
+        return given
 
     def covariance(self, lags: ArrayLike) -> NDArray[np.float64]:
-        """The covariance at lag vectors (..., 2 or 3); the generalised one if the model has no sill."""
-        vectors = np.asarray(lags, dtype=float)
-        if vectors.ndim == 0 or vectors.shape[-1] not in (2, 3):
-            raise GeokrigeError(
-                f"Lags are vectors, of shape (..., 2) or (..., 3), not {vectors.shape}: "
-                "an anisotropic model needs their direction."
-            )
+        """The covariance at lags, as for `semivariance`; the generalised one if the model has no sill."""
+        vectors = self._as_vectors(lags)
         total = np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget)
         for structure in self.structures:
-            total = total + structure.partial_sill * structure.correlation(
+            total = total + structure.partial_sill * structure._correlation(
                 structure._scaled_distance(vectors)
             )
         return total
 
     def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
-        """The variogram at lag vectors (..., 2 or 3)."""
-        covariance = self.covariance(lags)
-        return self.covariance(np.zeros(np.shape(lags)[-1])) - covariance
+        """The variogram at distances along the main structure's major axis, or at vectors (n, 2 or 3)."""
+        return self.covariance(0.0) - self.covariance(lags)
 
     def to_skgstat(self, samples: Any) -> Any:
         """A `skgstat.Variogram` of the `Samples`, with exactly this model."""
@@ -117,7 +126,7 @@ class Model:
             if structure.angles and len(structure.ranges) > 1:
                 named = zip(("azimuth", "dip", "rake"), structure.angles, strict=False)
                 parts += [f"{name} {angle:.0f}°" for name, angle in named]
-            parts += [f"{name} {value:.3g}" for name, value in structure.shape_parameters.items()]
+            parts += [f"{name} {value:.3g}" for name, value in structure._shape.items()]
             terms.append(f"{structure.kind} ({', '.join(parts)})")
         return " + ".join(terms)
 

@@ -34,7 +34,7 @@ def is_variogram(value: object) -> bool:
 def _stretch(structure: Structure) -> float:
     """Our practical range over their effective range."""
     if structure.kind == "matern":
-        smoothness = structure.shape_parameters["smoothness"]
+        smoothness = structure._shape["smoothness"]
         return matern_scale(smoothness) / (4 * math.sqrt(smoothness))
     return math.sqrt(3) / 2 if structure.kind == "gaussian" else 1.0
 
@@ -66,7 +66,7 @@ def from_skgstat(variogram: Any) -> Model:
         ) from None
     # A user's own function may bear a family's name.
     lags = np.outer([structure.ranges[0] for structure in structures], [0.1, 0.5, 0.9]).ravel()
-    ours = model.semivariance(np.outer(lags, [1, 0]))
+    ours = model.semivariance(lags)
     if not np.allclose(ours, variogram.fitted_model(lags), rtol=0, atol=1e-9 * model.total_sill):
         raise unknown
     if hasattr(variogram, "azimuth"):
@@ -138,6 +138,8 @@ def to_skgstat(model: Model, samples: Any) -> Any:
             raise GeokrigeError("scikit-gstat's models have one range each. Fit with anisotropy=False.")
     if not hasattr(samples, "coords"):
         raise GeokrigeError(f"A Variogram holds data, so give Samples; not {type(samples).__name__}.")
+    if model.crs and samples.crs is not None and not samples.crs.equals(model.crs, ignore_axis_order=True):
+        notify("The model was fitted in another CRS than the samples are in. Check that their units agree.")
     coords, values = np.array(samples.coords), _modelled_values(model, samples)
     if len(samples) > _MOST_SAMPLES:
         notify(f"The Variogram holds {_MOST_SAMPLES:,} random samples, since it keeps all their pairs.")
@@ -151,7 +153,7 @@ def to_skgstat(model: Model, samples: Any) -> Any:
         for number in (
             entry.ranges[0] / _stretch(entry),
             entry.partial_sill,
-            *entry.shape_parameters.values(),
+            *entry._shape.values(),
         )
     ]
     variogram = skgstat.Variogram(
@@ -164,7 +166,7 @@ def to_skgstat(model: Model, samples: Any) -> Any:
         fit_sill=numbers[1],
         # It fits again from these whenever a setting such as n_lags changes.
         fit_nugget=model.nugget,
-        fit_shape=next(iter(structures[0].shape_parameters.values()), None),
+        fit_shape=next(iter(structures[0]._shape.values()), None),
     )
     # Its manual fit takes the parameters of one structure only.
     variogram.cof = [*numbers, model.nugget]

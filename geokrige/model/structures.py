@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,23 +37,25 @@ class Structure:
 
     kind: ClassVar[str]
     #: Degree of the polynomial drift that makes the structure valid; -1 if it has a sill and needs none.
-    order: ClassVar[int] = -1
+    _order: ClassVar[int] = -1
     #: For a structure that reaches its sill: the correlation's coefficients in rising powers of h/a.
     _polynomial: ClassVar[tuple[float, ...]] = ()
 
     def __init__(self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = ()) -> None:
+        if not hasattr(self, "kind"):
+            raise TypeError("Structure is the base of the families. Make one of them, such as Spherical.")
         lengths, turns = checked_ellipsoid(ranges, angles)
         object.__setattr__(self, "partial_sill", require_number("partial_sill", partial_sill, least=0))
         object.__setattr__(self, "ranges", lengths)
         object.__setattr__(self, "angles", turns)
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         """The covariance over the partial sill, at distances in units of the range."""
         inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self._polynomial)
         return np.where(distance < 1.0, inside, 0.0)
 
     @property
-    def shape_parameters(self) -> dict[str, float]:
+    def _shape(self) -> dict[str, float]:
         """The parameters beyond sill, ranges and angles, such as a Matérn's smoothness."""
         return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
 
@@ -69,10 +71,26 @@ class Structure:
         scaled = lags @ scaling_matrix(self.ranges, self.angles)[:, :dimension].T
         return np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
 
-    def __add__(self, other: Model | Structure) -> Model:
+    def covariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+        """As for a `Model` of this structure alone."""
+        return self._alone.covariance(lags)
+
+    def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+        """As for a `Model` of this structure alone."""
+        return self._alone.semivariance(lags)
+
+    def to_skgstat(self, samples: Any) -> Any:
+        """As for a `Model` of this structure alone."""
+        return self._alone.to_skgstat(samples)
+
+    @property
+    def _alone(self) -> Model:
         from geokrige.model.model import Model
 
-        return Model(structures=(self,)) + other
+        return Model(structures=(self,))
+
+    def __add__(self, other: Model | Structure) -> Model:
+        return self._alone + other
 
 
 class Spherical(Structure):
@@ -94,7 +112,7 @@ class Exponential(Structure):
 
     kind = "exponential"
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.exp(-3.0 * distance)
 
 
@@ -103,7 +121,7 @@ class Gaussian(Structure):
 
     kind = "gaussian"
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.exp(-3.0 * distance**2)
 
 
@@ -122,7 +140,7 @@ class Stable(Structure):
         if self.exponent > 2:
             raise GeokrigeError(f"A stable structure's exponent must be at most 2, not {exponent:g}.")
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.exp(-3.0 * distance**self.exponent)
 
 
@@ -144,7 +162,7 @@ class Matern(Structure):
                 "The Gaussian structure is the limit of a growing smoothness: use that."
             )
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return _matern(distance * matern_scale(self.smoothness), self.smoothness)
 
 
@@ -174,7 +192,7 @@ class Power(Structure):
 
     exponent: float = field(kw_only=True)
     kind = "power"
-    order = 0
+    _order = 0
 
     def __init__(
         self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = (), *, exponent: float
@@ -184,7 +202,7 @@ class Power(Structure):
         if self.exponent >= 2:
             raise GeokrigeError(f"A power structure's exponent must be below 2, not {exponent:g}.")
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return -(distance**self.exponent)
 
 
@@ -192,12 +210,12 @@ class Linear(Structure):
     """Semivariance partial_sill · h/a. It has no sill."""
 
     kind = "linear"
-    order = 0
+    _order = 0
 
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return -distance
 
 
@@ -205,12 +223,12 @@ class ThinPlate(Structure):
     """Generalised covariance partial_sill · r² log r for r = h/a. It needs a linear trend."""
 
     kind = "thin-plate"
-    order = 1
+    _order = 1
 
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
         return special.xlogy(distance**2, distance)
 
 

@@ -19,7 +19,7 @@ _BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
 
 @dataclass(frozen=True)
 class Transform:
-    """No transform, and the base of the others."""
+    """No transform, and the base of the others. `name` is what `transform=` takes."""
 
     name: ClassVar[str] = "none"
     _needs_positive_values: ClassVar[bool] = False

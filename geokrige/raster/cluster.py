@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import time
 import uuid
 from collections import deque
@@ -62,8 +63,15 @@ def connected(scheduler: Any) -> Iterator[Any]:
         raise GeokrigeError(
             f"Cannot reach a Dask scheduler at {scheduler}: {problem}. Check that it is running."
         ) from None
-    with client:
-        yield client
+    # Dask logs a traceback for a lost scheduler, which is told in words here.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        with client:
+            yield client
+    finally:
+        log.setLevel(level)
 
 
 def cluster_map(
@@ -109,7 +117,7 @@ def _watched() -> Iterator[None]:
         yield
     except (OSError, CancelledError, _CLOSED, distributed.KilledWorker) as problem:
         raise Interrupted(
-            f"The cluster failed: {problem}. Mend it, and repeat the command with --resume."
+            f"The cluster failed: {str(problem).rstrip('.')}. Mend it, and repeat the command with --resume."
         ) from None
 
 
@@ -119,7 +127,7 @@ def _threads(client: Any) -> int:
 
 
 def _result(client: Any, future: Any) -> PackedTile:
-    manned = time.monotonic()
+    manned, is_told = time.monotonic(), False
     while True:
         with _watched(), suppress(distributed.TimeoutError):
             tile: PackedTile = future.result(timeout=5)
@@ -128,3 +136,8 @@ def _result(client: Any, future: Any) -> PackedTile:
             manned = time.monotonic()
         elif time.monotonic() - manned > _PATIENCE_SECONDS:
             raise Interrupted("The cluster has no workers. Start some, and repeat the command with --resume.")
+        elif not is_told:
+            logging.getLogger("geokrige").info(
+                f"The cluster has no workers. Waiting up to {_PATIENCE_SECONDS} s."
+            )
+            is_told = True

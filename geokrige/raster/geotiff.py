@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from typing import Any
 
 from geokrige.data.grid import Grid
 from geokrige.errors import GeokrigeError
@@ -12,6 +12,7 @@ from geokrige.kriging.cells import Cells
 from geokrige.kriging.estimate import Wanted
 from geokrige.kriging.jobs import KrigingJob
 from geokrige.kriging.kriging import Kriging
+from geokrige.kriging.placing import Placing
 from geokrige.kriging.simulation import SimulationJob
 from geokrige.raster.output import RasterOutput, Writing
 from geokrige.running import Progress
@@ -95,4 +96,4 @@ def _cells(kriging: object, grid: object, **placing: Any) -> Cells:
         raise GeokrigeError(
             f"A raster needs a Grid, such as Grid.around(samples); not {type(grid).__name__}."
         )
-    return cast(Cells, kriging._places(grid, **placing))
+    return Placing(**placing).cells(grid, kriging._observations, kriging.model, kriging.search)

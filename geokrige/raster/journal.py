@@ -19,12 +19,13 @@ from typing import Any
 import numpy as np
 
 from geokrige.data.grid import Window
+from geokrige.data.surface import source_files
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.observations import Observations
 from geokrige.outputs import draft_of
-from geokrige.raster.blocks import BlockFile
 from geokrige.raster.statistics import Statistics
+from geokrige.raster.tiff import BlockFile
 from geokrige.raster.tiles import PackedLayer, PackedTile
 
 
@@ -37,7 +38,9 @@ def fingerprint(settings: Mapping[str, Any], observations: Observations, cells: 
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
         "mask": cells.mask.wkb if cells.mask else b"",
-        "drift rasters": repr([_stamp(surface.path) for surface in observations.mean.surfaces]).encode(),
+        "drift rasters": repr(
+            [_stamp(path) for surface in observations.mean.surfaces for path in source_files(surface.path)]
+        ).encode(),
         **{name: json.dumps(value).encode() for name, value in settings.items()},
     }
     return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}

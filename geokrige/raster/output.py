@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import glob
 import itertools
 import json
 import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import ExitStack, closing
@@ -26,11 +28,11 @@ from geokrige.errors import Cancelled, GeokrigeError, Interrupted, notify
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.jobs import Job, tile_size_for, with_progress
 from geokrige.kriging.kriging import Kriging
-from geokrige.outputs import draft_of, require_space, staged
-from geokrige.raster.blocks import BlockFile, block_side
+from geokrige.outputs import GEOTIFF_ENDINGS, draft_of, require_space, staged
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.journal import Journal, fingerprint
 from geokrige.raster.statistics import Statistics
+from geokrige.raster.tiff import BlockFile, block_side
 from geokrige.raster.tiles import PackedTile, TileTask
 from geokrige.running import Progress, no_progress, ordered_map, thread_count
 
@@ -48,7 +50,7 @@ _COMPRESSED = 0.8
 def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Path]:
     """The first layer takes the path itself, and each other one adds its name."""
     path = Path(path)
-    if path.suffix.lower() not in (".tif", ".tiff"):
+    if path.suffix.lower() not in GEOTIFF_ENDINGS:
         raise GeokrigeError(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
     return [path, *(path.with_name(f"{path.stem}_{name}{path.suffix}") for name in layers[1:])]
 
@@ -71,11 +73,15 @@ class Writing:
         if self.dtype not in DTYPES:
             raise GeokrigeError(f"dtype is {' or '.join(DTYPES)}, not {self.dtype!r}.")
 
+    def bytes_of(self, cells: float) -> float:
+        """Before compression."""
+        return cells * np.dtype(self.dtype).itemsize
+
     def require_space(self, paths: Sequence[Path], grid: Grid, mask: Mask | None, bands: int) -> None:
         cells = min(
             grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
         )
-        size = cells * bands * np.dtype(self.dtype).itemsize * _COMPRESSED
+        size = self.bytes_of(cells * bands) * _COMPRESSED
         size *= 7 / 3 if self.cog else 4 / 3 if _overview_factors(grid) else 1
         # An unfinished run's drafts are either continued or removed.
         require_space(
@@ -102,7 +108,6 @@ class RasterOutput:
         self.paths, self.observations = layer_paths(path, list(bands)), kriging._observations
         self.journal = Journal(self.paths[0])
         self.settings = {
-            "geokrige": __version__,
             **kriging.settings,
             **job.settings,
             **cells.describe(),
@@ -140,6 +145,7 @@ class RasterOutput:
                 raise GeokrigeError(
                     f"Cannot write {self.paths[0]}: {problem.strerror or problem}.{advice}"
                 ) from None
+        _report_stale_layers(self.paths)
         return {**summary, "outputs": dict(zip(self.bands, map(str, self.paths), strict=True))}
 
     def _begin(self, overwrite: bool) -> int:
@@ -238,6 +244,16 @@ class RasterOutput:
                     require_complete(Path(f"{draft}.cog"), SETTINGS_TAG)
         for draft in drafts if self.how.cog else ():
             os.replace(f"{draft}.cog", draft)
+
+
+def _report_stale_layers(paths: Sequence[Path]) -> None:
+    main = paths[0]
+    layer = re.compile(rf"{re.escape(main.stem)}_(variance|standard_error|(quantile|exceedance)_[-+\d.e]+)")
+    beside = (
+        path for path in main.parent.glob(f"{glob.escape(main.stem)}_*{main.suffix}") if path not in paths
+    )
+    if stale := sorted(path.name for path in beside if layer.fullmatch(path.stem)):
+        notify(f"An earlier run left {', '.join(stale)} beside {main.name}. That does not describe this map.")
 
 
 def _overview_factors(grid: Grid) -> list[int]:

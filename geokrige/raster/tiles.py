@@ -14,8 +14,8 @@ from geokrige.data.grid import Window
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.jobs import Job, compute_tile
-from geokrige.raster.blocks import compress_block, compress_tile
 from geokrige.raster.statistics import Statistics
+from geokrige.raster.tiff import compress_block, compress_tile
 
 
 class PackedLayer(NamedTuple):

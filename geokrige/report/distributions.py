@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from geokrige.data.samples import Samples
-from geokrige.kriging.validation import Validation
+from geokrige.kriging.validation import Z_95, Validation
 from geokrige.report.canvas import (
     BLUE,
     INK,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 # More dots than this hide each other, so their density is drawn.
 _MOST_DOTS = 5000
 _MOST_BARS = 60
-_Z_95, _Z_SHOWN = 1.959964, 5.0
+_Z_SHOWN = 5.0
 
 
 def histogram(samples: Samples, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -102,7 +102,7 @@ def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Ax
     # The outermost bars take in whatever lies beyond them, since those errors matter most.
     counts, _ = np.histogram(scores.clip(-_Z_SHOWN, _Z_SHOWN), edges)
     inside = percent(validation.scores["coverage_95"], 1)
-    ax.axvspan(-_Z_95, _Z_95, color=BLUE, alpha=0.07, linewidth=0, label=f"95% interval: holds {inside}")
+    ax.axvspan(-Z_95, Z_95, color=BLUE, alpha=0.07, linewidth=0, label=f"95% interval: holds {inside}")
     _bars(ax, counts / len(scores) / np.diff(edges), edges)
     z = np.linspace(-_Z_SHOWN, _Z_SHOWN, 201)
     ax.plot(z, np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi), color=ORANGE, label="Standard normal")

@@ -24,7 +24,7 @@ def model_in_words(model: Model, unit: str, extent: float) -> str:
     if main is None:
         return "The model is a pure nugget: near samples are no more alike than far ones."
     families = " plus ".join(_family(structure) for structure in model.structures)
-    if model.order >= 0:
+    if model._order >= 0:
         return f"The model is {families}, without a sill: values keep growing apart with distance."
     longest, shortest = (f"{_rounded(pick(main.ranges))} {unit or 'units'}" for pick in (max, min))
     if max(main.ranges) > extent:
@@ -62,7 +62,7 @@ def _family(structure: Structure) -> str:
 
 
 def _name(structure: Structure) -> str:
-    shape = "".join(f", {name} {number(value, 2)}" for name, value in structure.shape_parameters.items())
+    shape = "".join(f", {name} {number(value, 2)}" for name, value in structure._shape.items())
     return _family(structure).capitalize() + shape
 
 
@@ -82,7 +82,7 @@ def _angles_header(dimension: int) -> str:
 
 def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None:
     def sill(variance: float) -> list[str]:
-        has_sill = model.order < 0 and model.total_sill > 0
+        has_sill = model._order < 0 and model.total_sill > 0
         return [number(variance, 4), percent(variance / model.total_sill) if has_sill else MISSING]
 
     page.table(
@@ -102,6 +102,7 @@ def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None
 def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
     best = fit.ranking[0]
     has_likelihood = best.log_likelihood is not None
+    is_overruled = any(entry.remark for entry in fit.ranking)
     rows = [
         [
             place,
@@ -109,6 +110,11 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
             "\n".join(map(_ranges, entry.model.structures)) or MISSING,
             "\n".join(map(_angles, entry.model.structures)) or MISSING,
             entry.parameters,
+            *(
+                [MISSING if entry.left_out_error is None else percent(entry.left_out_error, 1)]
+                if is_overruled
+                else []
+            ),
             *([f"{entry.log_likelihood:,.1f}".replace("-", "−")] if has_likelihood else []),
             "chosen"
             if entry is best
@@ -126,7 +132,7 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
     if len(fit.ranking) > _MOST_RANKED:
         note += f" These are the best {_MOST_RANKED} of {len(fit.ranking)}."
     if remarks := sorted({entry.remark for entry in fit.ranking[1:_MOST_RANKED] if entry.remark}):
-        note += f" * marks those {'; or '.join(remarks)}."
+        note += f" * marks those {'; or '.join(remarks)}. The left-out error is a share of the plain mean's."
     page.table(
         [
             "Rank",
@@ -134,6 +140,7 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
             with_unit("Range", unit),
             _angles_header(fit.residuals.dimension),
             "Parameters",
+            *(["Left-out error"] if is_overruled else []),
             *(["Log-likelihood"] if has_likelihood else []),
             "Criterion",
         ],

@@ -77,9 +77,10 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
 
 def _independence_in_words(ratio: float, p_value: float) -> str:
     finding = "more alike than" if p_value <= _SIGNIFICANT else "no more alike than"
+    limit = " The test knows no direction, so it can miss thin layers or streaks." * (p_value > _SIGNIFICANT)
     return (
         f"Neighbouring samples are {finding} chance could make them (p = {p_value:.2g} in a permutation "
-        f"test): their semivariance is {percent(ratio)} of the overall variance."
+        f"test): their semivariance is {percent(ratio)} of the overall variance.{limit}"
     )
 
 
@@ -96,7 +97,7 @@ def _directions(model: Model, dimension: int) -> dict[str, Direction]:
 
 def _reach(model: Model, direction: Direction | None, longest: float) -> float:
     """The longest lag worth drawing. Far beyond the range, the rise would be lost in the first bin."""
-    if model.order >= 0 or not model.structures:
+    if model._order >= 0 or not model.structures:
         return longest
     ranges = [
         max(part.ranges)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from geokrige.kriging.validation import Validation
+from geokrige.data.repeats import near_repeats
+from geokrige.kriging.validation import HEAVY_SKEW, Validation, skewness
 from geokrige.report.page import Tile, Tone
 from geokrige.report.text import number, percent
 
@@ -16,6 +17,8 @@ _SAME = 0.02
 # Coverage may miss 95% by this much, or by two standard errors of chance, before it is called wrong.
 _COVERAGE_SLACK = 0.03
 _FEWEST_TO_JUDGE = 20
+# From this many samples on, even skewed values have extremes enough for steady scores.
+_ENOUGH_EXTREMES = 1000
 
 
 class Verdict(NamedTuple):
@@ -57,6 +60,11 @@ def judge(validation: Validation) -> Verdict:
         honesty, tone = f"It {'understates' if is_narrow else 'overstates'} its uncertainty.", "caution"
     else:
         honesty = "Its 95% intervals are about right."
+    if abs(skewness(validation.observed)) > HEAVY_SKEW and count < _ENOUGH_EXTREMES:
+        honesty, tone = f"{honesty} But a few extreme values rule these scores.", "caution"
+        paragraphs.append("The model has seen those values too, so new samples may well be predicted worse.")
+    if near_repeats(validation.samples).any():
+        honesty, tone = f"{honesty} But repeated samples flatter these scores.", "caution"
     return Verdict(f"Kriging {skill}. {honesty}", paragraphs, tone)
 
 

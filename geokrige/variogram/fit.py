@@ -22,7 +22,7 @@ from geokrige.running import Progress, no_progress, thread_count, using_threads
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
-from geokrige.variogram.fit_checks import anisotropy_options, report_weaknesses, usable_samples
+from geokrige.variogram.fit_checks import anisotropy_options, report_held, report_weaknesses, usable_samples
 from geokrige.variogram.independence import Independence, independence_test
 from geokrige.variogram.least_squares import FAMILIES
 from geokrige.variogram.left_out import leave_out, without_overconfidence
@@ -156,6 +156,7 @@ def fit_model(
     else:
         left_out = leave_out(ranking[0].model, observations)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
+    report_held(fit.model, held, bins.variance, may_nest=structures is None)
     report_weaknesses(fit.model, fit.independence, left_out, observations, residuals, bins)
     return fit
 

@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.data.repeats import near_repeats, repeats_in_words
 from geokrige.data.samples import Samples
 from geokrige.data.wording import rounded
 from geokrige.errors import GeokrigeError, notify
 from geokrige.kriging.observations import Observations
+from geokrige.kriging.validation import HEAVY_SKEW, skewness
 from geokrige.model.model import Model
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.independence import Independence
 from geokrige.variogram.left_out import LeftOut
 from geokrige.variogram.pair_sampling import diagonal
+from geokrige.variogram.parameters import Key
 
 FEWEST_SAMPLES = 10
 _FEW_SAMPLES = 30
-_FEWEST_FOR_ANISOTROPY = {2: 40, 3: 80}
-_HEAVY_SKEW = 2.0
+_FEWEST_FOR_ANISOTROPY = 40
 # A plane that explains this share of the variance is a strong trend.
 _STRONG_TREND = 0.5
 # Leave-one-out errors above this share of the plain mean's are no gain worth a map.
@@ -42,6 +45,10 @@ def usable_samples(samples: Samples) -> tuple[Samples, NDArray[np.intp]]:
             "is far larger than the variance of the values. Kriging still uses them."
         )
         used = np.flatnonzero(~vague)
+    if (repeats := near_repeats(samples)).any():
+        notify(f"{repeats_in_words(samples, repeats)} They are left out of the variogram fit.")
+        used = used[~repeats[used]]
+    if len(used) < len(samples):
         samples = samples.subset(used)
         _require_enough(samples)
     return samples, used
@@ -76,10 +83,31 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
         return (False,)
     if samples.dimension == 3 and spreads[2] < 1e-6 * spreads[0]:
         notify("The 3D samples lie in one plane, so the fitted range across that plane is a guess.")
-    enough = len(samples) >= _FEWEST_FOR_ANISOTROPY[samples.dimension]
+    enough = len(samples) >= _FEWEST_FOR_ANISOTROPY
     if anisotropy and not enough:
         notify(f"An anisotropy fitted to only {len(samples)} samples is uncertain in angle and ratio.")
+    if anisotropy is None and not enough and samples.dimension == 3:
+        notify("The samples are too few to show an anisotropy. If the ground is layered, give --anisotropy.")
     return (True,) if anisotropy else (False, True) if enough else (False,)
+
+
+def report_held(model: Model, held: Mapping[Key, float], variance: float, *, may_nest: bool) -> None:
+    """Give a notice where holding a parameter has not done what was probably meant."""
+    names = {name for name, _ in held}
+    if (nugget := held.get(("nugget", None), 0.0)) > variance:
+        notify(
+            f"The nugget is held at {nugget:g}, above the variance of the values ({variance:.4g}). Check "
+            "that "
+            "it is in their units squared."
+        )
+    owners = {index for _, index in held if index is not None}
+    if may_nest and owners == {0} and len(model.structures) > 1:
+        notify(
+            "What is held applies to the first structure, and the fit added a second. --structures 1 forbids "
+            "that."
+        )
+    if "azimuth" in names and any(max(entry.ranges) > entry.ranges[0] for entry in model.structures):
+        notify("The range along the azimuth that is held is not the longest: the major axis lies across it.")
 
 
 def report_weaknesses(
@@ -104,15 +132,16 @@ def report_weaknesses(
     _report_skew(observations, residuals)
     _report_trend(observations, residuals)
     shared = sum(
-        structure.partial_sill * float(structure.correlation(np.array(bins.spacing / structure.ranges[0])))
+        structure.partial_sill * float(structure._correlation(np.array(bins.spacing / structure.ranges[0])))
         for structure in model.structures
     )
     test = f"a test of independence gives p = {independence.p_value:.2g}"
     remedy = f"Look for outliers, try a transform, or {_GIVE_A_MODEL}."
     if shared < 0.1 * (model.total_sill + bins.noise):
         notify(
-            f"The fitted model is pure nugget, or nearly: neighbouring samples are hardly more alike than "
-            f"distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
+            "The fitted model is pure nugget, or nearly: it takes neighbouring samples to be hardly more "
+            "alike "
+            f"than distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
         )
         return
     if (share := left_out.error_share) > _NO_GAIN:
@@ -124,16 +153,14 @@ def report_weaknesses(
     if main is not None and main.ranges[0] > extent:
         notify(
             f"The fitted range ({rounded(main.ranges[0])}) is beyond the data, which span {rounded(extent)}: "
-            "the "
-            "variogram is still rising at the longest lags, as with a trend. Estimates among the samples are "
+            "the model is still rising at the longest lags, as with a trend. Estimates among the samples are "
             "sound, but the range and sill themselves are extrapolated, and so is the variance far from the "
             "samples."
         )
 
 
 def _report_skew(observations: Observations, residuals: Samples) -> None:
-    scores = (residuals.values - residuals.values.mean()) / residuals.values.std()
-    if abs(skew := float(np.mean(scores**3))) > _HEAVY_SKEW:
+    if abs(skew := skewness(residuals.values)) > HEAVY_SKEW:
         positive = skew > 0 and observations.samples.values.min() > 0 and not observations.is_transformed
         notify(
             f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model, and "

@@ -106,7 +106,7 @@ def refit_with_fixed(
         for structure in model.structures:
             scaling = scaling_matrix(structure.ranges, structure.angles)[:, : bins.dimension]
             distance = bins.distance * np.sqrt(np.einsum("bij,ij->b", bins.orientation, scaling.T @ scaling))
-            expected += structure.partial_sill * (1 - structure.correlation(distance))
+            expected += structure.partial_sill * (1 - structure._correlation(distance))
         floor = _RESOLUTION * bins.variance
         return np.sqrt(bins.weight) * _deviance_residual((bins.semivariance + floor) / (expected + floor) - 1)
 
@@ -174,7 +174,7 @@ class _Problem:
         structures = self._structures(vector, np.ones(1), (), 1.0)
         expected = vector[0] + nugget_floor(structures) + self.bins.noise / self.bins.variance + _RESOLUTION
         for structure in structures:
-            correlation = structure.correlation(distance / structure.ranges[0])
+            correlation = structure._correlation(distance / structure.ranges[0])
             expected = expected + structure.partial_sill * (1 - correlation)
         return np.concatenate(
             [

@@ -72,14 +72,15 @@ def without_overconfidence(
     """
     leader, best = 0, leave_out(ranking[0].model, observations)
     entries, is_solid = list(ranking), observations.mean.dimension == 3
+    entries[0] = replace(entries[0], left_out_error=best.error_share)
     for place in range(1, len(ranking)):
         if best.msse <= _OVERCONFIDENT and not is_solid:
             break
         found = leave_out(ranking[place].model, observations)
+        entries[place] = replace(entries[place], left_out_error=found.error_share)
         is_calmer = found.msse < best.msse > _OVERCONFIDENT
-        if found.error_share < best.error_share * (
-            0.999 if is_calmer else _CLEARLY_BETTER if is_solid else 0
-        ):
+        needed = 0.999 if is_calmer else _CLEARLY_BETTER if is_solid else 0.0
+        if found.error_share < needed * best.error_share:
             leader, best = place, found
     for place in range(leader):
         entries[place] = replace(entries[place], remark="passed over after cross-validation")

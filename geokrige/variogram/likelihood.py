@@ -67,19 +67,19 @@ def entries(model: Model) -> Floats:
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)
         metric = scaling.T @ scaling
-        numbers += [structure.partial_sill, sum(structure.shape_parameters.values())]
+        numbers += [structure.partial_sill, sum(structure._shape.values())]
         numbers += [metric[row, column] * (1 if row == column else 2) for row, column in _PAIRS]
     return np.array(numbers)
 
 
 @lru_cache(maxsize=12)
 def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
-    table = tabulate(unit.correlation, octaves)
+    table = tabulate(unit._correlation, octaves)
     by_shape = np.zeros_like(table)
-    for name, value in unit.shape_parameters.items():
+    for name, value in unit._shape.items():
         step = value * _SHAPE_STEP
         nearby: dict[str, Any] = {name: value - step}
-        by_shape = np.subtract(table, tabulate(replace(unit, **nearby).correlation, octaves)) / step
+        by_shape = np.subtract(table, tabulate(replace(unit, **nearby)._correlation, octaves)) / step
     return np.array([table, by_shape, differentiated(table)])
 
 
@@ -101,7 +101,7 @@ def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
         np.array([structure.partial_sill for structure in model.structures], dtype=float),
         engine_metrics(model),
         tables,
-        np.array([len(structure.shape_parameters) for structure in model.structures], dtype=np.int64),
+        np.array([len(structure._shape) for structure in model.structures], dtype=np.int64),
     )
 
 
@@ -169,7 +169,7 @@ class Exact:
                 0: correlations[index],
                 **{2 + k: slope * part[:size] for k, part in enumerate(self.products)},
             }
-            if structure.shape_parameters:
+            if structure._shape:
                 changes[1] = structure.partial_sill * table(index, 1, squares[index])
             for slot, change in changes.items():
                 matrix.flat[self.flat], matrix.flat[:: count + 1] = change, slot == 0

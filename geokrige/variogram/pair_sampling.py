@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.data.ordering import coordinate_order
 from geokrige.data.samples import Samples
 from geokrige.engine.pairs import CELLS, Binning, Floats, Integers, sum_pairs
 from geokrige.errors import GeokrigeError
@@ -35,7 +36,7 @@ def sorted_columns(samples: Samples) -> Floats:
     columns = np.zeros((4, len(samples)))
     columns[: samples.dimension] = samples.coords.T
     columns[3] = samples.values
-    return columns.take(np.lexsort(columns[::-1]), axis=1)
+    return columns.take(coordinate_order(columns), axis=1)
 
 
 def diagonal(samples: Samples) -> float:

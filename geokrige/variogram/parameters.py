@@ -73,11 +73,19 @@ def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, fl
         else:
             above = None if name in ("nugget", *ANGLES) else 0
             entries = {name: require_number(given, value, above=above, least=0 if name == "nugget" else None)}
+            if name in RATIOS and entries[name] > 1:
+                raise GeokrigeError(
+                    f"{name} is a shorter range over the major one, so at most 1. For {value:g}:1, give "
+                    f"{name}={1 / value:.3g}."
+                )
         for entry, number in entries.items():
             if dimension == 2 and entry in ("third_ratio", "dip", "rake"):
                 raise GeokrigeError(f"{entry} belongs to 3D models, and the samples are 2D.")
             owner = 0 if index is None and entry in ("partial_sill", "range") else index
-            found[entry, owner] = number
+            if found.setdefault((entry, owner), number) != number:
+                raise GeokrigeError(
+                    f"{given} holds the {entry} at another value than an earlier name does. Give one."
+                )
     return found
 
 
@@ -114,6 +122,8 @@ class Parameters:
             return -np.inf, np.inf
         if name in RATIOS:
             low, high = 1 / _MOST_RATIO[self.scales.dimension], _MOST_RATIO[self.scales.dimension]
+            # A range that is held has to stay the major one.
+            high = high if self._held("range", index or 0) is None else 1.0
         elif name == "range":
             low, high = self.scales.spacing / self.scales.extent / 2, LONGEST_RANGE
         elif name == "partial_sill":
@@ -136,7 +146,7 @@ class Parameters:
                 continue
             structure = model.structures[index or 0]
             ranges, angles = np.resize(structure.ranges, 3), (*structure.angles, 0.0, 0.0, 0.0)
-            known = {"partial_sill": structure.partial_sill, "range": ranges[0], **structure.shape_parameters}
+            known = {"partial_sill": structure.partial_sill, "range": ranges[0], **structure._shape}
             known |= dict(zip(ANISOTROPY, (*ranges[1:] / ranges[0], *angles[:3]), strict=True))
             value = known[name] if name in known else SHAPES[self.candidate.kinds[index or 0]].start
             numbers.append(
@@ -174,9 +184,7 @@ class Parameters:
         return Model(value("nugget", None) + floor, tuple(structures))
 
     def tidied(self, model: Model) -> Model:
-        """The same model with the longest axis first and its structures by range, unless any is held
-        fixed.
-        """
+        """The same model with the longest axis first and its structures by range, where none is held."""
         held = {name for name, _ in self.fixed}
         structures = list(model.structures)
         for index, structure in enumerate(structures):
@@ -187,6 +195,8 @@ class Parameters:
                 directions = axes(structure.angles)[:dimension, :dimension].T[:, order]
                 ranges, angles = ranges_and_angles(np.log(structure.ranges)[order], directions)
                 structures[index] = replace(structure, ranges=tuple(ranges), angles=angles)
+            elif len(structure.ranges) == 2 and "azimuth" not in held:
+                structures[index] = replace(structure, angles=(structure.angles[0] % 180,))
         if all(index is None for _, index in self.fixed):
             structures.sort(key=lambda structure: structure.ranges[0])
         return Model(model.nugget, tuple(structures))

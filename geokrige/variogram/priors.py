@@ -19,11 +19,14 @@ from geokrige.variogram.parameters import RATIOS, Parameters
 _AXIS_SPREAD = {2: 0.4, 3: 1.0}
 _SHAPE_SPREAD = 0.7
 _RANGE_SPREAD = 1.0
+# Of the partial sills over the variance of the values, where they pass it.
+_SILL_SPREAD = 0.5
 #: In extents.
 _USUAL_RANGE = 0.3
 # The deviance that each factor of e less nugget costs, down to a share of the variance that counts as none.
 _NUGGET_WEIGHT = 2.0
 _NO_NUGGET = 1e-3
+_MOST_CAUTION = 2.0
 
 
 class Penalty(NamedTuple):
@@ -38,7 +41,18 @@ def no_priors(parameters: Parameters, vector: Floats) -> Penalty:
     return Penalty(0.0, np.zeros(len(vector)), np.zeros((len(vector), len(vector))))
 
 
-def weak_priors(parameters: Parameters, vector: Floats) -> Penalty:
+def caution_for(values: Floats) -> float:
+    """How many times the usual evidence to ask for.
+
+    The Gaussian likelihood overstates what values with a kurtosis κ say of a variance, by (κ − 1) / 2.
+    """
+    squares = (values - values.mean()) ** 2
+    kurtosis = float(np.mean((squares / squares.mean()) ** 2))
+    # Rounding keeps the last digits, which depend on the units, out of the fit.
+    return round(min(max((kurtosis - 1) / 2, 1.0), _MOST_CAUTION), 3)
+
+
+def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
     forms, centres = _normal_priors(parameters)
     deviations = forms @ vector - centres
     value, gradient, curvature = deviations @ deviations, 2 * deviations @ forms, 2 * forms.T @ forms
@@ -48,7 +62,14 @@ def weak_priors(parameters: Parameters, vector: Floats) -> Penalty:
         value += _NUGGET_WEIGHT * (share - 1 - math.log(share))
         gradient[0] += _NUGGET_WEIGHT * (1 - 1 / share)
         curvature[0, 0] += _NUGGET_WEIGHT / share**2
-    return Penalty(float(value), gradient, curvature)
+    sills = np.array([name == "partial_sill" for name, _ in parameters.keys], dtype=bool)
+    if (total := float(np.exp(vector[sills]).sum())) > 1:
+        # The likelihood hardly tells a high sill with a long range from a lower one with a shorter range.
+        excess, slopes = math.log(total) / _SILL_SPREAD, np.zeros(len(vector))
+        slopes[sills] = np.exp(vector[sills]) / total / _SILL_SPREAD
+        value, gradient = value + excess**2, gradient + 2 * excess * slopes
+        curvature = curvature + 2 * np.outer(slopes, slopes)
+    return Penalty(weight * float(value), weight * gradient, weight * curvature)
 
 
 def _normal_priors(parameters: Parameters) -> tuple[Floats, Floats]:

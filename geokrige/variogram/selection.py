@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,12 +17,13 @@ import numpy as np
 from geokrige.errors import GeokrigeError
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model
+from geokrige.model.structures import Exponential
 from geokrige.running import Progress
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
 from geokrige.variogram.likelihood import Data, Exact, Vecchia
 from geokrige.variogram.parameters import ANISOTROPY, RATIOS, Key, Parameters, Scales
-from geokrige.variogram.priors import no_priors, weak_priors
+from geokrige.variogram.priors import caution_for, no_priors, weak_priors
 from geokrige.variogram.scoring import Minimum, minimise
 
 #: Up to this many samples, the likelihood is exact.
@@ -37,6 +39,7 @@ class RankedModel:
         parameters: How many numbers were fitted.
         criterion: The misfit or deviance, plus a penalty for each parameter. The lowest wins.
         remark: Why a candidate ranks below its criterion, if it does.
+        left_out_error: Where it was cross-validated, its error over the deviation of the values.
     """
 
     model: Model
@@ -44,6 +47,7 @@ class RankedModel:
     parameters: int
     criterion: float
     remark: str = ""
+    left_out_error: float | None = None
 
 
 class Choices(NamedTuple):
@@ -95,7 +99,10 @@ class LikelihoodFitter:
     def __init__(
         self, data: Data, bins: DirectionalBins, anisotropic: bool, with_priors: bool, threads: int | None
     ) -> None:
-        self.data, self.bins, self.priors = data, bins, weak_priors if with_priors else no_priors
+        self.data, self.bins = data, bins
+        self.priors = (
+            partial(weak_priors, weight=caution_for(data.columns[:, -1])) if with_priors else no_priors
+        )
         self.starts = {
             flag: fit_candidate(bins, Candidate(("exponential",), flag)).model
             for flag in {False, anisotropic}
@@ -107,12 +114,23 @@ class LikelihoodFitter:
         self.approximate = Vecchia(data, space[:dimension, :dimension], threads)
         self.penalty = math.log(self.approximate.count)
 
+    def _layered(self) -> Model:
+        """Between holes, a sector of directions mixes the layers, so least squares can miss them."""
+        across, down = np.ptp(self.data.coords[:, :2], axis=0).max(), np.ptp(self.data.coords[:, 2])
+        ranges = np.maximum(
+            [across / 2, across / 2.5, min(down / 2, 5 * self.bins.spacing)], self.bins.spacing
+        )
+        return Model(0.2 * self.bins.variance, (Exponential(0.8 * self.bins.variance, ranges),))
+
     def _ranked(self, parameters: Parameters, found: Minimum) -> RankedModel:
         price = sum(self._price(*key) for key in parameters.keys)
         # A spherical range has many local optima to choose among, which is worth a parameter more.
         price += self.penalty * ("spherical" in parameters.candidate.kinds)
         return RankedModel(
-            found.model, -found.deviance / 2, len(parameters), found.deviance + found.penalty + price
+            found.model,
+            -found.deviance / 2,
+            len(parameters),
+            found.deviance + found.penalty + price,
         )
 
     def _price(self, name: str, index: int | None) -> float:
@@ -130,11 +148,10 @@ class LikelihoodFitter:
         starts = list(starts)
         if len(candidate.kinds) == 1:
             start = self.starts[candidate.anisotropic]
-            starts = (
-                [*starts, start]
-                if not starts or candidate.anisotropic or "spherical" in candidate.kinds
-                else starts
-            )
+            if not starts and candidate.anisotropic and self.bins.dimension == 3:
+                starts += [start, self._layered()]
+            elif not starts or candidate.anisotropic or "spherical" in candidate.kinds:
+                starts.append(start)
         fits = [
             minimise(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
         ]

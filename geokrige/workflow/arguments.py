@@ -5,13 +5,15 @@ from __future__ import annotations
 import difflib
 import numbers
 import os
-import re
-import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from geokrige.errors import GeokrigeError
 from geokrige.workflow.options import GROUPS, options_of
+from geokrige.workflow.shell import shell_line
+
+#: Keywords that people guess, and the options that they mean.
+_GUESSES = {"search": "max_samples", "resolution": "cell_size", "grid": "like", "extent": "bounds"}
 
 
 class Options:
@@ -21,11 +23,13 @@ class Options:
         known = [option.name for option in options_of(command)]
         for name in given:
             if name not in known:
-                close = difflib.get_close_matches(name, known, n=1)
+                close = difflib.get_close_matches(_GUESSES.get(name, name), known, n=1)
                 hint = f" Did you mean {close[0]!r}?" if close else ""
                 raise TypeError(f"{command}() got an unexpected keyword argument {name!r}.{hint}")
         self.command = command
         flags = {option.name for option in options_of(command) if option.kind == "flag"}
+        if isinstance(given.get("nodata"), tuple | list) and not given["nodata"]:
+            given = {**given, "nodata": "none"}
         self.given = {
             name: value
             for name, value in given.items()
@@ -88,18 +92,6 @@ class Options:
     def command_line(self, source: object, value: str | None, output: object) -> str:
         """The command that repeats this run."""
         return shell_line(["geokrige", *self.arguments(source, value, output)])
-
-
-def shell_line(words: list[str]) -> str:
-    """Quoted for a POSIX shell, or on Windows for PowerShell."""
-    return " ".join(map(_for_powershell if os.name == "nt" else shlex.quote, words))
-
-
-def _for_powershell(word: str) -> str:
-    # It takes curly single quotes for straight ones.
-    return (
-        word if re.fullmatch(r"(--?)?\w[\w-]*", word) else "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
-    )
 
 
 def _typed(value: Any) -> str:

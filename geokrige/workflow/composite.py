@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from geokrige import __version__
 from geokrige.data.crs import crs_text
 from geokrige.data.writing import table_path, write_table
 from geokrige.errors import collect_notices
@@ -16,13 +17,13 @@ from geokrige.workflow.arguments import Options
 
 
 def composite(
+    *,
     collars: Any,
-    surveys: Any,
+    surveys: Any = None,
     assays: Any,
     value: str,
     length: float,
     output: str | os.PathLike[str],
-    *,
     progress: Progress | None = None,
     **options: Any,
 ) -> dict[str, Any]:
@@ -32,17 +33,19 @@ def composite(
     """
     given = Options("composite", options).given
     overwrite, min_length = given.pop("overwrite", False), given.pop("min_length", None)
-    require_apart([table_path(output)], [collars, surveys, assays, given.get("domains")])
+    require_apart([table_path(output)], [collars, surveys, assays, given.get("domain_intervals")])
     require_writable([table_path(output)], overwrite=overwrite)
     with collect_notices() as notices:
-        holes = read_drillholes(collars, surveys, assays, value, **given)
+        holes = read_drillholes(collars=collars, surveys=surveys, assays=assays, value=value, **given)
         table = holes.composite(length, min_length=min_length)
         write_table(
             table, output, overwrite=overwrite, coords=table[["x", "y", "z"]].to_numpy(), crs=holes.crs
         )
+    table = table[table["length"] > 0]
     metal = float(table["length"] @ table[holes.value])
     domains = table.groupby("domain") if "domain" in table else [("all", table)]
     return {
+        "geokrige": __version__,
         "value": holes.value,
         "crs": crs_text(holes.crs),
         "dip_down": holes.dip_down,

@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from geokrige.errors import collect_notices
+from geokrige.errors import collect_notices, reworded
 from geokrige.mining.estimation import Estimation
-from geokrige.mining.plan import read_plan
+from geokrige.mining.plan import PLAN_WORDS, read_plan
 from geokrige.mining.report import mining_report
 from geokrige.mining.writers import WRITERS, require_parquet
 from geokrige.outputs import require_apart, staged
 from geokrige.raster.output import layer_paths
 from geokrige.running import Progress, using_threads
-from geokrige.workflow.arguments import shell_line
+from geokrige.workflow.shell import shell_line
 
 
 def estimate(
@@ -41,11 +41,12 @@ def estimate(
     with (
         collect_notices() as notices,
         using_threads(threads),
+        reworded(PLAN_WORDS),
         staged(list(outputs.values()), overwrite=overwrite) as paths,
     ):
         drafts = dict(zip(outputs, paths, strict=True))
 
-        estimation = Estimation(given, threads, progress)
+        estimation = Estimation(given, progress)
         with ExitStack() as stack:
             writers = [
                 stack.enter_context(

@@ -21,8 +21,7 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     """The grid, and the keywords that the writers of rasters share."""
     run.options.refuse(("at_crs", "block_size"), "it describes the targets of --at")
     paths, writing = layer_paths(run.output, layers), Writing(**run.options.pick("Raster", "Run"))
-    if Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume):
-        run.options.given["overwrite"] = True
+    run.overwrite = Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume)
     run.check_outputs(paths)
     if writing.scheduler is not None:
         from geokrige.raster.cluster import connected
@@ -54,7 +53,7 @@ def make_grid(samples: Samples, options: Options, layers: int) -> tuple[Grid, Ma
             grid = Grid.around(
                 samples, cell_size=options.get("cell_size"), bounds=mask.bounds if mask else None
             )
-    megabytes = grid.width * grid.height * layers * (8 if options.get("dtype") == "float64" else 4) / 1e6
+    megabytes = Writing(**options.pick("dtype")).bytes_of(grid.width * grid.height * layers) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {unit_name(grid.crs)}s: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."

@@ -17,7 +17,7 @@ from geokrige.workflow.tables import run_to_table
 def krige(
     source: Any,
     value: str | None = None,
-    output: str | os.PathLike[str] = "",
+    output: str | os.PathLike[str] | None = None,
     *,
     progress: Progress | None = None,
     **options: Any,
@@ -46,5 +46,5 @@ def krige(
             )
         else:
             grid, how = prepare_rasters(run, wanted.layer_names)
-            summary = write_geotiff(run.kriging, grid, output, **how, **further)
+            summary = write_geotiff(run.kriging, grid, run.output, **how, **further)
         return run.finish(summary)

@@ -78,7 +78,7 @@ GROUPS: dict[str, list[Option]] = {
             "method",
             "text",
             "NAME",
-            "penalized-reml (the default), reml, ml or least-squares.",
+            "penalized-reml, reml, ml or least-squares. The default, auto, is now the first.",
         ),
         Option("kind", "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", True),
         Option("structures", "count", "N", "How many structures to nest. By default the data decide."),
@@ -119,7 +119,7 @@ GROUPS: dict[str, list[Option]] = {
         Option(
             "cell_size",
             "numbers",
-            "S",
+            "S|DX,DY",
             "In units of the working CRS. By default it follows the sample spacing.",
         ),
         Option("bounds", "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."),
@@ -132,7 +132,7 @@ GROUPS: dict[str, list[Option]] = {
         Option("elevation", "number", "Z", "The z of a level slice through 3D data."),
     ],
     "Other targets": [
-        Option("at", "text", "FILE", "Estimate these points or polygons, into a .csv or .gpkg."),
+        Option("at", "text", "FILE", "Estimate these points or polygons, into a .csv, .gpkg or GSLIB .dat."),
         Option("at_crs", "text", "CRS", "Their CRS, if they carry none and it is not that of the samples."),
         Option("block_size", "numbers", "DX,DY[,DZ]", "Make each of those points the centre of a block."),
     ],
@@ -176,15 +176,17 @@ GROUPS: dict[str, list[Option]] = {
             "domain",
             "text",
             "COL",
-            "A column of domains, in the assays or in --domains. Composites break at contacts.",
+            "A column of domains, in the assays or the intervals. Composites break at contacts.",
         ),
-        Option("domains", "text", "FILE", "A table of domains: hole, from, to and domain."),
+        Option("domain_intervals", "text", "FILE", "A table of domains: hole, from, to and domain."),
         Option("overlaps", "text", "first|mean", "What to take where intervals overlap."),
         Option(
             "below_detection", "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
         ),
         Option("non_numeric", "text", "skip", "Take other text among the grades as not sampled."),
-        Option("nodata", "text", "NUMBER", "A grade that means 'not sampled'; 'none' to guess none.", True),
+        Option(
+            "nodata", "text", "NUMBER", "Another grade that means 'not sampled'; 'none' to guess none.", True
+        ),
         Option(
             "dip_down",
             "text",

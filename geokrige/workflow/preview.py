@@ -12,8 +12,10 @@ from geokrige.data.crs import crs_label, unit_name
 from geokrige.data.samples import Samples, describe_samples
 from geokrige.errors import silenced
 from geokrige.kriging.mean import Mean
+from geokrige.kriging.model_checks import agreed_transform
 from geokrige.kriging.observations import Observations
 from geokrige.model.file import model_from_dict
+from geokrige.raster.output import Writing
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
 from geokrige.variogram.fit import axis_variograms
 from geokrige.variogram.lag_map import variogram_map
@@ -34,6 +36,7 @@ class Preview:
             mean = Mean.from_options(
                 self.samples, given.get("mean"), given.get("trend", 0), given.listed("drift"), None
             )
+            self.transform = run.transform
             self.residuals = Observations(self.samples, mean, run.transform).detrended()
         self.notices = run.notices
         self._map: dict[str, Any] | None = None
@@ -53,6 +56,7 @@ class Preview:
     def variograms(self, model: Mapping[str, Any]) -> dict[str, Any]:
         """The variograms along the model's axes with its curves, and the variogram map with its ellipse."""
         given, error = model_from_dict(model), self.residuals.error.mean()
+        agreed_transform(given, self.transform)
         directions = []
         for empirical in axis_variograms(self.residuals, given, _PAIRS):
             distances = empirical.edges[-1] * np.linspace(1e-4, 1, 80) ** 2
@@ -82,7 +86,7 @@ class Preview:
             "height": grid.height,
             "cell_size": grid.cell_size[0],
             "unit": unit_name(grid.crs),
-            "bytes": 2 * grid.width * grid.height * np.dtype(given.get("dtype", "float32")).itemsize,
+            "bytes": Writing(**given.pick("dtype")).bytes_of(2 * grid.width * grid.height),
         }
 
 

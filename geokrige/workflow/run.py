@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
@@ -15,15 +14,15 @@ from geokrige.data.crs import crs_label
 from geokrige.data.reading import read_samples
 from geokrige.data.samples import Samples
 from geokrige.data.wording import counted
-from geokrige.errors import GeokrigeError, collect_notices, notify, silenced
+from geokrige.errors import GeokrigeError, collect_notices
 from geokrige.kriging.kriging import Kriging
 from geokrige.kriging.search import Search
 from geokrige.kriging.solver import within_limit
 from geokrige.kriging.targets import node_counts
-from geokrige.kriging.validation import Validation, cross_validate
+from geokrige.kriging.validation import Validation
 from geokrige.model.file import as_model
 from geokrige.model.transforms import BoxCox, Transform, as_transform
-from geokrige.outputs import require_apart, require_writable, staged
+from geokrige.outputs import PAGE_ENDINGS, require_apart, require_writable, staged
 from geokrige.running import Progress, using_threads
 from geokrige.variogram.fit import Fit, fit_model
 from geokrige.workflow.arguments import Options
@@ -35,9 +34,7 @@ _RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
 
 
 class Run(ExitStack):
-    """Each step is taken when it is first needed, and once. Notices given inside the `with` block are
-    kept.
-    """
+    """Each step is taken once, when it is first needed. The `with` block keeps the notices."""
 
     def __init__(
         self,
@@ -51,6 +48,19 @@ class Run(ExitStack):
         super().__init__()
         self.source, self.value, self.output, self.progress = source, value, output, progress
         self.options = Options(command, options)
+        self.overwrite: bool = self.options.get("overwrite", False)
+        if isinstance(source, Kriging):
+            raise GeokrigeError(
+                "A whole job starts from a layer or Samples. A Kriging goes to cross_validate or "
+                "write_geotiff."
+            )
+        if isinstance(source, Samples) and value not in (None, source.name):
+            raise GeokrigeError(
+                f"The Samples hold {source.name!r}, so value={value!r} cannot apply. Leave it out; a file to "
+                "write goes under output=."
+            )
+        if not output and command in ("krige", "simulate"):
+            raise GeokrigeError('Name the file to write, as in output="map.tif". For arrays, see Kriging.')
         #: The centres (targets, axes) of the targets of --at and their layers, for the report to map.
         self.estimates: tuple[Any, Mapping[str, Any]] | None = None
 
@@ -63,14 +73,14 @@ class Run(ExitStack):
         """Refuse now what would be refused when the work is done."""
         if "report" in self.options:
             report = Path(self.options.get("report"))
-            if report.suffix.lower() not in (".html", ".htm"):
+            if report.suffix.lower() not in PAGE_ENDINGS:
                 raise GeokrigeError(
                     f"The report is a web page, so its name must end in .html, unlike {report}."
                 )
             paths = [*paths, report]
         named = "model", "mean", "drift", "prior", "like", "mask", "at"
         require_apart(paths, [self.source, *(given for name in named for given in self.options.listed(name))])
-        require_writable(paths, overwrite=self.options.get("overwrite", False))
+        require_writable(paths, overwrite=self.overwrite)
 
     @cached_property
     def samples(self) -> Samples:
@@ -103,7 +113,7 @@ class Run(ExitStack):
         if "model" in self.options:
             self.options.refuse(("Fit",), "with --model nothing is fitted")
             return None
-        given = self.options.pick("Fit", "Mean", "threads")
+        given = self.options.pick("Fit", "Mean")
         fit = fit_model(self.samples, transform=self.transform, progress=self.progress, **given)
         log.info("Fitted %s.", fit.model)
         return fit
@@ -127,42 +137,10 @@ class Run(ExitStack):
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
         if "report" in self.options:
-            path = Path(self.options.get("report"))
-            page = self._report(summary, validation)
-            with staged([path], overwrite=self.options.get("overwrite", False)) as (draft,):
+            from geokrige.workflow.reporting import report_of
+
+            path, page = Path(self.options.get("report")), report_of(self, summary, validation)
+            with staged([path], overwrite=self.overwrite) as (draft,):
                 draft.write_text(page, encoding="utf-8")
             summary = {**summary, "outputs": {**summary["outputs"], "report": os.fspath(path)}}
         return {**summary, "notices": self.notices}
-
-    def _report(self, summary: dict[str, Any], validation: Validation | None) -> str:
-        from geokrige.report import TargetEstimates, kriging_report
-
-        kriging = self.kriging
-        try:
-            with silenced():
-                validation = validation or cross_validate(
-                    kriging, threads=self.options.get("threads"), progress=self.progress
-                )
-        except GeokrigeError as problem:
-            notify(f"The report has no cross-validation. {problem}")
-        rasters = {
-            name: path
-            for name, path in summary["outputs"].items()
-            if path.lower().endswith((".tif", ".tiff"))
-        }
-        # The outputs exist by the time anyone repeats the run.
-        again = Options(self.options.command, {**self.options.given, "overwrite": True})
-        words = again.arguments(self.source, self.value, self.output)
-        return kriging_report(
-            summary={**kriging.settings, **summary},
-            samples=kriging.samples,
-            residuals=self.fit.residuals if self.fit else kriging._observations.detrended(),
-            model=kriging.model,
-            fit=self.fit,
-            validation=validation,
-            rasters=rasters or None,
-            estimates=TargetEstimates(*self.estimates) if self.estimates else None,
-            notices=list(self.notices),
-            command=again.command_line(self.source, self.value, self.output),
-            is_typable=not any(re.fullmatch(r"<\w+>", word) for word in words if word != self.value),
-        )

@@ -17,7 +17,7 @@ from geokrige.workflow.tables import run_to_table
 def simulate(
     source: Any,
     value: str | None = None,
-    output: str | os.PathLike[str] = "",
+    output: str | os.PathLike[str] | None = None,
     *,
     progress: Progress | None = None,
     **options: Any,
@@ -30,14 +30,12 @@ def simulate(
         if "at" in given:
             summary = run_to_table(
                 run,
-                lambda kriging: SimulationJob(
-                    kriging._estimator, count, seed, conditional, given.get("threads"), progress
-                ),
+                lambda kriging: SimulationJob(kriging._estimator, count, seed, conditional, None, progress),
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
             )
         else:
             grid, how = prepare_rasters(run, ["realizations"], count)
             summary = write_realizations(
-                run.kriging, grid, output, count, seed=seed, conditional=conditional, **how
+                run.kriging, grid, run.output, count, seed=seed, conditional=conditional, **how
             )
         return run.finish(summary)

@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige import __version__
 from geokrige.data.placing import likely_crs
 from geokrige.data.reading import locate_rows
 from geokrige.data.samples import Samples
 from geokrige.data.table import has_geometry, numeric_column, read_table
 from geokrige.data.writing import table_path, with_columns, write_table
 from geokrige.errors import silenced
-from geokrige.kriging.estimate import Layers, status_names
+from geokrige.kriging.estimate import Layers, status_column
 from geokrige.kriging.features import as_frame, has_polygons
 from geokrige.kriging.jobs import Job, run_on_targets
 from geokrige.kriging.kriging import Kriging
+from geokrige.kriging.placing import Placing
+from geokrige.kriging.targets import Targets
 from geokrige.raster.output import SETTINGS_TAG
 from geokrige.workflow.arguments import Options
 from geokrige.workflow.run import Run
@@ -42,13 +43,12 @@ def run_to_table(
         for name in kriging._observations.mean.columns
     }
     shape = options.pick("support", "discretize", "block_size", "elevation")
-    targets, _ = kriging._targets(places, crs=crs, covariates=covariates, **shape)
-    kriging = kriging._suited_to(targets)
+    kriging, targets = kriging._aimed_at(places, Placing(crs=crs, covariates=covariates, **shape))
+    assert isinstance(targets, Targets)
     job = make_job(kriging)
-    layers, counts = run_on_targets(job, targets, options.get("threads"), run.progress)
+    layers, counts = run_on_targets(job, targets, None, run.progress)
     run.estimates = targets.centres.T, columns_of(layers)
     summary = {
-        "geokrige": __version__,
         **kriging.settings,
         **job.settings,
         "support": "point" if targets.is_point else "block",
@@ -57,9 +57,9 @@ def run_to_table(
         **counts,
     }
     write_table(
-        with_columns(frame, {**columns_of(layers), "status": status_names(layers["status"])}),
+        with_columns(frame, {**columns_of(layers), "status": status_column(layers["status"], output)}),
         output,
-        overwrite=options.get("overwrite", False),
+        overwrite=run.overwrite,
         coords=places if isinstance(places, np.ndarray) else None,
         crs=crs,
         metadata={SETTINGS_TAG: json.dumps(summary)},

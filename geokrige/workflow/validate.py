@@ -10,7 +10,7 @@ import pandas as pd
 
 from geokrige.data.crs import reproject
 from geokrige.data.writing import table_path, write_table
-from geokrige.kriging.estimate import status_names
+from geokrige.kriging.estimate import status_column
 from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.running import Progress
 from geokrige.workflow.run import Run
@@ -24,22 +24,24 @@ def validate(
     progress: Progress | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige validate` does. Arguments and result are as for `krige`."""
+    """Do the whole job as `geokrige validate` does, and return the summary that `--json` prints.
+
+    `output` takes the residuals. Other arguments are as for `krige`. For arrays, see `cross_validate`.
+    """
     with Run("validate", source, value, output, options, progress) as run:
         run.check_outputs([table_path(output)] if output else [])
-        validation = cross_validate(
-            run.kriging, progress=progress, **run.options.pick("Validation", "threads")
-        )
+        validation = cross_validate(run.kriging, progress=progress, **run.options.pick("Validation"))
         summary = {
             **run.kriging.settings,
             "scheme": validation.scheme,
             "folds": len(np.unique(validation.fold)),
+            "fold_size": validation.fold_size,
             **validation.scores,
             "baselines": validation.baselines,
             "outputs": {"residuals": os.fspath(output)} if output else {},
         }
         if output:
-            _write_residuals(validation, output, run.options.get("overwrite", False))
+            _write_residuals(validation, output, run.overwrite)
         return run.finish(summary, validation)
 
 
@@ -54,7 +56,7 @@ def _write_residuals(validation: Validation, output: str | os.PathLike[str], ove
         **({} if samples.groups is None else {"group": samples.groups}),
         "fold": validation.fold + 1,
         **{name: getattr(validation, name) for name in columns},
-        "status": status_names(validation.status),
+        "status": status_column(validation.status, output),
     }
     write_table(
         pd.DataFrame(table), output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs

@@ -19,7 +19,7 @@ from qgis.core import (
 from .base import Algorithm, Call
 from .parameters import TEXT, choice, field, number, setting
 
-_TABLES = ("COLLARS", "SURVEYS", "ASSAYS", "DOMAINS")
+_TABLES = ("COLLARS", "SURVEYS", "ASSAYS", "DOMAIN_INTERVALS")
 _COLUMNS = {
     **{"HOLE": "COLLARS", "END": "COLLARS", "DEPTH": "SURVEYS", "AZIMUTH": "SURVEYS", "DIP": "SURVEYS"},
     **{"FROM": "ASSAYS", "TO": "ASSAYS"},
@@ -57,10 +57,10 @@ class Composite(Algorithm):
         ),
         setting(
             "NON_NUMERIC",
-            choice([("Refuse it", None), ("Not sampled", "skip")]),
+            choice([("Refuse", None), ("Not sampled", "skip")]),
             "Other text among the grades",
         ),
-        setting("NODATA", TEXT, "Grade that means not sampled"),
+        setting("NODATA", TEXT, "No-data value"),
         *(setting(f"{axis}_FIELD", field("COLLARS"), f"Collar {axis}", axis.lower()) for axis in "XYZ"),
         *(
             setting(f"{role}_FIELD", field(table), f"{role.capitalize()} field", f"{role.lower()}_column")
@@ -70,10 +70,13 @@ class Composite(Algorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         for name in _TABLES:
-            is_optional = name in ("SURVEYS", "DOMAINS")
+            is_optional = name in ("SURVEYS", "DOMAIN_INTERVALS")
             self.addParameter(
                 QgsProcessingParameterFeatureSource(
-                    name, name.capitalize(), [QgsProcessing.SourceType.TypeVector], optional=is_optional
+                    name,
+                    name.capitalize().replace("_", " "),
+                    [QgsProcessing.SourceType.TypeVector],
+                    optional=is_optional,
                 )
             )
         self.addParameter(QgsProcessingParameterField("FIELD", "Grade", parentLayerParameterName="ASSAYS"))

@@ -72,7 +72,9 @@ def test_grid_and_search_options_reach_the_engine(meuse, sample_rasters):
     options += " --radius 400 --sectors 4 --search-ranges 2,1 --search-angles 30 --dtype float64 --threads 1"
     summary = summary_of("krige", *meuse, "--model", "m.json", "-o", "z.tif", *options.split())
     kriging = gk.Kriging(
-        gk.read_samples(meuse[0], "zinc"), model, search=gk.Search(12, 3, 400, 4, (2, 1), (30,))
+        gk.read_samples(meuse[0], "zinc"),
+        model,
+        search=gk.Search(12, min_samples=3, radius=400, sectors=4, ranges=(2, 1), angles=(30,)),
     )
     estimate = kriging.predict(
         gk.Grid.from_bounds(179000, 330000, 181000, 333000, cell_size=(50, 40)), discretize=3

@@ -152,7 +152,7 @@ def test_closing_rows_of_statistics_are_not_samples():
     frame = pd.DataFrame(
         {"id": [*"abc", "Total", "Mean"], "x": [0, 3, 6, 9, 3], "y": [0, 3, 0, 3, 1], "v": 1}
     )
-    with pytest.warns(GeokrigeWarning, match="row 4, labelled 'Total'"):
+    with pytest.warns(GeokrigeWarning, match="rows 4, 5 for a summary.*labelled 'Total'"):
         assert list(read_samples(frame, "v").rows) == [0, 1, 2]
     assert len(read_samples(frame.assign(id="total"), "v")) == 5
 

@@ -26,7 +26,7 @@ def test_clean_samples_pass_unchanged_and_in_silence():
     assert samples.coords.flags.c_contiguous
     assert_array_equal(samples.error, [0, 0, 0, 0])
     assert (len(samples), samples.dimension, samples.bounds) == (4, 2, (0, 0, 10, 10))
-    assert samples.tolerance == pytest.approx(1e-9 * 200**0.5)
+    assert samples._tolerance == pytest.approx(1e-9 * 200**0.5)
 
 
 def test_samples_are_immutable_even_after_pickling():
@@ -122,7 +122,7 @@ def test_merging_gives_the_same_bits_in_any_row_order(dimension):
     def merged(order):
         samples = Samples(coords[order], values[order], error=error[order], groups=holes[order])
         table = np.column_stack([samples.coords, samples.values, samples.error, samples.groups])
-        assert not KDTree(samples.coords).query_pairs(samples.tolerance)
+        assert not KDTree(samples.coords).query_pairs(samples._tolerance)
         return table[np.lexsort(table.T)]
 
     assert len(merged(np.arange(900))) == len(np.unique(coords.round(), axis=0))

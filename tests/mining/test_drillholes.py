@@ -7,7 +7,7 @@ import geokrige as gk
 from geokrige.data.table import read_table
 from geokrige.errors import collect_notices
 from geokrige.mining import decluster, downhole_variogram, read_drillholes
-from tests.support import refusal_of, summary_of
+from tests.support import notice, refusal_of, summary_of
 
 COLLARS = pd.DataFrame({"HoleID": ["A"], "Easting": [100.0], "Northing": [200.0], "RL": [50.0]})
 
@@ -20,7 +20,7 @@ def holes(assays=((0, 10, 1),), surveys=None, **options):
         surveys = pd.DataFrame(
             [("A", *row) for row in surveys], columns=["hole_id", "Depth", "Azimuth", "Dip"]
         )
-    return read_drillholes(COLLARS, surveys, assays, "au", **options)
+    return read_drillholes(collars=COLLARS, surveys=surveys, assays=assays, value="au", **options)
 
 
 def rows_of(table, *columns):
@@ -64,7 +64,7 @@ def test_composites_break_at_contacts_from_a_column_or_a_table():
     expected = [[0, 4, 4, 1.25, "ox"], [4, 5, 1, 2, "ox"], [5, 9, 4, 4, "fresh"], [9, 11, 2, 4, "fresh"]]
     assert rows_of(holes(assays, domain="rock").composite(4, min_length=0), "domain") == expected
     logged = pd.DataFrame({"hole": "A", "from": [0, 4], "to": [4, 10], "zone": [1, 2]})
-    found = holes(assays, domains=logged).composite(8, min_length=0)
+    found = holes(assays, domain_intervals=logged).composite(8, min_length=0)
     assert rows_of(found, "domain") == [
         [0, 4, 4, 1.25, "1"],
         [4, 10, 6, round(22 / 6, 9), "2"],
@@ -129,7 +129,7 @@ def test_broken_tables_are_refused(tables, message):
 def test_every_oddity_is_reported():
     assays = pd.DataFrame({"hole": list("AAAAB"), "from": [0, 3, 5, 5, 0], "to": [2, 5, 5, 12, 1], "au": 1.0})
     with collect_notices() as notices:
-        read_drillholes(COLLARS.assign(max_depth=10), None, assays, "au")
+        read_drillholes(collars=COLLARS.assign(max_depth=10), assays=assays, value="au")
     for words in (
         "zero length: row 3",
         "('B'): row 5",
@@ -191,3 +191,43 @@ def test_labels_that_differ_only_in_spelling_are_pointed_out():
             [(0, 1, 1, "ox"), (1, 2, 1, "Ox."), (2, 3, 1, "é"), (3, 4, 1, "e\u0301")], domain="rock"
         ).composite(2)
     assert table["domain"].tolist() == ["ox", "Ox.", "é"]
+
+
+def test_a_domain_without_assays_keeps_rows_without_a_grade():
+    logged = pd.DataFrame({"hole": "A", "from": [0, 8], "to": [8, 16], "domain": ["cover", "ore"]})
+    with notice("No composite of 'cover' has a grade"):
+        table = holes([(8, 16, 2)], domain_intervals=logged).composite(4)
+    assert table["domain"].tolist() == ["cover", "cover", "ore", "ore"]
+    assert_allclose(table[["z", "length", "Au"]].T, [[48, 44, 40, 36], [0, 0, 4, 4], [np.nan, np.nan, 2, 2]])
+
+
+def test_a_hole_without_a_survey_follows_its_collar():
+    assays = pd.DataFrame({"hole": ["A"], "from": 0, "to": 10, "au": 1})
+    with notice("will run straight"):
+        found = read_drillholes(collars=COLLARS.assign(azimuth=90, dip=-30), assays=assays, value="au")
+    assert_allclose(found.positions("A", [10]), [[100 + 10 * 0.75**0.5, 200, 45]])
+
+
+def test_what_the_collars_say_is_not_passed_over():
+    assays = pd.DataFrame({"hole": ["A", "B"], "from_ft": 0, "to_ft": 10, "au": 1})
+    collars = pd.DataFrame({"hole": ["A", "B"], "x": [5e5, 0], "y": [7e6, 0], "z": 100})
+    with notice(r"at \(0, 0\)"):
+        assert read_drillholes(collars=collars, assays=assays, value="au").holes == ["A"]
+    with notice("--z can choose 'rl'"):
+        read_drillholes(collars=collars.assign(rl=1100), assays=assays, value="au")
+    for metric in ({"collars": collars.rename(columns={"z": "z_m"})}, {"collars": collars, "crs": 32750}):
+        with pytest.raises(gk.GeokrigeError, match="_ft' is in feet"):
+            read_drillholes(**metric, assays=assays, value="au")
+
+
+def test_a_declared_code_adds_to_the_usual_ones():
+    table = holes([(0, 1, -99), (1, 2, -1), (2, 3, 4)], nodata=-1, below_detection="half").composite(1)
+    assert table["Au"].tolist() == [4]
+
+
+def test_gslib_output_keeps_domains_that_are_numbers(tmp_path):
+    assays = pd.DataFrame({"hole": "A", "from": [0, 4], "to": [4, 8], "au": 1, "zone": [20, 10]})
+    gk.composite(
+        collars=COLLARS, assays=assays, value="au", length=4, domain="zone", output=tmp_path / "c.dat"
+    )
+    assert read_table(tmp_path / "c.dat")["domain"].tolist() == [20, 10]

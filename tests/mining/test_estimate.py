@@ -11,13 +11,14 @@ from affine import Affine
 from numpy.testing import assert_allclose
 
 import geokrige as gk
+from geokrige.data.table import read_table
 from tests import dense
 from tests.support import write_raster
 
 MODEL = gk.Nugget(0.1) + gk.Spherical(1, (90, 60, 30), (35, -20, 15))
 BLOCKS = gk.mining.BlockModel((10, 30, 0), (12, 10, 8), (6, 5, 4), azimuth=25)
 NEAR = {
-    "ranges": [40, 30, 15],
+    "radii": [40, 30, 15],
     "angles": [35, -20, 15],
     "max_samples": 16,
     "max_per_hole": 3,
@@ -87,7 +88,9 @@ def test_every_figure_of_every_block_equals_a_dense_solve(plan):
     axes = np.array([[np.cos(turn), -np.sin(turn), 0], [np.sin(turn), np.cos(turn), 0], [0, 0, 1]])
     nodes = np.array([(x, y, z) for x in (-4, 0, 4) for y in (-2.5, 2.5) for z in (-2, 2)]) @ axes
     searches = [
-        gk.Search(16, 1, 40, 8, (40, 30, 15), (35, -20, 15), 3, 3),
+        gk.Search(
+            16, radius=40, sectors=8, ranges=(40, 30, 15), angles=(35, -20, 15), max_per_group=3, min_groups=3
+        ),
         gk.Search(10, radius=100, ranges=(90, 60, 30), angles=(35, -20, 15)),
     ]
     own = dense.covariance(MODEL, nodes, nodes, nugget=False).mean()
@@ -135,7 +138,7 @@ def test_every_figure_of_every_block_equals_a_dense_solve(plan):
             (tonnes[ore].sum(), (tonnes * blocks["grade"])[ore].sum())
         )
     west = blocks[blocks["domain"] == "west"]
-    assert summary["domains"]["west"]["estimate"]["bias"] == pytest.approx(
+    assert summary["domains"]["west"]["estimate"]["relative_bias"] == pytest.approx(
         west["grade"].sum() / west["nearest"].sum() - 1
     )
 
@@ -208,3 +211,42 @@ def test_a_mistake_in_the_plan_is_named_and_writes_nothing(plan, tmp_path, chang
     with pytest.raises(gk.GeokrigeError, match=message):
         gk.estimate(plan)
     assert not list(tmp_path.iterdir())
+
+
+def test_blocks_of_an_ungraded_domain_are_left_out(plan):
+    table = plan["composites"]["file"]
+    plan["composites"]["file"] = table.assign(
+        domain=table["domain"].mask(table["z"] > 16, "cover"), au=table["au"].mask(table["z"] > 16)
+    )
+    assert run(plan)[1]["z"].max() == 12
+
+
+def test_numbered_domains_keep_their_numbers_in_gslib(plan, tmp_path):
+    plan["composites"]["file"]["domain"] = plan["composites"]["file"]["domain"].map({"west": 2, "east": 1})
+    plan["domain"][0]["name"], plan["domain"][1]["name"], plan["output"]["gslib"] = 2, 1, tmp_path / "b.dat"
+    blocks = run(plan)[1]
+    assert read_table(tmp_path / "b.dat")["domain"].tolist() == blocks["domain"].tolist()
+
+
+def test_negative_composites_are_refused_until_settled(plan):
+    plan["composites"]["file"].loc[[4, 9], "au"] = -9
+    with pytest.raises(gk.GeokrigeError, match="negative grades in rows 5, 10"):
+        run(plan)
+    plan["composites"]["nodata"] = -9
+    assert run(plan)[0]["samples_used"] == 238
+
+
+def test_a_domain_table_of_larger_blocks_is_refused(plan):
+    plan["blocks"] |= {"domain_table": run(plan)[1], "size": (4, 10, 8), "count": (18, 5, 4)}
+    with pytest.raises(gk.GeokrigeError, match="only one block in 3 along x"):
+        run(plan)
+
+
+def test_messages_speak_of_the_plan_and_not_of_flags(plan):
+    plan["domain"][0]["model"] = gk.Nugget(50) + gk.Spherical(1, 3)
+    notices = run(plan)[0]["notices"]
+    assert any("times the kriging variance" in text for text in notices)
+    assert any("discretize under [blocks]" in text for text in notices)
+    plan["composites"]["file"].pop("hole")
+    with pytest.raises(gk.GeokrigeError, match=r"hole under \[composites\]"):
+        run(plan)

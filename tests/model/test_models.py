@@ -34,9 +34,9 @@ def test_the_range_is_where_the_correlation_is_e_to_the_minus_three(structure):
 
 def test_matern_has_its_closed_forms():
     r = np.linspace(0, 3, 50)
-    assert gk.Matern(1, 1, smoothness=0.5).correlation(r) == pytest.approx(np.exp(-3 * r), rel=1e-12)
+    assert gk.Matern(1, 1, smoothness=0.5)._correlation(r) == pytest.approx(np.exp(-3 * r), rel=1e-12)
     x = r * matern_scale(1.5)
-    assert gk.Matern(1, 1, smoothness=1.5).correlation(r) == pytest.approx((1 + x) * np.exp(-x), rel=1e-12)
+    assert gk.Matern(1, 1, smoothness=1.5)._correlation(r) == pytest.approx((1 + x) * np.exp(-x), rel=1e-12)
 
 
 def test_the_azimuth_runs_clockwise_from_north_and_the_dip_upward():
@@ -53,7 +53,7 @@ def test_the_engine_evaluates_each_formula_to_rounding(structure):
     offsets[:, 1, 0] = distances.reshape(500, 8)
     node_covariances(engine_covariance(gk.Nugget(0) + structure), offsets, np.ones((500, 2, 8)), found)
     if structure.kind == "matern" and structure.smoothness > 10:
-        expected = 2 * structure.correlation(distances / 50)
+        expected = 2 * structure._correlation(distances / 50)
     else:
         expected = dense.covariance(
             gk.Nugget(0) + structure, np.zeros((1, 2)), np.c_[distances, 0 * distances]
@@ -63,7 +63,10 @@ def test_the_engine_evaluates_each_formula_to_rounding(structure):
 
 def test_a_model_file_returns_the_same_model(tmp_path):
     model = gk.Model(
-        0.1 + 0.2, (*EVERY_KIND, gk.Spherical(1, (9, 3, 1), (10, 20, 30))), "EPSG:28992", gk.BoxCox(0.25)
+        0.1 + 0.2,
+        (*EVERY_KIND, gk.Spherical(1, (9, 3, 1), (10, 20, 30))),
+        crs="EPSG:28992",
+        transform=gk.BoxCox(0.25),
     )
     gk.write_model(model, tmp_path / "m.json")
     assert gk.read_model(tmp_path / "m.json") == model

@@ -214,7 +214,7 @@ def scenario_composites_and_blocks_equal_the_command():
         "LENGTH": 4,
         "DOMAIN": "domain",
     }
-    assert "--below-detection" in refusal("composite", **how)
+    assert "“Below detection”" in refusal("composite", **how)
     found = run("composite", **how, BELOW_DETECTION=1)["OUTPUT"]
     given = [word for name, path in tables.items() for word in (f"--{name}", path)]
     given += ["--value", "cu", "--length", 4, "--domain", "domain", "--below-detection", "half"]

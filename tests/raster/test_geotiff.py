@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 import geokrige as gk
 from geokrige.data.grid import Window
-from geokrige.raster.blocks import BlockFile, compress_tile
+from geokrige.raster.tiff import BlockFile, compress_tile
 from tests import dense
 from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, band, write_raster
 

@@ -88,9 +88,10 @@ def test_smoothness_and_a_tilted_ellipsoid_are_recovered():
     [
         ({"nugget": 0}, lambda m: m.nugget == 0),
         (
-            {"azimuth": 200, "ratio": 2},
+            {"azimuth": 200, "ratio": 0.5},
             lambda m: (
-                (m.structures[0].angles, m.structures[0].ranges[1] / m.structures[0].ranges[0]) == ((200,), 2)
+                (m.structures[0].angles, m.structures[0].ranges[1] / m.structures[0].ranges[0])
+                == ((200,), 0.5)
             ),
         ),
         (

@@ -48,7 +48,7 @@ def assert_same_model(found, expected, rel, length=1.0, variance=1.0):
         assert one.partial_sill / variance == pytest.approx(other.partial_sill, rel=rel)
         assert np.divide(one.ranges, length) == pytest.approx(other.ranges, rel=rel)
         assert one.angles == pytest.approx(other.angles, abs=60 * rel)
-        assert one.shape_parameters == pytest.approx(other.shape_parameters, rel=rel)
+        assert one._shape == pytest.approx(other._shape, rel=rel)
 
 
 @pytest.mark.parametrize(
