@@ -89,10 +89,14 @@ def six_from(array: Floats, start: int) -> tuple[float, ...]:
 
 
 @inlined
-def squared_distance(metric: tuple[float, ...], dx: Lanes, dy: Lanes, dz: Lanes) -> Lanes:
+def _in_ranges(metric: tuple[float, ...], dx: Lanes, dy: Lanes, dz: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     u = fma(metric[0], dx, fma(metric[1], dy, metric[2] * dz))
-    v = fma(metric[3], dy, metric[4] * dz)
-    w = metric[5] * dz
+    return u, fma(metric[3], dy, metric[4] * dz), metric[5] * dz
+
+
+@inlined
+def squared_distance(metric: tuple[float, ...], dx: Lanes, dy: Lanes, dz: Lanes) -> Lanes:
+    u, v, w = _in_ranges(metric, dx, dy, dz)
     return fma(u, u, fma(v, v, w * w))
 
 
@@ -145,6 +149,53 @@ def add_covariances(
 def load_point(array: Floats, index: int) -> tuple[Lanes, Lanes, Lanes]:
     """The x, y and z vectors of entry `index` of an array (..., 3, 8)."""
     return load(array, 3 * index), load(array, 3 * index + 1), load(array, 3 * index + 2)
+
+
+@inlined
+def _squared_between(lag: tuple[Lanes, ...], node: tuple[Lanes, ...]) -> Lanes:
+    u, v, w = lag[0] - node[0], lag[1] - node[1], lag[2] - node[2]
+    return fma(u, u, fma(v, v, w * w))
+
+
+@routine
+def add_four_nodes(
+    covariance: Covariance,
+    points: Floats,
+    samples: Integers,
+    count: int,
+    centre: tuple[Lanes, Lanes, Lanes],
+    offsets: Floats,
+    weights: Floats,
+    node: int,
+    out: Floats,
+) -> None:
+    """`add_covariances` for four nodes of a block, which share the work of scaling each sample's lag."""
+    x, y, z = centre
+    for structure in range(len(covariance.sills)):
+        metric = six_from(covariance.metrics, structure * 6)
+        terms = six_from(covariance.polynomials, structure * LANES)
+        is_cubic = covariance.forms[structure] == CUBIC_FORM
+        p, q = (
+            _in_ranges(metric, *load_point(offsets, node)),
+            _in_ranges(metric, *load_point(offsets, node + 1)),
+        )
+        r, s = (
+            _in_ranges(metric, *load_point(offsets, node + 2)),
+            _in_ranges(metric, *load_point(offsets, node + 3)),
+        )
+        for row in range(count):
+            at = 3 * samples[row]
+            lag = _in_ranges(metric, item(points, at) - x, item(points, at + 1) - y, item(points, at + 2) - z)
+            a, b = _squared_between(lag, p), _squared_between(lag, q)
+            c, d = _squared_between(lag, r), _squared_between(lag, s)
+            if is_cubic:
+                a, b, c, d = _cubic(terms, a), _cubic(terms, b), _cubic(terms, c), _cubic(terms, d)
+            else:
+                a, b = correlation(covariance, structure, a), correlation(covariance, structure, b)
+                c, d = correlation(covariance, structure, c), correlation(covariance, structure, d)
+            total = fma(a, load(weights, node), b * load(weights, node + 1))
+            total = total + fma(c, load(weights, node + 2), d * load(weights, node + 3))
+            store(out, row, fma(item(covariance.sills, structure), total, load(out, row)))
 
 
 @inlined

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrige.engine.compiler import inlined, routine
-from geokrige.engine.covariance import add_covariances, load_point, packed
+from geokrige.engine.covariance import add_covariances, add_four_nodes, load_point, packed
 from geokrige.engine.factor import (
     BLOCK,
     Factor,
@@ -105,7 +105,20 @@ def fill_target(
     x, y, z = load_point(batches.centres, batch)
     nodes = batches.offsets.shape[1]
     first = batch * nodes if len(batches.offsets) > 1 else 0
-    for node in range(output, nodes if outputs == 1 else output + 1):
+    in_fours = nodes - nodes % 4 if outputs == 1 else 0
+    for node in range(first, first + in_fours, 4):
+        add_four_nodes(
+            system.covariance,
+            points,
+            work.samples,
+            count,
+            (x, y, z),
+            batches.offsets,
+            batches.weights,
+            node,
+            targets,
+        )
+    for node in range(in_fours + output, nodes if outputs == 1 else output + 1):
         dx, dy, dz = load_point(batches.offsets, first + node)
         weight = load(batches.weights, first + node) if outputs == 1 else splat(1.0)
         add_covariances(
