@@ -57,8 +57,7 @@ def require_space(sizes: Mapping[Path, float]) -> None:
         if needed[disk] > (free := shutil.disk_usage(path.parent).free):
             raise GeokrigeError(
                 f"The outputs may need {sum(sizes.values()) / 1e6:,.0f} MB, and the disk of {path} has "
-                f"{free / 1e6:,.0f} MB "
-                "free. Make room, choose another folder, or use larger cells."
+                f"{free / 1e6:,.0f} MB free. Make room, choose another folder, or use larger cells."
             )
 
 

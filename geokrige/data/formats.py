@@ -189,8 +189,7 @@ def _report_unsaved_formulas(archive: zipfile.ZipFile) -> None:
     if any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", sheet) for sheet in sheets):
         notify(
             "The workbook has formulas without saved results, which count as missing. Open it in a "
-            "spreadsheet "
-            "and save it again."
+            "spreadsheet and save it again."
         )
 
 

@@ -71,8 +71,8 @@ class Samples:
     """How many rows were unusable."""
     merged: int
     """How many rows were removed by merging."""
+    #: The distance within which two points coincide.
     _tolerance: float
-    """The distance within which two points coincide."""
 
     def __init__(
         self,
@@ -254,8 +254,7 @@ class Samples:
         if (far := far_from_the_rest(coords)).any():
             notify(
                 f"The position in {row_list(self.rows[far])} lies far from all the others, which stretches "
-                "the "
-                "map and a fitted model. Check the coordinates."
+                "the map and a fitted model. Check the coordinates."
             )
 
     def _reproject(self, wanted: CRS | None) -> None:

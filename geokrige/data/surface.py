@@ -22,6 +22,8 @@ Floats = NDArray[np.float64]
 # Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
 _WINDOW = 1024
 _GLANCED_BLOCKS = 256
+#: GDAL's default cache grows to a twentieth of the machine's memory.
+CACHE_BYTES = 64 << 20
 
 
 @contextmanager

@@ -101,9 +101,7 @@ class Distribution:
         self.variance = self._variance + (self.prediction - self._mean) ** 2
 
     def _lognormal_or_point(self) -> tuple[Floats, Floats]:
-        """The mean and deviation of a score whose inverse is the value. For a block, they match its
-        moments.
-        """
+        """The mean and deviation of a score whose inverse is the value, or has a block's moments."""
         if self.is_point:
             return self._score, self._deviation
         variance = np.log1p(self._variance / self._mean**2)

@@ -72,9 +72,7 @@ def status_column(status: NDArray[np.uint8], path: str | os.PathLike[str]) -> ND
 
 
 def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:
-    """Add the status to layers, so that a target has finite numbers in all of them or else NaN and a
-    reason.
-    """
+    """Add the status, so that a target has finite numbers in all layers, or else NaN and a reason."""
     finite = np.logical_and.reduce(
         [np.isfinite(layer).reshape(-1, len(status)).all(axis=0) for layer in layers.values()]
     )

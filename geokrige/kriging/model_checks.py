@@ -35,8 +35,7 @@ def check_model(model: Model, samples: Samples, mean: Mean, transform: Transform
         if len(structure.ranges) == 1 and any(structure.angles):
             notify(
                 f"The {structure.kind} structure has one range, so its angle ({structure.angles[0]:g}) has "
-                "no "
-                "effect. For anisotropy give several ranges; a nugget is a term of its own."
+                "no effect. For anisotropy give several ranges; a nugget is a term of its own."
             )
     if len(mean.varying_terms) < len(model.residuals_of):
         notify(

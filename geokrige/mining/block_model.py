@@ -51,8 +51,7 @@ class BlockModel:
         if math.prod(self.count) > MAX_BLOCKS:
             raise GeokrigeError(
                 f"{' × '.join(f'{count:,}' for count in self.count)} blocks pass the limit of "
-                f"{MAX_BLOCKS:,}. "
-                "Use larger blocks, or split the model."
+                f"{MAX_BLOCKS:,}. Use larger blocks, or split the model."
             )
 
     def __len__(self) -> int:

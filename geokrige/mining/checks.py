@@ -42,8 +42,7 @@ def doubts_from(validation: Validation | None) -> list[str]:
     if not 1 / _MISJUDGED < scores["msse"] < _MISJUDGED:
         doubts.append(
             f"In left-out holes the squared errors are {scores['msse']:.2g} times the kriging variance, "
-            "which "
-            "is therefore misleading. Check the model's sill and ranges against the variograms."
+            "which is therefore misleading. Check the model's sill and ranges against the variograms."
         )
     return doubts
 

@@ -41,8 +41,7 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     if crs is not None and crs.is_geographic:
         raise GeokrigeError(
             f"The {table.title} is in degrees, and depths are not. Project it first, or give --crs none if "
-            "it "
-            "is a local grid."
+            "it is a local grid."
         )
     ends = table.numbers("end") if table.find("end") else np.full(len(holes), np.nan)
     usable = np.isfinite(coords).all(axis=1) & (holes != "")
@@ -87,8 +86,7 @@ def oriented(
         if straight := [hole for hole in pointed if hole not in surveyed]:
             notify(
                 f"{counted(len(straight), 'hole')} without a survey will run straight, as the "
-                f"{collars.title} "
-                f"points them: {quoted(straight, 5)}."
+                f"{collars.title} points them: {quoted(straight, 5)}."
             )
         surveyed, dip_down = pointed | surveyed, dip_down or own_sign
     vertical = [hole for hole in paths if hole not in surveyed]

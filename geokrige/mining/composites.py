@@ -135,7 +135,6 @@ def prepare_domain(domain: Domain, uncapped: Samples, progress: Progress | None)
     if (found := data.description)["composites_capped"]:
         notify(
             f"The cap of {domain.cap:g} lowers {counted(found['composites_capped'], 'composite')}, and "
-            "removes "
-            f"{found['metal_removed']:.1%} of the declustered metal."
+            f"removes {found['metal_removed']:.1%} of the declustered metal."
         )
     return data

@@ -188,10 +188,8 @@ class Estimation:
         tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0}))
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
-                f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over the "
-                "same "
-                "blocks. "
-                "The report shows where, by distance from the composites and in swaths."
+                f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over "
+                "the same blocks. The report shows where, by distance from the composites and in swaths."
             )
         result.validation = validate_by_hole(result.kriging)
         result.doubts = doubts_from(result.validation)

@@ -123,18 +123,16 @@ def _explanation(plan: Plan, domain: Mapping[str, Any]) -> str:
     if not rest or abs(near["relative_bias"] or 0) > BIAS_LIMIT:
         return (
             " The difference is there even beside the holes, so kriging draws on ground of another grade. "
-            "Try "
-            "a smaller search, fewer samples from each hole, or domains that part rich ground from poor."
+            "Try a smaller search, fewer samples from each hole, or domains that part rich ground from "
+            "poor."
         )
     whole = sum(means["blocks"] for means in domain["distances"])
     return (
         f" {_reach(plan, near)} from a composite, they differ by only {_signed(near['relative_bias'])}. The "
-        "difference arises in "
-        f"the {percent(1 - near['blocks'] / whole)} of the blocks that lie farther out. There the nearest "
-        "neighbour spreads the few "
-        "outermost composites, such as the ends of assayed runs, over many blocks, while kriging reaches "
-        "past "
-        "them. Neither is reliable: limit the domains or the passes to drilled ground."
+        f"difference arises in the {percent(1 - near['blocks'] / whole)} of the blocks that lie farther "
+        "out. There the nearest neighbour spreads the few outermost composites, such as the ends of "
+        "assayed runs, over many blocks, while kriging reaches past them. Neither is reliable: limit the "
+        "domains or the passes to drilled ground."
     )
 
 
@@ -254,10 +252,9 @@ def _add_domain(page: Page, plan: Plan, result: DomainResult, found: Mapping[str
     if result.neighbourhoods:
         page.section(f"{start}Neighbourhood")
         page.paragraph(
-            f"Means over {len(result.tally.kept):,} of the estimated blocks, with the last pass's ellipsoid, "
-            "octants and "
-            "limit for each hole, but no radius or minimums. More samples stop paying where the curves level "
-            "off."
+            f"Means over {len(result.tally.kept):,} of the estimated blocks, with the last pass's "
+            "ellipsoid, octants and limit for each hole, but no radius or minimums. More samples stop "
+            "paying where the curves level off."
         )
         figures = {"efficiency": "Kriging efficiency", "slope": "Slope of regression"}
         page.figures(

@@ -15,13 +15,14 @@ from affine import Affine
 from numpy.typing import NDArray
 
 from geokrige.data.gslib import gslib_header, gslib_rows, label_numbers, legend
+from geokrige.data.surface import CACHE_BYTES
 from geokrige.data.writing import inert_text
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import status_names
 from geokrige.mining.grades import COUNTS, FIGURES, Columns
 from geokrige.mining.plan import Plan
 from geokrige.raster.integrity import gdal_failures, require_complete
-from geokrige.raster.output import CACHE_BYTES, SETTINGS_TAG
+from geokrige.raster.output import SETTINGS_TAG
 
 #: What formats that hold numbers only have for each block.
 _ARRAYS = ("domain", *FIGURES)

@@ -123,8 +123,8 @@ def _require_same_size(table: Table, indices: Codes) -> None:
         if len(steps) and (step := np.gcd.reduce(steps)) > 1:
             problem = (
                 f"The {table.title} lists only one block in {step} along {name}, as if its blocks were "
-                "larger "
-                "than the plan's. Blocks that it does not list are left out, so give both the same size."
+                "larger than the plan's. Blocks that it does not list are left out, so give both the same "
+                "size."
             )
             if len(steps) > 1:
                 raise GeokrigeError(problem)

@@ -35,9 +35,7 @@ class Transform:
         return scores
 
     def _highest_score(self, values: Floats) -> Floats:
-        """The highest score whose inverse does not exceed each value; infinite outside the inverse's
-        range.
-        """
+        """The highest score whose inverse is at most each value; infinite outside the inverse's range."""
         return self.forward(values)
 
     def _slope(self, values: Floats, step: Floats) -> Floats:

@@ -87,8 +87,7 @@ def cluster_map(
             except Exception as problem:
                 raise Interrupted(
                     f"The job could not be sent to the workers: {problem}. They need this version of "
-                    "geokrige, "
-                    "and any module that a drift function comes from."
+                    "geokrige, and any module that a drift function comes from."
                 ) from None
             limit = 0
             for number, window in enumerate(windows):

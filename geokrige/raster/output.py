@@ -24,6 +24,7 @@ from geokrige import __version__
 from geokrige.data.areas import Mask
 from geokrige.data.crs import crs_text
 from geokrige.data.grid import Grid, Window
+from geokrige.data.surface import CACHE_BYTES
 from geokrige.errors import Cancelled, GeokrigeError, Interrupted, notify
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.jobs import Job, tile_size_for, with_progress
@@ -41,8 +42,6 @@ DTYPES = ("float32", "float64")
 SETTINGS_TAG = "GEOKRIGE_SETTINGS"
 # Up to this many cells along a side, a viewer reads a raster quickly without overviews.
 _WITHOUT_OVERVIEWS = 2048
-# GDAL's default cache grows to a twentieth of the machine's memory.
-CACHE_BYTES = 64 << 20
 # The share of its raw size that a rough map keeps after compression.
 _COMPRESSED = 0.8
 

@@ -10,15 +10,13 @@ import numpy as np
 from affine import Affine
 
 from geokrige.data.grid import Grid
-from geokrige.data.surface import open_raster, raster_crs
+from geokrige.data.surface import CACHE_BYTES, open_raster, raster_crs
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import Estimate
 from geokrige.report.canvas import Floats
 
 MOST_CELLS_ACROSS = 800
 _LAYERS = ("prediction", "variance", "standard_error")
-# GDAL's default cache grows to a twentieth of the machine's memory, and no block is read twice.
-_CACHE_BYTES = 64 << 20
 
 
 class Preview(NamedTuple):
@@ -33,7 +31,7 @@ def preview_of_file(path: str | os.PathLike[str]) -> Preview:
     """The first band, from its overviews if it has any."""
     import rasterio
 
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), open_raster(path) as dataset:
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES), open_raster(path) as dataset:
         grid = _coarsened(Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset)))
         stored = dataset.read(1, out_shape=grid.shape, masked=True).astype(float).filled(np.nan)
         values = stored * dataset.scales[0] + dataset.offsets[0]

@@ -19,7 +19,7 @@ from geokrige.report.text import number, percent, unit_symbol
 from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
 from geokrige.variogram.fit import Fit
-from geokrige.variogram.lag_map import variogram_map
+from geokrige.variogram.lag_map import lags_to_draw, variogram_map
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 
 if TYPE_CHECKING:
@@ -173,10 +173,7 @@ def _reading_guide(model: Model, fit: Fit | None, error: float) -> str:
 
 def _map_chart(residuals: Samples, model: Model, unit: str, reach: float) -> Chart:
     with silenced():
-        # Few samples need large cells to put enough pairs in each.
-        lag_map = variogram_map(
-            residuals, lags=7 if len(residuals) < 400 else 10, max_lag=reach, max_pairs=_PAIRS
-        )
+        lag_map = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_lag=reach, max_pairs=_PAIRS)
     return Chart(
         "Variogram map" + (", level slice" if residuals.dimension == 3 else ""),
         lambda ax: variogram_plots.variogram_map(lag_map, model, unit=unit, ax=ax),

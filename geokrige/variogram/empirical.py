@@ -53,7 +53,7 @@ class Direction:
         """The axis as a unit vector (east, north, up)."""
         return axes((self.azimuth, self.dip))[0]
 
-    def holds(self, lags: Floats) -> NDArray[np.bool_]:
+    def _holds(self, lags: Floats) -> NDArray[np.bool_]:
         """Which lag vectors (n, 3) lie in the cone and the band."""
         aside = np.linalg.norm(np.cross(lags, self.vector), axis=1) * (1 - 1e-12)
         cone = np.linalg.norm(lags, axis=1) * math.sin(math.radians(self.tolerance))

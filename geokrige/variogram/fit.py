@@ -75,9 +75,7 @@ class Fit:
 
     @cached_property
     def variograms(self) -> tuple[EmpiricalVariogram, ...]:
-        """Empirical variograms along the model's axes, major first; one over all directions if it has
-        none.
-        """
+        """Empirical variograms along the model's axes, major first; or one over all directions."""
         return axis_variograms(self.residuals, self.model)
 
 

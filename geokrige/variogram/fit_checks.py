@@ -97,8 +97,7 @@ def report_held(model: Model, held: Mapping[Key, float], variance: float, *, may
     if (nugget := held.get(("nugget", None), 0.0)) > variance:
         notify(
             f"The nugget is held at {nugget:g}, above the variance of the values ({variance:.4g}). Check "
-            "that "
-            "it is in their units squared."
+            "that it is in their units squared."
         )
     owners = {index for _, index in held if index is not None}
     if may_nest and owners == {0} and len(model.structures) > 1:
@@ -140,8 +139,7 @@ def report_weaknesses(
     if shared < 0.1 * (model.total_sill + bins.noise):
         notify(
             "The fitted model is pure nugget, or nearly: it takes neighbouring samples to be hardly more "
-            "alike "
-            f"than distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
+            f"alike than distant ones ({test}), so the map will be no better than the plain mean. {remedy}"
         )
         return
     if (share := left_out.error_share) > _NO_GAIN:

@@ -32,6 +32,11 @@ class VariogramMap:
     sampled_fraction: Floats
 
 
+def lags_to_draw(count: int) -> int:
+    """Few samples need large cells to put enough pairs in each."""
+    return 7 if count < 400 else 10
+
+
 def variogram_map(
     samples: Samples,
     *,

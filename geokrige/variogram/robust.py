@@ -36,7 +36,7 @@ def rule_edges(
     # One ring is one scale, so every pair has the same chance.
     ((_, (tails, heads), _),) = listed_pairs(columns, np.array([0.0, longest]), _MOST_BINNED_PAIRS, seed)
     steps = (columns[:3, heads] - columns[:3, tails]).T
-    distances = np.linalg.norm(steps if direction is None else steps[direction.holds(steps)], axis=1)
+    distances = np.linalg.norm(steps if direction is None else steps[direction._holds(steps)], axis=1)
     within = distances[(distances > 0) & (distances <= longest)]
     distinct = len(np.unique(within))
     if distinct < (2 if rule in _HISTOGRAM_RULES else count):
@@ -80,7 +80,7 @@ def robust_bins(
         lengths = np.linalg.norm(steps[:3], axis=0)
         places = np.searchsorted(edges, lengths) - 1
         if direction is not None:
-            places[~direction.holds(steps[:3].T)] = -1
+            places[~direction._holds(steps[:3].T)] = -1
             steps *= np.where(direction.vector @ steps[:3] < 0, -1, 1)
         for ring in rings:
             members, fraction[ring] = np.flatnonzero(places == ring), share

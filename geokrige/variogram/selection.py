@@ -87,9 +87,7 @@ class LeastSquaresFitter:
 
 
 class LikelihoodFitter:
-    """Candidates are fitted under Vecchia's approximation; for small sets the leaders are then fitted
-    exactly.
-    """
+    """Fits under Vecchia's approximation, and then the leaders of a small set exactly."""
 
     # The deviance that a step must promise, while searching and for the leaders.
     _ROUGH, _FINE = 0.01, 1e-5
@@ -262,9 +260,7 @@ def _uses_all(parameters: Parameters) -> bool:
 
 
 def _with_another(model: Model, scales: Scales) -> list[Model]:
-    """Starts with one more structure: one much shorter than the shortest, and one much longer than the
-    longest.
-    """
+    """Two starts with one more structure: much shorter than the shortest, or longer than the longest."""
     starts = []
     by_range = sorted(model.structures, key=lambda structure: structure.ranges[0])
     for like, stretch, share in ((by_range[0], 1 / 6, 0.15), (by_range[-1], 6.0, 0.5)):

@@ -18,7 +18,7 @@ from geokrige.model.file import model_from_dict
 from geokrige.raster.output import Writing
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
 from geokrige.variogram.fit import axis_variograms
-from geokrige.variogram.lag_map import variogram_map
+from geokrige.variogram.lag_map import lags_to_draw, variogram_map
 from geokrige.workflow.arguments import Options
 from geokrige.workflow.grids import make_grid
 from geokrige.workflow.run import Run
@@ -92,6 +92,6 @@ class Preview:
 
 def _lag_map(residuals: Samples) -> dict[str, Any]:
     with silenced():
-        found = variogram_map(residuals, lags=7 if len(residuals) < 400 else 10, max_pairs=_PAIRS)
+        found = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_pairs=_PAIRS)
     cells = [[None if math.isnan(cell) else cell for cell in row] for row in found.semivariance.tolist()]
     return {"map": cells, "reach": found.offsets[-1] + (found.offsets[1] - found.offsets[0]) / 2}

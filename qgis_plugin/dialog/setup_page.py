@@ -32,8 +32,7 @@ class SetupPage(Page):
         )
         consent = (
             "This downloads numpy, scipy, numba, rasterio, geopandas and the other libraries that geokrige "
-            "needs "
-            f"from the Python Package Index, and takes about 1 GB in {interpreters.private_folder()}."
+            f"needs from the Python Package Index, and takes about 1 GB in {interpreters.private_folder()}."
         )
         self._add_group("Install a private environment (recommended)", note(consent), self.install)
         self.path = QgsFileWidget()

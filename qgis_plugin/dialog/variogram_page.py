@@ -40,8 +40,7 @@ class VariogramPage(Page):
         )
         self.map = VariogramMapPlot(
             "Dark where samples that far apart, in that direction, are alike. The ellipse is the model's "
-            "range; "
-            "if dashed, only its shape."
+            "range; if dashed, only its shape."
         )
         plots, self.status, self._editor, buttons = QHBoxLayout(), note(), QWidget(), QHBoxLayout()
         plots.addWidget(self.curves, 4)

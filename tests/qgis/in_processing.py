@@ -204,6 +204,14 @@ def scenario_a_model_chains_fit_and_krige():
     assert raster(found["krige:result"]) == raster(run("krige", **ZINC)["OUTPUT"])
 
 
+def scenario_only_the_outputs_that_are_named_are_written():
+    (WORK / "own_variance.tif").write_text("mine")
+    run("krige", **ZINC, MODEL=MODEL, CELL_SIZE=200, OUTPUT=str(WORK / "own.tif"))
+    assert (WORK / "own.tif").exists()
+    assert (WORK / "own_variance.tif").read_text() == "mine"
+    assert str(WORK / "own.asc") in refusal("krige", **ZINC, OUTPUT=str(WORK / "own.asc"))
+
+
 def scenario_composites_and_blocks_equal_the_command():
     deposit = shutil.copytree(Path(__file__).parents[2] / "docs/deposit", WORK / "deposit")
     subprocess.run([PYTHON, "make_deposit.py"], cwd=deposit, check=True, env=CLEAN)

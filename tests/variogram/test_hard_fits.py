@@ -1,10 +1,15 @@
 """Data and settings that lead a fit astray."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import geokrige as gk
+from geokrige.cli.tables import ranking_table
 from geokrige.data.repeats import near_repeats
+from geokrige.report.model_words import add_ranking_table
+from geokrige.report.page import Page
 from geokrige.report.verdict import judge
 from tests.support import notice
 
@@ -105,3 +110,16 @@ def test_the_sill_of_skewed_values_stays_near_their_variance():
         )
 
     assert highest_sill("auto") < 2 < highest_sill("reml")
+
+
+def test_candidates_that_were_passed_over_show_their_errors():
+    fit = gk.fit_model(STREAKED)
+    first, second = (
+        replace(entry, left_out_error=error) for entry, error in zip(fit.ranking, (0.7, 0.5), strict=False)
+    )
+    fit = replace(fit, ranking=(second, replace(first, remark="passed over")))
+    add_ranking_table(page := Page("Ranking"), fit, "m")
+    assert all(
+        words in page.html() for words in ("Left-out error", "70.0%", "50.0%", "* marks those passed over")
+    )
+    assert "passed over, with 40.0% more error" in ranking_table({"fit": fit.describe()})
