@@ -185,9 +185,11 @@ class Parameters:
 
     def tidied(self, model: Model) -> Model:
         """The same model with the longest axis first and its structures by range, where none is held."""
-        held = {name for name, _ in self.fixed}
         structures = list(model.structures)
         for index, structure in enumerate(structures):
+            held = {
+                name for name, owner in self.fixed if owner in (None, index) or not self.candidate.separate
+            }
             if len(set(structure.ranges)) == 1:
                 structures[index] = replace(structure, ranges=structure.ranges[:1], angles=())
             elif not held & {"range", *ANISOTROPY}:

@@ -11,6 +11,8 @@ from geokrige.data.repeats import near_repeats
 from geokrige.report.model_words import add_ranking_table
 from geokrige.report.page import Page
 from geokrige.report.verdict import judge
+from geokrige.variogram.least_squares import Candidate
+from geokrige.variogram.parameters import Parameters, Scales
 from tests.support import notice
 
 
@@ -123,3 +125,10 @@ def test_candidates_that_were_passed_over_show_their_errors():
         words in page.html() for words in ("Left-out error", "70.0%", "50.0%", "* marks those passed over")
     )
     assert "passed over, with 40.0% more error" in ranking_table({"fit": fit.describe()})
+
+
+def test_a_free_structure_has_its_longest_axis_first_beside_a_held_one():
+    held = {("ratio", 0): 1.0, ("azimuth", 0): 0.0}
+    parameters = Parameters(Candidate(("spherical",) * 2, True, True), Scales(1, 100, 1, 2), held)
+    tidied = parameters.tidied(gk.Spherical(1, (5, 5)) + gk.Spherical(1, (10, 40), (20,))).structures[1]
+    assert (*tidied.ranges, *tidied.angles) == pytest.approx((40, 10, 110))
