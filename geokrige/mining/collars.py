@@ -77,12 +77,17 @@ def oriented(
     """The holes as surveyed, or else as their collars point; and the sign of a downward dip."""
     require_choice("--dip-down", dip_down, "positive", "negative")
     surveyed: dict[str, Path] = {}
+    given = dip_down
     if surveys is not None:
-        surveyed, dip_down = _along_surveys(paths, surveys, surveys.numbers("depth"), dip_down, ends)
+        depths, azimuths, dips = (surveys.numbers(role) for role in ("depth", "azimuth", "dip"))
+        surveyed, dip_down = _along_surveys(paths, surveys, depths, azimuths, dips, given, ends)
     if len(surveyed) < len(paths) and collars.has("azimuth") and collars.has("dip"):
-        pointed, own_sign = _along_surveys(
-            paths, collars, np.zeros(len(collars.frame)), None if surveys else dip_down, ends
-        )
+        azimuths, dips, holes = collars.numbers("azimuth"), collars.numbers("dip"), collars.labels("hole")
+        # Two zeros are blanks more often than a level hole to the north. Surveyed holes only show the sign.
+        is_idle = ((azimuths == 0) & (dips == 0)) | ~np.isin(holes, list(paths))
+        is_idle |= np.isin(holes, list(surveyed)) & ~((np.abs(dips) <= 90) & (np.abs(azimuths) <= 360))
+        depths = np.where(is_idle, np.nan, 0.0)
+        pointed, own_sign = _along_surveys(paths, collars, depths, azimuths, dips, given, ends, is_idle)
         if straight := [hole for hole in pointed if hole not in surveyed]:
             notify(
                 f"{counted(len(straight), 'hole')} without a survey will run straight, as the "
@@ -101,12 +106,18 @@ def oriented(
 
 
 def _along_surveys(
-    paths: dict[str, Path], table: Table, depths: Floats, dip_down: str | None, ends: dict[str, float]
+    paths: dict[str, Path],
+    table: Table,
+    depths: Floats,
+    azimuths: Floats,
+    dips: Floats,
+    dip_down: str | None,
+    ends: dict[str, float],
+    is_idle: Any = np.False_,
 ) -> tuple[dict[str, Path], str]:
-    azimuths, dips = table.numbers("azimuth"), table.numbers("dip")
     azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0.0
     usable = ~(np.isnan(depths) | np.isnan(azimuths) | np.isnan(dips))
-    table.report(~usable, "with a missing number", "They are skipped.")
+    table.report(~usable & ~is_idle, "without a depth or a direction", "They do not steer their hole.")
     table.refuse(usable & ((depths < 0) | (depths > DEEPEST)), "a negative or impossible depth")
     table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
     table.refuse(usable & (np.abs(azimuths) > 360), "an azimuth beyond 360°")

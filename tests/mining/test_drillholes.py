@@ -231,3 +231,21 @@ def test_gslib_output_keeps_domains_that_are_numbers(tmp_path):
         collars=COLLARS, assays=assays, value="au", length=4, domain="zone", output=tmp_path / "c.dat"
     )
     assert read_table(tmp_path / "c.dat")["domain"].tolist() == [20, 10]
+
+
+def test_surveys_go_before_the_collars_and_zeros_there_are_blanks():
+    collars = pd.DataFrame(
+        {
+            "hole": list("ABCD"),
+            "x": 10,
+            "y": 10,
+            "z": 0,
+            "azimuth": [-999, 90, 0, 0],
+            "dip": [-999, 30, 0, 90],
+        }
+    )
+    surveys = pd.DataFrame({"hole": ["A"], "depth": 0, "azimuth": 0, "dip": -90})
+    found = read_drillholes(
+        collars=collars, surveys=surveys, assays=collars[["hole"]].assign(start=0, to=2, au=1), value="au"
+    )
+    assert_allclose([found.positions(hole, [2])[0, 2] for hole in "ABCD"], [-2, -1, -2, -2])
