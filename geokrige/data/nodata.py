@@ -80,7 +80,7 @@ def doubtful_codes(column: Floats) -> Flags:
             column[column != extreme] if re.fullmatch(r"-1|-?([89])\1*", f"{extreme:.12g}") else column[:0]
         )
         if len(others) >= 10:
-            is_only_negative = extreme < 0 < others.min()
+            is_only_negative = extreme < 0 < others.min() < others.max()
             if is_only_negative or abs(extreme) > max(2 * np.abs(others).max(), 100):
                 return np.asarray(column == extreme)
     return np.zeros_like(flags)

@@ -145,16 +145,16 @@ def parse_numbers(
 
 
 def _has_grouping_dots(cells: Sequence[str]) -> bool:
-    """Whether whole numbers below 1000 alternate with such as 1.022, which true decimals would not."""
-    dotted = whole = 0
+    """Whether whole hundreds alternate with such as 1.022, which true decimals would not."""
+    dotted, whole = [], []
     for cell in map(str.strip, cells):
-        if _TWO_READINGS.fullmatch(cell):
-            dotted += 1
-        elif re.fullmatch(r"[+-]?[1-9]\d{0,2}", cell):
-            whole += 1
-        elif cell != "0" and is_number(cell):
+        if _TWO_READINGS.fullmatch(cell) and "." in cell:
+            dotted.append(abs(float(cell)))
+        elif re.fullmatch(r"[+-]?\d{1,3}", cell):
+            whole.append(abs(int(cell)))
+        elif is_number(cell):
             return False
-    return dotted > 0 and whole > 1
+    return bool(dotted) and max(whole, default=0) >= max(100, 5 * float(np.median(dotted)))
 
 
 def _plain_numbers(

@@ -48,11 +48,23 @@ def _by_label(frame: pd.DataFrame, coords: Floats, row: int) -> str:
     # A label that other rows have too, such as "total" for an analysis, is theirs.
     if not label or frame.iloc[max(row - 200, 0) :].isin([label]).any(axis=1).sum() > 1:
         return ""
-    # Max is a name too.
-    extreme = {"min": np.fmin, "max": np.fmax}.get(label.strip().lower())
-    if extreme and not np.allclose(extreme.reduce(coords[:row, :2]), coords[row, :2], rtol=1e-5):
-        return ""
-    return f"is labelled {quoted([label])}"
+    if _is_aggregate(coords, row):
+        return f"is labelled {quoted([label])}"
+    notify(
+        f"Kept {row_list([row])}, labelled {quoted([label])}, since its position is no summary of the others."
+    )
+    return ""
+
+
+def _is_aggregate(coords: Floats, row: int) -> bool:
+    """Max and Total are names too. Their position tells: a statistic of those above, or far from them."""
+    above = coords[:row, :2][np.isfinite(coords[:row, :2]).all(axis=1)]
+    if len(above) < 2:
+        return False
+    here, spread = coords[row, :2], np.ptp(above, axis=0).max()
+    statistics = [statistic(above, axis=0) for statistic in (np.sum, np.mean, np.median, np.min, np.max)]
+    is_far = np.abs(here - statistics[1]).max() > 3 * spread
+    return bool(is_far or (np.abs(statistics - here) <= 0.01 * spread).all(axis=1).any())
 
 
 def _statistic(columns: Floats, row: int) -> str:

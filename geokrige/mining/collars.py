@@ -21,6 +21,7 @@ Floats = NDArray[np.float64]
 
 # No real hole turns this far between two stations.
 _SHARP_TURN = np.radians(30)
+# No mine grid reaches this far, so beside such collars (0, 0) is a position that was never filled in.
 _FAR_FROM_ORIGIN = 1e5
 
 
@@ -48,12 +49,13 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     for axis in coords.T:
         usable &= ~likely_codes(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
     table.report(~usable, "without a name or a position", "They are skipped.")
-    # Among only a few holes, distance alone shows a position that was never filled in.
     at_origin = usable & ~coords[:, :2].any(axis=1)
     others = np.abs(coords[usable & ~at_origin, :2]).max(axis=1)
-    if len(others) and (others.min() > _FAR_FROM_ORIGIN or stray_origins(coords[usable]).any()):
+    if len(others) and others.min() > _FAR_FROM_ORIGIN:
         table.report(at_origin, "at (0, 0), far from all the others", "They are skipped.")
         usable &= ~at_origin
+    elif stray_origins(coords[usable]).any():
+        table.report(at_origin, "at (0, 0), far from all the others", "Check that this is no blank.")
     first: dict[str, int] = {}
     for row in np.flatnonzero(usable):
         earlier = first.setdefault(str(holes[row]), int(row))
@@ -94,6 +96,8 @@ def oriented(
                 f"{collars.title} points them: {quoted(straight, 5)}."
             )
         surveyed, dip_down = pointed | surveyed, dip_down or own_sign
+    elif len(surveyed) < len(paths) and collars.has("dip") and (np.abs(collars.numbers("dip")) < 90).any():
+        notify(f"The {collars.title} has dips, which are not used without azimuths. Give --azimuth-column.")
     vertical = [hole for hole in paths if hole not in surveyed]
     if surveys is None and not surveyed:
         notify("Without surveys, every hole is taken as vertical.")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.data.crs import unit_name
+from geokrige.data.gslib import is_gslib
 from geokrige.data.reading import locate_rows
 from geokrige.data.samples import Samples
 from geokrige.data.table import numeric_column
@@ -90,8 +91,8 @@ def read_composites(plan: Plan) -> Composites:
         )
     if (unplanned := ~np.isin(labels, [domain.name for domain in plan.domains])).any():
         notify(
-            f"{counted(int(unplanned.sum()), 'composite')} are of domains that the plan does not estimate: "
-            f"{quoted(np.unique(labels[unplanned]), 10)}."
+            f"The plan does not estimate {quoted(np.unique(labels[unplanned]), 10)}, with "
+            f"{counted(int(unplanned.sum()), 'composite')}."
         )
     by_domain = []
     for domain in plan.domains:
@@ -99,6 +100,12 @@ def read_composites(plan: Plan) -> Composites:
         if not len(rows):
             raise GeokrigeError(
                 f"No composite is of the domain {domain.name!r}. Theirs are {quoted(np.unique(labels))}."
+                + " A GSLIB file has numbers for names, and their key in its title." * is_gslib(table.title)
+            )
+        if np.isnan(values[rows]).all():
+            raise GeokrigeError(
+                f"No composite of the domain {domain.name!r} has a grade. Leave it out of the plan, and its "
+                "blocks are left out too."
             )
         with about(domain.title):
             how: dict[str, Any] = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,6 +30,8 @@ from geokrige.mining.desurvey import desurvey
 from geokrige.mining.tables import Table, require_one_unit
 
 MAX_COMPOSITES = 20_000_000
+# Below this share of a domain, the composites around the gaps mark it well enough.
+_MUCH_UNASSAYED = 0.1
 _COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
 
 
@@ -73,7 +76,8 @@ class Drillholes:
         """A table of hole, from, to, x, y, z, length (as assayed), the value and, if there are any, domain.
 
         The position is the middle of from and to. Composites with less than `min_length` assayed, by default
-        half of `length`, are dropped. A domain that is then left without a grade keeps rows that have none.
+        half of `length`, are dropped. Logged rock that is not assayed keeps rows without a grade,
+        if it is over a tenth of its domain.
         """
         length = require_number("--length", length, above=0)
         least = length / 2 if min_length is None else require_number("--min-length", min_length, least=0)
@@ -102,10 +106,10 @@ class Drillholes:
         table = table[~short].reset_index(drop=True)
         if self._domains is None:
             return table.drop(columns="domain")
-        table = self._with_ungraded_domains(table, length)
+        table = self._with_unassayed_rock(table, length, least)
         if (unlogged := table["domain"] == "").any():
             notify(
-                f"{counted(int(unlogged.sum()), 'composite')} lie in no domain, in "
+                f"There is no domain for {counted(int(unlogged.sum()), 'composite')}, in "
                 f"{quoted(table['hole'][unlogged].unique(), 5)}."
             )
         return table
@@ -118,21 +122,35 @@ class Drillholes:
         names = [*_COLUMNS[:-1], self.value, "domain"]
         return pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
 
-    def _with_ungraded_domains(self, table: pd.DataFrame, length: float) -> pd.DataFrame:
+    def _with_unassayed_rock(self, table: pd.DataFrame, length: float, least: float) -> pd.DataFrame:
         """Without rows of its own, cover that nobody assayed would take the domain and grade of the ore."""
-        _require_few_composites([logged.bottoms[-1] for logged in (self._domains or {}).values()], length)
-        graded, holes = table["domain"].unique().tolist(), []
-        for hole, logged in (self._domains or {}).items():
-            if (bare := ~np.isin(logged.values, graded)).any():
-                stretches = Intervals(logged.tops[bare], logged.bottoms[bare], np.full(bare.sum(), np.nan))
-                found = composite_hole(stretches, logged, stretches.bottoms[-1], length)
-                holes.append((hole, found._replace(lengths=0 * found.lengths)))
-        if not holes:
+        logs = self._domains or {}
+        _require_few_composites([logged.bottoms[-1] for logged in logs.values()], length)
+        graded = {
+            hole: np.sort(part[["from", "to"]].to_numpy().ravel()) for hole, part in table.groupby("hole")
+        }
+        bare, totals = [], Counter[str]()
+        for hole, logged in logs.items():
+            whole = logged._replace(values=np.full(len(logged.tops), np.nan))
+            pieces = composite_hole(whole, logged, logged.bottoms[-1], length)
+            totals.update(pd.Series(pieces.lengths).groupby(pieces.domains).sum().to_dict())
+            probes = [pieces.tops + TOUCHING, (pieces.tops + pieces.bottoms) / 2]
+            is_bare = (np.searchsorted(graded.get(hole, []), probes) % 2 == 0).all(axis=0)
+            bare.append((hole, Pieces(*(column[is_bare] for column in pieces))))
+        if not bare:
             return table
-        added = self._table(holes)
+        added = self._table(bare)
+        added = added[(added["length"] >= least) | ~added["domain"].isin(table["domain"])]
+        share = added.groupby("domain")["length"].transform("sum") / np.array(
+            [totals[name] for name in added["domain"]]
+        )
+        added = added[share > _MUCH_UNASSAYED].assign(length=0.0)
+        if added.empty:
+            return table
         notify(
-            f"No composite of {quoted(added['domain'].unique(), 10)} has a grade. Such a domain keeps its "
-            f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another's."
+            f"Much or all of {quoted(added['domain'].unique(), 10)} has no grade. That rock keeps "
+            f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another "
+            "domain's."
         )
         places = {hole: place for place, hole in enumerate(self._paths)}
         table = pd.concat([table, added], ignore_index=True)

@@ -127,7 +127,9 @@ def _require_same_size(table: Table, indices: Codes) -> None:
                 "size."
             )
             if len(steps) > 1:
-                raise GeokrigeError(problem)
+                raise GeokrigeError(
+                    f"{problem} If the gaps are meant, list them under a domain such as waste."
+                )
             notify(problem)
 
 

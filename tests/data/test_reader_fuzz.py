@@ -13,7 +13,7 @@ from geokrige.data.reading import read_samples
 from geokrige.data.table import read_table
 from geokrige.errors import GeokrigeError
 
-ROUNDS = int(os.environ.get("GEOKRIGE_FUZZ_ROUNDS", "25"))
+ROUNDS = 25 * int(os.environ.get("GEOKRIGE_FUZZ", "1"))
 TABLE = pd.DataFrame({"lon": [5.1, 5.25, 5.3, 5.4], "lat": [50, 50.2, 50.1, 50.3], "v": [1.5, 2, 30, 4]})
 TROUBLE = [*(bytes([c]) for c in b'"\n\r\t ,;.#<-\0\xff9e'), b"1e308", b"1e999", b"nan", b"-9999", b"sep="]
 

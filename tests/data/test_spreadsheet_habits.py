@@ -71,9 +71,16 @@ def test_closing_statistics_are_no_samples(read, closing):
         assert_array_equal(read(TABLE.to_csv(index=False) + closing).values, TABLE["v"])
 
 
+def test_decimals_among_whole_numbers_of_their_size_keep_their_point(read):
+    assert read("x,y,v\n0,0,1\n9,0,2\n0,9,3.125\n").values.tolist() == [1, 2, 3.125]
+    assert read("x,y,v\n0,0,100\n9,0,366.667\n0,9,900\n").values.tolist() == [100, 366.667, 900]
+
+
 def test_samples_that_only_resemble_a_summary_are_kept(read):
+    for name in ("Max", "Total", "average"):
+        with notice("Kept row 41"):
+            assert len(read(TABLE.to_csv(index=False) + line(name, (182_000, 332_000, 500)))) == 41
     with no_notices():
-        assert len(read(TABLE.to_csv(index=False) + line("Max", (182_000, 332_000, 500)))) == 41
         assert len(read(TABLE.to_csv(index=False) + line("middle", (*NUMBERS.mean()[:2], 1800)))) == 41
         assert len(read(TABLE.assign(name=["dissolved"] * 35 + ["total"] * 5).to_csv(index=False))) == 40
 

@@ -195,10 +195,17 @@ def test_labels_that_differ_only_in_spelling_are_pointed_out():
 
 def test_a_domain_without_assays_keeps_rows_without_a_grade():
     logged = pd.DataFrame({"hole": "A", "from": [0, 8], "to": [8, 16], "domain": ["cover", "ore"]})
-    with notice("No composite of 'cover' has a grade"):
+    with notice("Much or all of 'cover' has no grade"):
         table = holes([(8, 16, 2)], domain_intervals=logged).composite(4)
     assert table["domain"].tolist() == ["cover", "cover", "ore", "ore"]
     assert_allclose(table[["z", "length", "Au"]].T, [[48, 44, 40, 36], [0, 0, 4, 4], [np.nan, np.nan, 2, 2]])
+
+
+def test_one_assay_does_not_hide_the_rest_of_the_cover():
+    logged = pd.DataFrame({"hole": "A", "from": [0, 12], "to": [12, 16], "domain": ["cover", "ore"]})
+    table = holes([(10, 12, 0.1), (12, 16, 2)], domain_intervals=logged).composite(4)
+    assert table["domain"].tolist() == ["cover", "cover", "cover", "ore"]
+    assert_allclose(table["Au"], [np.nan, np.nan, 0.1, 2])
 
 
 def test_a_hole_without_a_survey_follows_its_collar():
@@ -213,6 +220,8 @@ def test_what_the_collars_say_is_not_passed_over():
     collars = pd.DataFrame({"hole": ["A", "B"], "x": [5e5, 0], "y": [7e6, 0], "z": 100})
     with notice(r"at \(0, 0\)"):
         assert read_drillholes(collars=collars, assays=assays, value="au").holes == ["A"]
+    with notice("not used without azimuths"):
+        read_drillholes(collars=collars.assign(dip=-60), assays=assays, value="au")
     with notice("--z can choose 'rl'"):
         read_drillholes(collars=collars.assign(rl=1100), assays=assays, value="au")
     for metric in ({"collars": collars.rename(columns={"z": "z_m"})}, {"collars": collars, "crs": 32750}):
