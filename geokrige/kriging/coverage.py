@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geokrige.data.crs import reproject
 from geokrige.data.samples import Samples
-from geokrige.data.wording import row_list
+from geokrige.data.wording import rounded, row_list
 from geokrige.errors import notify
 from geokrige.kriging.cells import Cells
 from geokrige.kriging.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, Search
@@ -18,6 +18,9 @@ Floats = NDArray[np.float64]
 
 # Up to this many samples, one factorisation of all is cheaper than large moving neighbourhoods.
 _ALL_SAMPLES = 5000
+# A cell is far if its nearest sample is farther than this many samples usually are from another.
+_NEIGHBOURHOOD = 32
+_PROBES_ACROSS, _MUCH = 40, 0.25
 
 
 def covering_search(targets: Targets, samples: Samples, search: Search, *, is_given: bool) -> Search:
@@ -82,6 +85,24 @@ def check_cells(cells: Cells, samples: Samples, search: Search) -> None:
     if cells.mask is not None and len(inside) and inside.max() > most:
         inside = inside[cells.mask.covers(*grid.position(corners[:, 0] + 0.5, corners[:, 1] + 0.5))]
     _notify_of_crowded("cells", inside, most)
+
+
+def check_far_cells(cells: Cells, samples: Samples, search: Search) -> None:
+    """Give a notice if much of a map lies where each change of neighbours shows as a streak."""
+    if samples.dimension == 3 or search._takes_all(len(samples)):
+        return
+    places = cells.outline(side=_PROBES_ACROSS)
+    if cells.mask is not None:
+        places = places[cells.mask.covers(*reproject(places, samples.crs, cells.grid.crs).T)]
+    if not len(places := places[np.isfinite(places).all(axis=1)]):
+        return
+    tree, some = KDTree(samples.coords, balanced_tree=False), samples.coords[:: len(samples) // 1000 + 1]
+    reach = np.median(tree.query(some, k=[_NEIGHBOURHOOD])[0])
+    if (share := np.mean(tree.query(places)[0] > reach)) > _MUCH:
+        notify(
+            f"About {share:.0%} of the cells lie over {rounded(reach)} from any sample, where the pattern "
+            "comes from the moving search and not from the ground. Cut them off with --mask or --radius."
+        )
 
 
 def _most(search: Search, samples: Samples) -> int:

@@ -218,10 +218,13 @@ class Kriging:
 
     def _aimed_at(self, targets: Any, placing: Placing) -> tuple[Kriging, Cells | Targets]:
         """The targets, with this estimator or the same with a search that suits them better."""
+        is_given = self._given_search is not None
         if isinstance(targets, Grid):
-            return self, placing.cells(targets, self._observations, self.model, self.search)
+            return self, placing.cells(
+                targets, self._observations, self.model, self.search, is_given=is_given
+            )
         places, search = placing.features(
-            targets, self._observations, self.model, self.search, is_given=self._given_search is not None
+            targets, self._observations, self.model, self.search, is_given=is_given
         )
         if search == self.search:
             return self, places

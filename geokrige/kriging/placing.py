@@ -12,7 +12,7 @@ from geokrige.data.grid import Grid
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.block_nodes import check_cell_nodes
 from geokrige.kriging.cells import Cells
-from geokrige.kriging.coverage import check_blocks, check_cells, covering_search
+from geokrige.kriging.coverage import check_blocks, check_cells, check_far_cells, covering_search
 from geokrige.kriging.estimator import MAX_TRANSFORMED_NODES
 from geokrige.kriging.features import feature_targets
 from geokrige.kriging.observations import Observations
@@ -33,7 +33,9 @@ class Placing:
     crs: Any = None
     covariates: Mapping[str, ArrayLike] | None = None
 
-    def cells(self, grid: Grid, observations: Observations, model: Model, search: Search) -> Cells:
+    def cells(
+        self, grid: Grid, observations: Observations, model: Model, search: Search, *, is_given: bool
+    ) -> Cells:
         if self.block_size is not None or self.crs is not None or self.covariates is not None:
             raise GeokrigeError(
                 "block_size, crs and covariates describe points. A grid has its own cells and CRS."
@@ -53,6 +55,8 @@ class Placing:
             elevation=self.elevation,
         )
         check_cells(cells, samples, search)
+        if not is_given:
+            check_far_cells(cells, samples, search)
         check_cell_nodes(model, cells, samples.dimension)
         return cells
 

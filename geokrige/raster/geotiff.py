@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 from geokrige.data.grid import Grid
 from geokrige.errors import GeokrigeError
@@ -96,4 +96,4 @@ def _cells(kriging: object, grid: object, **placing: Any) -> Cells:
         raise GeokrigeError(
             f"A raster needs a Grid, such as Grid.around(samples); not {type(grid).__name__}."
         )
-    return Placing(**placing).cells(grid, kriging._observations, kriging.model, kriging.search)
+    return cast(Cells, kriging._aimed_at(grid, Placing(**placing))[1])

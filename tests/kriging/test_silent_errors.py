@@ -7,7 +7,7 @@ import shapely
 from affine import Affine
 
 import geokrige as gk
-from tests.support import no_notices, refusal_of, summary_of, write_raster
+from tests.support import no_notices, notice, refusal_of, summary_of, write_raster
 
 MODEL = gk.Nugget(0.05) + gk.Exponential(0.95, 20)
 
@@ -220,3 +220,14 @@ def test_targets_follow_the_samples_columns_and_datum(tmp_path):
     assert "'rl'" in refusal_of(*given, "--z", "rl")
     assert "4326" not in " ".join(summary_of(*given)["notices"])
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")["prediction"], samples.values, atol=1e-9)
+
+
+def test_a_map_far_beyond_a_corridor_of_samples_is_reported():
+    random = np.random.default_rng(0)
+    along = random.uniform(0, 1000, 1200)
+    samples = gk.Samples(np.c_[along, along + random.uniform(-20, 20, 1200)], random.normal(size=1200))
+    kriging, grid = gk.Kriging(samples, gk.Exponential(1, 100)), gk.Grid.around(samples, cell_size=50)
+    with notice("About 9.% of the cells.*moving search"):
+        kriging.predict(grid, support="point")
+    with no_notices():
+        kriging.predict(grid, support="point", mask=shapely.LineString([(0, 0), (1000, 1000)]).buffer(25))
