@@ -74,8 +74,7 @@ def main() -> None:
     print(f"{second.summary['blocks_estimated']:,} blocks, with the fit and the report: {second}.")
     print(
         f"Mean {means['grade']:.4f}% Cu, {means['relative_bias']:+.1%} from nearest neighbour; "
-        f"{means['samples']:.1f} "
-        "samples a block."
+        f"{means['samples']:.1f} samples a block."
     )
     print(machine.description())
 
