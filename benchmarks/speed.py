@@ -16,6 +16,7 @@ from typing import Any
 import boitata
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import geokrige as gk
 import machine
@@ -29,15 +30,19 @@ GRID = gk.Grid.from_bounds(0, 0, SIDE, SIDE, cell_size=REFERENCE.cell_size)
 MEUSE = Path(__file__).resolve().parent.parent / "sample_rasters/meuse.gpkg"
 
 
-def fastest(*works: Callable[[], Any], repeats: int = 3) -> list[float]:
-    """Rivals take turns, so that a slow spell of the machine hits them alike."""
+def in_turns(*works: Callable[[], Any], repeats: int) -> NDArray[np.float64]:
+    """Seconds (repeats, works). Rivals take turns, so that a slow spell of the machine hits them alike."""
 
     def seconds(work: Callable[[], Any]) -> float:
         start = time.perf_counter()
         work()
         return time.perf_counter() - start
 
-    return np.min([[seconds(work) for work in works] for _ in range(repeats)], axis=0).tolist()
+    return np.array([[seconds(work) for work in works] for _ in range(repeats)])
+
+
+def fastest(*works: Callable[[], Any], repeats: int = 3) -> list[float]:
+    return in_turns(*works, repeats=repeats).min(axis=0).tolist()
 
 
 def reference(
@@ -75,8 +80,15 @@ def variants(arguments: argparse.Namespace) -> Iterator[Row]:
 
 
 def threads(arguments: argparse.Namespace) -> Iterator[Row]:
-    one, two = fastest(lambda: reference(threads=1), lambda: reference(threads=2), repeats=5)
-    yield "Reference on two threads", f"{4 / two:.2f} M cells/s", f"{one / two:.2f} × one thread"
+    one, two = in_turns(lambda: reference(threads=1), lambda: reference(threads=2), repeats=21).T
+    # The machine wanders by more than this ratio can gain, and the best times may come from different spells.
+    low, median, high = np.percentile(one / two, [25, 50, 75])
+    yield (
+        "Reference on two threads",
+        f"{4 / two.min():.2f} M cells/s",
+        f"{one.min() / two.min():.2f} × one thread, best against best; turn by turn, a median of "
+        f"{median:.2f} × with quartiles {low:.2f} and {high:.2f}",
+    )
 
 
 def everything(arguments: argparse.Namespace) -> Iterator[Row]:
