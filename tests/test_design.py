@@ -11,12 +11,12 @@ import pandas as pd
 import rasterio
 
 import geokrige as gk
-from geokrige.data.table import NON_NUMERIC_RULES
-from geokrige.kriging.validation import SCHEMES
+from geokrige.fitting.least_squares import FAMILIES
+from geokrige.io.tables.table_reader import NON_NUMERIC_RULES
 from geokrige.model.structures import KINDS
-from geokrige.model.transforms import TRANSFORMS
-from geokrige.variogram.least_squares import FAMILIES
-from geokrige.workflow.options import GROUPS
+from geokrige.model.transforms.definitions import TRANSFORMS
+from geokrige.validation.cross_validation import SCHEMES
+from geokrige.workflow.settings import GROUPS
 from tools import reference
 
 ROOT = Path(__file__).parent.parent

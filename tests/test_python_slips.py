@@ -9,7 +9,7 @@ from affine import Affine
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.data.table import read_table
+from geokrige.io.tables.table_reader import read_table
 from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, no_notices, notice, write_raster
 
 SAMPLES = gk.Samples(CORNERS, CORNER_VALUES, name="v")

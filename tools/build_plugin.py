@@ -14,7 +14,7 @@ def contents() -> dict[str, bytes]:
     files = {name: (ROOT / name).read_bytes() for name in ("metadata.txt", "LICENSE")}
     for source, target in (("qgis_plugin", ""), ("geokrige", "child/geokrige/")):
         for path in (ROOT / source).rglob("*"):
-            if path.suffix in (".py", ".svg"):
+            if path.suffix in (".py", ".pyi", ".svg"):
                 files[target + path.relative_to(ROOT / source).as_posix()] = path.read_bytes()
     # Python 3.10 has no TOML parser, and this script runs before anything is installed.
     listed = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("\n]")[0]

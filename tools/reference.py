@@ -12,7 +12,7 @@ from typing import Any
 
 import geokrige as gk
 from geokrige.cli import main
-from geokrige.workflow.options import COMMANDS, GROUPS
+from geokrige.workflow.settings import COMMANDS, GROUPS
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/reference.md"
 PINNED = PAGE.parent.parent / "tests/public_face.json"

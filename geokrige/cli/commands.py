@@ -14,7 +14,7 @@ import click
 
 from geokrige import __version__
 from geokrige.cli.parameters import GroupedCommand
-from geokrige.cli.tables import domain_table, ranking_table, score_table, tonnage_table
+from geokrige.cli.summary_text import domain_table, ranking_table, score_table, tonnage_table
 from geokrige.errors import GeokrigeError
 
 _INTERRUPTED = 130
@@ -47,7 +47,7 @@ def _run(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with console() as progress:
-            workflow = getattr(import_module(f"geokrige.workflow.{command}"), command)
+            workflow = getattr(import_module("geokrige"), command)
             # An option that repeats comes as an empty tuple when it is not given.
             given = {name: value for name, value in arguments.items() if value != ()}
             summary = workflow(**given, progress=progress)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from geokrige.workflow.options import COMMANDS, GROUPS, Option
+from geokrige.workflow.settings import COMMANDS, GROUPS, Option
 
 
 class _Parsed(click.ParamType):

@@ -23,13 +23,13 @@ import numpy as np
 
 import geokrige as gk
 from geokrige.cli.console import messages_to
-from geokrige.data.surface import open_raster
 from geokrige.errors import silenced
-from geokrige.model.file import model_to_dict
+from geokrige.io.model_file import model_to_dict
+from geokrige.io.rasters import open_raster
 from geokrige.running import Progress
-from geokrige.workflow.arguments import Options
-from geokrige.workflow.options import COMMANDS
+from geokrige.workflow.command_line import Options
 from geokrige.workflow.preview import Preview
+from geokrige.workflow.settings import COMMANDS
 
 
 def _check(progress: Progress) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def _check(progress: Progress) -> dict[str, Any]:
 def _run(progress: Progress, command: str, arguments: dict[str, Any]) -> Any:
     if command not in COMMANDS:
         raise gk.GeokrigeError(f"There is no command {command!r}.")
-    return getattr(import_module(f"geokrige.workflow.{command}"), command)(**arguments, progress=progress)
+    return getattr(import_module("geokrige"), command)(**arguments, progress=progress)
 
 
 @lru_cache(maxsize=1)

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
-from geokrige.engine.lanes import LANES, Floats, Integers, Lanes, load, splat, store, where
+from geokrige.engine.lanes import LANES, Lanes, load, splat, store, where
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
 from geokrige.engine.members import add_member, release_slots
 from geokrige.engine.tree import Rules, Tree

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
 from geokrige.engine.lanes import (
     LANES,
     TABLE_BITS,
     TABLE_OCTAVES,
     TABLE_PIECES,
-    Floats,
-    Integers,
     Lanes,
     aligned_empty,
     fma,

@@ -22,25 +22,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import add_covariances, correlation, load_point, six_from, squared_distance
-from geokrige.engine.lanes import (
-    LANES,
-    Floats,
-    Integers,
-    Lanes,
-    aligned_empty,
-    fma,
-    item,
-    lane,
-    load,
-    negative,
-    splat,
-    store,
-)
+from geokrige.engine.lanes import LANES, Lanes, aligned_empty, fma, item, lane, load, negative, splat, store
 from geokrige.engine.layout import System
 
-#: Rows are eliminated four at a time, so the core's size is a multiple of this.
+#: Indices are eliminated four at a time, so the core's size is a multiple of this.
 BLOCK = 4
 # K + A·FF' is positive definite for a large enough A, and kriges exactly as a generalised covariance K
 # does. A is this many times the size of K's entries.

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from geokrige.arrays import Integers
 from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
 from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise, substitute_three
-from geokrige.engine.lanes import ALL_LANES, LANES, Integers
+from geokrige.engine.lanes import ALL_LANES, LANES
 from geokrige.engine.layout import PATCH_BATCHES, TOO_FEW_SAMPLES, Batches, Members, Solutions, System
 from geokrige.engine.search import Ranking, search_patch, search_space
 from geokrige.engine.solve import Remainder, fill_target, remainder_space, solve_batch

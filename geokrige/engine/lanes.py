@@ -21,13 +21,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
+from geokrige.arrays import Floats
+
 LANES = 8
 ALL_LANES = (1 << LANES) - 1
 
 #: Annotates a vector inside a kernel; it has no Python counterpart.
 Lanes = Any
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.covariance import Covariance
-from geokrige.engine.lanes import LANES, Floats, Integers
+from geokrige.engine.lanes import LANES
 
 PATCH_BATCHES = 32
 PATCH_TARGETS = PATCH_BATCHES * LANES

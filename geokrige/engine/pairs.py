@@ -14,10 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 # The kinds of binning.
 RINGS, CONE, SECTORS, CELLS = range(4)
@@ -56,7 +54,7 @@ def sum_pairs(columns: Floats, blocks: Integers, edges: Floats, binning: Binning
 
     Args:
         columns: The rows x, y, z and value, of shape (4, n).
-        blocks: Rows (a, b, c, d), each standing for the pairs i < j with a <= i < b and c <= j < d.
+        blocks: Indices (a, b, c, d), each standing for the pairs i < j with a <= i < b and c <= j < d.
         edges: Ring k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
         binning: How pairs are sorted beyond their length.
     """

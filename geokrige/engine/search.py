@@ -11,22 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.capped import search_capped
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
-from geokrige.engine.lanes import (
-    LANES,
-    Floats,
-    Integers,
-    Lanes,
-    aligned_empty,
-    lane,
-    load,
-    magnitude,
-    splat,
-    store,
-    where,
-)
+from geokrige.engine.lanes import LANES, Lanes, aligned_empty, lane, load, magnitude, splat, store, where
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
 from geokrige.engine.members import add_member, release_slots
 from geokrige.engine.tree import Rules, Tree

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import add_covariances, add_four_nodes, load_point, packed
 from geokrige.engine.factor import (
@@ -26,8 +27,6 @@ from geokrige.engine.factor import (
 from geokrige.engine.lanes import (
     ALL_LANES,
     LANES,
-    Floats,
-    Integers,
     Lanes,
     aligned_empty,
     fma,

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.engine.lanes import LANES, Floats, Integers
+from geokrige.arrays import Floats, Integers
+from geokrige.engine.lanes import LANES
 
 #: Added to a direction's pseudo-angle (0 to 4) when it points below the ellipsoid's equator.
 LOWER_HALF = 8.0

@@ -10,22 +10,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import load_point, packed, six_from, squared_distance
-from geokrige.engine.lanes import (
-    LANES,
-    Floats,
-    Integers,
-    Lanes,
-    aligned_empty,
-    fma,
-    load,
-    lookup,
-    negative,
-    splat,
-    sqrt,
-    store,
-)
+from geokrige.engine.lanes import LANES, Lanes, aligned_empty, fma, load, lookup, negative, splat, sqrt, store
 
 #: The derivatives of one structure: by its partial sill, by its own parameter, and by the entries xx, xy,
 #: yy, xz, yz and zz of the symmetric matrix M for which h'Mh is the squared distance in ranges.

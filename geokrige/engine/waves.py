@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
+from geokrige.arrays import Floats
 from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import load_point
-from geokrige.engine.lanes import Floats, Lanes, fma, item, magnitude, nearest_integer, splat, store
+from geokrige.engine.lanes import Lanes, fma, item, magnitude, nearest_integer, splat, store
 
 #: A wave is its frequency along x, y and z and its phase, all in whole turns, and its amplitude.
 WAVE_NUMBERS = 5

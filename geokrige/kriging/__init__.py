@@ -1,1 +1,1 @@
-"""Kriging of samples with a model."""
+"""The `Kriging` class and its results."""

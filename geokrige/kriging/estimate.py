@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.data.datasets import as_dataset
-from geokrige.data.grid import Grid
-from geokrige.data.gslib import is_gslib
+from geokrige.arrays import Flags, Floats
 from geokrige.engine import layout
 from geokrige.errors import GeokrigeError, notify, require_number
+from geokrige.io.tables.gslib import is_gslib
+from geokrige.kriging.xarray_export import as_dataset
+from geokrige.targets.grid import Grid
 
-Floats = NDArray[np.float64]
 #: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
 Layers = dict[str, NDArray[Any]]
 #: A layer that is only counted: 1 where the back-transform cannot correct for an extrapolated drift.
@@ -58,7 +58,7 @@ _REASONS = {
 }
 
 
-def is_estimated(status: NDArray[np.uint8]) -> NDArray[np.bool_]:
+def is_estimated(status: NDArray[np.uint8]) -> Flags:
     return (status == int(Status.OK)) | (status == int(Status.REGULARIZED))
 
 

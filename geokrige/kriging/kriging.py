@@ -7,32 +7,32 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from geokrige import __version__
-from geokrige.data.grid import Grid
-from geokrige.data.samples import Samples, describe_samples
+from geokrige.advice.on_model import agreed_transform, check_model, check_scale
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples, describe_samples
 from geokrige.errors import GeokrigeError, notify
-from geokrige.kriging.cells import Cells
-from geokrige.kriging.default_search import default_search
+from geokrige.io.model_file import ModelLike, as_model, model_to_dict
 from geokrige.kriging.estimate import Estimate, Wanted
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.jobs import KrigingJob, run_on_grid, run_on_targets
-from geokrige.kriging.mean import Mean, PriorLike, Source
-from geokrige.kriging.model_checks import agreed_transform, check_model, check_scale
-from geokrige.kriging.observations import Observations
-from geokrige.kriging.placing import Placing
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
-from geokrige.kriging.regression import Coefficients, drift_coefficients, regression
-from geokrige.kriging.search import Search
-from geokrige.kriging.simulation import SimulationJob
-from geokrige.kriging.targets import Targets
 from geokrige.kriging.weights import Weights, weights_of
-from geokrige.model.file import ModelLike, as_model, model_to_dict
+from geokrige.model.mean import Mean, PriorLike, Source
 from geokrige.model.model import Model
-from geokrige.model.transforms import Transform, as_transform, describe_transform
+from geokrige.model.transforms.definitions import Transform, as_transform, describe_transform
+from geokrige.problem import Observations
 from geokrige.running import Progress
+from geokrige.simulation.conditioning import SimulationJob
+from geokrige.solving.aiming import Placing
+from geokrige.solving.default_search import default_search
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import KrigingJob, run_on_grid, run_on_targets
+from geokrige.solving.regression import Coefficients, drift_coefficients, regression
+from geokrige.solving.search import Search
+from geokrige.targets.cells import Cells
+from geokrige.targets.grid import Grid
+from geokrige.targets.targets import Targets
 
 
 class Kriging:
@@ -175,7 +175,7 @@ class Kriging:
         tile_size: int | None = None,
         progress: Progress | None = None,
         **placing: Any,
-    ) -> NDArray[np.float64]:
+    ) -> Floats:
         """Realisations in the original units: (realisations, targets) or (realisations, rows, columns).
 
         Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and

@@ -6,20 +6,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.jobs import MAX_NUMBERS_IN_MEMORY
-from geokrige.kriging.matrices import covariance_matrix
-from geokrige.kriging.simulation import checked_seed
-from geokrige.kriging.targets import Targets
 from geokrige.kriging.weights import solve_with_weights
-from geokrige.model.transforms import Transform
-
-Floats = NDArray[np.float64]
+from geokrige.model.transforms.definitions import Transform
+from geokrige.simulation.conditioning import checked_seed
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import MAX_NUMBERS_IN_MEMORY
+from geokrige.solving.matrices import covariance_matrix
+from geokrige.targets.targets import Targets
 
 MAX_POSTERIOR_TARGETS = 10_000
 _SAMPLES_AT_ONCE = 1024

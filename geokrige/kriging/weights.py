@@ -7,13 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.arrays import Floats, Integers
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import is_estimated
-from geokrige.kriging.estimator import Estimator, Prepared
-from geokrige.kriging.solver import Solved
-from geokrige.kriging.targets import Targets
-
-Floats = NDArray[np.float64]
+from geokrige.solving.estimator import Estimator, Prepared
+from geokrige.solving.solvers.compiled import Solved
+from geokrige.targets.targets import Targets
 
 _MOST_WEIGHTS = 100_000_000
 
@@ -29,7 +28,7 @@ class Weights:
         status: A `Status` code.
     """
 
-    neighbours: NDArray[np.int64]
+    neighbours: Integers
     weights: Floats
     multipliers: Floats
     status: NDArray[np.uint8]

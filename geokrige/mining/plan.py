@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.files import require_keys
-from geokrige.kriging.search import MAX_NEIGHBOURS, Search
-from geokrige.kriging.targets import node_counts
-from geokrige.mining.block_model import BlockModel
-from geokrige.model.file import FORMAT, as_model, model_from_dict
+from geokrige.io.model_file import FORMAT, as_model, model_from_dict
+from geokrige.io.settings_files import require_keys
+from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS
+from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.model.model import Model
-from geokrige.outputs import GEOTIFF_ENDINGS, PAGE_ENDINGS
+from geokrige.solving.search import MAX_NEIGHBOURS, Search
+from geokrige.targets.targets import node_counts
 
 if sys.version_info >= (3, 11):
     import tomllib

@@ -1,1 +1,1 @@
-"""Variogram models and the model file."""
+"""Variogram models, the mean, and transforms."""

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
 
 
@@ -43,7 +43,7 @@ def _sin_cos(degrees: float) -> tuple[float, float]:
     return [(sine, cosine), (cosine, -sine), (-sine, -cosine), (-cosine, sine)][int(quarter) % 4]
 
 
-def axes(angles: Sequence[float]) -> NDArray[np.float64]:
+def axes(angles: Sequence[float]) -> Floats:
     """The major, second and third axis as the rows of a 3 × 3 matrix, with x east, y north and z up.
 
     The azimuth runs clockwise from north, the dip is positive upward, and the rake turns the other two
@@ -56,7 +56,7 @@ def axes(angles: Sequence[float]) -> NDArray[np.float64]:
     return np.array([major, level * cos_r + upward * sin_r, upward * cos_r - level * sin_r])
 
 
-def scaling_matrix(ranges: Sequence[float], angles: Sequence[float]) -> NDArray[np.float64]:
+def scaling_matrix(ranges: Sequence[float], angles: Sequence[float]) -> Floats:
     """The 3 × 3 matrix that takes a lag to its components along the axes, in units of their ranges."""
     lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
     return axes(angles if len(ranges) > 1 else ()) / lengths[:, None]

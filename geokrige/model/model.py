@@ -6,12 +6,13 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.anisotropy import axes, require_dimension
 from geokrige.model.structures import Structure
-from geokrige.model.transforms import Transform, as_transform
+from geokrige.model.transforms.definitions import Transform, as_transform
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Model:
         """Degree of the polynomial drift that the model needs; -1 if it has a sill and needs none."""
         return max((structure._order for structure in self.structures), default=-1)
 
-    def _as_vectors(self, lags: ArrayLike) -> NDArray[np.float64]:
+    def _as_vectors(self, lags: ArrayLike) -> Floats:
         given = np.asarray(lags, dtype=float)
         if given.ndim < 2:
             main = self.main_structure
@@ -91,7 +92,7 @@ class Model:
             )
         return given
 
-    def covariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+    def covariance(self, lags: ArrayLike) -> Floats:
         """The covariance at lags, as for `semivariance`; the generalised one if the model has no sill."""
         vectors = self._as_vectors(lags)
         total = np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget)
@@ -101,13 +102,13 @@ class Model:
             )
         return total
 
-    def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+    def semivariance(self, lags: ArrayLike) -> Floats:
         """The variogram at distances along the main structure's major axis, or at vectors (n, 2 or 3)."""
         return self.covariance(0.0) - self.covariance(lags)
 
     def to_skgstat(self, samples: Any) -> Any:
         """A `skgstat.Variogram` of the `Samples`, with exactly this model."""
-        from geokrige.model.skgstat import to_skgstat
+        from geokrige.io.skgstat_import import to_skgstat
 
         return to_skgstat(self, samples)
 

@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.anisotropy import checked_ellipsoid, require_dimension, scaling_matrix
 
@@ -49,7 +50,7 @@ class Structure:
         object.__setattr__(self, "ranges", lengths)
         object.__setattr__(self, "angles", turns)
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         """The covariance over the partial sill, at distances in units of the range."""
         inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self._polynomial)
         return np.where(distance < 1.0, inside, 0.0)
@@ -64,18 +65,18 @@ class Structure:
         """The same family and shape, with a partial sill and a range of 1."""
         return replace(self, partial_sill=1.0, ranges=(1.0,), angles=())
 
-    def _scaled_distance(self, lags: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _scaled_distance(self, lags: Floats) -> Floats:
         """The length of lag vectors (..., 2 or 3) in units of the range in their direction."""
         dimension = lags.shape[-1]
         require_dimension(self.ranges, dimension, f"The {self.kind} structure")
         scaled = lags @ scaling_matrix(self.ranges, self.angles)[:, :dimension].T
         return np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
 
-    def covariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+    def covariance(self, lags: ArrayLike) -> Floats:
         """As for a `Model` of this structure alone."""
         return self._alone.covariance(lags)
 
-    def semivariance(self, lags: ArrayLike) -> NDArray[np.float64]:
+    def semivariance(self, lags: ArrayLike) -> Floats:
         """As for a `Model` of this structure alone."""
         return self._alone.semivariance(lags)
 
@@ -112,7 +113,7 @@ class Exponential(Structure):
 
     kind = "exponential"
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return np.exp(-3.0 * distance)
 
 
@@ -121,7 +122,7 @@ class Gaussian(Structure):
 
     kind = "gaussian"
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return np.exp(-3.0 * distance**2)
 
 
@@ -140,7 +141,7 @@ class Stable(Structure):
         if self.exponent > 2:
             raise GeokrigeError(f"A stable structure's exponent must be at most 2, not {exponent:g}.")
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return np.exp(-3.0 * distance**self.exponent)
 
 
@@ -162,11 +163,11 @@ class Matern(Structure):
                 "The Gaussian structure is the limit of a growing smoothness: use that."
             )
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return _matern(distance * matern_scale(self.smoothness), self.smoothness)
 
 
-def _matern(x: NDArray[np.float64], smoothness: float) -> NDArray[np.float64]:
+def _matern(x: Floats, smoothness: float) -> Floats:
     x = np.minimum(x, 1e4)
     with np.errstate(over="ignore", invalid="ignore"):
         value = 2.0 / special.gamma(smoothness) * (x / 2) ** smoothness * special.kv(smoothness, x)
@@ -202,7 +203,7 @@ class Power(Structure):
         if self.exponent >= 2:
             raise GeokrigeError(f"A power structure's exponent must be below 2, not {exponent:g}.")
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return -(distance**self.exponent)
 
 
@@ -215,7 +216,7 @@ class Linear(Structure):
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return -distance
 
 
@@ -228,7 +229,7 @@ class ThinPlate(Structure):
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def _correlation(self, distance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _correlation(self, distance: Floats) -> Floats:
         return special.xlogy(distance**2, distance)
 
 

@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from geokrige import __version__
-from geokrige.data.grid import Window
-from geokrige.data.surface import Excerpt, Surface, reading_from
 from geokrige.errors import GeokrigeError, Interrupted
+from geokrige.io.rasters import Excerpt, Surface, reading_from
 from geokrige.raster.tiles import PackedTile, TileTask
+from geokrige.targets.grid import Window
 
 try:
     import distributed

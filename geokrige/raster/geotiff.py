@@ -6,16 +6,16 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any, cast
 
-from geokrige.data.grid import Grid
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.cells import Cells
 from geokrige.kriging.estimate import Wanted
-from geokrige.kriging.jobs import KrigingJob
 from geokrige.kriging.kriging import Kriging
-from geokrige.kriging.placing import Placing
-from geokrige.kriging.simulation import SimulationJob
-from geokrige.raster.output import RasterOutput, Writing
+from geokrige.raster.streaming import RasterOutput, Writing
 from geokrige.running import Progress
+from geokrige.simulation.conditioning import SimulationJob
+from geokrige.solving.aiming import Placing
+from geokrige.solving.jobs import KrigingJob
+from geokrige.targets.cells import Cells
+from geokrige.targets.grid import Grid
 
 
 def write_geotiff(

@@ -18,15 +18,15 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.data.grid import Window
-from geokrige.data.surface import source_files
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.cells import Cells
-from geokrige.kriging.observations import Observations
-from geokrige.outputs import draft_of
-from geokrige.raster.statistics import Statistics
-from geokrige.raster.tiff import BlockFile
+from geokrige.io.rasters import source_files
+from geokrige.io.staging import draft_of
+from geokrige.problem import Observations
+from geokrige.raster.band_statistics import Statistics
+from geokrige.raster.tiff_blocks import BlockFile
 from geokrige.raster.tiles import PackedLayer, PackedTile
+from geokrige.targets.cells import Cells
+from geokrige.targets.grid import Window
 
 
 def fingerprint(settings: Mapping[str, Any], observations: Observations, cells: Cells) -> dict[str, str]:

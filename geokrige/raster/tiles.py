@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.data.grid import Window
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.cells import Cells
-from geokrige.kriging.jobs import Job, compute_tile
-from geokrige.raster.statistics import Statistics
-from geokrige.raster.tiff import compress_block, compress_tile
+from geokrige.raster.band_statistics import Statistics
+from geokrige.raster.tiff_blocks import compress_block, compress_tile
+from geokrige.solving.jobs import Job, compute_tile
+from geokrige.targets.cells import Cells
+from geokrige.targets.grid import Window
 
 
 class PackedLayer(NamedTuple):

@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
 
-Floats = NDArray[np.float64]
 
 INK, GREY = "#1d2733", "#66727f"
 #: Told apart with any kind of colour blindness.

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.data.samples import Samples
-from geokrige.kriging.validation import Z_95, Validation
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
 from geokrige.report.canvas import (
     BLUE,
     INK,
     ORANGE,
     PALE_BLUE,
-    Floats,
     add_colour_bar,
     axis_or_new,
     corner_note,
@@ -22,6 +21,7 @@ from geokrige.report.canvas import (
     require_type,
 )
 from geokrige.report.text import number_beside, percent, short_name
+from geokrige.validation.cross_validation import Z_95, Validation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

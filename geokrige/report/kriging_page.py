@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.data.crs import crs_label
-from geokrige.data.samples import Samples
-from geokrige.data.wording import counted
-from geokrige.kriging.validation import Validation
-from geokrige.model.file import model_to_dict
+from geokrige.core.crs import crs_label
+from geokrige.core.samples import Samples
+from geokrige.fitting.model_fit import Fit
+from geokrige.io.model_file import model_to_dict
 from geokrige.model.model import Model
+from geokrige.phrases import counted
 from geokrige.report.distributions import histogram
 from geokrige.report.maps import samples_map
 from geokrige.report.model_words import model_in_words
 from geokrige.report.page import Chart, Page
 from geokrige.report.results_section import TargetEstimates, raster_charts, target_charts
-from geokrige.report.settings import settings_in_words
+from geokrige.report.settings_section import settings_in_words
 from geokrige.report.text import number, short_name, unit_symbol
 from geokrige.report.validation_section import add_validation
 from geokrige.report.variogram_section import add_variography
 from geokrige.report.verdict import headline_numbers, judge
-from geokrige.variogram.fit import Fit
+from geokrige.validation.cross_validation import Validation
 
 _METHODS = {
     "penalized-reml": "restricted maximum likelihood with weak priors",

@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pyproj import CRS
 
-from geokrige.data.crs import reproject, unit_name
-from geokrige.data.grid import Grid
-from geokrige.data.samples import Samples
+from geokrige.arrays import Floats
+from geokrige.core.crs import reproject, unit_name
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import Estimate
-from geokrige.kriging.validation import Validation
 from geokrige.report.canvas import (
     GREY,
     INK,
-    Floats,
     add_colour_bar,
     axis_or_new,
     colour_limits,
@@ -28,6 +26,8 @@ from geokrige.report.canvas import (
 )
 from geokrige.report.raster_preview import Preview, preview_of_estimate, preview_of_file
 from geokrige.report.text import short_name, unit_symbol, with_unit
+from geokrige.targets.grid import Grid
+from geokrige.validation.cross_validation import Validation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

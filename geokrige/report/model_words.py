@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from geokrige.fitting.model_fit import Fit
 from geokrige.model.model import Model
 from geokrige.model.structures import Structure
 from geokrige.report.page import Page
 from geokrige.report.text import MISSING, number, percent, with_unit
-from geokrige.variogram.fit import Fit
 
 _FAMILY_NAMES = {"matern": "Matérn", "gaussian": "Gaussian"}
 _COMPASS = (

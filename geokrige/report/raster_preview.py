@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from affine import Affine
 
-from geokrige.data.grid import Grid
-from geokrige.data.surface import CACHE_BYTES, open_raster, raster_crs
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
+from geokrige.io.rasters import CACHE_BYTES, open_raster, raster_crs
 from geokrige.kriging.estimate import Estimate
-from geokrige.report.canvas import Floats
+from geokrige.targets.grid import Grid
 
 MOST_CELLS_ACROSS = 800
 _LAYERS = ("prediction", "variance", "standard_error")

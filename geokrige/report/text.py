@@ -7,7 +7,7 @@ import re
 
 from pyproj import CRS
 
-from geokrige.data.crs import unit_name
+from geokrige.core.crs import unit_name
 
 MISSING = "–"
 

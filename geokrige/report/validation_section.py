@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geokrige.kriging.validation import Validation
 from geokrige.report.distributions import observed_against_predicted, standardized_errors
 from geokrige.report.maps import residual_map
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import MISSING, number, number_beside, percent
+from geokrige.validation.cross_validation import Validation
 
 _HIDDEN = {
     "leave-one-out": "Each sample in turn was hidden and predicted from the others.",

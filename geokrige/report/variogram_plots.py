@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
+from geokrige.io.model_file import ModelLike, as_model
 from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.file import ModelLike, as_model
 from geokrige.model.model import Model
 from geokrige.model.structures import Structure
 from geokrige.report.canvas import (
     GREY,
     INK,
     SERIES,
-    Floats,
     add_colour_bar,
     axis_or_new,
     colour_limits,

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.data.samples import Samples
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
 from geokrige.errors import silenced
+from geokrige.fitting.log_ellipsoid import azimuth_and_dip
+from geokrige.fitting.model_fit import Fit
 from geokrige.model.anisotropy import axes, scaling_matrix
 from geokrige.model.model import Model
 from geokrige.report import variogram_plots
-from geokrige.report.canvas import Floats
 from geokrige.report.model_words import add_model_table, add_ranking_table
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import number, percent, unit_symbol
-from geokrige.variogram.ellipsoid import azimuth_and_dip
 from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
-from geokrige.variogram.fit import Fit
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 

@@ -1,1 +1,1 @@
-"""Empirical variograms and model fitting."""
+"""Empirical variograms."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.engine.pairs import Floats, Integers
+from geokrige.arrays import Floats, Integers
 
 # Crowded cells are cut into runs of this many samples, which share out well among threads.
 _RUN = 256

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.data.samples import Samples
-from geokrige.engine.pairs import COUNT, LENGTH, MOMENTS, SECTORS, SQUARE, Binning, Floats
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
+from geokrige.engine.pairs import COUNT, LENGTH, MOMENTS, SECTORS, SQUARE, Binning
 from geokrige.variogram.empirical import per_pair
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns, tally_pairs
 

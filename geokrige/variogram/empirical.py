@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.data.samples import Samples
-from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning, Floats, Integers
+from geokrige.arrays import Flags, Floats, Integers
+from geokrige.core.samples import Samples
+from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
 from geokrige.errors import GeokrigeError, notify, require_count, require_number
 from geokrige.model.anisotropy import axes
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
@@ -53,7 +54,7 @@ class Direction:
         """The axis as a unit vector (east, north, up)."""
         return axes((self.azimuth, self.dip))[0]
 
-    def _holds(self, lags: Floats) -> NDArray[np.bool_]:
+    def _holds(self, lags: Floats) -> Flags:
         """Which lag vectors (n, 3) lie in the cone and the band."""
         aside = np.linalg.norm(np.cross(lags, self.vector), axis=1) * (1 - 1e-12)
         cone = np.linalg.norm(lags, axis=1) * math.sin(math.radians(self.tolerance))

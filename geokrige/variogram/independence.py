@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.data.ordering import coordinate_order
-from geokrige.data.samples import Samples
+from geokrige.core.ordering import coordinate_order
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count
 
 _PROBES = 2000

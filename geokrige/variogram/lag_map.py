@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige.data.samples import Samples
-from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning, Floats, Integers
+from geokrige.arrays import Floats, Integers
+from geokrige.core.samples import Samples
+from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning
 from geokrige.errors import require_count, require_number
 from geokrige.variogram.empirical import checked_sampling, per_pair, read_only, report_pairs
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs

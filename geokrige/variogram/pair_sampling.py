@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.data.ordering import coordinate_order
-from geokrige.data.samples import Samples
-from geokrige.engine.pairs import CELLS, Binning, Floats, Integers, sum_pairs
+from geokrige.arrays import Floats, Integers
+from geokrige.core.ordering import coordinate_order
+from geokrige.core.samples import Samples
+from geokrige.engine.pairs import CELLS, Binning, sum_pairs
 from geokrige.errors import GeokrigeError
 from geokrige.running import thread_count
 from geokrige.variogram.cell_index import Candidates, find_candidates

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.engine.pairs import Floats, Integers
+from geokrige.arrays import Floats, Integers
 from geokrige.errors import GeokrigeError
 from geokrige.variogram.pair_sampling import listed_pairs
 

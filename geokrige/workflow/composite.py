@@ -6,14 +6,14 @@ import os
 from typing import Any
 
 from geokrige import __version__
-from geokrige.data.crs import crs_text
-from geokrige.data.writing import table_path, write_table
+from geokrige.core.crs import crs_text
 from geokrige.errors import collect_notices
-from geokrige.mining.drillholes import read_drillholes
-from geokrige.mining.statistics import describe_grades
-from geokrige.outputs import require_apart, require_writable
+from geokrige.io.staging import require_apart, require_writable
+from geokrige.io.tables.table_writer import table_path, write_table
+from geokrige.mining.drillholes.database import read_drillholes
+from geokrige.mining.grade_statistics import describe_grades
 from geokrige.running import Progress
-from geokrige.workflow.arguments import Options
+from geokrige.workflow.command_line import Options
 
 
 def composite(

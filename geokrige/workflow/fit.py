@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from geokrige import __version__
-from geokrige.data.samples import describe_samples
-from geokrige.model.file import model_to_dict, write_model
+from geokrige.core.samples import describe_samples
+from geokrige.io.model_file import model_to_dict, write_model
 from geokrige.running import Progress
 from geokrige.workflow.run import Run
 

@@ -6,12 +6,12 @@ import os
 from typing import Any
 
 from geokrige.kriging.estimate import Wanted
-from geokrige.kriging.jobs import KrigingJob
 from geokrige.raster.geotiff import write_geotiff
 from geokrige.running import Progress
-from geokrige.workflow.grids import prepare_rasters
+from geokrige.solving.jobs import KrigingJob
+from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
-from geokrige.workflow.tables import run_to_table
+from geokrige.workflow.table_output import run_to_table
 
 
 def krige(

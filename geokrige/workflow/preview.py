@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.data.crs import crs_label, unit_name
-from geokrige.data.samples import Samples, describe_samples
+from geokrige.advice.on_model import agreed_transform
+from geokrige.core.crs import crs_label, unit_name
+from geokrige.core.samples import Samples, describe_samples
 from geokrige.errors import silenced
-from geokrige.kriging.mean import Mean
-from geokrige.kriging.model_checks import agreed_transform
-from geokrige.kriging.observations import Observations
-from geokrige.model.file import model_from_dict
-from geokrige.raster.output import Writing
+from geokrige.fitting.model_fit import axis_variograms
+from geokrige.io.model_file import model_from_dict
+from geokrige.model.mean import Mean
+from geokrige.problem import Observations
+from geokrige.raster.streaming import Writing
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
-from geokrige.variogram.fit import axis_variograms
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
-from geokrige.workflow.arguments import Options
-from geokrige.workflow.grids import make_grid
+from geokrige.workflow.command_line import Options
+from geokrige.workflow.raster_output import make_grid
 from geokrige.workflow.run import Run
 
 # Few enough for the plots to follow a spin box.

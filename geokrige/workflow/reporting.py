@@ -6,10 +6,10 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from geokrige.errors import GeokrigeError, notify, silenced
-from geokrige.kriging.validation import Validation, cross_validate
-from geokrige.outputs import GEOTIFF_ENDINGS
+from geokrige.io.staging import GEOTIFF_ENDINGS
 from geokrige.report import TargetEstimates, kriging_report
-from geokrige.workflow.arguments import Options
+from geokrige.validation.cross_validation import Validation, cross_validate
+from geokrige.workflow.command_line import Options
 
 if TYPE_CHECKING:
     from geokrige.workflow.run import Run

@@ -10,22 +10,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from geokrige.data.crs import crs_label
-from geokrige.data.reading import read_samples
-from geokrige.data.samples import Samples
-from geokrige.data.wording import counted
+from geokrige.core.crs import crs_label
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, collect_notices
+from geokrige.fitting.model_fit import Fit, fit_model
+from geokrige.io.model_file import as_model
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.staging import PAGE_ENDINGS, require_apart, require_writable, staged
 from geokrige.kriging.kriging import Kriging
-from geokrige.kriging.search import Search
-from geokrige.kriging.solver import within_limit
-from geokrige.kriging.targets import node_counts
-from geokrige.kriging.validation import Validation
-from geokrige.model.file import as_model
-from geokrige.model.transforms import BoxCox, Transform, as_transform
-from geokrige.outputs import PAGE_ENDINGS, require_apart, require_writable, staged
+from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform
+from geokrige.phrases import counted
 from geokrige.running import Progress, using_threads
-from geokrige.variogram.fit import Fit, fit_model
-from geokrige.workflow.arguments import Options
+from geokrige.solving.search import Search
+from geokrige.solving.solvers.compiled import within_limit
+from geokrige.targets.targets import node_counts
+from geokrige.validation.cross_validation import Validation
+from geokrige.workflow.command_line import Options
 
 #: Says what is being done, at the INFO level. The command line shows it.
 log = logging.getLogger("geokrige")

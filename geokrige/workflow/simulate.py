@@ -6,12 +6,12 @@ import os
 from typing import Any
 
 from geokrige.errors import require_count
-from geokrige.kriging.simulation import MAX_REALIZATIONS, SimulationJob
 from geokrige.raster.geotiff import write_realizations
 from geokrige.running import Progress
-from geokrige.workflow.grids import prepare_rasters
+from geokrige.simulation.conditioning import MAX_REALIZATIONS, SimulationJob
+from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
-from geokrige.workflow.tables import run_to_table
+from geokrige.workflow.table_output import run_to_table
 
 
 def simulate(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.data.crs import reproject
-from geokrige.data.writing import table_path, write_table
+from geokrige.core.crs import reproject
+from geokrige.io.tables.table_writer import table_path, write_table
 from geokrige.kriging.estimate import status_column
-from geokrige.kriging.validation import Validation, cross_validate
 from geokrige.running import Progress
+from geokrige.validation.cross_validation import Validation, cross_validate
 from geokrige.workflow.run import Run
 
 

@@ -6,8 +6,9 @@ import pytest
 import rasterio.crs
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geokrige.data.crs import crs_label, crs_text, parse_crs, reproject, same_crs, unit_name, working_crs
-from geokrige.data.samples import Samples
+from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject, same_crs, unit_name
+from geokrige.core.projection import choose_working_crs
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
 
 
@@ -126,3 +127,7 @@ def test_coordinates_that_do_not_suit_their_crs_are_named(box, crs, message):
     with collect_notices() as notices:
         working_crs(scatter(*box), crs)
     assert message in notices[0]
+
+
+def working_crs(coords, crs, to_crs=None):
+    return choose_working_crs(np.asarray(coords, dtype=float), parse_crs(crs), parse_crs(to_crs))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrige.data.reading import read_samples
-from geokrige.data.table import read_table
 from geokrige.errors import GeokrigeError
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.tables.table_reader import read_table
 
 ROUNDS = 25 * int(os.environ.get("GEOKRIGE_FUZZ", "1"))
 TABLE = pd.DataFrame({"lon": [5.1, 5.25, 5.3, 5.4], "lat": [50, 50.2, 50.1, 50.3], "v": [1.5, 2, 30, 4]})

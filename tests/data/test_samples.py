@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
-from geokrige.data.samples import Samples
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
 
 SQUARE = [(0, 0), (10, 0), (0, 10), (10, 10)]
@@ -45,7 +45,7 @@ def test_samples_are_immutable_even_after_pickling():
 
 
 def test_arrays_need_no_pandas():
-    script = "import sys, geokrige.data.reading; assert 'pandas' not in sys.modules"
+    script = "import sys, geokrige; geokrige.Kriging; assert 'pandas' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from geokrige.data.table import find_column, numeric_column, read_table
 from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.io.tables.table_reader import find_column, numeric_column, read_table
 
 CLEAN = "x,y,Höhe\n1000.5,20,1.25\n1030,40.75,-3\n1050,60,1200.5\n"
 NUMBERS = [[1000.5, 20, 1.25], [1030, 40.75, -3], [1050, 60, 1200.5]]

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.data.table import read_table
 from geokrige.errors import collect_notices
+from geokrige.io.tables.table_reader import read_table
 from geokrige.mining import decluster, downhole_variogram, read_drillholes
 from tests.support import notice, refusal_of, summary_of
 

@@ -11,7 +11,7 @@ from affine import Affine
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.data.table import read_table
+from geokrige.io.tables.table_reader import read_table
 from tests import dense
 from tests.support import write_raster
 

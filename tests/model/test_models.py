@@ -6,8 +6,8 @@ import pytest
 
 import geokrige as gk
 from geokrige.engine.covariance import node_covariances
-from geokrige.kriging.solver import engine_covariance
 from geokrige.model.structures import matern_scale
+from geokrige.solving.solvers.compiled import engine_covariance
 from tests import dense
 
 DECAYING = [

@@ -10,8 +10,8 @@ from affine import Affine
 from pyproj import Transformer
 
 import geokrige as gk
-from geokrige.data.grid import Window
-from geokrige.raster.tiff import BlockFile, compress_tile
+from geokrige.raster.tiff_blocks import BlockFile, compress_tile
+from geokrige.targets.grid import Window
 from tests import dense
 from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, band, write_raster
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrige.data.samples import Samples
+from geokrige.core.samples import Samples
 from geokrige.engine.pairs import Binning, sum_pairs
 from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
 from geokrige.variogram.cell_index import find_candidates

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import geokrige as gk
-from geokrige.cli.tables import ranking_table
-from geokrige.data.repeats import near_repeats
+from geokrige.cli.summary_text import ranking_table
+from geokrige.core.near_repeats import near_repeats
+from geokrige.fitting.least_squares import Candidate
+from geokrige.fitting.parameters import Parameters, Scales
 from geokrige.report.model_words import add_ranking_table
 from geokrige.report.page import Page
 from geokrige.report.verdict import judge
-from geokrige.variogram.least_squares import Candidate
-from geokrige.variogram.parameters import Parameters, Scales
 from tests.support import notice
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrige.data.samples import Samples
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
+from geokrige.fitting.least_squares import Candidate, fit_candidate
+from geokrige.fitting.model_fit import fit_model
 from geokrige.model.anisotropy import axes
 from geokrige.model.model import Nugget
 from geokrige.model.structures import Cubic, Exponential, Gaussian, Matern, Spherical, Stable
 from geokrige.variogram.directional_bins import DirectionalBins, directional_bins
-from geokrige.variogram.fit import fit_model
-from geokrige.variogram.least_squares import Candidate, fit_candidate
 
 ANISOTROPIC = Nugget(0.1) + Spherical(1, (300, 100), (120,))
 LATTICE = np.indices((16, 13)).reshape(2, -1).T * 50.0

@@ -1,0 +1,1 @@
+"""Checks that only advise. They give notices, and never change a result."""

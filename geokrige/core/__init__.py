@@ -1,0 +1,1 @@
+"""Samples, their cleaning, and coordinate reference systems."""

@@ -1,0 +1,104 @@
+"""Finding and averaging coincident samples, with bits that do not depend on the order of the rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices
+
+
+def coincidence_tolerance(coords: Floats) -> float:
+    """The distance within which two samples are at the same place."""
+    diagonal = math.hypot(*(np.ptp(axis) for axis in coords.T))
+    return max(1e-9 * diagonal, 8 * math.ulp(float(np.abs(coords).max())))
+
+
+@dataclass(frozen=True)
+class Coincident:
+    """Sets of samples that share a place."""
+
+    members: Indices  # indices of the samples, set after set
+    starts: Indices  # where each set begins in `members`
+    places: Floats  # one position for each set
+
+    def spread(self, per_set: NDArray[Any]) -> NDArray[Any]:
+        """Repeat one item a set for each of its members."""
+        return np.repeat(per_set, np.diff(self.starts, append=len(self.members)))
+
+    def least(self, per_member: NDArray[Any]) -> NDArray[Any]:
+        return np.minimum.reduceat(per_member, self.starts)
+
+    def total(self, per_member: Floats) -> Floats:
+        # Adding in order of size makes the rounding the same for any order of the rows.
+        by_size = np.argsort(per_member)
+        sets = self.spread(np.arange(len(self.starts)))
+        return np.add.reduceat(per_member[by_size[np.argsort(sets[by_size], kind="stable")]], self.starts)
+
+    def precision_weights(self, error: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each member's weight, each set's total weight, and the error variance of its weighted mean.
+
+        Weights are relative to the best member, so exact samples share all the weight among themselves.
+        """
+        variances = error[self.members]
+        best = self.least(variances)
+        weights = np.divide(self.spread(best), variances, out=np.ones(len(variances)), where=variances > 0)
+        totals = self.total(weights)
+        return weights, totals, best / totals
+
+    def mean(self, column: Floats, weights: Floats, totals: Floats) -> Floats:
+        terms = column[self.members]
+        # Measured from the least term that counts, so that equal terms give exactly themselves.
+        origin = self.least(np.where(weights > 0, terms, np.inf))
+        return origin + self.total(weights * (terms - self.spread(origin))) / totals
+
+
+def find_coincident(coords: Floats, tolerance: float) -> Coincident | None:
+    """The sets of samples within `tolerance` of one another, or None if there are none."""
+    offsets = coords - [axis.min() for axis in coords.T]
+    suspects = _suspects(offsets, tolerance)
+    if len(suspects) == 0:
+        return None
+
+    # Samples in one cell of this size coincide. Taking each cell once bounds the number of close pairs,
+    # however many times a place is repeated.
+    cells = np.floor(offsets[suspects] / (tolerance / 2)).astype(np.int64)
+    order = np.lexsort(cells.T)
+    suspects, cells = suspects[order], cells[order]
+    opens_cell = np.append(True, (cells[1:] != cells[:-1]).any(axis=1))
+    corners = np.minimum.reduceat(coords[suspects], np.flatnonzero(opens_cell)) + 0.0  # −0 becomes 0
+
+    cell_sets = _link(corners, tolerance)
+    first_cells = np.unique(cell_sets, return_index=True)[1]
+    sets = cell_sets[np.cumsum(opens_cell) - 1]
+    sizes = np.bincount(sets)
+    repeated = sizes > 1
+    if not repeated.any():
+        return None
+    members = suspects[repeated[sets]][np.argsort(sets[repeated[sets]], kind="stable")]
+    return Coincident(members, np.cumsum(sizes[repeated]) - sizes[repeated], corners[first_cells[repeated]])
+
+
+def _suspects(offsets: Floats, tolerance: float) -> Indices:
+    """The samples close to another along one slanted line: in most data few, found with one sort."""
+    slant = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)  # along no row of a lattice
+    along = sum(axis * weight for axis, weight in zip(offsets.T, slant, strict=False))
+    order = np.argsort(along)
+    close = np.diff(np.take(along, order)) <= 3 * tolerance
+    return order[np.append(close, False) | np.append(False, close)]
+
+
+def _link(points: Floats, tolerance: float) -> Indices:
+    """Number the points from 0, giving one number to those joined by steps within `tolerance`."""
+    # Imported here because most data never get this far, and these take a third of a second to load.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(points, balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(len(points), len(points)))
+    return connected_components(links, directed=False)[1].astype(np.intp)

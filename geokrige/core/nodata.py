@@ -1,0 +1,103 @@
+"""Numbers that stand for "not measured", and positions that cannot be meant."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from geokrige.arrays import Flags, Floats
+from geokrige.errors import GeokrigeError
+
+USUAL_CODES = (
+    *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99),
+    *(-32767.0, -32768.0, -99999.0, -999999.0, -9999999.0, -99999999.0, -2147483647.0, -2147483648.0),
+    *(9999.0, 32767.0, 65535.0, 99999.0, 999999.0, 9999999.0, 2147483647.0),
+)
+# Programs also write 1e20, 1e30, 1.70141e38 or the largest float, rounded in many ways.
+HUGE = 1e20
+
+
+def parse_codes(nodata: float | Iterable[float] | None) -> tuple[float, ...] | None:
+    if nodata is None:
+        return None
+    try:
+        given = list(nodata) if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
+        return tuple(float(code) for code in given if str(code).strip().lower() != "none")
+    except (TypeError, ValueError):
+        raise GeokrigeError(f"--nodata must be a number or several, not {nodata!r}.") from None
+
+
+def holds_code(column: Floats, codes: Iterable[float]) -> Flags:
+    """Where the column holds one of the codes, also as a single-precision file would have rounded it."""
+    found = np.zeros(len(column), dtype=bool)
+    spellings = []
+    for code in codes:
+        if abs(code) >= HUGE:
+            found |= (np.abs(column) >= 0.999 * abs(code)) & (np.sign(column) == np.sign(code))
+        else:
+            spellings += [code, float(np.float32(code))]
+    return found | np.isin(column, spellings)
+
+
+def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
+    """Where the column holds a usual nodata code that lies far outside its other numbers."""
+    usual, huge = holds_code(column, USUAL_CODES), np.isfinite(column) & (np.abs(column) >= HUGE)
+    if not (usual.any() or huge.any()):
+        return usual
+    others = column[np.isfinite(column) & ~usual & ~huge]
+    if len(others) == 0:
+        # With nothing to compare, only what no one would measure counts.
+        negative = usual & (column <= -999) & (not is_coordinate)
+        return negative | (huge & (len(np.unique(column[huge])) == 1))
+    low, high = others.min(), others.max()
+    codes = np.where(usual, column, np.nan)
+    far = ((codes < 0) & (low > codes / 2) & (low - codes > high - low)) | (max(high, -low) < codes / 10)
+    if is_coordinate:  # a local grid may well pass through −99 or 9999
+        far &= (codes <= -999) & (low - codes > 10 * (high - low)) | (codes < 0) & (low > 10_000)
+    else:
+        far |= (codes < 0) & (low > codes / 10)
+    return far | (huge & (np.abs(column) > 1e6 * max(high, -low)))
+
+
+def doubtful_codes(column: Floats) -> Flags:
+    """Where a number looks like a code, but may be a measurement."""
+    flags = holds_code(column, [code for code in USUAL_CODES if abs(code) >= 999])
+    if flags.sum() > 1:
+        numbers, counts = np.unique(column[column != 0], return_counts=True)
+        # Among the others, yet repeated more than any of them.
+        if (
+            np.sum(counts == counts.max()) == 1
+            and (found := flags & (column == numbers[counts.argmax()])).any()
+        ):
+            return found
+    for extreme in (column.min(), column.max()):
+        others = (
+            column[column != extreme] if re.fullmatch(r"-1|-?([89])\1*", f"{extreme:.12g}") else column[:0]
+        )
+        if len(others) >= 10:
+            is_only_negative = extreme < 0 < others.min() < others.max()
+            if is_only_negative or abs(extreme) > max(2 * np.abs(others).max(), 100):
+                return np.asarray(column == extreme)
+    return np.zeros_like(flags)
+
+
+def far_from_the_rest(coords: Floats) -> Flags:
+    """Where a point lies twenty times as far from the middle as nine in ten do."""
+    some = coords[:: len(coords) // 5000 + 1, :2]
+    middle = np.median(some, axis=0)
+    reach = 20 * np.quantile(np.abs(some - middle).max(axis=1), 0.9, method="lower")
+    is_far = (np.abs(coords[:, 0] - middle[0]) > reach) | (np.abs(coords[:, 1] - middle[1]) > reach)
+    return np.asarray(is_far & (len(coords) >= 10 and reach > 0))
+
+
+def stray_origins(coords: Floats) -> Flags:
+    """Where x and y are both 0, far from all the other points: what a GPS without a fix records."""
+    at_origin = (coords[:, 0] == 0) & (coords[:, 1] == 0)
+    if not at_origin.any() or np.sum(~at_origin) < 5:
+        return np.zeros_like(at_origin)
+    others = coords[~at_origin, :2]
+    low, high = others.min(axis=0), others.max(axis=0)
+    distance, extent = np.max(np.maximum(low, -high)), np.max(high / 2 - low / 2) * 2
+    return at_origin & (0 < extent < distance / 20)

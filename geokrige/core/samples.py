@@ -1,0 +1,349 @@
+"""Samples: measurements that are complete, in the working CRS, and each at a place of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.coincident import coincidence_tolerance, find_coincident
+from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject
+from geokrige.core.nodata import (
+    HUGE,
+    doubtful_codes,
+    far_from_the_rest,
+    holds_code,
+    likely_codes,
+    parse_codes,
+    stray_origins,
+)
+from geokrige.core.projection import choose_working_crs, require_valid_angles
+from geokrige.errors import GeokrigeError, notify
+from geokrige.phrases import counted, quoted, row_list
+
+# Beyond this, squares overflow.
+_LARGEST_VALUE = 1e150
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Samples:
+    """Measurements at points, cleaned for kriging. Immutable.
+
+    Rows with a missing number are skipped, the rest are reprojected to the working CRS, and coincident
+    samples are merged. Each step is reported as a `GeokrigeWarning`, with rows counted from 1.
+
+    Args:
+        coords: (n, 2 or 3): x (easting or longitude), y and perhaps z.
+        crs, to_crs: The CRS of `coords`, and the one to measure distances in; anything that pyproj reads.
+            Without `crs` the data are planar.
+        error: The variance of the measurement error: one number, or one for each sample.
+        covariates: An array for each name.
+        groups: Integers, such as the drillhole of each sample.
+        name: What was measured.
+        nodata: Values that mean "not measured". By default usual codes such as −9999 are skipped when they
+            lie far outside the other values; with `()` none is.
+        rows: The row, from 0, that each sample had in its table, if not its position here.
+    """
+
+    coords: Floats
+    """Positions in the working CRS."""
+    values: Floats
+    error: Floats
+    """Measurement error variances; zeros if none were given."""
+    covariates: Mapping[str, Floats]
+    groups: NDArray[Any] | None
+    rows: Indices
+    """The 0-based input row of each sample; for merged samples, the first."""
+    name: str
+    crs: CRS | None
+    """The working CRS."""
+    source_crs: CRS | None
+    """The CRS in which the coordinates were given."""
+    skipped: int
+    """How many rows were unusable."""
+    merged: int
+    """How many rows were removed by merging."""
+    #: The distance within which two points coincide.
+    _tolerance: float
+
+    def __init__(
+        self,
+        coords: ArrayLike,
+        values: ArrayLike,
+        crs: Any = None,
+        *,
+        to_crs: Any = None,
+        error: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        groups: ArrayLike | None = None,
+        name: str = "value",
+        nodata: float | Iterable[float] | None = None,
+        rows: ArrayLike | None = None,
+    ) -> None:
+        points = _floats("coords", coords)
+        if points.size == 0:
+            raise GeokrigeError("There are no samples.")
+        if points.ndim != 2 or points.shape[1] not in (2, 3):
+            raise GeokrigeError(f"coords must have the shape (n, 2) or (n, 3), not {points.shape}.")
+        if covariates is not None and not hasattr(covariates, "items"):
+            raise GeokrigeError("covariates must map each name to an array, as in {'elevation': heights}.")
+        count = len(points)
+        self._set(
+            coords=points,
+            values=_column("values", values, count),
+            error=_error_column(0.0 if error is None else error, count),
+            covariates={
+                str(key): _column(f"The covariate {key!r}", column, count)
+                for key, column in ({} if covariates is None else covariates).items()
+            },
+            groups=None if groups is None else _one_each("groups", np.array(groups), count),
+            rows=np.arange(count) if rows is None else _one_each("rows", np.array(rows, np.intp), count),
+            name=str(name),
+            source_crs=parse_crs(crs),
+            skipped=0,
+            merged=0,
+        )
+        wanted_crs = parse_crs(to_crs)
+        self._skip_missing()
+        self._skip_nodata(parse_codes(nodata))
+        self._require_valid_numbers()
+        self._report_strays()
+        self._reproject(wanted_crs)
+        self._merge_coincident()
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<Samples: {len(self):,} of {self.name!r}, {self.dimension}D, {crs_label(self.crs)}>"
+
+    @property
+    def dimension(self) -> int:
+        return self.coords.shape[1]
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north, in the working CRS."""
+        x, y = self.coords[:, 0], self.coords[:, 1]
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    def subset(self, index_or_mask: ArrayLike | slice) -> Samples:
+        """Some of the samples, in the same working CRS. Nothing is cleaned or reported again."""
+        index = index_or_mask if isinstance(index_or_mask, slice) else np.atleast_1d(index_or_mask)
+        try:
+            chosen = np.arange(len(self))[index]
+        except IndexError as problem:
+            raise GeokrigeError(f"That is no subset of {counted(len(self), 'sample')}: {problem}.") from None
+        if chosen.ndim != 1 or len(chosen) == 0:
+            raise GeokrigeError("A subset needs a flat index or mask that selects at least one sample.")
+        return self._replace(**self._take(chosen))
+
+    def with_values(self, values: ArrayLike, *, error: ArrayLike | None = None) -> Samples:
+        """The same places with other values, such as transformed ones. The error stays unless given."""
+        changed = self._replace(
+            values=_column("values", values, len(self)),
+            error=self.error if error is None else _error_column(error, len(self)),
+        )
+        if (missing := ~(np.isfinite(changed.values) & np.isfinite(changed.error))).any():
+            raise GeokrigeError(f"The new value or error is not finite in {row_list(self.rows[missing])}.")
+        changed._require_valid_numbers()
+        return changed
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "covariates": dict(self.covariates)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state)
+
+    def _set(self, **fields: Any) -> None:
+        """Store fields, read-only. Only for an object that is still being built."""
+        for array in (*fields.values(), *fields.get("covariates", {}).values()):
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+        if "covariates" in fields:
+            fields["covariates"] = MappingProxyType(fields["covariates"])
+        vars(self).update(fields)
+
+    def _replace(self, **fields: Any) -> Samples:
+        other = object.__new__(type(self))
+        other._set(**{**self.__getstate__(), **fields})
+        return other
+
+    def _take(self, index: NDArray[Any]) -> dict[str, Any]:
+        """Writable copies of the fields that have an entry for each sample."""
+        return {
+            "coords": self.coords[index],
+            "values": self.values[index],
+            "error": self.error[index],
+            "covariates": {key: column[index] for key, column in self.covariates.items()},
+            "groups": None if self.groups is None else self.groups[index],
+            "rows": self.rows[index],
+        }
+
+    def _skip(self, unusable: Flags, reason: str, remedy: str = "") -> None:
+        if not unusable.any():
+            return
+        count = int(unusable.sum())
+        if count == len(self):
+            which = f"the {counted(count, 'row')} left" if self.skipped else counted(count, "row")
+            raise GeokrigeError(f"There are no usable samples: found only {which} with {reason}.{remedy}")
+        notify(f"Skipped {counted(count, 'row')} with {reason}: {row_list(self.rows[unusable])}.{remedy}")
+        self._set(**self._take(~unusable), skipped=self.skipped + count)
+
+    def _skip_missing(self) -> None:
+        self._skip(np.asarray(~np.isfinite(self.coords).all(axis=1)), "missing coordinates")
+        self._skip(~np.isfinite(self.values), f"a missing value of {self.name!r}")
+        self._skip(~np.isfinite(self.error), "a missing measurement error")
+        for key in self.covariates:
+            self._skip(~np.isfinite(self.covariates[key]), f"a missing value of {key!r}")
+
+    def _skip_nodata(self, codes: tuple[float, ...] | None) -> None:
+        def skip_likely(column: Floats, label: str, *, is_coordinate: bool = False) -> None:
+            found = likely_codes(column, is_coordinate=is_coordinate)
+            if codes is not None:
+                found &= holds_code(column, codes)
+            remedy = " To keep such numbers, give --nodata none." if codes is None else ""
+            self._skip(found, f"the likely nodata code {_distinct(column[found])} in {label}", remedy)
+
+        if codes is None:
+            skip_likely(self.values, repr(self.name))
+            if (doubtful := doubtful_codes(self.values)).any():
+                code = _distinct(self.values[doubtful])
+                notify(
+                    f"{self.name!r} is {code} in {row_list(self.rows[doubtful])}, which is kept as a "
+                    f"measurement. If it means no data, give --nodata {code}; if not, --nodata none."
+                )
+        else:
+            found = holds_code(self.values, codes)
+            self._skip(found, f"the nodata code {_distinct(self.values[found])} in {self.name!r}")
+        # A code such as 0 is declared for the values. Elsewhere it must also look like a code.
+        skip_likely(self.error, "the measurement error")
+        for key in self.covariates:
+            skip_likely(self.covariates[key], repr(key))
+        for axis in range(self.dimension):
+            skip_likely(self.coords[:, axis], "xyz"[axis], is_coordinate=True)
+        if codes is None and self.source_crs is not None:
+            reason = "the position (0, 0), far from all the others"
+            self._skip(stray_origins(self.coords), reason, " To keep it, give --nodata none.")
+
+    def _require_valid_numbers(self) -> None:
+        checks = [
+            (self.error < 0, "Measurement error is a variance, but it is negative"),
+            ((np.abs(self.coords) >= HUGE).any(axis=1), "The coordinates are impossibly large"),
+            *(
+                (np.abs(column) > _LARGEST_VALUE, f"{key!r} is too large to compute with")
+                for key, column in [(self.name, self.values), *self.covariates.items()]
+            ),
+        ]
+        for wrong, problem in checks:
+            if wrong.any():
+                raise GeokrigeError(f"{problem} in {row_list(self.rows[wrong])}.")
+
+    def _report_strays(self) -> None:
+        coords = self.coords
+        if self.source_crs is not None and self.source_crs.is_geographic:
+            coords = np.column_stack([(coords[:, 0] - coords[0, 0] + 180) % 360, coords[:, 1]])
+        if (far := far_from_the_rest(coords)).any():
+            notify(
+                f"The position in {row_list(self.rows[far])} lies far from all the others, which stretches "
+                "the map and a fitted model. Check the coordinates."
+            )
+
+    def _reproject(self, wanted: CRS | None) -> None:
+        require_valid_angles(self.coords, self.source_crs, self.rows)
+        crs = choose_working_crs(self.coords, self.source_crs, wanted)
+        self._set(crs=crs, coords=reproject(self.coords, self.source_crs, crs))
+        if (lost := np.isnan(self.coords[:, 0])).any():
+            reason = f"coordinates that cannot be transformed to {crs_label(crs)}"
+            self._skip(lost, reason, " Check --crs and --to-crs.")
+
+    def _merge_coincident(self) -> None:
+        self._set(_tolerance=coincidence_tolerance(self.coords))
+        sets = find_coincident(self.coords, self._tolerance)
+        if sets is None:
+            return
+        firsts = sets.least(sets.members)
+        keep = np.ones(len(self), dtype=bool)
+        keep[sets.members] = False
+        keep[firsts] = True
+        slots = (np.cumsum(keep) - 1)[firsts]
+
+        fields = self._take(keep)
+        weights, totals, fields["error"][slots] = sets.precision_weights(self.error)
+        fields["coords"][slots] = sets.places
+        fields["values"][slots] = sets.mean(self.values, weights, totals)
+        # With the weights of the values, a drift that held for each sample holds for their mean.
+        for key, column in self.covariates.items():
+            fields["covariates"][key][slots] = sets.mean(column, weights, totals)
+        if self.groups is not None:
+            labels = self.groups[sets.members]
+            _, examples, ranks = np.unique(labels.astype(str), return_index=True, return_inverse=True)
+            fields["groups"][slots] = labels[examples[sets.least(ranks)]]
+
+        kind = "precision-weighted mean" if self.error[sets.members].any() else "mean"
+        groups = "" if self.groups is None else f", of {quoted(dict.fromkeys(self.groups[sets.members]), 8)}"
+        notify(
+            f"Merged {len(sets.members):,} coincident samples at {counted(len(firsts), 'place')} "
+            f"into the {kind} of each place: {row_list(self.rows[sets.members])}{groups}."
+        )
+        self._set(**fields, merged=len(sets.members) - len(firsts))
+
+
+def describe_samples(samples: Samples) -> dict[str, Any]:
+    """What a summary says of the samples."""
+    return {
+        "value": samples.name,
+        "samples_used": len(samples),
+        "samples_skipped": samples.skipped,
+        "samples_merged": samples.merged,
+        "dimension": samples.dimension,
+        "crs": crs_text(samples.crs),
+    }
+
+
+def _distinct(numbers: Floats) -> str:
+    return ", ".join(f"{number:.10g}" for number in np.unique(numbers)[:5])
+
+
+def _floats(label: str, data: Any) -> Floats:
+    """A float copy in C order, with NaN for whatever is masked or NULL."""
+    try:
+        if hasattr(data, "isna"):  # pandas, whose NA does not convert by itself
+            data = data.to_numpy(na_value=np.nan) if data.isna().to_numpy().any() else data.to_numpy()
+        array = np.asarray(data)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        array = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as problem:
+        raise GeokrigeError(f"{label} must be an array of real numbers: {problem}.") from None
+    if np.ma.isMaskedArray(data):
+        array[np.ma.getmaskarray(data)] = np.nan
+    return array
+
+
+def _one_each(label: str, array: NDArray[Any], count: int) -> NDArray[Any]:
+    if array.shape not in ((count,), (count, 1)):
+        raise GeokrigeError(
+            f"{label} must have one entry for each of the {counted(count, 'point')}, "
+            f"but has the shape {array.shape}."
+        )
+    return array.reshape(count)
+
+
+def _column(label: str, data: ArrayLike, count: int) -> Floats:
+    return _one_each(label, _floats(label, data), count)
+
+
+def _error_column(error: ArrayLike, count: int) -> Floats:
+    variances = _floats("error", error)
+    if variances.ndim > 0:
+        return _one_each("error", variances, count)
+    if not 0 <= variances < np.inf:
+        raise GeokrigeError(f"Measurement error is a variance, so it must be 0 or more, not {variances}.")
+    return np.full(count, float(variances))

@@ -1,1 +1,0 @@
-"""Samples, grids, readers and coordinate reference systems."""

@@ -1,0 +1,1 @@
+"""Fitting a variogram model by least squares or by likelihood."""

@@ -1,0 +1,280 @@
+"""The Gaussian deviance (−2 log-likelihood) of a model, with its gradient and an information matrix.
+
+Both are by the *entries* of a model: its nugget, then for each structure the engine's `SLOTS`.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.optimize import brentq
+from scipy.spatial import KDTree
+
+from geokrige.arrays import Floats, Integers
+from geokrige.engine.covariance import differentiated, tabulate
+from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
+from geokrige.engine.vecchia import (
+    SLOTS,
+    TABLES,
+    Conditionals,
+    Differentiable,
+    condition,
+    look_up_all,
+    scratch_space,
+)
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.model import Model
+from geokrige.model.structures import Structure
+from geokrige.running import ordered_map
+from geokrige.solving.solvers.compiled import engine_metrics, in_three_dimensions
+
+NEIGHBOURS = 30
+#: Of more samples, this many are conditioned on their neighbours, which still come from all of them.
+MOST_CONDITIONALS = 16_000
+# Squared distances in ranges, as powers of two, outside which no pair of samples can matter.
+_OCTAVES = -72, 24
+_SHAPE_STEP = 1e-6
+_PAIRS = [(0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2)]
+_BATCHES_A_TASK = 256
+
+
+class Data(NamedTuple):
+    """Samples in sorted order, and their mean: `columns` holds independent drift terms, then the values."""
+
+    coords: Floats
+    columns: Floats
+    errors: Floats
+    restricted: bool
+
+
+class Deviance(NamedTuple):
+    value: float
+    gradient: Floats
+    #: About the matrix of second derivatives, and never indefinite.
+    information: Floats
+
+
+_IMPOSSIBLE = Deviance(math.inf, np.empty(0), np.empty(0))
+
+
+def entries(model: Model) -> Floats:
+    """The numbers that derivatives are taken by. An entry off M's diagonal stands for both of its places."""
+    numbers = [model.nugget]
+    for structure in model.structures:
+        scaling = scaling_matrix(structure.ranges, structure.angles)
+        metric = scaling.T @ scaling
+        numbers += [structure.partial_sill, sum(structure._shape.values())]
+        numbers += [metric[row, column] * (1 if row == column else 2) for row, column in _PAIRS]
+    return np.array(numbers)
+
+
+@lru_cache(maxsize=12)
+def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
+    table = tabulate(unit._correlation, octaves)
+    by_shape = np.zeros_like(table)
+    for name, value in unit._shape.items():
+        step = value * _SHAPE_STEP
+        nearby: dict[str, Any] = {name: value - step}
+        by_shape = np.subtract(table, tabulate(replace(unit, **nearby)._correlation, octaves)) / step
+    return np.array([table, by_shape, differentiated(table)])
+
+
+def _span(coords: Floats) -> tuple[float, float]:
+    """Bounds on the distance between two samples."""
+    nearest = KDTree(coords, balanced_tree=False).query(coords, k=[2])[0]
+    return float(nearest.min()), float(np.linalg.norm(np.ptp(coords, axis=0)))
+
+
+def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
+    tables = aligned_empty(len(model.structures) * TABLES, TABLE_PIECES, LANES)
+    for index, structure in enumerate(model.structures):
+        # Bessel functions are slow, so only the distances that occur are tabulated.
+        ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
+        low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
+        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure._unit, (low, high))
+    return Differentiable(
+        model.nugget,
+        np.array([structure.partial_sill for structure in model.structures], dtype=float),
+        engine_metrics(model),
+        tables,
+        np.array([len(structure._shape) for structure in model.structures], dtype=np.int64),
+    )
+
+
+def _constant(data: Data, count: int) -> float:
+    """What makes the deviance that of `Kriging.log_likelihood`."""
+    terms = data.columns[:, :-1]
+    if not data.restricted:
+        return count * math.log(2 * math.pi)
+    return (count - terms.shape[1]) * math.log(2 * math.pi) - float(np.linalg.slogdet(terms.T @ terms)[1])
+
+
+class Exact:
+    """From the dense matrix, with the average information matrix of Gilmour, Thompson and Cullis."""
+
+    def __init__(self, data: Data) -> None:
+        self.data, self.count, self.span = data, len(data.coords), _span(data.coords)
+        self.places = np.tril_indices(self.count, -1)
+        lags = in_three_dimensions(data.coords[self.places[0]] - data.coords[self.places[1]]).T
+        pairs = _PAIRS[: 3 * (data.coords.shape[1] - 1)]
+        spare = (0, 0), (0, -lags.shape[1] % LANES)
+        self.products = np.pad([lags[row] * lags[column] for row, column in pairs], spare)
+        self.flat = np.ravel_multi_index(self.places, (self.count, self.count))
+
+    def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
+        data, count, size = self.data, self.count, len(self.flat)
+        tables, numbers = _differentiable(model, self.span).tables, entries(model)
+
+        def table(index: int, which: int, squared: Floats) -> Floats:
+            out = np.empty_like(squared)
+            look_up_all(tables, index * TABLES + which, squared, out)
+            return out[:size]
+
+        squares = [
+            np.maximum(np.einsum("k,kp->p", entry[2 : 2 + len(self.products)], self.products), 0.0)
+            for entry in numbers[1:].reshape(-1, SLOTS)
+        ]
+        correlations = [table(index, 0, squared) for index, squared in enumerate(squares)]
+        matrix = np.zeros((count, count))
+        matrix.flat[self.flat] = sum(
+            s.partial_sill * part for s, part in zip(model.structures, correlations, strict=True)
+        )
+        matrix.flat[:: count + 1] = model.total_sill + data.errors
+        upper, failure = linalg.lapack.dpotrf(matrix.T, lower=False)
+        if failure:
+            return _IMPOSSIBLE
+        solved = linalg.cho_solve((upper, False), data.columns, check_finite=False)
+        weighted, products = solved[:, :-1], data.columns.T @ solved
+        spread = np.linalg.inv(products[:-1, :-1])
+        pull = solved[:, -1] - weighted @ (spread @ products[:-1, -1])
+        value = _constant(data, count) + 2 * np.log(np.diag(upper)).sum() + pull @ data.columns[:, -1]
+        value += np.linalg.slogdet(products[:-1, :-1])[1] if data.restricted else 0.0
+        if not slopes:
+            return _IMPOSSIBLE._replace(value=float(value))
+
+        inverse = linalg.lapack.dpotri(upper, lower=False)[0].T
+        sensitivity = (
+            inverse - np.outer(pull, pull) - (weighted @ spread @ weighted.T if data.restricted else 0.0)
+        )
+        below, on_diagonal = 2 * sensitivity.take(self.flat), np.trace(sensitivity)
+        gradient, moved = np.zeros(len(numbers)), np.zeros((len(numbers), count))
+        gradient[0], moved[0] = on_diagonal, pull
+        for index, structure in enumerate(model.structures):
+            slope = structure.partial_sill * table(index, 2, squares[index])
+            changes = {
+                0: correlations[index],
+                **{2 + k: slope * part[:size] for k, part in enumerate(self.products)},
+            }
+            if structure._shape:
+                changes[1] = structure.partial_sill * table(index, 1, squares[index])
+            for slot, change in changes.items():
+                matrix.flat[self.flat], matrix.flat[:: count + 1] = change, slot == 0
+                gradient[1 + index * SLOTS + slot] = np.einsum("p,p", below, change) + on_diagonal * (
+                    slot == 0
+                )
+                moved[1 + index * SLOTS + slot] = linalg.blas.dsymv(1.0, matrix.T, pull, lower=False)
+        half = linalg.solve_triangular(upper, moved.T, trans="T", check_finite=False)
+        along_drift = moved @ weighted
+        return Deviance(float(value), gradient, half.T @ half - along_drift @ spread @ along_drift.T)
+
+
+class Vecchia:
+    """As a product of each sample's density given its nearest earlier samples, in a seeded random order."""
+
+    def __init__(self, data: Data, search_space: Floats, threads: int | None) -> None:
+        """Neighbours are the nearest after the matrix `search_space`."""
+        self.data, self.threads, self.span = data, threads, _span(data.coords)
+        random = np.random.default_rng(0)
+        order = random.permutation(len(data.coords))
+        points = data.coords[order] @ search_space.T
+        # A trifle decides between equal distances, so that the rounding of other units cannot.
+        points = points + random.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
+        ranks = _conditioned_ranks(len(order))
+        members = np.column_stack([_earlier_neighbours(points, ranks), ranks])
+        rows = order[members].T
+        self.count, self.size = len(ranks), len(members[0])
+        self.given = Conditionals(
+            to_lanes(in_three_dimensions(data.coords)[rows].transpose(0, 2, 1)),
+            to_lanes(np.where(members.T < 0, 1e40 * data.columns[:, -1].var(), data.errors[rows])),
+            to_lanes(data.columns[rows].transpose(2, 0, 1)),
+        )
+        self.constant = _constant(data._replace(columns=data.columns[order[ranks]]), self.count)
+
+    def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
+        batches, results = len(self.given.points), 1 + self.data.columns.shape[1]
+        values = np.empty((batches, results, LANES))
+        changes = np.empty((batches if slopes else 0, 1 + SLOTS * len(model.structures), results, LANES))
+        arrays, is_solid = _differentiable(model, self.span), self.data.coords.shape[1] == 3
+
+        def fill(start: int) -> None:
+            some = slice(start, start + _BATCHES_A_TASK)
+            given = Conditionals(*(array[some] for array in self.given))
+            condition(
+                arrays, given, is_solid, scratch_space(self.size, results - 1), values[some], changes[some]
+            )
+
+        tasks = range(0, batches, _BATCHES_A_TASK)
+        list(ordered_map(fill, tasks, self.threads) if len(tasks) > 1 else map(fill, tasks))
+        found = values.transpose(1, 0, 2).reshape(results, -1)[:, : self.count]
+        variance, innovations = found[0], found[1:]
+        if not (variance > 0).all():
+            return _IMPOSSIBLE
+        products = np.einsum("an,bn->ab", innovations / variance, innovations)
+        spread = np.linalg.inv(products[:-1, :-1])
+        contrast = np.append(-spread @ products[:-1, -1], 1.0)
+        residual = np.einsum("a,an->n", contrast, innovations)
+        value = self.constant + np.log(variance).sum() + (residual**2 / variance).sum()
+        value += np.linalg.slogdet(products[:-1, :-1])[1] if self.data.restricted else 0.0
+        if not slopes:
+            return _IMPOSSIBLE._replace(value=float(value))
+
+        moved = changes.transpose(2, 1, 0, 3).reshape(results, changes.shape[1], -1)[..., : self.count]
+        by_variance, by_residual = moved[0] / variance, np.einsum("a,ajn->jn", contrast, moved[1:])
+        gradient = np.einsum("jn,n->j", by_variance, 1 - residual**2 / variance)
+        gradient += 2 * np.einsum("jn,n->j", by_residual, residual / variance)
+        if self.data.restricted:
+            leverage = np.einsum("ab,bn->an", spread, innovations[:-1]) / variance
+            gradient += 2 * np.einsum("ajn,an->j", moved[1:-1], leverage)
+            gradient -= np.einsum("jn,n->j", by_variance, (leverage * innovations[:-1]).sum(axis=0))
+        information = np.einsum("jn,kn->jk", by_variance, by_variance)
+        return Deviance(
+            float(value),
+            gradient,
+            information + 2 * np.einsum("jn,kn->jk", by_residual / variance, by_residual),
+        )
+
+
+def _conditioned_ranks(count: int) -> Integers:
+    """Early samples have far neighbours and late ones near. A subset keeps all scales: every early sample,
+    and of the later ones equally many from each doubling.
+    """
+    if count <= MOST_CONDITIONALS:
+        return np.arange(count)
+    early = int(brentq(lambda first: first * (1 + math.log(count / first)) - MOST_CONDITIONALS, 1, count))
+    return np.unique(
+        np.append(np.arange(early), np.geomspace(early, count - 1, MOST_CONDITIONALS - early).astype(int))
+    )
+
+
+def _earlier_neighbours(points: Floats, ranks: Integers) -> Integers:
+    """(ranks, NEIGHBOURS): the nearest points of lower rank, with -1 where there are too few."""
+    found = np.full((len(ranks), min(NEIGHBOURS, len(points) - 1)), -1)
+    start, stop = 0, 4 * NEIGHBOURS
+    while start < len(points):
+        # At least half of this tree is earlier than any of these points, so a few more than twice suffice.
+        stop = min(stop, len(points))
+        some = np.flatnonzero((ranks >= start) & (ranks < stop))
+        near = KDTree(points[:stop], balanced_tree=False).query(
+            points[ranks[some]], k=min(4 * NEIGHBOURS, stop)
+        )[1]
+        near = np.where(near < ranks[some, None], near, -1)
+        found[some] = np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), axis=1)[
+            :, : found.shape[1]
+        ]
+        start, stop = stop, 2 * stop
+    return found

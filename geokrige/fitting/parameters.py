@@ -1,0 +1,204 @@
+"""A candidate model as a vector of named numbers, some of which may be held fixed.
+
+The numbers are free of units: variances are shares of the values' variance and lengths of the samples'
+extent. Sills, ranges, ratios and shape parameters enter by their logarithms.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.fitting.least_squares import SHAPES, Candidate, nugget_floor
+from geokrige.fitting.log_ellipsoid import ranges_and_angles
+from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension
+from geokrige.model.model import Model
+from geokrige.model.structures import KINDS, Structure
+
+RATIOS = ("ratio", "third_ratio")
+ANGLES = ("azimuth", "dip", "rake")
+ANISOTROPY = (*RATIOS, *ANGLES)
+_OF_A_STRUCTURE = ("partial_sill", "range", *ANISOTROPY, "smoothness", "exponent")
+_MOST_RATIO = {2: 20.0, 3: 500.0}
+#: In extents. A longer range is a straight line at every lag that the data have.
+LONGEST_RANGE = 10.0
+
+#: A parameter's name, and the number of its structure from 0; None if it is the whole model's.
+Key = tuple[str, "int | None"]
+
+
+class Scales(NamedTuple):
+    """What makes the numbers free of units."""
+
+    variance: float
+    extent: float
+    #: The usual distance between neighbouring samples.
+    spacing: float
+    dimension: int
+    #: The usual variance of the measurement error.
+    noise: float = 0.0
+
+
+def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, float]:
+    """Names as a model has them, with _2 or _3 for a later structure. `ranges` and `angles` are split up."""
+    if not isinstance(fixed, Mapping | None):
+        raise GeokrigeError(f'fixed maps names to values, as in {{"nugget": 0}}; not {fixed!r}.')
+    found: dict[Key, float] = {}
+    for given, value in (fixed or {}).items():
+        match = re.fullmatch(r"([a-z_]+?)(?:_([123]))?", str(given).strip().replace("-", "_"))
+        name, index = match[1] if match else "", int(match[2]) - 1 if match and match[2] else None
+        if name not in ("nugget", "ranges", "angles", *_OF_A_STRUCTURE) or (
+            name == "nugget" and index is not None
+        ):
+            raise GeokrigeError(
+                f"There is no parameter {given!r} to fix. They are nugget, {', '.join(_OF_A_STRUCTURE)}, "
+                "ranges and angles, with _2 or _3 after the name for a later structure."
+            )
+        if name == "ranges":
+            ranges, _ = checked_ellipsoid(value, ())
+            require_dimension(ranges, dimension, f"The fixed {given}")
+            ratios = [length / ranges[0] for length in np.resize(ranges, dimension)[1:]]
+            entries = {"range": ranges[0], **dict(zip(RATIOS, ratios, strict=False))}
+            if len(ranges) == 1:
+                entries |= dict.fromkeys(ANGLES[: 2 * dimension - 3], 0.0)
+        elif name == "angles":
+            entries = dict(zip(ANGLES, checked_ellipsoid((1.0,) * dimension, value)[1], strict=False))
+        else:
+            above = None if name in ("nugget", *ANGLES) else 0
+            entries = {name: require_number(given, value, above=above, least=0 if name == "nugget" else None)}
+            if name in RATIOS and entries[name] > 1:
+                raise GeokrigeError(
+                    f"{name} is a shorter range over the major one, so at most 1. For {value:g}:1, give "
+                    f"{name}={1 / value:.3g}."
+                )
+        for entry, number in entries.items():
+            if dimension == 2 and entry in ("third_ratio", "dip", "rake"):
+                raise GeokrigeError(f"{entry} belongs to 3D models, and the samples are 2D.")
+            owner = 0 if index is None and entry in ("partial_sill", "range") else index
+            if found.setdefault((entry, owner), number) != number:
+                raise GeokrigeError(
+                    f"{given} holds the {entry} at another value than an earlier name does. Give one."
+                )
+    return found
+
+
+class Parameters:
+    """The vector of one candidate."""
+
+    def __init__(self, candidate: Candidate, scales: Scales, fixed: Mapping[Key, float]) -> None:
+        self.candidate, self.scales, self.fixed = candidate, scales, fixed
+        count = len(candidate.kinds)
+        keys: list[Key] = [("nugget", None)]
+        for index, kind in enumerate(candidate.kinds):
+            keys += [("partial_sill", index), ("range", index)]
+            keys += [(SHAPES[kind].name, index)] if kind in SHAPES else []
+        self.anisotropy = (*RATIOS[: scales.dimension - 1], *ANGLES[: 2 * scales.dimension - 3])
+        if candidate.anisotropic:
+            owners: list[int | None] = list(range(count)) if candidate.separate else [None]
+            keys += [(name, owner) for owner in owners for name in self.anisotropy]
+        self.keys = [key for key in keys if self._held(*key) is None]
+        self.low, self.high = np.array([self._limits(*key) for key in self.keys]).reshape(-1, 2).T
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def _held(self, name: str, index: int | None) -> float | None:
+        held = self.fixed.get((name, index), self.fixed.get((name, None)))
+        if held is None and index is None and name in ANISOTROPY:
+            return self.fixed.get((name, 0))
+        return held
+
+    def _limits(self, name: str, index: int | None) -> tuple[float, float]:
+        if name == "nugget":
+            return 0.0, np.inf
+        if name in ANGLES:
+            return -np.inf, np.inf
+        if name in RATIOS:
+            low, high = 1 / _MOST_RATIO[self.scales.dimension], _MOST_RATIO[self.scales.dimension]
+            # A range that is held has to stay the major one.
+            high = high if self._held("range", index or 0) is None else 1.0
+        elif name == "range":
+            low, high = self.scales.spacing / self.scales.extent / 2, LONGEST_RANGE
+        elif name == "partial_sill":
+            low, high = 1e-8, 1e6
+        else:
+            shape = SHAPES[self.candidate.kinds[index or 0]]
+            low, high = shape.least, shape.most
+        return math.log(low), math.log(high)
+
+    def _unit(self, name: str) -> float:
+        variance, extent = self.scales.variance, self.scales.extent
+        return {"nugget": variance, "partial_sill": variance, "range": extent}.get(name, 1.0)
+
+    def vector(self, model: Model) -> Floats:
+        """The nearest vector to a model that has this candidate's number of structures."""
+        numbers = []
+        for name, index in self.keys:
+            if name == "nugget":
+                numbers.append(max(model.nugget - nugget_floor(model.structures), 0.0) / self._unit(name))
+                continue
+            structure = model.structures[index or 0]
+            ranges, angles = np.resize(structure.ranges, 3), (*structure.angles, 0.0, 0.0, 0.0)
+            known = {"partial_sill": structure.partial_sill, "range": ranges[0], **structure._shape}
+            known |= dict(zip(ANISOTROPY, (*ranges[1:] / ranges[0], *angles[:3]), strict=True))
+            value = known[name] if name in known else SHAPES[self.candidate.kinds[index or 0]].start
+            numbers.append(
+                math.radians(value) if name in ANGLES else math.log(max(value / self._unit(name), 1e-300))
+            )
+        return np.clip(numbers, self.low, self.high)
+
+    def model(self, vector: Floats) -> Model:
+        free = {
+            key: math.degrees(number)
+            if key[0] in ANGLES
+            else self._unit(key[0]) * (number if key[0] == "nugget" else math.exp(number))
+            for key, number in zip(self.keys, vector.tolist(), strict=True)
+        }
+
+        def value(name: str, index: int | None) -> float:
+            owner = None if name in ANISOTROPY and not self.candidate.separate else index
+            held = self._held(name, owner)
+            return free[name, owner] if held is None else held
+
+        structures = []
+        for index, kind in enumerate(self.candidate.kinds):
+            ratios, angles = [1.0], []
+            if self.candidate.anisotropic:
+                ratios += [value(name, index) for name in self.anisotropy if name in RATIOS]
+                angles = [value(name, index) for name in self.anisotropy if name in ANGLES]
+            own = {}
+            if shape := SHAPES.get(kind):
+                # exp(log(2)) must not come out above 2.
+                own[shape.name] = self._held(shape.name, index) or min(value(shape.name, index), shape.most)
+            family: Callable[..., Structure] = KINDS[kind]
+            ranges = [value("range", index) * ratio for ratio in ratios]
+            structures.append(family(value("partial_sill", index), ranges, angles, **own))
+        floor = nugget_floor(structures) if ("nugget", None) in free else 0.0
+        return Model(value("nugget", None) + floor, tuple(structures))
+
+    def tidied(self, model: Model) -> Model:
+        """The same model with the longest axis first and its structures by range, where none is held."""
+        structures = list(model.structures)
+        for index, structure in enumerate(structures):
+            held = {
+                name for name, owner in self.fixed if owner in (None, index) or not self.candidate.separate
+            }
+            if len(set(structure.ranges)) == 1:
+                structures[index] = replace(structure, ranges=structure.ranges[:1], angles=())
+            elif not held & {"range", *ANISOTROPY}:
+                dimension, order = len(structure.ranges), np.argsort(structure.ranges)
+                directions = axes(structure.angles)[:dimension, :dimension].T[:, order]
+                ranges, angles = ranges_and_angles(np.log(structure.ranges)[order], directions)
+                structures[index] = replace(structure, ranges=tuple(ranges), angles=angles)
+            elif len(structure.ranges) == 2 and "azimuth" not in held:
+                structures[index] = replace(structure, angles=(structure.angles[0] % 180,))
+        if all(index is None for _, index in self.fixed):
+            structures.sort(key=lambda structure: structure.ranges[0])
+        return Model(model.nugget, tuple(structures))

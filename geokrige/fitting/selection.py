@@ -1,0 +1,290 @@
+"""Which candidate models are fitted, and how they rank.
+
+Every combination of family, anisotropy and nesting would be too many. So single structures come first,
+and further ones are added to the best so far.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from geokrige.errors import GeokrigeError
+from geokrige.fitting.fisher_scoring import Minimum, minimise
+from geokrige.fitting.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
+from geokrige.fitting.likelihood import Data, Exact, Vecchia
+from geokrige.fitting.parameters import ANISOTROPY, RATIOS, Key, Parameters, Scales
+from geokrige.fitting.priors import caution_for, no_priors, weak_priors
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.model import Model
+from geokrige.model.structures import Exponential
+from geokrige.running import Progress
+from geokrige.variogram.directional_bins import DirectionalBins
+
+#: Up to this many samples, the likelihood is exact.
+EXACT_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class RankedModel:
+    """A fitted candidate.
+
+    Attributes:
+        log_likelihood: Restricted, unless the method is "ml"; None for least squares.
+        parameters: How many numbers were fitted.
+        criterion: The misfit or deviance, plus a penalty for each parameter. The lowest wins.
+        remark: Why a candidate ranks below its criterion, if it does.
+        left_out_error: Where it was cross-validated, its error over the deviation of the values.
+    """
+
+    model: Model
+    log_likelihood: float | None
+    parameters: int
+    criterion: float
+    remark: str = ""
+    left_out_error: float | None = None
+
+
+class Choices(NamedTuple):
+    kinds: tuple[str, ...]
+    #: How many structures a model may have.
+    counts: range
+    anisotropy: tuple[bool, ...]
+    fixed: Mapping[Key, float]
+
+
+class Fitter(Protocol):
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel: ...
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        """The final word on candidates, which come best first."""
+
+
+class LeastSquaresFitter:
+    # By how much each parameter has to lower the misfit. A needless structure costs a map little and a
+    # missed one much, so the first has a lower bar.
+    _PENALTY, _FIRST_STRUCTURE = 2.0, 0.5
+
+    def __init__(self, bins: DirectionalBins) -> None:
+        self.bins = bins
+
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
+        free = fit_candidate(self.bins, parameters.candidate)
+        model, misfit, count = free.model, free.misfit, len(parameters)
+        if parameters.fixed or parameters.candidate.separate:
+            bounds = parameters.low, parameters.high
+            model, misfit = refit_with_fixed(self.bins, parameters.model, parameters.vector(model), bounds)
+        penalty = self._PENALTY * count if model.structures else 3 * self._PENALTY - self._FIRST_STRUCTURE
+        return RankedModel(model, None, count, misfit + penalty)
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        return ranking
+
+
+class LikelihoodFitter:
+    """Fits under Vecchia's approximation, and then the leaders of a small set exactly."""
+
+    # The deviance that a step must promise, while searching and for the leaders.
+    _ROUGH, _FINE = 0.01, 1e-5
+    # A candidate that is this far behind under the approximation cannot win.
+    _HOPELESS = 4.0
+
+    def __init__(
+        self, data: Data, bins: DirectionalBins, anisotropic: bool, with_priors: bool, threads: int | None
+    ) -> None:
+        self.data, self.bins = data, bins
+        self.priors = (
+            partial(weak_priors, weight=caution_for(data.columns[:, -1])) if with_priors else no_priors
+        )
+        self.starts = {
+            flag: fit_candidate(bins, Candidate(("exponential",), flag)).model
+            for flag in {False, anisotropic}
+        }
+        # Half of the least-squares anisotropy suits isotropic and anisotropic candidates alike.
+        shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
+        ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
+        space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
+        self.approximate = Vecchia(data, space[:dimension, :dimension], threads)
+        self.penalty = math.log(self.approximate.count)
+
+    def _layered(self) -> Model:
+        """Between holes, a sector of directions mixes the layers, so least squares can miss them."""
+        across, down = np.ptp(self.data.coords[:, :2], axis=0).max(), np.ptp(self.data.coords[:, 2])
+        ranges = np.maximum(
+            [across / 2, across / 2.5, min(down / 2, 5 * self.bins.spacing)], self.bins.spacing
+        )
+        return Model(0.2 * self.bins.variance, (Exponential(0.8 * self.bins.variance, ranges),))
+
+    def _ranked(self, parameters: Parameters, found: Minimum) -> RankedModel:
+        price = sum(self._price(*key) for key in parameters.keys)
+        # A spherical range has many local optima to choose among, which is worth a parameter more.
+        price += self.penalty * ("spherical" in parameters.candidate.kinds)
+        return RankedModel(
+            found.model,
+            -found.deviance / 2,
+            len(parameters),
+            found.deviance + found.penalty + price,
+        )
+
+    def _price(self, name: str, index: int | None) -> float:
+        """The deviance that a parameter must gain: log n as in the BIC, but less for what is usually there.
+
+        Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
+        takes some twenty samples to tell as much about it as one does about a mean.
+        """
+        if index or name in ("smoothness", "exponent"):
+            return self.penalty
+        return max(2.0, self.penalty - math.log(20)) if name in ANISOTROPY else 0.25
+
+    def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
+        candidate = parameters.candidate
+        starts = list(starts)
+        if len(candidate.kinds) == 1:
+            start = self.starts[candidate.anisotropic]
+            if not starts and candidate.anisotropic and self.bins.dimension == 3:
+                starts += [start, self._layered()]
+            elif not starts or candidate.anisotropic or "spherical" in candidate.kinds:
+                starts.append(start)
+        fits = [
+            minimise(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
+        ]
+        return self._ranked(parameters, min(fits, key=lambda fit: round(fit.deviance + fit.penalty, 3)))
+
+    def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+        is_small = len(self.data.coords) <= EXACT_SAMPLES
+        deviance = Exact(self.data) if is_small else self.approximate
+        refined = []
+        for place, (parameters, entry) in enumerate(ranking):
+            is_leader = (
+                place < (3 if is_small else 1) and entry.criterion < ranking[0][1].criterion + self._HOPELESS
+            )
+            if is_leader:
+                entry = self._ranked(
+                    parameters, minimise(deviance, self.priors, parameters, entry.model, self._FINE, 25)
+                )
+            elif is_small:
+                penalty = self.priors(parameters, parameters.vector(entry.model)).value
+                entry = self._ranked(
+                    parameters, Minimum(entry.model, deviance(entry.model, slopes=False).value, penalty)
+                )
+            refined.append((parameters, entry))
+        return refined
+
+
+def _best_first(fits: Sequence[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
+    # Rounding lets the earlier candidate win a tie, whatever the units did to the last digits.
+    least = min(entry.criterion for _, entry in fits)
+    return sorted(
+        fits,
+        key=lambda fit: round(fit[1].criterion - least, 3) if math.isfinite(fit[1].criterion) else math.inf,
+    )
+
+
+def rank_candidates(
+    fitter: Fitter, choices: Choices, scales: Scales, progress: Progress
+) -> tuple[RankedModel, ...]:
+    fits: list[tuple[Parameters, RankedModel]] = []
+    most, fixed = choices.counts[-1], choices.fixed
+    separate = most > 1 and any(name in ANISOTROPY and index is not None for name, index in fixed)
+    total = len(choices.kinds) * (len(choices.anisotropy) + most - 1) + most + 2
+
+    def fit(
+        candidate: Candidate, *starts: Model, held: Mapping[Key, float] = fixed
+    ) -> tuple[Parameters, RankedModel]:
+        progress("fitting", min(len(fits), total - 1), total)
+        parameters = Parameters(candidate, scales, held)
+        fits.append((parameters, fitter.fit(parameters, starts)))
+        return fits[-1]
+
+    def best(count: int) -> tuple[Parameters, RankedModel]:
+        return _best_first([entry for entry in fits if len(entry[0].candidate.kinds) == count])[0]
+
+    for anisotropic in choices.anisotropy:
+        earlier: list[Model] = []
+        for kind in choices.kinds:
+            earlier = [fit(Candidate((kind,), anisotropic), *earlier[:1])[1].model, *earlier][-1:]
+    for count in range(2, most + 1):
+        parameters, entry = best(count - 1)
+        base = replace(parameters.candidate, separate=separate)
+        for kind in dict.fromkeys(
+            kind if kind not in SHAPES or len(choices.kinds) == 1 else choices.kinds[0]
+            for kind in choices.kinds
+        ):
+            fit(replace(base, kinds=(*base.kinds, kind)), *_with_another(entry.model, scales))
+        parameters, nested = best(count)
+        if count in choices.counts and nested.criterion < entry.criterion and True in choices.anisotropy:
+            # Anisotropy may show only now, or differ between the scales.
+            if not parameters.candidate.anisotropic:
+                fit(
+                    replace(parameters.candidate, anisotropic=True), _slightly_anisotropic(nested.model, fits)
+                )
+            if not separate:
+                start = nested.model if parameters.candidate.anisotropic else fits[-1][1].model
+                fit(replace(parameters.candidate, anisotropic=True, separate=True), start)
+            if scales.dimension == 3 and count == 2 and not fixed and False in choices.anisotropy:
+                # Drillholes show a short structure only along themselves, so its shape can be mere chance.
+                form, start = _round_at_short_range(fits[-1][1].model)
+                fit(form, start, held={(name, 0): float(name in RATIOS) for name in ANISOTROPY})
+    if 0 in choices.counts:
+        fit(Candidate(()), Model(scales.variance))
+    allowed = [
+        entry for entry in fits if len(entry[0].candidate.kinds) in choices.counts and _uses_all(entry[0])
+    ]
+    if not allowed or not math.isfinite(min(entry.criterion for _, entry in allowed)):
+        raise GeokrigeError(
+            "No model could be fitted with what is held fixed. Check that its family has those parameters, "
+            "and that a smooth family is allowed a nugget."
+        )
+    ranking = _best_first(fitter.refine(_best_first(allowed)))
+    progress("fitting", total, total)
+    return tuple(
+        replace(entry, model=parameters.tidied(entry.model))
+        for parameters, entry in ranking
+        if math.isfinite(entry.criterion)
+    )
+
+
+def _uses_all(parameters: Parameters) -> bool:
+    """Whether the candidate has every shape parameter that is held fixed."""
+    names = [SHAPES[kind].name if kind in SHAPES else "" for kind in parameters.candidate.kinds]
+    return all(
+        name in (names if index is None else names[index : index + 1])
+        for name, index in parameters.fixed
+        if name in ("smoothness", "exponent")
+    )
+
+
+def _with_another(model: Model, scales: Scales) -> list[Model]:
+    """Two starts with one more structure: much shorter than the shortest, or longer than the longest."""
+    starts = []
+    by_range = sorted(model.structures, key=lambda structure: structure.ranges[0])
+    for like, stretch, share in ((by_range[0], 1 / 6, 0.15), (by_range[-1], 6.0, 0.5)):
+        length = np.clip(like.ranges[0] * stretch, 2 * scales.spacing, scales.extent)
+        sill = share * min(like.partial_sill, scales.variance)
+        added = replace(
+            like, partial_sill=sill, ranges=tuple(np.multiply(like.ranges, length / like.ranges[0]))
+        )
+        starts.append(Model(model.nugget * (0.5 if stretch < 1 else 1.0), (*model.structures, added)))
+    return starts
+
+
+def _round_at_short_range(model: Model) -> tuple[Candidate, Model]:
+    short, long = sorted(model.structures, key=lambda structure: math.prod(structure.ranges))
+    start = replace(short, ranges=(float(np.exp(np.log(short.ranges).mean())),), angles=())
+    return Candidate((short.kind, long.kind), True, True), Model(model.nugget, (start, long))
+
+
+def _slightly_anisotropic(model: Model, fits: Sequence[tuple[Parameters, RankedModel]]) -> Model:
+    """An isotropic model, with the shape of the best anisotropic one."""
+    shape = _best_first([entry for entry in fits if entry[0].candidate.anisotropic])[0][1].model.structures[0]
+    ratios = np.divide(shape.ranges, np.exp(np.log(shape.ranges).mean()))
+    turned = (
+        replace(entry, ranges=tuple(entry.ranges[0] * ratios), angles=shape.angles)
+        for entry in model.structures
+    )
+    return Model(model.nugget, tuple(turned))

@@ -1,0 +1,1 @@
+"""Reading and writing files. All guessing about files is here."""

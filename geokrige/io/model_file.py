@@ -1,0 +1,120 @@
+"""The model file: JSON that people can read and edit, and that every later release must keep opening."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from geokrige.errors import GeokrigeError
+from geokrige.io.settings_files import read_json, require_keys
+from geokrige.io.skgstat_import import from_skgstat, is_variogram
+from geokrige.io.staging import staged
+from geokrige.model.model import Model
+from geokrige.model.structures import KINDS, Structure
+from geokrige.model.transforms.definitions import BoxCox, as_transform, describe_transform
+
+FORMAT = "geokrige-model"
+VERSION = 1
+
+ModelLike = Model | Structure | str | os.PathLike[str]
+
+
+def model_to_dict(model: Model) -> dict[str, Any]:
+    """The contents of the model's file."""
+    structures = [
+        {
+            "kind": structure.kind,
+            "partial_sill": structure.partial_sill,
+            "ranges": list(structure.ranges),
+            **({"angles": list(structure.angles)} if structure.angles else {}),
+            **structure._shape,
+        }
+        for structure in model.structures
+    ]
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "nugget": model.nugget,
+        "structures": structures,
+        **({"crs": model.crs} if model.crs else {}),
+        **(describe_transform(model.transform) if model.transform else {}),
+        **({"residuals_of": list(model.residuals_of)} if model.residuals_of else {}),
+    }
+
+
+def model_from_dict(contents: object) -> Model:
+    """The model that a file's contents describe. A key that is not known is an error."""
+    if not isinstance(contents, dict) or contents.get("format") != FORMAT:
+        raise GeokrigeError(f'It lacks "format": "{FORMAT}". `geokrige fit` writes a model file.')
+    version = contents.get("version")
+    if type(version) is not int or version < 1:
+        raise GeokrigeError(f'"version" must be a whole number such as {VERSION}, not {version!r}.')
+    if version > VERSION:
+        raise GeokrigeError(
+            f"It has version {version}, and this geokrige reads up to version {VERSION}. Upgrade geokrige."
+        )
+    optional = ("nugget", "structures", "crs", "transform", "boxcox_power", "residuals_of")
+    require_keys(contents, "the model", ("format", "version"), optional)
+    structures, crs = contents.get("structures", []), contents.get("crs")
+    if not isinstance(structures, list):
+        raise GeokrigeError('"structures" must be a list.')
+    if not isinstance(crs, str | None):
+        raise GeokrigeError(f'"crs" must be text such as "EPSG:28992", not {crs!r}.')
+    transform = None if contents.get("transform") is None else as_transform(contents["transform"])
+    if "boxcox_power" in contents:
+        if type(transform) is not BoxCox:
+            raise GeokrigeError('"boxcox_power" goes with "transform": "boxcox".')
+        transform = BoxCox(contents["boxcox_power"])
+    terms = contents.get("residuals_of", [])
+    if not isinstance(terms, list) or not all(isinstance(term, str) for term in terms):
+        raise GeokrigeError(f'"residuals_of" must be a list of names such as ["x", "y"], not {terms!r}.')
+    nested = tuple(map(_structure, structures))
+    return Model(contents.get("nugget", 0.0), nested, crs=crs, transform=transform, residuals_of=tuple(terms))
+
+
+def _structure(entry: object) -> Structure:
+    kind = entry.get("kind") if isinstance(entry, dict) else None
+    if not isinstance(entry, dict) or not isinstance(kind, str) or kind not in KINDS:
+        raise GeokrigeError(f'Each structure needs a "kind" out of {", ".join(KINDS)}; found {kind!r}.')
+    required = [parameter.name for parameter in fields(KINDS[kind]) if parameter.name != "angles"]
+    require_keys(entry, f"a {kind} structure", ("kind", *required), ("angles",))
+    return KINDS[kind](**{key: value for key, value in entry.items() if key != "kind"})
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file."""
+    contents = read_json(path, "model file")
+    try:
+        return model_from_dict(contents)
+    except GeokrigeError as problem:
+        raise GeokrigeError(f"Cannot use the model file {path}: {problem}") from None
+
+
+def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a model file."""
+    text = json.dumps(model_to_dict(as_model(model)), indent=2) + "\n"
+    with staged([Path(path)], overwrite=overwrite) as (draft,):
+        draft.write_text(text, encoding="utf-8")
+
+
+def as_model(model: object) -> Model:
+    """The model that a `Model`, a lone structure, a model file's path or a `skgstat.Variogram` stands for."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, Structure):
+        return Model(structures=(model,))
+    if isinstance(model, str) and model.lower() in KINDS and not os.path.exists(model):
+        raise GeokrigeError(
+            f"{model!r} is a family, not a model file. To fit it, give --kind {model.lower()}."
+        )
+    if isinstance(model, str | os.PathLike):
+        return read_model(model)
+    if is_variogram(model):
+        return from_skgstat(model)
+    raise GeokrigeError(
+        f"A model is a sum of structures, the .model of a fit, or the path of a model file, "
+        f"not {type(model).__name__}."
+    )

@@ -1,0 +1,230 @@
+"""Raster files as input: templates, and surfaces that are read at points."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyproj import CRS
+
+from geokrige.arrays import Floats
+from geokrige.core.crs import crs_label, parse_crs, reproject
+from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
+from geokrige.errors import GeokrigeError, notify
+
+# Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
+_WINDOW = 1024
+_GLANCED_BLOCKS = 256
+#: GDAL's default cache grows to a twentieth of the machine's memory.
+CACHE_BYTES = 64 << 20
+
+
+@contextmanager
+def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """Open a raster that has a position, or refuse it."""
+    import rasterio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
+            dataset = rasterio.open(path)
+    except rasterio.errors.NotGeoreferencedWarning:
+        raise GeokrigeError(f"The raster {path} has no position. Georeference it first.") from None
+    except (rasterio.errors.RasterioError, OSError, TypeError) as problem:
+        raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
+    with dataset:
+        yield dataset
+
+
+def source_files(path: str) -> list[str]:
+    """The file, and for a virtual raster all that it draws on."""
+    with open_raster(path) as dataset:
+        sources = dataset.files[1:] if dataset.driver == "VRT" else []
+    # A viewer may add overviews and statistics at any time.
+    sources = [name for name in sources if not name.lower().endswith((".ovr", ".aux.xml"))]
+    return [
+        path,
+        *(
+            file
+            for name in sources
+            for file in (source_files(name) if name.lower().endswith(".vrt") else [name])
+        ),
+    ]
+
+
+def raster_crs(dataset: Any) -> CRS | None:
+    return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
+
+
+class Excerpt(NamedTuple):
+    """Some of a raster's cells, for a worker that cannot open its file."""
+
+    top: int
+    left: int
+    cells: Floats
+
+    def cut(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        cells = self.cells[top - self.top : bottom - self.top, left - self.left : right - self.left]
+        if top < self.top or left < self.left or cells.shape != (bottom - top, right - left):
+            raise GeokrigeError(
+                "A tile is too distorted in a drift raster's CRS. Give a smaller --tile-size."
+            )
+        return cells
+
+
+_excerpts: ContextVar[Mapping[str, Excerpt] | None] = ContextVar("excerpts", default=None)
+
+
+@contextmanager
+def reading_from(excerpts: Mapping[str, Excerpt]) -> Iterator[None]:
+    """On this thread, take the cells of the rasters at these paths from the excerpts."""
+    token = _excerpts.set(excerpts)
+    try:
+        yield
+    finally:
+        _excerpts.reset(token)
+
+
+class Surface:
+    """The first band of a raster as a function of working coordinates, bilinear between cell centres.
+
+    A point has a value if the cell that it lies in has one. Neighbouring cells without one are left out
+    of the interpolation.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], working_crs: CRS | None) -> None:
+        self.path, self.working_crs = os.fspath(path), working_crs
+        with open_raster(path) as dataset:
+            self.crs, self.shape = raster_crs(dataset), dataset.shape
+            self.to_cells = tuple(~dataset.transform)[:6]
+            self.west = min(dataset.bounds.left, dataset.bounds.right)
+            self.codes = _undeclared_codes(dataset)
+            if dataset.count > 1:
+                notify(f"{self.path} has {dataset.count} bands; the first is used.")
+        notify_of_assumed_crs(f"The raster {self.path}", self.crs, working_crs)
+
+    def _cells_of(self, coords: Floats) -> tuple[Floats, Floats]:
+        """Fractional rows and columns."""
+        x, y = reproject(coords[:, :2], self.working_crs, self.crs).T
+        if self.crs is not None and self.crs.is_geographic:
+            x = np.where(x < self.west, x + 360.0, x)
+        a, b, c, d, e, f = self.to_cells
+        return d * x + e * y + f, a * x + b * y + c
+
+    def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        """Cells in their true units, with NaN for nodata."""
+        import rasterio
+
+        if (excerpt := (_excerpts.get() or {}).get(self.path)) is not None:
+            return excerpt.cut(top, bottom, left, right)
+        try:
+            with rasterio.open(self.path) as dataset:
+                cells = (
+                    dataset.read(1, window=((top, bottom), (left, right)), masked=True)
+                    .astype(float)
+                    .filled(np.nan)
+                )
+                cells[holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
+                return np.asarray(cells * dataset.scales[0] + dataset.offsets[0])
+        except (rasterio.errors.RasterioError, OSError) as problem:
+            raise GeokrigeError(
+                f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
+            ) from None
+
+    def excerpt(self, outline: Floats) -> Excerpt:
+        """The cells that serve the area which a net of points spans."""
+        ends = []
+        for places, size in zip(self._cells_of(outline), self.shape, strict=True):
+            places = places[np.isfinite(places)]
+            # The margin is for interpolation, and for edges that curve between the points.
+            margin = 2 + 0.05 * np.ptp(places) if len(places) else 0
+            ends += (
+                np.clip(
+                    [places.min() - margin, places.max() + margin + 1] if len(places) else [0, 0], 0, size
+                )
+                .astype(int)
+                .tolist()
+            )
+        top, bottom, left, right = ends
+        return Excerpt(top, left, self._read(*ends) if top < bottom and left < right else np.empty((0, 0)))
+
+    def __call__(self, coords: Floats) -> Floats:
+        (rows, columns), (height, width) = self._cells_of(coords), self.shape
+        inside = np.flatnonzero((columns >= 0) & (columns <= width) & (rows >= 0) & (rows <= height))
+        down, across = ((places[inside] / _WINDOW).astype(np.int64) for places in (rows, columns))
+        squares = down * width + across
+        order = np.argsort(squares, kind="stable")
+        values = np.full(len(coords), np.nan)
+        for members in np.split(inside[order], np.flatnonzero(np.diff(squares[order])) + 1):
+            if len(members):
+                values[members] = _interpolate(self._read, self.shape, rows[members], columns[members])
+        return values
+
+
+def _undeclared_codes(dataset: Any) -> list[float]:
+    """The usual nodata codes that cannot be values of this raster, to judge by a grid of its cells."""
+    import rasterio
+
+    cells, blocks = [], list(dataset.block_windows(1))
+    try:
+        for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
+            block = dataset.read(1, window=window, masked=True).compressed()
+            cells.append(block[:: len(block) // 4096 + 1].astype(float))
+    except (rasterio.errors.RasterioError, OSError) as problem:
+        raise GeokrigeError(
+            f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
+        ) from None
+    seen = np.unique(np.concatenate(cells))
+    seen = seen[np.isfinite(seen)]
+    found = likely_codes(seen)
+    # Among the many values of a raster, a smaller gap shows a high code than among a few samples.
+    if len(seen) > 100 and seen[-1] >= 9999 and seen[-1] > 2 * abs(seen[-2]):
+        found[-1] |= seen[-1] in USUAL_CODES
+    if found.any():
+        notify(
+            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared so."
+        )
+    if found.all():
+        return list(seen)
+    codes = np.array([*USUAL_CODES, -HUGE, HUGE])
+    return [*seen[found], *codes[likely_codes(np.append(codes, seen[~found][[0, -1]]))[:-2]]]
+
+
+def _interpolate(
+    read: Callable[..., Floats], shape: tuple[int, int], rows: Floats, columns: Floats
+) -> Floats:
+    height, width = shape
+    rows, columns = np.clip(rows - 0.5, 0, height - 1), np.clip(columns - 0.5, 0, width - 1)
+    row, column = rows.astype(np.intp), columns.astype(np.intp)
+    down, across = rows - row, columns - column
+    top, left = int(row.min()), int(column.min())
+    cells = read(top, min(int(row.max()) + 2, height), left, min(int(column.max()) + 2, width))
+    cells = np.pad(cells, (0, 1), mode="edge")
+    known = np.isfinite(cells)
+    cells[~known] = 0.0
+    stride = cells.shape[1]
+    first = (row - top) * stride + column - left
+    total, weight = np.zeros(len(rows)), np.zeros(len(rows))
+    for step, share in (
+        (0, (1 - down) * (1 - across)),
+        (1, (1 - down) * across),
+        (stride, down * (1 - across)),
+        (stride + 1, down * across),
+    ):
+        total += share * cells.take(first + step)
+        weight += share * known.take(first + step)
+    has_value = known.take(first + (down >= 0.5) * stride + (across >= 0.5))
+    return np.divide(total, weight, out=np.full(len(rows), np.nan), where=has_value)
+
+
+def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None) -> None:
+    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it."""
+    if crs is None and working_crs is not None:
+        notify(f"{subject} has no CRS, and is taken to be in the working CRS, {crs_label(working_crs)}.")
+    elif crs is not None and working_crs is None:
+        notify(f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same.")

@@ -1,0 +1,227 @@
+"""Opening a file with the reader that its kind needs."""
+
+from __future__ import annotations
+
+import bz2
+import gzip
+import lzma
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geokrige.errors import GeokrigeError, notify
+from geokrige.io.tables.delimited import read_delimited
+from geokrige.io.tables.header import name_columns, split_header
+from geokrige.io.tables.numerals import EITHER_MARK, is_number, stored_text
+from geokrige.phrases import quoted
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
+# Files that are never a text table, so that their own reader's complaint is the one to pass on.
+_LAYER_SUFFIXES = (
+    ".gpkg",
+    ".shp",
+    ".dbf",
+    ".geojson",
+    ".json",
+    ".fgb",
+    ".gml",
+    ".kml",
+    ".gpx",
+    ".zip",
+    ".ods",
+)
+_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    b"BZh": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
+}
+
+
+def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.DataFrame, bool]:
+    """The table in a file, and whether the format left all its cells as text."""
+    with _refusing_damage(path):
+        if not path.exists():
+            raise GeokrigeError("There is no such file.")
+        if path.is_dir():
+            return _read_layer(path, layer, encoding), False
+        with path.open("rb") as file:
+            start = file.read(8)
+        suffix = path.suffix.lower()
+        if start.startswith(b"PAR1"):
+            _refuse_layer(layer)
+            return _read_parquet(path), False
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise GeokrigeError(
+                "It is an old or password-protected Excel file. Save it as plain .xlsx or CSV."
+            )
+        if start.startswith((b"II*\0", b"MM\0*", b"II+\0")):
+            raise GeokrigeError("It is a raster, and a table or a vector layer is needed here.")
+        if start.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(path) as archive:
+                names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+                if "xl/workbook.xml" in names:
+                    _report_unsaved_formulas(archive)
+                    return _read_workbook(path, layer), True
+                tables = [name for name in names if name.lower().endswith(_TEXT_SUFFIXES)]
+                if tables and not any(
+                    name.lower().endswith((*_LAYER_SUFFIXES, ".gdbtable")) for name in names
+                ):
+                    return read_delimited(archive.read(_choose_layer(tables, tables, layer)), encoding), True
+            # GDAL looks only at the top of an archive.
+            nested = [name for name in names if "/" in name and name.lower().endswith((".shp", ".gpkg"))]
+            inner = f"/vsizip/{path}/{nested[0]}" if len(nested) == 1 else path
+            return _read_layer(inner, layer, encoding), False
+        decompress = next((call for magic, call in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+        if (
+            decompress is None
+            and suffix not in _TEXT_SUFFIXES
+            and (suffix in _LAYER_SUFFIXES or _is_layer(path))
+        ):
+            return _read_layer(path, layer, encoding), False
+        content = path.read_bytes() if decompress is None else decompress(path.read_bytes())
+        if decompress and path.stem.lower().endswith(_LAYER_SUFFIXES):
+            return _read_layer(content, layer, encoding), False
+        _refuse_layer(layer)
+        return read_delimited(content, encoding), True
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, Warning):
+        raise
+    except GeokrigeError as refusal:
+        raise GeokrigeError(f"Cannot read {path}. {refusal}") from None
+    except Exception as problem:
+        # The libraries below answer a damaged file with almost any exception, from KeyError to zlib.error.
+        cause = str(problem).split("; It might help")[0].strip().rstrip(".") or type(problem).__name__
+        raise GeokrigeError(f"Cannot read {path}: {cause}.") from problem
+
+
+def _refuse_layer(layer: str | None) -> None:
+    if layer is not None:
+        raise GeokrigeError("It has no layers or sheets, so leave out --layer.")
+
+
+def _choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None) -> str:
+    if not names:
+        raise GeokrigeError("It holds no table.")
+    if layer is not None:
+        tolerant = [name for name in names if name.strip().casefold() == str(layer).strip().casefold()]
+        if layer in names or len(tolerant) == 1:
+            return layer if layer in names else tolerant[0]
+        raise GeokrigeError(f"It has no layer or sheet {layer!r}. --layer can be {quoted(names)}.")
+    if len(names) == 1:
+        return names[0]
+    if len(likely) != 1:
+        raise GeokrigeError(
+            "It has several layers or sheets. Choose one with --layer or FILE|layername=NAME: "
+            f"{quoted(names)}."
+        )
+    notify(
+        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with --layer or "
+        "FILE|layername=NAME."
+    )
+    return likely[0]
+
+
+def _is_layer(path: Path) -> bool:
+    import pyogrio
+
+    try:
+        return pyogrio.read_info(path, layer=0)["driver"] != "CSV"
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        return False
+
+
+def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | None) -> pd.DataFrame:
+    import pyogrio
+
+    if isinstance(source, Path) and source.suffix.lower() == ".shp":
+        for part in (".shx", ".dbf"):
+            if not any(source.with_suffix(spelling).exists() for spelling in (part, part.upper())):
+                raise GeokrigeError(f"A Shapefile needs its {part} file beside it, and that is missing.")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading the layer repeats them
+        # QGIS keeps its styles in a table of their own.
+        kinds = {name: kind for name, kind in pyogrio.list_layers(source) if name != "layer_styles"}
+    spatial = [name for name, kind in kinds.items() if kind]
+    points = [name for name in spatial if "Point" in kinds[name] or kinds[name] == "Unknown"]
+    name = _choose_layer(list(kinds), points or spatial, layer)
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        try:
+            table = pyogrio.read_dataframe(source, layer=name, encoding=encoding)
+        except UnicodeError:
+            raise GeokrigeError("Its text is in another encoding. Name that with --encoding.") from None
+        fields = pyogrio.read_info(source, layer=name, encoding=encoding)
+    for remark in remarks:
+        if issubclass(remark.category, RuntimeWarning):  # GDAL's own
+            notify(f"GDAL remarks: {remark.message}")
+    # One NULL turns a field of integers into floats, and an identifier would be written back as 1.2e14.
+    for field, dtype in zip(fields["fields"], fields["dtypes"], strict=True):
+        if str(dtype).startswith("int") and field in table and table[field].dtype.kind == "f":
+            table[field] = table[field].astype("Int64")
+    return table
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    try:
+        import pyarrow.parquet
+    except ImportError:
+        raise GeokrigeError("Parquet needs the package pyarrow: pip install pyarrow") from None
+    if b"geo" in (pyarrow.parquet.read_schema(path).metadata or {}):
+        import geopandas
+
+        return geopandas.read_parquet(path)
+    return pd.read_parquet(path)
+
+
+def _report_unsaved_formulas(archive: zipfile.ZipFile) -> None:
+    sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
+    if any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", sheet) for sheet in sheets):
+        notify(
+            "The workbook has formulas without saved results, which count as missing. Open it in a "
+            "spreadsheet and save it again."
+        )
+
+
+def _read_workbook(path: Path, layer: str | None) -> pd.DataFrame:
+    import openpyxl
+
+    sheets = {}
+    # Given a file, openpyxl does not insist on the suffix.
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # some writers record them wrongly
+            rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
+            if rows := [row for row in rows if any(row)]:
+                sheets[sheet.title] = rows
+    with_numbers = [
+        name for name, rows in sheets.items() if any(sum(map(is_number, row)) > 1 for row in rows[:100])
+    ]
+    rows = sheets[_choose_layer(list(sheets), with_numbers, layer)]
+    width = max(map(len, rows))
+    table = name_columns(*split_header(pd.DataFrame([row + [""] * (width - len(row)) for row in rows])))
+    # A number that the spreadsheet itself left as text may follow any convention.
+    table.attrs["file_mark"] = EITHER_MARK
+    return table
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if isinstance(value, int) and set(cell.number_format) == {"0"}:  # an identifier shown as 007
+            return str(value).zfill(len(cell.number_format))
+        return stored_text(value)
+    return str(value).removesuffix(" 00:00:00")

@@ -1,0 +1,101 @@
+"""Rows under a table that sum it up, and whose x and y are therefore no position."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError, notify, silenced
+from geokrige.io.tables.table_reader import has_geometry, numbers_and_text
+from geokrige.phrases import quoted, row_list
+
+_LABEL = re.compile(
+    r"\s*((grand |sub)?totals?|sum|summe|gesamt|suma|soma|somme|totaal|итого|mean|average|avg|mittelwert|"
+    r"moyenne|promedio|média|gemiddelde|median|count|min(imum)?|max(imum)?|std?\.? ?dev\.?)\s*:?\s*",
+    re.IGNORECASE,
+)
+# Only these last rows are looked at.
+_CLOSING = 15
+# Of fewer samples, one may well lie at the mean of the others.
+_FEWEST = 10
+
+
+def unplace_summary_rows(frame: pd.DataFrame, coords: Floats) -> None:
+    """Take the position from rows such as "Total", and from further statistics under them."""
+    if has_geometry(frame):
+        return
+    for row in range(max(2, len(frame) - _CLOSING), len(frame)):
+        if np.isnan(coords[row, :2]).any():
+            continue
+        if reason := _by_label(frame, coords, row) or _by_numbers(frame, coords, row):
+            later = range(row + 1, len(frame))
+            rows = [row, *(other for other in later if _is_alike(frame, coords, row, other))]
+            notify(f"Took {row_list(rows)} for a summary and not for points, since the first {reason}.")
+            coords[rows] = np.nan
+
+
+def _label(frame: pd.DataFrame, row: int) -> str:
+    return next((cell for cell in frame.iloc[row] if isinstance(cell, str) and _LABEL.fullmatch(cell)), "")
+
+
+def _by_label(frame: pd.DataFrame, coords: Floats, row: int) -> str:
+    label = _label(frame, row)
+    # A label that other rows have too, such as "total" for an analysis, is theirs.
+    if not label or frame.iloc[max(row - 200, 0) :].isin([label]).any(axis=1).sum() > 1:
+        return ""
+    if _is_aggregate(coords, row):
+        return f"is labelled {quoted([label])}"
+    notify(
+        f"Kept {row_list([row])}, labelled {quoted([label])}, since its position is no summary of the others."
+    )
+    return ""
+
+
+def _is_aggregate(coords: Floats, row: int) -> bool:
+    """Max and Total are names too. Their position tells: a statistic of those above, or far from them."""
+    above = coords[:row, :2][np.isfinite(coords[:row, :2]).all(axis=1)]
+    if len(above) < 2:
+        return False
+    here, spread = coords[row, :2], np.ptp(above, axis=0).max()
+    statistics = [statistic(above, axis=0) for statistic in (np.sum, np.mean, np.median, np.min, np.max)]
+    is_far = np.abs(here - statistics[1]).max() > 3 * spread
+    return bool(is_far or (np.abs(statistics - here) <= 0.01 * spread).all(axis=1).any())
+
+
+def _statistic(columns: Floats, row: int) -> str:
+    """What a row is of those above it in every column, if it is their sum or mean."""
+    above = columns[:row]
+    if np.isfinite(above).sum(axis=0).min() < _FEWEST or not (spread := np.nanstd(above, axis=0)).all():
+        return ""
+    for name, statistic in (("sum", np.nansum), ("mean", np.nanmean)):
+        expected = statistic(above, axis=0)
+        # A mean may have been rounded to whole numbers.
+        if (np.abs(columns[row] - expected) <= np.clip(0.5, 1e-4 * spread, 5e-3 * spread)).all():
+            return name
+    return ""
+
+
+def _by_numbers(frame: pd.DataFrame, coords: Floats, row: int) -> str:
+    if not (name := _statistic(coords[:, :2], row)):
+        return ""
+    # The middle of a lattice is at the mean too, so a third column has to agree.
+    agreeing = 0
+    for column in frame.columns:
+        try:
+            with silenced():
+                agreeing += _statistic(numbers_and_text(frame, column)[0][:, None], row) == name
+        except GeokrigeError:
+            continue
+    return f"holds the {name} of each column" if agreeing > 2 else ""
+
+
+def _is_alike(frame: pd.DataFrame, coords: Floats, first: int, row: int) -> bool:
+    """Whether a later row is a statistic too: by its label, or by x and y being the same percentile."""
+    if np.isnan(coords[row, :2]).any():
+        return False
+    above = coords[:first, :2][np.isfinite(coords[:first, :2]).all(axis=1)]
+    ranks = np.mean(above < coords[row, :2], axis=0) if len(above) >= _FEWEST else np.array([0.0, 1.0])
+    return bool(_label(frame, row)) or bool(np.ptp(ranks) <= 1.5 / max(len(above), _FEWEST))

@@ -1,0 +1,37 @@
+"""Layers on a grid as an xarray Dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.errors import GeokrigeError
+from geokrige.targets.grid import Grid
+
+
+def as_dataset(layers: Mapping[str, NDArray[Any]], grid: Grid) -> Any:
+    """With the CF attributes from which rioxarray and GDAL take the CRS and the transform."""
+    try:
+        import xarray
+    except ImportError:
+        raise GeokrigeError('to_xarray needs xarray: in a clone, pip install ".[xarray]".') from None
+    rows, columns = np.arange(grid.height) + 0.5, np.arange(grid.width) + 0.5
+    mapping = {
+        "GeoTransform": " ".join(map(repr, grid.transform.to_gdal())),
+        **(grid.crs.to_cf() if grid.crs else {}),
+    }
+    axes = {entry.get("axis"): entry for entry in grid.crs.cs_to_cf()} if grid.crs else {}
+    coords: dict[str, Any] = {"spatial_ref": ((), 0, mapping)}
+    if grid.transform.b == grid.transform.d == 0:
+        x, y = grid.position(columns, rows)
+        coords |= {"x": ("x", x, axes.get("X", {})), "y": ("y", y, axes.get("Y", {}))}
+    else:
+        x, y = grid.position(columns, rows[:, None])
+        coords |= {"xc": (("y", "x"), x), "yc": (("y", "x"), y)}
+    variables: dict[str, Any] = {
+        name: (("y", "x"), layer, {}, {"grid_mapping": "spatial_ref"}) for name, layer in layers.items()
+    }
+    return xarray.Dataset(variables, coords)

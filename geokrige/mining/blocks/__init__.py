@@ -1,0 +1,1 @@
+"""From composites to a block model."""

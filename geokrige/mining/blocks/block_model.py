@@ -1,0 +1,87 @@
+"""The geometry of a regular block model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from geokrige.arrays import Floats, Integers
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.model.anisotropy import axes
+
+MAX_BLOCKS = 2_000_000_000
+_SLAB = 65_536
+
+
+@dataclass(frozen=True)
+class BlockModel:
+    """Blocks are numbered along x first, then y, then z upward, as in GSLIB.
+
+    Attributes:
+        origin: The outer corner of the first block, not its centre.
+        azimuth: That of the model's y axis, in degrees clockwise from north. It turns about the origin.
+    """
+
+    origin: tuple[float, ...]
+    size: tuple[float, ...]
+    count: tuple[int, ...]
+    _: KW_ONLY
+    azimuth: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("origin", "size", "count"):
+            given: Any = getattr(self, name)
+            if not isinstance(given, list | tuple | np.ndarray) or len(given) != 3:
+                raise GeokrigeError(f"The blocks' {name} is three numbers, for x, y and z; not {given!r}.")
+            title, above = f"The blocks' {name}", 0 if name == "size" else None
+            checked = (
+                require_count(title, one) if name == "count" else require_number(title, one, above=above)
+                for one in given
+            )
+            object.__setattr__(self, name, tuple(checked))
+        object.__setattr__(self, "azimuth", require_number("The blocks' azimuth", self.azimuth))
+        if max(map(abs, (*self.origin, *self.size))) > 1e12 or min(self.size) < 1e-9:
+            raise GeokrigeError("The blocks' origin or size is beyond any mine grid. Check their unit.")
+        if math.prod(self.count) > MAX_BLOCKS:
+            raise GeokrigeError(
+                f"{' × '.join(f'{count:,}' for count in self.count)} blocks pass the limit of "
+                f"{MAX_BLOCKS:,}. Use larger blocks, or split the model."
+            )
+
+    def __len__(self) -> int:
+        return math.prod(self.count)
+
+    @property
+    def _axes(self) -> Floats:
+        """The model's x, y and z as unit rows."""
+        along, left, up = axes((self.azimuth,))
+        return np.array([-left, along, up]) + 0.0  # −0 becomes 0
+
+    @property
+    def _edges(self) -> Floats:
+        """One block's edges, as rows."""
+        return self._axes * np.array(self.size)[:, None]
+
+    def indices(self, numbers: Integers) -> Integers:
+        """(blocks, 3): i, j and k, from 0."""
+        return np.column_stack(np.unravel_index(numbers, self.count, order="F"))
+
+    def centres(self, numbers: Integers) -> Floats:
+        return self.origin + ((self.indices(numbers) + 0.5)[:, :, None] * self._edges).sum(axis=1)
+
+    def locate(self, points: Floats) -> Floats:
+        """Fractional indices: the first block runs from 0 to 1 along each axis."""
+        return (points - self.origin) @ self._axes.T / self.size
+
+    def _slabs(self) -> Iterator[range]:
+        """Runs of block numbers, each of whole benches or of whole rows of one bench."""
+        row, bench = self.count[0], self.count[0] * self.count[1]
+        unit, whole = (bench, len(self)) if bench <= _SLAB else (row, bench)
+        step = max(1, _SLAB // unit) * unit
+        for first in range(0, len(self), whole):
+            for start in range(first, first + whole, step):
+                yield range(start, min(start + step, first + whole))

@@ -1,0 +1,71 @@
+"""Checks of one domain's estimate: cross-validation by hole, and the neighbourhood analysis."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError, notify, silenced
+from geokrige.mining.blocks.block_kriging import BlockKriging
+from geokrige.mining.plan import Plan
+from geokrige.validation.cross_validation import Validation, cross_validate
+
+_SAMPLE_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64)
+_SIZE_FACTORS = (0.5, 1.0, 2.0, 4.0)
+# Within this factor of 1, a mean squared standardised error of skewed grades is no reason for doubt.
+_MISJUDGED = 2.0
+
+
+def validate_by_hole(kriging: BlockKriging) -> Validation | None:
+    """With the last pass's search, which reaches the most composites."""
+    try:
+        with silenced():
+            return cross_validate(kriging.passes[-1], "groups")
+    except GeokrigeError as problem:
+        notify(f"There is no cross-validation by hole. {problem}")
+        return None
+
+
+def doubts_from(validation: Validation | None) -> list[str]:
+    """What cross-validation says against the model."""
+    if validation is None:
+        return []
+    scores, plain, doubts = validation.scores, validation.baselines["mean"]["rmse"], []
+    if scores["rmse"] > plain:
+        doubts.append(
+            f"Left-out holes are predicted worse than by the plain mean (RMSE {scores['rmse']:.3g} against "
+            f"{plain:.3g}). The holes may be too far apart for local estimates: use larger blocks."
+        )
+    if not 1 / _MISJUDGED < scores["msse"] < _MISJUDGED:
+        doubts.append(
+            f"In left-out holes the squared errors are {scores['msse']:.2g} times the kriging variance, "
+            "which is therefore misleading. Check the model's sill and ranges against the variograms."
+        )
+    return doubts
+
+
+def neighbourhood_analysis(kriging: BlockKriging, plan: Plan, centres: Floats) -> list[dict[str, Any]]:
+    """Mean efficiency, slope and negative weights at some blocks, by sample count and by block size."""
+    last, rows = kriging.passes[-1], []
+    for factor in _SIZE_FACTORS if len(centres) else ():
+        for count in (count for count in _SAMPLE_COUNTS if count >= last.search.sectors):
+            # Without the pass's minimums, every setting is judged on the same blocks.
+            search = replace(last.search, max_samples=count, min_samples=1, min_groups=1, radius=None)
+            with silenced():
+                trial = BlockKriging(
+                    last.samples, last.model, [search], plan.blocks._edges * factor, plan.discretize
+                )
+            found = trial.estimate(centres)
+            means = {name: float(found[name].mean()) for name in ("efficiency", "slope", "negative_weights")}
+            size = [factor * side for side in plan.blocks.size]
+            rows.append(
+                {
+                    "block_size": size,
+                    "max_samples": count,
+                    **{name: mean if np.isfinite(mean) else None for name, mean in means.items()},
+                }
+            )
+    return rows

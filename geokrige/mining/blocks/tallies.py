@@ -1,0 +1,102 @@
+"""Sums over one domain's blocks, gathered as they stream by: tonnage, global means and swaths."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geokrige.arrays import Floats, Integers
+from geokrige.kriging.estimate import Audit
+from geokrige.mining.blocks.block_kriging import Columns
+from geokrige.mining.blocks.block_model import BlockModel
+
+ESTIMATES = ("grade", "nearest", "inverse_distance")
+_AVERAGED = (*ESTIMATES, "efficiency", "slope", "samples", "holes", "mean_distance")
+_MOST_SWATHS = 25
+_KEPT_BLOCKS = 500
+
+
+class Tally:
+    def __init__(
+        self, blocks: BlockModel, passes: int, cutoffs: Floats, block_tonnes: float, audit: Audit
+    ) -> None:
+        self.cutoffs, self.block_tonnes, self.audit = cutoffs, block_tonnes, audit
+        self.counts: Counter[str] = Counter()
+        #: Blocks to a swath, along each axis.
+        self.widths = -(-np.array(blocks.count) // _MOST_SWATHS)
+        #: (axes, count and then `ESTIMATES`, swaths)
+        self.swaths = np.zeros((3, 1 + len(ESTIMATES), _MOST_SWATHS))
+        self._by_pass = np.zeros((1 + len(_AVERAGED), passes))
+        #: The upper ends of classes of the distance to the nearest composite.
+        self._reaches = max(blocks.size) * np.array([0.5, 1, 2, 4, 8, 16, np.inf])
+        self._by_distance = np.zeros((1 + len(_AVERAGED), len(self._reaches)))
+        self._by_grade = np.zeros((2, len(cutoffs) + 1))
+        #: The numbers of a random few of the estimated blocks.
+        self.kept = np.empty(0, dtype=np.int64)
+
+    def add(self, numbers: Integers, indices: Integers, found: Columns) -> None:
+        self.counts += self.audit.count({"status": found["status"], "prediction": found["grade"]})
+        done = found["pass"] > 0
+        parts = [None, *(found[name][done] for name in _AVERAGED)]
+
+        def sums(bins: Any, like: Floats) -> Floats:
+            return np.array([np.bincount(bins, part, like.shape[1]) for part in parts[: len(like)]])
+
+        self._by_pass += sums(found["pass"][done] - 1, self._by_pass)
+        self._by_distance += sums(
+            np.searchsorted(self._reaches, found["nearest_distance"][done]), self._by_distance
+        )
+        self._by_grade += sums(
+            np.searchsorted(self.cutoffs, found["grade"][done], side="right"), self._by_grade
+        )
+        for swaths, places in zip(self.swaths, (indices[done] // self.widths).T, strict=True):
+            swaths += sums(places, swaths)
+        kept = np.r_[self.kept, numbers[done]]
+        # Multiplying by the golden ratio shuffles the numbers, the same way in every run.
+        self.kept = kept[np.argsort(kept.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:_KEPT_BLOCKS]]
+
+    @property
+    def above(self) -> Floats:
+        """(2, cutoffs): the tonnes at or above each cutoff, and their tonnes × grade."""
+        return self.block_tonnes * np.cumsum(self._by_grade[:, ::-1], axis=1)[:, -2::-1]
+
+    def means(self, number: int | None = None) -> dict[str, Any]:
+        """Over the blocks of one pass, or of all."""
+        return self._means(self._by_pass.sum(axis=1) if number is None else self._by_pass[:, number - 1])
+
+    def by_distance(self) -> list[dict[str, Any]]:
+        """The same for blocks ever farther from their nearest composite; the last have no limit."""
+        reaches = self._reaches.tolist()
+        return [
+            {"beyond": start, "up_to": reach if np.isfinite(reach) else None, **self._means(totals)}
+            for start, reach, totals in zip([0.0, *reaches[:-1]], reaches, self._by_distance.T, strict=True)
+            if totals[0]
+        ]
+
+    def _means(self, totals: Floats) -> dict[str, Any]:
+        count, *sums = totals.tolist()
+        means = {
+            name: total / count if count and np.isfinite(total) else None
+            for name, total in zip(_AVERAGED, sums, strict=True)
+        }
+        bias = sums[0] / sums[1] - 1 if sums[1] else None
+        return {"blocks": int(count), "tonnes": count * self.block_tonnes, **means, "relative_bias": bias}
+
+
+def grade_tonnage(tallies: Sequence[Tally], cutoffs: Sequence[float]) -> list[dict[str, Any]]:
+    """For some of the tallies' cutoffs: the tonnes, their mean grade, and the metal as tonnes × grade."""
+    above = np.sum([tally.above for tally in tallies], axis=0)[
+        :, np.searchsorted(tallies[0].cutoffs, cutoffs)
+    ]
+    return [
+        {
+            "cutoff": float(cutoff),
+            "tonnes": tonnes,
+            "grade": metal / tonnes if tonnes else None,
+            "metal": metal,
+        }
+        for cutoff, (tonnes, metal) in zip(cutoffs, above.T.tolist(), strict=True)
+    ]

@@ -1,0 +1,126 @@
+"""Grades and intervals. Unsampled, below detection and zero are three things, and none is guessed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices
+from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes, parse_codes
+from geokrige.errors import GeokrigeError, silenced
+from geokrige.io.tables.table_reader import numbers_and_text, numeric_column, text_column
+from geokrige.mining.drillholes.column_roles import Table
+
+#: Depths that differ by less are the same.
+TOUCHING = 1e-6
+DEEPEST = 1e8
+_SETTLE = "Settle it with --below-detection half|zero|skip; a number that means 'not sampled' takes --nodata."
+
+
+class Intervals(NamedTuple):
+    """Stretches of one hole, in order and apart, each with a grade or a label."""
+
+    tops: Floats
+    bottoms: Floats
+    values: NDArray[Any]
+
+
+def require_choice(option: str, given: str | None, *choices: str) -> None:
+    if given is not None and given not in choices:
+        raise GeokrigeError(f"{option} must be {' or '.join(choices)}, not {given!r}.")
+
+
+def read_grades(
+    table: Table, name: str, below_detection: str | None, non_numeric: str | None, nodata: Any
+) -> Floats:
+    """The grade of each row; NaN where it was not sampled."""
+    require_choice("--below-detection", below_detection, "half", "zero", "skip")
+    if non_numeric in ("half", "zero"):
+        raise GeokrigeError(f"For grades such as <0.01, give --below-detection {non_numeric}.")
+    require_choice("--non-numeric", non_numeric, "skip")
+    with table.blamed():
+        numbers, is_text = numbers_and_text(table.frame, name)
+        with silenced():
+            grades = numeric_column(table.frame, name, non_numeric="half")
+    is_limit = is_text & np.isfinite(grades)
+    if (other := is_text & ~is_limit).any():
+        example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
+        if non_numeric is None:
+            table.refuse(
+                other, f"text such as {example!r} for {name!r}", "Correct it, or give --non-numeric skip."
+            )
+        table.report(other, f"with text such as {example!r}", "They count as not sampled.")
+    codes = parse_codes(nodata)
+    guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
+    coded = (guessed & (codes != ())) | holds_code(numbers, codes or ()) | (np.abs(numbers) >= HUGE)
+    if coded.any():
+        table.report(coded, f"with a nodata code such as {numbers[coded][0]:g}", "They count as not sampled.")
+    grades[coded] = np.nan
+    table.refuse(np.abs(grades) >= HUGE, "an impossible grade")
+    below = is_limit | (grades < 0)
+    if below_detection is None:
+        table.refuse(below, f"below-detection codes for {name!r} (<limit, or a negative number)", _SETTLE)
+    grades = np.where(grades < 0, -grades / 2, grades)
+    if below_detection == "half" and (measured := grades[~below & (grades > 0)]).size:
+        doubt = "If that code means 'not sampled', give it as --nodata."
+        table.report(
+            below & (grades > np.median(measured)),
+            "whose detection limit is over twice the median grade",
+            doubt,
+        )
+    elif below_detection != "half":
+        grades[below] = 0.0 if below_detection == "zero" else np.nan
+    words = {"half": "half the limit", "zero": "zero", "skip": "not sampled", None: ""}
+    table.report(below, "below detection", f"They count as {words[below_detection]}.")
+    return grades
+
+
+def read_depths(table: Table, collars: Mapping[str, Any]) -> tuple[Floats, Floats, dict[str, Indices]]:
+    """The top and bottom of each row, and each hole's usable rows from the top down."""
+    tops, bottoms = table.numbers("from"), table.numbers("to")
+    known = np.isfinite(tops) & np.isfinite(bottoms)
+    table.report(~known, "without both depths", "They are skipped.")
+    table.refuse(known & ((tops < 0) | (bottoms > DEEPEST)), "a negative or impossible depth")
+    table.refuse(known & (bottoms < tops - TOUCHING), "intervals that end above their start")
+    empty = known & (bottoms <= tops + TOUCHING)
+    table.report(empty, "of zero length", "They are skipped.")
+    by_hole = table.rows_by_hole(known & ~empty, collars)
+    return (
+        tops,
+        bottoms,
+        {hole: rows[np.argsort(tops[rows], kind="stable")] for hole, rows in by_hole.items()},
+    )
+
+
+def gaps_and_overlaps(tops: Floats, bottoms: Floats, rows: Indices) -> tuple[Indices, Indices]:
+    """Of one hole's rows from the top down: those after a gap, and all that overlap another."""
+    if len(rows) < 2:
+        return rows[:0], rows[:0]
+    steps = tops[rows[1:]] - np.maximum.accumulate(bottoms[rows])[:-1]
+    reaches_next = bottoms[rows[:-1]] > tops[rows[1:]] + TOUCHING
+    return rows[1:][steps > TOUCHING], np.union1d(rows[1:][steps < -TOUCHING], rows[:-1][reaches_next])
+
+
+def settled(
+    tops: Floats, bottoms: Floats, values: NDArray[Any], rows: Indices, rule: str | None
+) -> Intervals:
+    """One hole's intervals. Where rows overlap, the first in the table wins, or else their mean."""
+    if not len(gaps_and_overlaps(tops, bottoms, rows)[1]):
+        return Intervals(tops[rows], bottoms[rows], values[rows])
+    edges = np.unique([tops[rows], bottoms[rows]])
+    winner, (total, count) = np.full(len(edges) - 1, -1), np.zeros((2, len(edges) - 1))
+    for row in np.sort(rows)[::-1]:
+        span = slice(*np.searchsorted(edges, [tops[row], bottoms[row]]))
+        winner[span] = row
+        count[span] += 1
+        total[span] += values[row] if rule == "mean" else 0.0
+    used = winner >= 0
+    return Intervals(
+        edges[:-1][used],
+        edges[1:][used],
+        total[used] / count[used] if rule == "mean" else values[winner[used]],
+    )

@@ -1,0 +1,162 @@
+"""Drillhole tables, whose columns are known by their usual names."""
+
+from __future__ import annotations
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.crs import unit_name
+from geokrige.errors import GeokrigeError, notify
+from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_table, text_column
+from geokrige.phrases import counted, quoted, row_list
+
+#: Best first. Case, punctuation and a unit at the end do not matter.
+_USUAL_NAMES = {
+    "hole": "holeid bhid dhid hole holename holeno drillhole drillholeid borehole boreholeid dh ddh id",
+    "from": "from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom start top",
+    "to": "to depthto todepth mto sampto sampleto geolto end bottom",
+    "depth": "at depth surveydepth distance dist md measureddepth from",
+    "azimuth": "azimuth az azi azim azm bearing brg",
+    "dip": "dip inclination incl inc plunge",
+    "end": "maxdepth totaldepth finaldepth enddepth holedepth eoh depth length td",
+    "z": "z zcollar collarz zcoord elevation elev rl collarrl altitude",
+    "domain": "domain zone lithology lith litho rocktype rock code",
+}
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]|[\W_](m|ft|deg)\s*$", "", name.casefold()))
+
+
+def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
+    """Refuse lengths whose names, or whose CRS, say that some are in metres and some in feet."""
+    units = {
+        match[1] in ("ft", "feet"): repr(name)
+        for name in columns
+        if (match := re.search(r"[\W_](m|ft|feet)\W*$", name.casefold()))
+    }
+    if crs is not None:
+        units.setdefault("foot" in unit_name(crs).lower(), "the collars' CRS")
+    if len(units) > 1:
+        raise GeokrigeError(
+            f"{units[True]} is in feet, but {units[False]} in metres. Convert them to one unit first."
+        )
+
+
+class Table:
+    """A table, and what it is to the user, such as "collar table"."""
+
+    def __init__(
+        self, source: Any, title: str, named: Mapping[str, str | None], reading: Mapping[str, Any]
+    ) -> None:
+        self.title = f"{title} {os.path.basename(source)}" if isinstance(source, str | os.PathLike) else title
+        self.named, self.frame = named, read_table(source, as_text=True, **reading)
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Say which table a refusal is about."""
+        try:
+            yield
+        except GeokrigeError as problem:
+            raise GeokrigeError(f"In the {self.title}: {problem}") from None
+
+    def find(self, role: str) -> str | None:
+        usual = {_bare(name): name for name in reversed(self.frame.columns)}
+        found = next((usual[name] for name in _USUAL_NAMES[role].split() if name in usual), None)
+        if (given := self.named.get(role)) is None:
+            rivals = [usual[name] for name in _USUAL_NAMES[role].split() if name in usual][1:]
+            if rivals and role in ("z", "domain"):
+                notify(
+                    f"In the {self.title}, {role} is taken from {found!r}; --{role} can choose {rivals[0]!r}."
+                )
+            return found
+        # One option serves several tables, which need not all call the column the same.
+        if found and role in ("hole", "from", "to", "azimuth", "dip") and _bare(given) not in usual:
+            notify(f"The {self.title} has no column {given!r}, so {found!r} is taken.")
+            return found
+        with self.blamed():
+            return find_column(self.frame, given)
+
+    def has(self, role: str) -> bool:
+        """Whether there is such a column, even if an option names one that another table has."""
+        names = [self.named.get(role) or "", *_USUAL_NAMES[role].split()]
+        return any(_bare(name) == _bare(column) for name in names for column in self.frame.columns)
+
+    def column(self, role: str) -> str:
+        if (name := self.find(role)) is None:
+            option = {"z": "--z", "domain": "--domain"}.get(role, f"--{role}-column")
+            raise GeokrigeError(
+                f"The {self.title} has no column with a usual name for {role!r}. Name it with {option}. "
+                f"The columns are {quoted(self.frame.columns)}."
+            )
+        return name
+
+    def numbers(self, role: str) -> Floats:
+        name = self.column(role)
+        with self.blamed():
+            numbers, is_text = numbers_and_text(self.frame, name)
+        if is_text.any():
+            self.refuse(
+                is_text, f"text such as {quoted(text_column(self.frame, name)[is_text][:1])} for {name!r}"
+            )
+        return numbers
+
+    def labels(self, role: str) -> NDArray[np.str_]:
+        name = self.column(role)
+        column = self.frame[name]
+        # A DataFrame holds whole numbers as floats as soon as one is missing.
+        if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
+            return text_column(self.frame.assign(**{name: column.astype("Int64")}), name)
+        spellings, which = np.unique(text_column(self.frame, name), return_inverse=True)
+        labels = np.array([unicodedata.normalize("NFC", label) for label in spellings.tolist()], dtype=str)
+        alike: dict[str, str] = {}
+        for label in labels.tolist():
+            if (
+                first := alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(". "), label)
+            ) != label:
+                notify(
+                    f"The {self.title} has both {first!r} and {label!r} in {name!r}, and they are kept "
+                    "apart. Check the spelling."
+                )
+        return labels[which]
+
+    def refuse(self, wrong: Any, problem: str, remedy: str = "Correct the table.") -> None:
+        if len(rows := _rows(wrong)):
+            raise GeokrigeError(f"The {self.title} has {problem} in {row_list(rows, 10)}. {remedy}")
+
+    def report(self, odd: Any, problem: str, outcome: str = "") -> None:
+        if len(rows := _rows(odd)):
+            notify(
+                f"The {self.title} has {counted(len(rows), 'row')} {problem}: {row_list(rows)}."
+                + (outcome and f" {outcome}")
+            )
+
+    def rows_by_hole(self, usable: Flags, collars: Mapping[str, Any]) -> dict[str, Indices]:
+        """The usable rows of each hole that has a collar. Orphans are reported."""
+        holes = self.labels("hole")
+        orphans = usable & ~np.isin(holes, list(collars))
+        if orphans.any():
+            names = quoted(dict.fromkeys(holes[orphans]), 5)
+            if not (usable & ~orphans).any():
+                raise GeokrigeError(
+                    f"No hole of the {self.title} has a collar: {names}. Check --hole-column."
+                )
+            self.report(orphans, f"of holes without a collar ({names})", "They are skipped.")
+        rows = np.flatnonzero(usable & ~orphans)
+        rows = rows[np.argsort(holes[rows], kind="stable")]
+        names_in_order, starts = np.unique(holes[rows], return_index=True)
+        return dict(zip(names_in_order.tolist(), np.split(rows, starts[1:]), strict=False))
+
+
+def _rows(flags_or_rows: Any) -> Indices:
+    given = np.asarray(flags_or_rows)
+    return np.flatnonzero(given) if given.dtype == bool else np.unique(given).astype(np.intp)

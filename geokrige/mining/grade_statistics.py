@@ -1,0 +1,114 @@
+"""Declustering, weighted statistics and the downhole variogram."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.fitting.log_ellipsoid import azimuth_and_dip
+from geokrige.variogram.empirical import Direction, EmpiricalVariogram
+
+_ORIGINS = 8
+_SIZES = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Declustering:
+    """Weights for statistics, which sum to 1 and play no part in kriging.
+
+    Attributes:
+        mean: The weighted mean of the values.
+        sizes, means: The cell sizes that were scanned, and the weighted mean at each.
+    """
+
+    weights: Floats
+    mean: float
+    cell_size: float
+    sizes: Floats
+    means: Floats
+
+
+def _cell_weights(coords: Floats, size: float) -> Floats:
+    weights, corner = np.zeros(len(coords)), coords.min(axis=0)
+    for origin in range(_ORIGINS):
+        # The origins spread through the cell, not along its diagonal, and miss the lines of a lattice.
+        shift = (origin * np.array([1, 3, 5])[: coords.shape[1]] % _ORIGINS + 0.37) / _ORIGINS
+        cells = np.floor((coords - corner) / size + shift)
+        keys = cells @ np.cumprod(np.r_[1.0, cells.max(axis=0)[:-1] + 1])
+        _, cell, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        weights += 1 / (counts[cell] * len(counts) * _ORIGINS)
+    return weights
+
+
+def decluster(samples: Samples, cell_size: float | None = None) -> Declustering:
+    """Weigh each sample inversely to the count in its square or cubic cell, averaged over shifted origins.
+
+    Without a size, those up to a quarter of the extent are scanned, and the one that moves the mean farthest
+    is taken: down where drilling favoured high grades, and up where it favoured low ones.
+    """
+    if not isinstance(samples, Samples):
+        raise GeokrigeError(f"decluster takes Samples, not {type(samples).__name__}.")
+    largest = float(np.ptp(samples.coords, axis=0).max()) / 4 or 1.0
+    sizes = np.geomspace(largest / 50, largest, _SIZES)
+    means = np.array([_cell_weights(samples.coords, size) @ samples.values for size in sizes])
+    if cell_size is None:
+        cell_size = sizes[np.argmax(np.abs(means - samples.values.mean()))]
+    size = require_number("The declustering cell", cell_size, above=largest * 1e-5)
+    weights = _cell_weights(samples.coords, size)
+    return Declustering(weights, float(weights @ samples.values), size, sizes, means)
+
+
+def describe_grades(values: Floats, weights: Floats | None = None) -> dict[str, Any]:
+    mean = float(np.average(values, weights=weights))
+    deviation = float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+    return {
+        "count": len(values),
+        "mean": mean,
+        "standard_deviation": deviation,
+        "cv": deviation / mean if mean > 0 else None,
+        "minimum": float(values.min()),
+        "maximum": float(values.max()),
+    }
+
+
+def downhole_variogram(
+    samples: Samples, *, lags: int = 15, lag_width: float | None = None
+) -> EmpiricalVariogram:
+    """The variogram of pairs in one hole (`Samples.groups`), which shows the nugget best.
+
+    Bins are centred on the multiples of `lag_width`, by default the usual step between samples. The result's
+    direction is the holes' mean one.
+    """
+    if not isinstance(samples, Samples) or samples.groups is None or samples.dimension != 3:
+        raise GeokrigeError("A downhole variogram takes 3D Samples with the holes as their groups.")
+    lags = require_count("lags", lags, most=1000)
+    holes = np.unique(samples.groups.astype(str), return_inverse=True)[1]
+    # A fourth coordinate sets the holes far apart.
+    apart = 4 * float(np.ptp(samples.coords, axis=0).max() + 1) * (lags + 1)
+    tree = KDTree(np.column_stack([samples.coords - samples.coords.min(axis=0), holes * apart]))
+    steps = tree.query(tree.data, k=[2])[0]
+    if not (steps < apart).any():
+        raise GeokrigeError("No hole has two samples, so there is no downhole variogram.")
+    step = (
+        float(np.median(steps[steps < apart]))
+        if lag_width is None
+        else require_number("lag_width", lag_width, above=0)
+    )
+    edges = np.r_[0.0, step * (np.arange(lags) + 1.5)]
+    first, second = tree.query_pairs(min(edges[-1], apart / 2), output_type="ndarray").T
+    vectors = samples.coords[first] - samples.coords[second]
+    lengths = np.linalg.norm(vectors, axis=1)
+    bins = np.clip(np.searchsorted(edges, lengths) - 1, 0, lags - 1)
+    pairs = np.bincount(bins, minlength=lags)
+    squares = (samples.values[first] - samples.values[second]) ** 2
+    distance, semivariance = (
+        np.bincount(bins, part, lags) / np.where(pairs, pairs, np.nan) for part in (lengths, squares / 2)
+    )
+    direction = Direction(*azimuth_and_dip(np.linalg.eigh(vectors.T @ vectors)[1][:, -1]))
+    return EmpiricalVariogram(edges, distance, semivariance, pairs, direction, np.ones(lags))

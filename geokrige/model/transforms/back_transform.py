@@ -1,0 +1,171 @@
+"""From kriged Gaussian scores back to the original units, without bias.
+
+Each node's score Y has the prediction Y*, and an error with variance σ² (the nugget included). For the
+inverse transform φ, the estimate is E φ(Y* + sξ), with ξ standard normal and s² = Var Y − Var Y* =
+σ² + 2μ'f. Then Y* + sξ is distributed as Y, so the estimate is unbiased for any φ; for the logarithm this
+is the textbook exp(Y* + σ²/2 + μ'f). A block is the mean of its nodes' estimates. The variance is the mean
+squared error of that estimate when the nodes' scores are Y* plus their correlated errors.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.engine.layout import PATCH_TARGETS
+from geokrige.model.transforms.definitions import BoxCox, Transform
+from geokrige.targets.targets import weighted_mean
+
+# Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
+_STEPS = np.linspace(-6.4, 6.4, 65)
+_SHARES = np.exp(-(_STEPS**2) / 2) / np.exp(-(_STEPS**2) / 2).sum()
+_TERMS = 8
+_HERMITE = np.array(
+    [
+        special.eval_hermitenorm(n, _STEPS) * _SHARES / math.sqrt(math.factorial(n))
+        for n in range(1, _TERMS + 1)
+    ]
+)
+
+
+def is_logarithm(transform: Transform) -> bool:
+    return isinstance(transform, BoxCox) and transform.power == 0
+
+
+def _around(transform: Transform, scores: Floats, variances: Floats | float) -> tuple[Floats, Floats]:
+    """The mean of φ over Gaussians, and φ less that mean at each step of the quadrature."""
+    steps = _STEPS.reshape(-1, *[1] * scores.ndim)
+    values = transform.inverse(scores + np.sqrt(np.maximum(variances, 0.0)) * steps)
+    middle = values[len(_STEPS) // 2].copy()
+    values -= middle
+    excess = np.einsum("q,q...->...", _SHARES, values)
+    return middle + excess, values - excess
+
+
+def expected_value(transform: Transform, scores: Floats, variances: Floats | float) -> Floats:
+    """E φ(score + sqrt(variance) ξ). Only the logarithm has a meaning for a negative variance."""
+    if is_logarithm(transform):
+        return np.exp(scores + variances / 2)
+    return _around(transform, scores, variances)[0] if np.any(variances) else transform.inverse(scores)
+
+
+class Distribution:
+    """What is known of the true values of targets, in the original units.
+
+    Args:
+        scores: (nodes, targets): the predictions Y*.
+        covariance: (pairs, targets): the packed error covariances among the nodes.
+        nugget: The variance that each node has besides, and that averages out in a block.
+        lagrange: (nodes, targets): μ'f.
+        weights: (nodes, targets or 1)
+    """
+
+    def __init__(
+        self,
+        transform: Transform,
+        scores: Floats,
+        covariance: Floats,
+        nugget: float,
+        lagrange: Floats,
+        weights: Floats,
+    ) -> None:
+        self.transform, self.is_point = transform, len(scores) == 1 and nugget == 0
+        first, second = np.tril_indices(len(scores))
+        pair_weights = weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
+        variances = np.maximum(covariance[first == second], 0.0) + nugget
+        self._score = weighted_mean(scores, weights)
+        self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pair_weights), 0.0))
+        # How the scores vary inside a block, around its mean score.
+        self._within = weighted_mean(variances + (scores - self._score) ** 2, weights) - self._deviation**2
+        if is_logarithm(transform):
+            means = expected_value(transform, scores, variances)
+            products = means[first] * means[second] * np.expm1(covariance)
+        else:
+            means, spread = _around(transform, scores, variances)
+            products = _hermite_covariances(spread, covariance, np.sqrt(variances), first, second)
+        self._mean = weighted_mean(means, weights)
+        self._variance = np.maximum(np.einsum("pt,pt->t", products, pair_weights), 0.0)
+        #: Where the predicted scores vary clearly more than the true ones, so that s² is negative.
+        self.is_overreached = _is_overreached(
+            transform, self._score, self._deviation, weighted_mean(variances + 2 * lagrange, weights)
+        )
+        if lagrange.any():
+            means = expected_value(transform, scores, variances + 2 * lagrange)
+        self.prediction = weighted_mean(means, weights)
+        self.variance = self._variance + (self.prediction - self._mean) ** 2
+
+    def _lognormal_or_point(self) -> tuple[Floats, Floats]:
+        """The mean and deviation of a score whose inverse is the value, or has a block's moments."""
+        if self.is_point:
+            return self._score, self._deviation
+        variance = np.log1p(self._variance / self._mean**2)
+        return np.log(self._mean) - variance / 2, np.sqrt(variance)
+
+    @cached_property
+    def _curve(self) -> Floats:
+        """(steps, targets): a block's value at each standard normal step.
+
+        Its distribution has no closed form. The shape is that of the block's expected value given its mean
+        score, and is moved and stretched to the exact mean and variance.
+        """
+        scores = self._score + self._deviation * _STEPS[:, None]
+        curve = np.array([expected_value(self.transform, row, self._within) for row in scores])
+        curve -= np.einsum("q,qt->t", _SHARES, curve - curve[0]) + curve[0]
+        variance = np.einsum("q,qt,qt->t", _SHARES, curve, curve)
+        return self._mean + curve * np.sqrt(self._variance / np.maximum(variance, 1e-300))
+
+    def quantile(self, share: float) -> Floats:
+        step = special.ndtri(share)
+        if self.is_point or is_logarithm(self.transform):
+            score, deviation = self._lognormal_or_point()
+            return self.transform.inverse(score + deviation * step)
+        place = float(np.interp(step, _STEPS, np.arange(len(_STEPS))))
+        low, high = self._curve[math.floor(place)], self._curve[math.ceil(place)]
+        return low + (high - low) * (place % 1)
+
+    def exceedance(self, threshold: float) -> Floats:
+        if self.is_point or is_logarithm(self.transform):
+            return gaussian_exceedance(
+                *self._lognormal_or_point(), self.transform._highest_score(np.array(threshold))
+            )
+        below = np.count_nonzero(self._curve <= threshold, axis=0)
+        after = np.clip(below, 1, len(_STEPS) - 1)
+        low, high = np.take_along_axis(self._curve, np.array([after - 1, after]), axis=0)
+        step = _STEPS[after] - (_STEPS[1] - _STEPS[0]) * (high - threshold) / (high - low)
+        return np.where(below == after, special.ndtr(-step), below == 0)
+
+
+def _is_overreached(transform: Transform, score: Floats, deviation: Floats, spread: Floats) -> Flags:
+    """Whether a negative s² is worth 2.5% of the value, or half the deviation of the score."""
+    power = (transform.power or 0.0) if isinstance(transform, BoxCox) else 0.0
+    # The slope of the logarithm of the inverse, which takes the units out of a Box-Cox score.
+    rate = 1 / np.maximum(1 + power * score, 1e-100)
+    return -spread * abs(1 - power) * rate**2 > np.minimum(0.05, deviation * rate + 1e-6)
+
+
+def gaussian_exceedance(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(deviation > 0, special.ndtr((mean - threshold) / deviation), mean > threshold)
+
+
+def _hermite_covariances(
+    spread: Floats, covariance: Floats, deviations: Floats, first: Indices, second: Indices
+) -> Floats:
+    """Cov(φ(Y₁), φ(Y₂)) = Σ a₁ₙ a₂ₙ ρⁿ, with the terms beyond the last lumped so that variances are exact."""
+    terms = np.einsum("nq,qmt->nmt", _HERMITE, spread)
+    rest = np.einsum("q,qmt,qmt->mt", _SHARES, spread, spread) - np.einsum("nmt,nmt->mt", terms, terms)
+    scale = deviations[first] * deviations[second]
+    correlation = np.clip(np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0), -1, 1)
+    total = np.zeros_like(scale)
+    for term in (np.sqrt(np.maximum(rest, 0.0)), *terms[::-1]):
+        total = (total + term[first] * term[second]) * correlation
+    return total
+
+
+def in_patches(count: int) -> list[slice]:
+    """Work on one patch at a time stays in the cache, and has the same shape whatever the tile size."""
+    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

@@ -1,0 +1,138 @@
+"""Transforms that make skewed values more nearly Gaussian before they are kriged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError, require_number
+
+# Below power 0 the back-transformed field has no mean.
+_BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """No transform, and the base of the others. `name` is what `transform=` takes."""
+
+    name: ClassVar[str] = "none"
+    _needs_positive_values: ClassVar[bool] = False
+
+    def _fitted(self, values: Floats) -> Transform:
+        """The transform with whatever it takes from the data filled in."""
+        return self
+
+    def forward(self, values: Floats) -> Floats:
+        return values
+
+    def inverse(self, scores: Floats) -> Floats:
+        return scores
+
+    def _highest_score(self, values: Floats) -> Floats:
+        """The highest score whose inverse is at most each value; infinite outside the inverse's range."""
+        return self.forward(values)
+
+    def _slope(self, values: Floats, step: Floats) -> Floats:
+        """The derivative of `forward`, over ± step where it is not smooth."""
+        return np.ones_like(values)
+
+
+@dataclass(frozen=True)
+class BoxCox(Transform):
+    """(value^power − 1) / power, for a power from 0 (the logarithm) to 2.
+
+    Without a power, the one that makes the values most nearly Gaussian is taken, in steps of 0.05.
+    """
+
+    power: float | None = None
+    name = "boxcox"
+    _needs_positive_values = True
+
+    def __post_init__(self) -> None:
+        if self.power is not None:
+            object.__setattr__(self, "power", require_number("The Box-Cox power", self.power, least=0))
+            if self.power > 2:
+                raise GeokrigeError(f"The Box-Cox power must be from 0 to 2, not {self.power:g}.")
+
+    def _fitted(self, values: Floats) -> Transform:
+        if self.power is not None:
+            return self
+        # With the geometric mean at 1 the Jacobian vanishes, and the least variance is the most likely.
+        ordered = np.sort(values)
+        relative = ordered / np.exp(np.log(ordered).mean())
+        with np.errstate(over="ignore", invalid="ignore"):
+            spreads = [special.boxcox(relative, power).var() for power in _BOX_COX_POWERS]
+        return BoxCox(round(float(_BOX_COX_POWERS[np.nanargmin(spreads)]), 2))
+
+    def forward(self, values: Floats) -> Floats:
+        return special.boxcox(values, self.power)
+
+    def inverse(self, scores: Floats) -> Floats:
+        if not self.power:
+            return np.exp(scores)
+        return np.maximum(self.power * scores + 1.0, 0.0) ** (1.0 / self.power)
+
+    def _highest_score(self, values: Floats) -> Floats:
+        return np.where(values >= 0, self.forward(np.maximum(values, 0.0)), -np.inf)
+
+    def _slope(self, values: Floats, step: Floats) -> Floats:
+        return values ** ((self.power or 0.0) - 1.0)
+
+
+@dataclass(frozen=True)
+class Log(BoxCox):
+    """The natural logarithm."""
+
+    power: float = field(default=0.0, init=False, repr=False)
+    name = "log"
+
+
+@dataclass(frozen=True)
+class NormalScore(Transform):
+    """Each value's rank, as a standard normal quantile. Results stay within the range of the samples."""
+
+    ordered: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    scores: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
+    name = "normal-score"
+
+    def _fitted(self, values: Floats) -> Transform:
+        return NormalScore(np.sort(values), special.ndtri((np.arange(len(values)) + 0.5) / len(values)))
+
+    def forward(self, values: Floats) -> Floats:
+        # Equal values share the middle of their ranks. Samples are told apart by their surroundings instead.
+        distinct, first, counts = np.unique(self.ordered, return_index=True, return_counts=True)
+        return np.interp(values, distinct, special.ndtri((first + counts / 2) / len(self.ordered)))
+
+    def inverse(self, scores: Floats) -> Floats:
+        return np.interp(scores, self.scores, self.ordered)
+
+    def _highest_score(self, values: Floats) -> Floats:
+        scores = np.interp(values, self.ordered, self.scores, left=-np.inf)
+        return np.where(values >= self.ordered[-1], np.inf, scores)
+
+    def _slope(self, values: Floats, step: Floats) -> Floats:
+        return (self.forward(values + step) - self.forward(values - step)) / np.where(step > 0, 2 * step, 1)
+
+
+TRANSFORMS: dict[str, type[Transform]] = {kind.name: kind for kind in (Transform, Log, BoxCox, NormalScore)}
+
+
+def as_transform(transform: object) -> Transform:
+    """The transform that a name, an object or None stands for."""
+    if isinstance(transform, Transform):
+        return transform
+    name = "none" if transform is None else transform
+    if not isinstance(name, str) or name not in TRANSFORMS:
+        raise GeokrigeError(f"There is no transform {transform!r}. Choose from {', '.join(TRANSFORMS)}.")
+    return TRANSFORMS[name]()
+
+
+def describe_transform(transform: Transform) -> dict[str, object]:
+    """The keys that record a transform in a model file or a summary."""
+    if type(transform) is BoxCox and transform.power is not None:
+        return {"transform": transform.name, "boxcox_power": transform.power}
+    return {"transform": transform.name}

@@ -1,0 +1,60 @@
+"""Scores and their error variances, for samples whose error is additive before a Box-Cox transform.
+
+The transform's slope at the measured value would give the most weight to the samples that erred upward,
+and so raise the map. Instead, a broad Gaussian near the measured value and the sample's exact likelihood give
+its true score a posterior. The sample becomes the Gaussian measurement of the score that leads to the same
+posterior mean, with the error of the transform's best line over that posterior. Other samples play no part
+unless the error's deviation passes half their mean, so cross-validation stays exact.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.model.transforms.definitions import Transform
+
+_STEPS = np.linspace(0.0, 1.0, 64)
+_ZOOMS = 4
+_SAMPLES_AT_ONCE = 1000
+# The Gaussian lies at √(value² + lift² · error), with this relative variance. Both cancel for a small error,
+# and were chosen for the least bias on simulated lognormal fields with a large one.
+_LIFT, _BREADTH = 2.0, 0.5
+
+
+def noisy_scores(transform: Transform, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    scores = transform.forward(values)
+    variances = errors * transform._slope(values, np.sqrt(errors)) ** 2
+    # For a smaller error the slope is as good, and the quadrature would not resolve it.
+    noisy = np.flatnonzero(errors > 1e-7 * values**2)
+    # A value far below its error says nothing of how low the true one is. But a vast error must not place
+    # the Gaussian above all the samples.
+    lifted = np.hypot(values, np.minimum(_LIFT * np.sqrt(errors), values.mean()))
+    for start in range(0, len(noisy), _SAMPLES_AT_ONCE):
+        rows = noisy[start : start + _SAMPLES_AT_ONCE]
+        scores[rows], variances[rows] = _matched(transform, values[rows], errors[rows], lifted[rows])
+    return scores, variances
+
+
+def _matched(transform: Transform, values: Floats, errors: Floats, lifted: Floats) -> tuple[Floats, Floats]:
+    level = transform.forward(lifted)
+    spread = _BREADTH * (lifted * transform._slope(lifted, np.sqrt(errors))) ** 2
+    low, high = level - 8 * np.sqrt(spread), level + 8 * np.sqrt(spread)
+    for _ in range(_ZOOMS):
+        scores = low[:, None] + (high - low)[:, None] * _STEPS
+        truths = transform.inverse(scores)
+        misfit = (scores - level[:, None]) ** 2 / spread[:, None]
+        misfit += (truths - values[:, None]) ** 2 / errors[:, None]
+        misfit -= misfit.min(axis=1, keepdims=True)
+        likely, step = misfit < 50, (high - low) * _STEPS[1]
+        low = np.where(likely, scores, np.inf).min(axis=1) - step
+        high = np.where(likely, scores, -np.inf).max(axis=1) + step
+    shares = np.exp(-misfit / 2)
+    shares /= shares.sum(axis=1, keepdims=True)
+    mean = (shares * scores).sum(axis=1)
+    scores -= mean[:, None]
+    truths -= (shares * truths).sum(axis=1, keepdims=True)
+    slope = (shares * scores * truths).sum(axis=1) / (shares * scores**2).sum(axis=1)
+    bend = (shares * (truths - slope[:, None] * scores) ** 2).sum(axis=1)
+    variance = (errors + bend) / slope**2
+    return mean + (mean - level) * variance / spread, variance

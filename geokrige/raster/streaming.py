@@ -1,0 +1,260 @@
+"""Streaming a job's tiles into GeoTIFFs, one for each layer."""
+
+from __future__ import annotations
+
+import glob
+import itertools
+import json
+import logging
+import os
+import re
+from collections import Counter
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+from rasterio.enums import Resampling
+
+from geokrige import __version__
+from geokrige.core.crs import crs_text
+from geokrige.errors import Cancelled, GeokrigeError, Interrupted, notify
+from geokrige.io.polygon_layers import Mask
+from geokrige.io.rasters import CACHE_BYTES
+from geokrige.io.staging import GEOTIFF_ENDINGS, draft_of, require_space, staged
+from geokrige.kriging.kriging import Kriging
+from geokrige.raster.band_statistics import Statistics
+from geokrige.raster.integrity import gdal_failures, require_complete
+from geokrige.raster.journal import Journal, fingerprint
+from geokrige.raster.tiff_blocks import BlockFile, block_side
+from geokrige.raster.tiles import PackedTile, TileTask
+from geokrige.running import Progress, no_progress, ordered_map, thread_count
+from geokrige.solving.jobs import Job, tile_size_for, with_progress
+from geokrige.targets.cells import Cells
+from geokrige.targets.grid import Grid, Window
+
+DTYPES = ("float32", "float64")
+#: The tag that holds the resolved settings, as JSON.
+SETTINGS_TAG = "GEOKRIGE_SETTINGS"
+# Up to this many cells along a side, a viewer reads a raster quickly without overviews.
+_WITHOUT_OVERVIEWS = 2048
+# The share of its raw size that a rough map keeps after compression.
+_COMPRESSED = 0.8
+
+
+def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Path]:
+    """The first layer takes the path itself, and each other one adds its name."""
+    path = Path(path)
+    if path.suffix.lower() not in GEOTIFF_ENDINGS:
+        raise GeokrigeError(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
+    return [path, *(path.with_name(f"{path.stem}_{name}{path.suffix}") for name in layers[1:])]
+
+
+@dataclass
+class Writing:
+    """How rasters are made, as opposed to what they hold."""
+
+    dtype: Any = "float32"
+    cog: bool = False
+    overwrite: bool = False
+    resume: bool = False
+    threads: int | None = None
+    tile_size: int | None = None
+    scheduler: Any = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        self.dtype = getattr(self.dtype, "__name__", str(self.dtype))
+        if self.dtype not in DTYPES:
+            raise GeokrigeError(f"dtype is {' or '.join(DTYPES)}, not {self.dtype!r}.")
+
+    def bytes_of(self, cells: float) -> float:
+        """Before compression."""
+        return cells * np.dtype(self.dtype).itemsize
+
+    def require_space(self, paths: Sequence[Path], grid: Grid, mask: Mask | None, bands: int) -> None:
+        cells = min(
+            grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
+        )
+        size = self.bytes_of(cells * bands) * _COMPRESSED
+        size *= 7 / 3 if self.cog else 4 / 3 if _overview_factors(grid) else 1
+        # An unfinished run's drafts are either continued or removed.
+        require_space(
+            {
+                path: size - (draft.stat().st_size if (draft := draft_of(path)).exists() else 0)
+                for path in paths
+            }
+        )
+
+
+class RasterOutput:
+    """The files of one run. `bands` has the names of each layer's bands."""
+
+    def __init__(
+        self,
+        kriging: Kriging,
+        job: Job,
+        cells: Cells,
+        path: str | os.PathLike[str],
+        bands: dict[str, list[str]],
+        how: Writing,
+    ) -> None:
+        self.job, self.cells, self.bands, self.how, grid = job, cells, bands, how, cells.grid
+        self.paths, self.observations = layer_paths(path, list(bands)), kriging._observations
+        self.journal = Journal(self.paths[0])
+        self.settings = {
+            **kriging.settings,
+            **job.settings,
+            **cells.describe(),
+            "grid": {
+                "width": grid.width,
+                "height": grid.height,
+                "transform": grid.transform[:6],
+                "crs": crs_text(grid.crs),
+            },
+        }
+        self._statistics = [[Statistics()] * len(names) for names in bands.values()]
+        self._counts: Counter[str] = Counter()
+        self._is_worth_keeping = False
+
+    def write(self) -> dict[str, Any]:
+        how, overwrite = self.how, self.journal.may_overwrite(self.how.overwrite, self.how.resume)
+        with staged(
+            self.paths, overwrite=overwrite, keep_earlier=True, is_kept=lambda: self._is_worth_keeping
+        ) as drafts:
+            self._is_worth_keeping = self.journal.head() is not None
+            how.require_space(
+                self.paths, self.cells.grid, self.cells.mask, max(map(len, self.bands.values()))
+            )
+            try:
+                self._write_tiles(drafts, overwrite)
+                summary = {**self.settings, **self.job.audit.report(self._counts)}
+                self._finish(drafts, summary)
+            except (Cancelled, GeokrigeError) as problem:
+                self._is_worth_keeping &= how.resume or isinstance(problem, Interrupted)
+                raise
+            except OSError as problem:
+                advice = (
+                    " The tiles so far are kept: repeat the command with --resume." * self._is_worth_keeping
+                )
+                raise GeokrigeError(
+                    f"Cannot write {self.paths[0]}: {problem.strerror or problem}.{advice}"
+                ) from None
+        _report_stale_layers(self.paths)
+        return {**summary, "outputs": dict(zip(self.bands, map(str, self.paths), strict=True))}
+
+    def _begin(self, overwrite: bool) -> int:
+        """Start the journal or take it up, and return the tile size."""
+        digests = fingerprint(
+            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.observations, self.cells
+        )
+        size, earlier = tile_size_for(self.job, self.how.tile_size), self.journal.head()
+        if earlier and self.how.resume:
+            self.journal.require_same(digests)
+            return int(earlier["tile_size"])
+        if earlier:
+            notify(f"An unfinished run for {self.paths[0]} is discarded. --resume would have continued it.")
+        elif self.how.resume:
+            notify(f"There is no unfinished run for {self.paths[0]}, so this one starts afresh.")
+        self._is_worth_keeping = False
+        self.journal.start({"digests": digests, "tile_size": size, "overwrite": overwrite})
+        return size
+
+    def _write_tiles(self, drafts: Sequence[Path], overwrite: bool) -> None:
+        grid, size = self.cells.grid, self._begin(overwrite)
+        task = TileTask(self.job, self.cells, self.how.dtype, block_side(size))
+        with ExitStack() as stack:
+            files = []
+            for draft, names in zip(drafts, self.bands.values(), strict=True):
+                files.append(BlockFile(draft, grid, len(names), task.dtype, task.block_side))
+                stack.enter_context(files[-1].file)
+            recovered = done = 0
+            for tile in self.journal.recover(files):
+                self._count(tile)
+                recovered, done = recovered + 1, done + tile.window.height * tile.window.width
+            if recovered:
+                logging.getLogger("geokrige").info(
+                    f"Resuming after {done:,} of {grid.width * grid.height:,} cells."
+                )
+            for file in files:
+                file.file.truncate(file.end)
+            tiles = self._computed(task, itertools.islice(grid._windows(size), recovered, None))
+            for tile in stack.enter_context(
+                closing(with_progress(self.job, self.cells, tiles, self.how.progress, done))
+            ):
+                for file, layer in zip(files, tile.layers, strict=True):
+                    file.append(tile.window, layer.data, layer.sizes)
+                self.journal.add(tile)
+                self._count(tile)
+                self._is_worth_keeping = True
+            for file in files:
+                file.finish()
+
+    def _computed(self, task: TileTask, windows: Iterable[Window]) -> Generator[PackedTile, None, None]:
+        if self.how.scheduler is None:
+            return ordered_map(task, windows, self.how.threads)
+        from geokrige.raster.cluster import cluster_map
+
+        return cluster_map(task, windows, self.observations.mean.surfaces, self.how.scheduler)
+
+    def _count(self, tile: PackedTile) -> None:
+        self._counts += tile.counts
+        for bands, layer in zip(self._statistics, tile.layers, strict=True):
+            bands[:] = map(Statistics.joined, bands, layer.statistics)
+
+    def _finish(self, drafts: Sequence[Path], summary: dict[str, Any]) -> None:
+        """Add tags and overviews. They go after the blocks, so a run that dies here can still be resumed."""
+        grid, progress = self.cells.grid, self.how.progress or no_progress
+        factors = [] if self.how.cog else _overview_factors(grid)
+        threads = str(thread_count(self.how.threads))
+        with (
+            rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, ZLEVEL_OVERVIEW=1),
+            gdal_failures(),
+        ):
+            for done, (draft, titles, bands) in enumerate(
+                zip(drafts, self.bands.values(), self._statistics, strict=True)
+            ):
+                if factors or self.how.cog:
+                    progress("overviews", done, len(drafts))
+                with rasterio.open(draft, "r+") as file:
+                    file.update_tags(
+                        **{SETTINGS_TAG: json.dumps(summary)}, TIFFTAG_SOFTWARE=f"geokrige {__version__}"
+                    )
+                    for band, (title, statistics) in enumerate(zip(titles, bands, strict=True), 1):
+                        file.set_band_description(band, title)
+                        file.update_tags(band, **statistics.tags(grid.width * grid.height))
+                    if factors:
+                        file.build_overviews(factors, Resampling.average)
+                require_complete(draft, SETTINGS_TAG, len(factors))
+                if self.how.cog:
+                    coding = {
+                        "compress": "deflate",
+                        "level": 1,
+                        "predictor": "floating_point",
+                        "bigtiff": "if_safer",
+                    }
+                    rasterio.shutil.copy(
+                        draft, f"{draft}.cog", driver="COG", overview_resampling="average", **coding
+                    )
+                    require_complete(Path(f"{draft}.cog"), SETTINGS_TAG)
+        for draft in drafts if self.how.cog else ():
+            os.replace(f"{draft}.cog", draft)
+
+
+def _report_stale_layers(paths: Sequence[Path]) -> None:
+    main = paths[0]
+    layer = re.compile(rf"{re.escape(main.stem)}_(variance|standard_error|(quantile|exceedance)_[-+\d.e]+)")
+    beside = (
+        path for path in main.parent.glob(f"{glob.escape(main.stem)}_*{main.suffix}") if path not in paths
+    )
+    if stale := sorted(path.name for path in beside if layer.fullmatch(path.stem)):
+        notify(f"An earlier run left {', '.join(stale)} beside {main.name}. That does not describe this map.")
+
+
+def _overview_factors(grid: Grid) -> list[int]:
+    side = max(grid.shape)
+    return [] if side <= _WITHOUT_OVERVIEWS else [2**level for level in range(1, 32) if side >> level >= 256]

@@ -1,0 +1,1 @@
+"""Solvers of the kriging system, behind one interface."""

@@ -1,0 +1,1 @@
+"""What is estimated: points, blocks, polygons and the cells of a grid."""

@@ -1,0 +1,158 @@
+"""The cells of a grid as targets, one tile at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices
+from geokrige.core.crs import reproject, same_crs
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.io.assumed_crs import notify_if_remote
+from geokrige.io.polygon_layers import Mask
+from geokrige.io.rasters import notify_of_assumed_crs
+from geokrige.kriging.estimate import Status
+from geokrige.targets.grid import Grid, Window
+from geokrige.targets.targets import Targets, as_blocks, checked_support, node_counts
+
+#: Cells along the side of one of the engine's patches. Patches are anchored to the grid, and tiles are
+#: whole patches, so the tile size cannot change a bit of the result.
+PATCH_SIDE = 16
+DEFAULT_TILE_SIZE = 256
+MAX_TILE_SIZE = 4096
+
+
+def checked_tile_size(tile_size: int | None, bands: int) -> int:
+    """The tile size, rounded up to whole patches; by default smaller for many bands, to bound the memory."""
+    if tile_size is not None:
+        return -(-require_count("tile_size", tile_size, most=MAX_TILE_SIZE) // PATCH_SIDE) * PATCH_SIDE
+    size = DEFAULT_TILE_SIZE
+    while size * size * bands > 1 << 20 and size > PATCH_SIDE:
+        size //= 2
+    return size
+
+
+def checked_elevation(elevation: float | None, dimension: int, subject: str) -> float:
+    """The z of flat targets."""
+    if dimension == 3 and elevation is None:
+        raise GeokrigeError(
+            f"The samples are 3D, and {subject} flat. Give --elevation for a level slice, or estimate points "
+            "or blocks with --at."
+        )
+    if dimension == 2 and elevation is not None:
+        raise GeokrigeError(
+            "--elevation places a slice through 3D samples, but these are 2D. Give --z as well."
+        )
+    return 0.0 if elevation is None else require_number("elevation", elevation)
+
+
+@lru_cache(maxsize=8)
+def _engine_order(height: int, width: int) -> tuple[Floats, Floats, NDArray[np.uint8], Indices]:
+    """Cell centres (rows, columns) patch by patch, in Z order inside each so that every run is compact.
+
+    Also the status, MASKED where a patch sticks out of the tile, and the place of each cell in that order.
+    """
+    within = np.arange(PATCH_SIDE**2)
+    row, column = (sum((within >> 2 * bit + odd & 1) << bit for bit in range(4)) for odd in (1, 0))
+    tops, lefts = np.mgrid[0:height:PATCH_SIDE, 0:width:PATCH_SIDE].reshape(2, -1, 1)
+    rows, columns = (tops + row).ravel(), (lefts + column).ravel()
+    inside = (rows < height) & (columns < width)
+    places = np.empty((height, width), dtype=np.intp)
+    places[rows[inside], columns[inside]] = np.flatnonzero(inside)
+    return rows + 0.5, columns + 0.5, np.where(inside, Status.OK, Status.MASKED).astype(np.uint8), places
+
+
+class Cells:
+    """A grid with its support and mask."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        samples: Samples | None,
+        *,
+        support: str | None = None,
+        discretize: int | Sequence[int] | None = None,
+        mask: Any = None,
+        elevation: float | None = None,
+    ) -> None:
+        self.working_crs = grid.crs if samples is None else samples.crs
+        if grid.crs is not None:
+            notify_of_assumed_crs("The grid", grid.crs, self.working_crs)
+        self.grid = grid if grid.crs is not None else replace(grid, crs=self.working_crs)
+        self.support = checked_support("block" if support is None else support)
+        self.counts = node_counts(discretize, 2) if self.support == "block" else (1, 1)
+        dimension = (2 if elevation is None else 3) if samples is None else samples.dimension
+        self.elevation = elevation
+        self._z = checked_elevation(elevation, dimension, "a raster is")
+        self.mask = mask if mask is None or isinstance(mask, Mask) else Mask(mask, self.grid.crs)
+        self._is_reprojected = self.working_crs is not None and not same_crs(self.grid.crs, self.working_crs)
+        if self.mask is not None and not self._touches_mask(Window(0, 0, *grid.shape)):
+            raise GeokrigeError("The mask lies outside the grid. Check its CRS, and --bounds or --like.")
+        if samples is not None:
+            notify_if_remote(self.outline(), samples, "The grid's cells")
+
+    def outline(self, window: Window | None = None, side: int = 9) -> Floats:
+        """A net of points that spans the grid or a window of it, in the working CRS."""
+        top, left, height, width = window or Window(0, 0, *self.grid.shape)
+        across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
+        return self._to_working(*self.grid.position(left + across * width, top + down * height)).T
+
+    def describe(self) -> dict[str, Any]:
+        """The settings, as JSON holds them."""
+        return {"support": self.support, "discretize": list(self.counts), "elevation": self.elevation}
+
+    def _touches_mask(self, window: Window) -> bool:
+        columns = window.column + window.width * np.array([0, 0, 1, 1])
+        rows = window.row + window.height * np.array([0, 1, 0, 1])
+        return self.mask is None or self.mask.touches(*self.grid.position(columns, rows))
+
+    def _to_working(self, x: Floats, y: Floats) -> Floats:
+        points = np.column_stack([x.ravel(), y.ravel()])
+        return reproject(points, self.grid.crs, self.working_crs).T.reshape(2, *x.shape)
+
+    def places(self, window: Window) -> Indices:
+        """(rows, columns): where each of the window's cells is among its targets."""
+        return _engine_order(window.height, window.width)[3]
+
+    def centres(self, window: Window) -> Targets | None:
+        """The window's cell centres in the grid's own CRS, or None if all of it is masked."""
+        if not self._touches_mask(window):
+            return None
+        rows, columns, status, _ = _engine_order(window.height, window.width)
+        centres = np.empty((3, len(rows)))
+        centres[0], centres[1] = self.grid.position(columns + window.column, rows + window.row)
+        centres[2] = self._z
+        if self.mask is not None:
+            status = np.where(self.mask.covers(centres[0], centres[1]), status, np.uint8(Status.MASKED))
+        return Targets(centres, status)
+
+    def all_targets(self) -> Targets:
+        """Every cell of a small grid, row by row."""
+        whole = Window(0, 0, *self.grid.shape)
+        centres = self.centres(whole)
+        assert centres is not None, "a mask that misses the grid has been refused"
+        return self.targets(centres.take(self.places(whole).ravel()))
+
+    def targets(self, centres: Targets) -> Targets:
+        """The cells around some of those centres, in the working CRS."""
+        a, b, _, d, e, _ = self.grid.transform[:6]
+        cells = centres
+        if self.support == "block":
+            cells = as_blocks(centres, np.array([[a, d, 0.0], [b, e, 0.0]]), self.counts)
+        if not self._is_reprojected:
+            return cells
+        moved = cells.centres.copy()
+        moved[:2] = self._to_working(*cells.centres[:2])
+        offsets = cells.offsets
+        if len(offsets) > 1:
+            offsets = np.zeros((len(offsets), 3, len(cells)))
+            offsets[:, :2] = self._to_working(*cells.node_positions()[:2]).transpose(1, 0, 2) - moved[:2]
+        lost = (cells.status == 0) & ~(np.isfinite(moved).all(axis=0) & np.isfinite(offsets).all(axis=(0, 1)))
+        status = np.where(lost, np.uint8(Status.NO_LOCATION), cells.status)
+        return replace(cells, centres=moved, offsets=offsets, status=status)

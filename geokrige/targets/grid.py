@@ -1,0 +1,183 @@
+"""Grids of cells, and the grid that suits a set of samples."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from affine import Affine
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.arrays import Floats
+from geokrige.core.crs import parse_crs, unit_name
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.io.rasters import open_raster, raster_crs
+
+Bounds = tuple[float, float, float, float]
+
+MAX_CELLS = 4_000_000_000
+# The default cell is this share of the samples' spacing, within these counts along the longer side.
+_CELLS_PER_SPACING = 4
+_FEWEST_ACROSS, _MOST_ACROSS = 150, 2000
+
+
+class Window(NamedTuple):
+    """A rectangle of cells."""
+
+    row: int
+    column: int
+    height: int
+    width: int
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.row, self.row + self.height), slice(self.column, self.column + self.width)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells in rows and columns. Make one with `from_bounds`, `like` or `around`.
+
+    Attributes:
+        transform: Takes (column, row) to the (x, y) of that cell's corner, as in rasterio.
+        crs: The CRS of those coordinates. None stands for the samples' working CRS.
+    """
+
+    transform: Affine
+    width: int
+    height: int
+    crs: CRS | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "crs", parse_crs(self.crs))
+        object.__setattr__(self, "width", require_count("width", self.width))
+        object.__setattr__(self, "height", require_count("height", self.height))
+        if not isinstance(self.transform, Affine) or not 0 < abs(self.transform.determinant) < math.inf:
+            raise GeokrigeError("A grid's transform must be an affine.Affine whose cells have an area.")
+        _require_few_cells(self.width, self.height, self.cell_size[0], self.crs)
+
+    @classmethod
+    def from_bounds(
+        cls,
+        west: float,
+        south: float,
+        east: float,
+        north: float,
+        *,
+        cell_size: float | Sequence[float],
+        crs: Any = None,
+    ) -> Grid:
+        """A north-up grid from the north-west corner, widened to whole cells to the east and south."""
+        west, south, east, north = checked_bounds((west, south, east, north))
+        dx, dy = _checked_cell_size(cell_size)
+        _require_few_cells((east - west) / dx, (north - south) / dy, dx, crs)
+        # A millionth of a cell is rounding, and no reason for another row.
+        width, height = math.ceil((east - west) / dx - 1e-6), math.ceil((north - south) / dy - 1e-6)
+        return cls(Affine(dx, 0.0, west, 0.0, -dy, north), max(width, 1), max(height, 1), crs)
+
+    @classmethod
+    def like(cls, raster: str | os.PathLike[str]) -> Grid:
+        """The grid of a raster file, with its own CRS and transform."""
+        with open_raster(raster) as dataset:
+            return cls(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
+
+    @classmethod
+    def around(
+        cls,
+        samples: Samples,
+        *,
+        cell_size: float | Sequence[float] | None = None,
+        bounds: Bounds | None = None,
+    ) -> Grid:
+        """A grid on round coordinates that covers the samples, or `bounds` in their working CRS."""
+        west, south, east, north = bounds or samples.bounds
+        if cell_size is None:
+            cell_size = default_cell_size(samples, (west, south, east, north))
+        dx, dy = _checked_cell_size(cell_size)
+        _require_few_cells((east - west) / dx, (north - south) / dy, dx, samples.crs)
+        # A point on the east or south edge belongs to the cell beyond it.
+        margin = 0.0 if bounds else 1e-5
+        east, south = east + margin * dx, south - margin * dy
+        west, south = math.floor(west / dx) * dx, math.floor(south / dy) * dy
+        east, north = max(math.ceil(east / dx) * dx, west + dx), max(math.ceil(north / dy) * dy, south + dy)
+        return cls.from_bounds(west, south, east, north, cell_size=(dx, dy), crs=samples.crs)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.height, self.width
+
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """A cell's width and height."""
+        return math.hypot(self.transform.a, self.transform.d), math.hypot(self.transform.b, self.transform.e)
+
+    @property
+    def bounds(self) -> Bounds:
+        """West, south, east and north."""
+        x, y = self.position(np.array([0, 0, 1, 1]) * self.width, np.array([0, 1, 0, 1]) * self.height)
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    def position(self, columns: NDArray[Any], rows: NDArray[Any]) -> tuple[Floats, Floats]:
+        """The x and y at fractional columns and rows; the first cell's centre is at 0.5, 0.5."""
+        a, b, c, d, e, f = self.transform[:6]
+        if b == 0 and d == 0:
+            return a * columns + c, e * rows + f
+        return a * columns + b * rows + c, d * columns + e * rows + f
+
+    def _windows(self, size: int) -> Iterator[Window]:
+        """Square tiles, row after row, cut off at the edges."""
+        for row in range(0, self.height, size):
+            for column in range(0, self.width, size):
+                yield Window(row, column, min(size, self.height - row), min(size, self.width - column))
+
+
+def checked_bounds(bounds: Sequence[float]) -> Bounds:
+    """Return west, south, east and north as floats, or refuse them."""
+    if np.shape(bounds) != (4,):
+        raise GeokrigeError(f"Bounds are four numbers, west, south, east and north, not {bounds!r}.")
+    west, south, east, north = (require_number("Each of the bounds", value) for value in bounds)
+    if west >= east or south >= north:
+        raise GeokrigeError(
+            f"The bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} enclose nothing. "
+            "Their order is west, south, east, north."
+        )
+    return west, south, east, north
+
+
+def _checked_cell_size(cell_size: float | Sequence[float]) -> tuple[float, float]:
+    if np.shape(cell_size) not in ((), (1,), (2,)):
+        raise GeokrigeError(f"The cell size is one number, or two for x and y, not {cell_size!r}.")
+    sizes = [require_number("The cell size", size, above=0) for size in np.ravel(cell_size).tolist()]
+    return sizes[0], sizes[-1]
+
+
+def _require_few_cells(width: float, height: float, cell_size: float, crs: Any) -> None:
+    if max(width, 1) * max(height, 1) > MAX_CELLS or max(width, height) >= 2**31:
+        raise GeokrigeError(
+            f"A cell size of {cell_size:g} (in {unit_name(crs)}s) makes {width:,.0f} × {height:,.0f} cells, "
+            f"or {width * height * 8 / 1e9:,.0f} GB for the two rasters. The limit is {MAX_CELLS:,} cells: "
+            "give a larger --cell-size, or smaller --bounds."
+        )
+
+
+def default_cell_size(samples: Samples, bounds: Bounds) -> float:
+    """A round size of about a quarter of the distance from a sample to its nearest neighbour."""
+    from scipy.spatial import KDTree
+
+    extent = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
+    places = np.unique(samples.coords[:, 0] + 1j * samples.coords[:, 1]).view(float).reshape(-1, 2)
+    if extent == 0:
+        raise GeokrigeError("The samples are all at one place, which gives a map no extent. Give --bounds.")
+    distances, _ = KDTree(places, balanced_tree=False).query(places[:: len(places) // 5000 + 1], k=2)
+    size = float(np.median(distances[:, 1])) / _CELLS_PER_SPACING
+    size = min(max(size, extent / _MOST_ACROSS), extent / _FEWEST_ACROSS)
+    exponent = math.floor(math.log10(size))
+    candidates = [float(f"{leading}e{exponent}") for leading in (1, 2, 2.5, 5, 10)]
+    return min(candidates, key=lambda candidate: abs(math.log(candidate / size)))

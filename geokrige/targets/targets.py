@@ -1,0 +1,120 @@
+"""Targets as the solver takes them: a centre, and weighted nodes around it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices, Integers
+from geokrige.errors import GeokrigeError, require_count
+from geokrige.kriging.estimate import Status
+
+DEFAULT_DISCRETIZATION = 4
+MAX_NODES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Points, blocks or polygons in the working CRS. The last axis of every array runs over the targets.
+
+    Attributes:
+        centres: (3, targets)
+        status: Zero for those to estimate; for the others, why not.
+        offsets: (nodes, 3, targets or 1 for all), from the centre.
+        weights: (nodes, targets or 1 for all), summing to 1.
+        is_point: False for an average over nodes, which leaves the nugget out.
+        columns: The values of covariates that are no functions of position.
+        hidden: For cross-validation: the label of the samples that each target must not use.
+        samples_inside: For polygons, how many samples each holds.
+        block_size: For blocks around points, their size along each axis.
+    """
+
+    centres: Floats
+    status: NDArray[np.uint8]
+    offsets: Floats = field(default_factory=lambda: np.zeros((1, 3, 1)))
+    weights: Floats = field(default_factory=lambda: np.ones((1, 1)))
+    is_point: bool = True
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    hidden: Integers | None = None
+    samples_inside: Indices | None = None
+    block_size: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def take(self, index: Indices | slice) -> Targets:
+        def own(array: NDArray[Any]) -> NDArray[Any]:
+            return array if array.shape[-1] == 1 else array[..., index]
+
+        return replace(
+            self,
+            centres=self.centres[:, index],
+            status=self.status[index],
+            offsets=own(self.offsets),
+            weights=own(self.weights),
+            columns={name: column[index] for name, column in self.columns.items()},
+            hidden=None if self.hidden is None else self.hidden[index],
+            samples_inside=None,
+        )
+
+    def node(self, index: int) -> Targets:
+        """The same targets, with the same neighbours, reduced to one of their nodes."""
+        return replace(self, offsets=self.offsets[index : index + 1], weights=np.ones((1, 1)))
+
+    def node_positions(self) -> Floats:
+        """(3, nodes, targets)"""
+        return self.centres[:, None, :] + self.offsets.transpose(1, 0, 2)
+
+
+def located(centres: Floats) -> NDArray[np.uint8]:
+    """The status that targets start with."""
+    # Beyond this, squared distances overflow.
+    return np.where((np.abs(centres) < 1e30).all(axis=0), Status.OK, Status.NO_LOCATION).astype(np.uint8)
+
+
+def weighted_mean(values: Floats, weights: Floats) -> Floats:
+    """The mean over the last axis but one, summed in an order that no array size can change."""
+    total = values[..., 0, :] * weights[0]
+    for node in range(1, len(weights)):
+        total += values[..., node, :] * weights[node]
+    return total
+
+
+def node_counts(
+    discretize: int | Sequence[int] | None, axes: int, default: int = DEFAULT_DISCRETIZATION
+) -> tuple[int, ...]:
+    """The number of nodes along each axis."""
+    given = np.ravel(default if discretize is None else discretize).tolist()
+    if len(given) not in (1, axes):
+        raise GeokrigeError(f"discretize takes one number, or one for each of {axes} axes; not {len(given)}.")
+    counts = tuple(require_count("discretize", count) for count in given * (axes // len(given)))
+    if math.prod(counts) > MAX_NODES:
+        raise GeokrigeError(
+            f"{' × '.join(map(str, counts))} nodes in a block pass the limit of {MAX_NODES:,}. Lower "
+            "--discretize."
+        )
+    return counts
+
+
+def node_fractions(counts: Sequence[int]) -> Floats:
+    """(nodes, axes): the centres of equal sub-cells, from −0.5 to 0.5 of the block's size."""
+    steps = [(np.arange(count) + 0.5) / count - 0.5 for count in counts]
+    return np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1).reshape(-1, len(counts))
+
+
+def as_blocks(targets: Targets, edges: Floats, counts: Sequence[int]) -> Targets:
+    """Make each target a block whose edges are the rows of `edges` (axes, 3)."""
+    offsets = (node_fractions(counts)[:, :, None] * edges).sum(axis=1)
+    weights = np.full((len(offsets), 1), 1 / len(offsets))
+    return replace(targets, offsets=offsets[:, :, None], weights=weights, is_point=False)
+
+
+def checked_support(support: object) -> str:
+    if not isinstance(support, str) or support not in ("block", "point"):
+        raise GeokrigeError(f'support is "block" or "point", not {support!r}.')
+    return support

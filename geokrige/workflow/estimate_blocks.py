@@ -1,0 +1,73 @@
+"""From a plan to a block model and its report."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from typing import Any
+
+from geokrige.errors import collect_notices, reworded
+from geokrige.io.staging import require_apart, staged
+from geokrige.mining.blocks.block_files import WRITERS, require_parquet
+from geokrige.mining.blocks.plan_run import Estimation
+from geokrige.mining.plan import PLAN_WORDS, read_plan
+from geokrige.mining.resource_page import mining_report
+from geokrige.raster.streaming import layer_paths
+from geokrige.running import Progress, using_threads
+from geokrige.workflow.shell import shell_line
+
+
+def estimate(
+    plan: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Do the whole job as `geokrige estimate` does, and return the summary that `--json` prints.
+
+    Args:
+        plan: A plan file, or a mapping with the same keys. In that, a DataFrame can stand for a table's path,
+            and a `Model` for a model's.
+    """
+    given = read_plan(plan)
+    outputs = dict(given.outputs)
+    if "geotiff" in outputs:
+        outputs["geotiff_variance"] = layer_paths(outputs["geotiff"], ["grade", "variance"])[1]
+    if "parquet" in outputs:
+        require_parquet()
+    require_apart(list(outputs.values()), given.inputs)
+    with (
+        collect_notices() as notices,
+        using_threads(threads),
+        reworded(PLAN_WORDS),
+        staged(list(outputs.values()), overwrite=overwrite) as paths,
+    ):
+        drafts = dict(zip(outputs, paths, strict=True))
+
+        estimation = Estimation(given, progress)
+        with ExitStack() as stack:
+            writers = [
+                stack.enter_context(
+                    WRITERS[kind](
+                        given,
+                        [path for name, path in drafts.items() if name.startswith(kind)],
+                        estimation.settings,
+                    )
+                )
+                for kind in drafts
+                if kind in WRITERS
+            ]
+            for slab in stack.enter_context(closing(estimation.slabs())):
+                for write in writers:
+                    write(slab)
+        summary = estimation.finish()
+        if "report" in drafts:
+            command = shell_line(
+                ["geokrige", "estimate", "PLAN" if isinstance(plan, Mapping) else os.fspath(plan)]
+            )
+            drafts["report"].write_text(
+                mining_report(estimation, summary, notices, command), encoding="utf-8"
+            )
+    return {**summary, "outputs": {kind: str(path) for kind, path in outputs.items()}, "notices": notices}
