@@ -1,4 +1,4 @@
-"""Short names for the types of arrays."""
+"""Short names for the types of arrays, and two helpers that many layers need."""
 
 from __future__ import annotations
 
@@ -9,3 +9,17 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+
+
+def weighted_mean(values: Floats, weights: Floats) -> Floats:
+    """The mean over the last axis but one, summed in an order that no array size can change."""
+    total = values[..., 0, :] * weights[0]
+    for node in range(1, len(weights)):
+        total += values[..., node, :] * weights[node]
+    return total
+
+
+def in_three_dimensions(coords: Floats) -> Floats:
+    points = np.zeros((len(coords), 3))
+    points[:, : coords.shape[1]] = coords
+    return points

@@ -1,15 +1,11 @@
-"""Refusals and notices: the two ways in which the library speaks."""
+"""The exceptions and the warning that the library raises, and checks of plain arguments."""
 
 from __future__ import annotations
 
 import math
 import numbers
-import sys
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-from types import MappingProxyType
 
 
 class GeokrigeError(ValueError):
@@ -20,86 +16,20 @@ class Interrupted(GeokrigeError):
     """The means failed, not the job, so the work so far is worth resuming."""
 
 
+class OutOfMemory(GeokrigeError, MemoryError):
+    """The machine has too little memory for the job."""
+
+
 class GeokrigeWarning(UserWarning):
-    """Something was skipped, merged, guessed or regularised, or deserves a look."""
+    """A notice that you should act on. `code` tells its kind, and stays the same in every release."""
+
+    def __init__(self, text: str = "", code: str = "") -> None:
+        super().__init__(text)
+        self.code = code
 
 
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the work; nothing half-made is left."""
-
-
-_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
-_is_silenced: ContextVar[bool] = ContextVar("is_silenced", default=False)
-_subject: ContextVar[str] = ContextVar("subject", default="")
-_wording: ContextVar[Mapping[str, str]] = ContextVar("wording", default=MappingProxyType({}))
-
-
-def _worded(message: str) -> str:
-    for phrase, replacement in _wording.get().items():
-        message = message.replace(phrase, replacement)
-    return message
-
-
-def notify(message: str) -> None:
-    """Tell the user something, as a warning and in the summary of the running job."""
-    if _is_silenced.get():
-        return
-    message = _subject.get() + _worded(message)
-    for notices in _collectors.get():
-        if message not in notices:
-            notices.append(message)
-    # The warning points at the caller's own line, however deep in the package it arose.
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, GeokrigeWarning, stacklevel=level)
-
-
-@contextmanager
-def collect_notices() -> Iterator[list[str]]:
-    """Keep the notices given inside the block, whatever the warning filters say."""
-    notices: list[str] = []
-    token = _collectors.set((*_collectors.get(), notices))
-    try:
-        yield notices
-    finally:
-        _collectors.reset(token)
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Drop the notices of a trial run, whose targets are not the user's."""
-    token = _is_silenced.set(True)
-    try:
-        yield
-    finally:
-        _is_silenced.reset(token)
-
-
-@contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Start the notices and refusals inside the block with what they are about."""
-    start = subject and f"{subject}: "
-    token = _subject.set(start)
-    try:
-        yield
-    except GeokrigeError as problem:
-        raise GeokrigeError(f"{start}{problem}") from None
-    finally:
-        _subject.reset(token)
-
-
-@contextmanager
-def reworded(phrases: Mapping[str, str]) -> Iterator[None]:
-    """Replace phrases in the messages inside the block, for a client that has no command line's flags."""
-    token = _wording.set({**_wording.get(), **phrases})
-    try:
-        yield
-    except GeokrigeError as problem:
-        problem.args = (_worded(str(problem)),)
-        raise
-    finally:
-        _wording.reset(token)
 
 
 def require_number(
@@ -130,3 +60,25 @@ def require_count(name: str, value: object, *, least: int = 1, most: int | None 
         allowed = f"{least:,} or more" if most is None else f"from {least:,} to {most:,}"
         raise GeokrigeError(f"{name} must be {allowed}, not {count:,}.")
     return count
+
+
+def require_type(given: object, kind: type, advice: str) -> None:
+    """Refuse an argument of the wrong type. `advice` says what is wanted."""
+    if not isinstance(given, kind):
+        raise GeokrigeError(f"{advice}, not {type(given).__name__}.")
+
+
+@contextmanager
+def memory_guard() -> Iterator[None]:
+    """Turn running out of memory into an error of one line."""
+    try:
+        yield
+    except MemoryError:
+        raise OutOfMemory(
+            "The memory ran out. Close other programs, or use fewer samples, neighbours or targets."
+        ) from None
+
+
+def require_choice(name: str, given: str | None, *choices: str) -> None:
+    if given is not None and given not in choices:
+        raise GeokrigeError(f"{name} must be {' or '.join(choices)}, not {given!r}.")

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TypeVar
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cached_property
+from typing import Any, TypeVar
+
+import threadpoolctl
 
 from geokrige.errors import require_count
+from geokrige.notices import option
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -23,37 +28,74 @@ def no_progress(stage: str, done: int, total: int) -> None:
     """The callback of a caller that does not listen."""
 
 
-_default_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+# How many threads the work may use. Zero marks a worker thread, which starts no others.
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+class _SerialBlas:
+    """Keeps BLAS to one thread while any job runs.
+
+    Its own threads would ignore the user's limit, and their number can change the last bits of a result.
+    """
+
+    def __init__(self) -> None:
+        self.lock, self.jobs, self.limit = threading.Lock(), 0, ExitStack()
+
+    @cached_property
+    def libraries(self) -> Any:
+        # SciPy has a BLAS of its own, which must be loaded to be found.
+        import scipy.linalg  # noqa: F401
+
+        return threadpoolctl.ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self.lock:
+            self.jobs += 1
+            if self.jobs == 1:
+                self.limit.enter_context(self.libraries.limit(limits=1, user_api="blas"))
+
+    def __exit__(self, *exception: object) -> None:
+        with self.lock:
+            self.jobs -= 1
+            if not self.jobs:
+                self.limit.close()
+
+
+_SERIAL_BLAS = _SerialBlas()
 
 
 @contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
-    """Set the number of threads for all work inside the block that is not given one."""
-    token = _default_threads.set(thread_count(threads))
+    """Limit all work inside the block to this many threads. None keeps the limit that holds already."""
+    limit = _threads.get() if threads is None else require_count(option("threads"), threads, most=1024)
+    token = _threads.set(limit)
     try:
-        yield
+        with _SERIAL_BLAS:
+            yield
     finally:
-        _default_threads.reset(token)
+        _threads.reset(token)
 
 
-def thread_count(threads: int | None) -> int:
-    """The number of threads asked for, or else of the cores that this process may use."""
-    threads = _default_threads.get() if threads is None else threads
-    if threads is not None:
-        return require_count("threads", threads, most=1024)
+def thread_count() -> int:
+    """The limit that was set, or else the number of cores that this process may use."""
+    if (limit := _threads.get()) is not None:
+        return max(limit, 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def ordered_map(
-    work: Callable[[Task], Result], tasks: Iterable[Task], threads: int | None
-) -> Generator[Result, None, None]:
+def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
     """Yield results in order, with only a few tasks ahead of the consumer so that memory stays bounded."""
-    count = thread_count(threads)
+    if _threads.get() == 0:
+        yield from map(work, tasks)
+        return
+    count = thread_count()
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(count, thread_name_prefix="geokrige") as pool:
         try:
             for task in tasks:
-                pending.append(pool.submit(work, task))
+                context = copy_context()
+                context.run(_threads.set, 0)
+                pending.append(pool.submit(context.run, work, task))
                 if len(pending) > 2 * count:
                     yield pending.popleft().result()
             while pending:
@@ -61,3 +103,21 @@ def ordered_map(
         finally:
             for future in pending:
                 future.cancel()
+
+
+def with_progress(
+    parts: Generator[Result, None, None],
+    size: Callable[[Result], int],
+    stage: str,
+    total: int,
+    progress: Progress | None,
+    done: int = 0,
+) -> Generator[Result, None, None]:
+    """Pass the parts of a job on, and report each one when its consumer has dealt with it."""
+    progress = progress or no_progress
+    with closing(parts):
+        progress(stage, done, total)
+        for part in parts:
+            yield part
+            done += size(part)
+            progress(stage, done, total)

@@ -5,7 +5,7 @@ Saved Processing models refer to a choice by its place, so add new ones only at 
 
 from __future__ import annotations
 
-import re
+from typing import Any, Mapping
 
 TRANSFORMS = [("None", None), ("Logarithm", "log"), ("Box-Cox", "boxcox"), ("Normal score", "normal-score")]
 NON_NUMERIC = [
@@ -62,14 +62,14 @@ HELP = {
     "scheme": "Which samples are hidden together. Spatial blocks show the error far from the samples.",
 }
 
-#: The controls whose labels are not just their flags in words.
-_LABELS = {
+#: The controls whose labels are not just their options in words. The engine uses them in its messages.
+LABELS = {
     "crs": "the layer's CRS (in its properties)",
-    "to-crs": "“Working CRS”",
+    "to_crs": "“Working CRS”",
     "nodata": "“No-data value”",
-    "non-numeric": "“Text among the values”",
-    "max-samples": "“Most neighbours”",
-    "min-samples": "“Least neighbours”",
+    "non_numeric": "“Text among the values”",
+    "max_samples": "“Most neighbours”",
+    "min_samples": "“Least neighbours”",
     "discretize": "“Nodes along each side of a block”",
     "bounds": "“Extent”",
     "like": "“Template raster”",
@@ -79,10 +79,6 @@ _LABELS = {
 }
 
 
-def without_flags(message: str) -> str:
-    """One of the engine's messages, with the names of controls for its flags."""
-    return re.sub(
-        r"(?<![^ (])--([a-z][a-z-]*)",
-        lambda flag: _LABELS.get(flag[1], f"“{flag[1].replace('-', ' ').capitalize()}”"),
-        message.replace("--crs EPSG:", "the layer the CRS EPSG:"),
-    )
+def notice_lines(summary: Mapping[str, Any]) -> list[str]:
+    """The texts of a summary's notices, with a sign before each warning."""
+    return ["⚠ " * (notice["level"] == "warning") + notice["text"] for notice in summary["notice_details"]]

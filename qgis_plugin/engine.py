@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Iterable, Iterator, Mapping
 
-from .choices import without_flags
+from .choices import LABELS
 from .processes import CHILD, Child, Listener, Problem
 
 
@@ -27,7 +27,7 @@ class Engine:
             self._child = Child([self.python, "-I", "-u", "-X", "utf8", CHILD / "start.py"])
         child = self._child
         stray: deque[str] = deque(maxlen=20)
-        child.send(json.dumps({"task": task, **arguments}))
+        child.send(json.dumps({"task": task, "labels": LABELS, **arguments}))
         for line in child.lines(listener.is_cancelled):
             if not line.startswith('{"kind": '):
                 stray.append(line)
@@ -39,18 +39,18 @@ class Engine:
             if reply["kind"] == "result":
                 return reply["value"]
             if reply["kind"] == "refusal":
-                raise Problem(without_flags(reply["text"]))
+                raise Problem(reply["text"])
             if reply["kind"] == "failure":
-                listener.say("info", reply["text"])
+                listener.say("step", reply["text"])
                 raise Problem(
                     f"The engine failed: {reply['text'].splitlines()[-1]}. The log has the details."
                 )
             if reply["kind"] == "progress":
                 listener.progress(reply["stage"], reply["share"])
             else:
-                listener.say(reply["kind"], without_flags(reply["text"]))
+                listener.say(reply["kind"], reply["text"])
         if stray:
-            listener.say("info", "\n".join(stray))
+            listener.say("step", "\n".join(stray))
         cause = f"Its last words were: {stray[-1]}." if stray else "It may have run out of memory."
         raise Problem(
             f"The engine stopped unexpectedly (status {child.end()}), and wrote no output. {cause} "

@@ -90,14 +90,14 @@ def find_usable(listener: Listener) -> str:
             require_usable(listener, python)
             return python
         except Problem as problem:
-            listener.say("info", str(problem).partition(" Install")[0])
+            listener.say("step", str(problem).partition(" Install")[0])
     return ""
 
 
 def check(listener: Listener, python: str) -> dict[str, str]:
     """Prove an interpreter on a small job, which also compiles the engine."""
     require_usable(listener, python)
-    listener.say("info", "Checking the engine.")
+    listener.say("step", "Checking the engine.")
     engine = Engine(python)
     try:
         return dict(engine.ask(listener, "check"))
@@ -108,7 +108,7 @@ def check(listener: Listener, python: str) -> dict[str, str]:
 def _run(listener: Listener, *arguments: str | Path) -> None:
     child = Child(arguments)
     for line in child.lines(listener.is_cancelled):
-        listener.say("info", line)
+        listener.say("step", line)
     if child.end():
         raise Problem(
             "The set-up failed, and was undone. The log says why. If it mentions the network, check the "
@@ -138,7 +138,7 @@ def build_private(listener: Listener) -> str:
             raise Problem(f"The set-up needs {_NEEDED_BYTES / 1e9:g} GB of free space in {folder.parent}.")
         listener.progress("installing", 0.0)
         if base := _base_python(listener):
-            listener.say("info", f"Making an environment from {base}.")
+            listener.say("step", f"Making an environment from {base}.")
             _run(listener, base, "-I", "-m", "venv", draft)
             quiet = ["--no-input", "--disable-pip-version-check", "--progress-bar", "off"]
             _run(listener, python, "-I", "-u", "-X", "utf8", "-m", "pip", "install", *quiet, *wanted)

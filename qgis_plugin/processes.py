@@ -29,7 +29,7 @@ class Cancelled(Exception):
 class Listener(NamedTuple):
     """Follows work from the thread that does it."""
 
-    #: Takes "info" or "notice", and the text.
+    #: Takes "step", "information" or "warning", and the text.
     say: Callable[[str, str], None] = lambda kind, text: None
     #: Takes a stage, and the share of it that is done.
     progress: Callable[[str, float], None] = lambda stage, share: None

@@ -1,8 +1,6 @@
 """Small things that many tests need."""
 
 import json
-import re
-import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -11,7 +9,7 @@ from click.testing import CliRunner
 
 import geokrige as gk
 from geokrige.cli import main
-from geokrige.errors import collect_notices
+from geokrige.notices import collect_notices
 
 #: Four samples on the corners of a square. Ordinary kriging gives 2.5 in its middle.
 CORNERS = np.array([[0.0, 0], [10, 0], [0, 10], [10, 10]])
@@ -52,14 +50,18 @@ def write_raster(path, values, transform, crs=None, nodata=None):
 
 @contextmanager
 def no_notices():
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", gk.GeokrigeWarning)
+    with collect_notices() as notices:
         yield
+    assert notices == []
 
 
 @contextmanager
-def notice(pattern):
-    """The block must give a matching notice, among any others."""
+def notice(*codes):
+    """The block must give a notice with each of these codes, among any others. Yields all its notices."""
     with collect_notices() as notices:
-        yield
-    assert any(re.search(pattern, text) for text in notices), notices
+        yield notices
+    assert set(codes) <= {one.code for one in notices}, notices
+
+
+def codes_of(summary):
+    return [one["code"] for one in summary["notice_details"]]

@@ -15,7 +15,7 @@ from geokrige.fitting.least_squares import FAMILIES
 from geokrige.io.tables.table_reader import NON_NUMERIC_RULES
 from geokrige.model.structures import KINDS
 from geokrige.model.transforms.definitions import TRANSFORMS
-from geokrige.validation.cross_validation import SCHEMES
+from geokrige.validation.folds import SCHEMES
 from geokrige.workflow.settings import GROUPS
 from tools import reference
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import geokrige as gk
-from geokrige.errors import collect_notices
+from geokrige.notices import collect_notices
 from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, band, command, refusal_of, summary_of
 
 Q = gk.Samples(CORNERS, CORNER_VALUES)

@@ -12,7 +12,7 @@ from typing import Any
 
 import geokrige as gk
 from geokrige.cli import main
-from geokrige.workflow.settings import COMMANDS, GROUPS
+from geokrige.workflow.settings import COMMANDS, flag_of, options_of
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/reference.md"
 PINNED = PAGE.parent.parent / "tests/public_face.json"
@@ -102,13 +102,16 @@ def page() -> str:
         "| Command | Takes | Groups of options |\n|---|---|---|",
     ]
     for name, command in main.commands.items():
-        grouped = {option.name for group in COMMANDS[name] for option in GROUPS[group]} | {"as_json"}
+        grouped = {option.name for option in options_of(name)} | {"as_json"}
         own = [_usage(entry) for entry in command.params if entry.name not in grouped]
-        lines.append(f"| `{name}` | `{' '.join(own)}` | {', '.join(COMMANDS[name])} |")
-    for group, options in GROUPS.items():
-        lines.append(f"\n### {group}\n\n| Option | Meaning |\n|---|---|")
-        for option in options:
-            flag = f"--[no-]{option.flag[2:]}" if option.kind == "either way" else option.flag
+        lines.append(
+            f"| `{name}` | `{' '.join(own)}` | {', '.join(group.title for group in COMMANDS[name])} |"
+        )
+    for group in dict.fromkeys(group for groups in COMMANDS.values() for group in groups):
+        lines.append(f"\n### {group.title}\n\n| Option | Meaning |\n|---|---|")
+        for option in group.options():
+            flag = flag_of(option.name)
+            flag = f"--[no-]{flag[2:]}" if option.syntax == "either way" else flag
             usage = f"{flag} {option.placeholder}".strip().replace("|", "\\|")
             lines.append(f"| `{usage}` | {option.help}{' Repeatable.' * option.repeats} |")
     lines.append(

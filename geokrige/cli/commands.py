@@ -7,15 +7,15 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import click
 
+import geokrige
 from geokrige import __version__
-from geokrige.cli.parameters import GroupedCommand
+from geokrige.cli.parameters import GroupedCommand, single
 from geokrige.cli.summary_text import domain_table, ranking_table, score_table, tonnage_table
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, memory_guard
 
 _INTERRUPTED = 130
 
@@ -46,11 +46,8 @@ def _run(
         # Being told to end should tidy up as Ctrl-C does.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with console() as progress:
-            workflow = getattr(import_module("geokrige"), command)
-            # An option that repeats comes as an empty tuple when it is not given.
-            given = {name: value for name, value in arguments.items() if value != ()}
-            summary = workflow(**given, progress=progress)
+        with memory_guard(), console() as progress:
+            summary = getattr(geokrige, command)(**arguments, progress=progress)
     except GeokrigeError as refusal:
         raise _Refusal(str(refusal)) from None
     except KeyboardInterrupt:
@@ -73,8 +70,8 @@ def _on_points(
     """Declare a command of the form `geokrige NAME POINTS --value COL -o OUTPUT`."""
     parameters = [
         click.Argument(["source"], metavar="POINTS"),
-        click.Option(["--value"], required=True, metavar="COL", help="The column of values."),
-        click.Option(["-o", "--output"], required=required, metavar="FILE", help=output),
+        single("--value", required=True, metavar="COL", help="The column of values."),
+        single("-o", "--output", required=required, metavar="FILE", help=output),
     ]
     return main.command(name, cls=GroupedCommand, params=parameters)
 
@@ -103,15 +100,20 @@ def simulate(as_json: bool, **arguments: Any) -> None:
     _run("simulate", as_json, arguments)
 
 
-@main.command("composite", cls=GroupedCommand)
-@click.option("--collars", required=True, metavar="FILE", help="The table of hole, x, y and z.")
-@click.option(
-    "--surveys", metavar="FILE", help="Hole, depth, azimuth and dip. Without it, holes are vertical."
+@main.command(
+    "composite",
+    cls=GroupedCommand,
+    params=[
+        single("--collars", required=True, metavar="FILE", help="The table of hole, x, y and z."),
+        single(
+            "--surveys", metavar="FILE", help="Hole, depth, azimuth and dip. Without it, holes are vertical."
+        ),
+        single("--assays", required=True, metavar="FILE", help="Hole, from, to and the grades."),
+        single("--value", required=True, metavar="COL", help="The column of grades."),
+        single("--length", required=True, type=float, metavar="L", help="The length of a composite."),
+        single("-o", "--output", required=True, metavar="FILE", help="A .csv, a .gpkg, or a GSLIB .dat."),
+    ],
 )
-@click.option("--assays", required=True, metavar="FILE", help="Hole, from, to and the grades.")
-@click.option("--value", required=True, metavar="COL", help="The column of grades.")
-@click.option("--length", required=True, type=float, metavar="L", help="The length of a composite.")
-@click.option("-o", "--output", required=True, metavar="FILE", help="A .csv, a .gpkg, or a GSLIB .dat.")
 def composite(as_json: bool, **arguments: Any) -> None:
     """Validate, desurvey and composite drillholes."""
     _run("composite", as_json, arguments, domain_table)

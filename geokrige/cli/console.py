@@ -11,38 +11,44 @@ from typing import Any
 
 from tqdm import tqdm
 
-from geokrige.errors import GeokrigeWarning
+from geokrige.cli.parameters import as_flag
+from geokrige.notices import Wording, heard_by, log, worded
 from geokrige.running import Progress
 
 COMPILING = "Compiling part of the engine for this machine. That takes up to a minute, once for each part."
 # In a log file, a bar is redrawn this seldom.
 _LOGGED_INTERVAL = 10.0
+_PREFIXES = {"step": "", "information": "Notice: ", "warning": "Warning: "}
 
 
 @contextmanager
-def messages_to(say: Callable[[str, str], None]) -> Iterator[None]:
-    """Pass each step ("info") and each distinct notice ("notice") of the work inside the block to `say`."""
+def messages_to(say: Callable[[str, str], None], words: Wording) -> Iterator[None]:
+    """Pass the messages of the block to `say`: each "step", and each distinct "information" and "warning"."""
     from geokrige.engine.compiler import on_compilation
 
     class Steps(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            say("info", record.getMessage())
+            say("step", record.getMessage())
 
     said: set[str] = set()
 
-    def show_warning(message: Any, *origin: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
-            say("notice", str(message))
+    def say_once(kind: str, text: str) -> None:
+        if text not in said:
+            said.add(text)
+            say(kind, text)
 
-    log, handler = logging.getLogger("geokrige"), Steps()
-    level = log.level
+    handler, level = Steps(), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with warnings.catch_warnings(), on_compilation(lambda: say("info", COMPILING)):
-            warnings.simplefilter("always", GeokrigeWarning)
-            warnings.showwarning = show_warning  # type: ignore[assignment]
+        with (
+            warnings.catch_warnings(),
+            worded(words),
+            heard_by(lambda notice: say_once(notice.level, notice.text)),
+            on_compilation(lambda: say("step", COMPILING)),
+        ):
+            # Those of other libraries.
+            warnings.showwarning = lambda message, *origin: say_once("warning", str(message))  # type: ignore[assignment]
             yield
     finally:
         log.removeHandler(handler)
@@ -87,9 +93,7 @@ def console() -> Iterator[Progress]:
     """Show the work inside the block, and yield its progress callback."""
     bars = _Bars()
     try:
-        with messages_to(
-            lambda kind, text: tqdm.write(f"Notice: {text}" if kind == "notice" else text, sys.stderr)
-        ):
+        with messages_to(lambda kind, text: tqdm.write(_PREFIXES[kind] + text, sys.stderr), Wording(as_flag)):
             yield bars
     finally:
         bars.close()

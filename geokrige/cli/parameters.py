@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from geokrige.workflow.settings import COMMANDS, GROUPS, Option
+from geokrige.workflow.settings import COMMANDS, Option, Syntax, flag_of
 
 
 class _Parsed(click.ParamType):
@@ -34,41 +34,64 @@ def _setting(text: str) -> tuple[str, float | tuple[float, ...]]:
     return name, numbers if len(numbers) > 1 else numbers[0]
 
 
-_TYPES: dict[str, dict[str, Any]] = {
-    "text": {"type": str},
-    "number": {"type": _Parsed("a number, with a point as its decimal mark", float)},
-    "count": {"type": _Parsed("a whole number", int)},
-    "flag": {"is_flag": True},
-    "either way": {"default": None},
-    "numbers": {
-        "type": _Parsed("numbers with commas between", lambda text: tuple(map(float, text.split(","))))
-    },
-    "counts": {
-        "type": _Parsed("whole numbers with commas between", lambda text: tuple(map(int, text.split(","))))
-    },
-    "settings": {
-        "type": _Parsed("NAME=NUMBER", _setting),
-        "callback": lambda context, option, pairs: dict(pairs) or None,
-    },
-    "bounds": {"type": float, "nargs": 4},
-    "count or all": {
-        "type": _Parsed(
-            "a whole number or 'all'", lambda text: text if text in ("all", "auto") else int(text)
-        )
-    },
-    "number or text": {"type": _Parsed("a number or a name", _number_or_text)},
+_TYPES: dict[Syntax, Any] = {
+    "text": str,
+    "number": _Parsed("a number, with a point as its decimal mark", float),
+    "count": _Parsed("a whole number", int),
+    "numbers": _Parsed("numbers with commas between", lambda text: tuple(map(float, text.split(",")))),
+    "counts": _Parsed("whole numbers with commas between", lambda text: tuple(map(int, text.split(",")))),
+    "settings": _Parsed("NAME=NUMBER", _setting),
+    "bounds": (float,) * 4,
+    "count or all": _Parsed(
+        "a whole number or 'all'", lambda text: text if text in ("all", "auto") else int(text)
+    ),
+    "number or text": _Parsed("a number or a name", _number_or_text),
 }
 
 
-def _parameter(option: Option) -> click.Parameter:
-    flag = f"{option.flag}/--no-{option.flag[2:]}" if option.kind == "either way" else option.flag
+def _only(flag: str, values: Sequence[Any]) -> Any:
+    """Click would keep the last of several values in silence."""
+    if len(set(values)) > 1:
+        raise click.UsageError(f"{flag} is given more than once, with different values. It takes only one.")
+    return values[0] if values else None
+
+
+def single(*names: str, **settings: Any) -> click.Option:
+    """An option that takes one value."""
+    flag = next(name for name in names if name.startswith("--"))
     return click.Option(
-        [flag, option.name],
-        metavar=option.placeholder or None,
-        help=option.help + (" Repeatable." if option.repeats else ""),
-        multiple=option.repeats,
-        **_TYPES[option.kind],
+        names, multiple=True, callback=lambda context, option, values: _only(flag, values), **settings
     )
+
+
+def _parameter(option: Option) -> click.Parameter:
+    flag = flag_of(option.name)
+    if option.syntax == "flag":
+        return click.Option([flag, option.name], help=option.help, is_flag=True)
+    if option.syntax == "either way":
+        return click.Option([f"{flag}/--no-{flag[2:]}", option.name], help=option.help, default=None)
+    shown: dict[str, Any] = {"metavar": option.placeholder, "type": _TYPES[option.syntax]}
+    if not option.repeats:
+        return single(flag, option.name, help=option.help, **shown)
+
+    def collected(context: click.Context, parameter: click.Parameter, values: Sequence[Any]) -> Any:
+        if option.syntax == "settings":
+            values = {
+                name: _only(f"{flag} {name}", [v for n, v in values if n == name]) for name, _ in values
+            }  # type: ignore[assignment]
+        return values or None
+
+    return click.Option(
+        [flag, option.name], help=f"{option.help} Repeatable.", multiple=True, callback=collected, **shown
+    )
+
+
+def as_flag(name: str, value: object) -> str:
+    """An option in a message."""
+    if value is None or value is True:
+        return flag_of(name)
+    typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value
+    return f"{flag_of(name)} {typed}"
 
 
 class GroupedCommand(click.Command):
@@ -79,8 +102,14 @@ class GroupedCommand(click.Command):
         self.params.append(
             click.Option(["--json", "as_json"], is_flag=True, help="Print a summary as one JSON object.")
         )
-        self.groups = {group: [_parameter(option) for option in GROUPS[group]] for group in COMMANDS[name]}
+        self.groups = {group.title: list(map(_parameter, group.options())) for group in COMMANDS[name]}
         self.params += [parameter for group in self.groups.values() for parameter in group]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        for entry in self.params:
+            if entry.secondary_opts and {*entry.opts, *entry.secondary_opts} <= set(args):
+                raise click.UsageError(f"Give {entry.opts[0]} or {entry.secondary_opts[0]}, not both.", ctx)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         grouped = [parameter for group in self.groups.values() for parameter in group]

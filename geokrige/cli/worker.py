@@ -1,21 +1,20 @@
 """The QGIS plugin's child process: a JSON request on each line in, and JSON lines out until its answer.
 
-A request is {"task": NAME, ...arguments}. Any number of {"kind": "progress" | "info" | "notice"} follow, then
-one of kind "result", "refusal" or "failure". The plugin ships with this source, so the protocol is private.
+A request is {"task": NAME, "labels": {OPTION: LABEL}, ...arguments}. Any number of replies follow whose
+"kind" is "progress", "step", "information" or "warning". The last is of kind "result", "refusal" or
+"failure". The plugin ships with this source, so the protocol is private.
 """
 
 from __future__ import annotations
 
 import json
-import logging
 import os
 import signal
 import sys
 import tempfile
 import traceback
-from collections.abc import Callable
-from functools import lru_cache
-from importlib import import_module
+from collections.abc import Callable, Mapping
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +22,14 @@ import numpy as np
 
 import geokrige as gk
 from geokrige.cli.console import messages_to
-from geokrige.errors import silenced
+from geokrige.errors import memory_guard
 from geokrige.io.model_file import model_to_dict
 from geokrige.io.rasters import open_raster
+from geokrige.notices import Wording, log, silenced
 from geokrige.running import Progress
-from geokrige.workflow.command_line import Options
+from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.preview import Preview
-from geokrige.workflow.settings import COMMANDS
+from geokrige.workflow.settings import COMMANDS, Settings
 
 
 def _check(progress: Progress) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def _check(progress: Progress) -> dict[str, Any]:
 def _run(progress: Progress, command: str, arguments: dict[str, Any]) -> Any:
     if command not in COMMANDS:
         raise gk.GeokrigeError(f"There is no command {command!r}.")
-    return getattr(import_module("geokrige"), command)(**arguments, progress=progress)
+    return getattr(gk, command)(**arguments, progress=progress)
 
 
 @lru_cache(maxsize=1)
@@ -70,8 +70,16 @@ _TASKS: dict[str, Callable[..., Any]] = {
     "variograms": lambda progress, data, model: _preview(json.dumps(data)).variograms(model),
     "grid": lambda progress, data, options: _preview(json.dumps(data)).grid(options),
     "read_model": lambda progress, path: model_to_dict(gk.read_model(path)),
-    "command_line": lambda progress, options, **job: Options("krige", options).command_line(**job),
+    "command_line": lambda progress, options, **job: shell_line(
+        command_words(Settings("krige", options), **job)
+    ),
 }
+
+
+def _as_label(labels: Mapping[str, str], name: str, value: object) -> str:
+    """An option in a message. Most labels are just its name in words."""
+    label = labels.get(name, f"“{name.replace('_', ' ').capitalize()}”")
+    return label if value is None or value is True else f"{label} as {value}"
 
 
 def main() -> None:
@@ -79,7 +87,7 @@ def main() -> None:
     channel = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
     os.dup2(2, 1)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    logging.getLogger("geokrige").propagate = False
+    log.propagate = False
 
     def send(kind: str, **contents: Any) -> None:
         try:
@@ -95,12 +103,11 @@ def main() -> None:
         for line in sys.stdin:
             try:
                 request = json.loads(line)
-                with messages_to(lambda kind, text: send(kind, text=text)):
+                words = Wording(partial(_as_label, request.pop("labels", {})))
+                with memory_guard(), messages_to(lambda kind, text: send(kind, text=text), words):
                     send("result", value=_TASKS[request.pop("task")](progress, **request))
             except gk.GeokrigeError as refusal:
                 send("refusal", text=str(refusal))
-            except MemoryError:
-                send("refusal", text="The memory ran out. Use fewer neighbours, or close other programs.")
             except Exception:
                 send("failure", text=traceback.format_exc())
     except KeyboardInterrupt:

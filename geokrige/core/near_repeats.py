@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 from geokrige.arrays import Flags
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples
-from geokrige.phrases import counted, row_list
 
 # A twin is within this share of the distance to the third neighbour. By chance, 1 sample in 200 has one.
 _CLOSE = 0.05
@@ -16,6 +15,8 @@ _CLOSE = 0.05
 _MOSTLY = 0.5
 # A value that more than this share of the samples have, such as a detection limit, shows nothing.
 _COMMON = 0.1
+# Rounding makes real twins equal too, but then it leaves many others a step or two apart.
+_STEPS_APART, _EQUAL_FOR_EACH_APART = 2.5, 4
 _PROBES = 5000
 
 
@@ -26,7 +27,8 @@ def near_repeats(samples: Samples) -> Flags:
         return repeats
     order = coordinate_order(samples.coords.T)
     coords, values = samples.coords[order], samples.values[order]
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    levels, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    rounding = _STEPS_APART * np.median(np.diff(levels)) if len(levels) > 1 else 0.0
     tree = KDTree(coords, balanced_tree=False)
     # A glance at a few spares most large sets the full search.
     for step in dict.fromkeys((1 + count // _PROBES, 1)):
@@ -35,15 +37,8 @@ def near_repeats(samples: Samples) -> Flags:
         is_close = (distances[:, 0] < _CLOSE * distances[:, 1]) & (counts[which[rows]] <= _COMMON * count)
         rows, twins = rows[is_close], near[is_close, 0]
         is_equal = values[rows] == values[twins]
-        if is_equal.sum() < max(1, _MOSTLY * len(rows)):
+        apart = np.count_nonzero(~is_equal & (np.abs(values[rows] - values[twins]) <= rounding))
+        if is_equal.sum() < max(1, _MOSTLY * len(rows), _EQUAL_FOR_EACH_APART * apart):
             return repeats
     repeats[order[np.maximum(rows, twins)[is_equal]]] = True
     return repeats
-
-
-def repeats_in_words(samples: Samples, repeats: Flags) -> str:
-    return (
-        f"{counted(int(repeats.sum()), 'sample')} repeat the value of another at almost the same place "
-        f"({row_list(samples.rows[repeats])}), as when rows are entered twice. If so, remove them: they make "
-        "cross-validation look better than the map is."
-    )

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError
+from geokrige.notices import option
 
 USUAL_CODES = (
     *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99),
@@ -19,14 +21,30 @@ USUAL_CODES = (
 HUGE = 1e20
 
 
-def parse_codes(nodata: float | Iterable[float] | None) -> tuple[float, ...] | None:
-    if nodata is None:
-        return None
-    try:
-        given = list(nodata) if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
-        return tuple(float(code) for code in given if str(code).strip().lower() != "none")
-    except (TypeError, ValueError):
-        raise GeokrigeError(f"--nodata must be a number or several, not {nodata!r}.") from None
+class NodataRule(NamedTuple):
+    """The codes that the user declared, and whether the usual codes are looked for too."""
+
+    codes: tuple[float, ...] = ()
+    guesses: bool = True
+
+    @classmethod
+    def parse(cls, nodata: object) -> NodataRule:
+        """Declared codes add to the usual ones. "none", or an empty list, turns the guessing off."""
+        if nodata is None:
+            return cls()
+        given: list[Any] = (
+            list(nodata) if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
+        )
+        try:
+            codes = tuple(float(code) for code in given if str(code).strip().lower() != "none")
+        except (TypeError, ValueError):
+            raise GeokrigeError(f"{option('nodata')} must be a number or several, not {nodata!r}.") from None
+        return cls(codes, 0 < len(codes) == len(given))
+
+    def likely(self, column: Floats, *, is_coordinate: bool = False) -> Flags:
+        """Where a column holds a usual code that lies far outside its other numbers, and may be skipped."""
+        found = likely_codes(column, is_coordinate=is_coordinate)
+        return found if self.guesses else found & holds_code(column, self.codes)
 
 
 def holds_code(column: Floats, codes: Iterable[float]) -> Flags:

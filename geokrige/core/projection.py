@@ -13,7 +13,8 @@ from pyproj.crs.coordinate_operation import UTMConversion
 
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import crs_label, horizontal, reproject, same_crs, unit_name
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
+from geokrige.notices import notify, option
 from geokrige.phrases import row_list
 
 # Distortion is the largest relative error of a short distance, anywhere in the data, in any direction.
@@ -26,14 +27,15 @@ USABLE_LIMIT = 0.35  # about a hemisphere
 def choose_working_crs(coords: Floats, source: CRS | None, wanted: CRS | None) -> CRS | None:
     if wanted is not None and wanted.is_geographic:
         raise GeokrigeError(
-            f"--to-crs {crs_label(wanted)} is in degrees, which do not measure distance. Give a projected "
-            "CRS or leave it out. For a map in degrees, pass a template raster with --like."
+            f"{option('to_crs')} {crs_label(wanted)} is in degrees, which do not measure distance. Give a "
+            "projected CRS or leave it out. For a map in degrees, pass a template raster with "
+            f"{option('like')}."
         )
     if source is None:
         if wanted is not None:
             raise GeokrigeError(
-                "--to-crs needs to know the CRS that the samples are in, and they have none. "
-                "Give it with --crs."
+                f"{option('to_crs')} needs to know the CRS that the samples are in, and they have none. "
+                f"Give it with {option('crs')}."
             )
         return None
     if not (source.is_geographic or source.is_projected):
@@ -42,7 +44,7 @@ def choose_working_crs(coords: Floats, source: CRS | None, wanted: CRS | None) -
     require_valid_angles(coords, source)
     probes = _probes(coords)
     if doubt := misfit(probes, source):
-        notify(doubt)
+        notify("crs-misfit", doubt)
     base = _lonlat_crs(source)
     lonlat = reproject(probes, source, base)
     lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
@@ -58,7 +60,8 @@ def choose_working_crs(coords: Floats, source: CRS | None, wanted: CRS | None) -
         if distortion > USABLE_LIMIT or _circles_the_globe(lonlat):
             raise GeokrigeError(
                 "The samples spread over too much of the globe for any map projection to keep their "
-                "distances. Krige one region at a time, or choose a projection yourself with --to-crs."
+                "distances. Krige one region at a time, or choose a projection yourself with "
+                f"{option('to_crs')}."
             )
     else:
         own = _distortion(lonlat, base, source)
@@ -71,8 +74,9 @@ def choose_working_crs(coords: Floats, source: CRS | None, wanted: CRS | None) -
             _report_given(source, source, own)
             return source
     notify(
+        "reprojected",
         f"{reason}, so distances are measured in {crs_label(chosen)}, with a distortion of at most "
-        f"{_percent(distortion)}. Choose another with --to-crs."
+        f"{_percent(distortion)}. Choose another with {option('to_crs')}.",
     )
     return chosen
 
@@ -80,13 +84,15 @@ def choose_working_crs(coords: Floats, source: CRS | None, wanted: CRS | None) -
 def _report_given(crs: CRS, source: CRS, distortion: float) -> None:
     if distortion > NOTICE_LIMIT:
         notify(
+            "distortion-large",
             f"Distances are measured in {crs_label(crs)}, whose distortion over the samples reaches "
-            f"{_percent(distortion)}. Check --crs, or choose a closer fit with --to-crs."
+            f"{_percent(distortion)}. Check {option('crs')}, or choose a closer fit with {option('to_crs')}.",
         )
     elif not same_crs(crs, source):
         notify(
+            "reprojected",
             f"Reprojected the samples from {crs_label(source)} to {crs_label(crs)}, with a distortion of "
-            f"at most {_percent(distortion)}."
+            f"at most {_percent(distortion)}.",
         )
 
 
@@ -115,9 +121,15 @@ def require_valid_angles(coords: Floats, crs: CRS | None, rows: Indices | None =
     if len(wrong) < len(coords) / 10:
         remedy = "Correct or remove them."
     elif _angles_valid(coords[:, 1::-1], crs).all():
-        remedy = "Latitude seems to come first: swap them, so that --x is longitude and --y latitude."
+        remedy = (
+            f"Latitude seems to come first: swap them, so that {option('x')} is longitude and {option('y')} "
+            "latitude."
+        )
     else:
-        remedy = "They look like projected metres or feet: give their CRS with --crs, or --crs none."
+        remedy = (
+            f"They look like projected metres or feet: give their CRS with {option('crs')}, or "
+            f"{option('crs', 'none')}."
+        )
     raise GeokrigeError(
         f"{crs_label(crs)} is in degrees, but the coordinates in "
         f"{row_list(wrong if rows is None else rows[wrong])} are no longitude and latitude "
@@ -135,7 +147,7 @@ def misfit(coords: Floats, crs: CRS) -> str | None:
     if crs.is_projected and within_degrees(coords).all():
         return (
             f"The coordinates look like degrees, but their CRS is {label}, whose unit is the "
-            f"{unit_name(crs)}. If they are longitude and latitude, give --crs EPSG:4326."
+            f"{unit_name(crs)}. If they are longitude and latitude, give {option('crs', 'EPSG:4326')}."
         )
     probes = _probes(coords)
     if _near_area_of_use(probes, crs).any():
@@ -143,10 +155,10 @@ def misfit(coords: Floats, crs: CRS) -> str | None:
     if _near_area_of_use(probes[:, ::-1], crs).all():
         first = "latitude" if crs.is_geographic else "northing"
         return (
-            f"The points lie outside the area of {label}, but inside it with x and y swapped: "
-            f"{first} seems to come first. Check --x and --y."
+            f"The points lie outside the area of {label}, but inside it with x and y swapped: {first} seems "
+            f"to come first. Check {option('x')} and {option('y')}."
         )
-    return f"The points lie far outside the area for which {label} is meant. Check --crs."
+    return f"The points lie far outside the area for which {label} is meant. Check {option('crs')}."
 
 
 def _near_area_of_use(points: Floats, crs: CRS) -> Flags:

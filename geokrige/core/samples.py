@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,19 +16,30 @@ from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject
 from geokrige.core.nodata import (
     HUGE,
+    NodataRule,
     doubtful_codes,
     far_from_the_rest,
     holds_code,
-    likely_codes,
-    parse_codes,
     stray_origins,
 )
 from geokrige.core.projection import choose_working_crs, require_valid_angles
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError, require_type
+from geokrige.notices import Notice, collect_notices, notify, option
 from geokrige.phrases import counted, quoted, row_list
 
 # Beyond this, squares overflow.
 _LARGEST_VALUE = 1e150
+
+
+class Origin(NamedTuple):
+    """How samples were read. Their targets and drift rasters are read in the same way."""
+
+    nodata: NodataRule
+    #: The columns that the user named for "x", "y" and "z".
+    columns: tuple[tuple[str, str], ...] = ()
+    summary_rows: str | None = "keep"
+    #: The distance within which two points coincide.
+    tolerance: float = 0.0
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -36,7 +47,7 @@ class Samples:
     """Measurements at points, cleaned for kriging. Immutable.
 
     Rows with a missing number are skipped, the rest are reprojected to the working CRS, and coincident
-    samples are merged. Each step is reported as a `GeokrigeWarning`, with rows counted from 1.
+    samples are merged. Each step is reported in `notices`.
 
     Args:
         coords: (n, 2 or 3): x (easting or longitude), y and perhaps z.
@@ -46,8 +57,8 @@ class Samples:
         covariates: An array for each name.
         groups: Integers, such as the drillhole of each sample.
         name: What was measured.
-        nodata: Values that mean "not measured". By default usual codes such as −9999 are skipped when they
-            lie far outside the other values; with `()` none is.
+        nodata: Values that mean "not measured". Usual codes such as −9999 are skipped too, when they lie far
+            outside the other values. "none" among the values, or `()`, turns that off.
         rows: The row, from 0, that each sample had in its table, if not its position here.
     """
 
@@ -69,8 +80,9 @@ class Samples:
     """How many rows were unusable."""
     merged: int
     """How many rows were removed by merging."""
-    #: The distance within which two points coincide.
-    _tolerance: float
+    notices: tuple[Notice, ...]
+    """What was skipped, merged or guessed."""
+    _origin: Origin
 
     def __init__(
         self,
@@ -83,7 +95,7 @@ class Samples:
         covariates: Mapping[str, ArrayLike] | None = None,
         groups: ArrayLike | None = None,
         name: str = "value",
-        nodata: float | Iterable[float] | None = None,
+        nodata: float | str | Iterable[float | str] | None = None,
         rows: ArrayLike | None = None,
     ) -> None:
         points = _floats("coords", coords)
@@ -108,14 +120,17 @@ class Samples:
             source_crs=parse_crs(crs),
             skipped=0,
             merged=0,
+            _origin=Origin(NodataRule.parse(nodata)),
         )
         wanted_crs = parse_crs(to_crs)
-        self._skip_missing()
-        self._skip_nodata(parse_codes(nodata))
-        self._require_valid_numbers()
-        self._report_strays()
-        self._reproject(wanted_crs)
-        self._merge_coincident()
+        with collect_notices() as notices:
+            self._skip_missing()
+            self._skip_nodata(self._origin.nodata)
+            self._require_valid_numbers()
+            self._report_strays()
+            self._reproject(wanted_crs)
+            self._merge_coincident()
+        self._set(notices=tuple(notices))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -186,51 +201,60 @@ class Samples:
             "rows": self.rows[index],
         }
 
-    def _skip(self, unusable: Flags, reason: str, remedy: str = "") -> None:
+    def _skip(self, code: str, unusable: Flags, reason: str, remedy: str = "") -> None:
         if not unusable.any():
             return
         count = int(unusable.sum())
         if count == len(self):
             which = f"the {counted(count, 'row')} left" if self.skipped else counted(count, "row")
             raise GeokrigeError(f"There are no usable samples: found only {which} with {reason}.{remedy}")
-        notify(f"Skipped {counted(count, 'row')} with {reason}: {row_list(self.rows[unusable])}.{remedy}")
+        notify(
+            code,
+            f"Skipped {counted(count, 'row')} with {reason}: {row_list(self.rows[unusable])}.{remedy}",
+            self.rows[unusable],
+        )
         self._set(**self._take(~unusable), skipped=self.skipped + count)
 
     def _skip_missing(self) -> None:
-        self._skip(np.asarray(~np.isfinite(self.coords).all(axis=1)), "missing coordinates")
-        self._skip(~np.isfinite(self.values), f"a missing value of {self.name!r}")
-        self._skip(~np.isfinite(self.error), "a missing measurement error")
+        self._skip(
+            "missing-skipped", np.asarray(~np.isfinite(self.coords).all(axis=1)), "missing coordinates"
+        )
+        self._skip("missing-skipped", ~np.isfinite(self.values), f"a missing value of {self.name!r}")
+        self._skip("missing-skipped", ~np.isfinite(self.error), "a missing measurement error")
         for key in self.covariates:
-            self._skip(~np.isfinite(self.covariates[key]), f"a missing value of {key!r}")
+            self._skip("missing-skipped", ~np.isfinite(self.covariates[key]), f"a missing value of {key!r}")
 
-    def _skip_nodata(self, codes: tuple[float, ...] | None) -> None:
+    def _skip_nodata(self, rule: NodataRule) -> None:
+        keeping = f" To keep such numbers, give {option('nodata', 'none')}." * rule.guesses
+
         def skip_likely(column: Floats, label: str, *, is_coordinate: bool = False) -> None:
-            found = likely_codes(column, is_coordinate=is_coordinate)
-            if codes is not None:
-                found &= holds_code(column, codes)
-            remedy = " To keep such numbers, give --nodata none." if codes is None else ""
-            self._skip(found, f"the likely nodata code {_distinct(column[found])} in {label}", remedy)
+            found = rule.likely(column, is_coordinate=is_coordinate)
+            reason = f"the likely nodata code {_distinct(column[found])} in {label}"
+            self._skip("nodata-guessed", found, reason, keeping)
 
-        if codes is None:
-            skip_likely(self.values, repr(self.name))
-            if (doubtful := doubtful_codes(self.values)).any():
-                code = _distinct(self.values[doubtful])
-                notify(
-                    f"{self.name!r} is {code} in {row_list(self.rows[doubtful])}, which is kept as a "
-                    f"measurement. If it means no data, give --nodata {code}; if not, --nodata none."
-                )
-        else:
-            found = holds_code(self.values, codes)
-            self._skip(found, f"the nodata code {_distinct(self.values[found])} in {self.name!r}")
+        found = holds_code(self.values, rule.codes)
+        self._skip(
+            "nodata-skipped", found, f"the nodata code {_distinct(self.values[found])} in {self.name!r}"
+        )
+        skip_likely(self.values, repr(self.name))
+        if rule.guesses and (doubtful := doubtful_codes(self.values)).any():
+            code = float(self.values[doubtful][0])
+            notify(
+                "nodata-suspected",
+                f"{self.name!r} is {code:.10g} in {row_list(self.rows[doubtful])}, which is kept as a "
+                f"measurement. If it means no data, give {option('nodata', code)}; if not, "
+                f"{option('nodata', 'none')}.",
+                self.rows[doubtful],
+            )
         # A code such as 0 is declared for the values. Elsewhere it must also look like a code.
         skip_likely(self.error, "the measurement error")
         for key in self.covariates:
             skip_likely(self.covariates[key], repr(key))
         for axis in range(self.dimension):
             skip_likely(self.coords[:, axis], "xyz"[axis], is_coordinate=True)
-        if codes is None and self.source_crs is not None:
+        if rule.guesses and self.source_crs is not None:
             reason = "the position (0, 0), far from all the others"
-            self._skip(stray_origins(self.coords), reason, " To keep it, give --nodata none.")
+            self._skip("origin-skipped", stray_origins(self.coords), reason, keeping)
 
     def _require_valid_numbers(self) -> None:
         checks = [
@@ -251,8 +275,10 @@ class Samples:
             coords = np.column_stack([(coords[:, 0] - coords[0, 0] + 180) % 360, coords[:, 1]])
         if (far := far_from_the_rest(coords)).any():
             notify(
+                "position-stray",
                 f"The position in {row_list(self.rows[far])} lies far from all the others, which stretches "
-                "the map and a fitted model. Check the coordinates."
+                "the map and a fitted model. Check the coordinates.",
+                self.rows[far],
             )
 
     def _reproject(self, wanted: CRS | None) -> None:
@@ -261,11 +287,11 @@ class Samples:
         self._set(crs=crs, coords=reproject(self.coords, self.source_crs, crs))
         if (lost := np.isnan(self.coords[:, 0])).any():
             reason = f"coordinates that cannot be transformed to {crs_label(crs)}"
-            self._skip(lost, reason, " Check --crs and --to-crs.")
+            self._skip("reprojection-failed", lost, reason, f" Check {option('crs')} and {option('to_crs')}.")
 
     def _merge_coincident(self) -> None:
-        self._set(_tolerance=coincidence_tolerance(self.coords))
-        sets = find_coincident(self.coords, self._tolerance)
+        self._set(_origin=self._origin._replace(tolerance=coincidence_tolerance(self.coords)))
+        sets = find_coincident(self.coords, self._origin.tolerance)
         if sets is None:
             return
         firsts = sets.least(sets.members)
@@ -289,10 +315,35 @@ class Samples:
         kind = "precision-weighted mean" if self.error[sets.members].any() else "mean"
         groups = "" if self.groups is None else f", of {quoted(dict.fromkeys(self.groups[sets.members]), 8)}"
         notify(
+            "samples-merged",
             f"Merged {len(sets.members):,} coincident samples at {counted(len(firsts), 'place')} "
-            f"into the {kind} of each place: {row_list(self.rows[sets.members])}{groups}."
+            f"into the {kind} of each place: {row_list(self.rows[sets.members])}{groups}.",
+            self.rows[sets.members],
         )
         self._set(**fields, merged=len(sets.members) - len(firsts))
+
+
+def origin_of(samples: Samples) -> Origin:
+    return samples._origin
+
+
+def as_read(
+    samples: Samples, columns: Mapping[str, str], summary_rows: str | None, notices: Iterable[Notice]
+) -> Samples:
+    """The samples, with the options and all the notices of reading their table."""
+    origin = samples._origin._replace(columns=tuple(columns.items()), summary_rows=summary_rows)
+    return samples._replace(_origin=origin, notices=tuple(notices))
+
+
+def without(samples: Samples, unusable: Flags) -> Samples:
+    """The other samples. The unusable ones count as skipped."""
+    if not unusable.any():
+        return samples
+    return samples.subset(~unusable)._replace(skipped=samples.skipped + int(unusable.sum()))
+
+
+def require_samples(samples: object, user: str) -> None:
+    require_type(samples, Samples, f"{user} takes Samples, as read_samples(...) or Samples(...) makes them")
 
 
 def describe_samples(samples: Samples) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from scipy import linalg
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Integers
+from geokrige.arrays import Floats, Integers, in_three_dimensions
 from geokrige.engine.covariance import differentiated, tabulate
 from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
 from geokrige.engine.vecchia import (
@@ -28,10 +28,9 @@ from geokrige.engine.vecchia import (
     scratch_space,
 )
 from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model
-from geokrige.model.structures import Structure
+from geokrige.model.model import Model, Structure, unit_structure
 from geokrige.running import ordered_map
-from geokrige.solving.solvers.compiled import engine_metrics, in_three_dimensions
+from geokrige.solving.solvers.engine_model import engine_metrics
 
 NEIGHBOURS = 30
 #: Of more samples, this many are conditioned on their neighbours, which still come from all of them.
@@ -68,19 +67,19 @@ def entries(model: Model) -> Floats:
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)
         metric = scaling.T @ scaling
-        numbers += [structure.partial_sill, sum(structure._shape.values())]
+        numbers += [structure.partial_sill, sum(structure.shape.values())]
         numbers += [metric[row, column] * (1 if row == column else 2) for row, column in _PAIRS]
     return np.array(numbers)
 
 
 @lru_cache(maxsize=12)
 def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
-    table = tabulate(unit._correlation, octaves)
+    table = tabulate(unit.correlation, octaves)
     by_shape = np.zeros_like(table)
-    for name, value in unit._shape.items():
+    for name, value in unit.shape.items():
         step = value * _SHAPE_STEP
         nearby: dict[str, Any] = {name: value - step}
-        by_shape = np.subtract(table, tabulate(replace(unit, **nearby)._correlation, octaves)) / step
+        by_shape = np.subtract(table, tabulate(replace(unit, **nearby).correlation, octaves)) / step
     return np.array([table, by_shape, differentiated(table)])
 
 
@@ -96,13 +95,13 @@ def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
         # Bessel functions are slow, so only the distances that occur are tabulated.
         ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
         low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
-        tables[index * TABLES : (index + 1) * TABLES] = _tables(structure._unit, (low, high))
+        tables[index * TABLES : (index + 1) * TABLES] = _tables(unit_structure(structure), (low, high))
     return Differentiable(
         model.nugget,
         np.array([structure.partial_sill for structure in model.structures], dtype=float),
         engine_metrics(model),
         tables,
-        np.array([len(structure._shape) for structure in model.structures], dtype=np.int64),
+        np.array([len(structure.shape) for structure in model.structures], dtype=np.int64),
     )
 
 
@@ -170,7 +169,7 @@ class Exact:
                 0: correlations[index],
                 **{2 + k: slope * part[:size] for k, part in enumerate(self.products)},
             }
-            if structure._shape:
+            if structure.shape:
                 changes[1] = structure.partial_sill * table(index, 1, squares[index])
             for slot, change in changes.items():
                 matrix.flat[self.flat], matrix.flat[:: count + 1] = change, slot == 0
@@ -186,9 +185,9 @@ class Exact:
 class Vecchia:
     """As a product of each sample's density given its nearest earlier samples, in a seeded random order."""
 
-    def __init__(self, data: Data, search_space: Floats, threads: int | None) -> None:
+    def __init__(self, data: Data, search_space: Floats) -> None:
         """Neighbours are the nearest after the matrix `search_space`."""
-        self.data, self.threads, self.span = data, threads, _span(data.coords)
+        self.data, self.span = data, _span(data.coords)
         random = np.random.default_rng(0)
         order = random.permutation(len(data.coords))
         points = data.coords[order] @ search_space.T
@@ -219,7 +218,7 @@ class Vecchia:
             )
 
         tasks = range(0, batches, _BATCHES_A_TASK)
-        list(ordered_map(fill, tasks, self.threads) if len(tasks) > 1 else map(fill, tasks))
+        list(ordered_map(fill, tasks) if len(tasks) > 1 else map(fill, tasks))
         found = values.transpose(1, 0, 2).reshape(results, -1)[:, : self.count]
         variance, innovations = found[0], found[1:]
         if not (variance > 0).all():

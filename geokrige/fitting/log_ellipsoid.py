@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from geokrige.arrays import Floats
-from geokrige.model.anisotropy import axes
+from geokrige.model.anisotropy import axes, azimuth_and_dip
 
 _TRACELESS = np.array(
     [
@@ -24,21 +24,14 @@ _TRACELESS = np.array(
 LOG_SHAPE_BASIS = {2: _TRACELESS[:2, :2, :2] / 2, 3: _TRACELESS / 2}
 
 
-def ranges_and_angles(logs: Floats, directions: Floats) -> tuple[Floats, tuple[float, ...]]:
+def ranges_and_angles(
+    logs: Floats, directions: Floats, decimals: int = 5
+) -> tuple[Floats, tuple[float, ...]]:
     """Ranges, longest first, and GSLIB angles, from the `eigh` of an ellipsoid's logarithm."""
     ranges = np.exp(logs[::-1])
-    azimuth, dip = azimuth_and_dip(directions[:, -1])
+    azimuth, dip = azimuth_and_dip(directions[:, -1], decimals)
     if len(logs) == 2:
         return ranges, (azimuth,)
     _, level, upward = axes((azimuth, dip))
     rake = math.degrees(math.atan2(directions[:, 1] @ upward, directions[:, 1] @ level))
     return ranges, (azimuth, dip, (rake + 90) % 180 - 90)
-
-
-def azimuth_and_dip(axis: Floats) -> tuple[float, float]:
-    """The angles of an axis, taken at the end whose azimuth is from 0 up to 180."""
-    east, north, up = (*axis, 0.0)[:3]
-    # Rounding keeps an axis that points due north from coming out as 179.99999999.
-    half_turns, azimuth = divmod(round(math.degrees(math.atan2(east, north)), 5), 180.0)
-    dip = math.degrees(math.atan2(up, math.hypot(east, north)))
-    return azimuth, (-dip if half_turns else dip) + 0.0

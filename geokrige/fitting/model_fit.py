@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_fit import anisotropy_options, report_held, report_weaknesses, usable_samples
+from geokrige.advice.on_fit import report_held, report_weaknesses
 from geokrige.core.crs import crs_text
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_count
-from geokrige.fitting.least_squares import FAMILIES
 from geokrige.fitting.left_out import leave_out, without_overconfidence
 from geokrige.fitting.likelihood import Data
-from geokrige.fitting.log_ellipsoid import azimuth_and_dip
 from geokrige.fitting.parameters import ANISOTROPY, Key, Scales, parse_fixed
 from geokrige.fitting.selection import (
     Choices,
@@ -26,17 +24,21 @@ from geokrige.fitting.selection import (
     RankedModel,
     rank_candidates,
 )
+from geokrige.fitting.usable_samples import anisotropy_options, usable_samples
+from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
-from geokrige.model.anisotropy import axes
-from geokrige.model.mean import Mean, PriorLike, Source
+from geokrige.model.mean import Source
 from geokrige.model.model import Model
+from geokrige.model.structures import fitted_families
 from geokrige.model.transforms.definitions import Transform, as_transform
-from geokrige.problem import Observations
-from geokrige.running import Progress, no_progress, thread_count, using_threads
+from geokrige.notices import Notice, collect_notices, option
+from geokrige.problem import Problem
+from geokrige.running import Progress, no_progress, using_threads
+from geokrige.solving.preparation import prepare_problem
 from geokrige.variogram.directional_bins import directional_bins
-from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
+from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
-from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns
+from geokrige.variogram.pair_sampling import diagonal
 
 METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
@@ -53,6 +55,7 @@ class Fit:
 
     Attributes:
         model: The model, without the samples' measurement error.
+        notices: Those of the samples, and the reasons not to trust the model.
         method: The method that was used; never "auto".
         ranking: Every candidate that was fitted, best first.
         independence: The test of whether the residuals depend on place at all.
@@ -64,6 +67,7 @@ class Fit:
     ranking: tuple[RankedModel, ...]
     independence: Independence
     residuals: Samples
+    notices: tuple[Notice, ...] = ()
 
     def describe(self) -> dict[str, Any]:
         """The evidence, as a summary holds it."""
@@ -101,20 +105,37 @@ def fit_model(
         samples: 2D or 3D samples.
         method: "penalized-reml", "reml", "ml", "least-squares", or "auto" for the best method there is.
         kind: The family, or the families to choose among: spherical, exponential, gaussian, cubic, matern
-            or stable.
+            or stable; or the `kind` of a `Structure` subclass of your own.
         structures: How many structures to nest, beside the nugget.
         anisotropy: Whether ranges differ by direction.
         fixed: Parameters to hold, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
         mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
             the transformed values. A prior plays no part in the fit.
     """
+    require_samples(samples, "fit_model")
+    with using_threads(threads), collect_notices(samples.notices) as notices:
+        problem = prepare_problem(
+            samples, read_mean(samples, mean, trend, drift, prior), as_transform(transform)
+        )
+        fit = fit_problem(problem, method, kind, structures, anisotropy, fixed, progress)
+    return replace(fit, notices=tuple(notices))
+
+
+def fit_problem(
+    problem: Problem,
+    method: str = "auto",
+    kind: str | Iterable[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    samples = problem.samples
     if not isinstance(method, str) or method not in METHODS:
-        raise GeokrigeError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
+        raise GeokrigeError(f"{option('method')} must be one of {', '.join(METHODS)}, not {method!r}.")
     if anisotropy is not None and not isinstance(anisotropy, bool | np.bool_):
         raise GeokrigeError(f"anisotropy must be True, False, or None to let the fit choose: {anisotropy!r}.")
-    if not isinstance(samples, Samples):
-        raise GeokrigeError(f"A model is fitted to Samples, not {type(samples).__name__}. See read_samples.")
-    method, threads = "penalized-reml" if method == "auto" else method, thread_count(threads)
+    method = "penalized-reml" if method == "auto" else method
     held = parse_fixed(fixed, samples.dimension)
     kinds = _checked_kinds(kind, method, held)
     counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
@@ -123,14 +144,9 @@ def fit_model(
             raise GeokrigeError("An isotropic model has no angle or ratio to hold fixed.")
         anisotropy = True
 
-    observations = Observations(
-        samples, Mean.from_options(samples, mean, trend, drift, prior), as_transform(transform)
-    )
-    everything = observations.detrended()
-    residuals, used = usable_samples(everything)
+    residuals, used = usable_samples(problem.detrended())
     choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
-    with using_threads(threads):
-        bins = directional_bins(residuals)
+    bins = directional_bins(residuals)
     scales = Scales(
         bins.variance, diagonal(residuals), bins.spacing, samples.dimension, float(np.median(residuals.error))
     )
@@ -138,51 +154,50 @@ def fit_model(
     if method == "least-squares":
         fitter = LeastSquaresFitter(bins)
     else:
-        data = _likelihood_data(observations, residuals, used, restricted=method != "ml")
-        fitter = LikelihoodFitter(data, bins, choices.anisotropy[-1], method == "penalized-reml", threads)
+        data = _likelihood_data(problem, residuals, used, restricted=method != "ml")
+        fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
 
     def finished(model: Model) -> Model:
         # Measurement error can account for everything, and a model without any variance cannot be used.
         model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
-        terms = tuple(observations.mean.varying_terms)
-        return replace(model, crs=crs_text(samples.crs), transform=observations.transform, residuals_of=terms)
+        terms = tuple(problem.mean.varying_terms)
+        return replace(model, crs=crs_text(samples.crs), transform=problem.transforms[0], residuals_of=terms)
 
     ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
     if method == "penalized-reml":
-        ranking, left_out = without_overconfidence(ranking, observations)
+        ranking, left_out = without_overconfidence(ranking, problem)
     else:
-        left_out = leave_out(ranking[0].model, observations)
+        left_out = leave_out(ranking[0].model, problem)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
     report_held(fit.model, held, bins.variance, may_nest=structures is None)
-    report_weaknesses(fit.model, fit.independence, left_out, observations, residuals, bins)
+    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins)
     return fit
 
 
 def _checked_kinds(
     kind: str | Iterable[str] | None, method: str, held: Mapping[Key, float]
 ) -> tuple[str, ...]:
+    known = fitted_families()
     if kind is None:
         implied = [
-            family
-            for family, name in (("matern", "smoothness"), ("stable", "exponent"))
-            if any(key[0] == name for key in held)
+            kind for kind, family in known.items() if any(name in family.fit_bounds for name, _ in held)
         ]
         return tuple(implied) or (_LEAST_SQUARES_KINDS if method == "least-squares" else _DEFAULT_KINDS)
     names = list(kind) if isinstance(kind, Iterable) and not isinstance(kind, str) else [kind]
-    if not names or any(not isinstance(name, str) or name not in FAMILIES for name in names):
+    if not names or any(not isinstance(name, str) or name not in known for name in names):
         raise GeokrigeError(
-            f"kind must be one or more of {', '.join(FAMILIES)}, not {kind!r}. A model without a sill is not "
-            "fitted: give it with --model."
+            f"{option('kind')} must be one or more of {', '.join(known)}, not {kind!r}. A model without a "
+            f"sill is not fitted: give it with {option('model')}."
         )
-    return tuple(family for family in FAMILIES if family in names)
+    return tuple(family for family in known if family in names)
 
 
 def _structure_counts(structures: int | None, held: Mapping[Key, float], *, may_be_flat: bool) -> range:
     named = max((1 + (index or 0) for name, index in held if name != "nugget"), default=0)
     if structures is None:
         return range(max(named, 0 if may_be_flat and not held else 1), max(named, 2) + 1)
-    count = require_count("structures", structures, most=MOST_STRUCTURES)
+    count = require_count(option("structures"), structures, most=MOST_STRUCTURES)
     if named > count:
         raise GeokrigeError(
             f"A parameter of structure {named} is held fixed, but the model is to have {count}."
@@ -190,8 +205,8 @@ def _structure_counts(structures: int | None, held: Mapping[Key, float], *, may_
     return range(count, count + 1)
 
 
-def _likelihood_data(observations: Observations, residuals: Samples, used: Any, *, restricted: bool) -> Data:
-    terms = observations.terms[used]
+def _likelihood_data(problem: Problem, residuals: Samples, used: Any, *, restricted: bool) -> Data:
+    terms = problem.terms[used]
     if terms.shape[1]:
         # Only the span of the drift matters, and terms that repeat others would make it singular.
         basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
@@ -208,15 +223,3 @@ def _likelihood_data(observations: Observations, residuals: Samples, used: Any, 
         residuals.error,
         restricted,
     )
-
-
-def axis_variograms(
-    residuals: Samples, model: Model, max_pairs: int = MAX_PAIRS
-) -> tuple[EmpiricalVariogram, ...]:
-    """Empirical variograms along the axes of the model's main structure."""
-    directions: list[Direction | None] = [None]
-    main = model.main_structure
-    if main is not None and len(main.ranges) > 1:
-        directions = [Direction(*azimuth_and_dip(axis)) for axis in axes(main.angles)[: residuals.dimension]]
-    columns, edges = sorted_columns(residuals), np.linspace(0.0, diagonal(residuals) / 3, LAGS + 1)
-    return tuple(estimate_variogram(columns, edges, direction, max_pairs) for direction in directions)

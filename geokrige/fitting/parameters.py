@@ -8,30 +8,44 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
-from geokrige.fitting.least_squares import SHAPES, Candidate, nugget_floor
 from geokrige.fitting.log_ellipsoid import ranges_and_angles
 from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension
-from geokrige.model.model import Model
-from geokrige.model.structures import KINDS, Structure
+from geokrige.model.model import Model, Structure
+from geokrige.model.structures import fitted_families
 
 RATIOS = ("ratio", "third_ratio")
 ANGLES = ("azimuth", "dip", "rake")
 ANISOTROPY = (*RATIOS, *ANGLES)
-_OF_A_STRUCTURE = ("partial_sill", "range", *ANISOTROPY, "smoothness", "exponent")
+#: The parameters that every family has.
+COMMON = ("nugget", "partial_sill", "range", *ANISOTROPY)
+#: The least nugget, as a share of the partial sills of structures that are smooth at the origin.
+#: It bounds the condition number of k samples by about k / NUGGET_FLOOR, however close they are.
+NUGGET_FLOOR = 1e-5
+
 _MOST_RATIO = {2: 20.0, 3: 500.0}
 #: In extents. A longer range is a straight line at every lag that the data have.
 LONGEST_RANGE = 10.0
 
 #: A parameter's name, and the number of its structure from 0; None if it is the whole model's.
 Key = tuple[str, "int | None"]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The form of a model: a nugget, one structure for each of `kinds`, and an anisotropy or none."""
+
+    kinds: tuple[str, ...]
+    anisotropic: bool = False
+    #: Whether each structure has an anisotropy of its own.
+    separate: bool = False
 
 
 class Scales(NamedTuple):
@@ -51,14 +65,13 @@ def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, fl
     if not isinstance(fixed, Mapping | None):
         raise GeokrigeError(f'fixed maps names to values, as in {{"nugget": 0}}; not {fixed!r}.')
     found: dict[Key, float] = {}
+    known = [*COMMON, *(name for family in fitted_families().values() for name in family.fit_bounds)]
     for given, value in (fixed or {}).items():
         match = re.fullmatch(r"([a-z_]+?)(?:_([123]))?", str(given).strip().replace("-", "_"))
         name, index = match[1] if match else "", int(match[2]) - 1 if match and match[2] else None
-        if name not in ("nugget", "ranges", "angles", *_OF_A_STRUCTURE) or (
-            name == "nugget" and index is not None
-        ):
+        if name not in ("ranges", "angles", *known) or (name == "nugget" and index is not None):
             raise GeokrigeError(
-                f"There is no parameter {given!r} to fix. They are nugget, {', '.join(_OF_A_STRUCTURE)}, "
+                f"There is no parameter {given!r} to fix. They are {', '.join(known)}, "
                 "ranges and angles, with _2 or _3 after the name for a later structure."
             )
         if name == "ranges":
@@ -94,11 +107,11 @@ class Parameters:
 
     def __init__(self, candidate: Candidate, scales: Scales, fixed: Mapping[Key, float]) -> None:
         self.candidate, self.scales, self.fixed = candidate, scales, fixed
-        count = len(candidate.kinds)
+        count, known = len(candidate.kinds), fitted_families()
+        self.families = [known[kind] for kind in candidate.kinds]
         keys: list[Key] = [("nugget", None)]
-        for index, kind in enumerate(candidate.kinds):
-            keys += [("partial_sill", index), ("range", index)]
-            keys += [(SHAPES[kind].name, index)] if kind in SHAPES else []
+        for index, family in enumerate(self.families):
+            keys += [(name, index) for name in ("partial_sill", "range", *family.fit_bounds)]
         self.anisotropy = (*RATIOS[: scales.dimension - 1], *ANGLES[: 2 * scales.dimension - 3])
         if candidate.anisotropic:
             owners: list[int | None] = list(range(count)) if candidate.separate else [None]
@@ -129,9 +142,12 @@ class Parameters:
         elif name == "partial_sill":
             low, high = 1e-8, 1e6
         else:
-            shape = SHAPES[self.candidate.kinds[index or 0]]
-            low, high = shape.least, shape.most
+            low, _, high = self.families[index or 0].fit_bounds[name]
         return math.log(low), math.log(high)
+
+    def usual(self, name: str, index: int | None) -> float:
+        """Where a family's own parameter starts. For the other parameters it is 1."""
+        return 1.0 if name in COMMON else self.families[index or 0].fit_bounds[name][1]
 
     def _unit(self, name: str) -> float:
         variance, extent = self.scales.variance, self.scales.extent
@@ -146,9 +162,9 @@ class Parameters:
                 continue
             structure = model.structures[index or 0]
             ranges, angles = np.resize(structure.ranges, 3), (*structure.angles, 0.0, 0.0, 0.0)
-            known = {"partial_sill": structure.partial_sill, "range": ranges[0], **structure._shape}
+            known = {"partial_sill": structure.partial_sill, "range": ranges[0], **structure.shape}
             known |= dict(zip(ANISOTROPY, (*ranges[1:] / ranges[0], *angles[:3]), strict=True))
-            value = known[name] if name in known else SHAPES[self.candidate.kinds[index or 0]].start
+            value = known[name] if name in known else self.usual(name, index)
             numbers.append(
                 math.radians(value) if name in ANGLES else math.log(max(value / self._unit(name), 1e-300))
             )
@@ -168,16 +184,16 @@ class Parameters:
             return free[name, owner] if held is None else held
 
         structures = []
-        for index, kind in enumerate(self.candidate.kinds):
+        for index, family in enumerate(self.families):
             ratios, angles = [1.0], []
             if self.candidate.anisotropic:
                 ratios += [value(name, index) for name in self.anisotropy if name in RATIOS]
                 angles = [value(name, index) for name in self.anisotropy if name in ANGLES]
-            own = {}
-            if shape := SHAPES.get(kind):
-                # exp(log(2)) must not come out above 2.
-                own[shape.name] = self._held(shape.name, index) or min(value(shape.name, index), shape.most)
-            family: Callable[..., Structure] = KINDS[kind]
+            # exp(log(2)) must not come out above 2.
+            own = {
+                name: self._held(name, index) or min(value(name, index), most)
+                for name, (_, _, most) in family.fit_bounds.items()
+            }
             ranges = [value("range", index) * ratio for ratio in ratios]
             structures.append(family(value("partial_sill", index), ranges, angles, **own))
         floor = nugget_floor(structures) if ("nugget", None) in free else 0.0
@@ -202,3 +218,11 @@ class Parameters:
         if all(index is None for _, index in self.fixed):
             structures.sort(key=lambda structure: structure.ranges[0])
         return Model(model.nugget, tuple(structures))
+
+
+def nugget_floor(structures: Sequence[Structure]) -> float:
+    # The weight rises from 0 for a structure that is linear at the origin to 1 for a smooth one.
+    weights = (min(max(2 * (structure.origin_power - 1), 0.0), 1.0) for structure in structures)
+    return NUGGET_FLOOR * sum(
+        entry.partial_sill * weight for entry, weight in zip(structures, weights, strict=True)
+    )

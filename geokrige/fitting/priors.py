@@ -1,4 +1,4 @@
-"""Weak priors, which the default fit adds to the deviance.
+"""Weak priors, which the default fit adds to the deviance, and least squares to its misfit.
 
 With few samples the likelihood is flat, and its peak often lies at an extreme: no nugget at all, an endless
 range, a needle of an ellipse. Such models predict worse and understate their errors. Each prior is worth
@@ -8,17 +8,25 @@ only a few samples, so that many samples overrule it.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from geokrige.arrays import Floats
-from geokrige.fitting.parameters import RATIOS, Parameters
+from geokrige.fitting.parameters import COMMON, RATIOS, Parameters
 
-# Standard deviations of logarithms.
-_AXIS_SPREAD = {2: 0.4, 3: 1.0}
-_SHAPE_SPREAD = 0.7
-_RANGE_SPREAD = 1.0
+
+class _Spreads(NamedTuple):
+    """Standard deviations of logarithms. That of an ellipsoid's axes depends on the dimension."""
+
+    axes: Mapping[int, float]
+    shape: float
+    range: float
+
+
+_FOR_LIKELIHOOD = _Spreads({2: 0.4, 3: 1.0}, shape=0.7, range=1.0)
+_FOR_LEAST_SQUARES = _Spreads({2: 0.6 / math.sqrt(2), 3: 1 / math.sqrt(2)}, shape=1.0, range=3.0)
 # Of the partial sills over the variance of the values, where they pass it.
 _SILL_SPREAD = 0.5
 #: In extents.
@@ -53,7 +61,9 @@ def caution_for(values: Floats) -> float:
 
 
 def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
-    forms, centres = _normal_priors(parameters)
+    # A family's own parameter leans towards 1, or towards the nearest value that it may have.
+    shapes = np.clip(0.0, parameters.low, parameters.high)
+    forms, centres = _normal_priors(parameters, _FOR_LIKELIHOOD, math.log(_USUAL_RANGE), shapes)
     deviations = forms @ vector - centres
     value, gradient, curvature = deviations @ deviations, 2 * deviations @ forms, 2 * forms.T @ forms
     if ("nugget", None) in parameters.keys:
@@ -72,7 +82,15 @@ def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalt
     return Penalty(weight * float(value), weight * gradient, weight * curvature)
 
 
-def _normal_priors(parameters: Parameters) -> tuple[Floats, Floats]:
+def least_squares_priors(parameters: Parameters, usual_range: float) -> tuple[Floats, Floats]:
+    """They settle what the bins leave open. `usual_range` is a logarithm, in extents."""
+    shapes = np.log([parameters.usual(*key) for key in parameters.keys])
+    return _normal_priors(parameters, _FOR_LEAST_SQUARES, usual_range, shapes)
+
+
+def _normal_priors(
+    parameters: Parameters, spreads: _Spreads, usual_range: float, shapes: Floats
+) -> tuple[Floats, Floats]:
     """Linear forms of the vector that are standard normal around their centres.
 
     They treat all axes of an ellipsoid alike, since any of them may turn out the longest.
@@ -87,10 +105,10 @@ def _normal_priors(parameters: Parameters) -> tuple[Floats, Floats]:
         ratios = [nothing, *(unit.get((ratio, index), unit.get((ratio, None), nothing)) for ratio in RATIOS)]
         mean_ratio = np.mean(ratios[:dimension], axis=0)
         if name == "range":
-            priors.append(((form + mean_ratio) / _RANGE_SPREAD, math.log(_USUAL_RANGE) / _RANGE_SPREAD))
+            priors.append(((form + mean_ratio) / spreads.range, usual_range / spreads.range))
         elif name in RATIOS and (name == RATIOS[0] or (RATIOS[0], index) not in unit):
-            priors += [((ratio - mean_ratio) / _AXIS_SPREAD[dimension], 0.0) for ratio in ratios[:dimension]]
-        elif name in ("smoothness", "exponent"):
-            priors.append((form / _SHAPE_SPREAD, 0.0))
+            priors += [((ratio - mean_ratio) / spreads.axes[dimension], 0.0) for ratio in ratios[:dimension]]
+        elif name not in COMMON:
+            priors.append((form / spreads.shape, float(form @ shapes) / spreads.shape))
     forms = np.array([form for form, _ in priors]).reshape(len(priors), len(parameters))
     return forms, np.array([centre for _, centre in priors])

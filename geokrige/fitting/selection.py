@@ -16,13 +16,13 @@ import numpy as np
 
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.fisher_scoring import Minimum, minimise
-from geokrige.fitting.least_squares import SHAPES, Candidate, fit_candidate, refit_with_fixed
+from geokrige.fitting.least_squares import fit_candidate, refit
 from geokrige.fitting.likelihood import Data, Exact, Vecchia
-from geokrige.fitting.parameters import ANISOTROPY, RATIOS, Key, Parameters, Scales
+from geokrige.fitting.parameters import ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
 from geokrige.fitting.priors import caution_for, no_priors, weak_priors
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model
-from geokrige.model.structures import Exponential
+from geokrige.model.structures import Exponential, fitted_families
 from geokrige.running import Progress
 from geokrige.variogram.directional_bins import DirectionalBins
 
@@ -74,11 +74,10 @@ class LeastSquaresFitter:
         self.bins = bins
 
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
-        free = fit_candidate(self.bins, parameters.candidate)
-        model, misfit, count = free.model, free.misfit, len(parameters)
+        model, misfit = fit_candidate(self.bins, parameters.candidate, parameters.scales)
         if parameters.fixed or parameters.candidate.separate:
-            bounds = parameters.low, parameters.high
-            model, misfit = refit_with_fixed(self.bins, parameters.model, parameters.vector(model), bounds)
+            model, misfit = refit(self.bins, parameters, model)
+        count = len(parameters)
         penalty = self._PENALTY * count if model.structures else 3 * self._PENALTY - self._FIRST_STRUCTURE
         return RankedModel(model, None, count, misfit + penalty)
 
@@ -95,21 +94,21 @@ class LikelihoodFitter:
     _HOPELESS = 4.0
 
     def __init__(
-        self, data: Data, bins: DirectionalBins, anisotropic: bool, with_priors: bool, threads: int | None
+        self, data: Data, bins: DirectionalBins, scales: Scales, anisotropic: bool, with_priors: bool
     ) -> None:
         self.data, self.bins = data, bins
         self.priors = (
             partial(weak_priors, weight=caution_for(data.columns[:, -1])) if with_priors else no_priors
         )
         self.starts = {
-            flag: fit_candidate(bins, Candidate(("exponential",), flag)).model
+            flag: fit_candidate(bins, Candidate(("exponential",), flag), scales)[0]
             for flag in {False, anisotropic}
         }
         # Half of the least-squares anisotropy suits isotropic and anisotropic candidates alike.
         shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
         ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
         space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
-        self.approximate = Vecchia(data, space[:dimension, :dimension], threads)
+        self.approximate = Vecchia(data, space[:dimension, :dimension])
         self.penalty = math.log(self.approximate.count)
 
     def _layered(self) -> Model:
@@ -137,7 +136,7 @@ class LikelihoodFitter:
         Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
         takes some twenty samples to tell as much about it as one does about a mean.
         """
-        if index or name in ("smoothness", "exponent"):
+        if index or name not in COMMON:
             return self.penalty
         return max(2.0, self.penalty - math.log(20)) if name in ANISOTROPY else 0.25
 
@@ -212,7 +211,7 @@ def rank_candidates(
         parameters, entry = best(count - 1)
         base = replace(parameters.candidate, separate=separate)
         for kind in dict.fromkeys(
-            kind if kind not in SHAPES or len(choices.kinds) == 1 else choices.kinds[0]
+            kind if not fitted_families()[kind].fit_bounds or len(choices.kinds) == 1 else choices.kinds[0]
             for kind in choices.kinds
         ):
             fit(replace(base, kinds=(*base.kinds, kind)), *_with_another(entry.model, scales))
@@ -251,11 +250,11 @@ def rank_candidates(
 
 def _uses_all(parameters: Parameters) -> bool:
     """Whether the candidate has every shape parameter that is held fixed."""
-    names = [SHAPES[kind].name if kind in SHAPES else "" for kind in parameters.candidate.kinds]
+    names = [next(iter(family.fit_bounds), "") for family in parameters.families]
     return all(
         name in (names if index is None else names[index : index + 1])
         for name, index in parameters.fixed
-        if name in ("smoothness", "exponent")
+        if name not in COMMON
     )
 
 

@@ -8,7 +8,7 @@ from pyproj import CRS
 from geokrige.arrays import Floats
 from geokrige.core.crs import crs_label, reproject, same_crs
 from geokrige.core.samples import Samples
-from geokrige.errors import notify
+from geokrige.notices import notify
 
 
 def remoteness(points: Floats, sample_points: Floats) -> float:
@@ -29,15 +29,23 @@ def likely_crs(points: Floats, samples: Samples, subject: str, *, as_given: bool
     frames = [(samples.crs, some), (samples.source_crs, reproject(some, samples.crs, samples.source_crs))]
     (usual, in_usual), (other, in_other) = reversed(frames) if as_given else frames
     if remoteness(points, in_usual) > 1 >= remoteness(points, in_other):
-        notify(f"{subject} lie near the samples only in {crs_label(other)}, and are taken to be in it.")
+        notify(
+            "crs-inferred",
+            f"{subject} lie near the samples only in {crs_label(other)}, and are taken to be in it.",
+        )
         return other
     return usual
 
 
-def notify_if_remote(points: Floats, samples: Samples, subject: str) -> None:
-    """Far from all samples kriging returns the mean, which makes a flat but plausible result."""
-    if np.isfinite(points).all(axis=1).any() and (distance := remoteness(points, samples.coords)) > 1:
+def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None) -> None:
+    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it."""
+    if crs is None and working_crs is not None:
         notify(
-            f"{subject} lie far from the samples, by {distance:,.0f} times their extent, so the estimates "
-            "say little. Check the CRS and the order of the coordinates."
+            "crs-assumed",
+            f"{subject} has no CRS, and is taken to be in the working CRS, {crs_label(working_crs)}.",
+        )
+    elif crs is not None and working_crs is None:
+        notify(
+            "crs-assumed",
+            f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same.",
         )

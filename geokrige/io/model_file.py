@@ -12,9 +12,10 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.io.skgstat_import import from_skgstat, is_variogram
 from geokrige.io.staging import staged
-from geokrige.model.model import Model
-from geokrige.model.structures import KINDS, Structure
+from geokrige.model.model import Model, Structure
+from geokrige.model.structures import families
 from geokrige.model.transforms.definitions import BoxCox, as_transform, describe_transform
+from geokrige.notices import option
 
 FORMAT = "geokrige-model"
 VERSION = 1
@@ -30,7 +31,7 @@ def model_to_dict(model: Model) -> dict[str, Any]:
             "partial_sill": structure.partial_sill,
             "ranges": list(structure.ranges),
             **({"angles": list(structure.angles)} if structure.angles else {}),
-            **structure._shape,
+            **structure.shape,
         }
         for structure in model.structures
     ]
@@ -77,11 +78,14 @@ def model_from_dict(contents: object) -> Model:
 
 def _structure(entry: object) -> Structure:
     kind = entry.get("kind") if isinstance(entry, dict) else None
-    if not isinstance(entry, dict) or not isinstance(kind, str) or kind not in KINDS:
-        raise GeokrigeError(f'Each structure needs a "kind" out of {", ".join(KINDS)}; found {kind!r}.')
-    required = [parameter.name for parameter in fields(KINDS[kind]) if parameter.name != "angles"]
+    if not isinstance(entry, dict) or not isinstance(kind, str) or kind not in families():
+        raise GeokrigeError(
+            f'Each structure needs a "kind" out of {", ".join(families())}; found {kind!r}. A family of your '
+            "own must be defined before its file is read."
+        )
+    required = [parameter.name for parameter in fields(families()[kind]) if parameter.name != "angles"]
     require_keys(entry, f"a {kind} structure", ("kind", *required), ("angles",))
-    return KINDS[kind](**{key: value for key, value in entry.items() if key != "kind"})
+    return families()[kind](**{key: value for key, value in entry.items() if key != "kind"})
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
@@ -106,9 +110,9 @@ def as_model(model: object) -> Model:
         return model
     if isinstance(model, Structure):
         return Model(structures=(model,))
-    if isinstance(model, str) and model.lower() in KINDS and not os.path.exists(model):
+    if isinstance(model, str) and model.lower() in families() and not os.path.isfile(model):
         raise GeokrigeError(
-            f"{model!r} is a family, not a model file. To fit it, give --kind {model.lower()}."
+            f"{model!r} is a family, not a model file. To fit it, give {option('kind', model.lower())}."
         )
     if isinstance(model, str | os.PathLike):
         return read_model(model)

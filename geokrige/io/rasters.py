@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import copy
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, parse_crs, reproject
+from geokrige.core.crs import parse_crs, reproject
 from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
-from geokrige.errors import GeokrigeError, notify
+from geokrige.core.samples import Samples, origin_of
+from geokrige.errors import GeokrigeError
+from geokrige.io.assumed_crs import notify_of_assumed_crs
+from geokrige.notices import notify, option
 
 # Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
 _WINDOW = 1024
@@ -72,22 +75,9 @@ class Excerpt(NamedTuple):
         cells = self.cells[top - self.top : bottom - self.top, left - self.left : right - self.left]
         if top < self.top or left < self.left or cells.shape != (bottom - top, right - left):
             raise GeokrigeError(
-                "A tile is too distorted in a drift raster's CRS. Give a smaller --tile-size."
+                f"A tile is too distorted in a drift raster's CRS. Give a smaller {option('tile_size')}."
             )
         return cells
-
-
-_excerpts: ContextVar[Mapping[str, Excerpt] | None] = ContextVar("excerpts", default=None)
-
-
-@contextmanager
-def reading_from(excerpts: Mapping[str, Excerpt]) -> Iterator[None]:
-    """On this thread, take the cells of the rasters at these paths from the excerpts."""
-    token = _excerpts.set(excerpts)
-    try:
-        yield
-    finally:
-        _excerpts.reset(token)
 
 
 class Surface:
@@ -97,16 +87,17 @@ class Surface:
     of the interpolation.
     """
 
-    def __init__(self, path: str | os.PathLike[str], working_crs: CRS | None) -> None:
-        self.path, self.working_crs = os.fspath(path), working_crs
+    def __init__(self, path: str | os.PathLike[str], samples: Samples) -> None:
+        self.path, self.working_crs = os.fspath(path), samples.crs
+        self._excerpt: Excerpt | None = None
         with open_raster(path) as dataset:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
-            self.codes = _undeclared_codes(dataset)
+            self.codes = _undeclared_codes(dataset) if origin_of(samples).nodata.guesses else []
             if dataset.count > 1:
-                notify(f"{self.path} has {dataset.count} bands; the first is used.")
-        notify_of_assumed_crs(f"The raster {self.path}", self.crs, working_crs)
+                notify("raster-first-band", f"{self.path} has {dataset.count} bands; the first is used.")
+        notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs)
 
     def _cells_of(self, coords: Floats) -> tuple[Floats, Floats]:
         """Fractional rows and columns."""
@@ -120,8 +111,8 @@ class Surface:
         """Cells in their true units, with NaN for nodata."""
         import rasterio
 
-        if (excerpt := (_excerpts.get() or {}).get(self.path)) is not None:
-            return excerpt.cut(top, bottom, left, right)
+        if self._excerpt is not None:
+            return self._excerpt.cut(top, bottom, left, right)
         try:
             with rasterio.open(self.path) as dataset:
                 cells = (
@@ -136,8 +127,8 @@ class Surface:
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
 
-    def excerpt(self, outline: Floats) -> Excerpt:
-        """The cells that serve the area which a net of points spans."""
+    def excerpt(self, outline: Floats) -> Surface:
+        """A copy that holds the cells under a net of points, and needs no file."""
         ends = []
         for places, size in zip(self._cells_of(outline), self.shape, strict=True):
             places = places[np.isfinite(places)]
@@ -151,7 +142,11 @@ class Surface:
                 .tolist()
             )
         top, bottom, left, right = ends
-        return Excerpt(top, left, self._read(*ends) if top < bottom and left < right else np.empty((0, 0)))
+        part = copy.copy(self)
+        part._excerpt = Excerpt(
+            top, left, self._read(*ends) if top < bottom and left < right else np.empty((0, 0))
+        )
+        return part
 
     def __call__(self, coords: Floats) -> Floats:
         (rows, columns), (height, width) = self._cells_of(coords), self.shape
@@ -187,7 +182,9 @@ def _undeclared_codes(dataset: Any) -> list[float]:
         found[-1] |= seen[-1] in USUAL_CODES
     if found.any():
         notify(
-            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared so."
+            "nodata-guessed",
+            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared "
+            f"so. To keep such numbers, give {option('nodata', 'none')}.",
         )
     if found.all():
         return list(seen)
@@ -220,11 +217,3 @@ def _interpolate(
         weight += share * known.take(first + step)
     has_value = known.take(first + (down >= 0.5) * stride + (across >= 0.5))
     return np.divide(total, weight, out=np.full(len(rows), np.nan), where=has_value)
-
-
-def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None) -> None:
-    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it."""
-    if crs is None and working_crs is not None:
-        notify(f"{subject} has no CRS, and is taken to be in the working CRS, {crs_label(working_crs)}.")
-    elif crs is not None and working_crs is None:
-        notify(f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same.")

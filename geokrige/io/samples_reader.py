@@ -1,4 +1,4 @@
-"""From a file or a table to Samples, and to the positions of targets."""
+"""From a file or a table to Samples."""
 
 from __future__ import annotations
 
@@ -6,19 +6,18 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.projection import misfit
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, notify, require_number
+from geokrige.core.near_repeats import near_repeats
+from geokrige.core.samples import Samples, as_read, without
+from geokrige.errors import GeokrigeError, memory_guard, require_choice, require_number
 from geokrige.io.tables.locating import locate, placeless_rows, report_exploded, report_missing_crs
 from geokrige.io.tables.numerals import is_number, parse_numbers
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import find_column, numeric_column, read_table, text_column
-from geokrige.phrases import row_list
+from geokrige.notices import collect_notices, notify, option
+from geokrige.phrases import counted, row_list
 
 
 def read_samples(
@@ -34,10 +33,12 @@ def read_samples(
     error: str | float | None = None,
     covariates: Iterable[str] = (),
     group: str | None = None,
-    nodata: float | Iterable[float] | None = None,
+    nodata: float | str | Iterable[float | str] | None = None,
     non_numeric: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
 ) -> Samples:
     """Read samples from a point layer, a text table, a workbook, Parquet, or a (Geo)DataFrame.
 
@@ -53,60 +54,56 @@ def read_samples(
         nodata: Values that mean "not measured"; see `Samples`.
         non_numeric: "skip", "half" or "zero", for text such as "<0.5". By default it is refused.
         encoding, decimal: The encoding and the decimal mark, for files that leave them in doubt.
+        summary_rows: "skip" or "keep", for last rows that look like totals or means. By default only clear
+            ones are skipped.
+        repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
     """
     pass
 
-    frame = read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)
-    if len(frame) == 0:
-        raise GeokrigeError("There are no samples: the table has no rows.")
-    name = find_column(frame, value)
-    located = locate(frame, x, y, z, crs, non_numeric)
-    unplace_summary_rows(frame, located.coords)
-    report_exploded(located.rows)
-    report_missing_crs(located, crs)
-    placeless = placeless_rows(located.coords, located.rows, len(frame))
+    require_choice(option("repeats"), repeats, "keep", "skip")
+    with memory_guard(), collect_notices() as notices:
+        frame = read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)
+        if len(frame) == 0:
+            raise GeokrigeError("There are no samples: the table has no rows.")
+        name = find_column(frame, value)
+        located = locate(frame, x, y, z, crs, non_numeric)
+        unplace_summary_rows(frame, located.coords, summary_rows)
+        report_exploded(located.rows)
+        report_missing_crs(located, crs)
+        placeless = placeless_rows(located.coords, located.rows, len(frame))
 
-    def numbers(column: str, rule: str | None = non_numeric) -> Floats:
-        return numeric_column(frame, column, non_numeric=rule, ignore=placeless)[located.rows]
+        def numbers(column: str, rule: str | None = non_numeric) -> Floats:
+            return numeric_column(frame, column, non_numeric=rule, ignore=placeless)[located.rows]
 
-    variances: Floats | float | None
-    if not isinstance(error, str):
-        variances = None if error is None else require_number("--error", error, least=0)
-    elif is_number(error) and error not in frame.columns:
-        variances = float(parse_numbers([error], "--error", decimal=decimal).numbers[0])
-    else:
-        variances = numbers(error, non_numeric and "skip")
-    return Samples(
-        located.coords,
-        numbers(name),
-        located.crs,
-        to_crs=to_crs,
-        error=variances,
-        covariates={
-            key: numbers(key) for key in ([covariates] if isinstance(covariates, str) else covariates)
-        },
-        groups=None if group is None else text_column(frame, group)[located.rows],
-        name=name,
-        nodata=nodata,
-        rows=located.rows,
-    )
-
-
-def locate_rows(
-    frame: pd.DataFrame, *, x: str | None = None, y: str | None = None, z: str | None = None, crs: Any = None
-) -> tuple[Floats, CRS | None]:
-    """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
-
-    coords, rows, found_crs = locate(frame, x, y, z, crs)
-    unplace_summary_rows(frame, coords)
-    if len(rows) > len(frame):
-        repeated = rows[1:][np.diff(rows) == 0]
-        raise GeokrigeError(
-            f"Each row needs one position, but there is a MultiPoint in {row_list(repeated)}. "
-            "Split them into single points first."
+        variances: Floats | float | None
+        if not isinstance(error, str):
+            variances = None if error is None else require_number(option("error"), error, least=0)
+        elif is_number(error) and error not in frame.columns:
+            variances = float(parse_numbers([error], option("error"), decimal=decimal).numbers[0])
+        else:
+            variances = numbers(error, non_numeric and "skip")
+        samples = Samples(
+            located.coords,
+            numbers(name),
+            located.crs,
+            to_crs=to_crs,
+            error=variances,
+            covariates={
+                key: numbers(key) for key in ([covariates] if isinstance(covariates, str) else covariates)
+            },
+            groups=None if group is None else text_column(frame, group)[located.rows],
+            name=name,
+            nodata=nodata,
+            rows=located.rows,
         )
-    missing = ~np.isfinite(coords).all(axis=1)
-    coords[missing] = np.nan
-    if found_crs is not None and (doubt := misfit(coords[~missing], found_crs)):
-        notify(doubt)
-    return coords, found_crs
+        if repeats == "skip" and (twins := near_repeats(samples)).any():
+            notify(
+                "repeats-skipped",
+                f"Skipped {counted(int(twins.sum()), 'sample')} that repeat the value of another at almost "
+                f"the same place: {row_list(samples.rows[twins])}.",
+                samples.rows[twins],
+            )
+            samples = without(samples, twins)
+    return as_read(
+        samples, {axis: name for axis, name in (("x", x), ("y", y), ("z", z)) if name}, summary_rows, notices
+    )

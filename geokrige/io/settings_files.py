@@ -6,18 +6,17 @@ import difflib
 import json
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from geokrige.errors import GeokrigeError
+from geokrige.io.size_limit import read_settings
 
 
 def read_json(path: str | os.PathLike[str], purpose: str) -> Any:
     """Parse a JSON file in UTF-8, 16 or 32, with or without a byte-order mark."""
+    contents = read_settings(path, purpose)
     try:
-        return json.loads(Path(path).read_bytes(), object_pairs_hook=_without_repeats)
-    except OSError as problem:
-        raise GeokrigeError(f"Cannot read the {purpose} {path}: {problem.strerror}.") from None
+        return json.loads(contents, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as problem:
         raise GeokrigeError(f"The {purpose} {path} is not valid JSON: {problem}.") from None
 

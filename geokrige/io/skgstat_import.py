@@ -1,8 +1,7 @@
-"""Exact conversions between our models and scikit-gstat's."""
+"""The model that a fitted scikit-gstat Variogram stands for."""
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,33 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, notify
-from geokrige.model.model import Model
-from geokrige.model.structures import KINDS, Structure, matern_scale
+from geokrige.errors import GeokrigeError
+from geokrige.model.model import Model, Structure
+from geokrige.model.skgstat_export import SKGSTAT_SHAPES, range_ratio
+from geokrige.model.structures import families
+from geokrige.notices import notify
 
-#: The families that both packages have, with the name of their shape parameter.
-_SHAPE_NAMES = {
-    **dict.fromkeys(("spherical", "exponential", "gaussian", "cubic"), ()),
-    "stable": ("exponent",),
-    "matern": ("smoothness",),
-}
 _NOT_SEMIVARIANCES = ("entropy", "minmax", "percentile")
-# A Variogram holds every pair of its samples.
-_MOST_SAMPLES = 5000
 
 
 def is_variogram(value: object) -> bool:
     """Whoever has a Variogram has imported its package, so there is no need to."""
     return "skgstat" in sys.modules and isinstance(value, sys.modules["skgstat"].Variogram)
-
-
-def _stretch(structure: Structure) -> float:
-    """Our practical range over their effective range."""
-    if structure.kind == "matern":
-        smoothness = structure._shape["smoothness"]
-        return matern_scale(smoothness) / (4 * math.sqrt(smoothness))
-    return math.sqrt(3) / 2 if structure.kind == "gaussian" else 1.0
 
 
 def from_skgstat(variogram: Any) -> Model:
@@ -45,17 +29,17 @@ def from_skgstat(variogram: Any) -> Model:
     kinds = settings["model"].split("+")
     unknown = GeokrigeError(
         f"The Variogram's model {settings['model']!r} has no exact equal here. "
-        f"Fit it with {', '.join(_SHAPE_NAMES)} or a sum of them."
+        f"Fit it with {', '.join(SKGSTAT_SHAPES)} or a sum of them."
     )
-    if any(kind not in _SHAPE_NAMES for kind in kinds):
+    if any(kind not in SKGSTAT_SHAPES for kind in kinds):
         raise unknown
     numbers, structures = iter(map(float, variogram.cof)), []
     try:
         for kind in kinds:
             length, sill = next(numbers), next(numbers)
-            family: Callable[..., Structure] = KINDS[kind]
-            structure = family(sill, length, **{name: next(numbers) for name in _SHAPE_NAMES[kind]})
-            structures.append(replace(structure, ranges=(length * _stretch(structure),)))
+            family: Callable[..., Structure] = families()[kind]
+            structure = family(sill, length, **{name: next(numbers) for name in SKGSTAT_SHAPES[kind]})
+            structures.append(replace(structure, ranges=(length * range_ratio(kind, structure.shape),)))
         model = Model(next(numbers, 0.0), tuple(structures))
     except StopIteration:
         raise unknown from None
@@ -70,12 +54,16 @@ def from_skgstat(variogram: Any) -> Model:
     if not np.allclose(ours, variogram.fitted_model(lags), rtol=0, atol=1e-9 * model.total_sill):
         raise unknown
     if hasattr(variogram, "azimuth"):
-        notify("A DirectionalVariogram describes one direction, and is here taken to hold for all.")
+        notify(
+            "variogram-directional",
+            "A DirectionalVariogram describes one direction, and is here taken to hold for all.",
+        )
     if settings["estimator"] == "genton":
         notify(
+            "variogram-genton",
             "scikit-gstat gives Genton's estimator absolute differences, so the Variogram's sill and the "
             "kriging variance are about a third of what they should be. Fit it with estimator='cressie' "
-            "or 'dowd'."
+            "or 'dowd'.",
         )
     return model
 
@@ -113,61 +101,3 @@ def _checked_settings(variogram: Any) -> dict[str, Any]:
             "variance. Fit it with estimator='matheron', 'cressie' or 'dowd'."
         )
     return settings
-
-
-def _modelled_values(model: Model, samples: Any) -> Floats:
-    """The samples' values on the scale that the model describes."""
-    values = np.array(samples.values)
-    if model.transform is None:
-        return values
-    if model.transform._needs_positive_values and values.min() <= 0:
-        raise GeokrigeError(
-            f"The model's {model.transform.name} transform needs values above 0, and the least is "
-            f"{values.min():g}. Give the samples that it was fitted to."
-        )
-    return model.transform._fitted(values).forward(values)
-
-
-def to_skgstat(model: Model, samples: Any) -> Any:
-    """A `skgstat.Variogram` of the samples, with the same curve as the model."""
-    structures = model.structures or (KINDS["spherical"](0.0, 1.0),)
-    for structure in structures:
-        if structure.kind not in _SHAPE_NAMES:
-            raise GeokrigeError(f"scikit-gstat has no {structure.kind} model. Use {', '.join(_SHAPE_NAMES)}.")
-        if len(set(structure.ranges)) > 1:
-            raise GeokrigeError("scikit-gstat's models have one range each. Fit with anisotropy=False.")
-    if not hasattr(samples, "coords"):
-        raise GeokrigeError(f"A Variogram holds data, so give Samples; not {type(samples).__name__}.")
-    if model.crs and samples.crs is not None and not samples.crs.equals(model.crs, ignore_axis_order=True):
-        notify("The model was fitted in another CRS than the samples are in. Check that their units agree.")
-    coords, values = np.array(samples.coords), _modelled_values(model, samples)
-    if len(samples) > _MOST_SAMPLES:
-        notify(f"The Variogram holds {_MOST_SAMPLES:,} random samples, since it keeps all their pairs.")
-        kept = np.random.default_rng(0).choice(len(samples), _MOST_SAMPLES, replace=False)
-        coords, values = coords[kept], values[kept]
-    import skgstat
-
-    numbers = [
-        number
-        for entry in structures
-        for number in (
-            entry.ranges[0] / _stretch(entry),
-            entry.partial_sill,
-            *entry._shape.values(),
-        )
-    ]
-    variogram = skgstat.Variogram(
-        coords,
-        values,
-        model="+".join(structure.kind for structure in structures),
-        use_nugget=True,
-        fit_method="manual",
-        fit_range=numbers[0],
-        fit_sill=numbers[1],
-        # It fits again from these whenever a setting such as n_lags changes.
-        fit_nugget=model.nugget,
-        fit_shape=next(iter(structures[0]._shape.values()), None),
-    )
-    # Its manual fit takes the parameters of one structure only.
-    variogram.cof = [*numbers, model.nugget]
-    return variogram

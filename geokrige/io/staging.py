@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from geokrige.errors import GeokrigeError
+from geokrige.notices import option
 
 GEOTIFF_ENDINGS = (".tif", ".tiff")
 PAGE_ENDINGS = (".html", ".htm")
@@ -33,7 +34,7 @@ def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
             if not path.parent.is_dir():
                 raise GeokrigeError(f"The folder {path.parent} does not exist. Create it, or choose another.")
             if path.exists() and not overwrite:
-                raise GeokrigeError(f"{path} exists already. Give --overwrite to replace it.")
+                raise GeokrigeError(f"{path} exists already. Give {option('overwrite', True)} to replace it.")
         except OSError as problem:
             raise GeokrigeError(f"Cannot write {path}: {problem.strerror}.") from None
         if not os.access(path.parent, os.W_OK):

@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from geokrige import __version__
-from geokrige.advice.on_model import agreed_transform, check_model, check_scale
 from geokrige.arrays import Floats
-from geokrige.core.samples import Samples, describe_samples
-from geokrige.errors import GeokrigeError, notify
-from geokrige.io.model_file import ModelLike, as_model, model_to_dict
-from geokrige.kriging.estimate import Estimate, Wanted
+from geokrige.core.samples import Samples, require_samples
+from geokrige.errors import GeokrigeError, require_type
+from geokrige.io.drift_sources import PriorLike, read_mean
+from geokrige.io.model_file import ModelLike, as_model
+from geokrige.kriging.coefficients import Coefficients, drift_coefficients
+from geokrige.kriging.estimate import Estimate
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.weights import Weights, weights_of
-from geokrige.model.mean import Mean, PriorLike, Source
+from geokrige.model.mean import Source
 from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import Transform, as_transform, describe_transform
-from geokrige.problem import Observations
-from geokrige.running import Progress
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import Notice, collect_notices
+from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
-from geokrige.solving.aiming import Placing
-from geokrige.solving.default_search import default_search
+from geokrige.solving.aiming import Placing, aim
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import KrigingJob, run_on_grid, run_on_targets
-from geokrige.solving.regression import Coefficients, drift_coefficients, regression
+from geokrige.solving.jobs import KrigingJob, run_job
+from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
+from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
+from geokrige.solving.regression import regression
 from geokrige.solving.search import Search
 from geokrige.targets.cells import Cells
-from geokrige.targets.grid import Grid
 from geokrige.targets.targets import Targets
 
 
 class Kriging:
-    """An estimator. What is said of the mean decides its kind; with nothing said it is ordinary kriging.
+    """An estimator. It uses ordinary kriging, unless you pass `mean`, `trend`, `drift` or `prior`.
 
     Args:
         samples: The measurements, with their measurement error if they have one.
@@ -48,7 +47,8 @@ class Kriging:
             working coordinates (n, 2 or 3) and returns n numbers.
         prior: A Gaussian prior on the drift coefficients, for Bayesian kriging.
         transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior are then
-            those of the transformed values, and results come back in the original units.
+            those of the transformed values, and results come back in the original units. By default it is the
+            transform that the model was fitted with.
     """
 
     def __init__(
@@ -63,58 +63,43 @@ class Kriging:
         prior: PriorLike | None = None,
         transform: str | Transform | None = None,
     ) -> None:
-        if not isinstance(samples, Samples):
-            raise GeokrigeError(f"Kriging takes Samples, not {type(samples).__name__}. See read_samples.")
+        require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
             raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
-        self._model = as_model(model)
-        assumed = Mean.from_options(samples, mean, trend, drift, prior)
-        agreed = agreed_transform(self._model, as_transform(transform))
-        check_model(self._model, samples, assumed, agreed)
-        self._observations = Observations(samples, assumed, agreed)
-        check_scale(self._model, self._observations)
-        self._given_search = search and search._resolved(len(self.samples), samples.dimension, self._model)
-        values = self.samples.values
-        if values.min() == values.max() and assumed.known is None and assumed.prior is None:
-            notify(f"Every sample has the value {values[0]:g}, so every estimate has it too.")
+        with collect_notices(samples.notices) as self._notices:
+            model = as_model(model)
+            assumed = read_mean(samples, mean, trend, drift, prior)
+            problem = prepare_problem(samples, assumed, agreed_transform(model, transform))
+            self._estimator = prepare_estimator(problem, model, search)
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """The notices of the samples, and those of setting up this estimator."""
+        return tuple(self._notices)
 
     @property
     def samples(self) -> Samples:
         """The samples in use: those given, less any at which a drift has no value."""
-        return self._observations.samples
+        return self._estimator.problem.samples
 
     @property
     def model(self) -> Model:
-        return self._model
+        return self._estimator.model
 
     @property
     def search(self) -> Search:
         """The search, with whatever was left to choose filled in."""
-        return self._given_search or self._default_search
-
-    @cached_property
-    def _default_search(self) -> Search:
-        return default_search(self._observations, self.model)
+        return self._estimator.search
 
     @property
     def settings(self) -> dict[str, Any]:
         """The resolved settings, as outputs record them."""
-        return {
-            "geokrige": __version__,
-            **describe_samples(self.samples),
-            "model": model_to_dict(self.model),
-            **self._observations.mean.describe(),
-            **describe_transform(self._observations.transform),
-            "measurement_error": bool(self.samples.error.any()),
-            "search": self.search._describe(),
-        }
+        return self._estimator.settings
 
     def __repr__(self) -> str:
-        return f"<Kriging: {self._observations.mean.method}, {len(self.samples):,} samples, {self.model}>"
-
-    @cached_property
-    def _estimator(self) -> Estimator:
-        return Estimator(self._observations, self.model, self.search)
+        return (
+            f"<Kriging: {self._estimator.problem.mean.method}, {len(self.samples):,} samples, {self.model}>"
+        )
 
     def predict(
         self,
@@ -156,13 +141,18 @@ class Kriging:
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates)
-        kriging, places = self._aimed_at(targets, placing)
-        job = KrigingJob(kriging._estimator, wanted)
-        if isinstance(places, Cells):
-            return Estimate._from_layers(
-                run_on_grid(job, places, threads, tile_size, progress), wanted, places.grid
-            )
-        return Estimate._from_layers(run_on_targets(job, places, threads, progress)[0], wanted)
+        with using_threads(threads), collect_notices(self._notices) as notices:
+            estimator, places = aim(self._estimator, targets, placing)
+            layers = run_job(KrigingJob(estimator, wanted), places, tile_size, progress)
+        return Estimate(
+            layers["prediction"],
+            layers["variance"],
+            layers["status"],
+            {share: layers[quantile_name(share)] for share in wanted.quantiles},
+            {level: layers[exceedance_name(level)] for level in wanted.thresholds},
+            places.grid if isinstance(places, Cells) else None,
+            tuple(notices),
+        )
 
     def simulate(
         self,
@@ -181,26 +171,29 @@ class Kriging:
         Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and
         the keywords from `support` to `covariates`, are as for `predict`.
         """
-        kriging, places = self._aimed_at(targets, Placing(**placing))
-        job = SimulationJob(kriging._estimator, realizations, seed, conditional, threads, progress)
-        if isinstance(places, Cells):
-            return run_on_grid(job, places, threads, tile_size, progress)["realizations"]
-        return run_on_targets(job, places, threads, progress)[0]["realizations"]
+        with using_threads(threads):
+            estimator, places = aim(self._estimator, targets, Placing(**placing))
+            job = SimulationJob(estimator, realizations, seed, conditional, progress)
+            return run_job(job, places, tile_size, progress)["realizations"]
 
     def weights(self, targets: Any, **placing: Any) -> Weights:
         """Each target's neighbours, weights and Lagrange multipliers. Arguments are as for `simulate`."""
-        return weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
+        with collect_notices(self._notices) as notices:
+            found = weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
+        return replace(found, notices=tuple(notices))
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
         """The predictions at a small set of targets, with the full covariance of their errors."""
-        return posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
+        with collect_notices(self._notices) as notices:
+            found = posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
+        return replace(found, notices=tuple(notices))
 
     def coefficients(self) -> Coefficients:
         """The drift coefficients and their covariance, from all samples whatever the search.
 
         Under a model without a sill, the constant is NaN, and under a thin-plate the linear terms too.
         """
-        return drift_coefficients(self._observations, self.model)
+        return drift_coefficients(self._estimator.problem, self.model)
 
     def log_likelihood(self, *, restricted: bool = False) -> float:
         """The exact log-likelihood of the model, for the transformed values if there is a transform.
@@ -209,34 +202,23 @@ class Kriging:
         prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into,
         so this is the likelihood of the merged data: it ranks models, but not measurement errors.
         """
-        if self.model._order >= 0 and not restricted:
+        if self.model.drift_degree >= 0 and not restricted:
             raise GeokrigeError(
                 "A model without a sill has only a restricted likelihood: give restricted=True."
             )
-        fitted = regression(self._observations, self.model)
+        fitted = regression(self._estimator.problem, self.model)
         return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
-
-    def _aimed_at(self, targets: Any, placing: Placing) -> tuple[Kriging, Cells | Targets]:
-        """The targets, with this estimator or the same with a search that suits them better."""
-        is_given = self._given_search is not None
-        if isinstance(targets, Grid):
-            return self, placing.cells(
-                targets, self._observations, self.model, self.search, is_given=is_given
-            )
-        places, search = placing.features(
-            targets, self._observations, self.model, self.search, is_given=is_given
-        )
-        if search == self.search:
-            return self, places
-        other = copy.copy(self)
-        other._given_search = search
-        vars(other).pop("_estimator", None)
-        return other, places
 
     def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """All targets at once, and the shape that results for them take."""
-        kriging, places = self._aimed_at(targets, placing)
+        estimator, places = aim(self._estimator, targets, placing)
         if not isinstance(places, Cells):
-            return kriging._estimator, places, (len(places),)
+            return estimator, places, (len(places),)
         require_few_targets(places.grid.width * places.grid.height)
-        return kriging._estimator, places.all_targets(), places.grid.shape
+        return estimator, places.all_targets(), places.grid.shape
+
+
+def estimator_of(kriging: Kriging, user: str) -> Estimator:
+    """What is behind a `Kriging`, for the public function `user` that was given one."""
+    require_type(kriging, Kriging, f"{user} takes a Kriging")
+    return kriging._estimator

@@ -11,10 +11,9 @@ from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.kriging.weights import solve_with_weights
 from geokrige.model.transforms.definitions import Transform
-from geokrige.simulation.conditioning import checked_seed
-from geokrige.solving.estimator import Estimator
+from geokrige.notices import Notice, option
+from geokrige.solving.estimator import Estimator, solve_with_weights
 from geokrige.solving.jobs import MAX_NUMBERS_IN_MEMORY
 from geokrige.solving.matrices import covariance_matrix
 from geokrige.targets.targets import Targets
@@ -44,7 +43,9 @@ class KarhunenLoeve:
         count = require_count(
             "realizations", realizations, most=MAX_NUMBERS_IN_MEMORY // max(self.mean.size, 1)
         )
-        normal = np.random.default_rng(checked_seed(seed)).standard_normal((count, len(self.variances)))
+        normal = np.random.default_rng(require_count(option("seed"), seed, least=0)).standard_normal(
+            (count, len(self.variances))
+        )
         return self._transform.inverse(
             self.mean + np.tensordot(normal * np.sqrt(self.variances), self.modes, 1)
         )
@@ -65,6 +66,7 @@ class Posterior:
     mean: Floats
     covariance: Floats
     _transform: Transform = field(repr=False)
+    notices: tuple[Notice, ...] = ()
 
     @cached_property
     def _eigen(self) -> tuple[Floats, Floats]:
@@ -107,15 +109,15 @@ def require_few_targets(count: int) -> None:
 
 def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...]) -> Posterior:
     """Cov(e₁, e₂) = c₁₂ − w₁'c₂ − w₂'c₁ + w₁'Kw₂, plus what a prior leaves open. It holds for any weights."""
-    observations, system = estimator.observations, estimator.solver.system
+    problem, model = estimator.problem, estimator.model
     require_few_targets(len(targets))
-    if observations.is_transformed and not targets.is_point:
+    if problem.is_transformed and not targets.is_point:
         raise GeokrigeError(
             "The mean of back-transformed values over a block is not a function of one Gaussian score. "
             'Take points (support="point"), or use Kriging.simulate.'
         )
     prepared, solved = solve_with_weights(estimator, targets)
-    mean = (solved.prediction + prepared.base)[0]
+    mean = (solved.prediction + prepared.base)[0, 0]
     estimator.audit.report(estimator.audit.count({"status": solved.status}))
     known = np.flatnonzero(np.isfinite(mean))
     covariance = np.full((len(targets), len(targets)), np.nan)
@@ -126,34 +128,33 @@ def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...])
         weights = sparse.csc_array(
             (solved.weights[known][rows, places], (rows, columns)), shape=(len(known), len(used))
         )
-        points, noise = system.points[used], system.covariance.nugget + system.errors[used]
+        points, noise = problem.points[used], model.nugget + problem.errors[used]
         half = _among(estimator, targets) / 2
         for start in range(0, len(used), _SAMPLES_AT_ONCE):
             some = slice(start, start + _SAMPLES_AT_ONCE)
-            weighted = weights @ covariance_matrix(system.covariance, points, points[some])
+            weighted = weights @ covariance_matrix(model, points, points[some])
             weighted += weights[:, some].toarray() * noise[some]
             half += weights[:, some] @ (weighted / 2 - _with_points(estimator, targets, points[some])).T
-        if observations.mean.prior is not None:
+        if problem.mean.prior is not None:
             # f − F'w = −Qμ, so the coefficients' own spread adds (f − F'w)'Q⁻¹(f − F'w) = μ'Qμ.
             multipliers = solved.multipliers[0][:, known]
-            half += multipliers.T @ observations.precision @ multipliers / 2
+            half += multipliers.T @ problem.precision @ multipliers / 2
         covariance[np.ix_(known, known)] = half + half.T
         covariance[known, known] = np.maximum(covariance[known, known], 0.0)
-    return Posterior(mean.reshape(shape), covariance, observations.transform)
+    return Posterior(mean.reshape(shape), covariance, problem.transforms[0])
 
 
 def _with_points(estimator: Estimator, targets: Targets, points: Floats) -> Floats:
     """(targets, points)"""
-    system = estimator.solver.system
     nodes = targets.node_positions().transpose(1, 2, 0)
     matrix = np.zeros((len(targets), len(points)))
     for share, node in zip(targets.weights, nodes, strict=True):
-        matrix += share[:, None] * covariance_matrix(system.covariance, node, points)
+        matrix += share[:, None] * covariance_matrix(estimator.model, node, points)
     if targets.is_point:
         pairs = KDTree(nodes[0]).sparse_distance_matrix(
-            KDTree(points), system.coincident**0.5, output_type="ndarray"
+            KDTree(points), estimator.problem.coincident, output_type="ndarray"
         )
-        matrix[pairs["i"], pairs["j"]] += system.covariance.nugget
+        matrix[pairs["i"], pairs["j"]] += estimator.model.nugget
     return matrix
 
 

@@ -12,18 +12,23 @@ from numpy.typing import NDArray
 from geokrige.arrays import Floats
 from geokrige.core.crs import unit_name
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, about, notify
-from geokrige.fitting.model_fit import Fit, fit_model
+from geokrige.errors import GeokrigeError
+from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import model_to_dict
-from geokrige.io.samples_reader import locate_rows
 from geokrige.io.tables.gslib import is_gslib
+from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import numeric_column
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.grade_statistics import Declustering, decluster, describe_grades
 from geokrige.mining.plan import ALL, Domain, Plan
 from geokrige.model.model import Model
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import about, notify, option
 from geokrige.phrases import counted, quoted
+from geokrige.problem import Problem
 from geokrige.running import Progress
+from geokrige.solving.preparation import prepare_problem
 
 #: In tonnes per cubic metre: massive galena.
 _DENSEST_ORE = 7.6
@@ -33,11 +38,15 @@ _DENSEST_ORE = 7.6
 class DomainData:
     domain: Domain
     uncapped: Samples
-    #: Capped, with the holes as groups.
-    samples: Samples
+    #: Of the capped composites, with the holes as groups.
+    problem: Problem
     declustering: Declustering
     model: Model
     fit: Fit | None
+
+    @property
+    def samples(self) -> Samples:
+        return self.problem.samples
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -76,7 +85,14 @@ def read_composites(plan: Plan) -> Composites:
     holes, z = table.labels("hole"), table.find("z") or "geometry"
     table.refuse(holes == "", "no hole name")
     with table.blamed():
-        coords, crs = locate_rows(table.frame, x=given.get("x"), y=given.get("y"), z=z, crs=given.get("crs"))
+        coords, crs = locate_rows(
+            table.frame,
+            x=given.get("x"),
+            y=given.get("y"),
+            z=z,
+            crs=given.get("crs"),
+            summary_rows=given.get("summary_rows"),
+        )
         values = numeric_column(table.frame, plan.value, non_numeric=given.get("non_numeric"))
     if crs is not None and {"m": "met", "ft": "foot"}[plan.length_unit] not in unit_name(crs).lower():
         raise GeokrigeError(
@@ -87,13 +103,15 @@ def read_composites(plan: Plan) -> Composites:
     labels = np.full(len(holes), ALL) if is_single else table.labels("domain")
     if is_single and table.find("domain"):
         notify(
+            "domain-column-unused",
             f"The plan has one domain without a name, so the composites' column {table.find('domain')!r} is "
-            "not used."
+            "not used.",
         )
     if (unplanned := ~np.isin(labels, [domain.name for domain in plan.domains])).any():
         notify(
+            "domains-unplanned",
             f"The plan does not estimate {quoted(np.unique(labels[unplanned]), 10)}, with "
-            f"{counted(int(unplanned.sum()), 'composite')}."
+            f"{counted(int(unplanned.sum()), 'composite')}.",
         )
     by_domain = []
     for domain in plan.domains:
@@ -125,24 +143,30 @@ def _check_negatives(table: Table, by_domain: list[Samples], *, is_settled: bool
     """Other software leaves codes such as −9 or −0.01 among the grades."""
     rows = np.concatenate([samples.rows[samples.values < 0] for samples in by_domain])
     if not is_settled:
-        remedy = 'List codes for "not sampled" as nodata under [composites]; nodata = "none" keeps them.'
+        remedy = (
+            f"List the codes for 'not sampled' as {option('nodata')}. To keep the numbers, give "
+            f"{option('nodata', 'none')}."
+        )
         table.refuse(rows, "negative grades", remedy)
-    table.report(rows, "with a negative grade", "They are kriged as they are.")
+    table.report("grades-negative", rows, "with a negative grade", "They are kriged as they are.")
 
 
 def prepare_domain(domain: Domain, uncapped: Samples, progress: Progress | None) -> DomainData:
     if domain.density > _DENSEST_ORE:
         notify(
-            f"A density of {domain.density:g} t/m³ is above any ore's. A tonnage factor must be converted."
+            "density-too-high",
+            f"A density of {domain.density:g} t/m³ is above any ore's. A tonnage factor must be converted.",
         )
     samples = uncapped.with_values(np.minimum(uncapped.values, domain.cap or np.inf))
-    fit = None if domain.model else fit_model(samples, progress=progress)
+    problem = prepare_problem(samples, read_mean(samples), Transform())
+    fit = None if domain.model else fit_problem(problem, progress=progress)
     model = fit.model if fit else domain.model
     assert model is not None
-    data = DomainData(domain, uncapped, samples, decluster(samples, domain.decluster_cell), model, fit)
+    data = DomainData(domain, uncapped, problem, decluster(samples, domain.decluster_cell), model, fit)
     if (found := data.description)["composites_capped"]:
         notify(
+            "grades-capped",
             f"The cap of {domain.cap:g} lowers {counted(found['composites_capped'], 'composite')}, and "
-            f"removes {found['metal_removed']:.1%} of the declustered metal."
+            f"removes {found['metal_removed']:.1%} of the declustered metal.",
         )
     return data

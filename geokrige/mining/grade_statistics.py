@@ -9,10 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.fitting.log_ellipsoid import azimuth_and_dip
-from geokrige.variogram.empirical import Direction, EmpiricalVariogram
+from geokrige.model.anisotropy import azimuth_and_dip
+from geokrige.variogram.direction import Direction
+from geokrige.variogram.empirical import EmpiricalVariogram
 
 _ORIGINS = 8
 _SIZES = 24
@@ -52,8 +53,7 @@ def decluster(samples: Samples, cell_size: float | None = None) -> Declustering:
     Without a size, those up to a quarter of the extent are scanned, and the one that moves the mean farthest
     is taken: down where drilling favoured high grades, and up where it favoured low ones.
     """
-    if not isinstance(samples, Samples):
-        raise GeokrigeError(f"decluster takes Samples, not {type(samples).__name__}.")
+    require_samples(samples, "decluster")
     largest = float(np.ptp(samples.coords, axis=0).max()) / 4 or 1.0
     sizes = np.geomspace(largest / 50, largest, _SIZES)
     means = np.array([_cell_weights(samples.coords, size) @ samples.values for size in sizes])

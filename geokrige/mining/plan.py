@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,9 +14,11 @@ from typing import Any
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.model_file import FORMAT, as_model, model_from_dict
 from geokrige.io.settings_files import require_keys
+from geokrige.io.size_limit import read_settings
 from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS
 from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.model.model import Model
+from geokrige.notices import Wording
 from geokrige.solving.search import MAX_NEIGHBOURS, Search
 from geokrige.targets.targets import node_counts
 
@@ -37,23 +40,30 @@ OUTPUT_ENDINGS = {
     "gslib": (".dat", ".gslib", ".out"),
     "report": PAGE_ENDINGS,
 }
-#: Remedies in the plan's terms. Longer phrases come first.
-PLAN_WORDS = {
-    "Cap them, or try --transform log.": "Check the cap and the domains.",
-    "Cap them, or try --transform normal-score.": "Check the cap and the domains.",
-    "If it should follow, give --trend 1.": "Limit the passes to drilled ground, or split the domain.",
-    ", try a transform, or": ", or",
-    "(--model)": "(model = …)",
-    "; samples are 3D only when a z column is named (--z)": "",
-    "Raise --discretize": "Raise discretize under [blocks]",
-    "--hole-column": "hole under [composites]",
-    "--non-numeric": "non_numeric",
-    **{
-        f"--{key}": f"{key} under [composites]"
-        for key in ("domain", "x", "y", "z", "crs", "layer", "encoding", "decimal", "nodata")
-    },
+_READING = (
+    "hole",
+    "domain",
+    "x",
+    "y",
+    "z",
+    "crs",
+    "layer",
+    "encoding",
+    "decimal",
+    "non_numeric",
+    "summary_rows",
+)
+#: Where a plan has each option: its key, and the table of that key.
+_KEYS = {
+    **{name: (name, "[composites]") for name in (*_READING, "nodata")},
+    **{name: (name, "[[domain.pass]]") for name in ("max_samples", "min_samples", "radius")},
+    "hole_column": ("hole", "[composites]"),
+    "discretize": ("discretize", "[blocks]"),
+    "model": ("model", "[[domain]]"),
+    "sectors": ("octants", "[[domain.pass]]"),
+    "max_per_group": ("max_per_hole", "[[domain.pass]]"),
+    "min_groups": ("min_holes", "[[domain.pass]]"),
 }
-_READING = ("hole", "domain", "x", "y", "z", "crs", "layer", "encoding", "decimal", "non_numeric")
 
 
 @dataclass(frozen=True)
@@ -93,18 +103,28 @@ class Plan:
     text: str
 
 
+def plan_wording(outer: Wording) -> Wording:
+    """Name options by the plan's keys. Those of the command itself are named as its caller gives them."""
+
+    def spell(name: str, value: object) -> str:
+        if name not in _KEYS:
+            return outer.spell(name, value)
+        key, table = _KEYS[name]
+        return f"{key}{'' if value is None else ' = ' + json.dumps(value)} under {table}"
+
+    return Wording(spell, lacking=("transform", "trend", "anisotropy", "repeats", "to_crs"))
+
+
 def read_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
     """A plan from its file, whose paths are relative to it; or from a mapping with the same keys."""
     if isinstance(source, Mapping):
         return _Reader(Path()).plan(source, "")
     if not isinstance(source, str | os.PathLike):
         raise GeokrigeError(f"A plan is a TOML file's path or a mapping, not {type(source).__name__}.")
+    data = read_settings(source, "plan")
     try:
-        data = Path(source).read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         contents = tomllib.loads(text)
-    except OSError as problem:
-        raise GeokrigeError(f"Cannot read the plan {source}: {problem.strerror}.") from None
     except UnicodeError:
         raise GeokrigeError(f"The plan {source} is not UTF-8 text. Save it as that.") from None
     except (ValueError, RecursionError) as problem:
@@ -271,7 +291,7 @@ class _Reader:
                 f"The model was fitted to {model.transform.name} values, and a plan kriges the grades "
                 "themselves. Fit it without a transform."
             )
-        if model._order >= 0:
+        if model.drift_degree >= 0:
             raise GeokrigeError(
                 "Efficiency and slope need a model with a sill, unlike linear, power or thin-plate."
             )

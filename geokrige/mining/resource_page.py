@@ -13,6 +13,7 @@ from geokrige.mining.blocks.plan_run import BIAS_LIMIT, DomainResult, Estimation
 from geokrige.mining.blocks.tallies import grade_tonnage
 from geokrige.mining.grade_statistics import downhole_variogram
 from geokrige.mining.plan import Plan
+from geokrige.notices import Notice
 from geokrige.phrases import counted
 from geokrige.report.distributions import histogram
 from geokrige.report.page import Chart, Page, Tile
@@ -26,7 +27,7 @@ _METAL = {"%": (0.01, "t"), "g/t": (0.001, "kg"), "ppm": (0.001, "kg")}
 
 
 def mining_report(
-    estimation: Estimation, summary: Mapping[str, Any], notices: Sequence[str], command: str
+    estimation: Estimation, summary: Mapping[str, Any], notices: Sequence[Notice], command: str
 ) -> str:
     plan, blocks, domains = estimation.plan, estimation.plan.blocks, summary["domains"]
     size = " × ".join(f"{side:g}" for side in blocks.size)
@@ -36,8 +37,7 @@ def mining_report(
         f"{size} {plan.length_unit}",
     )
     _add_verdict(page, plan, summary, estimation.results)
-    page.section(f"Warnings ({len(notices)})" if notices else "Warnings")
-    page.notices(notices) if notices else page.paragraph("The run gave no warnings.")
+    page.notices(notices)
     page.section("Grade and tonnage")
     curve = grade_tonnage([result.tally for result in estimation.results], estimation.curve.tolist())
     page.figures(

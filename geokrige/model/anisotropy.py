@@ -9,6 +9,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
+from geokrige.notices import option
 
 
 def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -67,5 +68,14 @@ def require_dimension(ranges: Sequence[float], dimension: int, owner: str) -> No
     if len(ranges) not in (1, dimension):
         raise GeokrigeError(
             f"{owner} has {len(ranges)} ranges, but the samples are {dimension}D. Give 1 or {dimension} "
-            "ranges; samples are 3D only when a z column is named (--z)."
+            "ranges." + f" Samples are 3D only when {option('z')} names a column." * (dimension == 2)
         )
+
+
+def azimuth_and_dip(axis: Floats, decimals: int = 5) -> tuple[float, float]:
+    """The angles of an axis, taken at the end whose azimuth is from 0 up to 180."""
+    east, north, up = (*axis, 0.0)[:3]
+    # Rounding keeps an axis that points due north from coming out as 179.99999999.
+    half_turns, azimuth = divmod(round(math.degrees(math.atan2(east, north)), decimals), 180.0)
+    dip = math.degrees(math.atan2(up, math.hypot(east, north)))
+    return azimuth, (-dip if half_turns else dip) + 0.0

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import inspect
-import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.io.rasters import Surface
-from geokrige.io.settings_files import read_json, require_keys
-from geokrige.phrases import quoted
+from geokrige.errors import GeokrigeError
+from geokrige.notices import option
 
 #: A raster's path, the name of one of the samples' covariates, or a function of (n, 2 or 3) coordinates.
 Source = str | os.PathLike[str] | Callable[[Floats], ArrayLike]
-
-MAX_DRIFT_TERMS = 64
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -57,25 +49,12 @@ class Prior:
             is_valid = False
         if not is_valid:
             raise GeokrigeError(
-                "The prior's covariance must be symmetric and positive definite. "
-                "For a mean that is known exactly, give --mean."
+                "The prior's covariance must be symmetric and positive definite. For a mean that is known "
+                f"exactly, give {option('mean')}."
             )
         for name, array in (("mean", centre), ("covariance", spread)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
-
-
-PriorLike = Prior | Mapping[str, Any] | str | os.PathLike[str]
-
-
-def as_prior(prior: PriorLike) -> Prior:
-    if isinstance(prior, Prior):
-        return prior
-    contents = read_json(prior, "prior file") if isinstance(prior, str | os.PathLike) else prior
-    if not isinstance(contents, Mapping):
-        raise GeokrigeError('A prior has the form {"mean": [...], "covariance": [[...]]}.')
-    require_keys(contents, "the prior", ("mean", "covariance"))
-    return Prior(contents["mean"], contents["covariance"])
 
 
 @dataclass(frozen=True)
@@ -84,30 +63,6 @@ class Covariate:
 
     name: str
     function: Callable[[Floats], ArrayLike] | None
-
-    @classmethod
-    def from_source(cls, source: Source, samples: Samples) -> Covariate:
-        if callable(source):
-            _require_one_argument(source)
-            return cls(getattr(source, "__name__", type(source).__name__), source)
-        if isinstance(source, str) and source in samples.covariates:
-            return cls(source, None)
-        if not isinstance(source, str | os.PathLike):
-            raise GeokrigeError(
-                "A drift or mean is a raster's path, a covariate's name or a function, not "
-                f"{type(source).__name__}. "
-                "Give arrays to Samples(covariates={...}), and name them here."
-            )
-        if not Path(source).exists() and not Path(source).suffix:
-            known = (
-                f"Their covariates are {quoted(samples.covariates)}."
-                if samples.covariates
-                else "They have none."
-            )
-            raise GeokrigeError(
-                f"{quoted([source])} is neither a raster file nor a covariate of the samples. {known}"
-            )
-        return cls(os.fspath(source), Surface(source, samples.crs))
 
     def at(self, coords: Floats) -> Floats:
         """The function's values; NaN where it has none."""
@@ -122,17 +77,6 @@ class Covariate:
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan).ravel(), len(coords))
 
 
-def _require_one_argument(function: Callable[..., Any]) -> None:
-    try:
-        inspect.signature(function).bind(None)
-    except TypeError:
-        raise GeokrigeError(
-            "A drift or mean function takes one array of coordinates (n, 2 or 3), as in lambda at: at[:, 0]."
-        ) from None
-    except ValueError:
-        pass  # Some built-in functions have no signature.
-
-
 @dataclass(frozen=True)
 class Mean:
     """What is assumed of the mean. It decides the kind of kriging."""
@@ -142,36 +86,6 @@ class Mean:
     drifts: tuple[Covariate, ...]
     prior: Prior | None
     dimension: int
-
-    @classmethod
-    def from_options(
-        cls,
-        samples: Samples,
-        mean: float | Source | None,
-        trend: int,
-        drift: Source | Sequence[Source],
-        prior: PriorLike | None,
-    ) -> Mean:
-        sources = list(drift) if isinstance(drift, list | tuple) else [drift]
-        trend = require_count("trend", trend, least=0, most=2)
-        require_count("The number of drifts", len(sources), least=0, most=MAX_DRIFT_TERMS)
-        known: float | Covariate | None = None
-        if mean is not None:
-            if trend or sources or prior is not None:
-                raise GeokrigeError(
-                    "--mean is a mean that is known in full, so it does not go with --trend, --drift or "
-                    "--prior. To have a raster's coefficient estimated, give it as --drift."
-                )
-            is_source = not isinstance(mean, numbers.Real)
-            known = Covariate.from_source(mean, samples) if is_source else require_number("mean", mean)  # type: ignore[arg-type]
-        drifts = tuple(Covariate.from_source(source, samples) for source in sources)  # type: ignore[arg-type]
-        made = cls(known, trend, drifts, None if prior is None else as_prior(prior), samples.dimension)
-        if made.prior is not None and len(made.prior.mean) != len(made.names):
-            raise GeokrigeError(
-                f"The prior is for {len(made.prior.mean)} coefficient(s), but the drift has "
-                f"{len(made.names)}: {', '.join(made.names)}. Give one mean for each, in that order."
-            )
-        return made
 
     @property
     def monomials(self) -> list[tuple[int, ...]]:
@@ -199,13 +113,6 @@ class Mean:
     def covariates(self) -> tuple[Covariate, ...]:
         """Whatever must be looked up at samples and targets: the drifts, or the known mean."""
         return (self.known,) if isinstance(self.known, Covariate) else self.drifts
-
-    @property
-    def surfaces(self) -> list[Surface]:
-        """The covariates that are rasters."""
-        return [
-            covariate.function for covariate in self.covariates if isinstance(covariate.function, Surface)
-        ]
 
     @property
     def columns(self) -> list[str]:

@@ -1,18 +1,136 @@
-"""A variogram model: a nugget and any number of nested structures."""
+"""A variogram model: a nugget and any number of nested structures. The families are in `structures`."""
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_number
-from geokrige.model.anisotropy import axes, require_dimension
-from geokrige.model.structures import Structure
+from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension, scaling_matrix
+from geokrige.model.skgstat_export import Term, skgstat_variogram
+from geokrige.model.spectra import drawn_by_tail, fitted_spectrum
 from geokrige.model.transforms.definitions import Transform, as_transform
+
+
+@dataclass(frozen=True, init=False)
+class Structure:
+    """One term of a variogram model. Add structures and a `Nugget` to nest them.
+
+    To add a family of your own, subclass this class and define `correlation`. You can then krige and simulate
+    with it, fit it by its `kind`, and store it in a model file. For a further parameter, make the subclass a
+    frozen dataclass with a keyword-only field, and give that field `fit_bounds`.
+
+    Args:
+        partial_sill: The variance of this term alone.
+        ranges: The practical range: one number, (major, minor), or (major, second, third).
+        angles: Degrees, as GSLIB has them: the azimuth of the major axis, then in 3D its dip and the rake.
+    """
+
+    partial_sill: float
+    ranges: tuple[float, ...]
+    angles: tuple[float, ...] = ()
+
+    #: The name of the family. By default it is the name of the class in lower case.
+    kind: ClassVar[str]
+    #: The degree of the polynomial drift that the family needs. It is -1 if the family has a sill.
+    drift_degree: ClassVar[int] = -1
+    #: In place of `correlation`: up to 8 coefficients, in rising powers of h/a, that give 0 at the range.
+    polynomial: ClassVar[tuple[float, ...]] = ()
+    #: For the family's own parameter: the least value in a fit, the value to start from, and the greatest.
+    fit_bounds: ClassVar[Mapping[str, tuple[float, float, float]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        own = vars(cls)
+        if "correlation" in own or "polynomial" in own:
+            # What a parent family knows about its own curve does not hold for a new one.
+            for name in ("correlation", "polynomial", "spectrum", "origin_power"):
+                setattr(cls, name, own.get(name, vars(Structure)[name]))
+            cls.kind = own.get("kind", cls.__name__.lower())
+            if any(
+                other.kind == cls.kind for other in subclasses() if is_built_in(other) and other is not cls
+            ):
+                raise TypeError(f"geokrige has a family {cls.kind!r} already. Give yours another `kind`.")
+
+    def __init__(self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = ()) -> None:
+        vars(self).update(partial_sill=partial_sill, ranges=ranges, angles=angles)
+        self.__post_init__()
+
+    def __post_init__(self) -> None:
+        if not self.polynomial and type(self).correlation is Structure.correlation:
+            raise TypeError("Use a family such as Spherical, or define `correlation` in a subclass.")
+        ranges, angles = checked_ellipsoid(self.ranges, self.angles)
+        sill = require_number("partial_sill", self.partial_sill, least=0)
+        vars(self).update(partial_sill=sill, ranges=ranges, angles=angles)
+
+    def correlation(self, distance: Floats) -> Floats:
+        """The covariance over the partial sill, at an array of distances in units of the range."""
+        inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self.polynomial)
+        return np.where(distance < 1.0, inside, 0.0)
+
+    def spectrum(self, count: int, extent: float, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """Random frequencies ω and variances v, for which Σ v sin(ωh)/(ωh) is the correlation on average.
+
+        Simulation uses them. By default they are computed from `correlation`. `extent` is that of the samples
+        in units of the range, and matters only to a family without a sill.
+        """
+        return drawn_by_tail(fitted_spectrum(unit_structure(self).correlation, self.kind), count, random)
+
+    @property
+    def origin_power(self) -> float:
+        """The power of the distance by which the semivariance starts to rise: 1 if rough, and 2 if smooth."""
+        at_zero, near, farther = self.correlation(np.array([0.0, 1e-4, 2e-4]))
+        return round(math.log2((at_zero - farther) / (at_zero - near)), 2) if near < at_zero else 2.0
+
+    @property
+    def shape(self) -> dict[str, float]:
+        """The parameters beyond sill, ranges and angles, such as a Matérn's smoothness."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
+
+    def covariance(self, lags: ArrayLike) -> Floats:
+        """As for a `Model` of this structure alone."""
+        return Model(0.0, (self,)).covariance(lags)
+
+    def semivariance(self, lags: ArrayLike) -> Floats:
+        """As for a `Model` of this structure alone."""
+        return Model(0.0, (self,)).semivariance(lags)
+
+    def to_skgstat(self, samples: Samples) -> Any:
+        """As for a `Model` of this structure alone."""
+        return Model(0.0, (self,)).to_skgstat(samples)
+
+    def __add__(self, other: Model | Structure) -> Model:
+        return Model(0.0, (self,)) + other
+
+
+def subclasses(parent: type[Structure] = Structure) -> Iterator[type[Structure]]:
+    """Every family that has been defined."""
+    for child in parent.__subclasses__():
+        yield from [child] if "kind" in vars(child) else []
+        yield from subclasses(child)
+
+
+def is_built_in(family: type[Structure]) -> bool:
+    return family.__module__.startswith(f"{__package__}.")
+
+
+def unit_structure(structure: Structure) -> Structure:
+    """The same family and shape, with a partial sill and a range of 1."""
+    return replace(structure, partial_sill=1.0, ranges=(1.0,), angles=())
+
+
+def scaled_distance(structure: Structure, lags: Floats) -> Floats:
+    """The length of lag vectors (..., 2 or 3) in units of the range in their direction."""
+    dimension = lags.shape[-1]
+    require_dimension(structure.ranges, dimension, f"The {structure.kind} structure")
+    scaled = lags @ scaling_matrix(structure.ranges, structure.angles)[:, :dimension].T
+    return np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
 
 
 @dataclass(frozen=True)
@@ -23,7 +141,7 @@ class Model:
         nugget: Variance of the field at distances too short to resolve. It is not measurement error.
         structures: The nested structures.
         crs: The CRS that the model was fitted in, if known. Using it in another is refused.
-        transform: The transform of the values that it was fitted to, if known. Likewise.
+        transform: The transform of the values that it was fitted to, if known. Kriging uses the same one.
         residuals_of: The terms of the mean, beyond a constant, that were taken from the values before it was
             fitted. Using it with fewer gives a notice.
     """
@@ -74,9 +192,9 @@ class Model:
         return max(self.structures, key=lambda structure: structure.partial_sill, default=None)
 
     @property
-    def _order(self) -> int:
-        """Degree of the polynomial drift that the model needs; -1 if it has a sill and needs none."""
-        return max((structure._order for structure in self.structures), default=-1)
+    def drift_degree(self) -> int:
+        """The degree of the polynomial drift that the model needs. It is -1 if the model has a sill."""
+        return max((structure.drift_degree for structure in self.structures), default=-1)
 
     def _as_vectors(self, lags: ArrayLike) -> Floats:
         given = np.asarray(lags, dtype=float)
@@ -95,27 +213,21 @@ class Model:
     def covariance(self, lags: ArrayLike) -> Floats:
         """The covariance at lags, as for `semivariance`; the generalised one if the model has no sill."""
         vectors = self._as_vectors(lags)
-        total = np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget)
-        for structure in self.structures:
-            total = total + structure.partial_sill * structure._correlation(
-                structure._scaled_distance(vectors)
-            )
-        return total
+        return np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget) + continuous_covariance(
+            self, vectors
+        )
 
     def semivariance(self, lags: ArrayLike) -> Floats:
         """The variogram at distances along the main structure's major axis, or at vectors (n, 2 or 3)."""
         return self.covariance(0.0) - self.covariance(lags)
 
-    def to_skgstat(self, samples: Any) -> Any:
-        """A `skgstat.Variogram` of the `Samples`, with exactly this model."""
-        from geokrige.io.skgstat_import import to_skgstat
-
-        return to_skgstat(self, samples)
-
-    def _require_dimension(self, dimension: int) -> None:
-        """Refuse the model if its anisotropy has another dimension than the samples."""
-        for structure in self.structures:
-            require_dimension(structure.ranges, dimension, f"The model's {structure.kind} structure")
+    def to_skgstat(self, samples: Samples) -> Any:
+        """A `skgstat.Variogram` of the samples, with exactly this model."""
+        structures = self.structures
+        if any(len(set(structure.ranges)) > 1 for structure in structures):
+            raise GeokrigeError("scikit-gstat's models have one range each. Fit with anisotropy=False.")
+        terms = [Term(entry.kind, entry.ranges[0], entry.partial_sill, entry.shape) for entry in structures]
+        return skgstat_variogram(samples, self.nugget, terms, self.crs, self.transform)
 
     def __str__(self) -> str:
         terms = [f"nugget {_four_digits(self.nugget)}"] if self.nugget or not self.structures else []
@@ -127,9 +239,17 @@ class Model:
             if structure.angles and len(structure.ranges) > 1:
                 named = zip(("azimuth", "dip", "rake"), structure.angles, strict=False)
                 parts += [f"{name} {angle:.0f}°" for name, angle in named]
-            parts += [f"{name} {value:.3g}" for name, value in structure._shape.items()]
+            parts += [f"{name} {value:.3g}" for name, value in structure.shape.items()]
             terms.append(f"{structure.kind} ({', '.join(parts)})")
         return " + ".join(terms)
+
+
+def continuous_covariance(model: Model, lags: Floats) -> Floats:
+    """The covariance without the nugget, at lag vectors (..., 2 or 3)."""
+    total = np.zeros(lags.shape[:-1])
+    for structure in model.structures:
+        total += structure.partial_sill * structure.correlation(scaled_distance(structure, lags))
+    return total
 
 
 def _four_digits(number: float) -> str:

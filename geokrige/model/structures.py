@@ -1,11 +1,11 @@
-"""The families of variogram structure. Each formula stands here once; the engine tabulates it."""
+"""The families of variogram structure. Each has its correlation, its spectrum and its fitting bounds here."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields, replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field, fields
+from functools import lru_cache, partial
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,136 +13,66 @@ from scipy import special
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
-from geokrige.model.anisotropy import checked_ellipsoid, require_dimension, scaling_matrix
-
-if TYPE_CHECKING:
-    from geokrige.model.model import Model
+from geokrige.model.matern import matern, matern_scale
+from geokrige.model.model import Structure, is_built_in, subclasses
+from geokrige.model.spectra import (
+    HIGHEST_FREQUENCY,
+    OCTAVE_SPAN,
+    bessel_frequencies,
+    by_octave,
+    drawn_by_tail,
+    strata,
+)
 
 # Beyond this the Matérn is the Gaussian for any practical purpose, and its Bessel function overflows.
 MAX_SMOOTHNESS = 50.0
 
-
-@dataclass(frozen=True, init=False)
-class Structure:
-    """One term of a variogram model. Add structures and a `Nugget` to nest them.
-
-    Args:
-        partial_sill: The variance of this term alone.
-        ranges: The practical range: one number, (major, minor), or (major, second, third).
-        angles: Degrees, as GSLIB has them: the azimuth of the major axis, then in 3D its dip and the rake.
-    """
-
-    partial_sill: float
-    ranges: tuple[float, ...]
-    angles: tuple[float, ...] = ()
-
-    kind: ClassVar[str]
-    #: Degree of the polynomial drift that makes the structure valid; -1 if it has a sill and needs none.
-    _order: ClassVar[int] = -1
-    #: For a structure that reaches its sill: the correlation's coefficients in rising powers of h/a.
-    _polynomial: ClassVar[tuple[float, ...]] = ()
-
-    def __init__(self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = ()) -> None:
-        if not hasattr(self, "kind"):
-            raise TypeError("Structure is the base of the families. Make one of them, such as Spherical.")
-        lengths, turns = checked_ellipsoid(ranges, angles)
-        object.__setattr__(self, "partial_sill", require_number("partial_sill", partial_sill, least=0))
-        object.__setattr__(self, "ranges", lengths)
-        object.__setattr__(self, "angles", turns)
-
-    def _correlation(self, distance: Floats) -> Floats:
-        """The covariance over the partial sill, at distances in units of the range."""
-        inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self._polynomial)
-        return np.where(distance < 1.0, inside, 0.0)
-
-    @property
-    def _shape(self) -> dict[str, float]:
-        """The parameters beyond sill, ranges and angles, such as a Matérn's smoothness."""
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
-
-    @property
-    def _unit(self) -> Structure:
-        """The same family and shape, with a partial sill and a range of 1."""
-        return replace(self, partial_sill=1.0, ranges=(1.0,), angles=())
-
-    def _scaled_distance(self, lags: Floats) -> Floats:
-        """The length of lag vectors (..., 2 or 3) in units of the range in their direction."""
-        dimension = lags.shape[-1]
-        require_dimension(self.ranges, dimension, f"The {self.kind} structure")
-        scaled = lags @ scaling_matrix(self.ranges, self.angles)[:, :dimension].T
-        return np.sqrt(np.einsum("...i,...i->...", scaled, scaled))
-
-    def covariance(self, lags: ArrayLike) -> Floats:
-        """As for a `Model` of this structure alone."""
-        return self._alone.covariance(lags)
-
-    def semivariance(self, lags: ArrayLike) -> Floats:
-        """As for a `Model` of this structure alone."""
-        return self._alone.semivariance(lags)
-
-    def to_skgstat(self, samples: Any) -> Any:
-        """As for a `Model` of this structure alone."""
-        return self._alone.to_skgstat(samples)
-
-    @property
-    def _alone(self) -> Model:
-        from geokrige.model.model import Model
-
-        return Model(structures=(self,))
-
-    def __add__(self, other: Model | Structure) -> Model:
-        return self._alone + other
+Spectrum = tuple[Floats, Floats]
+Random = np.random.Generator
 
 
 class Spherical(Structure):
     """Correlation 1 − 1.5 r + 0.5 r³ for r = h/a below 1, and none beyond."""
 
-    kind = "spherical"
-    _polynomial = (1.0, -1.5, 0.0, 0.5)
+    polynomial = (1.0, -1.5, 0.0, 0.5)
+    origin_power = 1.0
 
-
-class Cubic(Structure):
-    """Correlation 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and none beyond."""
-
-    kind = "cubic"
-    _polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        return drawn_by_tail(partial(bessel_frequencies, 1), count, random)
 
 
 class Exponential(Structure):
     """Correlation exp(−3 h/a)."""
 
-    kind = "exponential"
+    origin_power = 1.0
 
-    def _correlation(self, distance: Floats) -> Floats:
+    def correlation(self, distance: Floats) -> Floats:
         return np.exp(-3.0 * distance)
+
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        return Matern(1.0, 1.0, smoothness=0.5).spectrum(count, extent, random)
 
 
 class Gaussian(Structure):
     """Correlation exp(−3 h²/a²). Give it a nugget: without one, close samples make it unstable."""
 
-    kind = "gaussian"
+    origin_power = 2.0
 
-    def _correlation(self, distance: Floats) -> Floats:
+    def correlation(self, distance: Floats) -> Floats:
         return np.exp(-3.0 * distance**2)
 
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        return drawn_by_tail(lambda tail: np.sqrt(6 * special.chdtri(3, tail)), count, random)
 
-@dataclass(frozen=True, init=False)
-class Stable(Structure):
-    """Correlation exp(−3 (h/a)^exponent), with an exponent above 0 and at most 2."""
 
-    exponent: float = field(kw_only=True)
-    kind = "stable"
+class Cubic(Structure):
+    """Correlation 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and none beyond."""
 
-    def __init__(
-        self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = (), *, exponent: float
-    ) -> None:
-        super().__init__(partial_sill, ranges, angles)
-        object.__setattr__(self, "exponent", require_number("exponent", exponent, above=0))
-        if self.exponent > 2:
-            raise GeokrigeError(f"A stable structure's exponent must be at most 2, not {exponent:g}.")
+    polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
+    origin_power = 2.0
 
-    def _correlation(self, distance: Floats) -> Floats:
-        return np.exp(-3.0 * distance**self.exponent)
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        return drawn_by_tail(partial(bessel_frequencies, 2), count, random)
 
 
 @dataclass(frozen=True, init=False)
@@ -150,7 +80,7 @@ class Matern(Structure):
     """Correlation 2^(1−ν) x^ν K_ν(x) / Γ(ν) for smoothness ν, with x ∝ h/a so that it is e⁻³ at h = a."""
 
     smoothness: float = field(kw_only=True)
-    kind = "matern"
+    fit_bounds = MappingProxyType({"smoothness": (0.2, 0.8, 5.0)})
 
     def __init__(
         self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = (), *, smoothness: float
@@ -163,28 +93,56 @@ class Matern(Structure):
                 "The Gaussian structure is the limit of a growing smoothness: use that."
             )
 
-    def _correlation(self, distance: Floats) -> Floats:
-        return _matern(distance * matern_scale(self.smoothness), self.smoothness)
+    def correlation(self, distance: Floats) -> Floats:
+        return matern(distance * matern_scale(self.smoothness), self.smoothness)
+
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        def frequencies(tail: Floats) -> Floats:
+            share = np.maximum(special.betaincinv(self.smoothness, 1.5, tail), 1e-100)
+            return matern_scale(self.smoothness) * np.sqrt(1 / share - 1)
+
+        return drawn_by_tail(frequencies, count, random)
+
+    @property
+    def origin_power(self) -> float:
+        return min(2 * self.smoothness, 2.0)
 
 
-def _matern(x: Floats, smoothness: float) -> Floats:
-    x = np.minimum(x, 1e4)
-    with np.errstate(over="ignore", invalid="ignore"):
-        value = 2.0 / special.gamma(smoothness) * (x / 2) ** smoothness * special.kv(smoothness, x)
-    # K_ν overflows only so near to 0 that two terms of the series are exact.
-    near_zero = 1.0 - x**2 / (4 * (smoothness - 1)) if smoothness > 2 else 1.0
-    return np.where(np.isfinite(value), np.minimum(value, 1.0), near_zero)
+@dataclass(frozen=True, init=False)
+class Stable(Structure):
+    """Correlation exp(−3 (h/a)^exponent), with an exponent above 0 and at most 2."""
 
+    exponent: float = field(kw_only=True)
+    fit_bounds = MappingProxyType({"exponent": (0.3, 1.2, 2.0)})
 
-@lru_cache(maxsize=256)
-def matern_scale(smoothness: float) -> float:
-    """The argument x at which the Matérn correlation is e⁻³: the practical range over the scale."""
-    from scipy.optimize import brentq
+    def __init__(
+        self, partial_sill: float, ranges: ArrayLike, angles: ArrayLike = (), *, exponent: float
+    ) -> None:
+        super().__init__(partial_sill, ranges, angles)
+        object.__setattr__(self, "exponent", require_number("exponent", exponent, above=0))
+        if self.exponent > 2:
+            raise GeokrigeError(f"A stable structure's exponent must be at most 2, not {exponent:g}.")
 
-    def excess(x: float) -> float:
-        return float(_matern(np.asarray(x), smoothness)) - math.exp(-3.0)
+    def correlation(self, distance: Floats) -> Floats:
+        return np.exp(-3.0 * distance**self.exponent)
 
-    return float(brentq(excess, 1e-6, 100.0, xtol=1e-300, rtol=1e-15))
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        """It mixes Gaussian structures by a positive stable law, which Kanter's formula draws."""
+        if self.exponent == 2:
+            return Gaussian(1.0, 1.0).spectrum(count, extent, random)
+        # The law has two sources of short waves. Both are favoured, as `drawn_by_tail` does with one.
+        first = strata(count, random)
+        second = random.permutation(first)
+        half, angle = self.exponent / 2, np.pi * np.clip(1 - second**2, 1e-15, 1 - 1e-15)
+        exponential = -np.log1p(-np.minimum(first**3, 1 - 1e-16))
+        log_mix = half * np.log(np.sin(half * angle)) - np.log(np.sin(angle))
+        log_mix += (1 - half) * np.log(np.sin((1 - half) * angle) / exponential) + math.log(3)
+        frequencies = np.sqrt(2 * random.chisquare(3, count) * np.exp(np.minimum(log_mix / half, 200)))
+        return np.minimum(frequencies, HIGHEST_FREQUENCY), 2 * second * (3 * first**2 / count)
+
+    @property
+    def origin_power(self) -> float:
+        return self.exponent
 
 
 @dataclass(frozen=True, init=False)
@@ -192,8 +150,7 @@ class Power(Structure):
     """Semivariance partial_sill · (h/a)^exponent, with an exponent between 0 and 2. It has no sill."""
 
     exponent: float = field(kw_only=True)
-    kind = "power"
-    _order = 0
+    drift_degree = 0
 
     def __init__(
         self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = (), *, exponent: float
@@ -203,37 +160,87 @@ class Power(Structure):
         if self.exponent >= 2:
             raise GeokrigeError(f"A power structure's exponent must be below 2, not {exponent:g}.")
 
-    def _correlation(self, distance: Floats) -> Floats:
+    def correlation(self, distance: Floats) -> Floats:
         return -(distance**self.exponent)
+
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        power, widths = self.exponent, np.full(count, OCTAVE_SPAN / count)
+        frequencies = by_octave(strata(count, random), extent)
+        # The outermost two stand in for all longer waves, which act as a slope, and for all shorter ones.
+        frequencies[[0, -1]] = by_octave(np.array([1, count - 1]) / count, extent)
+        widths[[0, -1]] = 1 / (2 - power), 1 / power
+        density = 2 / np.pi * math.gamma(2 + power) * math.sin(np.pi * power / 2)
+        return frequencies, density * frequencies**-power * widths
 
 
 class Linear(Structure):
     """Semivariance partial_sill · h/a. It has no sill."""
 
-    kind = "linear"
-    _order = 0
+    drift_degree = 0
 
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def _correlation(self, distance: Floats) -> Floats:
+    def correlation(self, distance: Floats) -> Floats:
         return -distance
+
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        return Power(1.0, exponent=1.0).spectrum(count, extent, random)
 
 
 class ThinPlate(Structure):
     """Generalised covariance partial_sill · r² log r for r = h/a. It needs a linear trend."""
 
     kind = "thin-plate"
-    _order = 1
+    drift_degree = 1
 
     def __init__(self, partial_sill: float, ranges: ArrayLike = 1.0, angles: ArrayLike = ()) -> None:
         super().__init__(partial_sill, ranges, angles)
 
-    def _correlation(self, distance: Floats) -> Floats:
+    def correlation(self, distance: Floats) -> Floats:
         return special.xlogy(distance**2, distance)
 
+    def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
+        frequencies = by_octave(strata(count, random), extent)
+        return frequencies, 6 * frequencies**-2.0 * OCTAVE_SPAN / count
 
-KINDS: dict[str, type[Structure]] = {
-    family.kind: family
-    for family in (Spherical, Exponential, Gaussian, Cubic, Matern, Stable, Power, Linear, ThinPlate)
-}
+
+def families() -> dict[str, type[Structure]]:
+    """The built-in families and then those of the user, by `kind`. A later definition replaces an earlier."""
+    found = {family.kind: family for family in subclasses() if is_built_in(family)}
+    return found | {family.kind: family for family in subclasses() if family.kind not in found}
+
+
+def fitted_families() -> dict[str, type[Structure]]:
+    """The families that can be fitted: they have a sill, and at most one parameter of their own."""
+    return {
+        kind: family
+        for kind, family in families().items()
+        if family.drift_degree < 0 and len(fields(family)) - 3 == len(family.fit_bounds) <= 1
+    }
+
+
+@lru_cache(maxsize=64)
+def require_valid_family(unit: Structure, dimension: int) -> None:
+    """Refuse a user's correlation that no field can have. It would give negative variances."""
+    if is_built_in(type(unit)) or unit.drift_degree >= 0:
+        return
+    points = np.random.default_rng(0).random((300, dimension))
+    distances = np.linalg.norm(points[:, None] - points, axis=-1)
+    for side in (0.3, 1, 3, 10):
+        with np.errstate(all="ignore"):
+            matrix = np.asarray(unit.correlation(side * distances))
+        if matrix.shape != distances.shape or not np.isfinite(matrix).all() or abs(matrix[0, 0] - 1) > 1e-12:
+            raise GeokrigeError(
+                f"The {unit.kind} family's correlation must give a finite number for each distance, and 1 "
+                "at distance 0."
+            )
+        if np.linalg.eigvalsh(matrix)[0] < -1e-8:
+            raise GeokrigeError(
+                f"The {unit.kind} family's correlation is not positive definite in {dimension}D, so it "
+                "would give negative variances. Check its formula."
+            )
+    if len(unit.polynomial) > 8 or abs(sum(unit.polynomial)) > 1e-12:
+        raise GeokrigeError(
+            f"The {unit.kind} family's polynomial must have at most 8 coefficients that sum to 0."
+        )

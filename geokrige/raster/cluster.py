@@ -13,14 +13,15 @@ from typing import Any
 
 from geokrige import __version__
 from geokrige.errors import GeokrigeError, Interrupted
-from geokrige.io.rasters import Excerpt, Surface, reading_from
+from geokrige.io.rasters import Surface
+from geokrige.notices import log, option, worded, wording
 from geokrige.raster.tiles import PackedTile, TileTask
 from geokrige.targets.grid import Window
 
 try:
     import distributed
 except ImportError:
-    raise GeokrigeError('--scheduler needs Dask: in a clone, pip install ".[dask]".') from None
+    raise GeokrigeError('A scheduler needs Dask: in a clone, pip install ".[dask]".') from None
 
 # Older versions of Dask have no error of their own for a closed client.
 _CLOSED = getattr(distributed.client, "ClosedClientError", OSError)
@@ -33,18 +34,18 @@ class _Shared(distributed.WorkerPlugin):
     """Takes the samples once to each worker, also to one that joins later or replaces a dead one."""
 
     def __init__(self, task: TileTask) -> None:
-        self.task, self.version = task, __version__
+        self.task, self.version, self.wording = task, __version__, wording()
 
     def setup(self, worker: Any) -> None:
         if self.version != __version__:
             raise GeokrigeError(f"A worker has geokrige {__version__}, and this is {self.version}.")
 
 
-def _run(name: str, window: Window, excerpts: Mapping[str, Excerpt]) -> PackedTile:
+def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTile:
     shared = distributed.get_worker().plugins[name]
     assert isinstance(shared, _Shared)
-    with reading_from(excerpts):
-        return shared.task(window)
+    with worded(shared.wording):
+        return shared.task(window, excerpts)
 
 
 @contextmanager
@@ -64,14 +65,14 @@ def connected(scheduler: Any) -> Iterator[Any]:
             f"Cannot reach a Dask scheduler at {scheduler}: {problem}. Check that it is running."
         ) from None
     # Dask logs a traceback for a lost scheduler, which is told in words here.
-    log = logging.getLogger("distributed.client")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    dask_log = logging.getLogger("distributed.client")
+    level = dask_log.level
+    dask_log.setLevel(logging.CRITICAL)
     try:
         with client:
             yield client
     finally:
-        log.setLevel(level)
+        dask_log.setLevel(level)
 
 
 def cluster_map(
@@ -116,7 +117,8 @@ def _watched() -> Iterator[None]:
         yield
     except (OSError, CancelledError, _CLOSED, distributed.KilledWorker) as problem:
         raise Interrupted(
-            f"The cluster failed: {str(problem).rstrip('.')}. Mend it, and repeat the command with --resume."
+            f"The cluster failed: {str(problem).rstrip('.')}. Mend it, and repeat the command with "
+            f"{option('resume', True)}."
         ) from None
 
 
@@ -134,9 +136,10 @@ def _result(client: Any, future: Any) -> PackedTile:
         if _threads(client):
             manned = time.monotonic()
         elif time.monotonic() - manned > _PATIENCE_SECONDS:
-            raise Interrupted("The cluster has no workers. Start some, and repeat the command with --resume.")
-        elif not is_told:
-            logging.getLogger("geokrige").info(
-                f"The cluster has no workers. Waiting up to {_PATIENCE_SECONDS} s."
+            raise Interrupted(
+                "The cluster has no workers. Start some, and repeat the command with "
+                f"{option('resume', True)}."
             )
+        elif not is_told:
+            log.info(f"The cluster has no workers. Waiting up to {_PATIENCE_SECONDS} s.")
             is_told = True

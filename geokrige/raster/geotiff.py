@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any, cast
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
 
-from geokrige.errors import GeokrigeError
-from geokrige.kriging.estimate import Wanted
-from geokrige.kriging.kriging import Kriging
+from geokrige.kriging.kriging import Kriging, estimator_of
+from geokrige.notices import collect_notices, notice_keys
 from geokrige.raster.streaming import RasterOutput, Writing
-from geokrige.running import Progress
+from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
-from geokrige.solving.aiming import Placing
+from geokrige.solving.aiming import Placing, aim_at_grid
+from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob
-from geokrige.targets.cells import Cells
+from geokrige.solving.layers import Wanted
 from geokrige.targets.grid import Grid
 
 
@@ -51,13 +52,16 @@ def write_geotiff(
         scheduler: A Dask scheduler's address or a `Client`, on which the tiles are computed.
 
     Returns:
-        A summary: the resolved settings, the count of each status, and the `outputs` by layer.
+        A summary: the resolved settings, the count of each status, the `outputs` by layer, and the notices.
     """
-    how = Writing(dtype, cog, overwrite, resume, threads, tile_size, scheduler, progress)
+    how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
     wanted = Wanted.checked(quantiles, thresholds, observation_error, standard_error)
-    cells = _cells(kriging, grid, support=support, discretize=discretize, mask=mask, elevation=elevation)
-    bands = {name: [f"{kriging.samples.name} {name.replace('_', ' ')}"] for name in wanted.layer_names}
-    return RasterOutput(kriging, KrigingJob(kriging._estimator, wanted), cells, path, bands, how).write()
+    estimator, placing = (
+        estimator_of(kriging, "write_geotiff"),
+        Placing(support, discretize, None, mask, elevation),
+    )
+    with using_threads(threads), collect_notices(kriging.notices) as notices:
+        return write_estimates(estimator, grid, placing, wanted, path, how) | notice_keys(notices)
 
 
 def write_realizations(
@@ -82,18 +86,40 @@ def write_realizations(
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Stream what `Kriging.simulate` returns into the bands of a GeoTIFF, as `write_geotiff` does."""
-    how = Writing(dtype, cog, overwrite, resume, threads, tile_size, scheduler, progress)
-    cells = _cells(kriging, grid, support=support, discretize=discretize, mask=mask, elevation=elevation)
-    job = SimulationJob(kriging._estimator, realizations, seed, conditional, threads, progress)
-    names = [f"{kriging.samples.name} realisation {number + 1}" for number in range(job.count)]
-    return RasterOutput(kriging, job, cells, path, {"realizations": names}, how).write()
-
-
-def _cells(kriging: object, grid: object, **placing: Any) -> Cells:
-    if not isinstance(kriging, Kriging):
-        raise GeokrigeError(f"A raster is written from a Kriging, not {type(kriging).__name__}.")
-    if not isinstance(grid, Grid):
-        raise GeokrigeError(
-            f"A raster needs a Grid, such as Grid.around(samples); not {type(grid).__name__}."
+    how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
+    estimator, placing = (
+        estimator_of(kriging, "write_realizations"),
+        Placing(support, discretize, None, mask, elevation),
+    )
+    with using_threads(threads), collect_notices(kriging.notices) as notices:
+        make_job = partial(
+            SimulationJob, realizations=realizations, seed=seed, conditional=conditional, progress=progress
         )
-    return cast(Cells, kriging._aimed_at(grid, Placing(**placing))[1])
+        return write_simulation(estimator, grid, placing, make_job, path, how) | notice_keys(notices)
+
+
+def write_estimates(
+    estimator: Estimator,
+    grid: Grid,
+    placing: Placing,
+    wanted: Wanted,
+    path: str | os.PathLike[str],
+    how: Writing,
+) -> dict[str, Any]:
+    cells, value = aim_at_grid(estimator, grid, placing), estimator.problem.samples.name
+    bands = {name: [f"{value} {name.replace('_', ' ')}"] for name in wanted.layer_names}
+    return RasterOutput(estimator, KrigingJob(estimator, wanted), cells, path, bands, how).write()
+
+
+def write_simulation(
+    estimator: Estimator,
+    grid: Grid,
+    placing: Placing,
+    make_job: Callable[[Estimator], SimulationJob],
+    path: str | os.PathLike[str],
+    how: Writing,
+) -> dict[str, Any]:
+    cells = aim_at_grid(estimator, grid, placing)
+    job = make_job(estimator)
+    names = [f"{estimator.problem.samples.name} realisation {number + 1}" for number in range(job.count)]
+    return RasterOutput(estimator, job, cells, path, {"realizations": names}, how).write()

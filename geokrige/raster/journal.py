@@ -19,9 +19,11 @@ from typing import Any
 import numpy as np
 
 from geokrige.errors import GeokrigeError
+from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import source_files
 from geokrige.io.staging import draft_of
-from geokrige.problem import Observations
+from geokrige.notices import option
+from geokrige.problem import Problem
 from geokrige.raster.band_statistics import Statistics
 from geokrige.raster.tiff_blocks import BlockFile
 from geokrige.raster.tiles import PackedLayer, PackedTile
@@ -29,17 +31,17 @@ from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Window
 
 
-def fingerprint(settings: Mapping[str, Any], observations: Observations, cells: Cells) -> dict[str, str]:
+def fingerprint(settings: Mapping[str, Any], problem: Problem, cells: Cells) -> dict[str, str]:
     """A digest of each thing that decides the result."""
-    groups = observations.samples.groups
-    arrays = [observations.coords, observations.scores, observations.errors, observations.covariates]
-    arrays += [observations.samples.values[observations.order]]
-    arrays += [] if groups is None else [groups[observations.order].astype(str)]
+    groups = problem.samples.groups
+    arrays = [problem.coords, problem.scores, problem.errors, problem.covariates]
+    arrays += [problem.values]
+    arrays += [] if groups is None else [groups[problem.order].astype(str)]
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
         "mask": cells.mask.wkb if cells.mask else b"",
         "drift rasters": repr(
-            [_stamp(path) for surface in observations.mean.surfaces for path in source_files(surface.path)]
+            [_stamp(path) for surface in drift_rasters(problem.mean) for path in source_files(surface.path)]
         ).encode(),
         **{name: json.dumps(value).encode() for name, value in settings.items()},
     }
@@ -71,7 +73,7 @@ class Journal:
         if changed := [name for name in {**digests, **before} if before.get(name) != digests.get(name)]:
             raise GeokrigeError(
                 f"The unfinished run for {self.output} differs from this one in: {', '.join(changed)}. "
-                "Repeat its command exactly, or leave out --resume to start afresh."
+                f"Repeat its command exactly, or leave out {option('resume', True)} to start afresh."
             )
 
     def start(self, head: Mapping[str, Any]) -> None:

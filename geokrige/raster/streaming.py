@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import itertools
 import json
-import logging
+import math
 import os
 import re
 from collections import Counter
@@ -22,24 +22,25 @@ from rasterio.enums import Resampling
 
 from geokrige import __version__
 from geokrige.core.crs import crs_text
-from geokrige.errors import Cancelled, GeokrigeError, Interrupted, notify
-from geokrige.io.polygon_layers import Mask
+from geokrige.errors import Cancelled, GeokrigeError, Interrupted
+from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.staging import GEOTIFF_ENDINGS, draft_of, require_space, staged
-from geokrige.kriging.kriging import Kriging
+from geokrige.notices import log, notify, option
 from geokrige.raster.band_statistics import Statistics
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.journal import Journal, fingerprint
+from geokrige.raster.profile import COG_CODING, SETTINGS_TAG
 from geokrige.raster.tiff_blocks import BlockFile, block_side
 from geokrige.raster.tiles import PackedTile, TileTask
-from geokrige.running import Progress, no_progress, ordered_map, thread_count
-from geokrige.solving.jobs import Job, tile_size_for, with_progress
+from geokrige.running import Progress, no_progress, ordered_map, thread_count, with_progress
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import Job, tile_size_for
 from geokrige.targets.cells import Cells
-from geokrige.targets.grid import Grid, Window
+from geokrige.targets.grid import Grid, Window, tile_windows
+from geokrige.targets.mask import Mask
 
 DTYPES = ("float32", "float64")
-#: The tag that holds the resolved settings, as JSON.
-SETTINGS_TAG = "GEOKRIGE_SETTINGS"
 # Up to this many cells along a side, a viewer reads a raster quickly without overviews.
 _WITHOUT_OVERVIEWS = 2048
 # The share of its raw size that a rough map keeps after compression.
@@ -62,7 +63,6 @@ class Writing:
     cog: bool = False
     overwrite: bool = False
     resume: bool = False
-    threads: int | None = None
     tile_size: int | None = None
     scheduler: Any = None
     progress: Progress | None = None
@@ -70,7 +70,7 @@ class Writing:
     def __post_init__(self) -> None:
         self.dtype = getattr(self.dtype, "__name__", str(self.dtype))
         if self.dtype not in DTYPES:
-            raise GeokrigeError(f"dtype is {' or '.join(DTYPES)}, not {self.dtype!r}.")
+            raise GeokrigeError(f"{option('dtype')} must be {' or '.join(DTYPES)}, not {self.dtype!r}.")
 
     def bytes_of(self, cells: float) -> float:
         """Before compression."""
@@ -96,7 +96,7 @@ class RasterOutput:
 
     def __init__(
         self,
-        kriging: Kriging,
+        estimator: Estimator,
         job: Job,
         cells: Cells,
         path: str | os.PathLike[str],
@@ -104,10 +104,10 @@ class RasterOutput:
         how: Writing,
     ) -> None:
         self.job, self.cells, self.bands, self.how, grid = job, cells, bands, how, cells.grid
-        self.paths, self.observations = layer_paths(path, list(bands)), kriging._observations
+        self.paths, self.problem = layer_paths(path, list(bands)), estimator.problem
         self.journal = Journal(self.paths[0])
         self.settings = {
-            **kriging.settings,
+            **estimator.settings,
             **job.settings,
             **cells.describe(),
             "grid": {
@@ -134,15 +134,16 @@ class RasterOutput:
                 self._write_tiles(drafts, overwrite)
                 summary = {**self.settings, **self.job.audit.report(self._counts)}
                 self._finish(drafts, summary)
-            except (Cancelled, GeokrigeError) as problem:
-                self._is_worth_keeping &= how.resume or isinstance(problem, Interrupted)
+            except (Cancelled, GeokrigeError) as failure:
+                self._is_worth_keeping &= how.resume or isinstance(failure, Interrupted)
                 raise
-            except OSError as problem:
+            except OSError as failure:
                 advice = (
-                    " The tiles so far are kept: repeat the command with --resume." * self._is_worth_keeping
+                    f" The tiles so far are kept: repeat the command with {option('resume', True)}."
+                    * self._is_worth_keeping
                 )
                 raise GeokrigeError(
-                    f"Cannot write {self.paths[0]}: {problem.strerror or problem}.{advice}"
+                    f"Cannot write {self.paths[0]}: {failure.strerror or failure}.{advice}"
                 ) from None
         _report_stale_layers(self.paths)
         return {**summary, "outputs": dict(zip(self.bands, map(str, self.paths), strict=True))}
@@ -150,16 +151,23 @@ class RasterOutput:
     def _begin(self, overwrite: bool) -> int:
         """Start the journal or take it up, and return the tile size."""
         digests = fingerprint(
-            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.observations, self.cells
+            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.problem, self.cells
         )
         size, earlier = tile_size_for(self.job, self.how.tile_size), self.journal.head()
         if earlier and self.how.resume:
             self.journal.require_same(digests)
             return int(earlier["tile_size"])
         if earlier:
-            notify(f"An unfinished run for {self.paths[0]} is discarded. --resume would have continued it.")
+            notify(
+                "draft-discarded",
+                f"An unfinished run for {self.paths[0]} is discarded. {option('resume', True)} would have "
+                "continued it.",
+            )
         elif self.how.resume:
-            notify(f"There is no unfinished run for {self.paths[0]}, so this one starts afresh.")
+            notify(
+                "nothing-to-resume",
+                f"There is no unfinished run for {self.paths[0]}, so this one starts afresh.",
+            )
         self._is_worth_keeping = False
         self.journal.start({"digests": digests, "tile_size": size, "overwrite": overwrite})
         return size
@@ -175,17 +183,21 @@ class RasterOutput:
             recovered = done = 0
             for tile in self.journal.recover(files):
                 self._count(tile)
-                recovered, done = recovered + 1, done + tile.window.height * tile.window.width
+                recovered, done = recovered + 1, done + tile.window.size
             if recovered:
-                logging.getLogger("geokrige").info(
-                    f"Resuming after {done:,} of {grid.width * grid.height:,} cells."
-                )
+                log.info(f"Resuming after {done:,} of {grid.width * grid.height:,} cells.")
             for file in files:
                 file.file.truncate(file.end)
-            tiles = self._computed(task, itertools.islice(grid._windows(size), recovered, None))
-            for tile in stack.enter_context(
-                closing(with_progress(self.job, self.cells, tiles, self.how.progress, done))
-            ):
+            tiles = self._computed(task, itertools.islice(tile_windows(grid, size), recovered, None))
+            tiles = with_progress(
+                tiles,
+                lambda tile: tile.window.size,
+                self.job.stage,
+                math.prod(grid.shape),
+                self.how.progress,
+                done,
+            )
+            for tile in stack.enter_context(closing(tiles)):
                 for file, layer in zip(files, tile.layers, strict=True):
                     file.append(tile.window, layer.data, layer.sizes)
                 self.journal.add(tile)
@@ -196,10 +208,10 @@ class RasterOutput:
 
     def _computed(self, task: TileTask, windows: Iterable[Window]) -> Generator[PackedTile, None, None]:
         if self.how.scheduler is None:
-            return ordered_map(task, windows, self.how.threads)
+            return ordered_map(task, windows)
         from geokrige.raster.cluster import cluster_map
 
-        return cluster_map(task, windows, self.observations.mean.surfaces, self.how.scheduler)
+        return cluster_map(task, windows, drift_rasters(self.problem.mean), self.how.scheduler)
 
     def _count(self, tile: PackedTile) -> None:
         self._counts += tile.counts
@@ -210,7 +222,7 @@ class RasterOutput:
         """Add tags and overviews. They go after the blocks, so a run that dies here can still be resumed."""
         grid, progress = self.cells.grid, self.how.progress or no_progress
         factors = [] if self.how.cog else _overview_factors(grid)
-        threads = str(thread_count(self.how.threads))
+        threads = str(thread_count())
         with (
             rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, ZLEVEL_OVERVIEW=1),
             gdal_failures(),
@@ -231,14 +243,8 @@ class RasterOutput:
                         file.build_overviews(factors, Resampling.average)
                 require_complete(draft, SETTINGS_TAG, len(factors))
                 if self.how.cog:
-                    coding = {
-                        "compress": "deflate",
-                        "level": 1,
-                        "predictor": "floating_point",
-                        "bigtiff": "if_safer",
-                    }
                     rasterio.shutil.copy(
-                        draft, f"{draft}.cog", driver="COG", overview_resampling="average", **coding
+                        draft, f"{draft}.cog", driver="COG", overview_resampling="average", **COG_CODING
                     )
                     require_complete(Path(f"{draft}.cog"), SETTINGS_TAG)
         for draft in drafts if self.how.cog else ():
@@ -252,7 +258,10 @@ def _report_stale_layers(paths: Sequence[Path]) -> None:
         path for path in main.parent.glob(f"{glob.escape(main.stem)}_*{main.suffix}") if path not in paths
     )
     if stale := sorted(path.name for path in beside if layer.fullmatch(path.stem)):
-        notify(f"An earlier run left {', '.join(stale)} beside {main.name}. That does not describe this map.")
+        notify(
+            "stale-layers",
+            f"An earlier run left {', '.join(stale)} beside {main.name}. That does not describe this map.",
+        )
 
 
 def _overview_factors(grid: Grid) -> list[int]:

@@ -18,7 +18,7 @@ import numpy as np
 import rasterio
 from numpy.typing import NDArray
 
-from geokrige.core.crs import crs_text
+from geokrige.raster.profile import geotiff_profile
 from geokrige.targets.grid import Grid, Window
 
 _TILE_OFFSETS, _TILE_BYTE_COUNTS = 324, 325
@@ -62,27 +62,8 @@ class BlockFile:
     def __init__(self, path: Path, grid: Grid, bands: int, dtype: str, side: int) -> None:
         self.path, self.side = path, side
         with rasterio.MemoryFile() as memory:
-            layout = {
-                "tiled": True,
-                "blockxsize": side,
-                "blockysize": side,
-                "interleave": "band",
-                "sparse_ok": True,
-            }
-            coding = {"compress": "deflate", "predictor": 3, "bigtiff": "if_safer", "endianness": "little"}
-            crs = None if grid.crs is None else crs_text(grid.crs)
-            memory.open(
-                "GTiff",
-                grid.width,
-                grid.height,
-                bands,
-                crs,
-                grid.transform,
-                dtype,
-                np.nan,
-                **layout,
-                **coding,
-            ).close()
+            layout = {"tiled": True, "blockxsize": side, "blockysize": side, "sparse_ok": True}
+            memory.open(**geotiff_profile(grid, bands, dtype), **layout, endianness="little").close()
             self._head = memory.read()
         self.end = len(self._head)
         self._table = np.zeros((2, bands, -(-grid.height // side), -(-grid.width // side)), dtype=np.uint64)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrige.errors import GeokrigeError
+from geokrige.io.rasters import Surface
+from geokrige.notices import option
 from geokrige.raster.band_statistics import Statistics
 from geokrige.raster.tiff_blocks import compress_block, compress_tile
 from geokrige.solving.jobs import Job, compute_tile
@@ -44,8 +47,8 @@ class TileTask:
     dtype: str
     block_side: int
 
-    def __call__(self, window: Window) -> PackedTile:
-        tile = compute_tile(self.job, self.cells, window)
+    def __call__(self, window: Window, lookups: Mapping[str, Surface] | None = None) -> PackedTile:
+        tile = compute_tile(self.job, self.cells, window, lookups)
         if tile.layers is None:
             return PackedTile(
                 window,
@@ -72,7 +75,7 @@ class TileTask:
         vanished = 0 <= largest < 1e-37 and name == "variance" and np.nanmax(np.abs(exact)) > 0
         if self.dtype == "float32" and (largest == np.inf or vanished):
             raise GeokrigeError(
-                f"The {name} is beyond the numbers that float32 can hold. Give --dtype float64."
+                f"The {name} is beyond the numbers that float32 can hold. Give {option('dtype', 'float64')}."
             )
         blocks = compress_tile(bands, self.block_side)
         return PackedLayer(b"".join(blocks), list(map(len, blocks)), statistics)

@@ -14,6 +14,7 @@ from geokrige.core.samples import Samples
 from geokrige.fitting.model_fit import Fit
 from geokrige.io.model_file import model_to_dict
 from geokrige.model.model import Model
+from geokrige.notices import Notice
 from geokrige.phrases import counted
 from geokrige.report.distributions import histogram
 from geokrige.report.maps import samples_map
@@ -46,7 +47,7 @@ def kriging_report(
     validation: Validation | None = None,
     rasters: Mapping[str, str | os.PathLike[str]] | None = None,
     estimates: TargetEstimates | None = None,
-    notices: Sequence[str],
+    notices: Sequence[Notice],
     command: str,
     is_typable: bool = True,
 ) -> str:
@@ -68,11 +69,7 @@ def kriging_report(
     )
     modelled = _modelled_values(summary)
     _add_verdict(page, samples, model, modelled, validation)
-    page.section(f"Warnings ({len(notices)})" if notices else "Warnings")
-    if notices:
-        page.notices(notices)
-    else:
-        page.paragraph("The run gave no warnings.")
+    page.notices(notices)
     maps = raster_charts(rasters or {}, samples, summary.get("elevation"))
     if maps := maps + (target_charts(estimates, samples) if estimates else []):
         page.section("Maps")

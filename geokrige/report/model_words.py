@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from geokrige.fitting.model_fit import Fit
-from geokrige.model.model import Model
-from geokrige.model.structures import Structure
+from geokrige.model.model import Model, Structure
 from geokrige.report.page import Page
 from geokrige.report.text import MISSING, number, percent, with_unit
 
@@ -24,7 +23,7 @@ def model_in_words(model: Model, unit: str, extent: float) -> str:
     if main is None:
         return "The model is a pure nugget: near samples are no more alike than far ones."
     families = " plus ".join(_family(structure) for structure in model.structures)
-    if model._order >= 0:
+    if model.drift_degree >= 0:
         return f"The model is {families}, without a sill: values keep growing apart with distance."
     longest, shortest = (f"{_rounded(pick(main.ranges))} {unit or 'units'}" for pick in (max, min))
     if max(main.ranges) > extent:
@@ -62,7 +61,7 @@ def _family(structure: Structure) -> str:
 
 
 def _name(structure: Structure) -> str:
-    shape = "".join(f", {name} {number(value, 2)}" for name, value in structure._shape.items())
+    shape = "".join(f", {name} {number(value, 2)}" for name, value in structure.shape.items())
     return _family(structure).capitalize() + shape
 
 
@@ -82,7 +81,7 @@ def _angles_header(dimension: int) -> str:
 
 def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None:
     def sill(variance: float) -> list[str]:
-        has_sill = model._order < 0 and model.total_sill > 0
+        has_sill = model.drift_degree < 0 and model.total_sill > 0
         return [number(variance, 4), percent(variance / model.total_sill) if has_sill else MISSING]
 
     page.table(

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from geokrige import __version__
+from geokrige.notices import Notice
 from geokrige.report.stylesheet import STYLESHEET
 from geokrige.report.svg import as_svg
 from geokrige.report.text import printable
@@ -74,8 +75,19 @@ class Page:
         items = (f"<div>{_text('dt', name)}{_text('dd', value)}</div>" for name, value in statistics)
         self._parts.append('<dl class="statistics">' + "".join(items) + "</dl>")
 
-    def notices(self, notices: Iterable[str]) -> None:
-        self._parts.append('<ul class="notices">' + "".join(_text("li", text) for text in notices) + "</ul>")
+    def notices(self, notices: Sequence[Notice]) -> None:
+        """A section with the warnings, and after them the other notices."""
+        warnings, others = (
+            [one.text for one in notices if one.level == level] for level in ("warning", "information")
+        )
+        self.section(f"Warnings ({len(warnings)})" if warnings else "Warnings")
+        if not warnings:
+            self.paragraph("The run gave no warnings.")
+        for texts, style in ((warnings, "notices"), (others, "notices information")):
+            if texts:
+                self._parts.append(
+                    f'<ul class="{style}">' + "".join(_text("li", text) for text in texts) + "</ul>"
+                )
 
     def figures(self, *charts: Chart) -> None:
         """Draw charts now, two to a row. One that is left alone in its row is centred."""

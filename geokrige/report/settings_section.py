@@ -10,7 +10,7 @@ from geokrige.report.text import number
 
 # The rest of the page tells these.
 _TOLD_ELSEWHERE = {
-    *("geokrige", "model", "fit", "notices"),
+    *("geokrige", "model", "fit", "notices", "notice_details"),
     *("count", "rmse", "mae", "bias", "msse", "crps", "coverage_95", "baselines"),
 }
 _NAMES = {

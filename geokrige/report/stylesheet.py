@@ -26,6 +26,7 @@ nav a:hover { text-decoration: underline; }
 .tiles span, .tiles small { display: block; color: var(--grey); font-size: 13px; }
 .notices { margin: 12px 0; padding: 0; list-style: none; }
 .notices li { margin: 6px 0; padding: 8px 14px; border-left: 4px solid #c98500; background: #fdf7e9; }
+.information li { border-color: #9aa5b1; background: #f4f6f8; }
 .statistics { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 10px 22px;
   margin: 18px 0; }
 .statistics dt { color: var(--grey); font-size: 13px; }

@@ -11,8 +11,7 @@ from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.io.model_file import ModelLike, as_model
 from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model
-from geokrige.model.structures import Structure
+from geokrige.model.model import Model, Structure
 from geokrige.report.canvas import (
     GREY,
     INK,
@@ -25,7 +24,8 @@ from geokrige.report.canvas import (
     require_type,
 )
 from geokrige.report.text import number, with_unit
-from geokrige.variogram.empirical import Direction, EmpiricalVariogram
+from geokrige.variogram.direction import Direction
+from geokrige.variogram.empirical import EmpiricalVariogram
 from geokrige.variogram.lag_map import VariogramMap
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def variogram(
             name = "Model + error" if error else "Model"
             ax.plot(distances, curve, color=colour, linewidth=1.8, label=None if index else name)
     top = axis_top(listed, model, error)
-    if model is not None and model._order < 0:
+    if model is not None and model.drift_degree < 0:
         sill = model.total_sill + error
         if _HEADROOM * sill <= top:
             ax.axhline(sill, color=GREY, linewidth=0.9, linestyle=":", label="Sill")
@@ -88,7 +88,7 @@ def axis_top(variograms: Sequence[EmpiricalVariogram], model: Model | None, erro
     highest = max(float(np.nanmax(each.semivariance, initial=0.0)) for each in variograms)
     if model is not None and has_variogram(model):
         highest = max(highest, *(float(_curve_across(each, model, error)[1].max()) for each in variograms))
-        if model._order < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
+        if model.drift_degree < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
             highest = max(highest, model.total_sill + error)
     return _HEADROOM * highest or 1.0
 
@@ -100,7 +100,7 @@ def _curve_across(empirical: EmpiricalVariogram, model: Model, error: float) -> 
 
 def has_variogram(model: Model) -> bool:
     """Whether the model has a curve to draw. A generalised covariance of order 1 has none."""
-    return model._order < 1
+    return model.drift_degree < 1
 
 
 def direction_name(direction: Direction | None) -> str:
@@ -204,12 +204,12 @@ def _draw_ellipse(ax: Axes, structure: Structure, reach: float) -> None:
 
     outline = range_outline(structure)
     size = float(np.abs(outline).max())
-    is_true_size = structure._order < 0 and size <= reach
+    is_true_size = structure.drift_degree < 0 and size <= reach
     if is_true_size:
         corner_note(ax, "Outline: the model's range")
     else:
         outline *= 0.85 * reach / size
-        why = "it has no range" if structure._order >= 0 else "its range is larger"
+        why = "it has no range" if structure.drift_degree >= 0 else "its range is larger"
         corner_note(ax, f"Outline: the model's shape; {why}")
     halo = withStroke(linewidth=3, foreground="white")
     ax.plot(*outline, color="#c2301c", linewidth=1.5, ls="-" if is_true_size else "--", path_effects=[halo])

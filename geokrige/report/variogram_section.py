@@ -9,16 +9,16 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
-from geokrige.errors import silenced
-from geokrige.fitting.log_ellipsoid import azimuth_and_dip
 from geokrige.fitting.model_fit import Fit
-from geokrige.model.anisotropy import axes, scaling_matrix
+from geokrige.model.anisotropy import axes, azimuth_and_dip, scaling_matrix
 from geokrige.model.model import Model
+from geokrige.notices import silenced
 from geokrige.report import variogram_plots
 from geokrige.report.model_words import add_model_table, add_ranking_table
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import number, percent, unit_symbol
-from geokrige.variogram.empirical import LAGS, Direction, EmpiricalVariogram, estimate_variogram
+from geokrige.variogram.direction import Direction
+from geokrige.variogram.empirical import LAGS, EmpiricalVariogram, estimate_variogram
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 
@@ -97,7 +97,7 @@ def _directions(model: Model, dimension: int) -> dict[str, Direction]:
 
 def _reach(model: Model, direction: Direction | None, longest: float) -> float:
     """The longest lag worth drawing. Far beyond the range, the rise would be lost in the first bin."""
-    if model._order >= 0 or not model.structures:
+    if model.drift_degree >= 0 or not model.structures:
         return longest
     ranges = [
         max(part.ranges)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from geokrige.advice.on_samples import HEAVY_SKEW, skewness
 from geokrige.core.near_repeats import near_repeats
 from geokrige.report.page import Tile, Tone
 from geokrige.report.text import number, percent
-from geokrige.validation.cross_validation import HEAVY_SKEW, Validation, skewness
+from geokrige.validation.cross_validation import Validation
 
 # Kriging's RMSE as a share of the mean's: above the first it has no skill, and above the second little.
 _NO_SKILL, _LITTLE_SKILL = 0.98, 0.8

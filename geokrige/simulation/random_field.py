@@ -9,15 +9,30 @@ import numpy as np
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
 from geokrige.errors import require_number
+from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import ModelLike, as_model
-from geokrige.kriging.kriging import Kriging
 from geokrige.model.model import Model
-from geokrige.simulation.conditioning import require_sill
+from geokrige.model.transforms.definitions import Transform
+from geokrige.running import Progress, using_threads
+from geokrige.simulation.conditioning import SimulationJob
+from geokrige.simulation.unconditional import require_sill
+from geokrige.solving.aiming import Placing, aim
+from geokrige.solving.jobs import run_job
+from geokrige.solving.preparation import prepare_estimator, prepare_problem
 from geokrige.targets.grid import Grid
 
 
 def random_field(
-    model: ModelLike, targets: Any, realizations: int = 1, *, seed: int = 0, mean: float = 0.0, **options: Any
+    model: ModelLike,
+    targets: Any,
+    realizations: int = 1,
+    *,
+    seed: int = 0,
+    mean: float = 0.0,
+    threads: int | None = None,
+    tile_size: int | None = None,
+    progress: Progress | None = None,
+    **placing: Any,
 ) -> Floats:
     """Gaussian realisations with a model's covariance, on a `Grid` or at coordinates (n, 2 or 3).
 
@@ -25,10 +40,14 @@ def random_field(
     """
     bare = as_model(model)
     require_sill(bare)
-    is_solid = "elevation" in options or (not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,))
+    is_solid = "elevation" in placing or (not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,))
     if isinstance(targets, Grid):
         targets = Grid(targets.transform, targets.width, targets.height)
     # Without conditioning, a sample only tells the dimension.
     anchor = Samples(np.zeros((1, 3 if is_solid else 2)), [require_number("mean", mean)], nodata=())
-    kriging = Kriging(anchor, Model(bare.nugget, bare.structures), mean=mean)
-    return kriging.simulate(targets, realizations, seed=seed, conditional=False, **options)
+    problem = prepare_problem(anchor, read_mean(anchor, mean), Transform())
+    estimator = prepare_estimator(problem, Model(bare.nugget, bare.structures), None)
+    with using_threads(threads):
+        estimator, places = aim(estimator, targets, Placing(**placing))
+        job = SimulationJob(estimator, realizations, seed, False, progress)
+        return run_job(job, places, tile_size, progress)["realizations"]

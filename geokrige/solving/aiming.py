@@ -6,19 +6,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.advice.on_nodes import check_cell_nodes
-from geokrige.advice.on_search import check_blocks, check_cells, check_far_cells, covering_search
-from geokrige.errors import GeokrigeError
-from geokrige.model.model import Model
-from geokrige.problem import Observations
-from geokrige.solving.estimator import MAX_TRANSFORMED_NODES
-from geokrige.solving.search import Search
+from geokrige.advice.on_search import check_blocks, check_cells, check_far_cells, check_polygons
+from geokrige.advice.on_targets import (
+    check_block_nodes,
+    check_polygon_nodes,
+    check_remoteness,
+    report_ignored,
+)
+from geokrige.errors import GeokrigeError, require_type
+from geokrige.notices import option
+from geokrige.solving.default_search import search_for_polygons
+from geokrige.solving.estimator import MAX_TRANSFORMED_NODES, Estimator
+from geokrige.solving.search import MAX_NEIGHBOURS, Search, most_neighbours, takes_all
 from geokrige.targets.cells import Cells
 from geokrige.targets.features import feature_targets
 from geokrige.targets.grid import Grid
-from geokrige.targets.targets import MAX_NODES, Targets
+from geokrige.targets.targets import MAX_NODES, Targets, node_counts
 
 
 @dataclass(frozen=True)
@@ -33,46 +39,77 @@ class Placing:
     crs: Any = None
     covariates: Mapping[str, ArrayLike] | None = None
 
-    def cells(
-        self, grid: Grid, observations: Observations, model: Model, search: Search, *, is_given: bool
-    ) -> Cells:
-        if self.block_size is not None or self.crs is not None or self.covariates is not None:
-            raise GeokrigeError(
-                "block_size, crs and covariates describe points. A grid has its own cells and CRS."
-            )
-        if columns := observations.mean.columns:
-            raise GeokrigeError(
-                f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
-                "raster, or estimate --at points that have the column."
-            )
-        samples = observations.samples
-        cells = Cells(
-            grid,
-            samples,
-            support=self.support,
-            discretize=self.discretize,
-            mask=self.mask,
-            elevation=self.elevation,
-        )
-        check_cells(cells, samples, search)
-        if not is_given:
-            check_far_cells(cells, samples, search)
-        check_cell_nodes(model, cells, samples.dimension)
-        return cells
 
-    def features(
-        self, source: Any, observations: Observations, model: Model, search: Search, *, is_given: bool
-    ) -> tuple[Targets, Search]:
-        """The targets, and a search that reaches across large polygons unless this one `is_given`."""
-        if self.mask is not None:
-            raise GeokrigeError("--mask is for the cells of a grid, so it does not go with other targets.")
-        targets = feature_targets(
-            source,
-            observations.samples,
-            model,
-            observations.mean.columns,
-            most_nodes=MAX_TRANSFORMED_NODES if observations.is_transformed else MAX_NODES,
-            **{name: value for name, value in vars(self).items() if name != "mask"},
+def aim(estimator: Estimator, targets: Any, placing: Placing) -> tuple[Estimator, Cells | Targets]:
+    """The targets, with this estimator or with one whose search suits them better."""
+    if isinstance(targets, Grid):
+        return estimator, aim_at_grid(estimator, targets, placing)
+    return aim_at_features(estimator, targets, placing)
+
+
+def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
+    require_type(grid, Grid, "A raster needs a Grid, such as Grid.around(samples)")
+    if placing.block_size is not None or placing.crs is not None or placing.covariates is not None:
+        raise GeokrigeError(
+            "block_size, crs and covariates describe points. A grid has its own cells and CRS."
         )
-        check_blocks(targets, observations.samples, search)
-        return targets, covering_search(targets, observations.samples, search, is_given=is_given)
+    if columns := estimator.problem.mean.columns:
+        raise GeokrigeError(
+            f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
+            f"raster, or estimate points that have the column, with {option('at')}."
+        )
+    samples = estimator.problem.samples
+    cells = Cells(
+        grid,
+        samples,
+        support=placing.support,
+        discretize=placing.discretize,
+        mask=placing.mask,
+        elevation=placing.elevation,
+    )
+    most = most_neighbours(estimator.search, len(samples))
+    check_remoteness(cells.outline(), samples, "The grid's cells")
+    check_cells(cells, samples, most)
+    if estimator.asked == Search():
+        check_far_cells(cells, samples, most)
+    if cells.support == "block":
+        check_block_nodes(
+            estimator.model, cells.middle_edges() @ np.eye(2, samples.dimension), cells.counts, "cells"
+        )
+    else:
+        _check_unused_nodes(placing)
+    return cells
+
+
+def aim_at_features(estimator: Estimator, source: Any, placing: Placing) -> tuple[Estimator, Targets]:
+    if placing.mask is not None:
+        raise GeokrigeError(
+            f"{option('mask')} is for the cells of a grid, so it does not go with other targets."
+        )
+    problem, samples, search = estimator.problem, estimator.problem.samples, estimator.search
+    most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
+    shape = {name: value for name, value in vars(placing).items() if name != "mask"}
+    targets = feature_targets(
+        source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
+    )
+    check_remoteness(targets.centres[:2, targets.status == 0].T, samples, "The targets")
+    if targets.is_point:
+        _check_unused_nodes(placing)
+    elif targets.block_size is not None:
+        check_block_nodes(
+            estimator.model, np.diag(targets.block_size), node_counts(placing.discretize, samples.dimension)
+        )
+        check_blocks(targets, samples, most_neighbours(search, len(samples)))
+    else:
+        check_polygon_nodes(targets, most_nodes)
+        search = search_for_polygons(estimator.asked, search, targets, samples)
+        if not takes_all(search, len(samples)):
+            most = most_neighbours(search, len(samples))
+            check_polygons(targets, samples, most, search.radius, most < MAX_NEIGHBOURS)
+    return estimator if search == estimator.search else estimator.with_search(search), targets
+
+
+def _check_unused_nodes(placing: Placing) -> None:
+    if placing.discretize is not None:
+        node_counts(placing.discretize, np.size(placing.discretize))
+        report_ignored("discretize", "the targets are points and not blocks")

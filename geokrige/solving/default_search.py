@@ -1,4 +1,4 @@
-"""The search for a large set when none is given: the cheapest that loses almost nothing.
+"""Choosing what a search leaves open. For a large set, that is the cheapest search that loses almost nothing.
 
 The kriging variance needs no values, so the model itself can tell what more neighbours, or sectors, would
 gain. They pay where the nugget is large, where samples lie along lines, and across gaps.
@@ -6,39 +6,68 @@ gain. They pay where the nugget is large, where samples lie along lines, and acr
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from geokrige.kriging.estimate import is_estimated
+from geokrige.core.samples import Samples
+from geokrige.model.anisotropy import require_dimension
 from geokrige.model.model import Model
-from geokrige.problem import Observations
-from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import Solver, in_three_dimensions
-from geokrige.targets.targets import Targets
+from geokrige.problem import Problem
+from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, Search, most_neighbours
+from geokrige.solving.solvers.choice import best_solver
+from geokrige.targets.polygons import polygon_spans
+from geokrige.targets.status import is_estimated
+from geokrige.targets.targets import Targets, point_targets
 
-_LADDER = Search(32), Search(32, sectors=8), Search(64), Search(64, sectors=8), Search(128, sectors=8)
+# Up to here all samples serve as neighbours, which leaves no seams in the map.
+_SMALL_SET = 1_000
+_NEIGHBOURS = 32
+#: Neighbours and sectors, cheapest first. A search that was given gains no sectors, so it may need more.
+_LADDER = (32, 1), (32, 8), (64, 1), (64, 8), (128, 8)
+_GIVEN_COUNTS = 32, 64, 128, 256
 _PROBES = 256
 # A cheaper search is taken if its mean variance is at most this share above the best one's.
 _LOSS = 0.01
+# For polygons among up to this many samples, one factorisation of all is cheaper than large neighbourhoods.
+_ALL_FOR_POLYGONS = 5000
 
 
-def default_search(observations: Observations, model: Model) -> Search:
-    count, dimension = observations.coords.shape
-    plain = Search()._resolved(count, dimension, model)
-    if plain._takes_all(count):
+def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int = _NEIGHBOURS) -> Search:
+    """The search with the model's shape and a usual number of neighbours, where it has none of its own."""
+    search, main = asked, model.main_structure
+    if search.ranges is None:
+        search = replace(search, ranges=main.ranges if main else (1.0,), angles=main.angles if main else ())
+    require_dimension(search.ranges or (), problem.dimension, "The search")
+    if search.max_samples != "auto":
+        return search
+    if len(problem) <= _SMALL_SET and search.sectors == 1:
+        return replace(search, max_samples="all")
+    most = max(neighbours, search.min_samples, search.min_groups)
+    return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
+
+
+def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
+    """The search with nothing left to choose."""
+    plain = plain_search(asked, problem, model)
+    if asked.max_samples != "auto" or len(problem) <= _SMALL_SET:
         return plain
+    if asked == Search():
+        searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in _LADDER]
+    else:
+        searches = [plain_search(asked, problem, model, most) for most in _GIVEN_COUNTS]
     # Points between two samples lie among the data, and in their gaps as often as these are large.
     random = np.random.default_rng(0)
-    first, second = random.integers(count, size=(2, _PROBES))
+    first, second = random.integers(len(problem), size=(2, _PROBES))
     share = random.uniform(0.2, 0.8, (_PROBES, 1))
-    coords = observations.coords[first] * share + observations.coords[second] * (1 - share)
-    probes = Targets(in_three_dimensions(coords).T, np.zeros(_PROBES, dtype=np.uint8))
+    probes = point_targets(problem.points[first] * share + problem.points[second] * (1 - share))
     # A covariate is not known everywhere, so a probe borrows that of its nearest sample.
-    solver = Solver(observations, model, plain)
-    unknown = np.zeros((1, observations.terms.shape[1], 1))
-    nearest = solver.with_search(Search(1)).solve(probes, unknown, weights=True).neighbours[:, 0]
-    drift = observations.drift_terms(probes.centres, observations.covariates[:, nearest])[None]
+    solver = best_solver(problem, model, plain)
+    unknown = np.zeros((1, problem.terms.shape[1], 1))
+    single = Search(1, ranges=plain.ranges, angles=plain.angles)
+    nearest = solver.with_search(single).solve(probes, unknown, weights=True).neighbours[:, 0]
+    drift = problem.drift_terms(probes.centres, problem.covariates[:, nearest])[None]
 
-    searches = [search._resolved(count, dimension, model) for search in _LADDER]
     results = [solver.with_search(search).solve(probes, drift) for search in searches]
     variances = np.array(
         [np.where(is_estimated(found.status), found.covariance[0], np.inf) for found in results]
@@ -48,3 +77,21 @@ def default_search(observations: Observations, model: Model) -> Search:
         return plain
     means = variances[:, known].mean(axis=1)
     return searches[int(np.argmax(means <= means.min() * (1 + _LOSS)))]
+
+
+def search_for_polygons(asked: Search, search: Search, targets: Targets, samples: Samples) -> Search:
+    """The usual search, unless the polygons span about as many samples as it takes."""
+    _, _, inside, around = polygon_spans(targets, samples)
+    most = most_neighbours(search, len(samples))
+    # A long, thin or bent polygon needs the samples along it, however few lie inside.
+    if asked.max_samples != "auto" or most == len(samples) or (np.maximum(around, 2 * inside) <= most).all():
+        return search
+    most += int(1.2 * around.max())
+    is_round = asked.ranges is None and asked.radius is None
+    search = replace(
+        asked, ranges=(1.0,) if is_round else search.ranges, angles=() if is_round else search.angles
+    )
+    is_cheaper = len(samples) <= min(_ALL_FOR_POLYGONS, 10 * most)
+    if asked.sectors == 1 and (is_cheaper or (most > MAX_NEIGHBOURS and len(samples) <= MAX_GLOBAL_SAMPLES)):
+        return replace(search, max_samples="all")
+    return replace(search, max_samples=min(most, MAX_NEIGHBOURS))

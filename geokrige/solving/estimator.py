@@ -2,105 +2,139 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from geokrige.arrays import Floats, Integers
+from geokrige import __version__
+from geokrige.advice.on_results import OVERREACHED, Audit
+from geokrige.arrays import Floats, Integers, weighted_mean
+from geokrige.core.samples import describe_samples
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.estimate import (
-    OVERREACHED,
-    Audit,
-    Layers,
-    Status,
-    Wanted,
-    blank_failures,
-    exceedance_name,
-    is_estimated,
-    quantile_name,
-)
+from geokrige.io.model_file import model_to_dict
 from geokrige.model.model import Model
-from geokrige.model.transforms.back_transform import Distribution, gaussian_exceedance, in_patches
-from geokrige.problem import Observations
-from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import Solved, Solver, regularisation
-from geokrige.targets.targets import Targets, weighted_mean
+from geokrige.model.transforms.back_transform import Distribution, gaussian_exceedance
+from geokrige.model.transforms.definitions import Transform, describe_transform
+from geokrige.notices import option
+from geokrige.problem import Problem
+from geokrige.solving.default_search import suited_search
+from geokrige.solving.layers import Layers, Wanted, blank_failures, exceedance_name, in_patches, quantile_name
+from geokrige.solving.search import Search, describe_search
+from geokrige.solving.solvers.choice import best_solver
+from geokrige.solving.solvers.interface import Solved, Solver, regularisation
+from geokrige.targets.status import Status, is_estimated
+from geokrige.targets.targets import Targets
 
 #: Transformed blocks need the covariance of every pair of nodes.
 MAX_TRANSFORMED_NODES = 256
 # One call of the engine takes so many targets that no array passes this many numbers.
 _RUN_NUMBERS = 1 << 21
+_MOST_WEIGHTS = 100_000_000
 _LONGEST_RUN = 256 * PATCH_TARGETS
 
 
 class Prepared(NamedTuple):
-    """Targets with their mean: the scaled drift (outputs, terms, targets), and `Observations.base`."""
+    """Targets with their mean: the scaled drift (outputs, terms, targets), and `Problem.base`."""
 
     targets: Targets
     drift: Floats
-    base: Floats | float
+    base: Floats
 
 
-def audit_of(observations: Observations, model: Model) -> Audit:
-    jitter, values = regularisation(model)[1], observations.samples.values
+def audit_of(problem: Problem, model: Model) -> Audit:
+    jitter, values = regularisation(model)[1], problem.values
     amount = (
         f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
-        if model._order < 0
+        if model.drift_degree < 0
         else f"{jitter:g} of itself"
     )
     return Audit(float(values.min()), float(values.max()), f"raising the diagonal by {amount}")
 
 
 class Estimator:
-    """Everything that estimating needs, built once and shared by all threads."""
+    """A problem, a model and a search: everything that estimating needs. Threads share one.
+
+    Args:
+        asked: The search as it was given. What it leaves open is chosen when it is first needed.
+        labels: See `Solver`.
+    """
 
     def __init__(
         self,
-        observations: Observations,
+        problem: Problem,
         model: Model,
-        search: Search,
+        asked: Search,
         labels: Integers | None = None,
+        make_solver: Callable[[Problem, Model, Search, Integers | None], Solver] = best_solver,
     ) -> None:
-        self.observations, self.model = observations, model
-        self.solver = Solver(observations, model, search, labels)
-        self.audit = audit_of(observations, model)
+        self.problem, self.model, self.asked = problem, model, asked
+        self._labels, self._make_solver = labels, make_solver
+        self.audit = audit_of(problem, model)
+
+    @cached_property
+    def search(self) -> Search:
+        return suited_search(self.asked, self.problem, self.model)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return self._make_solver(self.problem, self.model, self.search, self._labels)
+
+    def with_search(self, search: Search, labels: Integers | None = None) -> Estimator:
+        return Estimator(self.problem, self.model, search, labels, self._make_solver)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The resolved settings, as outputs record them."""
+        return {
+            "geokrige": __version__,
+            **describe_samples(self.problem.samples),
+            "model": model_to_dict(self.model),
+            **self.problem.mean.describe(),
+            **describe_transform(self.problem.transforms[0]),
+            "measurement_error": bool(self.problem.samples.error.any()),
+            "search": describe_search(self.search),
+        }
 
     def run_length(self, nodes: int, *, extra: int = 0) -> int:
         """How many targets to take at once: whole patches, so that the length changes no result."""
-        observations = self.observations
-        numbers = extra + nodes * (3 + observations.terms.shape[1]) + nodes**2 * observations.is_transformed
+        problem = self.problem
+        numbers = (
+            extra + nodes * (2 + problem.columns + problem.terms.shape[1]) + nodes**2 * problem.is_transformed
+        )
         # Long runs over many samples would keep progress and cancelling waiting.
         numbers = max(numbers, self.solver.most**2 // 2048)
         return min(_LONGEST_RUN, max(1, _RUN_NUMBERS // numbers // PATCH_TARGETS) * PATCH_TARGETS)
 
     def check(self, nodes: int, wanted: Wanted) -> None:
         """Refuse what cannot be estimated, before any work."""
-        if not self.observations.is_transformed:
+        if not self.problem.is_transformed:
             return
         if nodes > MAX_TRANSFORMED_NODES:
             raise GeokrigeError(
                 f"With a transform, a block can have {MAX_TRANSFORMED_NODES} nodes, not {nodes:,}. Lower "
-                "--discretize."
+                f"{option('discretize')}."
             )
         if wanted.observation_error and (wanted.quantiles or wanted.thresholds):
             raise GeokrigeError(
                 "With a transform, quantiles and probabilities are those of the field. Leave out "
-                "--observation-error."
+                f"{option('observation_error')}."
             )
 
     def prepare(self, targets: Targets, *, by_node: bool = False) -> Prepared:
         """Look up the mean at targets, for each node or averaged over them."""
-        observations, mean = self.observations, self.observations.mean
+        problem, mean = self.problem, self.problem.mean
         outputs = len(targets.offsets) if by_node else 1
         if not mean.trend and not mean.covariates:
-            constant = np.ones((outputs, observations.terms.shape[1], 1))
-            return Prepared(targets, constant, observations.base(constant[0], np.empty(0)))
-        # The mean of a linear trend over a block is its value at the centre.
-        at_centre = not by_node and mean.trend < 2 and not mean.covariates
-        positions = targets.centres[:, None] if at_centre else targets.node_positions()
+            constant = np.ones((outputs, problem.terms.shape[1], 1))
+            return Prepared(targets, constant, problem.base(constant.transpose(1, 0, 2), np.empty(0)))
+        # The mean of a linear trend over some nodes is its value at their mean position.
+        is_linear = not by_node and mean.trend < 2 and not mean.covariates
+        positions = targets.mean_positions()[:, None] if is_linear else targets.node_positions()
         active = targets.status == 0
         positions = np.where(active, positions, 0.0)
         covariates = np.zeros((len(mean.covariates), *positions.shape[1:]))
@@ -109,37 +143,47 @@ class Estimator:
                 values[:] = targets.columns[covariate.name]
             elif active.any():
                 coords = positions[: mean.dimension, :, active].reshape(mean.dimension, -1).T
-                values[:, active] = covariate.at(np.ascontiguousarray(coords)).reshape(len(values), -1)
+                lookup = replace(covariate, function=targets.lookups.get(covariate.name, covariate.function))
+                values[:, active] = lookup.at(np.ascontiguousarray(coords)).reshape(len(values), -1)
         if (missing := active & np.isnan(covariates).any(axis=(0, 1))).any():
             targets = replace(
                 targets, status=np.where(missing, np.uint8(Status.NO_COVARIATE), targets.status)
             )
-        terms = observations.drift_terms(positions, covariates)
+        terms = problem.drift_terms(positions, covariates)
         if not by_node and positions.shape[1] > 1:
             terms = weighted_mean(terms, targets.weights)[:, None]
             covariates = weighted_mean(covariates, targets.weights)[:, None]
-        return Prepared(targets, terms.transpose(1, 0, 2), observations.base(terms, covariates))
+        return Prepared(targets, terms.transpose(1, 0, 2), problem.base(terms, covariates))
 
     def estimate(self, targets: Targets, wanted: Wanted) -> Layers:
-        """The layers of one run of targets."""
-        is_transformed = self.observations.is_transformed
+        """The layers of one run of targets. They have a leading axis if the problem has several columns."""
+        is_transformed = self.problem.is_transformed
         prepared = self.prepare(targets, by_node=is_transformed)
         solved = self.solver.solve(prepared.targets, prepared.drift, multipliers=is_transformed)
         # Targets without an estimate hold any number, and are blanked below.
         with np.errstate(all="ignore"):
-            if is_transformed:
-                layers = self._back_transformed(prepared, solved, wanted)
-            else:
-                layers = _gaussian(prepared, solved, wanted)
+            scores = solved.prediction + prepared.base
+            columns = [
+                self._back_transformed(transform, one, prepared, solved, wanted)
+                if is_transformed
+                else _gaussian(one[0], solved, wanted)
+                for transform, one in zip(self.problem.transforms, scores, strict=True)
+            ]
+            layers = (
+                columns[0]
+                if len(columns) == 1
+                else {name: np.stack([one[name] for one in columns]) for name in columns[0]}
+            )
             if wanted.standard_error:
                 layers["standard_error"] = np.sqrt(layers["variance"])
         return blank_failures(layers, solved.status)
 
-    def _back_transformed(self, prepared: Prepared, solved: Solved, wanted: Wanted) -> Layers:
-        targets, scores = prepared.targets, solved.prediction + prepared.base
-        lagrange = np.zeros_like(scores)
+    def _back_transformed(
+        self, transform: Transform, scores: Floats, prepared: Prepared, solved: Solved, wanted: Wanted
+    ) -> Layers:
+        targets, lagrange = prepared.targets, np.zeros_like(scores)
         # Under a prior the scores have a true posterior distribution, whose mean needs no correction.
-        for term in range(prepared.drift.shape[1] if self.observations.mean.prior is None else 0):
+        for term in range(prepared.drift.shape[1] if self.problem.mean.prior is None else 0):
             lagrange += solved.multipliers[:, term] * prepared.drift[:, term]
         weights = np.broadcast_to(targets.weights, scores.shape)
         nugget = 0.0 if targets.is_point else self.model.nugget
@@ -152,7 +196,7 @@ class Estimator:
                 np.ascontiguousarray(array[:, patch])
                 for array in (scores, solved.covariance, lagrange, weights)
             ]
-            known = Distribution(self.observations.transform, parts[0], parts[1], nugget, parts[2], parts[3])
+            known = Distribution(transform, parts[0], parts[1], nugget, parts[2], parts[3])
             layers[OVERREACHED][patch] = known.is_overreached
             layers["prediction"][patch] = known.prediction
             layers["variance"][patch] = known.variance + wanted.observation_error
@@ -163,8 +207,7 @@ class Estimator:
         return layers
 
 
-def _gaussian(prepared: Prepared, solved: Solved, wanted: Wanted) -> Layers:
-    prediction = (solved.prediction + prepared.base)[0]
+def _gaussian(prediction: Floats, solved: Solved, wanted: Wanted) -> Layers:
     # On a sample, rounding can leave the variance a hair below zero.
     variance = np.maximum(solved.covariance[0], 0.0) + wanted.observation_error
     layers: Layers = {"prediction": prediction, "variance": variance}
@@ -173,3 +216,17 @@ def _gaussian(prepared: Prepared, solved: Solved, wanted: Wanted) -> Layers:
     for threshold in wanted.thresholds:
         layers[exceedance_name(threshold)] = gaussian_exceedance(prediction, np.sqrt(variance), threshold)
     return layers
+
+
+def solve_with_weights(estimator: Estimator, targets: Targets) -> tuple[Prepared, Solved]:
+    if len(targets) * estimator.solver.most > _MOST_WEIGHTS:
+        raise GeokrigeError(
+            f"{len(targets):,} targets with {estimator.solver.most:,} neighbours each pass the limit of "
+            f"{_MOST_WEIGHTS:,} weights. Take fewer at a time."
+        )
+    prepared = estimator.prepare(targets)
+    solved = estimator.solver.solve(prepared.targets, prepared.drift, weights=True)
+    failed = ~is_estimated(solved.status)
+    solved.neighbours[failed], solved.weights[failed] = -1, 0.0
+    solved.multipliers[..., failed] = solved.prediction[..., failed] = np.nan
+    return prepared, solved

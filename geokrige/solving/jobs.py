@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Generator
-from contextlib import closing
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from geokrige.advice.on_results import Audit
+from geokrige.advice.on_targets import report_ignored
+from geokrige.arrays import Indices
 from geokrige.errors import GeokrigeError
-from geokrige.kriging.estimate import Audit, Layers, Status, Wanted
-from geokrige.running import Progress, no_progress, ordered_map
+from geokrige.io.rasters import Surface
+from geokrige.running import Progress, ordered_map, with_progress
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.layers import Layers, Wanted
 from geokrige.targets.cells import Cells, checked_tile_size
-from geokrige.targets.features import compact_runs
-from geokrige.targets.grid import Window
-from geokrige.targets.targets import Targets
+from geokrige.targets.grid import Window, tile_windows
+from geokrige.targets.status import Status
+from geokrige.targets.targets import Targets, compact_runs
 
 MAX_NUMBERS_IN_MEMORY = 1_000_000_000
 
@@ -53,13 +56,18 @@ class KrigingJob:
     wanted: Wanted
     stage = "kriging"
 
+    def __post_init__(self) -> None:
+        # The solver is built here, before the threads share it.
+        self.run_length(1)
+
     @property
     def audit(self) -> Audit:
         return self.estimator.audit
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return dict.fromkeys(self.wanted.layer_names, ())
+        columns = self.estimator.problem.columns
+        return dict.fromkeys(self.wanted.layer_names, (columns,) * (columns > 1))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -80,14 +88,6 @@ class Tile(NamedTuple):
     counts: Counter[str]
 
 
-class _Windowed(Protocol):
-    @property
-    def window(self) -> Window: ...
-
-
-Tiled = TypeVar("Tiled", bound=_Windowed)
-
-
 def tile_size_for(job: Job, tile_size: int | None) -> int:
     return checked_tile_size(tile_size, sum(math.prod(leading) for leading in job.shapes.values()))
 
@@ -104,11 +104,14 @@ def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
     return {**layers, "status": np.empty(shape, dtype=np.uint8)}
 
 
-def compute_tile(job: Job, cells: Cells, window: Window) -> Tile:
+def compute_tile(
+    job: Job, cells: Cells, window: Window, lookups: Mapping[str, Surface] | None = None
+) -> Tile:
+    """`lookups` stand in for the drift rasters, on a worker that cannot open their files."""
     centres = cells.centres(window)
     if centres is None:
-        return Tile(window, None, Counter(masked=window.height * window.width))
-    length = job.run_length(cells.counts[0] * cells.counts[1])
+        return Tile(window, None, Counter(masked=window.size))
+    centres, length = replace(centres, lookups=lookups or {}), job.run_length(math.prod(cells.counts))
     runs = [
         job.compute(cells.targets(centres.take(slice(start, start + length))))
         for start in range(0, len(centres), length)
@@ -122,22 +125,7 @@ def compute_tile(job: Job, cells: Cells, window: Window) -> Tile:
     return Tile(window, layers, job.audit.count(layers))
 
 
-def with_progress(
-    job: Job, cells: Cells, tiles: Generator[Tiled, None, None], progress: Progress | None, done: int = 0
-) -> Generator[Tiled, None, None]:
-    """Pass tiles on, and report each once its consumer has dealt with it."""
-    progress, total = progress or no_progress, cells.grid.width * cells.grid.height
-    with closing(tiles):
-        progress(job.stage, done, total)
-        for tile in tiles:
-            yield tile
-            done += tile.window.height * tile.window.width
-            progress(job.stage, done, total)
-
-
-def run_on_grid(
-    job: Job, cells: Cells, threads: int | None, tile_size: int | None, progress: Progress | None
-) -> Layers:
+def run_on_grid(job: Job, cells: Cells, tile_size: int | None, progress: Progress | None) -> Layers:
     """The layers of a whole grid, in memory."""
     whole = _blank(job, cells.grid.shape)
 
@@ -148,33 +136,43 @@ def run_on_grid(
             layer[(..., *window.slices)] = blank if tile.layers is None else tile.layers[name]
         return tile
 
-    tiles = ordered_map(fill, cells.grid._windows(tile_size_for(job, tile_size)), threads)
-    job.audit.report(sum((tile.counts for tile in with_progress(job, cells, tiles, progress)), Counter()))
+    tiles = ordered_map(fill, tile_windows(cells.grid, tile_size_for(job, tile_size)))
+    tiles = with_progress(
+        tiles, lambda tile: tile.window.size, job.stage, math.prod(cells.grid.shape), progress
+    )
+    job.audit.report(sum((tile.counts for tile in tiles), Counter()))
     return whole
 
 
-def run_on_targets(
-    job: Job, targets: Targets, threads: int | None, progress: Progress | None
-) -> tuple[Layers, dict[str, Any]]:
-    """The layers of a list of targets, and the counts for a summary."""
-    progress = progress or no_progress
+def compute_targets(
+    job: Job, targets: Targets, progress: Progress | None = None
+) -> tuple[Layers, Counter[str]]:
+    """The layers of a list of targets, and what `Audit` counts in them."""
     # Shorter than a tile, so that a list of moderate length still keeps every thread busy.
     length = min(job.run_length(len(targets.offsets)), 4096)
     whole = _blank(job, (len(targets),))
     for name, layer in whole.items():
         layer[...] = targets.status if name == "status" else np.nan
 
-    def fill(run: Any) -> tuple[int, Counter[str]]:
+    def fill(run: Indices) -> tuple[int, Counter[str]]:
         layers = job.compute(targets.take(run))
         for name, layer in whole.items():
             layer[..., run] = layers[name]
         return len(run), job.audit.count(layers)
 
-    done = int(np.count_nonzero(targets.status))
-    counts = job.audit.count({"status": targets.status[targets.status != 0]})
-    progress(job.stage, done, len(targets))
-    with closing(ordered_map(fill, compact_runs(targets, length), threads)) as runs:
-        for count, found in runs:
-            done, counts = done + count, counts + found
-            progress(job.stage, done, len(targets))
-    return whole, job.audit.report(counts)
+    failed = targets.status[targets.status != 0]
+    runs = ordered_map(fill, compact_runs(targets, length))
+    runs = with_progress(runs, lambda run: run[0], job.stage, len(targets), progress, len(failed))
+    return whole, sum((counts for _, counts in runs), job.audit.count({"status": failed}))
+
+
+def run_job(job: Job, places: Cells | Targets, tile_size: int | None, progress: Progress | None) -> Layers:
+    """The layers of a grid or of a list of targets, in memory, with their notices."""
+    if isinstance(places, Cells):
+        return run_on_grid(job, places, tile_size, progress)
+    if tile_size is not None:
+        checked_tile_size(tile_size, 1)
+        report_ignored("tile_size", "only a grid has tiles")
+    layers, counts = compute_targets(job, places, progress)
+    job.audit.report(counts)
+    return layers

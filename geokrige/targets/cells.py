@@ -14,11 +14,11 @@ from geokrige.arrays import Floats, Indices
 from geokrige.core.crs import reproject, same_crs
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.io.assumed_crs import notify_if_remote
-from geokrige.io.polygon_layers import Mask
-from geokrige.io.rasters import notify_of_assumed_crs
-from geokrige.kriging.estimate import Status
+from geokrige.io.assumed_crs import notify_of_assumed_crs
+from geokrige.notices import option
 from geokrige.targets.grid import Grid, Window
+from geokrige.targets.mask import Mask
+from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, as_blocks, checked_support, node_counts
 
 #: Cells along the side of one of the engine's patches. Patches are anchored to the grid, and tiles are
@@ -31,7 +31,9 @@ MAX_TILE_SIZE = 4096
 def checked_tile_size(tile_size: int | None, bands: int) -> int:
     """The tile size, rounded up to whole patches; by default smaller for many bands, to bound the memory."""
     if tile_size is not None:
-        return -(-require_count("tile_size", tile_size, most=MAX_TILE_SIZE) // PATCH_SIDE) * PATCH_SIDE
+        return (
+            -(-require_count(option("tile_size"), tile_size, most=MAX_TILE_SIZE) // PATCH_SIDE) * PATCH_SIDE
+        )
     size = DEFAULT_TILE_SIZE
     while size * size * bands > 1 << 20 and size > PATCH_SIDE:
         size //= 2
@@ -42,14 +44,15 @@ def checked_elevation(elevation: float | None, dimension: int, subject: str) -> 
     """The z of flat targets."""
     if dimension == 3 and elevation is None:
         raise GeokrigeError(
-            f"The samples are 3D, and {subject} flat. Give --elevation for a level slice, or estimate points "
-            "or blocks with --at."
+            f"The samples are 3D, and {subject} flat. Give {option('elevation')} for a level slice, or "
+            f"estimate points or blocks with {option('at')}."
         )
     if dimension == 2 and elevation is not None:
         raise GeokrigeError(
-            "--elevation places a slice through 3D samples, but these are 2D. Give --z as well."
+            f"{option('elevation')} places a slice through 3D samples, but these are 2D. Give {option('z')} "
+            "as well."
         )
-    return 0.0 if elevation is None else require_number("elevation", elevation)
+    return 0.0 if elevation is None else require_number(option("elevation"), elevation)
 
 
 @lru_cache(maxsize=8)
@@ -74,34 +77,39 @@ class Cells:
     def __init__(
         self,
         grid: Grid,
-        samples: Samples | None,
+        samples: Samples,
         *,
         support: str | None = None,
         discretize: int | Sequence[int] | None = None,
         mask: Any = None,
         elevation: float | None = None,
     ) -> None:
-        self.working_crs = grid.crs if samples is None else samples.crs
+        self.working_crs = samples.crs
         if grid.crs is not None:
             notify_of_assumed_crs("The grid", grid.crs, self.working_crs)
         self.grid = grid if grid.crs is not None else replace(grid, crs=self.working_crs)
         self.support = checked_support("block" if support is None else support)
-        self.counts = node_counts(discretize, 2) if self.support == "block" else (1, 1)
-        dimension = (2 if elevation is None else 3) if samples is None else samples.dimension
+        self.counts = node_counts(discretize if self.support == "block" else 1, 2)
         self.elevation = elevation
-        self._z = checked_elevation(elevation, dimension, "a raster is")
+        self._z = checked_elevation(elevation, samples.dimension, "a raster is")
         self.mask = mask if mask is None or isinstance(mask, Mask) else Mask(mask, self.grid.crs)
         self._is_reprojected = self.working_crs is not None and not same_crs(self.grid.crs, self.working_crs)
         if self.mask is not None and not self._touches_mask(Window(0, 0, *grid.shape)):
-            raise GeokrigeError("The mask lies outside the grid. Check its CRS, and --bounds or --like.")
-        if samples is not None:
-            notify_if_remote(self.outline(), samples, "The grid's cells")
+            raise GeokrigeError(
+                f"The mask lies outside the grid. Check its CRS, and {option('bounds')} or {option('like')}."
+            )
 
     def outline(self, window: Window | None = None, side: int = 9) -> Floats:
         """A net of points that spans the grid or a window of it, in the working CRS."""
         top, left, height, width = window or Window(0, 0, *self.grid.shape)
         across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
         return self._to_working(*self.grid.position(left + across * width, top + down * height)).T
+
+    def middle_edges(self) -> Floats:
+        """(2, 2): two edges of the middle cell, in the working CRS."""
+        corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
+        with np.errstate(invalid="ignore"):
+            return corners[[2, 1]] - corners[0]
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""

@@ -6,18 +6,24 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import shapely
 from affine import Affine
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Floats
 from geokrige.core.crs import parse_crs, unit_name
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, require_samples
+from geokrige.core.spacing import typical_spacing
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.rasters import open_raster, raster_crs
+from geokrige.notices import option, silenced
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 Bounds = tuple[float, float, float, float]
 
@@ -34,6 +40,10 @@ class Window(NamedTuple):
     column: int
     height: int
     width: int
+
+    @property
+    def size(self) -> int:
+        return self.height * self.width
 
     @property
     def slices(self) -> tuple[slice, slice]:
@@ -90,19 +100,26 @@ class Grid:
     @classmethod
     def around(
         cls,
-        samples: Samples,
+        samples: Samples | GeoDataFrame,
         *,
         cell_size: float | Sequence[float] | None = None,
-        bounds: Bounds | None = None,
+        bounds: ArrayLike | GeoDataFrame | None = None,
     ) -> Grid:
-        """A grid on round coordinates that covers the samples, or `bounds` in their working CRS."""
-        west, south, east, north = bounds or samples.bounds
+        """A grid on round coordinates that covers the samples, or a layer of their points.
+
+        With `bounds` it covers those: west, south, east and north in the working CRS, or a layer in any CRS.
+        """
+        with silenced():
+            samples = _places_of(samples) if hasattr(samples, "geometry") else samples
+            require_samples(samples, "Grid.around")
+            bounds = _places_of(bounds, samples.crs).bounds if hasattr(bounds, "geometry") else bounds
+        west, south, east, north = samples.bounds if bounds is None else checked_bounds(bounds)
         if cell_size is None:
             cell_size = default_cell_size(samples, (west, south, east, north))
         dx, dy = _checked_cell_size(cell_size)
         _require_few_cells((east - west) / dx, (north - south) / dy, dx, samples.crs)
         # A point on the east or south edge belongs to the cell beyond it.
-        margin = 0.0 if bounds else 1e-5
+        margin = 1e-5 if bounds is None else 0.0
         east, south = east + margin * dx, south - margin * dy
         west, south = math.floor(west / dx) * dx, math.floor(south / dy) * dy
         east, north = max(math.ceil(east / dx) * dx, west + dx), max(math.ceil(north / dy) * dy, south + dy)
@@ -131,14 +148,21 @@ class Grid:
             return a * columns + c, e * rows + f
         return a * columns + b * rows + c, d * columns + e * rows + f
 
-    def _windows(self, size: int) -> Iterator[Window]:
-        """Square tiles, row after row, cut off at the edges."""
-        for row in range(0, self.height, size):
-            for column in range(0, self.width, size):
-                yield Window(row, column, min(size, self.height - row), min(size, self.width - column))
+
+def tile_windows(grid: Grid, size: int) -> Iterator[Window]:
+    """Square tiles, row after row, cut off at the edges."""
+    for row in range(0, grid.height, size):
+        for column in range(0, grid.width, size):
+            yield Window(row, column, min(size, grid.height - row), min(size, grid.width - column))
 
 
-def checked_bounds(bounds: Sequence[float]) -> Bounds:
+def _places_of(layer: Any, to_crs: Any = None) -> Samples:
+    """The corners and points of a layer's geometry, as samples without values."""
+    coords = shapely.get_coordinates(np.asarray(layer.geometry.array))
+    return Samples(coords, np.zeros(len(coords)), layer.crs, to_crs=to_crs if layer.crs else None)
+
+
+def checked_bounds(bounds: Any) -> Bounds:
     """Return west, south, east and north as floats, or refuse them."""
     if np.shape(bounds) != (4,):
         raise GeokrigeError(f"Bounds are four numbers, west, south, east and north, not {bounds!r}.")
@@ -163,20 +187,18 @@ def _require_few_cells(width: float, height: float, cell_size: float, crs: Any) 
         raise GeokrigeError(
             f"A cell size of {cell_size:g} (in {unit_name(crs)}s) makes {width:,.0f} × {height:,.0f} cells, "
             f"or {width * height * 8 / 1e9:,.0f} GB for the two rasters. The limit is {MAX_CELLS:,} cells: "
-            "give a larger --cell-size, or smaller --bounds."
+            f"give a larger {option('cell_size')}, or smaller {option('bounds')}."
         )
 
 
 def default_cell_size(samples: Samples, bounds: Bounds) -> float:
     """A round size of about a quarter of the distance from a sample to its nearest neighbour."""
-    from scipy.spatial import KDTree
-
     extent = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
-    places = np.unique(samples.coords[:, 0] + 1j * samples.coords[:, 1]).view(float).reshape(-1, 2)
     if extent == 0:
-        raise GeokrigeError("The samples are all at one place, which gives a map no extent. Give --bounds.")
-    distances, _ = KDTree(places, balanced_tree=False).query(places[:: len(places) // 5000 + 1], k=2)
-    size = float(np.median(distances[:, 1])) / _CELLS_PER_SPACING
+        raise GeokrigeError(
+            f"The samples are all at one place, which gives a map no extent. Give {option('bounds')}."
+        )
+    size = typical_spacing(samples.coords[:, :2]) / _CELLS_PER_SPACING
     size = min(max(size, extent / _MOST_ACROSS), extent / _FEWEST_ACROSS)
     exponent = math.floor(math.log10(size))
     candidates = [float(f"{leading}e{exponent}") for leading in (1, 2, 2.5, 5, 10)]

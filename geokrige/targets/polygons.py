@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import parse_crs
+from geokrige.arrays import Floats, Indices
 from geokrige.core.samples import Samples
-from geokrige.errors import notify
-from geokrige.io.assumed_crs import likely_crs
 from geokrige.io.polygon_layers import polygons_in
-from geokrige.io.rasters import notify_of_assumed_crs
 from geokrige.model.model import Model
+from geokrige.notices import notify
 from geokrige.phrases import row_list
 from geokrige.targets.cells import checked_elevation
+from geokrige.targets.node_error import excess_variance
 from geokrige.targets.polygon_nodes import polygon_nodes
 from geokrige.targets.targets import Targets, located, node_counts
 
@@ -27,8 +26,8 @@ _DISCRETIZATIONS = 16, 32, 64
 _NODES_A_SAMPLE = 32
 # All polygons are padded to the same number of nodes.
 _MOST_PADDED_NODES = 20_000_000
-# Shares of the variance: nodes are added to get below the first, and a notice is given above the second.
-_FINE, _COARSE = 0.05, 0.25
+# Nodes are added until the variance is overstated by less than this share.
+_FINE = 0.05
 
 
 def polygon_targets(
@@ -41,14 +40,14 @@ def polygon_targets(
     most_nodes: int,
 ) -> Targets:
     geometries = np.asarray(frame.geometry.array)
-    source_crs = parse_crs(frame.crs or crs)
-    if source_crs is None:
-        source_crs = likely_crs(shapely.get_coordinates(geometries), samples, "The polygons", as_given=True)
-    notify_of_assumed_crs("The layer of targets", source_crs, samples.crs)
-    polygons = polygons_in(geometries, source_crs, samples.crs)
+    polygons = polygons_in(geometries, crs, samples.crs)
     others = shapely.is_missing(polygons) & ~shapely.is_missing(geometries) & ~shapely.is_empty(geometries)
     if others.any():
-        notify(f"No area among the polygons in {row_list(np.flatnonzero(others))}. Estimate points apart.")
+        notify(
+            "shapes-skipped",
+            f"No area among the polygons in {row_list(np.flatnonzero(others))}. Estimate points apart.",
+            np.flatnonzero(others),
+        )
     found = shapely.STRtree(shapely.points(samples.coords[:, :2])).query(polygons, "intersects")[0]
     inside = np.bincount(found, minlength=len(polygons))
     if samples.dimension == 3:
@@ -56,24 +55,18 @@ def polygon_targets(
     allowed = min(most_nodes, _MOST_PADDED_NODES // len(polygons))
     sides = [side for side in _DISCRETIZATIONS if side**2 <= allowed] or [_DISCRETIZATIONS[0]]
 
-    pieces, coarse = {}, []
+    pieces, excesses = {}, np.zeros(len(polygons))
     for index in np.flatnonzero(~shapely.is_missing(polygons)):
         for side in [side for side in sides if side**2 >= _NODES_A_SAMPLE * inside[index]] or sides[-1:]:
             across, down = node_counts(discretize, 2, side)
             nodes, shares, size = polygon_nodes(polygons[index], (across, down))
-            excess = _excess_variance(model, size, len(nodes), samples.dimension)
+            excess = excess_variance(
+                model, np.eye(2, samples.dimension) * size[:, None], math.sqrt(len(nodes))
+            )
             if excess < _FINE or discretize is not None:
                 break
         pieces[index] = nodes, shares
-        if max(excess, inside[index] / len(nodes)) > _COARSE:
-            coarse.append(index)
-    if coarse:
-        can_rise = math.prod(node_counts(discretize, 2, sides[-1])) < most_nodes
-        notify(
-            f"The polygons in {row_list(np.array(coarse))} have too few nodes for the model's range or the "
-            "samples inside them, so their variance is overstated. "
-            + ("Raise --discretize, or split them." if can_rise else "Split them.")
-        )
+        excesses[index] = max(excess, inside[index] / len(nodes))
     most = max((len(nodes) for nodes, _ in pieces.values()), default=1)
     centres = np.full((3, len(polygons)), np.nan)
     centres[2] = checked_elevation(elevation, samples.dimension, "polygons are")
@@ -83,20 +76,16 @@ def polygon_targets(
         # Spare nodes have no weight, and repeat the first so that a drift has a value at them too.
         offsets[:, :2, index] = nodes[0] - centres[:2, index]
         offsets[: len(nodes), :2, index], weights[: len(nodes), index] = nodes - centres[:2, index], shares
-    return Targets(centres, located(centres), offsets, weights, is_point=False, samples_inside=inside)
+    return Targets(
+        centres, located(centres), offsets, weights, is_point=False, samples_inside=inside, excess=excesses
+    )
 
 
-def _excess_variance(model: Model, size: Floats, count: int, dimension: int) -> float:
-    """Roughly the share by which `count` nodes, for pieces of a size, overstate the variance of their mean.
-
-    A node is perfectly correlated with itself, as its piece is not. That excess is set against the number
-    of pieces with which one is truly correlated.
-    """
-    excess = total = 0.0
-    for structure in model.structures:
-        steps = structure._scaled_distance(np.eye(2, dimension) * size[:, None])
-        if structure._order >= 0:
-            return 0.0  # Without a sill, the variance grows with the polygon.
-        excess += structure.partial_sill * (1 - structure._correlation(steps / 4).min())
-        total += structure.partial_sill * np.clip(0.8 / steps, 0, math.sqrt(count)).prod()
-    return float(excess / total) if total else 0.0
+def polygon_spans(targets: Targets, samples: Samples) -> tuple[Indices, Floats, Indices, Indices]:
+    """The usable rows, their reach from the centre, and the samples inside and within that reach."""
+    assert targets.samples_inside is not None
+    rows = np.flatnonzero(targets.status == 0)
+    reach = np.linalg.norm(targets.offsets[:, :2, rows], axis=1).max(axis=0)
+    centres = targets.centres[: samples.dimension, rows].T
+    around = KDTree(samples.coords).query_ball_point(centres, reach, return_length=True)
+    return rows, reach, targets.samples_inside[rows], around

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Floats, Indices, Integers
+from geokrige.arrays import Floats, Indices, Integers, weighted_mean
+from geokrige.core.ordering import coordinate_order
+from geokrige.engine.lanes import LANES
+from geokrige.engine.tree import halving_order, levels_for
 from geokrige.errors import GeokrigeError, require_count
-from geokrige.kriging.estimate import Status
+from geokrige.notices import option
+from geokrige.targets.status import Status
 
 DEFAULT_DISCRETIZATION = 4
 MAX_NODES = 4096
@@ -29,8 +33,10 @@ class Targets:
         weights: (nodes, targets or 1 for all), summing to 1.
         is_point: False for an average over nodes, which leaves the nugget out.
         columns: The values of covariates that are no functions of position.
+        lookups: Stand-ins for the functions of other covariates, by name.
         hidden: For cross-validation: the label of the samples that each target must not use.
         samples_inside: For polygons, how many samples each holds.
+        excess: For polygons, the share by which their nodes overstate the variance.
         block_size: For blocks around points, their size along each axis.
     """
 
@@ -40,8 +46,10 @@ class Targets:
     weights: Floats = field(default_factory=lambda: np.ones((1, 1)))
     is_point: bool = True
     columns: Mapping[str, Floats] = field(default_factory=dict)
+    lookups: Mapping[str, Callable[[Floats], ArrayLike]] = field(default_factory=dict)
     hidden: Integers | None = None
     samples_inside: Indices | None = None
+    excess: Floats | None = None
     block_size: Floats | None = None
 
     def __len__(self) -> int:
@@ -60,15 +68,25 @@ class Targets:
             columns={name: column[index] for name, column in self.columns.items()},
             hidden=None if self.hidden is None else self.hidden[index],
             samples_inside=None,
+            excess=None,
         )
 
     def node(self, index: int) -> Targets:
         """The same targets, with the same neighbours, reduced to one of their nodes."""
         return replace(self, offsets=self.offsets[index : index + 1], weights=np.ones((1, 1)))
 
+    def mean_positions(self) -> Floats:
+        """(3, targets): the weighted mean of the nodes, which need not be the centre."""
+        return self.centres + weighted_mean(self.offsets.transpose(1, 0, 2), self.weights)
+
     def node_positions(self) -> Floats:
         """(3, nodes, targets)"""
         return self.centres[:, None, :] + self.offsets.transpose(1, 0, 2)
+
+
+def point_targets(points: Floats) -> Targets:
+    """Points (n, 3) that are all to be estimated."""
+    return Targets(points.T, np.zeros(len(points), dtype=np.uint8))
 
 
 def located(centres: Floats) -> NDArray[np.uint8]:
@@ -77,26 +95,20 @@ def located(centres: Floats) -> NDArray[np.uint8]:
     return np.where((np.abs(centres) < 1e30).all(axis=0), Status.OK, Status.NO_LOCATION).astype(np.uint8)
 
 
-def weighted_mean(values: Floats, weights: Floats) -> Floats:
-    """The mean over the last axis but one, summed in an order that no array size can change."""
-    total = values[..., 0, :] * weights[0]
-    for node in range(1, len(weights)):
-        total += values[..., node, :] * weights[node]
-    return total
-
-
 def node_counts(
     discretize: int | Sequence[int] | None, axes: int, default: int = DEFAULT_DISCRETIZATION
 ) -> tuple[int, ...]:
     """The number of nodes along each axis."""
     given = np.ravel(default if discretize is None else discretize).tolist()
     if len(given) not in (1, axes):
-        raise GeokrigeError(f"discretize takes one number, or one for each of {axes} axes; not {len(given)}.")
-    counts = tuple(require_count("discretize", count) for count in given * (axes // len(given)))
+        raise GeokrigeError(
+            f"{option('discretize')} takes one number, or one for each of {axes} axes; not {len(given)}."
+        )
+    counts = tuple(require_count(option("discretize"), count) for count in given * (axes // len(given)))
     if math.prod(counts) > MAX_NODES:
         raise GeokrigeError(
             f"{' × '.join(map(str, counts))} nodes in a block pass the limit of {MAX_NODES:,}. Lower "
-            "--discretize."
+            f"{option('discretize')}."
         )
     return counts
 
@@ -116,5 +128,15 @@ def as_blocks(targets: Targets, edges: Floats, counts: Sequence[int]) -> Targets
 
 def checked_support(support: object) -> str:
     if not isinstance(support, str) or support not in ("block", "point"):
-        raise GeokrigeError(f'support is "block" or "point", not {support!r}.')
+        raise GeokrigeError(f"{option('support')} must be block or point, not {support!r}.")
     return support
+
+
+def compact_runs(targets: Targets, length: int) -> Iterator[Indices]:
+    """The targets to estimate, as runs of indices in which near targets follow one another."""
+    usable = np.flatnonzero(targets.status == 0)
+    points = targets.centres[:, usable]
+    usable = usable[coordinate_order(points)]
+    order = usable[halving_order(targets.centres[:, usable], LANES, levels_for(len(usable)))[: len(usable)]]
+    for start in range(0, len(order), length):
+        yield order[start : start + length]

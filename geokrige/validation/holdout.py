@@ -9,21 +9,24 @@ from numpy.typing import NDArray
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from geokrige.advice.on_results import Audit
 from geokrige.arrays import Floats, Integers
-from geokrige.kriging.estimate import Audit, Layers, Status, blank_failures
+from geokrige.core.spacing import inverse_distance
 from geokrige.model.model import Model
-from geokrige.problem import Observations
+from geokrige.problem import Problem
 from geokrige.running import Progress
-from geokrige.solving.estimator import Estimator, audit_of
-from geokrige.solving.jobs import run_on_targets
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import run_job
+from geokrige.solving.layers import Layers, blank_failures
 from geokrige.solving.regression import sample_matrix
-from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import regularisation
+from geokrige.solving.search import takes_all
+from geokrige.solving.solvers.interface import regularisation
+from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
 
 class HeldOut(NamedTuple):
-    """In the order of the observations: the kriged score, its variance and μ'f, and a plain estimate."""
+    """Kriged scores (k, n), their variance and μ'f, and plain estimates (k, n), in the problem's order."""
 
     score: Floats
     variance: Floats
@@ -32,37 +35,36 @@ class HeldOut(NamedTuple):
     status: NDArray[np.uint8]
 
 
-def hold_out(
-    observations: Observations,
-    model: Model,
-    search: Search,
-    labels: Integers,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> HeldOut:
+def hold_out(estimator: Estimator, labels: Integers, progress: Progress | None = None) -> HeldOut:
     """A negative label marks a sample that is not to be estimated."""
-    if search._takes_all(len(observations)) and search.min_samples == 1:
-        layers = _in_closed_form(observations, model, labels)
-        audit = audit_of(observations, model)
-        audit.report(audit.count(layers))
+    problem, search = estimator.problem, estimator.search
+    if takes_all(search, len(problem)) and search.min_samples == 1:
+        layers = _in_closed_form(problem, estimator.model, labels)
+        estimator.audit.report(estimator.audit.count(layers))
     else:
-        estimator = Estimator(observations, model, search, labels)
         status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
-        rows = {"row": np.arange(len(observations), dtype=float)}
-        targets = Targets(estimator.solver.system.points.T, status, columns=rows, hidden=labels)
-        layers, _ = run_on_targets(_HoldOutJob(estimator), targets, threads, progress)
-    if observations.mean.prior is not None:
+        rows = {"row": np.arange(len(problem), dtype=float)}
+        targets = Targets(problem.points.T, status, columns=rows, hidden=labels)
+        layers = run_job(_HoldOutJob(estimator.with_search(search, labels)), targets, None, progress)
+    if problem.mean.prior is not None:
         layers["lagrange"][:] = 0.0
     return HeldOut(*(layers[name] for name in HeldOut._fields))
+
+
+def _shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
+    return {
+        "score": (problem.columns,),
+        "variance": (),
+        "lagrange": (),
+        "inverse_distance": (problem.columns,),
+    }
 
 
 class _HoldOutJob:
     stage = "validating"
 
     def __init__(self, estimator: Estimator) -> None:
-        self.estimator = estimator
-        self.values = estimator.observations.samples.values[estimator.observations.order]
-        self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(HeldOut._fields[:-1], ())
+        self.estimator, self.shapes = estimator, _shapes(estimator.problem)
         self.settings: dict[str, Any] = {}
 
     @property
@@ -73,30 +75,29 @@ class _HoldOutJob:
         return self.estimator.run_length(nodes, extra=6 * self.estimator.solver.most)
 
     def compute(self, targets: Targets) -> Layers:
-        observations, rows = self.estimator.observations, targets.columns["row"].astype(np.intp)
-        drift = observations.terms[rows].T
+        problem, rows = self.estimator.problem, targets.columns["row"].astype(np.intp)
+        drift = problem.terms[rows].T
         solved = self.estimator.solver.solve(targets, drift[None], weights=True)
-        lags = observations.coords[solved.neighbours] - observations.coords[rows, None]
+        lags = problem.coords[solved.neighbours] - problem.coords[rows, None]
         with np.errstate(all="ignore"):
-            closeness = np.where(solved.neighbours >= 0, 1 / np.einsum("tki,tki->tk", lags, lags), 0.0)
+            squares = np.where(solved.neighbours >= 0, np.einsum("tki,tki->tk", lags, lags), np.inf)
             layers = {
-                "score": observations.scores[rows] - observations.residuals[rows] + solved.prediction[0],
+                "score": (problem.scores[rows] - problem.residuals[rows]).T + solved.prediction[:, 0],
                 "variance": np.maximum(solved.covariance[0], 0.0),
                 "lagrange": (solved.multipliers[0] * drift).sum(axis=0),
-                "inverse_distance": (closeness * self.values[solved.neighbours]).sum(axis=1)
-                / closeness.sum(axis=1),
+                "inverse_distance": inverse_distance(squares, problem.values.T[:, solved.neighbours]),
             }
         return blank_failures(layers, solved.status)
 
 
-def _in_closed_form(observations: Observations, model: Model, labels: Integers) -> Layers:
+def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
     """With R the samples' block of the inverse of the whole system, a fold I has the errors R_II⁻¹(Rz)_I
     and the error covariance R_II⁻¹ (Dubrule, 1983). So one inverse serves every fold.
     """
-    terms, count = observations.terms, len(observations)
-    inverse, added = _inverse(observations, model)
+    terms, count = problem.terms, len(problem)
+    inverse, added = _inverse(problem, model)
     weighted = inverse @ terms
-    precision = observations.precision + terms.T @ weighted
+    precision = problem.precision + terms.T @ weighted
     scale = np.sqrt(np.maximum(np.diag(precision), 1e-300))
     gain = (
         np.linalg.pinv(precision / scale / scale[:, None], rcond=1e-12)
@@ -105,11 +106,10 @@ def _in_closed_form(observations: Observations, model: Model, labels: Integers) 
     )
     with_drift = np.diag(inverse).copy()
     inverse -= weighted @ gain
-    pulls = inverse @ observations.residuals
+    pulls = inverse @ problem.residuals
 
-    layers: Layers = {name: np.zeros(count) for name in HeldOut._fields[:-1]}
+    layers: Layers = {name: np.zeros((*leading, count)) for name, leading in _shapes(problem).items()}
     status = np.where(labels < 0, Status.MASKED, Status.REGULARIZED if added else Status.OK).astype(np.uint8)
-    values = observations.samples.values[observations.order]
     order = np.argsort(labels, kind="stable")
     for fold in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if labels[fold[0]] < 0:
@@ -117,26 +117,26 @@ def _in_closed_form(observations: Observations, model: Model, labels: Integers) 
         norm = np.sqrt(with_drift[fold])
         shares, directions = np.linalg.eigh(inverse[np.ix_(fold, fold)] / norm / norm[:, None])
         # The fold alone knew a drift term. Without a sill, small shares are usual.
-        if shares[0] < (1e-10 if model._order < 0 else 1e-13):
+        if shares[0] < (1e-10 if model.drift_degree < 0 else 1e-13):
             status[fold] = Status.SINGULAR_DRIFT
             continue
         covariance = (directions / shares) @ directions.T / norm / norm[:, None]
-        layers["score"][fold] = observations.scores[fold] - covariance @ pulls[fold]
-        layers["variance"][fold] = np.maximum(np.diag(covariance) - observations.errors[fold] - added, 0.0)
+        layers["score"][:, fold] = (problem.scores[fold] - covariance @ pulls[fold]).T
+        layers["variance"][fold] = np.maximum(np.diag(covariance) - problem.errors[fold] - added, 0.0)
         layers["lagrange"][fold] = -np.einsum("pi,ip->i", gain[:, fold] @ covariance, terms[fold])
         outside = labels != labels[fold[0]]
-        closeness = 1 / cdist(observations.coords[fold], observations.coords[outside], "sqeuclidean")
-        layers["inverse_distance"][fold] = closeness @ values[outside] / closeness.sum(axis=1)
+        squares = cdist(problem.coords[fold], problem.coords[outside], "sqeuclidean")
+        layers["inverse_distance"][:, fold] = inverse_distance(squares, problem.values[outside].T[:, None])
     return blank_failures(layers, status)
 
 
-def _inverse(observations: Observations, model: Model) -> tuple[Floats, float]:
+def _inverse(problem: Problem, model: Model) -> tuple[Floats, float]:
     """K⁻¹, and what had to be added to K's diagonal, by the engine's rule."""
     limit, jitter = regularisation(model)
     added = 0.0
     while True:
-        matrix = sample_matrix(observations, model)
-        scale = float((np.diag(matrix) - observations.errors).max())
+        matrix = sample_matrix(problem, model)
+        scale = float((np.diag(matrix) - problem.errors).max())
         matrix[np.diag_indices_from(matrix)] += added
         lower, failure = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if not failure:

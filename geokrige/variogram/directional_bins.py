@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
+from geokrige.core.spacing import typical_spacing
 from geokrige.engine.pairs import COUNT, LENGTH, MOMENTS, SECTORS, SQUARE, Binning
 from geokrige.variogram.empirical import per_pair
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns, tally_pairs
@@ -54,7 +54,7 @@ def directional_bins(samples: Samples) -> DirectionalBins:
     """Bin the pairs out to half the diagonal of the samples' bounding box."""
     extent, dimension, count = diagonal(samples), samples.dimension, len(samples)
     columns = sorted_columns(samples)
-    spacing = _median_spacing(columns[:dimension].T)
+    spacing = typical_spacing(samples.coords)
     # The odd factors keep the edges off a lattice's distances, where rounding would choose the bin.
     shortest, longest = 0.7003 * spacing, max(0.5003 * extent, 2.003 * spacing)
     rings = min(math.ceil(math.log(longest / shortest, _RING_GROWTH)), _MOST_RINGS)
@@ -87,9 +87,3 @@ def _weights(pairs: Floats, fraction: Floats, count: int) -> Floats:
     in_ring = pairs.sum(axis=1)
     shorter = np.cumsum(in_ring / fraction) / (count * (count - 1) / 2)
     return pairs / (2 + 0.5 * shorter * in_ring)[:, None]
-
-
-def _median_spacing(sorted_coords: Floats) -> float:
-    places = sorted_coords[np.append(True, np.diff(sorted_coords, axis=0).any(axis=1))]
-    probes = places[:: 1 + len(places) // 10_000]
-    return float(np.median(KDTree(places, balanced_tree=False).query(probes, k=2)[0][:, 1]))

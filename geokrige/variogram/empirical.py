@@ -4,61 +4,24 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Flags, Floats, Integers
+from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
 from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
-from geokrige.errors import GeokrigeError, notify, require_count, require_number
-from geokrige.model.anisotropy import axes
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.model.anisotropy import axes, azimuth_and_dip
+from geokrige.model.model import Model
+from geokrige.notices import Notice, collect_notices, notify
+from geokrige.variogram.direction import TOLERANCE, Direction
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
 from geokrige.variogram.robust import BINNINGS, ESTIMATORS, MOST_LAGS, robust_bins, rule_edges
 
 LAGS = 15
-TOLERANCE = 22.5
-
-
-@dataclass(frozen=True)
-class Direction:
-    """A double cone of lag vectors, perhaps cut down to a band.
-
-    Attributes:
-        azimuth: Degrees clockwise from north.
-        dip: Degrees, positive upward.
-        tolerance: The largest angle between a lag and the axis, in degrees.
-        bandwidth: The largest distance of a lag from the axis, if any.
-    """
-
-    azimuth: float
-    dip: float = 0.0
-    tolerance: float = TOLERANCE
-    bandwidth: float | None = None
-
-    def __post_init__(self) -> None:
-        require_number("azimuth", self.azimuth)
-        if abs(require_number("dip", self.dip)) > 90:
-            raise GeokrigeError(f"dip must be from -90 to 90 degrees, not {self.dip:g}.")
-        if require_number("tolerance", self.tolerance, above=0) > 90:
-            raise GeokrigeError(
-                f"tolerance is the angle on either side of the direction: at most 90, not {self.tolerance:g}."
-            )
-        if self.bandwidth is not None:
-            require_number("bandwidth", self.bandwidth, above=0)
-
-    @property
-    def vector(self) -> Floats:
-        """The axis as a unit vector (east, north, up)."""
-        return axes((self.azimuth, self.dip))[0]
-
-    def _holds(self, lags: Floats) -> Flags:
-        """Which lag vectors (n, 3) lie in the cone and the band."""
-        aside = np.linalg.norm(np.cross(lags, self.vector), axis=1) * (1 - 1e-12)
-        cone = np.linalg.norm(lags, axis=1) * math.sin(math.radians(self.tolerance))
-        return aside <= np.minimum(cone, self.bandwidth or math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +43,7 @@ class EmpiricalVariogram:
     pairs: Integers
     direction: Direction | None
     sampled_fraction: Floats
+    notices: tuple[Notice, ...] = ()
 
 
 def empirical_variogram(
@@ -139,8 +103,7 @@ def empirical_variogram(
             read_only, robust_bins(columns, edges, direction, estimator, max_pairs, seed)
         )
         variogram = EmpiricalVariogram(read_only(edges), distance, semivariance, pairs, direction, fraction)
-    report_pairs(variogram.pairs, variogram.sampled_fraction)
-    return variogram
+    return replace(variogram, notices=report_pairs(samples, variogram.pairs, variogram.sampled_fraction))
 
 
 def estimate_variogram(
@@ -181,16 +144,22 @@ def checked_sampling(max_pairs: object, seed: object) -> tuple[int, int]:
     return require_count("max_pairs", max_pairs), require_count("seed", seed, least=0)
 
 
-def report_pairs(pairs: Integers, fraction: Floats) -> None:
-    """Tell the user if the pairs were sampled, or if there were none."""
-    if fraction.min() < 1:
-        notify(
-            f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the most "
-            f"thinned lags and {100 * fraction.max():.3g}% at the least. A higher max_pairs counts more, up "
-            "to a robust estimator's own limit."
-        )
-    if not pairs.any():
-        notify("No pair of samples falls in any bin of the variogram. Use longer lags or a wider direction.")
+def report_pairs(samples: Samples, pairs: Integers, fraction: Floats) -> tuple[Notice, ...]:
+    """Tell the user if the pairs were sampled, or if there were none. Return all notices of the variogram."""
+    with collect_notices(samples.notices) as notices:
+        if fraction.min() < 1:
+            notify(
+                "pairs-sampled",
+                f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the "
+                f"most thinned lags and {100 * fraction.max():.3g}% at the least. A higher max_pairs counts "
+                "more, up to a robust estimator's own limit.",
+            )
+        if not pairs.any():
+            notify(
+                "pairs-none",
+                "No pair of samples falls in any bin of the variogram. Use longer lags or a wider direction.",
+            )
+    return tuple(notices)
 
 
 def _edges(lags: int | ArrayLike, max_lag: float | None, extent: float) -> Floats:
@@ -210,3 +179,15 @@ def _edges(lags: int | ArrayLike, max_lag: float | None, extent: float) -> Float
             "such as [0, 50, 100, 200]."
         )
     return edges
+
+
+def axis_variograms(
+    residuals: Samples, model: Model, max_pairs: int = MAX_PAIRS
+) -> tuple[EmpiricalVariogram, ...]:
+    """Empirical variograms along the axes of the model's main structure."""
+    directions: list[Direction | None] = [None]
+    main = model.main_structure
+    if main is not None and len(main.ranges) > 1:
+        directions = [Direction(*azimuth_and_dip(axis)) for axis in axes(main.angles)[: residuals.dimension]]
+    columns, edges = sorted_columns(residuals), np.linspace(0.0, diagonal(residuals) / 3, LAGS + 1)
+    return tuple(estimate_variogram(columns, edges, direction, max_pairs) for direction in directions)

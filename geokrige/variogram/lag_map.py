@@ -10,6 +10,7 @@ from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
 from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning
 from geokrige.errors import require_count, require_number
+from geokrige.notices import Notice
 from geokrige.variogram.empirical import checked_sampling, per_pair, read_only, report_pairs
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
 
@@ -31,6 +32,7 @@ class VariogramMap:
     semivariance: Floats
     pairs: Integers
     sampled_fraction: Floats
+    notices: tuple[Notice, ...] = ()
 
 
 def lags_to_draw(count: int) -> int:
@@ -70,10 +72,10 @@ def variogram_map(
     sums[len(sums) // 2] /= 2
     sums = np.flip(sums.reshape(*shape, -1), axis=tuple(range(dimension - 1)))
     pairs = sums[..., COUNT].astype(np.int64)
-    report_pairs(pairs, tally.fraction)
     return VariogramMap(
         offsets=read_only(steps * size),
         semivariance=read_only(per_pair(sums, SQUARE) / 2),
         pairs=read_only(pairs),
         sampled_fraction=read_only(tally.fraction[np.abs(np.indices(shape) - half).max(axis=0)]),
+        notices=report_pairs(samples, pairs, tally.fraction),
     )

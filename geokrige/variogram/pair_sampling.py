@@ -15,7 +15,7 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.core.ordering import coordinate_order
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, require_samples
 from geokrige.engine.pairs import CELLS, Binning, sum_pairs
 from geokrige.errors import GeokrigeError
 from geokrige.running import thread_count
@@ -42,11 +42,7 @@ def sorted_columns(samples: Samples) -> Floats:
 
 def diagonal(samples: Samples) -> float:
     """The diagonal of the samples' bounding box, from which default lags follow."""
-    if not isinstance(samples, Samples):
-        raise GeokrigeError(
-            f"A variogram needs Samples, not {type(samples).__name__}: use read_samples(...) or "
-            "Samples(coords, values)."
-        )
+    require_samples(samples, "A variogram")
     length = math.hypot(*np.ptp(samples.coords, axis=0))
     if length == 0:
         raise GeokrigeError(
@@ -65,7 +61,7 @@ def tally_pairs(
     for first, last, candidates, share in _scales(axes, edges, max_pairs, seed):
         ordered = columns.take(candidates.order, axis=1)
         sums.append(
-            sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning, thread_count(None))
+            sum_pairs(ordered, candidates.in_runs(), edges[first : last + 1], binning, thread_count())
         )
         fraction[first:last] = share
     return Tally(np.sum(sums, axis=0) if binning.kind == CELLS else np.concatenate(sums), fraction)

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.errors import GeokrigeError
+from geokrige.variogram.direction import Direction, in_direction
 from geokrige.variogram.pair_sampling import listed_pairs
-
-if TYPE_CHECKING:
-    from geokrige.variogram.empirical import Direction
 
 ESTIMATORS = ("matheron", "cressie", "dowd", "genton")
 _HISTOGRAM_RULES = ("sturges", "scott", "fd", "sqrt", "doane")
@@ -36,7 +32,7 @@ def rule_edges(
     # One ring is one scale, so every pair has the same chance.
     ((_, (tails, heads), _),) = listed_pairs(columns, np.array([0.0, longest]), _MOST_BINNED_PAIRS, seed)
     steps = (columns[:3, heads] - columns[:3, tails]).T
-    distances = np.linalg.norm(steps if direction is None else steps[direction._holds(steps)], axis=1)
+    distances = np.linalg.norm(steps if direction is None else steps[in_direction(direction, steps)], axis=1)
     within = distances[(distances > 0) & (distances <= longest)]
     distinct = len(np.unique(within))
     if distinct < (2 if rule in _HISTOGRAM_RULES else count):
@@ -80,7 +76,7 @@ def robust_bins(
         lengths = np.linalg.norm(steps[:3], axis=0)
         places = np.searchsorted(edges, lengths) - 1
         if direction is not None:
-            places[~direction._holds(steps[:3].T)] = -1
+            places[~in_direction(direction, steps[:3].T)] = -1
             steps *= np.where(direction.vector @ steps[:3] < 0, -1, 1)
         for ring in rings:
             members, fraction[ring] = np.flatnonzero(places == ring), share

@@ -3,35 +3,61 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import Any
+
+from pandas import DataFrame
 
 from geokrige import __version__
 from geokrige.core.crs import crs_text
-from geokrige.errors import collect_notices
 from geokrige.io.staging import require_apart, require_writable
 from geokrige.io.tables.table_writer import table_path, write_table
 from geokrige.mining.drillholes.database import read_drillholes
 from geokrige.mining.grade_statistics import describe_grades
+from geokrige.notices import collect_notices, notice_keys
 from geokrige.running import Progress
-from geokrige.workflow.command_line import Options
+from geokrige.workflow.settings import FilePath, Settings
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def composite(
     *,
-    collars: Any,
-    surveys: Any = None,
-    assays: Any,
+    collars: FilePath | DataFrame,
+    surveys: FilePath | DataFrame | None = None,
+    assays: FilePath | DataFrame,
     value: str,
     length: float,
-    output: str | os.PathLike[str],
+    output: FilePath,
+    min_length: float | None = None,
+    domain: str | None = None,
+    domain_intervals: FilePath | DataFrame | None = None,
+    overlaps: str | None = None,
+    below_detection: str | None = None,
+    non_numeric: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    dip_down: str | None = None,
+    overwrite: bool = False,
+    hole_column: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    end_column: str | None = None,
+    depth_column: str | None = None,
+    azimuth_column: str | None = None,
+    dip_column: str | None = None,
+    from_column: str | None = None,
+    to_column: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """Do the whole job as `geokrige composite` does, and return the summary that `--json` prints.
 
     For the composites as a DataFrame, see `geokrige.mining.read_drillholes`.
     """
-    given = Options("composite", options).given
+    given = Settings("composite", locals()).given
     overwrite, min_length = given.pop("overwrite", False), given.pop("min_length", None)
     require_apart([table_path(output)], [collars, surveys, assays, given.get("domain_intervals")])
     require_writable([table_path(output)], overwrite=overwrite)
@@ -59,5 +85,5 @@ def composite(
             for name, part in domains
         },
         "outputs": {"composites": os.fspath(output)},
-        "notices": notices,
+        **notice_keys(notices),
     }

@@ -7,17 +7,19 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
-from geokrige.errors import collect_notices, reworded
 from geokrige.io.staging import require_apart, staged
 from geokrige.mining.blocks.block_files import WRITERS, require_parquet
 from geokrige.mining.blocks.plan_run import Estimation
-from geokrige.mining.plan import PLAN_WORDS, read_plan
+from geokrige.mining.plan import plan_wording, read_plan
 from geokrige.mining.resource_page import mining_report
+from geokrige.notices import collect_notices, notice_keys, worded, wording
 from geokrige.raster.streaming import layer_paths
 from geokrige.running import Progress, using_threads
-from geokrige.workflow.shell import shell_line
+from geokrige.workflow.command_line import shell_line
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def estimate(
     plan: str | os.PathLike[str] | Mapping[str, Any],
     *,
@@ -31,7 +33,9 @@ def estimate(
         plan: A plan file, or a mapping with the same keys. In that, a DataFrame can stand for a table's path,
             and a `Model` for a model's.
     """
-    given = read_plan(plan)
+    words = plan_wording(wording())
+    with worded(words):
+        given = read_plan(plan)
     outputs = dict(given.outputs)
     if "geotiff" in outputs:
         outputs["geotiff_variance"] = layer_paths(outputs["geotiff"], ["grade", "variance"])[1]
@@ -41,7 +45,7 @@ def estimate(
     with (
         collect_notices() as notices,
         using_threads(threads),
-        reworded(PLAN_WORDS),
+        worded(words),
         staged(list(outputs.values()), overwrite=overwrite) as paths,
     ):
         drafts = dict(zip(outputs, paths, strict=True))
@@ -70,4 +74,4 @@ def estimate(
             drafts["report"].write_text(
                 mining_report(estimation, summary, notices, command), encoding="utf-8"
             )
-    return {**summary, "outputs": {kind: str(path) for kind, path in outputs.items()}, "notices": notices}
+    return {**summary, "outputs": {kind: str(path) for kind, path in outputs.items()}, **notice_keys(notices)}

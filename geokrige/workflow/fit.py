@@ -3,38 +3,74 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pandas import DataFrame
+
 from geokrige import __version__
-from geokrige.core.samples import describe_samples
+from geokrige.core.samples import Samples, describe_samples
+from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import model_to_dict, write_model
+from geokrige.model.mean import Source
+from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
 from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, Settings
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def fit(
-    source: Any,
+    source: FilePath | DataFrame | Samples,
     value: str | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
     *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    report: FilePath | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """Do what `geokrige fit` does, and return the summary that `--json` prints.
 
     For a `Model` to krige with, see `fit_model`.
     """
-    with Run("fit", source, value, output, options, progress) as run:
+    with Run(Settings("fit", locals()), source, value, output, progress) as run:
         run.check_outputs([Path(output)] if output else [])
-        assert run.fit is not None, "this command takes no --model"
+        assert run.fit is not None, "this command takes no model"
         if output:
             write_model(run.fit.model, output, overwrite=run.overwrite)
         outputs = {"model": os.fspath(output)} if output else {}
         return run.finish(
             {
                 "geokrige": __version__,
-                **describe_samples(run.kriging.samples),
+                **describe_samples(run.problem.samples),
                 "model": model_to_dict(run.fit.model),
                 "outputs": outputs,
             }

@@ -2,49 +2,116 @@
 
 from __future__ import annotations
 
-import os
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
 
-from geokrige.kriging.estimate import Wanted
-from geokrige.raster.geotiff import write_geotiff
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike, DTypeLike
+from pandas import DataFrame
+from shapely import Geometry
+
+from geokrige.core.samples import Samples
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
+from geokrige.model.mean import Source
+from geokrige.model.transforms.definitions import Transform
+from geokrige.raster.geotiff import write_estimates
 from geokrige.running import Progress
 from geokrige.solving.jobs import KrigingJob
+from geokrige.solving.layers import Wanted
+from geokrige.targets.grid import Grid
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, FurtherLayers, OtherTargets, Settings
 from geokrige.workflow.table_output import run_to_table
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def krige(
-    source: Any,
+    source: FilePath | DataFrame | Samples,
     value: str | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
     *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    cell_size: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    like: FilePath | Grid | None = None,
+    mask: FilePath | GeoDataFrame | Geometry | None = None,
+    at: FilePath | DataFrame | ArrayLike | None = None,
+    at_crs: Any = None,
+    block_size: float | Sequence[float] | None = None,
+    support: str | None = None,
+    discretize: int | Sequence[int] | None = None,
+    elevation: float | None = None,
+    standard_error: bool = False,
+    quantiles: float | Sequence[float] = (),
+    thresholds: float | Sequence[float] = (),
+    observation_error: float = 0.0,
+    report: FilePath | None = None,
+    dtype: DTypeLike = "float32",
+    tile_size: int | None = None,
+    cog: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """Do the whole job as `geokrige krige` does: read, fit, krige and write.
+
+    Where the command takes a file, an object serves too: a `Model`, a `Grid`, a GeoDataFrame or a function.
 
     Args:
         source: A file of points, a (Geo)DataFrame, or `Samples`.
         value: The column to krige.
         output: A .tif, beside which its `_variance` is written; or with `at`, a .csv or .gpkg.
         progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
-        options: Any option of the command, with underscores: `cell_size=5, mask="field.gpkg"`. Where the
-            command takes a file, an object serves too: a `Model`, a `Grid`, a GeoDataFrame, a function.
 
     Returns:
         The summary that `--json` prints.
     """
-    with Run("krige", source, value, output, options, progress) as run:
-        further = run.options.pick("Further layers")
-        wanted = Wanted.checked(**further)
-        if "at" in run.options:
-            summary = run_to_table(
+    with Run(Settings("krige", locals()), source, value, output, progress) as run:
+        wanted = Wanted.checked(**run.settings[FurtherLayers].given)
+        if run.settings[OtherTargets].at is not None:
+            return run_to_table(
                 run,
-                lambda kriging: KrigingJob(kriging._estimator, wanted),
+                partial(KrigingJob, wanted=wanted),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
             )
-        else:
-            grid, how = prepare_rasters(run, wanted.layer_names)
-            summary = write_geotiff(run.kriging, grid, run.output, **how, **further)
-        return run.finish(summary)
+        grid, placing, how = prepare_rasters(run, wanted.layer_names)
+        return run.finish(write_estimates(run.estimator, grid, placing, wanted, run.output, how))

@@ -8,20 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_model import agreed_transform
 from geokrige.core.crs import crs_label, unit_name
 from geokrige.core.samples import Samples, describe_samples
-from geokrige.errors import silenced
-from geokrige.fitting.model_fit import axis_variograms
 from geokrige.io.model_file import model_from_dict
-from geokrige.model.mean import Mean
-from geokrige.problem import Observations
+from geokrige.notices import notice_keys, silenced
 from geokrige.raster.streaming import Writing
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
+from geokrige.solving.preparation import agreed_transform, prepare_problem
+from geokrige.variogram.empirical import axis_variograms
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
-from geokrige.workflow.command_line import Options
 from geokrige.workflow.raster_output import make_grid
 from geokrige.workflow.run import Run
+from geokrige.workflow.settings import Gridding, RasterFormat, Settings, Transforming
 
 # Few enough for the plots to follow a spin box.
 _PAIRS = 3_000_000
@@ -31,14 +29,10 @@ class Preview:
     """One layer and mean, read once. Its answers are plain lists and numbers."""
 
     def __init__(self, source: str, value: str, options: Mapping[str, Any]) -> None:
-        with Run("fit", source, value, None, options, None) as run:
-            self.samples, given = run.samples, run.options
-            mean = Mean.from_options(
-                self.samples, given.get("mean"), given.get("trend", 0), given.listed("drift"), None
-            )
-            self.transform = run.transform
-            self.residuals = Observations(self.samples, mean, run.transform).detrended()
-        self.notices = run.notices
+        with Run(Settings("fit", options), source, value, None, None) as run:
+            self.samples, self.problem = run.samples, run.problem
+            self.residuals = self.problem.detrended()
+        self.notices, self.given_transform = run.notices, run.settings[Transforming].transform
         self._map: dict[str, Any] | None = None
 
     def describe(self) -> dict[str, Any]:
@@ -50,14 +44,19 @@ class Preview:
             "lowest": values.min(),
             "mean": values.mean(),
             "highest": values.max(),
-            "notices": self.notices,
+            **notice_keys(self.notices),
         }
 
     def variograms(self, model: Mapping[str, Any]) -> dict[str, Any]:
         """The variograms along the model's axes with its curves, and the variogram map with its ellipse."""
-        given, error = model_from_dict(model), self.residuals.error.mean()
-        agreed_transform(given, self.transform)
-        directions = []
+        given = model_from_dict(model)
+        with silenced():
+            # A model brings its own transform where none is given.
+            transform = agreed_transform(given, self.given_transform)
+            if self.given_transform is None and transform != self.problem.transforms[0]:
+                self.problem = prepare_problem(self.samples, self.problem.mean, transform)
+                self.residuals, self._map = self.problem.detrended(), None
+        directions, error = [], self.residuals.error.mean()
         for empirical in axis_variograms(self.residuals, given, _PAIRS):
             distances = empirical.edges[-1] * np.linspace(1e-4, 1, 80) ** 2
             curve = np.column_stack([distances, model_curve(given, empirical.direction, distances) + error])
@@ -78,15 +77,15 @@ class Preview:
         }
 
     def grid(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        given = Options("krige", options)
+        given = Settings("krige", options)
         with silenced():
-            grid, _ = make_grid(self.samples, given, 2)
+            grid, _ = make_grid(self.samples, given[Gridding])
         return {
             "width": grid.width,
             "height": grid.height,
             "cell_size": grid.cell_size[0],
             "unit": unit_name(grid.crs),
-            "bytes": Writing(**given.pick("dtype")).bytes_of(2 * grid.width * grid.height),
+            "bytes": Writing(given[RasterFormat].dtype).bytes_of(2 * grid.width * grid.height),
         }
 
 

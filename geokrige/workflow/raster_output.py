@@ -1,26 +1,28 @@
-"""From a run's options to its grid."""
+"""From a run's settings to its grid and its raster files."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from geokrige.core.crs import reproject, same_crs, unit_name
 from geokrige.core.samples import Samples
 from geokrige.io.assumed_crs import likely_crs
-from geokrige.io.polygon_layers import Mask
+from geokrige.notices import log, option
 from geokrige.raster.journal import Journal
 from geokrige.raster.streaming import Writing, layer_paths
+from geokrige.solving.aiming import Placing
 from geokrige.targets.grid import Bounds, Grid, checked_bounds, default_cell_size
-from geokrige.workflow.command_line import Options
-from geokrige.workflow.run import Run, log
+from geokrige.targets.mask import Mask
+from geokrige.workflow.run import Run
+from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Support
 
 
-def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, dict[str, Any]]:
-    """The grid, and the keywords that the writers of rasters share."""
-    run.options.refuse(("at_crs", "block_size"), "it describes the targets of --at")
-    paths, writing = layer_paths(run.output, layers), Writing(**run.options.pick("Raster", "Run"))
+def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, Placing, Writing]:
+    """The grid, what its cells are, and how they are written."""
+    settings = run.settings
+    settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
+    paths = layer_paths(run.output, layers)
+    writing = Writing(**settings[RasterFormat].given, overwrite=run.overwrite, progress=run.progress)
     run.overwrite = Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume)
     run.check_outputs(paths)
     if writing.scheduler is not None:
@@ -28,37 +30,27 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
 
         # A wrong address is told before the fit, not after it.
         writing.scheduler = run.enter_context(connected(writing.scheduler))
-    grid, mask = make_grid(run.samples, run.options, len(layers) * bands)
-    writing.require_space(paths, grid, mask, bands)
-    how = run.options.pick("support", "discretize", "elevation", "Raster", "Run")
-    return grid, {**how, "mask": mask, "scheduler": writing.scheduler, "progress": run.progress}
-
-
-def make_grid(samples: Samples, options: Options, layers: int) -> tuple[Grid, Mask | None]:
-    """The grid and its mask. Its size is told before any work is spent on it."""
-    if "like" in options:
-        options.refuse(("cell_size", "bounds"), "--like gives the whole grid")
-        like = options.get("like")
-        grid = like if isinstance(like, Grid) else Grid.like(like)
-        mask = Mask(options.get("mask"), grid.crs or samples.crs) if "mask" in options else None
-    else:
-        mask = Mask(options.get("mask"), samples.crs) if "mask" in options else None
-        if "bounds" in options:
-            bounds = _working_bounds(checked_bounds(options.get("bounds")), samples)
-            cell_size = (
-                options.get("cell_size") if "cell_size" in options else default_cell_size(samples, bounds)
-            )
-            grid = Grid.from_bounds(*bounds, cell_size=cell_size, crs=samples.crs)
-        else:
-            grid = Grid.around(
-                samples, cell_size=options.get("cell_size"), bounds=mask.bounds if mask else None
-            )
-    megabytes = Writing(**options.pick("dtype")).bytes_of(grid.width * grid.height * layers) / 1e6
+    grid, mask = make_grid(run.samples, settings[Gridding])
+    megabytes = writing.bytes_of(grid.width * grid.height * len(layers) * bands) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {unit_name(grid.crs)}s: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
-    return grid, mask
+    writing.require_space(paths, grid, mask, bands)
+    return grid, Placing(**settings[Support].given, mask=mask), writing
+
+
+def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:
+    if given.like is not None:
+        given.refuse(f"{option('like')} gives the whole grid", "cell_size", "bounds")
+        grid = given.like if isinstance(given.like, Grid) else Grid.like(given.like)
+        return grid, None if given.mask is None else Mask(given.mask, grid.crs or samples.crs)
+    mask = None if given.mask is None else Mask(given.mask, samples.crs)
+    if given.bounds is None:
+        return Grid.around(samples, cell_size=given.cell_size, bounds=mask.bounds if mask else None), mask
+    bounds = _working_bounds(checked_bounds(given.bounds), samples)
+    cell_size = default_cell_size(samples, bounds) if given.cell_size is None else given.cell_size
+    return Grid.from_bounds(*bounds, cell_size=cell_size, crs=samples.crs), mask
 
 
 def _working_bounds(bounds: Bounds, samples: Samples) -> Bounds:

@@ -1,10 +1,10 @@
-"""One run of a command: the steps from its options to samples, a model, an estimator and a report."""
+"""One run of a command on points: from its settings to samples, a model, an estimator and a report."""
 
 from __future__ import annotations
 
-import logging
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -12,43 +12,58 @@ from typing import Any
 
 from geokrige.core.crs import crs_label
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, collect_notices
-from geokrige.fitting.model_fit import Fit, fit_model
+from geokrige.errors import GeokrigeError
+from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.io.drift_sources import names_a_raster, read_mean
 from geokrige.io.model_file import as_model
 from geokrige.io.samples_reader import read_samples
-from geokrige.io.staging import PAGE_ENDINGS, require_apart, require_writable, staged
+from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS, require_apart, require_writable, staged
 from geokrige.kriging.kriging import Kriging
-from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform
+from geokrige.model.model import Model
+from geokrige.model.transforms.definitions import BoxCox, as_transform
+from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.phrases import counted
+from geokrige.problem import Problem
+from geokrige.report.kriging_page import kriging_report
+from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
-from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import within_limit
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
+from geokrige.solving.search import Search, takes_all, within_limit
 from geokrige.targets.targets import node_counts
-from geokrige.validation.cross_validation import Validation
-from geokrige.workflow.command_line import Options
-
-#: Says what is being done, at the INFO level. The command line shows it.
-log = logging.getLogger("geokrige")
-
-_RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
+from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.workflow.command_line import command_words, shell_line
+from geokrige.workflow.settings import (
+    Fitting,
+    GivenModel,
+    MeanSettings,
+    OtherTargets,
+    Reading,
+    Reporting,
+    Running,
+    Searching,
+    Settings,
+    Support,
+    Transforming,
+    as_list,
+)
 
 
 class Run(ExitStack):
     """Each step is taken once, when it is first needed. The `with` block keeps the notices."""
 
     def __init__(
-        self,
-        command: str,
-        source: Any,
-        value: str | None,
-        output: Any,
-        options: Mapping[str, Any],
-        progress: Progress | None,
+        self, settings: Settings, source: Any, value: str | None, output: Any, progress: Progress | None
     ) -> None:
         super().__init__()
-        self.source, self.value, self.output, self.progress = source, value, output, progress
-        self.options = Options(command, options)
-        self.overwrite: bool = self.options.get("overwrite", False)
+        self.settings, self.source, self.value, self.output, self.progress = (
+            settings,
+            source,
+            value,
+            output,
+            progress,
+        )
+        self.overwrite = settings[Running].overwrite
         if isinstance(source, Kriging):
             raise GeokrigeError(
                 "A whole job starts from a layer or Samples. A Kriging goes to cross_validate or "
@@ -59,88 +74,129 @@ class Run(ExitStack):
                 f"The Samples hold {source.name!r}, so value={value!r} cannot apply. Leave it out; a file to "
                 "write goes under output=."
             )
-        if not output and command in ("krige", "simulate"):
+        if not output and settings.command in ("krige", "simulate"):
             raise GeokrigeError('Name the file to write, as in output="map.tif". For arrays, see Kriging.')
-        #: The centres (targets, axes) of the targets of --at and their layers, for the report to map.
-        self.estimates: tuple[Any, Mapping[str, Any]] | None = None
 
     def __enter__(self) -> Run:
-        self.enter_context(using_threads(self.options.get("threads")))
-        self.notices = self.enter_context(collect_notices())
+        self.enter_context(using_threads(self.settings[Running].threads))
+        self.notices = self.enter_context(
+            collect_notices(self.source.notices if isinstance(self.source, Samples) else ())
+        )
         return self
 
     def check_outputs(self, paths: Sequence[Path]) -> None:
         """Refuse now what would be refused when the work is done."""
-        if "report" in self.options:
-            report = Path(self.options.get("report"))
-            if report.suffix.lower() not in PAGE_ENDINGS:
+        if (report := self.settings[Reporting].report) is not None:
+            if Path(report).suffix.lower() not in PAGE_ENDINGS:
                 raise GeokrigeError(
                     f"The report is a web page, so its name must end in .html, unlike {report}."
                 )
-            paths = [*paths, report]
+            paths = [*paths, Path(report)]
         named = "model", "mean", "drift", "prior", "like", "mask", "at"
-        require_apart(paths, [self.source, *(given for name in named for given in self.options.listed(name))])
+        require_apart(
+            paths, [self.source, *(one for name in named for one in as_list(self.settings.given.get(name)))]
+        )
         require_writable(paths, overwrite=self.overwrite)
 
     @cached_property
     def samples(self) -> Samples:
+        reading, mean = self.settings[Reading], self.settings[MeanSettings]
         if isinstance(self.source, Samples):
-            self.options.refuse(("Input",), "Samples have been read already")
+            reading.refuse("Samples have been read already")
             return self.source
         if self.value is None:
             raise GeokrigeError("Name the column to krige with value=.")
-        # A name is a column's unless it is a file's, or looks like one.
         columns = [
             name
-            for name in (*self.options.listed("drift"), *self.options.listed("mean"))
-            if isinstance(name, str) and not (os.path.exists(name) or name.lower().endswith(_RASTER_ENDINGS))
+            for name in (*as_list(mean.drift), mean.mean)
+            if isinstance(name, str) and not names_a_raster(name)
         ]
-        samples = read_samples(self.source, self.value, covariates=columns, **self.options.pick("Input"))
+        samples = read_samples(self.source, self.value, covariates=columns, **reading.given)
         log.info("Read %s of %r; %s.", counted(len(samples), "sample"), samples.name, crs_label(samples.crs))
         return samples
 
-    @property
-    def transform(self) -> Transform:
-        transform = as_transform(self.options.get("transform"))
-        if transform == BoxCox():
-            return BoxCox(self.options.get("boxcox_power"))
-        self.options.refuse(("boxcox_power",), "it goes with --transform boxcox")
-        return transform
+    @cached_property
+    def given_model(self) -> Model | None:
+        if (model := self.settings[GivenModel].model) is None:
+            return None
+        self.settings[Fitting].refuse(f"with {option('model')} nothing is fitted")
+        return as_model(model)
+
+    @cached_property
+    def problem(self) -> Problem:
+        given = self.settings[Transforming]
+        transform = given.transform
+        if transform is not None and as_transform(transform) == BoxCox():
+            transform = BoxCox(given.boxcox_power)
+        else:
+            given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
+        mean = read_mean(self.samples, **self.settings[MeanSettings].given)
+        return prepare_problem(self.samples, mean, agreed_transform(self.given_model or Model(), transform))
 
     @cached_property
     def fit(self) -> Fit | None:
         """None if a model was given."""
-        if "model" in self.options:
-            self.options.refuse(("Fit",), "with --model nothing is fitted")
+        if self.given_model is not None:
             return None
-        given = self.options.pick("Fit", "Mean")
-        fit = fit_model(self.samples, transform=self.transform, progress=self.progress, **given)
+        fit = fit_problem(self.problem, **self.settings[Fitting].given, progress=self.progress)
         log.info("Fitted %s.", fit.model)
         return fit
 
     @cached_property
-    def kriging(self) -> Kriging:
-        given = {name.removeprefix("search_"): value for name, value in self.options.pick("Search").items()}
-        search = Search(**given) if given else None
-        # Limits are checked before the fit, which can take a while.
-        if search and search._takes_all(len(self.samples)):
-            within_limit(len(self.samples))
-        axes = self.samples.dimension if "block_size" in self.options else 2
-        node_counts(self.options.get("discretize"), axes)
-        model = self.fit.model if self.fit else as_model(self.options.get("model"))
-        return Kriging(
-            self.samples, model, search=search, transform=self.transform, **self.options.pick("Mean")
+    def estimator(self) -> Estimator:
+        search = Search(
+            **{name.removeprefix("search_"): value for name, value in self.settings[Searching].given.items()}
         )
+        # Limits are checked before the fit, which can take a while.
+        if search.max_samples == "all" and takes_all(search, len(self.samples)):
+            within_limit(len(self.samples))
+        has_blocks = self.settings[OtherTargets].block_size is not None
+        node_counts(self.settings[Support].discretize, self.samples.dimension if has_blocks else 2)
+        model = self.fit.model if self.fit else self.given_model
+        assert model is not None
+        return prepare_estimator(self.problem, model, search)
 
-    def finish(self, summary: dict[str, Any], validation: Validation | None = None) -> dict[str, Any]:
+    def finish(
+        self,
+        summary: dict[str, Any],
+        validation: Validation | None = None,
+        estimates: TargetEstimates | None = None,
+    ) -> dict[str, Any]:
         """Complete the summary, and write the report if one is wanted."""
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
-        if "report" in self.options:
-            from geokrige.workflow.reporting import report_of
-
-            path, page = Path(self.options.get("report")), report_of(self, summary, validation)
-            with staged([path], overwrite=self.overwrite) as (draft,):
+        if (report := self.settings[Reporting].report) is not None:
+            page = self._report(summary, validation, estimates)
+            with staged([Path(report)], overwrite=self.overwrite) as (draft,):
                 draft.write_text(page, encoding="utf-8")
-            summary = {**summary, "outputs": {**summary["outputs"], "report": os.fspath(path)}}
-        return {**summary, "notices": self.notices}
+            summary = {**summary, "outputs": {**summary["outputs"], "report": os.fspath(Path(report))}}
+        return summary | notice_keys(self.notices)
+
+    def _report(
+        self, summary: dict[str, Any], validation: Validation | None, estimates: TargetEstimates | None
+    ) -> str:
+        estimator = self.estimator
+        try:
+            with silenced():
+                validation = validation or validate_estimator(estimator, progress=self.progress)
+        except GeokrigeError as refusal:
+            notify("validation-failed", f"The report has no cross-validation. {refusal}")
+        rasters = {
+            name: path for name, path in summary["outputs"].items() if path.lower().endswith(GEOTIFF_ENDINGS)
+        }
+        # The outputs exist by the time anyone repeats the run.
+        again = Settings(self.settings.command, {**self.settings.given, "overwrite": True})
+        words = command_words(again, self.source, self.value, self.output)
+        return kriging_report(
+            summary={**estimator.settings, **summary},
+            samples=self.problem.samples,
+            residuals=self.fit.residuals if self.fit else self.problem.detrended(),
+            model=estimator.model,
+            fit=self.fit,
+            validation=validation,
+            rasters=rasters or None,
+            estimates=estimates,
+            notices=list(self.notices),
+            command=shell_line(words),
+            is_typable=not any(re.fullmatch(r"<\w+>", word) for word in words if word != self.value),
+        )

@@ -1,13 +1,33 @@
-"""The one list of options. The command line, `geokrige.krige` and its fellows, and the docs all follow it.
+"""The options of the whole jobs, in typed groups. The command line, `help()` and the docs follow them.
 
-It imports nothing heavy, because `geokrige --help` waits for it.
+This module imports nothing heavy, because `geokrige --help` waits for it.
 """
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
 
-Kind = Literal[
+from geokrige.errors import GeokrigeError
+from geokrige.notices import option
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from numpy.typing import ArrayLike, DTypeLike
+    from pandas import DataFrame
+    from shapely import Geometry
+
+    from geokrige.io.drift_sources import PriorLike
+    from geokrige.io.model_file import ModelLike
+    from geokrige.model.mean import Source
+    from geokrige.model.transforms.definitions import Transform
+    from geokrige.targets.grid import Grid
+
+FilePath = str | os.PathLike[str]
+#: How a value is typed on the command line.
+Syntax = Literal[
     "text",
     "number",
     "count",
@@ -23,240 +43,407 @@ Kind = Literal[
 
 
 class Option(NamedTuple):
-    """In Python `name`, and on the command line `--name` with hyphens."""
-
     name: str
-    kind: Kind
+    syntax: Syntax
     placeholder: str
     help: str
-    #: It may be given several times; a Python list.
-    repeats: bool = False
-    #: The flag, where Python has the plural.
-    singular: str | None = None
+    #: It may be given several times on the command line, and as a list in Python.
+    repeats: bool
+
+
+def _option(
+    syntax: Syntax, placeholder: str, help: str, default: Any = None, *, repeats: bool = False
+) -> Any:
+    return field(
+        default=default,
+        metadata={"syntax": syntax, "placeholder": placeholder, "help": help, "repeats": repeats},
+    )
+
+
+def flag_of(name: str) -> str:
+    """An option's name on the command line. A flag takes one value where Python takes a list."""
+    singular = {"fixed": "fix", "quantiles": "quantile", "thresholds": "threshold"}.get(name, name)
+    return "--" + singular.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Options that one step of a job takes."""
+
+    #: Its heading in the help.
+    title: ClassVar[str]
+
+    @classmethod
+    def options(cls) -> list[Option]:
+        return [Option(entry.name, **entry.metadata) for entry in fields(cls)]
 
     @property
-    def flag(self) -> str:
-        return "--" + (self.singular or self.name).replace("_", "-")
+    def given(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        pairs = ((entry, getattr(self, entry.name)) for entry in fields(self))
+        return {
+            entry.name: value
+            for entry, value in pairs
+            if not (isinstance(value, str | int | float | tuple | None) and value == entry.default)
+        }
+
+    def refuse(self, reason: str, *names: str) -> None:
+        """Refuse some options, or by default all, because they would be ignored."""
+        if given := [option(name) for name in self.given if name in names or not names]:
+            raise GeokrigeError(f"Leave out {' and '.join(given)}: {reason}.")
 
 
-_OVERWRITE = Option("overwrite", "flag", "", "Replace outputs that exist.")
-_TEXT_FILES = (
-    Option("encoding", "text", "NAME", "The text encoding, if it is in doubt."),
-    Option("decimal", "text", ".|,", "The decimal mark, if it is in doubt."),
-)
+@dataclass(frozen=True)
+class Reading(Group):
+    title = "Input"
+    x: str | None = _option(
+        "text", "COL", "The x column. By default the geometry, or a column with a usual name."
+    )
+    y: str | None = _option("text", "COL", "The y column.")
+    z: str | None = _option(
+        "text", "COL", "The z column, or 'geometry' for the points' own. It makes the data 3D."
+    )
+    crs: Any = _option(
+        "text", "CRS", "The CRS of the coordinates, such as EPSG:4326; 'none' for a local grid."
+    )
+    to_crs: Any = _option("text", "CRS", "The CRS to measure distances in. By default a suitable one.")
+    layer: str | None = _option("text", "NAME", "The layer or sheet, where there are several.")
+    error: str | float | None = _option("text", "COL_OR_NUMBER", "The variance of the measurement error.")
+    group: str | None = _option("text", "COL", "A column of labels, such as drillhole or campaign.")
+    nodata: float | str | Sequence[float | str] | None = _option(
+        "text",
+        "NUMBER",
+        "A value that means 'not measured'. 'none' stops the guessing of usual codes.",
+        repeats=True,
+    )
+    non_numeric: str | None = _option(
+        "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
+    )
+    encoding: str | None = _option("text", "NAME", "The text encoding, if it is in doubt.")
+    decimal: str | None = _option("text", ".|,", "The decimal mark, if it is in doubt.")
+    summary_rows: str | None = _option(
+        "text",
+        "skip|keep",
+        "What to do with last rows that look like totals or means. By default clear ones are skipped.",
+    )
+    repeats: str | None = _option(
+        "text",
+        "keep|skip",
+        "What to do with samples that seem to be entered twice. By default they are kept.",
+    )
 
-GROUPS: dict[str, list[Option]] = {
-    "Input": [
-        Option("x", "text", "COL", "The x column. By default the geometry, or a column with a usual name."),
-        Option("y", "text", "COL", "The y column."),
-        Option("z", "text", "COL", "The z column, or 'geometry' for the points' own. It makes the data 3D."),
-        Option(
-            "crs", "text", "CRS", "The CRS of the coordinates, such as EPSG:4326; 'none' for a local grid."
-        ),
-        Option("to_crs", "text", "CRS", "The CRS to measure distances in. By default a suitable one."),
-        Option("layer", "text", "NAME", "The layer or sheet, where there are several."),
-        Option("error", "text", "COL_OR_NUMBER", "The variance of the measurement error."),
-        Option("group", "text", "COL", "A column of labels, such as drillhole or campaign."),
-        Option("nodata", "text", "NUMBER", "A value that means 'not measured'; 'none' to guess none.", True),
-        Option(
-            "non_numeric", "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
-        ),
-        *_TEXT_FILES,
-    ],
-    "Transform": [
-        Option(
-            "transform",
-            "text",
-            "log|boxcox|normal-score",
-            "Krige transformed values; results are in the original units.",
-        ),
-        Option("boxcox_power", "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."),
-    ],
-    "Model": [Option("model", "text", "FILE", "A model file. Without it a model is fitted.")],
-    "Fit": [
-        Option(
-            "method",
-            "text",
-            "NAME",
-            "penalized-reml, reml, ml or least-squares. The default, auto, is now the first.",
-        ),
-        Option("kind", "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", True),
-        Option("structures", "count", "N", "How many structures to nest. By default the data decide."),
-        Option(
-            "anisotropy", "either way", "", "Whether ranges differ by direction. By default the data decide."
-        ),
-        Option(
-            "fixed",
-            "settings",
-            "NAME=VALUE",
-            "Hold a parameter, as in nugget=0, azimuth=30 or ranges_2=900,450.",
-            True,
-            "fix",
-        ),
-    ],
-    "Mean": [
-        Option("mean", "number or text", "NUMBER_OR_RASTER", "A known mean, for simple kriging."),
-        Option("trend", "count", "1|2", "The degree of a polynomial trend, for universal kriging."),
-        Option("drift", "text", "RASTER_OR_COL", "An external drift.", True),
-        Option("prior", "text", "FILE", "A JSON prior on the drift coefficients, for Bayesian kriging."),
-    ],
-    "Search": [
-        Option("max_samples", "count or all", "N|all", "The most neighbours. By default it suits the data."),
-        Option("min_samples", "count", "N", "With fewer neighbours a target is nodata."),
-        Option("radius", "number", "R", "The farthest neighbour, along the major axis."),
-        Option("sectors", "count", "N", "Share the neighbours among N directions; in 3D, 8 are octants."),
-        Option(
-            "search_ranges",
-            "numbers",
-            "A,B[,C]",
-            "The search ellipse's shape; 1 is a circle. By default the model's.",
-        ),
-        Option("search_angles", "numbers", "A[,D,R]", "Its azimuth, and in 3D its dip and rake."),
-        Option("max_per_group", "count", "N", "The most neighbours from one --group."),
-        Option("min_groups", "count", "N", "With neighbours from fewer groups a target is nodata."),
-    ],
-    "Grid": [
-        Option(
-            "cell_size",
-            "numbers",
-            "S|DX,DY",
-            "In units of the working CRS. By default it follows the sample spacing.",
-        ),
-        Option("bounds", "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."),
-        Option("like", "text", "RASTER", "Take the grid and its CRS from this raster."),
-        Option("mask", "text", "POLYGONS", "Cells whose centre is outside these are nodata."),
-        Option("support", "text", "block|point", "Estimate each cell's average (the default) or its centre."),
-        Option(
-            "discretize", "counts", "N", "Nodes along each axis of a block: 4, or 16 to 64 for a polygon."
-        ),
-        Option("elevation", "number", "Z", "The z of a level slice through 3D data."),
-    ],
-    "Other targets": [
-        Option("at", "text", "FILE", "Estimate these points or polygons, into a .csv, .gpkg or GSLIB .dat."),
-        Option("at_crs", "text", "CRS", "Their CRS, if they carry none and it is not that of the samples."),
-        Option("block_size", "numbers", "DX,DY[,DZ]", "Make each of those points the centre of a block."),
-    ],
-    "Further layers": [
-        Option("standard_error", "flag", "", "Also write the square root of the variance."),
-        Option("quantiles", "number", "P", "Also write this quantile; 0.5 is the median.", True, "quantile"),
-        Option(
-            "thresholds", "number", "T", "Also write the probability of a value above T.", True, "threshold"
-        ),
-        Option(
-            "observation_error",
-            "number",
-            "VARIANCE",
-            "Give the variance of a new measurement with this error, not of the field.",
-        ),
-    ],
-    "Simulation": [
-        Option("realizations", "count", "N", "How many, each a band or a column; 1 by default."),
-        Option("seed", "count", "S", "The same seed gives the same realisations; 0 by default."),
-        Option("conditional", "either way", "", "Whether they honour the samples, as they do by default."),
-    ],
-    "Validation": [
-        Option(
-            "scheme",
-            "text",
-            "NAME",
-            "leave-one-out (the default), k-fold, spatial-blocks, or groups of --group.",
-        ),
-        Option("folds", "count", "K", "How many, for k-fold and spatial-blocks; 10 by default."),
-        Option("fold_size", "number", "S", "The side of a spatial block."),
-        Option("seed", "count", "S", "Chooses the folds; 0 by default."),
-    ],
-    "Compositing": [
-        Option(
-            "min_length",
-            "number",
-            "L",
-            "Drop composites with less assayed: half of --length by default; 0 keeps all.",
-        ),
-        Option(
-            "domain",
-            "text",
-            "COL",
-            "A column of domains, in the assays or the intervals. Composites break at contacts.",
-        ),
-        Option("domain_intervals", "text", "FILE", "A table of domains: hole, from, to and domain."),
-        Option("overlaps", "text", "first|mean", "What to take where intervals overlap."),
-        Option(
-            "below_detection", "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
-        ),
-        Option("non_numeric", "text", "skip", "Take other text among the grades as not sampled."),
-        Option(
-            "nodata", "text", "NUMBER", "Another grade that means 'not sampled'; 'none' to guess none.", True
-        ),
-        Option(
-            "dip_down",
-            "text",
-            "positive|negative",
-            "The sign of a downward dip. By default that of most holes.",
-        ),
-        _OVERWRITE,
-    ],
-    "Drillhole columns": [
-        Option(
-            "hole_column", "text", "COL", "The hole's name. Like the others, it is known by its usual names."
-        ),
-        *(Option(axis, "text", "COL", f"The collar's {axis}.") for axis in "xyz"),
-        Option("end_column", "text", "COL", "The hole's length, in the collars."),
-        Option("depth_column", "text", "COL", "The depth of a survey."),
-        Option("azimuth_column", "text", "COL", "Its azimuth, in degrees clockwise from grid north."),
-        Option("dip_column", "text", "COL", "Its dip, in degrees from the horizontal."),
-        Option("from_column", "text", "COL", "The top of an interval."),
-        Option("to_column", "text", "COL", "Its bottom."),
-        Option("crs", "text", "CRS", "The CRS of the collars."),
-        *_TEXT_FILES,
-    ],
-    "Report": [Option("report", "text", "FILE.html", "Also write one page with plots, scores and warnings.")],
-    "Raster": [
-        Option("dtype", "text", "float32|float64", "The rasters' number type; float32 by default."),
-        Option("tile_size", "count", "N", "Cells along a tile's side. It changes no result."),
-        Option("cog", "flag", "", "Write Cloud Optimized GeoTIFFs."),
-        Option("resume", "flag", "", "Continue the same command where it was interrupted."),
-        Option("scheduler", "text", "ADDRESS", "Compute the tiles on this Dask scheduler's workers."),
-    ],
-    "Run": [
-        Option("threads", "count", "N", "By default one for each core. It changes no result."),
-        _OVERWRITE,
-    ],
+
+@dataclass(frozen=True)
+class GivenModel(Group):
+    title = "Model"
+    model: ModelLike | None = _option("text", "FILE", "A model file. Without it a model is fitted.")
+
+
+@dataclass(frozen=True)
+class Transforming(Group):
+    title = "Transform"
+    transform: str | Transform | None = _option(
+        "text",
+        "log|boxcox|normal-score",
+        "Krige transformed values. Results are in the original units. By default that of the model.",
+    )
+    boxcox_power: float | None = _option(
+        "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."
+    )
+
+
+@dataclass(frozen=True)
+class Fitting(Group):
+    title = "Fit"
+    method: str = _option(
+        "text",
+        "NAME",
+        "penalized-reml, reml, ml or least-squares. The default, auto, uses the first.",
+        "auto",
+    )
+    kind: str | Sequence[str] | None = _option(
+        "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", repeats=True
+    )
+    structures: int | None = _option("count", "N", "How many structures to nest. By default the data decide.")
+    anisotropy: bool | None = _option(
+        "either way", "", "Whether ranges differ by direction. By default the data decide."
+    )
+    fixed: Mapping[str, Any] | None = _option(
+        "settings",
+        "NAME=VALUE",
+        "Fix a parameter, as in nugget=0, azimuth=30 or ranges_2=900,450.",
+        repeats=True,
+    )
+
+
+@dataclass(frozen=True)
+class MeanSettings(Group):
+    title = "Mean"
+    mean: float | Source | None = _option(
+        "number or text", "NUMBER_OR_RASTER", "A known mean, for simple kriging."
+    )
+    trend: int = _option("count", "1|2", "The degree of a polynomial trend, for universal kriging.", 0)
+    drift: Source | Sequence[Source] = _option(
+        "text", "RASTER_OR_COL", "An external drift.", (), repeats=True
+    )
+    prior: PriorLike | None = _option(
+        "text", "FILE", "A JSON prior on the drift coefficients, for Bayesian kriging."
+    )
+
+
+@dataclass(frozen=True)
+class Searching(Group):
+    title = "Search"
+    max_samples: int | Literal["all", "auto"] | None = _option(
+        "count or all", "N|all", "The most neighbours. By default it suits the data."
+    )
+    min_samples: int | None = _option("count", "N", "With fewer neighbours a target is nodata.")
+    radius: float | None = _option("number", "R", "The farthest neighbour, along the major axis.")
+    sectors: int | None = _option(
+        "count", "N", "Share the neighbours among N directions; in 3D, 8 are octants."
+    )
+    search_ranges: float | Sequence[float] | None = _option(
+        "numbers", "A,B[,C]", "The search ellipse's shape; 1 is a circle. By default the model's."
+    )
+    search_angles: float | Sequence[float] | None = _option(
+        "numbers", "A[,D,R]", "Its azimuth, and in 3D its dip and rake."
+    )
+    max_per_group: int | None = _option("count", "N", "The most neighbours from one group.")
+    min_groups: int | None = _option("count", "N", "With neighbours from fewer groups a target is nodata.")
+
+
+@dataclass(frozen=True)
+class Gridding(Group):
+    title = "Grid"
+    cell_size: float | Sequence[float] | None = _option(
+        "numbers", "S|DX,DY", "In units of the working CRS. By default it follows the sample spacing."
+    )
+    bounds: Sequence[float] | None = _option(
+        "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."
+    )
+    like: FilePath | Grid | None = _option("text", "RASTER", "Take the grid and its CRS from this raster.")
+    mask: FilePath | GeoDataFrame | Geometry | None = _option(
+        "text", "POLYGONS", "Cells whose centre is outside these are nodata."
+    )
+
+
+@dataclass(frozen=True)
+class Support(Group):
+    title = "Support"
+    support: str | None = _option(
+        "text", "block|point", "Estimate each cell's average (the default) or its centre."
+    )
+    discretize: int | Sequence[int] | None = _option(
+        "counts", "N", "Nodes along each axis of a block: 4, or 16 to 64 for a polygon."
+    )
+    elevation: float | None = _option("number", "Z", "The z of a level slice through 3D data.")
+
+
+@dataclass(frozen=True)
+class OtherTargets(Group):
+    title = "Other targets"
+    at: FilePath | DataFrame | ArrayLike | None = _option(
+        "text", "FILE", "Estimate these points or polygons, into a .csv, .gpkg or GSLIB .dat."
+    )
+    at_crs: Any = _option("text", "CRS", "Their CRS, if they carry none and it is not that of the samples.")
+    block_size: float | Sequence[float] | None = _option(
+        "numbers", "DX,DY[,DZ]", "Make each of those points the centre of a block."
+    )
+
+
+@dataclass(frozen=True)
+class FurtherLayers(Group):
+    title = "Further layers"
+    standard_error: bool = _option("flag", "", "Also write the square root of the variance.", False)
+    quantiles: float | Sequence[float] = _option(
+        "number", "P", "Also write this quantile; 0.5 is the median.", (), repeats=True
+    )
+    thresholds: float | Sequence[float] = _option(
+        "number", "T", "Also write the probability of a value above T.", (), repeats=True
+    )
+    observation_error: float = _option(
+        "number", "VARIANCE", "Give the variance of a new measurement with this error, not of the field.", 0.0
+    )
+
+
+@dataclass(frozen=True)
+class Simulating(Group):
+    title = "Simulation"
+    realizations: int = _option("count", "N", "How many, each a band or a column; 1 by default.", 1)
+    seed: int = _option("count", "S", "The same seed gives the same realisations; 0 by default.", 0)
+    conditional: bool = _option(
+        "either way", "", "Whether they honour the samples, as they do by default.", True
+    )
+
+
+@dataclass(frozen=True)
+class Validating(Group):
+    title = "Validation"
+    scheme: str = _option(
+        "text", "NAME", "leave-one-out (the default), k-fold, spatial-blocks, or groups.", "leave-one-out"
+    )
+    folds: int | None = _option("count", "K", "How many, for k-fold and spatial-blocks; 10 by default.")
+    fold_size: float | None = _option("number", "S", "The side of a spatial block.")
+    seed: int = _option("count", "S", "Chooses the folds; 0 by default.", 0)
+
+
+@dataclass(frozen=True)
+class Compositing(Group):
+    title = "Compositing"
+    min_length: float | None = _option(
+        "number",
+        "L",
+        "Minimum assayed length of a composite. Shorter ones are discarded. Default: half of the length.",
+    )
+    domain: str | None = _option(
+        "text", "COL", "A column of domains, in the assays or the intervals. Composites break at contacts."
+    )
+    domain_intervals: FilePath | DataFrame | None = _option(
+        "text", "FILE", "A table of domains: hole, from, to and domain."
+    )
+    overlaps: str | None = _option("text", "first|mean", "What to take where intervals overlap.")
+    below_detection: str | None = _option(
+        "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
+    )
+    non_numeric: str | None = _option("text", "skip", "Take other text among the grades as not sampled.")
+    nodata: float | str | Sequence[float | str] | None = _option(
+        "text",
+        "NUMBER",
+        "Another grade that means 'not sampled'. 'none' stops the guessing of usual codes.",
+        repeats=True,
+    )
+    dip_down: str | None = _option(
+        "text", "positive|negative", "The sign of a downward dip. By default that of most holes."
+    )
+    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+
+
+@dataclass(frozen=True)
+class DrillholeColumns(Group):
+    title = "Drillhole columns"
+    hole_column: str | None = _option(
+        "text", "COL", "The hole's name. Like the others, it is known by its usual names."
+    )
+    x: str | None = _option("text", "COL", "The collar's x.")
+    y: str | None = _option("text", "COL", "The collar's y.")
+    z: str | None = _option("text", "COL", "The collar's z.")
+    end_column: str | None = _option("text", "COL", "The hole's length, in the collars.")
+    depth_column: str | None = _option("text", "COL", "The depth of a survey.")
+    azimuth_column: str | None = _option("text", "COL", "Its azimuth, in degrees clockwise from grid north.")
+    dip_column: str | None = _option("text", "COL", "Its dip, in degrees from the horizontal.")
+    from_column: str | None = _option("text", "COL", "The top of an interval.")
+    to_column: str | None = _option("text", "COL", "Its bottom.")
+    crs: Any = _option("text", "CRS", "The CRS of the collars.")
+    encoding: str | None = _option("text", "NAME", "The text encoding, if it is in doubt.")
+    decimal: str | None = _option("text", ".|,", "The decimal mark, if it is in doubt.")
+
+
+@dataclass(frozen=True)
+class Reporting(Group):
+    title = "Report"
+    report: FilePath | None = _option(
+        "text", "FILE.html", "Also write one page with plots, scores and warnings."
+    )
+
+
+@dataclass(frozen=True)
+class RasterFormat(Group):
+    title = "Raster"
+    dtype: DTypeLike = _option(
+        "text", "float32|float64", "The rasters' number type; float32 by default.", "float32"
+    )
+    tile_size: int | None = _option("count", "N", "Cells along a tile's side. It changes no result.")
+    cog: bool = _option("flag", "", "Write Cloud Optimized GeoTIFFs.", False)
+    resume: bool = _option("flag", "", "Continue the same command where it was interrupted.", False)
+    scheduler: Any = _option("text", "ADDRESS", "Compute the tiles on this Dask scheduler's workers.")
+
+
+@dataclass(frozen=True)
+class Running(Group):
+    title = "Run"
+    threads: int | None = _option("count", "N", "By default one for each core. It changes no result.")
+    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+
+
+COMMANDS: dict[str, tuple[type[Group], ...]] = {
+    "krige": (
+        Reading,
+        GivenModel,
+        Transforming,
+        Fitting,
+        MeanSettings,
+        Searching,
+        Gridding,
+        OtherTargets,
+        Support,
+        FurtherLayers,
+        Reporting,
+        RasterFormat,
+        Running,
+    ),
+    "simulate": (
+        Simulating,
+        Reading,
+        GivenModel,
+        Transforming,
+        Fitting,
+        MeanSettings,
+        Searching,
+        Gridding,
+        OtherTargets,
+        Support,
+        RasterFormat,
+        Running,
+    ),
+    "fit": (Reading, Transforming, Fitting, MeanSettings, Reporting, Running),
+    "validate": (
+        Validating,
+        Reading,
+        GivenModel,
+        Transforming,
+        Fitting,
+        MeanSettings,
+        Searching,
+        Reporting,
+        Running,
+    ),
+    "composite": (Compositing, DrillholeColumns),
+    "estimate": (Running,),
 }
 
-COMMANDS: dict[str, list[str]] = {
-    "krige": [
-        "Input",
-        "Model",
-        "Transform",
-        "Fit",
-        "Mean",
-        "Search",
-        "Grid",
-        "Other targets",
-        "Further layers",
-        "Report",
-        "Raster",
-        "Run",
-    ],
-    "simulate": [
-        "Simulation",
-        "Input",
-        "Model",
-        "Transform",
-        "Fit",
-        "Mean",
-        "Search",
-        "Grid",
-        "Other targets",
-        "Raster",
-        "Run",
-    ],
-    "fit": ["Input", "Transform", "Fit", "Mean", "Report", "Run"],
-    "validate": ["Validation", "Input", "Model", "Transform", "Fit", "Mean", "Search", "Report", "Run"],
-    "composite": ["Compositing", "Drillhole columns"],
-    "estimate": ["Run"],
-}
+AnyGroup = TypeVar("AnyGroup", bound=Group)
+
+
+class Settings:
+    """The options of one run of a command. `settings[Reading]` is that group of them."""
+
+    def __init__(self, command: str, arguments: Mapping[str, Any]) -> None:
+        """None or an empty list stands for the default. Arguments that are no options are left alone."""
+        self.command = command
+        self._given = {
+            name: value for name, value in arguments.items() if not (value is None or _is_empty(value))
+        }
+        if _is_empty(arguments.get("nodata")):
+            self._given["nodata"] = "none"
+
+    def __getitem__(self, group: type[AnyGroup]) -> AnyGroup:
+        return group(
+            **{entry.name: self._given[entry.name] for entry in fields(group) if entry.name in self._given}
+        )
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for group in COMMANDS[self.command] for name, value in self[group].given.items()}
 
 
 def options_of(command: str) -> list[Option]:
-    return [option for group in COMMANDS[command] for option in GROUPS[group]]
+    return [entry for group in COMMANDS[command] for entry in group.options()]
+
+
+def as_list(value: Any) -> list[Any]:
+    """An option that repeats, as a list even if one value was given."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _is_empty(value: object) -> bool:
+    return isinstance(value, list | tuple) and not value

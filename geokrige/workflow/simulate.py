@@ -2,40 +2,105 @@
 
 from __future__ import annotations
 
-import os
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
 
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike, DTypeLike
+from pandas import DataFrame
+from shapely import Geometry
+
+from geokrige.core.samples import Samples
 from geokrige.errors import require_count
-from geokrige.raster.geotiff import write_realizations
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
+from geokrige.model.mean import Source
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import option
+from geokrige.raster.geotiff import write_simulation
 from geokrige.running import Progress
 from geokrige.simulation.conditioning import MAX_REALIZATIONS, SimulationJob
+from geokrige.targets.grid import Grid
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, OtherTargets, Settings, Simulating
 from geokrige.workflow.table_output import run_to_table
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def simulate(
-    source: Any,
+    source: FilePath | DataFrame | Samples,
     value: str | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
     *,
+    realizations: int = 1,
+    seed: int = 0,
+    conditional: bool = True,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    cell_size: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    like: FilePath | Grid | None = None,
+    mask: FilePath | GeoDataFrame | Geometry | None = None,
+    at: FilePath | DataFrame | ArrayLike | None = None,
+    at_crs: Any = None,
+    block_size: float | Sequence[float] | None = None,
+    support: str | None = None,
+    discretize: int | Sequence[int] | None = None,
+    elevation: float | None = None,
+    dtype: DTypeLike = "float32",
+    tile_size: int | None = None,
+    cog: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """Do the whole job as `geokrige simulate` does. Arguments and result are as for `krige`."""
-    with Run("simulate", source, value, output, options, progress) as run:
-        given = run.options
-        count = require_count("realizations", given.get("realizations", 1), most=MAX_REALIZATIONS)
-        seed, conditional = given.get("seed", 0), given.get("conditional", True)
-        if "at" in given:
-            summary = run_to_table(
+    with Run(Settings("simulate", locals()), source, value, output, progress) as run:
+        simulating = run.settings[Simulating]
+        count = require_count(option("realizations"), simulating.realizations, most=MAX_REALIZATIONS)
+        make_job = partial(SimulationJob, **vars(simulating), progress=progress)
+        if run.settings[OtherTargets].at is not None:
+            return run_to_table(
                 run,
-                lambda kriging: SimulationJob(kriging._estimator, count, seed, conditional, None, progress),
+                make_job,
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
             )
-        else:
-            grid, how = prepare_rasters(run, ["realizations"], count)
-            summary = write_realizations(
-                run.kriging, grid, run.output, count, seed=seed, conditional=conditional, **how
-            )
-        return run.finish(summary)
+        grid, placing, how = prepare_rasters(run, ["realizations"], count)
+        return run.finish(write_simulation(run.estimator, grid, placing, make_job, run.output, how))

@@ -3,36 +3,86 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from pandas import DataFrame
 
 from geokrige.core.crs import reproject
+from geokrige.core.samples import Samples
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.table_writer import table_path, write_table
-from geokrige.kriging.estimate import status_column
+from geokrige.model.mean import Source
+from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
-from geokrige.validation.cross_validation import Validation, cross_validate
+from geokrige.targets.status import status_column
+from geokrige.validation.cross_validation import Validation, validate_estimator
 from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, Settings, Validating
+from geokrige.workflow.whole_job import whole_job
 
 
+@whole_job
 def validate(
-    source: Any,
+    source: FilePath | DataFrame | Samples,
     value: str | None = None,
-    output: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
     *,
+    scheme: str = "leave-one-out",
+    folds: int | None = None,
+    fold_size: float | None = None,
+    seed: int = 0,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    report: FilePath | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
     progress: Progress | None = None,
-    **options: Any,
 ) -> dict[str, Any]:
     """Do the whole job as `geokrige validate` does, and return the summary that `--json` prints.
 
     `output` takes the residuals. Other arguments are as for `krige`. For arrays, see `cross_validate`.
     """
-    with Run("validate", source, value, output, options, progress) as run:
+    with Run(Settings("validate", locals()), source, value, output, progress) as run:
         run.check_outputs([table_path(output)] if output else [])
-        validation = cross_validate(run.kriging, progress=progress, **run.options.pick("Validation"))
+        validation = validate_estimator(run.estimator, **run.settings[Validating].given, progress=progress)
         summary = {
-            **run.kriging.settings,
+            **run.estimator.settings,
             "scheme": validation.scheme,
             "folds": len(np.unique(validation.fold)),
             "fold_size": validation.fold_size,

@@ -43,7 +43,7 @@ class Call:
     ) -> None:
         self.algorithm, self.parameters, self.context, self.folder = algorithm, parameters, context, folder
         self.listener = Listener(
-            lambda kind, text: (feedback.pushWarning if kind == "notice" else feedback.pushInfo)(text),
+            lambda kind, text: (feedback.pushWarning if kind == "warning" else feedback.pushInfo)(text),
             lambda stage, share: self._show(feedback, stage, share),
             feedback.isCanceled,
         )

@@ -179,7 +179,7 @@ class Validate(_OnPoints):
         path = str(call.folder / "residuals.gpkg")
         summary = call.run("validate", {"residuals": path, **call.report()}, **self.samples(call))
         scores = {score.upper(): summary[score] for score in self._SCORES}
-        call.listener.say("info", ", ".join(f"{name} {value:.4g}" for name, value in scores.items()))
+        call.listener.say("step", ", ".join(f"{name} {value:.4g}" for name, value in scores.items()))
         residuals = QgsVectorLayer(path, "residuals", "ogr")
         residuals.setCrs(call.source("INPUT").sourceCrs())
         output = call.fill_sink(residuals.fields(), residuals, residuals.getFeatures())

@@ -127,6 +127,6 @@ class Estimate(Algorithm):
             "estimate", {}, plan=call.get("File", "PLAN"), overwrite=call.get("Boolean", "OVERWRITE")
         )
         outputs = summary["outputs"]
-        call.listener.say("info", f"Wrote {', '.join(outputs.values())}.")
+        call.listener.say("step", f"Wrote {', '.join(outputs.values())}.")
         results = {"REPORT": outputs.pop("report")} if "report" in outputs else {}
         return {**results, "BLOCKS": next(iter(outputs.values()), None)}

@@ -115,7 +115,4 @@ class DataPage(Page):
             f"{found['mean']:.5g}.",
             f"Distances are in {found['unit']}s: {found['crs_label']}.",
         ]
-        self.summary.setText(
-            "\n".join(lines)
-            + "".join(f"\n\n⚠ {notice}" for notice in map(choices.without_flags, found["notices"]))
-        )
+        self.summary.setText("\n\n".join(["\n".join(lines), *choices.notice_lines(found)]))

@@ -12,7 +12,7 @@ from typing import Any, Callable
 
 from qgis.core import QgsProcessingUtils
 
-from ..choices import without_flags
+from ..choices import notice_lines
 from ..engine import Engine
 from ..layers import Snapshot, plain_file
 from ..processes import Listener, Problem
@@ -155,16 +155,12 @@ class Session:
         )
 
     def _show_fit(self, summary: dict[str, Any]) -> None:
-        notices = [
-            notice
-            for notice in map(without_flags, summary["notices"])
-            if notice not in self.data.summary.text()
-        ]
+        notices = [notice for notice in notice_lines(summary) if notice not in self.data.summary.text()]
         status = (
             f"The best of {len(summary['fit']['ranking'])} candidates, fitted to the samples themselves: it "
             "need not pass through the dots."
         )
-        self.variogram.set_model(summary["model"], status + "".join(f"\n⚠ {notice}" for notice in notices))
+        self.variogram.set_model(summary["model"], "\n".join([status, *notices]))
 
     def draw_model(self) -> None:
         def prepare() -> Work | None:

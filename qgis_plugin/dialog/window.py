@@ -76,7 +76,7 @@ class KrigingDialog(QDialog):
         session.validation.asked.connect(session.validate)
         self.setup.ready.connect(self._show_tabs)
         self.jobs.said.connect(
-            lambda kind, text: self.log.appendPlainText(f"⚠ {text}" if kind == "notice" else text)
+            lambda kind, text: self.log.appendPlainText(f"⚠ {text}" if kind == "warning" else text)
         )
         self.jobs.failed.connect(self._fail)
         self.jobs.began.connect(self._show_work)
@@ -314,7 +314,7 @@ class KrigingDialog(QDialog):
         self.log.appendPlainText(f"Wrote {', '.join(summary['outputs'].values())}.")
         if "report" in summary["outputs"]:
             QDesktopServices.openUrl(QUrl.fromLocalFile(summary["outputs"]["report"]))
-        if count := len(summary["notices"]):
+        if count := sum(notice["level"] == "warning" for notice in summary["notice_details"]):
             self.messages.pushWarning(
                 "Done", f"Read the {count} warning(s) on the Log tab before you rely on the map."
             )

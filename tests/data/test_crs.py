@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject, same_crs, unit_name
 from geokrige.core.projection import choose_working_crs
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
+from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.notices import collect_notices
 
 
 def scatter(west, south, east, north):

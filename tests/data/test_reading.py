@@ -6,8 +6,10 @@ import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 from shapely import LineString, MultiPoint, Point, box
 
-from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
-from geokrige.io.samples_reader import locate_rows, read_samples
+from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.tables.locating import locate_rows
+from geokrige.notices import collect_notices
 
 PLACES = [(500_000, 5_600_000), (500_100, 5_600_000), (500_000, 5_600_100)]
 X, Y = np.transpose(PLACES)

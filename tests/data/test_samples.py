@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
+from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.notices import collect_notices
 
 SQUARE = [(0, 0), (10, 0), (0, 10), (10, 10)]
 

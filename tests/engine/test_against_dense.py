@@ -111,8 +111,8 @@ def test_every_model_and_mean(family, name, dimension, max_samples):
     means = [{"trend": 1}, {"trend": 1, "drift": [lambda at: np.sin(at[:, 0] / 7) * np.cos(at[:, 1] / 9)]}]
     means += (
         [{"trend": 2}] * (name == "uniform")
-        + [{}, {}] * (model._order < 1)
-        + [{"mean": 9.5}] * (model._order < 0)
+        + [{}, {}] * (model.drift_degree < 1)
+        + [{"mean": 9.5}] * (model.drift_degree < 0)
     )
     mean = means[rng.integers(len(means))]
     kriging = gk.Kriging(samples, model, search=gk.Search(max_samples, ranges=1), **mean)

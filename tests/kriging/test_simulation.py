@@ -6,7 +6,7 @@ import rasterio
 import shapely
 
 import geokrige as gk
-from geokrige.model.spectra import draw_waves
+from geokrige.simulation.unconditional import draw_waves
 from tests import dense
 from tests.support import summary_of
 

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.errors import collect_notices
 from geokrige.io.tables.table_reader import read_table
 from geokrige.mining import decluster, downhole_variogram, read_drillholes
+from geokrige.notices import collect_notices
 from tests.support import notice, refusal_of, summary_of
 
 COLLARS = pd.DataFrame({"HoleID": ["A"], "Easting": [100.0], "Northing": [200.0], "RL": [50.0]})

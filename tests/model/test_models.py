@@ -6,8 +6,8 @@ import pytest
 
 import geokrige as gk
 from geokrige.engine.covariance import node_covariances
-from geokrige.model.structures import matern_scale
-from geokrige.solving.solvers.compiled import engine_covariance
+from geokrige.model.matern import matern_scale
+from geokrige.solving.solvers.engine_model import engine_covariance
 from tests import dense
 
 DECAYING = [
@@ -34,9 +34,9 @@ def test_the_range_is_where_the_correlation_is_e_to_the_minus_three(structure):
 
 def test_matern_has_its_closed_forms():
     r = np.linspace(0, 3, 50)
-    assert gk.Matern(1, 1, smoothness=0.5)._correlation(r) == pytest.approx(np.exp(-3 * r), rel=1e-12)
+    assert gk.Matern(1, 1, smoothness=0.5).correlation(r) == pytest.approx(np.exp(-3 * r), rel=1e-12)
     x = r * matern_scale(1.5)
-    assert gk.Matern(1, 1, smoothness=1.5)._correlation(r) == pytest.approx((1 + x) * np.exp(-x), rel=1e-12)
+    assert gk.Matern(1, 1, smoothness=1.5).correlation(r) == pytest.approx((1 + x) * np.exp(-x), rel=1e-12)
 
 
 def test_the_azimuth_runs_clockwise_from_north_and_the_dip_upward():
@@ -53,7 +53,7 @@ def test_the_engine_evaluates_each_formula_to_rounding(structure):
     offsets[:, 1, 0] = distances.reshape(500, 8)
     node_covariances(engine_covariance(gk.Nugget(0) + structure), offsets, np.ones((500, 2, 8)), found)
     if structure.kind == "matern" and structure.smoothness > 10:
-        expected = 2 * structure._correlation(distances / 50)
+        expected = 2 * structure.correlation(distances / 50)
     else:
         expected = dense.covariance(
             gk.Nugget(0) + structure, np.zeros((1, 2)), np.c_[distances, 0 * distances]

@@ -11,9 +11,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import geokrige as gk
-from geokrige.report import TargetEstimates
 from geokrige.report.page import Page, Tile
-from geokrige.report.results_section import target_charts
+from geokrige.report.results_section import TargetEstimates, target_charts
 from geokrige.report.settings_section import settings_in_words
 from geokrige.report.verdict import judge
 from tests.report.reading import Parsed

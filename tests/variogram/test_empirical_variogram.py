@@ -6,7 +6,8 @@ import pytest
 
 from geokrige.core.samples import Samples
 from geokrige.engine.pairs import Binning, sum_pairs
-from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
+from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.notices import collect_notices
 from geokrige.variogram.cell_index import find_candidates
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import empirical_variogram

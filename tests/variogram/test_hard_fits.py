@@ -8,8 +8,7 @@ import pytest
 import geokrige as gk
 from geokrige.cli.summary_text import ranking_table
 from geokrige.core.near_repeats import near_repeats
-from geokrige.fitting.least_squares import Candidate
-from geokrige.fitting.parameters import Parameters, Scales
+from geokrige.fitting.parameters import Candidate, Parameters, Scales
 from geokrige.report.model_words import add_ranking_table
 from geokrige.report.page import Page
 from geokrige.report.verdict import judge

@@ -3,9 +3,8 @@ import pytest
 from scipy import optimize
 
 import geokrige as gk
-from geokrige.fitting.least_squares import Candidate
 from geokrige.fitting.likelihood import Data, Exact, Vecchia, entries
-from geokrige.fitting.parameters import Parameters, Scales
+from geokrige.fitting.parameters import Candidate, Parameters, Scales
 from tests import dense
 from tests.support import command, no_notices, refusal_of, summary_of
 

@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, GeokrigeWarning, collect_notices
-from geokrige.fitting.least_squares import Candidate, fit_candidate
+from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.fitting.least_squares import fit_candidate
 from geokrige.fitting.model_fit import fit_model
+from geokrige.fitting.parameters import Candidate
 from geokrige.model.anisotropy import axes
 from geokrige.model.model import Nugget
 from geokrige.model.structures import Cubic, Exponential, Gaussian, Matern, Spherical, Stable
+from geokrige.notices import collect_notices
 from geokrige.variogram.directional_bins import DirectionalBins, directional_bins
 
 ANISOTROPIC = Nugget(0.1) + Spherical(1, (300, 100), (120,))
@@ -48,7 +50,7 @@ def assert_same_model(found, expected, rel, length=1.0, variance=1.0):
         assert one.partial_sill / variance == pytest.approx(other.partial_sill, rel=rel)
         assert np.divide(one.ranges, length) == pytest.approx(other.ranges, rel=rel)
         assert one.angles == pytest.approx(other.angles, abs=60 * rel)
-        assert one._shape == pytest.approx(other._shape, rel=rel)
+        assert one.shape == pytest.approx(other.shape, rel=rel)
 
 
 @pytest.mark.parametrize(

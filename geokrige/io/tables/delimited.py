@@ -11,9 +11,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.tables.header import COMMENT_MARKS, ROWS_EXAMINED, name_columns, split_header
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, proven_marks
+from geokrige.notices import notify, option
 from geokrige.phrases import quoted, row_list
 
 _SPACES = " "
@@ -34,7 +35,9 @@ def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
     """The table in these bytes. `attrs["file_mark"]` says which decimal mark its cells point to."""
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\0")
     if text.count("\0") > len(text) / 500:
-        raise GeokrigeError("It is not a text table. If it is one, name its encoding with --encoding.")
+        raise GeokrigeError(
+            f"It is not a text table. If it is one, name its encoding with {option('encoding')}."
+        )
     text = text.replace("\0", "\ufffd")  # pandas would cut the cell short there
     text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\n")
     if declared := re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
@@ -70,12 +73,20 @@ def _decode(content: bytes, encoding: str | None) -> str:
     try:
         return content.decode(known or "utf-8")
     except LookupError:
-        raise GeokrigeError(f"--encoding {encoding!r} is not known. Try utf-8, cp1252 or cp1251.") from None
+        raise GeokrigeError(
+            f"{option('encoding')} {encoding!r} is not known. Try utf-8, cp1252 or cp1251."
+        ) from None
     except UnicodeError:
         if known:
-            raise GeokrigeError(f"It is not {known} text. Name its encoding with --encoding.") from None
+            raise GeokrigeError(
+                f"It is not {known} text. Name its encoding with {option('encoding')}."
+            ) from None
     # Digits are the same in every code page, so a wrong guess can only garble names and labels.
-    notify("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give --encoding.")
+    notify(
+        "encoding-guessed",
+        "The file is not UTF-8, so it was read as Windows-1252. If names look wrong, give "
+        f"{option('encoding')}.",
+    )
     try:
         return content.decode("cp1252")
     except UnicodeError:
@@ -161,7 +172,10 @@ def _drop_comments(body: pd.DataFrame) -> pd.DataFrame:
         comments |= marked & np.array([is_number(cell[1:]) for cell in first.where(marked, "")])
     if marked.all() or not comments.any():
         return body
-    notify(f"Passed over the comment lines that start with '#', such as {quoted(first[comments][:1])}.")
+    notify(
+        "lines-skipped",
+        f"Passed over the comment lines that start with '#', such as {quoted(first[comments][:1])}.",
+    )
     return body[~comments].reset_index(drop=True)
 
 
@@ -181,7 +195,10 @@ def _align_header(header: list[str], body: pd.DataFrame, separator: str) -> list
     if separator != "," and widths == {_width(header) + 1} and len(body) > 1:
         row_names = body.iloc[:, 0]
         if row_names.str.fullmatch(r"\d{1,9}").all() and (np.diff(row_names.astype(int)) > 0).all():
-            notify("The header is one name short, so the first column is taken for row names.")
+            notify(
+                "row-names-assumed",
+                "The header is one name short, so the first column is taken for row names.",
+            )
             return ["row", *header[:-1]]
     return header
 

@@ -15,10 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError, memory_guard
+from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.header import name_columns, split_header
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, stored_text
+from geokrige.notices import notify, option
 from geokrige.phrases import quoted
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
@@ -36,16 +38,22 @@ _LAYER_SUFFIXES = (
     ".zip",
     ".ods",
 )
-_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
+_UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
 }
+# GDAL reads these in parts, so only the layer that is wanted counts towards the size limit.
+_DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
+
+
+# What a cell of a binary format counts towards it.
+_CELL_BYTES = 8
 
 
 def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.DataFrame, bool]:
     """The table in a file, and whether the format left all its cells as text."""
-    with _refusing_damage(path):
+    with memory_guard(), _refusing_damage(path):
         if not path.exists():
             raise GeokrigeError("There is no such file.")
         if path.is_dir():
@@ -62,9 +70,12 @@ def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.D
             )
         if start.startswith((b"II*\0", b"MM\0*", b"II+\0")):
             raise GeokrigeError("It is a raster, and a table or a vector layer is needed here.")
+        if suffix not in _DATABASE_SUFFIXES:
+            require_small(path.stat().st_size)
         if start.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(path) as archive:
                 names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+                require_small(sum(entry.file_size for entry in archive.infolist()))
                 if "xl/workbook.xml" in names:
                     _report_unsaved_formulas(archive)
                     return _read_workbook(path, layer), True
@@ -77,15 +88,12 @@ def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.D
             nested = [name for name in names if "/" in name and name.lower().endswith((".shp", ".gpkg"))]
             inner = f"/vsizip/{path}/{nested[0]}" if len(nested) == 1 else path
             return _read_layer(inner, layer, encoding), False
-        decompress = next((call for magic, call in _DECOMPRESSORS.items() if start.startswith(magic)), None)
-        if (
-            decompress is None
-            and suffix not in _TEXT_SUFFIXES
-            and (suffix in _LAYER_SUFFIXES or _is_layer(path))
-        ):
+        unpack = next((call for magic, call in _UNPACKERS.items() if start.startswith(magic)), None)
+        if unpack is None and suffix not in _TEXT_SUFFIXES and (suffix in _LAYER_SUFFIXES or _is_layer(path)):
             return _read_layer(path, layer, encoding), False
-        content = path.read_bytes() if decompress is None else decompress(path.read_bytes())
-        if decompress and path.stem.lower().endswith(_LAYER_SUFFIXES):
+        with unpack(path) if unpack else path.open("rb") as file:
+            content = read_unpacked(file)
+        if unpack and path.stem.lower().endswith(_LAYER_SUFFIXES):
             return _read_layer(content, layer, encoding), False
         _refuse_layer(layer)
         return read_delimited(content, encoding), True
@@ -107,7 +115,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
 def _refuse_layer(layer: str | None) -> None:
     if layer is not None:
-        raise GeokrigeError("It has no layers or sheets, so leave out --layer.")
+        raise GeokrigeError(f"It has no layers or sheets, so leave out {option('layer')}.")
 
 
 def _choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None) -> str:
@@ -117,17 +125,18 @@ def _choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None
         tolerant = [name for name in names if name.strip().casefold() == str(layer).strip().casefold()]
         if layer in names or len(tolerant) == 1:
             return layer if layer in names else tolerant[0]
-        raise GeokrigeError(f"It has no layer or sheet {layer!r}. --layer can be {quoted(names)}.")
+        raise GeokrigeError(f"It has no layer or sheet {layer!r}. {option('layer')} can be {quoted(names)}.")
     if len(names) == 1:
         return names[0]
     if len(likely) != 1:
         raise GeokrigeError(
-            "It has several layers or sheets. Choose one with --layer or FILE|layername=NAME: "
+            f"It has several layers or sheets. Choose one with {option('layer')} or FILE|layername=NAME: "
             f"{quoted(names)}."
         )
     notify(
-        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with --layer or "
-        "FILE|layername=NAME."
+        "layer-chosen",
+        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with {option('layer')} or "
+        "FILE|layername=NAME.",
     )
     return likely[0]
 
@@ -158,13 +167,16 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         try:
+            fields = pyogrio.read_info(source, layer=name, encoding=encoding)
+            require_small(_CELL_BYTES * fields["features"] * (len(fields["fields"]) + 2))
             table = pyogrio.read_dataframe(source, layer=name, encoding=encoding)
         except UnicodeError:
-            raise GeokrigeError("Its text is in another encoding. Name that with --encoding.") from None
-        fields = pyogrio.read_info(source, layer=name, encoding=encoding)
+            raise GeokrigeError(
+                f"Its text is in another encoding. Name that with {option('encoding')}."
+            ) from None
     for remark in remarks:
         if issubclass(remark.category, RuntimeWarning):  # GDAL's own
-            notify(f"GDAL remarks: {remark.message}")
+            notify("gdal-remark", f"GDAL remarks: {remark.message}")
     # One NULL turns a field of integers into floats, and an identifier would be written back as 1.2e14.
     for field, dtype in zip(fields["fields"], fields["dtypes"], strict=True):
         if str(dtype).startswith("int") and field in table and table[field].dtype.kind == "f":
@@ -177,6 +189,8 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         import pyarrow.parquet
     except ImportError:
         raise GeokrigeError("Parquet needs the package pyarrow: pip install pyarrow") from None
+    contents = pyarrow.parquet.read_metadata(path)
+    require_small(_CELL_BYTES * contents.num_rows * contents.num_columns)
     if b"geo" in (pyarrow.parquet.read_schema(path).metadata or {}):
         import geopandas
 
@@ -188,8 +202,9 @@ def _report_unsaved_formulas(archive: zipfile.ZipFile) -> None:
     sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
     if any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", sheet) for sheet in sheets):
         notify(
+            "formulas-unsaved",
             "The workbook has formulas without saved results, which count as missing. Open it in a "
-            "spreadsheet and save it again."
+            "spreadsheet and save it again.",
         )
 
 

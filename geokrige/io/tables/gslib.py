@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.errors import notify
+from geokrige.notices import notify
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,10 @@ def gslib_text(table: pd.DataFrame) -> str:
         cells = table[name].astype(object).where(table[name].notna(), "").astype(str)
         labels = sorted(set(cells) - {""})
         if key := legend(labels):
-            notify(f"GSLIB holds only numbers, so {name!r} is numbered in alphabetical order: {key}.")
+            notify(
+                "labels-numbered",
+                f"GSLIB holds only numbers, so {name!r} is numbered in alphabetical order: {key}.",
+            )
             title += f"; {name}: {key}"
         columns.append(cells.map(dict(zip(labels, label_numbers(labels), strict=True))).to_numpy(dtype=float))
     return gslib_header(title, list(table.columns)) + gslib_rows(columns)

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.tables.coordinate_names import coordinate_pairs
 from geokrige.io.tables.numerals import is_missing, is_number
+from geokrige.notices import notify
 from geokrige.phrases import counted, quoted
 
 ROWS_EXAMINED = 500
@@ -32,7 +33,10 @@ def split_header(sheet: pd.DataFrame) -> tuple[list[str] | None, pd.DataFrame]:
     header, start = _find_header(rows)
     if above := start if header is None else header:
         first = " ".join(cell for cell in rows[0] if cell)
-        notify(f"Passed over {counted(above, 'line')} above the table, starting with {quoted([first])}.")
+        notify(
+            "lines-skipped",
+            f"Passed over {counted(above, 'line')} above the table, starting with {quoted([first])}.",
+        )
     return None if header is None else rows[header], sheet.iloc[start:].reset_index(drop=True)
 
 
@@ -81,7 +85,7 @@ def name_columns(header: list[str] | None, body: pd.DataFrame) -> pd.DataFrame:
     used = [i for i in range(body.shape[1]) if cells[i] or (body.iloc[:, i].str.strip() != "").any()]
     names = distinct_names(" ".join(cells[i].split()) or f"column_{n}" for n, i in enumerate(used, 1))
     if header is None:
-        notify(f"The table has no header, so its columns are named {quoted(names, 6)}.")
+        notify("header-missing", f"The table has no header, so its columns are named {quoted(names, 6)}.")
     return body.iloc[:, used].set_axis(names, axis=1)
 
 
@@ -91,7 +95,10 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     for name in given:
         if name in distinct:
             other = next(f"{name}_{n}" for n in range(2, len(given) + 2) if f"{name}_{n}" not in taken)
-            notify(f"More than one column is named {name!r}: the first keeps the name, a later is {other!r}.")
+            notify(
+                "columns-renamed",
+                f"More than one column is named {name!r}: the first keeps the name, a later is {other!r}.",
+            )
             taken.add(other)
             name = other
         distinct[name] = None

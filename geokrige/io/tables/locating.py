@@ -12,8 +12,9 @@ from pyproj import CRS
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import crs_label, means_planar, parse_crs, same_crs
 from geokrige.core.projection import misfit, within_degrees
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.tables.coordinate_names import CoordinatePair, coordinate_name, coordinate_pairs
+from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import (
     find_column,
     has_geometry,
@@ -21,6 +22,7 @@ from geokrige.io.tables.table_reader import (
     numbers_and_text,
     numeric_column,
 )
+from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted, row_list
 
 
@@ -34,7 +36,7 @@ def locate(
     frame: pd.DataFrame, x: str | None, y: str | None, z: str | None, crs: Any, non_numeric: str | None = None
 ) -> Located:
     if (x is None) != (y is None):
-        raise GeokrigeError("Give both --x and --y, or neither.")
+        raise GeokrigeError(f"Give both {option('x')} and {option('y')}, or neither.")
     own_z = z is not None and _means_geometry_z(frame, z)
     skip_text = None if non_numeric is None else "skip"
     if x is None and has_geometry(frame):
@@ -48,7 +50,9 @@ def locate(
         if own_z:
             solid, parts = _geometry_points(frame, True)
             if len(parts) != len(frame):
-                raise GeokrigeError("A MultiPoint has several z, which cannot go with one --x and --y.")
+                raise GeokrigeError(
+                    f"A MultiPoint has several z, which cannot go with one {option('x')} and {option('y')}."
+                )
             coords = np.column_stack([coords, solid[:, 2]])
     if z is not None and not own_z:
         placeless = placeless_rows(coords, rows, len(frame))
@@ -86,10 +90,12 @@ def _geometry_points(frame: pd.DataFrame, with_z: bool) -> tuple[Floats, Indices
         raise GeokrigeError(
             f"Points are needed, but the layer has a {shapes[other][0].geom_type} in "
             f"{row_list(np.flatnonzero(other))}. Use a point layer, such as their centroids, or name "
-            "coordinate columns with --x and --y."
+            f"coordinate columns with {option('x')} and {option('y')}."
         )
     if with_z and present.any() and not shapely.has_z(shapes[present]).any():
-        raise GeokrigeError(f"The points have no z. Give --z one of the columns: {quoted(frame.columns)}.")
+        raise GeokrigeError(
+            f"The points have no z. Give {option('z')} one of the columns: {quoted(frame.columns)}."
+        )
     points, owners = shapely.get_coordinates(shapes, include_z=with_z, return_index=True)
     counts = np.bincount(owners, minlength=len(shapes))
     rows = np.repeat(np.arange(len(shapes)), np.maximum(counts, 1))
@@ -102,14 +108,19 @@ def _layer_crs(coords: Floats, own: CRS | None, crs: Any) -> CRS | None:
     given = parse_crs(crs)
     if own is None or crs is None or same_crs(own, given):
         return own or given
-    # Overruling a plausible CRS would move the map, and is usually a slip for --to-crs.
+    # Overruling a plausible CRS would move the map, and is usually a slip for `to_crs`.
     is_map_crs = own.is_geographic or own.is_projected
     if given is not None and is_map_crs and (misfit(coords, own) is None or misfit(coords, given)):
         raise GeokrigeError(
-            f"--crs says {crs_label(given)}, but the layer says that it is in {crs_label(own)}. Leave out "
-            "--crs; to reproject, use --to-crs. If the layer is wrong, assign it the right CRS first."
+            f"{option('crs')} says {crs_label(given)}, but the layer says that it is in {crs_label(own)}. "
+            f"Leave out {option('crs')}; to reproject, use {option('to_crs')}. If the layer is wrong, "
+            "assign it the right CRS first."
         )
-    notify(f"The layer says that it is in {crs_label(own)}; --crs overrules that with {crs_label(given)}.")
+    notify(
+        "crs-overruled",
+        f"The layer says that it is in {crs_label(own)}; {option('crs')} overrules that with "
+        f"{crs_label(given)}.",
+    )
     return given
 
 
@@ -119,13 +130,20 @@ def _guess_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
         pairs = [CoordinatePair("column_1", "column_2", angular=False, usual=False)]
     if not pairs:
         raise GeokrigeError(
-            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with --x and --y."
+            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with {option('x')} and "
+            f"{option('y')}."
         )
     if len(pairs) > 1:
         pairs.sort(key=lambda pair: _suitability(frame, pair, crs), reverse=True)
-    others = f"; --x and --y can choose {pairs[1].x!r} and {pairs[1].y!r}" if len(pairs) > 1 else ""
+    others = (
+        f"; {option('x')} and {option('y')} can choose {pairs[1].x!r} and {pairs[1].y!r}"
+        if len(pairs) > 1
+        else ""
+    )
     if others or (pairs[0].x.lower(), pairs[0].y.lower()) != ("x", "y"):
-        notify(f"Took x and y from the columns {pairs[0].x!r} and {pairs[0].y!r}{others}.")
+        notify(
+            "coordinates-chosen", f"Took x and y from the columns {pairs[0].x!r} and {pairs[0].y!r}{others}."
+        )
     return pairs[0].x, pairs[0].y
 
 
@@ -144,7 +162,7 @@ def _suitability(frame: pd.DataFrame, pair: CoordinatePair, crs: Any) -> tuple[b
 
 def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -> Floats:
     if x == y:
-        raise GeokrigeError(f"--x and --y both name the column {x!r}.")
+        raise GeokrigeError(f"{option('x')} and {option('y')} both name the column {x!r}.")
     numbers, is_text = zip(*(numbers_and_text(frame, name) for name in (x, y)), strict=True)
     coords = np.column_stack(numbers)
     # Units, totals and notes have a number in neither column, and are simply rows without a position.
@@ -155,7 +173,7 @@ def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -
             raise GeokrigeError(
                 f"The column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
                 f"{row_list(wrong)}. Coordinates must be plain numbers, with degrees as decimals."
-                + " To leave such rows out, give --non-numeric skip."
+                + f" To leave such rows out, give {option('non_numeric', 'skip')}."
                 * (not notes.all())
             )
     _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
@@ -183,26 +201,36 @@ def _columns_crs(frame: pd.DataFrame, x: str, y: str, coords: Floats, crs: Any) 
     # Surveyors in some countries call the northing x, so only a fuller name shows a swap.
     if [meaning.axis for meaning in meanings if meaning and meaning.kind != "plain"] == [1, 0]:
         north, east = ("latitude", "longitude") if angular else ("the northing", "easting")
-        notify(f"--x is {x!r} and --y is {y!r}, so {north} comes first. x should be the {east}.")
+        notify(
+            "coordinates-swapped",
+            f"{option('x')} is {x!r} and {option('y')} is {y!r}, so {north} comes first. x should be the "
+            f"{east}.",
+        )
     in_degrees = _mostly_degrees(coords) or _mostly_degrees(coords[:, ::-1])
     if angular and not in_degrees and len(_complete(coords)):
         given = parse_crs(crs)
         if crs is None or (given is not None and not given.is_geographic):
-            taken = f"in {crs_label(given)}" if given else "planar. Give their CRS with --crs"
-            notify(f"{x!r} and {y!r} are too large for degrees, so they are taken as {taken}.")
+            taken = f"in {crs_label(given)}" if given else f"planar. Give their CRS with {option('crs')}"
+            notify(
+                "degrees-too-large",
+                f"{x!r} and {y!r} are too large for degrees, so they are taken as {taken}.",
+            )
     if crs is not None:
         return parse_crs(crs)
     if has_geometry(frame) and _repeats_geometry(frame, coords) and frame.crs is not None:
         return parse_crs(frame.crs)
     if angular and in_degrees:
         notify(
-            f"{x!r} and {y!r} are taken as longitude and latitude in EPSG:4326 (WGS 84). "
-            "Give --crs if they are in another CRS, or --crs none if they are planar."
+            "degrees-assumed",
+            f"{x!r} and {y!r} are taken as longitude and latitude in EPSG:4326 (WGS 84). Give "
+            f"{option('crs')} if they are in another CRS, or {option('crs', 'none')} if they are planar.",
         )
         return CRS.from_epsg(4326)
     if has_geometry(frame) and frame.crs is not None:
         notify(
-            f"{x!r} and {y!r} differ from the geometry, so the layer's CRS is not theirs. Give it with --crs."
+            "crs-not-shared",
+            f"{x!r} and {y!r} differ from the geometry, so the layer's CRS is not theirs. Give it with "
+            f"{option('crs')}.",
         )
     return None
 
@@ -221,8 +249,10 @@ def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
 def report_exploded(rows: Indices) -> None:
     if len(split := np.flatnonzero(np.bincount(rows) > 1)):
         notify(
+            "multipoints-split",
             f"Split {counted(len(split), 'MultiPoint')} into {np.isin(rows, split).sum():,} samples that "
-            f"share their row's value: {row_list(split)}."
+            f"share their row's value: {row_list(split)}.",
+            split,
         )
 
 
@@ -233,10 +263,37 @@ def report_missing_crs(located: Located, crs: Any) -> None:
         return
     may_be_degrees = within_degrees(coords).all() and (coords != np.round(coords)).any()
     notify(
+        "crs-missing",
         "The samples have no CRS, so they are taken as planar and the outputs will have none. "
         + (
-            "If their coordinates are longitude and latitude in degrees, give --crs EPSG:4326."
+            f"If their coordinates are longitude and latitude in degrees, give {option('crs', 'EPSG:4326')}."
             if may_be_degrees
-            else "Give it with --crs."
-        )
+            else f"Give it with {option('crs')}."
+        ),
     )
+
+
+def locate_rows(
+    frame: pd.DataFrame,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    summary_rows: str | None = "keep",
+) -> tuple[Floats, CRS | None]:
+    """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
+
+    coords, rows, found_crs = locate(frame, x, y, z, crs)
+    unplace_summary_rows(frame, coords, summary_rows)
+    if len(rows) > len(frame):
+        repeated = rows[1:][np.diff(rows) == 0]
+        raise GeokrigeError(
+            f"Each row needs one position, but there is a MultiPoint in {row_list(repeated)}. "
+            "Split them into single points first."
+        )
+    missing = ~np.isfinite(coords).all(axis=1)
+    coords[missing] = np.nan
+    if found_crs is not None and (doubt := misfit(coords[~missing], found_crs)):
+        notify("crs-misfit", doubt)
+    return coords, found_crs

@@ -11,6 +11,7 @@ import numpy as np
 
 from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError
+from geokrige.notices import option
 
 # In place of a decimal mark: the file may use either, so even "1.234" is open to doubt.
 EITHER_MARK = "?"
@@ -100,7 +101,7 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 def parse_decimal(decimal: str | None) -> str | None:
     marks = {None: None, ".": ".", "point": ".", ",": ",", "comma": ","}
     if not isinstance(decimal, str | None) or decimal not in marks:
-        raise GeokrigeError(f"--decimal must be '.' or ',', not {decimal!r}.")
+        raise GeokrigeError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")
     return marks[decimal]
 
 
@@ -130,8 +131,8 @@ def parse_numbers(
             cell = next((cell for cell in doubtful if "," in cell), doubtful[0])
             raise GeokrigeError(
                 f"{label} holds {cell!r} in row {tidied.index(cell) + 1}, which may be "
-                f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. "
-                "Say which mark is the decimal one, with --decimal ',' or --decimal '.'."
+                f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. Say which mark is the decimal "
+                f"one, with {option('decimal', ',')} or {option('decimal', '.')}."
             )
     first, second = (",", ".") if (mark or file_mark) == "," else (".", ",")
 

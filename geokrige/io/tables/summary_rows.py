@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, notify, silenced
+from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import has_geometry, numbers_and_text
+from geokrige.notices import notify, option, silenced
 from geokrige.phrases import quoted, row_list
 
 _LABEL = re.compile(
@@ -23,35 +24,54 @@ _CLOSING = 15
 _FEWEST = 10
 
 
-def unplace_summary_rows(frame: pd.DataFrame, coords: Floats) -> None:
-    """Take the position from rows such as "Total", and from further statistics under them."""
-    if has_geometry(frame):
+SUMMARY_ROW_RULES = ("skip", "keep")
+
+
+def unplace_summary_rows(frame: pd.DataFrame, coords: Floats, rule: str | None) -> None:
+    """Take the position from rows such as "Total", and from further statistics under them.
+
+    By default that needs a label, or the sum of each column. A row at the mean of the others may well be a
+    sample, such as the centre of a plot, so only the rule "skip" takes its position.
+    """
+    require_choice(option("summary_rows"), rule, *SUMMARY_ROW_RULES)
+    if has_geometry(frame) or rule == "keep":
         return
     for row in range(max(2, len(frame) - _CLOSING), len(frame)):
         if np.isnan(coords[row, :2]).any():
             continue
-        if reason := _by_label(frame, coords, row) or _by_numbers(frame, coords, row):
-            later = range(row + 1, len(frame))
-            rows = [row, *(other for other in later if _is_alike(frame, coords, row, other))]
-            notify(f"Took {row_list(rows)} for a summary and not for points, since the first {reason}.")
+        label, statistic = _own_label(frame, row), _by_numbers(frame, coords, row)
+        if not (label or statistic):
+            continue
+        reason = f"is labelled {quoted([label])}" if label else f"holds the {statistic} of each column"
+        if rule == "skip" or statistic == "sum" or (label and _is_aggregate(coords, row)):
+            rows = [
+                row,
+                *(other for other in range(row + 1, len(frame)) if _is_alike(frame, coords, row, other)),
+            ]
+            notify(
+                "summary-rows-skipped",
+                f"Took {row_list(rows)} for a summary and not for points, since the first {reason}. If that "
+                f"is wrong, give {option('summary_rows', 'keep')}.",
+                rows,
+            )
             coords[rows] = np.nan
+        else:
+            notify(
+                "summary-row-suspected",
+                f"Kept {row_list([row])} as a point, though it {reason}. If it is a summary of the table, "
+                f"give {option('summary_rows', 'skip')}. If not, give {option('summary_rows', 'keep')}.",
+                [row],
+            )
 
 
 def _label(frame: pd.DataFrame, row: int) -> str:
     return next((cell for cell in frame.iloc[row] if isinstance(cell, str) and _LABEL.fullmatch(cell)), "")
 
 
-def _by_label(frame: pd.DataFrame, coords: Floats, row: int) -> str:
+def _own_label(frame: pd.DataFrame, row: int) -> str:
+    """A label that other rows have too, such as "total" for an analysis, does not count."""
     label = _label(frame, row)
-    # A label that other rows have too, such as "total" for an analysis, is theirs.
-    if not label or frame.iloc[max(row - 200, 0) :].isin([label]).any(axis=1).sum() > 1:
-        return ""
-    if _is_aggregate(coords, row):
-        return f"is labelled {quoted([label])}"
-    notify(
-        f"Kept {row_list([row])}, labelled {quoted([label])}, since its position is no summary of the others."
-    )
-    return ""
+    return label if label and frame.iloc[max(row - 200, 0) :].isin([label]).any(axis=1).sum() == 1 else ""
 
 
 def _is_aggregate(coords: Floats, row: int) -> bool:
@@ -89,7 +109,7 @@ def _by_numbers(frame: pd.DataFrame, coords: Floats, row: int) -> str:
                 agreeing += _statistic(numbers_and_text(frame, column)[0][:, None], row) == name
         except GeokrigeError:
             continue
-    return f"holds the {name} of each column" if agreeing > 2 else ""
+    return name if agreeing > 2 else ""
 
 
 def _is_alike(frame: pd.DataFrame, coords: Floats, first: int, row: int) -> bool:

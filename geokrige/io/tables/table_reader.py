@@ -14,11 +14,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geokrige.arrays import Flags, Floats, Indices
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.staging import file_and_layer
 from geokrige.io.tables.formats import read_file
 from geokrige.io.tables.header import distinct_names
 from geokrige.io.tables.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers, stored_text
+from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted, row_list
 
 NON_NUMERIC_RULES = ("skip", "half", "zero")
@@ -51,7 +52,7 @@ def read_table(
             raise GeokrigeError("A DataFrame has no layers, so leave out layer.")
         table, untyped = source, False
     elif isinstance(source, str | os.PathLike):
-        # This form names the layer of a mask or of targets, which --layer is not for.
+        # This form names the layer of a mask or of targets, which `layer` is not for.
         path, named = file_and_layer(source)
         table, untyped = read_file(Path(path), named or layer, encoding)
     else:
@@ -171,8 +172,9 @@ def numbers_and_text(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags]:
     numbers, is_text, guessed = _parse(frame, name, _texts(column))
     if guessed:
         notify(
+            "decimal-guessed",
             f"Read {guessed!r} in {name!r} as {re.sub('[.,]', '', guessed)}, since other columns have the "
-            f"decimal mark {frame.attrs['file_mark']!r}. If that is wrong, give --decimal."
+            f"decimal mark {frame.attrs['file_mark']!r}. If that is wrong, give {option('decimal')}.",
         )
     return numbers, is_text
 
@@ -190,7 +192,7 @@ def numeric_column(
     half the limit or 0, and other text NaN. Text in the rows flagged by `ignore` becomes NaN in silence.
     """
     if non_numeric is not None and non_numeric not in NON_NUMERIC_RULES:
-        raise GeokrigeError(f"--non-numeric must be skip, half or zero, not {non_numeric!r}.")
+        raise GeokrigeError(f"{option('non_numeric')} must be skip, half or zero, not {non_numeric!r}.")
     name = find_column(frame, name)
     numbers, is_text = numbers_and_text(frame, name)
     rows = np.flatnonzero(is_text if ignore is None else is_text & ~ignore)
@@ -206,8 +208,9 @@ def numeric_column(
         )
     if non_numeric is None:
         raise GeokrigeError(
-            f"{_describe_text(name, cells, rows)}. Settle it with --non-numeric skip|half|zero: skip leaves "
-            "those rows out; half and zero take '<limit' as half the limit or as 0, and skip other text."
+            f"{_describe_text(name, cells, rows)}. Give {option('non_numeric')} as skip, half or zero: skip "
+            "leaves those rows out; half and zero take '<limit' as half the limit or as 0, and skip other "
+            "text."
         )
     if limits and non_numeric != "skip":
         below = list(limits)
@@ -215,12 +218,14 @@ def numeric_column(
         bare = _parse(frame, name, [limits.get(row, cell) for row, cell in enumerate(cells)]).numbers
         numbers[below] = bare[below] / 2 if non_numeric == "half" else 0.0
         notify(
+            "limits-replaced",
             f"Took {counted(len(below), 'value')} of {name!r} below a limit as "
-            f"{'half the limit' if non_numeric == 'half' else '0'}: {row_list(below)}."
+            f"{'half the limit' if non_numeric == 'half' else '0'}: {row_list(below)}.",
+            below,
         )
         rows = np.setdiff1d(rows, below)
     if len(rows):
-        notify(f"{_describe_text(name, cells, rows)}, which is taken as missing.")
+        notify("text-skipped", f"{_describe_text(name, cells, rows)}, which is taken as missing.", rows)
     return numbers
 
 

@@ -19,10 +19,11 @@ from numpy.typing import ArrayLike, NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.polygon_layers import only
 from geokrige.io.staging import staged
 from geokrige.io.tables.gslib import gslib_text, is_gslib
+from geokrige.notices import notify
 from geokrige.phrases import counted, quoted
 
 TABLE_ENDINGS = (".csv", ".gpkg", ".dat")
@@ -66,7 +67,10 @@ def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.Da
             taken.add(other.lower())
             renamed[name] = other
     if renamed:
-        notify(f"The input has a column {quoted(renamed)} already; it is kept as {quoted(renamed.values())}.")
+        notify(
+            "columns-renamed",
+            f"The input has a column {quoted(renamed)} already; it is kept as {quoted(renamed.values())}.",
+        )
     added = pd.DataFrame(dict(columns), index=frame.index)
     return pd.concat([frame.rename(columns=renamed), added], axis=1)
 
@@ -170,6 +174,7 @@ def inert_text(table: pd.DataFrame) -> pd.DataFrame:
     table = table.rename(columns=inert)
     if changed:
         notify(
-            f"Put an apostrophe before {counted(changed, 'text')} that a spreadsheet would run as a formula."
+            "formulas-escaped",
+            f"Put an apostrophe before {counted(changed, 'text')} that a spreadsheet would run as a formula.",
         )
     return table

@@ -19,11 +19,13 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.tables.gslib import gslib_header, gslib_rows, label_numbers, legend
 from geokrige.io.tables.table_writer import inert_text
-from geokrige.kriging.estimate import status_names
 from geokrige.mining.blocks.block_kriging import COUNTS, FIGURES, Columns
+from geokrige.mining.blocks.block_model import block_axes, block_edges
 from geokrige.mining.plan import Plan
 from geokrige.raster.integrity import gdal_failures, require_complete
-from geokrige.raster.streaming import SETTINGS_TAG
+from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.targets.grid import Grid
+from geokrige.targets.status import status_names
 
 #: What formats that hold numbers only have for each block.
 _ARRAYS = ("domain", *FIGURES)
@@ -142,7 +144,7 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
         '<?xml version="1.0"?>\n'
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{words(blocks.origin)}" '
-        f'Spacing="{words(blocks.size)}" Direction="{words(blocks._axes.T)}">\n'
+        f'Spacing="{words(blocks.size)}" Direction="{words(block_axes(blocks).T)}">\n'
         f'<Piece Extent="{extent}">\n<CellData Scalars="grade">\n{arrays}'
         '</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
@@ -164,22 +166,12 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
 def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
     """The grade and its variance, each with a band for each bench from the lowest up."""
     blocks = plan.blocks
-    (width, height, benches), (across, along, _) = blocks.count, blocks._edges
+    (width, height, benches), (across, along, _) = blocks.count, block_edges(blocks)
     corner = blocks.origin + height * along
+    transform = Affine(across[0], -along[0], corner[0], across[1], -along[1], corner[1])
     profile = {
-        "driver": "GTiff",
-        "width": width,
-        "height": height,
-        "count": benches,
-        "dtype": "float32",
-        "nodata": np.nan,
-        "interleave": "band",
+        **geotiff_profile(Grid(transform, width, height, settings["crs"]), benches, "float32"),
         "blockysize": 1,
-        "compress": "deflate",
-        "predictor": 3,
-        "bigtiff": "if_safer",
-        "transform": Affine(across[0], -along[0], corner[0], across[1], -along[1], corner[1]),
-        "crs": settings["crs"],
     }
     with (
         rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),

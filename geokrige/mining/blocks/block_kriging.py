@@ -9,15 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
-from geokrige.kriging.estimate import Status, is_estimated
-from geokrige.kriging.kriging import Kriging
-from geokrige.kriging.weights import solve_with_weights
-from geokrige.model.model import Model
-from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import group_numbers
-from geokrige.targets.features import compact_runs
-from geokrige.targets.targets import Targets, as_blocks
+from geokrige.core.spacing import inverse_distance
+from geokrige.model.model import continuous_covariance
+from geokrige.solving.estimator import Estimator, solve_with_weights
+from geokrige.solving.jobs import compute_targets
+from geokrige.solving.layers import Layers
+from geokrige.solving.search import search_matrix
+from geokrige.targets.status import Status, is_estimated
+from geokrige.targets.targets import Targets, as_blocks, point_targets
 
 Columns = dict[str, NDArray[Any]]
 
@@ -38,77 +37,78 @@ def blank_figures(count: int) -> Columns:
 class BlockKriging:
     """Ordinary kriging of blocks of one shape. Threads can share one."""
 
-    def __init__(
-        self, samples: Samples, model: Model, passes: Sequence[Search], edges: Floats, nodes: Sequence[int]
-    ) -> None:
-        self.passes = [Kriging(samples, model, search=search) for search in passes]
-        self._estimators = [kriging._estimator for kriging in self.passes]
-        self._edges, self._nodes = edges, nodes
-        observations = self.passes[0]._observations
-        self._coords, self._grades, self._holes = (
-            observations.coords.T.copy(),
-            observations.scores,
-            group_numbers(observations),
+    def __init__(self, passes: Sequence[Estimator], edges: Floats, nodes: Sequence[int]) -> None:
+        self.passes, self._edges, self._nodes = passes, edges, nodes
+        offsets = as_blocks(point_targets(np.zeros((1, 3))), edges, nodes).offsets[..., 0]
+        # The block's own covariance. The nugget averages out in it.
+        variance = np.mean(
+            [continuous_covariance(passes[0].model, offsets - node).mean() for node in offsets]
         )
-        offsets, continuous = self._targets(np.zeros((1, 3))).offsets[..., 0], Model(0.0, model.structures)
-        #: The block's own covariance. The nugget averages out in it.
-        self.block_variance = float(
-            np.mean([continuous.covariance(offsets - node).mean() for node in offsets])
-        )
-
-    def _targets(self, centres: Floats) -> Targets:
-        return as_blocks(Targets(centres.T, np.zeros(len(centres), dtype=np.uint8)), self._edges, self._nodes)
+        self._jobs = [_PassJob(estimator, float(variance)) for estimator in passes]
 
     def estimate(self, centres: Floats) -> Columns:
         """`FIGURES` and the status of each block. It keeps the first pass that succeeds; 0 if none does."""
         found, waiting = blank_figures(len(centres)), np.arange(len(centres))
-        for number, (kriging, estimator) in enumerate(zip(self.passes, self._estimators, strict=True), 1):
-            targets = self._targets(centres[waiting])
-            length = min(estimator.run_length(len(targets.offsets), extra=8 * estimator.solver.most), 4096)
-            for run in compact_runs(targets, length):
-                prepared, solved = solve_with_weights(estimator, targets.take(run))
-                found["status"][waiting[run]], good = solved.status, is_estimated(solved.status)
-                if not good.any():
-                    continue
-                blocks = waiting[run[good]]
-                figures = {
-                    "pass": number,
-                    "grade": (solved.prediction + prepared.base)[0, good],
-                    **self._quality(
-                        np.maximum(solved.covariance[0, good], 0.0), solved.multipliers[0, 0, good]
-                    ),
-                    **self._of_neighbours(
-                        centres[blocks], solved.neighbours[good], solved.weights[good], kriging.search
-                    ),
-                }
-                for name, values in figures.items():
-                    found[name][blocks] = values
-            waiting = waiting[found["pass"][waiting] == 0]
-            if not len(waiting):
+        for number, job in enumerate(self._jobs, 1):
+            layers, _ = compute_targets(
+                job, as_blocks(point_targets(centres[waiting]), self._edges, self._nodes)
+            )
+            found["status"][waiting], good = layers["status"], is_estimated(layers["status"])
+            found["pass"][waiting[good]] = number
+            for name in job.shapes:
+                found[name][waiting[good]] = layers[name][good]
+            if not len(waiting := waiting[~good]):
                 break
         return found
 
-    def _quality(self, variance: Floats, multiplier: Floats) -> Columns:
-        # With Cw + μ = c, the slope w'c / w'Cw needs μ with its sign. The usual |μ| is wrong where μ > 0.
+
+class _PassJob:
+    stage = "estimating"
+
+    def __init__(self, estimator: Estimator, block_variance: float) -> None:
+        self.estimator, self.audit, self.block_variance = estimator, estimator.audit, block_variance
+        self.shapes: dict[str, tuple[int, ...]] = {name: () for name in FIGURES if name != "pass"}
+        self.settings: dict[str, Any] = {}
+        self._coords, self._most = estimator.problem.coords.T.copy(), estimator.solver.most
+
+    def run_length(self, nodes: int) -> int:
+        return self.estimator.run_length(nodes, extra=8 * self._most)
+
+    def compute(self, targets: Targets) -> Layers:
+        prepared, solved = solve_with_weights(self.estimator, targets)
+        layers, good = (
+            {name: np.full(len(targets), np.nan) for name in self.shapes},
+            is_estimated(solved.status),
+        )
+        variance, multiplier = np.maximum(solved.covariance[0, good], 0.0), solved.multipliers[0, 0, good]
         explained = self.block_variance - variance
-        return {
+        figures = {
+            "grade": (solved.prediction + prepared.base)[0, 0, good],
             "variance": variance,
             "efficiency": explained / (self.block_variance or np.nan),
+            # With Cw + μ = c, the slope w'c / w'Cw needs μ with its sign. The usual |μ| is wrong where μ > 0.
             "slope": (explained - multiplier) / (explained - 2 * multiplier),
+            **self._of_neighbours(targets.centres[:, good], solved.neighbours[good], solved.weights[good]),
         }
+        for name, values in figures.items():
+            layers[name][good] = values
+        return {**layers, "status": solved.status}
 
-    def _of_neighbours(
-        self, centres: Floats, neighbours: Integers, weights: Floats, search: Search
-    ) -> Columns:
-        used = neighbours >= 0
+    def _of_neighbours(self, centres: Floats, neighbours: Integers, weights: Floats) -> Columns:
+        problem, used = self.estimator.problem, neighbours >= 0
+        assert problem.groups is not None, "composites have their holes as groups"
+        grades = problem.values[:, 0]
         x, y, z = (
-            axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres.T, strict=True)
+            axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres, strict=True)
         )
         # The plain estimates measure distance as the search does.
-        squares = np.where(used, sum((a * x + b * y + c * z) ** 2 for a, b, c in search._matrix()), np.inf)
-        least = squares.min(axis=1, keepdims=True)
-        closeness = (least + 1e-200) / (squares + 1e-200)
-        holes = np.sort(np.where(used, self._holes[neighbours], -1), axis=1)
+        squares = np.where(
+            used,
+            sum((a * x + b * y + c * z) ** 2 for a, b, c in search_matrix(self.estimator.search)),
+            np.inf,
+        )
+        is_nearest = squares == squares.min(axis=1, keepdims=True)
+        holes = np.sort(np.where(used, problem.groups[neighbours], -1), axis=1)
         count, distances = used.sum(axis=1), np.sqrt(x * x + y * y + z * z)
         return {
             "samples": count,
@@ -116,6 +116,6 @@ class BlockKriging:
             "nearest_distance": np.where(used, distances, np.inf).min(axis=1),
             "mean_distance": (distances * used).sum(axis=1) / count,
             "negative_weights": np.minimum(weights, 0.0).sum(axis=1),
-            "nearest": self._grades[np.where(squares == least, neighbours, len(self._grades)).min(axis=1)],
-            "inverse_distance": (closeness * self._grades[neighbours]).sum(axis=1) / closeness.sum(axis=1),
+            "nearest": grades[np.where(is_nearest, neighbours, len(grades)).min(axis=1)],
+            "inverse_distance": inverse_distance(squares, grades[neighbours]),
         }

@@ -55,33 +55,34 @@ class BlockModel:
     def __len__(self) -> int:
         return math.prod(self.count)
 
-    @property
-    def _axes(self) -> Floats:
-        """The model's x, y and z as unit rows."""
-        along, left, up = axes((self.azimuth,))
-        return np.array([-left, along, up]) + 0.0  # −0 becomes 0
-
-    @property
-    def _edges(self) -> Floats:
-        """One block's edges, as rows."""
-        return self._axes * np.array(self.size)[:, None]
-
     def indices(self, numbers: Integers) -> Integers:
         """(blocks, 3): i, j and k, from 0."""
         return np.column_stack(np.unravel_index(numbers, self.count, order="F"))
 
     def centres(self, numbers: Integers) -> Floats:
-        return self.origin + ((self.indices(numbers) + 0.5)[:, :, None] * self._edges).sum(axis=1)
+        return self.origin + ((self.indices(numbers) + 0.5)[:, :, None] * block_edges(self)).sum(axis=1)
 
     def locate(self, points: Floats) -> Floats:
         """Fractional indices: the first block runs from 0 to 1 along each axis."""
-        return (points - self.origin) @ self._axes.T / self.size
+        return (points - self.origin) @ block_axes(self).T / self.size
 
-    def _slabs(self) -> Iterator[range]:
-        """Runs of block numbers, each of whole benches or of whole rows of one bench."""
-        row, bench = self.count[0], self.count[0] * self.count[1]
-        unit, whole = (bench, len(self)) if bench <= _SLAB else (row, bench)
-        step = max(1, _SLAB // unit) * unit
-        for first in range(0, len(self), whole):
-            for start in range(first, first + whole, step):
-                yield range(start, min(start + step, first + whole))
+
+def block_axes(blocks: BlockModel) -> Floats:
+    """The model's x, y and z as unit rows."""
+    along, left, up = axes((blocks.azimuth,))
+    return np.array([-left, along, up]) + 0.0  # −0 becomes 0
+
+
+def block_edges(blocks: BlockModel) -> Floats:
+    """One block's edges, as rows."""
+    return block_axes(blocks) * np.array(blocks.size)[:, None]
+
+
+def slabs_of(blocks: BlockModel) -> Iterator[range]:
+    """Runs of block numbers, each of whole benches or of whole rows of one bench."""
+    row, bench = blocks.count[0], blocks.count[0] * blocks.count[1]
+    unit, whole = (bench, len(blocks)) if bench <= _SLAB else (row, bench)
+    step = max(1, _SLAB // unit) * unit
+    for first in range(0, len(blocks), whole):
+        for start in range(first, first + whole, step):
+            yield range(start, min(start + step, first + whole))

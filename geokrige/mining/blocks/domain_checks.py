@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, notify, silenced
+from geokrige.errors import GeokrigeError
 from geokrige.mining.blocks.block_kriging import BlockKriging
+from geokrige.mining.blocks.block_model import block_edges
 from geokrige.mining.plan import Plan
-from geokrige.validation.cross_validation import Validation, cross_validate
+from geokrige.notices import notify, silenced
+from geokrige.validation.cross_validation import Validation, validate_estimator
 
 _SAMPLE_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64)
 _SIZE_FACTORS = (0.5, 1.0, 2.0, 4.0)
@@ -23,9 +25,9 @@ def validate_by_hole(kriging: BlockKriging) -> Validation | None:
     """With the last pass's search, which reaches the most composites."""
     try:
         with silenced():
-            return cross_validate(kriging.passes[-1], "groups")
+            return validate_estimator(kriging.passes[-1], "groups")
     except GeokrigeError as problem:
-        notify(f"There is no cross-validation by hole. {problem}")
+        notify("validation-failed", f"There is no cross-validation by hole. {problem}")
         return None
 
 
@@ -54,11 +56,9 @@ def neighbourhood_analysis(kriging: BlockKriging, plan: Plan, centres: Floats) -
         for count in (count for count in _SAMPLE_COUNTS if count >= last.search.sectors):
             # Without the pass's minimums, every setting is judged on the same blocks.
             search = replace(last.search, max_samples=count, min_samples=1, min_groups=1, radius=None)
-            with silenced():
-                trial = BlockKriging(
-                    last.samples, last.model, [search], plan.blocks._edges * factor, plan.discretize
-                )
-            found = trial.estimate(centres)
+            found = BlockKriging(
+                [last.with_search(search)], block_edges(plan.blocks) * factor, plan.discretize
+            ).estimate(centres)
             means = {name: float(found[name].mean()) for name in ("efficiency", "slope", "negative_weights")}
             size = [factor * side for side in plan.blocks.size]
             rows.append(

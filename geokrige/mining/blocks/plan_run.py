@@ -12,18 +12,22 @@ from typing import Any
 import numpy as np
 
 from geokrige import __version__
-from geokrige.advice.on_nodes import check_block_nodes
+from geokrige.advice.on_targets import check_block_nodes
 from geokrige.core.crs import crs_text
-from geokrige.errors import GeokrigeError, about, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.staging import require_space
 from geokrige.mining.blocks.block_files import BYTES_A_BLOCK, Slab
 from geokrige.mining.blocks.block_kriging import BlockKriging, blank_figures
+from geokrige.mining.blocks.block_model import block_edges, slabs_of
 from geokrige.mining.blocks.domain_checks import doubts_from, neighbourhood_analysis, validate_by_hole
 from geokrige.mining.blocks.tallies import Tally, grade_tonnage
 from geokrige.mining.blocks.zoning import LEFT_OUT, Rule, zoning
 from geokrige.mining.domains import DomainData, prepare_domain, read_composites
 from geokrige.mining.plan import METRES, Plan
-from geokrige.running import Progress, no_progress, ordered_map
+from geokrige.notices import about, notify
+from geokrige.running import Progress, no_progress, ordered_map, with_progress
+from geokrige.solving.preparation import prepare_estimator
+from geokrige.solving.search import describe_search
 from geokrige.validation.cross_validation import Validation
 
 #: How far the blocks' mean may lie from the nearest-neighbour mean before it is questioned.
@@ -53,7 +57,10 @@ class Estimation:
         self._zoning, self.crs = zoning(plan, composites), composites.by_domain[0].crs
         places = blocks.locate(composites.coords)
         if ((places.max(axis=0) < 0) | (places.min(axis=0) > blocks.count)).any():
-            notify("No composite lies inside the block model. Check its origin, count and azimuth.")
+            notify(
+                "composites-outside",
+                "No composite lies inside the block model. Check its origin, count and azimuth.",
+            )
         _require_space(plan, self._zoning)
         highest = float(
             np.quantile(np.concatenate([samples.values for samples in composites.by_domain]), 0.97)
@@ -67,16 +74,15 @@ class Estimation:
         for domain, samples in zip(plan.domains, composites.by_domain, strict=True):
             with about(domain.title):
                 data = prepare_domain(domain, samples, progress)
-                check_block_nodes(data.model, blocks._edges, plan.discretize)
-                kriging = BlockKriging(
-                    data.samples, data.model, domain.passes, blocks._edges, plan.discretize
-                )
+                check_block_nodes(data.model, block_edges(blocks), plan.discretize)
+                passes = [prepare_estimator(data.problem, data.model, search) for search in domain.passes]
+                kriging = BlockKriging(passes, block_edges(blocks), plan.discretize)
             tally = Tally(
                 blocks,
                 len(domain.passes),
                 self.curve,
                 volume * domain.density,
-                kriging.passes[0]._estimator.audit,
+                passes[0].audit,
             )
             self.results.append(DomainResult(data, kriging, tally))
         #: The grades on every few blocks of each bench, for the report.
@@ -98,7 +104,7 @@ class Estimation:
             "domains": {
                 result.name: {
                     **result.data.description,
-                    "searches": [one.search._describe() for one in result.kriging.passes],
+                    "searches": [describe_search(one.search) for one in result.kriging.passes],
                 }
                 for result in self.results
             },
@@ -116,8 +122,10 @@ class Estimation:
 
     def slabs(self) -> Generator[Slab, None, None]:
         blocks = self.plan.blocks
-        self.progress("estimating", 0, len(blocks))
-        with closing(ordered_map(self._slab, blocks._slabs(), None)) as slabs:
+        slabs = ordered_map(self._slab, slabs_of(blocks))
+        with closing(
+            with_progress(slabs, lambda slab: len(slab.numbers), "estimating", len(blocks), self.progress)
+        ) as slabs:
             for slab in slabs:
                 numbers = np.arange(slab.numbers.start, slab.numbers.stop)
                 indices = blocks.indices(numbers)
@@ -132,7 +140,6 @@ class Estimation:
                 shown = ~(indices % self.preview_steps).any(axis=1)
                 self.preview[tuple((indices[shown] // self.preview_steps).T)] = slab.found["grade"][shown]
                 yield slab
-                self.progress("estimating", slab.numbers.stop, len(blocks))
 
     def finish(self) -> dict[str, Any]:
         """Run the checks, give the notices, and return the summary."""
@@ -151,8 +158,9 @@ class Estimation:
             )
         if count := self.left_out["beyond_topography"]:
             notify(
+                "topography-missing",
                 f"{count:,} blocks are left out because the topography has no value over them. Check its "
-                "extent."
+                "extent.",
             )
         for done, result in enumerate(self.results):
             self.progress("checking", done, len(self.results))
@@ -173,28 +181,31 @@ class Estimation:
             name: count for name, count in tally.counts.items() if count and name not in ("negative", "wild")
         }
         if not statuses:
-            notify("No block lies in this domain.")
+            notify("domain-empty", "No block lies in this domain.")
         if count := tally.counts["too_few_samples"]:
             notify(
+                "blocks-unreached",
                 f"{count:,} of {sum(statuses.values()):,} blocks are out of reach of every pass, and count "
-                "in no tonnage."
+                "in no tonnage.",
             )
         if count := tally.counts["negative"]:
             notify(
+                "blocks-negative",
                 f"{count:,} blocks have a negative grade, from negative weights. Nothing was clipped. A cap "
-                "or fewer samples would help."
+                "or fewer samples would help.",
             )
         # The rest is said as for any kriging.
         tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0}))
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
+                "blocks-biased",
                 f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over "
-                "the same blocks. The report shows where, by distance from the composites and in swaths."
+                "the same blocks. The report shows where, by distance from the composites and in swaths.",
             )
         result.validation = validate_by_hole(result.kriging)
         result.doubts = doubts_from(result.validation)
         for doubt in result.doubts:
-            notify(doubt)
+            notify("validation-doubt", doubt)
         result.neighbourhoods = neighbourhood_analysis(
             result.kriging, self.plan, self.plan.blocks.centres(tally.kept)
         )

@@ -12,14 +12,16 @@ from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Integers
 from geokrige.core.crs import parse_crs
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
+from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.polygon_layers import polygons_in
-from geokrige.io.rasters import Surface, notify_of_assumed_crs
-from geokrige.io.samples_reader import locate_rows
+from geokrige.io.rasters import Surface
+from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import has_geometry, matching_columns, numeric_column
 from geokrige.mining.domains import Composites
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.plan import ALL, Plan
+from geokrige.notices import notify
 from geokrige.phrases import quoted
 
 #: From the blocks' numbers and centres to their places among the plan's domains.
@@ -39,7 +41,7 @@ def zoning(plan: Plan, composites: Composites) -> Rule:
         rule = _from_nearest(plan, composites)
     if plan.topography is None:
         return rule
-    surface = Surface(plan.topography, crs)
+    surface = Surface(plan.topography, composites.by_domain[0])
 
     def below_ground(numbers: Integers, centres: Floats) -> Integers:
         ground = surface(centres)
@@ -68,8 +70,9 @@ def _codes_of(plan: Plan, table: Table) -> Integers:
         )
     if (codes < 0).any():
         notify(
+            "domains-unplanned",
             f"The {table.title} has domains that the plan does not estimate: "
-            f"{quoted(np.unique(labels[codes < 0]), 10)}."
+            f"{quoted(np.unique(labels[codes < 0]), 10)}.",
         )
     return codes
 
@@ -98,11 +101,14 @@ def _from_table(plan: Plan) -> Rule:
     table.refuse(
         inside & (np.abs(places % 1 - 0.5) > 0.1).any(axis=1), "points that are no block's centre", remedy
     )
-    table.report(~inside, "outside the block model", "They are skipped.")
+    table.report("blocks-outside", ~inside, "outside the block model", "They are skipped.")
     rows, codes = np.flatnonzero(inside), _codes_of(plan, table)
     _require_same_size(table, places[rows].astype(np.int64))
     if matching_columns(table.frame, "density"):
-        notify(f"The densities of the {table.title} are not used: each domain has the plan's.")
+        notify(
+            "densities-unused",
+            f"The densities of the {table.title} are not used: each domain has the plan's.",
+        )
     listed = np.ravel_multi_index(tuple(places[rows].astype(np.int64).T), blocks.count, order="F")
     rows, listed = rows[np.argsort(listed)], np.sort(listed)
     clash = (np.diff(listed) == 0) & (np.diff(codes[rows]) != 0)
@@ -129,7 +135,7 @@ def _require_same_size(table: Table, indices: Integers) -> None:
                 raise GeokrigeError(
                     f"{problem} If the gaps are meant, list them under a domain such as waste."
                 )
-            notify(problem)
+            notify("block-size-differs", problem)
 
 
 def _limit(table: Table, names: tuple[str, ...], open_end: float) -> Floats:
@@ -137,7 +143,10 @@ def _limit(table: Table, names: tuple[str, ...], open_end: float) -> Floats:
         if matching_columns(table.frame, name):
             with table.blamed():
                 return np.nan_to_num(numeric_column(table.frame, name), nan=open_end)
-    notify(f"The {table.title} has no column {names[0]!r}, so its domains have no {names[0]}.")
+    notify(
+        "domain-limit-missing",
+        f"The {table.title} has no column {names[0]!r}, so its domains have no {names[0]}.",
+    )
     return np.full(len(table.frame), open_end)
 
 
@@ -161,7 +170,12 @@ def _from_polygons(plan: Plan, crs: Any) -> Rule:
         & (np.maximum(bottoms[first], bottoms[second]) < np.minimum(tops[first], tops[second]))
     )
     clash[clash] = shapely.area(shapely.intersection(polygons[first[clash]], polygons[second[clash]])) > 0
-    table.report(np.r_[first[clash], second[clash]], "that overlap", "Where they do, the first is taken.")
+    table.report(
+        "domains-overlap",
+        np.r_[first[clash], second[clash]],
+        "that overlap",
+        "Where they do, the first is taken.",
+    )
     shapes, boxes = shapely.to_wkb(polygons), shapely.bounds(polygons)
 
     def rule(numbers: Integers, centres: Floats) -> Integers:

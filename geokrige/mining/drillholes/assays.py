@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Indices
-from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes, parse_codes
-from geokrige.errors import GeokrigeError, silenced
+from geokrige.core.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
+from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import numbers_and_text, numeric_column, text_column
 from geokrige.mining.drillholes.column_roles import Table
+from geokrige.notices import option, silenced
 
 #: Depths that differ by less are the same.
 TOUCHING = 1e-6
 DEEPEST = 1e8
-_SETTLE = "Settle it with --below-detection half|zero|skip; a number that means 'not sampled' takes --nodata."
 
 
 class Intervals(NamedTuple):
@@ -29,19 +29,14 @@ class Intervals(NamedTuple):
     values: NDArray[Any]
 
 
-def require_choice(option: str, given: str | None, *choices: str) -> None:
-    if given is not None and given not in choices:
-        raise GeokrigeError(f"{option} must be {' or '.join(choices)}, not {given!r}.")
-
-
 def read_grades(
-    table: Table, name: str, below_detection: str | None, non_numeric: str | None, nodata: Any
+    table: Table, name: str, below_detection: str | None, non_numeric: str | None, nodata: NodataRule
 ) -> Floats:
     """The grade of each row; NaN where it was not sampled."""
-    require_choice("--below-detection", below_detection, "half", "zero", "skip")
+    require_choice(option("below_detection"), below_detection, "half", "zero", "skip")
     if non_numeric in ("half", "zero"):
-        raise GeokrigeError(f"For grades such as <0.01, give --below-detection {non_numeric}.")
-    require_choice("--non-numeric", non_numeric, "skip")
+        raise GeokrigeError(f"For grades such as <0.01, give {option('below_detection', non_numeric)}.")
+    require_choice(option("non_numeric"), non_numeric, "skip")
     with table.blamed():
         numbers, is_text = numbers_and_text(table.frame, name)
         with silenced():
@@ -51,23 +46,36 @@ def read_grades(
         example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
         if non_numeric is None:
             table.refuse(
-                other, f"text such as {example!r} for {name!r}", "Correct it, or give --non-numeric skip."
+                other,
+                f"text such as {example!r} for {name!r}",
+                f"Correct it, or give {option('non_numeric', 'skip')}.",
             )
-        table.report(other, f"with text such as {example!r}", "They count as not sampled.")
-    codes = parse_codes(nodata)
+        table.report("text-skipped", other, f"with text such as {example!r}", "They count as not sampled.")
+    codes, guesses = nodata
     guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
-    coded = (guessed & (codes != ())) | holds_code(numbers, codes or ()) | (np.abs(numbers) >= HUGE)
+    coded = (guessed & guesses) | holds_code(numbers, codes) | (np.abs(numbers) >= HUGE)
     if coded.any():
-        table.report(coded, f"with a nodata code such as {numbers[coded][0]:g}", "They count as not sampled.")
+        table.report(
+            "nodata-guessed" if (coded & ~holds_code(numbers, codes)).any() else "nodata-skipped",
+            coded,
+            f"with a nodata code such as {numbers[coded][0]:g}",
+            "They count as not sampled.",
+        )
     grades[coded] = np.nan
     table.refuse(np.abs(grades) >= HUGE, "an impossible grade")
     below = is_limit | (grades < 0)
     if below_detection is None:
-        table.refuse(below, f"below-detection codes for {name!r} (<limit, or a negative number)", _SETTLE)
+        table.refuse(
+            below,
+            f"below-detection codes for {name!r} (<limit, or a negative number)",
+            f"Give {option('below_detection')} as half, zero or skip. If a number means 'not sampled', give "
+            f"it as {option('nodata')}.",
+        )
     grades = np.where(grades < 0, -grades / 2, grades)
     if below_detection == "half" and (measured := grades[~below & (grades > 0)]).size:
-        doubt = "If that code means 'not sampled', give it as --nodata."
+        doubt = f"If that code means 'not sampled', give it as {option('nodata')}."
         table.report(
+            "detection-limit-high",
             below & (grades > np.median(measured)),
             "whose detection limit is over twice the median grade",
             doubt,
@@ -75,7 +83,7 @@ def read_grades(
     elif below_detection != "half":
         grades[below] = 0.0 if below_detection == "zero" else np.nan
     words = {"half": "half the limit", "zero": "zero", "skip": "not sampled", None: ""}
-    table.report(below, "below detection", f"They count as {words[below_detection]}.")
+    table.report("below-detection", below, "below detection", f"They count as {words[below_detection]}.")
     return grades
 
 
@@ -83,11 +91,11 @@ def read_depths(table: Table, collars: Mapping[str, Any]) -> tuple[Floats, Float
     """The top and bottom of each row, and each hole's usable rows from the top down."""
     tops, bottoms = table.numbers("from"), table.numbers("to")
     known = np.isfinite(tops) & np.isfinite(bottoms)
-    table.report(~known, "without both depths", "They are skipped.")
+    table.report("depths-missing", ~known, "without both depths", "They are skipped.")
     table.refuse(known & ((tops < 0) | (bottoms > DEEPEST)), "a negative or impossible depth")
     table.refuse(known & (bottoms < tops - TOUCHING), "intervals that end above their start")
     empty = known & (bottoms <= tops + TOUCHING)
-    table.report(empty, "of zero length", "They are skipped.")
+    table.report("intervals-empty", empty, "of zero length", "They are skipped.")
     by_hole = table.rows_by_hole(known & ~empty, collars)
     return (
         tops,

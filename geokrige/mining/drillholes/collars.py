@@ -8,13 +8,14 @@ import numpy as np
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.nodata import HUGE, likely_codes, stray_origins
-from geokrige.errors import GeokrigeError, notify
-from geokrige.io.samples_reader import locate_rows
+from geokrige.core.nodata import HUGE, NodataRule, stray_origins
+from geokrige.errors import GeokrigeError, require_choice
+from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import has_geometry
-from geokrige.mining.drillholes.assays import DEEPEST, TOUCHING, require_choice
+from geokrige.mining.drillholes.assays import DEEPEST, TOUCHING
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.desurvey import directions, doglegs
+from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
 # No real hole turns this far between two stations.
@@ -31,7 +32,9 @@ class Path(NamedTuple):
     tangents: Floats = np.array([[0.0, 0.0, -1.0]])
 
 
-def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[dict[str, Path], CRS | None]:
+def read_collars(
+    table: Table, x: str | None, y: str | None, crs: Any, nodata: NodataRule
+) -> tuple[dict[str, Path], CRS | None]:
     """Vertical holes, and their CRS."""
     own_z = table.find("z") is None and has_geometry(table.frame)
     holes, z = table.labels("hole"), "geometry" if own_z else table.column("z")
@@ -39,21 +42,28 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
         coords, crs = locate_rows(table.frame, x=x, y=y, z=z, crs=crs)
     if crs is not None and crs.is_geographic:
         raise GeokrigeError(
-            f"The {table.title} is in degrees, and depths are not. Project it first, or give --crs none if "
-            "it is a local grid."
+            f"The {table.title} is in degrees, and depths are not. Project it first, or give "
+            f"{option('crs', 'none')} if it is a local grid."
         )
     ends = table.numbers("end") if table.find("end") else np.full(len(holes), np.nan)
     usable = np.isfinite(coords).all(axis=1) & (holes != "")
     for axis in coords.T:
-        usable &= ~likely_codes(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
-    table.report(~usable, "without a name or a position", "They are skipped.")
+        usable &= ~nodata.likely(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
+    table.report("collars-skipped", ~usable, "without a name or a position", "They are skipped.")
     at_origin = usable & ~coords[:, :2].any(axis=1)
     others = np.abs(coords[usable & ~at_origin, :2]).max(axis=1)
-    if len(others) and others.min() > _FAR_FROM_ORIGIN:
-        table.report(at_origin, "at (0, 0), far from all the others", "They are skipped.")
+    if nodata.guesses and len(others) and others.min() > _FAR_FROM_ORIGIN:
+        table.report(
+            "origin-skipped",
+            at_origin,
+            "at (0, 0), far from all the others",
+            f"They are skipped. To keep them, give {option('nodata', 'none')}.",
+        )
         usable &= ~at_origin
     elif stray_origins(coords[usable]).any():
-        table.report(at_origin, "at (0, 0), far from all the others", "Check that this is no blank.")
+        table.report(
+            "position-stray", at_origin, "at (0, 0), far from all the others", "Check that this is no blank."
+        )
     first: dict[str, int] = {}
     for row in np.flatnonzero(usable):
         earlier = first.setdefault(str(holes[row]), int(row))
@@ -62,7 +72,10 @@ def read_collars(table: Table, x: str | None, y: str | None, crs: Any) -> tuple[
     if not first:
         raise GeokrigeError(f"The {table.title} has no usable row.")
     table.report(
-        np.setdiff1d(np.flatnonzero(usable), list(first.values())), "that repeat another", "They are skipped."
+        "collars-repeated",
+        np.setdiff1d(np.flatnonzero(usable), list(first.values())),
+        "that repeat another",
+        "They are skipped.",
     )
     return {hole: Path(coords[row], float(ends[row])) for hole, row in first.items()}, crs
 
@@ -75,7 +88,7 @@ def oriented(
     ends: dict[str, float],
 ) -> tuple[dict[str, Path], str | None]:
     """The holes as surveyed, or else as their collars point; and the sign of a downward dip."""
-    require_choice("--dip-down", dip_down, "positive", "negative")
+    require_choice(option("dip_down"), dip_down, "positive", "negative")
     surveyed: dict[str, Path] = {}
     given = dip_down
     if surveys is not None:
@@ -90,19 +103,25 @@ def oriented(
         pointed, own_sign = _along_surveys(paths, collars, depths, azimuths, dips, given, ends, is_idle)
         if straight := [hole for hole in pointed if hole not in surveyed]:
             notify(
+                "holes-straight",
                 f"{counted(len(straight), 'hole')} without a survey will run straight, as the "
-                f"{collars.title} points them: {quoted(straight, 5)}."
+                f"{collars.title} points them: {quoted(straight, 5)}.",
             )
         surveyed, dip_down = pointed | surveyed, dip_down or own_sign
     elif len(surveyed) < len(paths) and collars.has("dip") and (np.abs(collars.numbers("dip")) < 90).any():
-        notify(f"The {collars.title} has dips, which are not used without azimuths. Give --azimuth-column.")
+        notify(
+            "dips-unused",
+            f"The {collars.title} has dips, which are not used without azimuths. Give "
+            f"{option('azimuth_column')}.",
+        )
     vertical = [hole for hole in paths if hole not in surveyed]
     if surveys is None and not surveyed:
-        notify("Without surveys, every hole is taken as vertical.")
+        notify("holes-vertical", "Without surveys, every hole is taken as vertical.")
     elif vertical:
         notify(
+            "holes-unsurveyed",
             f"{counted(len(vertical), 'hole')} without a survey will be taken as vertical: "
-            f"{quoted(vertical, 5)}."
+            f"{quoted(vertical, 5)}.",
         )
     return paths | surveyed, dip_down if surveyed else None
 
@@ -119,7 +138,12 @@ def _along_surveys(
 ) -> tuple[dict[str, Path], str]:
     azimuths[np.isnan(azimuths) & (np.abs(dips) == 90)] = 0.0
     usable = ~(np.isnan(depths) | np.isnan(azimuths) | np.isnan(dips))
-    table.report(~usable & ~is_idle, "without a depth or a direction", "They do not steer their hole.")
+    table.report(
+        "surveys-incomplete",
+        ~usable & ~is_idle,
+        "without a depth or a direction",
+        "They do not steer their hole.",
+    )
     table.refuse(usable & ((depths < 0) | (depths > DEEPEST)), "a negative or impossible depth")
     table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
     table.refuse(usable & (np.abs(azimuths) > 360), "an azimuth beyond 360°")
@@ -128,22 +152,25 @@ def _along_surveys(
     if dip_down is None:
         if signs.any() and signs.sum() == 0:
             raise GeokrigeError(
-                "As many holes have positive dips as negative. Give --dip-down positive|negative."
+                f"As many holes have positive dips as negative. Give {option('dip_down')} as positive or "
+                "negative."
             )
         dip_down = "positive" if signs.sum() > 0 else "negative"
         notify(
+            "dip-sign-guessed",
             f"A {dip_down} dip is taken as downward, as most holes of the {table.title} have one. If that "
-            "is wrong, give --dip-down."
+            f"is wrong, give {option('dip_down')}.",
         )
     sign = 1 if dip_down == "positive" else -1
     if rising := [hole for hole, own in zip(by_hole, signs, strict=True) if own == -sign]:
-        notify(f"{counted(len(rising), 'hole')} will point upward: {quoted(rising, 5)}.")
+        notify("holes-upward", f"{counted(len(rising), 'hole')} will point upward: {quoted(rising, 5)}.")
     # Oil and water wells give an "inclination" from the vertical, which is never near 90.
     shallowest = 45 if table.column("dip").lower().startswith("inc") else 15
     if len(signs) and np.median(np.abs(dips[usable])) < shallowest:
         notify(
+            "holes-level",
             f"Most holes are within {shallowest}° of level. If {table.column('dip')!r} is measured from the "
-            "vertical, convert it first."
+            "vertical, convert it first.",
         )
     tangents, surveyed = directions(*np.where(usable, [azimuths, sign * dips], 0.0)), {}
     sharp, beyond = [], []
@@ -159,8 +186,11 @@ def _along_surveys(
         beyond += rows[depths[rows] > ends.get(hole, np.inf) + TOUCHING].tolist()
         rows = rows[np.r_[True, ~repeated]]
         surveyed[hole] = paths[hole]._replace(stations=depths[rows], tangents=tangents[rows])
-    table.report(sharp, "where a hole turns by over 30°", "Check them.")
+    table.report("hole-turns-sharply", sharp, "where a hole turns by over 30°", "Check them.")
     table.report(
-        beyond, "past the hole's end or last interval, such as dummy depths", "They are used as they are."
+        "surveys-past-end",
+        beyond,
+        "past the hole's end or last interval, such as dummy depths",
+        "They are used as they are.",
     )
     return surveyed, dip_down

@@ -15,8 +15,9 @@ from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import unit_name
-from geokrige.errors import GeokrigeError, notify
+from geokrige.errors import GeokrigeError
 from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_table, text_column
+from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted, row_list
 
 #: Best first. Case, punctuation and a unit at the end do not matter.
@@ -76,12 +77,14 @@ class Table:
             rivals = [usual[name] for name in _USUAL_NAMES[role].split() if name in usual][1:]
             if rivals and role in ("z", "domain"):
                 notify(
-                    f"In the {self.title}, {role} is taken from {found!r}; --{role} can choose {rivals[0]!r}."
+                    "column-chosen",
+                    f"In the {self.title}, {role} is taken from {found!r}; {option(role)} can choose "
+                    f"{rivals[0]!r}.",
                 )
             return found
         # One option serves several tables, which need not all call the column the same.
         if found and role in ("hole", "from", "to", "azimuth", "dip") and _bare(given) not in usual:
-            notify(f"The {self.title} has no column {given!r}, so {found!r} is taken.")
+            notify("column-substituted", f"The {self.title} has no column {given!r}, so {found!r} is taken.")
             return found
         with self.blamed():
             return find_column(self.frame, given)
@@ -93,9 +96,9 @@ class Table:
 
     def column(self, role: str) -> str:
         if (name := self.find(role)) is None:
-            option = {"z": "--z", "domain": "--domain"}.get(role, f"--{role}-column")
+            naming = option(role if role in ("z", "domain") else f"{role}_column")
             raise GeokrigeError(
-                f"The {self.title} has no column with a usual name for {role!r}. Name it with {option}. "
+                f"The {self.title} has no column with a usual name for {role!r}. Name it with {naming}. "
                 f"The columns are {quoted(self.frame.columns)}."
             )
         return name
@@ -124,8 +127,9 @@ class Table:
                 first := alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(". "), label)
             ) != label:
                 notify(
+                    "labels-alike",
                     f"The {self.title} has both {first!r} and {label!r} in {name!r}, and they are kept "
-                    "apart. Check the spelling."
+                    "apart. Check the spelling.",
                 )
         return labels[which]
 
@@ -133,11 +137,13 @@ class Table:
         if len(rows := _rows(wrong)):
             raise GeokrigeError(f"The {self.title} has {problem} in {row_list(rows, 10)}. {remedy}")
 
-    def report(self, odd: Any, problem: str, outcome: str = "") -> None:
+    def report(self, code: str, odd: Any, problem: str, outcome: str = "") -> None:
         if len(rows := _rows(odd)):
             notify(
+                code,
                 f"The {self.title} has {counted(len(rows), 'row')} {problem}: {row_list(rows)}."
-                + (outcome and f" {outcome}")
+                + (outcome and f" {outcome}"),
+                rows,
             )
 
     def rows_by_hole(self, usable: Flags, collars: Mapping[str, Any]) -> dict[str, Indices]:
@@ -148,9 +154,11 @@ class Table:
             names = quoted(dict.fromkeys(holes[orphans]), 5)
             if not (usable & ~orphans).any():
                 raise GeokrigeError(
-                    f"No hole of the {self.title} has a collar: {names}. Check --hole-column."
+                    f"No hole of the {self.title} has a collar: {names}. Check {option('hole_column')}."
                 )
-            self.report(orphans, f"of holes without a collar ({names})", "They are skipped.")
+            self.report(
+                "holes-without-collar", orphans, f"of holes without a collar ({names})", "They are skipped."
+            )
         rows = np.flatnonzero(usable & ~orphans)
         rows = rows[np.argsort(holes[rows], kind="stable")]
         names_in_order, starts = np.unique(holes[rows], return_index=True)

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, notify, require_number
+from geokrige.core.nodata import NodataRule
+from geokrige.errors import GeokrigeError, require_choice, require_number
 from geokrige.io.tables.table_reader import find_column
 from geokrige.mining.drillholes.assays import (
     TOUCHING,
@@ -21,13 +22,13 @@ from geokrige.mining.drillholes.assays import (
     gaps_and_overlaps,
     read_depths,
     read_grades,
-    require_choice,
     settled,
 )
 from geokrige.mining.drillholes.collars import Path, oriented, read_collars
 from geokrige.mining.drillholes.column_roles import Table, require_one_unit
 from geokrige.mining.drillholes.compositing import Pieces, composite_hole
 from geokrige.mining.drillholes.desurvey import desurvey
+from geokrige.notices import Notice, collect_notices, notify, option
 from geokrige.phrases import counted, quoted
 
 MAX_COMPOSITES = 20_000_000
@@ -48,6 +49,7 @@ class Drillholes:
     value: str
     crs: CRS | None
     dip_down: str | None
+    notices: tuple[Notice, ...]
     _paths: dict[str, Path] = field(repr=False)
     _assays: dict[str, Intervals] = field(repr=False)
     _domains: dict[str, Intervals] | None = field(repr=False)
@@ -80,8 +82,10 @@ class Drillholes:
         half of `length`, are dropped. Logged rock that is not assayed keeps rows without a grade,
         if it is over a tenth of its domain.
         """
-        length = require_number("--length", length, above=0)
-        least = length / 2 if min_length is None else require_number("--min-length", min_length, least=0)
+        length = require_number(option("length"), length, above=0)
+        least = (
+            length / 2 if min_length is None else require_number(option("min_length"), min_length, least=0)
+        )
         _require_few_composites(self._bottoms.values(), length)
         table = self._table(
             (
@@ -96,13 +100,15 @@ class Drillholes:
         short = table["length"] < least - TOUCHING
         if short.all():
             raise GeokrigeError(
-                f"No composite has {least:g} of assayed length. Lower --min-length or --length."
+                f"No composite has {least:g} of assayed length. Lower {option('min_length')} or "
+                f"{option('length')}."
             )
         if short.any():
             share = (table["length"] * table[self.value])[short].sum() / (self.metal or 1.0)
             notify(
-                f"Dropped {counted(int(short.sum()), 'composite')} with less than {least:g} assayed, holding "
-                f"{share:.2%} of the metal. --min-length 0 keeps all."
+                "composites-short",
+                f"Dropped {counted(int(short.sum()), 'composite')} with less than {least:g} assayed, "
+                f"holding {share:.2%} of the metal. {option('min_length', 0)} keeps all.",
             )
         table = table[~short].reset_index(drop=True)
         if self._domains is None:
@@ -110,8 +116,9 @@ class Drillholes:
         table = self._with_unassayed_rock(table, length, least)
         if (unlogged := table["domain"] == "").any():
             notify(
+                "composites-without-domain",
                 f"There is no domain for {counted(int(unlogged.sum()), 'composite')}, in "
-                f"{quoted(table['hole'][unlogged].unique(), 5)}."
+                f"{quoted(table['hole'][unlogged].unique(), 5)}.",
             )
         return table
 
@@ -149,9 +156,10 @@ class Drillholes:
         if added.empty:
             return table
         notify(
+            "rock-unassayed",
             f"Much or all of {quoted(added['domain'].unique(), 10)} has no grade. That rock keeps "
             f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another "
-            "domain's."
+            "domain's.",
         )
         places = {hole: place for place, hole in enumerate(self._paths)}
         table = pd.concat([table, added], ignore_index=True)
@@ -162,7 +170,7 @@ def _require_few_composites(depths: Collection[float], length: float) -> None:
     if sum(depths) / length > MAX_COMPOSITES:
         raise GeokrigeError(
             f"A length of {length:g} cuts these holes, the deepest of {max(depths):g}, into over "
-            f"{MAX_COMPOSITES:,} composites. Give a larger --length."
+            f"{MAX_COMPOSITES:,} composites. Give a larger {option('length')}."
         )
 
 
@@ -198,7 +206,7 @@ def read_drillholes(
     The keywords are the options of `geokrige composite`. A hole without a survey follows the azimuth and dip
     of its collar, or else is vertical.
     """
-    require_choice("--overlaps", overlaps, "first", "mean")
+    require_choice(option("overlaps"), overlaps, "first", "mean")
     named = {
         "hole": hole_column,
         "from": from_column,
@@ -214,48 +222,61 @@ def read_drillholes(
     def table_of(source: Any, kind: str) -> Table:
         return Table(source, f"{kind} table", named, {"encoding": encoding, "decimal": decimal})
 
-    collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
-    survey_table = None if surveys is None else table_of(surveys, "survey")
-    paths, found_crs = read_collars(collar_table, x, y, crs)
-    lengths = [
-        collar_table.find("z"),
-        table.column("from"),
-        table.column("to"),
-        survey_table.column("depth") if survey_table else None,
-    ]
-    require_one_unit(filter(None, lengths), found_crs)
-    with table.blamed():
-        name = find_column(table.frame, value)
-    if name.lower() in _COLUMNS:
-        raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
-    grades = read_grades(table, name, below_detection, non_numeric, nodata)
-    tops, bottoms, by_hole = read_depths(table, paths)
-    assayed = _intervals(table, tops, bottoms, grades, np.isfinite(grades), by_hole, overlaps)
-    if not assayed:
-        raise GeokrigeError(f"The {table.title} has no grade of {name!r}.")
-    table.report(
-        np.isnan(grades), f"without a grade of {name!r}", "They count as not sampled, never as zero."
-    )
-    table.report(
-        np.concatenate([gaps_and_overlaps(tops, bottoms, rows)[0] for rows in by_hole.values()]),
-        "after a gap",
-    )
-    beyond = [rows[bottoms[rows] > paths[hole].end + TOUCHING] for hole, rows in by_hole.items()]
-    table.report(np.concatenate(beyond), "past the end that the collars give their hole", "They are kept.")
-    if barren := [hole for hole in paths if hole not in assayed]:
-        notify(f"No grade of {name!r} in {counted(len(barren), 'hole')}: {quoted(barren, 5)}.")
-    last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
-
-    logged = None
-    if domain_intervals is not None:
-        table = table_of(domain_intervals, "domain")
+    with collect_notices() as notices:
+        collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
+        survey_table = None if surveys is None else table_of(surveys, "survey")
+        paths, found_crs = read_collars(collar_table, x, y, crs, NodataRule.parse(nodata))
+        lengths = [
+            collar_table.find("z"),
+            table.column("from"),
+            table.column("to"),
+            survey_table.column("depth") if survey_table else None,
+        ]
+        require_one_unit(filter(None, lengths), found_crs)
+        with table.blamed():
+            name = find_column(table.frame, value)
+        if name.lower() in _COLUMNS:
+            raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
+        grades = read_grades(table, name, below_detection, non_numeric, NodataRule.parse(nodata))
         tops, bottoms, by_hole = read_depths(table, paths)
-    if domain is not None or domain_intervals is not None:
-        labels = table.labels("domain")
-        logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
-    ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
-    paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
-    return Drillholes(name, found_crs, dip_down, paths, assayed, logged, last)
+        assayed = _intervals(table, tops, bottoms, grades, np.isfinite(grades), by_hole, overlaps)
+        if not assayed:
+            raise GeokrigeError(f"The {table.title} has no grade of {name!r}.")
+        table.report(
+            "grades-missing",
+            np.isnan(grades),
+            f"without a grade of {name!r}",
+            "They count as not sampled, never as zero.",
+        )
+        table.report(
+            "interval-gaps",
+            np.concatenate([gaps_and_overlaps(tops, bottoms, rows)[0] for rows in by_hole.values()]),
+            "after a gap",
+        )
+        beyond = [rows[bottoms[rows] > paths[hole].end + TOUCHING] for hole, rows in by_hole.items()]
+        table.report(
+            "intervals-past-end",
+            np.concatenate(beyond),
+            "past the end that the collars give their hole",
+            "They are kept.",
+        )
+        if barren := [hole for hole in paths if hole not in assayed]:
+            notify(
+                "holes-without-grade",
+                f"No grade of {name!r} in {counted(len(barren), 'hole')}: {quoted(barren, 5)}.",
+            )
+        last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
+
+        logged = None
+        if domain_intervals is not None:
+            table = table_of(domain_intervals, "domain")
+            tops, bottoms, by_hole = read_depths(table, paths)
+        if domain is not None or domain_intervals is not None:
+            labels = table.labels("domain")
+            logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
+        ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
+        paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
+    return Drillholes(name, found_crs, dip_down, tuple(notices), paths, assayed, logged, last)
 
 
 def _intervals(
@@ -265,9 +286,10 @@ def _intervals(
     clashing = [row for rows in by_hole.values() for row in gaps_and_overlaps(tops, bottoms, rows)[1]]
     if rule is None:
         table.refuse(
-            clashing, "overlapping intervals", "Correct them, or settle it with --overlaps first|mean."
+            clashing, "overlapping intervals", f"Correct them, or give {option('overlaps')} as first or mean."
         )
     table.report(
+        "intervals-overlap",
         clashing,
         "that overlap",
         f"Where they do, {'their mean' if rule == 'mean' else 'the first'} is taken.",

@@ -15,10 +15,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from geokrige.arrays import Flags, Floats, Indices
-from geokrige.engine.layout import PATCH_TARGETS
+from geokrige.arrays import Flags, Floats, Indices, weighted_mean
 from geokrige.model.transforms.definitions import BoxCox, Transform
-from geokrige.targets.targets import weighted_mean
 
 # Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
 _STEPS = np.linspace(-6.4, 6.4, 65)
@@ -95,8 +93,13 @@ class Distribution:
         )
         if lagrange.any():
             means = expected_value(transform, scores, variances + 2 * lagrange)
-        self.prediction = weighted_mean(means, weights)
+        self.prediction = self._possible(weighted_mean(means, weights))
         self.variance = self._variance + (self.prediction - self._mean) ** 2
+
+    def _possible(self, values: Floats) -> Floats:
+        """Stretching and rounding can step outside the values that the back-transform gives."""
+        lowest, highest = self.transform.inverse(np.array([-np.inf, np.inf]))
+        return np.clip(values, lowest, highest)
 
     def _lognormal_or_point(self) -> tuple[Floats, Floats]:
         """The mean and deviation of a score whose inverse is the value, or has a block's moments."""
@@ -116,7 +119,7 @@ class Distribution:
         curve = np.array([expected_value(self.transform, row, self._within) for row in scores])
         curve -= np.einsum("q,qt->t", _SHARES, curve - curve[0]) + curve[0]
         variance = np.einsum("q,qt,qt->t", _SHARES, curve, curve)
-        return self._mean + curve * np.sqrt(self._variance / np.maximum(variance, 1e-300))
+        return self._possible(self._mean + curve * np.sqrt(self._variance / np.maximum(variance, 1e-300)))
 
     def quantile(self, share: float) -> Floats:
         step = special.ndtri(share)
@@ -130,7 +133,7 @@ class Distribution:
     def exceedance(self, threshold: float) -> Floats:
         if self.is_point or is_logarithm(self.transform):
             return gaussian_exceedance(
-                *self._lognormal_or_point(), self.transform._highest_score(np.array(threshold))
+                *self._lognormal_or_point(), self.transform.highest_score(np.array(threshold))
             )
         below = np.count_nonzero(self._curve <= threshold, axis=0)
         after = np.clip(below, 1, len(_STEPS) - 1)
@@ -164,8 +167,3 @@ def _hermite_covariances(
     for term in (np.sqrt(np.maximum(rest, 0.0)), *terms[::-1]):
         total = (total + term[first] * term[second]) * correlation
     return total
-
-
-def in_patches(count: int) -> list[slice]:
-    """Work on one patch at a time stays in the cache, and has the same shape whatever the tile size."""
-    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

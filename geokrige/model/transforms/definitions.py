@@ -8,8 +8,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, Indices
 from geokrige.errors import GeokrigeError, require_number
+from geokrige.notices import option
+from geokrige.phrases import row_list
 
 # Below power 0 the back-transformed field has no mean.
 _BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
@@ -20,9 +22,9 @@ class Transform:
     """No transform, and the base of the others. `name` is what `transform=` takes."""
 
     name: ClassVar[str] = "none"
-    _needs_positive_values: ClassVar[bool] = False
+    needs_positive_values: ClassVar[bool] = False
 
-    def _fitted(self, values: Floats) -> Transform:
+    def fitted(self, values: Floats) -> Transform:
         """The transform with whatever it takes from the data filled in."""
         return self
 
@@ -32,11 +34,11 @@ class Transform:
     def inverse(self, scores: Floats) -> Floats:
         return scores
 
-    def _highest_score(self, values: Floats) -> Floats:
+    def highest_score(self, values: Floats) -> Floats:
         """The highest score whose inverse is at most each value; infinite outside the inverse's range."""
         return self.forward(values)
 
-    def _slope(self, values: Floats, step: Floats) -> Floats:
+    def slope(self, values: Floats, step: Floats) -> Floats:
         """The derivative of `forward`, over ± step where it is not smooth."""
         return np.ones_like(values)
 
@@ -50,7 +52,7 @@ class BoxCox(Transform):
 
     power: float | None = None
     name = "boxcox"
-    _needs_positive_values = True
+    needs_positive_values = True
 
     def __post_init__(self) -> None:
         if self.power is not None:
@@ -58,7 +60,7 @@ class BoxCox(Transform):
             if self.power > 2:
                 raise GeokrigeError(f"The Box-Cox power must be from 0 to 2, not {self.power:g}.")
 
-    def _fitted(self, values: Floats) -> Transform:
+    def fitted(self, values: Floats) -> Transform:
         if self.power is not None:
             return self
         # With the geometric mean at 1 the Jacobian vanishes, and the least variance is the most likely.
@@ -76,10 +78,10 @@ class BoxCox(Transform):
             return np.exp(scores)
         return np.maximum(self.power * scores + 1.0, 0.0) ** (1.0 / self.power)
 
-    def _highest_score(self, values: Floats) -> Floats:
+    def highest_score(self, values: Floats) -> Floats:
         return np.where(values >= 0, self.forward(np.maximum(values, 0.0)), -np.inf)
 
-    def _slope(self, values: Floats, step: Floats) -> Floats:
+    def slope(self, values: Floats, step: Floats) -> Floats:
         return values ** ((self.power or 0.0) - 1.0)
 
 
@@ -99,7 +101,7 @@ class NormalScore(Transform):
     scores: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
     name = "normal-score"
 
-    def _fitted(self, values: Floats) -> Transform:
+    def fitted(self, values: Floats) -> Transform:
         return NormalScore(np.sort(values), special.ndtri((np.arange(len(values)) + 0.5) / len(values)))
 
     def forward(self, values: Floats) -> Floats:
@@ -110,11 +112,11 @@ class NormalScore(Transform):
     def inverse(self, scores: Floats) -> Floats:
         return np.interp(scores, self.scores, self.ordered)
 
-    def _highest_score(self, values: Floats) -> Floats:
+    def highest_score(self, values: Floats) -> Floats:
         scores = np.interp(values, self.ordered, self.scores, left=-np.inf)
         return np.where(values >= self.ordered[-1], np.inf, scores)
 
-    def _slope(self, values: Floats, step: Floats) -> Floats:
+    def slope(self, values: Floats, step: Floats) -> Floats:
         return (self.forward(values + step) - self.forward(values - step)) / np.where(step > 0, 2 * step, 1)
 
 
@@ -136,3 +138,14 @@ def describe_transform(transform: Transform) -> dict[str, object]:
     if type(transform) is BoxCox and transform.power is not None:
         return {"transform": transform.name, "boxcox_power": transform.power}
     return {"transform": transform.name}
+
+
+def fitted_transform(transform: Transform, values: Floats, name: str, rows: Indices) -> Transform:
+    """The transform for these values, or a refusal that names the rows which it cannot take."""
+    if transform.needs_positive_values and (wrong := values <= 0).any():
+        raise GeokrigeError(
+            f"The {transform.name} transform needs values above zero, but {name!r} is zero or negative in "
+            f"{row_list(rows[wrong])}. Use {option('transform', 'normal-score')}, or {option('nodata', 0)} "
+            "if zero means no data."
+        )
+    return transform.fitted(values)

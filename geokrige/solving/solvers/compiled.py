@@ -1,135 +1,81 @@
-"""The bridge to the engine: observations and a model as its arrays, and targets through its kernels."""
+"""The fast solver: the problem and the model as the engine's arrays, and targets through its kernels."""
 
 from __future__ import annotations
 
-from functools import lru_cache
-from typing import Any, NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from geokrige.arrays import Flags, Floats, Integers
 from geokrige.engine import kernels
-from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, node_covariances, tabulate
-from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, from_lanes, to_lanes
+from geokrige.engine.covariance import node_covariances
+from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.engine.layout import Batches, Solutions, System
-from geokrige.engine.tree import Rules, Tree, build_tree, groups_of_nodes, sector_geometry
-from geokrige.errors import GeokrigeError
-from geokrige.kriging.estimate import Status
-from geokrige.model.anisotropy import scaling_matrix
+from geokrige.engine.tree import Rules, build_tree, groups_of_nodes, sector_geometry
 from geokrige.model.model import Model
-from geokrige.model.structures import Structure
-from geokrige.problem import Observations
-from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search
-from geokrige.targets.targets import Targets
-
-# The condition number past which a system is regularised, and the share of its diagonal that is then
-# added. A generalised covariance is solved with a diagonal some hundred times its own size.
-_WITH_SILL = 1e11, 1e-6
-_WITHOUT_SILL = 1e15, 1e-11
+from geokrige.problem import Problem
+from geokrige.solving.search import Search, search_matrix, takes_all, uses_groups
+from geokrige.solving.solvers.engine_model import engine_covariance
+from geokrige.solving.solvers.interface import Solved, Solver, regularisation
+from geokrige.targets.status import Status
+from geokrige.targets.targets import Targets, point_targets
 
 
-@lru_cache(maxsize=16)
-def _table(unit_structure: Structure) -> Floats:
-    return tabulate(unit_structure._correlation)
-
-
-def regularisation(model: Model) -> tuple[float, float]:
-    return _WITH_SILL if model._order < 0 else _WITHOUT_SILL
-
-
-def engine_metrics(model: Model) -> Floats:
-    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles))[1] for entry in model.structures]
-    return np.array([triangle[np.triu_indices(3)] for triangle in triangles]).reshape(-1, 6)
-
-
-def engine_covariance(model: Model) -> Covariance:
-    structures = model.structures
-    metrics, polynomials = engine_metrics(model), np.zeros((len(structures), LANES))
-    forms: list[int] = []
-    tabulated: list[Floats] = []
-    for index, structure in enumerate(structures):
-        polynomials[index, : len(structure._polynomial)] = structure._polynomial
-        if structure._polynomial:
-            forms.append(CUBIC_FORM if len(structure._polynomial) <= 4 else SEPTIC_FORM)
-        else:
-            forms.append(len(tabulated))
-            tabulated.append(_table(structure._unit))
-    tables = aligned_empty(len(tabulated), TABLE_PIECES, LANES)
-    for index, table in enumerate(tabulated):
-        tables[index] = table
-    sills = np.array([structure.partial_sill for structure in structures], dtype=float)
-    return Covariance(model.nugget, sills, metrics, np.array(forms, dtype=np.int64), polynomials, tables)
-
-
-def in_three_dimensions(coords: Floats) -> Floats:
-    points = np.zeros((len(coords), 3))
-    points[:, : coords.shape[1]] = coords
-    return points
-
-
-class Solved(NamedTuple):
-    """The engine's `Solutions` with the targets along the last axis, or the first for the neighbours."""
-
-    prediction: Floats
-    covariance: Floats
-    status: NDArray[np.uint8]
-    multipliers: Floats
-    neighbours: Integers
-    weights: Floats
-
-
-class Solver:
-    """Solves the kriging system of any targets. Threads can share one."""
-
+class CompiledSolver(Solver):
     def __init__(
-        self,
-        observations: Observations,
-        model: Model,
-        search: Search,
-        labels: Integers | None = None,
+        self, problem: Problem, model: Model, search: Search, labels: Integers | None = None
     ) -> None:
-        """`labels`, one for each observation, are what `Targets.hidden` refers to."""
-        count, self._observations, self._given = len(observations), observations, (model, search, labels)
+        super().__init__(problem, model, search, labels)
         limit, self.jitter = regularisation(model)
-        probe = np.random.default_rng(0).standard_normal(count)
+        probe = np.random.default_rng(0).standard_normal(len(problem))
         self.system = System(
             engine_covariance(model),
-            in_three_dimensions(observations.coords),
-            np.array(observations.errors),
-            np.ascontiguousarray(np.column_stack([observations.terms, observations.residuals, probe])),
-            np.array(observations.precision, order="C"),
-            observations.mean.terms_up_to(model._order),
-            (observations.samples._tolerance / 2) ** 2,
+            problem.points,
+            np.array(problem.errors),
+            np.ascontiguousarray(np.column_stack([problem.terms, problem.residuals[:, 0], probe])),
+            np.array(problem.precision, order="C"),
+            problem.mean.terms_up_to(model.drift_degree),
+            problem.coincident**2,
             limit,
             0.0,
         )
-        self.is_global = labels is None and search._takes_all(count)
+        self.is_global = labels is None and takes_all(search, len(problem))
         if self.is_global:
-            self.most = within_limit(count)
             self.factor, self.group = kernels.factorise_all(self.system)
             # One verdict for all targets: a trial target tells whether the system needs regularising.
-            trial = Targets(self.system.points[:1].T, np.zeros(1, dtype=np.uint8))
-            if self.solve(trial, observations.terms[:1].T[None]).status[0] == Status.ILL_CONDITIONED:
+            trial = self._solve_first(point_targets(problem.points[:1]), problem.terms[:1].T[None])
+            if trial.status[0] == Status.ILL_CONDITIONED:
                 del self.factor
                 self.system = self._regularised()
                 self.factor, self.group = kernels.factorise_all(self.system)
         else:
-            self.tree = build_tree(self.system.points, search._matrix())
-            self.rules = _rules(search, observations, self.tree, labels)
-            self.most = self.rules.most
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A worker builds its own tree or factor, which is far more than the samples to send.
-        return Solver, (self._observations, *self._given)
+            self.tree = build_tree(problem.points, search_matrix(search))
+            self.rules = self._rules()
 
     def with_search(self, search: Search) -> Solver:
-        """The same for another moving search with the same ellipsoid, which spares building the tree anew."""
-        other = object.__new__(Solver)
+        # Sharing the tree spares building it again.
+        other = object.__new__(CompiledSolver)
         vars(other).update(vars(self))
-        other.rules = _rules(search, self._observations, self.tree, None)
-        other.most = other.rules.most
+        Solver.__init__(other, self.problem, self.model, search, self.labels)
+        other.rules = other._rules()
         return other
+
+    def _rules(self) -> Rules:
+        search, none = self.search, np.empty(0, dtype=np.int64)
+        quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else self.most
+        groups = self.problem.groups if uses_groups(search) else None
+        halves = search.sectors == 8 and self.problem.dimension == 3
+        return Rules(
+            self.most,
+            search.min_samples,
+            search.radius or np.inf,
+            min(quota, self.most),
+            *sector_geometry(search.sectors, halves),
+            halves,
+            none if groups is None else groups,
+            none if groups is None else groups_of_nodes(self.tree, groups),
+            search.max_per_group or self.most,
+            search.min_groups,
+            none if self.labels is None else np.array(self.labels, dtype=np.int64),
+        )
 
     def _regularised(self) -> System:
         return self.system._replace(jitter=self.jitter, condition_limit=np.inf)
@@ -137,10 +83,23 @@ class Solver:
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        """Krige the residuals at targets, whose drift is (outputs, terms, targets or 1 for all).
+        solved = self._solve_first(
+            targets, drift, multipliers, weights or (self.problem.columns > 1 and len(drift) == 1)
+        )
+        if self.problem.columns == 1:
+            return solved
+        # The kernels carry one column of values. The weights serve any number, but only for one output.
+        by_node = (
+            self._solve_first(targets.node(node), drift[[node]], weights=True) for node in range(len(drift))
+        )
+        outputs = [solved] if len(drift) == 1 else by_node
+        return solved._replace(
+            prediction=np.stack([one.weighted(self.problem.residuals) for one in outputs], axis=1)
+        )
 
-        There is one output, the mean over a target's nodes, or one for each node.
-        """
+    def _solve_first(
+        self, targets: Targets, drift: Floats, multipliers: bool = False, weights: bool = False
+    ) -> Solved:
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
         offsets = to_lanes(targets.offsets)
@@ -173,7 +132,7 @@ class Solver:
         )
         self._run(batches, solutions)
         return Solved(
-            from_lanes(solutions.prediction, count),
+            from_lanes(solutions.prediction, count)[None],
             from_lanes(solutions.covariance, count),
             status.ravel()[:count],
             from_lanes(solutions.multipliers, count),
@@ -197,55 +156,3 @@ class Solver:
 
 def _lane_bits(flags: Flags) -> Integers:
     return np.packbits(flags.ravel(), bitorder="little").astype(np.int64)
-
-
-def within_limit(neighbours: int) -> int:
-    if neighbours > MAX_GLOBAL_SAMPLES:
-        raise GeokrigeError(
-            f"With --max-samples all, a target could have {neighbours:,} neighbours, and the limit is "
-            f"{MAX_GLOBAL_SAMPLES:,}. Give --max-samples a number, such as 64."
-        )
-    return neighbours
-
-
-def _most_within(points: Floats, radius: float) -> int:
-    """An upper bound on the points in any ball: one fits in two cells along each axis."""
-    cells = np.floor((points - points.min(axis=0)) / (2.001 * radius))
-    _, counts = np.unique(cells, axis=0, return_counts=True)
-    return int(np.sort(counts)[-(2 ** int(cells.any(axis=0).sum())) :].sum())
-
-
-def _rules(search: Search, observations: Observations, tree: Tree, labels: Integers | None) -> Rules:
-    points, count = tree.points, len(tree.points)
-    if isinstance(search.max_samples, int):
-        most, quota = min(search.max_samples, count), min(-(-search.max_samples // search.sectors), count)
-    else:
-        bound = count if search.radius is None else _most_within(points @ search._matrix().T, search.radius)
-        most = quota = within_limit(bound)
-    groups = np.empty(0, dtype=np.int64)
-    if search._uses_groups:
-        if observations.samples.groups is None:
-            raise GeokrigeError(
-                "The search counts groups, but the samples have none. Give Samples(groups=...)."
-            )
-        groups = group_numbers(observations)
-    halves = search.sectors == 8 and observations.mean.dimension == 3
-    return Rules(
-        most,
-        search.min_samples,
-        search.radius or np.inf,
-        quota,
-        *sector_geometry(search.sectors, halves),
-        halves,
-        groups,
-        groups_of_nodes(tree, groups) if len(groups) else groups,
-        search.max_per_group or most,
-        search.min_groups,
-        np.empty(0, dtype=np.int64) if labels is None else np.array(labels, dtype=np.int64),
-    )
-
-
-def group_numbers(observations: Observations) -> Integers:
-    """The group of each observation, numbered from 0."""
-    names = np.asarray(observations.samples.groups)[observations.order].astype(str)
-    return np.unique(names, return_inverse=True)[1].astype(np.int64)

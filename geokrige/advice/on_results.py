@@ -1,0 +1,106 @@
+"""Advice on the results: what could not be estimated, and estimates that cannot be right."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.notices import if_offered, notify, option
+from geokrige.targets.status import Status
+
+#: A layer that is only counted: 1 where the back-transform cannot correct for an extrapolated drift.
+OVERREACHED = "overreached"
+
+
+def _reasons() -> dict[Status, str]:
+    return {
+        Status.TOO_FEW_SAMPLES: "the search found too few samples. "
+        f"Widen {option('radius')} or lower {option('min_samples')}",
+        Status.SINGULAR_DRIFT: (
+            "their neighbours cannot determine the drift, being too few, in line, or alike in a covariate. "
+            f"Raise {option('max_samples')} or simplify the drift"
+        ),
+        Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
+        Status.NO_COVARIATE: "a drift or the mean has no value there",
+        Status.NO_LOCATION: "they have no usable coordinates, or no area in a layer of polygons",
+        Status.OVERFLOW: "the result overflows. Check that the model was fitted to the transformed values",
+    }
+
+
+@dataclass(frozen=True)
+class Audit:
+    """Counts what deserves a notice, tile by tile, and gives the notices at the end."""
+
+    lowest: float
+    highest: float
+    #: How nearly singular systems are regularised, in words.
+    regularisation: str
+
+    def count(self, layers: Mapping[str, NDArray[Any]]) -> Counter[str]:
+        status = layers["status"].ravel()
+        found = np.bincount(status) if status.any() else [len(status)]
+        counts = Counter({Status(code).name.lower(): int(count) for code, count in enumerate(found) if count})
+        if "prediction" in layers:
+            prediction, span = layers["prediction"], self.highest - self.lowest
+            span = max(span, 1e-6 * abs(self.highest)) if span else np.inf
+            counts["negative"] = int(np.count_nonzero(prediction < 0)) if self.lowest >= 0 else 0
+            counts["wild"] = int(
+                np.count_nonzero((prediction < self.lowest - span) | (prediction > self.highest + span))
+            )
+        if OVERREACHED in layers:
+            counts[OVERREACHED] = int(np.count_nonzero(layers[OVERREACHED] == 1))
+        return counts
+
+    def report(self, counts: Counter[str]) -> dict[str, Any]:
+        """Give the notices, and return the counts as a summary holds them."""
+        statuses = {status.name.lower(): counts[status.name.lower()] for status in Status}
+        total = sum(statuses.values())
+
+        def share(name: str) -> str:
+            return f"{counts[name]:,} of {total:,} targets"
+
+        for status, reason in _reasons().items():
+            if counts[status.name.lower()]:
+                notify("targets-unestimated", f"{share(status.name.lower())} are nodata, because {reason}.")
+        if counts["masked"] == total > 0:
+            notify("mask-empty", "The mask covers no cell's centre, so every cell is nodata.")
+        if counts["regularized"]:
+            notify(
+                "systems-regularized",
+                f"{share('regularized')} had nearly singular systems, which were regularised by "
+                f"{self.regularisation}. The model is too smooth for samples this close: add a nugget.",
+            )
+        if counts[OVERREACHED]:
+            notify(
+                "drift-extrapolated",
+                f"At {share(OVERREACHED)} the drift is extrapolated so far that the mean in the original "
+                "units is unreliable, and can lie outside its quantiles. Simplify the drift, or use "
+                f"{option('quantiles', 0.5)}.",
+            )
+        if counts["negative"]:
+            notify(
+                "estimates-negative",
+                f"{share('negative')} have a negative estimate, though no sample is negative. Nothing was "
+                "clipped."
+                + if_offered(
+                    "transform",
+                    f" A transform avoids this: {option('transform', 'log')}, or normal-score if there are "
+                    "zeros.",
+                ),
+            )
+        if counts["wild"]:
+            notify(
+                "estimates-wild",
+                f"{share('wild')} have an estimate far outside the samples' values ({self.lowest:.4g} to "
+                f"{self.highest:.4g}). A trend is being extrapolated, or the model is too smooth and needs a "
+                "nugget.",
+            )
+        return {
+            "statuses": {name: count for name, count in statuses.items() if count},
+            "negative_estimates": counts["negative"],
+        }

@@ -1,0 +1,86 @@
+"""What samples must offer before a model is fitted."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from geokrige.arrays import Indices
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.notices import if_offered, notify, option
+
+FEWEST_SAMPLES = 10
+
+_FEWEST_FOR_ANISOTROPY = 40
+
+
+def usable_samples(samples: Samples) -> tuple[Samples, Indices]:
+    """The samples that can inform a fit, and which they are; a refusal if they are too few or do not vary."""
+    _require_enough(samples)
+    used = np.arange(len(samples))
+    # One vast error variance would swamp the mean error, and so the nugget.
+    typical = np.median(samples.error)
+    spread = samples.values[samples.error <= typical].var()
+    vague = samples.error > 10 * (spread + typical)
+    if spread > 0 and vague.any():
+        notify(
+            "vague-samples-not-fitted",
+            f"{vague.sum():,} sample(s) were left out of the variogram fit, because their measurement error "
+            "is far larger than the variance of the values. Kriging still uses them.",
+        )
+        used = np.flatnonzero(~vague)
+    if len(used) < len(samples):
+        samples = samples.subset(used)
+        _require_enough(samples)
+    return samples, used
+
+
+def _require_enough(samples: Samples) -> None:
+    if len(samples) < FEWEST_SAMPLES:
+        raise GeokrigeError(
+            f"Fitting a variogram takes at least {FEWEST_SAMPLES} samples, and the data have "
+            f"{len(samples)}. Add samples, or give a model of your own with {option('model')}."
+        )
+    if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
+        raise GeokrigeError(
+            f"All {len(samples):,} values are equal ({samples.values[0]:g}), so there is no variogram to "
+            "fit and the map would be constant. Check the value column, or give a model of your own with "
+            f"{option('model')}."
+        )
+
+
+def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool, ...]:
+    """Whether to try isotropic candidates (False), anisotropic ones (True), or both."""
+    if anisotropy is not None and not anisotropy:
+        return (False,)
+    centred = samples.coords - samples.coords.mean(axis=0)
+    _, spreads, principal = np.linalg.svd(centred, full_matrices=False)
+    # Clusters far apart are also long and thin, but they are wider than the steps between their samples.
+    step = np.median(np.diff(np.sort(centred @ principal[0])))
+    if spreads[1] < 1e-3 * spreads[0] and spreads[1] / math.sqrt(len(samples)) <= step:
+        notify(
+            "samples-on-line",
+            "The samples lie on one line, so they say nothing of other directions. The fitted model is "
+            "isotropic, and estimates away from the line rest on that assumption.",
+        )
+        return (False,)
+    if samples.dimension == 3 and spreads[2] < 1e-6 * spreads[0]:
+        notify(
+            "samples-in-plane",
+            "The 3D samples lie in one plane, so the fitted range across that plane is a guess.",
+        )
+    enough = len(samples) >= _FEWEST_FOR_ANISOTROPY
+    if anisotropy and not enough:
+        notify(
+            "anisotropy-uncertain",
+            f"An anisotropy fitted to only {len(samples)} samples is uncertain in angle and ratio.",
+        )
+    if anisotropy is None and not enough and samples.dimension == 3:
+        notify(
+            "anisotropy-not-tried",
+            "The samples are too few to show an anisotropy."
+            + if_offered("anisotropy", f" If the ground is layered, give {option('anisotropy', True)}."),
+        )
+    return (True,) if anisotropy else (False, True) if enough else (False,)

@@ -1,0 +1,111 @@
+"""From what a user gives as the mean, the drift and the prior, to a `Mean`."""
+
+from __future__ import annotations
+
+import inspect
+import numbers
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.io.rasters import Surface, open_raster
+from geokrige.io.settings_files import read_json, require_keys
+from geokrige.model.mean import Covariate, Mean, Prior, Source
+from geokrige.notices import option
+from geokrige.phrases import quoted
+
+MAX_DRIFT_TERMS = 64
+_RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
+
+PriorLike = Prior | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def as_prior(prior: PriorLike) -> Prior:
+    if isinstance(prior, Prior):
+        return prior
+    contents = read_json(prior, "prior file") if isinstance(prior, str | os.PathLike) else prior
+    if not isinstance(contents, Mapping):
+        raise GeokrigeError('A prior has the form {"mean": [...], "covariance": [[...]]}.')
+    require_keys(contents, "the prior", ("mean", "covariance"))
+    return Prior(contents["mean"], contents["covariance"])
+
+
+def _require_one_argument(function: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        raise GeokrigeError(
+            "A drift or mean function takes one array of coordinates (n, 2 or 3), as in lambda at: at[:, 0]."
+        ) from None
+    except ValueError:
+        pass  # Some built-in functions have no signature.
+
+
+def names_a_raster(name: str) -> bool:
+    """A name is a column's, unless it ends as a raster's does or GDAL opens it as one."""
+    if os.path.exists(name):
+        with suppress(GeokrigeError), open_raster(name):
+            return True
+    return name.lower().endswith(_RASTER_ENDINGS)
+
+
+def _covariate(source: Any, samples: Samples) -> Covariate:
+    if callable(source):
+        _require_one_argument(source)
+        return Covariate(getattr(source, "__name__", type(source).__name__), source)
+    if isinstance(source, str) and source in samples.covariates:
+        return Covariate(source, None)
+    if not isinstance(source, str | os.PathLike):
+        raise GeokrigeError(
+            "A drift or mean is a raster's path, a covariate's name or a function, not "
+            f"{type(source).__name__}. Give arrays to Samples(covariates={{...}}), and name them here."
+        )
+    if not Path(source).suffix and not names_a_raster(os.fspath(source)):
+        known = (
+            f"Their covariates are {quoted(samples.covariates)}." if samples.covariates else "They have none."
+        )
+        raise GeokrigeError(
+            f"{quoted([source])} is neither a raster file nor a covariate of the samples. {known}"
+        )
+    return Covariate(os.fspath(source), Surface(source, samples))
+
+
+def read_mean(
+    samples: Samples,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+) -> Mean:
+    sources = list(drift) if isinstance(drift, list | tuple) else [drift]
+    trend = require_count(option("trend"), trend, least=0, most=2)
+    require_count("The number of drifts", len(sources), least=0, most=MAX_DRIFT_TERMS)
+    known: float | Covariate | None = None
+    if mean is not None:
+        if trend or sources or prior is not None:
+            raise GeokrigeError(
+                f"{option('mean')} is a mean that is known in full, so it does not go with "
+                f"{option('trend')}, {option('drift')} or {option('prior')}. To have a raster's coefficient "
+                f"estimated, give it as {option('drift')}."
+            )
+        known = (
+            require_number(option("mean"), mean)
+            if isinstance(mean, numbers.Real)
+            else _covariate(mean, samples)
+        )
+    drifts = tuple(_covariate(source, samples) for source in sources)
+    made = Mean(known, trend, drifts, None if prior is None else as_prior(prior), samples.dimension)
+    if made.prior is not None and len(made.prior.mean) != len(made.names):
+        raise GeokrigeError(
+            f"The prior is for {len(made.prior.mean)} coefficient(s), but the drift has "
+            f"{len(made.names)}: {', '.join(made.names)}. Give one mean for each, in that order."
+        )
+    return made
+
+
+def drift_rasters(mean: Mean) -> list[Surface]:
+    return [covariate.function for covariate in mean.covariates if isinstance(covariate.function, Surface)]

@@ -1,0 +1,152 @@
+"""Building the problem and the estimator, and refusing parts that do not go together."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from geokrige.advice.on_model import check_model
+from geokrige.advice.on_samples import check_problem
+from geokrige.arrays import Floats
+from geokrige.core.crs import crs_label, same_crs
+from geokrige.core.samples import Samples, without
+from geokrige.errors import GeokrigeError
+from geokrige.model.anisotropy import require_dimension
+from geokrige.model.mean import Mean
+from geokrige.model.model import Model, unit_structure
+from geokrige.model.structures import require_valid_family
+from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
+from geokrige.notices import if_offered, notify, option
+from geokrige.phrases import counted, row_list
+from geokrige.problem import Problem
+from geokrige.solving.default_search import plain_search
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.search import Search
+
+
+def prepare_problem(
+    samples: Samples, mean: Mean, transform: Transform, values: Floats | None = None
+) -> Problem:
+    """The problem of the samples at which every covariate is known. `values` are as for `Problem`."""
+    covariates = np.empty((len(mean.covariates), len(samples)))
+    for row, covariate in zip(covariates, mean.covariates, strict=True):
+        row[:] = covariate.at(samples.coords) if covariate.function else samples.covariates[covariate.name]
+        missing = samples.rows[np.isnan(row)]
+        where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({row_list(missing)})"
+        if len(missing) >= len(samples) / 2:
+            raise GeokrigeError(
+                f"{covariate.name} has no value at {where}: they lie outside it or on its nodata. "
+                "Check its extent and CRS, and the CRS of the samples."
+            )
+        if len(missing):
+            notify("covariate-missing", f"Skipped {where}, at which {covariate.name} has no value.", missing)
+    usable = ~np.isnan(covariates.sum(axis=0))
+    problem = Problem(
+        without(samples, ~usable),
+        mean,
+        transform,
+        covariates[:, usable],
+        values if values is None else values[usable],
+    )
+    for column in range(problem.columns * problem.is_transformed):
+        _require_transformed_mean(problem, problem.scores[:, column], problem.residuals[:, column])
+    check_problem(problem)
+    return problem
+
+
+def prepare_estimator(problem: Problem, model: Model, search: Search | None) -> Estimator:
+    _require_usable(model, problem)
+    check_model(model, problem)
+    # A search that cannot be used is refused now, though its choices are made later.
+    plain_search(search or Search(), problem, model)
+    return Estimator(problem, model, search or Search())
+
+
+def agreed_transform(model: Model, given: str | Transform | None) -> Transform:
+    """The transform to use. It is the model's own, and one that is given must agree with that."""
+    recorded, transform = model.transform, as_transform(given)
+    if recorded is None or recorded == transform or (recorded == BoxCox() and type(transform) is BoxCox):
+        return transform
+    if given is None:
+        notify(
+            "transform-from-model",
+            f"The model was fitted with the {recorded.name} transform, so kriging uses it too.",
+        )
+    elif not (transform == BoxCox() and type(recorded) is BoxCox):
+        fitted, asked = (
+            " ".join(option(*pair) for pair in describe_transform(one).items())
+            for one in (recorded, transform)
+        )
+        raise GeokrigeError(
+            f"The model was fitted with {fitted}, so it does not describe the values under {asked}. Leave "
+            f"out {option('transform')}, or fit again."
+        )
+    return recorded
+
+
+def _require_usable(model: Model, problem: Problem) -> None:
+    mean, crs = problem.mean, problem.samples.crs
+    for structure in model.structures:
+        require_dimension(structure.ranges, problem.dimension, f"The model's {structure.kind} structure")
+        require_valid_family(unit_structure(structure), problem.dimension)
+    if model.total_sill == 0:
+        raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
+    if not 1e-250 < model.total_sill < 1e250:
+        raise GeokrigeError(
+            f"A sill of {model.total_sill:g} is beyond computing with. Change the unit of the values."
+        )
+    if model.crs and crs is not None and not same_crs(model.crs, crs):
+        raise GeokrigeError(
+            f"The model was fitted in {crs_label(model.crs)}, but the working CRS is {crs_label(crs)}, in "
+            "which its ranges and angles mean something else. "
+            + if_offered(
+                "to_crs", f"Give the model's CRS as {option('to_crs')}, or fit again.", "Fit it again."
+            )
+        )
+    if model.drift_degree < 0:
+        return
+    kind = max(model.structures, key=lambda structure: structure.drift_degree).kind
+    if mean.known is not None or mean.prior is not None:
+        raise GeokrigeError(
+            f"A {kind} model has no sill, so its mean must be estimated freely. Leave out {option('mean')} "
+            f"and {option('prior')}."
+        )
+    if mean.trend < model.drift_degree:
+        raise GeokrigeError(
+            f"A {kind} model is valid only with a linear drift. Give {option('trend', model.drift_degree)}."
+        )
+    if model.drift_degree > 0 and problem.is_transformed:
+        raise GeokrigeError(
+            f"A {kind} model leaves the variance of the field undefined, and the back-transform needs it. "
+            f"Leave out {option('transform')}, or use a model with a sill."
+        )
+
+
+def _require_transformed_mean(problem: Problem, scores: Floats, residuals: Floats) -> None:
+    """Refuse a known mean or a prior that is in the original units."""
+    prior, expected, span = problem.mean.prior, scores - residuals, max(np.ptp(scores), 3.0)
+    after = (
+        f"after the {problem.transforms[0].name} transform the values run from {scores.min():.4g} to "
+        f"{scores.max():.4g}"
+    )
+    level = expected.mean()
+    if problem.mean.known is not None and max(scores.min() - level, level - scores.max()) > span:
+        raise GeokrigeError(f"The known mean is {level:.4g}, but {after}. Give the transformed mean.")
+    if prior is None:
+        return
+    row = np.linalg.solve(problem.to_given.T, problem.terms.mean(axis=0))
+    is_off = abs(level - scores.mean()) > max(span, 3 * np.sqrt(row @ prior.covariance @ row))
+    if not is_off and problem.terms.shape[1] > 1:
+        # A vague constant hides wrong slopes. So the prior's drift is set against the least-squares one. They
+        # may differ by what the prior's own covariance allows, and besides by about the range of the scores.
+        scale = 3 / span / np.sqrt(len(problem))
+        basis, factor = np.linalg.qr(problem.terms * scale)
+        gap = basis.T @ residuals * scale
+        root = factor @ np.linalg.solve(problem.to_given, np.linalg.cholesky(prior.covariance))
+        directions, deviations, _ = np.linalg.svd(root, full_matrices=False)
+        is_off = np.sum((directions.T @ gap) ** 2 / (1 + deviations**2)) > special.chdtri(len(gap), 1e-4)
+    if is_off:
+        raise GeokrigeError(
+            f"The prior's mean runs from {expected.min():.4g} to {expected.max():.4g} at the samples, but "
+            f"{after}. Give the prior for the transformed values."
+        )

@@ -1,0 +1,28 @@
+"""Which solver a job gets."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.arrays import Integers
+from geokrige.model.model import Model
+from geokrige.notices import notify
+from geokrige.problem import Problem
+from geokrige.solving.search import Search
+from geokrige.solving.solvers.compiled import CompiledSolver
+from geokrige.solving.solvers.engine_model import is_tabulated_exactly
+from geokrige.solving.solvers.interface import Solver
+from geokrige.solving.solvers.plain import PlainSolver
+
+
+def best_solver(problem: Problem, model: Model, search: Search, labels: Integers | None = None) -> Solver:
+    """The compiled solver, unless it could not evaluate the model exactly."""
+    # Targets lie beyond the samples too.
+    if is_tabulated_exactly(model, 2 * float(np.linalg.norm(np.ptp(problem.coords, axis=0)))):
+        return CompiledSolver(problem, model, search, labels)
+    notify(
+        "solver-slow",
+        "The model's correlation has corners or waves that the compiled engine cannot follow exactly, so the "
+        "slower NumPy solver is used.",
+    )
+    return PlainSolver(problem, model, search, labels)

@@ -1,0 +1,60 @@
+"""A model as the arrays that the engine evaluates."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, tabulate
+from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty
+from geokrige.engine.vecchia import look_up_all
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.model import Model, Structure, is_built_in, unit_structure
+
+# Further off than this, a table is not exact.
+_TABLE_ERROR = 1e-11
+
+
+@lru_cache(maxsize=16)
+def _table(unit: Structure) -> Floats:
+    # A user's formula may overflow at distances that never occur.
+    with np.errstate(all="ignore"):
+        return tabulate(unit.correlation)
+
+
+def engine_metrics(model: Model) -> Floats:
+    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles))[1] for entry in model.structures]
+    return np.array([triangle[np.triu_indices(3)] for triangle in triangles]).reshape(-1, 6)
+
+
+def engine_covariance(model: Model) -> Covariance:
+    structures = model.structures
+    metrics, polynomials = engine_metrics(model), np.zeros((len(structures), LANES))
+    forms: list[int] = []
+    tabulated: list[Floats] = []
+    for index, structure in enumerate(structures):
+        polynomials[index, : len(structure.polynomial)] = structure.polynomial
+        if structure.polynomial:
+            forms.append(CUBIC_FORM if len(structure.polynomial) <= 4 else SEPTIC_FORM)
+        else:
+            forms.append(len(tabulated))
+            tabulated.append(_table(unit_structure(structure)))
+    tables = aligned_empty(len(tabulated), TABLE_PIECES, LANES)
+    for index, table in enumerate(tabulated):
+        tables[index] = table
+    sills = np.array([structure.partial_sill for structure in structures], dtype=float)
+    return Covariance(model.nugget, sills, metrics, np.array(forms, dtype=np.int64), polynomials, tables)
+
+
+def is_tabulated_exactly(model: Model, span: float) -> bool:
+    """Whether the engine's tables hold up to a distance. A user's family may have corners or fast waves."""
+    for structure in model.structures:
+        if not is_built_in(type(structure)) and not structure.polynomial:
+            squares = (span / min(structure.ranges) * np.geomspace(1e-6, 1, 4096)) ** 2
+            found = np.empty_like(squares)
+            look_up_all(engine_covariance(Model(0.0, (structure,))).tables, 0, squares, found)
+            if not np.allclose(found, structure.correlation(np.sqrt(squares)), _TABLE_ERROR, _TABLE_ERROR):
+                return False
+    return True

@@ -1,0 +1,103 @@
+"""What every solver takes and returns."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from geokrige.arrays import Floats, Integers
+from geokrige.errors import GeokrigeError
+from geokrige.model.model import Model
+from geokrige.notices import option
+from geokrige.problem import Problem
+from geokrige.solving.search import Search, most_neighbours, search_matrix, uses_groups, within_limit
+from geokrige.targets.targets import Targets
+
+# The condition number past which a system is regularised, and the share of its diagonal that is then
+# added. A generalised covariance is solved with a diagonal some hundred times its own size.
+_WITH_SILL = 1e11, 1e-6
+
+_WITHOUT_SILL = 1e15, 1e-11
+
+
+def regularisation(model: Model) -> tuple[float, float]:
+    return _WITH_SILL if model.drift_degree < 0 else _WITHOUT_SILL
+
+
+class Solved(NamedTuple):
+    """The solution at some targets. A target has one output, the mean over its nodes, or one for each node.
+
+    Entries mean nothing for a target whose status says that it has no estimate.
+    """
+
+    #: (k, outputs, targets): the kriged residuals.
+    prediction: Floats
+    #: (outputs × (outputs + 1) / 2, targets): the lower triangle of the error covariances among the outputs.
+    covariance: Floats
+    status: NDArray[np.uint8]
+    #: (outputs, terms, targets): μ in Kw + Fμ = c. It may be empty unless it or the weights were asked for.
+    multipliers: Floats
+    #: (targets, most): rows of the problem, padded with -1. It may be empty unless weights were asked for.
+    neighbours: Integers
+    #: (targets, most), padded with 0. Likewise.
+    weights: Floats
+
+    def weighted(self, columns: Floats) -> Floats:
+        """(columns, targets): the weights applied to other values (samples, columns)."""
+        count, width = self.weights.shape
+        rows = self.weights.ravel(), np.maximum(self.neighbours, 0).ravel(), np.arange(count + 1) * width
+        return (sparse.csr_array(rows, shape=(count, len(columns))) @ columns).T
+
+
+class Solver(ABC):
+    """Solves the kriging system of any targets. Threads can share one.
+
+    Args:
+        search: It must leave nothing to choose.
+        labels: One for each row of the problem. A target does not use the label that it has as `hidden`.
+    """
+
+    def __init__(
+        self, problem: Problem, model: Model, search: Search, labels: Integers | None = None
+    ) -> None:
+        if uses_groups(search) and problem.groups is None:
+            raise GeokrigeError(
+                "The search counts groups, but the samples have none. Name their column with "
+                f"{option('group')}."
+            )
+        self.problem, self.model, self.search, self.labels = problem, model, search, labels
+        #: The most neighbours that a target can have.
+        self.most = most_neighbours(search, len(problem))
+        if search.max_samples == "all":
+            scaled = problem.points @ search_matrix(search).T
+            self.most = within_limit(
+                self.most if search.radius is None else _most_within(scaled, search.radius)
+            )
+
+    @abstractmethod
+    def solve(
+        self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
+    ) -> Solved:
+        """Krige the residuals at targets, whose drift is (outputs, terms, targets or 1 for all).
+
+        Weights can be asked for only with one output.
+        """
+
+    def with_search(self, search: Search) -> Solver:
+        """The same solver for another moving search with the same ellipsoid."""
+        return type(self)(self.problem, self.model, search, self.labels)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A Dask worker builds its own tree or factor, which is far more than the samples to send.
+        return type(self), (self.problem, self.model, self.search, self.labels)
+
+
+def _most_within(points: Floats, radius: float) -> int:
+    """An upper bound on the points in any ball: one fits in two cells along each axis."""
+    cells = np.floor((points - points.min(axis=0)) / (2.001 * radius))
+    _, counts = np.unique(cells, axis=0, return_counts=True)
+    return int(np.sort(counts)[-(2 ** int(cells.any(axis=0).sum())) :].sum())

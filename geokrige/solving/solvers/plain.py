@@ -1,0 +1,125 @@
+"""The readable solver: one dense system for each target, in NumPy. Try a new idea here first."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from geokrige.arrays import Floats, Integers
+from geokrige.model.model import continuous_covariance
+from geokrige.solving.search import search_matrix
+from geokrige.solving.solvers.interface import Solved, Solver, regularisation
+from geokrige.targets.status import Status
+from geokrige.targets.targets import Targets
+
+
+class PlainSolver(Solver):
+    def solve(
+        self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
+    ) -> Solved:
+        count, (outputs, terms) = len(targets), drift.shape[:2]
+        solved = Solved(
+            np.zeros((self.problem.columns, outputs, count)),
+            np.zeros((outputs * (outputs + 1) // 2, count)),
+            targets.status.copy(),
+            np.zeros((outputs, terms, count)),
+            np.full((count, self.most if weights else 0), -1),
+            np.zeros((count, self.most if weights else 0)),
+        )
+        nodes, drift = targets.node_positions().T, np.broadcast_to(drift, (outputs, terms, count))
+        shares = np.broadcast_to(targets.weights, nodes.shape[1::-1])
+        # Neighbouring targets often have the same neighbours.
+        system_of = lru_cache(maxsize=1)(self._system)
+        for target in np.flatnonzero(targets.status == 0):
+            rows = self._neighbours(
+                targets.centres[:, target], None if targets.hidden is None else targets.hidden[target]
+            )
+            if not rows:
+                solved.status[target] = Status.TOO_FEW_SAMPLES
+                continue
+            factors, known, solved.status[target] = system_of(rows)
+            averaging = np.eye(outputs) if outputs > 1 else shares[None, :, target]
+            c = self._covariances(self.problem.points[rows,], nodes[target], targets.is_point) @ averaging.T
+            c00 = averaging @ self._covariances(nodes[target], nodes[target], targets.is_point) @ averaging.T
+            f = drift[..., target].T
+            if np.abs(f - known @ (known.T @ f)).max(initial=0) > 1e-7:
+                solved.status[target] = Status.SINGULAR_DRIFT
+                continue
+            solution = linalg.lu_solve(factors, np.vstack([c, known.T @ f]))
+            w, mu = solution[: len(rows)], known @ solution[len(rows) :]
+            solved.prediction[..., target] = self.problem.residuals[rows,].T @ w
+            solved.covariance[:, target] = (c00 - w.T @ c - mu.T @ f)[np.tril_indices(outputs)]
+            solved.multipliers[..., target] = mu.T
+            if weights:
+                solved.neighbours[target, : len(rows)], solved.weights[target, : len(rows)] = rows, w[:, 0]
+        return solved
+
+    def _covariances(self, first: Floats, second: Floats, with_nugget: bool) -> Floats:
+        lags = first[:, None] - second
+        matrix = continuous_covariance(self.model, lags[..., : self.problem.dimension])
+        return matrix + with_nugget * self.model.nugget * (
+            np.linalg.norm(lags, axis=-1) <= self.problem.coincident
+        )
+
+    def _system(self, rows: tuple[int, ...]) -> tuple[Any, Floats, Status]:
+        """The factors of [K F; F' −Q], a basis of the drift that these samples determine, and a status."""
+        problem, status = self.problem, Status.OK
+        k = self._covariances(problem.points[rows,], problem.points[rows,], True) + np.diag(
+            problem.errors[rows,]
+        )
+        limit, jitter = regularisation(self.model)
+        if self.model.drift_degree < 0 and np.linalg.eigvalsh(k)[0] * limit < self.model.total_sill:
+            k, status = k + jitter * self.model.total_sill * np.eye(len(rows)), Status.REGULARIZED
+        f = problem.terms[rows,]
+        known = linalg.orth(f.T, 1e-7) if f.size and problem.mean.prior is None else np.eye(f.shape[1])
+        f = f @ known
+        return (
+            linalg.lu_factor(np.block([[k, f], [f.T, -known.T @ problem.precision @ known]])),
+            known,
+            status,
+        )
+
+    def _neighbours(self, centre: Floats, hidden: int | None) -> tuple[int, ...]:
+        """Take the samples nearest first, and skip those whose sector or group is full."""
+        search, problem = self.search, self.problem
+        lags = (problem.points - centre) @ search_matrix(search).T
+        squares = (lags**2).sum(axis=1)
+        allowed = squares <= (search.radius or np.inf) ** 2
+        if self.labels is not None:
+            allowed &= self.labels != hidden
+        # The rows are sorted by position, so a stable sort settles ties by the lower x, y and z.
+        candidates = [row for row in np.argsort(squares, kind="stable").tolist() if allowed[row]]
+        groups = np.arange(len(problem)) if problem.groups is None else problem.groups
+        sectors = _sectors(lags, search.sectors, problem.dimension)
+        quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else self.most
+        taken: list[int] = []
+        in_sector, in_group = Counter[int](), Counter[int]()
+        for row in candidates:
+            if in_sector[sectors[row]] < quota and in_group[groups[row]] < (
+                search.max_per_group or self.most
+            ):
+                taken.append(row)
+                in_sector[sectors[row]] += 1
+                in_group[groups[row]] += 1
+            if len(taken) == self.most:
+                break
+        return (
+            tuple(sorted(taken))
+            if len(taken) >= search.min_samples and len(in_group) >= search.min_groups
+            else ()
+        )
+
+
+def _sectors(lags: Floats, count: int, dimension: int) -> Integers:
+    """Wedges run clockwise from the major axis. In 3D, eight sectors are four wedges above and four below."""
+    along, left, up = lags.T
+    wedges = 4 if count == 8 and dimension == 3 else count
+    # A sample on the target has no direction, and counts as lying to the right.
+    turns = np.where((along == 0) & (left == 0), 0.25, np.arctan2(-left, along) / (2 * np.pi))
+    return (np.floor(np.round(turns * wedges, 12)) % wedges + (wedges < count) * wedges * (up < 0)).astype(
+        np.int64
+    )

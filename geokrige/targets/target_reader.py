@@ -1,0 +1,111 @@
+"""Where targets are, from an array, a table, a layer or a file. They are read as their samples were."""
+
+from __future__ import annotations
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from geokrige.arrays import Floats
+from geokrige.core.crs import parse_crs, same_crs
+from geokrige.core.samples import Samples, origin_of
+from geokrige.errors import GeokrigeError
+from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
+from geokrige.notices import notify, option, silenced
+
+
+class TargetRows(NamedTuple):
+    #: None for an array.
+    frame: Any
+    #: None for polygons. NaN where a row has no position.
+    coords: Floats | None
+    crs: CRS | None
+
+
+def read_targets(source: Any, samples: Samples, crs: Any = None, *, is_slice: bool = False) -> TargetRows:
+    """Arrays are in the working CRS by default, and tables in the CRS that the samples came in."""
+    if isinstance(source, TargetRows):
+        return source
+    frame, axes, coords = as_frame(source), 2 if is_slice else samples.dimension, None
+    if has_polygons(frame):
+        points = shapely.get_coordinates(np.asarray(frame.geometry.array))
+        if frame.crs and crs is not None and not same_crs(frame.crs, crs):
+            notify(
+                "option-ignored",
+                f"The polygons have a CRS of their own, so {option('crs')} has no effect. Leave it out.",
+            )
+        crs = frame.crs or crs
+    elif frame is None:
+        points = coords = coordinates_from(source, axes)
+    else:
+        points, crs = _located(frame, samples, crs, axes)
+        coords = points
+    if crs is None:
+        crs = likely_crs(points, samples, "The targets", as_given=frame is not None)
+    notify_of_assumed_crs("The layer of targets", parse_crs(crs) or samples.crs, samples.crs)
+    return TargetRows(frame, coords, parse_crs(crs))
+
+
+def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats, CRS | None]:
+    # Imported here, so that arrays of targets do not wait for pandas.
+    from geokrige.io.tables.locating import locate_rows
+    from geokrige.io.tables.table_reader import has_geometry, matching_columns
+
+    origin, is_layer = origin_of(samples), has_geometry(frame)
+    named = dict(origin.columns)
+    # The samples' coordinate columns serve the targets too, if these have them.
+    columns = {axis: name for axis, name in named.items() if matching_columns(frame, name)}
+    x, y = (None, None) if is_layer or not columns.keys() >= {"x", "y"} else (columns["x"], columns["y"])
+    usual_z = "z" if is_layer or matching_columns(frame, "z") else named.get("z", "z")
+    z = columns.get("z", usual_z) if axes == 3 else None
+    if crs is None and not is_layer and samples.source_crs is None:
+        crs = "none"
+    elif crs is None and not is_layer and samples.source_crs and samples.source_crs.is_geographic:
+        # Columns of degrees are on the samples' datum, not on WGS 84.
+        with silenced():
+            crs = locate_rows(frame, x=x, y=y, z=z)[1] and samples.source_crs
+    return locate_rows(frame, x=x, y=y, z=z, crs=crs, summary_rows=origin.summary_rows)
+
+
+def as_frame(source: Any) -> Any:
+    """The table or layer that a source stands for, or None for plain coordinates."""
+    if isinstance(source, shapely.Geometry):
+        source = [source]
+    if (
+        isinstance(source, list | tuple)
+        and source
+        and all(isinstance(entry, shapely.Geometry) for entry in source)
+    ):
+        import geopandas
+
+        return geopandas.GeoDataFrame(geometry=list(source))
+    if hasattr(source, "geometry") and not hasattr(source, "columns"):
+        return source.to_frame("geometry")
+    if isinstance(source, str | os.PathLike):
+        from geokrige.io.tables.table_reader import read_table
+
+        return read_table(source)
+    return source if hasattr(source, "columns") else None
+
+
+def has_polygons(frame: Any) -> bool:
+    return hasattr(frame, "crs") and bool(
+        (shapely.get_dimensions(np.asarray(frame.geometry.array)) == 2).any()
+    )
+
+
+def coordinates_from(source: Any, axes: int) -> Floats:
+    try:
+        coords: Floats = np.ma.filled(np.ma.array(source, dtype=float, ndmin=2), np.nan)
+    except (TypeError, ValueError):
+        raise GeokrigeError(
+            f"Targets are a Grid, an array of coordinates, a table or a layer; not {type(source).__name__}."
+        ) from None
+    if coords.size and (coords.ndim != 2 or coords.shape[1] != axes):
+        raise GeokrigeError(
+            f"The targets need {axes} coordinates each, as an array (n, {axes}); not {coords.shape}."
+        )
+    return coords.reshape(-1, axes)

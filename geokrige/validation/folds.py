@@ -1,0 +1,65 @@
+"""Which samples are left out together."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geokrige.arrays import Floats, Integers
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.notices import option
+from geokrige.problem import Problem
+
+SCHEMES = ("leave-one-out", "k-fold", "spatial-blocks", "groups")
+
+_BLOCKS_A_FOLD = 3
+
+_MOST_FOR_A_FIT = 5000
+_COLUMNS_ACROSS = 40
+
+
+def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | None, seed: int) -> Integers:
+    if scheme not in SCHEMES:
+        raise GeokrigeError(f"There is no scheme {scheme!r}. Choose from {', '.join(SCHEMES)}.")
+    if fold_size is not None and scheme != "spatial-blocks":
+        raise GeokrigeError(f"{option('fold_size')} goes with {option('scheme', 'spatial-blocks')}.")
+    if scheme == "groups":
+        if problem.groups is None:
+            raise GeokrigeError(
+                f"To leave out groups, name the column that holds them with {option('group')}."
+            )
+        units = problem.groups
+    elif scheme == "spatial-blocks":
+        units = _spatial_blocks(
+            problem.coords[:, :2], require_number(option("fold_size"), fold_size, above=0)
+        )
+    else:
+        units = np.arange(len(problem))
+    if units.max() == 0:
+        raise GeokrigeError("All samples fall into one fold, which leaves none to estimate them from.")
+    if scheme in ("k-fold", "spatial-blocks"):
+        return np.random.default_rng(seed).permutation(units.max() + 1)[units] % folds
+    return units
+
+
+def usual_side(coords: Floats, folds: int) -> float:
+    spans, wanted = np.ptp(coords, axis=0), _BLOCKS_A_FOLD * folds
+    return max(float(np.sqrt(spans.prod() / wanted)), float(spans.max()) / wanted) or 1.0
+
+
+def _spatial_blocks(coords: Floats, side: float) -> Integers:
+    # The small shift keeps a lattice's samples off the edges, where rounding would choose their block.
+    cells = np.floor((coords - coords.min(axis=0)) / side + 1e-6)
+    return np.unique(cells[:, 0] + 1j * cells[:, 1], return_inverse=True)[1].astype(np.int64)
+
+
+def folds_for_a_fit(problem: Problem) -> Integers:
+    """One sample each. In 3D they are whole holes, or else columns of ground, since blocks lie between holes.
+
+    Of many folds only some are used, and the others have the label -1.
+    """
+    labels = np.arange(len(problem))
+    if problem.dimension == 3:
+        side = (np.ptp(problem.coords[:, :2], axis=0).max() or 1.0) / _COLUMNS_ACROSS
+        units = _spatial_blocks(problem.coords[:, 1::-1], side) if problem.groups is None else problem.groups
+        labels = units if units.max() >= 10 else labels
+    return np.where(labels % (1 + len(labels) // _MOST_FOR_A_FIT) == 0, labels, -1)

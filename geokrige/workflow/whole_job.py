@@ -1,0 +1,36 @@
+"""What the public function of every command shares."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from geokrige.errors import memory_guard
+from geokrige.workflow.settings import options_of
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+#: Keywords that people guess, and the options that they mean.
+_GUESSES = {"search": "max_samples", "resolution": "cell_size", "grid": "like", "extent": "bounds"}
+
+
+def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Add the help of the options to its docstring, a hint for a wrong keyword, and a memory guard."""
+    known = list(inspect.signature(function).parameters)
+
+    @wraps(function)
+    def run(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        for name in keywords.keys() - known:
+            close = difflib.get_close_matches(_GUESSES.get(name, name), known, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
+        with memory_guard():
+            return function(*args, **keywords)
+
+    lines = [f"    {entry.name}: {entry.help}" for entry in options_of(function.__name__)]
+    run.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *lines])
+    return run
