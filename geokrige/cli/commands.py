@@ -13,7 +13,7 @@ import click
 
 import geokrige
 from geokrige import __version__
-from geokrige.cli.parameters import GroupedCommand, single
+from geokrige.cli.flags import GroupedCommand, single
 from geokrige.cli.summary_text import domain_table, ranking_table, score_table, tonnage_table
 from geokrige.errors import GeokrigeError, memory_guard
 

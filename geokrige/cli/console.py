@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from geokrige.cli.parameters import as_flag
+from geokrige.cli.flags import as_flag
 from geokrige.notices import Wording, heard_by, log, worded
 from geokrige.running import Progress
 

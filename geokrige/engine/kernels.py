@@ -11,7 +11,7 @@ from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routin
 from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise, substitute_three
 from geokrige.engine.lanes import ALL_LANES, LANES
 from geokrige.engine.layout import PATCH_BATCHES, TOO_FEW_SAMPLES, Batches, Members, Solutions, System
-from geokrige.engine.search import Ranking, search_patch, search_space
+from geokrige.engine.neighbours import Ranking, search_patch, search_space
 from geokrige.engine.solve import Remainder, fill_target, remainder_space, solve_batch
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import Walk

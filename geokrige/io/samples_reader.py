@@ -58,8 +58,6 @@ def read_samples(
             ones are skipped.
         repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
     """
-    pass
-
     require_choice(option("repeats"), repeats, "keep", "skip")
     with memory_guard(), collect_notices() as notices:
         frame = read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)

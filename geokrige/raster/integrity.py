@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import rasterio
+
+# rasterio raises this from public calls, such as `shutil.copy`, but offers no public name for it.
 from rasterio._err import CPLE_BaseError
 
 

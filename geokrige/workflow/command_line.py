@@ -18,14 +18,14 @@ def command_words(settings: Settings, source: object, value: str | None, output:
         "geokrige",
         settings.command,
         f"./{path}" if path.startswith("-") else path,
-        "--value",
+        flag_of("value"),
         value or "VALUE",
     ]
     words += ["-o", _typed(output)] if output else []
     for entry in (entry for entry in options_of(settings.command) if entry.name in given):
         flag, setting = flag_of(entry.name), given[entry.name]
         if entry.syntax in ("flag", "either way"):
-            words.append(flag if setting else f"--no-{flag[2:]}")
+            words.append(flag if setting else flag_of(f"no_{entry.name}"))
         elif entry.syntax == "bounds":
             words += [flag, *map(_typed, setting)]
         elif entry.syntax == "settings":
