@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -68,6 +69,11 @@ def require_type(given: object, kind: type, advice: str) -> None:
         raise GeokrigeError(f"{advice}, not {type(given).__name__}.")
 
 
+def require_path(name: str, given: object) -> None:
+    if not isinstance(given, str | os.PathLike):
+        raise GeokrigeError(f"{name} must be the path of a file, not {type(given).__name__}.")
+
+
 @contextmanager
 def memory_guard() -> Iterator[None]:
     """Turn running out of memory into an error of one line."""
@@ -80,5 +86,5 @@ def memory_guard() -> Iterator[None]:
 
 
 def require_choice(name: str, given: str | None, *choices: str) -> None:
-    if given is not None and given not in choices:
+    if given is not None and not (isinstance(given, str) and given in choices):
         raise GeokrigeError(f"{name} must be {' or '.join(choices)}, not {given!r}.")

@@ -34,6 +34,8 @@ def parse_crs(value: Any) -> CRS | None:
         return None
     if isinstance(value, CRS):
         crs = value
+    elif hasattr(value, "to_crs"):
+        raise GeokrigeError(f"A CRS is needed, not a {type(value).__name__}. Give its .crs.")
     elif hasattr(value, "to_wkt"):
         if not value:  # rasterio's way of saying that there is none
             return None

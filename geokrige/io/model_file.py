@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.io.skgstat_import import from_skgstat, is_variogram
 from geokrige.io.staging import staged
@@ -99,6 +99,7 @@ def read_model(path: str | os.PathLike[str]) -> Model:
 
 def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model file."""
+    require_path("The output", path)
     text = json.dumps(model_to_dict(as_model(model)), indent=2) + "\n"
     with staged([Path(path)], overwrite=overwrite) as (draft,):
         draft.write_text(text, encoding="utf-8")

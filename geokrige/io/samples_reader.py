@@ -70,6 +70,8 @@ def read_samples(
         report_missing_crs(located, crs)
         placeless = placeless_rows(located.coords, located.rows, len(frame))
 
+        extras = [covariates] if isinstance(covariates, str) else () if covariates is None else covariates
+
         def numbers(column: str, rule: str | None = non_numeric) -> Floats:
             return numeric_column(frame, column, non_numeric=rule, ignore=placeless)[located.rows]
 
@@ -86,9 +88,7 @@ def read_samples(
             located.crs,
             to_crs=to_crs,
             error=variances,
-            covariates={
-                key: numbers(key) for key in ([covariates] if isinstance(covariates, str) else covariates)
-            },
+            covariates={key: numbers(key) for key in extras},
             groups=None if group is None else text_column(frame, group)[located.rows],
             name=name,
             nodata=nodata,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import IO
 
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, require_path
 
 VARIABLE = "GEOKRIGE_MAX_INPUT_MB"
 DEFAULT_MEGABYTES = 1000
@@ -41,6 +41,7 @@ def read_unpacked(file: IO[bytes]) -> bytes:
 
 def read_settings(path: str | os.PathLike[str], purpose: str) -> bytes:
     """The contents of a model, prior or plan file."""
+    require_path(f"The {purpose}", path)
     try:
         with open(path, "rb") as file:
             contents = file.read(_SETTINGS_MEGABYTES * 10**6 + 1)

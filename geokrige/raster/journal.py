@@ -66,7 +66,7 @@ class Journal:
 
     def may_overwrite(self, overwrite: bool, resume: bool) -> bool:
         """A run that was allowed to replace files still is when it is resumed."""
-        return overwrite or bool(resume and (self.head() or {}).get("overwrite"))
+        return bool(overwrite or (resume and (self.head() or {}).get("overwrite")))
 
     def require_same(self, digests: Mapping[str, str]) -> None:
         before = (self.head() or {}).get("digests", digests)

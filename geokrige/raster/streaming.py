@@ -22,7 +22,7 @@ from rasterio.enums import Resampling
 
 from geokrige import __version__
 from geokrige.core.crs import crs_text
-from geokrige.errors import Cancelled, GeokrigeError, Interrupted
+from geokrige.errors import Cancelled, GeokrigeError, Interrupted, require_path
 from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.staging import GEOTIFF_ENDINGS, draft_of, require_space, staged
@@ -49,6 +49,7 @@ _COMPRESSED = 0.8
 
 def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Path]:
     """The first layer takes the path itself, and each other one adds its name."""
+    require_path("The output", path)
     path = Path(path)
     if path.suffix.lower() not in GEOTIFF_ENDINGS:
         raise GeokrigeError(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")

@@ -40,7 +40,8 @@ def random_field(
     """
     bare = as_model(model)
     require_sill(bare)
-    is_solid = "elevation" in placing or (not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,))
+    has_three_axes = not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,)
+    is_solid = has_three_axes or placing.get("elevation") is not None
     if isinstance(targets, Grid):
         targets = Grid(targets.transform, targets.width, targets.height)
     # Without conditioning, a sample only tells the dimension.

@@ -61,7 +61,13 @@ def feature_targets(
             counts = node_counts(discretize, len(sizes))
             targets = as_blocks(targets, np.eye(3)[: len(sizes)] * sizes[:, None], counts)
             targets = replace(targets, block_size=sizes)
-    return replace(targets, columns=_columns(needed_columns, samples, frame, covariates or {}, len(targets)))
+    if covariates is not None and not hasattr(covariates, "keys"):
+        raise GeokrigeError(
+            f"covariates takes arrays by their names, as in {{'depth': depths}}; not "
+            f"{type(covariates).__name__}."
+        )
+    given = {} if covariates is None else dict(covariates)
+    return replace(targets, columns=_columns(needed_columns, samples, frame, given, len(targets)))
 
 
 def _block_sizes(block_size: float | Sequence[float], dimension: int) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any
 
 from geokrige.core.crs import crs_label
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, require_path
 from geokrige.fitting.model_fit import Fit, fit_problem
 from geokrige.io.drift_sources import names_a_raster, read_mean
 from geokrige.io.model_file import as_model
@@ -74,6 +74,8 @@ class Run(ExitStack):
                 f"The Samples hold {source.name!r}, so value={value!r} cannot apply. Leave it out; a file to "
                 "write goes under output=."
             )
+        if output is not None:
+            require_path(option("output"), output)
         if not output and settings.command in ("krige", "simulate"):
             raise GeokrigeError('Name the file to write, as in output="map.tif". For arrays, see Kriging.')
 
@@ -87,6 +89,7 @@ class Run(ExitStack):
     def check_outputs(self, paths: Sequence[Path]) -> None:
         """Refuse now what would be refused when the work is done."""
         if (report := self.settings[Reporting].report) is not None:
+            require_path(option("report"), report)
             if Path(report).suffix.lower() not in PAGE_ENDINGS:
                 raise GeokrigeError(
                     f"The report is a web page, so its name must end in .html, unlike {report}."

@@ -6,6 +6,7 @@ import difflib
 import os
 import re
 import unicodedata
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -116,6 +117,11 @@ def _key(name: object) -> str:
 
 def matching_columns(frame: pd.DataFrame, name: object) -> list[str]:
     """The columns that `name` may mean: the exact one, else any that differ in case or spacing only."""
+    if not isinstance(name, Hashable):
+        raise GeokrigeError(
+            f"Give the name of a column, not its contents ({type(name).__name__}). Add them to the table "
+            "first, or use Samples(coords, values)."
+        )
     names = list(frame.columns)
     return (
         [column for column in names if column == name]

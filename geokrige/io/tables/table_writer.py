@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.polygon_layers import only
 from geokrige.io.staging import staged
 from geokrige.io.tables.gslib import gslib_text, is_gslib
@@ -32,6 +32,7 @@ _FORMULA = re.compile(r"(?![+-][\d.,]*(?:[eE][+-]?\d+)?$)\s*[=+\-@]")
 
 
 def table_path(path: str | os.PathLike[str]) -> Path:
+    require_path("The output", path)
     if Path(path).suffix.lower() not in TABLE_ENDINGS:
         raise GeokrigeError(
             "The result is a table, so its name must end in .csv or .gpkg (or .dat for GSLIB), unlike "
