@@ -38,7 +38,7 @@ def report_held(
     if may_nest and owners == {0} and len(model.structures) > 1:
         notify(
             "fixed-first-only",
-            "What is held applies to the first structure, and the fit added a second. "
+            "What is fixed applies to the first structure, and the fit added a second. "
             f"{option('structures', 1)} forbids that.",
         )
     if "azimuth" in names and any(max(entry.ranges) > entry.ranges[0] for entry in model.structures):

@@ -103,7 +103,8 @@ def main() -> None:
         for line in sys.stdin:
             try:
                 request = json.loads(line)
-                words = Wording(partial(_as_label, request.pop("labels", {})))
+                # The plugin has no control for skipping repeated samples.
+                words = Wording(partial(_as_label, request.pop("labels", {})), lacking=("repeats",))
                 with memory_guard(), messages_to(lambda kind, text: send(kind, text=text), words):
                     send("result", value=_TASKS[request.pop("task")](progress, **request))
             except gk.GeokrigeError as refusal:

@@ -11,6 +11,7 @@ import numpy as np
 from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError
 from geokrige.notices import option
+from geokrige.phrases import quoted
 
 USUAL_CODES = (
     *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99),
@@ -38,7 +39,7 @@ class NodataRule(NamedTuple):
         try:
             codes = tuple(float(code) for code in given if str(code).strip().lower() != "none")
         except (TypeError, ValueError):
-            raise GeokrigeError(f"{option('nodata')} must be a number or several, not {nodata!r}.") from None
+            raise GeokrigeError(f"{option('nodata')} takes numbers or 'none', not {quoted(given)}.") from None
         return cls(codes, 0 < len(codes) == len(given))
 
     def likely(self, column: Floats, *, is_coordinate: bool = False) -> Flags:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError, require_number
+from geokrige.notices import option
 from geokrige.targets.status import Status, is_estimated
 
 #: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
@@ -56,7 +57,7 @@ class Wanted:
             raise GeokrigeError(
                 f"A quantile lies between 0 and 1, such as 0.5 for the median; not {outside[0]:g}."
             )
-        error = require_number("observation_error", observation_error, least=0)
+        error = require_number(option("observation_error"), observation_error, least=0)
         return cls(shares, distinct("A threshold", thresholds), error, bool(standard_error))
 
     @property

@@ -64,7 +64,8 @@ class Search:
                     )
         elif self.max_samples == "all" and self.sectors > 1:
             raise GeokrigeError(
-                f"Sectors share out a number of samples: give {option('max_samples')} a number, not all."
+                f"Sectors share out a number of samples, so they do not go with "
+                f"{option('max_samples', 'all')}. Give a number, such as {option('max_samples', 32)}."
             )
         if self.radius is not None:
             checked["radius"] = require_number(option("radius"), self.radius, above=0)
@@ -111,6 +112,6 @@ def within_limit(neighbours: int) -> int:
     if neighbours > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
             f"With {option('max_samples', 'all')}, a target could have {neighbours:,} neighbours, and the "
-            f"limit is {MAX_GLOBAL_SAMPLES:,}. Give {option('max_samples')} a number, such as 64."
+            f"limit is {MAX_GLOBAL_SAMPLES:,}. Give a number, such as {option('max_samples', 64)}."
         )
     return neighbours

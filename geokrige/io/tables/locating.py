@@ -94,7 +94,7 @@ def _geometry_points(frame: pd.DataFrame, with_z: bool) -> tuple[Floats, Indices
         )
     if with_z and present.any() and not shapely.has_z(shapes[present]).any():
         raise GeokrigeError(
-            f"The points have no z. Give {option('z')} one of the columns: {quoted(frame.columns)}."
+            f"The points have no z. Name a column with {option('z')}: {quoted(frame.columns)}."
         )
     points, owners = shapely.get_coordinates(shapes, include_z=with_z, return_index=True)
     counts = np.bincount(owners, minlength=len(shapes))
