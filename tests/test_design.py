@@ -1,155 +1,246 @@
-"""The layers, the public face, and the stored formats."""
+"""The rules of the layout, which docs/architecture.md describes."""
 
 import ast
-import json
+import graphlib
+import inspect
+import re
 import runpy
 import sys
+from collections import Counter
+from dataclasses import fields
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-import rasterio
+import pytest
 
 import geokrige as gk
-from geokrige.fitting.least_squares import FAMILIES
 from geokrige.io.tables.table_reader import NON_NUMERIC_RULES
-from geokrige.model.structures import KINDS
+from geokrige.model.model import is_built_in
+from geokrige.model.structures import families, fitted_families
 from geokrige.model.transforms.definitions import TRANSFORMS
 from geokrige.validation.folds import SCHEMES
-from geokrige.workflow.settings import GROUPS
-from tools import reference
+from geokrige.workflow.settings import COMMANDS, options_of
+from tools import build_plugin
 
 ROOT = Path(__file__).parent.parent
-STORED = ROOT / "tests/stored"
-#: From the bottom up.
+PACKAGE = ROOT / "geokrige"
+#: From the bottom up. The names on one line do not import each other.
 LAYERS = [
-    "errors",
-    "files outputs running",
-    "data model",
-    "engine",
+    "arrays errors notice_codes phrases",
+    "notices engine",
+    "running",
+    "core",
+    "model",
+    "io problem",
+    "targets variogram",
+    "advice",
+    "solving",
+    "simulation",
     "kriging",
-    "variogram",
+    "validation",
+    "fitting",
     "raster",
     "report",
     "plot mining",
     "workflow",
     "cli",
-    "_typed",
-    "__main__ __init__",
+    "__main__",
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+#: The leading underscore of these only keeps them apart from the fields of a NamedTuple.
+NAMED_TUPLE = {"_asdict", "_fields", "_replace"}
+
+
+def dotted(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {dotted(path): path for path in sorted(PACKAGE.rglob("*.py"))}
+
+
+@cache
+def nodes(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 
 
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    """Every dotted name that a file imports, also inside a function or for type checkers only."""
+    for node in nodes(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = path.relative_to(ROOT).parts[: -node.level] if node.level else ()
+            yield from (".".join(filter(None, [*start, node.module, alias.name])) for alias in node.names)
+
+
+def own_imports(path):
+    """The modules of the package that a file imports."""
+    names = (name for name in imports(path) if name.startswith("geokrige."))
+    return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {"geokrige"}
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
 
 
 def test_each_layer_imports_only_from_those_below():
+    assert {name.split(".")[1] for name in MODULES if name != "geokrige"} == set(LEVEL)
     wrong = []
-    for path in (ROOT / "geokrige").rglob("*.py"):
-        own = path.relative_to(ROOT / "geokrige").parts[0].removesuffix(".py")
-        for name in imports(path):
-            package, other, *_ = [*name.split("."), "cli"]
-            if (
-                package == "geokrige"
-                and other not in (own, "__version__")
-                and (LEVEL[other] >= LEVEL[own] or own == "engine")
-            ):
-                wrong.append(f"{path.name}: {name}")
+    for name, path in MODULES.items():
+        for imported in own_imports(path):
+            own, other = name.split(".")[1], imported.split(".")[1]
+            if other != own and (LEVEL[other] >= LEVEL[own] or (own == "engine" and other != "arrays")):
+                wrong.append(f"{name}: {imported}")
     assert wrong == []
+
+
+def test_only_the_command_line_takes_public_names_from_the_top():
+    """They are loaded lazily, which would hide an import from the other checks."""
+    top = {"geokrige", *(f"geokrige.{name}" for name in gk.__all__)}
+    assert [name for name, path in MODULES.items() if top & set(imports(path)) and ".cli" not in name] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graphlib.TopologicalSorter({name: own_imports(path) for name, path in MODULES.items()}).prepare()
+
+
+def test_no_module_imports_a_private_name():
+    found = {
+        (name, imported)
+        for name, path in MODULES.items()
+        for imported in imports(path)
+        if any(map(is_private, imported.split(".")))
+    }
+    # GDAL's errors have no public base class.
+    assert found == {("geokrige.raster.integrity", "rasterio._err.CPLE_BaseError")}
+
+
+def defined_names(path):
+    for node in nodes(path):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield from [node.attr] if ast.unparse(node.value) in ("self", "cls") else []
+
+
+def test_no_module_uses_a_private_attribute_of_another():
+    found = set()
+    for name, path in MODULES.items():
+        used = {node.attr for node in nodes(path) if isinstance(node, ast.Attribute)}
+        found |= {(name, one) for one in used - NAMED_TUPLE - set(defined_names(path)) if is_private(one)}
+    assert found == set()
+
+
+def test_no_two_source_files_share_a_name():
+    counts = Counter(path.name for path in MODULES.values())
+    assert [name for name, count in counts.items() if count > 1] == ["__init__.py"]
+
+
+def texts(path):
+    """Every string but the docstrings."""
+    docstrings = {node.value for node in nodes(path) if isinstance(node, ast.Expr)}
+    for node in nodes(path):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
+            yield node.value
+
+
+def test_only_the_command_line_and_the_report_spell_flags():
+    """Other messages use `notices.option`, so that each front end names the option in its own way."""
+    found = [
+        f"{name}: {text}"
+        for name, path in MODULES.items()
+        if not name.startswith(("geokrige.cli", "geokrige.report"))
+        for text in texts(path)
+        if re.search(r"(?<![\w-])--[a-z]", text)
+    ]
+    assert found == []
+
+
+def normalised(requirement):
+    return re.sub(r"[-_.]+", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
+
+
+def test_every_third_party_import_is_a_declared_dependency():
+    project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    extras = re.findall(r'^(?:dask|xarray|parquet) = \["(.*)"\]', project, re.MULTILINE)
+    declared = set(map(normalised, [*build_plugin.requirements(), *extras]))
+    # The extra of Dask that is declared brings `distributed`.
+    providers = {**metadata.packages_distributions(), "distributed": ["dask"]}
+    imported = {name.split(".")[0] for path in MODULES.values() for name in imports(path)}
+    foreign = imported - sys.stdlib_module_names - {"geokrige", "tomllib"}
+    assert {one for one in foreign if not declared & set(map(normalised, providers.get(one, [one])))} == set()
+
+
+def test_each_test_file_is_named_after_a_module():
+    others = ("test_design.py", "test_manual.py", "test_compatibility.py", "qgis", "oracles")
+    paths = [path.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")]
+    strays = [
+        path.as_posix()
+        for path in paths
+        if path.parts[0] not in others
+        and not (PACKAGE / path.with_name(path.name.removeprefix("test_"))).is_file()
+    ]
+    assert strays == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_function_of_a_command_takes_its_options_with_their_defaults(command):
+    parameters = inspect.signature(getattr(gk, command)).parameters
+    options = {entry.name: entry.default for group in COMMANDS[command] for entry in fields(group)}
+    assert {name: parameters[name].default for name in options if name in parameters} == options
+    inputs = {"source", "value", "output", "progress", "collars", "surveys", "assays", "length", "plan"}
+    assert set(parameters) - set(options) <= inputs
 
 
 def test_the_plugin_imports_only_qgis_and_the_standard_library():
     paths = [path for path in (ROOT / "qgis_plugin").rglob("*.py") if path.parent.name != "child"]
-    assert {name.split(".")[0] for path in paths for name in imports(path)} - sys.stdlib_module_names == {
-        "qgis"
-    }
-
-
-def test_the_public_face_is_the_pinned_one():
-    pinned = json.loads((ROOT / "tests/public_face.json").read_text(encoding="utf-8"))
-    assert reference.face() == {part: pinned[part] for part in ("python", "commands")}
-    typed = {name.rpartition(".")[2] for name in imports(ROOT / "geokrige/_typed.py")}
-    assert typed == {*gk.__all__, "mining", "plot"}
-
-
-def dotted_keys(summary, start=""):
-    """Every key at any depth. The first entry of a list stands for all."""
-    for key, value in summary.items():
-        yield start + key
-        inner = value[0] if isinstance(value, list) and value else value
-        if isinstance(inner, dict) and key not in ("model", "statuses"):
-            yield from dotted_keys(inner, f"{start}{key}.")
-
-
-def summaries(folder):
-    meuse = ROOT / "sample_rasters/meuse.gpkg"
-    given = {"source": meuse, "value": "zinc", "model": gk.Spherical(1e5, 900)}
-    for path in STORED.glob("*-1.*"):
-        (folder / path.name).write_bytes(path.read_bytes())
-    holes = pd.DataFrame({"hole": ["A"], "x": 1, "y": 2, "z": 3, "from": 0, "to": 4, "au": 1})
-    found = {
-        "krige": gk.krige(**given, output=folder / "a.tif", cell_size=500),
-        "krige --at": gk.krige(**given, output=folder / "a.csv", at=meuse),
-        "simulate": gk.simulate(**given, output=folder / "b.tif", cell_size=500),
-        "validate": gk.validate(**given),
-        "fit": gk.fit(meuse, "zinc", kind="exponential", structures=1),
-        "composite": gk.composite(collars=holes, assays=holes, value="au", length=2, output=folder / "c.csv"),
-        "estimate": gk.estimate(folder / "plan-1.toml"),
-    }
-    found["estimate"]["domains"] = {"all": next(iter(found["estimate"]["domains"].values()))}
-    return {name: list(dotted_keys(summary)) for name, summary in found.items()}
-
-
-def test_summaries_keep_their_keys(tmp_path):
-    assert summaries(tmp_path) == json.loads(reference.PINNED.read_text(encoding="utf-8"))["summaries"]
+    imported = {name.split(".")[0] for path in paths for name in imports(path)}
+    assert imported - sys.stdlib_module_names == {"qgis", "qgis_plugin"}
 
 
 def test_the_plugin_offers_the_choices_of_the_engine():
     def values(entries):
         return {value for _, value in entries} - {None}
 
+    def built_in(found):
+        return {kind for kind, family in found.items() if is_built_in(family)}
+
     offered = runpy.run_path(str(ROOT / "qgis_plugin/choices.py"))
-    assert values(offered["KINDS"]) == set(KINDS)
-    assert values(offered["FITTED_KINDS"]) == set(FAMILIES)
+    assert values(offered["KINDS"]) == built_in(families())
+    assert values(offered["FITTED_KINDS"]) == built_in(fitted_families())
     assert values(offered["TRANSFORMS"]) == set(TRANSFORMS) - {"none"}
     assert values(offered["NON_NUMERIC"]) == set(NON_NUMERIC_RULES)
     assert values(offered["SCHEMES"]) == set(SCHEMES) - {"leave-one-out", "groups"}
-    assert set(offered["HELP"]) <= {option.name for group in GROUPS.values() for option in group}
+    assert set(offered["HELP"]) <= {option.name for command in COMMANDS for option in options_of(command)}
 
 
-def test_the_reference_page_is_current():
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python tools/reference.py"
+@pytest.mark.parametrize(
+    ("requirement", "installed", "is_met"),
+    [
+        ("numba>=0.60,<0.70", "0.60.0", True),
+        ("numba>=0.60,<0.70", "0.69.9", True),
+        ("numba>=0.60,<0.70", "0.59.1", False),
+        ("numba>=0.60,<0.70", "0.70.0", False),
+        ("numba>=0.60,<0.70", "0.70.0rc1", False),
+        ("numba>=0.60.0", "0.60", True),
+        ("numba>=0.60.1", "0.60rc2", False),
+        ("lazy-loader>=0.3", "0.4", True),
+        ("absent>=1", "2", False),
+        ("absent>=1; python_version < '3.8'", "2", True),
+        ("absent>=1; python_version < '4.0'", "2", False),
+    ],
+)
+def test_the_plugin_understands_the_requirements(requirement, installed, is_met, tmp_path, monkeypatch):
+    for name in ("numba", "lazy_loader"):
+        (folder := tmp_path / f"{name}-{installed}.dist-info").mkdir()
+        (folder / "METADATA").write_text(f"Name: {name}\nVersion: {installed}\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert runpy.run_path(str(ROOT / "qgis_plugin/child/start.py"))["is_met"](requirement) is is_met
 
 
-def test_a_version_1_model_opens_whole():
-    structures = (
-        gk.Spherical(0.59, (900, 450), (30,)),
-        gk.Matern(0.2, 300, smoothness=1.5),
-        gk.Stable(0.1, 2000, exponent=0.7),
-    )
-    assert gk.read_model(STORED / "model-1.json") == gk.Model(
-        0.05, structures, crs="EPSG:28992", transform=gk.BoxCox(0.25), residuals_of=("x", "y")
-    )
-
-
-def test_a_version_1_plan_gives_the_same_blocks(tmp_path):
-    for path in STORED.glob("*-1.*"):
-        (tmp_path / path.name).write_bytes(path.read_bytes())
-    summary = gk.estimate(tmp_path / "plan-1.toml")
-    expected = pd.read_csv(STORED / "blocks-1.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(summary["outputs"]["csv"])[list(expected)], expected, rtol=1e-9)
-
-
-def test_a_version_1_raster_is_a_template_and_names_its_settings():
-    with rasterio.open(STORED / "raster-1.tif") as raster:
-        settings, cells = json.loads(raster.tags()["GEOKRIGE_SETTINGS"]), raster.read(1)
-    samples = gk.Samples([[0, 0], [10, 0], [0, 10], [10, 10]], [1, 2, 3, 4])
-    kriging = gk.Kriging(samples, gk.Spherical(1, 20), search=gk.Search(**settings["search"]))
-    np.testing.assert_allclose(
-        kriging.predict(gk.Grid.like(STORED / "raster-1.tif")).prediction, cells, rtol=1e-6
-    )
+def test_the_requirements_use_only_what_the_plugin_understands():
+    form = r"[\w-]+>=[\d.]+(,<[\d.]+)?(; python_version < '[\d.]+')?"
+    assert [line for line in build_plugin.requirements() if not re.fullmatch(form, line)] == []

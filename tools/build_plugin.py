@@ -10,15 +10,19 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def requirements() -> list[str]:
+    # Python 3.10 has no TOML parser, and this script runs before anything is installed.
+    listed = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("\n]")[0]
+    return re.findall('"(.*)"', listed)
+
+
 def contents() -> dict[str, bytes]:
     files = {name: (ROOT / name).read_bytes() for name in ("metadata.txt", "LICENSE")}
     for source, target in (("qgis_plugin", ""), ("geokrige", "child/geokrige/")):
         for path in (ROOT / source).rglob("*"):
             if path.suffix in (".py", ".pyi", ".svg"):
                 files[target + path.relative_to(ROOT / source).as_posix()] = path.read_bytes()
-    # Python 3.10 has no TOML parser, and this script runs before anything is installed.
-    listed = (ROOT / "pyproject.toml").read_text().split("\ndependencies = [")[1].split("\n]")[0]
-    files["child/requirements.txt"] = "".join(f"{name}\n" for name in re.findall('"(.*)"', listed)).encode()
+    files["child/requirements.txt"] = "".join(f"{line}\n" for line in requirements()).encode()
     return files
 
 

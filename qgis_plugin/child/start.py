@@ -11,27 +11,34 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 
 
-def _numbers(version: str) -> list[int]:
-    return [int(part) for part in re.findall(r"\d+", version)[:3]]
+def _release(version: str) -> list[int]:
+    """The three leading numbers, so that 0.70, 0.70.0 and 0.70.0rc1 are equal."""
+    found = re.search(r"\d+(\.\d+)*", version)
+    return [*map(int, found.group().split(".") if found else []), 0, 0, 0][:3]
 
 
-def _is_met(requirement: str) -> bool:
+def is_met(requirement: str) -> bool:
+    """Whether a line such as `numba>=0.60,<0.70` holds for this interpreter."""
     wanted, _, condition = requirement.partition(";")
     # The only condition in use is for a backport.
-    if condition and list(sys.version_info[:2]) >= _numbers(condition):
+    if condition and list(sys.version_info[:3]) >= _release(condition):
         return True
-    name, _, least = wanted.partition(">=")
     try:
-        return _numbers(metadata.version(name)) >= _numbers(least)
+        # Installed packages are filed with underscores, and an old Python does not try those by itself.
+        installed = _release(metadata.version(re.split("[<>]", wanted)[0].replace("-", "_")))
     except metadata.PackageNotFoundError:
         return False
+    return all(
+        installed >= _release(bound) if sign == ">=" else installed < _release(bound)
+        for sign, bound in re.findall(r"(>=|<)([\d.]+)", wanted)
+    )
 
 
 def probe() -> dict[str, object]:
     requirements = (HERE / "requirements.txt").read_text().splitlines()
     return {
         "version": list(sys.version_info[:2]),
-        "missing": [line.partition(";")[0] for line in requirements if not _is_met(line)],
+        "missing": [line.partition(";")[0] for line in requirements if not is_met(line)],
         "makes_environments": util.find_spec("ensurepip") is not None,
     }
 
