@@ -11,6 +11,7 @@ import matplotlib
 import pytest
 
 from tests.support import command
+from tools import reference
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -45,3 +46,7 @@ def test_examples(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_reference_page_is_current():
+    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python tools/reference.py"

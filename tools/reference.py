@@ -1,21 +1,27 @@
-"""Write docs/reference.md from the public names and the list of options."""
+"""Write docs/reference.md from the public names, the options, the summaries and the notice codes."""
 
 from __future__ import annotations
 
 import dataclasses
 import enum
 import inspect
-import json
-from collections.abc import Iterator
+import shutil
+import tempfile
+import warnings
+from collections.abc import Collection, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import geokrige as gk
 from geokrige.cli import main
+from geokrige.notice_codes import INFORMATION, WARNINGS
 from geokrige.workflow.settings import COMMANDS, flag_of, options_of
 
-PAGE = Path(__file__).resolve().parent.parent / "docs/reference.md"
-PINNED = PAGE.parent.parent / "tests/public_face.json"
+ROOT = Path(__file__).resolve().parent.parent
+PAGE = ROOT / "docs/reference.md"
 _EMPTY = inspect.Parameter.empty
 
 
@@ -25,11 +31,11 @@ def public_objects() -> Iterator[tuple[str, Any]]:
             yield f"{prefix}.{name}", getattr(module, name)
 
 
-def call(function: Any) -> str:
+def call(function: Any, hidden: Collection[str] = ("self",)) -> str:
     """A signature without annotations."""
     given = inspect.signature(function).parameters.values()
     return str(
-        inspect.Signature([entry.replace(annotation=_EMPTY) for entry in given if entry.name != "self"])
+        inspect.Signature([entry.replace(annotation=_EMPTY) for entry in given if entry.name not in hidden])
     )
 
 
@@ -65,21 +71,43 @@ def members(kind: type) -> list[str]:
 
 
 def heading(name: str, thing: Any) -> str:
+    if thing.__name__ in COMMANDS and thing.__module__.startswith("geokrige.workflow"):
+        # Their options fill the tables above.
+        return name + call(thing, [option.name for option in options_of(thing.__name__)])[:-1] + ", ...)"
     return name + call(thing) if not inspect.isclass(thing) or _is_made_by_users(thing) else name
 
 
-def face() -> dict[str, Any]:
-    """Every public name with its arguments and members, and every flag."""
-    return {
-        "python": {
-            heading(name, thing): members(thing) if inspect.isclass(thing) else []
-            for name, thing in public_objects()
-        },
-        "commands": {
-            name: [flag for entry in command.params for flag in (*entry.opts, *entry.secondary_opts)]
-            for name, command in main.commands.items()
-        },
-    }
+def _dotted_keys(summary: dict[str, Any], start: str = "") -> Iterator[str]:
+    """Every key at any depth. The first entry of a list stands for all."""
+    for key, value in summary.items():
+        yield start + key
+        inner = value[0] if isinstance(value, list) and value else value
+        if isinstance(inner, dict) and key not in ("model", "statuses"):
+            yield from _dotted_keys(inner, f"{start}{key}.")
+
+
+@cache
+def summary_keys() -> dict[str, list[str]]:
+    """The keys that a small run of each command returns."""
+    meuse = ROOT / "sample_rasters/meuse.gpkg"
+    given = {"source": meuse, "value": "zinc", "model": gk.Spherical(1e5, 900)}
+    holes = pd.DataFrame({"hole": ["A"], "x": 1, "y": 2, "z": 3, "from": 0, "to": 4, "au": 1})
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.simplefilter("ignore", gk.GeokrigeWarning)
+        folder = shutil.copytree(ROOT / "tests/stored", Path(scratch, "runs"))
+        found = {
+            "krige": gk.krige(**given, output=folder / "a.tif", cell_size=500),
+            "krige --at": gk.krige(**given, output=folder / "a.csv", at=meuse),
+            "simulate": gk.simulate(**given, output=folder / "b.tif", cell_size=500),
+            "validate": gk.validate(**given),
+            "fit": gk.fit(meuse, "zinc", kind="exponential", structures=1),
+            "composite": gk.composite(
+                collars=holes, assays=holes, value="au", length=2, output=folder / "c.csv"
+            ),
+            "estimate": gk.estimate(folder / "plan-1.toml"),
+        }
+    found["estimate"]["domains"] = {"all": next(iter(found["estimate"]["domains"].values()))}
+    return {name: list(_dotted_keys(summary)) for name, summary in found.items()}
 
 
 def _usage(parameter: Any) -> str:
@@ -118,15 +146,23 @@ def page() -> str:
         "\n## Summaries\n\nWhat `--json` prints, and the functions return. Later releases may add keys.\n"
     )
     lines.append("| Run | Keys |\n|---|---|")
-    pinned = json.loads(PINNED.read_text(encoding="utf-8"))["summaries"]
-    shared = [key for key in pinned["fit"] if all(key in keys for keys in pinned.values())]
-    rest = {name: [key for key in keys if key not in shared] for name, keys in pinned.items()}
+    found = summary_keys()
+    shared = [key for key in found["fit"] if all(key in keys for keys in found.values())]
+    rest = {name: [key for key in keys if key not in shared] for name, keys in found.items()}
     for name, keys in {"Every one": shared, **rest}.items():
         lines.append(f"| {name} | {', '.join(f'`{key}`' for key in keys if '.' not in key)} |")
     lines.append(
+        "\n## Notice codes\n\n[Notices](notices.md) explains them. The option that settles a notice is in "
+        "brackets.\n\n| Level | Codes |\n|---|---|"
+    )
+    for level, codes in (("warning", WARNINGS), ("information", INFORMATION)):
+        listed = (f"`{code}`" + (f" (`{name}`)" if name else "") for code, name in codes.items())
+        lines.append(f"| {level} | {', '.join(listed)} |")
+    lines.append(
         "\n## Python\n\nAfter `import geokrige as gk`. `help()` on any of them explains its arguments. "
         "`**placing` "
-        "stands for\nthe keywords of `Kriging.predict` from `support` to `covariates`.\n"
+        "stands for\nthe keywords of `Kriging.predict` from `support` to `covariates`. Three dots stand for "
+        "the options of the command.\n"
     )
     for name, thing in public_objects():
         lines.append(
