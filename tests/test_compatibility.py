@@ -140,6 +140,7 @@ print(json.dumps({
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("qgis"), reason="the Processing ids were NOT checked: that needs QGIS")
 def test_processing_keeps_its_ids_and_parameters(tmp_path):
     variables = {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen", "LANG": "C.UTF-8"}
