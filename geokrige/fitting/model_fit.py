@@ -29,7 +29,7 @@ from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
 from geokrige.model.mean import Source
 from geokrige.model.model import Model
-from geokrige.model.structures import fitted_families
+from geokrige.model.structures import fitted_families, require_valid_family
 from geokrige.model.transforms.definitions import Transform, as_transform
 from geokrige.notices import Notice, collect_notices, option
 from geokrige.problem import Problem
@@ -138,6 +138,9 @@ def fit_problem(
     method = "penalized-reml" if method == "auto" else method
     held = parse_fixed(fixed, samples.dimension)
     kinds = _checked_kinds(kind, method, held)
+    for family in (fitted_families()[name] for name in kinds):
+        starts = {name: bounds[1] for name, bounds in family.fit_bounds.items()}
+        require_valid_family(family(1.0, 1.0, **starts), samples.dimension)
     counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
     if any(name in ANISOTROPY for name, _ in held):
         if anisotropy is not None and not anisotropy:
