@@ -157,6 +157,9 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
         for part in (".shx", ".dbf"):
             if not any(source.with_suffix(spelling).exists() for spelling in (part, part.upper())):
                 raise GeokrigeError(f"A Shapefile needs its {part} file beside it, and that is missing.")
+        # The attributes are in the .dbf, which is often far larger than the file that was named.
+        table_file = source.with_suffix(".dbf" if source.with_suffix(".dbf").exists() else ".DBF")
+        require_small(source.stat().st_size + table_file.stat().st_size)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # reading the layer repeats them
         # QGIS keeps its styles in a table of their own.
@@ -191,6 +194,8 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise GeokrigeError("Parquet needs the package pyarrow: pip install pyarrow") from None
     contents = pyarrow.parquet.read_metadata(path)
     require_small(_CELL_BYTES * contents.num_rows * contents.num_columns)
+    # Text and geometries take far more than a number does.
+    require_small(sum(contents.row_group(index).total_byte_size for index in range(contents.num_row_groups)))
     if b"geo" in (pyarrow.parquet.read_schema(path).metadata or {}):
         import geopandas
 
