@@ -10,6 +10,10 @@ import pytest
 # Kernels in this process check every index. Those of a subprocess are built as users get them.
 numba.config.BOUNDSCHECK = 1
 
+# Loaded only now, so that the package finds the settings above.
+pytest.register_assert_rewrite("tests.support")
+pytest_plugins = ["tests.fixtures"]
+
 ROOT = Path(__file__).parent.parent
 
 

@@ -4,6 +4,7 @@ import json
 from contextlib import contextmanager
 
 import numpy as np
+import pytest
 import rasterio
 from click.testing import CliRunner
 
@@ -15,6 +16,7 @@ from geokrige.notices import collect_notices
 CORNERS = np.array([[0.0, 0], [10, 0], [0, 10], [10, 10]])
 CORNER_VALUES = np.array([1.0, 2, 3, 4])
 CORNER_MODEL = gk.Spherical(1, 20)
+CORNER_SAMPLES = gk.Samples(CORNERS, CORNER_VALUES)
 
 
 def command(*arguments):
@@ -63,5 +65,41 @@ def notice(*codes):
     assert set(codes) <= {one.code for one in notices}, notices
 
 
+@contextmanager
+def notice_of(code, *, rows):
+    """The block must give a notice with this code about exactly these rows, counted from 0."""
+    with collect_notices() as notices:
+        yield
+    assert (code, tuple(rows)) in codes_and_rows(notices)
+
+
+def codes_and_rows(notices):
+    return [(one.code, one.rows) for one in notices]
+
+
 def codes_of(summary):
     return [one["code"] for one in summary["notice_details"]]
+
+
+def assert_mean_is(draws, expected):
+    """Within five standard errors, so a right sampler passes with any seed and a biased one does not."""
+    error = draws.std(axis=0) / np.sqrt(len(draws))
+    assert (np.abs(draws.mean(axis=0) - expected) <= 5 * error + 1e-9).all()
+
+
+def assert_same_model(found, expected, rel, length=1.0, variance=1.0):
+    assert found.nugget / variance == pytest.approx(expected.nugget, abs=rel * expected.total_sill)
+    for one, other in zip(found.structures, expected.structures, strict=True):
+        assert one.kind == other.kind
+        assert one.partial_sill / variance == pytest.approx(other.partial_sill, rel=rel)
+        assert np.divide(one.ranges, length) == pytest.approx(other.ranges, rel=rel)
+        assert one.angles == pytest.approx(other.angles, abs=60 * rel)
+        assert one.shape == pytest.approx(other.shape, rel=rel)
+
+
+def with_options(arguments, options):
+    """The arguments with more options, each of which takes the place of an earlier one of its name."""
+    kept, words = list(arguments), options.split()
+    for flag in {word for word in words if word.startswith("--")} & set(kept):
+        del kept[kept.index(flag) : kept.index(flag) + 2]
+    return [*kept, *words]

@@ -52,10 +52,13 @@ GIVEN = [MEUSE, "--value", "zinc", "--model", MODEL]
 class Feedback(QgsProcessingFeedback):
     def __init__(self, on_progress=None):
         super().__init__()
-        self.warnings, self.on_progress = [], on_progress
+        self.said, self.on_progress = [], on_progress
+
+    def pushInfo(self, text):
+        self.said.append(("information", text))
 
     def pushWarning(self, text):
-        self.warnings.append(text)
+        self.said.append(("warning", text))
 
     def setProgressText(self, text):
         if text == "Kriging" and self.on_progress:
@@ -134,7 +137,12 @@ def scenario_nulls_are_skipped_and_never_zero():
     holed = [(None, None, 7, 5.0), (180000, 331000, 7, None), *rows, (180500, 332000, None, None)]
     found = run("krige", feedback, INPUT=memory_layer(holed), FIELD="v", MODEL=MODEL)
     assert raster(found["OUTPUT"]) == raster(run("krige", **ZINC, MODEL=MODEL)["OUTPUT"])
-    assert "Skipped 2 rows" in " ".join(feedback.warnings)
+    lines = [",".join("" if cell is None else str(cell) for cell in (x, y, v)) for x, y, _, v in holed]
+    (WORK / "holed.csv").write_text("\n".join(["x,y,v", *lines]))
+    summary = command("validate", "holed.csv", "--value", "v", "--crs", "EPSG:28992", "--model", MODEL)
+    skipped = [one for one in summary["notice_details"] if one["code"] == "missing-skipped"]
+    assert [one["rows"] for one in skipped] == [[0], [1, 157]]
+    assert {(one["level"], one["text"]) for one in skipped} <= set(feedback.said), feedback.said
     assert "no usable samples" in refusal("krige", INPUT=memory_layer(holed[:2]), FIELD="v")
 
 

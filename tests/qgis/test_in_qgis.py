@@ -26,7 +26,7 @@ NewsFeed\httpsfeedqgisorg\disabled=true
 plugin_installer\checkOnStart=false
 """
 
-pytestmark = pytest.mark.xdist_group("qgis")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("qgis")]
 
 
 def scenarios(name):
@@ -114,7 +114,7 @@ def test_the_zip_meets_the_repository_rules(folder):
         files = {name: archive.read(name).decode() for name in archive.namelist()}
     assert {name.split("/")[0] for name in files} == {"geokrige_qgis"}
     assert {f"geokrige_qgis/{name}" for name in ("__init__.py", "LICENSE", "icon.svg")} <= set(files)
-    assert {Path(name).suffix for name in files} == {"", ".py", ".svg", ".txt"}
+    assert {Path(name).suffix for name in files} == {"", ".py", ".pyi", ".svg", ".txt"}
     assert (folder / "plugin.zip").stat().st_size < 25e6
     metadata = configparser.ConfigParser()
     metadata.read_string(files["geokrige_qgis/metadata.txt"])

@@ -5,15 +5,16 @@ import geopandas
 import numpy as np
 import pytest
 import rasterio
+import rasterio.crs
+import rasterio.shutil
 import shapely
 from affine import Affine
+from numpy.testing import assert_allclose
 from pyproj import Transformer
 
 import geokrige as gk
-from geokrige.raster.tiff_blocks import BlockFile, compress_tile
-from geokrige.targets.grid import Window
-from tests import dense
-from tests.support import CORNER_MODEL, CORNER_VALUES, CORNERS, band, write_raster
+from tests.oracles import dense
+from tests.support import CORNER_MODEL, CORNER_SAMPLES, CORNER_VALUES, CORNERS, band, notice, write_raster
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +96,7 @@ def test_a_template_keeps_its_crs_and_transform(meuse, tmp_path, crs, transform)
 def test_existing_files_need_overwrite_and_survive_a_cancelled_run(meuse, tmp_path):
     grid = gk.Grid.around(meuse.samples)
     (tmp_path / "z_variance.tif").write_text("earlier")
-    with pytest.raises(gk.GeokrigeError, match=r"z_variance.tif exists already.*--overwrite"):
+    with pytest.raises(gk.GeokrigeError, match=r"z_variance.tif exists already.*overwrite="):
         gk.write_geotiff(meuse, grid, tmp_path / "z.tif")
 
     def cancel(stage, done, total):
@@ -112,6 +113,7 @@ def test_existing_files_need_overwrite_and_survive_a_cancelled_run(meuse, tmp_pa
     assert sorted(path.name for path in tmp_path.iterdir()) == ["z.tif", "z_variance.tif"]
 
 
+@pytest.mark.slow
 def test_a_large_raster_gets_overviews_and_is_never_in_memory(meuse, tmp_path):
     grid = gk.Grid.from_bounds(178_600, 329_700, 181_400, 331_000, cell_size=1)
     meuse.predict([[179_000, 330_000]])
@@ -141,26 +143,35 @@ def test_a_large_raster_gets_overviews_and_is_never_in_memory(meuse, tmp_path):
 @pytest.mark.parametrize("scale", [1e25, 1e-25])
 def test_numbers_beyond_float32_are_refused(tmp_path, scale):
     kriging = gk.Kriging(gk.Samples(CORNERS, CORNER_VALUES * scale, nodata=()), gk.Spherical(scale**2, 20))
-    with pytest.raises(gk.GeokrigeError, match="--dtype float64"):
+    with pytest.raises(gk.GeokrigeError, match="dtype='float64'"):
         gk.write_geotiff(kriging, gk.Grid.around(kriging.samples), tmp_path / "z.tif")
 
 
-def test_the_default_grid_follows_the_spacing_and_holds_every_sample():
-    def grid_for(spacing):
-        lattice = np.mgrid[0:1001:spacing, 0:1001:spacing].reshape(2, -1).T
-        return gk.Grid.around(gk.Samples(lattice, lattice[:, 0]))
+def test_outputs_are_north_up_in_register_and_share_a_mask(tmp_path):
+    folder = tmp_path / "Höhe über dem Meer"
+    folder.mkdir()
+    grid = gk.Grid.from_bounds(-0.5, -0.5, 14.5, 10.5, cell_size=1)
+    gk.write_geotiff(
+        gk.Kriging(CORNER_SAMPLES, CORNER_MODEL),
+        grid,
+        folder / "é.tif",
+        mask=shapely.box(-1, -1, 12.4, 11),
+        support="point",
+    )
+    with rasterio.open(folder / "é.tif") as prediction, rasterio.open(folder / "é_variance.tif") as variance:
+        assert_allclose(np.ravel(list(prediction.sample(CORNERS))), CORNER_VALUES)
+        assert (prediction.shape, prediction.read(1)[0, 0], prediction.transform) == (
+            (11, 15),
+            3,
+            variance.transform,
+        )
+        assert (prediction.read_masks(1) == variance.read_masks(1)).all()
+        assert np.isnan(prediction.read(1)).sum() == 22
+        assert prediction.descriptions + variance.descriptions == ("value prediction", "value variance")
 
-    assert [grid_for(spacing).cell_size[0] for spacing in (20, 8, 4)] == [5, 2, 1]
-    assert grid_for(20).bounds == (0, -5, 1005, 1000)
 
-
-def test_a_bigtiff_is_filled_as_an_ordinary_one_is(tmp_path):
-    grid = gk.Grid.from_bounds(170_000, 320_000, 190_000, 340_000, cell_size=1)
-    draft = BlockFile(tmp_path / "big.tif", grid, 1, "float64", 512)
-    cells = np.random.default_rng(0).random((1, 512, 512))
-    blocks = compress_tile(cells, 512)
-    draft.append(Window(1024, 18_944, 512, 512), blocks[0], [len(blocks[0])])
-    draft.finish()
-    assert (tmp_path / "big.tif").read_bytes()[:3] == b"II+"
-    with rasterio.open(tmp_path / "big.tif") as raster:
-        np.testing.assert_array_equal(raster.read(window=((1024, 1536), (18_944, 19_456))), cells)
+def test_layers_left_by_an_earlier_run_are_named(tmp_path):
+    job = {"output": tmp_path / "map.tif", "model": CORNER_MODEL, "cell_size": 5, "overwrite": True}
+    assert gk.krige(CORNER_SAMPLES, **job, quantiles=0.9)["notices"] == []
+    with notice("stale-layers"):
+        gk.krige(CORNER_SAMPLES, **job)

@@ -1,0 +1,18 @@
+"""Tables that the tests of several readers start from."""
+
+import numpy as np
+
+from geokrige.io.tables.table_reader import numeric_column
+
+CLEAN = "x,y,Höhe\n1000.5,20,1.25\n1030,40.75,-3\n1050,60,1200.5\n"
+CLEAN_NUMBERS = [[1000.5, 20, 1.25], [1030, 40.75, -3], [1050, 60, 1200.5]]
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SPACED = CLEAN.replace(",", "   ")
+
+
+def csv_line(label, numbers):
+    return ",".join([label, *map(str, numbers)]) + "\n"
+
+
+def numbers_in(table, names=("x", "y", "Höhe")):
+    return np.column_stack([numeric_column(table, name) for name in names])

@@ -1,0 +1,94 @@
+"""A real Dask scheduler with two worker processes on loopback."""
+
+import os
+import shutil
+import signal
+
+import pytest
+
+import geokrige as gk
+from tests.support import refusal_of, summary_of
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
+
+
+distributed = pytest.importorskip("distributed")
+MODEL = gk.Nugget(0.05) + gk.Exponential(0.5, (900, 500), (40,))
+
+
+@pytest.fixture(scope="module")
+def client():
+    how = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **how) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("name", ["krige", "simulate"])
+def test_workers_without_the_files_write_the_same_bytes(client, sample_rasters, tmp_path, monkeypatch, name):
+    # The workers were started elsewhere, so these relative paths lead nowhere for them.
+    monkeypatch.chdir(tmp_path)
+    for file in ("meuse_distance.tif", "meuse_outline.gpkg"):
+        shutil.copy(sample_rasters / file, file)
+    assert not any(client.run(os.path.exists, "meuse_distance.tif").values())
+    gk.write_model(MODEL, "model.json")
+    given = [
+        name,
+        sample_rasters / "meuse.gpkg",
+        "--value",
+        "zinc",
+        "--model",
+        "model.json",
+        "--transform",
+        "log",
+    ]
+    given += [
+        "--drift",
+        "meuse_distance.tif",
+        "--mask",
+        "meuse_outline.gpkg",
+        "--to-crs",
+        "EPSG:32631",
+        "--tile-size",
+        32,
+    ]
+    here = summary_of(*given, "--cell-size", 40, "-o", "here.tif")
+    there = summary_of(*given, "--cell-size", 40, "-o", "there.tif", "--scheduler", client.scheduler.address)
+    assert here["statuses"]["ok"] > 2000
+    for local, remote in zip(here["outputs"].values(), there["outputs"].values(), strict=True):
+        assert (tmp_path / local).read_bytes() == (tmp_path / remote).read_bytes()
+
+
+def test_a_worker_may_be_killed_midway(client, sample_rasters, tmp_path):
+    kriging = gk.Kriging(
+        gk.read_samples(sample_rasters / "meuse.gpkg", "zinc"),
+        MODEL,
+        search=gk.Search(16),
+        drift=lambda at: at[:, 0],
+    )
+    grid, victims, in_flight = (
+        gk.Grid.around(kriging.samples, cell_size=6),
+        [*client.run(os.getpid).values()][:1],
+        [],
+    )
+
+    def kill(stage, done, total):
+        in_flight.append(len(client.futures))
+        if done > total / 4 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    gk.write_geotiff(kriging, grid, tmp_path / "there.tif", tile_size=64, scheduler=client, progress=kill)
+    gk.write_geotiff(kriging, grid, tmp_path / "here.tif", tile_size=64)
+    assert not victims
+    assert 2 < max(in_flight) < 16 < len(in_flight) / 4
+    assert (tmp_path / "here.tif").read_bytes() == (tmp_path / "there.tif").read_bytes()
+    client.wait_for_workers(2)
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert "geokrige" not in str(plugins)
+
+
+def test_a_bad_address_is_refused(sample_rasters, tmp_path):
+    given = ["krige", sample_rasters / "meuse.gpkg", "--value", "zinc", "-o", tmp_path / "z.tif"]
+    assert "Cannot reach a Dask scheduler" in refusal_of(*given, "--scheduler", "nonsense://")
