@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark plugin
+.PHONY: demo test quick coverage lint benchmark plugin
 
 demo: $(VENV)/installed-base
 	rm -f zinc.tif zinc_variance.tif
@@ -10,6 +10,13 @@ demo: $(VENV)/installed-base
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(PYTEST_FLAGS)
+
+quick: $(VENV)/installed-test
+	$(BIN)/python -m pytest -n 2 -m "not slow" $(PYTEST_FLAGS)
+
+# The plugin's tests are left out, because QGIS runs the package in processes that are not measured.
+coverage: $(VENV)/installed-test
+	$(BIN)/python -m pytest -n 2 --dist loadgroup --ignore tests/qgis --cov $(PYTEST_FLAGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
