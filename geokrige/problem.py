@@ -5,8 +5,9 @@ from __future__ import annotations
 from functools import cached_property, reduce
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Integers, in_three_dimensions
+from geokrige.arrays import Floats, Indices, Integers, in_three_dimensions
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
@@ -105,6 +106,24 @@ class Problem:
     def coincident(self) -> float:
         """A target within this distance of a sample is on it."""
         return origin_of(self.samples).tolerance / 2
+
+    @cached_property
+    def _x(self) -> Floats:
+        return self.coords[:, 0].copy()
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.points, balanced_tree=False)
+
+    def sample_under(self, points: Floats) -> Indices:
+        """The row of the sample that each point (3, n) is on, or -1."""
+        # The rows are sorted by x, which rules out most points without a search.
+        x, rows = self._x, np.full(points.shape[1], -1)
+        after = np.minimum(np.searchsorted(x, points[0] - self.coincident), len(x) - 1)
+        if len(near := np.flatnonzero(np.abs(x[after] - points[0]) <= self.coincident)):
+            distance, nearest = self._tree.query(points[:, near].T, distance_upper_bound=self.coincident)
+            rows[near] = np.where(np.isfinite(distance), nearest, -1)
+        return rows
 
     @cached_property
     def groups(self) -> Integers | None:

@@ -100,7 +100,7 @@ def squared_distance(metric: tuple[float, ...], dx: Lanes, dy: Lanes, dz: Lanes)
 
 
 @inlined
-def _cubic(terms: tuple[float, ...], squared: Lanes) -> Lanes:
+def cubic(terms: tuple[float, ...], squared: Lanes) -> Lanes:
     distance = sqrt(np.minimum(squared, 1.0))
     return fma(fma(fma(terms[3], distance, terms[2]), distance, terms[1]), distance, terms[0])
 
@@ -140,7 +140,7 @@ def add_covariances(
             at = 3 * samples[row]
             dx, dy, dz = item(points, at) - x, item(points, at + 1) - y, item(points, at + 2) - z
             squared = squared_distance(metric, dx, dy, dz)
-            value = _cubic(terms, squared) if is_cubic else correlation(covariance, structure, squared)
+            value = cubic(terms, squared) if is_cubic else correlation(covariance, structure, squared)
             store(out, start + row, fma(share, value, load(out, start + row)))
 
 
@@ -188,7 +188,7 @@ def add_four_nodes(
             a, b = _squared_between(lag, p), _squared_between(lag, q)
             c, d = _squared_between(lag, r), _squared_between(lag, s)
             if is_cubic:
-                a, b, c, d = _cubic(terms, a), _cubic(terms, b), _cubic(terms, c), _cubic(terms, d)
+                a, b, c, d = cubic(terms, a), cubic(terms, b), cubic(terms, c), cubic(terms, d)
             else:
                 a, b = correlation(covariance, structure, a), correlation(covariance, structure, b)
                 c, d = correlation(covariance, structure, c), correlation(covariance, structure, d)

@@ -74,7 +74,7 @@ def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
         check_far_cells(cells, samples, most)
     if cells.support == "block":
         check_block_nodes(
-            estimator.model, cells.middle_edges() @ np.eye(2, samples.dimension), cells.counts, "cells"
+            estimator.model, cells.middle_edges @ np.eye(2, samples.dimension), cells.counts, "cells"
         )
     else:
         _check_unused_nodes(placing)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geokrige.arrays import Floats
-from geokrige.engine.covariance import cross_covariances
+from geokrige.engine.covariance import Covariance, cross_covariances
 from geokrige.engine.lanes import LANES, to_lanes
 from geokrige.model.model import Model, continuous_covariance, is_built_in
 from geokrige.solving.solvers.engine_model import engine_covariance
@@ -19,7 +19,10 @@ def covariance_matrix(model: Model, first: Floats, second: Floats) -> Floats:
         # The engine's tables may not be exact for a user's family.
         axes = 2 if any(len(structure.ranges) == 2 for structure in model.structures) else 3
         return np.array([continuous_covariance(model, (second - point)[:, :axes]) for point in first])
-    covariance = engine_covariance(model)
+    return engine_matrix(engine_covariance(model), first, second)
+
+
+def engine_matrix(covariance: Covariance, first: Floats, second: Floats) -> Floats:
     columns, every = np.array(second, order="C"), np.arange(len(second), dtype=np.int64)
     matrix = np.empty((len(first), len(second)))
     for start in range(0, len(first), _ROWS_AT_ONCE):

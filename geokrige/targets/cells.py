@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -105,11 +105,15 @@ class Cells:
         across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
         return self._to_working(*self.grid.position(left + across * width, top + down * height)).T
 
+    @cached_property
     def middle_edges(self) -> Floats:
         """(2, 2): two edges of the middle cell, in the working CRS."""
+        if not self._is_reprojected:
+            a, b, _, d, e, _ = self.grid.transform[:6]
+            return np.array([[a, d], [b, e]])
         corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
         with np.errstate(invalid="ignore"):
-            return corners[[2, 1]] - corners[0]
+            return np.nan_to_num(corners[[2, 1]] - corners[0])
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""
@@ -138,7 +142,7 @@ class Cells:
         centres[2] = self._z
         if self.mask is not None:
             status = np.where(self.mask.covers(centres[0], centres[1]), status, np.uint8(Status.MASKED))
-        return Targets(centres, status)
+        return Targets(centres, status, cell_edges=self.middle_edges)
 
     def all_targets(self) -> Targets:
         """Every cell of a small grid, row by row."""

@@ -19,7 +19,7 @@ def excess_variance(model: Model, steps: Floats, counts: ArrayLike) -> float:
         steps: (axes, 2 or 3): from a node to the next along each axis.
         counts: The nodes along each axis.
     """
-    if model.drift_degree >= 0 or not np.isfinite(steps).all():
+    if model.drift_degree >= 0 or not steps.any():
         return 0.0  # Without a sill, the variance grows with the block.
     excess = total = 0.0
     for structure in model.structures:

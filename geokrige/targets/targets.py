@@ -37,6 +37,7 @@ class Targets:
         hidden: For cross-validation: the label of the samples that each target must not use.
         samples_inside: For polygons, how many samples each holds.
         excess: For polygons, the share by which their nodes overstate the variance.
+        cell_edges: For the cells of a grid, two edges (2, 2) of its middle cell.
         block_size: For blocks around points, their size along each axis.
     """
 
@@ -51,6 +52,7 @@ class Targets:
     samples_inside: Indices | None = None
     excess: Floats | None = None
     block_size: Floats | None = None
+    cell_edges: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.status)

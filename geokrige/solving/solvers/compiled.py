@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Integers
+from geokrige.arrays import Floats, Integers
 from geokrige.engine import kernels
-from geokrige.engine.covariance import node_covariances
-from geokrige.engine.lanes import LANES, from_lanes, to_lanes
+from geokrige.engine.lanes import LANES, from_lanes
 from geokrige.engine.layout import Batches, Solutions, System
 from geokrige.engine.tree import Rules, build_tree, groups_of_nodes, sector_geometry
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.solving.search import Search, search_matrix, takes_all, uses_groups
-from geokrige.solving.solvers.engine_model import engine_covariance
+from geokrige.solving.solvers.engine_model import batches_of, engine_covariance, lane_bits
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, point_targets
@@ -102,25 +101,9 @@ class CompiledSolver(Solver):
     ) -> Solved:
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
-        offsets = to_lanes(targets.offsets)
-        node_weights = to_lanes(np.broadcast_to(targets.weights, targets.offsets[:, 0].shape))
-        own = np.empty((len(offsets), pairs, LANES))
-        node_covariances(self.system.covariance, offsets, node_weights, own)
-        if targets.is_point:
-            own += self.system.covariance.nugget
+        batches = batches_of(self.system.covariance, targets, drift)
         status = np.full((size, LANES), Status.MASKED, dtype=np.uint8)
         status.ravel()[:count] = targets.status
-        hidden = np.empty((0, LANES), dtype=np.int64) if targets.hidden is None else to_lanes(targets.hidden)
-        batches = Batches(
-            to_lanes(targets.centres),
-            _lane_bits(status == 0),
-            offsets,
-            node_weights,
-            to_lanes(drift),
-            own,
-            targets.is_point,
-            hidden,
-        )
         listed = (size if weights else 0, LANES, self.most)
         solutions = Solutions(
             np.zeros((size, outputs, LANES)),
@@ -149,10 +132,6 @@ class CompiledSolver(Solver):
             kernels.krige_nearby(self.system, self.tree, self.rules, batches, solutions)
             regularised = status == int(Status.ILL_CONDITIONED)
             if regularised.any():
-                again = batches._replace(active=_lane_bits(regularised))
+                again = batches._replace(active=lane_bits(regularised))
                 kernels.krige_nearby(self._regularised(), self.tree, self.rules, again, solutions)
         status[regularised & (status == 0)] = Status.REGULARIZED
-
-
-def _lane_bits(flags: Flags) -> Integers:
-    return np.packbits(flags.ravel(), bitorder="little").astype(np.int64)

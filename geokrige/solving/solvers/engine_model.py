@@ -1,4 +1,4 @@
-"""A model as the arrays that the engine evaluates."""
+"""A model and targets as the arrays that the engine takes."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, tabulate
-from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty
+from geokrige.arrays import Flags, Floats, Integers
+from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, node_covariances, tabulate
+from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
+from geokrige.engine.layout import Batches
 from geokrige.engine.vecchia import look_up_all
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model, Structure, is_built_in, unit_structure
+from geokrige.targets.targets import Targets
 
 # Further off than this, a table is not exact.
 _TABLE_ERROR = 1e-11
@@ -58,3 +60,22 @@ def is_tabulated_exactly(model: Model, span: float) -> bool:
             if not np.allclose(found, structure.correlation(np.sqrt(squares)), _TABLE_ERROR, _TABLE_ERROR):
                 return False
     return True
+
+
+def lane_bits(flags: Flags) -> Integers:
+    return np.packbits(flags.ravel(), bitorder="little").astype(np.int64)
+
+
+def batches_of(covariance: Covariance, targets: Targets, drift: Floats) -> Batches:
+    """Targets with their drift (outputs, terms, targets or 1 for all), eight to a batch."""
+    offsets = to_lanes(targets.offsets)
+    weights = to_lanes(np.broadcast_to(targets.weights, targets.offsets[:, 0].shape))
+    own = np.empty((len(offsets), len(drift) * (len(drift) + 1) // 2, LANES))
+    node_covariances(covariance, offsets, weights, own)
+    if targets.is_point:
+        own += covariance.nugget
+    hidden = np.empty((0, LANES), dtype=np.int64) if targets.hidden is None else to_lanes(targets.hidden)
+    active = lane_bits(targets.status == 0)
+    return Batches(
+        to_lanes(targets.centres), active, offsets, weights, to_lanes(drift), own, targets.is_point, hidden
+    )

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.notices import option
 from geokrige.problem import Problem
+from geokrige.running import Progress
 from geokrige.solving.search import Search, most_neighbours, search_matrix, uses_groups, within_limit
 from geokrige.targets.targets import Targets
 
@@ -53,6 +56,10 @@ class Solved(NamedTuple):
         return (sparse.csr_array(rows, shape=(count, len(columns))) @ columns).T
 
 
+#: From targets and their drift for one output, to predictions (columns, targets) and statuses.
+Predictor = Callable[[Targets, Floats], tuple[Floats, NDArray[np.uint8]]]
+
+
 class Solver(ABC):
     """Solves the kriging system of any targets. Threads can share one.
 
@@ -60,6 +67,9 @@ class Solver(ABC):
         search: It must leave nothing to choose.
         labels: One for each row of the problem. A target does not use the label that it has as `hidden`.
     """
+
+    #: Whether it solves each target's system to rounding, and can give its weights.
+    is_exact = True
 
     def __init__(
         self, problem: Problem, model: Model, search: Search, labels: Integers | None = None
@@ -72,7 +82,7 @@ class Solver(ABC):
         self.problem, self.model, self.search, self.labels = problem, model, search, labels
         #: The most neighbours that a target can have.
         self.most = most_neighbours(search, len(problem))
-        if search.max_samples == "all":
+        if search.max_samples == "all" and self.is_exact:
             scaled = problem.points @ search_matrix(search).T
             self.most = within_limit(
                 self.most if search.radius is None else _most_within(scaled, search.radius)
@@ -87,6 +97,10 @@ class Solver(ABC):
         Weights can be asked for only with one output.
         """
 
+    def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
+        """What kriges other values (samples, columns) in place of the residuals, without variances."""
+        return partial(_weighted, self, columns)
+
     def with_search(self, search: Search) -> Solver:
         """The same solver for another moving search with the same ellipsoid."""
         return type(self)(self.problem, self.model, search, self.labels)
@@ -94,6 +108,13 @@ class Solver(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         # A Dask worker builds its own tree or factor, which is far more than the samples to send.
         return type(self), (self.problem, self.model, self.search, self.labels)
+
+
+def _weighted(
+    solver: Solver, columns: Floats, targets: Targets, drift: Floats
+) -> tuple[Floats, NDArray[np.uint8]]:
+    solved = solver.solve(targets, drift, weights=True)
+    return solved.weighted(columns), solved.status
 
 
 def _most_within(points: Floats, radius: float) -> int:

@@ -1,0 +1,189 @@
+"""Error covariances from one local system, added with a weight that fades out around the system's box."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Flags, Floats, Integers
+from geokrige.engine.compiler import inlined, kernel, routine
+from geokrige.engine.covariance import Covariance, add_covariances, add_four_nodes, load_point, packed
+from geokrige.engine.lanes import LANES, Lanes, fma, item, load, negative, splat, store, where
+from geokrige.engine.layout import Batches
+
+
+class LocalSystem(NamedTuple):
+    """With K = LL' and P⁻¹ = R'R, the error covariance is own − y'y + r'R'Rr, for y = L⁻¹c and r = f − Gc."""
+
+    #: (size, 3)
+    points: Floats
+    #: (rows / 8, size, 8): the rows of L⁻¹ and then, from a multiple of eight on, those of G = F'K⁻¹.
+    panels: Floats
+    #: (terms, terms): R.
+    root: Floats
+    #: (size, intrinsic terms): the lift of a generalised covariance times those terms at the points.
+    lifted: Floats
+    lift: float
+
+
+class Blend(NamedTuple):
+    """Weighted sums for each target."""
+
+    #: (batches, 8)
+    weights: Floats
+    #: (batches, pairs of outputs, 8)
+    covariance: Floats
+    #: (batches, outputs, terms, 8)
+    multipliers: Floats
+
+
+@inlined
+def _fading(place: Lanes, low: float, high: float, margin: float) -> Lanes:
+    """It rises from 0 to 1 over `margin` on both sides of each edge, with two continuous derivatives."""
+    t = np.minimum(np.maximum(np.minimum(place - low, high - place) / (2 * margin) + 0.5, 0.0), 1.0)
+    return t * t * t * fma(t, fma(t, 6.0, -15.0), 10.0)
+
+
+@kernel
+def touched_boxes(places: Floats, active: Integers, boxes: Floats, out: Flags) -> None:
+    """Which boxes hold any of the active places (batches, 2, 8)."""
+    for box in range(len(boxes)):
+        for batch in range(len(places)):
+            x, y = load(places, 2 * batch), load(places, 2 * batch + 1)
+            if (
+                active[batch]
+                & (x > boxes[box, 0])
+                & (y > boxes[box, 1])
+                & (x < boxes[box, 2])
+                & (y < boxes[box, 3])
+            ):
+                out[box] = True
+                break
+
+
+@routine
+def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
+    """All rows of the panels times eight vectors. Eight rows at a time stay in registers."""
+    for panel in range(len(panels)):
+        a = b = c = d = e = f = g = h = splat(0.0)
+        for column in range(min(size, LANES * (panel + 1))):
+            value, at = load(given, column), LANES * (panel * size + column)
+            a, b = fma(item(panels, at), value, a), fma(item(panels, at + 1), value, b)
+            c, d = fma(item(panels, at + 2), value, c), fma(item(panels, at + 3), value, d)
+            e, f = fma(item(panels, at + 4), value, e), fma(item(panels, at + 5), value, f)
+            g, h = fma(item(panels, at + 6), value, g), fma(item(panels, at + 7), value, h)
+        store(out, LANES * panel, a)
+        store(out, LANES * panel + 1, b)
+        store(out, LANES * panel + 2, c)
+        store(out, LANES * panel + 3, d)
+        store(out, LANES * panel + 4, e)
+        store(out, LANES * panel + 5, f)
+        store(out, LANES * panel + 6, g)
+        store(out, LANES * panel + 7, h)
+
+
+@routine
+def _covariances(
+    covariance: Covariance,
+    points: Floats,
+    every: Integers,
+    batches: Batches,
+    batch: int,
+    output: int,
+    out: Floats,
+) -> None:
+    """Those of one output with the system's points."""
+    size, nodes = len(points), batches.offsets.shape[1]
+    centre, first = load_point(batches.centres, batch), nodes * batch if len(batches.offsets) > 1 else 0
+    for row in range(size):
+        store(out, row, 0.0)
+    is_mean = batches.drift.shape[1] == 1
+    node, stop = (0, nodes) if is_mean else (output, output + 1)
+    while node + 4 <= stop:
+        add_four_nodes(
+            covariance, points, every, size, centre, batches.offsets, batches.weights, first + node, out
+        )
+        node += 4
+    for rest in range(first + node, first + stop):
+        dx, dy, dz = load_point(batches.offsets, rest)
+        share = load(batches.weights, rest) if is_mean else splat(1.0)
+        add_covariances(
+            covariance, points, every, size, (centre[0] + dx, centre[1] + dy, centre[2] + dz), share, out, 0
+        )
+
+
+@kernel
+def blend_in(
+    covariance: Covariance,
+    system: LocalSystem,
+    box: Floats,
+    batches: Batches,
+    places: Floats,
+    every: Integers,
+    work: Floats,
+    blend: Blend,
+) -> None:
+    """Add the system's answer at the targets whose `places` (batches, 2, 8) lie in or near its box.
+
+    Args:
+        box: The lowest x and y, the highest, and the margin.
+        every: The numbers from 0 to the system's size.
+        work: (outputs + 1, rows, 8)
+    """
+    outputs, terms = batches.drift.shape[1], batches.drift.shape[2]
+    size, pairs, given = len(system.points), packed(outputs), work[outputs]
+    drift_row = -(-size // LANES) * LANES
+    for batch in range(len(places)):
+        weight = _fading(load(places, 2 * batch), box[0], box[2], box[4]) * _fading(
+            load(places, 2 * batch + 1), box[1], box[3], box[4]
+        )
+        live = batches.active[batch] & (weight > 0.0)
+        if not live:
+            continue
+        _add_live(blend.weights, batch, weight, live)
+        drift, own = (
+            batches.drift[batch if len(batches.drift) > 1 else 0],
+            batches.own[batch if len(batches.own) > 1 else 0],
+        )
+        for output in range(outputs):
+            found = work[output]
+            _covariances(covariance, system.points, every, batches, batch, output, given)
+            for term in range(system.lifted.shape[1]):
+                for row in range(size):
+                    store(
+                        given,
+                        row,
+                        fma(system.lifted[row, term], load(drift, output * terms + term), load(given, row)),
+                    )
+            _multiply(system.panels, size, given, found)
+            for term in range(terms):
+                store(given, term, load(drift, output * terms + term) - load(found, drift_row + term))
+            for row in range(terms):
+                value = splat(0.0)
+                for term in range(terms):
+                    value = fma(system.root[row, term], load(given, term), value)
+                store(found, drift_row + row, value)
+            for term in range(terms):
+                value = splat(0.0)
+                for row in range(terms):
+                    value = fma(-system.root[row, term], load(found, drift_row + row), value)
+                _add_live(blend.multipliers, (batch * outputs + output) * terms + term, weight * value, live)
+            for other in range(output + 1):
+                value = load(own, packed(output) + other)
+                for term in range(system.lifted.shape[1]):
+                    value = fma(
+                        system.lift * load(drift, output * terms + term),
+                        load(drift, other * terms + term),
+                        value,
+                    )
+                for row in range(size):
+                    value = fma(negative(load(found, row)), load(work[other], row), value)
+                for row in range(drift_row, drift_row + terms):
+                    value = fma(load(found, row), load(work[other], row), value)
+                _add_live(blend.covariance, batch * pairs + packed(output) + other, weight * value, live)
+
+
+@inlined
+def _add_live(array: Floats, index: int, value: Lanes, live: int) -> None:
+    store(array, index, load(array, index) + where(live, value, 0.0))

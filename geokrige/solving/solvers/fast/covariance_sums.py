@@ -1,0 +1,205 @@
+"""Sums of a model's covariance over weighted samples, at any targets and to a given accuracy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Floats, in_three_dimensions
+from geokrige.engine.kernel_sums import (
+    DEPTH,
+    FEW_SOURCES,
+    NODES,
+    PROXIES,
+    TO_POWERS,
+    Sources,
+    descent_space,
+    sum_at_targets,
+    sum_directly,
+    weigh_proxies,
+)
+from geokrige.engine.lanes import LANES, to_lanes
+from geokrige.engine.tree import build_tree
+from geokrige.engine.vecchia import look_up_all
+from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.model import Model, Structure, unit_structure
+from geokrige.running import ordered_map
+from geokrige.solving.solvers.engine_model import engine_covariance
+
+# The quadtree reaches this many extents beyond the samples, and has 2^10 extents along a side.
+_BEYOND, _SIDE = 341, 1024
+# The boxes whose error is measured, in extents; and the gaps to a point, in sides of the box.
+_SIZES = _SIDE * 2.0 ** (-np.arange(2 * DEPTH + 1) / 2)
+_GAPS = np.append(0.0, 2.0 ** (np.arange(-16, 33) / 4))
+_TESTS = np.cos(np.pi * np.arange(LANES + 1) / LANES)
+
+
+class Plane(NamedTuple):
+    """The plane in which a structure is round and has a range of 1. The samples start at 0 in it."""
+
+    matrix: Floats
+    origin: Floats
+    shift: Floats
+
+    @classmethod
+    def of(cls, structure: Structure | None, coords: Floats) -> Plane:
+        matrix = scaling_matrix(structure.ranges, structure.angles)[:2, :2] if structure else np.eye(2)
+        plane = cls(matrix, coords.min(axis=0), np.zeros(2))
+        return plane._replace(shift=plane.place(coords.T).min(axis=1))
+
+    def place(self, positions: Floats) -> Floats:
+        """(2, ...) from positions (2 or 3, ...). No matrix product is used, because its bits depend on sizes."""
+        x, y = positions[0] - self.origin[0], positions[1] - self.origin[1]
+        return np.array(
+            [a * x + b * y - shift for (a, b), shift in zip(self.matrix, self.shift, strict=True)]
+        )
+
+
+def root_square(places: Floats) -> tuple[float, float]:
+    """The corner and the side of the quadtree around places (2, n). Both are exact in binary."""
+    extent = 2.0 ** math.ceil(math.log2(places.max() * 1.001 or 1.0))
+    return -_BEYOND * extent, _SIDE * extent
+
+
+class StructureSum:
+    """One structure's part of the sum."""
+
+    def __init__(self, structure: Structure, coords: Floats) -> None:
+        self.structure, self.plane = structure, Plane.of(structure, coords)
+        places = self.plane.place(coords.T)
+        tree = build_tree(in_three_dimensions(places.T), np.eye(3))
+        self.order, nodes = tree.samples, np.arange(1, len(tree.boxes))
+        sizes = tree.leaf_size * len(tree.boxes) // 2 >> np.log2(nodes).astype(int)
+        firsts = (nodes - 2 ** np.log2(nodes).astype(int)) * sizes
+        spans = np.minimum(np.vstack([[0, 0], np.column_stack([firsts, firsts + sizes])]), len(coords))
+        boxes = np.where(np.isfinite(tree.boxes), tree.boxes, 0.0)[:, :, :2].reshape(-1, 4)
+        proxied = boxes[: 1 + np.count_nonzero(sizes > FEW_SOURCES), None, None]
+        unit = np.stack(np.meshgrid(NODES, NODES), axis=-1) / 2 + 0.5
+        proxies = proxied[..., :2] + unit * (proxied[..., 2:] - proxied[..., :2])
+        self.sources = Sources(
+            engine_covariance(Model(0.0, (unit_structure(structure),))),
+            np.vstack([tree.points[:, :2], proxies.reshape(-1, 2)]),
+            spans,
+            boxes,
+            np.empty((0, 2)),
+            np.empty((0, 2)),
+            np.inf,
+            *root_square(places),
+        )
+
+    def allow(self, error: float) -> None:
+        """Set how far each covariance may be off."""
+        error, sources = error / self.structure.partial_sill, self.sources
+        sizes = _SIZES * sources.side / _SIDE
+        polynomial, gaps = self.structure.polynomial, np.outer(sizes, _GAPS)
+        smooth = partial(np.polynomial.polynomial.polyval, c=polynomial) if polynomial else self._tabulated
+        is_off = (_interpolation_errors(smooth, sizes, gaps) > error) & ((gaps < 1) | (not polynomial))
+        last_off = np.where(is_off, np.arange(len(_GAPS)), -1).max(axis=1)
+        limits = np.column_stack(
+            [sizes * np.append(_GAPS, np.inf)[last_off + 1], np.full(len(sizes), np.inf)]
+        )
+        distances = np.geomspace(1e-2, 1e6, 400)
+        if polynomial:
+            # A polynomial ends in a corner at the range, which only small boxes may straddle.
+            across = np.maximum(1 - np.outer(sizes, np.linspace(0.1, 0.9, 5)), 0)
+            limits[
+                (_interpolation_errors(self.structure.correlation, sizes, across) > error).any(axis=1), 1
+            ] = 1.0
+            cutoff = 1.0
+        else:
+            matters = np.flatnonzero(np.abs(self._tabulated(distances)) > error / 100)
+            cutoff = np.append(distances, np.inf)[matters.max(initial=0) + 1]
+        sides = (sources.boxes[:, 2:] - sources.boxes[:, :2]).max(axis=1)[
+            : (len(sources.points) - len(self.order)) // PROXIES
+        ]
+        classes = np.maximum(np.searchsorted(-sizes, -sides, side="right") - 1, 0)
+        self.sources = sources._replace(
+            node_limits=limits[classes], level_limits=limits[::2].copy(), cutoff=float(cutoff)
+        )
+
+    def _tabulated(self, distances: Floats) -> Floats:
+        squares = to_lanes(distances.ravel() ** 2).ravel()
+        values = np.empty_like(squares)
+        look_up_all(self.sources.covariance.tables, 0, squares, values)
+        return values[: distances.size].reshape(distances.shape)
+
+    def spread(self, weights: Floats) -> Floats:
+        """The weights of the samples in the tree's order, followed by those of the proxies."""
+        spread = np.zeros(len(self.sources.points))
+        spread[: len(weights)] = self.structure.partial_sill * weights[self.order]
+        weigh_proxies(self.sources, spread, TO_POWERS.T.copy(), np.zeros((3, LANES, LANES)))
+        return spread
+
+    def at(self, spread: Floats, positions: Floats, area: float) -> Floats:
+        sources, places = self.sources, self.plane.place(positions)
+        inside = ((places >= sources.corner) & (places < sources.corner + sources.side)).all(axis=0)
+        sums, capacity = np.empty(len(inside)), 1 << 14
+        if not inside.all():
+            sums[~inside], places = self.exactly(spread, positions[:, ~inside]), places[:, inside]
+        if not inside.any():
+            return sums
+        targets = np.ascontiguousarray(np.column_stack([*places, np.flatnonzero(inside)]))
+        bounds = np.array([places.min(axis=1), places.max(axis=1)])
+        density = area and self.structure.ranges[0] * self.structure.ranges[-1] / area
+        while not sum_at_targets(sources, spread, targets, bounds, density, descent_space(capacity), sums):
+            capacity *= 8
+        return sums
+
+    def exactly(self, spread: Floats, positions: Floats) -> Floats:
+        batches = to_lanes(self.plane.place(positions))
+        sums = np.empty((len(batches), LANES))
+        sum_directly(self.sources, spread, batches, sums)
+        return sums.ravel()[: positions.shape[1]]
+
+
+def _interpolation_errors(function: Callable[[Floats], Floats], sizes: Floats, gaps: Floats) -> Floats:
+    """(sizes, gaps): the error along a side of a box that points at a source, faces it, or ends beside it."""
+    along, gaps = sizes[:, None, None] * (np.append(NODES, _TESTS) + 1) / 2, gaps[..., None]
+    middle = sizes[:, None, None] / 2
+    values = function(np.array([gaps + along, np.hypot(gaps, along - middle), np.hypot(gaps, along)]))
+    interpolated = values[..., :LANES] @ (np.vander(_TESTS, LANES, increasing=True) @ TO_POWERS).T
+    # What is only rounding would be no smaller in a direct sum.
+    errors = np.abs(interpolated - values[..., LANES:]) - 1e-14 * np.abs(values).max(axis=-1, keepdims=True)
+    return errors.max(axis=(0, -1))
+
+
+class CovarianceSums:
+    """Σ weight × covariance, without the nugget. Call `allow` first."""
+
+    def __init__(self, model: Model, coords: Floats) -> None:
+        self.coords = coords
+        self.parts = [StructureSum(entry, coords) for entry in model.structures if entry.partial_sill]
+
+    def allow(self, error: float) -> None:
+        for part in self.parts:
+            part.allow(error)
+
+    def spread(self, weights: Floats) -> list[Floats]:
+        return [part.spread(weights) for part in self.parts]
+
+    def at(self, spread: list[Floats], positions: Floats, area: float = 0.0) -> Floats:
+        """The sums at positions (2 or 3, n).
+
+        For the positions of a grid, `area` is that of one. Then a sum's bits do not depend on the others.
+        """
+        parts = (part.at(own, positions, area) for part, own in zip(self.parts, spread, strict=True))
+        return sum(parts, np.zeros(positions.shape[1]))
+
+    def exactly(self, spread: list[Floats], positions: Floats) -> Floats:
+        parts = (part.exactly(own, positions) for part, own in zip(self.parts, spread, strict=True))
+        return sum(parts, np.zeros(positions.shape[1]))
+
+    def at_samples(self, weights: Floats) -> Floats:
+        sums = np.zeros(len(weights))
+        for part in self.parts:
+            # The length depends on nothing but the samples, so the number of threads changes no bit.
+            length = max(2048, 1 << max(len(weights).bit_length() - 6, 0))
+            runs = [part.order[start : start + length] for start in range(0, len(weights), length)]
+            work = partial(part.at, part.spread(weights), area=0.0)
+            for run, found in zip(runs, ordered_map(work, (self.coords[run].T for run in runs)), strict=True):
+                sums[run] += found
+        return sums

@@ -1,0 +1,168 @@
+"""The solver behind the default map: the prediction from one global system, the variance from local ones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices, weighted_mean
+from geokrige.core.spacing import typical_spacing
+from geokrige.model.model import Model
+from geokrige.problem import Problem
+from geokrige.running import Progress
+from geokrige.solving.search import Search
+from geokrige.solving.solvers.engine_model import batches_of
+from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums, Plane
+from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem
+from geokrige.solving.solvers.fast.local_systems import LocalSystems
+from geokrige.solving.solvers.fast.variance_field import VarianceField
+from geokrige.solving.solvers.interface import Predictor, Solved, Solver
+from geokrige.targets.status import Status
+from geokrige.targets.targets import Targets
+
+# A drift term that the others explain to this share is left out.
+_REDUNDANT = 1e-9
+
+
+class FastSolver(Solver):
+    """It raises `OutOfTolerance` if it cannot vouch for its results."""
+
+    is_exact = False
+
+    def __init__(
+        self, problem: Problem, model: Model, search: Search, progress: Progress | None = None
+    ) -> None:
+        super().__init__(problem, model, search)
+        self.most = 0
+        # The structure that varies most between neighbours decides which samples count as near.
+        step = np.eye(2) * typical_spacing(problem.coords)
+        steepest = max(model.structures, key=lambda entry: abs(entry.semivariance(step).sum()), default=None)
+        self.plane, self.kept = Plane.of(steepest, problem.coords), _independent_terms(problem)
+        #: Gives every drift term from the kept ones.
+        self._expansion = np.linalg.lstsq(problem.terms[:, self.kept], problem.terms, rcond=None)[0]
+        system = self._system()
+        self.noise, self.is_regularized = system.noise, system.is_regularized
+        self.dual = system.solve(problem.residuals, progress)
+        self._drift_precision = system.drift_precision(
+            int(np.sum(self.kept < problem.mean.terms_up_to(model.drift_degree)))
+        )
+        self._prediction = _Prediction(self, self.dual, system.sums)
+        # The preconditioner is the largest array of a run.
+        del system
+        self._coarseness: float | None = None
+        self._coarseness = self.variances.coarseness
+
+    def _system(self) -> DualSystem:
+        precision = self.problem.precision[np.ix_(self.kept, self.kept)]
+        return DualSystem(self.problem, self.model, self.problem.terms[:, self.kept], precision, self.plane)
+
+    @cached_property
+    def variances(self) -> VarianceField:
+        systems = LocalSystems(
+            self.problem, self.model, self.plane, self.noise, self.kept, self._drift_precision
+        )
+        return VarianceField(systems, self.plane, self._coarseness)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A Dask worker gets the solution, and builds its own trees.
+        return (
+            object.__new__,
+            (FastSolver,),
+            {name: part for name, part in vars(self).items() if name != "variances"},
+        )
+
+    def status_of(self, targets: Targets, drift: Floats) -> NDArray[np.uint8]:
+        status = targets.status.copy()
+        if len(self.kept) < drift.shape[1]:
+            implied = np.einsum("kj,okt->ojt", self._expansion, drift[:, self.kept])
+            status[(status == 0) & (np.abs(drift - implied) > 1e-7).any(axis=(0, 1))] = Status.SINGULAR_DRIFT
+        return status
+
+    def solve(
+        self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
+    ) -> Solved:
+        assert not weights, "there are no weights of single samples"
+        targets, (outputs, terms) = replace(targets, status=self.status_of(targets, drift)), drift.shape[:2]
+        covariance, found = (
+            np.zeros((outputs * (outputs + 1) // 2, len(targets))),
+            np.zeros((outputs, terms, len(targets))),
+        )
+        rows = _samples_under(self.problem, targets)
+        if (targets.status == 0).any():
+            batches = batches_of(self.variances.systems.covariance, targets, drift[:, self.kept])
+            covariance, found[:, self.kept] = self.variances.blend(targets, batches)
+        if len(on := np.flatnonzero(rows >= 0)):
+            # A point on a sample shares its nugget, so only the sample's own error is left to estimate.
+            noise, nugget = self.noise[rows[on]], self.model.nugget
+            share = np.divide(noise - nugget, noise, out=np.zeros(len(on)), where=noise > 0)
+            covariance[0, on] = share * nugget + share**2 * (covariance[0, on] - nugget)
+            found[..., on] *= share
+        none = np.empty((len(targets), 0))
+        prediction = self._prediction.at(targets, drift, rows)
+        return Solved(prediction, covariance, self.marked(targets.status), found, none.astype(np.int64), none)
+
+    def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status
+
+    def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
+        system = self._system()
+        return _Prediction(self, system.solve(columns, progress), system.sums, columns)
+
+
+class _Prediction:
+    """c'a + f'b for some columns of values, which by default are the problem's residuals."""
+
+    def __init__(
+        self, solver: FastSolver, dual: Dual, sums: CovarianceSums, columns: Floats | None = None
+    ) -> None:
+        self.solver, self.dual, self.sums = solver, dual, sums
+        self.columns = solver.problem.residuals if columns is None else columns
+        self.spreads = [sums.spread(weights) for weights in dual.weights]
+
+    def __call__(self, targets: Targets, drift: Floats) -> tuple[Floats, NDArray[np.uint8]]:
+        targets = replace(targets, status=self.solver.status_of(targets, drift))
+        return self.at(targets, drift, _samples_under(self.solver.problem, targets))[
+            :, 0
+        ], self.solver.marked(targets.status)
+
+    def at(self, targets: Targets, drift: Floats, rows: Indices) -> Floats:
+        """(columns, outputs, targets). `rows` are the samples that point targets are on."""
+        active = np.flatnonzero(targets.status == 0)
+        some = targets if len(active) == len(targets) else targets.take(active)
+        positions, nodes = some.node_positions()[:2].reshape(2, -1), len(targets.offsets)
+        area = (
+            0.0
+            if targets.cell_edges is None
+            else abs(float(np.linalg.det(targets.cell_edges))) / nodes or 1e-300
+        )
+        prediction = np.zeros((len(self.spreads), len(drift), len(targets)))
+        for column, spread in zip(prediction, self.spreads, strict=True):
+            sums = self.sums.at(spread, positions, area).reshape(nodes, len(active))
+            column[:, active] = sums if len(drift) > 1 else weighted_mean(sums, some.weights)
+        for term, coefficients in zip(self.solver.kept, self.dual.coefficients.T, strict=True):
+            prediction += coefficients[:, None, None] * drift[:, term]
+        on, rows = np.flatnonzero(rows >= 0), rows[rows >= 0]
+        errors = self.solver.noise[rows] - self.solver.model.nugget
+        prediction[:, 0, on] = self.columns[rows].T - errors * self.dual.weights[:, rows]
+        return prediction
+
+
+def _samples_under(problem: Problem, targets: Targets) -> Indices:
+    if not targets.is_point:
+        return np.full(len(targets), -1)
+    return problem.sample_under(np.where(targets.status == 0, targets.centres, np.nan))
+
+
+def _independent_terms(problem: Problem) -> Indices:
+    """The drift terms that do not follow from earlier ones at the samples. Under a prior, all count."""
+    kept: list[int] = []
+    for term in range(problem.terms.shape[1]):
+        novelty = np.linalg.qr(problem.terms[:, [*kept, term]], mode="r")[-1, -1]
+        if problem.mean.prior is not None or abs(novelty) > _REDUNDANT * math.sqrt(len(problem)):
+            kept.append(term)
+    return np.array(kept, dtype=np.intp)

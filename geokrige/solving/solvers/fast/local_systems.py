@@ -1,0 +1,157 @@
+"""Small kriging systems that stand for all samples near one place, and give the variance there.
+
+Near samples enter one by one. A far cluster enters as its most central sample, with the noise of the cluster's
+mean. What all samples know about the drift is put in exactly.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from geokrige.arrays import Floats, Indices, Integers, in_three_dimensions
+from geokrige.engine.blending import LocalSystem
+from geokrige.engine.clusters import ClusterTree, count_within, cut_tree, grow_tree
+from geokrige.engine.lanes import LANES
+from geokrige.errors import GeokrigeError
+from geokrige.model.model import Model
+from geokrige.problem import Problem
+from geokrige.solving.matrices import engine_matrix
+from geokrige.solving.solvers.engine_model import engine_covariance
+from geokrige.solving.solvers.fast.covariance_sums import Plane
+
+#: The most points in a system.
+LARGEST = 2048
+
+
+class Local(NamedTuple):
+    system: LocalSystem
+    #: The problem's row of each point that is a single sample, and -1 for a cluster.
+    rows: Integers
+
+    def left_out_variances(self) -> Floats:
+        """For each point, the variance of its error when it is estimated from all the others."""
+        size, terms = len(self.rows), len(self.system.root)
+        matrix = self.system.panels.transpose(0, 2, 1).reshape(-1, size)
+        drift = self.system.root @ matrix[-(-size // LANES) * LANES :][:terms]
+        with np.errstate(divide="ignore"):
+            return 1 / ((matrix[:size] ** 2).sum(axis=0) - (drift**2).sum(axis=0))
+
+
+class LocalSystems:
+    """
+    Args:
+        noise: The nugget and the error variance of each sample.
+        kept: The problem's drift terms that are independent.
+        drift_precision: See `DualSystem.drift_precision`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        model: Model,
+        plane: Plane,
+        noise: Floats,
+        kept: Indices,
+        drift_precision: Floats,
+    ) -> None:
+        self.problem, self.kept = problem, kept
+        self.model, self.covariance = model, engine_covariance(model)
+        self.drift_precision, self.intrinsic = drift_precision, len(kept) - len(drift_precision)
+        self.noise, self.places = noise, plane.place(problem.coords.T).T
+        shares = 1 / (noise / (noise.mean() or 1.0) + 1e-9)
+        columns = shares[:, None] * np.column_stack(
+            [np.ones(len(noise)), shares * noise, *problem.covariates]
+        )
+        # Memory that the tree does not reach is never taken from the system.
+        room = 2 * len(noise)
+        tree = ClusterTree(
+            np.ascontiguousarray(np.column_stack([self.places, np.arange(len(noise))])),
+            np.zeros((room, 4), dtype=np.int32),
+            np.zeros((room, 4)),
+            np.zeros((room, columns.shape[1])),
+        )
+        nodes = grow_tree(tree, np.ascontiguousarray(columns), np.array([[-np.inf] * 2, [np.inf] * 2]))
+        self.tree = ClusterTree(tree.points, tree.links[:nodes], tree.boxes[:nodes], tree.sums[:nodes])
+
+    def count(self, boxes: Floats, most: int) -> Integers:
+        """The samples in each box, counted to a little beyond `most`."""
+        counts = np.empty(len(boxes), dtype=np.int64)
+        count_within(
+            self.tree,
+            np.ascontiguousarray(boxes),
+            most,
+            np.empty(256, dtype=np.int64),
+            counts,
+        )
+        return counts
+
+    def around(self, focus: Floats, coarseness: float) -> Local:
+        """The system for some boxes (n, 4) of the plane. No cluster's size over its distance exceeds `coarseness`."""
+        entries, tree = np.empty(LARGEST, dtype=np.int64), self.tree
+        size = cut_tree(
+            tree,
+            np.ascontiguousarray(focus),
+            coarseness,
+            entries,
+            np.empty(LARGEST),
+        )
+        entries = entries[:size]
+        nodes = np.maximum(entries, 0)
+        is_single = (entries < 0) | (tree.links[nodes, 1] - tree.links[nodes, 0] == 1)
+        rows, sums = np.where(entries < 0, -1 - entries, tree.links[nodes, 3]), tree.sums[nodes].T
+        points, noise = (
+            self.problem.points[rows],
+            np.where(is_single, self.noise[rows], sums[1] / sums[0] ** 2),
+        )
+        covariates = np.where(is_single, self.problem.covariates[:, rows], sums[2:] / sums[0])
+        terms = self.problem.drift_terms(points.T, covariates)[self.kept].T
+        matrix = engine_matrix(self.covariance, points, points)
+        matrix.flat[:: size + 1] += noise
+        inverse, lift = self._inverse_root(matrix, terms[:, : self.intrinsic])
+        whitened, first = inverse @ terms, self.intrinsic
+        precision = whitened.T @ whitened
+        explained = (
+            precision[first:, :first] @ np.linalg.solve(precision[:first, :first], precision[:first, first:])
+            if first
+            else 0.0
+        )
+        precision[first:, first:] = self.drift_precision + explained
+        root = np.linalg.inv(np.linalg.cholesky(precision)) if terms.size else precision
+        drift_row = -(-size // LANES) * LANES
+        factors = np.zeros((drift_row + -(-terms.shape[1] // LANES) * LANES, size))
+        factors[:size], factors[drift_row : drift_row + terms.shape[1]] = inverse, whitened.T @ inverse
+        panels = np.ascontiguousarray(factors.reshape(-1, LANES, size).transpose(0, 2, 1))
+        system = LocalSystem(
+            points, panels, np.ascontiguousarray(root), np.ascontiguousarray(lift * terms[:, :first]), lift
+        )
+        return Local(system, np.where(is_single, rows, -1))
+
+    def smooth_variances(self, local: Local, positions: Floats) -> Floats:
+        """Those of the field without its nugget at positions (n, 2). A drift adds only what the model needs."""
+        system, first = local.system, self.intrinsic
+        size, points = len(system.points), in_three_dimensions(positions)
+        rows = system.panels.transpose(0, 2, 1).reshape(-1, size)
+        needed = self.problem.drift_terms(points.T, np.zeros((len(self.problem.covariates), len(points))))[
+            self.kept[:first]
+        ].T
+        found = rows @ (engine_matrix(self.covariance, system.points, points) + system.lifted @ needed.T)
+        own = self.model.covariance(0.0) - self.model.nugget + system.lift * (needed**2).sum(axis=1)
+        drift = system.root[:first, :first] @ (needed.T - found[-(-size // LANES) * LANES :][:first])
+        return np.maximum(own - (found[:size] ** 2).sum(axis=0) + (drift**2).sum(axis=0), 1e-300)
+
+    @staticmethod
+    def _inverse_root(matrix: Floats, polynomials: Floats) -> tuple[Floats, float]:
+        """L⁻¹, and the lift that makes a generalised covariance positive definite."""
+        scale = float(np.abs(matrix).max()) if polynomials.size else float(matrix.diagonal().min())
+        for attempt in range(8):
+            lift = scale * 3.0 ** (attempt + 1) if polynomials.size else 0.0
+            lifted = matrix + lift * polynomials @ polynomials.T if lift else matrix.copy()
+            # Clusters have less noise than samples, which can take a smooth model to the limit of rounding.
+            lifted.flat[:: len(matrix) + 1] += attempt and scale * 1e-16 * 10**attempt
+            lower, failure = linalg.lapack.dpotrf(lifted.T, lower=True, overwrite_a=True)
+            if not failure:
+                return linalg.lapack.dtrtri(lower, lower=True, overwrite_c=True)[0], lift
+        raise GeokrigeError("The samples' covariance matrix is singular. Add a nugget to the model.")
