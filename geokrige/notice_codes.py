@@ -73,7 +73,7 @@ WARNINGS: dict[str, str | None] = {
     "samples-few": None,
     "samples-in-plane": None,
     "samples-on-line": None,
-    "search-streaks": "mask",
+    "search-moving": "max_samples",
     "shapes-skipped": None,
     "stale-layers": None,
     "summary-row-suspected": "summary_rows",
@@ -87,6 +87,7 @@ WARNINGS: dict[str, str | None] = {
     "validation-failed": None,
     "values-constant": None,
     "values-skewed": "transform",
+    "variance-overstated": None,
     "variogram-directional": None,
     "variogram-genton": None,
 }

@@ -132,6 +132,19 @@ class Problem:
             return None
         return np.unique(self.samples.groups[self.order].astype(str), return_inverse=True)[1].astype(np.int64)
 
+    def part(self, rows: Indices) -> Problem:
+        """Some of the rows, in rising order, with the same scores and the same scaling of the drift."""
+        part = object.__new__(Problem)
+        vars(part).update({name: value for name, value in vars(self).items() if not hasattr(Problem, name)})
+        part.samples, part.order, part.covariates = (
+            self.samples.subset(self.order[rows]),
+            np.arange(len(rows)),
+            self.covariates[:, rows],
+        )
+        for name in ("coords", "terms", "values", "scores", "errors", "residuals"):
+            setattr(part, name, getattr(self, name)[rows])
+        return part
+
     def detrended(self, column: int = 0) -> Samples:
         """The samples with the values that a variogram describes: transformed, minus the fitted drift."""
         residuals = self.residuals[:, column]

@@ -8,16 +8,11 @@ from scipy.spatial import KDTree
 from geokrige.arrays import Floats, Indices
 from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
-from geokrige.core.spacing import typical_spacing
 from geokrige.notices import notify, option
-from geokrige.phrases import rounded, row_list
+from geokrige.phrases import row_list
 from geokrige.targets.cells import Cells
 from geokrige.targets.polygons import polygon_spans
 from geokrige.targets.targets import Targets
-
-# A cell is far if its nearest sample is farther than this many samples usually are from another.
-_NEIGHBOURHOOD = 32
-_PROBES_ACROSS, _MUCH = 40, 0.25
 
 
 def check_polygons(
@@ -40,6 +35,18 @@ def check_polygons(
             f"from each centroid, so their outer samples are not used. Raise {option('radius')}, or split "
             "them.",
             rows[short],
+        )
+
+
+def check_crowded_polygons(targets: Targets, most: int) -> None:
+    assert targets.samples_inside is not None
+    if len(rows := np.flatnonzero(targets.samples_inside > most)):
+        notify(
+            "variance-overstated",
+            f"The polygons in {row_list(rows)} hold over {most:,} samples each. Their estimates use all "
+            "samples, but their variances use clusters of them, and can be too high. Split the polygons to "
+            "avoid that.",
+            rows,
         )
 
 
@@ -73,28 +80,6 @@ def check_cells(cells: Cells, samples: Samples, most: int) -> None:
     if cells.mask is not None and len(inside) and inside.max() > most:
         inside = inside[cells.mask.covers(*grid.position(corners[:, 0] + 0.5, corners[:, 1] + 0.5))]
     _notify_of_crowded("cells", inside, most)
-
-
-def check_far_cells(cells: Cells, samples: Samples, most: int) -> None:
-    """Give a notice if much of a map lies where each change of neighbours shows as a streak."""
-    if samples.dimension == 3 or most >= len(samples):
-        return
-    places = cells.outline(side=_PROBES_ACROSS)
-    if cells.mask is not None:
-        places = places[cells.mask.covers(*reproject(places, samples.crs, cells.grid.crs).T)]
-    if not len(places := places[np.isfinite(places).all(axis=1)]):
-        return
-    tree, reach = (
-        KDTree(samples.coords, balanced_tree=False),
-        typical_spacing(samples.coords, _NEIGHBOURHOOD - 1),
-    )
-    if (share := np.mean(tree.query(places)[0] > reach)) > _MUCH:
-        notify(
-            "search-streaks",
-            f"About {share:.0%} of the cells lie over {rounded(reach)} from any sample, where the pattern "
-            f"comes from the moving search and not from the ground. Cut them off with {option('mask')} or "
-            f"{option('radius')}.",
-        )
 
 
 def _binned(points: Floats) -> tuple[Floats, Indices]:

@@ -25,6 +25,9 @@ class LocalSystem(NamedTuple):
     #: (size, intrinsic terms): the lift of a generalised covariance times those terms at the points.
     lifted: Floats
     lift: float
+    #: (2, degree + 1, degree + 1): polynomials in y and x over the support. The first scales the covariance
+    #: without its nugget, and the second is added to the first multiplier.
+    corrections: Floats
 
 
 class Blend(NamedTuple):
@@ -43,6 +46,17 @@ def _fading(place: Lanes, low: float, high: float, margin: float) -> Lanes:
     """It rises from 0 to 1 over `margin` on both sides of each edge, with two continuous derivatives."""
     t = np.minimum(np.maximum(np.minimum(place - low, high - place) / (2 * margin) + 0.5, 0.0), 1.0)
     return t * t * t * fma(t, fma(t, 6.0, -15.0), 10.0)
+
+
+@inlined
+def _polynomial(powers: Floats, u: Lanes, v: Lanes) -> Lanes:
+    total = splat(0.0)
+    for row in range(len(powers) - 1, -1, -1):
+        value = splat(0.0)
+        for column in range(len(powers) - 1, -1, -1):
+            value = fma(value, u, powers[row, column])
+        total = fma(total, v, value)
+    return total
 
 
 @kernel
@@ -133,7 +147,7 @@ def blend_in(
     """
     outputs, terms = batches.drift.shape[1], batches.drift.shape[2]
     size, pairs, given = len(system.points), packed(outputs), work[outputs]
-    drift_row = -(-size // LANES) * LANES
+    drift_row, nugget = -(-size // LANES) * LANES, covariance.nugget if batches.is_point else 0.0
     for batch in range(len(places)):
         weight = _fading(load(places, 2 * batch), box[0], box[2], box[4]) * _fading(
             load(places, 2 * batch + 1), box[1], box[3], box[4]
@@ -142,6 +156,9 @@ def blend_in(
         if not live:
             continue
         _add_live(blend.weights, batch, weight, live)
+        u = (2.0 * load(places, 2 * batch) - (box[0] + box[2])) / (box[2] - box[0] + 2 * box[4])
+        v = (2.0 * load(places, 2 * batch + 1) - (box[1] + box[3])) / (box[3] - box[1] + 2 * box[4])
+        scale, shift = _polynomial(system.corrections[0], u, v), _polynomial(system.corrections[1], u, v)
         drift, own = (
             batches.drift[batch if len(batches.drift) > 1 else 0],
             batches.own[batch if len(batches.own) > 1 else 0],
@@ -165,12 +182,12 @@ def blend_in(
                     value = fma(system.root[row, term], load(given, term), value)
                 store(found, drift_row + row, value)
             for term in range(terms):
-                value = splat(0.0)
+                value = splat(0.0) if term else shift
                 for row in range(terms):
                     value = fma(-system.root[row, term], load(found, drift_row + row), value)
                 _add_live(blend.multipliers, (batch * outputs + output) * terms + term, weight * value, live)
             for other in range(output + 1):
-                value = load(own, packed(output) + other)
+                value = load(own, packed(output) + other) - nugget
                 for term in range(system.lifted.shape[1]):
                     value = fma(
                         system.lift * load(drift, output * terms + term),
@@ -181,7 +198,12 @@ def blend_in(
                     value = fma(negative(load(found, row)), load(work[other], row), value)
                 for row in range(drift_row, drift_row + terms):
                     value = fma(load(found, row), load(work[other], row), value)
-                _add_live(blend.covariance, batch * pairs + packed(output) + other, weight * value, live)
+                _add_live(
+                    blend.covariance,
+                    batch * pairs + packed(output) + other,
+                    weight * fma(scale, value, nugget),
+                    live,
+                )
 
 
 @inlined

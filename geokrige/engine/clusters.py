@@ -17,17 +17,36 @@ _LEAF = 3
 
 
 class ClusterTree(NamedTuple):
-    """Node 0 is the root. Each node is halved across its longer side, so clusters part where there are gaps."""
+    """Node 0 is the root. Each node is halved across its longer side, so clusters part at gaps."""
 
     #: (samples, 3): x and y in the plane in which distances are judged, and the sample's row.
     points: Floats
-    #: (nodes, 4): the first sample, the one after the last, the first of two children or 0, and the row of the
-    #: sample that is nearest to the node's centroid.
+    #: (nodes, 4): the first sample, the one after the last, the first of two children or 0, and the row of
+    #: the sample that stands for the node.
     links: NDArray[np.int32]
     #: (nodes, 4): the lowest x and y, and the highest.
     boxes: Floats
     #: (nodes, columns): sums over the node's samples. The first column is their weight.
     sums: Floats
+
+
+@routine
+def _central(points: Floats, first: int, stop: int, x: float, y: float) -> int:
+    """The row of the sample that is nearest to a centroid, judged mostly along the cluster's long axis.
+
+    Samples beside a survey line tell the slope across it, so those on its axis must not be favoured.
+    """
+    xx = xy = yy = 0.0
+    for sample in range(first, stop):
+        dx, dy = points[sample, 0] - x, points[sample, 1] - y
+        xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+    nearest, row = np.inf, 0
+    for sample in range(first, stop):
+        dx, dy = points[sample, 0] - x, points[sample, 1] - y
+        distance = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
+        if distance < nearest:
+            nearest, row = distance, int(points[sample, 2])
+    return row
 
 
 @kernel
@@ -36,7 +55,7 @@ def grow_tree(tree: ClusterTree, columns: Floats, bounds: Floats) -> int:
     points, links, node, count = tree.points, tree.links, 0, 1
     links[0, 0], links[0, 1] = 0, len(points)
     while node < count:
-        first, stop = np.int64(links[node, 0]), np.int64(links[node, 1])
+        first, stop = links[node, 0] + 0, links[node, 1] + 0
         west, south, east, north, mean_x, mean_y = np.inf, np.inf, -np.inf, -np.inf, 0.0, 0.0
         for sample in range(first, stop):
             x, y, row = points[sample, 0], points[sample, 1], int(points[sample, 2])
@@ -44,14 +63,9 @@ def grow_tree(tree: ClusterTree, columns: Floats, bounds: Floats) -> int:
             mean_x, mean_y = mean_x + columns[row, 0] * x, mean_y + columns[row, 0] * y
             for column in range(columns.shape[1]):
                 tree.sums[node, column] += columns[row, column]
-        nearest = np.inf
-        for sample in range(first, stop):
-            dx, dy = (
-                points[sample, 0] - mean_x / tree.sums[node, 0],
-                points[sample, 1] - mean_y / tree.sums[node, 0],
-            )
-            if dx * dx + dy * dy < nearest:
-                nearest, links[node, 3] = dx * dx + dy * dy, int(points[sample, 2])
+        links[node, 3] = _central(
+            points, first, stop, mean_x / tree.sums[node, 0], mean_y / tree.sums[node, 0]
+        )
         tree.boxes[node, 0], tree.boxes[node, 1], tree.boxes[node, 2], tree.boxes[node, 3] = (
             west,
             south,

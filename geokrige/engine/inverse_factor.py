@@ -1,4 +1,4 @@
-"""A sparse factor of the inverse covariance matrix: each sample is regressed on a few earlier ones (Vecchia)."""
+"""Vecchia's sparse factor of an inverse covariance matrix: each sample is regressed on a few earlier ones."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """Sums of one radial function over many weighted points in the plane, in about linear time.
 
 Seen from far enough, the function is a polynomial of degree 7 in each axis across a box. So a box of sources
-can be replaced by 8 × 8 proxy points, and the sum over a box of targets can be interpolated from 8 × 8 values.
+can be replaced by 8 × 8 proxy points, and the sums in a box of targets are interpolated from 8 × 8 values.
 The sources are in a k-d tree. The targets' boxes are those of a fixed quadtree, so the bits of a sum do not
 depend on which other targets are computed with it.
 """
@@ -106,7 +106,7 @@ def _transform(rows: Floats, columns: Floats, given: Floats, spare: Floats, out:
 
 @kernel
 def weigh_proxies(sources: Sources, weights: Floats, from_powers: Floats, spare: Floats) -> None:
-    """Fill in the weights of the proxies, which follow those of the samples. They keep each node's moments."""
+    """Fill in the weights of the proxies, after those of the samples. They keep each node's moments."""
     count, points = sources.spans[1, 1], sources.points
     for node in range((len(points) - count) // PROXIES - 1, 0, -1):
         if sources.spans[node, 1] - sources.spans[node, 0] <= FEW_SOURCES:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -23,7 +24,8 @@ from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import Notice, collect_notices
 from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
-from geokrige.solving.aiming import Placing, aim
+from geokrige.solving.aiming import Placing, aim, for_weights
+from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
 from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
@@ -142,7 +144,7 @@ class Kriging:
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates)
         with using_threads(threads), collect_notices(self._notices) as notices:
-            estimator, places = aim(self._estimator, targets, placing)
+            estimator, places = aim(self._estimator, targets, placing, progress)
             layers = run_job(KrigingJob(estimator, wanted), places, tile_size, progress)
         return Estimate(
             layers["prediction"],
@@ -172,7 +174,7 @@ class Kriging:
         the keywords from `support` to `covariates`, are as for `predict`.
         """
         with using_threads(threads):
-            estimator, places = aim(self._estimator, targets, Placing(**placing))
+            estimator, places = aim(self._estimator, targets, Placing(**placing), progress)
             job = SimulationJob(estimator, realizations, seed, conditional, progress)
             return run_job(job, places, tile_size, progress)["realizations"]
 
@@ -211,11 +213,14 @@ class Kriging:
 
     def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """All targets at once, and the shape that results for them take."""
-        estimator, places = aim(self._estimator, targets, placing)
-        if not isinstance(places, Cells):
-            return estimator, places, (len(places),)
-        require_few_targets(places.grid.width * places.grid.height)
-        return estimator, places.all_targets(), places.grid.shape
+        is_default = is_open(self._estimator.asked)
+        # The exact estimator places the targets without any set-up.
+        estimator, places = aim(self._estimator.exact if is_default else self._estimator, targets, placing)
+        if isinstance(places, Cells):
+            require_few_targets(math.prod(places.grid.shape))
+        listed = places.all_targets() if isinstance(places, Cells) else places
+        shape = places.grid.shape if isinstance(places, Cells) else (len(places),)
+        return for_weights(self._estimator, len(listed)) if is_default else estimator, listed, shape
 
 
 def estimator_of(kriging: Kriging, user: str) -> Estimator:

@@ -106,7 +106,7 @@ def write_estimates(
     path: str | os.PathLike[str],
     how: Writing,
 ) -> dict[str, Any]:
-    cells, value = aim_at_grid(estimator, grid, placing), estimator.problem.samples.name
+    cells, value = aim_at_grid(estimator, grid, placing, how.progress), estimator.problem.samples.name
     bands = {name: [f"{value} {name.replace('_', ' ')}"] for name in wanted.layer_names}
     return RasterOutput(estimator, KrigingJob(estimator, wanted), cells, path, bands, how).write()
 
@@ -119,7 +119,7 @@ def write_simulation(
     path: str | os.PathLike[str],
     how: Writing,
 ) -> dict[str, Any]:
-    cells = aim_at_grid(estimator, grid, placing)
+    cells = aim_at_grid(estimator, grid, placing, how.progress)
     job = make_job(estimator)
     names = [f"{estimator.problem.samples.name} realisation {number + 1}" for number in range(job.count)]
     return RasterOutput(estimator, job, cells, path, {"realizations": names}, how).write()

@@ -2,7 +2,7 @@
 
 An unconditional field S is a function of position, so tiles need know nothing of each other. Adding the
 kriged difference between the data and S at the samples conditions it: the result honours the data, and
-varies around the prediction as the kriging error does. One set of weights serves all realisations.
+varies around the prediction as the kriging error does.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_count
@@ -62,8 +61,7 @@ class SimulationJob:
         # The solver is built here, before the threads share it.
         self.run_length(1)
         if conditional:
-            self.differences = self._differences(progress)
-            self.sample_index = KDTree(problem.points, balanced_tree=False)
+            self.predictor = estimator.solver.predictor(self._differences(progress), progress)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -142,9 +140,9 @@ class SimulationJob:
         targets, drift, base = self.estimator.prepare(targets)
         if not self.conditional:
             return self.fields.at(targets) + self._drift(drift[0]) + base[0], targets.status.copy()
-        solved = self.estimator.solver.solve(targets, drift, weights=True)
+        kriged, status = self.predictor(targets, drift)
         field = self.fields.at(self._snapped(targets)) + self._drift(drift[0]) + base[0]
-        return field + solved.weighted(self.differences), solved.status
+        return field + kriged, status
 
     def _snapped(self, targets: Targets) -> Targets:
         """Move points that kriging takes to be on a sample exactly there, so that they get its nugget."""
@@ -152,7 +150,6 @@ class SimulationJob:
             return targets
         problem = self.estimator.problem
         centres = np.where(targets.status == 0, targets.centres, 0.0)
-        distance, nearest = self.sample_index.query(centres.T, distance_upper_bound=problem.coincident)
-        on_sample = np.isfinite(distance)
-        centres[:, on_sample] = problem.points[nearest[on_sample]].T
+        rows = problem.sample_under(centres)
+        centres[:, rows >= 0] = problem.points[rows[rows >= 0]].T
         return replace(targets, centres=centres)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.advice.on_search import check_blocks, check_cells, check_far_cells, check_polygons
+from geokrige.advice.on_search import check_blocks, check_cells, check_crowded_polygons, check_polygons
 from geokrige.advice.on_targets import (
     check_block_nodes,
     check_polygon_nodes,
@@ -17,14 +17,20 @@ from geokrige.advice.on_targets import (
     report_ignored,
 )
 from geokrige.errors import GeokrigeError, require_type
-from geokrige.notices import option
-from geokrige.solving.default_search import search_for_polygons
+from geokrige.notices import notify, option
+from geokrige.running import Progress
+from geokrige.solving.default_search import is_open, search_for_polygons, suited_search
 from geokrige.solving.estimator import MAX_TRANSFORMED_NODES, Estimator
-from geokrige.solving.search import MAX_NEIGHBOURS, Search, most_neighbours, takes_all
+from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, most_neighbours, takes_all
 from geokrige.targets.cells import Cells
 from geokrige.targets.features import feature_targets
 from geokrige.targets.grid import Grid
 from geokrige.targets.targets import MAX_NODES, Targets, node_counts
+
+#: Floating-point operations that take about a second.
+QUICK_WORK = 3e10
+# The fast solver's variance holds for polygons with up to this many samples inside.
+_MOST_INSIDE = 600
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,18 @@ class Placing:
     covariates: Mapping[str, ArrayLike] | None = None
 
 
-def aim(estimator: Estimator, targets: Any, placing: Placing) -> tuple[Estimator, Cells | Targets]:
+def aim(
+    estimator: Estimator, targets: Any, placing: Placing, progress: Progress | None = None
+) -> tuple[Estimator, Cells | Targets]:
     """The targets, with this estimator or with one whose search suits them better."""
     if isinstance(targets, Grid):
-        return estimator, aim_at_grid(estimator, targets, placing)
-    return aim_at_features(estimator, targets, placing)
+        return estimator, aim_at_grid(estimator, targets, placing, progress)
+    return aim_at_features(estimator, targets, placing, progress)
 
 
-def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
+def aim_at_grid(
+    estimator: Estimator, grid: Grid, placing: Placing, progress: Progress | None = None
+) -> Cells:
     require_type(grid, Grid, "A raster needs a Grid, such as Grid.around(samples)")
     if placing.block_size is not None or placing.crs is not None or placing.covariates is not None:
         raise GeokrigeError(
@@ -67,11 +77,9 @@ def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
         mask=placing.mask,
         elevation=placing.elevation,
     )
-    most = most_neighbours(estimator.search, len(samples))
     check_remoteness(cells.outline(), samples, "The grid's cells")
-    check_cells(cells, samples, most)
-    if estimator.asked == Search():
-        check_far_cells(cells, samples, most)
+    estimator.settle(progress)
+    check_cells(cells, samples, most_neighbours(estimator.search, len(samples)))
     if cells.support == "block":
         check_block_nodes(
             estimator.model, cells.middle_edges @ np.eye(2, samples.dimension), cells.counts, "cells"
@@ -81,18 +89,24 @@ def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
     return cells
 
 
-def aim_at_features(estimator: Estimator, source: Any, placing: Placing) -> tuple[Estimator, Targets]:
+def aim_at_features(
+    estimator: Estimator, source: Any, placing: Placing, progress: Progress | None = None
+) -> tuple[Estimator, Targets]:
     if placing.mask is not None:
         raise GeokrigeError(
             f"{option('mask')} is for the cells of a grid, so it does not go with other targets."
         )
-    problem, samples, search = estimator.problem, estimator.problem.samples, estimator.search
+    problem, samples = estimator.problem, estimator.problem.samples
     most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
     shape = {name: value for name, value in vars(placing).items() if name != "mask"}
     targets = feature_targets(
         source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
     )
     check_remoteness(targets.centres[:2, targets.status == 0].T, samples, "The targets")
+    if is_open(estimator.asked) and problem.dimension == 2 and _is_worth_exact(targets, len(problem)):
+        estimator = estimator.exact
+    estimator.settle(progress)
+    search = estimator.search
     if targets.is_point:
         _check_unused_nodes(placing)
     elif targets.block_size is not None:
@@ -106,7 +120,32 @@ def aim_at_features(estimator: Estimator, source: Any, placing: Placing) -> tupl
         if not takes_all(search, len(samples)):
             most = most_neighbours(search, len(samples))
             check_polygons(targets, samples, most, search.radius, most < MAX_NEIGHBOURS)
+        elif is_open(estimator.asked) and len(samples) > MAX_GLOBAL_SAMPLES:
+            check_crowded_polygons(targets, _MOST_INSIDE)
     return estimator if search == estimator.search else estimator.with_search(search), targets
+
+
+def _is_worth_exact(targets: Targets, count: int) -> bool:
+    """The exact solver serves a list of targets if it is quick, or if a polygon holds very many samples."""
+    if targets.samples_inside is not None and targets.samples_inside.max() > _MOST_INSIDE:
+        return count <= MAX_GLOBAL_SAMPLES
+    # A covariance costs about as much as this many steps of the solve.
+    return count**3 / 3 + len(targets) * count * (count + 30 * len(targets.offsets)) <= QUICK_WORK
+
+
+def for_weights(estimator: Estimator, targets: int) -> Estimator:
+    """In place of the default, an estimator that has the weights of single samples."""
+    problem = estimator.problem
+    if len(problem) <= 1000 or len(problem) ** 2 * (len(problem) / 3 + 10 * targets) <= 10 * QUICK_WORK:
+        return estimator.exact
+    search = suited_search(estimator.asked, problem, estimator.model)
+    notify(
+        "search-moving",
+        f"The weights of all {len(problem):,} samples would take too long, so each target uses its nearest "
+        f"{search.max_samples}. The result differs a little from that of `predict`. Give a Search to make "
+        "them agree.",
+    )
+    return estimator.with_search(search)
 
 
 def _check_unused_nodes(placing: Placing) -> None:

@@ -1,12 +1,14 @@
-"""Choosing what a search leaves open. For a large set, that is the cheapest search that loses almost nothing.
+"""Choosing what a search leaves open.
 
-The kriging variance needs no values, so the model itself can tell what more neighbours, or sectors, would
-gain. They pay where the nugget is large, where samples lie along lines, and across gaps.
+With no limit given, all samples are used. Where a moving search is needed, it is the cheapest that loses
+almost nothing. The kriging variance needs no values, so the model itself can tell what more neighbours, or
+sectors, would gain. They pay where the nugget is large, where samples lie along lines, and across gaps.
 """
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +16,20 @@ from geokrige.core.samples import Samples
 from geokrige.model.anisotropy import require_dimension
 from geokrige.model.model import Model
 from geokrige.problem import Problem
-from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, Search, most_neighbours
+from geokrige.running import Progress
+from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, Search, most_neighbours, uses_groups
 from geokrige.solving.solvers.choice import best_solver
+from geokrige.solving.solvers.engine_model import is_tabulated_exactly
+from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
+from geokrige.solving.solvers.fast.fast_solver import FastSolver
 from geokrige.targets.polygons import polygon_spans
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
 # Up to here all samples serve as neighbours, which leaves no seams in the map.
 _SMALL_SET = 1_000
+# The exact solver is the default for up to this many samples, by dimension. In 2D it is the faster one there.
+_EXACT_SAMPLES = {2: 500, 3: 2000}
 _NEIGHBOURS = 32
 #: Neighbours and sectors, cheapest first. A search that was given gains no sectors, so it may need more.
 _LADDER = (32, 1), (32, 8), (64, 1), (64, 8), (128, 8)
@@ -31,6 +39,43 @@ _PROBES = 256
 _LOSS = 0.01
 # For polygons among up to this many samples, one factorisation of all is cheaper than large neighbourhoods.
 _ALL_FOR_POLYGONS = 5000
+
+
+class Choice(NamedTuple):
+    search: Search
+    #: None for an exact solver, which is built when it is needed.
+    fast: FastSolver | None = None
+    #: Why the default does not use all samples, if it does not.
+    obstacle: str = ""
+
+
+def is_open(asked: Search) -> bool:
+    """Whether a search sets no limit, so that the default applies."""
+    return (
+        asked.max_samples == "auto" and asked.radius is None and asked.sectors == 1 and not uses_groups(asked)
+    )
+
+
+def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
+    if not is_open(asked) or asked.min_samples > len(problem):
+        return Choice(suited_search(asked, problem, model))
+    everything = plain_search(replace(asked, max_samples="all"), problem, model)
+    if len(problem) <= _EXACT_SAMPLES[problem.dimension]:
+        return Choice(everything)
+    if problem.dimension == 3:
+        obstacle = f"in 3D it takes at most {_EXACT_SAMPLES[3]:,} of them"
+    elif not is_tabulated_exactly(model, problem.coords):
+        obstacle = "the compiled engine cannot evaluate this model"
+    else:
+        try:
+            return Choice(everything, FastSolver(problem, model, everything, progress))
+        except OutOfTolerance as failure:
+            obstacle = f"the fast method cannot reach its tolerance: {failure}"
+    return (
+        Choice(everything)
+        if len(problem) <= _SMALL_SET
+        else Choice(suited_search(asked, problem, model), None, obstacle)
+    )
 
 
 def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int = _NEIGHBOURS) -> Search:
@@ -52,7 +97,7 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
     plain = plain_search(asked, problem, model)
     if asked.max_samples != "auto" or len(problem) <= _SMALL_SET:
         return plain
-    if asked == Search():
+    if is_open(asked):
         searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in _LADDER]
     else:
         searches = [plain_search(asked, problem, model, most) for most in _GIVEN_COUNTS]

@@ -20,11 +20,12 @@ from geokrige.io.model_file import model_to_dict
 from geokrige.model.model import Model
 from geokrige.model.transforms.back_transform import Distribution, gaussian_exceedance
 from geokrige.model.transforms.definitions import Transform, describe_transform
-from geokrige.notices import option
+from geokrige.notices import notify, option
 from geokrige.problem import Problem
-from geokrige.solving.default_search import suited_search
+from geokrige.running import Progress, using_threads
+from geokrige.solving.default_search import Choice, choose
 from geokrige.solving.layers import Layers, Wanted, blank_failures, exceedance_name, in_patches, quantile_name
-from geokrige.solving.search import Search, describe_search
+from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search, describe_search
 from geokrige.solving.solvers.choice import best_solver
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.status import Status, is_estimated
@@ -75,14 +76,37 @@ class Estimator:
         self.problem, self.model, self.asked = problem, model, asked
         self._labels, self._make_solver = labels, make_solver
         self.audit = audit_of(problem, model)
+        self._choice: Choice | None = None
 
-    @cached_property
+    def _chosen(self, progress: Progress | None = None) -> Choice:
+        if self._choice is None:
+            with using_threads(None):
+                self._choice = choose(self.asked, self.problem, self.model, progress)
+        return self._choice
+
+    def settle(self, progress: Progress | None) -> None:
+        """Choose the search now, which can take a while, and say if it is not what the default promises."""
+        if obstacle := self._chosen(progress).obstacle:
+            notify(
+                "search-moving",
+                f"The default cannot krige from all samples here, because {obstacle}. So each target uses "
+                f"its nearest {self.search.max_samples}, and the result can show steps where those change."
+                + f" With {option('max_samples', 'all')} it is smooth, but much slower."
+                * (len(self.problem) <= MAX_GLOBAL_SAMPLES),
+            )
+
+    @property
     def search(self) -> Search:
-        return suited_search(self.asked, self.problem, self.model)
+        return self._chosen().search
 
     @cached_property
     def solver(self) -> Solver:
-        return self._make_solver(self.problem, self.model, self.search, self._labels)
+        return self._chosen().fast or self._make_solver(self.problem, self.model, self.search, self._labels)
+
+    @cached_property
+    def exact(self) -> Estimator:
+        """The same estimator with all samples and the exact solver."""
+        return self.with_search(replace(self.asked, max_samples="all"))
 
     def with_search(self, search: Search, labels: Integers | None = None) -> Estimator:
         return Estimator(self.problem, self.model, search, labels, self._make_solver)
@@ -98,6 +122,7 @@ class Estimator:
             **describe_transform(self.problem.transforms[0]),
             "measurement_error": bool(self.problem.samples.error.any()),
             "search": describe_search(self.search),
+            "solver": "exact" if self._chosen().fast is None else "fast",
         }
 
     def run_length(self, nodes: int, *, extra: int = 0) -> int:

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from geokrige.advice.on_results import Audit
-from geokrige.arrays import Floats, Integers
+from geokrige.arrays import Floats, Indices, Integers
 from geokrige.core.spacing import inverse_distance
 from geokrige.model.model import Model
 from geokrige.problem import Problem
-from geokrige.running import Progress
+from geokrige.running import Progress, ordered_map, with_progress
+from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import run_job
+from geokrige.solving.jobs import compute_targets, run_job
 from geokrige.solving.layers import Layers, blank_failures
 from geokrige.solving.regression import sample_matrix
 from geokrige.solving.search import takes_all
+from geokrige.solving.solvers.fast.fast_solver import FastSolver
 from geokrige.solving.solvers.interface import regularisation
 from geokrige.targets.status import Status
-from geokrige.targets.targets import Targets
+from geokrige.targets.targets import Targets, point_targets
+
+# Up to this many samples, the exact closed form is about as quick as the fast solver.
+_CLOSED_FORM = 3000
+# Farther samples would add little to an estimate by inverse distance.
+_NEAREST = 64
 
 
 class HeldOut(NamedTuple):
@@ -37,9 +45,17 @@ class HeldOut(NamedTuple):
 
 def hold_out(estimator: Estimator, labels: Integers, progress: Progress | None = None) -> HeldOut:
     """A negative label marks a sample that is not to be estimated."""
+    estimator.settle(progress)
     problem, search = estimator.problem, estimator.search
-    if takes_all(search, len(problem)) and search.min_samples == 1:
-        layers = _in_closed_form(problem, estimator.model, labels)
+    if takes_all(search, len(problem)) and (search.min_samples == 1 or is_open(estimator.asked)):
+        if (
+            is_open(estimator.asked)
+            and len(problem) > _CLOSED_FORM
+            and isinstance(estimator.solver, FastSolver)
+        ):
+            layers = _by_fast_solver(estimator, estimator.solver, labels, progress)
+        else:
+            layers = _in_closed_form(problem, estimator.model, labels)
         estimator.audit.report(estimator.audit.count(layers))
     else:
         status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
@@ -61,33 +77,73 @@ def _shapes(problem: Problem) -> dict[str, tuple[int, ...]]:
 
 
 class _HoldOutJob:
+    """Estimates the rows of `whole`, which by default is the estimator's own problem."""
+
     stage = "validating"
 
-    def __init__(self, estimator: Estimator) -> None:
-        self.estimator, self.shapes = estimator, _shapes(estimator.problem)
+    def __init__(self, estimator: Estimator, whole: Problem | None = None) -> None:
+        self.estimator, self.whole, self.audit = estimator, whole or estimator.problem, estimator.audit
+        self.shapes = _shapes(self.whole)
         self.settings: dict[str, Any] = {}
-
-    @property
-    def audit(self) -> Audit:
-        return self.estimator.audit
 
     def run_length(self, nodes: int) -> int:
         return self.estimator.run_length(nodes, extra=6 * self.estimator.solver.most)
 
     def compute(self, targets: Targets) -> Layers:
-        problem, rows = self.estimator.problem, targets.columns["row"].astype(np.intp)
-        drift = problem.terms[rows].T
-        solved = self.estimator.solver.solve(targets, drift[None], weights=True)
-        lags = problem.coords[solved.neighbours] - problem.coords[rows, None]
+        whole, rows = self.whole, targets.columns["row"].astype(np.intp)
+        drift, has_neighbours = whole.terms[rows].T, whole is self.estimator.problem
+        solved = self.estimator.solver.solve(targets, drift[None], multipliers=True, weights=has_neighbours)
         with np.errstate(all="ignore"):
-            squares = np.where(solved.neighbours >= 0, np.einsum("tki,tki->tk", lags, lags), np.inf)
             layers = {
-                "score": (problem.scores[rows] - problem.residuals[rows]).T + solved.prediction[:, 0],
+                "score": (whole.scores[rows] - whole.residuals[rows]).T + solved.prediction[:, 0],
                 "variance": np.maximum(solved.covariance[0], 0.0),
                 "lagrange": (solved.multipliers[0] * drift).sum(axis=0),
-                "inverse_distance": inverse_distance(squares, problem.values.T[:, solved.neighbours]),
+                "inverse_distance": np.zeros((whole.columns, len(rows))),
             }
+            if has_neighbours:
+                lags = whole.coords[solved.neighbours] - whole.coords[rows, None]
+                squares = np.where(solved.neighbours >= 0, np.einsum("tki,tki->tk", lags, lags), np.inf)
+                layers["inverse_distance"] = inverse_distance(squares, whole.values.T[:, solved.neighbours])
         return blank_failures(layers, solved.status)
+
+
+def _by_fast_solver(
+    estimator: Estimator, solver: FastSolver, labels: Integers, progress: Progress | None
+) -> Layers:
+    """Single samples follow from the solution for all. Larger folds each need a solution of their own."""
+    problem, folds = estimator.problem, np.unique(labels[labels >= 0])
+    layers: Layers = {name: np.zeros((*leading, len(problem))) for name, leading in _shapes(problem).items()}
+    status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
+    if len(folds) == np.count_nonzero(labels >= 0):
+        errors, variances, layers["lagrange"] = solver.left_out(progress)
+        layers["score"] = problem.scores.T - errors
+        layers["variance"] = np.maximum(variances - solver.noise + estimator.model.nugget, 0.0)
+        layers["inverse_distance"] = _from_nearest(problem, np.arange(len(problem)), slice(None), first=2)
+        return blank_failures(layers, solver.marked(status))
+    parts = (np.flatnonzero(labels == fold) for fold in folds)
+    for rows in with_progress(parts, lambda rows: 1, "validating", len(folds), progress):
+        others = np.flatnonzero(labels != labels[rows[0]])
+        rest = Estimator(problem.part(others), estimator.model, estimator.asked)
+        rest.settle(None)
+        job = _HoldOutJob(rest, problem)
+        found, _ = compute_targets(
+            job, replace(point_targets(problem.points[rows]), columns={"row": rows.astype(float)})
+        )
+        status[rows], found["inverse_distance"] = found["status"], _from_nearest(problem, rows, others)
+        for name, layer in layers.items():
+            layer[..., rows] = found[name]
+    return blank_failures(layers, status)
+
+
+def _from_nearest(problem: Problem, rows: Indices, others: Indices | slice, first: int = 1) -> Floats:
+    """(k, rows): inverse-distance estimates from the nearest of some other rows."""
+    tree, values = KDTree(problem.coords[others], balanced_tree=False), problem.values[others].T
+
+    def estimate(some: Indices) -> Floats:
+        distances, near = tree.query(problem.coords[some], k=range(first, min(_NEAREST, tree.n) + 1))
+        return inverse_distance(distances**2, values[:, near])
+
+    return np.hstack(list(ordered_map(estimate, np.array_split(rows, len(rows) // 8192 + 1))))
 
 
 def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:

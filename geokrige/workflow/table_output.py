@@ -46,7 +46,7 @@ def run_to_table(
         for name in run.problem.mean.columns
     }
     placing = Placing(**support.given, block_size=given.block_size, covariates=covariates)
-    estimator, targets = aim_at_features(run.estimator, rows, placing)
+    estimator, targets = aim_at_features(run.estimator, rows, placing, run.progress)
     job = make_job(estimator)
     layers, counts = compute_targets(job, targets, run.progress)
     summary = {

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from geokrige.arrays import Integers
 from geokrige.model.model import Model
 from geokrige.notices import notify
@@ -17,8 +15,7 @@ from geokrige.solving.solvers.plain import PlainSolver
 
 def best_solver(problem: Problem, model: Model, search: Search, labels: Integers | None = None) -> Solver:
     """The compiled solver, unless it could not evaluate the model exactly."""
-    # Targets lie beyond the samples too.
-    if is_tabulated_exactly(model, 2 * float(np.linalg.norm(np.ptp(problem.coords, axis=0)))):
+    if is_tabulated_exactly(model, problem.coords):
         return CompiledSolver(problem, model, search, labels)
     notify(
         "solver-slow",

@@ -50,8 +50,10 @@ def engine_covariance(model: Model) -> Covariance:
     return Covariance(model.nugget, sills, metrics, np.array(forms, dtype=np.int64), polynomials, tables)
 
 
-def is_tabulated_exactly(model: Model, span: float) -> bool:
-    """Whether the engine's tables hold up to a distance. A user's family may have corners or fast waves."""
+def is_tabulated_exactly(model: Model, coords: Floats) -> bool:
+    """Whether the engine's tables hold around these samples. A user's family may have corners or waves."""
+    # Targets lie beyond the samples too.
+    span = 2 * float(np.linalg.norm(np.ptp(coords, axis=0)))
     for structure in model.structures:
         if not is_built_in(type(structure)) and not structure.polynomial:
             squares = (span / min(structure.ranges) * np.geomspace(1e-6, 1, 4096)) ** 2

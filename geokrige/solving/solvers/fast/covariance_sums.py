@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Plane(NamedTuple):
         return plane._replace(shift=plane.place(coords.T).min(axis=1))
 
     def place(self, positions: Floats) -> Floats:
-        """(2, ...) from positions (2 or 3, ...). No matrix product is used, because its bits depend on sizes."""
+        """(2, ...) from positions (2 or 3, ...). The bits of a matrix product would depend on the sizes."""
         x, y = positions[0] - self.origin[0], positions[1] - self.origin[1]
         return np.array(
             [a * x + b * y - shift for (a, b), shift in zip(self.matrix, self.shift, strict=True)]
@@ -96,7 +96,7 @@ class StructureSum:
         error, sources = error / self.structure.partial_sill, self.sources
         sizes = _SIZES * sources.side / _SIDE
         polynomial, gaps = self.structure.polynomial, np.outer(sizes, _GAPS)
-        smooth = partial(np.polynomial.polynomial.polyval, c=polynomial) if polynomial else self._tabulated
+        smooth: Any = np.polynomial.Polynomial(polynomial) if polynomial else self._tabulated
         is_off = (_interpolation_errors(smooth, sizes, gaps) > error) & ((gaps < 1) | (not polynomial))
         last_off = np.where(is_off, np.arange(len(_GAPS)), -1).max(axis=1)
         limits = np.column_stack(
@@ -137,7 +137,7 @@ class StructureSum:
     def at(self, spread: Floats, positions: Floats, area: float) -> Floats:
         sources, places = self.sources, self.plane.place(positions)
         inside = ((places >= sources.corner) & (places < sources.corner + sources.side)).all(axis=0)
-        sums, capacity = np.empty(len(inside)), 1 << 14
+        sums, capacity = np.empty(places.shape[1]), 1 << 14
         if not inside.all():
             sums[~inside], places = self.exactly(spread, positions[:, ~inside]), places[:, inside]
         if not inside.any():

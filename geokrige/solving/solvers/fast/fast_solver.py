@@ -20,7 +20,7 @@ from geokrige.solving.solvers.engine_model import batches_of
 from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums, Plane
 from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
-from geokrige.solving.solvers.fast.variance_field import VarianceField
+from geokrige.solving.solvers.fast.variance_field import Coarseness, VarianceField
 from geokrige.solving.solvers.interface import Predictor, Solved, Solver
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
@@ -54,7 +54,7 @@ class FastSolver(Solver):
         self._prediction = _Prediction(self, self.dual, system.sums)
         # The preconditioner is the largest array of a run.
         del system
-        self._coarseness: float | None = None
+        self._coarseness: Coarseness | None = None
         self._coarseness = self.variances.coarseness
 
     def _system(self) -> DualSystem:
@@ -109,6 +109,11 @@ class FastSolver(Solver):
     def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status
 
+    def left_out(self, progress: Progress | None) -> tuple[Floats, Floats, Floats]:
+        """For each sample, estimated from all the others: its errors (k, n), their variance, and μ'f."""
+        variances, lagrange = self.variances.left_out(progress)
+        return self.dual.weights * variances, variances, lagrange
+
     def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
         system = self._system()
         return _Prediction(self, system.solve(columns, progress), system.sums, columns)
@@ -162,7 +167,7 @@ def _independent_terms(problem: Problem) -> Indices:
     """The drift terms that do not follow from earlier ones at the samples. Under a prior, all count."""
     kept: list[int] = []
     for term in range(problem.terms.shape[1]):
-        novelty = np.linalg.qr(problem.terms[:, [*kept, term]], mode="r")[-1, -1]
+        novelty = np.diag(np.linalg.qr(problem.terms[:, [*kept, term]], mode="r"))[-1]
         if problem.mean.prior is not None or abs(novelty) > _REDUNDANT * math.sqrt(len(problem)):
             kept.append(term)
     return np.array(kept, dtype=np.intp)

@@ -1,7 +1,7 @@
 """Small kriging systems that stand for all samples near one place, and give the variance there.
 
-Near samples enter one by one. A far cluster enters as its most central sample, with the noise of the cluster's
-mean. What all samples know about the drift is put in exactly.
+Near samples enter one by one. A far cluster enters as its most central sample, with the noise of the
+cluster's mean. What all samples know about the drift is put in exactly.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from geokrige.arrays import Floats, Indices, Integers, in_three_dimensions
+from geokrige.arrays import Flags, Floats, Indices, Integers, in_three_dimensions
 from geokrige.engine.blending import LocalSystem
 from geokrige.engine.clusters import ClusterTree, count_within, cut_tree, grow_tree
 from geokrige.engine.lanes import LANES
@@ -27,17 +27,28 @@ LARGEST = 2048
 
 
 class Local(NamedTuple):
-    system: LocalSystem
-    #: The problem's row of each point that is a single sample, and -1 for a cluster.
-    rows: Integers
+    """With K = LL' and P⁻¹ = R'R, the variance is c₀₀ − y'y + r'R'Rr, for y = L⁻¹c and r = f − Gc."""
 
-    def left_out_variances(self) -> Floats:
-        """For each point, the variance of its error when it is estimated from all the others."""
-        size, terms = len(self.rows), len(self.system.root)
-        matrix = self.system.panels.transpose(0, 2, 1).reshape(-1, size)
-        drift = self.system.root @ matrix[-(-size // LANES) * LANES :][:terms]
+    #: (points, 3)
+    points: Floats
+    #: The problem's row of each point, and whether it is a single sample and not a cluster.
+    rows: Integers
+    is_single: Flags
+    #: (points, terms): F.
+    terms: Floats
+    #: L⁻¹, G = F'K⁻¹, and R.
+    inverse: Floats
+    gain: Floats
+    root: Floats
+    #: K holds this many times the product of the terms that a generalised covariance needs.
+    lift: float
+
+    def left_out(self) -> tuple[Floats, Floats]:
+        """For each point, when it is estimated from all the others: the variance of its error, and μ'f."""
+        drift = self.root @ self.gain
         with np.errstate(divide="ignore"):
-            return 1 / ((matrix[:size] ** 2).sum(axis=0) - (drift**2).sum(axis=0))
+            variances = 1 / ((self.inverse**2).sum(axis=0) - (drift**2).sum(axis=0))
+        return variances, -variances * (drift * (self.root @ self.terms.T)).sum(axis=0)
 
 
 class LocalSystems:
@@ -88,15 +99,18 @@ class LocalSystems:
         )
         return counts
 
-    def around(self, focus: Floats, coarseness: float) -> Local:
-        """The system for some boxes (n, 4) of the plane. No cluster's size over its distance exceeds `coarseness`."""
-        entries, tree = np.empty(LARGEST, dtype=np.int64), self.tree
+    def around(self, focus: Floats, coarseness: float, most: int = LARGEST) -> Local:
+        """The system for some boxes (n, 4) of the plane.
+
+        Clusters are split until none has a size over its distance above `coarseness`, or there are `most`.
+        """
+        entries, tree = np.empty(most, dtype=np.int64), self.tree
         size = cut_tree(
             tree,
             np.ascontiguousarray(focus),
             coarseness,
             entries,
-            np.empty(LARGEST),
+            np.empty(most),
         )
         entries = entries[:size]
         nodes = np.maximum(entries, 0)
@@ -120,27 +134,49 @@ class LocalSystems:
         )
         precision[first:, first:] = self.drift_precision + explained
         root = np.linalg.inv(np.linalg.cholesky(precision)) if terms.size else precision
-        drift_row = -(-size // LANES) * LANES
-        factors = np.zeros((drift_row + -(-terms.shape[1] // LANES) * LANES, size))
-        factors[:size], factors[drift_row : drift_row + terms.shape[1]] = inverse, whitened.T @ inverse
-        panels = np.ascontiguousarray(factors.reshape(-1, LANES, size).transpose(0, 2, 1))
-        system = LocalSystem(
-            points, panels, np.ascontiguousarray(root), np.ascontiguousarray(lift * terms[:, :first]), lift
-        )
-        return Local(system, np.where(is_single, rows, -1))
+        return Local(points, rows, is_single, terms, inverse, whitened.T @ inverse, root, lift)
 
-    def smooth_variances(self, local: Local, positions: Floats) -> Floats:
-        """Those of the field without its nugget at positions (n, 2). A drift adds only what the model needs."""
-        system, first = local.system, self.intrinsic
-        size, points = len(system.points), in_three_dimensions(positions)
-        rows = system.panels.transpose(0, 2, 1).reshape(-1, size)
-        needed = self.problem.drift_terms(points.T, np.zeros((len(self.problem.covariates), len(points))))[
-            self.kept[:first]
-        ].T
-        found = rows @ (engine_matrix(self.covariance, system.points, points) + system.lifted @ needed.T)
-        own = self.model.covariance(0.0) - self.model.nugget + system.lift * (needed**2).sum(axis=1)
-        drift = system.root[:first, :first] @ (needed.T - found[-(-size // LANES) * LANES :][:first])
-        return np.maximum(own - (found[:size] ** 2).sum(axis=0) + (drift**2).sum(axis=0), 1e-300)
+    def for_engine(self, local: Local, corrections: Floats) -> LocalSystem:
+        size, drift_row = len(local.rows), -(-len(local.rows) // LANES) * LANES
+        rows = np.zeros((drift_row + -(-len(local.gain) // LANES) * LANES, size))
+        rows[:size], rows[drift_row : drift_row + len(local.gain)] = local.inverse, local.gain
+        panels, lifted = (
+            rows.reshape(-1, LANES, size).transpose(0, 2, 1),
+            local.lift * local.terms[:, : self.intrinsic],
+        )
+        # Copies have one memory layout for every shape, so the kernel is compiled once.
+        return LocalSystem(
+            local.points, panels.copy(), local.root.copy(), lifted.copy(), local.lift, corrections
+        )
+
+    def errors_at(self, local: Local, positions: Floats, offsets: Floats, like: int) -> Floats:
+        """(2, n): the variance without the nugget, and μ'f, at positions (n, 2) with nodes (nodes, 2).
+
+        Covariates are not known everywhere, so they are taken from the problem's row `like`.
+        """
+        nodes, first = in_three_dimensions((positions[:, None] + offsets).reshape(-1, 2)), self.intrinsic
+        covariates = np.repeat(self.problem.covariates[:, [like]], len(nodes), axis=1)
+        drift = (
+            self.problem.drift_terms(nodes.T, covariates)[self.kept]
+            .reshape(len(self.kept), len(positions), len(offsets))
+            .mean(axis=2)
+        )
+        found = (
+            engine_matrix(self.covariance, local.points, nodes)
+            .reshape(-1, len(positions), len(offsets))
+            .mean(axis=2)
+        )
+        found += local.lift * local.terms[:, :first] @ drift[:first]
+        own = engine_matrix(self.covariance, *[in_three_dimensions(offsets)] * 2).mean() + local.lift * (
+            drift[:first] ** 2
+        ).sum(axis=0)
+        left = local.root @ (drift - local.gain @ found)
+        variances = (
+            own
+            - (linalg.blas.dtrmm(1.0, local.inverse, found, lower=True) ** 2).sum(axis=0)
+            + (left**2).sum(axis=0)
+        )
+        return np.array([np.maximum(variances, 1e-300), -(left * (local.root @ drift)).sum(axis=0)])
 
     @staticmethod
     def _inverse_root(matrix: Floats, polynomials: Floats) -> tuple[Floats, float]:

@@ -22,7 +22,7 @@ _SAMPLES_A_TASK = 8192
 
 
 def earlier_neighbours(places: Floats) -> NDArray[np.int32]:
-    """(samples, width): near samples that come earlier in an order from coarse to fine, padded with itself."""
+    """(samples, width): near samples that come earlier, from coarse to fine. The padding is itself."""
     order = _coarse_to_fine(places)
     points, found = places.T[order], np.empty((len(order), _WIDTH), dtype=np.int32)
 
@@ -41,7 +41,7 @@ def earlier_neighbours(places: Floats) -> NDArray[np.int32]:
 
 
 def _coarse_to_fine(places: Floats) -> Indices:
-    """First a random sample from each of a few large cells, then from ever smaller ones that have none yet."""
+    """First a random sample from each of a few large cells, then from ever smaller ones that have none."""
     order = np.random.default_rng(0).permutation(places.shape[1])
     unit, levels = places[:, order] / (1.001 * places.max() or 1.0), np.full(len(order), 30)
     for level in range(30):

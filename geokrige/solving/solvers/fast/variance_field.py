@@ -1,120 +1,183 @@
 """The variance everywhere, as a smooth blend of local systems.
 
-A quadtree divides the plane until each box has few samples around it. Each box has a system, whose weight
-fades out across the edges of the box, so no edge shows in the map.
+Each box of a quadtree has a small system, whose weight fades out across the edges of the box. In gaps the
+variance is so flat that even the small errors of those systems would show. There a large system, which a
+whole region shares, gives the variance at a few places in the box. A polynomial corrects the small one to it.
 """
 
 from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Indices, Integers
-from geokrige.engine.blending import Blend, blend_in, touched_boxes
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.engine.blending import Blend, LocalSystem, blend_in, touched_boxes
 from geokrige.engine.lanes import LANES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches
 from geokrige.running import Progress, ordered_map, with_progress
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
 from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
 from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
+from geokrige.solving.solvers.fast.quadtree import Boxes, leaves, widened
 from geokrige.targets.targets import Targets, node_fractions
 
-# In sides of a box: how far its weight reaches beyond it, and how far out its samples are counted.
-_FADE, _SURROUNDINGS = 0.2, 0.3
-# A box has at most this many samples around it, over the coarseness of its clusters.
-_NEAR_SAMPLES = 48
+# A box has at most this many samples around it. Finer clusters make systems dearer, and then allow more.
+_NEAR_SAMPLES, _MOST_NEAR_SAMPLES = 48, 160
 #: What is tried for a cluster's size over its distance.
-_COARSENESS = 1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125
-# Clusters of half that size may change the standard error at the probes by these shares: on average, and at
-# most. With the finest clusters, the last share is enough.
+_COARSENESS = tuple(2 ** (-step / 2) for step in range(11))
+# A better system may change the standard error at the probes by these shares: on average, and at most. If no
+# better one can be had, the last share is enough.
 _MEAN_CHANGE, _MOST_CHANGE, _LAST_CHANGE = 0.005, 0.03, 0.07
-_PROBES = 32
+_PROBES = 16
+_IN_A_LARGE_SYSTEM = 1024
 _CACHED_BYTES = 64e6
 
+_NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
+_LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_TESTS = 1.7 * node_fractions((4, 4))
+_NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
 
-class Boxes(NamedTuple):
-    #: (boxes, 5): the lowest x and y, the highest, and how far the weight reaches beyond.
-    squares: Floats
-    #: (boxes, 4): where their weights are not zero.
-    supports: Floats
-    #: The samples around each.
-    counts: Integers
+Cached = TypeVar("Cached")
 
 
-def _widened(boxes: Floats, margin: Floats | float) -> Floats:
-    return boxes[..., :4] + np.multiply.outer(margin, [-1, -1, 1, 1])
+class Coarseness(NamedTuple):
+    """A cluster's size over its distance from a box, for boxes among the samples and for open ones."""
+
+    among: float
+    open: float
+
+
+class Footprint(NamedTuple):
+    """What the targets of a job look like. It is the same for all its tiles."""
+
+    #: How far nodes lie from their centre in the plane.
+    radius: float = 0.0
+    #: Nodes that stand for theirs.
+    offsets: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
+
+
+class _Cache(Generic[Cached]):
+    """Keeps the latest systems, which neighbouring tiles share. Threads wait for one that is being built."""
+
+    def __init__(self, size_of: Callable[[Cached], int]) -> None:
+        self.size_of, self.lock = size_of, threading.Lock()
+        self.entries: dict[Hashable, tuple[threading.Lock, list[Cached]]] = {}
+        self.bytes = 0
+
+    def get(self, key: Hashable, build: Callable[[], Cached]) -> Cached:
+        with self.lock:
+            lock, found = self.entries[key] = self.entries.pop(key, None) or (threading.Lock(), [])
+        with lock:
+            if not found:
+                found.append(build())
+                with self.lock:
+                    self.bytes += self.size_of(found[0]) * (key in self.entries)
+                    while self.bytes > _CACHED_BYTES and len(self.entries) > 1:
+                        self.bytes -= sum(map(self.size_of, self.entries.pop(next(iter(self.entries)))[1]))
+        return found[0]
 
 
 class VarianceField:
     """By default, `coarseness` is the largest that a test at some probes allows."""
 
-    def __init__(self, systems: LocalSystems, plane: Plane, coarseness: float | None = None) -> None:
+    def __init__(self, systems: LocalSystems, plane: Plane, coarseness: Coarseness | None = None) -> None:
         self.systems, self.plane = systems, plane
         self.corner, self.side = root_square(systems.places.T)
+        self._small = _Cache[LocalSystem](lambda system: system.panels.nbytes)
+        self._large = _Cache[Local](lambda local: local.inverse.nbytes)
         self.coarseness = coarseness or self._tested_coarseness()
-        self._boxes = lru_cache(maxsize=2)(partial(self._leaves, self.coarseness))
-        self._cache: dict[tuple[float, int], Local] = {}
-        self._lock = threading.Lock()
+        self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, _near_samples(self.coarseness.among)))
 
-    def _leaves(self, coarseness: float, radius: float, only: Floats | None = None) -> Boxes:
-        """The quadtree's leaves for blocks of a radius; or only the leaf that holds one place."""
-        corners, side, leaves, counts = np.full((1, 2), self.corner), self.side, [], []
-        while len(corners):
-            squares = np.column_stack([corners, corners + side, np.full(len(corners), _FADE * side)])
-            found = self.systems.count(_widened(squares, _SURROUNDINGS * side + radius), LARGEST // 2)
-            # Boxes that are smaller than the blocks would all need the same samples.
-            is_leaf = (found <= _NEAR_SAMPLES / coarseness) | (side <= 3 * radius)
-            leaves.append(squares[is_leaf])
-            counts.append(found[is_leaf])
-            side /= 2
-            corners = (corners[~is_leaf, None] + side * np.array([[0, 0], [1, 0], [0, 1], [1, 1]])).reshape(
-                -1, 2
-            )
-            if only is not None:
-                corners = corners[((corners <= only) & (corners + side > only)).all(axis=1)]
-        squares = np.vstack(leaves)
-        return Boxes(squares, _widened(squares, squares[:, 4]), np.concatenate(counts))
+    def _positions(self, box: Floats, unit: Floats) -> Floats:
+        """Where places from -1 to 1 across a box of the plane lie."""
+        places = (box[:2] + box[2:] + unit * (box[2:] - box[:2])) / 2
+        return np.linalg.solve(self.plane.matrix, (places + self.plane.shift).T).T + self.plane.origin
 
-    def _tested_coarseness(self) -> float:
-        """Half of the probes lie at samples, and the others anywhere among them."""
+    def _large_system(self, region: Floats) -> Local:
+        if len(self.systems.places) < LARGEST - LANES:
+            # One system of all samples serves every region.
+            return self._large.get(None, partial(self.systems.around, np.zeros((1, 4)), 0.0))
+        return self._large.get(
+            region.tobytes(), partial(self.systems.around, region[None], 0.0, _IN_A_LARGE_SYSTEM)
+        )
+
+    def _corrected(
+        self, boxes: Boxes, index: int, coarseness: float, footprint: Footprint
+    ) -> tuple[Local, Floats]:
+        """A box's system, and its corrections as `LocalSystem` has them."""
+        support = boxes.supports[index]
+        local = self.systems.around(widened(support[None], footprint.radius), coarseness)
+        if not boxes.is_open[index] or len(local.rows) > _IN_A_LARGE_SYSTEM // 2:
+            return local, _NO_CORRECTION
+        positions, offsets = self._positions(support, _LATTICE), np.array(footprint.offsets)
+        small, large = (
+            self.systems.errors_at(one, positions, offsets, _nearest(local, positions))
+            for one in (local, self._large_system(boxes.regions[index]))
+        )
+        changes = np.reshape(
+            [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
+        )
+        return local, _TO_POWERS @ changes @ _TO_POWERS.T
+
+    def _tested_coarseness(self) -> Coarseness:
         places, random = self.systems.places, np.random.default_rng(0)
-        first, second = places[random.integers(len(places), size=(2, _PROBES))]
-        probes = first + (second - first) * (random.random(_PROBES) * (np.arange(_PROBES) % 2))[:, None]
+        first, second = places[random.integers(len(places), size=(2, 4 * _PROBES))]
+        # Places between two samples fall into gaps as often as these are large.
+        probes = np.vstack([first, first + (second - first) * random.random((len(first), 1))])
+        among = self._coarsest(probes, None)
+        return Coarseness(among, self._coarsest(probes, among))
+
+    def _coarsest(self, probes: Floats, among: float | None) -> float:
+        """The coarseness for the probes' boxes among the samples, or once that is known, for the open ones."""
         for coarseness in _COARSENESS:
-            changes = np.concatenate(list(ordered_map(partial(self._changes, coarseness), probes)))
-            if changes.mean() <= _MEAN_CHANGE and changes.max() <= _MOST_CHANGE:
+            boxes = leaves(self.systems, _near_samples(among or coarseness), 0.0, probes)
+            chosen = np.flatnonzero(boxes.is_open == (among is not None))
+            if not len(chosen := chosen[:: len(chosen) // (2 * _PROBES) + 1]):
+                return coarseness
+            found = list(ordered_map(partial(self._changes, boxes, coarseness), chosen))
+            changes = np.concatenate([changes for changes, _ in found])
+            is_last = max(size for _, size in found) > LARGEST // 2
+            if is_last or (changes.mean() <= _MEAN_CHANGE and changes.max() <= _MOST_CHANGE):
                 break
         if not changes.max() <= _LAST_CHANGE:
             raise OutOfTolerance("its variance depends on too many samples")
         return coarseness
 
-    def _changes(self, coarseness: float, probe: Floats) -> Floats:
-        """By what shares smaller clusters change the standard errors in the probe's box."""
-        box = self._leaves(coarseness, 0.0, probe)
-        low, high = box.squares[0, :2], box.squares[0, 2:4]
-        places = (low + high) / 2 + 1.2 * (high - low) * node_fractions((4, 4))
-        positions = np.linalg.solve(self.plane.matrix, (places + self.plane.shift).T).T + self.plane.origin
-        coarse, fine = (
-            self.systems.smooth_variances(self.systems.around(box.supports, one), positions)
-            for one in (coarseness, coarseness / 2)
+    def _changes(self, boxes: Boxes, coarseness: float, index: int) -> tuple[Floats, int]:
+        """By what shares a better system changes the standard errors in a box, and the size of its own."""
+        local, corrections = self._corrected(boxes, index, coarseness, Footprint())
+        is_corrected = corrections is not _NO_CORRECTION
+        better = (
+            self._large_system(boxes.regions[index])
+            if is_corrected
+            else self.systems.around(boxes.supports[[index]], coarseness / 2)
         )
-        return np.abs(np.sqrt(coarse / fine) - 1)
+        positions = self._positions(boxes.supports[index], _TESTS)
+        own, best = (
+            self.systems.errors_at(one, positions, np.zeros((1, 2)), _nearest(local, positions))[0]
+            for one in (local, better)
+        )
+        scale = np.polynomial.polynomial.polyval2d(_TESTS[:, 1], _TESTS[:, 0], corrections[0])
+        return np.abs(np.sqrt(np.abs(scale) * own / best) - 1), len(local.rows)
 
-    def _local(self, radius: float, index: int) -> Local:
-        """Neighbouring tiles share boxes, so the latest systems are kept."""
-        if (local := self._cache.get((radius, index))) is None:
-            local = self.systems.around(
-                _widened(self._boxes(radius).supports[[index]], radius), self.coarseness
-            )
-            with self._lock:
-                self._cache[radius, index] = local
-                while len(self._cache) * local.system.panels.nbytes > _CACHED_BYTES:
-                    del self._cache[next(iter(self._cache))]
-        return local
+    def _system(self, footprint: Footprint, index: int) -> LocalSystem:
+        boxes = self._boxes(footprint.radius)
+        coarseness = self.coarseness.open if boxes.is_open[index] else self.coarseness.among
+        return self.systems.for_engine(*self._corrected(boxes, index, coarseness, footprint))
+
+    def _footprint(self, targets: Targets) -> Footprint:
+        if targets.is_point:
+            return Footprint()
+        edges = np.diag(targets.block_size) if targets.cell_edges is None else targets.cell_edges  # type: ignore[arg-type]
+        radius = float(np.abs(edges @ self.plane.matrix.T).sum(axis=0).max()) / 2
+        offsets = node_fractions([min(round(math.sqrt(len(targets.offsets))), 4)] * 2) @ edges
+        return Footprint(radius, tuple(map(tuple, offsets.tolist())))
 
     def blend(self, targets: Targets, batches: Batches) -> tuple[Floats, Floats]:
         """The error covariances and the multipliers, as `Solved` has them."""
@@ -125,7 +188,7 @@ class VarianceField:
             np.zeros((count, outputs, terms, LANES)),
         )
         is_alone = targets.status == 0
-        if targets.cell_edges is not None or targets.offsets.shape[-1] == 1:
+        if targets.cell_edges is not None or targets.block_size is not None or targets.is_point:
             is_alone &= self._blend_boxes(targets, batches, blend)
         for target in np.flatnonzero(is_alone):
             self._solve_alone(targets, batches, int(target), blend)
@@ -136,76 +199,75 @@ class VarianceField:
 
     def _blend_boxes(self, targets: Targets, batches: Batches, blend: Blend) -> Flags:
         """Return the targets that no box serves, because their blocks hold too many samples."""
-        radius, active = self._radius(targets), targets.status == 0
+        footprint, active = self._footprint(targets), targets.status == 0
         places = np.clip(
             self.plane.place(np.where(active, targets.centres, 0.0)), self.corner, self.corner + self.side
         )
-        boxes, in_lanes = self._boxes(radius), to_lanes(places)
+        boxes, in_lanes = self._boxes(footprint.radius), to_lanes(places)
         low, high = places[:, active].min(axis=1), places[:, active].max(axis=1)
         near = np.flatnonzero(((boxes.supports[:, :2] < high) & (boxes.supports[:, 2:] > low)).all(axis=1))
         is_touched = np.zeros(len(near), dtype=bool)
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
         for index in near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist():
-            self._add(self._local(radius, index), boxes.squares[index], batches, in_lanes, blend)
+            system = self._small.get((footprint, index), partial(self._system, footprint, index))
+            self._add(system, boxes.squares[index], batches, in_lanes, blend)
         return from_lanes(blend.weights, len(targets)) == 0
-
-    def _radius(self, targets: Targets) -> float:
-        """How far nodes lie from their centres in the plane. It is rounded, so that rounding cannot move it."""
-        if targets.is_point:
-            return 0.0
-        reach = (
-            targets.offsets[:, :2, 0]
-            if targets.cell_edges is None
-            else np.array([[0.5, 0.5], [0.5, -0.5]]) @ targets.cell_edges
-        )
-        radius = float(np.abs(reach @ self.plane.matrix.T).max())
-        return radius and 2 ** (math.ceil(4 * math.log2(radius) + 0.37) / 4)
 
     def _solve_alone(self, targets: Targets, batches: Batches, target: int, blend: Blend) -> None:
         """A polygon or a large block has a system of its own, around its nodes."""
         nodes = self.plane.place(targets.take(np.array([target])).node_positions()[..., 0]).T
+        coarseness = min(self.coarseness) / (1 if targets.cell_edges is not None else 2)
+        system = self.systems.for_engine(
+            self.systems.around(np.hstack([nodes, nodes]), coarseness), _NO_CORRECTION
+        )
         batch, lane = divmod(target, LANES)
-        alone = Batches(
-            *(
-                part[batch : batch + 1] if isinstance(part, np.ndarray) and len(part) > 1 else part
-                for part in batches
-            )
-        )  # type: ignore[arg-type]
-        everywhere, local = (
-            np.array([-1.0, -1.0, 1.0, 1.0, 0.5]),
-            self.systems.around(np.hstack([nodes, nodes]), self.coarseness / 2),
-        )
+        parts = {
+            name: part[[batch]] for name, part in batches._asdict().items() if np.ndim(part) and len(part) > 1
+        }
+        alone = batches._replace(**parts | {"active": np.array([1 << lane])})
         own = Blend(*(part[batch : batch + 1] for part in blend))
-        self._add(
-            local, everywhere, alone._replace(active=np.array([1 << lane])), np.zeros((1, 2, LANES)), own
-        )
+        self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), own)
 
-    def _add(self, local: Local, square: Floats, batches: Batches, places: Floats, blend: Blend) -> None:
-        work = aligned_empty(batches.drift.shape[1] + 1, LANES * len(local.system.panels), LANES)
-        blend_in(
-            self.systems.covariance,
-            local.system,
-            square,
-            batches,
-            places,
-            np.arange(len(local.rows)),
-            work,
-            blend,
-        )
-
-    def left_out_variances(self, progress: Progress | None) -> Floats:
-        """For each sample, the variance of its error when it is estimated from all the others."""
-        boxes, variances = self._boxes(0.0), np.empty(len(self.systems.places))
+    def left_out(self, progress: Progress | None) -> Floats:
+        """(2, samples): what `Local.left_out` gives, from the system of each sample's own box."""
+        boxes, found = self._boxes(0.0), np.full((2, len(self.systems.places)), np.nan)
 
         def fill(indices: Indices) -> int:
             for index in indices:
-                local = self.systems.around(boxes.supports[[index]], self.coarseness)
+                local = self.systems.around(
+                    boxes.supports[[index]],
+                    min(self.coarseness) if boxes.is_open[index] else self.coarseness.among,
+                )
                 square, near = boxes.squares[index], self.systems.places[local.rows]
-                is_own = (local.rows >= 0) & ((near >= square[:2]) & (near < square[2:4])).all(axis=1)
-                variances[local.rows[is_own]] = local.left_out_variances()[is_own]
+                is_own = local.is_single & ((near >= square[:2]) & (near < square[2:4])).all(axis=1)
+                found[:, local.rows[is_own]] = np.array(local.left_out())[:, is_own]
             return len(indices)
 
         filled = np.flatnonzero(self.systems.count(boxes.squares[:, :4], 1))
         parts = ordered_map(fill, np.array_split(filled, -(-len(filled) // 32)))
         list(with_progress(parts, int, "validating", len(filled), progress))
-        return variances
+        return found
+
+    def _add(
+        self, system: LocalSystem, square: Floats, batches: Batches, places: Floats, blend: Blend
+    ) -> None:
+        work = aligned_empty(batches.drift.shape[1] + 1, LANES * len(system.panels), LANES)
+        blend_in(
+            self.systems.covariance,
+            system,
+            square,
+            batches,
+            places,
+            np.arange(len(system.points)),
+            work,
+            blend,
+        )
+
+
+def _near_samples(coarseness: float) -> float:
+    return min(_NEAR_SAMPLES / coarseness, _MOST_NEAR_SAMPLES)
+
+
+def _nearest(local: Local, positions: Floats) -> int:
+    """The problem's row that is nearest to the middle of some positions."""
+    return int(local.rows[np.argmin(((local.points[:, :2] - positions.mean(axis=0)) ** 2).sum(axis=1))])
