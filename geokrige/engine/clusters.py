@@ -132,7 +132,7 @@ def _coarseness(
         dy = max(south - focus[box, 3], focus[box, 1] - north, 0.0)
         nearest = min(nearest, dx * dx + dy * dy)
     size = math.hypot(east - west, north - south)
-    return size / (math.sqrt(nearest) + 1e-200)
+    return size / (math.sqrt(nearest) + thinning * nearest + 1e-200)
 
 
 @kernel
@@ -140,6 +140,7 @@ def cut_tree(
     tree: ClusterTree,
     focus: Floats,
     finest: float,
+    thinning: float,
     entries: Integers,
     coarseness: Floats,
 ) -> int:
@@ -161,7 +162,7 @@ def cut_tree(
             for part in range(child, child + 2):
                 entries[count], coarseness[count], count = (
                     part,
-                    _coarseness(tree, part, focus),
+                    _coarseness(tree, part, focus, thinning),
                     count + 1,
                 )
         else:

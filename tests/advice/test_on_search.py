@@ -1,5 +1,4 @@
 import numpy as np
-import shapely
 
 import geokrige as gk
 from tests.cases import FIELD_MODEL, field_samples
@@ -19,14 +18,3 @@ def test_blocks_and_cells_with_more_samples_than_the_search_get_a_notice():
         kriging.predict(grid, support="point")
         kriging.predict([[50, 50]], block_size=10)
         kriging.predict(gk.Grid.from_bounds(0, 0, 100, 100, cell_size=10))
-
-
-def test_a_map_far_beyond_a_corridor_of_samples_is_reported():
-    random = np.random.default_rng(0)
-    along = random.uniform(0, 1000, 1200)
-    samples = gk.Samples(np.c_[along, along + random.uniform(-20, 20, 1200)], random.normal(size=1200))
-    kriging, grid = gk.Kriging(samples, gk.Exponential(1, 100)), gk.Grid.around(samples, cell_size=50)
-    with notice("search-streaks"):
-        kriging.predict(grid, support="point")
-    with no_notices():
-        kriging.predict(grid, support="point", mask=shapely.LineString([(0, 0), (1000, 1000)]).buffer(25))

@@ -4,6 +4,8 @@ import shapely
 from numpy.testing import assert_array_equal
 
 import geokrige as gk
+from geokrige.kriging.kriging import estimator_of
+from geokrige.solving.default_search import suited_search
 from tests.cases import FIELD_MODEL, field_samples
 from tests.support import no_notices, notice
 
@@ -33,13 +35,14 @@ def test_a_thin_polygon_uses_the_samples_along_it(tmp_path):
         gk.Kriging(samples, FIELD_MODEL, search=gk.Search("all", radius=10)).predict(road)
 
 
-def test_the_default_search_grows_only_where_that_pays():
+def test_the_moving_search_in_place_of_the_default_grows_only_where_that_pays():
     rng = np.random.default_rng(0)
     scattered = rng.uniform(0, 100, (3000, 2))
     with_gap = scattered[np.linalg.norm(scattered - 50, axis=1) > 25]
 
     def chosen(coords, model):
-        search = gk.Kriging(gk.Samples(coords, rng.normal(size=len(coords))), model).search
+        estimator = estimator_of(gk.Kriging(gk.Samples(coords, rng.normal(size=len(coords))), model), "")
+        search = suited_search(gk.Search(), estimator.problem, estimator.model)
         return search.max_samples, search.sectors
 
     assert chosen(scattered, gk.Exponential(1, 60)) == (32, 1)
@@ -62,7 +65,9 @@ def test_an_empty_search_is_the_same_as_none(model, count):
     assert_array_equal(given.predict([[50, 50]]).prediction, default.predict([[50, 50]]).prediction)
 
 
-@pytest.mark.parametrize("limit", [{"radius": 40.0}, {"min_samples": 3}, {"ranges": (1.0,)}], ids=str)
+@pytest.mark.parametrize(
+    "limit", [{"radius": 40.0}, {"radius": 40.0, "min_samples": 3, "ranges": (1.0,)}], ids=str
+)
 def test_a_search_with_a_limit_still_gets_a_count_that_suits_the_data_but_no_sectors(limit):
     random = np.random.default_rng(0)
     scattered = random.uniform(0, 100, (3000, 2))

@@ -14,7 +14,8 @@ from scipy import linalg
 from geokrige.arrays import Flags, Floats, Indices, Integers, in_three_dimensions
 from geokrige.engine.blending import LocalSystem
 from geokrige.engine.clusters import ClusterTree, count_within, cut_tree, grow_tree
-from geokrige.engine.lanes import LANES
+from geokrige.engine.covariance import cross_covariances
+from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.problem import Problem
@@ -36,12 +37,16 @@ class Local(NamedTuple):
     is_single: Flags
     #: (points, terms): F.
     terms: Floats
-    #: L⁻¹, G = F'K⁻¹, and R.
-    inverse: Floats
+    #: L, G = F'K⁻¹, and R.
+    lower: Floats
     gain: Floats
     root: Floats
     #: K holds this many times the product of the terms that a generalised covariance needs.
     lift: float
+
+    @property
+    def inverse(self) -> Floats:
+        return linalg.lapack.dtrtri(self.lower, lower=True)[0]
 
     def left_out(self) -> tuple[Floats, Floats]:
         """For each point, when it is estimated from all the others: the variance of its error, and μ'f."""
@@ -124,8 +129,8 @@ class LocalSystems:
         terms = self.problem.drift_terms(points.T, covariates)[self.kept].T
         matrix = engine_matrix(self.covariance, points, points)
         matrix.flat[:: size + 1] += noise
-        inverse, lift = self._inverse_root(matrix, terms[:, : self.intrinsic])
-        whitened, first = inverse @ terms, self.intrinsic
+        lower, lift = self._factor(matrix, terms[:, : self.intrinsic])
+        whitened, first = _solved(lower, terms), self.intrinsic
         precision = whitened.T @ whitened
         explained = (
             precision[first:, :first] @ np.linalg.solve(precision[:first, :first], precision[:first, first:])
@@ -134,7 +139,9 @@ class LocalSystems:
         )
         precision[first:, first:] = self.drift_precision + explained
         root = np.linalg.inv(np.linalg.cholesky(precision)) if terms.size else precision
-        return Local(points, rows, is_single, terms, inverse, whitened.T @ inverse, root, lift)
+        return Local(
+            points, rows, is_single, terms, lower, _solved(lower, whitened, transposed=True).T, root, lift
+        )
 
     def for_engine(self, local: Local, corrections: Floats) -> LocalSystem:
         size, drift_row = len(local.rows), -(-len(local.rows) // LANES) * LANES
@@ -161,26 +168,22 @@ class LocalSystems:
             .reshape(len(self.kept), len(positions), len(offsets))
             .mean(axis=2)
         )
-        found = (
-            engine_matrix(self.covariance, local.points, nodes)
-            .reshape(-1, len(positions), len(offsets))
-            .mean(axis=2)
-        )
+        centres, every = to_lanes(in_three_dimensions(positions).T), np.arange(len(local.rows))
+        sums = np.zeros((len(centres), len(every), LANES))
+        for offset in in_three_dimensions(offsets):
+            cross_covariances(self.covariance, local.points, every, centres + offset[:, None], sums)
+        found = from_lanes(sums, len(positions)) / len(offsets)
         found += local.lift * local.terms[:, :first] @ drift[:first]
         own = engine_matrix(self.covariance, *[in_three_dimensions(offsets)] * 2).mean() + local.lift * (
             drift[:first] ** 2
         ).sum(axis=0)
         left = local.root @ (drift - local.gain @ found)
-        variances = (
-            own
-            - (linalg.blas.dtrmm(1.0, local.inverse, found, lower=True) ** 2).sum(axis=0)
-            + (left**2).sum(axis=0)
-        )
+        variances = own - (_solved(local.lower, found) ** 2).sum(axis=0) + (left**2).sum(axis=0)
         return np.array([np.maximum(variances, 1e-300), -(left * (local.root @ drift)).sum(axis=0)])
 
     @staticmethod
-    def _inverse_root(matrix: Floats, polynomials: Floats) -> tuple[Floats, float]:
-        """L⁻¹, and the lift that makes a generalised covariance positive definite."""
+    def _factor(matrix: Floats, polynomials: Floats) -> tuple[Floats, float]:
+        """L, and the lift that makes a generalised covariance positive definite."""
         scale = float(np.abs(matrix).max()) if polynomials.size else float(matrix.diagonal().min())
         for attempt in range(8):
             lift = scale * 3.0 ** (attempt + 1) if polynomials.size else 0.0
@@ -189,5 +192,9 @@ class LocalSystems:
             lifted.flat[:: len(matrix) + 1] += attempt and scale * 1e-16 * 10**attempt
             lower, failure = linalg.lapack.dpotrf(lifted.T, lower=True, overwrite_a=True)
             if not failure:
-                return linalg.lapack.dtrtri(lower, lower=True, overwrite_c=True)[0], lift
+                return lower, lift
         raise GeokrigeError("The samples' covariance matrix is singular. Add a nugget to the model.")
+
+
+def _solved(lower: Floats, columns: Floats, transposed: bool = False) -> Floats:
+    return linalg.blas.dtrsm(1.0, lower, columns, lower=True, trans_a=transposed) if columns.size else columns

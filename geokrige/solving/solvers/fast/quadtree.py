@@ -24,29 +24,44 @@ class Boxes(NamedTuple):
     squares: Floats
     #: (boxes, 4): where their weights are not zero.
     supports: Floats
-    #: (boxes, 4): the surroundings of the region that each lies in.
+    #: (boxes, 5): the square of the region that each lies in.
     regions: Floats
     #: The samples around each.
     counts: Integers
     #: Whether each lies in a gap or at the edge of the samples.
     is_open: Flags
+    #: (regions, 5): the distinct regions of the open ones.
+    open_regions: Floats
 
 
 def widened(boxes: Floats, margin: Floats | float) -> Floats:
     return boxes[..., :4] + np.multiply.outer(margin, [-1, -1, 1, 1])
 
 
+def surroundings(squares: Floats, radius: float) -> Floats:
+    return widened(squares, _SURROUNDINGS / _FADE * squares[..., 4] + radius)
+
+
+def fading(squares: Floats, places: Floats) -> Floats:
+    """(squares, places): the weights with which the engine blends, at places (n, 2)."""
+    inside = np.minimum(places - squares[:, None, :2], squares[:, None, 2:4] - places)
+    t = np.clip(inside / (2 * squares[:, None, 4:]) + 0.5, 0.0, 1.0)
+    return (t**3 * (t * (6 * t - 15) + 10)).prod(axis=2)
+
+
 def leaves(systems: LocalSystems, most: float, radius: float, only: Floats | None = None) -> Boxes:
     """The boxes with at most `most` samples around them, for blocks of a radius; `only` at some places."""
     corner, side = root_square(systems.places.T)
-    corners, regions, found = np.full((1, 2), corner), np.full((1, 4), np.nan), []
+    corners, regions, found = np.full((1, 2), corner), np.full((1, 5), np.nan), []
     while len(corners):
         squares = np.column_stack([corners, corners + side, np.full(len(corners), _FADE * side)])
-        around = widened(squares, _SURROUNDINGS * side + radius)
+        around = surroundings(squares, radius)
         counts = systems.count(around, LARGEST // 2)
         # Boxes that are smaller than the blocks would all need the same samples.
         is_leaf = (counts <= most) | (side <= 3 * radius)
-        regions = np.where(np.isnan(regions) & (is_leaf | (counts <= _IN_A_REGION))[:, None], around, regions)
+        regions = np.where(
+            np.isnan(regions) & (is_leaf | (counts <= _IN_A_REGION))[:, None], squares, regions
+        )
         half = (around[0, 2] - around[0, 0]) / 2
         starts = (around[is_leaf, None, :2] + half * _QUARTERS).reshape(-1, 2)
         emptiest = systems.count(np.hstack([starts, starts + half]), LARGEST).reshape(-1, 4).min(axis=1)
@@ -70,4 +85,8 @@ def leaves(systems: LocalSystems, most: float, radius: float, only: Floats | Non
                 ((corners[:, None] <= only) & (corners[:, None] + side > only)).all(axis=2).any(axis=1)
             )
             corners, regions = corners[is_wanted], regions[is_wanted]
-    return Boxes(*map(np.concatenate, zip(*found, strict=True)))
+    squares, supports, regions, counts, is_open = map(np.concatenate, zip(*found, strict=True))
+    # The boxes of a region follow one another, so that its system can be dropped after them.
+    order = np.lexsort(regions.T)
+    parts = (part[order] for part in (squares, supports, regions, counts, is_open))
+    return Boxes._make([*parts, np.unique(regions[is_open], axis=0)])

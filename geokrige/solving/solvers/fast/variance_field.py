@@ -11,7 +11,7 @@ import math
 import threading
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from geokrige.running import Progress, ordered_map, with_progress
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
 from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
 from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
-from geokrige.solving.solvers.fast.quadtree import Boxes, leaves, widened
+from geokrige.solving.solvers.fast.quadtree import Boxes, fading, leaves, surroundings, widened
 from geokrige.targets.targets import Targets, node_fractions
 
 # A box has at most this many samples around it. Finer clusters make systems dearer, and then allow more.
@@ -36,6 +36,7 @@ _MEAN_CHANGE, _MOST_CHANGE, _LAST_CHANGE = 0.005, 0.03, 0.07
 _PROBES = 16
 _IN_A_LARGE_SYSTEM = 1024
 _CACHED_BYTES = 64e6
+_TOO_MANY = "its variance depends on too many samples"
 
 _NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
 _LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
@@ -72,7 +73,7 @@ class _Cache(Generic[Cached]):
 
     def get(self, key: Hashable, build: Callable[[], Cached]) -> Cached:
         with self.lock:
-            lock, found = self.entries[key] = self.entries.pop(key, None) or (threading.Lock(), [])
+            lock, found = self.entries[key] = self.entries.pop(key, (threading.Lock(), []))
         with lock:
             if not found:
                 found.append(build())
@@ -89,23 +90,23 @@ class VarianceField:
     def __init__(self, systems: LocalSystems, plane: Plane, coarseness: Coarseness | None = None) -> None:
         self.systems, self.plane = systems, plane
         self.corner, self.side = root_square(systems.places.T)
+        self._has_regions = len(systems.places) >= LARGEST - LANES
         self._small = _Cache[LocalSystem](lambda system: system.panels.nbytes)
-        self._large = _Cache[Local](lambda local: local.inverse.nbytes)
+        self._large = _Cache[Local](lambda local: local.lower.nbytes)
         self.coarseness = coarseness or self._tested_coarseness()
-        self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, _near_samples(self.coarseness.among)))
+        self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, _near_samples(min(self.coarseness))))
 
     def _positions(self, box: Floats, unit: Floats) -> Floats:
         """Where places from -1 to 1 across a box of the plane lie."""
-        places = (box[:2] + box[2:] + unit * (box[2:] - box[:2])) / 2
+        places = _across(box, unit)
         return np.linalg.solve(self.plane.matrix, (places + self.plane.shift).T).T + self.plane.origin
 
-    def _large_system(self, region: Floats) -> Local:
-        if len(self.systems.places) < LARGEST - LANES:
+    def _large_system(self, region: Floats, radius: float = 0.0) -> Local:
+        if not self._has_regions:
             # One system of all samples serves every region.
             return self._large.get(None, partial(self.systems.around, np.zeros((1, 4)), 0.0))
-        return self._large.get(
-            region.tobytes(), partial(self.systems.around, region[None], 0.0, _IN_A_LARGE_SYSTEM)
-        )
+        focus = surroundings(region[None], radius)
+        return self._large.get(focus.tobytes(), partial(self.systems.around, focus, 0.0, _IN_A_LARGE_SYSTEM))
 
     def _corrected(
         self, boxes: Boxes, index: int, coarseness: float, footprint: Footprint
@@ -116,10 +117,20 @@ class VarianceField:
         if not boxes.is_open[index] or len(local.rows) > _IN_A_LARGE_SYSTEM // 2:
             return local, _NO_CORRECTION
         positions, offsets = self._positions(support, _LATTICE), np.array(footprint.offsets)
-        small, large = (
-            self.systems.errors_at(one, positions, offsets, _nearest(local, positions))
-            for one in (local, self._large_system(boxes.regions[index]))
+        errors_of = partial(
+            self.systems.errors_at, positions=positions, offsets=offsets, like=_nearest(local, positions)
         )
+        # Regions differ a little too, so their answers are blended as those of the boxes are.
+        regions = boxes.open_regions if self._has_regions else boxes.regions[[index]]
+        reach = widened(regions, regions[:, 4])
+        regions = regions[((reach[:, :2] < support[2:]) & (reach[:, 2:] > support[:2])).all(axis=1)]
+        shares = (
+            fading(regions, _across(support, _LATTICE))
+            + 1e-9 * (regions == boxes.regions[index]).all(axis=1)[:, None]
+        )
+        small, large = errors_of(local), np.zeros((2, len(positions)))
+        for region, share in zip(regions, shares / shares.sum(axis=0), strict=True):
+            large += share * errors_of(self._large_system(region, footprint.radius)) if share.any() else 0.0
         changes = np.reshape(
             [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
         )
@@ -131,12 +142,29 @@ class VarianceField:
         # Places between two samples fall into gaps as often as these are large.
         probes = np.vstack([first, first + (second - first) * random.random((len(first), 1))])
         among = self._coarsest(probes, None)
-        return Coarseness(among, self._coarsest(probes, among))
+        found = Coarseness(among, self._coarsest(probes, among))
+        if min(found) < 0.5 and self._has_regions:
+            self._require_large_enough(leaves(self.systems, _near_samples(min(found)), 0.0, probes))
+        return found
+
+    def _require_large_enough(self, boxes: Boxes) -> None:
+        """Where far samples matter much, the large systems are tested too, against ones of twice the size."""
+        chosen = np.flatnonzero(boxes.is_open)
+        for index in chosen[:: len(chosen) // 4 + 1]:
+            large, larger = (
+                self._large_system(boxes.regions[index]),
+                self.systems.around(surroundings(boxes.regions[[index]], 0.0), 0.0),
+            )
+            if (
+                not self._changes_between(large, larger, boxes.supports[index], _NO_CORRECTION).max()
+                <= _LAST_CHANGE
+            ):
+                raise OutOfTolerance(_TOO_MANY)
 
     def _coarsest(self, probes: Floats, among: float | None) -> float:
-        """The coarseness for the probes' boxes among the samples, or once that is known, for the open ones."""
+        """The coarseness for the probes' boxes among the samples, or if that is known, for the open ones."""
         for coarseness in _COARSENESS:
-            boxes = leaves(self.systems, _near_samples(among or coarseness), 0.0, probes)
+            boxes = leaves(self.systems, _near_samples(min(among or 1.0, coarseness)), 0.0, probes)
             chosen = np.flatnonzero(boxes.is_open == (among is not None))
             if not len(chosen := chosen[:: len(chosen) // (2 * _PROBES) + 1]):
                 return coarseness
@@ -146,7 +174,7 @@ class VarianceField:
             if is_last or (changes.mean() <= _MEAN_CHANGE and changes.max() <= _MOST_CHANGE):
                 break
         if not changes.max() <= _LAST_CHANGE:
-            raise OutOfTolerance("its variance depends on too many samples")
+            raise OutOfTolerance(_TOO_MANY)
         return coarseness
 
     def _changes(self, boxes: Boxes, coarseness: float, index: int) -> tuple[Floats, int]:
@@ -158,13 +186,16 @@ class VarianceField:
             if is_corrected
             else self.systems.around(boxes.supports[[index]], coarseness / 2)
         )
-        positions = self._positions(boxes.supports[index], _TESTS)
+        return self._changes_between(local, better, boxes.supports[index], corrections), len(local.rows)
+
+    def _changes_between(self, local: Local, better: Local, support: Floats, corrections: Floats) -> Floats:
+        positions = self._positions(support, _TESTS)
         own, best = (
             self.systems.errors_at(one, positions, np.zeros((1, 2)), _nearest(local, positions))[0]
             for one in (local, better)
         )
         scale = np.polynomial.polynomial.polyval2d(_TESTS[:, 1], _TESTS[:, 0], corrections[0])
-        return np.abs(np.sqrt(np.abs(scale) * own / best) - 1), len(local.rows)
+        return np.abs(np.sqrt(np.abs(scale) * own / best) - 1)
 
     def _system(self, footprint: Footprint, index: int) -> LocalSystem:
         boxes = self._boxes(footprint.radius)
@@ -221,10 +252,10 @@ class VarianceField:
             self.systems.around(np.hstack([nodes, nodes]), coarseness), _NO_CORRECTION
         )
         batch, lane = divmod(target, LANES)
-        parts = {
+        parts: dict[str, Any] = {
             name: part[[batch]] for name, part in batches._asdict().items() if np.ndim(part) and len(part) > 1
         }
-        alone = batches._replace(**parts | {"active": np.array([1 << lane])})
+        alone = batches._replace(**parts)._replace(active=np.array([1 << lane]))
         own = Blend(*(part[batch : batch + 1] for part in blend))
         self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), own)
 
@@ -262,6 +293,10 @@ class VarianceField:
             work,
             blend,
         )
+
+
+def _across(box: Floats, unit: Floats) -> Floats:
+    return (box[:2] + box[2:] + unit * (box[2:] - box[:2])) / 2
 
 
 def _near_samples(coarseness: float) -> float:
