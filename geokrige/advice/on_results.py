@@ -68,7 +68,11 @@ class Audit:
             if counts[status.name.lower()]:
                 notify("targets-unestimated", f"{share(status.name.lower())} are nodata, because {reason}.")
         if counts["masked"] == total > 0:
-            notify("mask-empty", "The mask covers no cell's centre, so every cell is nodata.")
+            notify(
+                "mask-empty",
+                "Every target is nodata, because its centre lies outside the mask or too far from the "
+                f"samples. Check {option('mask')} and {option('max_distance')}.",
+            )
         if counts["regularized"]:
             notify(
                 "systems-regularized",

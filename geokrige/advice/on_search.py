@@ -93,7 +93,7 @@ def check_far_cells(cells: Cells, samples: Samples, most: int) -> None:
             "search-streaks",
             f"About {share:.0%} of the cells lie over {rounded(reach)} from any sample, where the pattern "
             f"comes from the moving search and not from the ground. Cut them off with {option('mask')} or "
-            f"{option('radius')}.",
+            f"{option('max_distance')}.",
         )
 
 

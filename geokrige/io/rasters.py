@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Flags, Floats
 from geokrige.core.crs import parse_crs, reproject
 from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
 from geokrige.core.samples import Samples, origin_of
@@ -23,6 +24,7 @@ from geokrige.notices import notify, option
 # Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
 _WINDOW = 1024
 _GLANCED_BLOCKS = 256
+_CELLS_AT_ONCE = 1 << 22
 #: GDAL's default cache grows to a twentieth of the machine's memory.
 CACHE_BYTES = 64 << 20
 
@@ -62,6 +64,35 @@ def source_files(path: str) -> list[str]:
 
 def raster_crs(dataset: Any) -> CRS | None:
     return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
+
+
+def read_cells(
+    dataset: Any, band: int, top: int, left: int, height: int, width: int
+) -> tuple[NDArray[Any], Flags]:
+    """The numbers that a window stores, and which of them are not nodata. It is cut off at the edges."""
+    import rasterio
+
+    window = (top, min(top + height, dataset.height)), (left, min(left + width, dataset.width))
+    try:
+        cells = dataset.read(band, window=window, masked=True)
+    except (rasterio.errors.RasterioError, OSError) as problem:
+        raise GeokrigeError(
+            f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
+        ) from None
+    return cells.data, ~np.ma.getmaskarray(cells) & np.isfinite(cells.data)
+
+
+def read_in_parts(dataset: Any, band: int, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
+    """The top, the left and `read_cells` of windows that cover a band. They start at multiples of `side`."""
+    import rasterio
+
+    # Wide windows suit files that are stored in strips as well as tiled ones.
+    width = _CELLS_AT_ONCE // side // side * side
+    for top in range(0, dataset.height, side):
+        for left in range(0, dataset.width, width):
+            with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+                cells, known = read_cells(dataset, band, top, left, side, width)
+            yield top, left, cells, known
 
 
 class Excerpt(NamedTuple):

@@ -109,6 +109,7 @@ class Kriging:
         discretize: int | Sequence[int] | None = None,
         block_size: float | Sequence[float] | None = None,
         mask: Any = None,
+        max_distance: float | None = None,
         elevation: float | None = None,
         crs: Any = None,
         covariates: Mapping[str, ArrayLike] | None = None,
@@ -126,7 +127,9 @@ class Kriging:
             support: For a grid, "block" (the default) estimates each cell's average and "point" its centre.
             discretize: Nodes along each axis of a block: 4 by default, and 16 to 64 for a polygon.
             block_size: Makes each point the centre of a block of this size.
-            mask: For a grid, polygons (a path, a layer or a geometry) outside which cells are nodata.
+            mask: For a grid, the area outside which cells are nodata: polygons (a path, a layer or a
+                geometry), the path of a raster, or "hull" for the convex hull of the samples.
+            max_distance: Targets farther than this from every sample are nodata. The others do not change.
             elevation: The z of a grid or of polygons, when the samples are 3D.
             crs: The CRS of targets that carry none. Arrays are in the working CRS by default, and tables
                 in the CRS that the samples came in.
@@ -140,7 +143,7 @@ class Kriging:
             progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
-        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates)
+        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
         with using_threads(threads), collect_notices(self._notices) as notices:
             estimator, places = aim(self._estimator, targets, placing)
             layers = run_job(KrigingJob(estimator, wanted), places, tile_size, progress)
@@ -213,7 +216,7 @@ class Kriging:
         """All targets at once, and the shape that results for them take."""
         estimator, places = aim(self._estimator, targets, placing)
         if not isinstance(places, Cells):
-            return estimator, places, (len(places),)
+            return estimator, places.without_clipped(), (len(places),)
         require_few_targets(places.grid.width * places.grid.height)
         return estimator, places.all_targets(), places.grid.shape
 

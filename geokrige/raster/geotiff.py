@@ -27,6 +27,7 @@ def write_geotiff(
     support: str = "block",
     discretize: int | Sequence[int] | None = None,
     mask: Any = None,
+    max_distance: float | None = None,
     elevation: float | None = None,
     quantiles: Iterable[float] | float = (),
     thresholds: Iterable[float] | float = (),
@@ -58,7 +59,7 @@ def write_geotiff(
     wanted = Wanted.checked(quantiles, thresholds, observation_error, standard_error)
     estimator, placing = (
         estimator_of(kriging, "write_geotiff"),
-        Placing(support, discretize, None, mask, elevation),
+        Placing(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
         return write_estimates(estimator, grid, placing, wanted, path, how) | notice_keys(notices)
@@ -75,6 +76,7 @@ def write_realizations(
     support: str = "block",
     discretize: int | Sequence[int] | None = None,
     mask: Any = None,
+    max_distance: float | None = None,
     elevation: float | None = None,
     dtype: str = "float32",
     cog: bool = False,
@@ -89,7 +91,7 @@ def write_realizations(
     how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
     estimator, placing = (
         estimator_of(kriging, "write_realizations"),
-        Placing(support, discretize, None, mask, elevation),
+        Placing(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
         make_job = partial(

@@ -39,7 +39,7 @@ def fingerprint(settings: Mapping[str, Any], problem: Problem, cells: Cells) -> 
     arrays += [] if groups is None else [groups[problem.order].astype(str)]
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
-        "mask": cells.mask.wkb if cells.mask else b"",
+        "mask": cells.mask.digest() if cells.mask else b"",
         "drift rasters": repr(
             [_stamp(path) for surface in drift_rasters(problem.mean) for path in source_files(surface.path)]
         ).encode(),

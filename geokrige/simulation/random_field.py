@@ -8,7 +8,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
-from geokrige.errors import require_number
+from geokrige.errors import GeokrigeError, require_number
 from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import ModelLike, as_model
 from geokrige.model.model import Model
@@ -40,6 +40,8 @@ def random_field(
     """
     bare = as_model(model)
     require_sill(bare)
+    if placing.get("max_distance") is not None:
+        raise GeokrigeError("A random field has no samples to be far from. Leave out max_distance.")
     has_three_axes = not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,)
     is_solid = has_three_axes or placing.get("elevation") is not None
     if isinstance(targets, Grid):

@@ -24,6 +24,7 @@ from geokrige.solving.search import MAX_NEIGHBOURS, Search, most_neighbours, tak
 from geokrige.targets.cells import Cells
 from geokrige.targets.features import feature_targets
 from geokrige.targets.grid import Grid
+from geokrige.targets.reach import clip_far
 from geokrige.targets.targets import MAX_NODES, Targets, node_counts
 
 
@@ -38,6 +39,7 @@ class Placing:
     elevation: float | None = None
     crs: Any = None
     covariates: Mapping[str, ArrayLike] | None = None
+    max_distance: float | None = None
 
 
 def aim(estimator: Estimator, targets: Any, placing: Placing) -> tuple[Estimator, Cells | Targets]:
@@ -66,6 +68,7 @@ def aim_at_grid(estimator: Estimator, grid: Grid, placing: Placing) -> Cells:
         discretize=placing.discretize,
         mask=placing.mask,
         elevation=placing.elevation,
+        max_distance=placing.max_distance,
     )
     most = most_neighbours(estimator.search, len(samples))
     check_remoteness(cells.outline(), samples, "The grid's cells")
@@ -88,10 +91,11 @@ def aim_at_features(estimator: Estimator, source: Any, placing: Placing) -> tupl
         )
     problem, samples, search = estimator.problem, estimator.problem.samples, estimator.search
     most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
-    shape = {name: value for name, value in vars(placing).items() if name != "mask"}
+    shape = {name: value for name, value in vars(placing).items() if name not in ("mask", "max_distance")}
     targets = feature_targets(
         source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
     )
+    targets = clip_far(targets, samples, placing.max_distance)
     check_remoteness(targets.centres[:2, targets.status == 0].T, samples, "The targets")
     if targets.is_point:
         _check_unused_nodes(placing)

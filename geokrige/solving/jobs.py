@@ -13,6 +13,7 @@ import numpy as np
 from geokrige.advice.on_results import Audit
 from geokrige.advice.on_targets import report_ignored
 from geokrige.arrays import Indices
+from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError
 from geokrige.io.rasters import Surface
 from geokrige.running import Progress, ordered_map, with_progress
@@ -104,6 +105,23 @@ def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
     return {**layers, "status": np.empty(shape, dtype=np.uint8)}
 
 
+def _compute_kept(job: Job, targets: Targets) -> Layers:
+    """The layers of a run, with nodata at the clipped targets.
+
+    The targets of a patch share work, so leaving some out would change the last bits of the others.
+    Therefore a patch is either skipped or solved as a whole.
+    """
+    clipped = targets.clipped
+    if clipped is None or not clipped.any():
+        return job.compute(targets)
+    unwanted = np.logical_and.reduceat(clipped | (targets.status != 0), range(0, len(targets), PATCH_TARGETS))
+    skipped = clipped & np.repeat(unwanted, PATCH_TARGETS)[: len(targets)]
+    layers = job.compute(replace(targets, clipped=skipped).without_clipped())
+    for name, layer in layers.items():
+        layer[..., clipped] = Status.MASKED if name == "status" else np.nan
+    return layers
+
+
 def compute_tile(
     job: Job, cells: Cells, window: Window, lookups: Mapping[str, Surface] | None = None
 ) -> Tile:
@@ -113,7 +131,7 @@ def compute_tile(
         return Tile(window, None, Counter(masked=window.size))
     centres, length = replace(centres, lookups=lookups or {}), job.run_length(math.prod(cells.counts))
     runs = [
-        job.compute(cells.targets(centres.take(slice(start, start + length))))
+        _compute_kept(job, cells.targets(centres.take(slice(start, start + length))))
         for start in range(0, len(centres), length)
     ]
     joined = (
@@ -155,7 +173,7 @@ def compute_targets(
         layer[...] = targets.status if name == "status" else np.nan
 
     def fill(run: Indices) -> tuple[int, Counter[str]]:
-        layers = job.compute(targets.take(run))
+        layers = _compute_kept(job, targets.take(run))
         for name, layer in whole.items():
             layer[..., run] = layers[name]
         return len(run), job.audit.count(layers)

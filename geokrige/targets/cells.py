@@ -16,8 +16,8 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.notices import option
-from geokrige.targets.grid import Grid, Window
-from geokrige.targets.mask import Mask
+from geokrige.targets.clipping import read_mask, with_reach
+from geokrige.targets.grid import Grid, Window, net_over
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, as_blocks, checked_support, node_counts
 
@@ -83,6 +83,7 @@ class Cells:
         discretize: int | Sequence[int] | None = None,
         mask: Any = None,
         elevation: float | None = None,
+        max_distance: float | None = None,
     ) -> None:
         self.working_crs = samples.crs
         if grid.crs is not None:
@@ -92,18 +93,23 @@ class Cells:
         self.counts = node_counts(discretize if self.support == "block" else 1, 2)
         self.elevation = elevation
         self._z = checked_elevation(elevation, samples.dimension, "a raster is")
-        self.mask = mask if mask is None or isinstance(mask, Mask) else Mask(mask, self.grid.crs)
+        self.mask = read_mask(mask, samples, self.grid.crs)
         self._is_reprojected = self.working_crs is not None and not same_crs(self.grid.crs, self.working_crs)
         if self.mask is not None and not self._touches_mask(Window(0, 0, *grid.shape)):
             raise GeokrigeError(
                 f"The mask lies outside the grid. Check its CRS, and {option('bounds')} or {option('like')}."
             )
+        self.mask = with_reach(self.mask, samples, max_distance, self.grid.crs, self._z)
+        self.max_distance = None if max_distance is None else float(max_distance)
+        if max_distance is not None and not self._touches_mask(Window(0, 0, *grid.shape)):
+            raise GeokrigeError(
+                f"No cell of the grid lies within {max_distance:g} of a sample. Raise "
+                f"{option('max_distance')}, or check {option('bounds')} or {option('like')}."
+            )
 
     def outline(self, window: Window | None = None, side: int = 9) -> Floats:
         """A net of points that spans the grid or a window of it, in the working CRS."""
-        top, left, height, width = window or Window(0, 0, *self.grid.shape)
-        across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
-        return self._to_working(*self.grid.position(left + across * width, top + down * height)).T
+        return self._to_working(*net_over(self.grid, window or Window(0, 0, *self.grid.shape), side).T).T
 
     def middle_edges(self) -> Floats:
         """(2, 2): two edges of the middle cell, in the working CRS."""
@@ -113,12 +119,15 @@ class Cells:
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""
-        return {"support": self.support, "discretize": list(self.counts), "elevation": self.elevation}
+        return {
+            "support": self.support,
+            "discretize": list(self.counts),
+            "elevation": self.elevation,
+            "max_distance": self.max_distance,
+        }
 
     def _touches_mask(self, window: Window) -> bool:
-        columns = window.column + window.width * np.array([0, 0, 1, 1])
-        rows = window.row + window.height * np.array([0, 1, 0, 1])
-        return self.mask is None or self.mask.touches(*self.grid.position(columns, rows))
+        return self.mask is None or self.mask.touches(*net_over(self.grid, window, 9).T)
 
     def _to_working(self, x: Floats, y: Floats) -> Floats:
         points = np.column_stack([x.ravel(), y.ravel()])
@@ -132,20 +141,21 @@ class Cells:
         """The window's cell centres in the grid's own CRS, or None if all of it is masked."""
         if not self._touches_mask(window):
             return None
+        centres = self._centres(window)
+        return None if centres.clipped is not None and centres.clipped[centres.status == 0].all() else centres
+
+    def _centres(self, window: Window) -> Targets:
         rows, columns, status, _ = _engine_order(window.height, window.width)
         centres = np.empty((3, len(rows)))
         centres[0], centres[1] = self.grid.position(columns + window.column, rows + window.row)
         centres[2] = self._z
-        if self.mask is not None:
-            status = np.where(self.mask.covers(centres[0], centres[1]), status, np.uint8(Status.MASKED))
-        return Targets(centres, status)
+        clipped = None if self.mask is None else ~self.mask.covers(centres[0], centres[1])
+        return Targets(centres, status, clipped=clipped)
 
     def all_targets(self) -> Targets:
         """Every cell of a small grid, row by row."""
         whole = Window(0, 0, *self.grid.shape)
-        centres = self.centres(whole)
-        assert centres is not None, "a mask that misses the grid has been refused"
-        return self.targets(centres.take(self.places(whole).ravel()))
+        return self.targets(self._centres(whole).without_clipped().take(self.places(whole).ravel()))
 
     def targets(self, centres: Targets) -> Targets:
         """The cells around some of those centres, in the working CRS."""

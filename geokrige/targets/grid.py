@@ -49,6 +49,21 @@ class Window(NamedTuple):
     def slices(self) -> tuple[slice, slice]:
         return slice(self.row, self.row + self.height), slice(self.column, self.column + self.width)
 
+    def overlap(self, other: Window) -> Window:
+        """The cells that are in both. There may be none."""
+        top, left = max(self.row, other.row), max(self.column, other.column)
+        bottom = min(self.row + self.height, other.row + other.height)
+        right = min(self.column + self.width, other.column + other.width)
+        return Window(top, left, max(bottom - top, 0), max(right - left, 0))
+
+    def within(self, other: Window) -> Window:
+        """The same cells, counted from the corner of another window."""
+        return Window(self.row - other.row, self.column - other.column, self.height, self.width)
+
+    def widened(self, margin: int) -> Window:
+        top, left, height, width = self
+        return Window(top - margin, left - margin, height + 2 * margin, width + 2 * margin)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -147,6 +162,13 @@ class Grid:
         if b == 0 and d == 0:
             return a * columns + c, e * rows + f
         return a * columns + b * rows + c, d * columns + e * rows + f
+
+
+def net_over(grid: Grid, window: Window, side: int) -> Floats:
+    """(side², 2): the x and y of evenly spaced points that span a window."""
+    top, left, height, width = window
+    across, down = np.indices((side, side)).reshape(2, -1) / (side - 1)
+    return np.column_stack(grid.position(left + across * width, top + down * height))
 
 
 def tile_windows(grid: Grid, size: int) -> Iterator[Window]:

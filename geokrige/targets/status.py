@@ -18,7 +18,7 @@ class Status(IntEnum):
     """What became of a target. Only OK and REGULARIZED targets have an estimate."""
 
     OK = layout.SOLVED
-    #: Outside the mask.
+    #: Outside the mask, or too far from every sample.
     MASKED = 1
     #: The search found fewer samples, or groups, than it requires.
     TOO_FEW_SAMPLES = layout.TOO_FEW_SAMPLES

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Floats, Indices, Integers, weighted_mean
+from geokrige.arrays import Flags, Floats, Indices, Integers, weighted_mean
 from geokrige.core.ordering import coordinate_order
 from geokrige.engine.lanes import LANES
 from geokrige.engine.tree import halving_order, levels_for
@@ -38,6 +38,7 @@ class Targets:
         samples_inside: For polygons, how many samples each holds.
         excess: For polygons, the share by which their nodes overstate the variance.
         block_size: For blocks around points, their size along each axis.
+        clipped: Those that a mask or a distance leaves out. They become nodata after the solve.
     """
 
     centres: Floats
@@ -51,6 +52,7 @@ class Targets:
     samples_inside: Indices | None = None
     excess: Floats | None = None
     block_size: Floats | None = None
+    clipped: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -69,6 +71,15 @@ class Targets:
             hidden=None if self.hidden is None else self.hidden[index],
             samples_inside=None,
             excess=None,
+            clipped=None if self.clipped is None else self.clipped[index],
+        )
+
+    def without_clipped(self) -> Targets:
+        """The same targets, of which the clipped ones are not to be solved at all."""
+        if self.clipped is None:
+            return self
+        return replace(
+            self, status=np.where(self.clipped, np.uint8(Status.MASKED), self.status), clipped=None
         )
 
     def node(self, index: int) -> Targets:

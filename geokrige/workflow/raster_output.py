@@ -11,10 +11,11 @@ from geokrige.notices import log, option
 from geokrige.raster.journal import Journal
 from geokrige.raster.streaming import Writing, layer_paths
 from geokrige.solving.aiming import Placing
+from geokrige.targets.clipping import means_hull, read_mask, with_reach
 from geokrige.targets.grid import Bounds, Grid, checked_bounds, default_cell_size
 from geokrige.targets.mask import Mask
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Support
+from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Support
 
 
 def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, Placing, Writing]:
@@ -31,21 +32,25 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
         # A wrong address is told before the fit, not after it.
         writing.scheduler = run.enter_context(connected(writing.scheduler))
     grid, mask = make_grid(run.samples, settings[Gridding])
+    crs, distance = grid.crs or run.samples.crs, settings[Reaching].max_distance
+    if means_hull(settings[Gridding].mask):
+        # Samples at which a drift has no value are not used, so they do not widen the hull.
+        mask = read_mask("hull", run.problem.samples, crs)
     megabytes = writing.bytes_of(grid.width * grid.height * len(layers) * bands) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {unit_name(grid.crs)}s: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
-    writing.require_space(paths, grid, mask, bands)
-    return grid, Placing(**settings[Support].given, mask=mask), writing
+    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), bands)
+    return grid, Placing(**settings[Support].given, mask=mask, max_distance=distance), writing
 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:
     if given.like is not None:
         given.refuse(f"{option('like')} gives the whole grid", "cell_size", "bounds")
         grid = given.like if isinstance(given.like, Grid) else Grid.like(given.like)
-        return grid, None if given.mask is None else Mask(given.mask, grid.crs or samples.crs)
-    mask = None if given.mask is None else Mask(given.mask, samples.crs)
+        return grid, read_mask(given.mask, samples, grid.crs or samples.crs)
+    mask = read_mask(given.mask, samples, samples.crs)
     if given.bounds is None:
         return Grid.around(samples, cell_size=given.cell_size, bounds=mask.bounds if mask else None), mask
     bounds = _working_bounds(checked_bounds(given.bounds), samples)

@@ -30,6 +30,7 @@ from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
 from geokrige.solving.search import Search, takes_all, within_limit
+from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
 from geokrige.validation.cross_validation import Validation, validate_estimator
 from geokrige.workflow.command_line import command_words, shell_line
@@ -38,6 +39,7 @@ from geokrige.workflow.settings import (
     GivenModel,
     MeanSettings,
     OtherTargets,
+    Reaching,
     Reading,
     Reporting,
     Running,
@@ -155,6 +157,8 @@ class Run(ExitStack):
             within_limit(len(self.samples))
         has_blocks = self.settings[OtherTargets].block_size is not None
         node_counts(self.settings[Support].discretize, self.samples.dimension if has_blocks else 2)
+        if (distance := self.settings[Reaching].max_distance) is not None:
+            checked_distance(distance)
         model = self.fit.model if self.fit else self.given_model
         assert model is not None
         return prepare_estimator(self.problem, model, search)

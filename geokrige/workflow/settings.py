@@ -223,7 +223,17 @@ class Gridding(Group):
     )
     like: FilePath | Grid | None = _option("text", "RASTER", "Take the grid and its CRS from this raster.")
     mask: FilePath | GeoDataFrame | Geometry | None = _option(
-        "text", "POLYGONS", "Cells whose centre is outside these are nodata."
+        "text",
+        "POLYGONS|RASTER|hull",
+        "Cells whose centre is outside are nodata. 'hull' is the convex hull of the samples.",
+    )
+
+
+@dataclass(frozen=True)
+class Reaching(Group):
+    title = "Distance from the samples"
+    max_distance: float | None = _option(
+        "number", "D", "Targets farther than this from every sample are nodata. The others do not change."
     )
 
 
@@ -375,6 +385,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Searching,
         Gridding,
         OtherTargets,
+        Reaching,
         Support,
         FurtherLayers,
         Reporting,
@@ -391,6 +402,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Searching,
         Gridding,
         OtherTargets,
+        Reaching,
         Support,
         RasterFormat,
         Running,

@@ -79,6 +79,7 @@ def simulate(
     at: FilePath | DataFrame | ArrayLike | None = None,
     at_crs: Any = None,
     block_size: float | Sequence[float] | None = None,
+    max_distance: float | None = None,
     support: str | None = None,
     discretize: int | Sequence[int] | None = None,
     elevation: float | None = None,

@@ -22,7 +22,7 @@ from geokrige.solving.layers import Layers
 from geokrige.targets.status import status_column
 from geokrige.targets.target_reader import as_frame, coordinates_from, read_targets
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reading, Support
+from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Reading, Support
 
 
 def run_to_table(
@@ -45,7 +45,10 @@ def run_to_table(
         name: numeric_column(frame, name, non_numeric=reading.non_numeric)
         for name in run.problem.mean.columns
     }
-    placing = Placing(**support.given, block_size=given.block_size, covariates=covariates)
+    distance = settings[Reaching].max_distance
+    placing = Placing(
+        **support.given, block_size=given.block_size, covariates=covariates, max_distance=distance
+    )
     estimator, targets = aim_at_features(run.estimator, rows, placing)
     job = make_job(estimator)
     layers, counts = compute_targets(job, targets, run.progress)
@@ -55,6 +58,7 @@ def run_to_table(
         "support": "point" if targets.is_point else "block",
         "nodes": len(targets.offsets),
         "block_size": None if given.block_size is None else np.ravel(given.block_size).tolist(),
+        "max_distance": None if distance is None else float(distance),
         **job.audit.report(counts),
     }
     write_table(

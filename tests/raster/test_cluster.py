@@ -92,3 +92,14 @@ def test_a_worker_may_be_killed_midway(client, sample_rasters, tmp_path):
 def test_a_bad_address_is_refused(sample_rasters, tmp_path):
     given = ["krige", sample_rasters / "meuse.gpkg", "--value", "zinc", "-o", tmp_path / "z.tif"]
     assert "Cannot reach a Dask scheduler" in refusal_of(*given, "--scheduler", "nonsense://")
+
+
+@pytest.mark.parametrize("mask", ["hull", "meuse_distance.tif"])
+def test_workers_clip_without_the_file_of_the_mask(client, sample_rasters, tmp_path, monkeypatch, mask):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(sample_rasters / "meuse_distance.tif", tmp_path)
+    given = {"model": MODEL, "mask": mask, "max_distance": 150, "cell_size": 40, "tile_size": 32}
+    here = gk.krige(sample_rasters / "meuse.gpkg", "zinc", "here.tif", **given)
+    gk.krige(sample_rasters / "meuse.gpkg", "zinc", "there.tif", **given, scheduler=client)
+    assert min(here["statuses"]["ok"], here["statuses"]["masked"]) > 1000
+    assert (tmp_path / "here.tif").read_bytes() == (tmp_path / "there.tif").read_bytes()

@@ -1,0 +1,71 @@
+"""From the options `mask` and `max_distance` to one mask."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from typing import Any
+
+from pyproj import CRS
+
+from geokrige.arrays import Flags, Floats
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.io.drift_sources import names_a_raster
+from geokrige.targets.mask import Hull, Mask, PolygonMask
+from geokrige.targets.raster_mask import RasterMask
+from geokrige.targets.reach import Reach
+
+
+def means_hull(source: object) -> bool:
+    """The word does, unless a file has that name."""
+    return isinstance(source, str) and source == "hull" and not os.path.isfile(source)
+
+
+def _is_raster(source: object) -> bool:
+    if not isinstance(source, str | os.PathLike) or not names_a_raster(os.fspath(source)):
+        return False
+    import pyogrio
+
+    # A GeoPackage can hold both kinds of layer, and then its polygons are meant.
+    with suppress(pyogrio.errors.DataSourceError):
+        return not len(pyogrio.list_layers(source))
+    return True
+
+
+def read_mask(source: Any, samples: Samples | None, crs: CRS | None) -> Mask | None:
+    """The mask of a grid in this CRS. Only the hull needs the samples."""
+    if source is None or isinstance(source, Mask):
+        return source
+    if means_hull(source):
+        if samples is None:
+            raise GeokrigeError("There are no samples here to have a hull. Give polygons or a raster.")
+        return Hull(samples.coords, samples.crs, crs)
+    return RasterMask(source, crs) if _is_raster(source) else PolygonMask(source, crs)
+
+
+class _Both(Mask):
+    def __init__(self, first: Mask, second: Mask) -> None:
+        self._first, self._second = first, second
+        self.bounds, self.area = first.bounds, min(first.area, second.area)
+
+    def digest(self) -> bytes:
+        return self._first.digest() + self._second.digest()
+
+    def touches(self, x: Floats, y: Floats) -> bool:
+        return self._first.touches(x, y) and self._second.touches(x, y)
+
+    def covers(self, x: Floats, y: Floats) -> Flags:
+        kept = self._first.covers(x, y)
+        kept[kept] = self._second.covers(x[kept], y[kept])
+        return kept
+
+
+def with_reach(
+    mask: Mask | None, samples: Samples, distance: float | None, crs: CRS | None, elevation: float = 0.0
+) -> Mask | None:
+    """The part of the mask that lies within the distance of a sample."""
+    if distance is None:
+        return mask
+    reach = Reach(samples, distance, crs, elevation)
+    return reach if mask is None else _Both(mask, reach)
