@@ -28,6 +28,11 @@ def quoted(texts: Iterable[object], most: int = 30) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def with_commas(numbers: Iterable[float | None]) -> str:
+    """Numbers as they are typed for one option, such as '0,100'. None leaves its place empty."""
+    return ",".join("" if number is None else f"{number:.10g}" for number in numbers)
+
+
 def rounded(number: float) -> str:
     """Three significant digits, without an exponent for everyday sizes."""
     return f"{float(f'{number:.3g}'):,.9g}"

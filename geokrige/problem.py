@@ -10,6 +10,7 @@ from geokrige.arrays import Floats, Integers, in_three_dimensions
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
+from geokrige.model.limits import NO_LIMITS, Limits
 from geokrige.model.mean import Covariate, Mean
 from geokrige.model.transforms.definitions import BoxCox, NormalScore, Transform, fitted_transform
 from geokrige.model.transforms.despiking import despiked_scores
@@ -26,6 +27,7 @@ class Problem:
     Args:
         covariates: (covariates, samples): the values of `Mean.covariates`.
         values: (samples, k). By default they are the samples' own.
+        limits: Those of the results. They play no part in the linear system, nor in a fit.
 
     Attributes:
         order: The sample in each row of the arrays.
@@ -45,8 +47,10 @@ class Problem:
         transform: Transform,
         covariates: Floats,
         values: Floats | None = None,
+        limits: Limits = NO_LIMITS,
     ) -> None:
-        self.samples, self.mean = samples, mean
+        limits.require_inside(samples)
+        self.samples, self.mean, self.limits = samples, mean, limits
         self.order = coordinate_order(samples.coords.T)
         self.coords, self.covariates = samples.coords[self.order], covariates[:, self.order]
         variables = np.vstack([self.coords.T, self.covariates])

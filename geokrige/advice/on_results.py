@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.notices import if_offered, notify, option
+from geokrige.model.limits import NO_LIMITS, Limits
+from geokrige.notices import notify, option
 from geokrige.targets.status import Status
 
 #: A layer that is only counted: 1 where the back-transform cannot correct for an extrapolated drift.
 OVERREACHED = "overreached"
+#: The counts of estimates that cannot be right. They are no statuses.
+DOUBTS = "negative", "above_whole", "wild"
+# Samples look like shares of a whole if the highest has this much of it.
+_NEAR_WHOLE = 0.9
 
 
 def _reasons() -> dict[Status, str]:
@@ -40,6 +45,16 @@ class Audit:
     highest: float
     #: How nearly singular systems are regularised, in words.
     regularisation: str
+    limits: Limits = NO_LIMITS
+
+    @property
+    def _whole(self) -> float:
+        """100 if the samples look like percentages, 1 if like fractions, and otherwise infinity."""
+        if self.lowest >= 0 and self.limits.high == np.inf:
+            for whole in (1, 100):
+                if _NEAR_WHOLE * whole <= self.highest <= whole:
+                    return whole
+        return np.inf
 
     def count(self, layers: Mapping[str, NDArray[Any]]) -> Counter[str]:
         status = layers["status"].ravel()
@@ -48,7 +63,10 @@ class Audit:
         if "prediction" in layers:
             prediction, span = layers["prediction"], self.highest - self.lowest
             span = max(span, 1e-6 * abs(self.highest)) if span else np.inf
-            counts["negative"] = int(np.count_nonzero(prediction < 0)) if self.lowest >= 0 else 0
+            is_unexpected = self.lowest >= 0 and self.limits.low == -np.inf
+            counts["negative"] = int(np.count_nonzero(prediction < 0)) if is_unexpected else 0
+            # On a sample, rounding can leave the estimate a hair too high.
+            counts["above_whole"] = int(np.count_nonzero(prediction > self._whole * (1 + 1e-9)))
             counts["wild"] = int(
                 np.count_nonzero((prediction < self.lowest - span) | (prediction > self.highest + span))
             )
@@ -87,15 +105,18 @@ class Audit:
                 f"{option('quantiles', 0.5)}.",
             )
         if counts["negative"]:
+            high = None if self.limits.high == np.inf else self.limits.high
             notify(
                 "estimates-negative",
-                f"{share('negative')} have a negative estimate, though no sample is negative. Nothing was "
-                "clipped."
-                + if_offered(
-                    "transform",
-                    f" A transform avoids this: {option('transform', 'log')}, or normal-score if there are "
-                    "zeros.",
-                ),
+                f"{share('negative')} have a negative estimate, though no sample is negative. If the values "
+                f"cannot be negative, give {option('limits', (0, high))} to keep the estimates from 0 up.",
+            )
+        if counts["above_whole"]:
+            notify(
+                "estimates-above-whole",
+                f"{share('above_whole')} have an estimate above {self._whole}, though all samples lie from 0 "
+                f"to {self._whole}. If the values are {'fractions' if self._whole == 1 else 'percentages'}, "
+                f"give {option('limits', (0, self._whole))} to keep the estimates inside.",
             )
         if counts["wild"]:
             notify(

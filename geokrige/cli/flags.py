@@ -90,6 +90,11 @@ def as_flag(name: str, value: object) -> str:
     """An option in a message."""
     if value is None or value is True:
         return flag_of(name)
+    if isinstance(value, tuple):
+        # Imported here, because `--help` must not wait for numpy.
+        from geokrige.phrases import with_commas
+
+        value = with_commas(value)
     typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value
     return f"{flag_of(name)} {typed}"
 

@@ -26,6 +26,7 @@ from geokrige.errors import memory_guard
 from geokrige.io.model_file import model_to_dict
 from geokrige.io.rasters import open_raster
 from geokrige.notices import Wording, log, silenced
+from geokrige.phrases import with_commas
 from geokrige.running import Progress
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.preview import Preview
@@ -79,6 +80,7 @@ _TASKS: dict[str, Callable[..., Any]] = {
 def _as_label(labels: Mapping[str, str], name: str, value: object) -> str:
     """An option in a message. Most labels are just its name in words."""
     label = labels.get(name, f"“{name.replace('_', ' ').capitalize()}”")
+    value = f"“{with_commas(value)}”" if isinstance(value, tuple) else value
     return label if value is None or value is True else f"{label} as {value}"
 
 
@@ -103,8 +105,7 @@ def main() -> None:
         for line in sys.stdin:
             try:
                 request = json.loads(line)
-                # The plugin has no control for skipping repeated samples.
-                words = Wording(partial(_as_label, request.pop("labels", {})), lacking=("repeats",))
+                words = Wording(partial(_as_label, request.pop("labels", {})))
                 with memory_guard(), messages_to(lambda kind, text: send(kind, text=text), words):
                     send("result", value=_TASKS[request.pop("task")](progress, **request))
             except gk.GeokrigeError as refusal:

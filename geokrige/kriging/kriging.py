@@ -17,6 +17,7 @@ from geokrige.kriging.coefficients import Coefficients, drift_coefficients
 from geokrige.kriging.estimate import Estimate
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.weights import Weights, weights_of
+from geokrige.model.limits import Limits, LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
@@ -49,6 +50,8 @@ class Kriging:
         transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior are then
             those of the transformed values, and results come back in the original units. By default it is the
             transform that the model was fitted with.
+        limits: Physical limits, such as (0, 100) or (0, None). Values are censored there, so predictions,
+            quantiles and realisations stay inside.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Kriging:
         drift: Source | Sequence[Source] = (),
         prior: PriorLike | None = None,
         transform: str | Transform | None = None,
+        limits: LimitsLike | None = None,
     ) -> None:
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
@@ -69,7 +73,9 @@ class Kriging:
         with collect_notices(samples.notices) as self._notices:
             model = as_model(model)
             assumed = read_mean(samples, mean, trend, drift, prior)
-            problem = prepare_problem(samples, assumed, agreed_transform(model, transform))
+            problem = prepare_problem(
+                samples, assumed, agreed_transform(model, transform), limits=Limits.parse(limits)
+            )
             self._estimator = prepare_estimator(problem, model, search)
 
     @property

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +12,7 @@ from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.model.limits import Limits
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import Notice, option
 from geokrige.solving.estimator import Estimator, solve_with_weights
@@ -36,7 +38,7 @@ class KarhunenLoeve:
     modes: Floats
     variances: Floats
     share: float
-    _transform: Transform = field(repr=False)
+    _to_values: Callable[[Floats], Floats] = field(repr=False)
 
     def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
         """(realisations, ...), in the original units."""
@@ -46,9 +48,7 @@ class KarhunenLoeve:
         normal = np.random.default_rng(require_count(option("seed"), seed, least=0)).standard_normal(
             (count, len(self.variances))
         )
-        return self._transform.inverse(
-            self.mean + np.tensordot(normal * np.sqrt(self.variances), self.modes, 1)
-        )
+        return self._to_values(self.mean + np.tensordot(normal * np.sqrt(self.variances), self.modes, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Posterior:
     """The predictions at some targets and the covariance of their errors; with a transform, of the scores.
 
     With all samples as neighbours this is the Gaussian process posterior. With a moving search it is the
-    exact covariance of that search's errors.
+    exact covariance of that search's errors. Limits apply only to the draws.
 
     Attributes:
         mean: One prediction for each target; for a grid, (rows, columns). NaN where there is none.
@@ -65,7 +65,7 @@ class Posterior:
 
     mean: Floats
     covariance: Floats
-    _transform: Transform = field(repr=False)
+    _to_values: Callable[[Floats], Floats] = field(repr=False)
     notices: tuple[Notice, ...] = ()
 
     @cached_property
@@ -92,7 +92,7 @@ class Posterior:
                 raise GeokrigeError(f"The share of variance is at most 1, such as 0.95; not {share:g}.")
             count = int(np.searchsorted(kept, share * kept[-1])) + 1
         reached = float(kept[count - 1] / kept[-1]) if count and kept[-1] > 0 else 1.0
-        return KarhunenLoeve(self.mean, patterns[:count], variances[:count], reached, self._transform)
+        return KarhunenLoeve(self.mean, patterns[:count], variances[:count], reached, self._to_values)
 
     def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
         """Exact draws (realisations, ...), in the original units."""
@@ -141,7 +141,13 @@ def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...])
             half += multipliers.T @ problem.precision @ multipliers / 2
         covariance[np.ix_(known, known)] = half + half.T
         covariance[known, known] = np.maximum(covariance[known, known], 0.0)
-    return Posterior(mean.reshape(shape), covariance, problem.transforms[0])
+    return Posterior(
+        mean.reshape(shape), covariance, partial(_as_values, problem.transforms[0], problem.limits)
+    )
+
+
+def _as_values(transform: Transform, limits: Limits, scores: Floats) -> Floats:
+    return limits.clip(transform.inverse(scores))
 
 
 def _with_points(estimator: Estimator, targets: Targets, points: Floats) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from geokrige.core.crs import crs_label
+from geokrige.model.limits import Limits
 from geokrige.report.text import number
 
 # The rest of the page tells these.
@@ -17,6 +18,7 @@ _NAMES = {
     "value": "Column",
     "crs": "Working CRS",
     "dimension": "Dimensions",
+    "max_distance": "Greatest distance from a sample",
     "mean": "Known mean",
     "trend": "Degree of the trend",
     "boxcox_power": "Box-Cox power",
@@ -40,6 +42,8 @@ def settings_in_words(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             continue
         elif key == "grid":
             yield name, _grid(value)
+        elif key == "limits":
+            yield name, str(Limits.parse(value))
         elif key == "search":
             yield name, _search(value)
         elif key == "outputs":

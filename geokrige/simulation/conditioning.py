@@ -121,11 +121,11 @@ class SimulationJob:
         return self.estimator.run_length(nodes, extra=2 * self.estimator.solver.most + self.count)
 
     def compute(self, targets: Targets) -> Layers:
-        transform = self.estimator.problem.transforms[0]
+        transform, limits = self.estimator.problem.transforms[0], self.estimator.problem.limits
         with np.errstate(all="ignore"):
             if targets.is_point or not self.estimator.problem.is_transformed:
                 scores, status = self._scores(targets)
-                return blank_failures({"realizations": transform.inverse(scores)}, status)
+                return blank_failures({"realizations": limits.clip(transform.inverse(scores))}, status)
             # The mean of the back-transformed nodes, in each of which the nugget has averaged out.
             values, status = np.zeros((self.count, len(targets))), np.zeros(len(targets), dtype=np.uint8)
             for node, share in enumerate(
@@ -136,7 +136,7 @@ class SimulationJob:
                 for patch in in_patches(len(targets)):
                     smoothed = expected_value(transform, scores[:, patch], self.fields.nugget)
                     values[:, patch] += share[patch] * smoothed
-            return blank_failures({"realizations": values}, status)
+            return blank_failures({"realizations": limits.clip(values)}, status)
 
     def _scores(self, targets: Targets) -> tuple[Floats, NDArray[np.uint8]]:
         targets, drift, base = self.estimator.prepare(targets)

@@ -17,6 +17,7 @@ from geokrige.core.samples import describe_samples
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError
 from geokrige.io.model_file import model_to_dict
+from geokrige.model.limits import Limits
 from geokrige.model.model import Model
 from geokrige.model.transforms.back_transform import Distribution, gaussian_exceedance
 from geokrige.model.transforms.definitions import Transform, describe_transform
@@ -53,7 +54,9 @@ def audit_of(problem: Problem, model: Model) -> Audit:
         if model.drift_degree < 0
         else f"{jitter:g} of itself"
     )
-    return Audit(float(values.min()), float(values.max()), f"raising the diagonal by {amount}")
+    return Audit(
+        float(values.min()), float(values.max()), f"raising the diagonal by {amount}", problem.limits
+    )
 
 
 class Estimator:
@@ -96,6 +99,7 @@ class Estimator:
             "model": model_to_dict(self.model),
             **self.problem.mean.describe(),
             **describe_transform(self.problem.transforms[0]),
+            "limits": self.problem.limits.describe(),
             "measurement_error": bool(self.problem.samples.error.any()),
             "search": describe_search(self.search),
         }
@@ -112,6 +116,15 @@ class Estimator:
 
     def check(self, nodes: int, wanted: Wanted) -> None:
         """Refuse what cannot be estimated, before any work."""
+        if (
+            self.problem.limits.are_set
+            and wanted.observation_error
+            and (wanted.quantiles or wanted.thresholds)
+        ):
+            raise GeokrigeError(
+                f"With {option('limits')}, quantiles and probabilities are those of the field. Leave out "
+                f"{option('observation_error')}."
+            )
         if not self.problem.is_transformed:
             return
         if nodes > MAX_TRANSFORMED_NODES:
@@ -166,7 +179,7 @@ class Estimator:
             columns = [
                 self._back_transformed(transform, one, prepared, solved, wanted)
                 if is_transformed
-                else _gaussian(one[0], solved, wanted)
+                else _gaussian(one[0], solved, wanted, self.problem.limits)
                 for transform, one in zip(self.problem.transforms, scores, strict=True)
             ]
             layers = (
@@ -186,6 +199,7 @@ class Estimator:
         for term in range(prepared.drift.shape[1] if self.problem.mean.prior is None else 0):
             lagrange += solved.multipliers[:, term] * prepared.drift[:, term]
         weights = np.broadcast_to(targets.weights, scores.shape)
+        limits = self.problem.limits
         nugget = 0.0 if targets.is_point else self.model.nugget
         layers: Layers = {name: np.zeros(len(targets)) for name in wanted.layer_names}
         layers[OVERREACHED] = np.zeros(len(targets))
@@ -198,23 +212,30 @@ class Estimator:
             ]
             known = Distribution(transform, parts[0], parts[1], nugget, parts[2], parts[3])
             layers[OVERREACHED][patch] = known.is_overreached
-            layers["prediction"][patch] = known.prediction
-            layers["variance"][patch] = known.variance + wanted.observation_error
+            layers["prediction"][patch], variance = known.moments(limits)
+            layers["variance"][patch] = variance + wanted.observation_error
             for share in wanted.quantiles:
-                layers[quantile_name(share)][patch] = known.quantile(share)
+                layers[quantile_name(share)][patch] = limits.clip(known.quantile(share))
             for threshold in wanted.thresholds:
-                layers[exceedance_name(threshold)][patch] = known.exceedance(threshold)
+                layers[exceedance_name(threshold)][patch] = limits.exceedance(
+                    known.exceedance(threshold), threshold
+                )
         return layers
 
 
-def _gaussian(prediction: Floats, solved: Solved, wanted: Wanted) -> Layers:
+def _gaussian(unlimited: Floats, solved: Solved, wanted: Wanted, limits: Limits) -> Layers:
     # On a sample, rounding can leave the variance a hair below zero.
-    variance = np.maximum(solved.covariance[0], 0.0) + wanted.observation_error
-    layers: Layers = {"prediction": prediction, "variance": variance}
-    for share in wanted.quantiles:
-        layers[quantile_name(share)] = prediction + special.ndtri(share) * np.sqrt(variance)
-    for threshold in wanted.thresholds:
-        layers[exceedance_name(threshold)] = gaussian_exceedance(prediction, np.sqrt(variance), threshold)
+    field_variance = np.maximum(solved.covariance[0], 0.0)
+    prediction, variance = limits.gaussian_moments(unlimited, field_variance)
+    layers: Layers = {"prediction": prediction, "variance": variance + wanted.observation_error}
+    if wanted.quantiles or wanted.thresholds:
+        deviation = np.sqrt(field_variance + wanted.observation_error)
+        for share in wanted.quantiles:
+            layers[quantile_name(share)] = limits.clip(unlimited + special.ndtri(share) * deviation)
+        for level in wanted.thresholds:
+            layers[exceedance_name(level)] = limits.exceedance(
+                gaussian_exceedance(unlimited, deviation, level), level
+            )
     return layers
 
 

@@ -12,6 +12,7 @@ from geokrige.core.crs import crs_label, same_crs
 from geokrige.core.samples import Samples, without
 from geokrige.errors import GeokrigeError
 from geokrige.model.anisotropy import require_dimension
+from geokrige.model.limits import NO_LIMITS, Limits
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model, unit_structure
 from geokrige.model.structures import require_valid_family
@@ -25,7 +26,11 @@ from geokrige.solving.search import Search
 
 
 def prepare_problem(
-    samples: Samples, mean: Mean, transform: Transform, values: Floats | None = None
+    samples: Samples,
+    mean: Mean,
+    transform: Transform,
+    values: Floats | None = None,
+    limits: Limits = NO_LIMITS,
 ) -> Problem:
     """The problem of the samples at which every covariate is known. `values` are as for `Problem`."""
     covariates = np.empty((len(mean.covariates), len(samples)))
@@ -47,6 +52,7 @@ def prepare_problem(
         transform,
         covariates[:, usable],
         values if values is None else values[usable],
+        limits,
     )
     for column in range(problem.columns * problem.is_transformed):
         _require_transformed_mean(problem, problem.scores[:, column], problem.residuals[:, column])

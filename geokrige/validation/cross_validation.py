@@ -28,7 +28,7 @@ from geokrige.validation.holdout import HeldOut, hold_out
 #: Half of a 95% interval, in standard deviations.
 Z_95 = float(special.ndtri(0.975))
 _FOLDS = 10
-# The CRPS of a transformed value is integrated over this many quantiles.
+# The CRPS of a transformed or limited value is integrated over this many quantiles.
 _QUANTILES = 200
 
 
@@ -39,6 +39,7 @@ class Validation:
     Attributes:
         variance: That of the difference from the observation, so with its measurement error.
         standardized: The residual over its standard deviation; with a transform, that of the scores.
+            With limits, it is that of the estimate before censoring.
         fold: Samples with the same number were left out together.
         scores: count, rmse, mae, bias (prediction less observation), msse (the mean squared standardised
             error, ideally 1), crps, and coverage_95 (the share inside the 95% interval).
@@ -144,18 +145,26 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
     observed, score, field_variance = values[known], held_out.score[0, known], held_out.variance[known]
     deviation = np.sqrt(np.maximum(field_variance + problem.errors[known], 1e-300))
     standardized = (problem.scores[known, 0] - score) / deviation
+    limits = problem.limits
     if problem.is_transformed:
         prediction, variance = _original_units(problem, score, field_variance, held_out.lagrange[known])
+    else:
+        prediction, variance = limits.gaussian_moments(score, field_variance)
+    if problem.is_transformed or limits.are_set:
         crps = np.zeros(len(observed))
         for share in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
-            excess = observed - problem.transforms[0].inverse(score + deviation * special.ndtri(share))
+            quantile = problem.transforms[0].inverse(score + deviation * special.ndtri(share))
+            excess = observed - limits.clip(quantile)
             crps += 2 * excess * (share - (excess < 0)) / _QUANTILES
     else:
-        prediction, variance = score, field_variance
         density = np.exp(-(standardized**2) / 2) / np.sqrt(2 * np.pi)
         crps = deviation * (
             standardized * special.erf(standardized / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
         )
+    # An interval that lies beyond a limit ends on it, and so holds a sample that is on the limit.
+    is_covered = ((standardized >= -Z_95) | (observed == limits.high)) & (
+        (standardized <= Z_95) | (observed == limits.low)
+    )
     others = (values.sum() - np.bincount(labels, values)[labels]) / (
         len(values) - np.bincount(labels)[labels]
     )
@@ -170,7 +179,7 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
         **_errors(observed, prediction),
         "msse": float(np.mean(standardized**2)),
         "crps": float(crps.mean()),
-        "coverage_95": float(np.mean(np.abs(standardized) <= Z_95)),
+        "coverage_95": float(np.mean(is_covered)),
     }
     return Validation(
         samples,
@@ -201,5 +210,5 @@ def _original_units(problem: Problem, score: Floats, variance: Floats, lagrange:
                 lagrange[None, patch],
                 np.ones((1, 1)),
             )
-        results[:, patch] = known.prediction, known.variance
+        results[:, patch] = known.moments(problem.limits)
     return results

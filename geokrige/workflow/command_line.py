@@ -44,8 +44,8 @@ def _typed(value: Any) -> str:
         return str(os.fspath(value))
     if isinstance(value, numbers.Real):
         return repr(float(value)).removesuffix(".0") if isinstance(value, float) else str(value)
-    if isinstance(value, tuple | list) and all(isinstance(one, numbers.Real) for one in value):
-        return ",".join(map(_typed, value))
+    if isinstance(value, tuple | list) and all(isinstance(one, numbers.Real | None) for one in value):
+        return ",".join("" if one is None else _typed(one) for one in value)
     return value.to_string() if hasattr(value, "to_authority") else f"<{type(value).__name__}>"
 
 

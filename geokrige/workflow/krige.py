@@ -14,6 +14,7 @@ from shapely import Geometry
 from geokrige.core.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
+from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
 from geokrige.raster.geotiff import write_estimates
@@ -51,6 +52,7 @@ def krige(
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
     structures: int | None = None,

@@ -19,6 +19,7 @@ from geokrige.io.model_file import as_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS, require_apart, require_writable, staged
 from geokrige.kriging.kriging import Kriging
+from geokrige.model.limits import Limits
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import BoxCox, as_transform
 from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
@@ -37,6 +38,7 @@ from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.settings import (
     Fitting,
     GivenModel,
+    Limiting,
     MeanSettings,
     OtherTargets,
     Reaching,
@@ -136,7 +138,10 @@ class Run(ExitStack):
         else:
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
         mean = read_mean(self.samples, **self.settings[MeanSettings].given)
-        return prepare_problem(self.samples, mean, agreed_transform(self.given_model or Model(), transform))
+        transform = agreed_transform(self.given_model or Model(), transform)
+        return prepare_problem(
+            self.samples, mean, transform, limits=Limits.parse(self.settings[Limiting].limits)
+        )
 
     @cached_property
     def fit(self) -> Fit | None:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from geokrige.io.drift_sources import PriorLike
     from geokrige.io.model_file import ModelLike
+    from geokrige.model.limits import LimitsLike
     from geokrige.model.mean import Source
     from geokrige.model.transforms.definitions import Transform
     from geokrige.targets.grid import Grid
@@ -149,6 +150,16 @@ class Transforming(Group):
     )
     boxcox_power: float | None = _option(
         "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."
+    )
+
+
+@dataclass(frozen=True)
+class Limiting(Group):
+    title = "Limits"
+    limits: LimitsLike | None = _option(
+        "text",
+        "LOW,HIGH",
+        "Physical limits that the results stay inside, such as '0,100', or '0,' for no upper limit.",
     )
 
 
@@ -380,6 +391,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,
@@ -397,6 +409,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,
@@ -413,6 +426,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,

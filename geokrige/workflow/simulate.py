@@ -15,6 +15,7 @@ from geokrige.core.samples import Samples
 from geokrige.errors import require_count
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
+from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import option
@@ -55,6 +56,7 @@ def simulate(
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
     structures: int | None = None,

@@ -15,6 +15,7 @@ from geokrige.core.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.table_writer import table_path, write_table
+from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
@@ -52,6 +53,7 @@ def validate(
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
     structures: int | None = None,

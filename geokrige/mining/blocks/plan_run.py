@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from geokrige import __version__
+from geokrige.advice.on_results import DOUBTS
 from geokrige.advice.on_targets import check_block_nodes
 from geokrige.core.crs import crs_text
 from geokrige.errors import GeokrigeError
@@ -177,9 +178,7 @@ class Estimation:
 
     def _check(self, result: DomainResult) -> dict[str, Any]:
         tally, means = result.tally, result.tally.means()
-        statuses = {
-            name: count for name, count in tally.counts.items() if count and name not in ("negative", "wild")
-        }
+        statuses = {name: count for name, count in tally.counts.items() if count and name not in DOUBTS}
         if not statuses:
             notify("domain-empty", "No block lies in this domain.")
         if count := tally.counts["too_few_samples"]:
@@ -195,7 +194,7 @@ class Estimation:
                 "or fewer samples would help.",
             )
         # The rest is said as for any kriging.
-        tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0}))
+        tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0}))
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
                 "blocks-biased",

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from geokrige.arrays import Flags, Floats, Indices, weighted_mean
+from geokrige.model.limits import Limits
 from geokrige.model.transforms.definitions import BoxCox, Transform
 
 # Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
@@ -120,6 +121,29 @@ class Distribution:
         curve -= np.einsum("q,qt->t", _SHARES, curve - curve[0]) + curve[0]
         variance = np.einsum("q,qt,qt->t", _SHARES, curve, curve)
         return self._possible(self._mean + curve * np.sqrt(self._variance / np.maximum(variance, 1e-300)))
+
+    def moments(self, limits: Limits) -> tuple[Floats, Floats]:
+        """The prediction and its mean squared error, when the value is censored at the limits."""
+        if not limits.exclude(self.transform.inverse(np.array([-np.inf, np.inf]))).any():
+            return self.prediction, self.variance
+        if self.is_point or is_logarithm(self.transform):
+            score, deviation = self._lognormal_or_point()
+            curve = self.transform.inverse(score + deviation * _STEPS[:, None])
+        else:
+            curve = self._curve
+        # The correction for an estimated mean is applied before censoring, so that a limit which is
+        # far away changes nothing. It is a factor where the values cannot be negative.
+        is_positive = (curve[0] >= 0) & (self._mean > 0)
+        factor = self.prediction / np.where(is_positive, self._mean, 1.0)
+        corrected = np.where(is_positive, curve * factor, curve + (self.prediction - self._mean))
+        is_cut = limits.exclude(curve).any(axis=0) | limits.exclude(corrected).any(axis=0)
+        corrected = limits.clip(corrected)
+        middle = corrected[len(_STEPS) // 2]
+        prediction = middle + np.einsum("q,qt->t", _SHARES, corrected - middle)
+        variance = np.einsum("q,qt->t", _SHARES, (limits.clip(curve) - prediction) ** 2)
+        return limits.clip(np.where(is_cut, prediction, self.prediction)), np.where(
+            is_cut, variance, self.variance
+        )
 
     def quantile(self, share: float) -> Floats:
         step = special.ndtri(share)
