@@ -51,6 +51,7 @@ from .variogram.lag_map import VariogramMap as VariogramMap
 from .variogram.lag_map import variogram_map as variogram_map
 from .workflow.composite import composite as composite
 from .workflow.estimate_blocks import estimate as estimate
+from .workflow.fill import fill as fill
 from .workflow.fit import fit as fit
 from .workflow.krige import krige as krige
 from .workflow.simulate import simulate as simulate

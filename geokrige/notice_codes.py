@@ -42,6 +42,7 @@ WARNINGS: dict[str, str | None] = {
     "fixed-first-only": "structures",
     "fixed-nugget-large": "fixed",
     "formulas-unsaved": None,
+    "gaps-none": "nodata",
     "gdal-remark": None,
     "grades-negative": "nodata",
     "hole-turns-sharply": None,

@@ -41,7 +41,7 @@ LAYERS = [
     "validation",
     "fitting",
     "raster",
-    "report",
+    "report filling",
     "plot mining",
     "workflow",
     "cli",

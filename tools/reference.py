@@ -95,10 +95,12 @@ def summary_keys() -> dict[str, list[str]]:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.simplefilter("ignore", gk.GeokrigeWarning)
         folder = shutil.copytree(ROOT / "tests/stored", Path(scratch, "runs"))
+        gk.krige(**given, output=folder / "holed.tif", cell_size=500, mask="hull")
         found = {
             "krige": gk.krige(**given, output=folder / "a.tif", cell_size=500),
             "krige --at": gk.krige(**given, output=folder / "a.csv", at=meuse),
             "simulate": gk.simulate(**given, output=folder / "b.tif", cell_size=500),
+            "fill": gk.fill(folder / "holed.tif", folder / "d.tif", model=given["model"]),
             "validate": gk.validate(**given),
             "fit": gk.fit(meuse, "zinc", kind="exponential", structures=1),
             "composite": gk.composite(

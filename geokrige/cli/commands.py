@@ -101,6 +101,25 @@ def simulate(as_json: bool, **arguments: Any) -> None:
 
 
 @main.command(
+    "fill",
+    cls=GroupedCommand,
+    params=[
+        click.Argument(["source"], metavar="RASTER"),
+        single(
+            "-o",
+            "--output",
+            required=True,
+            metavar="FILE",
+            help="OUT.tif, beside which OUT_variance.tif is written.",
+        ),
+    ],
+)
+def fill(as_json: bool, **arguments: Any) -> None:
+    """Krige the nodata cells of RASTER from its other cells."""
+    _run("fill", as_json, arguments)
+
+
+@main.command(
     "composite",
     cls=GroupedCommand,
     params=[

@@ -125,7 +125,7 @@ class Surface:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
-            self.codes = _undeclared_codes(dataset) if origin_of(samples).nodata.guesses else []
+            self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
             if dataset.count > 1:
                 notify("raster-first-band", f"{self.path} has {dataset.count} bands; the first is used.")
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs)
@@ -192,14 +192,14 @@ class Surface:
         return values
 
 
-def _undeclared_codes(dataset: Any) -> list[float]:
+def undeclared_codes(dataset: Any, band: int) -> list[float]:
     """The usual nodata codes that cannot be values of this raster, to judge by a grid of its cells."""
     import rasterio
 
-    cells, blocks = [], list(dataset.block_windows(1))
+    cells, blocks = [], list(dataset.block_windows(band))
     try:
         for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
-            block = dataset.read(1, window=window, masked=True).compressed()
+            block = dataset.read(band, window=window, masked=True).compressed()
             cells.append(block[:: len(block) // 4096 + 1].astype(float))
     except (rasterio.errors.RasterioError, OSError) as problem:
         raise GeokrigeError(

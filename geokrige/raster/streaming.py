@@ -56,6 +56,15 @@ def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Pat
     return [path, *(path.with_name(f"{path.stem}_{name}{path.suffix}") for name in layers[1:])]
 
 
+def describe_grid(grid: Grid) -> dict[str, Any]:
+    return {
+        "width": grid.width,
+        "height": grid.height,
+        "transform": grid.transform[:6],
+        "crs": crs_text(grid.crs),
+    }
+
+
 @dataclass
 class Writing:
     """How rasters are made, as opposed to what they hold."""
@@ -82,7 +91,7 @@ class Writing:
             grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
         )
         size = self.bytes_of(cells * bands) * _COMPRESSED
-        size *= 7 / 3 if self.cog else 4 / 3 if _overview_factors(grid) else 1
+        size *= 7 / 3 if self.cog else 4 / 3 if overview_factors(grid) else 1
         # An unfinished run's drafts are either continued or removed.
         require_space(
             {
@@ -111,12 +120,7 @@ class RasterOutput:
             **estimator.settings,
             **job.settings,
             **cells.describe(),
-            "grid": {
-                "width": grid.width,
-                "height": grid.height,
-                "transform": grid.transform[:6],
-                "crs": crs_text(grid.crs),
-            },
+            "grid": describe_grid(grid),
         }
         self._statistics = [[Statistics()] * len(names) for names in bands.values()]
         self._counts: Counter[str] = Counter()
@@ -222,7 +226,7 @@ class RasterOutput:
     def _finish(self, drafts: Sequence[Path], summary: dict[str, Any]) -> None:
         """Add tags and overviews. They go after the blocks, so a run that dies here can still be resumed."""
         grid, progress = self.cells.grid, self.how.progress or no_progress
-        factors = [] if self.how.cog else _overview_factors(grid)
+        factors = [] if self.how.cog else overview_factors(grid)
         threads = str(thread_count())
         with (
             rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, ZLEVEL_OVERVIEW=1),
@@ -265,6 +269,6 @@ def _report_stale_layers(paths: Sequence[Path]) -> None:
         )
 
 
-def _overview_factors(grid: Grid) -> list[int]:
+def overview_factors(grid: Grid) -> list[int]:
     side = max(grid.shape)
     return [] if side <= _WITHOUT_OVERVIEWS else [2**level for level in range(1, 32) if side >> level >= 256]

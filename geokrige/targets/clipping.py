@@ -10,7 +10,6 @@ from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
 from geokrige.io.drift_sources import names_a_raster
 from geokrige.targets.mask import Hull, Mask, PolygonMask
 from geokrige.targets.raster_mask import RasterMask
@@ -33,13 +32,11 @@ def _is_raster(source: object) -> bool:
     return True
 
 
-def read_mask(source: Any, samples: Samples | None, crs: CRS | None) -> Mask | None:
-    """The mask of a grid in this CRS. Only the hull needs the samples."""
+def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
+    """The mask of a grid in this CRS."""
     if source is None or isinstance(source, Mask):
         return source
     if means_hull(source):
-        if samples is None:
-            raise GeokrigeError("There are no samples here to have a hull. Give polygons or a raster.")
         return Hull(samples.coords, samples.crs, crs)
     return RasterMask(source, crs) if _is_raster(source) else PolygonMask(source, crs)
 

@@ -27,7 +27,7 @@ def checked_distance(distance: object) -> float:
 
 def within_reach(tree: KDTree, points: Floats, distance: float) -> Flags:
     """Which points (n, axes) have a point of the tree within the distance."""
-    near, unsettled = np.zeros(len(points), dtype=bool), np.isfinite(points).all(axis=1)
+    near, unsettled = np.zeros(len(points), dtype=bool), np.asarray(np.isfinite(points).all(axis=1))
     rows = np.flatnonzero(unsettled)
     for length in _RUNS:
         runs = rows[: len(rows) // length * length].reshape(-1, length)

@@ -309,6 +309,31 @@ class Validating(Group):
 
 
 @dataclass(frozen=True)
+class Filling(Group):
+    title = "Filling"
+    band: int | None = _option("count", "N", "The band to fill, counted from 1. By default the first.")
+    nodata: float | str | Sequence[float | str] | None = _option(
+        "text",
+        "NUMBER",
+        "Another stored number that marks a gap. 'none' stops the guessing of usual codes.",
+        repeats=True,
+    )
+    to_crs: Any = _option(
+        "text", "CRS", "The CRS to measure distances in. The output keeps the raster's own."
+    )
+    mask: FilePath | GeoDataFrame | Geometry | None = _option(
+        "text",
+        "POLYGONS|RASTER|hull",
+        "Fill only the cells inside. 'hull' is the convex hull of the known cells.",
+    )
+    max_distance: float | None = _option(
+        "number",
+        "D",
+        "Fill only the cells within this distance of a known cell, in units of the working CRS.",
+    )
+
+
+@dataclass(frozen=True)
 class Compositing(Group):
     title = "Compositing"
     min_length: float | None = _option(
@@ -433,6 +458,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reporting,
         Running,
     ),
+    "fill": (Filling, GivenModel, Limiting, Fitting, Running),
     "composite": (Compositing, DrillholeColumns),
     "estimate": (Running,),
 }

@@ -12,6 +12,7 @@ from tests.support import CORNER_MODEL, CORNERS, command
 
 #: What a job takes besides its groups of options.
 OWN_PARAMETERS = {
+    "fill": {"source", "output", "progress"},
     **{name: {"source", "value", "output", "progress"} for name in ("krige", "fit", "validate", "simulate")},
     "composite": {"collars", "surveys", "assays", "value", "length", "output", "progress"},
     "estimate": {"plan", "progress"},

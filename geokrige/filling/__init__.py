@@ -1,0 +1,1 @@
+"""Filling the gaps of a raster from the cells around them."""

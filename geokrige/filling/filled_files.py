@@ -1,0 +1,126 @@
+"""Writing a filled raster and its variance."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.enums import Resampling
+
+from geokrige import __version__
+from geokrige.advice.on_results import Audit
+from geokrige.arrays import Flags
+from geokrige.errors import GeokrigeError
+from geokrige.filling.spool import Spool
+from geokrige.filling.survey import Survey
+from geokrige.io.raster_band import RasterBand
+from geokrige.raster.band_statistics import Statistics
+from geokrige.raster.integrity import gdal_failures, require_complete
+from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.raster.streaming import overview_factors
+from geokrige.running import Progress
+from geokrige.solving.layers import Layers
+from geokrige.targets.bitmap import BLOCK_SIDE, block_keys, block_window
+from geokrige.targets.grid import Window
+
+
+def output_type(band: RasterBand) -> str:
+    """The smallest floating-point type that holds every number of the band's own type."""
+    return "float32" if np.can_cast(band.stored_type, "float32") else "float64"
+
+
+def write_filled(
+    survey: Survey,
+    spool: Spool,
+    audit: Audit,
+    drafts: Sequence[Path],
+    settings: dict[str, Any],
+    progress: Progress,
+) -> dict[str, Any]:
+    """Write both layers, and return the settings with the count of each status among the gap cells."""
+    band, grid, factors = survey.band, survey.grid, overview_factors(survey.grid)
+    profile = geotiff_profile(grid, 1, output_type(band))
+    profile |= {
+        "crs": band.dataset.crs,
+        "tiled": True,
+        "blockxsize": BLOCK_SIDE,
+        "blockysize": BLOCK_SIDE,
+        "zlevel": 1,
+    }
+    counts: Counter[str] = Counter()
+    statistics = [Statistics()] * len(drafts)
+    with rasterio.Env(ZLEVEL_OVERVIEW=1), gdal_failures():
+        with ExitStack() as stack:
+            files = [stack.enter_context(rasterio.open(draft, "w", **profile)) for draft in drafts]
+            for top, left, cells, known in band.parts(BLOCK_SIDE):
+                progress("writing", top, grid.height)
+                part = Window(top, left, *cells.shape)
+                for key in block_keys(part):
+                    tile = block_window(*key).overlap(part)
+                    inside = tile.within(part).slices
+                    layers = _tile(band, cells[inside], known[inside], spool.blended(key), audit, counts)
+                    for number, layer in enumerate(layers):
+                        files[number].write(
+                            layer, 1, window=rasterio.windows.Window.from_slices(*tile.slices)
+                        )
+                        statistics[number] = statistics[number].joined(Statistics.of(layer))
+            summary = {**settings, **audit.report(counts)}
+            _describe(band, *files)
+            for file, found in zip(files, statistics, strict=True):
+                file.update_tags(
+                    **{SETTINGS_TAG: json.dumps(summary)}, TIFFTAG_SOFTWARE=f"geokrige {__version__}"
+                )
+                file.update_tags(1, **found.tags(survey.whole.size))
+                if factors:
+                    file.build_overviews(factors, Resampling.average)
+        for draft in drafts:
+            require_complete(draft, SETTINGS_TAG, len(factors))
+    progress("writing", grid.height, grid.height)
+    return summary
+
+
+def _tile(
+    band: RasterBand,
+    cells: NDArray[Any],
+    known: Flags,
+    estimates: Layers | None,
+    audit: Audit,
+    counts: Counter[str],
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The two layers of a tile. Its gap cells are added to `counts`."""
+    filled, variance, gaps = cells.astype(output_type(band)), np.zeros(cells.shape, output_type(band)), ~known
+    if estimates is None:
+        filled[gaps] = variance[gaps] = np.nan
+        counts["masked"] += int(gaps.sum())
+        return filled, variance
+    found = {name: layer[: len(gaps), : gaps.shape[1]][gaps] for name, layer in estimates.items()}
+    # Blending can round a hair beyond a limit.
+    found["prediction"] = audit.limits.clip(found["prediction"])
+    counts.update(audit.count(found))
+    with np.errstate(over="ignore"):
+        filled[gaps], variance[gaps] = (found["prediction"] - band.offset) / band.scale, found["variance"]
+    if np.isinf(filled).any() or np.isinf(variance).any():
+        raise GeokrigeError(
+            "The estimates are beyond the numbers that float32 can hold. Convert the raster to float64."
+        )
+    return filled, variance
+
+
+def _describe(band: RasterBand, filled: Any, variance: Any) -> None:
+    """The known cells keep their stored numbers, so the filled raster keeps their scale and offset too."""
+    source = band.dataset
+    if (band.scale, band.offset) != (1, 0):
+        filled.scales, filled.offsets = [band.scale], [band.offset]
+    if unit := source.units[band.index - 1]:
+        filled.units = [unit]
+    for file, name in ((filled, band.name), (variance, f"{band.name} variance")):
+        file.set_band_description(1, name)
+        if meaning := source.tags().get("AREA_OR_POINT"):
+            file.update_tags(AREA_OR_POINT=meaning)

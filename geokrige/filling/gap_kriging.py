@@ -1,0 +1,107 @@
+"""Kriging each piece of a raster's gaps from its surroundings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyproj import CRS
+
+from geokrige.arrays import Floats, Indices, in_three_dimensions
+from geokrige.core.crs import reproject
+from geokrige.core.samples import Samples
+from geokrige.filling.pieces import Division, Piece
+from geokrige.filling.spool import Spool, as_records
+from geokrige.filling.surroundings import surroundings
+from geokrige.filling.survey import Survey
+from geokrige.model.limits import Limits
+from geokrige.model.mean import Mean
+from geokrige.model.model import Model
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import collect_notices, notify, silenced
+from geokrige.running import Progress, ordered_map
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import KrigingJob, compute_targets
+from geokrige.solving.layers import Wanted
+from geokrige.solving.preparation import prepare_problem
+from geokrige.solving.search import Search
+from geokrige.targets.bitmap import Bitmap
+from geokrige.targets.grid import Window
+from geokrige.targets.targets import Targets, located
+
+# Threads take a small piece each. They share a large one, so that memory does not grow with their number.
+_SMALL_RIM, _SMALL_SIZE = 150, 2048
+
+
+@dataclass(frozen=True)
+class GapKriging:
+    survey: Survey
+    division: Division
+    wanted: Bitmap
+    model: Model
+    mean: Mean
+    limits: Limits
+    working_crs: CRS | None
+
+    def run(self, spool: Spool, progress: Progress) -> None:
+        with silenced(), collect_notices() as notices:
+            total, done = sum(piece.size for piece in self.division.pieces), 0.0
+            progress("kriging", 0, total)
+            for work, results in self._results():
+                for tile, records in results:
+                    spool.add(tile, records)
+                done += work
+                progress("kriging", min(int(done), total), total)
+            progress("kriging", total, total)
+        # Thousands of pieces may have the same thing to say.
+        for notice in {notice.code: notice for notice in reversed(notices)}.values():
+            notify(notice.code, notice.text)
+
+    def _results(self) -> Iterator[tuple[float, list[tuple[Window, NDArray[Any]]]]]:
+        """Steps of the work, each with its size in squares, in an order that threads cannot change."""
+
+        def is_small(piece: Piece) -> bool:
+            return piece.rim <= _SMALL_RIM and piece.size <= _SMALL_SIZE
+
+        yield from ordered_map(self._whole, filter(is_small, self.division.pieces))
+        for piece in self.division.pieces:
+            if not is_small(piece) and (tiles := self._tiles(piece)):
+                for result in ordered_map(partial(self._estimate, self._job(piece), piece), tiles):
+                    yield piece.size / len(tiles), [result]
+
+    def _whole(self, piece: Piece) -> tuple[float, list[tuple[Window, NDArray[Any]]]]:
+        if not (tiles := self._tiles(piece)):
+            return piece.size, []
+        job = self._job(piece)
+        return piece.size, [self._estimate(job, piece, tile) for tile in tiles]
+
+    def _tiles(self, piece: Piece) -> list[Window]:
+        return [
+            tile
+            for tile in piece.tiles()
+            if (self.division.cells(piece, tile) & self.wanted.read(tile)).any()
+        ]
+
+    def _coords(self, numbers: Indices) -> Floats:
+        return reproject(self.survey.centres(numbers), self.survey.grid.crs, self.working_crs)
+
+    def _job(self, piece: Piece) -> KrigingJob:
+        numbers = surroundings(self.survey, self.division, piece)
+        # Advice on samples is about tables of points, and does not suit cells that were chosen here.
+        with silenced():
+            samples = Samples(self._coords(numbers), self.limits.clip(self.survey.values(numbers)), nodata=())
+            problem = prepare_problem(samples, self.mean, Transform(), limits=self.limits)
+        return KrigingJob(Estimator(problem, self.model, Search()), Wanted())
+
+    def _estimate(self, job: KrigingJob, piece: Piece, tile: Window) -> tuple[Window, NDArray[Any]]:
+        own = self.division.cells(piece, tile)
+        rows, columns = (np.argwhere(own) + tile[:2]).T
+        centres = in_three_dimensions(self._coords(self.survey.numbers(rows, columns))).T
+        layers, _ = compute_targets(
+            job, Targets(centres, located(centres), clipped=~self.wanted.read(tile)[own])
+        )
+        return tile, as_records(rows, columns, layers, piece.weights(rows, columns))

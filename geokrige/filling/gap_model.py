@@ -1,0 +1,67 @@
+"""The one model that all gaps of a raster are kriged with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from geokrige.core.crs import parse_crs
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.filling.fitting_cells import fitting_cells
+from geokrige.filling.survey import Survey
+from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.io.drift_sources import read_mean
+from geokrige.model.model import Model
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import collect_notices, notify, option, silenced
+from geokrige.problem import Problem
+from geokrige.running import Progress
+from geokrige.solving.preparation import prepare_problem
+
+#: The notices that suit a raster too. The others speak of rows, or of options that filling does not have.
+_RELEVANT = {
+    *("reprojected", "distortion-large", "model-pure-nugget"),
+    *("fixed-nugget-large", "fixed-first-only", "fixed-axis-minor"),
+}
+
+
+def sampled_problem(survey: Survey, model: Model | None, to_crs: Any) -> Problem:
+    """The problem of some cells from all over the raster. It settles the working CRS and the mean."""
+    if model and model.transform not in (None, Transform()):
+        raise GeokrigeError(
+            f"The model describes transformed values, but gaps are filled without a transform. Leave out "
+            f"{option('model')}, or fit it to the values as they are."
+        )
+    if to_crs is not None and survey.grid.crs is None:
+        raise GeokrigeError(f"The raster has no CRS to transform from. Leave out {option('to_crs')}.")
+    if to_crs is None and model and survey.grid.crs is not None:
+        to_crs = parse_crs(model.crs)
+    numbers = fitting_cells(survey)
+    with _only_relevant_notices():
+        samples = Samples(
+            survey.centres(numbers),
+            survey.values(numbers),
+            survey.grid.crs,
+            to_crs=to_crs,
+            name=survey.band.name,
+            nodata=(),
+        )
+        # A thin-plate model is valid only with a linear trend.
+        mean = read_mean(samples, trend=max(model.drift_degree, 0) if model else 0)
+        return prepare_problem(samples, mean, Transform())
+
+
+def fit_cells(problem: Problem, options: Mapping[str, Any], progress: Progress) -> Fit:
+    with _only_relevant_notices():
+        return fit_problem(problem, **options, progress=progress)
+
+
+@contextmanager
+def _only_relevant_notices() -> Iterator[None]:
+    with silenced(), collect_notices() as notices:
+        yield
+    for notice in notices:
+        if notice.code in _RELEVANT:
+            notify(notice.code, notice.text)

@@ -1,0 +1,57 @@
+"""One band of an open raster, whose cells are the data."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.nodata import NodataRule, holds_code
+from geokrige.errors import GeokrigeError, require_count
+from geokrige.io.rasters import read_cells, read_in_parts, undeclared_codes
+from geokrige.notices import notify, option
+
+
+class RasterBand:
+    """Threads can share it. `index` counts from 1, and `nodata` adds to the codes of the file."""
+
+    def __init__(self, dataset: Any, index: int | None, nodata: object) -> None:
+        if not dataset.count:
+            raise GeokrigeError(f"{dataset.name} has no band of its own. Name one of its subdatasets.")
+        if index is None and dataset.count > 1:
+            notify(
+                "raster-first-band",
+                f"{dataset.name} has {dataset.count} bands; the first is used. Choose one with "
+                f"{option('band')}.",
+            )
+        self.dataset, self._lock = dataset, threading.Lock()
+        self.index = 1 if index is None else require_count(option("band"), index, most=dataset.count)
+        self.stored_type = dataset.dtypes[self.index - 1]
+        if self.stored_type.startswith("complex"):
+            raise GeokrigeError(f"{dataset.name} holds complex numbers. Save one part of them as a raster.")
+        self.scale, self.offset = dataset.scales[self.index - 1], dataset.offsets[self.index - 1]
+        self.name = dataset.descriptions[self.index - 1] or f"band {self.index}"
+        rule = NodataRule.parse(nodata)
+        self._codes = [*rule.codes, *(undeclared_codes(dataset, self.index) if rule.guesses else [])]
+
+    def in_true_units(self, stored: NDArray[Any]) -> Floats:
+        return np.asarray(stored.astype(float) * self.scale + self.offset)
+
+    def parts(self, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
+        """As `read_in_parts`."""
+        for top, left, cells, known in read_in_parts(self.dataset, self.index, side):
+            if self._codes:
+                known &= ~holds_code(cells.ravel().astype(float), self._codes).reshape(cells.shape)
+            yield top, left, cells, known
+
+    def at(self, rows: Indices, columns: Indices) -> Floats:
+        """The true values of cells that lie close together."""
+        top, left = int(rows.min()), int(columns.min())
+        rows, columns = rows - top, columns - left
+        with self._lock:
+            cells, _ = read_cells(self.dataset, self.index, top, left, rows.max() + 1, columns.max() + 1)
+        return self.in_true_units(cells[rows, columns])

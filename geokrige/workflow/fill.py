@@ -1,0 +1,159 @@
+"""Filling the gaps of a raster: a raster in; the filled raster and its variance out."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from geopandas import GeoDataFrame
+from shapely import Geometry
+
+from geokrige import __version__
+from geokrige.advice.on_results import Audit
+from geokrige.core.crs import crs_text, reproject
+from geokrige.core.samples import Samples
+from geokrige.errors import require_path
+from geokrige.filling.filled_files import output_type, write_filled
+from geokrige.filling.gap_kriging import GapKriging
+from geokrige.filling.gap_model import fit_cells, sampled_problem
+from geokrige.filling.pieces import Division
+from geokrige.filling.spool import RECORD_BYTES, Spool
+from geokrige.filling.survey import Survey
+from geokrige.filling.wanted_gaps import wanted_gaps
+from geokrige.io.model_file import ModelLike, as_model, model_to_dict
+from geokrige.io.raster_band import RasterBand
+from geokrige.io.rasters import CACHE_BYTES, open_raster
+from geokrige.io.staging import require_apart, require_space, require_writable, staged
+from geokrige.model.limits import Limits, LimitsLike
+from geokrige.notices import collect_notices, log, notice_keys, notify, option
+from geokrige.phrases import counted
+from geokrige.raster.streaming import describe_grid, layer_paths
+from geokrige.running import Progress, no_progress, using_threads
+from geokrige.solving.preparation import prepare_estimator
+from geokrige.targets.bitmap import Bitmap
+from geokrige.targets.clipping import means_hull, read_mask
+from geokrige.targets.mask import Hull
+from geokrige.targets.reach import checked_distance
+from geokrige.workflow.settings import FilePath, Filling, Fitting, GivenModel, Limiting, Running, Settings
+from geokrige.workflow.whole_job import whole_job
+
+_LAYERS = "prediction", "variance"
+
+
+@whole_job
+def fill(
+    source: FilePath,
+    output: FilePath,
+    *,
+    band: int | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    to_crs: Any = None,
+    mask: FilePath | GeoDataFrame | Geometry | None = None,
+    max_distance: float | None = None,
+    model: ModelLike | None = None,
+    limits: LimitsLike | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Krige a raster's nodata cells from its other cells, which keep their values, as `geokrige fill` does.
+
+    Args:
+        source: A raster file.
+        output: A .tif on the same grid, beside which its `_variance` is written.
+        progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints. Its statuses count the cells that were nodata.
+    """
+    settings = Settings("fill", locals())
+    given, running, report = settings[Filling], settings[Running], progress or no_progress
+    require_path("The raster to fill", source)
+    paths, checked_limits = layer_paths(output, _LAYERS), Limits.parse(settings[Limiting].limits)
+    require_apart(paths, [source, mask, model])
+    require_writable(paths, overwrite=running.overwrite)
+    if max_distance is not None:
+        max_distance = checked_distance(max_distance)
+    if model is not None:
+        settings[Fitting].refuse(f"with {option('model')} nothing is fitted")
+    with (
+        using_threads(running.threads),
+        collect_notices() as notices,
+        rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
+        open_raster(source) as dataset,
+        staged(paths, overwrite=running.overwrite) as drafts,
+        tempfile.TemporaryFile(dir=drafts[0].parent) as scratch,
+    ):
+        survey, spool = (
+            Survey(RasterBand(dataset, given.band, given.nodata), checked_limits, report),
+            Spool(scratch),
+        )
+        summary = {
+            "geokrige": __version__,
+            "value": survey.band.name,
+            "band": survey.band.index,
+            "cells_known": survey.known.count,
+            "crs": None,
+            "model": None,
+            "limits": checked_limits.describe(),
+            "max_distance": max_distance,
+            "support": "point",
+            "grid": describe_grid(survey.grid),
+        }
+        audit = Audit(survey.lowest, survey.highest, "", checked_limits)
+        if survey.gaps.count:
+            found, audit = _krige_gaps(survey, settings, audit, paths, spool, report)
+            summary |= found
+        else:
+            notify(
+                "gaps-none",
+                f"{source} has no nodata cell, so it is copied as it is. If a number in it means no data, "
+                f"give it with {option('nodata')}.",
+            )
+        fit = {"fit": summary.pop("fit")} if "fit" in summary else {}
+        summary = write_filled(survey, spool, audit, drafts, summary, report) | fit
+    return {**summary, "outputs": dict(zip(_LAYERS, map(str, paths), strict=True)), **notice_keys(notices)}
+
+
+def _krige_gaps(
+    survey: Survey, settings: Settings, audit: Audit, paths: Sequence[Path], spool: Spool, progress: Progress
+) -> tuple[dict[str, Any], Audit]:
+    """Put the estimates into the spool. Returns what the summary says of them, and their audit."""
+    given = settings[GivenModel].model
+    model = None if given is None else as_model(given)
+    problem = sampled_problem(survey, model, settings[Filling].to_crs)
+    crs, division = problem.samples.crs, Division(survey)
+    wanted = _wanted(survey, settings[Filling], problem.samples)
+    log.info(f"Filling {counted(wanted.count, 'cell')} from {counted(survey.known.count, 'known cell')}.")
+    # Compression about halves a raster, and the variance is zero outside the gaps.
+    size = np.dtype(output_type(survey.band)).itemsize
+    require_space({paths[0]: survey.known.count * size / 2 + wanted.count * (2 * size + RECORD_BYTES)})
+    found: dict[str, Any] = {}
+    if model is None:
+        fit = fit_cells(problem, settings[Fitting].given, progress)
+        model, found["fit"] = fit.model, fit.describe()
+        log.info("Fitted %s.", model)
+    # This also refuses a model that does not suit the raster.
+    regularisation = prepare_estimator(problem, model, None).audit.regularisation
+    GapKriging(survey, division, wanted, model, problem.mean, audit.limits, crs).run(spool, progress)
+    return {**found, "crs": crs_text(crs), "model": model_to_dict(model)}, replace(
+        audit, regularisation=regularisation
+    )
+
+
+def _wanted(survey: Survey, given: Filling, samples: Samples) -> Bitmap:
+    crs, mask = survey.grid.crs, given.mask
+    if means_hull(mask):
+        coords = reproject(survey.centres(survey.outermost), crs, samples.crs)
+        mask = Hull(coords[np.isfinite(coords[:, 0])], samples.crs, crs)
+    return wanted_gaps(survey, read_mask(mask, samples, crs), given.max_distance, samples.crs)
