@@ -14,6 +14,7 @@ NON_NUMERIC = [
     ("Take <x as half of x", "half"),
     ("Take <x as zero", "zero"),
 ]
+REPEATS = [("Keep", None), ("Skip", "skip")]
 TRENDS = [("None", None), ("Linear", 1), ("Quadratic", 2)]
 SUPPORTS = [("Block: the average of each cell", None), ("Point: the centre of each cell", "point")]
 DATA_TYPES = [("Float32", None), ("Float64", "float64")]
@@ -51,6 +52,11 @@ HELP = {
     "spacing.",
     "like": "Take the extent, cells and CRS from this raster.",
     "mask": "Cells whose centre is outside these polygons are left empty.",
+    "max_distance": "Places farther than this from all data are left empty, and the others do not change. In "
+    "units of the working CRS.",
+    "limits": "The lowest and the highest possible value, with a comma between: 0,100 for percentages, or 0, "
+    "for an amount that cannot be negative. All results stay inside.",
+    "repeats": "What to do with samples that seem to be entered twice.",
     "support": "Whether a cell holds the estimate of its average or of its centre.",
     "discretize": "A block is estimated as the average of so many points along each side.",
     "elevation": "The level of the slice through 3D samples.",
@@ -76,6 +82,10 @@ LABELS = {
     "dtype": "“Data type”",
     "kind": "“Family”",
     "z": "“Z field”",
+    # The dialog has no control for these, so the label says where to find them.
+    "repeats": "“Repeated samples” (in the Processing Toolbox)",
+    "limits": "“Limits” (in the Processing Toolbox)",
+    "max_distance": "“Max distance” (in the Processing Toolbox)",
 }
 
 

@@ -94,8 +94,8 @@ def plain_file(layer: Any) -> str:
     return str(parts["path"] + (f"|layername={parts['layerName']}" if parts.get("layerName") else ""))
 
 
-def drift_file(layer: Any) -> str:
-    if layer.dataProvider().userNoDataValues(1):
+def drift_file(layer: Any, band: int = 1) -> str:
+    if layer.dataProvider().userNoDataValues(band):
         raise Problem(
             f"{layer.name()} has a no-data value that was set in QGIS, but not in its file, which the engine "
             "reads. Use Export ▸ Save As with that no-data value first."

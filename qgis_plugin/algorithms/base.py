@@ -113,6 +113,25 @@ class Call:
                 raise Problem(f"Cannot write the output: {sink.lastError()}")
         return name
 
+    def mask(self) -> dict[str, str]:
+        """The option `mask`, which three parameters can give."""
+        given = [
+            self.options.pop("mask_raster", None),
+            "hull" if self.options.pop("mask_hull", False) else None,
+        ]
+        masks = [mask for mask in (*given, self.exported("MASK") if self.has("MASK") else None) if mask]
+        if len(masks) > 1:
+            raise Problem("Give only one of “Mask”, “Mask raster” and “Clip to the convex hull”.")
+        return {"mask": masks[0]} if masks else {}
+
+    def two_rasters(self) -> dict[str, str]:
+        """The paths of the prediction and the variance. The second may be empty."""
+        prediction = self.get("OutputLayer", "OUTPUT")
+        variance = self.get("OutputLayer", "VARIANCE") if self.has("VARIANCE") else ""
+        if variance and Path(variance) == Path(prediction):
+            raise Problem("The prediction and the variance need a file each. Give one another name.")
+        return {"prediction": prediction, "variance": variance}
+
     def report(self) -> dict[str, str]:
         """The report among a command's outputs, if it is wanted."""
         path = self.get("FileOutput", "REPORT") if self.has("REPORT") else ""

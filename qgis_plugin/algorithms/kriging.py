@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -28,7 +27,22 @@ from ..layers import crs_text
 from ..processes import Problem
 from ..styling import DOUBT, VALUES
 from .base import Algorithm, Call
-from .parameters import DATA, DISCRETIZE, ELEVATION, FIT, GRID, MODEL, SEARCH, choice, count, field, setting
+from .parameters import (
+    DATA,
+    DISCRETIZE,
+    ELEVATION,
+    FIT,
+    GRID,
+    LIMITS,
+    MASKS,
+    MAX_DISTANCE,
+    MODEL,
+    SEARCH,
+    choice,
+    count,
+    field,
+    setting,
+)
 
 _POINTS, _POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
 
@@ -55,7 +69,7 @@ class _OnPoints(Algorithm):
 
     @staticmethod
     def grid(call: Call) -> dict[str, Any]:
-        options: dict[str, Any] = {"mask": call.exported("MASK")} if call.has("MASK") else {}
+        options: dict[str, Any] = call.mask()
         if call.has("EXTENT"):
             crs = call.get("Crs", "TO_CRS") if call.has("TO_CRS") else call.source("INPUT").sourceCrs()
             box = call.get("Extent", "EXTENT", crs)
@@ -78,7 +92,7 @@ class Krige(_OnPoints):
     """
 
     title = "Krige to a raster"
-    settings = (MODEL, *DATA, *GRID, *SEARCH)
+    settings = (MODEL, *DATA, *GRID, *SEARCH, LIMITS, MAX_DISTANCE, *MASKS)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_grid()
@@ -87,14 +101,10 @@ class Krige(_OnPoints):
         self.add_report()
 
     def process(self, call: Call) -> dict[str, Any]:
-        prediction = call.get("OutputLayer", "OUTPUT")
-        variance = call.get("OutputLayer", "VARIANCE") if call.has("VARIANCE") else ""
-        if variance and Path(variance) == Path(prediction):
-            raise Problem("The prediction and the variance need a file each. Give one another name.")
-        outputs = {"prediction": prediction, "variance": variance, **call.report()}
+        outputs = {**call.two_rasters(), **call.report()}
         summary = call.run("krige", outputs, **self.samples(call), **self.grid(call))
-        call.style_on_loading(prediction, VALUES)
-        call.style_on_loading(variance, DOUBT)
+        call.style_on_loading(outputs["prediction"], VALUES)
+        call.style_on_loading(outputs["variance"], DOUBT)
         return _results(summary, OUTPUT="prediction", VARIANCE="variance")
 
 
@@ -160,6 +170,7 @@ class Validate(_OnPoints):
         setting("GROUP_FIELD", field(), "Leave out groups by this field", "group"),
         *DATA,
         *SEARCH,
+        LIMITS,
     )
     _SCORES = ("rmse", "mae", "bias", "msse", "crps", "coverage_95")
 
@@ -194,7 +205,7 @@ class KrigeFeatures(_OnPoints):
     """
 
     title = "Krige at points or polygons"
-    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH)
+    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH, LIMITS, MAX_DISTANCE)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_points()

@@ -6,6 +6,7 @@ from typing import Any, Callable, NamedTuple, Sequence
 
 from qgis.core import (
     QgsProcessing,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterEnum,
@@ -89,6 +90,14 @@ _RASTER: Kind = (
     QgsProcessingParameterRasterLayer,
     lambda algorithm, *where: raster_file(algorithm.parameterAsRasterLayer(*where)),
 )
+_MASK_RASTER: Kind = (
+    QgsProcessingParameterRasterLayer,
+    lambda algorithm, *where: drift_file(algorithm.parameterAsRasterLayer(*where)),
+)
+_FLAG: Kind = (
+    lambda name, label: QgsProcessingParameterBoolean(name, label, defaultValue=False),
+    lambda algorithm, *where: algorithm.parameterAsBoolean(*where),
+)
 _RASTERS: Kind = (
     lambda name, label: QgsProcessingParameterMultipleLayers(
         name, label, QgsProcessing.SourceType.TypeRaster
@@ -102,16 +111,19 @@ def setting(name: str, kind: Kind, label: str, option: str = "", *, advanced: bo
 
 
 MODEL = setting("MODEL", file("json"), "Model file (fitted if left empty)", advanced=False)
+NODATA = setting("NODATA", TEXT, "No-data value")
+TO_CRS = setting("TO_CRS", _CRS, "Working CRS", "to_crs")
 DATA = [
     setting("TRANSFORM", choice(choices.TRANSFORMS), "Transform", advanced=False),
     setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
     setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
-    setting("NODATA", TEXT, "No-data value"),
-    setting("TO_CRS", _CRS, "Working CRS", "to_crs"),
+    NODATA,
+    TO_CRS,
     setting("MEAN", number(), "Known mean (simple kriging)"),
     setting("TREND", choice(choices.TRENDS), "Trend"),
     setting("DRIFT", _RASTERS, "Drift rasters"),
+    setting("REPEATS", choice(choices.REPEATS), "Repeated samples"),
 ]
 FIT = [
     setting("KIND", choice([("Automatic", None), *choices.FITTED_KINDS]), "Family"),
@@ -126,6 +138,13 @@ SEARCH = [
     setting("MIN_SAMPLES", count(), "Least neighbours"),
     setting("RADIUS", number(0), "Search radius"),
     setting("SECTORS", count(), "Sectors"),
+]
+LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)
+MAX_DISTANCE = setting("MAX_DISTANCE", number(0), "Max distance from a sample", advanced=False)
+#: `Call.mask` makes one option of these and the polygons of MASK.
+MASKS = [
+    setting("MASK_HULL", _FLAG, "Clip to the convex hull", advanced=False),
+    setting("MASK_RASTER", _MASK_RASTER, "Mask raster"),
 ]
 DISCRETIZE = setting("DISCRETIZE", count(), "Nodes along each side of a block")
 ELEVATION = setting("ELEVATION", number(), "Elevation of the targets, for 3D kriging")

@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 
 from ..styling import icon
+from .filling import Fill
 from .kriging import Fit, Krige, KrigeFeatures, Simulate, Validate
 from .mining import Composite, Estimate
 
@@ -25,5 +26,5 @@ class Provider(QgsProcessingProvider):
         return ["tif"]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate, Composite, Estimate):
+        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate, Fill, Composite, Estimate):
             self.addAlgorithm(algorithm())

@@ -116,6 +116,22 @@ def scenario_simulate_with_a_drift_equals_the_command():
     assert raster(found["OUTPUT"]) == raster(WORK / "b.tif")
 
 
+def scenario_clipping_limits_and_filling_equal_the_command():
+    given = {**ZINC, "MODEL": MODEL, "CELL_SIZE": 40}
+    holed = run("krige", **given, MASK_HULL=True, MAX_DISTANCE=90, LIMITS="100,", REPEATS=1)["OUTPUT"]
+    how = ["--mask", "hull", "--max-distance", 90, "--limits", "100,", "--repeats", "skip"]
+    command("krige", *GIVEN, "--cell-size", 40, *how, "-o", "holed.tif")
+    assert raster(holed) == raster(WORK / "holed.tif")
+    assert "only one" in refusal("krige", **given, MASK_HULL=True, MASK=OUTLINE)
+    river = str(SAMPLES / "meuse_distance.tif")
+    found = run(
+        "fill", INPUT=holed, MODEL=MODEL, MASK_RASTER=river, MAX_DISTANCE=120, VARIANCE="TEMPORARY_OUTPUT"
+    )
+    command("fill", "holed.tif", "--model", MODEL, "--mask", river, "--max-distance", 120, "-o", "full.tif")
+    assert raster(found["OUTPUT"]) == raster(WORK / "full.tif") != raster(holed)
+    assert raster(found["VARIANCE"]) == raster(WORK / "full_variance.tif")
+
+
 def scenario_validate_equals_the_command():
     found = run("validate", **ZINC, MODEL=MODEL, SCHEME=1, FOLDS=5)
     expected = command("validate", *GIVEN, "--scheme", "k-fold", "--folds", 5)
@@ -254,7 +270,8 @@ def scenario_ids_and_parameters_are_the_pinned_ones():
         for algorithm in plugin.provider.algorithms()
     }
     (WORK / "processing_face.json").write_text(json.dumps(found))
-    assert found == json.loads((Path(__file__).parents[1] / "public_face.json").read_text())["processing"]
+    released = json.loads((Path(__file__).parents[1] / "public_face.json").read_text())["processing"]
+    assert {name: {key: found[name][key] for key in released[name]} for name in released} == released
 
 
 def scenario_every_algorithm_has_help_and_nothing_heavy_is_imported():

@@ -1,0 +1,61 @@
+"""The algorithm that starts from a raster."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+)
+
+from ..layers import drift_file
+from ..processes import Problem
+from ..styling import DOUBT, VALUES
+from .base import Algorithm, Call
+from .parameters import FIT, LIMITS, MASKS, MODEL, NODATA, TO_CRS, number, setting
+
+
+class Fill(Algorithm):
+    """Fills the no-data cells of a raster, such as voids in a DEM or clouds in an image, by kriging.
+
+    The other cells keep their values. A variogram is fitted to the raster, and each gap is kriged from the
+    cells around it. The variance tells how far to trust each filled cell, and is 0 in the others.
+
+    Give a mask or a maximum distance to leave some cells empty, such as the sea.
+    """
+
+    title = "Fill the gaps of a raster"
+    settings = (
+        MODEL,
+        setting("MAX_DISTANCE", number(0), "Max distance from a known cell", advanced=False),
+        LIMITS,
+        *MASKS,
+        NODATA,
+        TO_CRS,
+        *FIT,
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.addParameter(QgsProcessingParameterRasterLayer("INPUT", "Raster with gaps"))
+        self.addParameter(QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True))
+        polygons = QgsProcessing.SourceType.TypeVectorPolygon
+        self.addParameter(QgsProcessingParameterFeatureSource("MASK", "Mask", [polygons], optional=True))
+        self.add_settings()
+        self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Filled"))
+        self.addParameter(QgsProcessingParameterRasterDestination("VARIANCE", "Variance", optional=True))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        layer = call.get("RasterLayer", "INPUT")
+        band = call.get("Int", "BAND") if call.has("BAND") else None
+        if layer is None:
+            raise Problem(self.invalidRasterError(call.parameters, "INPUT"))
+        outputs = call.two_rasters()
+        call.run("fill", outputs, source=drift_file(layer, band or 1), band=band, **call.mask())
+        call.style_on_loading(outputs["prediction"], VALUES)
+        call.style_on_loading(outputs["variance"], DOUBT)
+        names = {"OUTPUT": outputs["prediction"], "VARIANCE": outputs["variance"]}
+        return {name: path for name, path in names.items() if path}
