@@ -114,12 +114,8 @@ def count_within(tree: ClusterTree, boxes: Floats, most: int, pending: Integers,
 
 
 @routine
-def _coarseness(
-    tree: ClusterTree,
-    node: int,
-    focus: Floats,
-) -> float:
-    """A cluster's size over its distance from the nearest box of the focus."""
+def _coarseness(tree: ClusterTree, node: int, focus: Floats, thinning: float) -> float:
+    """A cluster's size over its distance d from the nearest box of the focus, and over 1 + thinning × d."""
     west, south, east, north = (
         tree.boxes[node, 0],
         tree.boxes[node, 1],

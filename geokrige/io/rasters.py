@@ -10,9 +10,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Flags, Floats
 from geokrige.core.crs import parse_crs, reproject
 from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
 from geokrige.core.samples import Samples, origin_of
@@ -23,6 +24,7 @@ from geokrige.notices import notify, option
 # Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
 _WINDOW = 1024
 _GLANCED_BLOCKS = 256
+_CELLS_AT_ONCE = 1 << 22
 #: GDAL's default cache grows to a twentieth of the machine's memory.
 CACHE_BYTES = 64 << 20
 
@@ -64,6 +66,35 @@ def raster_crs(dataset: Any) -> CRS | None:
     return parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
 
 
+def read_cells(
+    dataset: Any, band: int, top: int, left: int, height: int, width: int
+) -> tuple[NDArray[Any], Flags]:
+    """The numbers that a window stores, and which of them are not nodata. It is cut off at the edges."""
+    import rasterio
+
+    window = (top, min(top + height, dataset.height)), (left, min(left + width, dataset.width))
+    try:
+        cells = dataset.read(band, window=window, masked=True)
+    except (rasterio.errors.RasterioError, OSError) as problem:
+        raise GeokrigeError(
+            f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
+        ) from None
+    return cells.data, ~np.ma.getmaskarray(cells) & np.isfinite(cells.data)
+
+
+def read_in_parts(dataset: Any, band: int, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
+    """The top, the left and `read_cells` of windows that cover a band. They start at multiples of `side`."""
+    import rasterio
+
+    # Wide windows suit files that are stored in strips as well as tiled ones.
+    width = _CELLS_AT_ONCE // side // side * side
+    for top in range(0, dataset.height, side):
+        for left in range(0, dataset.width, width):
+            with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+                cells, known = read_cells(dataset, band, top, left, side, width)
+            yield top, left, cells, known
+
+
 class Excerpt(NamedTuple):
     """Some of a raster's cells, for a worker that cannot open its file."""
 
@@ -94,7 +125,7 @@ class Surface:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
-            self.codes = _undeclared_codes(dataset) if origin_of(samples).nodata.guesses else []
+            self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
             if dataset.count > 1:
                 notify("raster-first-band", f"{self.path} has {dataset.count} bands; the first is used.")
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs)
@@ -161,14 +192,14 @@ class Surface:
         return values
 
 
-def _undeclared_codes(dataset: Any) -> list[float]:
+def undeclared_codes(dataset: Any, band: int) -> list[float]:
     """The usual nodata codes that cannot be values of this raster, to judge by a grid of its cells."""
     import rasterio
 
-    cells, blocks = [], list(dataset.block_windows(1))
+    cells, blocks = [], list(dataset.block_windows(band))
     try:
         for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
-            block = dataset.read(1, window=window, masked=True).compressed()
+            block = dataset.read(band, window=window, masked=True).compressed()
             cells.append(block[:: len(block) // 4096 + 1].astype(float))
     except (rasterio.errors.RasterioError, OSError) as problem:
         raise GeokrigeError(

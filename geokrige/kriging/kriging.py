@@ -18,6 +18,7 @@ from geokrige.kriging.coefficients import Coefficients, drift_coefficients
 from geokrige.kriging.estimate import Estimate
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.weights import Weights, weights_of
+from geokrige.model.limits import Limits, LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
@@ -51,6 +52,8 @@ class Kriging:
         transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior are then
             those of the transformed values, and results come back in the original units. By default it is the
             transform that the model was fitted with.
+        limits: Physical limits, such as (0, 100) or (0, None). Values are censored there, so predictions,
+            quantiles and realisations stay inside.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Kriging:
         drift: Source | Sequence[Source] = (),
         prior: PriorLike | None = None,
         transform: str | Transform | None = None,
+        limits: LimitsLike | None = None,
     ) -> None:
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
@@ -71,7 +75,9 @@ class Kriging:
         with collect_notices(samples.notices) as self._notices:
             model = as_model(model)
             assumed = read_mean(samples, mean, trend, drift, prior)
-            problem = prepare_problem(samples, assumed, agreed_transform(model, transform))
+            problem = prepare_problem(
+                samples, assumed, agreed_transform(model, transform), limits=Limits.parse(limits)
+            )
             self._estimator = prepare_estimator(problem, model, search)
 
     @property
@@ -111,6 +117,7 @@ class Kriging:
         discretize: int | Sequence[int] | None = None,
         block_size: float | Sequence[float] | None = None,
         mask: Any = None,
+        max_distance: float | None = None,
         elevation: float | None = None,
         crs: Any = None,
         covariates: Mapping[str, ArrayLike] | None = None,
@@ -128,7 +135,9 @@ class Kriging:
             support: For a grid, "block" (the default) estimates each cell's average and "point" its centre.
             discretize: Nodes along each axis of a block: 4 by default, and 16 to 64 for a polygon.
             block_size: Makes each point the centre of a block of this size.
-            mask: For a grid, polygons (a path, a layer or a geometry) outside which cells are nodata.
+            mask: For a grid, the area outside which cells are nodata: polygons (a path, a layer or a
+                geometry), the path of a raster, or "hull" for the convex hull of the samples.
+            max_distance: Targets farther than this from every sample are nodata. The others do not change.
             elevation: The z of a grid or of polygons, when the samples are 3D.
             crs: The CRS of targets that carry none. Arrays are in the working CRS by default, and tables
                 in the CRS that the samples came in.
@@ -142,7 +151,7 @@ class Kriging:
             progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
-        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates)
+        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
         with using_threads(threads), collect_notices(self._notices) as notices:
             estimator, places = aim(self._estimator, targets, placing, progress)
             layers = run_job(KrigingJob(estimator, wanted), places, tile_size, progress)
@@ -218,7 +227,7 @@ class Kriging:
         estimator, places = aim(self._estimator.exact if is_default else self._estimator, targets, placing)
         if isinstance(places, Cells):
             require_few_targets(math.prod(places.grid.shape))
-        listed = places.all_targets() if isinstance(places, Cells) else places
+        listed = places.all_targets() if isinstance(places, Cells) else places.without_clipped()
         shape = places.grid.shape if isinstance(places, Cells) else (len(places),)
         return for_weights(self._estimator, len(listed)) if is_default else estimator, listed, shape
 

@@ -25,6 +25,7 @@ from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, most_nei
 from geokrige.targets.cells import Cells
 from geokrige.targets.features import feature_targets
 from geokrige.targets.grid import Grid
+from geokrige.targets.reach import clip_far
 from geokrige.targets.targets import MAX_NODES, Targets, node_counts
 
 #: Floating-point operations that take about a second.
@@ -44,6 +45,7 @@ class Placing:
     elevation: float | None = None
     crs: Any = None
     covariates: Mapping[str, ArrayLike] | None = None
+    max_distance: float | None = None
 
 
 def aim(
@@ -76,6 +78,7 @@ def aim_at_grid(
         discretize=placing.discretize,
         mask=placing.mask,
         elevation=placing.elevation,
+        max_distance=placing.max_distance,
     )
     check_remoteness(cells.outline(), samples, "The grid's cells")
     estimator.settle(progress)
@@ -98,10 +101,11 @@ def aim_at_features(
         )
     problem, samples = estimator.problem, estimator.problem.samples
     most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
-    shape = {name: value for name, value in vars(placing).items() if name != "mask"}
+    shape = {name: value for name, value in vars(placing).items() if name not in ("mask", "max_distance")}
     targets = feature_targets(
         source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
     )
+    targets = clip_far(targets, samples, placing.max_distance)
     check_remoteness(targets.centres[:2, targets.status == 0].T, samples, "The targets")
     if is_open(estimator.asked) and problem.dimension == 2 and _is_worth_exact(targets, len(problem)):
         estimator = estimator.exact

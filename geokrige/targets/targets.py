@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Floats, Indices, Integers, weighted_mean
+from geokrige.arrays import Flags, Floats, Indices, Integers, weighted_mean
 from geokrige.core.ordering import coordinate_order
 from geokrige.engine.lanes import LANES
 from geokrige.engine.tree import halving_order, levels_for
@@ -39,6 +39,7 @@ class Targets:
         excess: For polygons, the share by which their nodes overstate the variance.
         cell_edges: For the cells of a grid, two edges (2, 2) of its middle cell.
         block_size: For blocks around points, their size along each axis.
+        clipped: Those that a mask or a distance leaves out. They become nodata after the solve.
     """
 
     centres: Floats
@@ -53,6 +54,7 @@ class Targets:
     excess: Floats | None = None
     block_size: Floats | None = None
     cell_edges: Floats | None = None
+    clipped: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.status)
@@ -71,6 +73,15 @@ class Targets:
             hidden=None if self.hidden is None else self.hidden[index],
             samples_inside=None,
             excess=None,
+            clipped=None if self.clipped is None else self.clipped[index],
+        )
+
+    def without_clipped(self) -> Targets:
+        """The same targets, of which the clipped ones are not to be solved at all."""
+        if self.clipped is None:
+            return self
+        return replace(
+            self, status=np.where(self.clipped, np.uint8(Status.MASKED), self.status), clipped=None
         )
 
     def node(self, index: int) -> Targets:

@@ -19,6 +19,7 @@ from geokrige.io.model_file import as_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS, require_apart, require_writable, staged
 from geokrige.kriging.kriging import Kriging
+from geokrige.model.limits import Limits
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import BoxCox, as_transform
 from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
@@ -30,14 +31,17 @@ from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
 from geokrige.solving.search import Search, takes_all, within_limit
+from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
 from geokrige.validation.cross_validation import Validation, validate_estimator
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.settings import (
     Fitting,
     GivenModel,
+    Limiting,
     MeanSettings,
     OtherTargets,
+    Reaching,
     Reading,
     Reporting,
     Running,
@@ -134,7 +138,10 @@ class Run(ExitStack):
         else:
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
         mean = read_mean(self.samples, **self.settings[MeanSettings].given)
-        return prepare_problem(self.samples, mean, agreed_transform(self.given_model or Model(), transform))
+        transform = agreed_transform(self.given_model or Model(), transform)
+        return prepare_problem(
+            self.samples, mean, transform, limits=Limits.parse(self.settings[Limiting].limits)
+        )
 
     @cached_property
     def fit(self) -> Fit | None:
@@ -155,6 +162,8 @@ class Run(ExitStack):
             within_limit(len(self.samples))
         has_blocks = self.settings[OtherTargets].block_size is not None
         node_counts(self.settings[Support].discretize, self.samples.dimension if has_blocks else 2)
+        if (distance := self.settings[Reaching].max_distance) is not None:
+            checked_distance(distance)
         model = self.fit.model if self.fit else self.given_model
         assert model is not None
         return prepare_estimator(self.problem, model, search)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from geokrige.io.drift_sources import PriorLike
     from geokrige.io.model_file import ModelLike
+    from geokrige.model.limits import LimitsLike
     from geokrige.model.mean import Source
     from geokrige.model.transforms.definitions import Transform
     from geokrige.targets.grid import Grid
@@ -153,6 +154,16 @@ class Transforming(Group):
 
 
 @dataclass(frozen=True)
+class Limiting(Group):
+    title = "Limits"
+    limits: LimitsLike | None = _option(
+        "text",
+        "LOW,HIGH",
+        "Physical limits that the results stay inside, such as '0,100', or '0,' for no upper limit.",
+    )
+
+
+@dataclass(frozen=True)
 class Fitting(Group):
     title = "Fit"
     method: str = _option(
@@ -223,7 +234,17 @@ class Gridding(Group):
     )
     like: FilePath | Grid | None = _option("text", "RASTER", "Take the grid and its CRS from this raster.")
     mask: FilePath | GeoDataFrame | Geometry | None = _option(
-        "text", "POLYGONS", "Cells whose centre is outside these are nodata."
+        "text",
+        "POLYGONS|RASTER|hull",
+        "Cells whose centre is outside are nodata. 'hull' is the convex hull of the samples.",
+    )
+
+
+@dataclass(frozen=True)
+class Reaching(Group):
+    title = "Distance from the samples"
+    max_distance: float | None = _option(
+        "number", "D", "Targets farther than this from every sample are nodata. The others do not change."
     )
 
 
@@ -285,6 +306,31 @@ class Validating(Group):
     folds: int | None = _option("count", "K", "How many, for k-fold and spatial-blocks; 10 by default.")
     fold_size: float | None = _option("number", "S", "The side of a spatial block.")
     seed: int = _option("count", "S", "Chooses the folds; 0 by default.", 0)
+
+
+@dataclass(frozen=True)
+class Filling(Group):
+    title = "Filling"
+    band: int | None = _option("count", "N", "The band to fill, counted from 1. By default the first.")
+    nodata: float | str | Sequence[float | str] | None = _option(
+        "text",
+        "NUMBER",
+        "Another stored number that marks a gap. 'none' stops the guessing of usual codes.",
+        repeats=True,
+    )
+    to_crs: Any = _option(
+        "text", "CRS", "The CRS to measure distances in. The output keeps the raster's own."
+    )
+    mask: FilePath | GeoDataFrame | Geometry | None = _option(
+        "text",
+        "POLYGONS|RASTER|hull",
+        "Fill only the cells inside. 'hull' is the convex hull of the known cells.",
+    )
+    max_distance: float | None = _option(
+        "number",
+        "D",
+        "Fill only the cells within this distance of a known cell, in units of the working CRS.",
+    )
 
 
 @dataclass(frozen=True)
@@ -370,11 +416,13 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,
         Gridding,
         OtherTargets,
+        Reaching,
         Support,
         FurtherLayers,
         Reporting,
@@ -386,11 +434,13 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,
         Gridding,
         OtherTargets,
+        Reaching,
         Support,
         RasterFormat,
         Running,
@@ -401,12 +451,14 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         GivenModel,
         Transforming,
+        Limiting,
         Fitting,
         MeanSettings,
         Searching,
         Reporting,
         Running,
     ),
+    "fill": (Filling, GivenModel, Limiting, Fitting, Running),
     "composite": (Compositing, DrillholeColumns),
     "estimate": (Running,),
 }

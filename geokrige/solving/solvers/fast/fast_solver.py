@@ -23,7 +23,7 @@ from geokrige.solving.solvers.fast.local_systems import LocalSystems
 from geokrige.solving.solvers.fast.variance_field import Coarseness, VarianceField
 from geokrige.solving.solvers.interface import Predictor, Solved, Solver
 from geokrige.targets.status import Status
-from geokrige.targets.targets import Targets
+from geokrige.targets.targets import Targets, located
 
 # A drift term that the others explain to this share is left out.
 _REDUNDANT = 1e-9
@@ -137,7 +137,10 @@ class _Prediction:
 
     def at(self, targets: Targets, drift: Floats, rows: Indices) -> Floats:
         """(columns, outputs, targets). `rows` are the samples that point targets are on."""
-        active = np.flatnonzero(targets.status == 0)
+        # The sums at a list of targets depend on how these lie, so masked ones must stay among them.
+        active = np.flatnonzero(
+            (located(targets.centres) if targets.cell_edges is None else targets.status) == 0
+        )
         some = targets if len(active) == len(targets) else targets.take(active)
         positions, nodes = some.node_positions()[:2].reshape(2, -1), len(targets.offsets)
         area = (

@@ -110,10 +110,13 @@ class LocalSystems:
         Clusters are split until none has a size over its distance above `coarseness`, or there are `most`.
         """
         entries, tree = np.empty(most, dtype=np.int64), self.tree
+        # Near samples screen the far ones, so a coarse system can do with very few of those.
+        thinning = coarseness**2 / ((focus[:, 2:].max(axis=0) - focus[:, :2].min(axis=0)).max() or np.inf)
         size = cut_tree(
             tree,
             np.ascontiguousarray(focus),
             coarseness,
+            thinning,
             entries,
             np.empty(most),
         )
