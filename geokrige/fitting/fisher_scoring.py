@@ -25,6 +25,10 @@ class Minimum(NamedTuple):
     #: What the priors add to the deviance.
     penalty: float
 
+    @property
+    def objective(self) -> float:
+        return self.deviance + self.penalty
+
 
 def minimise(
     deviance: Callable[[Model], Deviance],

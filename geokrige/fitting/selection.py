@@ -20,6 +20,7 @@ from geokrige.fitting.least_squares import fit_candidate, refit
 from geokrige.fitting.likelihood import Data, Exact, Vecchia
 from geokrige.fitting.parameters import ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
 from geokrige.fitting.priors import caution_for, no_priors, weak_priors
+from geokrige.fitting.scans import Scan, direction_scan, scale_scan
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model
 from geokrige.model.structures import Exponential, fitted_families
@@ -88,10 +89,12 @@ class LeastSquaresFitter:
 class LikelihoodFitter:
     """Fits under Vecchia's approximation, and then the leaders of a small set exactly."""
 
-    # The deviance that a step must promise, while searching and for the leaders.
-    _ROUGH, _FINE = 0.01, 1e-5
+    # The deviance that a step must promise: from a point of a scan, while searching, and for the leaders.
+    _HASTY, _ROUGH, _FINE = 0.2, 0.01, 1e-5
     # A candidate that is this far behind under the approximation cannot win.
     _HOPELESS = 4.0
+    # A point of a coarse scan that is within this deviance of a minimum may lead to a lower one.
+    _PROMISING = 20.0
 
     def __init__(
         self, data: Data, bins: DirectionalBins, scales: Scales, anisotropic: bool, with_priors: bool
@@ -127,7 +130,7 @@ class LikelihoodFitter:
             found.model,
             -found.deviance / 2,
             len(parameters),
-            found.deviance + found.penalty + price,
+            found.objective + price,
         )
 
     def _price(self, name: str, index: int | None) -> float:
@@ -142,17 +145,42 @@ class LikelihoodFitter:
 
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
         candidate = parameters.candidate
-        starts = list(starts)
+        starts, is_first = list(starts), not starts
         if len(candidate.kinds) == 1:
             start = self.starts[candidate.anisotropic]
             if not starts and candidate.anisotropic and self.bins.dimension == 3:
                 starts += [start, self._layered()]
             elif not starts or candidate.anisotropic or "spherical" in candidate.kinds:
                 starts.append(start)
-        fits = [
-            minimise(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
-        ]
-        return self._ranked(parameters, min(fits, key=lambda fit: round(fit.deviance + fit.penalty, 3)))
+        best = _lowest([self._descend(parameters, start) for start in starts])
+        # Later families start from the first one's result. That is enough, unless they have many optima.
+        is_rugged = "spherical" in candidate.kinds and len(self.data.coords) <= EXACT_SAMPLES
+        if len(candidate.kinds) == 1 and (is_first or is_rugged):
+            best = self._improved(parameters, best, scale_scan(parameters.families[0], parameters.scales))
+            if candidate.anisotropic:
+                best = self._improved(parameters, best, direction_scan(best.model))
+        return self._ranked(parameters, best)
+
+    def _descend(self, parameters: Parameters, start: Model, tolerance: float = _ROUGH) -> Minimum:
+        return minimise(self.approximate, self.priors, parameters, start, tolerance, 40)
+
+    def _improved(self, parameters: Parameters, best: Minimum, scan: Scan) -> Minimum:
+        """Descend again from the lowest point of each region, unless that is far above the best so far."""
+        # Fixed parameters make some points the same.
+        seen: set[Model] = set()
+        for region in scan:
+            points = []
+            for vector in map(parameters.vector, region):
+                if (model := parameters.model(vector)) not in seen:
+                    seen.add(model)
+                    deviance = self.approximate(model, slopes=False).value
+                    points.append(Minimum(model, deviance, self.priors(parameters, vector).value))
+            if points and (start := _lowest(points)).objective <= best.objective + self._PROMISING:
+                # Most of these lead back to the same minimum, so only one that gets below it is finished.
+                found = self._descend(parameters, start.model, self._HASTY)
+                if found.objective < best.objective - self._ROUGH:
+                    best = self._descend(parameters, found.model)
+        return best
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
         is_small = len(self.data.coords) <= EXACT_SAMPLES
@@ -173,6 +201,12 @@ class LikelihoodFitter:
                 )
             refined.append((parameters, entry))
         return refined
+
+
+def _lowest(minima: Sequence[Minimum]) -> Minimum:
+    # The earliest wins a near tie, whatever the units did to the last digits.
+    least = min(found.objective for found in minima)
+    return next((found for found in minima if found.objective <= least + 1e-3), minima[0])
 
 
 def _best_first(fits: Sequence[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
