@@ -133,6 +133,7 @@ INFORMATION: dict[str, str | None] = {
     "range-beyond-data": None,
     "repeats-skipped": "repeats",
     "reprojected": "to_crs",
+    "residuals-pure-nugget": None,
     "rock-unassayed": None,
     "row-names-assumed": None,
     "samples-merged": None,
@@ -142,4 +143,5 @@ INFORMATION: dict[str, str | None] = {
     "text-skipped": "non_numeric",
     "transform-from-model": "transform",
     "vague-samples-not-fitted": "error",
+    "values-extreme": None,
 }

@@ -191,3 +191,17 @@ def problem_of(samples, transform=None, values=None, **mean):
 
 def corner_table(**columns):
     return pd.DataFrame(CORNERS, columns=["x", "y"]).assign(**{"v": CORNER_VALUES, **columns})
+
+
+def patchy_samples(*, with_zeros=False):
+    """Heavily skewed values that are rough where they are high, which a transform suits."""
+    seed = 21 if with_zeros else 0
+    coords = np.random.default_rng(seed).uniform(0, 100, (660, 2))
+    scores = gk.random_field(gk.Nugget(0.05) + gk.Exponential(1, 40), coords, seed=seed)[0, :60]
+    return Samples(coords[:60], np.maximum(scores, 0) ** 2 if with_zeros else np.exp(1.2 * scores))
+
+
+def smooth_peak():
+    """Heavily skewed values, with zeros, which a transform spoils."""
+    coords = np.random.default_rng(2).uniform(0, 100, (100, 2))
+    return Samples(coords, (40 * np.exp(-((coords - (40, 60)) ** 2).sum(axis=1) / 200)).round(1))

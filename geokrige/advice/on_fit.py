@@ -9,7 +9,8 @@ import numpy as np
 from geokrige.advice.on_samples import HEAVY_SKEW, check_repeats, skewness
 from geokrige.core.samples import Samples
 from geokrige.model.model import Model
-from geokrige.notices import if_offered, notify, option
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import if_offered, notify, option, wording
 from geokrige.phrases import rounded
 from geokrige.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
@@ -48,6 +49,11 @@ def report_held(
         )
 
 
+def wants_transform_trial(residuals: Samples) -> bool:
+    """Whether to try a transform before advising: the values are skewed, and the reader could give one."""
+    return abs(skewness(residuals.values)) > HEAVY_SKEW and "transform" not in wording().lacking
+
+
 def report_weaknesses(
     model: Model,
     independence: Independence,
@@ -55,10 +61,12 @@ def report_weaknesses(
     problem: Problem,
     residuals: Samples,
     bins: DirectionalBins,
+    better: Transform | None,
 ) -> None:
     """Give a notice for each reason not to trust the fitted model.
 
-    `error_share` is the error at left-out samples, over that of their plain mean.
+    `error_share` is the error at left-out samples, drift included, over that of their plain mean.
+    `better` is a transform that did better in cross-validation. No other transform is advised.
     """
     if len(residuals) < _FEW_SAMPLES:
         notify(
@@ -66,26 +74,33 @@ def report_weaknesses(
             f"A variogram fitted to only {len(residuals)} samples is uncertain, and so is the kriging "
             "variance.",
         )
-    if bins.noise >= bins.variance:
+    # A good drift can leave nothing but the measurement error, so that is set against the whole variance.
+    variance = problem.scores.var() if problem.mean.varying_terms else bins.variance
+    if bins.noise >= variance:
         notify(
             "error-too-large",
             f"The mean measurement error variance ({bins.noise:.4g}) is no less than the variance of the "
-            f"values ({bins.variance:.4g}). Check that the error is a variance, in the values' units "
-            "squared.",
+            f"values ({variance:.4g}). Check that the error is a variance, in the values' units squared.",
         )
     check_repeats(residuals)
-    _report_skew(problem, residuals)
+    _report_skew(residuals, better)
     _report_trend(problem, residuals)
     shared = sum(
         structure.partial_sill * float(structure.correlation(np.array(bins.spacing / structure.ranges[0])))
         for structure in model.structures
     )
     test = f"a test of independence gives p = {independence.p_value:.2g}"
-    remedy = (
-        f"Look for outliers{if_offered('transform', ', try a transform')}, or give a model of your own with "
-        f"{option('model')}."
-    )
-    if shared < 0.1 * (model.total_sill + bins.noise):
+    remedy = f"Look for outliers, or give a model of your own with {option('model')}."
+    is_flat = shared < 0.1 * (model.total_sill + bins.noise)
+    if is_flat and problem.mean.varying_terms and error_share <= _NO_GAIN:
+        notify(
+            "residuals-pure-nugget",
+            f"The map follows {', '.join(problem.mean.varying_terms)}. What remains of the values has almost "
+            "no spatial pattern, so the fitted model is pure nugget, or nearly. At left-out samples, the "
+            f"error is {max(error_share, 0.01):.0%} of the plain mean's.",
+        )
+        return
+    if is_flat:
         notify(
             "model-pure-nugget",
             "The fitted model is pure nugget, or nearly: it takes neighbouring samples to be hardly more "
@@ -109,19 +124,20 @@ def report_weaknesses(
         )
 
 
-def _report_skew(problem: Problem, residuals: Samples) -> None:
-    if abs(skew := skewness(residuals.values)) > HEAVY_SKEW:
-        positive = skew > 0 and problem.samples.values.min() > 0 and not problem.is_transformed
-        notify(
-            "values-skewed",
-            f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model, and "
-            "the variance is too low near them and too high elsewhere. "
-            + if_offered(
-                "transform",
-                f"Cap them, or try {option('transform', 'log' if positive else 'normal-score')}.",
-                "Check the cap and the domains.",
-            ),
-        )
+def _report_skew(residuals: Samples, better: Transform | None) -> None:
+    if abs(skew := skewness(residuals.values)) <= HEAVY_SKEW:
+        return
+    finding = (
+        f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model. The "
+        "variance is likely too low near them, and too high elsewhere."
+    )
+    if better is not None:
+        remedy = f"Try {option('transform', better.name)}, which did better in a quick cross-validation."
+        notify("values-skewed", f"{finding} {remedy}")
+    elif "transform" in wording().lacking:
+        notify("values-skewed", f"{finding} Check the cap and the domains.")
+    else:
+        notify("values-extreme", f"{finding} Check that the extreme values are right.")
 
 
 def _report_trend(problem: Problem, residuals: Samples) -> None:

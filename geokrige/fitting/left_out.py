@@ -16,7 +16,7 @@ from geokrige.solving.default_search import plain_search
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.search import Search
 from geokrige.validation.folds import folds_for_a_fit
-from geokrige.validation.holdout import hold_out
+from geokrige.validation.holdout import HeldOut, hold_out
 
 # In 3D, a later candidate also takes the lead with errors below this share of the leader's.
 _CLEARLY_BETTER = 0.97
@@ -30,10 +30,14 @@ class LeftOut(NamedTuple):
     msse: float
 
 
-def leave_out(model: Model, problem: Problem) -> LeftOut:
+def left_out_estimates(model: Model, problem: Problem) -> HeldOut:
     estimator = Estimator(problem, model, plain_search(Search(), problem, model))
     with silenced():
-        found = hold_out(estimator, folds_for_a_fit(problem))
+        return hold_out(estimator, folds_for_a_fit(problem))
+
+
+def leave_out(model: Model, problem: Problem) -> LeftOut:
+    found = left_out_estimates(model, problem)
     known = np.isfinite(found.score[0])
     scores, errors = problem.scores[known, 0], problem.errors[known]
     if not known.any() or np.ptp(scores) == 0:

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_fit import report_held, report_weaknesses
+from geokrige.advice.on_fit import report_held, report_weaknesses, wants_transform_trial
 from geokrige.core.crs import crs_text
 from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_count
 from geokrige.fitting.left_out import leave_out, without_overconfidence
-from geokrige.fitting.likelihood import Data
-from geokrige.fitting.parameters import ANISOTROPY, Key, Scales, parse_fixed
+from geokrige.fitting.parameters import ANISOTROPY, Key, parse_fixed
 from geokrige.fitting.selection import (
     Choices,
     Fitter,
@@ -24,7 +23,8 @@ from geokrige.fitting.selection import (
     RankedModel,
     rank_candidates,
 )
-from geokrige.fitting.usable_samples import anisotropy_options, usable_samples
+from geokrige.fitting.transform_trial import better_transform
+from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
 from geokrige.model.mean import Source
@@ -38,7 +38,6 @@ from geokrige.solving.preparation import prepare_problem
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
-from geokrige.variogram.pair_sampling import diagonal
 
 METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
@@ -150,14 +149,12 @@ def fit_problem(
     residuals, used = usable_samples(problem.detrended())
     choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
     bins = directional_bins(residuals)
-    scales = Scales(
-        bins.variance, diagonal(residuals), bins.spacing, samples.dimension, float(np.median(residuals.error))
-    )
+    scales = scales_of(residuals, bins)
     fitter: Fitter
     if method == "least-squares":
         fitter = LeastSquaresFitter(bins)
     else:
-        data = _likelihood_data(problem, residuals, used, restricted=method != "ml")
+        data = likelihood_data(problem, residuals, used, restricted=method != "ml")
         fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
 
     def finished(model: Model) -> Model:
@@ -174,7 +171,8 @@ def fit_problem(
         left_out = leave_out(ranking[0].model, problem)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
     report_held(fit.model, held, bins.variance, may_nest=structures is None)
-    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins)
+    better = better_transform(problem) if wants_transform_trial(residuals) else None
+    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins, better)
     return fit
 
 
@@ -206,23 +204,3 @@ def _structure_counts(structures: int | None, held: Mapping[Key, float], *, may_
             f"A parameter of structure {named} is held fixed, but the model is to have {count}."
         )
     return range(count, count + 1)
-
-
-def _likelihood_data(problem: Problem, residuals: Samples, used: Any, *, restricted: bool) -> Data:
-    terms = problem.terms[used]
-    if terms.shape[1]:
-        # Only the span of the drift matters, and terms that repeat others would make it singular.
-        basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
-        terms = basis[:, sizes > 1e-9 * sizes[0]]
-    if len(terms) - terms.shape[1] < 5:
-        raise GeokrigeError(
-            f"{terms.shape[1]} drift terms leave too little of {len(terms)} samples to fit a variogram to. "
-            "Simplify the drift."
-        )
-    values = residuals.values - terms @ (terms.T @ residuals.values)
-    return Data(
-        residuals.coords - residuals.coords.min(axis=0),
-        np.column_stack([terms, values]),
-        residuals.error,
-        restricted,
-    )

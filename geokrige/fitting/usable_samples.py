@@ -1,4 +1,4 @@
-"""What samples must offer before a model is fitted."""
+"""What samples must offer before a model is fitted, and the form in which the fit takes them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,12 @@ import numpy as np
 from geokrige.arrays import Indices
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
+from geokrige.fitting.likelihood import Data
+from geokrige.fitting.parameters import Scales
 from geokrige.notices import if_offered, notify, option
+from geokrige.problem import Problem
+from geokrige.variogram.directional_bins import DirectionalBins
+from geokrige.variogram.pair_sampling import diagonal
 
 FEWEST_SAMPLES = 10
 
@@ -84,3 +89,29 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
             + if_offered("anisotropy", f" If the ground is layered, give {option('anisotropy', True)}."),
         )
     return (True,) if anisotropy else (False, True) if enough else (False,)
+
+
+def scales_of(residuals: Samples, bins: DirectionalBins) -> Scales:
+    noise = float(np.median(residuals.error))
+    return Scales(bins.variance, diagonal(residuals), bins.spacing, residuals.dimension, noise)
+
+
+def likelihood_data(problem: Problem, residuals: Samples, used: Indices, *, restricted: bool) -> Data:
+    """`residuals` are those of the problem's rows `used`."""
+    terms = problem.terms[used]
+    if terms.shape[1]:
+        # Only the span of the drift matters, and terms that repeat others would make it singular.
+        basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+        terms = basis[:, sizes > 1e-9 * sizes[0]]
+    if len(terms) - terms.shape[1] < 5:
+        raise GeokrigeError(
+            f"{terms.shape[1]} drift terms leave too little of {len(terms)} samples to fit a variogram to. "
+            "Simplify the drift."
+        )
+    values = residuals.values - terms @ (terms.T @ residuals.values)
+    return Data(
+        residuals.coords - residuals.coords.min(axis=0),
+        np.column_stack([terms, values]),
+        residuals.error,
+        restricted,
+    )

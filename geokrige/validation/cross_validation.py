@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,16 @@ class Validation:
     def residual(self) -> Floats:
         """The observation less the prediction."""
         return self.observed - self.prediction
+
+
+class SampleScores(NamedTuple):
+    """One number for each left-out sample. All but `standardized` are in the original units."""
+
+    observed: Floats
+    prediction: Floats
+    variance: Floats
+    standardized: Floats
+    crps: Floats
 
 
 def cross_validate(
@@ -133,15 +143,14 @@ def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
     }
 
 
-def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) -> Validation:
+def sample_scores(problem: Problem, held_out: HeldOut) -> SampleScores:
+    """Of the samples that were estimated, in the problem's order."""
     known = is_estimated(held_out.status)
-    if not known.any():
-        raise GeokrigeError(
-            "No sample could be estimated from the others. Widen the search, or simplify the drift."
-        )
-    samples, order = problem.samples, problem.order
-    values = problem.values[:, 0]
-    observed, score, field_variance = values[known], held_out.score[0, known], held_out.variance[known]
+    observed, score, field_variance = (
+        problem.values[known, 0],
+        held_out.score[0, known],
+        held_out.variance[known],
+    )
     deviation = np.sqrt(np.maximum(field_variance + problem.errors[known], 1e-300))
     standardized = (problem.scores[known, 0] - score) / deviation
     if problem.is_transformed:
@@ -156,6 +165,18 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
         crps = deviation * (
             standardized * special.erf(standardized / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
         )
+    return SampleScores(observed, prediction, variance, standardized, crps)
+
+
+def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) -> Validation:
+    known = is_estimated(held_out.status)
+    if not known.any():
+        raise GeokrigeError(
+            "No sample could be estimated from the others. Widen the search, or simplify the drift."
+        )
+    samples, order = problem.samples, problem.order
+    values = problem.values[:, 0]
+    observed, prediction, variance, standardized, crps = sample_scores(problem, held_out)
     others = (values.sum() - np.bincount(labels, values)[labels]) / (
         len(values) - np.bincount(labels)[labels]
     )
