@@ -83,8 +83,10 @@ def _bounded_step(gradient: Floats, information: Floats, damping: float, low: Fl
     low, high = np.maximum(low, -_LONGEST_STEP), np.minimum(high, _LONGEST_STEP)
     # The constant keeps a number that hardly matters, such as a circle's angle, from running away.
     matrix = information + np.diag(damping * (0.1 * np.diag(information) + 1.0) + 1e-9)
-    scale = np.sqrt(np.diag(matrix))
+    scale = np.sqrt(np.abs(np.diag(matrix)))
     matrix, gradient = matrix / scale / scale[:, None], gradient / scale
-    root = np.linalg.cholesky(matrix + 1e-12 * np.eye(len(scale))).T
+    # Under an extreme model, rounding can leave the information slightly indefinite.
+    lift = 1e-12 + 2 * max(-np.linalg.eigvalsh(matrix)[0], 0.0)
+    root = np.linalg.cholesky(matrix + lift * np.eye(len(scale))).T
     result = lsq_linear(root, -np.linalg.solve(root.T, gradient), (low * scale, high * scale), method="bvls")
     return np.clip(result.x / scale, low, high)
