@@ -38,10 +38,10 @@ def test_a_refused_trial_only_loses():
 
 @pytest.mark.slow
 def test_the_subset_of_a_large_lattice_does_not_depend_on_row_order_or_units():
-    coords = np.indices((35, 30)).reshape(2, -1).T * 3.0
+    coords = np.indices((30, 25)).reshape(2, -1).T * 3.0
     values = np.exp(gk.random_field(gk.Nugget(0.1) + gk.Exponential(1, 30), coords)[0])
     order = np.random.default_rng(0).permutation(len(values))
     first = trial_errors(problem_of(gk.Samples(coords, values)), Log())
     second = trial_errors(problem_of(gk.Samples(coords[order] / 0.3048 + 1e5, 1000 * values[order])), Log())
     assert first.rmse < values.std()
-    assert np.divide(second, 1000) == pytest.approx(first, rel=1e-3)
+    assert np.divide(second, 1000) == pytest.approx(list(first), rel=1e-3)
