@@ -136,6 +136,7 @@ INFORMATION: dict[str, str | None] = {
     "range-beyond-data": None,
     "repeats-skipped": "repeats",
     "reprojected": "to_crs",
+    "residuals-pure-nugget": None,
     "rock-unassayed": None,
     "row-names-assumed": None,
     "samples-merged": None,
@@ -145,4 +146,5 @@ INFORMATION: dict[str, str | None] = {
     "text-skipped": "non_numeric",
     "transform-from-model": "transform",
     "vague-samples-not-fitted": "error",
+    "values-extreme": None,
 }

@@ -24,6 +24,7 @@ from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import collect_notices, notify, silenced
 from geokrige.running import Progress, ordered_map
+from geokrige.solving.aiming import is_quick_exactly
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, compute_targets
 from geokrige.solving.layers import Wanted
@@ -95,7 +96,13 @@ class GapKriging:
         with silenced():
             samples = Samples(self._coords(numbers), self.limits.clip(self.survey.values(numbers)), nodata=())
             problem = prepare_problem(samples, self.mean, Transform(), limits=self.limits)
-        return KrigingJob(Estimator(problem, self.model, Search()), Wanted())
+        estimator = Estimator(problem, self.model, Search())
+        if is_quick_exactly(
+            len(problem), sum(self.division.cells(piece, tile).sum() for tile in piece.tiles())
+        ):
+            estimator = estimator.exact
+        estimator.settle(None)
+        return KrigingJob(estimator, Wanted())
 
     def _estimate(self, job: KrigingJob, piece: Piece, tile: Window) -> tuple[Window, NDArray[Any]]:
         own = self.division.cells(piece, tile)

@@ -133,8 +133,14 @@ def _is_worth_exact(targets: Targets, count: int) -> bool:
     """The exact solver serves a list of targets if it is quick, or if a polygon holds very many samples."""
     if targets.samples_inside is not None and targets.samples_inside.max() > _MOST_INSIDE:
         return count <= MAX_GLOBAL_SAMPLES
-    # A covariance costs about as much as this many steps of the solve.
-    return count**3 / 3 + len(targets) * count * (count + 30 * len(targets.offsets)) <= QUICK_WORK
+
+
+return is_quick_exactly(count, len(targets), len(targets.offsets))
+
+
+def is_quick_exactly(samples: int, targets: int, nodes: int = 1) -> bool:
+    # A covariance costs about as much as 30 steps of the solve.
+    return samples**3 / 3 + targets * samples * (samples + 30 * nodes) <= QUICK_WORK
 
 
 def for_weights(estimator: Estimator, targets: int) -> Estimator:
