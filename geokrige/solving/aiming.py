@@ -133,9 +133,7 @@ def _is_worth_exact(targets: Targets, count: int) -> bool:
     """The exact solver serves a list of targets if it is quick, or if a polygon holds very many samples."""
     if targets.samples_inside is not None and targets.samples_inside.max() > _MOST_INSIDE:
         return count <= MAX_GLOBAL_SAMPLES
-
-
-return is_quick_exactly(count, len(targets), len(targets.offsets))
+    return is_quick_exactly(count, len(targets), len(targets.offsets))
 
 
 def is_quick_exactly(samples: int, targets: int, nodes: int = 1) -> bool:
