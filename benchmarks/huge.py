@@ -36,21 +36,15 @@ def write_inputs(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, help="where the 3 GB of outputs are written, and removed")
-    with tempfile.TemporaryDirectory(dir=parser.parse_args().folder) as name:
+    parser.add_argument("--max-samples", default="auto", help="as for `geokrige krige`")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         folder = Path(name)
         writer = multiprocessing.get_context("spawn").Process(target=write_inputs, args=(folder,))
         writer.start()
         writer.join()
-        given = [
-            "krige",
-            folder / "in.csv",
-            "--value",
-            "v",
-            "--model",
-            folder / "model.json",
-            "--max-samples",
-            32,
-        ]
+        given = ["krige", folder / "in.csv", "--value", "v", "--model", folder / "model.json"]
+        given += ["--max-samples", arguments.max_samples]
         given += ["--cell-size", 1, "-o", folder / "out.tif"]
         tenth = round(SIDE / math.sqrt(10))
         runs = {
