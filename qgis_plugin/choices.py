@@ -44,7 +44,7 @@ HELP = {
     "drift": "Rasters of something that the values follow, such as elevation, for external-drift kriging.",
     "kind": "The shape of the variogram. By default the best of several.",
     "anisotropy": "Whether the range differs by direction. By default the data decide.",
-    "max_samples": "How many of the nearest samples each estimate uses. By default it suits the data.",
+    "max_samples": "How many of the nearest samples each estimate uses. By default, it uses all of them.",
     "min_samples": "Where the search finds fewer samples, there is no estimate.",
     "radius": "The farthest sample that is used, along the major axis, in units of the working CRS.",
     "sectors": "Shares the neighbours among so many directions, which helps with clustered samples.",

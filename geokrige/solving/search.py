@@ -24,7 +24,8 @@ class Search:
     Of samples at equal distance, the one with the lower x comes first, then the lower y, then the lower z.
 
     Attributes:
-        max_samples: The most neighbours, "all", or "auto" for a number that suits the data.
+        max_samples: The most neighbours, "all", or "auto". With "auto" and no other limit, all samples
+            are used by a fast method. With another limit, "auto" is a number that suits the data.
         min_samples: A target with fewer neighbours is nodata.
         radius: The farthest neighbour, measured along the major axis.
         sectors: Equal sectors clockwise from the major axis, each giving at most max_samples / sectors

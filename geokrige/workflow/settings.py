@@ -206,7 +206,9 @@ class MeanSettings(Group):
 class Searching(Group):
     title = "Search"
     max_samples: int | Literal["all", "auto"] | None = _option(
-        "count or all", "N|all", "The most neighbours. By default it suits the data."
+        "count or all",
+        "N|all",
+        "The most neighbours of a moving search. By default, all samples are used by a fast method.",
     )
     min_samples: int | None = _option("count", "N", "With fewer neighbours a target is nodata.")
     radius: float | None = _option("number", "R", "The farthest neighbour, along the major axis.")
