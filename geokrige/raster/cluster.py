@@ -16,6 +16,7 @@ from geokrige.errors import GeokrigeError, Interrupted
 from geokrige.io.rasters import Surface
 from geokrige.notices import log, option, worded, wording
 from geokrige.raster.tiles import PackedTile, TileTask
+from geokrige.running import using_threads
 from geokrige.targets.grid import Window
 
 try:
@@ -44,7 +45,8 @@ class _Shared(distributed.WorkerPlugin):
 def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTile:
     shared = distributed.get_worker().plugins[name]
     assert isinstance(shared, _Shared)
-    with worded(shared.wording):
+    # A threaded BLAS would round differently from a local run.
+    with worded(shared.wording), using_threads(1):
         return shared.task(window, excerpts)
 
 

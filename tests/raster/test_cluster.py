@@ -3,10 +3,12 @@
 import os
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
 import geokrige as gk
+from tests.layouts import MODELS, samples_of
 from tests.support import refusal_of, summary_of
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
@@ -103,3 +105,22 @@ def test_workers_clip_without_the_file_of_the_mask(client, sample_rasters, tmp_p
     gk.krige(sample_rasters / "meuse.gpkg", "zinc", "there.tif", **given, scheduler=client)
     assert min(here["statuses"]["ok"], here["statuses"]["masked"]) > 1000
     assert (tmp_path / "here.tif").read_bytes() == (tmp_path / "there.tif").read_bytes()
+
+
+def test_the_fast_default_gives_the_same_bytes_on_workers_and_after_resuming(client, tmp_path):
+    samples = samples_of("gaps", MODELS["nested"], 2200)
+    job = {"model": MODELS["nested"], "cell_size": 12, "trend": 1, "dtype": "float64"}
+    here = gk.krige(samples, **job, output=tmp_path / "here.tif")
+    there = gk.krige(samples, **job, output=tmp_path / "there.tif", tile_size=32, scheduler=client)
+
+    def interrupt(stage, done, total):
+        if stage == "kriging" and done > total / 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        gk.krige(samples, **job, output=tmp_path / "resumed.tif", tile_size=16, progress=interrupt)
+    resumed = gk.krige(samples, **job, output=tmp_path / "resumed.tif", threads=1, resume=True)
+    assert here["solver"] == "fast"
+    for other in (there, resumed):
+        for name, path in here["outputs"].items():
+            assert Path(path).read_bytes() == Path(other["outputs"][name]).read_bytes()

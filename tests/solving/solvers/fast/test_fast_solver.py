@@ -123,6 +123,17 @@ def test_the_bits_do_not_depend_on_tiles_threads_rows_or_a_copy_on_a_worker(supp
         assert_array_equal(again.variance, first.variance)
 
 
+@pytest.mark.parametrize("clip", [{"mask": "hull"}, {"max_distance": 40}])
+def test_clipping_changes_no_cell_that_it_keeps(clip):
+    samples = samples_of("clusters", MODELS["nested"], FEW)
+    kriging, grid = both(samples, MODELS["nested"])[0], grid_over(samples, 60)
+    whole, clipped = kriging.predict(grid), kriging.predict(grid, **clip)
+    kept = np.isfinite(clipped.prediction)
+    assert 0.05 < kept.mean() < 0.95
+    assert_array_equal(clipped.prediction[kept], whole.prediction[kept])
+    assert_array_equal(clipped.variance[kept], whole.variance[kept])
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_tolerance_holds_in_any_unit(factor):
     samples = samples_of("gaps", MODELS["exponential"], FEW)
