@@ -6,7 +6,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cached_property
@@ -30,6 +30,7 @@ def no_progress(stage: str, done: int, total: int) -> None:
 
 # How many threads the work may use. Zero marks a worker thread, which starts no others.
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 class _SerialBlas:
@@ -88,21 +89,29 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Genera
     if _threads.get() == 0:
         yield from map(work, tasks)
         return
-    count = thread_count()
+    count, abandoned = thread_count(), threading.Event()
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(count, thread_name_prefix="geokrige") as pool:
         try:
             for task in tasks:
                 context = copy_context()
                 context.run(_threads.set, 0)
+                context.run(_abandoned.set, abandoned)
                 pending.append(pool.submit(context.run, work, task))
                 if len(pending) > 2 * count:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         finally:
+            abandoned.set()
             for future in pending:
                 future.cancel()
+
+
+def stop_if_abandoned() -> None:
+    """A long task of `ordered_map` calls this now and then, so that an interrupted run ends soon."""
+    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+        raise CancelledError
 
 
 def with_progress(

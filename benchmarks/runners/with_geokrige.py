@@ -14,5 +14,7 @@ def run(job: Job) -> Run:
     start = perf_counter()
     kriging = gk.Kriging(gk.Samples(coords, values), job.model, search=gk.Search(max_samples=job.neighbours))
     grid = gk.Grid.from_bounds(0, 0, SIDE, SIDE, cell_size=job.cell_size)
-    estimate = kriging.predict(grid, support=job.support, discretize=NODES if job.support == "block" else None)
+    estimate = kriging.predict(
+        grid, support=job.support, discretize=NODES if job.support == "block" else None
+    )
     return Run(perf_counter() - start, estimate.prediction.ravel(), estimate.variance.ravel())

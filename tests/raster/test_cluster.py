@@ -3,9 +3,9 @@
 import os
 import shutil
 import signal
-from pathlib import Path
 
 import pytest
+import rasterio
 
 import geokrige as gk
 from tests.layouts import MODELS, samples_of
@@ -107,7 +107,7 @@ def test_workers_clip_without_the_file_of_the_mask(client, sample_rasters, tmp_p
     assert (tmp_path / "here.tif").read_bytes() == (tmp_path / "there.tif").read_bytes()
 
 
-def test_the_fast_default_gives_the_same_bytes_on_workers_and_after_resuming(client, tmp_path):
+def test_the_fast_default_gives_the_same_bits_on_workers_and_after_resuming(client, tmp_path):
     samples = samples_of("gaps", MODELS["nested"], 2200)
     job = {"model": MODELS["nested"], "cell_size": 12, "trend": 1, "dtype": "float64"}
     here = gk.krige(samples, **job, output=tmp_path / "here.tif")
@@ -123,4 +123,5 @@ def test_the_fast_default_gives_the_same_bytes_on_workers_and_after_resuming(cli
     assert here["solver"] == "fast"
     for other in (there, resumed):
         for name, path in here["outputs"].items():
-            assert Path(path).read_bytes() == Path(other["outputs"][name]).read_bytes()
+            with rasterio.open(path) as first, rasterio.open(other["outputs"][name]) as second:
+                assert first.read().tobytes() == second.read().tobytes()

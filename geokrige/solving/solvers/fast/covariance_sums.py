@@ -51,6 +51,10 @@ class Plane(NamedTuple):
         plane = cls(matrix, coords.min(axis=0), np.zeros(2))
         return plane._replace(shift=plane.place(coords.T).min(axis=1))
 
+    def position(self, places: Floats) -> Floats:
+        """Where places (n, 2) of the plane lie."""
+        return np.linalg.solve(self.matrix, (places + self.shift).T).T + self.origin
+
     def place(self, positions: Floats) -> Floats:
         """(2, ...) from positions (2 or 3, ...). The bits of a matrix product would depend on the sizes."""
         x, y = positions[0] - self.origin[0], positions[1] - self.origin[1]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import KDTree
 
 from geokrige.arrays import Flags, Floats, Indices, Integers, in_three_dimensions
 from geokrige.engine.blending import LocalSystem
@@ -76,6 +77,7 @@ class LocalSystems:
         self.problem, self.kept = problem, kept
         self.model, self.covariance = model, engine_covariance(model)
         self.drift_precision, self.intrinsic = drift_precision, len(kept) - len(drift_precision)
+        self._nearest = KDTree(problem.coords) if len(problem.covariates) else None
         self.noise, self.places = noise, plane.place(problem.coords.T).T
         shares = 1 / (noise / (noise.mean() or 1.0) + 1e-9)
         columns = shares[:, None] * np.column_stack(
@@ -159,13 +161,14 @@ class LocalSystems:
             local.points, panels.copy(), local.root.copy(), lifted.copy(), local.lift, corrections
         )
 
-    def errors_at(self, local: Local, positions: Floats, offsets: Floats, like: int) -> Floats:
+    def errors_at(self, local: Local, positions: Floats, offsets: Floats, like: Floats) -> Floats:
         """(2, n): the variance without the nugget, and μ'f, at positions (n, 2) with nodes (nodes, 2).
 
-        Covariates are not known everywhere, so they are taken from the problem's row `like`.
+        Covariates are not known everywhere, so they are those of the samples nearest to `like` (n, 2).
         """
         nodes, first = in_three_dimensions((positions[:, None] + offsets).reshape(-1, 2)), self.intrinsic
-        covariates = np.repeat(self.problem.covariates[:, [like]], len(nodes), axis=1)
+        rows = self._nearest.query(like)[1] if self._nearest else np.zeros(len(like), dtype=int)
+        covariates = np.repeat(self.problem.covariates[:, rows], len(offsets), axis=1)
         drift = (
             self.problem.drift_terms(nodes.T, covariates)[self.kept]
             .reshape(len(self.kept), len(positions), len(offsets))

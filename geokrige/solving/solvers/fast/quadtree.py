@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Integers
+from geokrige.arrays import Flags, Floats, Indices, Integers
 from geokrige.solving.solvers.fast.covariance_sums import root_square
 from geokrige.solving.solvers.fast.local_systems import LARGEST, LocalSystems
 
@@ -30,8 +30,6 @@ class Boxes(NamedTuple):
     counts: Integers
     #: Whether each lies in a gap or at the edge of the samples.
     is_open: Flags
-    #: (regions, 5): the distinct regions of the open ones.
-    open_regions: Floats
 
 
 def widened(boxes: Floats, margin: Floats | float) -> Floats:
@@ -42,11 +40,20 @@ def surroundings(squares: Floats, radius: float) -> Floats:
     return widened(squares, _SURROUNDINGS / _FADE * squares[..., 4] + radius)
 
 
-def fading(squares: Floats, places: Floats) -> Floats:
-    """(squares, places): the weights with which the engine blends, at places (n, 2)."""
-    inside = np.minimum(places - squares[:, None, :2], squares[:, None, 2:4] - places)
-    t = np.clip(inside / (2 * squares[:, None, 4:]) + 0.5, 0.0, 1.0)
-    return (t**3 * (t * (6 * t - 15) + 10)).prod(axis=2)
+def across(boxes: Floats, unit: Floats) -> Floats:
+    """Where places from -1 to 1 across some boxes lie in the plane."""
+    return (boxes[..., :2] + boxes[..., 2:] + unit * (boxes[..., 2:] - boxes[..., :2])) / 2
+
+
+def overlapping(boxes: Floats, box: Floats) -> Indices:
+    return np.flatnonzero(((boxes[:, :2] < box[2:]) & (boxes[:, 2:] > box[:2])).all(axis=1))
+
+
+def fading(square: Floats, places: Floats) -> Floats:
+    """The weights with which the engine blends, at places (..., 2)."""
+    inside = np.minimum(places - square[:2], square[2:4] - places)
+    t = np.clip(inside / (2 * square[4]) + 0.5, 0.0, 1.0)
+    return (t**3 * (t * (6 * t - 15) + 10)).prod(axis=-1)
 
 
 def leaves(systems: LocalSystems, most: float, radius: float, only: Floats | None = None) -> Boxes:
@@ -85,8 +92,4 @@ def leaves(systems: LocalSystems, most: float, radius: float, only: Floats | Non
                 ((corners[:, None] <= only) & (corners[:, None] + side > only)).all(axis=2).any(axis=1)
             )
             corners, regions = corners[is_wanted], regions[is_wanted]
-    squares, supports, regions, counts, is_open = map(np.concatenate, zip(*found, strict=True))
-    # The boxes of a region follow one another, so that its system can be dropped after them.
-    order = np.lexsort(regions.T)
-    parts = (part[order] for part in (squares, supports, regions, counts, is_open))
-    return Boxes._make([*parts, np.unique(regions[is_open], axis=0)])
+    return Boxes(*map(np.concatenate, zip(*found, strict=True)))

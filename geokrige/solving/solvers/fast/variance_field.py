@@ -1,17 +1,14 @@
 """The variance everywhere, as a smooth blend of local systems.
 
-Each box of a quadtree has a small system, whose weight fades out across the edges of the box. In gaps the
-variance is so flat that even the small errors of those systems would show. There a large system, which a
-whole region shares, gives the variance at a few places in the box. A polynomial corrects the small one to it.
+Each box of a quadtree has a small system, whose weight fades out across the edges of the box. In gaps,
+`gap_corrections` corrects them.
 """
 
 from __future__ import annotations
 
 import math
-import threading
-from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +16,20 @@ from geokrige.arrays import Flags, Floats, Indices
 from geokrige.engine.blending import Blend, LocalSystem, blend_in, touched_boxes
 from geokrige.engine.lanes import LANES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches
-from geokrige.running import Progress, ordered_map, with_progress
+from geokrige.running import Progress, ordered_map, stop_if_abandoned, with_progress
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
 from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
+from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
 from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
-from geokrige.solving.solvers.fast.quadtree import Boxes, fading, leaves, surroundings, widened
+from geokrige.solving.solvers.fast.quadtree import (
+    Boxes,
+    across,
+    leaves,
+    overlapping,
+    surroundings,
+    widened,
+)
+from geokrige.solving.solvers.fast.system_cache import Cache
 from geokrige.targets.targets import Targets, node_fractions
 
 # A box has at most this many samples around it. Finer clusters make systems dearer, and then allow more.
@@ -35,16 +41,9 @@ _COARSENESS = tuple(2 ** (-step / 2) for step in range(11))
 _MEAN_CHANGE, _MOST_CHANGE, _LAST_CHANGE = 0.005, 0.03, 0.07
 _PROBES = 16
 _IN_A_LARGE_SYSTEM = 1024
-_CACHED_BYTES = 64e6
 _TOO_MANY = "its variance depends on too many samples"
 
-_NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
-_LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
-_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _TESTS = 1.7 * node_fractions((4, 4))
-_NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
-
-Cached = TypeVar("Cached")
 
 
 class Coarseness(NamedTuple):
@@ -63,27 +62,6 @@ class Footprint(NamedTuple):
     offsets: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
 
 
-class _Cache(Generic[Cached]):
-    """Keeps the latest systems, which neighbouring tiles share. Threads wait for one that is being built."""
-
-    def __init__(self, size_of: Callable[[Cached], int]) -> None:
-        self.size_of, self.lock = size_of, threading.Lock()
-        self.entries: dict[Hashable, tuple[threading.Lock, list[Cached]]] = {}
-        self.bytes = 0
-
-    def get(self, key: Hashable, build: Callable[[], Cached]) -> Cached:
-        with self.lock:
-            lock, found = self.entries[key] = self.entries.pop(key, (threading.Lock(), []))
-        with lock:
-            if not found:
-                found.append(build())
-                with self.lock:
-                    self.bytes += self.size_of(found[0]) * (key in self.entries)
-                    while self.bytes > _CACHED_BYTES and len(self.entries) > 1:
-                        self.bytes -= sum(map(self.size_of, self.entries.pop(next(iter(self.entries)))[1]))
-        return found[0]
-
-
 class VarianceField:
     """By default, `coarseness` is the largest that a test at some probes allows."""
 
@@ -91,15 +69,15 @@ class VarianceField:
         self.systems, self.plane = systems, plane
         self.corner, self.side = root_square(systems.places.T)
         self._has_regions = len(systems.places) >= LARGEST - LANES
-        self._small = _Cache[LocalSystem](lambda system: system.panels.nbytes)
-        self._large = _Cache[Local](lambda local: local.lower.nbytes)
+        self._small = Cache[LocalSystem](lambda system: system.panels.nbytes)
+        self._large = Cache[Local](lambda local: local.lower.nbytes)
+        self._gaps = Cache[GapCorrections](lambda gaps: gaps.boxes.squares.nbytes)
         self.coarseness = coarseness or self._tested_coarseness()
         self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, _near_samples(min(self.coarseness))))
 
-    def _positions(self, box: Floats, unit: Floats) -> Floats:
-        """Where places from -1 to 1 across a box of the plane lie."""
-        places = _across(box, unit)
-        return np.linalg.solve(self.plane.matrix, (places + self.plane.shift).T).T + self.plane.origin
+    def _corrections_of(self, boxes: Boxes, footprint: Footprint) -> GapCorrections:
+        large_system = partial(self._large_system, radius=footprint.radius)
+        return GapCorrections(self.systems, self.plane, boxes, np.array(footprint.offsets), large_system)
 
     def _large_system(self, region: Floats, radius: float = 0.0) -> Local:
         if not self._has_regions:
@@ -109,32 +87,12 @@ class VarianceField:
         return self._large.get(focus.tobytes(), partial(self.systems.around, focus, 0.0, _IN_A_LARGE_SYSTEM))
 
     def _corrected(
-        self, boxes: Boxes, index: int, coarseness: float, footprint: Footprint
+        self, gaps: GapCorrections, index: int, coarseness: float, radius: float
     ) -> tuple[Local, Floats]:
-        """A box's system, and its corrections as `LocalSystem` has them."""
-        support = boxes.supports[index]
-        local = self.systems.around(widened(support[None], footprint.radius), coarseness)
-        if not boxes.is_open[index] or len(local.rows) > _IN_A_LARGE_SYSTEM // 2:
-            return local, _NO_CORRECTION
-        positions, offsets = self._positions(support, _LATTICE), np.array(footprint.offsets)
-        errors_of = partial(
-            self.systems.errors_at, positions=positions, offsets=offsets, like=_nearest(local, positions)
-        )
-        # Regions differ a little too, so their answers are blended as those of the boxes are.
-        regions = boxes.open_regions if self._has_regions else boxes.regions[[index]]
-        reach = widened(regions, regions[:, 4])
-        regions = regions[((reach[:, :2] < support[2:]) & (reach[:, 2:] > support[:2])).all(axis=1)]
-        shares = (
-            fading(regions, _across(support, _LATTICE))
-            + 1e-9 * (regions == boxes.regions[index]).all(axis=1)[:, None]
-        )
-        small, large = errors_of(local), np.zeros((2, len(positions)))
-        for region, share in zip(regions, shares / shares.sum(axis=0), strict=True):
-            large += share * errors_of(self._large_system(region, footprint.radius)) if share.any() else 0.0
-        changes = np.reshape(
-            [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
-        )
-        return local, _TO_POWERS @ changes @ _TO_POWERS.T
+        local = self.systems.around(widened(gaps.boxes.supports[[index]], radius), coarseness)
+        if not gaps.boxes.is_open[index] or len(local.rows) > _IN_A_LARGE_SYSTEM // 2:
+            return local, NO_CORRECTION
+        return local, gaps.of(index, local)
 
     def _tested_coarseness(self) -> Coarseness:
         places, random = self.systems.places, np.random.default_rng(0)
@@ -156,7 +114,7 @@ class VarianceField:
                 self.systems.around(surroundings(boxes.regions[[index]], 0.0), 0.0),
             )
             if (
-                not self._changes_between(large, larger, boxes.supports[index], _NO_CORRECTION).max()
+                not self._changes_between(large, larger, boxes.supports[index], NO_CORRECTION).max()
                 <= _LAST_CHANGE
             ):
                 raise OutOfTolerance(_TOO_MANY)
@@ -168,7 +126,8 @@ class VarianceField:
             chosen = np.flatnonzero(boxes.is_open == (among is not None))
             if not len(chosen := chosen[:: len(chosen) // (2 * _PROBES) + 1]):
                 return coarseness
-            found = list(ordered_map(partial(self._changes, boxes, coarseness), chosen))
+            gaps = self._corrections_of(boxes, Footprint())
+            found = list(ordered_map(partial(self._changes, gaps, coarseness), chosen))
             changes = np.concatenate([changes for changes, _ in found])
             is_last = max(size for _, size in found) > LARGEST // 2
             if is_last or (changes.mean() <= _MEAN_CHANGE and changes.max() <= _MOST_CHANGE):
@@ -177,10 +136,10 @@ class VarianceField:
             raise OutOfTolerance(_TOO_MANY)
         return coarseness
 
-    def _changes(self, boxes: Boxes, coarseness: float, index: int) -> tuple[Floats, int]:
+    def _changes(self, gaps: GapCorrections, coarseness: float, index: int) -> tuple[Floats, int]:
         """By what shares a better system changes the standard errors in a box, and the size of its own."""
-        local, corrections = self._corrected(boxes, index, coarseness, Footprint())
-        is_corrected = corrections is not _NO_CORRECTION
+        boxes, (local, corrections) = gaps.boxes, self._corrected(gaps, index, coarseness, 0.0)
+        is_corrected = corrections is not NO_CORRECTION
         better = (
             self._large_system(boxes.regions[index])
             if is_corrected
@@ -189,18 +148,19 @@ class VarianceField:
         return self._changes_between(local, better, boxes.supports[index], corrections), len(local.rows)
 
     def _changes_between(self, local: Local, better: Local, support: Floats, corrections: Floats) -> Floats:
-        positions = self._positions(support, _TESTS)
+        positions, middles = (self.plane.position(across(support, unit)) for unit in (_TESTS, 0 * _TESTS))
         own, best = (
-            self.systems.errors_at(one, positions, np.zeros((1, 2)), _nearest(local, positions))[0]
-            for one in (local, better)
+            self.systems.errors_at(one, positions, np.zeros((1, 2)), middles)[0] for one in (local, better)
         )
         scale = np.polynomial.polynomial.polyval2d(_TESTS[:, 1], _TESTS[:, 0], corrections[0])
         return np.abs(np.sqrt(np.abs(scale) * own / best) - 1)
 
     def _system(self, footprint: Footprint, index: int) -> LocalSystem:
-        boxes = self._boxes(footprint.radius)
-        coarseness = self.coarseness.open if boxes.is_open[index] else self.coarseness.among
-        return self.systems.for_engine(*self._corrected(boxes, index, coarseness, footprint))
+        gaps = self._gaps.get(
+            footprint, lambda: self._corrections_of(self._boxes(footprint.radius), footprint)
+        )
+        coarseness = self.coarseness.open if gaps.boxes.is_open[index] else self.coarseness.among
+        return self.systems.for_engine(*self._corrected(gaps, index, coarseness, footprint.radius))
 
     def _footprint(self, targets: Targets) -> Footprint:
         if targets.is_point:
@@ -236,10 +196,11 @@ class VarianceField:
         )
         boxes, in_lanes = self._boxes(footprint.radius), to_lanes(places)
         low, high = places[:, active].min(axis=1), places[:, active].max(axis=1)
-        near = np.flatnonzero(((boxes.supports[:, :2] < high) & (boxes.supports[:, 2:] > low)).all(axis=1))
+        near = overlapping(boxes.supports, np.append(low, high))
         is_touched = np.zeros(len(near), dtype=bool)
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
         for index in near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist():
+            stop_if_abandoned()
             system = self._small.get((footprint, index), partial(self._system, footprint, index))
             self._add(system, boxes.squares[index], batches, in_lanes, blend)
         return from_lanes(blend.weights, len(targets)) == 0
@@ -249,7 +210,7 @@ class VarianceField:
         nodes = self.plane.place(targets.take(np.array([target])).node_positions()[..., 0]).T
         coarseness = min(self.coarseness) / (1 if targets.cell_edges is not None else 2)
         system = self.systems.for_engine(
-            self.systems.around(np.hstack([nodes, nodes]), coarseness), _NO_CORRECTION
+            self.systems.around(np.hstack([nodes, nodes]), coarseness), NO_CORRECTION
         )
         batch, lane = divmod(target, LANES)
         parts: dict[str, Any] = {
@@ -295,14 +256,5 @@ class VarianceField:
         )
 
 
-def _across(box: Floats, unit: Floats) -> Floats:
-    return (box[:2] + box[2:] + unit * (box[2:] - box[:2])) / 2
-
-
 def _near_samples(coarseness: float) -> float:
     return min(_NEAR_SAMPLES / coarseness, _MOST_NEAR_SAMPLES)
-
-
-def _nearest(local: Local, positions: Floats) -> int:
-    """The problem's row that is nearest to the middle of some positions."""
-    return int(local.rows[np.argmin(((local.points[:, :2] - positions.mean(axis=0)) ** 2).sum(axis=1))])

@@ -1,0 +1,86 @@
+"""Correcting the small systems of open boxes to large ones.
+
+In gaps the variance is so flat that even the errors of small systems would show. There a large system, which
+a whole region shares, gives the variance at a few places in each box. A polynomial makes up the difference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from geokrige.arrays import Flags, Floats, Indices
+from geokrige.running import stop_if_abandoned
+from geokrige.solving.solvers.fast.covariance_sums import Plane
+from geokrige.solving.solvers.fast.local_systems import Local, LocalSystems
+from geokrige.solving.solvers.fast.quadtree import Boxes, across, fading, overlapping, widened
+from geokrige.solving.solvers.fast.system_cache import Cache
+
+NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
+_NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
+_LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+class GapCorrections:
+    """
+    Args:
+        offsets: The nodes of a target.
+        large_system: It gives the system of a region.
+    """
+
+    def __init__(
+        self,
+        systems: LocalSystems,
+        plane: Plane,
+        boxes: Boxes,
+        offsets: Floats,
+        large_system: Callable[[Floats], Local],
+    ) -> None:
+        self.systems, self.plane, self.boxes = systems, plane, boxes
+        self.offsets, self.large_system = offsets, large_system
+        self._open = np.flatnonzero(boxes.is_open)
+        self._regions = np.unique(boxes.regions[self._open], axis=0)
+        self._reaches = widened(self._regions, self._regions[:, 4])
+        self._answers = Cache[dict[int, Floats]](lambda found: sum(part.nbytes for part in found.values()))
+
+    def of(self, index: int, local: Local) -> Floats:
+        """The corrections of an open box's system, as `LocalSystem` has them."""
+        indices, total = np.array([index]), np.zeros((3, len(_LATTICE)))
+        # Regions differ a little too, so their answers are blended as those of the boxes are.
+        for region in overlapping(self._reaches, self.boxes.supports[index]).tolist():
+            if self._shares(region, indices).any():
+                total += self._answers.get(region, partial(self._answer, region))[index]
+        small = self._errors(local, indices, np.ones((1, len(_LATTICE)), dtype=bool))
+        large = total[:2] / total[2]
+        changes = np.reshape(
+            [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
+        )
+        return _TO_POWERS @ changes @ _TO_POWERS.T
+
+    def _shares(self, region: int, indices: Indices) -> Floats:
+        """(boxes, lattice): the weights of a region. Its own boxes always have some."""
+        square, places = self._regions[region], across(self.boxes.supports[indices, None], _LATTICE)
+        is_own = (self.boxes.regions[indices] == square).all(axis=1)
+        return fading(square, places) + 1e-9 * is_own[:, None]
+
+    def _answer(self, region: int) -> dict[int, Floats]:
+        """For each box that a region reaches: its weighted errors and its weights.
+
+        A large system is dear to build and to keep, so it answers for all its boxes at once.
+        """
+        stop_if_abandoned()
+        indices = self._open[overlapping(self.boxes.supports[self._open], self._reaches[region])]
+        shares = self._shares(region, indices)
+        found = np.stack([shares] * 3)
+        found[:2, shares > 0] *= self._errors(self.large_system(self._regions[region]), indices, shares > 0)
+        return dict(zip(indices.tolist(), found.transpose(1, 0, 2), strict=True))
+
+    def _errors(self, local: Local, indices: Indices, is_wanted: Flags) -> Floats:
+        supports = self.boxes.supports[indices, None]
+        positions, middles = (
+            self.plane.position(across(supports, unit)[is_wanted]) for unit in (_LATTICE, 0 * _LATTICE)
+        )
+        return self.systems.errors_at(local, positions, self.offsets, middles)
