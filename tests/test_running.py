@@ -1,12 +1,13 @@
 import threading
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
 import threadpoolctl
 
 import geokrige as gk
-from geokrige.running import ordered_map, using_threads
+from geokrige.running import ordered_map, stop_if_abandoned, using_threads
 from tests.cases import field_samples
 
 
@@ -65,3 +66,25 @@ def test_work_on_a_worker_thread_starts_no_further_threads():
 
     with using_threads(3):
         assert [len(used) for used in ordered_map(outer, range(6))] == [1] * 6
+
+
+def test_a_long_task_ends_when_its_results_are_no_longer_wanted():
+    started, stopped = threading.Event(), []
+
+    def work(number):
+        if number == 0:
+            return started.wait(60)
+        started.set()
+        try:
+            for _ in range(6000):
+                stop_if_abandoned()
+                time.sleep(0.01)
+        except CancelledError:
+            stopped.append(number)
+        return None
+
+    with using_threads(2):
+        results = ordered_map(work, range(2))
+        assert next(results)
+        results.close()
+    assert stopped == [1]

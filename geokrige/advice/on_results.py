@@ -109,7 +109,7 @@ class Audit:
             notify(
                 "estimates-negative",
                 f"{share('negative')} have a negative estimate, though no sample is negative. If the values "
-                f"cannot be negative, give {option('limits', (0, high))} to keep the estimates from 0 up.",
+                f"cannot be negative, set a lower limit ({option('limits', (0, high))}).",
             )
         if counts["above_whole"]:
             notify(

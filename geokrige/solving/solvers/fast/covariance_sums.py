@@ -48,6 +48,10 @@ class Plane(NamedTuple):
     @classmethod
     def of(cls, structure: Structure | None, coords: Floats) -> Plane:
         matrix = scaling_matrix(structure.ranges, structure.angles)[:2, :2] if structure else np.eye(2)
+        return cls.scaled_by(matrix, coords)
+
+    @classmethod
+    def scaled_by(cls, matrix: Floats, coords: Floats) -> Plane:
         plane = cls(matrix, coords.min(axis=0), np.zeros(2))
         return plane._replace(shift=plane.place(coords.T).min(axis=1))
 

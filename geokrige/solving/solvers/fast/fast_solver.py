@@ -39,10 +39,7 @@ class FastSolver(Solver):
     ) -> None:
         super().__init__(problem, model, search)
         self.most = 0
-        # The structure that varies most between neighbours decides which samples count as near.
-        step = np.eye(2) * typical_spacing(problem.coords)
-        steepest = max(model.structures, key=lambda entry: abs(entry.semivariance(step).sum()), default=None)
-        self.plane, self.kept = Plane.of(steepest, problem.coords), _independent_terms(problem)
+        self.plane, self.kept = _shared_plane(model, problem.coords), _independent_terms(problem)
         #: Gives every drift term from the kept ones.
         self._expansion = np.linalg.lstsq(problem.terms[:, self.kept], problem.terms, rcond=None)[0]
         system = self._system()
@@ -158,6 +155,23 @@ class _Prediction:
         errors = self.solver.noise[rows] - self.solver.model.nugget
         prediction[:, 0, on] = self.columns[rows].T - errors * self.dual.weights[:, rows]
         return prediction
+
+
+def _shared_plane(model: Model, coords: Floats) -> Plane:
+    """The plane that decides which samples count as near. It has the structures' mean anisotropy.
+
+    Between neighbours one structure may matter most, and across gaps another. So both distances count.
+    """
+    if len(model.structures) < 2:
+        return Plane.of(model.main_structure, coords)
+    steps = [np.eye(2) * length for length in (typical_spacing(coords), np.ptp(coords, axis=0).max() / 4)]
+    sizes = np.abs([[entry.semivariance(step).sum() for step in steps] for entry in model.structures])
+    shares, logarithm = (sizes / np.maximum(sizes.sum(axis=0), 1e-300)).mean(axis=1), np.zeros((2, 2))
+    for share, entry in zip(shares, model.structures, strict=True):
+        _, scales, axes = np.linalg.svd(Plane.of(entry, coords).matrix)
+        logarithm += share * (axes.T * np.log(scales)) @ axes
+    scales, axes = np.linalg.eigh(logarithm)
+    return Plane.scaled_by((axes * np.exp(scales)).T, coords)
 
 
 def _samples_under(problem: Problem, targets: Targets) -> Indices:

@@ -52,6 +52,11 @@ class Coarseness(NamedTuple):
     among: float
     open: float
 
+    @property
+    def near_samples(self) -> float:
+        """The most samples around a box."""
+        return min(_NEAR_SAMPLES / min(self.among, 2 * self.open), _MOST_NEAR_SAMPLES)
+
 
 class Footprint(NamedTuple):
     """What the targets of a job look like. It is the same for all its tiles."""
@@ -73,7 +78,7 @@ class VarianceField:
         self._large = Cache[Local](lambda local: local.lower.nbytes)
         self._gaps = Cache[GapCorrections](lambda gaps: gaps.boxes.squares.nbytes)
         self.coarseness = coarseness or self._tested_coarseness()
-        self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, _near_samples(min(self.coarseness))))
+        self._boxes = lru_cache(maxsize=2)(partial(leaves, systems, self.coarseness.near_samples))
 
     def _corrections_of(self, boxes: Boxes, footprint: Footprint) -> GapCorrections:
         large_system = partial(self._large_system, radius=footprint.radius)
@@ -102,7 +107,7 @@ class VarianceField:
         among = self._coarsest(probes, None)
         found = Coarseness(among, self._coarsest(probes, among))
         if min(found) < 0.5 and self._has_regions:
-            self._require_large_enough(leaves(self.systems, _near_samples(min(found)), 0.0, probes))
+            self._require_large_enough(leaves(self.systems, found.near_samples, 0.0, probes))
         return found
 
     def _require_large_enough(self, boxes: Boxes) -> None:
@@ -121,8 +126,11 @@ class VarianceField:
 
     def _coarsest(self, probes: Floats, among: float | None) -> float:
         """The coarseness for the probes' boxes among the samples, or if that is known, for the open ones."""
-        for coarseness in _COARSENESS:
-            boxes = leaves(self.systems, _near_samples(min(among or 1.0, coarseness)), 0.0, probes)
+        # The variance of open boxes is flat, so smaller errors show there.
+        for coarseness in _COARSENESS[0 if among is None else 2 :]:
+            boxes = leaves(
+                self.systems, Coarseness(among or coarseness, coarseness).near_samples, 0.0, probes
+            )
             chosen = np.flatnonzero(boxes.is_open == (among is not None))
             if not len(chosen := chosen[:: len(chosen) // (2 * _PROBES) + 1]):
                 return coarseness
@@ -254,7 +262,3 @@ class VarianceField:
             work,
             blend,
         )
-
-
-def _near_samples(coarseness: float) -> float:
-    return min(_NEAR_SAMPLES / coarseness, _MOST_NEAR_SAMPLES)

@@ -1,6 +1,8 @@
 import numpy as np
+import pytest
 
 import geokrige as gk
+from geokrige.solving.solvers.fast.local_systems import LocalSystems
 
 
 def test_the_flat_variance_beside_a_valley_of_samples_has_no_facets():
@@ -16,3 +18,24 @@ def test_the_flat_variance_beside_a_valley_of_samples_has_no_facets():
         for search in (None, gk.Search("all"))
     )
     assert np.abs(found - exact).max() <= 0.05 * np.abs(exact).mean()
+
+
+@pytest.mark.slow
+def test_crossing_anisotropies_build_each_large_system_once(monkeypatch):
+    """A harvester's passes give such a model. Its many regions cannot all stay in memory."""
+    random = np.random.default_rng(0)
+    coords = np.column_stack([random.uniform(0, 400, 2500), 6.0 * random.integers(25, size=2500)])
+    model = gk.Nugget(0.8) + gk.Exponential(0.5, (90, 4.5), (90,)) + gk.Exponential(0.7, (300, 100), (30,))
+    kriging = gk.Kriging(gk.Samples(coords, random.normal(size=2500)), model)
+    assert kriging.settings["solver"] == "fast"
+    built, around = [], LocalSystems.around
+
+    def recorded(self, focus, coarseness, *most):
+        built.append((focus.tobytes(), coarseness))
+        return around(self, focus, coarseness, *most)
+
+    monkeypatch.setattr(LocalSystems, "around", recorded)
+    monkeypatch.setattr("geokrige.solving.solvers.fast.system_cache._CACHED_BYTES", 1e6)
+    kriging.predict(gk.Grid.from_bounds(-50, -50, 450, 200, cell_size=10))
+    large = [focus for focus, coarseness in built if coarseness == 0]
+    assert len(large) == len(set(large)) > 10
