@@ -41,7 +41,7 @@ def assert_within_tolerance(found, exact):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "layout"), zip(MODELS, 4 * list(LAYOUTS), strict=False))
+@pytest.mark.parametrize(("family", "layout"), list(zip(MODELS, 4 * list(LAYOUTS), strict=False)))
 def test_every_family_is_within_the_tolerance(family, layout):
     samples = samples_of(layout, MODELS[family], MANY)
     default, exact = both(samples, MODELS[family], trend=int(family == "thin-plate"))
