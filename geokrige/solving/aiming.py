@@ -19,7 +19,7 @@ from geokrige.advice.on_targets import (
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.notices import notify, option
 from geokrige.running import Progress
-from geokrige.solving.default_search import is_open, search_for_polygons, suited_search
+from geokrige.solving.default_search import SMALL_SET, is_open, search_for_polygons, suited_search
 from geokrige.solving.estimator import MAX_TRANSFORMED_NODES, Estimator
 from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, most_neighbours, takes_all
 from geokrige.targets.cells import Cells
@@ -144,7 +144,7 @@ def is_quick_exactly(samples: int, targets: int, nodes: int = 1) -> bool:
 def for_weights(estimator: Estimator, targets: int) -> Estimator:
     """In place of the default, an estimator that has the weights of single samples."""
     problem = estimator.problem
-    if len(problem) <= 1000 or len(problem) ** 2 * (len(problem) / 3 + 10 * targets) <= 10 * QUICK_WORK:
+    if len(problem) <= SMALL_SET or len(problem) ** 2 * (len(problem) / 3 + 10 * targets) <= 10 * QUICK_WORK:
         return estimator.exact
     search = suited_search(estimator.asked, problem, estimator.model)
     notify(

@@ -27,7 +27,7 @@ from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
 # Up to here all samples serve as neighbours, which leaves no seams in the map.
-_SMALL_SET = 1_000
+SMALL_SET = 1_000
 # The exact solver is the default for up to this many samples, by dimension. In 2D it is the faster one there.
 _EXACT_SAMPLES = {2: 500, 3: 2000}
 _NEIGHBOURS = 32
@@ -73,7 +73,7 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
             obstacle = f"the fast method cannot reach its tolerance: {failure}"
     return (
         Choice(everything)
-        if len(problem) <= _SMALL_SET
+        if len(problem) <= SMALL_SET
         else Choice(suited_search(asked, problem, model), None, obstacle)
     )
 
@@ -86,7 +86,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
     require_dimension(search.ranges or (), problem.dimension, "The search")
     if search.max_samples != "auto":
         return search
-    if len(problem) <= _SMALL_SET and search.sectors == 1:
+    if len(problem) <= SMALL_SET and search.sectors == 1:
         return replace(search, max_samples="all")
     most = max(neighbours, search.min_samples, search.min_groups)
     return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
@@ -95,7 +95,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
 def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
     """The search with nothing left to choose."""
     plain = plain_search(asked, problem, model)
-    if asked.max_samples != "auto" or len(problem) <= _SMALL_SET:
+    if asked.max_samples != "auto" or len(problem) <= SMALL_SET:
         return plain
     if is_open(asked):
         searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in _LADDER]
