@@ -17,10 +17,11 @@ from geokrige.problem import Problem
 from geokrige.running import Progress
 from geokrige.solving.search import Search
 from geokrige.solving.solvers.engine_model import batches_of
+from geokrige.solving.solvers.fast.coarseness import Coarseness
 from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums, Plane
 from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
-from geokrige.solving.solvers.fast.variance_field import Coarseness, VarianceField
+from geokrige.solving.solvers.fast.variance_field import VarianceField
 from geokrige.solving.solvers.interface import Predictor, Solved, Solver
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, located

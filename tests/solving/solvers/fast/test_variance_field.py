@@ -39,3 +39,17 @@ def test_crossing_anisotropies_build_each_large_system_once(monkeypatch):
     kriging.predict(gk.Grid.from_bounds(-50, -50, 450, 200, cell_size=10))
     large = [focus for focus, coarseness in built if coarseness == 0]
     assert len(large) == len(set(large)) > 10
+
+
+@pytest.mark.slow
+def test_crossing_anisotropies_leave_no_marks_beside_the_samples():
+    random = np.random.default_rng(0)
+    coords = np.column_stack([random.uniform(0, 200, 4000), 4.0 * random.integers(25, size=4000)])
+    model = gk.Nugget(0.8) + gk.Exponential(0.5, (90, 4.5), (83,)) + gk.Exponential(0.7, (300, 100), (30,))
+    samples = gk.Samples(coords, random.normal(size=4000))
+    beside = gk.Grid.from_bounds(50, 110, 150, 150, cell_size=1)
+    found, exact = (
+        np.diff(gk.Kriging(samples, model, search=search).predict(beside).standard_error, axis=0)
+        for search in (None, gk.Search("all"))
+    )
+    assert np.abs(found - exact).max() <= 0.1 * np.abs(exact).max()

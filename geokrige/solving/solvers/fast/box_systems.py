@@ -1,0 +1,53 @@
+"""The small system of a box, and the large system of its region, which corrects it in a gap."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.engine.lanes import LANES
+from geokrige.solving.solvers.fast.covariance_sums import Plane
+from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
+from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
+from geokrige.solving.solvers.fast.quadtree import Boxes, surroundings, widened
+from geokrige.solving.solvers.fast.system_cache import Cache
+
+_IN_A_LARGE_SYSTEM = 1024
+
+
+class Footprint(NamedTuple):
+    """What the targets of a job look like. It is the same for all its tiles."""
+
+    #: How far nodes lie from their centre in the plane.
+    radius: float = 0.0
+    #: Nodes that stand for theirs.
+    offsets: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
+
+
+class BoxSystems:
+    def __init__(self, systems: LocalSystems, plane: Plane) -> None:
+        self.systems, self.plane = systems, plane
+        self.has_regions = len(systems.places) >= LARGEST - LANES
+        self._large = Cache[Local](lambda local: local.lower.nbytes)
+
+    def corrections(self, boxes: Boxes, footprint: Footprint) -> GapCorrections:
+        large_system = partial(self.large, radius=footprint.radius)
+        return GapCorrections(self.systems, self.plane, boxes, np.array(footprint.offsets), large_system)
+
+    def large(self, region: Floats, radius: float = 0.0) -> Local:
+        if not self.has_regions:
+            # One system of all samples serves every region.
+            return self._large.get(None, partial(self.systems.around, np.zeros((1, 4)), 0.0))
+        focus = surroundings(region[None], radius)
+        return self._large.get(focus.tobytes(), partial(self.systems.around, focus, 0.0, _IN_A_LARGE_SYSTEM))
+
+    def corrected(
+        self, gaps: GapCorrections, index: int, coarseness: float, radius: float
+    ) -> tuple[Local, Floats]:
+        local = self.systems.around(widened(gaps.boxes.supports[[index]], radius), coarseness)
+        if not gaps.boxes.is_open[index] or len(local.rows) > _IN_A_LARGE_SYSTEM // 2:
+            return local, NO_CORRECTION
+        return local, gaps.of(index, local)
