@@ -65,6 +65,8 @@ class _Audience(NamedTuple):
     listener: Callable[[Notice], None] = _tell_python
     collectors: tuple[list[Notice], ...] = ()
     subject: str = ""
+    #: The codes that `joined` holds back, and the notices so far.
+    held: tuple[Collection[str], list[Notice]] | None = None
 
 
 #: Says what is being done, at the INFO level. The command line shows it.
@@ -110,6 +112,9 @@ def notify(code: str, text: str, rows: Iterable[SupportsInt] = ()) -> None:
         tuple(sorted(set(map(int, rows)))),
         (WARNINGS if is_warning else INFORMATION)[code],
     )
+    if audience.held and code in audience.held[0]:
+        audience.held[1].append(notice)
+        return
     for notices in audience.collectors:
         if notice not in notices:
             notices.append(notice)
@@ -122,6 +127,20 @@ def collect_notices(earlier: Iterable[Notice] = ()) -> Iterator[list[Notice]]:
     notices = list(earlier)
     with _changed(collectors=(*_audience.get().collectors, notices)):
         yield notices
+
+
+@contextmanager
+def joined(*codes: str) -> Iterator[None]:
+    """Hold back the notices with these codes, and give them as one, under the first code that occurred."""
+    held: list[Notice] = []
+    try:
+        with _changed(held=(codes, held)):
+            yield
+    finally:
+        if held:
+            code = min((notice.code for notice in held), key=codes.index)
+            with _changed(subject=""):
+                notify(code, " ".join(notice.text for notice in held))
 
 
 def notice_keys(notices: Sequence[Notice]) -> dict[str, Any]:
@@ -148,7 +167,7 @@ def heard_by(listener: Callable[[Notice], None]) -> AbstractContextManager[None]
 
 def silenced() -> AbstractContextManager[None]:
     """Drop the notices of a trial run, whose targets are not the user's."""
-    return _changed(listener=lambda notice: None, collectors=())
+    return _changed(listener=lambda notice: None, collectors=(), held=None)
 
 
 @contextmanager

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from geokrige.arrays import Indices
 
 
 def counted(count: int, noun: str) -> str:
@@ -13,12 +16,30 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def row_list(rows: ArrayLike, most: int = 5) -> str:
-    """Name the first few of these 0-based rows as people count them, from 1."""
-    distinct = np.unique(rows)
-    shown = ", ".join(str(row + 1) for row in distinct[:most])
+class Numbering(NamedTuple):
+    """The numbers that a person sees beside the rows of a table."""
+
+    word: str = "row"
+    #: For each row. By default the rows count from 1.
+    numbers: Indices | None = None
+
+    def of(self, rows: Any) -> Any:
+        return rows + 1 if self.numbers is None else self.numbers[rows]
+
+    def __deepcopy__(self, memo: object) -> Numbering:
+        # pandas copies a table's attributes at nearly every step.
+        return self
+
+
+BY_POSITION = Numbering()
+
+
+def row_list(rows: ArrayLike, numbering: Numbering = BY_POSITION, most: int = 5) -> str:
+    """Name the first few of these 0-based rows."""
+    distinct = np.unique(rows).astype(np.intp)
+    numbers = numbering.of(distinct[:most])
     rest = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return f"{'row' if len(distinct) == 1 else 'rows'} {shown}{rest}"
+    return f"{numbering.word}{'s' * (len(distinct) != 1)} {', '.join(map(str, numbers))}{rest}"
 
 
 def quoted(texts: Iterable[object], most: int = 30) -> str:

@@ -52,8 +52,8 @@ class Problem:
     ) -> None:
         limits.require_inside(samples)
         self.samples, self.mean, self.limits = samples, mean, limits
-        self.order = coordinate_order(samples.coords.T)
-        self.coords, self.covariates = samples.coords[self.order], covariates[:, self.order]
+        self.order = coordinate_order(samples.cartesian.T)
+        self.coords, self.covariates = samples.cartesian[self.order], covariates[:, self.order]
         variables = np.vstack([self.coords.T, self.covariates])
         self._centres = variables.mean(axis=1)
         spreads = variables.std(axis=1)
@@ -65,9 +65,11 @@ class Problem:
         self.to_given = self._expansion()
 
         self.values = (samples.values[:, None] if values is None else values)[self.order]
-        rows = samples.rows[self.order]
         self.transforms = [
-            fitted_transform(transform, column, samples.name, rows) for column in self.values.T
+            fitted_transform(
+                transform, column, samples.name, lambda wrong: samples.named_rows(self.order[wrong])
+            )
+            for column in self.values.T
         ]
         scores, errors = zip(*map(self._scored, self.transforms, self.values.T), strict=True)
         if any((other != errors[0]).any() for other in errors[1:]):
@@ -95,7 +97,8 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        return self.samples.dimension
+        """The axes of `coords`. There are three on the sphere."""
+        return self.coords.shape[1]
 
     @property
     def is_transformed(self) -> bool:
@@ -180,7 +183,7 @@ class Problem:
     def drift_terms(self, coords: Floats, covariates: Floats) -> Floats:
         """The scaled drift (terms, ...) from coordinates (axes, ...) and `Mean.covariates` (count, ...)."""
         factors = self._factors()
-        variables = [*coords[: self.samples.dimension], *covariates]
+        variables = [*coords[: self.dimension], *covariates]
         terms = np.ones((len(factors), *coords.shape[1:]))
         for term, indices in zip(terms, factors, strict=True):
             for index in indices:
@@ -191,7 +194,7 @@ class Problem:
         """For each term, the variables that it multiplies: the axes first, then the covariates."""
         return [
             *self.mean.monomials,
-            *((self.samples.dimension + index,) for index in range(len(self.mean.drifts))),
+            *((self.dimension + index,) for index in range(len(self.mean.drifts))),
         ]
 
     def _expansion(self) -> Floats:

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import geokrige as gk
-from geokrige.io.tables.table_reader import NON_NUMERIC_RULES
+from geokrige.io.tables.value_columns import NON_NUMERIC_RULES
 from geokrige.model.model import is_built_in
 from geokrige.model.structures import families, fitted_families
 from geokrige.model.transforms.definitions import TRANSFORMS

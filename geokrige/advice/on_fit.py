@@ -11,7 +11,6 @@ from geokrige.core.samples import Samples
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import if_offered, notify, option, wording
-from geokrige.phrases import rounded
 from geokrige.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.independence import Independence
@@ -84,7 +83,7 @@ def report_weaknesses(
         )
     check_repeats(residuals)
     _report_skew(residuals, better)
-    _report_trend(problem, residuals)
+    has_trend = _report_trend(problem, residuals)
     shared = sum(
         structure.partial_sill * float(structure.correlation(np.array(bins.spacing / structure.ranges[0])))
         for structure in model.structures
@@ -114,13 +113,13 @@ def report_weaknesses(
             f"{error_share:.0%} of the mean's, and {test}. The map's detail may be noise. {remedy}",
         )
     main, extent = model.main_structure, diagonal(residuals)
-    if main is not None and main.ranges[0] > extent:
+    if main is not None and main.ranges[0] > extent and not has_trend:
         notify(
             "range-beyond-data",
-            f"The fitted range ({rounded(main.ranges[0])}) is beyond the data, which span {rounded(extent)}: "
-            "the model is still rising at the longest lags, as with a trend. Estimates among the samples are "
-            "sound, but the range and sill themselves are extrapolated, and so is the variance far from the "
-            "samples.",
+            f"The fitted range ({residuals.space.length(main.ranges[0])}) is beyond the data, which span "
+            f"{residuals.space.length(extent)}: the model is still rising at the longest lags, as with a "
+            "trend. Estimates among the samples are sound, but the range and sill themselves are "
+            "extrapolated, and so is the variance far from the samples.",
         )
 
 
@@ -140,11 +139,12 @@ def _report_skew(residuals: Samples, better: Transform | None) -> None:
         notify("values-extreme", f"{finding} Check that the extreme values are right.")
 
 
-def _report_trend(problem: Problem, residuals: Samples) -> None:
+def _report_trend(problem: Problem, residuals: Samples) -> bool:
+    """Return whether there was a trend to report."""
     if problem.mean.trend:
-        return
+        return False
     coords, values = (
-        residuals.coords - residuals.coords.mean(axis=0),
+        residuals.cartesian - residuals.cartesian.mean(axis=0),
         residuals.values - residuals.values.mean(),
     )
     left = values - coords @ np.linalg.lstsq(coords, values, rcond=1e-10)[0]
@@ -159,3 +159,4 @@ def _report_trend(problem: Problem, residuals: Samples) -> None:
                 "Limit the passes to drilled ground, or split the domain.",
             ),
         )
+    return bool(explained > _STRONG_TREND)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geokrige.arrays import Floats
+from geokrige.core.space import Space
 from geokrige.core.spacing import typical_spacing
 from geokrige.model.model import Model
 from geokrige.notices import if_offered, notify, option
@@ -36,7 +37,7 @@ def check_model(model: Model, problem: Problem) -> None:
             ),
         )
     if model.drift_degree < 0:
-        _check_length_unit(model, problem.coords)
+        _check_length_unit(model, problem.coords, problem.samples.space)
     _check_scale(model, problem)
     if values.min() == values.max() and mean.known is None and mean.prior is None:
         notify(
@@ -44,7 +45,7 @@ def check_model(model: Model, problem: Problem) -> None:
         )
 
 
-def _check_length_unit(model: Model, coords: Floats) -> None:
+def _check_length_unit(model: Model, coords: Floats, space: Space) -> None:
     """Ranges in degrees or kilometres, used with metres, give a flat map."""
     longest = max((max(structure.ranges) for structure in model.structures), default=np.inf)
     if 100 * longest * len(coords) ** 0.5 < np.ptp(coords, axis=0).max() and 10 * longest < (
@@ -52,8 +53,9 @@ def _check_length_unit(model: Model, coords: Floats) -> None:
     ):
         notify(
             "range-too-short",
-            f"The model's range ({longest:g}) is far below the distance between samples ({spacing:.4g}), "
-            "so the map is flat. Check that it is in the unit of the working CRS.",
+            f"The model's range ({space.length(longest)}) is far below the distance between samples "
+            f"({space.length(spacing)}), so the map is flat. Check that it is in the unit of the working "
+            "CRS.",
         )
 
 

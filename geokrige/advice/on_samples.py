@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.core.near_repeats import near_repeats
 from geokrige.core.samples import Samples
 from geokrige.notices import if_offered, notify, option
-from geokrige.phrases import counted, row_list
+from geokrige.phrases import counted
 from geokrige.problem import Problem
 
 #: Beyond this skewness, a few extremes rule a fit and its scores.
 HEAVY_SKEW = 2.0
+_DIRECTION = re.compile(
+    r"dire[ckzç]|richt[iu]ng|azimut|bearing|heading|aspect|(?<![a-z])(w?dir|winddir|wd|strike|course|rumbo)(?![a-z])"
+)
 
 
 def skewness(values: Floats) -> float:
@@ -24,14 +29,33 @@ def check_repeats(samples: Samples) -> None:
         notify(
             "repeats-suspected",
             f"{counted(int(repeats.sum()), 'sample')} repeat the value of another at almost the same place "
-            f"({row_list(samples.rows[repeats])}), as when rows are entered twice. That makes the nugget "
+            f"({samples.named_rows(repeats)}), as when rows are entered twice. That makes the nugget "
             "too small, and cross-validation look better than the map is. If so, "
             + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
             samples.rows[repeats],
         )
 
 
+def _check_directions(samples: Samples) -> None:
+    """The mean of 359° and 1° is 180°, which points away from both."""
+    values = samples.values
+    low, high = float(values.min()), float(values.max())
+    if high - low <= 180 or not ((low >= 0 and high <= 360) or (low >= -180 and high <= 180)):
+        return
+    # Without a telling name, the values must crowd at both ends of the circle.
+    agreement = abs(np.mean(np.exp(1j * np.radians(values))))
+    is_crowded = len(values) >= 20 and high - low > 340 and agreement > 0.7 and values.std() > 120
+    if is_crowded or _DIRECTION.search(samples.name.casefold()):
+        notify(
+            "values-circular",
+            f"{samples.name!r} seems to be a direction. Directions wrap at 360°, but kriging takes the mean "
+            "of 359° and 1° as 180°. Krige the sine and the cosine as two columns, and take atan2 of the two "
+            "maps.",
+        )
+
+
 def check_problem(problem: Problem) -> None:
+    _check_directions(problem.samples)
     if problem.is_transformed and problem.errors.any():
         notify(
             "error-transformed",

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Indices
-from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
 from geokrige.notices import notify, option
 from geokrige.phrases import row_list
 from geokrige.targets.cells import Cells
+from geokrige.targets.grid import on_grid
 from geokrige.targets.polygons import polygon_spans
 from geokrige.targets.targets import Targets
 
@@ -52,7 +52,7 @@ def check_crowded_polygons(targets: Targets, most: int) -> None:
 
 def check_blocks(targets: Targets, samples: Samples, most: int) -> None:
     """Give a notice if blocks hold more samples than the search takes."""
-    if targets.block_size is None or most >= len(samples):
+    if targets.block_size is None or most >= len(samples) or samples.on_sphere:
         return
     scaled = samples.coords / targets.block_size
     # A block fits in two bins along each axis, so this bound spares most runs the count.
@@ -72,7 +72,7 @@ def check_cells(cells: Cells, samples: Samples, most: int) -> None:
     grid = cells.grid
     if cells.support == "point" or samples.dimension == 3 or most >= len(samples):
         return
-    x, y = reproject(samples.coords, samples.crs, grid.crs).T
+    x, y = on_grid(grid, samples.coords, samples.crs).T
     a, b, c, d, e, f = tuple(~grid.transform)[:6]
     with np.errstate(invalid="ignore"):
         places = np.column_stack([a * x + b * y + c, d * x + e * y + f])

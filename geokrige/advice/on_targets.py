@@ -21,7 +21,10 @@ _COARSE = 0.25
 
 def check_remoteness(points: Floats, samples: Samples, subject: str) -> None:
     """Far from all samples kriging returns the mean, which makes a flat but plausible result."""
-    if np.isfinite(points).all(axis=1).any() and (distance := remoteness(points, samples.coords)) > 1:
+    if (
+        np.isfinite(points).all(axis=1).any()
+        and (distance := remoteness(points, samples.cartesian, 2 + samples.on_sphere)) > 1
+    ):
         notify(
             "targets-remote",
             f"{subject} lie far from the samples, by {distance:,.0f} times their extent, so the estimates "

@@ -5,6 +5,7 @@ Coordinates are always in x, y order (easting or longitude first), whatever the 
 
 from __future__ import annotations
 
+import math
 import numbers
 from functools import lru_cache
 from typing import Any
@@ -16,8 +17,9 @@ from pyproj.exceptions import ProjError
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
-from geokrige.phrases import quoted
+from geokrige.phrases import quoted, rounded
 
+_UNIT_SYMBOLS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
 _PLANAR_WORDS = ("none", "planar", "local")
 # What GeoPackage writers store for a layer that has no CRS.
 _PLACEHOLDER_NAMES = ("undefined cartesian srs", "undefined geographic srs", "undefined srs")
@@ -156,3 +158,24 @@ def unit_name(crs: Any) -> str:
     """The unit of x and y, in the singular: 'metre', 'US survey foot', 'degree', or 'unit' with no CRS."""
     parsed = parse_crs(crs)
     return "unit" if parsed is None else parsed.axis_info[0].unit_name
+
+
+def unit_symbol(crs: CRS | None) -> str:
+    """The unit of x and y; nothing for a local grid, whose unit is not known."""
+    return "" if crs is None else _UNIT_SYMBOLS.get(unit_name(crs), unit_name(crs))
+
+
+def with_length_unit(length: float, crs: CRS | None) -> str:
+    """Such as '1,250 m'."""
+    return f"{rounded(length)} {unit_symbol(crs)}".strip().replace(" degree", "°")
+
+
+def lonlat_crs(crs: CRS) -> CRS:
+    """Plain degrees from Greenwich, on the datum of `crs` where possible, so that no datum shift enters."""
+    base = horizontal(crs).geodetic_crs
+    if base is not None and base.is_derived:  # a rotated pole
+        base = base.source_crs
+    if base is None or base.prime_meridian is None or base.prime_meridian.longitude != 0:
+        return CRS.from_epsg(4326)
+    in_degrees = math.isclose(base.axis_info[0].unit_conversion_factor, math.radians(1))
+    return base if in_degrees and not same_crs(base, 4326) else CRS.from_epsg(4326)

@@ -25,8 +25,8 @@ def near_repeats(samples: Samples) -> Flags:
     count, repeats = len(samples), np.zeros(len(samples), dtype=bool)
     if count < 20 or len(np.unique(samples.values)) == count:
         return repeats
-    order = coordinate_order(samples.coords.T)
-    coords, values = samples.coords[order], samples.values[order]
+    order = coordinate_order(samples.cartesian.T)
+    coords, values = samples.cartesian[order], samples.values[order]
     levels, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     rounding = _STEPS_APART * np.median(np.diff(levels)) if len(levels) > 1 else 0.0
     tree = KDTree(coords, balanced_tree=False)

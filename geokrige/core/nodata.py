@@ -16,10 +16,13 @@ from geokrige.phrases import quoted
 USUAL_CODES = (
     *(-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99),
     *(-32767.0, -32768.0, -99999.0, -999999.0, -9999999.0, -99999999.0, -2147483647.0, -2147483648.0),
+    *(999.9, 999.99, 9999.9, 9999.99, 99999.9),
     *(9999.0, 32767.0, 65535.0, 99999.0, 999999.0, 9999999.0, 2147483647.0),
 )
 # Programs also write 1e20, 1e30, 1.70141e38 or the largest float, rounded in many ways.
 HUGE = 1e20
+_FEWEST_TO_COMPARE = 8
+_GAP, _GAP_AFTER_A_TAIL = 5, 20
 
 
 class NodataRule(NamedTuple):
@@ -100,6 +103,25 @@ def doubtful_codes(column: Floats) -> Flags:
             if is_only_negative or abs(extreme) > max(2 * np.abs(others).max(), 100):
                 return np.asarray(column == extreme)
     return np.zeros_like(flags)
+
+
+def absurd_values(column: Floats) -> Flags:
+    """Where a few values lie beyond a gap that is many times the range of all the others."""
+    ordered, found = np.sort(column), np.zeros(len(column), dtype=bool)
+    most = min(len(column) // 5, len(column) - _FEWEST_TO_COMPARE)
+    if most < 1:
+        return found
+    for sign, rising in ((1, ordered), (-1, -ordered[::-1])):
+        # Absurd values at the other end must not widen the range.
+        bulk, lowest = rising[most:-most], rising[most // 2]
+        lasts = np.arange(len(rising) - most - 1, len(rising) - 1)
+        gaps, ranges = rising[lasts + 1] - rising[lasts], rising[lasts] - lowest
+        # Concentrations and rainfall have long tails by nature.
+        is_skewed = rising[lasts] - np.median(bulk) > 5 * (np.median(bulk) - lowest)
+        is_gap = (gaps > np.where(is_skewed, _GAP_AFTER_A_TAIL, _GAP) * ranges) & (ranges > 0)
+        if is_gap.any():
+            found |= sign * column > rising[lasts[is_gap.argmax()]]
+    return found
 
 
 def far_from_the_rest(coords: Floats) -> Flags:

@@ -14,18 +14,23 @@ from pyproj import CRS
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject
+from geokrige.core.location import location_in_words
+from geokrige.core.longitudes import in_one_piece
+from geokrige.core.misfit import require_valid_angles
 from geokrige.core.nodata import (
     HUGE,
     NodataRule,
+    absurd_values,
     doubtful_codes,
     far_from_the_rest,
     holds_code,
     stray_origins,
 )
-from geokrige.core.projection import choose_working_crs, require_valid_angles
+from geokrige.core.projection import choose_space, plane_for
+from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.notices import Notice, collect_notices, notify, option
-from geokrige.phrases import counted, quoted, row_list
+from geokrige.phrases import BY_POSITION, Numbering, counted, quoted, row_list
 
 # Beyond this, squares overflow.
 _LARGEST_VALUE = 1e150
@@ -40,6 +45,7 @@ class Origin(NamedTuple):
     summary_rows: str | None = "keep"
     #: The distance within which two points coincide.
     tolerance: float = 0.0
+    numbering: Numbering = BY_POSITION
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -52,6 +58,7 @@ class Samples:
     Args:
         coords: (n, 2 or 3): x (easting or longitude), y and perhaps z.
         crs, to_crs: The CRS of `coords`, and the one to measure distances in; anything that pyproj reads.
+            `to_crs` also takes "sphere".
             Without `crs` the data are planar.
         error: The variance of the measurement error: one number, or one for each sample.
         covariates: An array for each name.
@@ -60,6 +67,7 @@ class Samples:
         nodata: Values that mean "not measured". Usual codes such as −9999 are skipped too, when they lie far
             outside the other values. "none" among the values, or `()`, turns that off.
         rows: The row, from 0, that each sample had in its table, if not its position here.
+        numbering: The lines of a file that those rows came from, for messages. `read_samples` sets it.
     """
 
     coords: Floats
@@ -72,8 +80,9 @@ class Samples:
     rows: Indices
     """The 0-based input row of each sample; for merged samples, the first."""
     name: str
-    crs: CRS | None
-    """The working CRS."""
+    space: Space
+    """Where distances are measured."""
+    _on_sphere: Floats | None
     source_crs: CRS | None
     """The CRS in which the coordinates were given."""
     skipped: int
@@ -97,6 +106,7 @@ class Samples:
         name: str = "value",
         nodata: float | str | Iterable[float | str] | None = None,
         rows: ArrayLike | None = None,
+        numbering: Numbering = BY_POSITION,
     ) -> None:
         points = _floats("coords", coords)
         if points.size == 0:
@@ -118,17 +128,17 @@ class Samples:
             rows=np.arange(count) if rows is None else _one_each("rows", np.array(rows, np.intp), count),
             name=str(name),
             source_crs=parse_crs(crs),
+            _on_sphere=None,
             skipped=0,
             merged=0,
-            _origin=Origin(NodataRule.parse(nodata)),
+            _origin=Origin(NodataRule.parse(nodata), numbering=numbering),
         )
-        wanted_crs = parse_crs(to_crs)
         with collect_notices() as notices:
             self._skip_missing()
             self._skip_nodata(self._origin.nodata)
             self._require_valid_numbers()
             self._report_strays()
-            self._reproject(wanted_crs)
+            self._reproject(to_crs)
             self._merge_coincident()
         self._set(notices=tuple(notices))
 
@@ -139,6 +149,26 @@ class Samples:
         return f"<Samples: {len(self):,} of {self.name!r}, {self.dimension}D, {crs_label(self.crs)}>"
 
     @property
+    def crs(self) -> CRS | None:
+        """The working CRS."""
+        return self.space.crs
+
+    @property
+    def on_sphere(self) -> bool:
+        """Whether distances are chords of the ellipsoid, in metres, and not those in the working CRS."""
+        return self.space.is_sphere
+
+    @property
+    def cartesian(self) -> Floats:
+        """The points between which distances are straight: `coords`, or (n, 3) on the sphere."""
+        return self.coords if self._on_sphere is None else self._on_sphere
+
+    @property
+    def location(self) -> str:
+        """Where the samples are, such as "41.4°N to 41.9°N, 70.2°W to 70.9°W"."""
+        return location_in_words(self.coords, self.crs)
+
+    @property
     def dimension(self) -> int:
         return self.coords.shape[1]
 
@@ -147,6 +177,10 @@ class Samples:
         """West, south, east and north, in the working CRS."""
         x, y = self.coords[:, 0], self.coords[:, 1]
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+    def named_rows(self, index_or_mask: Any) -> str:
+        """Where some samples stand in their file, such as "lines 4, 9"."""
+        return row_list(self.rows[index_or_mask], self._origin.numbering)
 
     def subset(self, index_or_mask: ArrayLike | slice) -> Samples:
         """Some of the samples, in the same working CRS. Nothing is cleaned or reported again."""
@@ -166,7 +200,7 @@ class Samples:
             error=self.error if error is None else _error_column(error, len(self)),
         )
         if (missing := ~(np.isfinite(changed.values) & np.isfinite(changed.error))).any():
-            raise GeokrigeError(f"The new value or error is not finite in {row_list(self.rows[missing])}.")
+            raise GeokrigeError(f"The new value or error is not finite in {self.named_rows(missing)}.")
         changed._require_valid_numbers()
         return changed
 
@@ -194,6 +228,7 @@ class Samples:
         """Writable copies of the fields that have an entry for each sample."""
         return {
             "coords": self.coords[index],
+            "_on_sphere": None if self._on_sphere is None else self._on_sphere[index],
             "values": self.values[index],
             "error": self.error[index],
             "covariates": {key: column[index] for key, column in self.covariates.items()},
@@ -210,7 +245,7 @@ class Samples:
             raise GeokrigeError(f"There are no usable samples: found only {which} with {reason}.{remedy}")
         notify(
             code,
-            f"Skipped {counted(count, 'row')} with {reason}: {row_list(self.rows[unusable])}.{remedy}",
+            f"Skipped {counted(count, 'row')} with {reason}: {self.named_rows(unusable)}.{remedy}",
             self.rows[unusable],
         )
         self._set(**self._take(~unusable), skipped=self.skipped + count)
@@ -237,11 +272,21 @@ class Samples:
             "nodata-skipped", found, f"the nodata code {_distinct(self.values[found])} in {self.name!r}"
         )
         skip_likely(self.values, repr(self.name))
-        if rule.guesses and (doubtful := doubtful_codes(self.values)).any():
+        doubtful = doubtful_codes(self.values)
+        if rule.guesses and (absurd := absurd_values(self.values) & ~doubtful).any():
+            others = self.values[~absurd & ~doubtful]
+            notify(
+                "values-absurd",
+                f"{self.name!r} is {_distinct(self.values[absurd])} in {self.named_rows(absurd)}, while the "
+                f"other values run from {others.min():.6g} to {others.max():.6g}. That will rule the map. "
+                f"Correct it, or give {option('nodata', float(self.values[absurd][0]))} if it means no data.",
+                self.rows[absurd],
+            )
+        if rule.guesses and doubtful.any():
             code = float(self.values[doubtful][0])
             notify(
                 "nodata-suspected",
-                f"{self.name!r} is {code:.10g} in {row_list(self.rows[doubtful])}, which is kept as a "
+                f"{self.name!r} is {code:.10g} in {self.named_rows(doubtful)}, which is kept as a "
                 f"measurement. If it means no data, give {option('nodata', code)}; if not, "
                 f"{option('nodata', 'none')}.",
                 self.rows[doubtful],
@@ -267,7 +312,7 @@ class Samples:
         ]
         for wrong, problem in checks:
             if wrong.any():
-                raise GeokrigeError(f"{problem} in {row_list(self.rows[wrong])}.")
+                raise GeokrigeError(f"{problem} in {self.named_rows(wrong)}.")
 
     def _report_strays(self) -> None:
         coords = self.coords
@@ -276,22 +321,26 @@ class Samples:
         if (far := far_from_the_rest(coords)).any():
             notify(
                 "position-stray",
-                f"The position in {row_list(self.rows[far])} lies far from all the others, which stretches "
+                f"The position in {self.named_rows(far)} lies far from all the others, which stretches "
                 "the map and a fitted model. Check the coordinates.",
                 self.rows[far],
             )
 
-    def _reproject(self, wanted: CRS | None) -> None:
-        require_valid_angles(self.coords, self.source_crs, self.rows)
-        crs = choose_working_crs(self.coords, self.source_crs, wanted)
-        self._set(crs=crs, coords=reproject(self.coords, self.source_crs, crs))
-        if (lost := np.isnan(self.coords[:, 0])).any():
-            reason = f"coordinates that cannot be transformed to {crs_label(crs)}"
+    def _reproject(self, to_crs: Any) -> None:
+        require_valid_angles(self.coords, self.source_crs, self.rows, self._origin.numbering)
+        space = choose_space(self.coords, self.source_crs, to_crs)
+        self._set(
+            space=space,
+            _on_sphere=space.enter(self.coords, self.source_crs) if space.is_sphere else None,
+            coords=in_one_piece(reproject(self.coords, self.source_crs, space.crs), space.crs),
+        )
+        if (lost := np.isnan(self.coords[:, 0] + self.cartesian[:, 0])).any():
+            reason = f"coordinates that cannot be transformed to {crs_label(space.crs)}"
             self._skip("reprojection-failed", lost, reason, f" Check {option('crs')} and {option('to_crs')}.")
 
     def _merge_coincident(self) -> None:
-        self._set(_origin=self._origin._replace(tolerance=coincidence_tolerance(self.coords)))
-        sets = find_coincident(self.coords, self._origin.tolerance)
+        self._set(_origin=self._origin._replace(tolerance=coincidence_tolerance(self.cartesian)))
+        sets = find_coincident(self.cartesian, self._origin.tolerance)
         if sets is None:
             return
         firsts = sets.least(sets.members)
@@ -302,7 +351,12 @@ class Samples:
 
         fields = self._take(keep)
         weights, totals, fields["error"][slots] = sets.precision_weights(self.error)
-        fields["coords"][slots] = sets.places
+        if self.on_sphere:
+            fields["_on_sphere"][slots] = sets.places
+            fields["coords"][slots] = self.space.leave(sets.places, None)
+            fields["coords"] = in_one_piece(fields["coords"], self.crs)
+        else:
+            fields["coords"][slots] = sets.places
         fields["values"][slots] = sets.mean(self.values, weights, totals)
         # With the weights of the values, a drift that held for each sample holds for their mean.
         for key, column in self.covariates.items():
@@ -317,7 +371,7 @@ class Samples:
         notify(
             "samples-merged",
             f"Merged {len(sets.members):,} coincident samples at {counted(len(firsts), 'place')} "
-            f"into the {kind} of each place: {row_list(self.rows[sets.members])}{groups}.",
+            f"into the {kind} of each place: {self.named_rows(sets.members)}{groups}.",
             self.rows[sets.members],
         )
         self._set(**fields, merged=len(sets.members) - len(firsts))
@@ -333,6 +387,15 @@ def as_read(
     """The samples, with the options and all the notices of reading their table."""
     origin = samples._origin._replace(columns=tuple(columns.items()), summary_rows=summary_rows)
     return samples._replace(_origin=origin, notices=tuple(notices))
+
+
+def on_a_plane(samples: Samples, need: str) -> Samples:
+    """The samples with distances in their working CRS, for a `need` that the sphere cannot meet."""
+    return (
+        samples._replace(space=plane_for(samples.space, need), _on_sphere=None)
+        if samples.on_sphere
+        else samples
+    )
 
 
 def without(samples: Samples, unusable: Flags) -> Samples:
@@ -354,7 +417,9 @@ def describe_samples(samples: Samples) -> dict[str, Any]:
         "samples_skipped": samples.skipped,
         "samples_merged": samples.merged,
         "dimension": samples.dimension,
+        "location": samples.location,
         "crs": crs_text(samples.crs),
+        "on_sphere": samples.on_sphere,
     }
 
 

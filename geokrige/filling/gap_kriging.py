@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS
 
 from geokrige.arrays import Floats, Indices, in_three_dimensions
-from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
+from geokrige.core.space import SPHERE, Space
 from geokrige.filling.pieces import Division, Piece
 from geokrige.filling.spool import Spool, as_records
 from geokrige.filling.surroundings import surroundings
@@ -46,7 +45,7 @@ class GapKriging:
     model: Model
     mean: Mean
     limits: Limits
-    working_crs: CRS | None
+    space: Space
 
     def run(self, spool: Spool, progress: Progress) -> None:
         with silenced(), collect_notices() as notices:
@@ -88,13 +87,19 @@ class GapKriging:
         ]
 
     def _coords(self, numbers: Indices) -> Floats:
-        return reproject(self.survey.centres(numbers), self.survey.grid.crs, self.working_crs)
+        return self.space.enter(self.survey.centres(numbers), self.survey.grid.crs)
 
     def _job(self, piece: Piece) -> KrigingJob:
         numbers = surroundings(self.survey, self.division, piece)
         # Advice on samples is about tables of points, and does not suit cells that were chosen here.
         with silenced():
-            samples = Samples(self._coords(numbers), self.limits.clip(self.survey.values(numbers)), nodata=())
+            values = self.limits.clip(self.survey.values(numbers))
+            if self.space.is_sphere:
+                samples = Samples(
+                    self.survey.centres(numbers), values, self.survey.grid.crs, to_crs=SPHERE, nodata=()
+                )
+            else:
+                samples = Samples(self._coords(numbers), values, nodata=())
             problem = prepare_problem(samples, self.mean, Transform(), limits=self.limits)
         estimator = Estimator(problem, self.model, Search())
         if is_quick_exactly(

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from geokrige.core.crs import parse_crs
+import numpy as np
+
+from geokrige.core.misfit import within_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.filling.fitting_cells import fitting_cells
@@ -37,7 +39,17 @@ def sampled_problem(survey: Survey, model: Model | None, to_crs: Any) -> Problem
     if to_crs is not None and survey.grid.crs is None:
         raise GeokrigeError(f"The raster has no CRS to transform from. Leave out {option('to_crs')}.")
     if to_crs is None and model and survey.grid.crs is not None:
-        to_crs = parse_crs(model.crs)
+        to_crs = model.crs
+    if (
+        survey.grid.crs is None
+        and survey.grid.cell_size[0] < 1
+        and within_degrees(np.reshape(survey.grid.bounds, (2, 2))).all()
+    ):
+        notify(
+            "crs-missing",
+            "The raster has no CRS, so its coordinates are taken as planar. If they are degrees, assign it a "
+            "CRS first.",
+        )
     numbers = fitting_cells(survey)
     with _only_relevant_notices():
         samples = Samples(

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import reproject
+from geokrige.core.space import Space
 from geokrige.filling.survey import SQUARE, Survey, edge_of, squares_of
 from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap, block_keys, block_window
 from geokrige.targets.grid import Window, net_over, tile_windows
@@ -20,7 +19,7 @@ from geokrige.targets.reach import within_reach
 _UNEVEN = 1.25
 
 
-def wanted_gaps(survey: Survey, mask: Mask | None, distance: float | None, working_crs: CRS | None) -> Bitmap:
+def wanted_gaps(survey: Survey, mask: Mask | None, distance: float | None, space: Space) -> Bitmap:
     """The gap cells that are inside the mask, and within the distance of a known cell."""
     if mask is None and distance is None:
         return survey.gaps
@@ -33,18 +32,25 @@ def wanted_gaps(survey: Survey, mask: Mask | None, distance: float | None, worki
         centres = survey.centres(survey.numbers(rows + tile.row, columns + tile.column))
         kept = np.ones(len(rows), dtype=bool) if mask is None else mask.covers(*centres.T)
         if distance is not None and kept.any():
-            kept[kept] = _are_near(survey, tile, centres[kept], distance, working_crs)
+            kept[kept] = _are_near(survey, tile, centres[kept], distance, space)
         flags[rows, columns] = kept
         wanted.add(tile.row, tile.column, flags)
     return wanted
 
 
-def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, crs: CRS | None) -> Flags:
-    corners = reproject(net_over(survey.grid, tile, 2), survey.grid.crs, crs)
-    edges = (corners[[1, 2]] - corners[0]) / [[tile.height], [tile.width]]
-    if not np.isfinite(edges).all():
+def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, space: Space) -> Flags:
+    # Cells all over the tile are measured, since those in degrees shrink towards a pole.
+    steps = (np.linspace(start + 0.5, start + size - 0.5, 5) for start, size in (tile[::2], tile[1::2]))
+    row, column = (axis.ravel() for axis in np.meshgrid(*steps))
+    here, *moved = (
+        space.enter(np.column_stack(survey.grid.position(column + across, row + down)), survey.grid.crs)
+        for across, down in ((0, 0), (0.25, 0), (0, 0.25))
+    )
+    edges = 4 * (np.stack(moved, axis=1) - here[:, None])
+    if not len(edges := edges[np.isfinite(edges).all(axis=(1, 2))]):
         return np.zeros(len(centres), dtype=bool)
-    longest, shortest = np.linalg.svd(edges, compute_uv=False) * (_UNEVEN, 1 / _UNEVEN)
+    sizes = np.linalg.svd(edges, compute_uv=False)
+    longest, shortest = sizes.max() * _UNEVEN, sizes.min() / _UNEVEN
     depths = survey.depth[squares_of(tile).slices]
     if (depths.max() + 2) * SQUARE * longest <= distance:
         return np.ones(len(centres), dtype=bool)
@@ -57,7 +63,7 @@ def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, cr
         part = block_window(*key).overlap(around)
         rows, columns = np.nonzero(edge_of(survey.known.read(part.widened(1))))
         numbers.append(survey.numbers(rows + part.row, columns + part.column))
-    known = reproject(survey.centres(np.concatenate(numbers)), survey.grid.crs, crs)
+    known = space.enter(survey.centres(np.concatenate(numbers)), survey.grid.crs)
     tree = KDTree(known[np.isfinite(known[:, 0])], balanced_tree=False)
     # A distance of a whole number of cells is usual, and rounding must not decide it.
-    return within_reach(tree, reproject(centres, survey.grid.crs, crs), distance * (1 + 1e-9))
+    return within_reach(tree, space.enter(centres, survey.grid.crs), distance * (1 + 1e-9))

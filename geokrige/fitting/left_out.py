@@ -58,7 +58,7 @@ def without_overconfidence(
     close pairs, which say little of the ground between the holes.
     """
     leader, best = 0, leave_out(ranking[0].model, problem)
-    entries, is_solid = list(ranking), problem.dimension == 3
+    entries, is_solid = list(ranking), problem.samples.dimension == 3
     entries[0] = replace(entries[0], left_out_error=best.error_share)
     for place in range(1, len(ranking)):
         if best.msse <= _OVERCONFIDENT and not is_solid:

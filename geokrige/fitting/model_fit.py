@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from geokrige.advice.on_fit import report_held, report_weaknesses, wants_transform_trial
-from geokrige.core.crs import crs_text
 from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_count
 from geokrige.fitting.left_out import leave_out, without_overconfidence
@@ -34,7 +33,7 @@ from geokrige.model.transforms.definitions import Transform, as_transform
 from geokrige.notices import Notice, collect_notices, option
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress, using_threads
-from geokrige.solving.preparation import prepare_problem
+from geokrige.solving.preparation import prepare_problem, suited_samples
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
@@ -113,11 +112,21 @@ def fit_model(
     """
     require_samples(samples, "fit_model")
     with using_threads(threads), collect_notices(samples.notices) as notices:
+        samples = suited_samples(
+            samples, None, None, fits_directions(samples, anisotropy, fixed), trend and prior
+        )
         problem = prepare_problem(
             samples, read_mean(samples, mean, trend, drift, prior), as_transform(transform)
         )
         fit = fit_problem(problem, method, kind, structures, anisotropy, fixed, progress)
     return replace(fit, notices=tuple(notices))
+
+
+def fits_directions(samples: Samples, anisotropy: bool | None, fixed: Mapping[str, Any] | None) -> bool:
+    """Whether the options ask for an anisotropic model."""
+    return anisotropy in (True,) or any(
+        name in ANISOTROPY for name, _ in parse_fixed(fixed, samples.dimension)
+    )
 
 
 def fit_problem(
@@ -139,7 +148,7 @@ def fit_problem(
     kinds = _checked_kinds(kind, method, held)
     for family in (fitted_families()[name] for name in kinds):
         starts = {name: bounds[1] for name, bounds in family.fit_bounds.items()}
-        require_valid_family(family(1.0, 1.0, **starts), samples.dimension)
+        require_valid_family(family(1.0, 1.0, **starts), problem.dimension)
     counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
     if any(name in ANISOTROPY for name, _ in held):
         if anisotropy is not None and not anisotropy:
@@ -161,7 +170,7 @@ def fit_problem(
         # Measurement error can account for everything, and a model without any variance cannot be used.
         model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
         terms = tuple(problem.mean.varying_terms)
-        return replace(model, crs=crs_text(samples.crs), transform=problem.transforms[0], residuals_of=terms)
+        return replace(model, crs=samples.space.name, transform=problem.transforms[0], residuals_of=terms)
 
     ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)

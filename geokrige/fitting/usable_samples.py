@@ -51,16 +51,16 @@ def _require_enough(samples: Samples) -> None:
     if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
         raise GeokrigeError(
             f"All {len(samples):,} values are equal ({samples.values[0]:g}), so there is no variogram to "
-            "fit and the map would be constant. Check the value column, or give a model of your own with "
+            "fit and the map would be constant. Check the input, or give a model of your own with "
             f"{option('model')}."
         )
 
 
 def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool, ...]:
     """Whether to try isotropic candidates (False), anisotropic ones (True), or both."""
-    if anisotropy is not None and not anisotropy:
+    if samples.on_sphere or (anisotropy is not None and not anisotropy):
         return (False,)
-    centred = samples.coords - samples.coords.mean(axis=0)
+    centred = samples.cartesian - samples.cartesian.mean(axis=0)
     _, spreads, principal = np.linalg.svd(centred, full_matrices=False)
     # Clusters far apart are also long and thin, but they are wider than the steps between their samples.
     step = np.median(np.diff(np.sort(centred @ principal[0])))
@@ -93,7 +93,7 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
 
 def scales_of(residuals: Samples, bins: DirectionalBins) -> Scales:
     noise = float(np.median(residuals.error))
-    return Scales(bins.variance, diagonal(residuals), bins.spacing, residuals.dimension, noise)
+    return Scales(bins.variance, diagonal(residuals), bins.spacing, bins.dimension, noise)
 
 
 def likelihood_data(problem: Problem, residuals: Samples, used: Indices, *, restricted: bool) -> Data:
@@ -110,7 +110,7 @@ def likelihood_data(problem: Problem, residuals: Samples, used: Indices, *, rest
         )
     values = residuals.values - terms @ (terms.T @ residuals.values)
     return Data(
-        residuals.coords - residuals.coords.min(axis=0),
+        residuals.cartesian - residuals.cartesian.min(axis=0),
         np.column_stack([terms, values]),
         residuals.error,
         restricted,

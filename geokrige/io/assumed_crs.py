@@ -1,44 +1,100 @@
-"""Bringing coordinates that carry no CRS of their own, such as typed bounds, to the samples."""
+"""Coordinates that carry no CRS of their own, such as typed bounds. Their unit is never guessed."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, reproject, same_crs
+from geokrige.core.crs import crs_label, lonlat_crs, reproject, same_crs, with_length_unit
+from geokrige.core.longitudes import in_one_piece, is_in_degrees
+from geokrige.core.misfit import complete, mostly_degrees, within_degrees
 from geokrige.core.samples import Samples
-from geokrige.notices import notify
+from geokrige.errors import GeokrigeError
+from geokrige.notices import notify, option
+
+# What is smaller than this share of the samples' extent, and could be degrees, is hardly meant as metres.
+_SPECK = 1e-3
 
 
-def remoteness(points: Floats, sample_points: Floats) -> float:
+def remoteness(points: Floats, sample_points: Floats, axes: int = 2) -> float:
     """The gap between two bounding boxes, over the diagonal of the second."""
-    points = points[np.isfinite(points[:, :2]).all(axis=1), :2]
-    low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in sample_points.T[:2]]).T
+    points = points[np.isfinite(points[:, :axes]).all(axis=1), :axes]
+    low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in sample_points.T[:axes]]).T
     if not len(points):
         return np.inf
     gap = np.maximum(np.maximum(points.min(axis=0) - high, low - points.max(axis=0)), 0)
-    return float(np.hypot(*gap)) / float(np.hypot(*(high - low)) or np.inf)
+    return math.hypot(*gap) / (math.hypot(*(high - low)) or np.inf)
 
 
-def likely_crs(points: Floats, samples: Samples, subject: str, *, as_given: bool = False) -> CRS | None:
+def _samples_in(samples: Samples, crs: CRS | None) -> Floats:
+    return complete(
+        in_one_piece(reproject(samples.coords[:: len(samples) // 1000 + 1, :2], samples.crs, crs), crs)
+    )
+
+
+def _remoteness_in(points: Floats, samples: Samples, crs: CRS | None) -> float:
+    if not len(places := _samples_in(samples, crs)):
+        return np.inf
+    if not is_in_degrees(crs):
+        return remoteness(points, places)
+    if not mostly_degrees(points):
+        return np.inf
+    return min(remoteness(points[:, :2] + np.array([turn, 0]), places) for turn in (-360, 0, 360))
+
+
+def likely_crs(
+    points: Floats, samples: Samples, subject: str, remedy: str, *, as_given: bool = False
+) -> CRS | None:
     """The samples' working CRS or the one they came in (`as_given`), unless only the other can be meant."""
-    if samples.crs is None or samples.source_crs is None or same_crs(samples.crs, samples.source_crs):
+    usual, other = (samples.source_crs, samples.crs) if as_given else (samples.crs, samples.source_crs)
+    if usual is None or other is None:
         return samples.crs
-    some = samples.coords[:: len(samples) // 1000 + 1]
-    frames = [(samples.crs, some), (samples.source_crs, reproject(some, samples.crs, samples.source_crs))]
-    (usual, in_usual), (other, in_other) = reversed(frames) if as_given else frames
-    if remoteness(points, in_usual) > 1 >= remoteness(points, in_other):
+    if not same_crs(usual, other) and _remoteness_in(points, samples, usual) > 1 >= _remoteness_in(
+        points, samples, other
+    ):
         notify(
             "crs-inferred",
             f"{subject} lie near the samples only in {crs_label(other)}, and are taken to be in it.",
         )
         return other
+    require_no_degrees(points, usual, samples, subject, remedy)
     return usual
 
 
-def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None) -> None:
-    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it."""
+def require_no_degrees(points: Floats, crs: CRS | None, samples: Samples, subject: str, remedy: str) -> None:
+    """Refuse points that make sense as degrees, and none in this CRS.
+
+    An automatic projection has its origin among the samples, so degrees can seem to lie near them.
+    """
+    points = complete(points)
+    if crs is None or not crs.is_projected or not len(points) or not mostly_degrees(points):
+        return
+    places, size = _samples_in(samples, crs), float(np.ptp(points[within_degrees(points)], axis=0).max())
+    if samples.crs is None or not len(places) or not points.any():
+        return
+    is_far = remoteness(points, places) > 1
+    is_speck = size < _SPECK * np.ptp(places, axis=0).max()
+    if (is_far or is_speck) and _remoteness_in(points, samples, lonlat_crs(crs)) <= 1:
+        reading = "lie far from the samples" if is_far else f"span only {with_length_unit(size, crs)}"
+        raise GeokrigeError(
+            f"{subject} look like longitudes and latitudes. In {crs_label(crs)} they would {reading}. "
+            f"{remedy}"
+        )
+
+
+def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None, coords: Floats) -> None:
+    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it.
+
+    `coords` are those of the samples.
+    """
+    if crs is not None and working_crs is None and crs.is_geographic and not mostly_degrees(coords):
+        raise GeokrigeError(
+            f"{subject} is in degrees, in {crs_label(crs)}. The samples have no CRS, and their coordinates "
+            f"are no degrees. Give the CRS of the samples with {option('crs')}."
+        )
     if crs is None and working_crs is not None:
         notify(
             "crs-assumed",

@@ -7,10 +7,15 @@ import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
+from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
+from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.rasters import Surface, open_raster
 from geokrige.io.settings_files import read_json, require_keys
@@ -53,10 +58,15 @@ def names_a_raster(name: str) -> bool:
     return name.lower().endswith(_RASTER_ENDINGS)
 
 
+def _at_working_coords(function: Callable[[Floats], ArrayLike], space: Space, points: Floats) -> ArrayLike:
+    return function(space.leave(points, None))
+
+
 def _covariate(source: Any, samples: Samples) -> Covariate:
     if callable(source):
         _require_one_argument(source)
-        return Covariate(getattr(source, "__name__", type(source).__name__), source)
+        function = partial(_at_working_coords, source, samples.space) if samples.on_sphere else source
+        return Covariate(getattr(source, "__name__", type(source).__name__), function)
     if isinstance(source, str) and source in samples.covariates:
         return Covariate(source, None)
     if not isinstance(source, str | os.PathLike):
@@ -98,7 +108,14 @@ def read_mean(
             else _covariate(mean, samples)
         )
     drifts = tuple(_covariate(source, samples) for source in sources)
-    made = Mean(known, trend, drifts, None if prior is None else as_prior(prior), samples.dimension)
+    made = Mean(
+        known,
+        trend,
+        drifts,
+        None if prior is None else as_prior(prior),
+        samples.cartesian.shape[1],
+        samples.on_sphere,
+    )
     if made.prior is not None and len(made.prior.mean) != len(made.names):
         raise GeokrigeError(
             f"The prior is for {len(made.prior.mean)} coefficient(s), but the drift has "

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.nodata import NodataRule, holds_code
 from geokrige.errors import GeokrigeError, require_count
-from geokrige.io.rasters import read_cells, read_in_parts, undeclared_codes
-from geokrige.notices import notify, option
+from geokrige.io.rasters import read_cells, read_in_parts, report_first_band, undeclared_codes
+from geokrige.notices import option
 
 
 class RasterBand:
@@ -22,12 +22,8 @@ class RasterBand:
     def __init__(self, dataset: Any, index: int | None, nodata: object) -> None:
         if not dataset.count:
             raise GeokrigeError(f"{dataset.name} has no band of its own. Name one of its subdatasets.")
-        if index is None and dataset.count > 1:
-            notify(
-                "raster-first-band",
-                f"{dataset.name} has {dataset.count} bands; the first is used. Choose one with "
-                f"{option('band')}.",
-            )
+        if index is None:
+            report_first_band(dataset, f" Choose one with {option('band')}.")
         self.dataset, self._lock = dataset, threading.Lock()
         self.index = 1 if index is None else require_count(option("band"), index, most=dataset.count)
         self.stored_type = dataset.dtypes[self.index - 1]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import parse_crs, reproject
+from geokrige.core.crs import parse_crs
 from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
@@ -75,11 +75,26 @@ def read_cells(
     window = (top, min(top + height, dataset.height)), (left, min(left + width, dataset.width))
     try:
         cells = dataset.read(band, window=window, masked=True)
+        known = ~np.ma.getmaskarray(cells) & np.isfinite(cells.data)
+        # GDAL heeds only one of a mask band, a nodata value and an alpha band, and not every alpha band.
+        if (nodata := dataset.nodatavals[band - 1]) is not None:
+            known &= cells.data != nodata
+        for alpha in set(_alpha_bands(dataset)) - {band}:
+            known &= dataset.read(alpha, window=window) != 0
     except (rasterio.errors.RasterioError, OSError) as problem:
         raise GeokrigeError(
             f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
         ) from None
-    return cells.data, ~np.ma.getmaskarray(cells) & np.isfinite(cells.data)
+    return cells.data, known
+
+
+def _alpha_bands(dataset: Any) -> list[int]:
+    return [band for band, role in enumerate(dataset.colorinterp, 1) if role.name == "alpha"]
+
+
+def report_first_band(dataset: Any, remedy: str = "") -> None:
+    if (count := dataset.count - len(_alpha_bands(dataset))) > 1:
+        notify("raster-first-band", f"{dataset.name} has {count} bands; the first is used.{remedy}")
 
 
 def read_in_parts(dataset: Any, band: int, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
@@ -112,27 +127,26 @@ class Excerpt(NamedTuple):
 
 
 class Surface:
-    """The first band of a raster as a function of working coordinates, bilinear between cell centres.
+    """The first band of a raster as a function of Cartesian points, bilinear between cell centres.
 
     A point has a value if the cell that it lies in has one. Neighbouring cells without one are left out
     of the interpolation.
     """
 
     def __init__(self, path: str | os.PathLike[str], samples: Samples) -> None:
-        self.path, self.working_crs = os.fspath(path), samples.crs
+        self.path, self.space = os.fspath(path), samples.space
         self._excerpt: Excerpt | None = None
         with open_raster(path) as dataset:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
             self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
-            if dataset.count > 1:
-                notify("raster-first-band", f"{self.path} has {dataset.count} bands; the first is used.")
-        notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs)
+            report_first_band(dataset)
+        notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs, samples.coords)
 
     def _cells_of(self, coords: Floats) -> tuple[Floats, Floats]:
         """Fractional rows and columns."""
-        x, y = reproject(coords[:, :2], self.working_crs, self.crs).T
+        x, y = self.space.leave(coords, self.crs).T[:2]
         if self.crs is not None and self.crs.is_geographic:
             x = np.where(x < self.west, x + 360.0, x)
         a, b, c, d, e, f = self.to_cells
@@ -146,12 +160,9 @@ class Surface:
             return self._excerpt.cut(top, bottom, left, right)
         try:
             with rasterio.open(self.path) as dataset:
-                cells = (
-                    dataset.read(1, window=((top, bottom), (left, right)), masked=True)
-                    .astype(float)
-                    .filled(np.nan)
-                )
-                cells[holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
+                stored, known = read_cells(dataset, 1, top, left, bottom - top, right - left)
+                cells = stored.astype(float)
+                cells[~known | holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
                 return np.asarray(cells * dataset.scales[0] + dataset.offsets[0])
         except (rasterio.errors.RasterioError, OSError) as problem:
             raise GeokrigeError(

@@ -12,12 +12,18 @@ from geokrige.arrays import Floats
 from geokrige.core.near_repeats import near_repeats
 from geokrige.core.samples import Samples, as_read, without
 from geokrige.errors import GeokrigeError, memory_guard, require_choice, require_number
-from geokrige.io.tables.locating import locate, placeless_rows, report_exploded, report_missing_crs
+from geokrige.io.tables.geometry_points import geometry_points
+from geokrige.io.tables.locating import Located, locate, means_geometry_z, placeless_rows, report_missing_crs
 from geokrige.io.tables.numerals import is_number, parse_numbers
+from geokrige.io.tables.row_choice import Assignments, chosen_rows, parse_substitutes, with_others_blank
 from geokrige.io.tables.summary_rows import unplace_summary_rows
-from geokrige.io.tables.table_reader import find_column, numeric_column, read_table, text_column
-from geokrige.notices import collect_notices, notify, option
-from geokrige.phrases import counted, row_list
+from geokrige.io.tables.table_reader import find_column, numbering_of, read_table, text_column
+from geokrige.io.tables.value_columns import numeric_column
+from geokrige.notices import collect_notices, joined, notify, option, silenced
+from geokrige.phrases import counted
+
+# What was done to the coordinates is told in one notice, under the first of these codes that applies.
+_ON_COORDINATES = "zones-read", "degrees-assumed", "coordinates-chosen", "reprojected"
 
 
 def read_samples(
@@ -39,11 +45,14 @@ def read_samples(
     decimal: str | None = None,
     summary_rows: str | None = None,
     repeats: str | None = None,
+    where: Assignments | None = None,
+    substitute: Assignments | None = None,
 ) -> Samples:
     """Read samples from a point layer, a text table, a workbook, Parquet, or a (Geo)DataFrame.
 
     Args:
-        value: The column to krige. Case and spacing do not matter in any column name.
+        value: The column to krige. Case and spacing do not matter in any column name. "geometry" takes the
+            height of 3D points or lines.
         x, y: Coordinate columns. By default the geometry, or else columns with the usual names.
         z: A column, or "geometry" for the points' own z. Without it the samples are 2D.
         crs, to_crs: The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
@@ -57,23 +66,31 @@ def read_samples(
         summary_rows: "skip" or "keep", for last rows that look like totals or means. By default only clear
             ones are skipped.
         repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
+        where: The rows to use, as in "year=2020" or {"year": [2020, 2021], "crop": "maize"}.
+        substitute: Values for text in the value column, as in "ND=0.05" or {"ND": 0.05, "T": 0}.
     """
     require_choice(option("repeats"), repeats, "keep", "skip")
-    with memory_guard(), collect_notices() as notices:
+    with memory_guard(), collect_notices() as notices, joined(*_ON_COORDINATES):
         frame = read_table(source, layer=layer, encoding=encoding, decimal=decimal, as_text=True)
         if len(frame) == 0:
             raise GeokrigeError("There are no samples: the table has no rows.")
-        name = find_column(frame, value)
-        located = locate(frame, x, y, z, crs, non_numeric)
+        is_height = means_geometry_z(frame, value)
+        name = "height" if is_height else find_column(frame, value)
+        chosen = chosen_rows(frame, where)
+        frame = with_others_blank(frame, chosen)
+        located = locate(frame, x, y, z, crs, non_numeric, takes_lines=True)
         unplace_summary_rows(frame, located.coords, summary_rows)
-        report_exploded(located.rows)
+        heights = _heights(frame, located)[chosen[located.rows]] if is_height else None
+        located = Located(
+            located.coords[chosen[located.rows]], located.rows[chosen[located.rows]], located.crs
+        )
         report_missing_crs(located, crs)
         placeless = placeless_rows(located.coords, located.rows, len(frame))
 
         extras = [covariates] if isinstance(covariates, str) else () if covariates is None else covariates
 
-        def numbers(column: str, rule: str | None = non_numeric) -> Floats:
-            return numeric_column(frame, column, non_numeric=rule, ignore=placeless)[located.rows]
+        def numbers(column: str, rule: str | None = non_numeric, **more: Any) -> Floats:
+            return numeric_column(frame, column, non_numeric=rule, ignore=placeless, **more)[located.rows]
 
         variances: Floats | float | None
         if not isinstance(error, str):
@@ -84,7 +101,7 @@ def read_samples(
             variances = numbers(error, non_numeric and "skip")
         samples = Samples(
             located.coords,
-            numbers(name),
+            numbers(name, substitutes=parse_substitutes(substitute)) if heights is None else heights,
             located.crs,
             to_crs=to_crs,
             error=variances,
@@ -93,15 +110,26 @@ def read_samples(
             name=name,
             nodata=nodata,
             rows=located.rows,
+            numbering=numbering_of(frame),
         )
         if repeats == "skip" and (twins := near_repeats(samples)).any():
             notify(
                 "repeats-skipped",
                 f"Skipped {counted(int(twins.sum()), 'sample')} that repeat the value of another at almost "
-                f"the same place: {row_list(samples.rows[twins])}.",
+                f"the same place: {samples.named_rows(twins)}.",
                 samples.rows[twins],
             )
             samples = without(samples, twins)
     return as_read(
         samples, {axis: name for axis, name in (("x", x), ("y", y), ("z", z)) if name}, summary_rows, notices
     )
+
+
+def _heights(frame: pd.DataFrame, located: Located) -> Floats:
+    with silenced():
+        points, rows = geometry_points(frame, True, takes_lines=True)
+    if len(rows) != len(located.rows):
+        raise GeokrigeError(
+            f"A row has several heights, which cannot go with one {option('x')} and {option('y')}."
+        )
+    return points[:, 2]

@@ -30,7 +30,7 @@ from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
 from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
-from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
+from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.regression import regression
 from geokrige.solving.search import Search
 from geokrige.targets.cells import Cells
@@ -74,6 +74,7 @@ class Kriging:
             raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
         with collect_notices(samples.notices) as self._notices:
             model = as_model(model)
+            samples = suited_samples(samples, model, search, False, trend and prior)
             assumed = read_mean(samples, mean, trend, drift, prior)
             problem = prepare_problem(
                 samples, assumed, agreed_transform(model, transform), limits=Limits.parse(limits)
@@ -140,7 +141,7 @@ class Kriging:
             max_distance: Targets farther than this from every sample are nodata. The others do not change.
             elevation: The z of a grid or of polygons, when the samples are 3D.
             crs: The CRS of targets that carry none. Arrays are in the working CRS by default, and tables
-                in the CRS that the samples came in.
+                in the CRS that the samples came in. Where that is in doubt, they are refused.
             covariates: Values at the targets for drifts that are columns, if the targets are no table.
             quantiles: Shares such as 0.5, for `Estimate.quantiles`.
             thresholds: Values, for `Estimate.exceedance`.

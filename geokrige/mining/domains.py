@@ -18,7 +18,7 @@ from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import model_to_dict
 from geokrige.io.tables.gslib import is_gslib
 from geokrige.io.tables.locating import locate_rows
-from geokrige.io.tables.table_reader import numeric_column
+from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.grade_statistics import Declustering, decluster, describe_grades
 from geokrige.mining.plan import ALL, Domain, Plan

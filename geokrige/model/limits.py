@@ -12,7 +12,6 @@ from geokrige.arrays import Flags, Floats
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.notices import option
-from geokrige.phrases import row_list
 
 #: A pair with None for an open end, or text such as "0,100" or "0,".
 LimitsLike = tuple[float | None, float | None] | list[float | None] | str
@@ -69,7 +68,7 @@ class Limits(NamedTuple):
         if (outside := self.exclude(samples.values)).any():
             raise GeokrigeError(
                 f"The limits allow {self}, but {samples.name!r} lies outside them in "
-                f"{row_list(samples.rows[outside])}; the first is {samples.values[outside][0]:.10g}. "
+                f"{samples.named_rows(outside)}; the first is {samples.values[outside][0]:.10g}. "
                 f"Correct those values, declare a code with {option('nodata')}, or widen {option('limits')}."
             )
 

@@ -86,6 +86,8 @@ class Mean:
     drifts: tuple[Covariate, ...]
     prior: Prior | None
     dimension: int
+    #: There x² + y² + z² is constant, so a quadratic trend leaves z² out.
+    on_sphere: bool = False
 
     @property
     def monomials(self) -> list[tuple[int, ...]]:
@@ -95,6 +97,7 @@ class Mean:
             axes
             for degree in degrees
             for axes in combinations_with_replacement(range(self.dimension), degree)
+            if not (self.on_sphere and axes == (2, 2))
         ]
 
     @property

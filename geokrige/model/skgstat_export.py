@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.core.crs import same_crs
-from geokrige.core.samples import Samples, require_samples
+from geokrige.core.samples import Samples, on_a_plane, require_samples
 from geokrige.errors import GeokrigeError
 from geokrige.model.matern import matern_scale
 from geokrige.model.transforms.definitions import Transform, fitted_transform
@@ -50,14 +49,15 @@ def skgstat_variogram(
         if term.kind not in SKGSTAT_SHAPES:
             raise GeokrigeError(f"scikit-gstat has no {term.kind} model. Use {', '.join(SKGSTAT_SHAPES)}.")
     require_samples(samples, "A Variogram holds data, so to_skgstat")
-    if crs and samples.crs is not None and not same_crs(crs, samples.crs):
+    samples = on_a_plane(samples, "scikit-gstat")
+    if crs and samples.crs is not None and not samples.space.is_named(crs):
         notify(
             "model-crs-differs",
             "The model was fitted in another CRS than the samples are in. Check that their units agree.",
         )
     coords, values = np.array(samples.coords), np.array(samples.values)
     if transform is not None:
-        values = fitted_transform(transform, values, samples.name, samples.rows).forward(values)
+        values = fitted_transform(transform, values, samples.name, samples.named_rows).forward(values)
     if len(samples) > _MOST_SAMPLES:
         notify(
             "pairs-sampled",

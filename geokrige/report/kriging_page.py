@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.crs import crs_label
 from geokrige.core.samples import Samples
 from geokrige.fitting.model_fit import Fit
 from geokrige.io.model_file import model_to_dict
@@ -22,7 +21,7 @@ from geokrige.report.model_words import model_in_words
 from geokrige.report.page import Chart, Page
 from geokrige.report.results_section import TargetEstimates, raster_charts, target_charts
 from geokrige.report.settings_section import settings_in_words
-from geokrige.report.text import number, short_name, unit_symbol
+from geokrige.report.text import number, short_name
 from geokrige.report.validation_section import add_validation
 from geokrige.report.variogram_section import add_variography
 from geokrige.report.verdict import headline_numbers, judge
@@ -62,10 +61,12 @@ def kriging_report(
         command: The command that repeats the run.
         is_typable: False if the command holds placeholders for Python objects.
     """
-    place = "local grid" if samples.crs is None else crs_label(samples.crs)
+    place = (
+        "local grid" if samples.crs is None else "on the sphere" if samples.on_sphere else samples.space.label
+    )
     page = Page(
         f"Kriging report: {short_name(samples.name, 120)}",
-        f"{counted(len(samples), 'sample')} in {samples.dimension}D · {place}",
+        f"{counted(len(samples), 'sample')} in {samples.dimension}D · {samples.location} · {place}",
     )
     modelled = _modelled_values(summary)
     _add_verdict(page, samples, model, modelled, validation)
@@ -104,8 +105,8 @@ def _modelled_values(summary: Mapping[str, Any]) -> str:
 def _add_verdict(
     page: Page, samples: Samples, model: Model, modelled: str, validation: Validation | None
 ) -> None:
-    extent = float(np.linalg.norm(np.ptp(samples.coords, axis=0)))
-    description = model_in_words(model, unit_symbol(samples.crs), extent)
+    extent = float(np.linalg.norm(np.ptp(samples.cartesian, axis=0)))
+    description = model_in_words(model, samples.space.unit, extent)
     if modelled:
         description += f" It describes the {modelled}."
     if validation is None:

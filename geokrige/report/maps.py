@@ -10,7 +10,8 @@ import numpy as np
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import reproject, unit_name
+from geokrige.core.crs import unit_symbol
+from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import Estimate
@@ -25,8 +26,8 @@ from geokrige.report.canvas import (
     require_type,
 )
 from geokrige.report.raster_preview import Preview, preview_of_estimate, preview_of_file
-from geokrige.report.text import short_name, unit_symbol, with_unit
-from geokrige.targets.grid import Grid
+from geokrige.report.text import short_name, with_unit
+from geokrige.targets.grid import Grid, on_grid
 from geokrige.validation.cross_validation import Validation
 
 if TYPE_CHECKING:
@@ -136,10 +137,7 @@ def _mark_places(ax: Axes, samples: Samples, grid: Grid) -> None:
     if places is None:
         corner_note(ax, f"The {len(samples):,} samples are too many to mark")
         return
-    x, y = reproject(places, samples.crs, grid.crs).T
-    if _is_in_degrees(grid.crs):
-        # A grid may run past 180°, where reprojection starts again from −180°.
-        x = x + 360 * np.round(((grid.bounds[0] + grid.bounds[2]) / 2 - x) / 360)
+    x, y = on_grid(grid, places, samples.crs).T
     size = float(np.clip(2500 / len(x), 1.5, 9))
     ax.scatter(x, y, size, color="white", edgecolors=INK, linewidths=0.17 * math.sqrt(size), rasterized=True)
 
@@ -191,13 +189,9 @@ def _cell_means(x: Floats, y: Floats, values: Floats) -> tuple[Floats, tuple[flo
     return means.reshape(height, width), (west, west + width * size, south, south + height * size)
 
 
-def _is_in_degrees(crs: CRS | None) -> bool:
-    return unit_name(crs).lower() == "degree"
-
-
 def _frame(ax: Axes, crs: CRS | None) -> None:
     """Give a map true shapes and named axes."""
-    if _is_in_degrees(crs):
+    if is_in_degrees(crs):
         ax.set_aspect(1 / max(math.cos(math.radians(sum(ax.get_ylim()) / 2)), 0.05))
         label_axes(ax, "Longitude (°)", "Latitude (°)")
     else:

@@ -17,6 +17,7 @@ _TOLD_ELSEWHERE = {
 _NAMES = {
     "value": "Column",
     "crs": "Working CRS",
+    "on_sphere": "Distances on the sphere",
     "dimension": "Dimensions",
     "max_distance": "Greatest distance from a sample",
     "mean": "Known mean",
@@ -28,7 +29,14 @@ _NAMES = {
     "statuses": "Targets by status",
 }
 # For these, 0 only means that there is nothing to tell.
-_SILENT_AT_ZERO = {"samples_skipped", "samples_merged", "trend", "observation_error", "negative_estimates"}
+_SILENT_AT_ZERO = {
+    "samples_skipped",
+    "samples_merged",
+    "on_sphere",
+    "trend",
+    "observation_error",
+    "negative_estimates",
+}
 _NO_LIMIT = {"min_samples": 1, "sectors": 1, "min_groups": 1}
 
 

@@ -5,15 +5,10 @@ from __future__ import annotations
 import math
 import re
 
-from pyproj import CRS
-
-from geokrige.core.crs import unit_name
-
 MISSING = "–"
 
 # XML forbids most control characters, and UTF-8 the lone surrogates of an undecodable file name.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
-_UNIT_SYMBOLS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
 
 
 def printable(text: object) -> str:
@@ -48,11 +43,6 @@ def number_beside(value: float, spread: float, digits: int = 3) -> str:
 
 def percent(share: float, decimals: int = 0) -> str:
     return f"{100 * share:.{decimals}f}%"
-
-
-def unit_symbol(crs: CRS | None) -> str:
-    """The unit of distance; nothing for a local grid, whose unit is not known."""
-    return "" if crs is None else _UNIT_SYMBOLS.get(unit_name(crs), unit_name(crs))
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from geokrige.core.samples import origin_of
 from geokrige.report.distributions import observed_against_predicted, standardized_errors
 from geokrige.report.maps import residual_map
 from geokrige.report.page import Chart, Page
@@ -81,6 +82,7 @@ def _errors(scores: Mapping[str, float]) -> list[str]:
 
 def _add_surprises(page: Page, validation: Validation) -> None:
     samples, scores = validation.samples, validation.standardized
+    numbering = origin_of(samples).numbering
     # NaN sorts last, so samples without an estimate come only after all the others.
     worst = [
         index for index in np.argsort(-np.abs(scores), kind="stable")[:_WORST] if np.isfinite(scores[index])
@@ -88,10 +90,16 @@ def _add_surprises(page: Page, validation: Validation) -> None:
     # Enough to find a sample, however small the site and however far from the origin.
     decimals = max(0, 3 - math.floor(math.log10(np.ptp(samples.coords, axis=0).max() or 1.0)))
     page.table(
-        ["Input row", *"xyz"[: samples.dimension], "Observed", "Predicted", "Standardised error"],
+        [
+            f"Input {numbering.word}",
+            *"xyz"[: samples.dimension],
+            "Observed",
+            "Predicted",
+            "Standardised error",
+        ],
         [
             [
-                samples.rows[index] + 1,
+                numbering.of(samples.rows[index]),
                 *(f"{place:,.{decimals}f}".replace("-", "−") for place in samples.coords[index]),
                 number(validation.observed[index], 4),
                 number(validation.prediction[index], 4),
@@ -100,5 +108,5 @@ def _add_surprises(page: Page, validation: Validation) -> None:
             for index in worst
         ],
         title="The samples that fit least",
-        note="Worth checking for mistakes. Rows count from 1; coordinates are in the working CRS.",
+        note="Worth checking for mistakes. Coordinates are in the working CRS.",
     )

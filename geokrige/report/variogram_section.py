@@ -16,7 +16,7 @@ from geokrige.notices import silenced
 from geokrige.report import variogram_plots
 from geokrige.report.model_words import add_model_table, add_ranking_table
 from geokrige.report.page import Chart, Page
-from geokrige.report.text import number, percent, unit_symbol
+from geokrige.report.text import number, percent
 from geokrige.variogram.direction import Direction
 from geokrige.variogram.empirical import LAGS, EmpiricalVariogram, estimate_variogram
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
@@ -48,7 +48,7 @@ _COMPASS = {
 
 def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | None = None) -> None:
     """The model's table, the variograms and their map, and if it was fitted the evidence for it."""
-    unit = unit_symbol(residuals.crs)
+    unit = residuals.space.unit
     if fit is not None:
         page.paragraph(_independence_in_words(fit.independence.ratio, fit.independence.p_value))
     add_model_table(page, model, unit, residuals.dimension)
@@ -59,9 +59,10 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
     reach = _reach(model, None, longest)
     # In 3D the ranges differ too much for one scale of distance.
     is_3d = residuals.dimension == 3
+    directions = {} if residuals.on_sphere else _directions(model, residuals.dimension)
     variograms = {
         title: _binned(columns, direction, _reach(model, direction, longest) if is_3d else reach)
-        for title, direction in _directions(model, residuals.dimension).items()
+        for title, direction in directions.items()
     }
     error = float(residuals.error.mean())
     page.paragraph(_reading_guide(model, fit, error))
@@ -69,7 +70,7 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
         *_variogram_charts(variograms, model, error, unit),
         # Close pairs in 3D lie mostly along holes, so that no average of the model would answer to them.
         *([] if is_3d else [_overall_chart(columns, model, error, unit, reach)]),
-        _map_chart(residuals, model, unit, reach),
+        *([] if residuals.on_sphere else [_map_chart(residuals, model, unit, reach)]),
     )
     if fit is not None:
         add_ranking_table(page, fit, unit)
@@ -123,7 +124,7 @@ def _variogram_charts(
     variograms: Mapping[str, EmpiricalVariogram], model: Model, error: float, unit: str
 ) -> list[Chart]:
     # One scale for all, so that the directions can be compared by eye.
-    top = max(variogram_plots.axis_top([each], model, error) for each in variograms.values())
+    top = max((variogram_plots.axis_top([each], model, error) for each in variograms.values()), default=0)
 
     def chart(title: str, variogram: EmpiricalVariogram) -> Chart:
         def draw(ax: Axes) -> None:

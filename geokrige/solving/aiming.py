@@ -106,8 +106,8 @@ def aim_at_features(
         source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
     )
     targets = clip_far(targets, samples, placing.max_distance)
-    check_remoteness(targets.centres[:2, targets.status == 0].T, samples, "The targets")
-    if is_open(estimator.asked) and problem.dimension == 2 and _is_worth_exact(targets, len(problem)):
+    check_remoteness(targets.centres[:, targets.status == 0].T, samples, "The targets")
+    if is_open(estimator.asked) and samples.dimension == 2 and _is_worth_exact(targets, len(problem)):
         estimator = estimator.exact
     estimator.settle(progress)
     search = estimator.search

@@ -30,6 +30,8 @@ from geokrige.targets.targets import Targets, point_targets
 SMALL_SET = 1_000
 # The exact solver is the default for up to this many samples, by dimension. In 2D it is the faster one there.
 _EXACT_SAMPLES = {2: 500, 3: 2000}
+# On the sphere every sample is summed at every node, so the time grows with their product.
+_MOST_ON_THE_SPHERE = 20_000
 _NEIGHBOURS = 32
 #: Neighbours and sectors, cheapest first. A search that was given gains no sectors, so it may need more.
 _LADDER = (32, 1), (32, 8), (64, 1), (64, 8), (128, 8)
@@ -60,10 +62,12 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
     if not is_open(asked) or asked.min_samples > len(problem):
         return Choice(suited_search(asked, problem, model))
     everything = plain_search(replace(asked, max_samples="all"), problem, model)
-    if len(problem) <= _EXACT_SAMPLES[problem.dimension]:
+    if len(problem) <= _EXACT_SAMPLES[problem.samples.dimension]:
         return Choice(everything)
-    if problem.dimension == 3:
+    if problem.samples.dimension == 3:
         obstacle = f"in 3D it takes at most {_EXACT_SAMPLES[3]:,} of them"
+    elif problem.samples.on_sphere and len(problem) > _MOST_ON_THE_SPHERE:
+        obstacle = f"on the sphere it takes at most {_MOST_ON_THE_SPHERE:,} of them"
     elif not is_tabulated_exactly(model, problem.coords):
         obstacle = "the compiled engine cannot evaluate this model"
     else:
@@ -98,7 +102,9 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
     if asked.max_samples != "auto" or len(problem) <= SMALL_SET:
         return plain
     if is_open(asked):
-        searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in _LADDER]
+        # Sectors lie around the z axis, which is not the vertical on the sphere.
+        ladder = [(most, 1) for most in _GIVEN_COUNTS[:3]] if problem.samples.on_sphere else _LADDER
+        searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in ladder]
     else:
         searches = [plain_search(asked, problem, model, most) for most in _GIVEN_COUNTS]
     # Points between two samples lie among the data, and in their gaps as often as these are large.

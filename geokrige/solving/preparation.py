@@ -8,8 +8,9 @@ from scipy import special
 from geokrige.advice.on_model import check_model
 from geokrige.advice.on_samples import check_problem
 from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, same_crs
-from geokrige.core.samples import Samples, without
+from geokrige.core.crs import crs_label
+from geokrige.core.samples import Samples, on_a_plane, without
+from geokrige.core.space import SPHERE, means_sphere
 from geokrige.errors import GeokrigeError
 from geokrige.model.anisotropy import require_dimension
 from geokrige.model.limits import NO_LIMITS, Limits
@@ -18,11 +19,27 @@ from geokrige.model.model import Model, unit_structure
 from geokrige.model.structures import require_valid_family
 from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
 from geokrige.notices import if_offered, notify, option
-from geokrige.phrases import counted, row_list
+from geokrige.phrases import counted
 from geokrige.problem import Problem
 from geokrige.solving.default_search import plain_search
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.search import Search
+
+
+def suited_samples(
+    samples: Samples, model: Model | None, search: Search | None, is_anisotropic: bool, trend_prior: object
+) -> Samples:
+    """The samples, taken from the sphere to their working CRS if anything has directions or belongs to it."""
+    needs = {
+        "a model that was fitted in a projection": model and model.crs and not means_sphere(model.crs),
+        "an anisotropic model": is_anisotropic
+        or (model and any(len(one.ranges) > 1 for one in model.structures)),
+        "a search with sectors or an ellipse": search
+        and (search.sectors > 1 or len(search.ranges or ()) > 1),
+        "a prior on a trend": trend_prior,
+    }
+    need = next((need for need, applies in needs.items() if applies), None)
+    return samples if need is None else on_a_plane(samples, need)
 
 
 def prepare_problem(
@@ -35,9 +52,9 @@ def prepare_problem(
     """The problem of the samples at which every covariate is known. `values` are as for `Problem`."""
     covariates = np.empty((len(mean.covariates), len(samples)))
     for row, covariate in zip(covariates, mean.covariates, strict=True):
-        row[:] = covariate.at(samples.coords) if covariate.function else samples.covariates[covariate.name]
+        row[:] = covariate.at(samples.cartesian) if covariate.function else samples.covariates[covariate.name]
         missing = samples.rows[np.isnan(row)]
-        where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({row_list(missing)})"
+        where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({samples.named_rows(np.isnan(row))})"
         if len(missing) >= len(samples) / 2:
             raise GeokrigeError(
                 f"{covariate.name} has no value at {where}: they lie outside it or on its nodata. "
@@ -91,7 +108,7 @@ def agreed_transform(model: Model, given: str | Transform | None) -> Transform:
 
 
 def _require_usable(model: Model, problem: Problem) -> None:
-    mean, crs = problem.mean, problem.samples.crs
+    mean, space = problem.mean, problem.samples.space
     for structure in model.structures:
         require_dimension(structure.ranges, problem.dimension, f"The model's {structure.kind} structure")
         require_valid_family(unit_structure(structure), problem.dimension)
@@ -101,9 +118,10 @@ def _require_usable(model: Model, problem: Problem) -> None:
         raise GeokrigeError(
             f"A sill of {model.total_sill:g} is beyond computing with. Change the unit of the values."
         )
-    if model.crs and crs is not None and not same_crs(model.crs, crs):
+    if model.crs and space.crs is not None and not space.is_named(model.crs):
+        fitted = f"on the {SPHERE}" if means_sphere(model.crs) else f"in {crs_label(model.crs)}"
         raise GeokrigeError(
-            f"The model was fitted in {crs_label(model.crs)}, but the working CRS is {crs_label(crs)}, in "
+            f"The model was fitted {fitted}, but the working CRS is {space.label}, in "
             "which its ranges and angles mean something else. "
             + if_offered(
                 "to_crs", f"Give the model's CRS as {option('to_crs')}, or fit again.", "Fit it again."

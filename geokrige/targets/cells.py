@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Indices
-from geokrige.core.crs import reproject, same_crs
+from geokrige.core.crs import same_crs
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.assumed_crs import notify_of_assumed_crs
@@ -85,16 +85,18 @@ class Cells:
         elevation: float | None = None,
         max_distance: float | None = None,
     ) -> None:
-        self.working_crs = samples.crs
+        self.space = samples.space
         if grid.crs is not None:
-            notify_of_assumed_crs("The grid", grid.crs, self.working_crs)
-        self.grid = grid if grid.crs is not None else replace(grid, crs=self.working_crs)
+            notify_of_assumed_crs("The grid", grid.crs, samples.crs, samples.coords)
+        self.grid = grid if grid.crs is not None else replace(grid, crs=samples.crs)
         self.support = checked_support("block" if support is None else support)
         self.counts = node_counts(discretize if self.support == "block" else 1, 2)
         self.elevation = elevation
         self._z = checked_elevation(elevation, samples.dimension, "a raster is")
         self.mask = read_mask(mask, samples, self.grid.crs)
-        self._is_reprojected = self.working_crs is not None and not same_crs(self.grid.crs, self.working_crs)
+        self._is_reprojected = samples.on_sphere or (
+            samples.crs is not None and not same_crs(self.grid.crs, samples.crs)
+        )
         if self.mask is not None and not self._touches_mask(Window(0, 0, *grid.shape)):
             raise GeokrigeError(
                 f"The mask lies outside the grid. Check its CRS, and {option('bounds')} or {option('like')}."
@@ -108,18 +110,19 @@ class Cells:
             )
 
     def outline(self, window: Window | None = None, side: int = 9) -> Floats:
-        """A net of points that spans the grid or a window of it, in the working CRS."""
+        """A net of points that spans the grid or a window of it, in the space of the samples."""
         return self._to_working(*net_over(self.grid, window or Window(0, 0, *self.grid.shape), side).T).T
 
     @cached_property
     def middle_edges(self) -> Floats:
-        """(2, 2): two edges of the middle cell, in the working CRS."""
+        """(2, 2): two edges of the middle cell, in the working CRS. On the sphere, only their lengths."""
         if not self._is_reprojected:
             a, b, _, d, e, _ = self.grid.transform[:6]
             return np.array([[a, d], [b, e]])
         corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(corners[[2, 1]] - corners[0])
+            edges = np.nan_to_num(corners[[2, 1]] - corners[0])
+        return np.diag(np.linalg.norm(edges, axis=1)) if self.space.is_sphere else edges
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""
@@ -135,7 +138,7 @@ class Cells:
 
     def _to_working(self, x: Floats, y: Floats) -> Floats:
         points = np.column_stack([x.ravel(), y.ravel()])
-        return reproject(points, self.grid.crs, self.working_crs).T.reshape(2, *x.shape)
+        return self.space.enter(points, self.grid.crs).T.reshape(-1, *x.shape)
 
     def places(self, window: Window) -> Indices:
         """(rows, columns): where each of the window's cells is among its targets."""
@@ -162,7 +165,7 @@ class Cells:
         return self.targets(self._centres(whole).without_clipped().take(self.places(whole).ravel()))
 
     def targets(self, centres: Targets) -> Targets:
-        """The cells around some of those centres, in the working CRS."""
+        """The cells around some of those centres, in the space of the samples."""
         a, b, _, d, e, _ = self.grid.transform[:6]
         cells = centres
         if self.support == "block":
@@ -170,11 +173,14 @@ class Cells:
         if not self._is_reprojected:
             return cells
         moved = cells.centres.copy()
-        moved[:2] = self._to_working(*cells.centres[:2])
+        axes = 2 + self.space.is_sphere
+        moved[:axes] = self._to_working(*cells.centres[:2])
         offsets = cells.offsets
         if len(offsets) > 1:
             offsets = np.zeros((len(offsets), 3, len(cells)))
-            offsets[:, :2] = self._to_working(*cells.node_positions()[:2]).transpose(1, 0, 2) - moved[:2]
+            offsets[:, :axes] = (
+                self._to_working(*cells.node_positions()[:2]).transpose(1, 0, 2) - moved[:axes]
+            )
         lost = (cells.status == 0) & ~(np.isfinite(moved).all(axis=0) & np.isfinite(offsets).all(axis=(0, 1)))
         status = np.where(lost, np.uint8(Status.NO_LOCATION), cells.status)
         return replace(cells, centres=moved, offsets=offsets, status=status)

@@ -6,12 +6,16 @@ import os
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+import shapely
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
 from geokrige.core.samples import Samples
+from geokrige.io.assumed_crs import notify_of_assumed_crs, require_no_degrees
 from geokrige.io.drift_sources import names_a_raster
-from geokrige.targets.mask import Hull, Mask, PolygonMask
+from geokrige.targets.hull import hull_mask
+from geokrige.targets.mask import Mask, MaskInItsOwnCrs, PolygonMask, read_geometries
 from geokrige.targets.raster_mask import RasterMask
 from geokrige.targets.reach import Reach
 
@@ -37,8 +41,21 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
     if source is None or isinstance(source, Mask):
         return source
     if means_hull(source):
-        return Hull(samples.coords, samples.crs, crs)
-    return RasterMask(source, crs) if _is_raster(source) else PolygonMask(source, crs)
+        return hull_mask(samples.cartesian, samples.space, crs)
+    if _is_raster(source):
+        return RasterMask(source, crs, samples)
+    is_bare = isinstance(source, shapely.Geometry)
+    geometries, own_crs = (np.array([source]), None) if is_bare else read_geometries(source)
+    if own_crs is None:
+        remedy = "Give the mask its CRS, as in a GeoSeries or a layer with one."
+        require_no_degrees(
+            shapely.get_coordinates(geometries), crs, samples, "The mask's coordinates", remedy
+        )
+    if not is_bare:
+        notify_of_assumed_crs("The mask", own_crs, crs, samples.coords)
+    if crs is not None and (crs.is_geographic or samples.on_sphere):
+        return MaskInItsOwnCrs(geometries, own_crs or crs, crs)
+    return PolygonMask(geometries, own_crs, crs)
 
 
 class _Both(Mask):

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples, origin_of
+from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.model import Model
 from geokrige.notices import notify, option
-from geokrige.phrases import quoted, row_list
+from geokrige.phrases import BY_POSITION, quoted, row_list
 from geokrige.targets.cells import checked_elevation
 from geokrige.targets.polygons import polygon_targets
 from geokrige.targets.target_reader import read_targets
@@ -54,13 +54,15 @@ def feature_targets(
         centres = np.zeros((3, len(coords)))
         if coords.shape[1] == 2:
             centres[2] = checked_elevation(elevation, samples.dimension, "the targets are")
-        centres[: coords.shape[1]] = reproject(coords, crs, samples.crs).T
+        centres[: 3 if samples.on_sphere else coords.shape[1]] = samples.space.enter(coords, crs).T
         targets = Targets(centres, located(centres))
         if block_size is not None:
             sizes = _block_sizes(block_size, samples.dimension)
             counts = node_counts(discretize, len(sizes))
             targets = as_blocks(targets, np.eye(3)[: len(sizes)] * sizes[:, None], counts)
             targets = replace(targets, block_size=sizes)
+            if samples.on_sphere:
+                targets = _along_the_sphere(targets, samples.space)
     if covariates is not None and not hasattr(covariates, "keys"):
         raise GeokrigeError(
             f"covariates takes arrays by their names, as in {{'depth': depths}}; not "
@@ -68,6 +70,14 @@ def feature_targets(
         )
     given = {} if covariates is None else dict(covariates)
     return replace(targets, columns=_columns(needed_columns, samples, frame, given, len(targets)))
+
+
+def _along_the_sphere(blocks: Targets, space: Space) -> Targets:
+    """Turn the x and y of each block to its own east and north, and lower its nodes onto the surface."""
+    east, north = space.east_and_north(blocks.centres.T)
+    nodes = blocks.centres + blocks.offsets[:, :1] * east + blocks.offsets[:, 1:2] * north
+    nodes /= np.linalg.norm(nodes / space.radii[:, None], axis=1, keepdims=True)
+    return replace(blocks, offsets=nodes - blocks.centres)
 
 
 def _block_sizes(block_size: float | Sequence[float], dimension: int) -> Floats:
@@ -89,12 +99,14 @@ def _columns(
         )
     columns = {}
     for name in names:
+        numbering = BY_POSITION
         if name in given:
             values: Floats = np.ma.filled(np.ma.array(given[name], dtype=float), np.nan).ravel()
         elif frame is not None:
-            from geokrige.io.tables.table_reader import numeric_column
+            from geokrige.io.tables.table_reader import numbering_of
+            from geokrige.io.tables.value_columns import numeric_column
 
-            values = np.asarray(numeric_column(frame, name))
+            values, numbering = np.asarray(numeric_column(frame, name)), numbering_of(frame)
         else:
             raise GeokrigeError(
                 f"The drift {name!r} is needed at the targets too: give covariates={{{name!r}: ...}}."
@@ -108,8 +120,9 @@ def _columns(
         if codes.any():
             notify(
                 "nodata-guessed",
-                f"{name!r} holds a likely nodata code at the targets in {row_list(np.flatnonzero(codes))}, "
-                f"so they are nodata. To keep such numbers, give {option('nodata', 'none')}.",
+                f"{name!r} holds a likely nodata code at the targets in "
+                f"{row_list(np.flatnonzero(codes), numbering)}, so they are nodata. To keep such numbers, "
+                f"give {option('nodata', 'none')}.",
                 np.flatnonzero(codes),
             )
         columns[name] = np.where(np.isfinite(values) & ~codes, values, np.nan)

@@ -15,10 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import parse_crs, unit_name
+from geokrige.core.crs import crs_label, parse_crs, reproject, unit_name
+from geokrige.core.longitudes import in_one_piece, is_in_degrees, near_longitude
+from geokrige.core.misfit import complete
 from geokrige.core.samples import Samples, require_samples
 from geokrige.core.spacing import typical_spacing
 from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.io.assumed_crs import require_no_degrees
 from geokrige.io.rasters import open_raster, raster_crs
 from geokrige.notices import option, silenced
 
@@ -98,9 +101,13 @@ class Grid:
         cell_size: float | Sequence[float],
         crs: Any = None,
     ) -> Grid:
-        """A north-up grid from the north-west corner, widened to whole cells to the east and south."""
-        west, south, east, north = checked_bounds((west, south, east, north))
-        dx, dy = _checked_cell_size(cell_size)
+        """A north-up grid from the north-west corner, widened to whole cells to the east and south.
+
+        In degrees, an east that is less than the west lies across 180°.
+        """
+        crs = parse_crs(crs)
+        west, south, east, north = checked_bounds((west, south, east, north), crs)
+        dx, dy = _checked_cell_size(cell_size, crs)
         _require_few_cells((east - west) / dx, (north - south) / dy, dx, crs)
         # A millionth of a cell is rounding, and no reason for another row.
         width, height = math.ceil((east - west) / dx - 1e-6), math.ceil((north - south) / dy - 1e-6)
@@ -119,26 +126,38 @@ class Grid:
         *,
         cell_size: float | Sequence[float] | None = None,
         bounds: ArrayLike | GeoDataFrame | None = None,
+        crs: Any = None,
     ) -> Grid:
         """A grid on round coordinates that covers the samples, or a layer of their points.
 
-        With `bounds` it covers those: west, south, east and north in the working CRS, or a layer in any CRS.
+        With `bounds` it covers those: west, south, east and north, or a layer in any CRS. The grid, its
+        cell size and such bounds are in `crs`, which by default is the working CRS.
         """
         with silenced():
             samples = _places_of(samples) if hasattr(samples, "geometry") else samples
             require_samples(samples, "Grid.around")
-            bounds = _places_of(bounds, samples.crs).bounds if hasattr(bounds, "geometry") else bounds
-        west, south, east, north = samples.bounds if bounds is None else checked_bounds(bounds)
+            crs = grid_crs_of(samples, crs)
+            if hasattr(bounds, "geometry"):
+                bounds = _extent_of_layer(bounds, crs)
+            elif bounds is not None:
+                corners, remedy = np.reshape(checked_bounds(bounds, crs), (2, 2)), "Give their CRS as crs=."
+                require_no_degrees(corners, crs, samples, "The bounds", remedy)
+        west, south, east, north = (
+            sample_extent(samples, crs) if bounds is None else checked_bounds(bounds, crs)
+        )
         if cell_size is None:
-            cell_size = default_cell_size(samples, (west, south, east, north))
-        dx, dy = _checked_cell_size(cell_size)
-        _require_few_cells((east - west) / dx, (north - south) / dy, dx, samples.crs)
+            cell_size = default_cell_size(samples, (west, south, east, north), crs)
+        dx, dy = _checked_cell_size(cell_size, crs)
+        _require_few_cells((east - west) / dx, (north - south) / dy, dx, crs)
         # A point on the east or south edge belongs to the cell beyond it.
         margin = 1e-5 if bounds is None else 0.0
         east, south = east + margin * dx, south - margin * dy
         west, south = math.floor(west / dx) * dx, math.floor(south / dy) * dy
         east, north = max(math.ceil(east / dx) * dx, west + dx), max(math.ceil(north / dy) * dy, south + dy)
-        return cls.from_bounds(west, south, east, north, cell_size=(dx, dy), crs=samples.crs)
+        if is_in_degrees(crs):
+            east, north = min(east, west + 360), min(north, 90.0)
+            south = max(south, north - dy * math.floor((north + 90) / dy + 1e-6))
+        return cls.from_bounds(west, south, east, north, cell_size=(dx, dy), crs=crs)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -178,17 +197,75 @@ def tile_windows(grid: Grid, size: int) -> Iterator[Window]:
             yield Window(row, column, min(size, grid.height - row), min(size, grid.width - column))
 
 
-def _places_of(layer: Any, to_crs: Any = None) -> Samples:
+def _extent_of_layer(layer: Any, crs: CRS | None) -> Bounds:
+    corners = shapely.get_coordinates(np.asarray(layer.geometry.array))
+    if (extent := extent_of(reproject(corners, layer.crs, crs), crs)) is None:
+        raise GeokrigeError(
+            f"The layer that gives the bounds has no extent in {crs_label(crs)}. Check its CRS."
+        )
+    return extent
+
+
+def _places_of(layer: Any) -> Samples:
     """The corners and points of a layer's geometry, as samples without values."""
     coords = shapely.get_coordinates(np.asarray(layer.geometry.array))
-    return Samples(coords, np.zeros(len(coords)), layer.crs, to_crs=to_crs if layer.crs else None)
+    return Samples(coords, np.zeros(len(coords)), layer.crs)
 
 
-def checked_bounds(bounds: Any) -> Bounds:
-    """Return west, south, east and north as floats, or refuse them."""
+def grid_crs_of(samples: Samples, crs: Any) -> CRS | None:
+    """The CRS that was given for a grid, or else the working CRS."""
+    if (given := parse_crs(crs)) is not None and samples.crs is None:
+        raise GeokrigeError(
+            f"A map in {crs_label(given)} needs the CRS that the samples are in, and they have none. Give it "
+            f"with {option('crs')}."
+        )
+    return given or samples.crs
+
+
+def extent_of(points: Floats, crs: CRS | None) -> Bounds | None:
+    """None if a point has no place in the CRS, as when a mask of the world is brought to a region."""
+    if not len(points) or not np.isfinite(points).all():
+        return None
+    points = in_one_piece(points, crs)
+    (west, south), (east, north) = points[:, :2].min(axis=0).tolist(), points[:, :2].max(axis=0).tolist()
+    return west, south, east, north
+
+
+def sample_extent(samples: Samples, crs: CRS | None) -> Bounds:
+    if (extent := extent_of(reproject(samples.coords, samples.crs, crs), crs)) is None:
+        raise GeokrigeError(
+            f"Some samples have no place in {crs_label(crs)}. Choose another {option('grid_crs')}, or give "
+            f"{option('bounds')}."
+        )
+    return extent
+
+
+def on_grid(grid: Grid, coords: Floats, crs: CRS | None) -> Floats:
+    """Coordinates in the grid's CRS. A grid may run past 180°, where longitudes start again from −180°."""
+    moved = reproject(coords, crs, grid.crs)
+    if not is_in_degrees(grid.crs):
+        return moved
+    return np.column_stack([near_longitude(moved[:, 0], (grid.bounds[0] + grid.bounds[2]) / 2), moved[:, 1:]])
+
+
+def as_four_numbers(bounds: Any) -> list[float]:
     if np.shape(bounds) != (4,):
         raise GeokrigeError(f"Bounds are four numbers, west, south, east and north, not {bounds!r}.")
-    west, south, east, north = (require_number("Each of the bounds", value) for value in bounds)
+    return [require_number("Each of the bounds", value) for value in bounds]
+
+
+def checked_bounds(bounds: Any, crs: CRS | None = None) -> Bounds:
+    """Return west, south, east and north as floats, or refuse them."""
+    west, south, east, north = as_four_numbers(bounds)
+    if is_in_degrees(crs):
+        east += 360 * (west > 0 > east)
+        # The cells of a world grid may be centred on the poles.
+        if max(-south, north) > 100 or max(-west, east) > 540 or east - west > 380:
+            raise GeokrigeError(
+                f"The bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} are no degrees, which "
+                f"{crs_label(crs)} is in. Give the west, south, east and north in degrees, or give their CRS "
+                f"as {option('grid_crs')}."
+            )
     if west >= east or south >= north:
         raise GeokrigeError(
             f"The bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} enclose nothing. "
@@ -197,10 +274,15 @@ def checked_bounds(bounds: Any) -> Bounds:
     return west, south, east, north
 
 
-def _checked_cell_size(cell_size: float | Sequence[float]) -> tuple[float, float]:
+def _checked_cell_size(cell_size: float | Sequence[float], crs: CRS | None) -> tuple[float, float]:
     if np.shape(cell_size) not in ((), (1,), (2,)):
         raise GeokrigeError(f"The cell size is one number, or two for x and y, not {cell_size!r}.")
     sizes = [require_number("The cell size", size, above=0) for size in np.ravel(cell_size).tolist()]
+    if is_in_degrees(crs) and max(sizes) > 90:
+        raise GeokrigeError(
+            f"The raster is in degrees, so a cell size of {max(sizes):g} is far too large. Give it in "
+            f"degrees, or give a projected {option('grid_crs')}."
+        )
     return sizes[0], sizes[-1]
 
 
@@ -210,17 +292,19 @@ def _require_few_cells(width: float, height: float, cell_size: float, crs: Any) 
             f"A cell size of {cell_size:g} (in {unit_name(crs)}s) makes {width:,.0f} × {height:,.0f} cells, "
             f"or {width * height * 8 / 1e9:,.0f} GB for the two rasters. The limit is {MAX_CELLS:,} cells: "
             f"give a larger {option('cell_size')}, or smaller {option('bounds')}."
+            + f" For cells in degrees, give {option('grid_crs', 'EPSG:4326')}."
+            * (cell_size < 10 and crs is not None and crs.is_projected)
         )
 
 
-def default_cell_size(samples: Samples, bounds: Bounds) -> float:
+def default_cell_size(samples: Samples, bounds: Bounds, crs: CRS | None) -> float:
     """A round size of about a quarter of the distance from a sample to its nearest neighbour."""
     extent = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
     if extent == 0:
         raise GeokrigeError(
             f"The samples are all at one place, which gives a map no extent. Give {option('bounds')}."
         )
-    size = typical_spacing(samples.coords[:, :2]) / _CELLS_PER_SPACING
+    size = typical_spacing(complete(reproject(samples.coords, samples.crs, crs))) / _CELLS_PER_SPACING
     size = min(max(size, extent / _MOST_ACROSS), extent / _FEWEST_ACROSS)
     exponent = math.floor(math.log10(size))
     candidates = [float(f"{leading}e{exponent}") for leading in (1, 2, 2.5, 5, 10)]

@@ -12,13 +12,13 @@ import shapely
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import parse_crs, reproject, same_crs
+from geokrige.core.crs import crs_label, parse_crs, reproject, same_crs
+from geokrige.core.longitudes import is_in_degrees, near_longitude
 from geokrige.errors import GeokrigeError
-from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.polygon_layers import Geometries, polygons_in
-from geokrige.notices import notify, option
+from geokrige.notices import notify
 from geokrige.phrases import row_list
-from geokrige.targets.grid import Bounds
+from geokrige.targets.grid import Bounds, extent_of
 
 
 class Mask(ABC):
@@ -44,12 +44,7 @@ class Mask(ABC):
 class PolygonMask(Mask):
     """Polygons in a grid's CRS. A cell is kept if its centre lies in or on one."""
 
-    def __init__(self, source: Any, crs: CRS | None) -> None:
-        if isinstance(source, shapely.Geometry):
-            geometries, source_crs = np.array([source]), crs
-        else:
-            geometries, source_crs = _read_geometries(source)
-            notify_of_assumed_crs("The mask", source_crs, crs)
+    def __init__(self, geometries: Geometries, source_crs: CRS | None, crs: CRS | None) -> None:
         polygons = polygons_in(geometries, source_crs, crs)
         unusable = shapely.is_missing(polygons)
         if unusable.all():
@@ -84,7 +79,7 @@ class PolygonMask(Mask):
         return bytes(self.wkb)
 
     def touches(self, x: Floats, y: Floats) -> bool:
-        return bool(self._area.intersects(_hull_of(np.column_stack([x, y]))))
+        return bool(self._area.intersects(hull_of(np.column_stack([x, y]))))
 
     def covers(self, x: Floats, y: Floats) -> Flags:
         if self._area.contains(shapely.box(x.min(), y.min(), x.max(), y.max())):
@@ -92,46 +87,55 @@ class PolygonMask(Mask):
         return shapely.intersects_xy(self._area, x, y)
 
 
-class Hull(Mask):
-    """The convex hull of some points. Its edges are straight in the working CRS, whatever the grid's is."""
+class MaskInItsOwnCrs(Mask):
+    """Cells are brought to the polygons, which a cut or a pole of another CRS could tear apart."""
 
-    def __init__(self, coords: Floats, working_crs: CRS | None, crs: CRS | None) -> None:
-        hull = _hull_of(coords[:, :2]) if len(coords) > 2 else shapely.Point()
-        if hull.area <= 1e-12 * hull.length**2:
-            raise GeokrigeError(
-                "The samples lie on one line, so their hull has no area. Give "
-                f"{option('max_distance')} in place of {option('mask', 'hull')}."
-            )
-        self._polygon = PolygonMask(shapely.normalize(hull), working_crs)
-        self._crs, self._working_crs = crs, working_crs
-        self._is_reprojected = working_crs is not None and not same_crs(crs, working_crs)
-        self.area = math.inf if self._is_reprojected else hull.area
+    def __init__(self, geometries: Geometries, own_crs: CRS | None, crs: CRS | None) -> None:
+        self._polygons, self._own_crs, self._crs = PolygonMask(geometries, own_crs, own_crs), own_crs, crs
+        assert self._polygons.bounds is not None
+        west, south, east, north = self._polygons.bounds
+        self._middle = (west + east) / 2 if is_in_degrees(own_crs) else None
+        self._is_moved = self._middle is not None or not same_crs(own_crs, crs)
+        area = shapely.from_wkb(self._polygons.wkb)
+        outline = shapely.get_coordinates(shapely.segmentize(area, max(east - west, north - south) / 256))
+        # Points inside it show whether it holds a pole, or the cut of a projection.
+        x, y = (
+            axis.ravel() for axis in np.meshgrid(np.linspace(west, east, 65), np.linspace(south, north, 65))
+        )
+        inside = np.column_stack([x, y])[self._polygons.covers(x, y)]
+        self.bounds = extent_of(reproject(np.vstack([outline, inside]), own_crs, crs), crs)
+        self.area = math.inf if self._is_moved else self._polygons.area
 
     def digest(self) -> bytes:
-        return self._polygon.digest()
+        return self._polygons.digest() + crs_label(self._own_crs).encode()
+
+    def _points(self, x: Floats, y: Floats) -> Floats:
+        points = reproject(np.column_stack([x, y]), self._crs, self._own_crs)
+        if self._middle is not None:
+            points[:, 0] = near_longitude(points[:, 0], self._middle)
+        return points
 
     def touches(self, x: Floats, y: Floats) -> bool:
-        points = reproject(np.column_stack([x, y]), self._crs, self._working_crs)
-        if not np.isfinite(points).all():
+        points = self._points(x, y)
+        if not np.isfinite(points).all() or (self._middle is not None and np.ptp(points[:, 0]) > 90):
             return True
         # The margin is for edges that curve between the points.
-        points = points + 0.05 * self._is_reprojected * (points - points.mean(axis=0))
-        return self._polygon.touches(*points.T)
+        return self._polygons.touches(*(points + 0.05 * self._is_moved * (points - points.mean(axis=0))).T)
 
     def covers(self, x: Floats, y: Floats) -> Flags:
-        points = reproject(np.column_stack([x, y]), self._crs, self._working_crs)
+        points = self._points(x, y)
         kept = np.isfinite(points[:, 0])
         if kept.any():
-            kept[kept] = self._polygon.covers(*points[kept].T)
+            kept[kept] = self._polygons.covers(*points[kept].T)
         return kept
 
 
-def _hull_of(points: Floats) -> Any:
+def hull_of(points: Floats) -> Any:
     # A line through the points is far cheaper to build than a geometry for each.
     return shapely.linestrings(points).convex_hull
 
 
-def _read_geometries(source: Any) -> tuple[Geometries, CRS | None]:
+def read_geometries(source: Any) -> tuple[Geometries, CRS | None]:
     from geokrige.io.tables.table_reader import read_table
 
     layer = source if hasattr(source, "geometry") else read_table(source)

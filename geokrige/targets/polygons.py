@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Indices
+from geokrige.core.crs import crs_label, reproject
+from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.samples import Samples
+from geokrige.core.space import Space
+from geokrige.errors import GeokrigeError
 from geokrige.io.polygon_layers import polygons_in
 from geokrige.model.model import Model
 from geokrige.notices import notify
@@ -40,7 +45,10 @@ def polygon_targets(
     most_nodes: int,
 ) -> Targets:
     geometries = np.asarray(frame.geometry.array)
-    polygons = polygons_in(geometries, crs, samples.crs)
+    # On the sphere a polygon is cut in its own CRS, where no edge of a projection passes through it.
+    space, axes = samples.space, 2 + samples.on_sphere
+    cut_in = crs if space.is_sphere else samples.crs
+    polygons = polygons_in(geometries, crs, cut_in)
     others = shapely.is_missing(polygons) & ~shapely.is_missing(geometries) & ~shapely.is_empty(geometries)
     if others.any():
         notify(
@@ -48,7 +56,10 @@ def polygon_targets(
             f"No area among the polygons in {row_list(np.flatnonzero(others))}. Estimate points apart.",
             np.flatnonzero(others),
         )
-    found = shapely.STRtree(shapely.points(samples.coords[:, :2])).query(polygons, "intersects")[0]
+    places = reproject(samples.coords[:, :2], samples.crs, cut_in)
+    if is_in_degrees(cut_in):
+        places = np.vstack([places + np.array([turn, 0]) for turn in (-360, 0, 360)])
+    found = shapely.STRtree(shapely.points(places)).query(polygons, "intersects")[0]
     inside = np.bincount(found, minlength=len(polygons))
     if samples.dimension == 3:
         inside[:] = 0  # A level slice passes between the samples.
@@ -60,6 +71,8 @@ def polygon_targets(
         for side in [side for side in sides if side**2 >= _NODES_A_SAMPLE * inside[index]] or sides[-1:]:
             across, down = node_counts(discretize, 2, side)
             nodes, shares, size = polygon_nodes(polygons[index], (across, down))
+            if space.is_sphere:
+                nodes, shares, size = _on_the_sphere(nodes, shares, size, space, cut_in)
             excess = excess_variance(
                 model, np.eye(2, samples.dimension) * size[:, None], math.sqrt(len(nodes))
             )
@@ -72,20 +85,33 @@ def polygon_targets(
     centres[2] = checked_elevation(elevation, samples.dimension, "polygons are")
     offsets, weights = np.zeros((most, 3, len(polygons))), np.zeros((most, len(polygons)))
     for index, (nodes, shares) in pieces.items():
-        centres[:2, index] = shapely.get_coordinates(polygons[index].centroid)[0]
+        centroid = shares @ nodes if space.is_sphere else shapely.get_coordinates(polygons[index].centroid)[0]
+        centres[:axes, index] = centroid
         # Spare nodes have no weight, and repeat the first so that a drift has a value at them too.
-        offsets[:, :2, index] = nodes[0] - centres[:2, index]
-        offsets[: len(nodes), :2, index], weights[: len(nodes), index] = nodes - centres[:2, index], shares
+        offsets[:, :axes, index] = nodes[0] - centroid
+        offsets[: len(nodes), :axes, index], weights[: len(nodes), index] = nodes - centroid, shares
     return Targets(
         centres, located(centres), offsets, weights, is_point=False, samples_inside=inside, excess=excesses
     )
+
+
+def _on_the_sphere(
+    nodes: Floats, shares: Floats, size: Floats, space: Space, crs: CRS | None
+) -> tuple[Floats, Floats, Floats]:
+    """What `polygon_nodes` gives, with true areas and lengths."""
+    points, tiny = space.enter(nodes, crs), 1e-3
+    edges = np.array([(space.enter(nodes + tiny * edge, crs) - points) / tiny for edge in np.diag(size)])
+    areas = shares * np.linalg.norm(np.cross(*edges), axis=1)
+    if not np.isfinite(areas).all():
+        raise GeokrigeError(f"A polygon reaches beyond the globe in {crs_label(crs)}. Check its CRS.")
+    return points, areas / areas.sum(), np.linalg.norm(edges, axis=2) @ (areas / areas.sum())
 
 
 def polygon_spans(targets: Targets, samples: Samples) -> tuple[Indices, Floats, Indices, Indices]:
     """The usable rows, their reach from the centre, and the samples inside and within that reach."""
     assert targets.samples_inside is not None
     rows = np.flatnonzero(targets.status == 0)
-    reach = np.linalg.norm(targets.offsets[:, :2, rows], axis=1).max(axis=0)
-    centres = targets.centres[: samples.dimension, rows].T
-    around = KDTree(samples.coords).query_ball_point(centres, reach, return_length=True)
+    reach = np.linalg.norm(targets.offsets[:, :, rows], axis=1).max(axis=0)
+    centres = targets.centres[: samples.cartesian.shape[1], rows].T
+    around = KDTree(samples.cartesian).query_ball_point(centres, reach, return_length=True)
     return rows, reach, targets.samples_inside[rows], around

@@ -10,12 +10,14 @@ from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
 from geokrige.core.crs import reproject, same_crs
+from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs
-from geokrige.io.rasters import open_raster, raster_crs, read_in_parts
+from geokrige.io.raster_band import RasterBand
+from geokrige.io.rasters import open_raster, raster_crs, report_first_band
 from geokrige.notices import notify
 from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap
-from geokrige.targets.grid import Grid, Window, net_over
+from geokrige.targets.grid import Grid, Window, extent_of, net_over
 from geokrige.targets.mask import Mask
 
 
@@ -25,30 +27,39 @@ class RasterMask(Mask):
     If the raster holds only 0 and 1, its zeros are outside too. The file is read once, window by window.
     """
 
-    def __init__(self, path: str | os.PathLike[str], crs: CRS | None) -> None:
+    def __init__(self, path: str | os.PathLike[str], crs: CRS | None, samples: Samples) -> None:
         with open_raster(path) as dataset:
             self._grid = Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
-            if dataset.count > 1:
-                notify("raster-first-band", f"{path} has {dataset.count} bands; the first is used.")
-            valued, ones, is_binary = Bitmap(), Bitmap(), True
-            for top, left, cells, known in read_in_parts(dataset, 1, BLOCK_SIDE):
+            report_first_band(dataset)
+            band = RasterBand(dataset, 1, None if origin_of(samples).nodata.guesses else "none")
+            valued, ones, levels = Bitmap(), Bitmap(), set[float]()
+            for top, left, cells, known in band.parts(BLOCK_SIDE):
                 valued.add(top, left, known)
-                if is_binary := is_binary and bool(((cells == 0) | (cells == 1) | ~known).all()):
+                if len(levels) <= 2 and len(found := cells[known]):
+                    levels |= {
+                        found.min(),
+                        found.max(),
+                        *found[(found != found.min()) & (found != found.max())][:1],
+                    }
                     ones.add(top, left, known & (cells == 1))
+        is_binary = levels <= {0, 1}
+        if not is_binary and len(levels) == 2 and 0 in levels:
+            notify(
+                "mask-zeros-kept",
+                f"The mask {path} holds only 0 and {sum(levels):g}, and both count as inside. To leave the "
+                "zeros out, set the raster's nodata value to 0.",
+            )
         self._inside, self._crs = ones if is_binary else valued, crs
         if not self._inside.count:
             raise GeokrigeError(
                 f"Every cell of the mask {path} is nodata or 0, so it keeps nothing. Give a raster with "
                 "values, or with ones, where the map is wanted."
             )
-        notify_of_assumed_crs("The mask", self._grid.crs, crs)
+        notify_of_assumed_crs("The mask", self._grid.crs, crs, samples.coords)
         self._is_reprojected = None not in (crs, self._grid.crs) and not same_crs(crs, self._grid.crs)
         self._extent = Window(0, 0, *self._grid.shape)
         outline = reproject(net_over(self._grid, self._extent, 65), self._grid.crs, crs)
-        # A mask of the whole world has no extent in the CRS of a region.
-        if np.isfinite(outline).all():
-            (west, south), (east, north) = outline.min(axis=0).tolist(), outline.max(axis=0).tolist()
-            self.bounds = west, south, east, north
+        self.bounds = extent_of(outline, crs) if self._is_reprojected else self._grid.bounds
         if not self._is_reprojected:
             self.area = self._inside.count * abs(self._grid.transform.determinant)
 

@@ -10,7 +10,7 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import reproject, same_crs
+from geokrige.core.crs import same_crs
 from geokrige.core.samples import Samples
 from geokrige.errors import require_number
 from geokrige.notices import option
@@ -45,21 +45,21 @@ def within_reach(tree: KDTree, points: Floats, distance: float) -> Flags:
 
 
 class Reach(Mask):
-    """A cell is kept if a sample lies within `distance` of its centre, in the working CRS."""
+    """A cell is kept if a sample lies within `distance` of its centre."""
 
     def __init__(self, samples: Samples, distance: float, crs: CRS | None, elevation: float) -> None:
         self.distance, self._elevation = checked_distance(distance), elevation
-        self._crs, self._working_crs = crs, samples.crs
-        self._tree = KDTree(samples.coords, balanced_tree=False)
-        if same_crs(crs, samples.crs):
+        self._crs, self._space, self._axes = crs, samples.space, samples.dimension
+        self._tree = KDTree(samples.cartesian, balanced_tree=False)
+        if same_crs(crs, samples.crs) and not samples.on_sphere:
             self.area = len(samples) * math.pi * self.distance * self.distance
 
     def digest(self) -> bytes:
         return repr(self.distance).encode()
 
     def _points(self, x: Floats, y: Floats) -> Floats:
-        axes = [x, y, np.full(len(x), self._elevation)][: self._tree.m]
-        return reproject(np.column_stack(axes), self._crs, self._working_crs)
+        axes = [x, y, np.full(len(x), self._elevation)][: self._axes]
+        return self._space.enter(np.column_stack(axes), self._crs)
 
     def touches(self, x: Floats, y: Floats) -> bool:
         points = self._points(x, y)
@@ -78,11 +78,11 @@ def clip_far(targets: Targets, samples: Samples, distance: float | None) -> Targ
     """Mark the targets that are too far from every sample. A polygon is near if any part of it is."""
     if distance is None:
         return targets
-    distance, tree = checked_distance(distance), KDTree(samples.coords, balanced_tree=False)
+    distance, tree = checked_distance(distance), KDTree(samples.cartesian, balanced_tree=False)
     far = targets.status == 0
     is_polygon = not targets.is_point and targets.block_size is None
     for offset in targets.offsets if is_polygon else np.zeros((1, 3, 1)):
-        far[far] = ~within_reach(tree, (targets.centres + offset)[: samples.dimension, far].T, distance)
+        far[far] = ~within_reach(tree, (targets.centres + offset)[: tree.m, far].T, distance)
     if targets.samples_inside is not None:
         far &= targets.samples_inside == 0
     return replace(targets, clipped=far)

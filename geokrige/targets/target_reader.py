@@ -44,8 +44,9 @@ def read_targets(source: Any, samples: Samples, crs: Any = None, *, is_slice: bo
         points, crs = _located(frame, samples, crs, axes)
         coords = points
     if crs is None:
-        crs = likely_crs(points, samples, "The targets", as_given=frame is not None)
-    notify_of_assumed_crs("The layer of targets", parse_crs(crs) or samples.crs, samples.crs)
+        remedy = f"Give their CRS with {option('crs')}."
+        crs = likely_crs(points, samples, "The targets", remedy, as_given=frame is not None)
+    notify_of_assumed_crs("The layer of targets", parse_crs(crs) or samples.crs, samples.crs, samples.coords)
     return TargetRows(frame, coords, parse_crs(crs))
 
 

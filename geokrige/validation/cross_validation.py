@@ -22,7 +22,7 @@ from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import in_patches
 from geokrige.targets.status import is_estimated
-from geokrige.validation.folds import fold_labels, usual_side
+from geokrige.validation.folds import block_axes, fold_labels, usual_side
 from geokrige.validation.holdout import HeldOut, hold_out
 
 #: Half of a 95% interval, in standard deviations.
@@ -115,7 +115,7 @@ def validate_estimator(
     problem = estimator.problem
     count = _FOLDS if folds is None else require_count(option("folds"), folds, least=2, most=1 << 30)
     if scheme == "spatial-blocks" and fold_size is None:
-        fold_size = usual_side(problem.coords[:, :2], count)
+        fold_size = usual_side(block_axes(problem), count)
     if folds is not None and scheme in ("leave-one-out", "groups"):
         raise GeokrigeError(f"{option('folds')} goes with {option('scheme', 'k-fold')} or spatial-blocks.")
     labels = fold_labels(problem, scheme, count, fold_size, require_count(option("seed"), seed, least=0))

@@ -29,9 +29,7 @@ def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | No
             )
         units = problem.groups
     elif scheme == "spatial-blocks":
-        units = _spatial_blocks(
-            problem.coords[:, :2], require_number(option("fold_size"), fold_size, above=0)
-        )
+        units = _spatial_blocks(block_axes(problem), require_number(option("fold_size"), fold_size, above=0))
     else:
         units = np.arange(len(problem))
     if units.max() == 0:
@@ -41,15 +39,20 @@ def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | No
     return units
 
 
+def block_axes(problem: Problem) -> Floats:
+    """Spatial blocks are squares in plan, and cubes on the sphere."""
+    return problem.coords if problem.samples.on_sphere else problem.coords[:, :2]
+
+
 def usual_side(coords: Floats, folds: int) -> float:
     spans, wanted = np.ptp(coords, axis=0), _BLOCKS_A_FOLD * folds
-    return max(float(np.sqrt(spans.prod() / wanted)), float(spans.max()) / wanted) or 1.0
+    return max(float(np.sqrt(np.sort(spans)[-2:].prod() / wanted)), float(spans.max()) / wanted) or 1.0
 
 
 def _spatial_blocks(coords: Floats, side: float) -> Integers:
     # The small shift keeps a lattice's samples off the edges, where rounding would choose their block.
     cells = np.floor((coords - coords.min(axis=0)) / side + 1e-6)
-    return np.unique(cells[:, 0] + 1j * cells[:, 1], return_inverse=True)[1].astype(np.int64)
+    return np.unique(cells, axis=0, return_inverse=True)[1].ravel().astype(np.int64)
 
 
 def folds_for_a_fit(problem: Problem) -> Integers:
@@ -58,7 +61,7 @@ def folds_for_a_fit(problem: Problem) -> Integers:
     Of many folds only some are used, and the others have the label -1.
     """
     labels = np.arange(len(problem))
-    if problem.dimension == 3:
+    if problem.samples.dimension == 3:
         side = (np.ptp(problem.coords[:, :2], axis=0).max() or 1.0) / _COLUMNS_ACROSS
         units = _spatial_blocks(problem.coords[:, 1::-1], side) if problem.groups is None else problem.groups
         labels = units if units.max() >= 10 else labels

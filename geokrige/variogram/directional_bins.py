@@ -52,9 +52,9 @@ class DirectionalBins:
 
 def directional_bins(samples: Samples) -> DirectionalBins:
     """Bin the pairs out to half the diagonal of the samples' bounding box."""
-    extent, dimension, count = diagonal(samples), samples.dimension, len(samples)
+    extent, dimension, count = diagonal(samples), samples.cartesian.shape[1], len(samples)
     columns = sorted_columns(samples)
-    spacing = typical_spacing(samples.coords)
+    spacing = typical_spacing(samples.cartesian)
     # The odd factors keep the edges off a lattice's distances, where rounding would choose the bin.
     shortest, longest = 0.7003 * spacing, max(0.5003 * extent, 2.003 * spacing)
     rings = min(math.ceil(math.log(longest / shortest, _RING_GROWTH)), _MOST_RINGS)

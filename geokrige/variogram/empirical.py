@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, on_a_plane, require_samples
 from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.model.anisotropy import axes, azimuth_and_dip
@@ -77,6 +77,8 @@ def empirical_variogram(
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
         seed: Chooses the sampled pairs.
     """
+    require_samples(samples, "A variogram")
+    samples = samples if azimuth is None else on_a_plane(samples, "a variogram along a direction")
     edges = _edges(lags, max_lag, diagonal(samples))
     direction = None
     if azimuth is not None:

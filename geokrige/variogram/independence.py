@@ -37,8 +37,8 @@ def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 
     if not isinstance(samples, Samples) or len(samples) < 3 or np.ptp(samples.values) == 0:
         raise GeokrigeError("The test of independence takes Samples: at least three, and not all equal.")
     random = np.random.default_rng(require_count("seed", seed, least=0))
-    order = coordinate_order(samples.coords.T)
-    coords, values = samples.coords[order], samples.values[order]
+    order = coordinate_order(samples.cartesian.T)
+    coords, values = samples.cartesian[order], samples.values[order]
     # A trifle decides between equal distances, so that the rounding of other units cannot.
     coords = coords + random.uniform(0, 1e-7 * np.ptp(coords, axis=0).max(), coords.shape)
     probes = random.choice(len(values), min(len(values), _PROBES), replace=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, on_a_plane, require_samples
 from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning
 from geokrige.errors import require_count, require_number
 from geokrige.notices import Notice
@@ -57,6 +57,8 @@ def variogram_map(
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
         seed: Chooses the sampled pairs.
     """
+    require_samples(samples, "A variogram")
+    samples = on_a_plane(samples, "a variogram map")
     extent, dimension = diagonal(samples), samples.dimension
     half = require_count("lags", lags, most=200 if dimension == 2 else 25)
     size = (extent / 3 if max_lag is None else require_number("max_lag", max_lag, above=0)) / half

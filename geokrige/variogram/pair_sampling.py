@@ -35,7 +35,7 @@ class Tally(NamedTuple):
 def sorted_columns(samples: Samples) -> Floats:
     """The rows x, y, z and value, in an order that owes nothing to the order of the input."""
     columns = np.zeros((4, len(samples)))
-    columns[: samples.dimension] = samples.coords.T
+    columns[: samples.cartesian.shape[1]] = samples.cartesian.T
     columns[3] = samples.values
     return columns.take(coordinate_order(columns), axis=1)
 
@@ -43,7 +43,7 @@ def sorted_columns(samples: Samples) -> Floats:
 def diagonal(samples: Samples) -> float:
     """The diagonal of the samples' bounding box, from which default lags follow."""
     require_samples(samples, "A variogram")
-    length = math.hypot(*np.ptp(samples.coords, axis=0))
+    length = math.hypot(*np.ptp(samples.cartesian, axis=0))
     if length == 0:
         raise GeokrigeError(
             "A variogram needs samples at two places or more, and these are all at one. "

@@ -6,6 +6,7 @@ import numbers
 import os
 import re
 import shlex
+from collections.abc import Mapping
 from typing import Any
 
 from geokrige.workflow.settings import Settings, as_list, flag_of, options_of
@@ -28,8 +29,10 @@ def command_words(settings: Settings, source: object, value: str | None, output:
             words.append(flag if setting else flag_of(f"no_{entry.name}"))
         elif entry.syntax == "bounds":
             words += [flag, *map(_typed, setting)]
-        elif entry.syntax == "settings":
-            words += [word for name, number in setting.items() for word in (flag, f"{name}={_typed(number)}")]
+        elif isinstance(setting, Mapping) and entry.repeats:
+            for name, given_to in setting.items():
+                for one in [given_to] if entry.syntax == "settings" else as_list(given_to):
+                    words += [flag, f"{name}={_typed(one)}"]
         else:
             words += [
                 word

@@ -15,7 +15,7 @@ from shapely import Geometry
 
 from geokrige import __version__
 from geokrige.advice.on_results import Audit
-from geokrige.core.crs import crs_text, reproject
+from geokrige.core.crs import crs_text
 from geokrige.core.samples import Samples
 from geokrige.errors import require_path
 from geokrige.filling.filled_files import output_type, write_filled
@@ -37,7 +37,7 @@ from geokrige.running import Progress, no_progress, using_threads
 from geokrige.solving.preparation import prepare_estimator
 from geokrige.targets.bitmap import Bitmap
 from geokrige.targets.clipping import means_hull, read_mask
-from geokrige.targets.mask import Hull
+from geokrige.targets.hull import hull_mask
 from geokrige.targets.reach import checked_distance
 from geokrige.workflow.settings import FilePath, Filling, Fitting, GivenModel, Limiting, Running, Settings
 from geokrige.workflow.whole_job import whole_job
@@ -132,7 +132,7 @@ def _krige_gaps(
     given = settings[GivenModel].model
     model = None if given is None else as_model(given)
     problem = sampled_problem(survey, model, settings[Filling].to_crs)
-    crs, division = problem.samples.crs, Division(survey)
+    space, division = problem.samples.space, Division(survey)
     wanted = _wanted(survey, settings[Filling], problem.samples)
     log.info(f"Filling {counted(wanted.count, 'cell')} from {counted(survey.known.count, 'known cell')}.")
     # Compression about halves a raster, and the variance is zero outside the gaps.
@@ -145,15 +145,18 @@ def _krige_gaps(
         log.info("Fitted %s.", model)
     # This also refuses a model that does not suit the raster.
     regularisation = prepare_estimator(problem, model, None).audit.regularisation
-    GapKriging(survey, division, wanted, model, problem.mean, audit.limits, crs).run(spool, progress)
-    return {**found, "crs": crs_text(crs), "model": model_to_dict(model)}, replace(
-        audit, regularisation=regularisation
-    )
+    GapKriging(survey, division, wanted, model, problem.mean, audit.limits, space).run(spool, progress)
+    return {
+        **found,
+        "crs": crs_text(space.crs),
+        "on_sphere": space.is_sphere,
+        "model": model_to_dict(model),
+    }, replace(audit, regularisation=regularisation)
 
 
 def _wanted(survey: Survey, given: Filling, samples: Samples) -> Bitmap:
     crs, mask = survey.grid.crs, given.mask
     if means_hull(mask):
-        coords = reproject(survey.centres(survey.outermost), crs, samples.crs)
-        mask = Hull(coords[np.isfinite(coords[:, 0])], samples.crs, crs)
-    return wanted_gaps(survey, read_mask(mask, samples, crs), given.max_distance, samples.crs)
+        coords = samples.space.enter(survey.centres(survey.outermost), crs)
+        mask = hull_mask(coords[np.isfinite(coords[:, 0])], samples.space, crs)
+    return wanted_gaps(survey, read_mask(mask, samples, crs), given.max_distance, samples.space)

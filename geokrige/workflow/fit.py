@@ -13,6 +13,7 @@ from geokrige import __version__
 from geokrige.core.samples import Samples, describe_samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import model_to_dict, write_model
+from geokrige.io.tables.row_choice import Assignments
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
@@ -37,6 +38,8 @@ def fit(
     group: str | None = None,
     nodata: float | str | Sequence[float | str] | None = None,
     non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     summary_rows: str | None = None,

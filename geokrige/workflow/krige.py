@@ -14,6 +14,7 @@ from shapely import Geometry
 from geokrige.core.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
+from geokrige.io.tables.row_choice import Assignments
 from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
@@ -45,6 +46,8 @@ def krige(
     group: str | None = None,
     nodata: float | str | Sequence[float | str] | None = None,
     non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     summary_rows: str | None = None,
@@ -72,6 +75,7 @@ def krige(
     min_groups: int | None = None,
     cell_size: float | Sequence[float] | None = None,
     bounds: Sequence[float] | None = None,
+    grid_crs: Any = None,
     like: FilePath | Grid | None = None,
     mask: FilePath | GeoDataFrame | Geometry | None = None,
     at: FilePath | DataFrame | ArrayLike | None = None,

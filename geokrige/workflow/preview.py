@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.crs import crs_label, unit_name
+from geokrige.core.crs import unit_name
 from geokrige.core.samples import Samples, describe_samples
 from geokrige.io.model_file import model_from_dict
 from geokrige.notices import notice_keys, silenced
@@ -39,8 +39,8 @@ class Preview:
         values = self.samples.values
         return {
             **describe_samples(self.samples),
-            "crs_label": crs_label(self.samples.crs),
-            "unit": unit_name(self.samples.crs),
+            "crs_label": self.samples.space.label,
+            "unit": "metre" if self.samples.on_sphere else unit_name(self.samples.crs),
             "lowest": values.min(),
             "mean": values.mean(),
             "highest": values.max(),
@@ -90,6 +90,8 @@ class Preview:
 
 
 def _lag_map(residuals: Samples) -> dict[str, Any]:
+    if residuals.on_sphere:
+        return {"map": [], "reach": 0.0}
     with silenced():
         found = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_pairs=_PAIRS)
     cells = [[None if math.isnan(cell) else cell for cell in row] for row in found.semivariance.tolist()]

@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import numpy as np
+from pyproj import CRS
 
-from geokrige.core.crs import reproject, same_crs, unit_name
+from geokrige.core.crs import crs_label, reproject, same_crs, unit_name
+from geokrige.core.longitudes import is_in_degrees
+from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
-from geokrige.io.assumed_crs import likely_crs
+from geokrige.errors import GeokrigeError
+from geokrige.io.assumed_crs import likely_crs, remoteness, require_no_degrees
 from geokrige.notices import log, option
 from geokrige.raster.journal import Journal
 from geokrige.raster.streaming import Writing, layer_paths
 from geokrige.solving.aiming import Placing
 from geokrige.targets.clipping import means_hull, read_mask, with_reach
-from geokrige.targets.grid import Bounds, Grid, checked_bounds, default_cell_size
+from geokrige.targets.grid import (
+    Bounds,
+    Grid,
+    as_four_numbers,
+    checked_bounds,
+    default_cell_size,
+    extent_of,
+    grid_crs_of,
+)
 from geokrige.targets.mask import Mask
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Support
@@ -47,21 +59,48 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:
     if given.like is not None:
-        given.refuse(f"{option('like')} gives the whole grid", "cell_size", "bounds")
+        given.refuse(f"{option('like')} gives the whole grid", "cell_size", "bounds", "grid_crs")
         grid = given.like if isinstance(given.like, Grid) else Grid.like(given.like)
         return grid, read_mask(given.mask, samples, grid.crs or samples.crs)
-    mask = read_mask(given.mask, samples, samples.crs)
+    crs = grid_crs_of(samples, given.grid_crs)
+    mask = read_mask(given.mask, samples, crs)
     if given.bounds is None:
-        return Grid.around(samples, cell_size=given.cell_size, bounds=mask.bounds if mask else None), mask
-    bounds = _working_bounds(checked_bounds(given.bounds), samples)
-    cell_size = default_cell_size(samples, bounds) if given.cell_size is None else given.cell_size
-    return Grid.from_bounds(*bounds, cell_size=cell_size, crs=samples.crs), mask
+        grid = Grid.around(samples, cell_size=given.cell_size, bounds=mask.bounds if mask else None, crs=crs)
+    else:
+        bounds = _bounds_in(crs, given, samples)
+        cell_size = default_cell_size(samples, bounds, crs) if given.cell_size is None else given.cell_size
+        grid = Grid.from_bounds(*bounds, cell_size=cell_size, crs=crs)
+    if (
+        given.cell_size is not None
+        and is_in_degrees(crs)
+        and grid.shape == (1, 1)
+        and min(grid.cell_size) >= 2
+    ):
+        raise GeokrigeError(
+            f"The raster is in degrees, so a cell size of {grid.cell_size[0]:g} makes it one cell. Give "
+            f"{option('cell_size')} in degrees."
+        )
+    return grid, mask
 
 
-def _working_bounds(bounds: Bounds, samples: Samples) -> Bounds:
-    crs = likely_crs(np.reshape(bounds, (2, 2)), samples, "The bounds")
-    if same_crs(crs, samples.crs):
+def _bounds_in(crs: CRS | None, given: Gridding, samples: Samples) -> Bounds:
+    """The bounds in the CRS of the grid."""
+    remedy = f"For a raster in degrees, give {option('grid_crs', 'EPSG:4326')}."
+    # Whether they cross 180° depends on their CRS, which is not known yet.
+    corners, own = np.reshape(as_four_numbers(given.bounds), (2, 2)), crs
+    if given.grid_crs is None:
+        own = likely_crs(corners, samples, "The bounds", remedy)
+    else:
+        require_no_degrees(corners, crs, samples, "The bounds", remedy)
+    if crs is None and mostly_degrees(corners) and remoteness(corners, samples.coords) > 100:
+        raise GeokrigeError(
+            "The bounds look like longitudes and latitudes, and lie far from the samples, which have no CRS. "
+            f"Give that with {option('crs')}. {remedy}"
+        )
+    bounds = checked_bounds(given.bounds, own)
+    if same_crs(own, crs):
         return bounds
     x, y = np.meshgrid(np.linspace(bounds[0], bounds[2], 33), np.linspace(bounds[1], bounds[3], 33))
-    points = reproject(np.column_stack([x.ravel(), y.ravel()]), crs, samples.crs)
-    return checked_bounds([*points.min(axis=0), *points.max(axis=0)])
+    if (extent := extent_of(reproject(np.column_stack([x.ravel(), y.ravel()]), own, crs), crs)) is None:
+        raise GeokrigeError(f"The bounds reach beyond the area of {crs_label(crs)}. {remedy}")
+    return extent

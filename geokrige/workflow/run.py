@@ -10,10 +10,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from geokrige.core.crs import crs_label
 from geokrige.core.samples import Samples
+from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_path
-from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.fitting.model_fit import Fit, fit_problem, fits_directions
 from geokrige.io.drift_sources import names_a_raster, read_mean
 from geokrige.io.model_file import as_model
 from geokrige.io.samples_reader import read_samples
@@ -29,7 +29,7 @@ from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem
+from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.search import Search, takes_all, within_limit
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
@@ -107,6 +107,20 @@ class Run(ExitStack):
 
     @cached_property
     def samples(self) -> Samples:
+        samples, fitting, mean = self._read(), self.settings[Fitting], self.settings[MeanSettings]
+        if not samples.on_sphere:
+            return samples
+        is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed)
+        return suited_samples(
+            samples, self.given_model, self._search, is_anisotropic, mean.trend and mean.prior
+        )
+
+    @property
+    def _search(self) -> Search:
+        given = self.settings[Searching].given
+        return Search(**{name.removeprefix("search_"): value for name, value in given.items()})
+
+    def _read(self) -> Samples:
         reading, mean = self.settings[Reading], self.settings[MeanSettings]
         if isinstance(self.source, Samples):
             reading.refuse("Samples have been read already")
@@ -119,7 +133,7 @@ class Run(ExitStack):
             if isinstance(name, str) and not names_a_raster(name)
         ]
         samples = read_samples(self.source, self.value, covariates=columns, **reading.given)
-        log.info("Read %s of %r; %s.", counted(len(samples), "sample"), samples.name, crs_label(samples.crs))
+        log.info("Read %s of %r at %s.", counted(len(samples), "sample"), samples.name, samples.location)
         return samples
 
     @cached_property
@@ -149,14 +163,12 @@ class Run(ExitStack):
         if self.given_model is not None:
             return None
         fit = fit_problem(self.problem, **self.settings[Fitting].given, progress=self.progress)
-        log.info("Fitted %s.", fit.model)
+        log.info("Fitted %s%s.", fit.model, ranges_unit(fit.model, self.samples.space))
         return fit
 
     @cached_property
     def estimator(self) -> Estimator:
-        search = Search(
-            **{name.removeprefix("search_"): value for name, value in self.settings[Searching].given.items()}
-        )
+        search = self._search
         # Limits are checked before the fit, which can take a while.
         if search.max_samples == "all" and takes_all(search, len(self.samples)):
             within_limit(len(self.samples))
@@ -212,3 +224,7 @@ class Run(ExitStack):
             command=shell_line(words),
             is_typable=not any(re.fullmatch(r"<\w+>", word) for word in words if word != self.value),
         )
+
+
+def ranges_unit(model: Model, space: Space) -> str:
+    return f", with ranges in {space.unit}" if model.structures and space.unit else ""

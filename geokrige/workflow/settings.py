@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from geokrige.io.drift_sources import PriorLike
     from geokrige.io.model_file import ModelLike
+    from geokrige.io.tables.row_choice import Assignments
     from geokrige.model.limits import LimitsLike
     from geokrige.model.mean import Source
     from geokrige.model.transforms.definitions import Transform
@@ -107,7 +108,9 @@ class Reading(Group):
     crs: Any = _option(
         "text", "CRS", "The CRS of the coordinates, such as EPSG:4326; 'none' for a local grid."
     )
-    to_crs: Any = _option("text", "CRS", "The CRS to measure distances in. By default a suitable one.")
+    to_crs: Any = _option(
+        "text", "CRS", "The CRS to measure distances in, or 'sphere'. By default a suitable one."
+    )
     layer: str | None = _option("text", "NAME", "The layer or sheet, where there are several.")
     error: str | float | None = _option("text", "COL_OR_NUMBER", "The variance of the measurement error.")
     group: str | None = _option("text", "COL", "A column of labels, such as drillhole or campaign.")
@@ -119,6 +122,15 @@ class Reading(Group):
     )
     non_numeric: str | None = _option(
         "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
+    )
+    substitute: Assignments | None = _option(
+        "text", "TEXT=NUMBER", "A value for text among the values, as in ND=0.05.", repeats=True
+    )
+    where: Assignments | None = _option(
+        "text",
+        "COL=VALUE",
+        "Use only these rows. Of several values for one column, any counts.",
+        repeats=True,
     )
     encoding: str | None = _option("text", "NAME", "The text encoding, if it is in doubt.")
     decimal: str | None = _option("text", ".|,", "The decimal mark, if it is in doubt.")
@@ -229,10 +241,15 @@ class Searching(Group):
 class Gridding(Group):
     title = "Grid"
     cell_size: float | Sequence[float] | None = _option(
-        "numbers", "S|DX,DY", "In units of the working CRS. By default it follows the sample spacing."
+        "numbers", "S|DX,DY", "In units of the raster's CRS. By default it follows the sample spacing."
     )
     bounds: Sequence[float] | None = _option(
         "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."
+    )
+    grid_crs: Any = _option(
+        "text",
+        "CRS",
+        "The CRS of the raster, also in degrees. The bounds and the cell size are then in its units.",
     )
     like: FilePath | Grid | None = _option("text", "RASTER", "Take the grid and its CRS from this raster.")
     mask: FilePath | GeoDataFrame | Geometry | None = _option(

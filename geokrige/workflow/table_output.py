@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.io.tables.table_reader import numeric_column, read_table
+from geokrige.core.longitudes import in_one_piece
+from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.table_writer import table_path, with_columns, write_table
+from geokrige.io.tables.value_columns import numeric_column
 from geokrige.notices import option, renamed
 from geokrige.raster.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
@@ -69,5 +71,7 @@ def run_to_table(
         crs=rows.crs,
         metadata={SETTINGS_TAG: json.dumps(summary)},
     )
-    estimates = TargetEstimates(targets.centres.T, columns_of(layers))
+    estimates = TargetEstimates(
+        in_one_piece(samples.space.leave(targets.centres.T, None), samples.crs), columns_of(layers)
+    )
     return run.finish({**summary, "outputs": {"table": os.fspath(output)}}, estimates=estimates)

@@ -14,6 +14,7 @@ from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
+from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_writer import table_path, write_table
 from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
@@ -46,6 +47,8 @@ def validate(
     group: str | None = None,
     nodata: float | str | Sequence[float | str] | None = None,
     non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     summary_rows: str | None = None,

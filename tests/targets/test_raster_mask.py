@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+import rasterio
 from affine import Affine
 from pyproj import Transformer
+from rasterio.enums import ColorInterp
 
 import geokrige as gk
-from tests.support import CORNER_MODEL, CORNER_SAMPLES, band, write_raster
+from tests.support import CORNER_MODEL, CORNER_SAMPLES, band, no_notices, notice, write_raster
 
 PLACE = Affine(5, 0, 0, 0, -10, 10)
 
@@ -54,3 +56,31 @@ def test_a_mask_that_keeps_nothing_is_refused(cell, west, cause, tmp_path):
     mask = write_raster(tmp_path / "mask.tif", np.full((2, 2), cell, "uint8"), place)
     with pytest.raises(gk.GeokrigeError, match=cause):
         gk.Kriging(CORNER_SAMPLES, CORNER_MODEL).predict(gk.Grid.around(CORNER_SAMPLES), mask=mask)
+
+
+def kept_by(mask):
+    return (
+        gk.Kriging(CORNER_SAMPLES, CORNER_MODEL).predict(gk.Grid.like(mask), mask=mask).status == 0
+    ).tolist()
+
+
+def test_an_undeclared_code_is_outside(tmp_path):
+    mask = write_raster(tmp_path / "mask.tif", np.array([[0, 1, -9999]], "float32"), PLACE)
+    with notice("nodata-guessed"):
+        assert kept_by(mask) == [[False, True, False]]
+
+
+def test_zeros_beside_another_number_are_kept_with_a_warning(tmp_path):
+    with notice("mask-zeros-kept"):
+        assert kept_by(write_raster(tmp_path / "mask.tif", np.array([[0, 255]], "uint8"), PLACE)) == [
+            [True, True]
+        ]
+
+
+def test_nodata_a_mask_band_and_an_alpha_band_all_count(tmp_path):
+    with rasterio.open(tmp_path / "mask.tif", "w", "GTiff", 4, 1, 2, None, PLACE, "float32", -5) as raster:
+        raster.colorinterp = ColorInterp.gray, ColorInterp.alpha
+        raster.write(np.array([[[-5, 2, 3, 4]], [[255, 0, 255, 255]]], "float32"))
+        raster.write_mask(np.array([[True, True, False, True]]))
+    with no_notices():
+        assert kept_by(tmp_path / "mask.tif") == [[False, False, False, True]]

@@ -1,64 +1,191 @@
-"""Recognising coordinate columns by their usual names."""
+"""What the name of a column says of the coordinate in it."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
-# For each kind of coordinates, the words for x and the words for y.
-_WORDS = {
-    "plain": ("x", "y"),
-    "compass": (
-        "easting|eastings|east|este|leste|rechtswert|ostwert",
-        "northing|northings|north|norte|hochwert|nordwert",
+from geokrige.io.tables.angles import AXIS_LETTERS, SIDES
+
+
+def words_of(text: object) -> list[str]:
+    """The words and numbers of a name, without case and accents. "LatDeg2" has three."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)[:100])
+    letters = unicodedata.normalize("NFKD", spaced.casefold().replace("º", "°"))
+    return re.findall(r"[^\W\d_]+|\d+", "".join(one for one in letters if not unicodedata.combining(one)))
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(words_of(word)[0] for word in text.split())
+
+
+class Evidence(IntEnum):
+    """How surely two names are those of coordinates."""
+
+    #: They merely hold x, y, east or north, as "wind_east" does.
+    WEAK = 0
+    #: They are short, as "E" is, or name a place, as "site_x" does.
+    FAIR = 1
+    #: They hold a word that only coordinates have, as "start_latitude" does.
+    GOOD = 2
+    #: They are usual names as a whole.
+    WHOLE = 3
+
+
+class _Kind(NamedTuple):
+    name: str
+    x: frozenset[str]
+    y: frozenset[str]
+    #: The evidence of such a word alone, and among unknown words.
+    alone: Evidence
+    among_others: Evidence
+
+
+def _kind(name: str, x: str, y: str, alone: Evidence, among_others: Evidence) -> _Kind:
+    return _Kind(name, _vocabulary(x), _vocabulary(y), alone, among_others)
+
+
+# A name takes the first kind of which it has a word, so "lat_x" is a latitude.
+_KINDS = (
+    _kind(
+        "angular",
+        "longitude longitudes longitud longitudine longitudo long lon lng längengrad laengengrad lengtegraad "
+        "längdgrad lengdegrad længdegrad pituusaste boylam bujur долгота довгота 经度 經度 経度 경도",
+        "latitude latitudes latitud latitudine latitudo lat breitengrad breedtegraad breddgrad breddegrad "
+        "leveysaste enlem lintang широта 纬度 緯度 위도",
+        Evidence.WHOLE,
+        Evidence.GOOD,
     ),
-    "angular": ("longitude|longitud|long|lon|lng|länge|laenge", "latitude|latitud|lat|breite"),
-    "initial": ("e", "n"),
-}
-_AFFIXES = (
-    "coordinate|coords|coord|location|loc|position|pos|point|collar|centre|center|utm|gps|geo|decimal|dec|"
-    "wgs84|wgs|dd|deg|ft"
+    # These also mean length and width.
+    _kind(
+        "angular",
+        "länge laenge lengte długość délka",
+        "breite breedte szerokość šířka",
+        Evidence.FAIR,
+        Evidence.WEAK,
+    ),
+    _kind(
+        "compass",
+        "easting eastings rechtswert ostwert",
+        "northing northings hochwert nordwert",
+        Evidence.WHOLE,
+        Evidence.GOOD,
+    ),
+    _kind("plain", "x", "y", Evidence.WHOLE, Evidence.WEAK),
+    _kind(
+        "compass",
+        "east este leste est ost oost øst rechts",
+        "north norte nord noord norr hoch",
+        Evidence.WHOLE,
+        Evidence.WEAK,
+    ),
+    _kind("initial", "e rw", "n hw", Evidence.FAIR, Evidence.WEAK),
 )
-_BEFORE, _AFTER = rf"(.* |(?:{_AFFIXES})?)", rf"( .*|(?:{_AFFIXES})?)"
-_PATTERNS = [
-    (kind, axis, re.compile(f"{_BEFORE}(?:{words}){_AFTER}"))
-    for kind, both in _WORDS.items()
-    for axis, words in enumerate(both)
-]
-_USUAL_REST = re.compile(rf"(?:{_AFFIXES}|m| )*")
+_USUAL = _vocabulary(
+    "coordinate coordinates coords coord coor koordinate koord coordenada coordonnée coordinata location loc "
+    "position pos point collar centre center utm gps geo geog geogr geographic geograficzna geografische "
+    "geographische zeměpisná decimal dec wgs dd dms ddm deg degree degrees grad grados graus degrés ft m"
+)
+_PLACES = _vocabulary(
+    "site station sample well hole borehole plot grid map local mine world global proj projected centroid "
+    "mid tree field cell obs observation survey gauge node real true lambert rd bng os gk lv nad etrs mga "
+    "epsg sp l km feet meter meters metre metres punkt punto ponto pt"
+)
+#: The words for the parts of an angle that have columns of their own.
+PARTS = {
+    "degrees": _vocabulary("d deg degree degrees grad grado grados grau graus degré degrés gr g"),
+    "minutes": _vocabulary("m min mins minute minutes minuten minuto minutos minuti"),
+    "seconds": _vocabulary("s sec secs second seconds sek sekunden seg segundos secondes secondi"),
+    "side": _vocabulary("h hem hemi hemis hemisphere hemisferio ns ew we sn ref dir direction card sign"),
+}
+_GLUED = _USUAL | frozenset(word for words in PARTS.values() for word in words if len(word) > 1)
+_SIDE_WORDS = frozenset(words_of(word)[0] for word in SIDES)
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
 class CoordinateName(NamedTuple):
-    kind: str
-    axis: int  # 0 for x, 1 for y
-    rest: str  # what else the name says, which its partner must say too
+    kind: _Kind
+    #: 0 for x, 1 for y.
+    axis: int
+    #: What else the name says outside brackets.
+    rest: tuple[str, ...]
+
+    @property
+    def is_angular(self) -> bool:
+        return self.kind.name == "angular"
+
+    @property
+    def subject(self) -> tuple[str, ...]:
+        """The rest, without words that only repeat the axis or give the side of the Earth."""
+        own = {word for kind in _KINDS for word in (kind.x, kind.y)[self.axis]}
+        return tuple(
+            word
+            for word in self.rest
+            if word not in own and not (self.is_angular and word in _SIDE_WORDS and _is_side(word, self.axis))
+        )
+
+
+def _is_side(word: str, axis: int) -> bool:
+    return SIDES.get(word, "S") in AXIS_LETTERS[axis]
 
 
 class CoordinatePair(NamedTuple):
     x: str
     y: str
-    angular: bool
-    usual: bool  # unlike "X offset" and "Y offset", or "E" and "N"
+    evidence: Evidence
 
 
-def coordinate_name(name: object) -> CoordinateName | None:
-    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", str(name)[:100].casefold())
-    words = " ".join(re.findall(r"[^\W_]+", without_unit))
-    for kind, axis, pattern in _PATTERNS:
-        if match := pattern.fullmatch(words):
-            return CoordinateName(kind, axis, " ".join(" ".join(match.groups()).split()))
+def _unglued(word: str) -> list[str]:
+    """The words in such as "xcollar", "utme" or "latmin"."""
+    known = [words for kind in _KINDS for words in (kind.x, kind.y)]
+    if word not in _USUAL | _PLACES and not any(word in words for words in known):
+        for cut in range(1, len(word)):
+            for affix, core in ((word[:cut], word[cut:]), (word[cut:], word[:cut])):
+                if affix in _GLUED and len(affix) > 1 and any(core in words for words in known):
+                    return [core, affix]
+    return [word]
+
+
+@lru_cache(maxsize=4096)
+def coordinate_name(name: str) -> CoordinateName | None:
+    words = [part for word in words_of(_BRACKETS.sub(" ", name[:100])) for part in _unglued(word)]
+    for kind in _KINDS:
+        for place, word in enumerate(words):
+            if word in kind.x or word in kind.y:
+                return CoordinateName(kind, int(word in kind.y), (*words[:place], *words[place + 1 :]))
     return None
 
 
+def _evidence(kind: _Kind, rest: Sequence[str]) -> Evidence:
+    words = set(rest) - ({"84"} if "wgs" in rest else set())
+    if words <= _USUAL:
+        return Evidence.WHOLE if words - {"m", "ft"} else kind.alone
+    is_place = all(word in _USUAL | _PLACES or word.isdigit() for word in words)
+    return max(kind.among_others, Evidence.FAIR if is_place else Evidence.WEAK)
+
+
 def coordinate_pairs(names: Iterable[str]) -> list[CoordinatePair]:
-    """The pairs of columns that may be x and y, in the order of the table."""
+    """The pairs of names that may be x and y. A name goes with its own like, if it has one."""
     known = [(name, meaning) for name in names if (meaning := coordinate_name(name))]
-    return [
-        CoordinatePair(
-            x, y, first.kind == "angular", first.kind != "initial" and bool(_USUAL_REST.fullmatch(first.rest))
-        )
+    found = [
+        (x, y, first, second)
         for x, first in known
         for y, second in known
-        if first.axis == 0 and second == first._replace(axis=1)
+        if (first.axis, second.axis) == (0, 1)
+        and first.kind.name == second.kind.name
+        and (first.rest == second.rest or first.subject == second.subject)
+    ]
+    alike = [entry for entry in found if entry[2].rest == entry[3].rest]
+    taken = {name for entry in alike for name in entry[:2]}
+    return [
+        *(CoordinatePair(x, y, _evidence(first.kind, first.rest)) for x, y, first, _ in alike),
+        *(
+            CoordinatePair(x, y, _evidence(first.kind, first.subject))
+            for x, y, first, _ in found
+            if not taken & {x, y}
+        ),
     ]

@@ -12,10 +12,17 @@ import numpy as np
 import pandas as pd
 
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.header import COMMENT_MARKS, ROWS_EXAMINED, name_columns, split_header
+from geokrige.io.tables.angles import is_angle
+from geokrige.io.tables.header import (
+    COMMENT_MARKS,
+    ROWS_EXAMINED,
+    drop_blank_rows,
+    name_columns,
+    split_header,
+)
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, proven_marks
 from geokrige.notices import notify, option
-from geokrige.phrases import quoted, row_list
+from geokrige.phrases import quoted
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # where two fit as well, the earlier is less likely to be chance
@@ -39,7 +46,8 @@ def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
             f"It is not a text table. If it is one, name its encoding with {option('encoding')}."
         )
     text = text.replace("\0", "\ufffd")  # pandas would cut the cell short there
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    line_count, text = text.count("\n"), text.lstrip("\n")
     if declared := re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
         text = text[declared.end() :]
     if not text or text.isspace():
@@ -49,15 +57,15 @@ def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
     header: list[str] | None
     if header := _geo_eas_names(lines):
         separator = _SPACES
-        body = _split_cells(text.split("\n", len(header) + 2)[-1], separator)
+        body = drop_blank_rows(_split_cells(text.split("\n", len(header) + 2)[-1], separator, line_count))
     else:
         separator = declared[1] if declared else _find_separator(lines)
-        header, body = split_header(_split_cells(text, separator))
+        header, body = split_header(_split_cells(text, separator, line_count))
         body = _drop_comments(body)
         header = header and _align_header(header, body, separator)
     _require_aligned_rows(header, body, separator)
 
-    table = name_columns(header, body)
+    table = name_columns(header, body, "line")
     marks = proven_marks(table.iloc[:: len(table) // 2000 + 1].to_numpy().ravel())
     if len(marks) == 1:
         table.attrs["file_mark"] = marks.pop()
@@ -124,7 +132,10 @@ def _find_separator(lines: list[str]) -> str:
         rows = [row for line in lines if len(row := _split_line(line, separator)) > 1]
         if len(rows) * 4 > len(lines):
             digits[separator] = sum(
-                sum(map(str.isdigit, c)) for row in rows for c in row if is_number(c) or _SHAPE.fullmatch(c)
+                sum(map(str.isdigit, c))
+                for row in rows
+                for c in row
+                if is_number(c) or is_angle(c) or _SHAPE.fullmatch(c)
             )
             regularity[separator] = max(Counter(map(len, rows)).values())
     # Commas and spaces also turn up inside cells, so they must make a stronger case.
@@ -133,7 +144,9 @@ def _find_separator(lines: list[str]) -> str:
     return max(close, key=regularity.__getitem__, default=",")
 
 
-def _split_cells(text: str, separator: str) -> pd.DataFrame:
+def _split_cells(text: str, separator: str, line_count: int) -> pd.DataFrame:
+    """The cells of the end of a file that has `line_count` line breaks. The index holds each row's line."""
+    first_line = 1 + line_count - text.count("\n")
     lines = text.split("\n", ROWS_EXAMINED)[:ROWS_EXAMINED]
     width = max(len(_split_line(line, separator)) for line in lines) + 1
     content = text.encode(errors="replace")
@@ -146,16 +159,22 @@ def _split_cells(text: str, separator: str) -> pd.DataFrame:
                 dtype=str,
                 na_filter=False,
                 skipinitialspace=True,
+                skip_blank_lines=False,
             )
         except pd.errors.ParserError as problem:
             if wider := re.search(r"Expected \d+ fields in line \d+, saw (\d+)", str(problem)):
                 width = max(int(wider[1]), 2 * width)
                 continue
             if opened := re.search(r"EOF inside string starting at row (\d+)", str(problem)):
-                raise GeokrigeError(f'A quote (") near line {int(opened[1]) + 1} is never closed.') from None
+                raise GeokrigeError(
+                    f'A quote (") near line {int(opened[1]) + first_line} is never closed.'
+                ) from None
             raise GeokrigeError(f"It is not a well-formed table: {str(problem).strip()}") from None
         if isinstance(sheet.index, pd.RangeIndex):
-            return sheet.fillna("")
+            sheet, spans = sheet.fillna(""), np.ones(len(sheet), dtype=np.intp)
+            if len(sheet) < text.count("\n") + (not text.endswith("\n")):  # quoted cells hold line breaks
+                spans += sum(sheet[column].str.count("\n").to_numpy(dtype=np.intp) for column in sheet)
+            return sheet.set_axis(first_line + np.cumsum(spans) - spans)
         width *= 2  # pandas took the surplus of a first row with line breaks for an index
     raise GeokrigeError(f"It has more than {_MOST_COLUMNS:,} columns. Samples go in rows.")
 
@@ -176,7 +195,7 @@ def _drop_comments(body: pd.DataFrame) -> pd.DataFrame:
         "lines-skipped",
         f"Passed over the comment lines that start with '#', such as {quoted(first[comments][:1])}.",
     )
-    return body[~comments].reset_index(drop=True)
+    return body[~comments]
 
 
 def _width(cells: list[str]) -> int:
@@ -233,12 +252,12 @@ def _require_aligned_rows(header: list[str] | None, body: pd.DataFrame, separato
             ",": "Quote the cells that hold a comma, or save the file with semicolons.",
         }.get(separator, "Give every column a name, and quote the cells that hold the separator.")
         raise GeokrigeError(
-            f"The table has {expected} columns, but {row_list(harmful[:1])} has {widths[harmful[0]]} cells. "
-            + remedy
+            f"The table has {expected} columns, but line {body.index[harmful[0]]} has {widths[harmful[0]]} "
+            "cells. " + remedy
         )
     for position in range(body.shape[1]):
         column = body.iloc[:, position]
-        for row, cell in column[column.str.contains("\n", regex=False)].items():
+        for number, cell in column[column.str.contains("\n", regex=False)].items():
             inner = [_split_line(line, separator) for line in cell.split("\n")[1:]]
             if any(len(line) >= usual - position and sum(map(is_number, line)) > 1 for line in inner):
-                raise GeokrigeError(f'A stray quote (") in {row_list([row])} swallows the rows after it.')
+                raise GeokrigeError(f'A stray quote (") in line {number} swallows the rows after it.')

@@ -5,10 +5,9 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
-import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,10 +17,9 @@ import pandas as pd
 from geokrige.errors import GeokrigeError, memory_guard
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.tables.delimited import read_delimited
-from geokrige.io.tables.header import name_columns, split_header
-from geokrige.io.tables.numerals import EITHER_MARK, is_number, stored_text
+from geokrige.io.tables.layer_choice import choose_layer
+from geokrige.io.tables.workbooks import read_other_workbook, read_xlsx
 from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
 # Files that are never a text table, so that their own reader's complaint is the one to pass on.
@@ -36,7 +34,6 @@ _LAYER_SUFFIXES = (
     ".kml",
     ".gpx",
     ".zip",
-    ".ods",
 )
 _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -64,26 +61,25 @@ def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.D
         if start.startswith(b"PAR1"):
             _refuse_layer(layer)
             return _read_parquet(path), False
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise GeokrigeError(
-                "It is an old or password-protected Excel file. Save it as plain .xlsx or CSV."
-            )
         if start.startswith((b"II*\0", b"MM\0*", b"II+\0")):
             raise GeokrigeError("It is a raster, and a table or a vector layer is needed here.")
         if suffix not in _DATABASE_SUFFIXES:
             require_small(path.stat().st_size)
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            return read_other_workbook(path, layer), True
         if start.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(path) as archive:
                 names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
                 require_small(sum(entry.file_size for entry in archive.infolist()))
                 if "xl/workbook.xml" in names:
-                    _report_unsaved_formulas(archive)
-                    return _read_workbook(path, layer), True
+                    return read_xlsx(path, layer), True
+                if {"content.xml", "xl/workbook.bin"} & set(names):
+                    return read_other_workbook(path, layer), True
                 tables = [name for name in names if name.lower().endswith(_TEXT_SUFFIXES)]
                 if tables and not any(
                     name.lower().endswith((*_LAYER_SUFFIXES, ".gdbtable")) for name in names
                 ):
-                    return read_delimited(archive.read(_choose_layer(tables, tables, layer)), encoding), True
+                    return read_delimited(archive.read(choose_layer(tables, tables, layer)), encoding), True
             # GDAL looks only at the top of an archive.
             nested = [name for name in names if "/" in name and name.lower().endswith((".shp", ".gpkg"))]
             inner = f"/vsizip/{path}/{nested[0]}" if len(nested) == 1 else path
@@ -118,29 +114,6 @@ def _refuse_layer(layer: str | None) -> None:
         raise GeokrigeError(f"It has no layers or sheets, so leave out {option('layer')}.")
 
 
-def _choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None) -> str:
-    if not names:
-        raise GeokrigeError("It holds no table.")
-    if layer is not None:
-        tolerant = [name for name in names if name.strip().casefold() == str(layer).strip().casefold()]
-        if layer in names or len(tolerant) == 1:
-            return layer if layer in names else tolerant[0]
-        raise GeokrigeError(f"It has no layer or sheet {layer!r}. {option('layer')} can be {quoted(names)}.")
-    if len(names) == 1:
-        return names[0]
-    if len(likely) != 1:
-        raise GeokrigeError(
-            f"It has several layers or sheets. Choose one with {option('layer')} or FILE|layername=NAME: "
-            f"{quoted(names)}."
-        )
-    notify(
-        "layer-chosen",
-        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with {option('layer')} or "
-        "FILE|layername=NAME.",
-    )
-    return likely[0]
-
-
 def _is_layer(path: Path) -> bool:
     import pyogrio
 
@@ -164,9 +137,12 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
         warnings.simplefilter("ignore")  # reading the layer repeats them
         # QGIS keeps its styles in a table of their own.
         kinds = {name: kind for name, kind in pyogrio.list_layers(source) if name != "layer_styles"}
-    spatial = [name for name, kind in kinds.items() if kind]
+        spatial = [name for name, kind in kinds.items() if kind]
+        if layer is None and len(spatial) > 1:
+            # A GPX file lists five layers, whichever it has.
+            spatial = [name for name in spatial if len(pyogrio.read_bounds(source, name, max_features=1)[0])]
     points = [name for name in spatial if "Point" in kinds[name] or kinds[name] == "Unknown"]
-    name = _choose_layer(list(kinds), points or spatial, layer)
+    name = choose_layer(list(kinds), points or spatial, layer)
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         try:
@@ -201,47 +177,3 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
         return geopandas.read_parquet(path)
     return pd.read_parquet(path)
-
-
-def _report_unsaved_formulas(archive: zipfile.ZipFile) -> None:
-    sheets = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
-    if any(re.search(rb"</f>(<v ?/>|<v></v>)?</c>", sheet) for sheet in sheets):
-        notify(
-            "formulas-unsaved",
-            "The workbook has formulas without saved results, which count as missing. Open it in a "
-            "spreadsheet and save it again.",
-        )
-
-
-def _read_workbook(path: Path, layer: str | None) -> pd.DataFrame:
-    import openpyxl
-
-    sheets = {}
-    # Given a file, openpyxl does not insist on the suffix.
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()  # some writers record them wrongly
-            rows = [[_cell_text(cell) for cell in row] for row in sheet.iter_rows()]
-            if rows := [row for row in rows if any(row)]:
-                sheets[sheet.title] = rows
-    with_numbers = [
-        name for name, rows in sheets.items() if any(sum(map(is_number, row)) > 1 for row in rows[:100])
-    ]
-    rows = sheets[_choose_layer(list(sheets), with_numbers, layer)]
-    width = max(map(len, rows))
-    table = name_columns(*split_header(pd.DataFrame([row + [""] * (width - len(row)) for row in rows])))
-    # A number that the spreadsheet itself left as text may follow any convention.
-    table.attrs["file_mark"] = EITHER_MARK
-    return table
-
-
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        if isinstance(value, int) and set(cell.number_format) == {"0"}:  # an identifier shown as 007
-            return str(value).zfill(len(cell.number_format))
-        return stored_text(value)
-    return str(value).removesuffix(" 00:00:00")

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from geokrige.errors import GeokrigeError
+from geokrige.io.tables.angles import is_angle
 from geokrige.io.tables.coordinate_names import coordinate_pairs
 from geokrige.io.tables.numerals import is_missing, is_number
 from geokrige.notices import notify
-from geokrige.phrases import counted, quoted
+from geokrige.phrases import Numbering, counted, quoted
 
 ROWS_EXAMINED = 500
 COMMENT_MARKS = ("#", "//", "%")
@@ -25,7 +26,7 @@ def drop_blank_rows(sheet: pd.DataFrame) -> pd.DataFrame:
 
 
 def split_header(sheet: pd.DataFrame) -> tuple[list[str] | None, pd.DataFrame]:
-    """The cells of the header, or None if there is none, and the rows of data."""
+    """The cells of the header, or None if there is none, and the rows of data. These keep their index."""
     sheet = drop_blank_rows(sheet)
     if sheet.empty:
         raise GeokrigeError("The table is empty.")
@@ -37,7 +38,7 @@ def split_header(sheet: pd.DataFrame) -> tuple[list[str] | None, pd.DataFrame]:
             "lines-skipped",
             f"Passed over {counted(above, 'line')} above the table, starting with {quoted([first])}.",
         )
-    return None if header is None else rows[header], sheet.iloc[start:].reset_index(drop=True)
+    return None if header is None else rows[header], sheet.iloc[start:]
 
 
 def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
@@ -46,7 +47,7 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     The header has words in the columns that further down have numbers.
     """
     filled = np.array([[cell != "" for cell in row] for row in rows])
-    numbers = np.array([[is_number(cell) for cell in row] for row in rows])
+    numbers = np.array([[is_number(cell) or is_angle(cell) for cell in row] for row in rows])
     words = ~numbers & np.array([[not is_missing(cell) for cell in row] for row in rows])
     lower = numbers.any(axis=1) & (np.cumsum(numbers.any(axis=1)) > numbers.any(axis=1).sum() // 2)
     numeric = numbers[lower].sum(axis=0) > words[lower].sum(axis=0)
@@ -79,14 +80,19 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     )
 
 
-def name_columns(header: list[str] | None, body: pd.DataFrame) -> pd.DataFrame:
-    """Give the columns distinct names, and drop those with neither a name nor content."""
+def name_columns(header: list[str] | None, body: pd.DataFrame, word: str) -> pd.DataFrame:
+    """Give the columns distinct names, and drop those with neither a name nor content.
+
+    The index of `body` holds the numbers that the user sees, and `word` is "line" or "row".
+    """
     cells = (header or []) + [""] * body.shape[1]
     used = [i for i in range(body.shape[1]) if cells[i] or (body.iloc[:, i].str.strip() != "").any()]
     names = distinct_names(" ".join(cells[i].split()) or f"column_{n}" for n, i in enumerate(used, 1))
     if header is None:
         notify("header-missing", f"The table has no header, so its columns are named {quoted(names, 6)}.")
-    return body.iloc[:, used].set_axis(names, axis=1)
+    table = body.iloc[:, used].set_axis(names, axis=1).reset_index(drop=True)
+    table.attrs["numbering"] = Numbering(word, body.index.to_numpy(dtype=np.intp))
+    return table
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:

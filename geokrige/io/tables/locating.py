@@ -11,44 +11,57 @@ from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import crs_label, means_planar, parse_crs, same_crs
-from geokrige.core.projection import misfit, within_degrees
+from geokrige.core.misfit import complete, misfit, mostly_degrees, within_degrees
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.coordinate_names import CoordinatePair, coordinate_name, coordinate_pairs
+from geokrige.io.tables.coordinate_choice import choose_columns
+from geokrige.io.tables.coordinate_names import coordinate_name, coordinate_pairs
+from geokrige.io.tables.geometry_points import geometry_points
+from geokrige.io.tables.notations import PairReading, read_pair
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import (
     find_column,
     has_geometry,
     matching_columns,
-    numbers_and_text,
-    numeric_column,
+    rows_in,
 )
+from geokrige.io.tables.utm_zones import in_one_crs
+from geokrige.io.tables.value_columns import numeric_column
 from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted, row_list
+from geokrige.phrases import quoted
+
+_WGS_84 = CRS.from_epsg(4326)
 
 
 class Located(NamedTuple):
     coords: Floats  # NaN where a row has no position
-    rows: Indices  # the table row of each: every row once, but a MultiPoint once for each part
+    rows: Indices  # the table row of each: every row once, but a MultiPoint or a line once for each point
     crs: CRS | None
 
 
 def locate(
-    frame: pd.DataFrame, x: str | None, y: str | None, z: str | None, crs: Any, non_numeric: str | None = None
+    frame: pd.DataFrame,
+    x: str | None,
+    y: str | None,
+    z: str | None,
+    crs: Any,
+    non_numeric: str | None = None,
+    *,
+    takes_lines: bool = False,
 ) -> Located:
     if (x is None) != (y is None):
         raise GeokrigeError(f"Give both {option('x')} and {option('y')}, or neither.")
-    own_z = z is not None and _means_geometry_z(frame, z)
+    own_z = z is not None and means_geometry_z(frame, z)
     skip_text = None if non_numeric is None else "skip"
     if x is None and has_geometry(frame):
-        coords, rows = _geometry_points(frame, own_z)
-        found_crs = _layer_crs(_complete(coords), parse_crs(frame.crs), crs)
+        coords, rows = geometry_points(frame, own_z, takes_lines=takes_lines)
+        found_crs = _layer_crs(complete(coords), parse_crs(frame.crs), crs)
     else:
-        names = _guess_columns(frame, crs) if x is None or y is None else (x, y)
-        x, y = (find_column(frame, name) for name in names)
-        coords, rows = _column_points(frame, x, y, skip_text), np.arange(len(frame))
-        found_crs = _columns_crs(frame, x, y, coords, crs)
+        names = choose_columns(frame, crs) if x is None or y is None else (x, y)
+        columns = find_column(frame, names[0]), find_column(frame, names[1])
+        coords, found_crs = _column_points(frame, *columns, crs, skip_text, is_guessed=x is None)
+        rows = np.arange(len(frame))
         if own_z:
-            solid, parts = _geometry_points(frame, True)
+            solid, parts = geometry_points(frame, True)
             if len(parts) != len(frame):
                 raise GeokrigeError(
                     f"A MultiPoint has several z, which cannot go with one {option('x')} and {option('y')}."
@@ -68,40 +81,9 @@ def placeless_rows(coords: Floats, rows: Indices, count: int) -> Flags:
     return placeless
 
 
-def _complete(coords: Floats) -> Floats:
-    return coords[np.isfinite(coords[:, 0]) & np.isfinite(coords[:, 1]), :2]
-
-
-def _mostly_degrees(coords: Floats) -> bool:
-    """A few nodata codes among the coordinates do not change what they are."""
-    complete = _complete(coords)
-    return bool(within_degrees(complete).sum() > len(complete) / 2)
-
-
-def _means_geometry_z(frame: pd.DataFrame, z: str) -> bool:
+def means_geometry_z(frame: pd.DataFrame, z: str) -> bool:
     word = str(z).strip().lower()
     return has_geometry(frame) and (word == "geometry" or (word == "z" and not matching_columns(frame, z)))
-
-
-def _geometry_points(frame: pd.DataFrame, with_z: bool) -> tuple[Floats, Indices]:
-    shapes = frame.geometry.to_numpy()
-    present = ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
-    if (other := present & (shapely.get_dimensions(shapes) > 0)).any():
-        raise GeokrigeError(
-            f"Points are needed, but the layer has a {shapes[other][0].geom_type} in "
-            f"{row_list(np.flatnonzero(other))}. Use a point layer, such as their centroids, or name "
-            f"coordinate columns with {option('x')} and {option('y')}."
-        )
-    if with_z and present.any() and not shapely.has_z(shapes[present]).any():
-        raise GeokrigeError(
-            f"The points have no z. Name a column with {option('z')}: {quoted(frame.columns)}."
-        )
-    points, owners = shapely.get_coordinates(shapes, include_z=with_z, return_index=True)
-    counts = np.bincount(owners, minlength=len(shapes))
-    rows = np.repeat(np.arange(len(shapes)), np.maximum(counts, 1))
-    coords = np.full((len(rows), points.shape[1]), np.nan)
-    coords[counts[rows] > 0] = points
-    return coords, rows
 
 
 def _layer_crs(coords: Floats, own: CRS | None, crs: Any) -> CRS | None:
@@ -124,47 +106,13 @@ def _layer_crs(coords: Floats, own: CRS | None, crs: Any) -> CRS | None:
     return given
 
 
-def _guess_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
-    pairs = coordinate_pairs(frame.columns)
-    if not pairs and list(frame.columns) in (["column_1", "column_2"], ["column_1", "column_2", "column_3"]):
-        pairs = [CoordinatePair("column_1", "column_2", angular=False, usual=False)]
-    if not pairs:
-        raise GeokrigeError(
-            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with {option('x')} and "
-            f"{option('y')}."
-        )
-    if len(pairs) > 1:
-        pairs.sort(key=lambda pair: _suitability(frame, pair, crs), reverse=True)
-    others = (
-        f"; {option('x')} and {option('y')} can choose {pairs[1].x!r} and {pairs[1].y!r}"
-        if len(pairs) > 1
-        else ""
-    )
-    if others or (pairs[0].x.lower(), pairs[0].y.lower()) != ("x", "y"):
-        notify(
-            "coordinates-chosen", f"Took x and y from the columns {pairs[0].x!r} and {pairs[0].y!r}{others}."
-        )
-    return pairs[0].x, pairs[0].y
-
-
-def _suitability(frame: pd.DataFrame, pair: CoordinatePair, crs: Any) -> tuple[bool, ...]:
-    some = frame.iloc[:: len(frame) // 2000 + 1]
-    try:
-        coords = _complete(np.column_stack([numbers_and_text(some, name)[0] for name in (pair.x, pair.y)]))
-    except GeokrigeError:  # ambiguous numbers are still numbers
-        return True, pair.usual, False, False
-    given = parse_crs(crs)
-    # With no CRS, longitude and latitude are the only pair that can put the map in its place.
-    wants_degrees = crs is None or (given is not None and given.is_geographic)
-    fits = given is None or misfit(coords, given) is None
-    return len(coords) > 0, pair.usual, fits, (pair.angular and _mostly_degrees(coords)) == wants_degrees
-
-
-def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -> Floats:
+def _column_points(
+    frame: pd.DataFrame, x: str, y: str, crs: Any, skip_text: str | None, *, is_guessed: bool
+) -> tuple[Floats, CRS | None]:
     if x == y:
         raise GeokrigeError(f"{option('x')} and {option('y')} both name the column {x!r}.")
-    numbers, is_text = zip(*(numbers_and_text(frame, name) for name in (x, y)), strict=True)
-    coords = np.column_stack(numbers)
+    reading = read_pair(frame, x, y)
+    coords, is_text = reading.coords, reading.is_text.T
     # Units, totals and notes have a number in neither column, and are simply rows without a position.
     notes = np.isnan(coords).all(axis=1)
     for name, text in zip((x, y), is_text, strict=True):
@@ -172,12 +120,27 @@ def _column_points(frame: pd.DataFrame, x: str, y: str, skip_text: str | None) -
         if len(wrong) and (skip_text is None or notes.all()):
             raise GeokrigeError(
                 f"The column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
-                f"{row_list(wrong)}. Coordinates must be plain numbers, with degrees as decimals."
+                f"{rows_in(frame, wrong)}. Coordinates must be numbers, or angles such as 41°27'09\"N."
                 + f" To leave such rows out, give {option('non_numeric', 'skip')}."
                 * (not notes.all())
             )
     _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
-    return coords
+    found_crs: CRS | None
+    if not reading.is_angular and (zoned := in_one_crs(frame, coords, crs)):
+        coords, found_crs = zoned
+    else:
+        found_crs = _columns_crs(frame, x, y, reading, crs)
+    sentences = list(reading.remarks)
+    if is_assumed := reading.is_angular and crs is None and found_crs is _WGS_84:
+        sentences.append(
+            f"They are taken as degrees in EPSG:4326 (WGS 84). If they are not, give {option('crs')}."
+        )
+    if sentences or (
+        is_guessed and ((x.lower(), y.lower()) != ("x", "y") or len(coordinate_pairs(frame.columns)) > 1)
+    ):
+        text = " ".join([f"The coordinates are in the columns {x!r} and {y!r}.", *sentences])
+        notify("degrees-assumed" if is_assumed else "coordinates-chosen", text)
+    return coords, found_crs
 
 
 def _require_one_table(frame: pd.DataFrame, notes: Indices, placed: Indices) -> None:
@@ -190,24 +153,27 @@ def _require_one_table(frame: pd.DataFrame, notes: Indices, placed: Indices) -> 
         )
         if coordinate_pairs(cells) and not is_same:
             raise GeokrigeError(
-                f"A second table starts in {row_list([row])}, with the columns {quoted(cells)}. Save each "
-                "table in a file of its own."
+                f"A second table starts in {rows_in(frame, [row])}, with the columns {quoted(cells)}. Save "
+                "each table in a file of its own."
             )
 
 
-def _columns_crs(frame: pd.DataFrame, x: str, y: str, coords: Floats, crs: Any) -> CRS | None:
+def _columns_crs(frame: pd.DataFrame, x: str, y: str, reading: PairReading, crs: Any) -> CRS | None:
     meanings = [coordinate_name(name) for name in (x, y)]
-    angular = all(meaning is not None and meaning.kind == "angular" for meaning in meanings)
+    coords, angular = reading.coords, reading.is_angular
     # Surveyors in some countries call the northing x, so only a fuller name shows a swap.
-    if [meaning.axis for meaning in meanings if meaning and meaning.kind != "plain"] == [1, 0]:
+    if [meaning.axis for meaning in meanings if meaning and meaning.kind.name != "plain"] == [
+        1,
+        0,
+    ] and not reading.remarks:
         north, east = ("latitude", "longitude") if angular else ("the northing", "easting")
         notify(
             "coordinates-swapped",
             f"{option('x')} is {x!r} and {option('y')} is {y!r}, so {north} comes first. x should be the "
             f"{east}.",
         )
-    in_degrees = _mostly_degrees(coords) or _mostly_degrees(coords[:, ::-1])
-    if angular and not in_degrees and len(_complete(coords)):
+    in_degrees = mostly_degrees(coords) or mostly_degrees(coords[:, ::-1])
+    if angular and not in_degrees and len(complete(coords)):
         given = parse_crs(crs)
         if crs is None or (given is not None and not given.is_geographic):
             taken = f"in {crs_label(given)}" if given else f"planar. Give their CRS with {option('crs')}"
@@ -220,12 +186,7 @@ def _columns_crs(frame: pd.DataFrame, x: str, y: str, coords: Floats, crs: Any) 
     if has_geometry(frame) and _repeats_geometry(frame, coords) and frame.crs is not None:
         return parse_crs(frame.crs)
     if angular and in_degrees:
-        notify(
-            "degrees-assumed",
-            f"{x!r} and {y!r} are taken as longitude and latitude in EPSG:4326 (WGS 84). Give "
-            f"{option('crs')} if they are in another CRS, or {option('crs', 'none')} if they are planar.",
-        )
-        return CRS.from_epsg(4326)
+        return _WGS_84
     if has_geometry(frame) and frame.crs is not None:
         notify(
             "crs-not-shared",
@@ -246,19 +207,9 @@ def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
     return bool(((coords[both] >= low - slack) & (coords[both] <= high + slack)).all(axis=1).mean() > 0.5)
 
 
-def report_exploded(rows: Indices) -> None:
-    if len(split := np.flatnonzero(np.bincount(rows) > 1)):
-        notify(
-            "multipoints-split",
-            f"Split {counted(len(split), 'MultiPoint')} into {np.isin(rows, split).sum():,} samples that "
-            f"share their row's value: {row_list(split)}.",
-            split,
-        )
-
-
 def report_missing_crs(located: Located, crs: Any) -> None:
     """Degrees kriged as if planar give a plausible but stretched map, so say when they may be degrees."""
-    coords = _complete(located.coords)
+    coords = complete(located.coords)
     if located.crs is not None or means_planar(crs) or len(coords) == 0:
         return
     may_be_degrees = within_degrees(coords).all() and (coords != np.round(coords)).any()
@@ -289,7 +240,7 @@ def locate_rows(
     if len(rows) > len(frame):
         repeated = rows[1:][np.diff(rows) == 0]
         raise GeokrigeError(
-            f"Each row needs one position, but there is a MultiPoint in {row_list(repeated)}. "
+            f"Each row needs one position, but there is a MultiPoint in {rows_in(frame, repeated)}. "
             "Split them into single points first."
         )
     missing = ~np.isfinite(coords).all(axis=1)

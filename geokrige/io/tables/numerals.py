@@ -12,6 +12,7 @@ import numpy as np
 from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError
 from geokrige.notices import option
+from geokrige.phrases import BY_POSITION, Numbering, row_list
 
 # In place of a decimal mark: the file may use either, so even "1.234" is open to doubt.
 EITHER_MARK = "?"
@@ -106,7 +107,12 @@ def parse_decimal(decimal: str | None) -> str | None:
 
 
 def parse_numbers(
-    cells: Sequence[str], label: str, *, decimal: str | None = None, file_mark: str | None = None
+    cells: Sequence[str],
+    label: str,
+    *,
+    decimal: str | None = None,
+    file_mark: str | None = None,
+    numbering: Numbering = BY_POSITION,
 ) -> ParsedNumbers:
     """Read one column exactly.
 
@@ -130,7 +136,7 @@ def parse_numbers(
         elif proven or file_mark == EITHER_MARK or any("," in cell for cell in doubtful):
             cell = next((cell for cell in doubtful if "," in cell), doubtful[0])
             raise GeokrigeError(
-                f"{label} holds {cell!r} in row {tidied.index(cell) + 1}, which may be "
+                f"{label} holds {cell!r} in {row_list([tidied.index(cell)], numbering)}, which may be "
                 f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. Say which mark is the decimal "
                 f"one, with {option('decimal', ',')} or {option('decimal', '.')}."
             )

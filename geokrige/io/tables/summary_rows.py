@@ -9,9 +9,9 @@ import pandas as pd
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_choice
-from geokrige.io.tables.table_reader import has_geometry, numbers_and_text
+from geokrige.io.tables.table_reader import has_geometry, numbers_and_text, rows_in
 from geokrige.notices import notify, option, silenced
-from geokrige.phrases import quoted, row_list
+from geokrige.phrases import quoted
 
 _LABEL = re.compile(
     r"\s*((grand |sub)?totals?|sum|summe|gesamt|suma|soma|somme|totaal|итого|mean|average|avg|mittelwert|"
@@ -50,16 +50,17 @@ def unplace_summary_rows(frame: pd.DataFrame, coords: Floats, rule: str | None) 
             ]
             notify(
                 "summary-rows-skipped",
-                f"Took {row_list(rows)} for a summary and not for points, since the first {reason}. If that "
-                f"is wrong, give {option('summary_rows', 'keep')}.",
+                f"Took {rows_in(frame, rows)} for a summary and not for points, since the first {reason}. If "
+                f"that is wrong, give {option('summary_rows', 'keep')}.",
                 rows,
             )
             coords[rows] = np.nan
         else:
             notify(
                 "summary-row-suspected",
-                f"Kept {row_list([row])} as a point, though it {reason}. If it is a summary of the table, "
-                f"give {option('summary_rows', 'skip')}. If not, give {option('summary_rows', 'keep')}.",
+                f"Kept {rows_in(frame, [row])} as a point, though it {reason}. If it is a summary of the "
+                f"table, give {option('summary_rows', 'skip')}. If not, give "
+                f"{option('summary_rows', 'keep')}.",
                 [row],
             )
 

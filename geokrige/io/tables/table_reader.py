@@ -12,18 +12,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Flags, Floats, Indices
+from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError
 from geokrige.io.staging import file_and_layer
 from geokrige.io.tables.formats import read_file
 from geokrige.io.tables.header import distinct_names
 from geokrige.io.tables.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers, stored_text
 from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted, row_list
-
-NON_NUMERIC_RULES = ("skip", "half", "zero")
+from geokrige.phrases import BY_POSITION, Numbering, quoted, row_list
 
 _GEOMETRY_NAMES = ("wkt", "geometry", "geom", "thegeom", "wktgeom")
 _IDENTIFIER_NAME = re.compile(
@@ -71,6 +69,16 @@ def read_table(
     return table if has_geometry(table) else _with_wkt_geometry(table)
 
 
+def numbering_of(frame: pd.DataFrame) -> Numbering:
+    """The lines or rows of the file that a table was read from."""
+    found: Numbering = frame.attrs.get("numbering", BY_POSITION)
+    return found if found.numbers is not None and len(found.numbers) == len(frame) else BY_POSITION
+
+
+def rows_in(frame: pd.DataFrame, rows: ArrayLike, most: int = 5) -> str:
+    return row_list(rows, numbering_of(frame), most)
+
+
 def has_geometry(frame: pd.DataFrame) -> bool:
     return getattr(frame, "active_geometry_name", None) in list(frame.columns)
 
@@ -85,7 +93,7 @@ def _typed(table: pd.DataFrame, name: str) -> Any:
     try:
         if not any(map(is_number, cells[:: len(cells) // 1000 + 1])):
             return table[name]
-        numbers, is_text, guessed = _parse(table, name, cells)
+        numbers, is_text, guessed = parse_in_table(table, name, cells)
     except GeokrigeError:  # an ambiguous column matters only if someone asks for its numbers
         return table[name]
     if is_text.any() or guessed:
@@ -100,7 +108,7 @@ def _with_wkt_geometry(table: pd.DataFrame) -> pd.DataFrame:
         import geopandas
         import shapely
 
-        cells = np.array([cell.strip() or None for cell in _texts(table[name])], dtype=object)
+        cells = np.array([cell.strip() or None for cell in cell_texts(table[name])], dtype=object)
         with np.errstate(all="ignore"):
             shapes = shapely.from_wkt(cells, on_invalid="ignore")
         if not shapely.is_missing(shapes).all():
@@ -148,7 +156,7 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
     )
 
 
-def _texts(column: pd.Series) -> list[str]:
+def cell_texts(column: pd.Series) -> list[str]:
     return [
         cell if isinstance(cell, str) else stored_text(cell)
         for cell in column.astype(object).where(column.notna(), "").tolist()
@@ -162,9 +170,15 @@ def text_column(frame: pd.DataFrame, name: str) -> NDArray[np.str_]:
     return np.array([str(cell).strip() for cell in cells], dtype=str)
 
 
-def _parse(frame: pd.DataFrame, name: str, cells: list[str]) -> ParsedNumbers:
+def parse_in_table(frame: pd.DataFrame, name: str, cells: list[str]) -> ParsedNumbers:
     marks = frame.attrs
-    return parse_numbers(cells, repr(name), decimal=marks.get("decimal"), file_mark=marks.get("file_mark"))
+    return parse_numbers(
+        cells,
+        repr(name),
+        decimal=marks.get("decimal"),
+        file_mark=marks.get("file_mark"),
+        numbering=numbering_of(frame),
+    )
 
 
 def numbers_and_text(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags]:
@@ -175,7 +189,7 @@ def numbers_and_text(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags]:
         return column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True), np.zeros(
             len(column), dtype=bool
         )
-    numbers, is_text, guessed = _parse(frame, name, _texts(column))
+    numbers, is_text, guessed = parse_in_table(frame, name, cell_texts(column))
     if guessed:
         notify(
             "decimal-guessed",
@@ -183,58 +197,3 @@ def numbers_and_text(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags]:
             f"decimal mark {frame.attrs['file_mark']!r}. If that is wrong, give {option('decimal')}.",
         )
     return numbers, is_text
-
-
-def numeric_column(
-    frame: pd.DataFrame,
-    name: str,
-    *,
-    non_numeric: str | None = None,
-    ignore: Flags | None = None,
-) -> Floats:
-    """A column as floats, with NaN for missing values.
-
-    Text is refused unless `non_numeric` settles it: "skip" makes it NaN; "half" and "zero" make "<limit"
-    half the limit or 0, and other text NaN. Text in the rows flagged by `ignore` becomes NaN in silence.
-    """
-    if non_numeric is not None and non_numeric not in NON_NUMERIC_RULES:
-        raise GeokrigeError(f"{option('non_numeric')} must be skip, half or zero, not {non_numeric!r}.")
-    name = find_column(frame, name)
-    numbers, is_text = numbers_and_text(frame, name)
-    rows = np.flatnonzero(is_text if ignore is None else is_text & ~ignore)
-    if len(rows) == 0:
-        return numbers
-
-    cells = _texts(frame[name])
-    limits = {int(row): match[1] for row in rows if (match := re.fullmatch(r"\s*(?:<=?|≤)(.+)", cells[row]))}
-    limits = {row: limit for row, limit in limits.items() if is_number(limit)}
-    if not limits and np.isnan(numbers).all():
-        raise GeokrigeError(
-            f"The column {name!r} holds no numbers, but text such as {quoted([cells[rows[0]]])}."
-        )
-    if non_numeric is None:
-        raise GeokrigeError(
-            f"{_describe_text(name, cells, rows)}. Give {option('non_numeric')} as skip, half or zero: skip "
-            "leaves those rows out; half and zero take '<limit' as half the limit or as 0, and skip other "
-            "text."
-        )
-    if limits and non_numeric != "skip":
-        below = list(limits)
-        # Among the rest of the column, which shows what its decimal mark is.
-        bare = _parse(frame, name, [limits.get(row, cell) for row, cell in enumerate(cells)]).numbers
-        numbers[below] = bare[below] / 2 if non_numeric == "half" else 0.0
-        notify(
-            "limits-replaced",
-            f"Took {counted(len(below), 'value')} of {name!r} below a limit as "
-            f"{'half the limit' if non_numeric == 'half' else '0'}: {row_list(below)}.",
-            below,
-        )
-        rows = np.setdiff1d(rows, below)
-    if len(rows):
-        notify("text-skipped", f"{_describe_text(name, cells, rows)}, which is taken as missing.", rows)
-    return numbers
-
-
-def _describe_text(name: str, cells: list[str], rows: Indices) -> str:
-    examples = list(dict.fromkeys(cells[row].strip() for row in rows[:100]))[:3]
-    return f"The column {name!r} holds text such as {quoted(examples)} in {row_list(rows)}"

@@ -17,7 +17,8 @@ from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.polygon_layers import polygons_in
 from geokrige.io.rasters import Surface
 from geokrige.io.tables.locating import locate_rows
-from geokrige.io.tables.table_reader import has_geometry, matching_columns, numeric_column
+from geokrige.io.tables.table_reader import has_geometry, matching_columns
+from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.domains import Composites
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.plan import ALL, Plan
@@ -155,7 +156,7 @@ def _from_polygons(plan: Plan, crs: Any) -> Rule:
     if not has_geometry(table.frame):
         raise GeokrigeError(f"The {table.title} has no polygons. A table of blocks goes under domain_table.")
     own_crs = parse_crs(table.frame.crs)
-    notify_of_assumed_crs("The domain layer", own_crs, crs)
+    notify_of_assumed_crs("The domain layer", own_crs, crs, np.array([plan.blocks.origin]))
     polygons, codes = (
         polygons_in(np.asarray(table.frame.geometry.array), own_crs, crs),
         _codes_of(plan, table),

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from geokrige.arrays import Floats, Indices
 from geokrige.core.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
 from geokrige.errors import GeokrigeError, require_choice
-from geokrige.io.tables.table_reader import numbers_and_text, numeric_column, text_column
+from geokrige.io.tables.table_reader import numbers_and_text, text_column
+from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.notices import option, silenced
 

@@ -16,9 +16,9 @@ from pyproj import CRS
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import unit_name
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_table, text_column
+from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_table, rows_in, text_column
 from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted, row_list
+from geokrige.phrases import counted, quoted
 
 #: Best first. Case, punctuation and a unit at the end do not matter.
 _USUAL_NAMES = {
@@ -135,13 +135,15 @@ class Table:
 
     def refuse(self, wrong: Any, problem: str, remedy: str = "Correct the table.") -> None:
         if len(rows := _rows(wrong)):
-            raise GeokrigeError(f"The {self.title} has {problem} in {row_list(rows, 10)}. {remedy}")
+            raise GeokrigeError(
+                f"The {self.title} has {problem} in {rows_in(self.frame, rows, 10)}. {remedy}"
+            )
 
     def report(self, code: str, odd: Any, problem: str, outcome: str = "") -> None:
         if len(rows := _rows(odd)):
             notify(
                 code,
-                f"The {self.title} has {counted(len(rows), 'row')} {problem}: {row_list(rows)}."
+                f"The {self.title} has {counted(len(rows), 'row')} {problem}: {rows_in(self.frame, rows)}."
                 + (outcome and f" {outcome}"),
                 rows,
             )

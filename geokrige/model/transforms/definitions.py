@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
-from geokrige.arrays import Floats, Indices
+from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.notices import option
-from geokrige.phrases import row_list
 
 # Below power 0 the back-transformed field has no mean.
 _BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
@@ -140,12 +140,14 @@ def describe_transform(transform: Transform) -> dict[str, object]:
     return {"transform": transform.name}
 
 
-def fitted_transform(transform: Transform, values: Floats, name: str, rows: Indices) -> Transform:
+def fitted_transform(
+    transform: Transform, values: Floats, name: str, named_rows: Callable[[Flags], str]
+) -> Transform:
     """The transform for these values, or a refusal that names the rows which it cannot take."""
     if transform.needs_positive_values and (wrong := values <= 0).any():
         raise GeokrigeError(
             f"The {transform.name} transform needs values above zero, but {name!r} is zero or negative in "
-            f"{row_list(rows[wrong])}. Use {option('transform', 'normal-score')}, or {option('nodata', 0)} "
+            f"{named_rows(wrong)}. Use {option('transform', 'normal-score')}, or {option('nodata', 0)} "
             "if zero means no data."
         )
     return transform.fitted(values)

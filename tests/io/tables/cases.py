@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geokrige.io.tables.table_reader import numeric_column
+from geokrige.io.tables.value_columns import numeric_column
 
 CLEAN = "x,y,Höhe\n1000.5,20,1.25\n1030,40.75,-3\n1050,60,1200.5\n"
 CLEAN_NUMBERS = [[1000.5, 20, 1.25], [1030, 40.75, -3], [1050, 60, 1200.5]]

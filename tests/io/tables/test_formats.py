@@ -13,7 +13,8 @@ from shapely import box
 import geokrige as gk
 from geokrige.errors import GeokrigeError
 from geokrige.io.samples_reader import read_samples
-from geokrige.io.tables.table_reader import numeric_column, read_table
+from geokrige.io.tables.table_reader import read_table
+from geokrige.io.tables.value_columns import numeric_column
 from tests.cases import PLACES, SURVEY, point_layer
 from tests.fuzzing import ROUNDS
 from tests.io.tables.cases import CLEAN_NUMBERS, EUROPEAN, numbers_in

@@ -5,7 +5,8 @@ from numpy.testing import assert_array_equal
 
 import geokrige as gk
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.table_reader import numeric_column, read_table
+from geokrige.io.tables.table_reader import read_table
+from geokrige.io.tables.value_columns import numeric_column
 from tests.cases import SURVEY
 from tests.support import no_notices, notice
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.engine.lanes import LANES
+from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.covariance_sums import Plane
 from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
 from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
@@ -28,7 +29,7 @@ class Footprint(NamedTuple):
 
 
 class BoxSystems:
-    def __init__(self, systems: LocalSystems, plane: Plane) -> None:
+    def __init__(self, systems: LocalSystems, plane: Plane | Chart) -> None:
         self.systems, self.plane = systems, plane
         self.has_regions = len(systems.places) >= LARGEST - LANES
         self._large = Cache[Local](lambda local: local.lower.nbytes)

@@ -65,10 +65,12 @@ def tested_coarseness(source: BoxSystems) -> Coarseness:
     first, second = places[random.integers(len(places), size=(2, 4 * _PROBES))]
     # Places between two samples fall into gaps as often as these are large.
     probes = np.vstack([first, first + (second - first) * random.random((len(first), 1))])
+    probes = probes[source.plane.serves(probes)]
     among = _coarsest(source, probes, None)
     # A map also has corners outside the samples.
     low, high = places.min(axis=0), places.max(axis=0)
     probes = np.vstack([probes, low + (high - low) * random.uniform(-0.1, 1.1, first.shape)])
+    probes = probes[source.plane.serves(probes)]
     found = Coarseness(among, _coarsest(source, probes, among))
     if min(found) < 0.5 and source.has_regions:
         _require_large_enough(source, leaves(source.systems, found.near_samples, 0.0, probes))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, in_three_dimensions
+from geokrige.arrays import Flags, Floats, in_three_dimensions
 from geokrige.engine.kernel_sums import (
     DEPTH,
     FEW_SOURCES,
@@ -58,6 +58,13 @@ class Plane(NamedTuple):
     def position(self, places: Floats) -> Floats:
         """Where places (n, 2) of the plane lie."""
         return np.linalg.solve(self.matrix, (places + self.shift).T).T + self.origin
+
+    def weight(self, positions: Floats) -> Floats:
+        """A plane serves everywhere, unlike a `Chart`."""
+        return np.ones(positions.shape[1])
+
+    def serves(self, places: Floats) -> Flags:
+        return np.ones(len(places), dtype=bool)
 
     def place(self, positions: Floats) -> Floats:
         """(2, ...) from positions (2 or 3, ...). The bits of a matrix product would depend on the sizes."""

@@ -13,9 +13,12 @@ from geokrige.arrays import Floats, Indices
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress
-from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums, Plane
+from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums
 from geokrige.solving.solvers.fast.preconditioner import earlier_neighbours, inverse_factor, times_inverse
+from geokrige.solving.solvers.fast.sphere_sums import SphereSums
 from geokrige.solving.solvers.interface import regularisation
+
+Sums = CovarianceSums | SphereSums
 
 _MOST_STEPS = 600
 # Errors are aimed at these shares of a small standard error: that of the sums, and that of the iteration.
@@ -45,14 +48,16 @@ class DualSystem:
 
     Args:
         terms: Independent drift terms, of which those that the model needs come first.
+        places: (axes, samples), none negative: where distances tell which samples are near.
     """
 
     def __init__(
-        self, problem: Problem, model: Model, terms: Floats, precision: Floats, plane: Plane
+        self, problem: Problem, model: Model, terms: Floats, precision: Floats, places: Floats
     ) -> None:
         self.problem, self.model, self.terms, self.precision = problem, model, terms, precision
-        self.sums, self.noise = CovarianceSums(model, problem.coords), model.nugget + problem.errors
-        neighbours = earlier_neighbours(plane.place(problem.coords.T))
+        self.sums: Sums = (SphereSums if problem.samples.on_sphere else CovarianceSums)(model, problem.coords)
+        self.noise = model.nugget + problem.errors
+        neighbours = earlier_neighbours(places)
         self.factor = inverse_factor(model, problem.points, self.noise, neighbours)
         limit, jitter = regularisation(model)
         self.is_regularized = model.drift_degree < 0 and not self._trace() * model.total_sill < limit

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,10 +17,10 @@ from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.running import Progress
 from geokrige.solving.search import Search
-from geokrige.solving.solvers.engine_model import batches_of
+from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.coarseness import Coarseness
-from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums, Plane
-from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem
+from geokrige.solving.solvers.fast.covariance_sums import Plane
+from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem, Sums
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
 from geokrige.solving.solvers.fast.variance_field import VarianceField
 from geokrige.solving.solvers.interface import Predictor, Solved, Solver
@@ -40,7 +41,12 @@ class FastSolver(Solver):
     ) -> None:
         super().__init__(problem, model, search)
         self.most = 0
-        self.plane, self.kept = _shared_plane(model, problem.coords), _independent_terms(problem)
+        self.planes: Sequence[Plane | Chart] = (
+            Chart.pair(problem.coords, problem.samples.space.radii)
+            if problem.samples.on_sphere
+            else [_shared_plane(model, problem.coords)]
+        )
+        self.kept = _independent_terms(problem)
         #: Gives every drift term from the kept ones.
         self._expansion = np.linalg.lstsq(problem.terms[:, self.kept], problem.terms, rcond=None)[0]
         system = self._system()
@@ -52,19 +58,27 @@ class FastSolver(Solver):
         self._prediction = _Prediction(self, self.dual, system.sums)
         # The preconditioner is the largest array of a run.
         del system
-        self._coarseness: Coarseness | None = None
-        self._coarseness = self.variances.coarseness
+        self._coarseness: list[Coarseness | None] = [None] * len(self.planes)
+        self._coarseness = [field.coarseness for field in self.variances]
 
     def _system(self) -> DualSystem:
         precision = self.problem.precision[np.ix_(self.kept, self.kept)]
-        return DualSystem(self.problem, self.model, self.problem.terms[:, self.kept], precision, self.plane)
+        coords = self.problem.coords
+        places = (
+            (coords - coords.min(axis=0)).T
+            if self.problem.samples.on_sphere
+            else self.planes[0].place(coords.T)
+        )
+        return DualSystem(self.problem, self.model, self.problem.terms[:, self.kept], precision, places)
 
     @cached_property
-    def variances(self) -> VarianceField:
-        systems = LocalSystems(
-            self.problem, self.model, self.plane, self.noise, self.kept, self._drift_precision
-        )
-        return VarianceField(systems, self.plane, self._coarseness)
+    def variances(self) -> list[VarianceField]:
+        """One for the plane, or one for each chart of the sphere."""
+        known = self.noise, self.kept, self._drift_precision
+        return [
+            VarianceField(LocalSystems(self.problem, self.model, plane, *known), plane, coarseness)
+            for plane, coarseness in zip(self.planes, self._coarseness, strict=True)
+        ]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A Dask worker gets the solution, and builds its own trees.
@@ -91,9 +105,13 @@ class FastSolver(Solver):
             np.zeros((outputs, terms, len(targets))),
         )
         rows = _samples_under(self.problem, targets)
-        if (targets.status == 0).any():
-            batches = batches_of(self.variances.systems.covariance, targets, drift[:, self.kept])
-            covariance, found[:, self.kept] = self.variances.blend(targets, batches)
+        for field in self.variances:
+            shares = field.plane.weight(np.where(targets.status == 0, targets.centres, 1.0))
+            served = replace(targets, status=np.where(shares > 0, targets.status, np.uint8(Status.MASKED)))
+            if (served.status == 0).any():
+                own, its_multipliers = field.blend(served, drift[:, self.kept])
+                covariance += shares * own
+                found[:, self.kept] += shares * its_multipliers
         if len(on := np.flatnonzero(rows >= 0)):
             # A point on a sample shares its nugget, so only the sample's own error is left to estimate.
             noise, nugget = self.noise[rows[on]], self.model.nugget
@@ -109,7 +127,11 @@ class FastSolver(Solver):
 
     def left_out(self, progress: Progress | None) -> tuple[Floats, Floats, Floats]:
         """For each sample, estimated from all the others: its errors (k, n), their variance, and μ'f."""
-        variances, lagrange = self.variances.left_out(progress)
+        found = np.zeros((2, len(self.problem)))
+        for field in self.variances:
+            shares = field.plane.weight(self.problem.coords.T)
+            found += np.where(shares > 0, shares * field.left_out(progress), 0.0)
+        variances, lagrange = found
         return self.dual.weights * variances, variances, lagrange
 
     def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
@@ -120,9 +142,7 @@ class FastSolver(Solver):
 class _Prediction:
     """c'a + f'b for some columns of values, which by default are the problem's residuals."""
 
-    def __init__(
-        self, solver: FastSolver, dual: Dual, sums: CovarianceSums, columns: Floats | None = None
-    ) -> None:
+    def __init__(self, solver: FastSolver, dual: Dual, sums: Sums, columns: Floats | None = None) -> None:
         self.solver, self.dual, self.sums = solver, dual, sums
         self.columns = solver.problem.residuals if columns is None else columns
         self.spreads = [sums.spread(weights) for weights in dual.weights]
@@ -140,7 +160,10 @@ class _Prediction:
             (located(targets.centres) if targets.cell_edges is None else targets.status) == 0
         )
         some = targets if len(active) == len(targets) else targets.take(active)
-        positions, nodes = some.node_positions()[:2].reshape(2, -1), len(targets.offsets)
+        positions, nodes = (
+            some.node_positions()[: self.solver.problem.dimension].reshape(self.solver.problem.dimension, -1),
+            len(targets.offsets),
+        )
         area = (
             0.0
             if targets.cell_edges is None

@@ -13,6 +13,7 @@ import numpy as np
 
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.running import stop_if_abandoned
+from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.covariance_sums import Plane
 from geokrige.solving.solvers.fast.local_systems import Local, LocalSystems
 from geokrige.solving.solvers.fast.quadtree import Boxes, across, fading, overlapping, widened
@@ -34,7 +35,7 @@ class GapCorrections:
     def __init__(
         self,
         systems: LocalSystems,
-        plane: Plane,
+        plane: Plane | Chart,
         boxes: Boxes,
         offsets: Floats,
         large_system: Callable[[Floats], Local],

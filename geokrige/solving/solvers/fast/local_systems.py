@@ -22,6 +22,7 @@ from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.solving.matrices import engine_matrix
 from geokrige.solving.solvers.engine_model import engine_covariance
+from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.covariance_sums import Plane
 
 #: The most points in a system.
@@ -69,7 +70,7 @@ class LocalSystems:
         self,
         problem: Problem,
         model: Model,
-        plane: Plane,
+        plane: Plane | Chart,
         noise: Floats,
         kept: Indices,
         drift_precision: Floats,
@@ -162,11 +163,16 @@ class LocalSystems:
         )
 
     def errors_at(self, local: Local, positions: Floats, offsets: Floats, like: Floats) -> Floats:
-        """(2, n): the variance without the nugget, and μ'f, at positions (n, 2) with nodes (nodes, 2).
+        """(2, n): the variance without the nugget, and μ'f, at positions (n, axes) with nodes (nodes, 2).
 
-        Covariates are not known everywhere, so they are those of the samples nearest to `like` (n, 2).
+        Covariates are not known everywhere, so they are those of the samples nearest to `like` (n, axes).
         """
-        nodes, first = in_three_dimensions((positions[:, None] + offsets).reshape(-1, 2)), self.intrinsic
+        positions, offsets, first = (
+            in_three_dimensions(positions),
+            in_three_dimensions(offsets),
+            self.intrinsic,
+        )
+        nodes = (positions[:, None] + offsets).reshape(-1, 3)
         rows = self._nearest.query(like)[1] if self._nearest else np.zeros(len(like), dtype=int)
         covariates = np.repeat(self.problem.covariates[:, rows], len(offsets), axis=1)
         drift = (
@@ -174,15 +180,15 @@ class LocalSystems:
             .reshape(len(self.kept), len(positions), len(offsets))
             .mean(axis=2)
         )
-        centres, every = to_lanes(in_three_dimensions(positions).T), np.arange(len(local.rows))
+        centres, every = to_lanes(positions.T), np.arange(len(local.rows))
         sums = np.zeros((len(centres), len(every), LANES))
-        for offset in in_three_dimensions(offsets):
+        for offset in offsets:
             cross_covariances(self.covariance, local.points, every, centres + offset[:, None], sums)
         found = from_lanes(sums, len(positions)) / len(offsets)
         found += local.lift * local.terms[:, :first] @ drift[:first]
-        own = engine_matrix(self.covariance, *[in_three_dimensions(offsets)] * 2).mean() + local.lift * (
-            drift[:first] ** 2
-        ).sum(axis=0)
+        own = engine_matrix(self.covariance, offsets, offsets).mean() + local.lift * (drift[:first] ** 2).sum(
+            axis=0
+        )
         left = local.root @ (drift - local.gain @ found)
         variances = own - (_solved(local.lower, found) ** 2).sum(axis=0) + (left**2).sum(axis=0)
         return np.array([np.maximum(variances, 1e-300), -(left * (local.root @ drift)).sum(axis=0)])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,9 +44,9 @@ def _coarse_to_fine(places: Floats) -> Indices:
     """First a random sample from each of a few large cells, then from ever smaller ones that have none."""
     order = np.random.default_rng(0).permutation(places.shape[1])
     unit, levels = places[:, order] / (1.001 * places.max() or 1.0), np.full(len(order), 30)
-    for level in range(30):
-        x, y = (unit * 2**level).astype(np.int64)
-        firsts = np.unique(x << 30 | y, return_index=True)[1]
+    for level in range(bits := 60 // len(places)):
+        cells = (unit * 2**level).astype(np.int64)
+        firsts = np.unique(reduce(lambda key, axis: key << bits | axis, cells), return_index=True)[1]
         levels[firsts] = np.minimum(levels[firsts], level)
         if len(firsts) > 0.9 * len(order):
             break

@@ -17,7 +17,9 @@ from geokrige.engine.blending import Blend, LocalSystem, blend_in, touched_boxes
 from geokrige.engine.lanes import LANES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches
 from geokrige.running import Progress, ordered_map, stop_if_abandoned, with_progress
+from geokrige.solving.solvers.engine_model import batches_of
 from geokrige.solving.solvers.fast.box_systems import BoxSystems, Footprint
+from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.coarseness import Coarseness, tested_coarseness
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
 from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
@@ -33,7 +35,9 @@ from geokrige.targets.targets import Targets, node_fractions
 class VarianceField:
     """By default, `coarseness` is the largest that a test at some probes allows."""
 
-    def __init__(self, systems: LocalSystems, plane: Plane, coarseness: Coarseness | None = None) -> None:
+    def __init__(
+        self, systems: LocalSystems, plane: Plane | Chart, coarseness: Coarseness | None = None
+    ) -> None:
         self.systems, self.plane = systems, plane
         self.corner, self.side = root_square(systems.places.T)
         self._source = BoxSystems(systems, plane)
@@ -54,11 +58,15 @@ class VarianceField:
             return Footprint()
         edges = np.diag(targets.block_size) if targets.cell_edges is None else targets.cell_edges  # type: ignore[arg-type]
         radius = float(np.abs(edges @ self.plane.matrix.T).sum(axis=0).max()) / 2
+        if isinstance(self.plane, Chart):
+            # Blocks on the sphere all face another way, so the corrections in gaps are those of points.
+            return Footprint(radius)
         offsets = node_fractions([min(round(math.sqrt(len(targets.offsets))), 4)] * 2) @ edges
         return Footprint(radius, tuple(map(tuple, offsets.tolist())))
 
-    def blend(self, targets: Targets, batches: Batches) -> tuple[Floats, Floats]:
+    def blend(self, targets: Targets, drift: Floats) -> tuple[Floats, Floats]:
         """The error covariances and the multipliers, as `Solved` has them."""
+        batches = batches_of(self.systems.covariance, targets, drift)
         (outputs, terms), count = batches.drift.shape[1:3], len(batches.centres)
         blend = Blend(
             np.zeros((count, LANES)),

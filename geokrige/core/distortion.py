@@ -1,0 +1,78 @@
+"""How much a projection changes the distances between some points."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from pyproj import CRS
+
+from geokrige.arrays import Floats
+from geokrige.core.crs import reproject
+
+
+def probes_of(coords: Floats) -> Floats:
+    """A few hundred of the points, with the outermost, whatever the order of the rows."""
+    ordered = np.sort(coords[:, 0] + 1j * coords[:, 1])
+    x, y = ordered.real, ordered.imag
+    # The last two find the edges of data across 180° and across 0°, in either convention.
+    directions = (x, y, x + y, x - y, x % 360, (x + 180) % 360)
+    outermost = [pick(along) for along in directions for pick in (np.argmin, np.argmax)]
+    picked = np.union1d(np.linspace(0, len(x) - 1, 300).astype(np.intp), outermost)
+    return np.column_stack([x[picked], y[picked]])
+
+
+def scale_range(lonlat: Floats, base: CRS, crs: CRS) -> tuple[float, float]:
+    """The least and greatest ratio of map distance to ground distance.
+
+    Measured with short geodesic steps, since PROJ's own factors take Web Mercator's sphere for the ground.
+    """
+    geod, step = base.get_geod(), 10.0
+    assert geod is not None
+    # At a pole itself, east and north have no meaning.
+    start = np.column_stack([lonlat[:, 0], np.clip(lonlat[:, 1], -89.999, 89.999)])
+    lon, lat = np.tile(start, (4, 1)).T
+    azimuths = np.repeat([90.0, 0.0, 270.0, 180.0], len(start))
+    ends = np.column_stack(geod.fwd(lon, lat, azimuths, np.full(len(lon), step))[:2])
+    steps = reproject(ends, base, crs).reshape(2, 2, -1, 2) - reproject(start, base, crs)
+    # Of two opposite steps, the longer may have crossed the seam of the projection.
+    lengths = np.linalg.norm(steps, axis=-1, keepdims=True)
+    jacobians = np.where(lengths[0] <= lengths[1], steps[0], steps[1]).transpose(1, 0, 2)
+    if not np.isfinite(jacobians).all():
+        return 0.0, math.inf
+    scales = np.linalg.svd(jacobians, compute_uv=False) * crs.axis_info[0].unit_conversion_factor / step
+    return float(scales.min()), float(scales.max())
+
+
+def local_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
+    """The largest relative error of a short distance at the points, in any direction."""
+    least, greatest = scale_range(lonlat, base, crs)
+    return max(1 - least, greatest - 1)
+
+
+def representatives(coords: Floats) -> Floats:
+    """The probes, and the outermost points in many more directions."""
+    x, y = coords[:, 0], coords[:, 1]
+    width, height = np.ptp(x) or 1.0, np.ptp(y) or 1.0
+    turns = np.linspace(0, np.pi, 12, endpoint=False)
+    alongs = (x * (np.cos(turn) / width) + y * (np.sin(turn) / height) for turn in turns)
+    outermost = [pick(along) for along in alongs for pick in (np.argmin, np.argmax)]
+    return np.unique(np.vstack([probes_of(coords), coords[outermost, :2]]), axis=0)
+
+
+def pair_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
+    """The largest relative error of the distance between two of the points. A cut between them shows here."""
+    geod, (first, second) = base.get_geod(), np.triu_indices(len(lonlat), 1)
+    assert geod is not None
+    if len(first) < 2:
+        return 0.0
+    ground = geod.inv(*lonlat[first].T, *lonlat[second].T)[2]
+    mapped = reproject(lonlat, base, crs) * crs.axis_info[0].unit_conversion_factor
+    is_apart = ground > 1
+    errors = np.abs(np.hypot(*(mapped[first] - mapped[second])[is_apart].T) / ground[is_apart] - 1)
+    return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max(initial=0))
+
+
+def distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
+    """The largest relative error of a distance among the points, short or long."""
+    return max(local_distortion(lonlat, base, crs), pair_distortion(lonlat, base, crs))

@@ -1,0 +1,175 @@
+"""Finding the coordinate columns of a table, by their names and their values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from scipy.spatial.distance import cdist
+
+from geokrige.arrays import Floats
+from geokrige.core.crs import parse_crs
+from geokrige.core.misfit import complete, misfit, mostly_degrees
+from geokrige.errors import GeokrigeError
+from geokrige.io.tables.angles import AXIS_LETTERS, is_angle, parse_angle
+from geokrige.io.tables.coordinate_names import CoordinatePair, Evidence, coordinate_pairs
+from geokrige.io.tables.notations import further_columns, read_pair
+from geokrige.io.tables.row_choice import UNIT_ROWS
+from geokrige.io.tables.table_reader import cell_texts, numbers_and_text
+from geokrige.notices import option, silenced
+from geokrige.phrases import quoted
+
+_GLANCED_ROWS, _COMPARED_ROWS = 2000, 400
+_HEADERLESS = ["column_1", "column_2"], ["column_1", "column_2", "column_3"]
+
+
+class _Candidate(NamedTuple):
+    pair: CoordinatePair
+    #: The positions of some rows, with NaN where a row has none.
+    coords: Floats
+    is_degrees: bool
+
+
+def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
+    """The one reading that names and values leave. Anything less sure is refused."""
+    rows = np.union1d(
+        np.arange(min(UNIT_ROWS, len(frame))), np.arange(0, len(frame), len(frame) // _GLANCED_ROWS + 1)
+    )
+    some = frame.iloc[rows]
+    pairs = _named_pairs(some) or _lettered_pairs(some)
+    if not pairs:
+        raise GeokrigeError(
+            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with {option('x')} and "
+            f"{option('y')}."
+        )
+    given, candidates = parse_crs(crs), [_read(some, pair) for pair in pairs]
+    if not (left := [one for one in candidates if _is_credible(one, given)]):
+        raise _refusal("No columns are clearly coordinates", candidates)
+    # With no CRS, longitude and latitude are the only pair that can put the map in its place.
+    wants_degrees = crs is None or (given is not None and given.is_geographic)
+    left = _best(left, lambda one: min(len(np.unique(complete(one.coords), axis=0)), 2))
+    left = _best(left, lambda one: given is None or misfit(complete(one.coords), given) is None)
+    rivals = _best(left, lambda one: one.pair.evidence)
+    first, *others = _best(rivals, lambda one: one.is_degrees == wants_degrees)
+    # The same places in another CRS are no other reading, unless a CRS was given that may be that of either.
+    if not all(_are_equal(first, one) or (given is None and _is_elsewhere(first, one)) for one in others) or (
+        crs is None and not all(_keep_neighbours(one.coords, first.coords) for one in rivals)
+    ):
+        raise _refusal("More than one pair of columns may be the coordinates", rivals)
+    return first.pair.x, first.pair.y
+
+
+def _named_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
+    if list(frame.columns) in _HEADERLESS:
+        return [CoordinatePair("column_1", "column_2", Evidence.FAIR)]
+    pairs = coordinate_pairs(frame.columns)
+    parts = {part for pair in pairs for name in pair[:2] for part in further_columns(frame, name).values()}
+    pairs = [pair for pair in pairs if not parts & {pair.x, pair.y}] or pairs
+    # A join of two tables in pandas leaves "_x" and "_y" on all the names that they share.
+    suffixed = [name for name in frame.columns if name.endswith("_x") and f"{name[:-1]}y" in frame.columns]
+    return [
+        pair._replace(evidence=Evidence.WEAK)
+        if pair.evidence == Evidence.FAIR and len(suffixed) > 1 and pair.x in suffixed
+        else pair
+        for pair in pairs
+    ]
+
+
+def _lettered_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
+    """Cells such as 41.5N show what they are under any name."""
+    letters = {
+        name: {angle.letter if is_angle(cell) and (angle := parse_angle(cell)) else "?" for cell in cells}
+        for name in frame.columns
+        if (cells := [cell for cell in cell_texts(frame[name].head(100)) if any(map(str.isdigit, cell))])
+    }
+    xs, ys = ([name for name in letters if letters[name] <= set(own)] for own in AXIS_LETTERS)
+    return [CoordinatePair(x, y, Evidence.GOOD) for x in xs for y in ys]
+
+
+def _read(frame: pd.DataFrame, pair: CoordinatePair) -> _Candidate:
+    try:
+        with silenced():
+            reading = read_pair(frame, pair.x, pair.y)
+    except GeokrigeError:
+        # Numbers with two readings are still numbers. If this pair is taken, the refusal comes again.
+        with silenced():
+            doubtful = frame.copy()
+            doubtful.attrs["decimal"] = "."
+            return _Candidate(
+                pair, np.column_stack([numbers_and_text(doubtful, name)[0] for name in pair[:2]]), False
+            )
+    return _Candidate(pair, reading.coords, reading.is_angular and mostly_degrees(reading.coords))
+
+
+def _is_credible(candidate: _Candidate, crs: CRS | None) -> bool:
+    """The weaker the names, the more the values must look like positions."""
+    evidence, coords = candidate.pair.evidence, complete(candidate.coords)
+    if evidence >= Evidence.GOOD:
+        return True
+    if not len(coords) or _are_identifiers(coords):
+        return False
+    if evidence == Evidence.FAIR or candidate.is_degrees:
+        return True
+    middle = np.abs(np.median(coords, axis=0))
+    spread = np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)
+    if crs is not None and crs.is_geographic:
+        return mostly_degrees(coords) and bool((coords % 1 != 0).any() and (spread < middle).any())
+    # Map grids have their origin far from the samples. Components of a vector lie around theirs.
+    return bool(middle.min() > 1e4 and middle.max() > 1e5 and (spread < middle).any())
+
+
+def _are_identifiers(coords: Floats) -> bool:
+    """Whether the two columns are the same numbers, or one of them only counts the rows."""
+    if len(coords) < 5 or (coords % 1 != 0).any():
+        return len(coords) > 2 and bool((coords[:, 0] == coords[:, 1]).all())
+    steps = np.diff(coords, axis=0)
+    return bool((steps[:, 0] == steps[:, 1]).all() or (steps == 1).all(axis=0).any())
+
+
+def _best(candidates: list[_Candidate], merit: Callable[[_Candidate], int]) -> list[_Candidate]:
+    merits = [merit(one) for one in candidates]
+    return [one for one, own in zip(candidates, merits, strict=True) if own == max(merits)]
+
+
+def _shared_rows(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    rows = np.flatnonzero(np.isfinite(first + second).all(axis=1))
+    rows = rows[:: len(rows) // _COMPARED_ROWS + 1]
+    return first[rows], second[rows]
+
+
+def _are_equal(first: _Candidate, second: _Candidate) -> bool:
+    """To within rounding, as between decimal degrees and whole seconds."""
+    one, other = _shared_rows(first.coords, second.coords)
+    return not len(one) or bool(np.abs(one - other).max() <= max(1e-3 * np.ptp(one, axis=0).max(), 2e-4))
+
+
+def _is_elsewhere(first: _Candidate, second: _Candidate) -> bool:
+    """Whether they are the same places on two map grids."""
+    one, other = _shared_rows(first.coords, second.coords)
+    is_apart = np.abs(one - other).max(axis=1).min() > np.ptp(one, axis=0).max()
+    return not first.is_degrees and bool(is_apart) and _keep_neighbours(first.coords, second.coords)
+
+
+def _keep_neighbours(first: Floats, second: Floats) -> bool:
+    """Whether rows that are neighbours by one pair of columns are near each other by the other pair."""
+    one, other = _shared_rows(first, second)
+    if len(one) < 3:
+        return True
+    before, after = (cdist(coords, coords) + np.diag(np.full(len(one), np.inf)) for coords in (one, other))
+    found = after[np.arange(len(one)), before.argmin(axis=1)]
+    usual = np.median(after[np.isfinite(after)])
+    return bool(np.median(found) <= max(2 * np.median(after.min(axis=1)), usual / 4))
+
+
+def _refusal(problem: str, candidates: list[_Candidate]) -> GeokrigeError:
+    listed = []
+    for pair, coords, _ in candidates[:6]:
+        example = "".join(f" (such as {x:.10g}, {y:.10g})" for x, y in complete(coords)[:1])
+        listed.append(f"{pair.x!r} and {pair.y!r}{example}")
+    return GeokrigeError(
+        f"{problem}. The candidates are {'; '.join(listed)}. Name the right ones with {option('x')} and "
+        f"{option('y')}."
+    )

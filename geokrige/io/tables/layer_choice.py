@@ -1,0 +1,32 @@
+"""Choosing among the layers or sheets of a file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from geokrige.errors import GeokrigeError
+from geokrige.notices import notify, option
+from geokrige.phrases import quoted
+
+
+def choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None) -> str:
+    if not names:
+        raise GeokrigeError("It holds no table.")
+    if layer is not None:
+        tolerant = [name for name in names if name.strip().casefold() == str(layer).strip().casefold()]
+        if layer in names or len(tolerant) == 1:
+            return layer if layer in names else tolerant[0]
+        raise GeokrigeError(f"It has no layer or sheet {layer!r}. {option('layer')} can be {quoted(names)}.")
+    if len(names) == 1:
+        return names[0]
+    if len(likely) != 1:
+        raise GeokrigeError(
+            f"It has several layers or sheets. Choose one with {option('layer')} or FILE|layername=NAME: "
+            f"{quoted(names)}."
+        )
+    notify(
+        "layer-chosen",
+        f"Read the layer {likely[0]!r}, out of {quoted(names)}. Choose another with {option('layer')} or "
+        "FILE|layername=NAME.",
+    )
+    return likely[0]
