@@ -6,9 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-
-from geokrige.arrays import Indices
+from numpy.typing import ArrayLike, NDArray
 
 
 def counted(count: int, noun: str) -> str:
@@ -21,7 +19,7 @@ class Numbering(NamedTuple):
 
     word: str = "row"
     #: For each row. By default the rows count from 1.
-    numbers: Indices | None = None
+    numbers: NDArray[np.intp] | None = None
 
     def of(self, rows: Any) -> Any:
         return rows + 1 if self.numbers is None else self.numbers[rows]

@@ -37,8 +37,9 @@ HELP = {
     "non_numeric": "What to do with text such as <0.5 or n.d. in the field.",
     "nodata": "A number that means “not measured”. Usual codes such as -9999 are skipped unless this is "
     "none.",
-    "to_crs": "The CRS of distances and of the rasters. By default the layer's, or a metric one if it is in "
-    "degrees.",
+    "to_crs": "The CRS of distances. By default the layer's, or a metric one if it is in degrees.",
+    "grid_crs": "The CRS of the rasters, which may be in degrees. By default the working CRS.",
+    "substitute": "Numbers for codes in the field, such as ND=0.05. Put a semicolon between several.",
     "mean": "The mean of the field, if it is known; with a transform, that of the transformed values.",
     "trend": "A regional slope or dome, for universal kriging.",
     "drift": "Rasters of something that the values follow, such as elevation, for external-drift kriging.",
@@ -48,7 +49,7 @@ HELP = {
     "min_samples": "Where the search finds fewer samples, there is no estimate.",
     "radius": "The farthest sample that is used, along the major axis, in units of the working CRS.",
     "sectors": "Shares the neighbours among so many directions, which helps with clustered samples.",
-    "cell_size": "In units of the working CRS: metres for a layer in degrees. By default it follows the "
+    "cell_size": "In units of the raster's CRS, which by default is metric. By default it follows the "
     "spacing.",
     "like": "Take the extent, cells and CRS from this raster.",
     "mask": "Cells whose centre is outside these polygons are left empty.",
@@ -72,6 +73,7 @@ HELP = {
 LABELS = {
     "crs": "the layer's CRS (in its properties)",
     "to_crs": "“Working CRS”",
+    "grid_crs": "“Raster CRS”",
     "nodata": "“No-data value”",
     "non_numeric": "“Text among the values”",
     "max_samples": "“Most neighbours”",
@@ -84,6 +86,7 @@ LABELS = {
     "z": "“Z field”",
     # The dialog has no control for these, so the label says where to find them.
     "repeats": "“Repeated samples” (in the Processing Toolbox)",
+    "substitute": "“Values for text” (in the Processing Toolbox)",
     "limits": "“Limits” (in the Processing Toolbox)",
     "max_distance": "“Max distance” (in the Processing Toolbox)",
 }

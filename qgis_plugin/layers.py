@@ -26,6 +26,16 @@ def crs_text(crs: Any) -> str:
     return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt())
 
 
+def bounds_options(box: Any, crs: Any) -> dict[str, Any]:
+    """An extent with its CRS, so that the engine need not tell that from the numbers."""
+    west, south, east, north = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+    if crs.isGeographic():
+        # A map canvas can show more than the globe.
+        south, north = max(south, -90), min(north, 90)
+        west, east = (west, east) if east - west <= 360 else (-180, 180)
+    return {"bounds": [west, south, east, north], **({"bounds_crs": crs_text(crs)} if crs.isValid() else {})}
+
+
 def export(listener: Listener, source: Any, features: Iterable[Any], names: Iterable[str], path: Path) -> str:
     """Write the geometry and some fields of features to a GeoPackage, in their order."""
     fields, places = QgsFields(), [source.fields().lookupField(name) for name in dict.fromkeys(names)]

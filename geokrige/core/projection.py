@@ -21,7 +21,7 @@ from geokrige.core.distortion import (
     representatives,
     scale_range,
 )
-from geokrige.core.longitudes import middle_longitude
+from geokrige.core.longitudes import in_one_piece, middle_longitude
 from geokrige.core.misfit import complete, misfit, require_valid_angles
 from geokrige.core.space import SPHERE, Space, means_sphere
 from geokrige.errors import GeokrigeError
@@ -58,7 +58,10 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
     probes, base = probes_of(coords), lonlat_crs(source)
     if doubt := misfit(probes, source):
         notify("crs-misfit", doubt)
-    lonlat, every = (complete(reproject(some, source, base)) for some in (probes, representatives(coords)))
+    lonlat, every = (
+        complete(reproject(some, source, base))
+        for some in (probes, representatives(in_one_piece(coords, source)))
+    )
     if len(lonlat) == 0:
         return Space(wanted or source)
     if wanted is not None:
@@ -117,10 +120,9 @@ def plane_for(space: Space, need: str) -> Space:
 def _reported(space: Space, source: CRS) -> Space:
     if space.distortion > NOTICE_LIMIT:
         notify(
-            "distortion-large",
+            "distortion-large" if space.distortion > FIT_LIMIT else "distortion-moderate",
             f"Distances are measured in {space.label}, whose distortion over the samples reaches "
-            f"{_percent(space.distortion)}. Check {option('crs')}, or give a closer fit or "
-            f"{SPHERE!r} as {option('to_crs')}.",
+            f"{_percent(space.distortion)}. For less, give a closer fit or {SPHERE!r} as {option('to_crs')}.",
         )
     elif not same_crs(space.crs, source):
         notify(

@@ -23,7 +23,7 @@ from geokrige.notices import collect_notices, joined, notify, option, silenced
 from geokrige.phrases import counted
 
 # What was done to the coordinates is told in one notice, under the first of these codes that applies.
-_ON_COORDINATES = "zones-read", "degrees-assumed", "coordinates-chosen", "reprojected"
+_ON_COORDINATES = "zones-read", "degrees-assumed", "degrees-too-large", "coordinates-chosen", "reprojected"
 
 
 def read_samples(

@@ -216,8 +216,8 @@ def grid_crs_of(samples: Samples, crs: Any) -> CRS | None:
     """The CRS that was given for a grid, or else the working CRS."""
     if (given := parse_crs(crs)) is not None and samples.crs is None:
         raise GeokrigeError(
-            f"A map in {crs_label(given)} needs the CRS that the samples are in, and they have none. Give it "
-            f"with {option('crs')}."
+            f"To use {crs_label(given)}, the CRS that the samples are in is needed, and they have none. Give "
+            f"it with {option('crs')}."
         )
     return given or samples.crs
 

@@ -75,6 +75,7 @@ def krige(
     min_groups: int | None = None,
     cell_size: float | Sequence[float] | None = None,
     bounds: Sequence[float] | None = None,
+    bounds_crs: Any = None,
     grid_crs: Any = None,
     like: FilePath | Grid | None = None,
     mask: FilePath | GeoDataFrame | Geometry | None = None,

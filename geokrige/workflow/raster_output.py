@@ -59,12 +59,15 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:
     if given.like is not None:
-        given.refuse(f"{option('like')} gives the whole grid", "cell_size", "bounds", "grid_crs")
+        given.refuse(
+            f"{option('like')} gives the whole grid", "cell_size", "bounds", "bounds_crs", "grid_crs"
+        )
         grid = given.like if isinstance(given.like, Grid) else Grid.like(given.like)
         return grid, read_mask(given.mask, samples, grid.crs or samples.crs)
     crs = grid_crs_of(samples, given.grid_crs)
     mask = read_mask(given.mask, samples, crs)
     if given.bounds is None:
+        given.refuse(f"it goes with {option('bounds')}", "bounds_crs")
         grid = Grid.around(samples, cell_size=given.cell_size, bounds=mask.bounds if mask else None, crs=crs)
     else:
         bounds = _bounds_in(crs, given, samples)
@@ -85,10 +88,15 @@ def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:
 
 def _bounds_in(crs: CRS | None, given: Gridding, samples: Samples) -> Bounds:
     """The bounds in the CRS of the grid."""
-    remedy = f"For a raster in degrees, give {option('grid_crs', 'EPSG:4326')}."
+    remedy = (
+        f"For a raster in degrees, give {option('grid_crs', 'EPSG:4326')}. For only the bounds in degrees, "
+        f"give {option('bounds_crs', 'EPSG:4326')}."
+    )
     # Whether they cross 180° depends on their CRS, which is not known yet.
     corners, own = np.reshape(as_four_numbers(given.bounds), (2, 2)), crs
-    if given.grid_crs is None:
+    if given.bounds_crs is not None:
+        own = grid_crs_of(samples, given.bounds_crs)
+    elif given.grid_crs is None:
         own = likely_crs(corners, samples, "The bounds", remedy)
     else:
         require_no_degrees(corners, crs, samples, "The bounds", remedy)
@@ -102,5 +110,8 @@ def _bounds_in(crs: CRS | None, given: Gridding, samples: Samples) -> Bounds:
         return bounds
     x, y = np.meshgrid(np.linspace(bounds[0], bounds[2], 33), np.linspace(bounds[1], bounds[3], 33))
     if (extent := extent_of(reproject(np.column_stack([x.ravel(), y.ravel()]), own, crs), crs)) is None:
-        raise GeokrigeError(f"The bounds reach beyond the area of {crs_label(crs)}. {remedy}")
+        raise GeokrigeError(
+            f"The bounds reach beyond the area of {crs_label(crs)}. Give smaller ones, or another "
+            f"{option('grid_crs')}."
+        )
     return extent

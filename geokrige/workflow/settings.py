@@ -246,6 +246,7 @@ class Gridding(Group):
     bounds: Sequence[float] | None = _option(
         "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."
     )
+    bounds_crs: Any = _option("text", "CRS", "The CRS of the bounds, if it is not that of the raster.")
     grid_crs: Any = _option(
         "text",
         "CRS",

@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt import QtCore
 
 from .. import choices
-from ..layers import crs_text
+from ..layers import bounds_options, crs_text
 from ..processes import Problem
 from ..styling import DOUBT, VALUES
 from .base import Algorithm, Call
@@ -45,12 +45,20 @@ from .parameters import (
 )
 
 _POINTS, _POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
+_LINES = QgsProcessing.SourceType.TypeVectorLine
 
 
 class _OnPoints(Algorithm):
     def add_points(self) -> None:
-        self.addParameter(QgsProcessingParameterFeatureSource("INPUT", "Samples", [_POINTS]))
-        self.addParameter(QgsProcessingParameterField("FIELD", "Field", parentLayerParameterName="INPUT"))
+        self.addParameter(QgsProcessingParameterFeatureSource("INPUT", "Samples", [_POINTS, _LINES]))
+        self.addParameter(
+            QgsProcessingParameterField(
+                "FIELD",
+                "Field (the geometry's Z if left empty)",
+                parentLayerParameterName="INPUT",
+                optional=True,
+            )
+        )
 
     def add_grid(self) -> None:
         self.add_points()
@@ -62,18 +70,22 @@ class _OnPoints(Algorithm):
 
     @staticmethod
     def samples(call: Call) -> dict[str, Any]:
-        value = call.get("String", "FIELD")
-        fields = [value, *(call.options[name] for name in ("error", "z", "group") if name in call.options)]
+        named = [call.get("String", "FIELD")] if call.has("FIELD") else []
+        fields = [*named, *(call.options[name] for name in ("error", "z", "group") if name in call.options)]
         crs = crs_text(call.source("INPUT").sourceCrs())
-        return {"source": call.exported("INPUT", fields), "value": value, "crs": crs}
+        return {
+            "source": call.exported("INPUT", fields),
+            "value": named[0] if named else "geometry",
+            "crs": crs,
+        }
 
     @staticmethod
     def grid(call: Call) -> dict[str, Any]:
         options: dict[str, Any] = call.mask()
         if call.has("EXTENT"):
-            crs = call.get("Crs", "TO_CRS") if call.has("TO_CRS") else call.source("INPUT").sourceCrs()
-            box = call.get("Extent", "EXTENT", crs)
-            options["bounds"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+            named = [call.get("Crs", name) for name in ("GRID_CRS", "TO_CRS") if call.has(name)]
+            crs = named[0] if named else call.source("INPUT").sourceCrs()
+            options.update(bounds_options(call.get("Extent", "EXTENT", crs), crs))
         return options
 
 
@@ -86,7 +98,8 @@ class Krige(_OnPoints):
     """Kriges a field of a point layer into a raster of predictions, and one of their error variances.
 
     Only the samples and the field are needed. An anisotropic variogram is fitted, and the cell size and the
-    search are chosen to suit the data. A layer in degrees is kriged in a metric CRS.
+    search are chosen to suit the data. A layer in degrees is kriged in a metric CRS, or on the sphere.
+    Lines, such as contours, are sampled along their length.
 
     The log reports whatever was skipped, merged or guessed. The report adds plots and cross-validation.
     """

@@ -85,6 +85,12 @@ def file(extension: str) -> Kind:
 
 
 TEXT: Kind = QgsProcessingParameterString, lambda algorithm, *where: algorithm.parameterAsString(*where)
+_LIST: Kind = (
+    QgsProcessingParameterString,
+    lambda algorithm, *where: [
+        part for part in algorithm.parameterAsString(*where).split(";") if part.strip()
+    ],
+)
 _CRS: Kind = QgsProcessingParameterCrs, lambda algorithm, *where: crs_text(algorithm.parameterAsCrs(*where))
 _RASTER: Kind = (
     QgsProcessingParameterRasterLayer,
@@ -118,6 +124,7 @@ DATA = [
     setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
     setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
+    setting("SUBSTITUTE", _LIST, "Values for text, such as ND=0.05; T=0"),
     NODATA,
     TO_CRS,
     setting("MEAN", number(), "Known mean (simple kriging)"),
@@ -150,6 +157,7 @@ DISCRETIZE = setting("DISCRETIZE", count(), "Nodes along each side of a block")
 ELEVATION = setting("ELEVATION", number(), "Elevation of the targets, for 3D kriging")
 GRID = [
     setting("CELL_SIZE", number(0), "Cell size (automatic if left empty)", advanced=False),
+    setting("GRID_CRS", _CRS, "Raster CRS"),
     setting("TEMPLATE", _RASTER, "Template raster", "like"),
     setting("SUPPORT", choice(choices.SUPPORTS), "Support"),
     DISCRETIZE,

@@ -20,18 +20,19 @@ _LAYER_SIGNALS = (
     "crsChanged",
     "updatedFields",
 )
+_FILTER = QgsMapLayerProxyModel.Filter
 
 
 class DataPage(Page):
     def __init__(self) -> None:
         super().__init__()
-        form, points = self.form(), layer_box(QgsMapLayerProxyModel.Filter.PointLayer)
+        form, points = self.form(), layer_box(_FILTER.PointLayer | _FILTER.LineLayer)
         self.layer = self.add(
             form,
             "layer",
-            "Point layer",
+            "Layer",
             points,
-            "The samples, with any filter and unsaved edits.",
+            "Points, or lines such as contours, with any filter and unsaved edits.",
             remember=False,
         )
         self.selected = self.add(
@@ -111,6 +112,7 @@ class DataPage(Page):
         lines = [
             f"{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
             f"{found['samples_merged']:,} merged.",
+            f"They lie at {found['location']}.",
             f"Values from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
             f"{found['mean']:.5g}.",
             f"Distances are in {found['unit']}s: {found['crs_label']}.",

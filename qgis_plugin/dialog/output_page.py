@@ -15,7 +15,7 @@ from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
 from qgis.PyQt.QtWidgets import QCheckBox
 
 from .. import choices
-from ..layers import crs_text, raster_file
+from ..layers import bounds_options, crs_text, raster_file
 from ..processes import Problem
 from .widgets import NumberBox, Page, combo, given, layer_box, note
 
@@ -65,26 +65,31 @@ class OutputPage(Page):
             "A web page beside the rasters, with plots, scores and warnings.",
         )
         form = self.form("Advanced")
-        self.crs = self.add(form, "to_crs", "Working CRS", QgsProjectionSelectionWidget())
-        self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
-        self.crs.setNotSetText("Automatic")
-        self.crs.setCrs(QgsCoordinateReferenceSystem())
+        self.crs = self._crs_box(form, "to_crs", "Working CRS", "Automatic")
+        self.grid_crs = self._crs_box(form, "grid_crs", "Raster CRS", "The working CRS")
         self.dtype = self.add(form, "dtype", "Data type", combo(choices.DATA_TYPES))
         self.column.addStretch()
         boxes = {"extent_layer": self.extent_layer, "like": self.template, "mask": self.mask}
         for name, box in boxes.items():
             self.remember(name, box.chosen_id, box.choose_id)
         self.remember("output", self.file.filePath, self.file.setFilePath)
-        self.remember(
-            "to_crs",
-            lambda: self.crs_options().get("to_crs", ""),
-            lambda text: self.crs.setCrs(QgsCoordinateReferenceSystem(text)),
-        )
         self.file.fileChanged.connect(lambda *_: self.changed.emit("output"))
-        self.crs.crsChanged.connect(lambda *_: self.changed.emit("to_crs"))
         self.changed.connect(self._enable)
         canvas.extentsChanged.connect(self._canvas_moved)
         self._enable()
+
+    def _crs_box(self, form: Any, name: str, label: str, default: str) -> Any:
+        box = self.add(form, name, label, QgsProjectionSelectionWidget())
+        box.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
+        box.setNotSetText(default)
+        box.setCrs(QgsCoordinateReferenceSystem())
+        self.remember(
+            name,
+            lambda: crs_text(box.crs()) if box.crs().isValid() else "",
+            lambda text: box.setCrs(QgsCoordinateReferenceSystem(text)),
+        )
+        box.crsChanged.connect(lambda *_: self.changed.emit(name))
+        return box
 
     def _canvas_moved(self) -> None:
         if self.extent.currentData() == "canvas":
@@ -95,7 +100,8 @@ class OutputPage(Page):
         for control, wanted in ((self.extent_layer, "layer"), (self.template, "template")):
             for widget in (control, self._form.labelForField(control)):
                 widget.setVisible(extent == wanted)
-        self.cell_size.setEnabled(extent != "template")
+        for control in (self.cell_size, self.grid_crs):
+            control.setEnabled(extent != "template")
 
     def crs_options(self) -> dict[str, Any]:
         return {"to_crs": crs_text(self.crs.crs())} if self.crs.crs().isValid() else {}
@@ -108,17 +114,21 @@ class OutputPage(Page):
             raise Problem("Choose the layer that gives the extent, on the Output tab.")
         if extent == "template":
             return {**options, "like": raster_file(layer)}
+        if self.grid_crs.crs().isValid():
+            options["grid_crs"] = crs_text(self.grid_crs.crs())
         if extent != "samples":
             on_canvas = self.canvas.extent(), self.canvas.mapSettings().destinationCrs()
             box, crs = on_canvas if extent == "canvas" else (layer.extent(), layer.crs())
-            wanted = self.crs.crs() if self.crs.crs().isValid() else samples_crs
+            wanted = next(
+                (one.crs() for one in (self.grid_crs, self.crs) if one.crs().isValid()), samples_crs
+            )
             try:
                 box = QgsCoordinateTransform(crs, wanted, QgsProject.instance()).transformBoundingBox(box)
             except QgsCsException:
                 raise Problem(
                     "That extent cannot be transformed to the CRS of the samples. Choose a smaller one."
                 ) from None
-            options["bounds"] = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+            options.update(bounds_options(box, wanted))
         return {**options, **given(cell_size=self.cell_size.value())}
 
     def show_grid(self, grid: dict[str, Any]) -> None:

@@ -68,7 +68,9 @@ class VariogramPage(Page):
 
     def show_variograms(self, found: dict[str, Any] | None) -> None:
         self.curves.show_data(found)
-        self.map.show_data(found)
+        # The sphere has no fixed directions, and so no such map.
+        self.map.setVisible(not found or bool(found["map"]))
+        self.map.show_data(found if found and found["map"] else None)
 
     def _build_editor(self) -> None:
         editor = QWidget()

@@ -5,6 +5,7 @@ from affine import Affine
 from numpy.testing import assert_array_equal
 
 import geokrige as gk
+from geokrige.core.nodata import absurd_values
 from geokrige.core.samples import Samples
 from geokrige.mining import read_drillholes
 from tests.cases import FIELD_MODEL, SURVEY, in_a_row
@@ -84,3 +85,17 @@ def test_none_also_stops_the_guessing_in_drifts_and_collars(nodata, tmp_path):
         nodata=nodata,
     )
     assert found.holes == list("AB" if is_guessing else "ABCD")
+
+
+@pytest.mark.parametrize("odd", [[215.0], [-180.0], [870.0, 912.0], [4000.0, -3000.0]])
+def test_absurd_values_are_named(odd):
+    random = np.random.default_rng(0)
+    values = np.append(odd, random.normal(20, 2, 40))
+    with notice_of("values-absurd", rows=range(len(odd))):
+        assert len(gk.Samples(random.random((len(values), 2)), values)) == len(values)
+
+
+def test_long_tails_are_seldom_called_absurd():
+    random = np.random.default_rng(0)
+    draws = [random.lognormal(0, 1.5, size) for size in random.integers(15, 300, 400)]
+    assert np.mean([absurd_values(values).any() for values in draws]) < 0.02

@@ -3,11 +3,12 @@ import pyproj
 import pytest
 from numpy.testing import assert_allclose
 from pyproj import Geod
+from scipy.spatial.distance import pdist
 
 import geokrige as gk
 from geokrige.core.crs import crs_text, parse_crs, reproject, same_crs
-from geokrige.core.projection import choose_working_crs
-from geokrige.core.samples import Samples
+from geokrige.core.projection import choose_space
+from geokrige.core.samples import Samples, on_a_plane
 from geokrige.errors import GeokrigeError
 from geokrige.notices import collect_notices
 from tests.cases import scatter
@@ -15,7 +16,7 @@ from tests.support import notice
 
 
 def working_crs(coords, crs, to_crs=None):
-    return choose_working_crs(np.asarray(coords, dtype=float), parse_crs(crs), parse_crs(to_crs))
+    return choose_space(np.asarray(coords, dtype=float), parse_crs(crs), to_crs).crs
 
 
 @pytest.mark.parametrize(
@@ -72,8 +73,7 @@ def test_to_crs_is_obeyed_and_its_distortion_reported():
         ((5, 50, 6, 51), None, 32631, "crs="),
         ((4e5, 5e6, 5e5, 6e6), 4326, None, "projected metres"),
         ((-35, 138, -34, 139), 4326, None, "Latitude seems to come first"),
-        ((-180, -70, 180, 70), 4326, None, "too much of the globe"),
-        ((-180, -5, 180, 5), 4326, None, "too much of the globe"),
+        ((5, 50, 6, 51), None, "sphere", "crs="),
     ],
 )
 def test_refusals(box, crs, to_crs, message):
@@ -108,3 +108,43 @@ def test_degrees_are_kriged_in_metres(box):
     kriging = gk.Kriging(samples, gk.fit_model(samples, kind="exponential", structures=1).model)
     assert kriging.model.crs == kriging.settings["crs"]
     assert_allclose(kriging.predict(np.c_[lon, lat], crs=4326).prediction, samples.values, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("box", "crs"),
+    [
+        ((-180, -70, 180, 70), 4326),
+        ((-180, -5, 180, 5), 4326),
+        ((-180, 10, 180, 85), 4326),
+        ((-170, -60, 170, 70), 3857),
+    ],
+)
+def test_where_no_projection_serves_the_sphere_does(box, crs):
+    assert Samples(reproject(scatter(*box), 4326, crs), range(60), crs).on_sphere
+
+
+def test_a_world_of_3d_samples_is_refused():
+    with pytest.raises(GeokrigeError, match="too much of the globe"):
+        Samples(np.c_[scatter(-180, -70, 180, 70), range(60)], range(60), 4326)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_stated_distortion_holds_for_every_pair(seed):
+    """Rings and caps around a pole are where a cone's cut would pass between neighbours."""
+    random = np.random.default_rng(seed)
+    width, height = random.choice([5, 40, 120, 360]), random.choice([2, 10, 30])
+    west, south = random.uniform(-180, 180), random.uniform(-90, 90 - height)
+    lon, lat = random.uniform((west, south), (west + width, south + height), (500, 2)).T
+    samples = Samples(np.c_[(lon + 180) % 360 - 180, lat], lat, 4326)
+    if samples.on_sphere:
+        samples = on_a_plane(samples, "this test") if samples.crs.is_projected else None
+    if samples is not None:
+        first, second = np.triu_indices(500, 1)
+        ground = Geod(ellps="WGS84").inv(lon[first], lat[first], lon[second], lat[second])[2]
+        assert np.abs(pdist(samples.coords) / ground - 1).max() <= 1.01 * samples.space.distortion <= 0.36
+
+
+def test_a_projected_crs_whose_cut_parts_the_samples_is_left():
+    lonlat = scatter(179, -1, 181, 1)
+    samples = Samples(reproject(lonlat, 4326, 3395), range(60), 3395)
+    assert np.ptp(samples.coords[:, 0]) < 230_000

@@ -88,5 +88,5 @@ def test_missing_values_are_skipped_by_row_and_never_zero():
 
 def test_text_among_numbers_names_its_rows_and_the_option(krige_table):
     message = refusal_of(*krige_table([(0, 0, "1"), (1, 0, "<0.5"), (0, 1, "n.d."), (1, 1, "2")]))
-    assert "rows 2, 3" in message
+    assert "lines 3, 4" in message
     assert "--non-numeric" in message

@@ -46,7 +46,9 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
             f"{option('y')}."
         )
     given, candidates = parse_crs(crs), [_read(some, pair) for pair in pairs]
-    if not (left := [one for one in candidates if _is_credible(one, given)]):
+    if not (
+        left := [one for one in candidates if _is_credible(one, given, _is_from_a_join(frame, one.pair))]
+    ):
         raise _refusal("No columns are clearly coordinates", candidates)
     # With no CRS, longitude and latitude are the only pair that can put the map in its place.
     wants_degrees = crs is None or (given is not None and given.is_geographic)
@@ -67,15 +69,7 @@ def _named_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
         return [CoordinatePair("column_1", "column_2", Evidence.FAIR)]
     pairs = coordinate_pairs(frame.columns)
     parts = {part for pair in pairs for name in pair[:2] for part in further_columns(frame, name).values()}
-    pairs = [pair for pair in pairs if not parts & {pair.x, pair.y}] or pairs
-    # A join of two tables in pandas leaves "_x" and "_y" on all the names that they share.
-    suffixed = [name for name in frame.columns if name.endswith("_x") and f"{name[:-1]}y" in frame.columns]
-    return [
-        pair._replace(evidence=Evidence.WEAK)
-        if pair.evidence == Evidence.FAIR and len(suffixed) > 1 and pair.x in suffixed
-        else pair
-        for pair in pairs
-    ]
+    return [pair for pair in pairs if not parts & {pair.x, pair.y}] or pairs
 
 
 def _lettered_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
@@ -104,14 +98,22 @@ def _read(frame: pd.DataFrame, pair: CoordinatePair) -> _Candidate:
     return _Candidate(pair, reading.coords, reading.is_angular and mostly_degrees(reading.coords))
 
 
-def _is_credible(candidate: _Candidate, crs: CRS | None) -> bool:
+def _is_from_a_join(frame: pd.DataFrame, pair: CoordinatePair) -> bool:
+    """A join of two tables in pandas leaves "_x" and "_y" on all the names that they share."""
+    suffixed = [name for name in frame.columns if name.endswith("_x") and f"{name[:-1]}y" in frame.columns]
+    return len(suffixed) > 1 and pair.x in suffixed
+
+
+def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) -> bool:
     """The weaker the names, the more the values must look like positions."""
     evidence, coords = candidate.pair.evidence, complete(candidate.coords)
     if evidence >= Evidence.GOOD:
         return True
     if not len(coords) or _are_identifiers(coords):
         return False
-    if evidence == Evidence.FAIR or candidate.is_degrees:
+    if candidate.is_degrees or (
+        evidence == Evidence.FAIR and not (may_be_joined and (coords % 1 == 0).all())
+    ):
         return True
     middle = np.abs(np.median(coords, axis=0))
     spread = np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)

@@ -176,7 +176,7 @@ def _columns_crs(frame: pd.DataFrame, x: str, y: str, reading: PairReading, crs:
     if angular and not in_degrees and len(complete(coords)):
         given = parse_crs(crs)
         if crs is None or (given is not None and not given.is_geographic):
-            taken = f"in {crs_label(given)}" if given else f"planar. Give their CRS with {option('crs')}"
+            taken = f"in {crs_label(given)}" if given else "planar"
             notify(
                 "degrees-too-large",
                 f"{x!r} and {y!r} are too large for degrees, so they are taken as {taken}.",

@@ -122,9 +122,15 @@ def further_columns(frame: pd.DataFrame, name: str) -> dict[str, str]:
     # Columns that follow it need not repeat its name.
     for part, other in zip(("minutes", "seconds"), names[names.index(name) + 1 :], strict=False):
         words = {word for word in words_of(_label(frame, other)) if not word.isdigit()}
-        if found.get(part) != other and not (words and words <= PARTS[part] | {"column"}):
+        is_part = found.get(part) == other or (words and words <= PARTS[part] | {"column"})
+        if not is_part or any(_letters(frame, other, axis) is not None for axis in (0, 1)):
             break
         found.setdefault(part, other)
+    # Beside a maximum, "min" is a minimum.
+    if "minutes" in found and found["minutes"].casefold().replace("min", "max") in {
+        other.casefold() for other in names if other != found["minutes"]
+    }:
+        del found["minutes"]
     return found
 
 
@@ -151,9 +157,10 @@ def _add_further_columns(frame: pd.DataFrame, axes: list[_Axis]) -> list[str]:
     remarks, names, beside = [], list(frame.columns), []
     parts = [further_columns(frame, axis.name) for axis in axes]
     for index, (axis, found) in enumerate(zip(axes, parts, strict=True)):
-        remarks += _add_minutes(
-            frame, axis, [found[part] for part in ("minutes", "seconds") if part in found]
-        )
+        if all("minutes" in one for one in parts):
+            remarks += _add_minutes(
+                frame, axis, [found[part] for part in ("minutes", "seconds") if part in found]
+            )
         places = [names.index(name) for name in (axis.name, *found.values())]
         lettered = [name for name in names if _letters(frame, name, index) is not None]
         beside.append([name for name in lettered if names.index(name) in (min(places) - 1, max(places) + 1)])

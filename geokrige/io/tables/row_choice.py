@@ -82,10 +82,10 @@ def chosen_rows(frame: pd.DataFrame, where: Assignments | None) -> Flags:
 
 
 def _matching(labels: NDArray[np.str_], value: str) -> Flags:
-    """A label as it is written comes first, since "1.10" and "1.1" may be two holes."""
-    if (exact := labels == value).any():
+    # "1.10" and "1.1" may be two holes, and so may "07" and "7".
+    if (exact := labels == value).any() and re.fullmatch(r"0\d+|\d+[.,]\d+", value):
         return np.asarray(exact)
-    return np.array([_meaning(label) == _meaning(value) for label in labels.tolist()], dtype=bool)
+    return exact | np.array([_meaning(label) == _meaning(value) for label in labels.tolist()], dtype=bool)
 
 
 def _meaning(text: str) -> str | float:

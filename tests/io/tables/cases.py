@@ -1,6 +1,8 @@
 """Tables that the tests of several readers start from."""
 
 import numpy as np
+import pandas as pd
+import pytest
 
 from geokrige.io.tables.value_columns import numeric_column
 
@@ -16,3 +18,17 @@ def csv_line(label, numbers):
 
 def numbers_in(table, names=("x", "y", "Höhe")):
     return np.column_stack([numeric_column(table, name) for name in names])
+
+
+def write_workbook(path, rows):
+    """One sheet, in the format of the suffix."""
+    if path.suffix == ".xls":
+        book = pytest.importorskip("xlwt").Workbook()
+        sheet = book.add_sheet("data")
+        for down, row in enumerate(rows):
+            for across, cell in enumerate(row):
+                sheet.write(down, across, cell)
+        book.save(path)
+    else:
+        pytest.importorskip("odf")
+        pd.DataFrame(rows).to_excel(path, header=False, index=False)

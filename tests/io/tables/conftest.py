@@ -1,5 +1,7 @@
 import pytest
 
+import geokrige as gk
+from geokrige.core.crs import reproject
 from geokrige.io.tables.table_reader import read_table
 
 
@@ -11,3 +13,23 @@ def table_of(tmp_path):
         return read_table(path, **options)
 
     return read
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def read(text, **options):
+        (tmp_path / "in.csv").write_text(text, encoding="utf-8")
+        return gk.read_samples(tmp_path / "in.csv", "v", **options)
+
+    return read
+
+
+@pytest.fixture
+def degrees_in(read_text):
+    """The longitudes and latitudes that a table is read as."""
+
+    def degrees(text, **options):
+        samples = read_text(text, **options)
+        return reproject(samples.coords, samples.crs, 4326)
+
+    return degrees

@@ -56,9 +56,9 @@ def test_a_named_encoding(table_of):
     ("content", "message"),
     [
         ("", "empty"),
-        (CLEAN + "1,2,3,5\n", "row 4 has 4 cells"),
-        (CLEAN + "1,2,3\n" * 600 + "1,2,3,5,6,7\n", "row 604 has 6 cells"),
-        (SPACED + "1 2\n", "row 4 has 2 cells"),
+        (CLEAN + "1,2,3,5\n", "line 5 has 4 cells"),
+        (CLEAN + "1,2,3\n" * 600 + "1,2,3,5,6,7\n", "line 605 has 6 cells"),
+        (SPACED + "1 2\n", "line 5 has 2 cells"),
         (CLEAN + '1,2,"3\n', "never closed"),
         ('x,y,note\n1,2,"a\n3,4,b\n5,6,c"\n7,8,d\n', "stray quote"),
         (gzip.compress(CLEAN.encode())[:30], "Cannot read"),
@@ -69,3 +69,19 @@ def test_a_named_encoding(table_of):
 def test_damaged_tables_are_refused(table_of, content, message):
     with pytest.raises(GeokrigeError, match=message):
         table_of(content)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\n\n# Title\nx,y,v,note\n\n1,2,3,a\n# 9,9\n\n4,5,BAD,b\n",
+        'x,y,v,note\r\n1,2,3,"two\r\nlines"\r\n\r\n4,5,BAD,b',
+        "sep=;\nx;y;v\n;;\n1;2;3\n4;5;BAD\n",
+        "x y v\n  \n1 2 3\n\n4 5 BAD\n",
+        "Title\n3\nx\ny\nv\n1 2 3\n\n4 5 BAD\n",
+    ],
+)
+def test_messages_give_the_line_that_an_editor_shows(read_text, text):
+    line = text[: text.index("BAD")].count("\n") + 1
+    with pytest.raises(GeokrigeError, match=f"'BAD' in line {line}\\."):
+        read_text(text)

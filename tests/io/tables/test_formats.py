@@ -17,7 +17,7 @@ from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.value_columns import numeric_column
 from tests.cases import PLACES, SURVEY, point_layer
 from tests.fuzzing import ROUNDS
-from tests.io.tables.cases import CLEAN_NUMBERS, EUROPEAN, numbers_in
+from tests.io.tables.cases import CLEAN_NUMBERS, EUROPEAN, numbers_in, write_workbook
 from tests.support import notice
 
 SOUND_TABLE = pd.DataFrame(
@@ -43,6 +43,8 @@ def write_sound_file(path):
             path.write_bytes(gzip.compress(SOUND_TABLE.to_csv().encode(), mtime=0))
         case ".xlsx":
             SOUND_TABLE.to_excel(path)
+        case ".xls" | ".ods":
+            write_workbook(path, [list(SOUND_TABLE), *SOUND_TABLE.to_numpy().tolist()])
         case ".parquet":
             pytest.importorskip("pyarrow")
             points.to_parquet(path)
@@ -59,7 +61,9 @@ def mutate(content, rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suffix", ["csv", "txt", "dat", "gz", "xlsx", "parquet", "geojson", "shp", "gpkg"])
+@pytest.mark.parametrize(
+    "suffix", ["csv", "txt", "dat", "gz", "xlsx", "xls", "ods", "parquet", "geojson", "shp", "gpkg"]
+)
 def test_mutated_files(tmp_path, suffix):
     """Damaged files give samples or a refusal, never another exception."""
     write_sound_file(path := tmp_path / f"points.{suffix}")

@@ -11,7 +11,7 @@ def test_a_second_table_is_refused_but_a_repeated_header_is_not(samples_of):
     moved = SURVEY.assign(x=SURVEY["x"] + 5000)
     assert len(samples_of(SURVEY.to_csv(index=False) + moved.to_csv(index=False))) == 80
     for other in (moved.rename(columns={"v": "w"}), moved[["name", "y", "x", "v"]]):
-        with pytest.raises(gk.GeokrigeError, match="second table starts in row 41"):
+        with pytest.raises(gk.GeokrigeError, match="second table starts in line 42"):
             samples_of(SURVEY.to_csv(index=False) + other.to_csv(index=False))
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from shapely import LineString, MultiPoint, Point
+from shapely import MultiPoint, Point
 
 from geokrige.errors import GeokrigeError
 from geokrige.io.samples_reader import read_samples
@@ -30,11 +30,6 @@ def test_multipoints_and_empty_geometries():
         samples = read_samples(point_layer([None, MultiPoint(PLACES[:2]), Point(), Point(PLACES[2])]), "v")
     assert (list(samples.values), list(samples.rows), samples.skipped) == ([2, 2, 4], [1, 1, 3], 2)
     assert codes_and_rows(notices) == [("multipoints-split", (1,)), ("missing-skipped", (0, 2))]
-
-
-def test_lines_are_refused():
-    with pytest.raises(GeokrigeError, match="LineString in row 2"):
-        read_samples(point_layer([Point(PLACES[0]), LineString(PLACES)]), "v")
 
 
 def test_wkt_column():

@@ -44,7 +44,7 @@ def test_floats_are_exact(table_of):
 def test_ambiguous_marks_are_refused_until_settled(table_of):
     for text in ('x,v\n1,"1,234"\n2,"5,678"\n', "x;v\n1;1.234\n2;5.678\n"):
         own, other = (",", ".") if '"' in text else (".", ",")
-        with pytest.raises(GeokrigeError, match=r"row 1, which may be 1\.234 or 1234.*decimal="):
+        with pytest.raises(GeokrigeError, match=r"line 2, which may be 1\.234 or 1234.*decimal="):
             numeric_column(table_of(text), "v")
         assert list(numeric_column(table_of(text, decimal=own), "v")) == [1.234, 5.678]
         assert list(numeric_column(table_of(text, decimal=other), "v")) == [1234, 5678]

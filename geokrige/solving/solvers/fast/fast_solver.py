@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,7 +55,10 @@ class FastSolver(Solver):
         self._drift_precision = system.drift_precision(
             int(np.sum(self.kept < problem.mean.terms_up_to(model.drift_degree)))
         )
-        self._prediction = _Prediction(self, self.dual, system.sums)
+        self._sums, self._spreads = (
+            system.sums,
+            [system.sums.spread(weights) for weights in self.dual.weights],
+        )
         # The preconditioner is the largest array of a run.
         del system
         self._coarseness: list[Coarseness | None] = [None] * len(self.planes)
@@ -119,7 +122,9 @@ class FastSolver(Solver):
             covariance[0, on] = share * nugget + share**2 * (covariance[0, on] - nugget)
             found[..., on] *= share
         none = np.empty((len(targets), 0))
-        prediction = self._prediction.at(targets, drift, rows)
+        # Kept as an attribute, it would make a cycle, and the solver's memory would be freed late.
+        predictor = _Prediction(self, self.dual, self._sums, self._spreads, self.problem.residuals)
+        prediction = predictor.at(targets, drift, rows)
         return Solved(prediction, covariance, self.marked(targets.status), found, none.astype(np.int64), none)
 
     def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -136,16 +141,21 @@ class FastSolver(Solver):
 
     def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
         system = self._system()
-        return _Prediction(self, system.solve(columns, progress), system.sums, columns)
+        dual = system.solve(columns, progress)
+        return _Prediction(
+            self, dual, system.sums, [system.sums.spread(weights) for weights in dual.weights], columns
+        )
 
 
+@dataclass(frozen=True)
 class _Prediction:
-    """c'a + f'b for some columns of values, which by default are the problem's residuals."""
+    """c'a + f'b for some columns of values."""
 
-    def __init__(self, solver: FastSolver, dual: Dual, sums: Sums, columns: Floats | None = None) -> None:
-        self.solver, self.dual, self.sums = solver, dual, sums
-        self.columns = solver.problem.residuals if columns is None else columns
-        self.spreads = [sums.spread(weights) for weights in dual.weights]
+    solver: FastSolver
+    dual: Dual
+    sums: Sums
+    spreads: list[list[Floats]]
+    columns: Floats
 
     def __call__(self, targets: Targets, drift: Floats) -> tuple[Floats, NDArray[np.uint8]]:
         targets = replace(targets, status=self.solver.status_of(targets, drift))

@@ -1,7 +1,11 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
 import geokrige as gk
+from geokrige.kriging.kriging import estimator_of
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
 
 
@@ -53,3 +57,17 @@ def test_crossing_anisotropies_leave_no_marks_beside_the_samples():
         for search in (None, gk.Search("all"))
     )
     assert np.abs(found - exact).max() <= 0.1 * np.abs(exact).max()
+
+
+def test_a_solver_is_freed_as_soon_as_it_is_dropped():
+    """Filling a raster builds one after another, and each holds large caches."""
+    random = np.random.default_rng(0)
+    kriging = gk.Kriging(gk.Samples(random.random((600, 2)), random.random(600)), gk.Exponential(1, 0.3))
+    gc.disable()
+    try:
+        kriging.predict(gk.Grid.from_bounds(0, 0, 1, 1, cell_size=0.1))
+        watched = weakref.ref(estimator_of(kriging, "").solver.variances[0].systems)
+        del kriging
+        assert watched() is None
+    finally:
+        gc.enable()
