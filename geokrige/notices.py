@@ -22,7 +22,7 @@ class Notice:
     Attributes:
         code: The kind of notice. It stays the same in every release, while the text may change.
         level: "warning" if you should act on it, or else "information".
-        rows: The rows of the table that it is about, counted from 0. The text counts them from 1.
+        rows: The rows of the table that it is about, counted from 0. The text gives the lines of the file.
         option: The keyword that settles it, if there is one.
     """
 

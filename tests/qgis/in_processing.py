@@ -24,6 +24,9 @@ from inside import (
 )
 from qgis.core import (
     QgsApplication,
+    QgsFeature,
+    QgsGeometry,
+    QgsPointXY,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
@@ -259,6 +262,25 @@ def scenario_composites_and_blocks_equal_the_command():
     blocks = Path(run("estimate", PLAN=str(plan))["BLOCKS"]).read_text()
     command("estimate", plan)
     assert blocks == (deposit / "blocks.csv").read_text()
+
+
+def scenario_an_extent_in_degrees_over_a_continent_and_a_raster_in_degrees():
+    rows = [(x, y, 1, x + y * y / 50) for x in range(-10, 41, 10) for y in range(35, 71, 7)]
+    given = {"INPUT": memory_layer(rows, "EPSG:4326"), "FIELD": "v", "EXTENT": "0,20,40,60 [EPSG:4326]"}
+    metric = QgsRasterLayer(run("krige", **given, CELL_SIZE=50_000)["OUTPUT"])
+    assert 2.2e6 < metric.extent().height() < 2.5e6
+    degrees = QgsRasterLayer(run("krige", **given, GRID_CRS="EPSG:4326", CELL_SIZE=0.5)["OUTPUT"])
+    assert (degrees.crs().authid(), degrees.width(), degrees.height()) == ("EPSG:4326", 40, 40)
+
+
+def scenario_contours_give_their_own_heights():
+    lines = QgsVectorLayer("LineStringZ?crs=EPSG:28992", "contours", "memory")
+    for step in range(6):
+        feature, y, z = QgsFeature(), 400_000 + 100 * step, step * step
+        feature.setGeometry(QgsGeometry.fromWkt(f"LineStringZ (150000 {y} {z}, 150500 {y} {z})"))
+        lines.dataProvider().addFeature(feature)
+    found = QgsRasterLayer(run("krige", INPUT=lines, CELL_SIZE=10)["OUTPUT"])
+    assert abs(found.dataProvider().sample(QgsPointXY(150_255, 400_255), 1)[0] - 2.55**2) < 0.3
 
 
 def scenario_ids_and_parameters_are_the_pinned_ones():
