@@ -10,7 +10,7 @@ from pyproj import CRS
 from geokrige.arrays import Floats
 from geokrige.core.crs import lonlat_crs, reproject
 from geokrige.core.distortion import representatives
-from geokrige.core.longitudes import in_one_piece
+from geokrige.core.longitudes import ALL_ROUND, in_one_piece
 
 _MOST_POINTS = 20_000
 
@@ -45,4 +45,5 @@ def _in_degrees(points: Floats) -> str:
         return " to ".join(f"{abs(end):.{decimals}f}°{letters[int(end < 0)]}" for end in ends)
 
     across = between(west, east - 360 * (east > 180), "EW") + " across 180°" * int(east > 180)
+    across += " (all round the globe)" * int(east - west > ALL_ROUND)
     return f"{between(south, north, 'NS')}, {across}"

@@ -10,7 +10,7 @@ from pyproj import CRS
 from geokrige.arrays import Floats
 
 # Points that span more degrees than this go all round the globe.
-_ALL_ROUND = 300
+ALL_ROUND = 300
 
 
 def is_in_degrees(crs: CRS | None) -> bool:
@@ -41,6 +41,6 @@ def in_one_piece(coords: Floats, crs: CRS | None) -> Floats:
     around = near_longitude(coords[:, 0], middle_longitude(known))
     west, east = np.nanmin(around), np.nanmax(around)
     longitudes = (
-        near_longitude(coords[:, 0], 0.0) if east - west > _ALL_ROUND else around + 360 * (west < -180)
+        near_longitude(coords[:, 0], 0.0) if east - west > ALL_ROUND else around + 360 * (west < -180)
     )
     return np.column_stack([longitudes, coords[:, 1:]])

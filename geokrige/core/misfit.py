@@ -87,13 +87,17 @@ def misfit(coords: Floats, crs: CRS) -> str | None:
     return f"The points lie far outside the area for which {label} is meant. Check {option('crs')}."
 
 
-def _near_area_of_use(points: Floats, crs: CRS) -> Flags:
+def lies_in_area(coords: Floats, crs: CRS) -> bool:
+    """Whether most points lie in the area for which the CRS is meant, or just beside it."""
+    return bool(_near_area_of_use(probes_of(coords), crs, 0.5, 0.5).mean() > 0.5)
+
+
+def _near_area_of_use(points: Floats, crs: CRS, lon_margin: float = 12, lat_margin: float = 5) -> Flags:
+    """The margins are wide, because people stretch a zone over its neighbours and across the equator."""
     lon, lat = reproject(points, crs, lonlat_crs(crs)).T
     area = crs.area_of_use
     if area is None:
         return np.isfinite(lon)
-    # People stretch a zone over its neighbours, and across the equator.
-    lon_margin, lat_margin = 12, 5
     width = area.east - area.west + (360 if area.east < area.west else 0)
     within_lon = (lon - area.west + lon_margin) % 360 <= width + 2 * lon_margin
     return within_lon & (lat >= area.south - lat_margin) & (lat <= area.north + lat_margin)

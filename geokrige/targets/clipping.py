@@ -11,7 +11,10 @@ import shapely
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
+from geokrige.core.longitudes import is_in_degrees
+from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs, require_no_degrees
 from geokrige.io.drift_sources import names_a_raster
 from geokrige.targets.hull import hull_mask
@@ -48,9 +51,10 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
     geometries, own_crs = (np.array([source]), None) if is_bare else read_geometries(source)
     if own_crs is None:
         remedy = "Give the mask its CRS, as in a GeoSeries or a layer with one."
-        require_no_degrees(
-            shapely.get_coordinates(geometries), crs, samples, "The mask's coordinates", remedy
-        )
+        corners = shapely.get_coordinates(geometries)
+        if is_in_degrees(crs) and len(corners) and not mostly_degrees(corners):
+            raise GeokrigeError(f"The raster is in degrees, but the mask's coordinates are not. {remedy}")
+        require_no_degrees(corners, crs, samples, "The mask's coordinates", remedy)
     if not is_bare:
         notify_of_assumed_crs("The mask", own_crs, crs, samples.coords)
     if crs is not None and (crs.is_geographic or samples.on_sphere):

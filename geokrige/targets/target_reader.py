@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from geokrige.arrays import Floats
 from geokrige.core.crs import parse_crs, same_crs
+from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
@@ -67,7 +68,8 @@ def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats,
     elif crs is None and not is_layer and samples.source_crs and samples.source_crs.is_geographic:
         # Columns of degrees are on the samples' datum, not on WGS 84.
         with silenced():
-            crs = locate_rows(frame, x=x, y=y, z=z)[1] and samples.source_crs
+            is_degrees = mostly_degrees(locate_rows(frame, x=x, y=y, z=z, crs="none")[0])
+            crs = samples.source_crs if is_degrees and locate_rows(frame, x=x, y=y, z=z)[1] else None
     return locate_rows(frame, x=x, y=y, z=z, crs=crs, summary_rows=origin.summary_rows)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel
+from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
 from qgis.gui import QgsFieldComboBox
 from qgis.PyQt.QtWidgets import QCheckBox, QGroupBox, QLineEdit, QVBoxLayout
 
@@ -35,6 +35,10 @@ class DataPage(Page):
             "Points, or lines such as contours, with any filter and unsaved edits.",
             remember=False,
         )
+        # Most line layers in a project are roads or rivers, so a point layer is offered first.
+        layers = [points.layer(index) for index in range(points.count())]
+        kind = QgsWkbTypes.GeometryType.PointGeometry
+        points.setLayer(next((one for one in layers if one.geometryType() == kind), points.currentLayer()))
         self.selected = self.add(
             form,
             "selected",

@@ -34,6 +34,7 @@ def grid_of(tmp_path):
         (CONTINENT, {"grid_crs": 4326, "cell_size": 5000}, "in degrees"),
         (CONTINENT, {"grid_crs": 4326, "bounds": (0, 0, 1e6, 1e6)}, "are no degrees"),
         (FIELD, {"bounds": (9, 45, 9.1, 45.1)}, "far from the samples.*grid_crs="),
+        (FIELD, {"grid_crs": 4326, "mask": shapely.box(*FIELD.bounds)}, "mask its CRS"),
         (FIELD, {"grid_crs": 4326, "cell_size": 10}, "one cell"),
         (gk.Samples(FIELD.coords, FIELD.values), {"bounds": (9, 45, 9.1, 45.1)}, "crs="),
         (gk.Samples(FIELD.coords, FIELD.values), {"grid_crs": 4326}, "crs="),

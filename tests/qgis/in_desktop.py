@@ -10,7 +10,18 @@ import traceback
 
 sys.path.insert(0, os.environ["SCENARIO_SOURCE"])
 import qgis.utils
-from inside import MEUSE, PYTHON, SAMPLES, WORK, command, raster, run_scenarios, wait_for, workers
+from inside import (
+    MEUSE,
+    PYTHON,
+    SAMPLES,
+    WORK,
+    command,
+    memory_layer,
+    raster,
+    run_scenarios,
+    wait_for,
+    workers,
+)
 from qgis.core import QgsField, QgsPointXY, QgsProject, QgsRasterLayer, QgsRasterRange, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, QTimer, QVariant
 from qgis.PyQt.QtTest import QTest
@@ -234,6 +245,28 @@ def scenario_a_field_that_changes_unannounced_gets_a_new_model():
     command("krige", MEUSE, "--value", "elev", "-o", "elev.tif")
     assert run_to_layer("v variance") == raster(WORK / "elev_variance.tif")
     assert "to 10.52" in session.data.summary.text()
+
+
+def scenario_a_world_of_samples_needs_no_option():
+    rows = [(x, y, 1, 25 - y * y / 200 + x % 7) for x in range(-170, 180, 25) for y in range(-75, 80, 25)]
+    session, before = dialog().session, dialog().session.data.layer.currentLayer()
+    world = QgsProject.instance().addMapLayer(memory_layer(rows, "EPSG:4326"))
+    session.data.layer.setLayer(world)
+    session.data.field.setField("v")
+    settle()
+    assert "75.0°S to 75.0°N, 170.0°W to 155.0°E" in session.data.summary.text()
+    # An earlier layer has a field of the same name.
+    QgsProject.instance().removeMapLayers(
+        [one.id() for one in QgsProject.instance().mapLayersByName("v prediction")]
+    )
+    assert run_to_layer("v prediction")[1].startswith("GEOGC")
+    for tab in (0, 1, 4):
+        dialog().tabs.setCurrentIndex(tab)
+        settle()
+        photograph(f"world_{tab}")
+    session.data.layer.setLayer(before)
+    QgsProject.instance().removeMapLayer(world)
+    settle()
 
 
 def scenario_choices_do_not_drift_when_layers_and_fields_go():

@@ -161,7 +161,13 @@ def scenario_nulls_are_skipped_and_never_zero():
     summary = command("validate", "holed.csv", "--value", "v", "--crs", "EPSG:28992", "--model", MODEL)
     skipped = [one for one in summary["notice_details"] if one["code"] == "missing-skipped"]
     assert [one["rows"] for one in skipped] == [[0], [1, 157]]
-    assert {(one["level"], one["text"]) for one in skipped} <= set(feedback.said), feedback.said
+    assert [one["text"].rpartition(": ")[2] for one in skipped] == ["line 2.", "lines 3, 159."]
+    said = [
+        text.rpartition(": ")[2]
+        for level, text in feedback.said
+        if level == "information" and "Skipped" in text
+    ]
+    assert said == ["row 1.", "rows 2, 158."], feedback.said
     assert "no usable samples" in refusal("krige", INPUT=memory_layer(holed[:2]), FIELD="v")
 
 

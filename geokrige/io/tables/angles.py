@@ -6,10 +6,10 @@ import re
 from typing import NamedTuple
 
 _WORDS = {
-    "N": "n north nord norte noord с сш",
-    "S": "s south sud sur sul süd zuid ю юш",
-    "E": "e east est este leste l ost oost в вд",
-    "W": "w west oeste ouest ovest з зд",
+    "N": "n north northern nord norte noord с сш",
+    "S": "s south southern sud sur sul süd zuid ю юш",
+    "E": "e east eastern est este leste l ost oost в вд",
+    "W": "w west western oeste ouest ovest з зд",
     # Ost is east, but oeste, ouest and ovest are west.
     "O": "o",
 }

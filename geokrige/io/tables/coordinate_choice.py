@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,15 +15,18 @@ from geokrige.arrays import Floats
 from geokrige.core.crs import parse_crs
 from geokrige.core.misfit import complete, misfit, mostly_degrees
 from geokrige.errors import GeokrigeError
+from geokrige.io.tables.angle_columns import further_columns
 from geokrige.io.tables.angles import AXIS_LETTERS, is_angle, parse_angle
 from geokrige.io.tables.coordinate_names import CoordinatePair, Evidence, coordinate_pairs
-from geokrige.io.tables.notations import further_columns, read_pair
+from geokrige.io.tables.notations import read_pair
 from geokrige.io.tables.row_choice import UNIT_ROWS
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text
 from geokrige.notices import option, silenced
 from geokrige.phrases import quoted
 
 _GLANCED_ROWS, _COMPARED_ROWS = 2000, 400
+# A pair must tell apart at least this share of the places that another pair does.
+_MOST_PLACES = 0.8
 _HEADERLESS = ["column_1", "column_2"], ["column_1", "column_2", "column_3"]
 
 
@@ -52,8 +56,19 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
         raise _refusal("No columns are clearly coordinates", candidates)
     # With no CRS, longitude and latitude are the only pair that can put the map in its place.
     wants_degrees = crs is None or (given is not None and given.is_geographic)
-    left = _best(left, lambda one: min(len(np.unique(complete(one.coords), axis=0)), 2))
+    left = _best(left, lambda one: min(_places(one), 2))
     left = _best(left, lambda one: given is None or misfit(complete(one.coords), given) is None)
+    if wants_degrees and (
+        degrees := [one for one in left if one.is_degrees and one.pair.evidence >= Evidence.GOOD]
+    ):
+        # Beside longitude and latitude, an x and a y that follow other places are parts of a vector.
+        left = [
+            one
+            for one in left
+            if one.is_degrees
+            or _is_map_grid(complete(one.coords))
+            or _keep_neighbours(one.coords, degrees[0].coords)
+        ]
     rivals = _best(left, lambda one: one.pair.evidence)
     first, *others = _best(rivals, lambda one: one.is_degrees == wants_degrees)
     # The same places in another CRS are no other reading, unless a CRS was given that may be that of either.
@@ -61,7 +76,38 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
         crs is None and not all(_keep_neighbours(one.coords, first.coords) for one in rivals)
     ):
         raise _refusal("More than one pair of columns may be the coordinates", rivals)
+    fuller = [
+        one
+        for one in left
+        if one.pair.evidence >= Evidence.GOOD and _places(first) < _MOST_PLACES * _places(one)
+    ]
+    if fuller:
+        raise _refusal(
+            "The usual coordinate columns are rounded or have gaps, and others tell more places",
+            [first, *fuller],
+        )
+    _require_no_row_numbers(frame, first)
     return first.pair.x, first.pair.y
+
+
+def _places(candidate: _Candidate) -> int:
+    return len(np.unique(complete(candidate.coords), axis=0))
+
+
+def _require_no_row_numbers(frame: pd.DataFrame, candidate: _Candidate) -> None:
+    """R calls its row numbers X, and then a true X becomes X.1."""
+    x, y, _ = candidate.pair
+    twins = [
+        name
+        for name in frame.columns
+        if re.fullmatch(rf"{re.escape(x)}[._]\d|{re.escape(x.swapcase())}", name)
+    ]
+    numbers = complete(candidate.coords)[:, 0]
+    if twins and len(numbers) > 2 and (numbers % 1 == 0).all() and (np.diff(numbers) > 0).all():
+        raise GeokrigeError(
+            f"The column {x!r} seems to count the rows, so x may be {twins[0]!r}, with {y!r} as y. Name them "
+            f"with {option('x')} and {option('y')}."
+        )
 
 
 def _named_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
@@ -115,12 +161,20 @@ def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) ->
         evidence == Evidence.FAIR and not (may_be_joined and (coords % 1 == 0).all())
     ):
         return True
-    middle = np.abs(np.median(coords, axis=0))
-    spread = np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)
     if crs is not None and crs.is_geographic:
-        return mostly_degrees(coords) and bool((coords % 1 != 0).any() and (spread < middle).any())
-    # Map grids have their origin far from the samples. Components of a vector lie around theirs.
-    return bool(middle.min() > 1e4 and middle.max() > 1e5 and (spread < middle).any())
+        return mostly_degrees(coords) and bool((coords % 1 != 0).any()) and _is_off_origin(coords)
+    return _is_map_grid(coords)
+
+
+def _is_off_origin(coords: Floats) -> bool:
+    """Positions lie far from their origin. The parts of a vector lie around theirs."""
+    spread = np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)
+    return bool((spread < np.abs(np.median(coords, axis=0))).any())
+
+
+def _is_map_grid(coords: Floats) -> bool:
+    middle = np.abs(np.median(coords, axis=0)) if len(coords) else np.zeros(2)
+    return bool(middle.min() > 1e4 and middle.max() > 1e5) and _is_off_origin(coords)
 
 
 def _are_identifiers(coords: Floats) -> bool:

@@ -93,13 +93,18 @@ _USUAL = _vocabulary(
 _PLACES = _vocabulary(
     "site station sample well hole borehole plot grid map local mine world global proj projected centroid "
     "mid tree field cell obs observation survey gauge node real true lambert rd bng os gk lv nad etrs mga "
-    "epsg sp l km feet meter meters metre metres punkt punto ponto pt"
+    "epsg sp l km feet meter meters metre metres punkt punto ponto pt "
+    "pixel px image stage die probe quadrat transect rel relative dist distance offset μm um mm cm"
 )
 #: The words for the parts of an angle that have columns of their own.
 PARTS = {
-    "degrees": _vocabulary("d deg degree degrees grad grado grados grau graus degré degrés gr g"),
-    "minutes": _vocabulary("m min mins minute minutes minuten minuto minutos minuti"),
-    "seconds": _vocabulary("s sec secs second seconds sek sekunden seg segundos secondes secondi"),
+    "degrees": _vocabulary(
+        "d deg degree degrees grad grado grados grau graus degré degrés gr g град градусы"
+    ),
+    "minutes": _vocabulary("m min mins minute minutes minuten minuto minutos minuti мин минуты"),
+    "seconds": _vocabulary(
+        "s sec secs second seconds sek sekunden seg segundos secondes secondi сек секунды"
+    ),
     "side": _vocabulary("h hem hemi hemis hemisphere hemisferio ns ew we sn ref dir direction card sign"),
 }
 _GLUED = _USUAL | frozenset(word for words in PARTS.values() for word in words if len(word) > 1)
@@ -150,13 +155,24 @@ def _unglued(word: str) -> list[str]:
     return [word]
 
 
+def _axis_in_brackets(name: str) -> int | None:
+    """Surveyors in some countries call the northing x, and then may write "X (Northing)"."""
+    words = set(words_of(" ".join(_BRACKETS.findall(name[:100]))))
+    sure = [kind for kind in _KINDS if kind.among_others == Evidence.GOOD]
+    axes = {axis for kind in sure for axis in (0, 1) if words & (kind.x, kind.y)[axis]}
+    return axes.pop() if len(axes) == 1 else None
+
+
 @lru_cache(maxsize=4096)
 def coordinate_name(name: str) -> CoordinateName | None:
     words = [part for word in words_of(_BRACKETS.sub(" ", name[:100])) for part in _unglued(word)]
     for kind in _KINDS:
         for place, word in enumerate(words):
             if word in kind.x or word in kind.y:
-                return CoordinateName(kind, int(word in kind.y), (*words[:place], *words[place + 1 :]))
+                axis = _axis_in_brackets(name) if kind.name == "plain" else None
+                return CoordinateName(
+                    kind, int(word in kind.y) if axis is None else axis, (*words[:place], *words[place + 1 :])
+                )
     return None
 
 

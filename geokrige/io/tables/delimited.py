@@ -29,6 +29,7 @@ _SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # where two fit as well, the earli
 _MOST_COLUMNS = 20_000
 # The numbers in well-known text belong together, though spaces part them.
 _SHAPE = re.compile(r"(MULTI)?(POINT|POLYGON|LINESTRING)[ ZM]*\(.*\)", re.IGNORECASE)
+_SPACED_ANGLE = re.compile(r"[+-]?\d{1,3} [0-5]?\d( [0-5]?\d(\.\d+)?|\.\d+)")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -135,7 +136,7 @@ def _find_separator(lines: list[str]) -> str:
                 sum(map(str.isdigit, c))
                 for row in rows
                 for c in row
-                if is_number(c) or is_angle(c) or _SHAPE.fullmatch(c)
+                if is_number(c) or is_angle(c) or _SPACED_ANGLE.fullmatch(c) or _SHAPE.fullmatch(c)
             )
             regularity[separator] = max(Counter(map(len, rows)).values())
     # Commas and spaces also turn up inside cells, so they must make a stronger case.

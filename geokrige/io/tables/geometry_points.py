@@ -12,6 +12,7 @@ from pyproj import CRS
 
 from geokrige.arrays import Floats, Indices
 from geokrige.core.crs import parse_crs, with_length_unit
+from geokrige.core.longitudes import in_one_piece, is_in_degrees
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.table_reader import rows_in
 from geokrige.notices import notify, option
@@ -58,8 +59,11 @@ def _along_lines(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.obje
     """A MultiPoint for each. The spacing is even, because vertices crowd where a line bends."""
     parts, owners = shapely.get_parts(lines, return_index=True)
     owners, parts = owners[~shapely.is_empty(parts)], parts[~shapely.is_empty(parts)]
+    if is_in_degrees(crs):
+        parts = np.array([shapely.transform(part, _unwrapped, include_z=part.has_z) for part in parts])
     lengths = shapely.length(parts)
-    west, south, east, north = shapely.total_bounds(parts)
+    corners = in_one_piece(shapely.get_coordinates(parts), crs)
+    (west, south), (east, north) = corners.min(axis=0), corners.max(axis=0)
     if not np.isfinite([total := lengths.sum(), west, south, east, north]).all():
         raise GeokrigeError("A line has a coordinate that is not finite. Repair the layer.")
     gap = (east - west) * (north - south) / (total or 1.0)
@@ -74,6 +78,13 @@ def _along_lines(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.obje
         "understates the error of the map.",
     )
     return shapely.multipoints(np.concatenate(sampled), indices=np.repeat(owners, counts))
+
+
+def _unwrapped(vertices: Floats) -> Floats:
+    """A line that jumps from 179° to −179° takes the short way."""
+    steps = np.diff(vertices[:, 0], prepend=vertices[0, 0])
+    turns = np.where(np.abs(steps) == 360, 0 if len(vertices) == 2 else steps / 360, np.round(steps / 360))
+    return np.column_stack([vertices[:, 0] - 360 * np.cumsum(turns), vertices[:, 1:]])
 
 
 def _evenly(line: Any, count: int) -> Floats:

@@ -17,6 +17,7 @@ from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.io.tables.coordinate_names import coordinate_name, coordinate_pairs
 from geokrige.io.tables.geometry_points import geometry_points
 from geokrige.io.tables.notations import PairReading, read_pair
+from geokrige.io.tables.stated_crs import by_epsg_column, in_unit_of
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import (
     find_column,
@@ -126,10 +127,13 @@ def _column_points(
             )
     _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
     found_crs: CRS | None
-    if not reading.is_angular and (zoned := in_one_crs(frame, coords, crs)):
+    if not reading.is_angular and (
+        zoned := by_epsg_column(frame, coords, crs) or in_one_crs(frame, coords, crs)
+    ):
         coords, found_crs = zoned
     else:
         found_crs = _columns_crs(frame, x, y, reading, crs)
+        coords = in_unit_of(found_crs, frame, x, y, coords)
     sentences = list(reading.remarks)
     if is_assumed := reading.is_angular and crs is None and found_crs is _WGS_84:
         sentences.append(

@@ -17,15 +17,12 @@ from numpy.typing import NDArray
 from geokrige.arrays import Flags, Floats
 from geokrige.core.misfit import within_degrees
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.angles import AXIS_LETTERS, SIDES, parse_angle, side_of
-from geokrige.io.tables.coordinate_names import PARTS, coordinate_name, words_of
-from geokrige.io.tables.numerals import is_missing
-from geokrige.io.tables.row_choice import UNIT_ROWS
-from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, rows_in, text_column
+from geokrige.io.tables.angle_columns import further_columns, label_of, letters_in, read_part, side_columns
+from geokrige.io.tables.angles import AXIS_LETTERS, SIDES, parse_angle
+from geokrige.io.tables.coordinate_names import coordinate_name, words_of
+from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, rows_in
 from geokrige.phrases import quoted
 
-_PART_WORDS = frozenset(word for words in PARTS.values() for word in words)
-_NEGATIVE, _POSITIVE = {"negative", "neg", "minus"}, {"positive", "pos", "plus"}
 # In the languages of these words, O is east, or else west.
 _O_IS_EAST = {"lange", "laenge", "langengrad", "laengengrad", "lengte", "lengtegraad"}
 _O_IS_WEST = {"longitud", "longitudine"}
@@ -52,8 +49,12 @@ class _Axis:
     letters: NDArray[np.str_]
     #: Whether its cells or its label can only be those of an angle.
     is_marked: bool
-    #: The words of its name and of its unit.
-    label: set[str]
+    #: Its name and its unit.
+    label: str
+
+    @property
+    def words(self) -> set[str]:
+        return set(words_of(self.label))
 
     def has_only(self, letters: str) -> bool:
         found = set(np.unique(self.letters).tolist()) - {""}
@@ -72,107 +73,45 @@ def read_pair(frame: pd.DataFrame, x: str, y: str) -> PairReading:
     if is_angular:
         remarks += _add_further_columns(frame, axes)
     has_letters = all((axis.letters != "").any() for axis in axes)
+    if is_named:
+        remarks += _unpack(axes, has_letters)
     for index, axis in enumerate(axes):
-        if is_named and has_letters:
-            remarks += _unpack(axis, index)
         # A word that both labels have, such as the s in "lon_s" and "lat_s", is no side of the Earth.
-        own_words = axis.label - axes[1 - index].label if is_angular else set()
+        own_words = axis.words - axes[1 - index].words if is_angular else set()
         remarks += _apply_sides(frame, axis, index, own_words)
     coords = np.column_stack([axis.numbers for axis in axes])
     is_angular |= has_letters and not is_planar and bool(within_degrees(np.nan_to_num(coords)).all())
     return PairReading(coords, np.column_stack([axis.is_text for axis in axes]), is_angular, remarks)
 
 
-def _label(frame: pd.DataFrame, name: str) -> str:
-    """A column's name, and its cells in a row of units."""
-    cells = cell_texts(frame[name].head(UNIT_ROWS))
-    return " ".join(
-        [name, *(cell for cell in cells if not any(map(str.isdigit, cell)) and not is_missing(cell))]
-    )
-
-
 def _read_cells(frame: pd.DataFrame, name: str) -> _Axis:
     numbers, is_text = numbers_and_text(frame, name)
-    label, letters = _label(frame, name), np.full(len(frame), "")
+    label, letters = label_of(frame, name), np.full(len(frame), "")
     is_marked = bool(re.search(r"[°º]|(?<![a-z])deg", label.casefold()))
     rows = np.flatnonzero(is_text)
     for row, cell in zip(rows, cell_texts(frame[name].iloc[rows]), strict=True):
         if angle := parse_angle(cell):
             numbers[row], letters[row], is_text[row] = angle.degrees, angle.letter, False
             is_marked |= angle.is_marked
-    return _Axis(name, numbers, is_text, letters, is_marked, set(words_of(label)))
-
-
-def further_columns(frame: pd.DataFrame, name: str) -> dict[str, str]:
-    """The columns whose labels may make them the "minutes", the "seconds" and the "side" of this one."""
-    names, own, found = list(frame.columns), coordinate_name(name), dict[str, str]()
-    if own and own.is_angular and not set(own.rest) & (PARTS["minutes"] | PARTS["side"]):
-        stem = set(own.subject) - _PART_WORDS
-        for other in names:
-            meaning = coordinate_name(other)
-            if (
-                other != name
-                and meaning
-                and meaning[:2] == own[:2]
-                and set(meaning.subject) - _PART_WORDS == stem
-            ):
-                words = {*meaning.rest, *words_of(_label(frame, other))}
-                if part := "side" if _letters(frame, other, own.axis) is not None else _part(words):
-                    found.setdefault(part, other)
-    # Columns that follow it need not repeat its name.
-    for part, other in zip(("minutes", "seconds"), names[names.index(name) + 1 :], strict=False):
-        words = {word for word in words_of(_label(frame, other)) if not word.isdigit()}
-        is_part = found.get(part) == other or (words and words <= PARTS[part] | {"column"})
-        if not is_part or any(_letters(frame, other, axis) is not None for axis in (0, 1)):
-            break
-        found.setdefault(part, other)
-    # Beside a maximum, "min" is a minimum.
-    if "minutes" in found and found["minutes"].casefold().replace("min", "max") in {
-        other.casefold() for other in names if other != found["minutes"]
-    }:
-        del found["minutes"]
-    return found
-
-
-def _part(words: set[str]) -> str:
-    return next((part for part in ("minutes", "seconds") if words & PARTS[part]), "")
-
-
-def _letters(frame: pd.DataFrame, name: str, axis: int) -> NDArray[np.str_] | None:
-    """The letter in each row, if the column holds sides of the Earth along this axis."""
-    if frame[name].dtype.kind in "biufmM" or name == getattr(frame, "active_geometry_name", None):
-        return None
-    if not any(map(side_of, cell_texts(frame[name].dropna().head(1000)))):
-        return None
-    labels, which = np.unique(text_column(frame, name), return_inverse=True)
-    letters = np.array([side_of(label) for label in labels.tolist()], dtype="U1")
-    is_side = np.isin(letters, list(AXIS_LETTERS[axis]))
-    is_other = ~is_side & ~np.array([is_missing(label) for label in labels.tolist()])
-    if not is_side.any() or is_other[which[UNIT_ROWS:]].any():
-        return None
-    return np.where(is_side, letters, "")[which]
+    return _Axis(name, numbers, is_text, letters, is_marked, label)
 
 
 def _add_further_columns(frame: pd.DataFrame, axes: list[_Axis]) -> list[str]:
-    remarks, names, beside = [], list(frame.columns), []
-    parts = [further_columns(frame, axis.name) for axis in axes]
+    remarks, parts = [], [further_columns(frame, axis.name) for axis in axes]
+    others = side_columns(
+        frame, [[axis.name, *found.values()] for axis, found in zip(axes, parts, strict=True)]
+    )
     for index, (axis, found) in enumerate(zip(axes, parts, strict=True)):
         if all("minutes" in one for one in parts):
             remarks += _add_minutes(
                 frame, axis, [found[part] for part in ("minutes", "seconds") if part in found]
             )
-        places = [names.index(name) for name in (axis.name, *found.values())]
-        lettered = [name for name in names if _letters(frame, name, index) is not None]
-        beside.append([name for name in lettered if names.index(name) in (min(places) - 1, max(places) + 1)])
-        for name in lettered:
-            words = {word for word in words_of(name) if not word.isdigit()} - set(SIDES) - {"column"}
-            if words <= PARTS["side"] - {"dir", "direction"}:
-                found.setdefault("side", name)
-    for index, (axis, found) in enumerate(zip(axes, parts, strict=True)):
-        # One column of N or W may well be an aspect or a wind, but hardly one beside each coordinate.
-        is_paired = beside[index] and (beside[1 - index] or "side" in parts[1 - index])
-        side = found.get("side") or (beside[index][-1] if is_paired else None)
-        if side and not (axis.letters != "").any() and (letters := _letters(frame, side, index)) is not None:
+        side = found.get("side") or others[index]
+        if (
+            side
+            and not (axis.letters != "").any()
+            and (letters := letters_in(frame, side, index)) is not None
+        ):
             axis.letters = letters
             remarks.append(f"The column {side!r} gives the sign of {axis.name!r}.")
     return remarks
@@ -182,12 +121,17 @@ def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str
     # Decimal degrees are complete, whatever stands beside them.
     if not names or (axis.numbers % 1 > 0).any():
         return []
-    parts = [numbers_and_text(frame, name) for name in names]
+    parts = [read_part(frame, name) for name in names]
     has_degrees = np.isfinite(axis.numbers)
-    if not (np.abs(parts[0][0]) <= 60)[has_degrees].sum() > has_degrees.sum() / 2:
+    # A column without a name holds minutes only if its cells can be minutes.
+    is_named = not names[0].startswith("column_")
+    if (
+        not ((np.abs(parts[0][0]) <= 60) | (parts[0][1] & is_named))[has_degrees].sum()
+        > has_degrees.sum() / 2
+    ):
         return []
     size, is_negative = np.abs(axis.numbers), np.signbit(axis.numbers)
-    for place, (name, (numbers, is_text)) in enumerate(zip(names, parts, strict=True), 1):
+    for place, (name, (numbers, is_text, letters)) in enumerate(zip(names, parts, strict=True), 1):
         if len(wrong := np.flatnonzero(has_degrees & (is_text | (np.abs(numbers) > 60)))):
             raise GeokrigeError(
                 f"The column {name!r} holds a part of {axis.name!r}, but it is not from 0 to 60 in "
@@ -196,24 +140,39 @@ def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str
         # Without its minutes a row has no position. Seconds are often left empty.
         size = size + np.abs(numbers if place == 1 else np.nan_to_num(numbers)) / 60**place
         is_negative |= numbers < 0
+        axis.letters = np.where(letters == "", axis.letters, letters)
     axis.numbers = np.where(is_negative, -size, size)
     return [
         f"The {' and '.join(('minutes', 'seconds')[: len(names)])} of {axis.name!r} are in {quoted(names)}."
     ]
 
 
-def _unpack(axis: _Axis, index: int) -> list[str]:
-    """A GPS writes 41°27.15' as 4127.15, and some lists write 41°27'09" as 412709."""
-    size = np.abs(axis.numbers)
-    if not np.nansum(size > (360, 90)[index]) > np.isfinite(size).sum() / 2:
-        return []
-    has_seconds = np.nanmax(size) > (36_000, 9000)[index]
-    whole, seconds = np.divmod(size, 100) if has_seconds else (size, 0 * size)
-    degrees, minutes = np.divmod(whole, 100)
-    if np.nanmax([minutes, seconds]) > 60:
-        return []
-    axis.numbers = np.copysign(degrees + minutes / 60 + seconds / 3600, axis.numbers)
-    return [f"The digits of {axis.name!r} are read as {'DDMMSS' if has_seconds else 'DDMM.mm'}."]
+def _unpack(axes: list[_Axis], has_letters: bool) -> list[str]:
+    """A GPS writes 41°27.15' as 4127.15, and some lists write 41°27'09" as 412709 or as 41.2709."""
+    numbers, labels = np.array([axis.numbers for axis in axes]), [axis.label.casefold() for axis in axes]
+    size, limits = np.abs(numbers), np.array([[360], [90]])
+    if (
+        all(re.search(r"(?<![a-z])rad(ians?)?(?![a-z])", label) for label in labels)
+        and not (size > 6.3).any()
+    ):
+        found, form = np.degrees(size), "radians"
+    else:
+        if all(re.search(r"d\.mm(ss)?(?![a-z])", label) for label in labels):
+            size, has_seconds, form = np.round(size * 1e4, 6), True, "DD.MMSS"
+        # Near Greenwich or the equator, only the other coordinate shows that the digits are packed.
+        elif has_letters and ((size > limits).sum(axis=1) > np.isfinite(size).sum(axis=1) / 2).any():
+            has_seconds = bool((size > 100 * limits).any())
+            form = "DDMMSS" if has_seconds else "DDMM.mm"
+        else:
+            return []
+        with np.errstate(invalid="ignore"):
+            whole, seconds = np.divmod(size, 100) if has_seconds else (size, 0 * size)
+            degrees, minutes = np.divmod(whole, 100)
+        if (minutes > 60).any() or (seconds > 60).any():
+            return []
+        found = degrees + minutes / 60 + seconds / 3600
+    axes[0].numbers, axes[1].numbers = np.copysign(found, numbers)
+    return [f"Their numbers are read as {form}."]
 
 
 def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) -> list[str]:
@@ -230,7 +189,7 @@ def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) 
             {meaning if one == "O" else one for one in named},
         )
     is_bare = (letters == "") & np.isfinite(axis.numbers)
-    counts_back = named == {backward} and (bool(words & _POSITIVE) or not words & _NEGATIVE)
+    counts_back = backward in named and _counts_back(axis.label, index, named)
     is_doubtful = is_bare & (axis.numbers % 180 != 0) & (axis.numbers > 0)
     if not counts_back and (letters == backward).any() and is_doubtful.any():
         raise GeokrigeError(
@@ -244,10 +203,28 @@ def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) 
     return [f"The label of {axis.name!r} says that it counts to the {('west', 'south')[index]}."]
 
 
+def _counts_back(label: str, index: int, named: set[str]) -> bool:
+    """Whether a label that names west or south means that positive numbers lie there."""
+    spelled = re.sub(
+        r"(?<=[(\[,;/=]) ?[-−]|[-−](?= ?(for|if|is|=|[)\]]))|< ?0", " neg ", label.replace("+", " pos ")
+    )
+    tokens = [
+        SIDES.get(word) or ("+" if word.startswith(("pos", "plus")) else "-")
+        for word in words_of(spelled)
+        if SIDES.get(word, "?") in AXIS_LETTERS[index]
+        or re.fullmatch(r"(pos|neg)([ia]ti\w+)?|plus|minus", word)
+    ]
+    if not {"+", "-"} & set(tokens):
+        return len(named) == 1
+    forward, backward = AXIS_LETTERS[index][0], AXIS_LETTERS[index][1]
+    pairs = [set(tokens[start : start + 2]) for start in range(0, len(tokens), 2)]
+    return {backward, "+"} in pairs or {forward, "-"} in pairs
+
+
 def _meaning_of_o(axis: _Axis, used: set[str]) -> str:
     is_east, is_west = (
-        "W" in used or bool(axis.label & _O_IS_EAST),
-        "E" in used or bool(axis.label & _O_IS_WEST),
+        "W" in used or bool(axis.words & _O_IS_EAST),
+        "E" in used or bool(axis.words & _O_IS_WEST),
     )
     if is_east == is_west:
         raise GeokrigeError(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,7 @@ def chosen_rows(frame: pd.DataFrame, where: Assignments | None) -> Flags:
         labels, which = np.unique(text_column(frame, name), return_inverse=True)
         matches = np.zeros(len(labels), dtype=bool)
         for value in values:
-            if not (found := _matching(labels, str(value).strip())).any():
+            if not (found := _matching(labels, str(value).strip(), name, values)).any():
                 raise GeokrigeError(
                     f"No row has {quoted([value])} in the column {name!r}, which holds {quoted(labels, 12)}. "
                     f"Check {option('where')}."
@@ -81,18 +82,23 @@ def chosen_rows(frame: pd.DataFrame, where: Assignments | None) -> Flags:
     return chosen
 
 
-def _matching(labels: NDArray[np.str_], value: str) -> Flags:
-    # "1.10" and "1.1" may be two holes, and so may "07" and "7".
-    if (exact := labels == value).any() and re.fullmatch(r"0\d+|\d+[.,]\d+", value):
-        return np.asarray(exact)
-    return exact | np.array([_meaning(label) == _meaning(value) for label in labels.tolist()], dtype=bool)
+def _matching(labels: NDArray[np.str_], value: str, name: str, wanted: list[Any]) -> Flags:
+    """The label as it is written, or else its other spellings. "Co" and "CO", or "1.1" and "1.10", differ."""
+    exact = np.asarray(labels == value)
+    alike = np.array([_meaning(label) == _meaning(value) for label in labels.tolist()], dtype=bool)
+    if exact.any() and (others := alike & ~np.isin(labels, [str(one).strip() for one in wanted])).any():
+        notify(
+            "labels-alike",
+            f"The column {name!r} also holds {quoted(labels[others], 5)}, which is not taken for "
+            f"{value!r}. To take it too, repeat {option('where')}.",
+        )
+    return exact if exact.any() else alike
 
 
-def _meaning(text: str) -> str | float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return re.sub(r"[ t]00:00:00$", "", unicodedata.normalize("NFKC", text).casefold())
+def _meaning(text: str) -> str | Decimal:
+    if re.fullmatch(r"[+-]?[0-9]+([.,][0-9]*)?", text):
+        return Decimal(text.replace(",", "."))
+    return re.sub(r"[ t]00:00:00$", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def with_others_blank(frame: pd.DataFrame, chosen: Flags) -> pd.DataFrame:

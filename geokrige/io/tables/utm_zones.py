@@ -18,7 +18,20 @@ from geokrige.io.tables.coordinate_names import words_of
 from geokrige.io.tables.table_reader import rows_in, text_column
 from geokrige.notices import notify, option
 
-_ZONE_WORDS = {"zone", "zona", "zon", "fuso", "huso", "fuseau", "utmzone", "utmzona"}
+_ZONE_WORDS = {
+    "zone",
+    "zona",
+    "zon",
+    "fuso",
+    "huso",
+    "fuseau",
+    "sone",
+    "strefa",
+    "zn",
+    "utmz",
+    "utmzone",
+    "utmzona",
+}
 _OTHER_WORDS = {"utm", "no", "nr", "num", "number", "grid", "wgs", "84", "map", "mga"}
 _ZONE = re.compile(r"(?:utm|zone|[ _])*0?([1-9]|[1-5]\d|60)(?:[.,]0*)? ?([c-hj-np-x]|north|south)?")
 # Samples in several real zones cannot all have their numbers within so many metres of each other.

@@ -26,6 +26,8 @@ def table(*pairs):
         (("lon_x,lat_x", DEGREES), ("station_x,station_y", IDS)),
         (("site_lon,site_lat", DEGREES), ("wind_east,wind_north", VECTORS)),
         (("decimalLongitude,decimalLatitude", DEGREES), ("E,N", LOCAL)),
+        (("site_lon,site_lat", DEGREES), ("East,North", VECTORS)),
+        (("lon,lat", DEGREES), ("X,Y", 20_000 + VECTORS)),
         (("Долгота,Широта", DEGREES), ("vel_x,vel_y", VECTORS)),
         (("经度,纬度", DEGREES), ("x,y", METRES)),
         (("lon_x,lat_y", DEGREES), ("size_x,size_y", LOCAL)),
@@ -33,6 +35,7 @@ def table(*pairs):
         (("Bohrung_X,Bohrung_Y", METRES), ("accel_x,accel_y", VECTORS)),
         (("X_Easting,Y_Northing", METRES), ("X offset,Y offset", LOCAL)),
         (("plot_x,plot_y", LOCAL), ("error_x,error_y", LOCAL / 100)),
+        (("Centroid X µm,Centroid Y µm", LOCAL), ("vel_x,vel_y", VECTORS)),
         (("x,y", LOCAL), ("x_2,y_2", METRES)),
         (("X_UTM,Y_UTM", METRES), ("X_geo,Y_geo", reproject(DEGREES, 4326, 3035))),
     ],
@@ -57,7 +60,8 @@ def test_a_given_crs_decides_before_the_names_do():
         [("site_x,site_y", LOCAL.round()), ("name_x,name_y", IDS)],
         [("start_lon,start_lat", DEGREES), ("end_lon,end_lat", DEGREES + 0.02)],
         [("lon_min,lat_min", DEGREES), ("lon_max,lat_max", DEGREES + 0.1)],
-        [("x,y", LOCAL), ("lon,lat", DEGREES)],
+        [("x,y", METRES[::-1]), ("lon,lat", DEGREES)],
+        [("x,y", METRES), ("lon,lat", (3 * DEGREES).round() / 3)],
         [("x,y", METRES), ("easting,northing", METRES + 200)],
     ],
 )
@@ -65,3 +69,8 @@ def test_weak_evidence_and_two_readings_are_refused_with_the_candidates(pairs):
     with pytest.raises(gk.GeokrigeError, match="x= and y=") as refusal:
         choose_columns(table(*pairs), None)
     assert all(repr(name) in str(refusal.value) for names, _ in pairs for name in names.split(","))
+
+
+def test_the_row_numbers_of_r_are_no_x():
+    with pytest.raises(gk.GeokrigeError, match=r"count the rows.*'X\.1'"):
+        choose_columns(table(("X.1,Y", METRES)).assign(X=range(1, 31)), None)

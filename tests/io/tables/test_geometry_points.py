@@ -38,3 +38,9 @@ def test_the_only_points_of_a_gpx_file_are_read(tmp_path):
     points = "".join(f'<wpt lat="50.{n}" lon="4.{n}"><ele>{n}</ele></wpt>' for n in (1, 2))
     (tmp_path / "a.gpx").write_text(f'<?xml version="1.0"?><gpx version="1.1" creator="a">{points}</gpx>')
     assert gk.read_samples(tmp_path / "a.gpx", "ele").values.tolist() == [1, 2]
+
+
+def test_a_line_crosses_180_the_short_way():
+    lines = [shapely.LineString([(179, south), (-179, south)]) for south in (-16, -17)]
+    samples = gk.read_samples(geopandas.GeoDataFrame({"v": [1, 2]}, geometry=lines, crs=4326), "v")
+    assert samples.location == "16.0°S to 17.0°S, 179.0°E to 179.0°W across 180°"

@@ -22,6 +22,12 @@ TABLES = {
     "header over x and y": "Y (deg S),X (deg W),v\n34.25,58.5,1\n34.5,58.755,2",
     "header and sign": "Lat (°S),Lon (°W),v\n-34.25,-58.5,1\n-34.5,-58.755,2",
     "header of a convention": "Lat (N/S),Lon (negative west),v\n-34.25,-58.5,1\n-34.5,-58.755,2",
+    "positive west": "Lat (+S),Lon (west positive),v\n34.25,58.5,1\n34.5,58.755,2",
+    "quadrant": "Hemisphere,lat,lon,v\nSW,34.25,58.5,1\nSW,34.5,58.755,2",
+    "marked parts": "lat_d,lat_m,lon_d,lon_m,v\n34°,15' S,58°,30 min W,1\n34°,30' S,58°,45.3 min W,2",
+    "spaces alone": "lat,lon,v\n-34 15 00,-58 30 00,1.5\n-34 30 00,-58 45 18,2.5",
+    "calculator": "lat (DD.MMSS),lon (DD.MMSS),v\n-34.15,-58.30,1\n-34.30,-58.4518,2",
+    "radians": "lat_rad,lon_rad,v\n-0.597775269,-1.021017612,1\n-0.602138592,-1.025468202,2",
     "row of units": "lat,lon,v\ndegrees_south,degrees_west,psu\n34.25,58.5,1\n34.5,58.755,2",
     "letter columns": "lat,NS,lon,EW,v\n34.25,S,58.5,W,1\n34.5,S,58.755,W,2",
     "named letter columns": "lat,lon,v,lon_hem,lat_hem\n34.25,58.5,1,West,South\n34.5,58.755,2,West,South",
@@ -98,3 +104,23 @@ def test_damaged_notations_give_samples_or_a_refusal(read_text):
 def test_a_minimum_is_no_minute(degrees_in, further):
     names = f"lat,lon,{further}" + ",v" * ("lat" in further)
     assert_allclose(degrees_in(f"{names}\n50,4,49.5,50.5,3.5,4.5" + ",1" * ("lat" in further)), [(4, 50)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Lat (negative = South),Lon (negative = West),v\n45,10,1",
+        "Lat (-S),Lon (- for W),v\n45,10,1",
+        "Lat (+N/-S),Lon (east positive west negative),v\n45,10,1",
+        "lon,lat,S/N,v\n10,45,S,1",
+        "aspect,lat,lon,bank,v\nS,45,10,W,1",
+        "lon,season,lat,type,v\n10,W,45,S,1",
+        "Y (Longitude),X (Latitude),v\n10,45,1",
+    ],
+)
+def test_other_letters_and_conventions_change_no_sign(degrees_in, text):
+    assert_allclose(degrees_in(text, crs=4326), [(10, 45)])
+
+
+def test_packed_digits_near_greenwich(degrees_in):
+    assert_allclose(degrees_in("lat,ns,lon,ew,v\n5130.0,N,00015.0,W,1"), [(-0.25, 51.5)])

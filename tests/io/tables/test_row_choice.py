@@ -12,8 +12,8 @@ TABLE += "5,50,2020,Maize,1\n6,51,2021.0,maize ,2\n7,52,2021,rye,3\nbad,52,2022,
     ("where", "values"),
     [
         ("year=2020", [1]),
-        (["year=2020", "YEAR=2021"], [1, 2, 3]),
-        ({"year": 2021, "crop": "maize"}, [2]),
+        (["year=2020", "YEAR=2021"], [1, 3]),
+        ({"year": "2021,00", "crop": "maize"}, [2]),
         ({"crop": "MAIZE"}, [1, 2]),
     ],
 )
@@ -62,3 +62,10 @@ def test_both_options_on_the_command_line(corners, tmp_path):
     (tmp_path / "q.csv").write_text("x,y,v,t\n0,0,T,a\n10,0,2,a\n0,10,3,b\n10,10,4,c\n")
     summary = summary_of(*corners, "-o", "a.tif", "--where", "t=a", "--where", "t=c", "--substitute", "T=0")
     assert summary["samples_used"] == 3
+
+
+def test_labels_that_are_only_alike_are_kept_apart(read_text):
+    text = "x,y,v,s,id\n0,0,1,Co,20240101120000001\n1,0,2,CO,20240101120000002"
+    with notice("labels-alike"):
+        assert read_text(text, where="s=CO").values.tolist() == [2]
+    assert read_text(text, where="id=20240101120000001").values.tolist() == [1]

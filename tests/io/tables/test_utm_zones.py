@@ -49,3 +49,9 @@ def test_each_row_is_read_in_its_zone(degrees_in, text, crs):
 def test_zones_that_settle_nothing_are_refused(read_text, text, crs, message):
     with pytest.raises(gk.GeokrigeError, match=message):
         read_text(text, crs=crs)
+
+
+def test_targets_have_zones_though_the_samples_are_in_degrees(tmp_path):
+    (tmp_path / "at.csv").write_text(text_of([f"{zone}L" for zone in ZONES]))
+    kriging = gk.Kriging(gk.Samples(PLACES, range(4), 4326), gk.Exponential(1, 1e5))
+    assert_allclose(kriging.predict(tmp_path / "at.csv").prediction, range(4), atol=1e-6)

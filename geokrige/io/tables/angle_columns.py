@@ -1,0 +1,141 @@
+"""Finding the columns that hold the minutes, the seconds or the side of the Earth of a coordinate."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geokrige.arrays import Flags, Floats
+from geokrige.io.tables.angles import AXIS_LETTERS, side_of
+from geokrige.io.tables.coordinate_names import PARTS, coordinate_name, words_of
+from geokrige.io.tables.numerals import is_missing
+from geokrige.io.tables.row_choice import UNIT_ROWS
+from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, text_column
+from geokrige.notices import notify
+from geokrige.phrases import quoted
+
+_PART_WORDS = frozenset(word for words in PARTS.values() for word in words)
+_PART_CELL = re.compile(r"\s*(-?\d+(?:[.,]\d+)?)\s*(?:['\"′″’”]{1,2}|min\w*\.?|sec\w*\.?)?\s*([NSEWO])?\s*")
+
+
+def label_of(frame: pd.DataFrame, name: str) -> str:
+    """A column's name, and its cells in a row of units."""
+    cells = cell_texts(frame[name].head(UNIT_ROWS))
+    return " ".join(
+        [name, *(cell for cell in cells if not any(map(str.isdigit, cell)) and not is_missing(cell))]
+    )
+
+
+def further_columns(frame: pd.DataFrame, name: str) -> dict[str, str]:
+    """The columns whose labels may make them the "minutes", the "seconds" and the "side" of this one."""
+    names, own, found = list(frame.columns), coordinate_name(name), dict[str, str]()
+    if own and own.is_angular and not set(own.rest) & (PARTS["minutes"] | PARTS["side"]):
+        stem = set(own.subject) - _PART_WORDS
+        for other in names:
+            meaning = coordinate_name(other)
+            if (
+                other != name
+                and meaning
+                and meaning[:2] == own[:2]
+                and set(meaning.subject) - _PART_WORDS == stem
+            ):
+                words = {*meaning.rest, *words_of(label_of(frame, other))}
+                if part := "side" if letters_in(frame, other, own.axis) is not None else _part(words):
+                    found.setdefault(part, other)
+    # Columns that follow it need not repeat its name.
+    for part, other in zip(("minutes", "seconds"), names[names.index(name) + 1 :], strict=False):
+        words = {word for word in words_of(label_of(frame, other)) if not word.isdigit()}
+        is_part = found.get(part) == other or (words and words <= PARTS[part] | {"column"})
+        if not is_part or any(letters_in(frame, other, axis) is not None for axis in (0, 1)):
+            break
+        found.setdefault(part, other)
+    # Beside a maximum, "min" is a minimum.
+    if "minutes" in found and found["minutes"].casefold().replace("min", "max") in {
+        other.casefold() for other in names if other != found["minutes"]
+    }:
+        del found["minutes"]
+    return found
+
+
+def _part(words: set[str]) -> str:
+    return next((part for part in ("minutes", "seconds") if words & PARTS[part]), "")
+
+
+def letters_in(frame: pd.DataFrame, name: str, axis: int) -> NDArray[np.str_] | None:
+    """The letter in each row, if the column holds sides of the Earth along this axis."""
+    if frame[name].dtype.kind in "biufmM" or name == getattr(frame, "active_geometry_name", None):
+        return None
+    if not any(_side_along(cell, axis) for cell in cell_texts(frame[name].dropna().head(1000))):
+        return None
+    labels, which = np.unique(text_column(frame, name), return_inverse=True)
+    letters = np.array([_side_along(label, axis) for label in labels.tolist()], dtype="U1")
+    is_side = np.isin(letters, list(AXIS_LETTERS[axis]))
+    is_other = ~is_side & ~np.array([is_missing(label) for label in labels.tolist()])
+    if not is_side.any() or is_other[which[UNIT_ROWS:]].any():
+        return None
+    return np.where(is_side, letters, "")[which]
+
+
+def _side_along(cell: str, axis: int) -> str:
+    """A quadrant such as SW gives a side for each axis."""
+    quadrant = re.fullmatch(r"([NS])([EW])", cell.strip().upper())
+    return quadrant[2 - axis] if quadrant else side_of(cell)
+
+
+def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[str | None]:
+    """For x and for y, a column of letters that names neither. `groups` are the columns of each."""
+    names = list(frame.columns)
+    named: list[str | None] = []
+    beside: list[dict[int, str]] = []
+    for axis, group in enumerate(groups):
+        lettered = [name for name in names if letters_in(frame, name, axis) is not None]
+        named.append(next((name for name in lettered if _names_a_side(name)), None))
+        places = [names.index(name) for name in group]
+        steps = {min(places) - 1: -1, max(places) + 1: 1}
+        beside.append({steps[names.index(name)]: name for name in lettered if names.index(name) in steps})
+    # One column of N or W may well be an aspect or a wind, but hardly one after each coordinate.
+    if any(named) or not (shared := beside[0].keys() & beside[1].keys()):
+        return named
+    pair = [own[max(shared)] for own in beside]
+    if all(len(word) <= 3 or word in PARTS["side"] | {"column"} for name in pair for word in words_of(name)):
+        return [*pair]
+    notify(
+        "letters-ignored",
+        f"The columns {quoted(pair)} hold letters such as W and S, and are not taken as part of the "
+        "coordinates. If they are, name them EW and NS.",
+    )
+    return named
+
+
+def _names_a_side(name: str) -> bool:
+    # "S/N" is yes or no in Spanish and Portuguese.
+    joined = "".join(word for word in words_of(name) if not word.isdigit())
+    return joined.startswith("hem") or joined in (
+        "ns",
+        "nors",
+        "northsouth",
+        "ew",
+        "we",
+        "eorw",
+        "eastwest",
+        "eo",
+        "column",
+    )
+
+
+def read_part(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags, NDArray[np.str_]]:
+    """The numbers of a column of minutes or seconds, where it has other text, and any letters after them."""
+    (numbers, is_text), letters = numbers_and_text(frame, name), np.full(len(frame), "")
+    rows = np.flatnonzero(is_text)
+    for row, cell in zip(rows, cell_texts(frame[name].iloc[rows]), strict=True):
+        if match := _PART_CELL.fullmatch(cell):
+            numbers[row], letters[row], is_text[row] = (
+                float(match[1].replace(",", ".")),
+                match[2] or "",
+                False,
+            )
+    return numbers, is_text, letters
