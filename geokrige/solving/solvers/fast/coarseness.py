@@ -27,7 +27,7 @@ _LAST_STEP = 10
 _MEAN_CHANGE, _MOST_CHANGE, _LAST_CHANGE = 0.005, 0.03, 0.07
 
 # In a gap the variance is flat, so a hillshade shows errors far below those. There a better system may change
-# the slope of the standard error by this share, on average.
+# the slope of the standard error by this share, in half of the boxes. Nearly level boxes would rule a mean.
 _SLOPE_CHANGE = 0.01
 # A standard error that changes by less than this share between two test places is level.
 _LEVEL = 1e-4
@@ -100,7 +100,7 @@ def _coarsest(source: BoxSystems, probes: Floats, among: float | None) -> float:
         gaps = source.corrections(boxes, Footprint())
         found = list(ordered_map(partial(_changes, source, gaps, coarseness), chosen))
         values, size = np.concatenate([one.values for one in found]), max(one.size for one in found)
-        roughness = 0.0 if among is None else np.mean([one.slope for one in found]) / _SLOPE_CHANGE
+        roughness = 0.0 if among is None else np.median([one.slope for one in found]) / _SLOPE_CHANGE
         is_close = values.mean() <= _MEAN_CHANGE and values.max() <= _MOST_CHANGE
         if size > LARGEST // 2 or step >= _LAST_STEP or (is_close and roughness <= 1):
             break
