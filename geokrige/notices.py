@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, SupportsInt
 
 from geokrige.errors import GeokrigeError, GeokrigeWarning
@@ -74,6 +74,7 @@ log = logging.getLogger("geokrige")
 
 _OWN_FRAMES = (__package__, "contextlib", "functools")
 _ROWS_IN_SUMMARY = 1000
+_BANDS_TOLD_APART = 3
 _PYTHON = _Audience()
 # `running.ordered_map` carries it to the worker threads.
 _audience: ContextVar[_Audience] = ContextVar("audience", default=_PYTHON)
@@ -141,6 +142,38 @@ def joined(*codes: str) -> Iterator[None]:
             code = min((notice.code for notice in held), key=codes.index)
             with _changed(subject=""):
                 notify(code, " ".join(notice.text for notice in held))
+
+
+def repeat(notices: Iterable[Notice]) -> None:
+    """Give notices that were collected in silence."""
+    for notice in notices:
+        notify(notice.code, notice.text, notice.rows)
+
+
+@contextmanager
+def by_band(names: Sequence[str]) -> Iterator[Callable[[str], AbstractContextManager[None]]]:
+    """Yield a block for the work on each band. At the end, each kind of notice is given once for all."""
+    heard: dict[str, dict[str, list[Notice]]] = {}
+
+    @contextmanager
+    def band(name: str) -> Iterator[None]:
+        with about(name), _changed(subject=""), silenced(), collect_notices() as notices:
+            yield
+        for notice in notices:
+            heard.setdefault(notice.code, {}).setdefault(name, []).append(notice)
+
+    yield band
+    for code, bands in heard.items():
+        first, own = next(iter(bands.items()))
+        if len(bands) == len(names) and all(notices == own for notices in bands.values()):
+            repeat(own)
+        elif len(bands) <= _BANDS_TOLD_APART:
+            repeat(
+                replace(one, text=f"{name}: {one.text}") for name, notices in bands.items() for one in notices
+            )
+        else:
+            rows = (row for notices in bands.values() for notice in notices for row in notice.rows)
+            notify(code, f"In {len(bands):,} of {len(names):,} bands, such as {first}: {own[0].text}", rows)
 
 
 def notice_keys(notices: Sequence[Notice]) -> dict[str, Any]:

@@ -56,6 +56,10 @@ class Audit:
                     return whole
         return np.inf
 
+    def masked(self, cells: int) -> Counter[str]:
+        """The counts of a tile that is masked as a whole."""
+        return Counter(masked=cells)
+
     def count(self, layers: Mapping[str, NDArray[Any]]) -> Counter[str]:
         status = layers["status"].ravel()
         found = np.bincount(status) if status.any() else [len(status)]

@@ -13,7 +13,7 @@ import click
 
 import geokrige
 from geokrige import __version__
-from geokrige.cli.flags import GroupedCommand, single
+from geokrige.cli.flags import GroupedCommand, several_values, single
 from geokrige.cli.summary_text import domain_table, ranking_table, score_table, tonnage_table
 from geokrige.errors import GeokrigeError, memory_guard
 
@@ -57,7 +57,7 @@ def _run(
         )
         sys.exit(_INTERRUPTED)
     if summary["outputs"]:
-        click.echo(f"Wrote {', '.join(summary['outputs'].values())}.", err=True)
+        click.echo(f"Wrote {', '.join(dict.fromkeys(summary['outputs'].values()))}.", err=True)
     if as_json:
         click.echo(json.dumps(summary, indent=2))
     elif show:
@@ -70,13 +70,17 @@ def _on_points(
     """Declare a command of the form `geokrige NAME POINTS --value COL -o OUTPUT`."""
     parameters = [
         click.Argument(["source"], metavar="POINTS"),
-        single("--value", required=True, metavar="COL", help="The column of values."),
+        several_values()
+        if name in ("krige", "validate")
+        else single("--value", required=True, metavar="COL", help="The column of values."),
         single("-o", "--output", required=required, metavar="FILE", help=output),
     ]
     return main.command(name, cls=GroupedCommand, params=parameters)
 
 
-@_on_points("krige", "OUT.tif, beside which OUT_variance.tif is written; with --at, a .csv or .gpkg.")
+@_on_points(
+    "krige", "OUT.tif, beside which OUT_variance.tif is written; or OUT.nc; with --at, a .csv or .gpkg."
+)
 def krige(as_json: bool, **arguments: Any) -> None:
     """Krige POINTS onto a grid, or at other points or polygons."""
     _run("krige", as_json, arguments)

@@ -64,6 +64,17 @@ def single(*names: str, **settings: Any) -> click.Option:
     )
 
 
+def several_values() -> click.Option:
+    def collected(context: click.Context, parameter: click.Parameter, values: Sequence[str]) -> Any:
+        distinct = list(dict.fromkeys(values))
+        return distinct[0] if len(distinct) == 1 else distinct
+
+    text = "The column of values. Repeat it for a band for each column."
+    return click.Option(
+        ["--value"], required=True, multiple=True, callback=collected, metavar="COL", help=text
+    )
+
+
 def _parameter(option: Option) -> click.Parameter:
     flag = flag_of(option.name)
     if option.syntax == "flag":

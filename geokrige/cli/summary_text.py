@@ -49,6 +49,12 @@ def ranking_table(summary: dict[str, Any]) -> str:
 
 def score_table(summary: dict[str, Any]) -> str:
     names = "rmse", "mae", "bias"
+    if "bands" in summary and not summary["by"]:
+        return "\n\n".join(
+            f"{band['name']}: {score_table({**summary, **band, 'by': True})}"
+            for band in summary["bands"]
+            if "rmse" in band
+        )
     size = f" of side {summary['fold_size']:.4g}" if summary["fold_size"] else ""
     rows = [("", "RMSE", "MAE", "Bias"), ("Kriging", *(summary[name] for name in names))]
     for method, scores in summary["baselines"].items():

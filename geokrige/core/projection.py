@@ -35,6 +35,8 @@ USABLE_LIMIT = 0.35  # about a hemisphere
 
 
 def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
+    if isinstance(to_crs, Space):
+        return to_crs
     wants_sphere = means_sphere(to_crs)
     wanted = None if wants_sphere else parse_crs(to_crs)
     is_on_earth = source is not None and (source.is_geographic or source.is_projected)

@@ -6,6 +6,7 @@ Both are by the *entries* of a model: its nugget, then for each structure the en
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -246,6 +247,20 @@ class Vecchia:
             gradient,
             information + 2 * np.einsum("jn,kn->jk", by_residual / variance, by_residual),
         )
+
+
+class Summed:
+    """The deviance of independent sets of samples under one model."""
+
+    def __init__(self, parts: Sequence[Exact | Vecchia]) -> None:
+        self.parts, self.count = parts, sum(part.count for part in parts)
+
+    def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
+        found = [part(model, slopes=slopes) for part in self.parts]
+        if len(found) == 1 or not all(math.isfinite(one.value) for one in found):
+            return max(found, key=lambda one: one.value)
+        values, gradients, informations = zip(*found, strict=True)
+        return Deviance(sum(values), np.sum(gradients, axis=0), np.sum(informations, axis=0))
 
 
 def _conditioned_ranks(count: int) -> Integers:

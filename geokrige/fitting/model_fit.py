@@ -138,6 +138,52 @@ def fit_problem(
     fixed: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Fit:
+    method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
+    held = asked.fixed
+    residuals, used = usable_samples(problem.detrended())
+    choices = asked._replace(anisotropy=anisotropy_options(residuals, anisotropy))
+    bins = directional_bins(residuals)
+    scales = scales_of(residuals, bins)
+    fitter: Fitter
+    if method == "least-squares":
+        fitter = LeastSquaresFitter(bins)
+    else:
+        data = likelihood_data(problem, residuals, used, restricted=method != "ml")
+        fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
+
+    def finished(model: Model) -> Model:
+        # Measurement error can account for everything, and a model without any variance cannot be used.
+        model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
+        return described_by(model, problem)
+
+    ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
+    ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
+    if method == "penalized-reml":
+        ranking, left_out = without_overconfidence(ranking, problem)
+    else:
+        left_out = leave_out(ranking[0].model, problem)
+    fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
+    report_held(fit.model, held, bins.variance, may_nest=structures is None)
+    better = better_transform(problem) if wants_transform_trial(residuals) else None
+    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins, better)
+    return fit
+
+
+def described_by(model: Model, problem: Problem) -> Model:
+    """The model with a record of what it was fitted to."""
+    terms = tuple(problem.mean.varying_terms)
+    return replace(model, crs=problem.samples.space.name, transform=problem.transforms[0], residuals_of=terms)
+
+
+def checked_options(
+    problem: Problem,
+    method: str = "auto",
+    kind: str | Iterable[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+) -> tuple[str, Choices, bool | None]:
+    """The method, the choices without those of anisotropy, and whether that is asked for."""
     samples = problem.samples
     if not isinstance(method, str) or method not in METHODS:
         raise GeokrigeError(f"{option('method')} must be one of {', '.join(METHODS)}, not {method!r}.")
@@ -155,34 +201,7 @@ def fit_problem(
             raise GeokrigeError("An isotropic model has no angle or ratio to hold fixed.")
         anisotropy = True
 
-    residuals, used = usable_samples(problem.detrended())
-    choices = Choices(kinds, counts, anisotropy_options(residuals, anisotropy), held)
-    bins = directional_bins(residuals)
-    scales = scales_of(residuals, bins)
-    fitter: Fitter
-    if method == "least-squares":
-        fitter = LeastSquaresFitter(bins)
-    else:
-        data = likelihood_data(problem, residuals, used, restricted=method != "ml")
-        fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
-
-    def finished(model: Model) -> Model:
-        # Measurement error can account for everything, and a model without any variance cannot be used.
-        model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
-        terms = tuple(problem.mean.varying_terms)
-        return replace(model, crs=samples.space.name, transform=problem.transforms[0], residuals_of=terms)
-
-    ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
-    ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
-    if method == "penalized-reml":
-        ranking, left_out = without_overconfidence(ranking, problem)
-    else:
-        left_out = leave_out(ranking[0].model, problem)
-    fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
-    report_held(fit.model, held, bins.variance, may_nest=structures is None)
-    better = better_transform(problem) if wants_transform_trial(residuals) else None
-    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins, better)
-    return fit
+    return method, Choices(kinds, counts, (), held), anisotropy
 
 
 def _checked_kinds(

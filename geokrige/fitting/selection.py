@@ -17,7 +17,7 @@ import numpy as np
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.fisher_scoring import Minimum, minimise
 from geokrige.fitting.least_squares import fit_candidate, refit
-from geokrige.fitting.likelihood import Data, Exact, Vecchia
+from geokrige.fitting.likelihood import Data, Exact, Summed, Vecchia
 from geokrige.fitting.parameters import ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
 from geokrige.fitting.priors import caution_for, no_priors, weak_priors
 from geokrige.fitting.scans import Scan, direction_scan, scale_scan
@@ -97,9 +97,16 @@ class LikelihoodFitter:
     _PROMISING = 20.0
 
     def __init__(
-        self, data: Data, bins: DirectionalBins, scales: Scales, anisotropic: bool, with_priors: bool
+        self,
+        data: Data,
+        bins: DirectionalBins,
+        scales: Scales,
+        anisotropic: bool,
+        with_priors: bool,
+        others: Sequence[Data] = (),
     ) -> None:
-        self.data, self.bins = data, bins
+        """`others` are further sets that the model must describe, independent of the first."""
+        self.data, self.others, self.bins = data, others, bins
         self.priors = (
             partial(weak_priors, weight=caution_for(data.columns[:, -1])) if with_priors else no_priors
         )
@@ -111,7 +118,7 @@ class LikelihoodFitter:
         shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
         ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
         space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
-        self.approximate = Vecchia(data, space[:dimension, :dimension])
+        self.approximate = Summed([Vecchia(one, space[:dimension, :dimension]) for one in (data, *others)])
         self.penalty = math.log(self.approximate.count)
 
     def _layered(self) -> Model:
@@ -154,7 +161,7 @@ class LikelihoodFitter:
                 starts.append(start)
         best = _lowest([self._descend(parameters, start) for start in starts])
         # Later families start from the first one's result. That is enough, unless they have many optima.
-        is_rugged = "spherical" in candidate.kinds and len(self.data.coords) <= EXACT_SAMPLES
+        is_rugged = "spherical" in candidate.kinds and self.approximate.count <= EXACT_SAMPLES
         if len(candidate.kinds) == 1 and (is_first or is_rugged):
             best = self._improved(parameters, best, scale_scan(parameters.families[0], parameters.scales))
             if candidate.anisotropic:
@@ -183,7 +190,7 @@ class LikelihoodFitter:
         return best
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
-        is_small = len(self.data.coords) <= EXACT_SAMPLES
+        is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others
         deviance = Exact(self.data) if is_small else self.approximate
         refined = []
         for place, (parameters, entry) in enumerate(ranking):

@@ -96,14 +96,16 @@ def scales_of(residuals: Samples, bins: DirectionalBins) -> Scales:
     return Scales(bins.variance, diagonal(residuals), bins.spacing, bins.dimension, noise)
 
 
-def likelihood_data(problem: Problem, residuals: Samples, used: Indices, *, restricted: bool) -> Data:
-    """`residuals` are those of the problem's rows `used`."""
+def likelihood_data(
+    problem: Problem, residuals: Samples, used: Indices, *, restricted: bool, spare: int = 5
+) -> Data:
+    """`residuals` are those of the problem's rows `used`. They must exceed the drift terms by `spare`."""
     terms = problem.terms[used]
     if terms.shape[1]:
         # Only the span of the drift matters, and terms that repeat others would make it singular.
         basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
         terms = basis[:, sizes > 1e-9 * sizes[0]]
-    if len(terms) - terms.shape[1] < 5:
+    if len(terms) - terms.shape[1] < spare:
         raise GeokrigeError(
             f"{terms.shape[1]} drift terms leave too little of {len(terms)} samples to fit a variogram to. "
             "Simplify the drift."

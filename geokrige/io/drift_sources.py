@@ -58,6 +58,14 @@ def names_a_raster(name: str) -> bool:
     return name.lower().endswith(_RASTER_ENDINGS)
 
 
+def column_and_raster(source: str) -> tuple[str | None, str | None]:
+    """The parts of COL, RASTER or COL=RASTER."""
+    column, _, raster = source.partition("=")
+    if column and raster and not os.path.exists(source) and names_a_raster(raster):
+        return column, raster
+    return (None, source) if names_a_raster(source) else (source, None)
+
+
 def _at_working_coords(function: Callable[[Floats], ArrayLike], space: Space, points: Floats) -> ArrayLike:
     return function(space.leave(points, None))
 
@@ -69,6 +77,13 @@ def _covariate(source: Any, samples: Samples) -> Covariate:
         return Covariate(getattr(source, "__name__", type(source).__name__), function)
     if isinstance(source, str) and source in samples.covariates:
         return Covariate(source, None)
+    column, raster = column_and_raster(source) if isinstance(source, str) else (None, None)
+    if column and raster:
+        if column not in samples.covariates:
+            raise GeokrigeError(
+                f"The samples have no covariate {column!r}. Read them with covariates=[{column!r}]."
+            )
+        return Covariate(source, Surface(raster, samples), column)
     if not isinstance(source, str | os.PathLike):
         raise GeokrigeError(
             "A drift or mean is a raster's path, a covariate's name or a function, not "

@@ -15,6 +15,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.notices import option
 
 GEOTIFF_ENDINGS = (".tif", ".tiff")
+NETCDF_ENDING = ".nc"
 PAGE_ENDINGS = (".html", ".htm")
 _LOCK = ".lock"
 

@@ -63,6 +63,8 @@ class Covariate:
 
     name: str
     function: Callable[[Floats], ArrayLike] | None
+    #: A column that stands in for the function at the samples, as the heights of stations do for a DEM.
+    column: str | None = None
 
     def at(self, coords: Floats) -> Floats:
         """The function's values; NaN where it has none."""

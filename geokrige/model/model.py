@@ -259,3 +259,8 @@ def _four_digits(number: float) -> str:
 def Nugget(variance: float) -> Model:
     """A model of nothing but a nugget, to which structures are added."""
     return Model(nugget=variance)
+
+
+def scaled_model(model: Model, factor: float) -> Model:
+    structures = tuple(replace(one, partial_sill=one.partial_sill * factor) for one in model.structures)
+    return replace(model, nugget=model.nugget * factor, structures=structures)

@@ -7,16 +7,21 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from geokrige.core.samples import Samples
 from geokrige.kriging.kriging import Kriging, estimator_of
-from geokrige.notices import collect_notices, notice_keys
+from geokrige.notices import by_band, collect_notices, notice_keys
+from geokrige.raster.netcdf import BandAxis
 from geokrige.raster.streaming import RasterOutput, Writing
 from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
-from geokrige.solving.aiming import Placing, aim_at_grid
+from geokrige.solving.aiming import Placing, aim_at_grid, cells_for, check_against_cells
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob
 from geokrige.solving.layers import Wanted
+from geokrige.solving.stack import Stack, StackJob
+from geokrige.targets.clipping import read_mask, with_reach
 from geokrige.targets.grid import Grid
+from geokrige.targets.mask import Mask
 
 
 def write_geotiff(
@@ -124,4 +129,32 @@ def write_simulation(
     cells = aim_at_grid(estimator, grid, placing, how.progress)
     job = make_job(estimator)
     names = [f"{estimator.problem.samples.name} realisation {number + 1}" for number in range(job.count)]
-    return RasterOutput(estimator, job, cells, path, {"realizations": names}, how).write()
+    axis = BandAxis("realization", [str(number + 1) for number in range(job.count)])
+    return RasterOutput(estimator, job, cells, path, {"realizations": names}, how, axis).write()
+
+
+def write_stack(
+    stack: Stack,
+    grid: Grid,
+    placing: Placing,
+    has_hull: bool,
+    wanted: Wanted,
+    path: str | os.PathLike[str],
+    how: Writing,
+) -> dict[str, Any]:
+    """With `has_hull`, each band is clipped to the hull of its own samples."""
+    stack, masks = stack.for_cells(), list[Mask | None]()
+    cells = cells_for(stack.places, stack.problems[0].mean, grid, placing)
+    with by_band(stack.names) as band:
+        for name, estimator in zip(stack.names, stack.estimators, strict=True):
+            with band(name):
+                masks.append(_own_mask(estimator.problem.samples, placing, has_hull) if estimator else None)
+                if estimator:
+                    check_against_cells(estimator, cells, how.progress)
+    bands, axis = dict.fromkeys(wanted.layer_names, stack.names), BandAxis(stack.by, stack.names, stack.times)
+    return RasterOutput(stack, StackJob(stack, wanted, masks), cells, path, bands, how, axis).write()
+
+
+def _own_mask(samples: Samples, placing: Placing, has_hull: bool) -> Mask | None:
+    hull = read_mask("hull", samples, samples.crs) if has_hull else None
+    return with_reach(hull, samples, placing.max_distance, samples.crs, placing.elevation or 0.0)

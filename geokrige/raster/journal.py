@@ -31,17 +31,21 @@ from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Window
 
 
-def fingerprint(settings: Mapping[str, Any], problem: Problem, cells: Cells) -> dict[str, str]:
+def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells: Cells) -> dict[str, str]:
     """A digest of each thing that decides the result."""
-    groups = problem.samples.groups
-    arrays = [problem.coords, problem.scores, problem.errors, problem.covariates]
-    arrays += [problem.values]
-    arrays += [] if groups is None else [groups[problem.order].astype(str)]
+    arrays = []
+    for problem in problems:
+        arrays += [problem.coords, problem.scores, problem.errors, problem.covariates, problem.values]
+        arrays += [] if (groups := problem.samples.groups) is None else [groups[problem.order].astype(str)]
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
         "mask": cells.mask.digest() if cells.mask else b"",
         "drift rasters": repr(
-            [_stamp(path) for surface in drift_rasters(problem.mean) for path in source_files(surface.path)]
+            [
+                _stamp(path)
+                for surface in drift_rasters(problems[0].mean)
+                for path in source_files(surface.path)
+            ]
         ).encode(),
         **{name: json.dumps(value).encode() for name, value in settings.items()},
     }

@@ -25,17 +25,19 @@ from geokrige.core.crs import crs_text
 from geokrige.errors import Cancelled, GeokrigeError, Interrupted, require_path
 from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import CACHE_BYTES
-from geokrige.io.staging import GEOTIFF_ENDINGS, draft_of, require_space, staged
+from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_space, staged
 from geokrige.notices import log, notify, option
 from geokrige.raster.band_statistics import Statistics
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.journal import Journal, fingerprint
+from geokrige.raster.netcdf import BandAxis, require_north_up, write_netcdf
 from geokrige.raster.profile import COG_CODING, SETTINGS_TAG
 from geokrige.raster.tiff_blocks import BlockFile, block_side
 from geokrige.raster.tiles import PackedTile, TileTask
 from geokrige.running import Progress, no_progress, ordered_map, thread_count, with_progress
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import Job, tile_size_for
+from geokrige.solving.stack import Stack
 from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid, Window, tile_windows
 from geokrige.targets.mask import Mask
@@ -47,12 +49,23 @@ _WITHOUT_OVERVIEWS = 2048
 _COMPRESSED = 0.8
 
 
-def layer_paths(path: str | os.PathLike[str], layers: Sequence[str]) -> list[Path]:
-    """The first layer takes the path itself, and each other one adds its name."""
+def is_netcdf(path: Path) -> bool:
+    return path.suffix.lower() == NETCDF_ENDING
+
+
+def layer_paths(
+    path: str | os.PathLike[str], layers: Sequence[str], *, takes_netcdf: bool = True
+) -> list[Path]:
+    """The first layer takes the path itself, and each other one adds its name. A NetCDF file holds all."""
     require_path("The output", path)
     path = Path(path)
+    if takes_netcdf and is_netcdf(path):
+        return [path]
     if path.suffix.lower() not in GEOTIFF_ENDINGS:
-        raise GeokrigeError(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
+        raise GeokrigeError(
+            "A raster is written as a GeoTIFF, so its name must end in "
+            f".tif{' (or .nc for NetCDF)' * takes_netcdf}, unlike {path}."
+        )
     return [path, *(path.with_name(f"{path.stem}_{name}{path.suffix}") for name in layers[1:])]
 
 
@@ -82,16 +95,23 @@ class Writing:
         if self.dtype not in DTYPES:
             raise GeokrigeError(f"{option('dtype')} must be {' or '.join(DTYPES)}, not {self.dtype!r}.")
 
+    def require_format(self, path: Path, grid: Grid) -> None:
+        if is_netcdf(path):
+            require_north_up(grid)
+            if self.cog:
+                raise GeokrigeError(f"{option('cog', True)} is for GeoTIFFs, so it does not go with {path}.")
+
     def bytes_of(self, cells: float) -> float:
         """Before compression."""
         return cells * np.dtype(self.dtype).itemsize
 
     def require_space(self, paths: Sequence[Path], grid: Grid, mask: Mask | None, bands: int) -> None:
+        """`bands` counts those of all layers."""
         cells = min(
             grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
         )
-        size = self.bytes_of(cells * bands) * _COMPRESSED
-        size *= 7 / 3 if self.cog else 4 / 3 if overview_factors(grid) else 1
+        size = self.bytes_of(cells * bands / len(paths)) * _COMPRESSED
+        size *= 2 if is_netcdf(paths[0]) else 7 / 3 if self.cog else 4 / 3 if overview_factors(grid) else 1
         # An unfinished run's drafts are either continued or removed.
         require_space(
             {
@@ -106,15 +126,17 @@ class RasterOutput:
 
     def __init__(
         self,
-        estimator: Estimator,
+        estimator: Estimator | Stack,
         job: Job,
         cells: Cells,
         path: str | os.PathLike[str],
         bands: dict[str, list[str]],
         how: Writing,
+        axis: BandAxis | None = None,
     ) -> None:
         self.job, self.cells, self.bands, self.how, grid = job, cells, bands, how, cells.grid
-        self.paths, self.problem = layer_paths(path, list(bands)), estimator.problem
+        self.paths, self.problems, self.axis = layer_paths(path, list(bands)), estimator.problems, axis
+        how.require_format(self.paths[0], grid)
         self.journal = Journal(self.paths[0])
         self.settings = {
             **estimator.settings,
@@ -133,12 +155,20 @@ class RasterOutput:
         ) as drafts:
             self._is_worth_keeping = self.journal.head() is not None
             how.require_space(
-                self.paths, self.cells.grid, self.cells.mask, max(map(len, self.bands.values()))
+                self.paths, self.cells.grid, self.cells.mask, sum(map(len, self.bands.values()))
             )
             try:
-                self._write_tiles(drafts, overwrite)
+                # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
+                parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
+                self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
                 summary = {**self.settings, **self.job.audit.report(self._counts)}
-                self._finish(drafts, summary)
+                if is_netcdf(drafts[0]):
+                    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+                        write_netcdf(
+                            drafts[0], parts, self.cells.grid, self.axis, summary, how.progress or no_progress
+                        )
+                else:
+                    self._finish(drafts, summary)
             except (Cancelled, GeokrigeError) as failure:
                 self._is_worth_keeping &= how.resume or isinstance(failure, Interrupted)
                 raise
@@ -151,12 +181,12 @@ class RasterOutput:
                     f"Cannot write {self.paths[0]}: {failure.strerror or failure}.{advice}"
                 ) from None
         _report_stale_layers(self.paths)
-        return {**summary, "outputs": dict(zip(self.bands, map(str, self.paths), strict=True))}
+        return {**summary, "outputs": dict(zip(self.bands, itertools.cycle(map(str, self.paths))))}
 
     def _begin(self, overwrite: bool) -> int:
         """Start the journal or take it up, and return the tile size."""
         digests = fingerprint(
-            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.problem, self.cells
+            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.problems, self.cells
         )
         size, earlier = tile_size_for(self.job, self.how.tile_size), self.journal.head()
         if earlier and self.how.resume:
@@ -216,7 +246,7 @@ class RasterOutput:
             return ordered_map(task, windows)
         from geokrige.raster.cluster import cluster_map
 
-        return cluster_map(task, windows, drift_rasters(self.problem.mean), self.how.scheduler)
+        return cluster_map(task, windows, drift_rasters(self.problems[0].mean), self.how.scheduler)
 
     def _count(self, tile: PackedTile) -> None:
         self._counts += tile.counts

@@ -27,15 +27,15 @@ class Preview(NamedTuple):
     name: str
 
 
-def preview_of_file(path: str | os.PathLike[str]) -> Preview:
-    """The first band, from its overviews if it has any."""
+def preview_of_file(path: str | os.PathLike[str], band: int = 1) -> Preview:
+    """One band, from its overviews if it has any."""
     import rasterio
 
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES), open_raster(path) as dataset:
         grid = _coarsened(Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset)))
-        stored = dataset.read(1, out_shape=grid.shape, masked=True).astype(float).filled(np.nan)
-        values = stored * dataset.scales[0] + dataset.offsets[0]
-        return Preview(values, grid, dataset.descriptions[0] or os.path.basename(path))
+        stored = dataset.read(band, out_shape=grid.shape, masked=True).astype(float).filled(np.nan)
+        values = stored * dataset.scales[band - 1] + dataset.offsets[band - 1]
+        return Preview(values, grid, dataset.descriptions[band - 1] or os.path.basename(path))
 
 
 def preview_of_estimate(estimate: Estimate, layer: str) -> Preview:

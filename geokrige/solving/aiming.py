@@ -16,7 +16,10 @@ from geokrige.advice.on_targets import (
     check_remoteness,
     report_ignored,
 )
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_type
+from geokrige.io.drift_sources import drift_rasters
+from geokrige.model.mean import Mean
 from geokrige.notices import notify, option
 from geokrige.running import Progress
 from geokrige.solving.default_search import SMALL_SET, is_open, search_for_polygons, suited_search
@@ -60,17 +63,24 @@ def aim(
 def aim_at_grid(
     estimator: Estimator, grid: Grid, placing: Placing, progress: Progress | None = None
 ) -> Cells:
+    cells = cells_for(estimator.problem.samples, estimator.problem.mean, grid, placing)
+    check_against_cells(estimator, cells, progress)
+    return cells
+
+
+def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cells:
+    """The cells, or a refusal if they cannot supply the mean. It needs no model."""
     require_type(grid, Grid, "A raster needs a Grid, such as Grid.around(samples)")
     if placing.block_size is not None or placing.crs is not None or placing.covariates is not None:
         raise GeokrigeError(
             "block_size, crs and covariates describe points. A grid has its own cells and CRS."
         )
-    if columns := estimator.problem.mean.columns:
+    if columns := mean.columns:
         raise GeokrigeError(
             f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
-            f"raster, or estimate points that have the column, with {option('at')}."
+            f"raster, as in {option('drift', f'{columns[0]}=RASTER')}, or estimate points that have the "
+            f"column, with {option('at')}."
         )
-    samples = estimator.problem.samples
     cells = Cells(
         grid,
         samples,
@@ -81,15 +91,32 @@ def aim_at_grid(
         max_distance=placing.max_distance,
     )
     check_remoteness(cells.outline(), samples, "The grid's cells")
+    if cells.support != "block":
+        _check_unused_nodes(placing)
+    return cells
+
+
+def require_drift_on(cells: Cells, samples: Samples, mean: Mean) -> None:
+    for surface in drift_rasters(mean):
+        outline = cells.outline(side=65)
+        # A raster that covers the samples may be smaller than a step of that net.
+        is_inside = np.isfinite(surface(outline)).any() or cells.holds_any(
+            samples.coords[np.isfinite(surface(samples.cartesian))], samples.crs
+        )
+        if not is_inside:
+            raise GeokrigeError(
+                f"The raster {surface.path} has no value on the grid. Check its extent and its CRS."
+            )
+
+
+def check_against_cells(estimator: Estimator, cells: Cells, progress: Progress | None) -> None:
+    samples = estimator.problem.samples
     estimator.settle(progress)
     check_cells(cells, samples, most_neighbours(estimator.search, len(samples)))
     if cells.support == "block":
         check_block_nodes(
             estimator.model, cells.middle_edges @ np.eye(2, samples.dimension), cells.counts, "cells"
         )
-    else:
-        _check_unused_nodes(placing)
-    return cells
 
 
 def aim_at_features(

@@ -111,6 +111,16 @@ class Estimator:
         """The same estimator with all samples and the exact solver."""
         return self.with_search(replace(self.asked, max_samples="all"))
 
+    def solved_by(self, solver: Solver) -> Estimator:
+        """The same estimator with a solver that was built for it, and with that solver's search."""
+        other = self.with_search(solver.search)
+        vars(other)["solver"] = solver
+        return other
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [self.problem]
+
     def with_search(self, search: Search, labels: Integers | None = None) -> Estimator:
         return Estimator(self.problem, self.model, search, labels, self._make_solver)
 

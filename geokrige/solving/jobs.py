@@ -128,7 +128,7 @@ def compute_tile(
     """`lookups` stand in for the drift rasters, on a worker that cannot open their files."""
     centres = cells.centres(window)
     if centres is None:
-        return Tile(window, None, Counter(masked=window.size))
+        return Tile(window, None, job.audit.masked(window.size))
     centres, length = replace(centres, lookups=lookups or {}), job.run_length(math.prod(cells.counts))
     runs = [
         _compute_kept(job, cells.targets(centres.take(slice(start, start + length))))

@@ -52,7 +52,12 @@ def prepare_problem(
     """The problem of the samples at which every covariate is known. `values` are as for `Problem`."""
     covariates = np.empty((len(mean.covariates), len(samples)))
     for row, covariate in zip(covariates, mean.covariates, strict=True):
-        row[:] = covariate.at(samples.cartesian) if covariate.function else samples.covariates[covariate.name]
+        is_looked_up = covariate.function is not None and covariate.column is None
+        row[:] = (
+            covariate.at(samples.cartesian)
+            if is_looked_up
+            else samples.covariates[covariate.column or covariate.name]
+        )
         missing = samples.rows[np.isnan(row)]
         where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({samples.named_rows(np.isnan(row))})"
         if len(missing) >= len(samples) / 2:

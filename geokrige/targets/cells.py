@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pyproj import CRS
 
 from geokrige.arrays import Floats, Indices
 from geokrige.core.crs import same_crs
@@ -17,7 +18,7 @@ from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.notices import option
 from geokrige.targets.clipping import read_mask, with_reach
-from geokrige.targets.grid import Grid, Window, net_over
+from geokrige.targets.grid import Grid, Window, net_over, on_grid
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, as_blocks, checked_support, node_counts
 
@@ -123,6 +124,10 @@ class Cells:
         with np.errstate(invalid="ignore"):
             edges = np.nan_to_num(corners[[2, 1]] - corners[0])
         return np.diag(np.linalg.norm(edges, axis=1)) if self.space.is_sphere else edges
+
+    def holds_any(self, coords: Floats, crs: CRS | None) -> bool:
+        (x, y), (west, south, east, north) = on_grid(self.grid, coords, crs).T[:2], self.grid.bounds
+        return bool(((x >= west) & (x <= east) & (y >= south) & (y <= north)).any())
 
     def describe(self) -> dict[str, Any]:
         """The settings, as JSON holds them."""

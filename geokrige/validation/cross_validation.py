@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -233,3 +234,20 @@ def _original_units(problem: Problem, score: Floats, variance: Floats, lagrange:
             )
         results[:, patch] = known.moments(problem.limits)
     return results
+
+
+def pooled_scores(validations: Collection[Validation]) -> dict[str, Any]:
+    """The scores and the baselines of all their samples together."""
+    counts = [one.scores["count"] for one in validations]
+
+    def pooled(scores: list[Mapping[str, float]]) -> dict[str, float]:
+        powers = {name: 2 if name == "rmse" else 1 for name in scores[0] if name != "count"}
+        return {
+            name: float(np.average([one[name] ** power for one in scores], weights=counts)) ** (1 / power)
+            for name, power in powers.items()
+        }
+
+    baselines = {
+        name: pooled([one.baselines[name] for one in validations]) for name in ("inverse_distance", "mean")
+    }
+    return {"count": sum(counts), **pooled([one.scores for one in validations]), "baselines": baselines}

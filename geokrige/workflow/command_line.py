@@ -6,21 +6,22 @@ import numbers
 import os
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from geokrige.workflow.settings import Settings, as_list, flag_of, options_of
 
 
-def command_words(settings: Settings, source: object, value: str | None, output: object) -> list[str]:
+def command_words(
+    settings: Settings, source: object, value: str | Sequence[str] | None, output: object
+) -> list[str]:
     """The command and its arguments. An object that cannot be typed shows as its type."""
     path, given = _typed(source), settings.given
     words = [
         "geokrige",
         settings.command,
         f"./{path}" if path.startswith("-") else path,
-        flag_of("value"),
-        value or "VALUE",
+        *(word for name in as_list(value or "VALUE") for word in (flag_of("value"), name)),
     ]
     words += ["-o", _typed(output)] if output else []
     for entry in (entry for entry in options_of(settings.command) if entry.name in given):

@@ -79,7 +79,10 @@ def fill(
     settings = Settings("fill", locals())
     given, running, report = settings[Filling], settings[Running], progress or no_progress
     require_path("The raster to fill", source)
-    paths, checked_limits = layer_paths(output, _LAYERS), Limits.parse(settings[Limiting].limits)
+    paths, checked_limits = (
+        layer_paths(output, _LAYERS, takes_netcdf=False),
+        Limits.parse(settings[Limiting].limits),
+    )
     require_apart(paths, [source, mask, model])
     require_writable(paths, overwrite=running.overwrite)
     if max_distance is not None:

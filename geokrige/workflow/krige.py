@@ -26,6 +26,8 @@ from geokrige.targets.grid import Grid
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, FurtherLayers, OtherTargets, Settings
+from geokrige.workflow.stack_jobs import krige_stack
+from geokrige.workflow.stack_run import StackRun, is_stack, only_value
 from geokrige.workflow.table_output import run_to_table
 from geokrige.workflow.whole_job import whole_job
 
@@ -33,7 +35,7 @@ from geokrige.workflow.whole_job import whole_job
 @whole_job
 def krige(
     source: FilePath | DataFrame | Samples,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     output: FilePath | None = None,
     *,
     x: str | None = None,
@@ -52,6 +54,9 @@ def krige(
     decimal: str | None = None,
     summary_rows: str | None = None,
     repeats: str | None = None,
+    by: str | None = None,
+    date_order: str | None = None,
+    fit_each: bool = False,
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
@@ -106,14 +111,18 @@ def krige(
 
     Args:
         source: A file of points, a (Geo)DataFrame, or `Samples`.
-        value: The column to krige.
-        output: A .tif, beside which its `_variance` is written; or with `at`, a .csv or .gpkg.
+        value: The column to krige, or a list of columns for a band for each.
+        output: A .tif, beside which its `_variance` is written; a .nc; or with `at`, a .csv or .gpkg.
         progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
 
     Returns:
         The summary that `--json` prints.
     """
-    with Run(Settings("krige", locals()), source, value, output, progress) as run:
+    settings = Settings("krige", locals())
+    if is_stack(settings, value):
+        with StackRun(settings, source, value, output, progress) as stack_run:
+            return krige_stack(stack_run)
+    with Run(settings, source, only_value(value), output, progress) as run:
         wanted = Wanted.checked(**run.settings[FurtherLayers].given)
         if run.settings[OtherTargets].at is not None:
             return run_to_table(

@@ -11,10 +11,10 @@ from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import likely_crs, remoteness, require_no_degrees
-from geokrige.notices import log, option
+from geokrige.notices import log, option, silenced
 from geokrige.raster.journal import Journal
 from geokrige.raster.streaming import Writing, layer_paths
-from geokrige.solving.aiming import Placing
+from geokrige.solving.aiming import Placing, cells_for, require_drift_on
 from geokrige.targets.clipping import means_hull, read_mask, with_reach
 from geokrige.targets.grid import (
     Bounds,
@@ -46,15 +46,20 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     grid, mask = make_grid(run.samples, settings[Gridding])
     crs, distance = grid.crs or run.samples.crs, settings[Reaching].max_distance
     if means_hull(settings[Gridding].mask):
-        # Samples at which a drift has no value are not used, so they do not widen the hull.
-        mask = read_mask("hull", run.problem.samples, crs)
+        mask = read_mask("hull", run.used_places, crs)
     megabytes = writing.bytes_of(grid.width * grid.height * len(layers) * bands) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {unit_name(grid.crs)}s: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
-    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), bands)
-    return grid, Placing(**settings[Support].given, mask=mask, max_distance=distance), writing
+    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), len(layers) * bands)
+    placing = Placing(**settings[Support].given, mask=mask, max_distance=distance)
+    # What the grid cannot supply is refused now, since the fit can take a while.
+    writing.require_format(paths[0], grid)
+    if run.mean.covariates:
+        with silenced():
+            require_drift_on(cells_for(run.samples, run.mean, grid, placing), run.samples, run.mean)
+    return grid, placing, writing
 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:

@@ -4,33 +4,45 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from geokrige.core.samples import Samples
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.fitting.model_fit import Fit, fit_problem, fits_directions
-from geokrige.io.drift_sources import names_a_raster, read_mean
+from geokrige.io.drift_sources import column_and_raster, read_mean
 from geokrige.io.model_file import as_model
 from geokrige.io.samples_reader import read_samples
-from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS, require_apart, require_writable, staged
+from geokrige.io.staging import (
+    GEOTIFF_ENDINGS,
+    NETCDF_ENDING,
+    PAGE_ENDINGS,
+    require_apart,
+    require_writable,
+    staged,
+)
 from geokrige.kriging.kriging import Kriging
 from geokrige.model.limits import Limits
+from geokrige.model.mean import Mean
 from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import BoxCox, as_transform
+from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform
 from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.phrases import counted
 from geokrige.problem import Problem
+from geokrige.raster.streaming import is_netcdf
 from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.search import Search, takes_all, within_limit
+from geokrige.solving.stack import CONSTANT_MODEL
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
 from geokrige.validation.cross_validation import Validation, validate_estimator
@@ -47,17 +59,20 @@ from geokrige.workflow.settings import (
     Running,
     Searching,
     Settings,
+    Stacking,
     Support,
     Transforming,
     as_list,
 )
+
+AnyRun = TypeVar("AnyRun", bound="Run")
 
 
 class Run(ExitStack):
     """Each step is taken once, when it is first needed. The `with` block keeps the notices."""
 
     def __init__(
-        self, settings: Settings, source: Any, value: str | None, output: Any, progress: Progress | None
+        self, settings: Settings, source: Any, value: Any, output: Any, progress: Progress | None
     ) -> None:
         super().__init__()
         self.settings, self.source, self.value, self.output, self.progress = (
@@ -83,7 +98,7 @@ class Run(ExitStack):
         if not output and settings.command in ("krige", "simulate"):
             raise GeokrigeError('Name the file to write, as in output="map.tif". For arrays, see Kriging.')
 
-    def __enter__(self) -> Run:
+    def __enter__(self: AnyRun) -> AnyRun:
         self.enter_context(using_threads(self.settings[Running].threads))
         self.notices = self.enter_context(
             collect_notices(self.source.notices if isinstance(self.source, Samples) else ())
@@ -107,7 +122,10 @@ class Run(ExitStack):
 
     @cached_property
     def samples(self) -> Samples:
-        samples, fitting, mean = self._read(), self.settings[Fitting], self.settings[MeanSettings]
+        return self._suited(self._read())
+
+    def _suited(self, samples: Samples) -> Samples:
+        fitting, mean = self.settings[Fitting], self.settings[MeanSettings]
         if not samples.on_sphere:
             return samples
         is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed)
@@ -120,19 +138,22 @@ class Run(ExitStack):
         given = self.settings[Searching].given
         return Search(**{name.removeprefix("search_"): value for name, value in given.items()})
 
+    @property
+    def _reading_options(self) -> dict[str, Any]:
+        mean = self.settings[MeanSettings]
+        named = (
+            column_and_raster(name)[0] for name in (*as_list(mean.drift), mean.mean) if isinstance(name, str)
+        )
+        return {**self.settings[Reading].given, "covariates": [name for name in named if name]}
+
     def _read(self) -> Samples:
-        reading, mean = self.settings[Reading], self.settings[MeanSettings]
+        reading = self.settings[Reading]
         if isinstance(self.source, Samples):
             reading.refuse("Samples have been read already")
             return self.source
         if self.value is None:
             raise GeokrigeError("Name the column to krige with value=.")
-        columns = [
-            name
-            for name in (*as_list(mean.drift), mean.mean)
-            if isinstance(name, str) and not names_a_raster(name)
-        ]
-        samples = read_samples(self.source, self.value, covariates=columns, **reading.given)
+        samples = read_samples(self.source, self.value, **self._reading_options)
         log.info("Read %s of %r at %s.", counted(len(samples), "sample"), samples.name, samples.location)
         return samples
 
@@ -144,23 +165,49 @@ class Run(ExitStack):
         return as_model(model)
 
     @cached_property
-    def problem(self) -> Problem:
+    def mean(self) -> Mean:
+        return read_mean(self.samples, **self.settings[MeanSettings].given)
+
+    @cached_property
+    def transform(self) -> Transform:
         given = self.settings[Transforming]
         transform = given.transform
         if transform is not None and as_transform(transform) == BoxCox():
             transform = BoxCox(given.boxcox_power)
         else:
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
-        mean = read_mean(self.samples, **self.settings[MeanSettings].given)
-        transform = agreed_transform(self.given_model or Model(), transform)
-        return prepare_problem(
-            self.samples, mean, transform, limits=Limits.parse(self.settings[Limiting].limits)
+        return agreed_transform(self.given_model or Model(), transform)
+
+    def _is_constant(self, samples: Samples) -> bool:
+        """Values that are all equal need no model, and give a constant map."""
+        is_mapped = (
+            self.settings.command == "krige"
+            or isinstance(self.value, list | tuple)
+            or self.settings[Stacking].by
         )
+        return (
+            bool(is_mapped) and self.given_model is None and len(samples) > 1 and np.ptp(samples.values) == 0
+        )
+
+    def _problem_of(self, samples: Samples) -> Problem:
+        limits = Limits.parse(self.settings[Limiting].limits)
+        if self._is_constant(samples):
+            return prepare_problem(samples, read_mean(samples), Transform(), limits=limits)
+        return prepare_problem(samples, self.mean, self.transform, limits=limits)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self._problem_of(self.samples)
+
+    @property
+    def used_places(self) -> Samples:
+        """Samples at which a drift has no value are not among them."""
+        return self.problem.samples
 
     @cached_property
     def fit(self) -> Fit | None:
-        """None if a model was given."""
-        if self.given_model is not None:
+        """None if a model was given, or if none is needed."""
+        if self.given_model is not None or self._is_constant(self.samples):
             return None
         fit = fit_problem(self.problem, **self.settings[Fitting].given, progress=self.progress)
         log.info("Fitted %s%s.", fit.model, ranges_unit(fit.model, self.samples.space))
@@ -176,9 +223,9 @@ class Run(ExitStack):
         node_counts(self.settings[Support].discretize, self.samples.dimension if has_blocks else 2)
         if (distance := self.settings[Reaching].max_distance) is not None:
             checked_distance(distance)
-        model = self.fit.model if self.fit else self.given_model
-        assert model is not None
-        return prepare_estimator(self.problem, model, search)
+        return prepare_estimator(
+            self.problem, self.fit.model if self.fit else self.given_model or CONSTANT_MODEL, search
+        )
 
     def finish(
         self,
@@ -189,12 +236,21 @@ class Run(ExitStack):
         """Complete the summary, and write the report if one is wanted."""
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
+        return self._with_report(summary, lambda: self._report(summary, validation, estimates))
+
+    def _with_report(self, summary: dict[str, Any], make_page: Callable[[], str]) -> dict[str, Any]:
         if (report := self.settings[Reporting].report) is not None:
-            page = self._report(summary, validation, estimates)
+            page = make_page()
             with staged([Path(report)], overwrite=self.overwrite) as (draft,):
                 draft.write_text(page, encoding="utf-8")
             summary = {**summary, "outputs": {**summary["outputs"], "report": os.fspath(Path(report))}}
         return summary | notice_keys(self.notices)
+
+    @property
+    def _words(self) -> list[str]:
+        """The command that repeats the run. The outputs exist by the time anyone does."""
+        again = Settings(self.settings.command, {**self.settings.given, "overwrite": True})
+        return command_words(again, self.source, self.value, self.output)
 
     def _report(
         self, summary: dict[str, Any], validation: Validation | None, estimates: TargetEstimates | None
@@ -205,12 +261,7 @@ class Run(ExitStack):
                 validation = validation or validate_estimator(estimator, progress=self.progress)
         except GeokrigeError as refusal:
             notify("validation-failed", f"The report has no cross-validation. {refusal}")
-        rasters = {
-            name: path for name, path in summary["outputs"].items() if path.lower().endswith(GEOTIFF_ENDINGS)
-        }
-        # The outputs exist by the time anyone repeats the run.
-        again = Settings(self.settings.command, {**self.settings.given, "overwrite": True})
-        words = command_words(again, self.source, self.value, self.output)
+        rasters, words = raster_sources(summary["outputs"]), self._words
         return kriging_report(
             summary={**estimator.settings, **summary},
             samples=self.problem.samples,
@@ -228,3 +279,12 @@ class Run(ExitStack):
 
 def ranges_unit(model: Model, space: Space) -> str:
     return f", with ranges in {space.unit}" if model.structures and space.unit else ""
+
+
+def raster_sources(outputs: Mapping[str, str]) -> dict[str, str]:
+    """What GDAL opens for each layer."""
+    return {
+        name: f'NETCDF:"{path}":{name}' if is_netcdf(Path(path)) else path
+        for name, path in outputs.items()
+        if path.lower().endswith((*GEOTIFF_ENDINGS, NETCDF_ENDING))
+    }

@@ -147,6 +147,18 @@ class Reading(Group):
 
 
 @dataclass(frozen=True)
+class Stacking(Group):
+    title = "Bands"
+    by: str | None = _option("text", "COL", "Make a band for each entry of this column, such as a date.")
+    date_order: str | None = _option(
+        "text", "dmy|mdy", "Whether its dates have the day or the month first, if that is in doubt."
+    )
+    fit_each: bool = _option(
+        "flag", "", "Fit each band alone. By default they share the shape of one variogram.", False
+    )
+
+
+@dataclass(frozen=True)
 class GivenModel(Group):
     title = "Model"
     model: ModelLike | None = _option("text", "FILE", "A model file. Without it a model is fitted.")
@@ -207,7 +219,11 @@ class MeanSettings(Group):
     )
     trend: int = _option("count", "1|2", "The degree of a polynomial trend, for universal kriging.", 0)
     drift: Source | Sequence[Source] = _option(
-        "text", "RASTER_OR_COL", "An external drift.", (), repeats=True
+        "text",
+        "RASTER|COL|COL=RASTER",
+        "An external drift. COL=RASTER takes the column at the samples, and the raster at the targets.",
+        (),
+        repeats=True,
     )
     prior: PriorLike | None = _option(
         "text", "FILE", "A JSON prior on the drift coefficients, for Bayesian kriging."
@@ -434,6 +450,7 @@ class Running(Group):
 COMMANDS: dict[str, tuple[type[Group], ...]] = {
     "krige": (
         Reading,
+        Stacking,
         GivenModel,
         Transforming,
         Limiting,
@@ -469,6 +486,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
     "validate": (
         Validating,
         Reading,
+        Stacking,
         GivenModel,
         Transforming,
         Limiting,

@@ -6,31 +6,30 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
-import pandas as pd
 from pandas import DataFrame
 
-from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
-from geokrige.io.tables.table_writer import table_path, write_table
+from geokrige.io.tables.table_writer import table_path
 from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
-from geokrige.targets.status import status_column
-from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.validation.cross_validation import validate_estimator
+from geokrige.workflow.residuals import describe_validation, write_residuals
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, Settings, Validating
+from geokrige.workflow.stack_jobs import validate_stack
+from geokrige.workflow.stack_run import StackRun, is_stack, only_value
 from geokrige.workflow.whole_job import whole_job
 
 
 @whole_job
 def validate(
     source: FilePath | DataFrame | Samples,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     output: FilePath | None = None,
     *,
     scheme: str = "leave-one-out",
@@ -53,6 +52,9 @@ def validate(
     decimal: str | None = None,
     summary_rows: str | None = None,
     repeats: str | None = None,
+    by: str | None = None,
+    date_order: str | None = None,
+    fit_each: bool = False,
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
@@ -83,36 +85,18 @@ def validate(
 
     `output` takes the residuals. Other arguments are as for `krige`. For arrays, see `cross_validate`.
     """
-    with Run(Settings("validate", locals()), source, value, output, progress) as run:
+    settings = Settings("validate", locals())
+    if is_stack(settings, value):
+        with StackRun(settings, source, value, output, progress) as stack_run:
+            return validate_stack(stack_run)
+    with Run(settings, source, only_value(value), output, progress) as run:
         run.check_outputs([table_path(output)] if output else [])
         validation = validate_estimator(run.estimator, **run.settings[Validating].given, progress=progress)
         summary = {
             **run.estimator.settings,
-            "scheme": validation.scheme,
-            "folds": len(np.unique(validation.fold)),
-            "fold_size": validation.fold_size,
-            **validation.scores,
-            "baselines": validation.baselines,
+            **describe_validation(validation),
             "outputs": {"residuals": os.fspath(output)} if output else {},
         }
         if output:
-            _write_residuals(validation, output, run.overwrite)
+            write_residuals({"": validation}, None, output, run.overwrite)
         return run.finish(summary, validation)
-
-
-def _write_residuals(validation: Validation, output: str | os.PathLike[str], overwrite: bool) -> None:
-    samples = validation.samples
-    # In the CRS that the samples came in, so that the table lies over them.
-    coords = reproject(samples.coords, samples.crs, samples.source_crs)
-    columns = ("observed", "prediction", "variance", "residual", "standardized")
-    table = {
-        "row": samples.rows + 1,
-        **dict(zip("xyz", coords.T, strict=False)),
-        **({} if samples.groups is None else {"group": samples.groups}),
-        "fold": validation.fold + 1,
-        **{name: getattr(validation, name) for name in columns},
-        "status": status_column(validation.status, output),
-    }
-    write_table(
-        pd.DataFrame(table), output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs
-    )

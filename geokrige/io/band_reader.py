@@ -1,0 +1,99 @@
+"""Reading the samples of several bands from one table: one for each column, or for each label."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.io.sample_table import ON_COORDINATES, SampleTable
+from geokrige.io.tables.labels import in_order
+from geokrige.io.tables.table_reader import find_column, rows_in
+from geokrige.notices import by_band, collect_notices, joined, notify, option, repeat, silenced
+from geokrige.phrases import counted, quoted
+
+MAX_BANDS = 10_000
+_SKIPPING = {"missing-skipped", "nodata-skipped", "nodata-guessed", "origin-skipped", "reprojection-failed"}
+_MERGING = {"samples-merged", "repeats-skipped"}
+
+
+class BandSamples(NamedTuple):
+    names: list[str]
+    #: None for a label without a usable row.
+    samples: list[Samples | None]
+    #: The places of all bands, in their common working CRS.
+    places: Samples
+    #: The column of labels, or None if the bands are columns.
+    by: str | None = None
+    times: list[datetime] | None = None
+
+
+def read_columns(source: Any, values: Sequence[str], **options: Any) -> BandSamples:
+    with joined(*ON_COORDINATES):
+        table = SampleTable(source, values, **options)
+        if len(set(names := list(table.names.values()))) < len(values):
+            raise GeokrigeError(f"{option('value')} names a column twice, among {quoted(values)}.")
+        numbers = np.array([table.values(value) for value in values])
+        points = np.flatnonzero(np.isfinite(numbers).any(axis=0))
+        with silenced(), collect_notices() as heard:
+            located = table.located
+            places = Samples(
+                located.coords[points],
+                np.zeros(len(points)),
+                located.crs,
+                to_crs=options.get("to_crs"),
+                nodata=options.get("nodata"),
+            )
+        repeat(
+            notice
+            for notice in heard
+            if notice.code in ("reprojected", "distortion-large", "distortion-moderate", "crs-misfit")
+        )
+    bands: list[Samples | None] = []
+    with by_band(names) as band:
+        for value, name in zip(values, names, strict=True):
+            with band(name):
+                bands.append(table.as_read(samples := table.samples(value, to_crs=places.space), ()))
+                table.report_repeated_places(samples)
+    return BandSamples(names, bands, table.as_read(places, ()))
+
+
+def read_labelled(source: Any, value: str, by: str, date_order: str | None, **options: Any) -> BandSamples:
+    with joined(*ON_COORDINATES):
+        table = SampleTable(source, [value], **options)
+        by = find_column(table.frame, by)
+        # Codes and absurd values show best among all the values.
+        with silenced(), collect_notices() as heard:
+            places = table.samples(value)
+        repeat(notice for notice in heard if notice.code not in _MERGING)
+    is_placed = np.isfinite(table.located.coords).all(axis=1)
+    labels, bands_of, times = in_order(np.where(is_placed, table.labels(by), ""), by, date_order)
+    if not 0 < len(labels) <= MAX_BANDS:
+        raise GeokrigeError(
+            f"The column {by!r} has {len(labels):,} different entries, and a stack takes 1 to {MAX_BANDS:,}. "
+            f"Check {option('by')}."
+        )
+    rows = table.located.rows
+    usable = ~np.isin(rows, [row for notice in heard if notice.code in _SKIPPING for row in notice.rows])
+    if len(unlabelled := rows[usable & (bands_of < 0)]):
+        notify(
+            "missing-skipped",
+            f"Skipped {counted(len(unlabelled), 'row')} without a {by!r}: "
+            f"{rows_in(table.frame, unlabelled)}.",
+            unlabelled,
+        )
+    order = np.flatnonzero(usable & (bands_of >= 0))
+    order = order[np.argsort(bands_of[order], kind="stable")]
+    bands: list[Samples | None] = []
+    with by_band(labels) as band:
+        for label, points in zip(
+            labels, np.split(order, np.searchsorted(bands_of[order], range(1, len(labels)))), strict=True
+        ):
+            with band(label):
+                found = table.samples(value, points, to_crs=places.space, nodata=()) if len(points) else None
+                bands.append(found and table.as_read(found, ()))
+    return BandSamples(labels, bands, table.as_read(places, ()), by, times)

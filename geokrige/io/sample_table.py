@@ -1,0 +1,169 @@
+"""A table whose rows have been located once, and from which samples of any column can be taken."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats, Indices
+from geokrige.core.near_repeats import near_repeats
+from geokrige.core.samples import Samples, as_read, without
+from geokrige.errors import GeokrigeError, require_choice, require_number
+from geokrige.io.tables.geometry_points import geometry_points
+from geokrige.io.tables.locating import Located, locate, means_geometry_z, placeless_rows, report_missing_crs
+from geokrige.io.tables.numerals import is_number, parse_numbers
+from geokrige.io.tables.row_choice import chosen_rows, parse_substitutes, with_others_blank
+from geokrige.io.tables.summary_rows import unplace_summary_rows
+from geokrige.io.tables.table_reader import find_column, numbering_of, read_table, text_column
+from geokrige.io.tables.value_columns import numeric_column
+from geokrige.notices import Notice, if_offered, notify, option, silenced
+from geokrige.phrases import counted, quoted
+
+#: What was done to the coordinates is told in one notice, under the first of these codes that applies.
+ON_COORDINATES = "zones-read", "degrees-assumed", "degrees-too-large", "coordinates-chosen", "reprojected"
+# Places were visited several times if merging removes this share of the rows.
+_OFTEN_REPEATED = 0.25
+
+
+class SampleTable:
+    """The options are those of `read_samples`. `values` are the columns that will be asked for."""
+
+    def __init__(self, source: Any, values: Sequence[str], **options: Any) -> None:
+        self._options = given = defaultdict(lambda: None, options)
+        require_choice(option("repeats"), given["repeats"], "keep", "skip")
+        reading = {name: given[name] for name in ("layer", "encoding", "decimal")}
+        frame = read_table(source, **reading, as_text=True)
+        if len(frame) == 0:
+            raise GeokrigeError("There are no samples: the table has no rows.")
+        self.names = {
+            value: "height" if means_geometry_z(frame, value) else find_column(frame, value)
+            for value in (one if isinstance(one, Hashable) else find_column(frame, one) for one in values)
+        }
+        chosen = chosen_rows(frame, given["where"])
+        self.frame = with_others_blank(frame, chosen)
+        located = locate(
+            self.frame,
+            given["x"],
+            given["y"],
+            given["z"],
+            given["crs"],
+            given["non_numeric"],
+            takes_lines=True,
+        )
+        unplace_summary_rows(self.frame, located.coords, given["summary_rows"])
+        self._kept = chosen[located.rows]
+        self.located = Located(located.coords[self._kept], located.rows[self._kept], located.crs)
+        report_missing_crs(self.located, given["crs"])
+        self._placeless = placeless_rows(self.located.coords, self.located.rows, len(frame))
+        self._values: dict[str, Floats] = {}
+
+    def _numbers(self, column: str, rule: str | None, **more: Any) -> Floats:
+        return numeric_column(self.frame, column, non_numeric=rule, ignore=self._placeless, **more)[
+            self.located.rows
+        ]
+
+    def values(self, value: str) -> Floats:
+        """For each point, with NaN where it has none."""
+        if value not in self._values:
+            substitutes = parse_substitutes(self._options["substitute"])
+            self._values[value] = (
+                self._heights()
+                if means_geometry_z(self.frame, value)
+                else self._numbers(value, self._options["non_numeric"], substitutes=substitutes)
+            )
+        return self._values[value]
+
+    def _heights(self) -> Floats:
+        with silenced():
+            points, rows = geometry_points(self.frame, True, takes_lines=True)
+        if len(rows) != len(self._kept):
+            raise GeokrigeError(
+                f"A row has several heights, which cannot go with one {option('x')} and {option('y')}."
+            )
+        return points[self._kept, 2]
+
+    def labels(self, column: str) -> NDArray[np.str_]:
+        return text_column(self.frame, column)[self.located.rows]
+
+    @cached_property
+    def _variances(self) -> Floats:
+        error, decimal = self._options["error"], self._options["decimal"]
+        if not isinstance(error, str):
+            variance = 0.0 if error is None else require_number(option("error"), error, least=0)
+        elif is_number(error) and error not in self.frame.columns:
+            variance = require_number(
+                option("error"), parse_numbers([error], option("error"), decimal=decimal).numbers[0], least=0
+            )
+        else:
+            return self._numbers(error, self._options["non_numeric"] and "skip")
+        return np.full(len(self.located.rows), variance)
+
+    @cached_property
+    def _covariates(self) -> dict[str, Floats]:
+        names = self._options["covariates"]
+        names = [names] if isinstance(names, str) else () if names is None else names
+        return {name: self._numbers(name, self._options["non_numeric"]) for name in names}
+
+    @cached_property
+    def _groups(self) -> NDArray[np.str_] | None:
+        return None if self._options["group"] is None else self.labels(self._options["group"])
+
+    def samples(self, value: str, points: Indices | slice = slice(None), **changes: Any) -> Samples:
+        """The samples of a column, at all points or at some. `changes` are keywords for `Samples`."""
+        keywords = {"to_crs": self._options["to_crs"], "nodata": self._options["nodata"], **changes}
+        samples = Samples(
+            self.located.coords[points],
+            self.values(value)[points],
+            self.located.crs,
+            error=self._variances[points],
+            covariates={name: column[points] for name, column in self._covariates.items()},
+            groups=None if self._groups is None else self._groups[points],
+            name=self.names[value],
+            rows=self.located.rows[points],
+            numbering=numbering_of(self.frame),
+            **keywords,
+        )
+        if self._options["repeats"] == "skip" and (twins := near_repeats(samples)).any():
+            notify(
+                "repeats-skipped",
+                f"Skipped {counted(int(twins.sum()), 'sample')} that repeat the value of another at almost "
+                f"the same place: {samples.named_rows(twins)}.",
+                samples.rows[twins],
+            )
+            samples = without(samples, twins)
+        return samples
+
+    def as_read(self, samples: Samples, notices: Iterable[Notice]) -> Samples:
+        columns = {axis: self._options[axis] for axis in "xyz" if self._options[axis]}
+        return as_read(samples, columns, self._options["summary_rows"], notices)
+
+    def report_repeated_places(self, samples: Samples) -> None:
+        """Name the column, such as a date, that tells apart the samples which were merged."""
+        if samples.merged < _OFTEN_REPEATED * (len(samples) + samples.merged):
+            return
+        placed = np.isfinite(self.located.coords).all(axis=1)
+        places = np.unique(self.located.coords[placed], axis=0, return_inverse=True)[1].ravel()
+        found = {}
+        for name in self.frame.columns:
+            if name == samples.name or name == getattr(self.frame, "active_geometry_name", None):
+                continue
+            labels, which = np.unique(self.labels(name)[placed], return_inverse=True)
+            # Each of its labels is shared by many places, and hardly occurs twice at one.
+            if 1 < len(labels) <= len(which) / 3 and len(
+                np.unique(places * len(labels) + which)
+            ) > 0.95 * len(which):
+                found[name] = labels
+        if found:
+            name = min(found, key=lambda name: len(found[name]))
+            notify(
+                "places-revisited",
+                f"The places were sampled for several values of {name!r} ({quoted(found[name], 3)}), and the "
+                "map is of their mean. To map one of them, give "
+                f"{option('where', f'{name}={found[name][0]}')}."
+                + if_offered("by", f" For a band for each, give {option('by', name)}."),
+            )

@@ -1,0 +1,57 @@
+"""What a validation puts into a summary, and into a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrige.core.crs import reproject
+from geokrige.io.tables.table_writer import write_table
+from geokrige.targets.status import status_column
+from geokrige.validation.cross_validation import Validation
+from geokrige.workflow.settings import FilePath
+
+
+def describe_validation(validation: Validation) -> dict[str, Any]:
+    return {
+        "scheme": validation.scheme,
+        "folds": len(np.unique(validation.fold)),
+        "fold_size": validation.fold_size,
+        **validation.scores,
+        "baselines": validation.baselines,
+    }
+
+
+def write_residuals(
+    validations: Mapping[str, Validation], column: str | None, output: FilePath, overwrite: bool
+) -> None:
+    """`column` takes the name of each validation."""
+    tables = [_table(validation, output) for validation in validations.values()]
+    table = pd.concat(tables, ignore_index=True)
+    if column is not None:
+        table.insert(
+            0, column + "_input" * (column in table), np.repeat(list(validations), list(map(len, tables)))
+        )
+    samples = next(iter(validations.values())).samples
+    coords = table[list("xyz"[: samples.dimension])].to_numpy()
+    write_table(table, output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs)
+
+
+def _table(validation: Validation, output: FilePath) -> pd.DataFrame:
+    samples = validation.samples
+    # In the CRS that the samples came in, so that the table lies over them.
+    coords = reproject(samples.coords, samples.crs, samples.source_crs)
+    columns = ("observed", "prediction", "variance", "residual", "standardized")
+    return pd.DataFrame(
+        {
+            "row": samples.rows + 1,
+            **dict(zip("xyz", coords.T, strict=False)),
+            **({} if samples.groups is None else {"group": samples.groups}),
+            "fold": validation.fold + 1,
+            **{name: getattr(validation, name) for name in columns},
+            "status": status_column(validation.status, output),
+        }
+    )

@@ -1,0 +1,206 @@
+"""A run with several bands: from its settings to a stack of estimators."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.fitting.model_fit import described_by, fit_problem
+from geokrige.fitting.shared_shape import fit_shared_shape
+from geokrige.fitting.usable_samples import FEWEST_SAMPLES
+from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
+from geokrige.io.drift_sources import read_mean
+from geokrige.model.mean import Mean
+from geokrige.model.model import Model, scaled_model
+from geokrige.notices import by_band, log, notify, option, silenced
+from geokrige.phrases import counted, quoted
+from geokrige.problem import Problem
+from geokrige.raster.netcdf import variable_name
+from geokrige.raster.streaming import is_netcdf
+from geokrige.report.stack_page import stack_report
+from geokrige.running import no_progress
+from geokrige.solving.preparation import prepare_estimator
+from geokrige.solving.stack import CONSTANT_MODEL, Stack
+from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.workflow.command_line import shell_line
+from geokrige.workflow.run import Run, ranges_unit, raster_sources
+from geokrige.workflow.settings import Fitting, MeanSettings, Settings, Stacking, Validating
+
+# A band needs this many samples, and one more than its drift has terms.
+_FEWEST_IN_A_BAND = 3
+
+
+def is_stack(settings: Settings, value: object) -> bool:
+    stacking = settings[Stacking]
+    if stacking.by is None:
+        stacking.refuse(f"it goes with {option('by')}")
+    return stacking.by is not None or (isinstance(value, list | tuple) and len(value) > 1)
+
+
+def only_value(value: Any) -> Any:
+    """A list of one column is that column."""
+    return next(iter(value), None) if isinstance(value, list | tuple) and len(value) <= 1 else value
+
+
+class StackRun(Run):
+    """Its `samples` are the places of all bands."""
+
+    @cached_property
+    def bands(self) -> BandSamples:
+        stacking, value = self.settings[Stacking], only_value(self.value)
+        if isinstance(self.source, Samples) or value is None:
+            raise GeokrigeError(
+                "Bands are read from a table or a layer. Give that, and name its column with "
+                f"{option('value')}."
+            )
+        if stacking.by is None:
+            found = read_columns(self.source, value, **self._reading_options)
+        elif isinstance(value, list | tuple):
+            raise GeokrigeError(f"{option('by')} takes one {option('value')}. Make a run for each column.")
+        else:
+            found = read_labelled(
+                self.source, value, stacking.by, stacking.date_order, **self._reading_options
+            )
+        count = sum(len(samples) for samples in found.samples if samples)
+        log.info(
+            "Read %s for %s at %s.",
+            counted(count, "sample"),
+            counted(len(found.names), "band"),
+            found.places.location,
+        )
+        return found
+
+    def _read(self) -> Samples:
+        return self.bands.places
+
+    @property
+    def used_places(self) -> Samples:
+        return self.samples
+
+    @cached_property
+    def mean(self) -> Mean:
+        # Only the bands carry the covariates.
+        samples = self._suited_quietly(
+            next(samples for samples in (*self.bands.samples, self.samples) if samples)
+        )
+        return read_mean(samples, **self.settings[MeanSettings].given)
+
+    def _suited_quietly(self, samples: Samples) -> Samples:
+        with silenced():
+            return self._suited(samples)
+
+    @cached_property
+    def stack(self) -> Stack:
+        names, by, stacking = self.bands.names, self.bands.by, self.settings[Stacking]
+        if stacking.fit_each and self.given_model:
+            stacking.refuse(f"with {option('model')} nothing is fitted", "fit_each")
+        problems = self._problems()
+        varying = {name: one for name, one in problems.items() if not self._is_constant(one.samples)}
+        is_shared = self.given_model is not None or (by is not None and not stacking.fit_each)
+        models = self._shared_models(varying) if is_shared else self._own_models(varying)
+        estimators = {}
+        with by_band(names) as band:
+            for name, problem in problems.items():
+                if name in models or name not in varying:
+                    with band(name):
+                        estimators[name] = prepare_estimator(
+                            problem, models.get(name, CONSTANT_MODEL), self._search
+                        )
+        if not estimators:
+            raise GeokrigeError(f"No band has enough samples to krige. Check {option('by')}.")
+        if empty := [name for name in names if name not in estimators]:
+            notify(
+                "bands-empty",
+                f"{len(empty):,} of {counted(len(names), 'band')} have too few samples, and are nodata: "
+                f"{quoted(empty, 5)}.",
+            )
+        return Stack(names, list(map(estimators.get, names)), self.samples, by, self.bands.times, is_shared)
+
+    def _problems(self) -> dict[str, Problem]:
+        problems, fewest = {}, max(_FEWEST_IN_A_BAND, len(self.mean.names) + 1) if self.bands.by else 1
+        # Their refusals and notices are about no single band.
+        _ = self.transform, self.given_model
+        with by_band(self.bands.names) as band:
+            for name, samples in zip(self.bands.names, self.bands.samples, strict=True):
+                if samples and len(samples) >= fewest:
+                    with band(name):
+                        problems[name] = self._problem_of(self._suited_quietly(samples))
+        return problems
+
+    def _shared_models(self, problems: Mapping[str, Problem]) -> dict[str, Model]:
+        if self.given_model is not None or not problems:
+            return dict.fromkeys(problems, self.given_model or CONSTANT_MODEL)
+        shape, sills = fit_shared_shape(list(problems.values()), self.settings[Fitting].given, self.progress)
+        log.info("Fitted the shape %s%s.", shape, ranges_unit(shape, self.samples.space))
+        return {
+            name: described_by(scaled_model(shape, sill), problem)
+            for (name, problem), sill in zip(problems.items(), sills, strict=True)
+        }
+
+    def _own_models(self, problems: Mapping[str, Problem]) -> dict[str, Model]:
+        models, progress = {}, self.progress or no_progress
+        with by_band(self.bands.names) as band:
+            for done, (name, problem) in enumerate(problems.items()):
+                progress("fitting", done, len(problems))
+                if not self.bands.by or len(problem) >= max(FEWEST_SAMPLES, len(self.mean.names) + 5):
+                    with band(name):
+                        fit = fit_problem(problem, **self.settings[Fitting].given, progress=lambda *_: None)
+                        models[name] = fit.model
+        progress("fitting", len(problems), len(problems))
+        return models
+
+    def validations(self) -> dict[str, Validation]:
+        found, progress = {}, self.progress or no_progress
+        with by_band(self.stack.names) as band:
+            for done, (name, estimator) in enumerate(
+                zip(self.stack.names, self.stack.estimators, strict=True)
+            ):
+                progress("validating", done, len(self.stack.names))
+                if estimator and estimator.model is not CONSTANT_MODEL:
+                    with band(name):
+                        try:
+                            found[name] = validate_estimator(estimator, **self.settings[Validating].given)
+                        except GeokrigeError as refusal:
+                            if len(estimator.problem) == max(map(len, self.stack.problems)):
+                                raise
+                            notify("validation-failed", f"It has no cross-validation. {refusal}")
+        progress("validating", len(self.stack.names), len(self.stack.names))
+        return found
+
+    def finish_stack(
+        self, summary: dict[str, Any], validations: Mapping[str, Validation] | None = None
+    ) -> dict[str, Any]:
+        def page() -> str:
+            found = validations
+            try:
+                with silenced():
+                    found = self.validations() if found is None else found
+            except GeokrigeError as refusal:
+                notify("validation-failed", f"The report has no cross-validation. {refusal}")
+            return stack_report(
+                self.stack,
+                summary,
+                found or {},
+                self._band_rasters(summary),
+                list(self.notices),
+                shell_line(self._words),
+            )
+
+        return self._with_report(summary, page)
+
+    def _band_rasters(self, summary: Mapping[str, Any]) -> list[tuple[str, int]]:
+        """For each band, what GDAL opens for its prediction, and its number there."""
+        if (path := summary["outputs"].get("prediction")) is None:
+            return []
+        if is_netcdf(Path(path)) and not self.stack.by:
+            return [
+                (f'NETCDF:"{path}":' + variable_name(f"{name}_prediction"), 1) for name in self.stack.names
+            ]
+        return [
+            (raster_sources(summary["outputs"])["prediction"], number + 1)
+            for number in range(len(self.stack.names))
+        ]
