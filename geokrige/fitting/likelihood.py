@@ -256,7 +256,10 @@ class Summed:
         self.parts, self.count = parts, sum(part.count for part in parts)
 
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
-        found = [part(model, slopes=slopes) for part in self.parts]
+        # The first part fills the cache of tables for the others.
+        found = [self.parts[0](model, slopes=slopes)]
+        if len(self.parts) > 1:
+            found += ordered_map(lambda part: part(model, slopes=slopes), self.parts[1:])
         if len(found) == 1 or not all(math.isfinite(one.value) for one in found):
             return max(found, key=lambda one: one.value)
         values, gradients, informations = zip(*found, strict=True)

@@ -139,5 +139,6 @@ def read_mean(
     return made
 
 
-def drift_rasters(mean: Mean) -> list[Surface]:
-    return [covariate.function for covariate in mean.covariates if isinstance(covariate.function, Surface)]
+def drift_rasters(mean: Mean) -> dict[str, Surface]:
+    """By the name of their covariate."""
+    return {one.name: one.function for one in mean.covariates if isinstance(one.function, Surface)}

@@ -136,6 +136,7 @@ class Surface:
     def __init__(self, path: str | os.PathLike[str], samples: Samples) -> None:
         self.path, self.space = os.fspath(path), samples.space
         self._excerpt: Excerpt | None = None
+        self._is_stepped = False
         with open_raster(path) as dataset:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
@@ -169,6 +170,17 @@ class Surface:
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
 
+    def for_blocks(self, middle: Floats, edges: Floats) -> Surface:
+        """As it serves blocks like this one. `edges` are its two sides, as vectors.
+
+        A block that is no smaller than a cell takes the mean of the cells under it. Interpolation would blur
+        those with their neighbours.
+        """
+        rows, columns = self._cells_of(np.vstack([middle, middle + edges]))
+        other = copy.copy(self)
+        other._is_stepped = bool(np.hypot(rows[1:] - rows[0], columns[1:] - columns[0]).min() > 0.9)
+        return other
+
     def excerpt(self, outline: Floats) -> Surface:
         """A copy that holds the cells under a net of points, and needs no file."""
         ends = []
@@ -193,6 +205,8 @@ class Surface:
     def __call__(self, coords: Floats) -> Floats:
         (rows, columns), (height, width) = self._cells_of(coords), self.shape
         inside = np.flatnonzero((columns >= 0) & (columns <= width) & (rows >= 0) & (rows <= height))
+        if self._is_stepped:
+            rows, columns = np.floor(rows) + 0.5, np.floor(columns) + 0.5
         down, across = ((places[inside] / _WINDOW).astype(np.int64) for places in (rows, columns))
         squares = down * width + across
         order = np.argsort(squares, kind="stable")

@@ -6,7 +6,7 @@ import logging
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -78,7 +78,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def cluster_map(
-    task: TileTask, windows: Iterable[Window], surfaces: Sequence[Surface], scheduler: Any
+    task: TileTask, windows: Iterable[Window], surfaces: Mapping[str, Surface], scheduler: Any
 ) -> Generator[PackedTile, None, None]:
     """Yield tiles in order, with few in flight. Each takes along the cells of the rasters that it needs."""
     name = f"geokrige-{uuid.uuid4().hex}"
@@ -97,7 +97,7 @@ def cluster_map(
                 if number % 32 == 0:
                     limit = 2 * _threads(client) + 2
                 excerpts = {
-                    surface.path: surface.excerpt(task.cells.outline(window, 33)) for surface in surfaces
+                    key: surface.excerpt(task.cells.outline(window, 33)) for key, surface in surfaces.items()
                 }
                 with _watched():
                     pending.append(client.submit(_run, name, window, excerpts, key=f"{name}-{number}"))

@@ -43,7 +43,7 @@ def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells:
         "drift rasters": repr(
             [
                 _stamp(path)
-                for surface in drift_rasters(problems[0].mean)
+                for surface in drift_rasters(problems[0].mean).values()
                 for path in source_files(surface.path)
             ]
         ).encode(),

@@ -246,7 +246,9 @@ class RasterOutput:
             return ordered_map(task, windows)
         from geokrige.raster.cluster import cluster_map
 
-        return cluster_map(task, windows, drift_rasters(self.problems[0].mean), self.how.scheduler)
+        return cluster_map(
+            task, windows, drift_rasters(self.problems[0].mean) | self.cells.lookups, self.how.scheduler
+        )
 
     def _count(self, tile: PackedTile) -> None:
         self._counts += tile.counts

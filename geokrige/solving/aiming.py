@@ -19,6 +19,7 @@ from geokrige.advice.on_targets import (
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.io.drift_sources import drift_rasters
+from geokrige.io.rasters import Surface
 from geokrige.model.mean import Mean
 from geokrige.notices import notify, option
 from geokrige.running import Progress
@@ -91,13 +92,16 @@ def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cel
         max_distance=placing.max_distance,
     )
     check_remoteness(cells.outline(), samples, "The grid's cells")
+    for covariate in mean.covariates:
+        if covariate.column and isinstance(covariate.function, Surface):
+            cells.take_cell_means(covariate.name, covariate.function)
     if cells.support != "block":
         _check_unused_nodes(placing)
     return cells
 
 
 def require_drift_on(cells: Cells, samples: Samples, mean: Mean) -> None:
-    for surface in drift_rasters(mean):
+    for surface in drift_rasters(mean).values():
         outline = cells.outline(side=65)
         # A raster that covers the samples may be smaller than a step of that net.
         is_inside = np.isfinite(surface(outline)).any() or cells.holds_any(

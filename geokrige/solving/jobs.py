@@ -129,7 +129,10 @@ def compute_tile(
     centres = cells.centres(window)
     if centres is None:
         return Tile(window, None, job.audit.masked(window.size))
-    centres, length = replace(centres, lookups=lookups or {}), job.run_length(math.prod(cells.counts))
+    centres, length = (
+        replace(centres, lookups=lookups or cells.lookups),
+        job.run_length(math.prod(cells.counts)),
+    )
     runs = [
         _compute_kept(job, cells.targets(centres.take(slice(start, start + length))))
         for start in range(0, len(centres), length)

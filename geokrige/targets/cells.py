@@ -16,6 +16,7 @@ from geokrige.core.crs import same_crs
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.assumed_crs import notify_of_assumed_crs
+from geokrige.io.rasters import Surface
 from geokrige.notices import option
 from geokrige.targets.clipping import read_mask, with_reach
 from geokrige.targets.grid import Grid, Window, net_over, on_grid
@@ -93,6 +94,8 @@ class Cells:
         self.support = checked_support("block" if support is None else support)
         self.counts = node_counts(discretize if self.support == "block" else 1, 2)
         self.elevation = elevation
+        #: Stand-ins for the functions of some covariates, as `Targets` has them.
+        self.lookups: dict[str, Surface] = {}
         self._z = checked_elevation(elevation, samples.dimension, "a raster is")
         self.mask = read_mask(mask, samples, self.grid.crs)
         self._is_reprojected = samples.on_sphere or (
@@ -124,6 +127,12 @@ class Cells:
         with np.errstate(invalid="ignore"):
             edges = np.nan_to_num(corners[[2, 1]] - corners[0])
         return np.diag(np.linalg.norm(edges, axis=1)) if self.space.is_sphere else edges
+
+    def take_cell_means(self, name: str, surface: Surface) -> None:
+        """Let blocks that are large enough take this covariate from the raster's cells as they are."""
+        if self.support == "block":
+            corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
+            self.lookups[name] = surface.for_blocks(corners[0], corners[[1, 2]] - corners[0])
 
     def holds_any(self, coords: Floats, crs: CRS | None) -> bool:
         (x, y), (west, south, east, north) = on_grid(self.grid, coords, crs).T[:2], self.grid.bounds
@@ -162,7 +171,7 @@ class Cells:
         centres[0], centres[1] = self.grid.position(columns + window.column, rows + window.row)
         centres[2] = self._z
         clipped = None if self.mask is None else ~self.mask.covers(centres[0], centres[1])
-        return Targets(centres, status, clipped=clipped, cell_edges=self.middle_edges)
+        return Targets(centres, status, lookups=self.lookups, clipped=clipped, cell_edges=self.middle_edges)
 
     def all_targets(self) -> Targets:
         """Every cell of a small grid, row by row."""

@@ -19,7 +19,9 @@ from tests.support import (
 def test_degenerate_samples_get_a_plain_message_or_a_flagged_map(krige_table, tmp_path):
     for count in range(3):
         assert "samples" in refusal_of(*krige_table(np.c_[CORNERS, CORNER_VALUES][:count], model=None))
-    assert "values are equal" in refusal_of(*krige_table(np.c_[LINE, np.full(20, 7)], model=None))
+    constant = krige_table(np.c_[LINE, np.full(20, 7)], model=None)
+    assert "values are equal" in refusal_of("fit", *constant[1:4])
+    assert "values-constant" in codes_of(summary_of(*constant))
     for rows in (np.c_[LINE, np.full(20, 7)], [(0, 0, 7)]):
         assert "values-constant" in codes_of(summary_of(*krige_table(rows), "--bounds", 0, 0, 9, 9))
         assert (band(tmp_path / "out.tif") == 7).all()

@@ -200,12 +200,16 @@ def test_netcdf_of_columns_labels_and_realisations(table):
     assert drawn.realizations.shape == (3, 40, 50)
 
 
-def test_station_heights_serve_at_the_samples_and_the_raster_at_the_cells(table):
+@pytest.mark.parametrize("support", ["point", "block"])
+def test_station_heights_serve_at_the_samples_and_the_raster_at_the_cells(table, support):
+    write_raster(
+        "dem.tif", np.random.default_rng(0).random((50, 60)), gk.Grid.like("dem.tif").transform, 32633
+    )
     stations = table[table.day == DAYS[0]]
     stations = stations.assign(
         v=20 - 6.5 * stations.elev + np.random.default_rng(0).normal(0, 0.001, len(stations))
     )
-    gk.krige(stations, "v", "a.tif", crs=32633, drift="elev=dem.tif", like="dem.tif", support="point")
+    gk.krige(stations, "v", "a.tif", crs=32633, drift="elev=dem.tif", like="dem.tif", support=support)
     assert_allclose(band("a.tif"), 20 - 6.5 * band("dem.tif"), atol=0.01)
 
 

@@ -5,12 +5,15 @@ The dear part is the covariances between those places and the targets. They are 
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Indices
 from geokrige.engine.covariance import cross_covariances
@@ -18,7 +21,6 @@ from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.model.model import Model, scaled_model
 from geokrige.problem import Problem
-from geokrige.solving.layers import in_patches
 from geokrige.solving.matrices import covariance_matrix
 from geokrige.solving.search import Search
 from geokrige.solving.solvers.engine_model import batches_of, engine_covariance, is_tabulated_exactly
@@ -31,66 +33,112 @@ MOST_SHARED_PLACES = 1500
 _MOST_NUMBERS = 50_000_000
 # A drift term that the others explain to this share is left to the exact solver, which reports it.
 _REDUNDANT = 1e-7
+# With a larger trace of its inverse, K of all places would cost the variance too many digits.
+_SAFE_TRACE = 1e6
+
+
+class AtTargets(NamedTuple):
+    """Under a model of sill 1. The first axis runs over patches, and the last over their targets."""
+
+    #: (patches, places, targets): c, and K⁻¹c if K of all places has a safe inverse.
+    covariances: Floats
+    weights: Floats | None
+    #: (patches, targets): c₀₀, and c'K⁻¹c.
+    own: Floats
+    explained: Floats | None
 
 
 class SharedCovariances:
-    """Those of a model of sill 1, between all places and the latest targets of each thread."""
+    """Those between all places and the latest targets of each thread. `coincident` is as in `Problem`."""
 
-    def __init__(self, shape: Model, places: Floats) -> None:
-        self.covariance, self.places = engine_covariance(shape), np.ascontiguousarray(places)
-        self._latest = threading.local()
+    def __init__(self, shape: Model, places: Floats, coincident: float) -> None:
+        self.shape, self.places, self.coincident = shape, np.ascontiguousarray(places), coincident
+        self.covariance, self._tree, self._latest = (
+            engine_covariance(shape),
+            KDTree(places),
+            threading.local(),
+        )
+        self.precision: Floats | None = None
+        with suppress(np.linalg.LinAlgError):
+            inverse = _inverse_factor(
+                covariance_matrix(shape, places, places) + shape.nugget * np.eye(len(places))
+            )
+            self.precision = inverse.T @ inverse if np.sum(inverse**2) < _SAFE_TRACE else None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"covariance": self.covariance, "places": self.places}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SharedCovariances, (self.shape, self.places, self.coincident)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _latest=threading.local())
-
-    def at(self, targets: Targets) -> tuple[Floats, Floats]:
-        """(patches, places, targets in a patch), and each target's own covariance. Both lack the nugget."""
+    def at(self, targets: Targets) -> AtTargets:
         if getattr(self._latest, "centres", None) is not targets.centres:
             self._latest.found, self._latest.centres = self._computed(targets), targets.centres
-        found: tuple[Floats, Floats] = self._latest.found
+        found: AtTargets = self._latest.found
         return found
 
-    def _computed(self, targets: Targets) -> tuple[Floats, Floats]:
+    def _computed(self, targets: Targets) -> AtTargets:
         every, patches = np.arange(len(self.places)), len(targets) // PATCH_TARGETS
         sums = np.zeros((len(targets) // LANES, len(every), LANES))
         # A target without a place gets its status elsewhere.
         nodes = np.nan_to_num(targets.node_positions(), posinf=0.0, neginf=0.0)
         for node in range(nodes.shape[1]):
             cross_covariances(self.covariance, self.places, every, to_lanes(nodes[:, node]), sums)
-        by_patch = (
+        found = (
             sums.reshape(patches, -1, len(every), LANES)
             .transpose(0, 2, 1, 3)
             .reshape(patches, len(every), -1)
         )
+        found /= nodes.shape[1]
+        if targets.is_point:
+            # A point on a sample shares its nugget.
+            distances, nearest = self._tree.query(nodes[:, 0].T, distance_upper_bound=self.coincident)
+            on = np.flatnonzero(np.isfinite(distances))
+            found[on // PATCH_TARGETS, nearest[on], on % PATCH_TARGETS] += self.shape.nugget
         own = batches_of(self.covariance, targets, np.zeros((1, 0, 1))).own
-        own = from_lanes(np.broadcast_to(own, (len(sums), *own.shape[1:])), len(targets))[0]
-        return by_patch / nodes.shape[1], own - self.covariance.nugget * targets.is_point
+        own = from_lanes(np.broadcast_to(own, (len(sums), *own.shape[1:])), len(targets))[0].reshape(
+            patches, -1
+        )
+        if self.precision is None:
+            return AtTargets(found, None, own, None)
+        weights = self.precision @ found
+        return AtTargets(found, weights, own, np.einsum("pit,pit->pt", found, weights))
+
+
+def _inverse_factor(matrix: Floats) -> Floats:
+    return (
+        np.asarray(linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]) if len(matrix) else matrix
+    )
 
 
 class SharingSolver(Solver):
-    """All samples, exactly, for whole patches of a grid's cells. It raises LinAlgError where it is unsafe."""
+    """All samples, exactly, for whole patches of a grid's cells. It raises LinAlgError where it is unsafe.
+
+    With W = K⁻¹ of all places, a band that lacks the places M has c'K⁻¹c = c'Wc − (Wc)ₘ' Wₘₘ⁻¹ (Wc)ₘ.
+    That is the cheaper way for a band that has most of the places.
+    """
 
     def __init__(
         self, problem: Problem, model: Model, search: Search, shared: SharedCovariances, rows: Indices
     ) -> None:
         super().__init__(problem, model, search)
-        self.shared, self.rows = shared, rows
+        self.shared, self.rows, sill = shared, rows, model.total_sill
         matrix = covariance_matrix(model, problem.points, problem.points)
         matrix.flat[:: len(problem) + 1] += model.nugget + problem.errors
-        self.inverse = linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]
-        drift, values = self.inverse @ problem.terms, self.inverse @ problem.residuals[:, 0]
+        inverse = _inverse_factor(matrix)
+        drift, values = inverse @ problem.terms, inverse @ problem.residuals[:, 0]
         precision = problem.precision + drift.T @ drift
         lower = np.linalg.cholesky(precision)
         is_novel = (np.diag(lower) ** 2 > _REDUNDANT * np.diag(precision)).all()
-        if not is_novel or np.sum(self.inverse**2) * model.total_sill >= regularisation(model)[0]:
+        if not is_novel or np.sum(inverse**2) * sill >= regularisation(model)[0]:
             raise np.linalg.LinAlgError
         self.root = np.linalg.inv(lower)
         self.coefficients = self.root.T @ self.root @ drift.T @ values
-        #: Takes L⁻¹c to the kriged residual, and to F'K⁻¹c.
-        self.readings = np.vstack([values - drift @ self.coefficients, drift.T])
+        #: Takes the shared covariances to the kriged residual, and to F'K⁻¹c.
+        self.readings = np.zeros((1 + len(precision), len(shared.places)))
+        self.readings[:, rows] = sill * np.vstack([values - drift @ self.coefficients, drift.T]) @ inverse
+        self.lacking: Indices | None = None
+        self.whitening = math.sqrt(sill) * inverse
+        if shared.precision is not None and 2 * len(rows) > len(shared.places) and not problem.errors.any():
+            self.lacking = np.setdiff1d(np.arange(len(shared.places)), rows)
+            self.whitening = _inverse_factor(shared.precision[np.ix_(self.lacking, self.lacking)])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SharingSolver, (self.problem, self.model, self.search, self.shared, self.rows)
@@ -100,34 +148,30 @@ class SharingSolver(Solver):
     ) -> Solved:
         assert not multipliers, "it serves no transform"
         assert not weights, "it gives no weights"
-        (shared, own), sill, nugget = self.shared.at(targets), self.model.total_sill, self.model.nugget
-        is_active, terms = targets.status == 0, np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
-        prediction, variance = np.zeros((2, len(targets)))
-        under = (
-            self.problem.sample_under(np.where(is_active, targets.centres, np.nan))
-            if targets.is_point
-            else np.full(len(targets), -1)
+        # Each patch is a matrix product of its own, so its bits do not depend on the others.
+        shared, terms = self.shared.at(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
+        wanted = terms.reshape(len(terms), len(shared.own), PATCH_TARGETS).transpose(1, 0, 2).copy()
+        read = self.readings @ shared.covariances
+        if self.lacking is None or shared.weights is None or shared.explained is None:
+            explained = _squares(self.whitening @ shared.covariances[:, self.rows])
+        else:
+            explained = shared.explained - _squares(self.whitening @ shared.weights[:, self.lacking])
+        variance = self.model.total_sill * (shared.own - explained) + _squares(
+            self.root @ (wanted - read[:, 1:])
         )
-        for covariances, patch in zip(shared, in_patches(len(targets)), strict=True):
-            if not is_active[patch].any():
-                continue
-            found, on = sill * covariances[self.rows], np.flatnonzero(under[patch] >= 0)
-            found[under[patch][on], on] += nugget
-            whitened = self.inverse @ found
-            read, wanted = self.readings @ whitened, np.ascontiguousarray(terms[:, patch])
-            left = self.root @ (wanted - read[1:])
-            prediction[patch] = read[0] + self.coefficients @ wanted
-            variance[patch] = np.einsum("it,it->t", left, left) - np.einsum("it,it->t", whitened, whitened)
-        variance += sill * own + nugget * targets.is_point
-        none = np.empty((len(targets), 0))
+        prediction, none = read[:, 0] + self.coefficients @ wanted, np.empty((len(targets), 0))
         return Solved(
-            prediction[None, None],
-            variance[None],
+            prediction.reshape(1, 1, -1),
+            variance.reshape(1, -1),
             targets.status.copy(),
             np.zeros((1, len(terms), len(targets))),
             none.astype(np.int64),
             none,
         )
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("pit,pit->pt", columns, columns))
 
 
 def sharing_solvers(
@@ -146,7 +190,7 @@ def sharing_solvers(
         or not is_tabulated_exactly(model, places)
     ):
         return [None] * len(problems)
-    shared = SharedCovariances(scaled_model(model, 1 / model.total_sill), places)
+    shared = SharedCovariances(scaled_model(model, 1 / model.total_sill), places, problems[0].coincident)
     for problem, own, its_rows in zip(
         problems, models, np.split(rows.ravel(), np.cumsum(sizes)[:-1]), strict=True
     ):
