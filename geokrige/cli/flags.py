@@ -69,7 +69,7 @@ def several_values() -> click.Option:
         distinct = list(dict.fromkeys(values))
         return distinct[0] if len(distinct) == 1 else distinct
 
-    text = "The column of values. Repeat it for a band for each column."
+    text = "The column of values. Several columns give a band each. Repeatable."
     return click.Option(
         ["--value"], required=True, multiple=True, callback=collected, metavar="COL", help=text
     )

@@ -18,7 +18,6 @@ from geokrige.advice.on_targets import (
 )
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_type
-from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import Surface
 from geokrige.model.mean import Mean
 from geokrige.notices import notify, option
@@ -101,13 +100,18 @@ def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cel
 
 
 def require_drift_on(cells: Cells, samples: Samples, mean: Mean) -> None:
-    for surface in drift_rasters(mean).values():
-        outline = cells.outline(side=65)
-        # A raster that covers the samples may be smaller than a step of that net.
-        is_inside = np.isfinite(surface(outline)).any() or cells.holds_any(
-            samples.coords[np.isfinite(surface(samples.cartesian))], samples.crs
-        )
-        if not is_inside:
+    for covariate in mean.covariates:
+        if not isinstance(surface := covariate.function, Surface):
+            continue
+        covered = samples.coords[np.isfinite(surface(samples.cartesian))]
+        # A raster that lacks the samples is refused for that. One that has them may be smaller than a step of
+        # the net.
+        is_refused_later = not len(covered) and not covariate.column
+        if not (
+            is_refused_later
+            or cells.holds_any(covered, samples.crs)
+            or np.isfinite(surface(cells.outline(side=65))).any()
+        ):
             raise GeokrigeError(
                 f"The raster {surface.path} has no value on the grid. Check its extent and its CRS."
             )

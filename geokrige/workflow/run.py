@@ -122,38 +122,38 @@ class Run(ExitStack):
 
     @cached_property
     def samples(self) -> Samples:
-        return self._suited(self._read())
+        return self.suited(self.read())
 
-    def _suited(self, samples: Samples) -> Samples:
+    def suited(self, samples: Samples) -> Samples:
         fitting, mean = self.settings[Fitting], self.settings[MeanSettings]
         if not samples.on_sphere:
             return samples
         is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed)
         return suited_samples(
-            samples, self.given_model, self._search, is_anisotropic, mean.trend and mean.prior
+            samples, self.given_model, self.search, is_anisotropic, mean.trend and mean.prior
         )
 
     @property
-    def _search(self) -> Search:
+    def search(self) -> Search:
         given = self.settings[Searching].given
         return Search(**{name.removeprefix("search_"): value for name, value in given.items()})
 
     @property
-    def _reading_options(self) -> dict[str, Any]:
+    def reading_options(self) -> dict[str, Any]:
         mean = self.settings[MeanSettings]
         named = (
             column_and_raster(name)[0] for name in (*as_list(mean.drift), mean.mean) if isinstance(name, str)
         )
         return {**self.settings[Reading].given, "covariates": [name for name in named if name]}
 
-    def _read(self) -> Samples:
+    def read(self) -> Samples:
         reading = self.settings[Reading]
         if isinstance(self.source, Samples):
             reading.refuse("Samples have been read already")
             return self.source
         if self.value is None:
             raise GeokrigeError("Name the column to krige with value=.")
-        samples = read_samples(self.source, self.value, **self._reading_options)
+        samples = read_samples(self.source, self.value, **self.reading_options)
         log.info("Read %s of %r at %s.", counted(len(samples), "sample"), samples.name, samples.location)
         return samples
 
@@ -178,7 +178,7 @@ class Run(ExitStack):
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
         return agreed_transform(self.given_model or Model(), transform)
 
-    def _is_constant(self, samples: Samples) -> bool:
+    def is_constant(self, samples: Samples) -> bool:
         """Values that are all equal need no model, and give a constant map."""
         is_mapped = (
             self.settings.command == "krige"
@@ -189,15 +189,15 @@ class Run(ExitStack):
             bool(is_mapped) and self.given_model is None and len(samples) > 1 and np.ptp(samples.values) == 0
         )
 
-    def _problem_of(self, samples: Samples) -> Problem:
+    def problem_of(self, samples: Samples) -> Problem:
         limits = Limits.parse(self.settings[Limiting].limits)
-        if self._is_constant(samples):
+        if self.is_constant(samples):
             return prepare_problem(samples, read_mean(samples), Transform(), limits=limits)
         return prepare_problem(samples, self.mean, self.transform, limits=limits)
 
     @cached_property
     def problem(self) -> Problem:
-        return self._problem_of(self.samples)
+        return self.problem_of(self.samples)
 
     @property
     def used_places(self) -> Samples:
@@ -207,7 +207,7 @@ class Run(ExitStack):
     @cached_property
     def fit(self) -> Fit | None:
         """None if a model was given, or if none is needed."""
-        if self.given_model is not None or self._is_constant(self.samples):
+        if self.given_model is not None or self.is_constant(self.samples):
             return None
         fit = fit_problem(self.problem, **self.settings[Fitting].given, progress=self.progress)
         log.info("Fitted %s%s.", fit.model, ranges_unit(fit.model, self.samples.space))
@@ -215,7 +215,7 @@ class Run(ExitStack):
 
     @cached_property
     def estimator(self) -> Estimator:
-        search = self._search
+        search = self.search
         # Limits are checked before the fit, which can take a while.
         if search.max_samples == "all" and takes_all(search, len(self.samples)):
             within_limit(len(self.samples))
@@ -236,9 +236,9 @@ class Run(ExitStack):
         """Complete the summary, and write the report if one is wanted."""
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
-        return self._with_report(summary, lambda: self._report(summary, validation, estimates))
+        return self.with_report(summary, lambda: self._report(summary, validation, estimates))
 
-    def _with_report(self, summary: dict[str, Any], make_page: Callable[[], str]) -> dict[str, Any]:
+    def with_report(self, summary: dict[str, Any], make_page: Callable[[], str]) -> dict[str, Any]:
         if (report := self.settings[Reporting].report) is not None:
             page = make_page()
             with staged([Path(report)], overwrite=self.overwrite) as (draft,):
@@ -247,7 +247,7 @@ class Run(ExitStack):
         return summary | notice_keys(self.notices)
 
     @property
-    def _words(self) -> list[str]:
+    def words(self) -> list[str]:
         """The command that repeats the run. The outputs exist by the time anyone does."""
         again = Settings(self.settings.command, {**self.settings.given, "overwrite": True})
         return command_words(again, self.source, self.value, self.output)
@@ -261,7 +261,7 @@ class Run(ExitStack):
                 validation = validation or validate_estimator(estimator, progress=self.progress)
         except GeokrigeError as refusal:
             notify("validation-failed", f"The report has no cross-validation. {refusal}")
-        rasters, words = raster_sources(summary["outputs"]), self._words
+        rasters, words = raster_sources(summary["outputs"]), self.words
         return kriging_report(
             summary={**estimator.settings, **summary},
             samples=self.problem.samples,

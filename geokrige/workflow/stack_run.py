@@ -58,12 +58,12 @@ class StackRun(Run):
                 f"{option('value')}."
             )
         if stacking.by is None:
-            found = read_columns(self.source, value, **self._reading_options)
+            found = read_columns(self.source, value, **self.reading_options)
         elif isinstance(value, list | tuple):
             raise GeokrigeError(f"{option('by')} takes one {option('value')}. Make a run for each column.")
         else:
             found = read_labelled(
-                self.source, value, stacking.by, stacking.date_order, **self._reading_options
+                self.source, value, stacking.by, stacking.date_order, **self.reading_options
             )
         count = sum(len(samples) for samples in found.samples if samples)
         log.info(
@@ -74,7 +74,7 @@ class StackRun(Run):
         )
         return found
 
-    def _read(self) -> Samples:
+    def read(self) -> Samples:
         return self.bands.places
 
     @property
@@ -91,7 +91,7 @@ class StackRun(Run):
 
     def _suited_quietly(self, samples: Samples) -> Samples:
         with silenced():
-            return self._suited(samples)
+            return self.suited(samples)
 
     @cached_property
     def stack(self) -> Stack:
@@ -99,7 +99,7 @@ class StackRun(Run):
         if stacking.fit_each and self.given_model:
             stacking.refuse(f"with {option('model')} nothing is fitted", "fit_each")
         problems = self._problems()
-        varying = {name: one for name, one in problems.items() if not self._is_constant(one.samples)}
+        varying = {name: one for name, one in problems.items() if not self.is_constant(one.samples)}
         is_shared = self.given_model is not None or (by is not None and not stacking.fit_each)
         models = self._shared_models(varying) if is_shared else self._own_models(varying)
         estimators = {}
@@ -108,7 +108,7 @@ class StackRun(Run):
                 if name in models or name not in varying:
                     with band(name):
                         estimators[name] = prepare_estimator(
-                            problem, models.get(name, CONSTANT_MODEL), self._search
+                            problem, models.get(name, CONSTANT_MODEL), self.search
                         )
         if not estimators:
             raise GeokrigeError(f"No band has enough samples to krige. Check {option('by')}.")
@@ -128,7 +128,7 @@ class StackRun(Run):
             for name, samples in zip(self.bands.names, self.bands.samples, strict=True):
                 if samples and len(samples) >= fewest:
                     with band(name):
-                        problems[name] = self._problem_of(self._suited_quietly(samples))
+                        problems[name] = self.problem_of(self._suited_quietly(samples))
         return problems
 
     def _shared_models(self, problems: Mapping[str, Problem]) -> dict[str, Model]:
@@ -187,10 +187,10 @@ class StackRun(Run):
                 found or {},
                 self._band_rasters(summary),
                 list(self.notices),
-                shell_line(self._words),
+                shell_line(self.words),
             )
 
-        return self._with_report(summary, page)
+        return self.with_report(summary, page)
 
     def _band_rasters(self, summary: Mapping[str, Any]) -> list[tuple[str, int]]:
         """For each band, what GDAL opens for its prediction, and its number there."""

@@ -15,7 +15,7 @@ def single_options():
 
 def test_every_single_option_is_refused_when_repeated_with_another_value():
     options = list(single_options())
-    assert {("krige", "--value", 1), ("krige", "--bounds", 4), ("composite", "--length", 1)} <= set(options)
+    assert {("fit", "--value", 1), ("krige", "--bounds", 4), ("composite", "--length", 1)} <= set(options)
     for name, flag, count in options:
         said = refusal_of(name, flag, *[1] * count, flag, *[2] * count)
         assert f"{flag} is given more than once" in said

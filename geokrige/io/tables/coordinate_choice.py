@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from geokrige.arrays import Floats
 from geokrige.core.crs import parse_crs
 from geokrige.core.misfit import complete, misfit, mostly_degrees
+from geokrige.core.nodata import HUGE
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.angle_columns import further_columns
 from geokrige.io.tables.angles import AXIS_LETTERS, is_angle, parse_angle
@@ -50,6 +51,9 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
             f"{option('y')}."
         )
     given, candidates = parse_crs(crs), [_read(some, pair) for pair in pairs]
+    for candidate in candidates:
+        # These are nodata codes, and would overflow.
+        candidate.coords[np.abs(candidate.coords) >= HUGE] = np.nan
     if not (
         left := [one for one in candidates if _is_credible(one, given, _is_from_a_join(frame, one.pair))]
     ):

@@ -86,6 +86,7 @@ def read_pair(frame: pd.DataFrame, x: str, y: str) -> PairReading:
 
 def _read_cells(frame: pd.DataFrame, name: str) -> _Axis:
     numbers, is_text = numbers_and_text(frame, name)
+    numbers[np.isinf(numbers)] = np.nan
     label, letters = label_of(frame, name), np.full(len(frame), "")
     is_marked = bool(re.search(r"[°º]|(?<![a-z])deg", label.casefold()))
     rows = np.flatnonzero(is_text)
