@@ -17,14 +17,14 @@ from geokrige.fitting.model_fit import Fit, fit_problem
 from geokrige.io.drift_sources import read_mean
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import collect_notices, notify, option, silenced
+from geokrige.notices import collect_notices, notify, option, repeat, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress
 from geokrige.solving.preparation import prepare_problem
 
 #: The notices that suit a raster too. The others speak of rows, or of options that filling does not have.
 _RELEVANT = {
-    *("reprojected", "distortion-large", "model-pure-nugget"),
+    *("reprojected", "distortion-large", "distortion-moderate", "model-pure-nugget"),
     *("fixed-nugget-large", "fixed-first-only", "fixed-axis-minor"),
 }
 
@@ -74,6 +74,4 @@ def fit_cells(problem: Problem, options: Mapping[str, Any], progress: Progress) 
 def _only_relevant_notices() -> Iterator[None]:
     with silenced(), collect_notices() as notices:
         yield
-    for notice in notices:
-        if notice.code in _RELEVANT:
-            notify(notice.code, notice.text)
+    repeat(notice for notice in notices if notice.code in _RELEVANT)
