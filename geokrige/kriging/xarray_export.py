@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.errors import GeokrigeError
-from geokrige.targets.grid import Grid
+from geokrige.targets.grid import Grid, cf_attributes
 
 
 def as_dataset(layers: Mapping[str, NDArray[Any]], grid: Grid) -> Any:
@@ -19,11 +19,7 @@ def as_dataset(layers: Mapping[str, NDArray[Any]], grid: Grid) -> Any:
     except ImportError:
         raise GeokrigeError('to_xarray needs xarray: in a clone, pip install ".[xarray]".') from None
     rows, columns = np.arange(grid.height) + 0.5, np.arange(grid.width) + 0.5
-    mapping = {
-        "GeoTransform": " ".join(map(repr, grid.transform.to_gdal())),
-        **(grid.crs.to_cf() if grid.crs else {}),
-    }
-    axes = {entry.get("axis"): entry for entry in grid.crs.cs_to_cf()} if grid.crs else {}
+    mapping, axes = cf_attributes(grid)
     coords: dict[str, Any] = {"spatial_ref": ((), 0, mapping)}
     if grid.transform.b == grid.transform.d == 0:
         x, y = grid.position(columns, rows)

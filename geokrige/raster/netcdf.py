@@ -17,7 +17,7 @@ from geokrige import __version__
 from geokrige.errors import GeokrigeError
 from geokrige.raster.profile import SETTINGS_TAG
 from geokrige.running import Progress
-from geokrige.targets.grid import Grid
+from geokrige.targets.grid import Grid, cf_attributes
 
 _CHUNK = 256
 _CELLS_AT_ONCE = 1 << 22
@@ -82,16 +82,15 @@ def write_netcdf(
 
 def _add_grid(file: Any, grid: Grid) -> None:
     centres = grid.position(np.arange(grid.width) + 0.5, np.arange(grid.height) + 0.5)
-    described = {entry.get("axis"): entry for entry in grid.crs.cs_to_cf()} if grid.crs else {}
+    mapping, described = cf_attributes(grid)
     for name, numbers in zip("xy", centres, strict=True):
         file.createDimension(name, len(numbers))
         variable = file.createVariable(name, "f8", (name,))
         plain = {"axis": name.upper(), "standard_name": f"projection_{name}_coordinate"}
         variable.setncatts(described.get(name.upper(), plain))
         variable[:] = numbers
-    mapping = {"GeoTransform": " ".join(map(repr, grid.transform.to_gdal()))}
     if grid.crs:
-        mapping |= {**grid.crs.to_cf(), "spatial_ref": grid.crs.to_wkt()}
+        mapping["spatial_ref"] = grid.crs.to_wkt()
     file.createVariable("spatial_ref", "i4").setncatts(mapping)
 
 

@@ -56,7 +56,7 @@ class Stack:
     #: Whether the models of bands that vary differ only by a factor.
     has_one_shape: bool = False
 
-    @property
+    @cached_property
     def problems(self) -> list[Problem]:
         """Those of constant bands come last, because they have neither the drift nor the transform."""
         ranked = sorted(

@@ -123,15 +123,18 @@ class Cells:
         if not self._is_reprojected:
             a, b, _, d, e, _ = self.grid.transform[:6]
             return np.array([[a, d], [b, e]])
-        corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
+        corners = self._middle_corners()
         with np.errstate(invalid="ignore"):
             edges = np.nan_to_num(corners[[2, 1]] - corners[0])
         return np.diag(np.linalg.norm(edges, axis=1)) if self.space.is_sphere else edges
 
+    def _middle_corners(self) -> Floats:
+        return self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
+
     def take_cell_means(self, name: str, surface: Surface) -> None:
         """Let blocks that are large enough take this covariate from the raster's cells as they are."""
         if self.support == "block":
-            corners = self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
+            corners = self._middle_corners()
             self.lookups[name] = surface.for_blocks(corners[0], corners[[1, 2]] - corners[0])
 
     def holds_any(self, coords: Floats, crs: CRS | None) -> bool:

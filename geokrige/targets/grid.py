@@ -183,6 +183,14 @@ class Grid:
         return a * columns + b * rows + c, d * columns + e * rows + f
 
 
+def cf_attributes(grid: Grid) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
+    """Those of the grid mapping, and those of the axes "X" and "Y" if the grid has a CRS."""
+    mapping = {"GeoTransform": " ".join(map(repr, grid.transform.to_gdal()))}
+    if grid.crs is None:
+        return mapping, {}
+    return mapping | grid.crs.to_cf(), {entry.get("axis", ""): entry for entry in grid.crs.cs_to_cf()}
+
+
 def net_over(grid: Grid, window: Window, side: int) -> Floats:
     """(side², 2): the x and y of evenly spaced points that span a window."""
     top, left, height, width = window
