@@ -2,6 +2,7 @@
 
 from . import mining as mining
 from . import plot as plot
+from .core.gradients import Gradients as Gradients
 from .core.samples import Samples as Samples
 from .errors import Cancelled as Cancelled
 from .errors import GeokrigeError as GeokrigeError
@@ -18,10 +19,12 @@ from .kriging.kriging import Kriging as Kriging
 from .kriging.posterior import KarhunenLoeve as KarhunenLoeve
 from .kriging.posterior import Posterior as Posterior
 from .kriging.weights import Weights as Weights
+from .model.coregionalization import Coregionalization as Coregionalization
 from .model.mean import Prior as Prior
 from .model.model import Model as Model
 from .model.model import Nugget as Nugget
 from .model.model import Structure as Structure
+from .model.secondary import Secondary as Secondary
 from .model.structures import Cubic as Cubic
 from .model.structures import Exponential as Exponential
 from .model.structures import Gaussian as Gaussian

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Indices, Integers, in_three_dimensions
+from geokrige.core.gradients import Slopes
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
@@ -39,6 +42,8 @@ class Problem:
         to_given: (terms, terms): takes coefficients of `terms` to those of the terms as the user has them.
         expected: (terms, k): the coefficients in `base`. They are the prior's mean, or the values' level.
         precision: The prior's precision Q for coefficients of `terms`.
+        secondaries: For cokriging, the problem of each secondary variable.
+        slopes: Measured slopes of the field, if there are any.
     """
 
     def __init__(
@@ -52,9 +57,11 @@ class Problem:
     ) -> None:
         limits.require_inside(samples)
         self.samples, self.mean, self.limits = samples, mean, limits
+        self.secondaries: tuple[Problem, ...] = ()
+        self.slopes: Slopes | None = None
         self.order = coordinate_order(samples.cartesian.T)
         self.coords, self.covariates = samples.cartesian[self.order], covariates[:, self.order]
-        variables = np.vstack([self.coords.T, self.covariates])
+        variables = np.vstack([self.coords.T, *mean.drift_columns(self.covariates)])
         self._centres = variables.mean(axis=1)
         spreads = variables.std(axis=1)
         # A spread that is only rounding must not be blown up into a drift term.
@@ -90,6 +97,26 @@ class Problem:
 
     def __len__(self) -> int:
         return len(self.order)
+
+    @property
+    def variables(self) -> tuple[Problem, ...]:
+        return self, *self.secondaries
+
+    @property
+    def size(self) -> int:
+        """How many measurements there are of all kinds."""
+        return sum(map(len, self.variables)) + (len(self.slopes.values) if self.slopes else 0)
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether its own samples are the only measurements."""
+        return self.size == len(self)
+
+    def joined_by(self, secondaries: Sequence[Problem] = (), slopes: Slopes | None = None) -> Problem:
+        """The same samples with these further measurements, and no others."""
+        other = copy.copy(self)
+        other.secondaries, other.slopes = tuple(secondaries), slopes
+        return other
 
     @property
     def columns(self) -> int:
@@ -183,7 +210,7 @@ class Problem:
     def drift_terms(self, coords: Floats, covariates: Floats) -> Floats:
         """The scaled drift (terms, ...) from coordinates (axes, ...) and `Mean.covariates` (count, ...)."""
         factors = self._factors()
-        variables = [*coords[: self.dimension], *covariates]
+        variables = [*coords[: self.dimension], *self.mean.drift_columns(covariates)]
         terms = np.ones((len(factors), *coords.shape[1:]))
         for term, indices in zip(terms, factors, strict=True):
             for index in indices:
@@ -194,7 +221,10 @@ class Problem:
         """For each term, the variables that it multiplies: the axes first, then the covariates."""
         return [
             *self.mean.monomials,
-            *((self.dimension + index,) for index in range(len(self.mean.drifts))),
+            *(
+                (self.dimension + index,)
+                for index in range(sum(len(drift.terms) for drift in self.mean.drifts))
+            ),
         ]
 
     def _expansion(self) -> Floats:

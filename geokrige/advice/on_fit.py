@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from geokrige.advice.on_samples import HEAVY_SKEW, check_repeats, skewness
 from geokrige.core.samples import Samples
 from geokrige.model.model import Model
 from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import if_offered, notify, option, wording
+from geokrige.notices import Notice, if_offered, notify, option, repeat, wording
 from geokrige.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.independence import Independence
@@ -21,6 +21,8 @@ _FEW_SAMPLES = 30
 _STRONG_TREND = 0.5
 # Leave-one-out errors above this share of the plain mean's are no gain worth a map.
 _NO_GAIN = 0.97
+# Secondary variables that raise those errors by this factor do harm.
+_HARMFUL = 1.02
 
 
 def report_held(
@@ -121,6 +123,24 @@ def report_weaknesses(
             "trend. Estimates among the samples are sound, but the range and sill themselves are "
             "extrapolated, and so is the variance far from the samples.",
         )
+
+
+def report_secondary_gain(alone: float, joint: float, at_target: float, doubts: Iterable[Notice]) -> None:
+    """From the errors at left-out samples: without secondary variables, with them, and with those at the target.
+
+    `doubts` are the notices on the model of the primary variable alone.
+    """
+    if not alone:
+        return
+    text = f"At left-out places, the error of cokriging is {joint / alone:.0%} of that without the secondary variables."
+    if abs(at_target - joint) > 0.005 * alone:
+        text += f" Where they are measured at the target itself, it is {at_target / alone:.0%}."
+    if min(joint, at_target) > _HARMFUL * alone:
+        notify("secondary-no-gain", f"{text} They do not help, so leave out {option('secondary')}.")
+    else:
+        notify("secondary-gain", text)
+    if joint > _NO_GAIN:
+        repeat(notice for notice in doubts if notice.level == "warning")
 
 
 def _report_skew(residuals: Samples, better: Transform | None) -> None:

@@ -38,7 +38,7 @@ def check_model(model: Model, problem: Problem) -> None:
         )
     if model.drift_degree < 0:
         _check_length_unit(model, problem.coords, problem.samples.space)
-    _check_scale(model, problem)
+    check_scale(model, problem)
     if values.min() == values.max() and mean.known is None and mean.prior is None:
         notify(
             "values-constant", f"Every sample has the value {values[0, 0]:g}, so every estimate has it too."
@@ -59,7 +59,7 @@ def _check_length_unit(model: Model, coords: Floats, space: Space) -> None:
         )
 
 
-def _check_scale(model: Model, problem: Problem) -> None:
+def check_scale(model: Model, problem: Problem) -> None:
     """Another column's model gives a plausible prediction, and a variance in the wrong unit."""
     if len(problem) < _FEWEST_TO_COMPARE or model.drift_degree > 0:
         return

@@ -31,7 +31,7 @@ def _reasons() -> dict[Status, str]:
             f"Raise {option('max_samples')} or simplify the drift"
         ),
         Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
-        Status.NO_COVARIATE: "a drift or the mean has no value there",
+        Status.NO_COVARIATE: "a drift or the mean has no value there, or a class that no sample has",
         Status.NO_LOCATION: "they have no usable coordinates, or no area in a layer of polygons",
         Status.OVERFLOW: "the result overflows. Check that the model was fitted to the transformed values",
     }

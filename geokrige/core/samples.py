@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.classes import Classes, as_classes, holds_classes
 from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject
 from geokrige.core.location import location_in_words
@@ -61,7 +62,7 @@ class Samples:
             `to_crs` also takes "sphere".
             Without `crs` the data are planar.
         error: The variance of the measurement error: one number, or one for each sample.
-        covariates: An array for each name.
+        covariates: An array for each name. Text or a pandas Categorical makes it a covariate of classes.
         groups: Integers, such as the drillhole of each sample.
         name: What was measured.
         nodata: Values that mean "not measured". Usual codes such as −9999 are skipped too, when they lie far
@@ -76,6 +77,9 @@ class Samples:
     error: Floats
     """Measurement error variances; zeros if none were given."""
     covariates: Mapping[str, Floats]
+    """For a covariate of classes, each sample's place in its list of `classes`."""
+    classes: Mapping[str, tuple[str, ...]]
+    """The labels of each covariate of classes."""
     groups: NDArray[Any] | None
     rows: Indices
     """The 0-based input row of each sample; for merged samples, the first."""
@@ -101,29 +105,36 @@ class Samples:
         *,
         to_crs: Any = None,
         error: ArrayLike | None = None,
-        covariates: Mapping[str, ArrayLike] | None = None,
+        covariates: Mapping[str, ArrayLike | Classes] | None = None,
         groups: ArrayLike | None = None,
         name: str = "value",
         nodata: float | str | Iterable[float | str] | None = None,
         rows: ArrayLike | None = None,
         numbering: Numbering = BY_POSITION,
     ) -> None:
-        points = _floats("coords", coords)
+        points = as_floats("coords", coords)
         if points.size == 0:
             raise GeokrigeError("There are no samples.")
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise GeokrigeError(f"coords must have the shape (n, 2) or (n, 3), not {points.shape}.")
         if covariates is not None and not hasattr(covariates, "items"):
             raise GeokrigeError("covariates must map each name to an array, as in {'elevation': heights}.")
-        count = len(points)
+        count, columns = (
+            len(points),
+            {str(key): column for key, column in ({} if covariates is None else covariates).items()},
+        )
+        classes = {key: as_classes(column) for key, column in columns.items() if holds_classes(column)}
         self._set(
             coords=points,
             values=_column("values", values, count),
             error=_error_column(0.0 if error is None else error, count),
             covariates={
-                str(key): _column(f"The covariate {key!r}", column, count)
-                for key, column in ({} if covariates is None else covariates).items()
+                key: _column(
+                    f"The covariate {key!r}", classes[key].indices if key in classes else column, count
+                )
+                for key, column in columns.items()
             },
+            classes={key: found.labels for key, found in classes.items()},
             groups=None if groups is None else _one_each("groups", np.array(groups), count),
             rows=np.arange(count) if rows is None else _one_each("rows", np.array(rows, np.intp), count),
             name=str(name),
@@ -293,7 +304,7 @@ class Samples:
             )
         # A code such as 0 is declared for the values. Elsewhere it must also look like a code.
         skip_likely(self.error, "the measurement error")
-        for key in self.covariates:
+        for key in [key for key in self.covariates if key not in self.classes]:
             skip_likely(self.covariates[key], repr(key))
         for axis in range(self.dimension):
             skip_likely(self.coords[:, axis], "xyz"[axis], is_coordinate=True)
@@ -359,8 +370,13 @@ class Samples:
             fields["coords"][slots] = sets.places
         fields["values"][slots] = sets.mean(self.values, weights, totals)
         # With the weights of the values, a drift that held for each sample holds for their mean.
+        mixed = ""
         for key, column in self.covariates.items():
             fields["covariates"][key][slots] = sets.mean(column, weights, totals)
+            if key in self.classes:
+                fields["covariates"][key][slots] = first = sets.least(column[sets.members])
+                if (sets.spread(first) != column[sets.members]).any():
+                    mixed += f" Where their classes of {key!r} differ, the first class in order is kept."
         if self.groups is not None:
             labels = self.groups[sets.members]
             _, examples, ranks = np.unique(labels.astype(str), return_index=True, return_inverse=True)
@@ -371,7 +387,7 @@ class Samples:
         notify(
             "samples-merged",
             f"Merged {len(sets.members):,} coincident samples at {counted(len(firsts), 'place')} "
-            f"into the {kind} of each place: {self.named_rows(sets.members)}{groups}.",
+            f"into the {kind} of each place: {self.named_rows(sets.members)}{groups}.{mixed}",
             self.rows[sets.members],
         )
         self._set(**fields, merged=len(sets.members) - len(firsts))
@@ -396,6 +412,28 @@ def on_a_plane(samples: Samples, need: str) -> Samples:
         if samples.on_sphere
         else samples
     )
+
+
+def in_space_of(samples: Samples, other: Samples) -> Samples:
+    """The samples with their distances measured as those of `other` are."""
+    space = other.space
+    if samples.space == space:
+        return samples
+    return samples._replace(
+        space=space,
+        _on_sphere=space.enter(samples.coords, samples.crs) if space.is_sphere else None,
+        coords=in_one_piece(reproject(samples.coords, samples.crs, space.crs), space.crs),
+    )
+
+
+def named(samples: Samples, name: str) -> Samples:
+    return samples._replace(name=name)
+
+
+def classes_of(samples: Samples, key: str) -> Classes:
+    """A covariate as classes, also if it was read as numbers."""
+    column = samples.covariates[key]
+    return Classes(samples.classes[key], column) if key in samples.classes else as_classes(column)
 
 
 def without(samples: Samples, unusable: Flags) -> Samples:
@@ -427,7 +465,7 @@ def _distinct(numbers: Floats) -> str:
     return ", ".join(f"{number:.10g}" for number in np.unique(numbers)[:5])
 
 
-def _floats(label: str, data: Any) -> Floats:
+def as_floats(label: str, data: Any) -> Floats:
     """A float copy in C order, with NaN for whatever is masked or NULL."""
     try:
         if hasattr(data, "isna"):  # pandas, whose NA does not convert by itself
@@ -452,12 +490,12 @@ def _one_each(label: str, array: NDArray[Any], count: int) -> NDArray[Any]:
     return array.reshape(count)
 
 
-def _column(label: str, data: ArrayLike, count: int) -> Floats:
-    return _one_each(label, _floats(label, data), count)
+def _column(label: str, data: Any, count: int) -> Floats:
+    return _one_each(label, as_floats(label, data), count)
 
 
 def _error_column(error: ArrayLike, count: int) -> Floats:
-    variances = _floats("error", error)
+    variances = as_floats("error", error)
     if variances.ndim > 0:
         return _one_each("error", variances, count)
     if not 0 <= variances < np.inf:

@@ -24,6 +24,7 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.coupling import add_coupled
 from geokrige.engine.covariance import add_covariances, correlation, load_point, six_from, squared_distance
 from geokrige.engine.lanes import LANES, Lanes, aligned_empty, fma, item, lane, load, negative, splat, store
 from geokrige.engine.layout import System
@@ -53,6 +54,8 @@ class Factor(NamedTuple):
     basis: Floats
     #: (3, 8): scratch for a panel's coordinates.
     position: Floats
+    #: (1 + structures, variables, 8): scratch for a panel's `Coupling.sills`.
+    sills: Floats
 
 
 class Group(NamedTuple):
@@ -65,8 +68,9 @@ class Group(NamedTuple):
     scale: float
 
 
-def factor_space(capacity: int, terms: int) -> Factor:
+def factor_space(capacity: int, system: System) -> Factor:
     """Allocate a factor for up to `capacity` samples."""
+    terms = len(system.precision)
     panels = -(-(capacity + terms + 2) // LANES)
     return Factor(
         np.empty(capacity, dtype=np.int64),
@@ -75,6 +79,7 @@ def factor_space(capacity: int, terms: int) -> Factor:
         np.zeros((terms + 2, panels * LANES)),
         np.empty((terms, terms)),
         aligned_empty(3, LANES),
+        aligned_empty(*system.coupling.of_targets.shape),
     )
 
 
@@ -275,7 +280,9 @@ def factorise(system: System, factor: Factor, core: int, size: int) -> Group:
     _orthonormalise(columns, factor.basis, size)
     lift = _lift(system, samples, size) if system.intrinsic_terms else 0.0
     scale = lift if lift else system.covariance.nugget + system.covariance.sills.sum()
-    diagonal = system.covariance.nugget + system.jitter * scale
+    coupling = system.coupling
+    is_coupled = len(coupling.variables) > 0
+    diagonal = (0.0 if is_coupled else system.covariance.nugget) + system.jitter * scale
 
     for first in range(0, size + terms + 2, LANES):
         start = row_start(first) // LANES
@@ -287,9 +294,29 @@ def factorise(system: System, factor: Factor, core: int, size: int) -> Group:
                     factor.position[axis, index] = system.points[samples[min(first + index, size - 1)], axis]
             count = min(first + LANES, size)
             position = load_point(factor.position, 0)
-            add_covariances(
-                system.covariance, system.points, samples, count, position, splat(1.0), panels, start
-            )
+            if is_coupled:
+                for index in range(LANES):
+                    own = coupling.variables[samples[min(first + index, size - 1)]]
+                    for part in range(factor.sills.shape[0]):
+                        for other in range(factor.sills.shape[1]):
+                            factor.sills[part, other, index] = coupling.sills[own, part, other]
+                add_coupled(
+                    system.covariance,
+                    coupling.variables,
+                    system.points,
+                    samples,
+                    count,
+                    position,
+                    splat(1.0),
+                    factor.sills,
+                    system.coincident,
+                    panels,
+                    start,
+                )
+            else:
+                add_covariances(
+                    system.covariance, system.points, samples, count, position, splat(1.0), panels, start
+                )
             for term in range(system.intrinsic_terms):
                 lifted = lift * load(columns[term], first // LANES)
                 for column in range(count):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from geokrige.arrays import Integers
 from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
+from geokrige.engine.coupling import MOST_VARIABLES
 from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise, substitute_three
 from geokrige.engine.lanes import ALL_LANES, LANES
 from geokrige.engine.layout import PATCH_BATCHES, TOO_FEW_SAMPLES, Batches, Members, Solutions, System
+from geokrige.engine.members import join_variable, members_space
 from geokrige.engine.neighbours import Ranking, search_patch, search_space
 from geokrige.engine.solve import Remainder, fill_target, remainder_space, solve_batch
 from geokrige.engine.tree import Rules, Tree
@@ -25,21 +28,34 @@ _FIRST: Any = np.int64(0)
 _NO: Any = np.bool_(False)
 
 
-def krige_nearby(system: System, tree: Tree, rules: Rules, batches: Batches, solutions: Solutions) -> None:
-    """Krige each target from its own neighbours."""
-    terms, outputs = len(system.precision), solutions.prediction.shape[1]
-    fringe = min(rules.most + LANES, _LONGEST_FRINGE) + _EXTRA_FRINGE + rules.most // 16 + BLOCK
-    capacity = min(len(system.points), rules.most + 3 * fringe)
-    walk, ranking, members = search_space(tree, rules)
-    factor, work = factor_space(capacity, terms), remainder_space(capacity, fringe, terms, outputs)
+def krige_nearby(
+    system: System, trees: Sequence[Tree], rules: Sequence[Rules], batches: Batches, solutions: Solutions
+) -> None:
+    """Krige each target from its own neighbours. Each variable has a tree and rules, with one `most` for all."""
+    terms, outputs, count = len(system.precision), solutions.prediction.shape[1], len(system.points)
+    lists = len(trees) + system.coupling.companions.shape[1]
+    most = min(rules[0].most * lists, count)
+    fringe = min(most + LANES, _LONGEST_FRINGE) + _EXTRA_FRINGE + most // 16 + BLOCK
+    capacity = min(count, most + 3 * fringe)
+    walk, ranking = search_space(trees, rules[0])
+    width, slots = LANES * len(rules[0].normals) * rules[0].quota, np.zeros(count, dtype=np.int32)
+    members = members_space(min(count, width * lists), slots)
+    found = members_space(min(count, width) if len(trees) > 1 else 0, slots)
+    factor, work = factor_space(capacity, system), remainder_space(capacity, fringe, terms, outputs)
     tally = np.empty((2, capacity + 1), dtype=np.int64)
-    _krige_nearby(system, tree, rules, batches, walk, ranking, members, factor, work, tally, solutions)
+    # A tuple's length is part of its type. With padding, one compilation serves any number of secondaries.
+    padding = MOST_VARIABLES - len(trees) if len(trees) > 1 else 0
+    searches = tuple(zip(trees, rules, strict=True))
+    searches += searches[:1] * padding
+    _krige_nearby(
+        system, searches, most, batches, walk, ranking, members, found, factor, work, tally, solutions
+    )
 
 
 def factorise_all(system: System) -> tuple[Factor, Group]:
     """Factorise the system of all samples, once for any number of targets."""
     count = len(system.points)
-    factor = factor_space(count, len(system.precision))
+    factor = factor_space(count, system)
     factor.samples[:] = np.arange(count)
     return factor, Group(*_factorise_all(system, factor, count - count % BLOCK, count))
 
@@ -179,12 +195,13 @@ def _list_fringe(
 @kernel
 def _krige_nearby(
     system: System,
-    tree: Tree,
-    rules: Rules,
+    searches: tuple[tuple[Tree, Rules], ...],
+    most: int,
     batches: Batches,
     walk: Walk,
     ranking: Ranking,
     members: Members,
+    found: Members,
     factor: Factor,
     work: Remainder,
     tally: Integers,
@@ -192,7 +209,13 @@ def _krige_nearby(
 ) -> None:
     for patch in range(0, len(batches.active), PATCH_BATCHES):
         rows = min(PATCH_BATCHES, len(batches.active) - patch)
-        search_patch(tree, rules, system.points, batches, walk, ranking, members, patch, patch + rows)
+        for variable in range(len(system.coupling.sills)):
+            tree, rules = searches[variable]
+            into = found if variable else members
+            search_patch(tree, rules, system.points, batches, walk, ranking, into, patch, patch + rows)
+            if variable:
+                companions = system.coupling.companions
+                join_variable(members, found, companions, variable, rules.labels, batches.hidden[patch:])
         for row in range(rows):
             starved = batches.active[patch + row] & ~members.live[row]
             for index in range(LANES if starved else 0):
@@ -205,7 +228,7 @@ def _krige_nearby(
                 first += 1
                 continue
             used, common = _count_members(members, first, lanes)
-            is_scattered = used - common > min(rules.most + LANES, _LONGEST_FRINGE)
+            is_scattered = used - common > min(most + LANES, _LONGEST_FRINGE)
             lanes = lanes & -lanes if is_scattered else ALL_LANES
             while True:
                 last = first + 1 if is_scattered else rows

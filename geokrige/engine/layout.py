@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Integers
+from geokrige.engine.coupling import Coupling
 from geokrige.engine.covariance import Covariance
 from geokrige.engine.lanes import LANES
 
@@ -42,6 +43,7 @@ class System(NamedTuple):
     condition_limit: float
     #: Added to the diagonal, as a share of it.
     jitter: float
+    coupling: Coupling
 
 
 class Batches(NamedTuple):

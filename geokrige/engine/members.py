@@ -2,8 +2,20 @@
 
 from __future__ import annotations
 
-from geokrige.engine.compiler import inlined
-from geokrige.engine.layout import Members
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.arrays import Integers
+from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.lanes import LANES
+from geokrige.engine.layout import PATCH_BATCHES, Members
+
+
+def members_space(width: int, slots: NDArray[np.int32]) -> Members:
+    """Allocate for up to `width` samples in each batch of a patch."""
+    samples, lanes = np.empty((2, PATCH_BATCHES, width), dtype=np.int64)
+    sizes, live = np.empty((2, PATCH_BATCHES), dtype=np.int64)
+    return Members(samples, lanes, sizes, live, slots)
 
 
 @inlined
@@ -21,3 +33,26 @@ def add_member(members: Members, row: int, sample: int, lanes: int) -> None:
 def release_slots(members: Members, row: int) -> None:
     for position in range(members.sizes[row]):
         members.slots[members.samples[row, position]] = 0
+
+
+@routine
+def join_variable(
+    members: Members, found: Members, companions: Integers, variable: int, labels: Integers, hidden: Integers
+) -> None:
+    """Add what the search of a secondary variable has found, and the companions of the primary neighbours.
+
+    `hidden` is `Batches.hidden` from the first batch of the patch on.
+    """
+    for row in range(PATCH_BATCHES):
+        earlier = members.sizes[row]
+        for position in range(found.sizes[row]):
+            add_member(members, row, found.samples[row, position], found.lanes[row, position])
+        for position in range(earlier):
+            if members.samples[row, position] < len(companions):
+                sample = companions[members.samples[row, position], variable - 1]
+                lanes = members.lanes[row, position]
+                for index in range(LANES if len(hidden) else 0):
+                    if hidden[row, index] == labels[sample]:
+                        lanes &= ~(1 << index)
+                add_member(members, row, sample, lanes)
+        release_slots(members, row)

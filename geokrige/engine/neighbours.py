@@ -7,6 +7,7 @@ Scattered targets, and searches that hide samples or count both groups and secto
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,17 +52,15 @@ class Ranking(NamedTuple):
     ranks: Floats
 
 
-def search_space(tree: Tree, rules: Rules) -> tuple[Walk, Ranking, Members]:
-    """Allocate what one thread needs to search."""
-    count = len(tree.samples)
+def search_space(trees: Sequence[Tree], rules: Rules) -> tuple[Walk, Ranking]:
+    """Allocate what one thread needs to search any of the trees."""
     sectors = len(rules.normals)
     # Beyond this many candidates, ranking them costs more than splitting the targets would.
     capacity = 2 * sectors * (4 * rules.quota + 32)
     if len(rules.groups) and sectors == 1:
         # Most samples within reach are then of full groups, and are passed over at little cost.
         capacity += _CAPPED_CANDIDATES
-    width = min(count, LANES * sectors * rules.quota)
-    heap = count + len(tree.boxes) + 2
+    heap = max(len(tree.samples) + len(tree.boxes) for tree in trees) + 2
 
     def integers(*shape: int) -> Integers:
         return np.empty(shape, dtype=np.int64)
@@ -82,14 +81,7 @@ def search_space(tree: Tree, rules: Rules) -> tuple[Walk, Ranking, Members]:
         integers(capacity),
         aligned_empty(capacity, LANES),
     )
-    members = Members(
-        integers(PATCH_BATCHES, width),
-        integers(PATCH_BATCHES, width),
-        integers(PATCH_BATCHES),
-        integers(PATCH_BATCHES),
-        np.zeros(count, dtype=np.int32),
-    )
-    return walk, ranking, members
+    return walk, ranking
 
 
 @inlined

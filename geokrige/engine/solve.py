@@ -13,6 +13,7 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
+from geokrige.engine.coupling import add_coupled
 from geokrige.engine.covariance import add_covariances, add_four_nodes, load_point, packed
 from geokrige.engine.factor import (
     BLOCK,
@@ -104,7 +105,9 @@ def fill_target(
     x, y, z = load_point(batches.centres, batch)
     nodes = batches.offsets.shape[1]
     first = batch * nodes if len(batches.offsets) > 1 else 0
-    in_fours = nodes - nodes % 4 if outputs == 1 else 0
+    coupling = system.coupling
+    is_coupled = len(coupling.variables) > 0
+    in_fours = nodes - nodes % 4 if outputs == 1 and not is_coupled else 0
     for node in range(first, first + in_fours, 4):
         add_four_nodes(
             system.covariance,
@@ -120,10 +123,25 @@ def fill_target(
     for node in range(in_fours + output, nodes if outputs == 1 else output + 1):
         dx, dy, dz = load_point(batches.offsets, first + node)
         weight = load(batches.weights, first + node) if outputs == 1 else splat(1.0)
-        add_covariances(
-            system.covariance, points, work.samples, count, (x + dx, y + dy, z + dz), weight, targets, start
-        )
-    if batches.is_point and system.covariance.nugget > 0:
+        position = x + dx, y + dy, z + dz
+        if is_coupled:
+            within = system.coincident if batches.is_point else -1.0
+            add_coupled(
+                system.covariance,
+                coupling.variables,
+                points,
+                work.samples,
+                count,
+                position,
+                weight,
+                coupling.of_targets,
+                within,
+                targets,
+                start,
+            )
+        else:
+            add_covariances(system.covariance, points, work.samples, count, position, weight, targets, start)
+    if batches.is_point and system.covariance.nugget > 0 and not is_coupled:
         for row in range(count):
             at = 3 * work.samples[row]
             dx, dy, dz = item(points, at) - x, item(points, at + 1) - y, item(points, at + 2) - z

@@ -109,7 +109,7 @@ def build_tree(points: Floats, matrix: Floats) -> Tree:
 
 
 def groups_of_nodes(tree: Tree, groups: Integers) -> Integers:
-    leaves, firsts = len(tree.boxes) // 2, np.arange(0, len(groups), tree.leaf_size)
+    leaves, firsts = len(tree.boxes) // 2, np.arange(0, len(tree.samples), tree.leaf_size)
     found, ordered = np.full(2 * leaves, -1), groups[tree.samples]
     lowest = np.minimum.reduceat(ordered, firsts)
     found[leaves : leaves + len(firsts)] = np.where(

@@ -11,7 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from geokrige.arrays import Floats, Integers
-from geokrige.engine.compiler import inlined, kernel
+from geokrige.engine.compiler import inlined, kernel, routine
 from geokrige.engine.covariance import load_point, packed, six_from, squared_distance
 from geokrige.engine.lanes import LANES, Lanes, aligned_empty, fma, load, lookup, negative, splat, sqrt, store
 
@@ -54,17 +54,17 @@ class Scratch(NamedTuple):
     changes: Floats
 
 
-def scratch_space(rows: int, columns: int) -> Scratch:
+def scratch_space(rows: int, columns: int, slots: int = SLOTS) -> Scratch:
     return Scratch(
         aligned_empty(rows * (rows + 1) // 2, LANES),
         aligned_empty(rows, LANES),
         aligned_empty(1 + columns, rows, LANES),
-        aligned_empty(SLOTS, rows, LANES),
+        aligned_empty(slots, rows, LANES),
     )
 
 
 @inlined
-def _less_products(total: Lanes, first: Floats, start: int, second: Floats, other: int, count: int) -> Lanes:
+def less_products(total: Lanes, first: Floats, start: int, second: Floats, other: int, count: int) -> Lanes:
     """total − Σ first[start + i] · second[other + i], in two chains so that neither waits for the other."""
     even = odd = splat(0.0)
     for index in range(0, count - 1, 2):
@@ -76,11 +76,58 @@ def _less_products(total: Lanes, first: Floats, start: int, second: Floats, othe
 
 
 @inlined
-def _add_pair(
+def add_pair(
     changes: Floats, start: int, row: int, other: int, entry: Lanes, w_row: Lanes, w_other: Lanes
 ) -> None:
     store(changes, start + row, fma(entry, w_other, load(changes, start + row)))
     store(changes, start + other, fma(entry, w_row, load(changes, start + other)))
+
+
+@routine
+def solve_conditional(
+    given: Conditionals, batch: int, work: Scratch, values: Floats, with_weights: bool
+) -> None:
+    """From K in `work.lower`, fill one batch of `values`, and if asked `work.solved`."""
+    lower, reciprocals, solved, _ = work
+    rows, results = given.points.shape[1], values.shape[1]
+    last = rows - 1
+    for column in range(rows):
+        at = packed(column)
+        pivot = less_products(load(lower, at + column), lower, at, lower, at, column)
+        store(values, batch * results, pivot)
+        reciprocal = 1.0 / sqrt(pivot)
+        store(reciprocals, column, reciprocal)
+        for row in range(column + 1, rows):
+            start = packed(row)
+            store(
+                lower,
+                start + column,
+                less_products(load(lower, start + column), lower, start, lower, at, column) * reciprocal,
+            )
+
+    for row in range(last):
+        store(solved, row, load(lower, packed(last) + row))
+    for result in range(1, results):
+        for row in range(rows):
+            value = load(given.columns, (batch * (results - 1) + result - 1) * rows + row)
+            value = less_products(value, lower, packed(row), solved, result * rows, row)
+            store(values, batch * results + result, value)
+            store(solved, result * rows + row, value * load(reciprocals, row))
+    if not with_weights:
+        return
+
+    for result in range(results):
+        start = result * rows
+        store(solved, start + last, 0.0 if result else 1.0)
+        for row in range(last - 1, -1, -1):
+            value = negative(load(solved, start + row) * load(reciprocals, row))
+            store(solved, start + row, value)
+            for other in range(row):
+                store(
+                    solved,
+                    start + other,
+                    fma(load(lower, packed(row) + other), value, load(solved, start + other)),
+                )
 
 
 @kernel
@@ -90,9 +137,8 @@ def condition(
     """Fill `values` (batches, 1 + columns, 8) with d and each e, and `slopes`, unless it is empty, with their
     derivatives (batches, 1 + SLOTS × structures, 1 + columns, 8). The first is by the nugget.
     """
-    lower, reciprocals, solved, changes = work
+    lower, _, solved, changes = work
     rows, results = given.points.shape[1], values.shape[1]
-    last = rows - 1
     for batch in range(len(values)):
         for row in range(rows):
             for other in range(row):
@@ -115,50 +161,16 @@ def condition(
                         fma(sill, lookup(model.tables, structure * TABLES, squared), load(lower, at)),
                     )
 
-        for column in range(rows):
-            at = packed(column)
-            pivot = _less_products(load(lower, at + column), lower, at, lower, at, column)
-            store(values, batch * results, pivot)
-            reciprocal = 1.0 / sqrt(pivot)
-            store(reciprocals, column, reciprocal)
-            for row in range(column + 1, rows):
-                start = packed(row)
-                store(
-                    lower,
-                    start + column,
-                    _less_products(load(lower, start + column), lower, start, lower, at, column) * reciprocal,
-                )
-
-        for row in range(last):
-            store(solved, row, load(lower, packed(last) + row))
-        for result in range(1, results):
-            for row in range(rows):
-                value = load(given.columns, (batch * (results - 1) + result - 1) * rows + row)
-                value = _less_products(value, lower, packed(row), solved, result * rows, row)
-                store(values, batch * results + result, value)
-                store(solved, result * rows + row, value * load(reciprocals, row))
+        solve_conditional(given, batch, work, values, len(slopes) > 0)
         if not len(slopes):
             continue
-
-        for result in range(results):
-            start = result * rows
-            store(solved, start + last, 0.0 if result else 1.0)
-            for row in range(last - 1, -1, -1):
-                value = negative(load(solved, start + row) * load(reciprocals, row))
-                store(solved, start + row, value)
-                for other in range(row):
-                    store(
-                        solved,
-                        start + other,
-                        fma(load(lower, packed(row) + other), value, load(solved, start + other)),
-                    )
 
         first = batch * slopes.shape[1]
         for result in range(results):
             store(
                 slopes,
                 first * results + result,
-                negative(_less_products(splat(0.0), solved, result * rows, solved, 0, rows)),
+                negative(less_products(splat(0.0), solved, result * rows, solved, 0, rows)),
             )
         for structure in range(len(model.sills)):
             metric, sill = six_from(model.metrics, structure * 6), model.sills[structure]
@@ -172,9 +184,9 @@ def condition(
                     point, w_other = load_point(given.points, batch * rows + other), load(solved, other)
                     dx, dy, dz = point[0] - x, point[1] - y, point[2] - z
                     squared = squared_distance(metric, dx, dy, dz)
-                    _add_pair(changes, 0, row, other, lookup(model.tables, table, squared), w_row, w_other)
+                    add_pair(changes, 0, row, other, lookup(model.tables, table, squared), w_row, w_other)
                     if has_shape:
-                        _add_pair(
+                        add_pair(
                             changes,
                             rows,
                             row,
@@ -185,17 +197,17 @@ def condition(
                         )
                     slope = sill * lookup(model.tables, table + 2, squared)
                     along_x, along_y = slope * dx, slope * dy
-                    _add_pair(changes, 2 * rows, row, other, along_x * dx, w_row, w_other)
-                    _add_pair(changes, 3 * rows, row, other, along_x * dy, w_row, w_other)
-                    _add_pair(changes, 4 * rows, row, other, along_y * dy, w_row, w_other)
+                    add_pair(changes, 2 * rows, row, other, along_x * dx, w_row, w_other)
+                    add_pair(changes, 3 * rows, row, other, along_x * dy, w_row, w_other)
+                    add_pair(changes, 4 * rows, row, other, along_y * dy, w_row, w_other)
                     if is_solid:
-                        _add_pair(changes, 5 * rows, row, other, along_x * dz, w_row, w_other)
-                        _add_pair(changes, 6 * rows, row, other, along_y * dz, w_row, w_other)
-                        _add_pair(changes, 7 * rows, row, other, slope * dz * dz, w_row, w_other)
+                        add_pair(changes, 5 * rows, row, other, along_x * dz, w_row, w_other)
+                        add_pair(changes, 6 * rows, row, other, along_y * dz, w_row, w_other)
+                        add_pair(changes, 7 * rows, row, other, slope * dz * dz, w_row, w_other)
             for slot in range(SLOTS):
                 for result in range(results):
                     value = negative(
-                        _less_products(splat(0.0), solved, result * rows, changes, slot * rows, rows)
+                        less_products(splat(0.0), solved, result * rows, changes, slot * rows, rows)
                     )
                     store(slopes, (first + 1 + structure * SLOTS + slot) * results + result, value)
 

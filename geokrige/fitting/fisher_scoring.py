@@ -3,20 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.optimize import lsq_linear
 
 from geokrige.arrays import Floats
 from geokrige.fitting.likelihood import Deviance, entries
-from geokrige.fitting.parameters import Parameters
 from geokrige.fitting.priors import Penalty
 from geokrige.model.model import Model
 
 _STEP = 1e-6
 # No logarithm or angle moves by more than this in one step.
 _LONGEST_STEP = 1.0
+
+
+class Vector(Protocol):
+    """A candidate model as numbers within bounds."""
+
+    low: Floats
+    high: Floats
+
+    def __len__(self) -> int: ...
+
+    def vector(self, model: Model) -> Floats: ...
+
+    def model(self, vector: Floats) -> Model: ...
+
+
+AnyVector = TypeVar("AnyVector", bound=Vector)
 
 
 class Minimum(NamedTuple):
@@ -32,8 +47,8 @@ class Minimum(NamedTuple):
 
 def minimise(
     deviance: Callable[[Model], Deviance],
-    priors: Callable[[Parameters, Floats], Penalty],
-    parameters: Parameters,
+    priors: Callable[[AnyVector, Floats], Penalty],
+    parameters: AnyVector,
     start: Model,
     tolerance: float,
     steps: int,
@@ -69,7 +84,7 @@ def minimise(
     return Minimum(model, here.value, penalty.value)
 
 
-def _jacobian(parameters: Parameters, vector: Floats, model: Model) -> Floats:
+def _jacobian(parameters: Vector, vector: Floats, model: Model) -> Floats:
     """How the model's entries change with the vector. A step away from the upper bound is always allowed."""
     here = entries(model)
     steps = np.where(vector + _STEP > parameters.high, -_STEP, _STEP)

@@ -30,14 +30,16 @@ class LeftOut(NamedTuple):
     msse: float
 
 
-def left_out_estimates(model: Model, problem: Problem) -> HeldOut:
-    estimator = Estimator(problem, model, plain_search(Search(), problem, model))
+def left_out_estimates(model: Model, problem: Problem, *, whole_places: bool = True) -> HeldOut:
+    search = plain_search(Search(), problem, model) if problem.is_alone else Search()
     with silenced():
-        return hold_out(estimator, folds_for_a_fit(problem))
+        return hold_out(
+            Estimator(problem, model, search), folds_for_a_fit(problem), whole_places=whole_places
+        )
 
 
-def leave_out(model: Model, problem: Problem) -> LeftOut:
-    found = left_out_estimates(model, problem)
+def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> LeftOut:
+    found = left_out_estimates(model, problem, whole_places=whole_places)
     known = np.isfinite(found.score[0])
     scores, errors = problem.scores[known, 0], problem.errors[known]
     if not known.any() or np.ptp(scores) == 0:

@@ -29,6 +29,7 @@ from geokrige.engine.vecchia import (
     scratch_space,
 )
 from geokrige.model.anisotropy import scaling_matrix
+from geokrige.model.coregionalization import Coregionalization, unit_sills
 from geokrige.model.model import Model, Structure, unit_structure
 from geokrige.running import ordered_map
 from geokrige.solving.solvers.engine_model import engine_metrics
@@ -64,6 +65,12 @@ _IMPOSSIBLE = Deviance(math.inf, np.empty(0), np.empty(0))
 
 def entries(model: Model) -> Floats:
     """The numbers that derivatives are taken by. An entry off M's diagonal stands for both of its places."""
+    if isinstance(model, Coregionalization):
+        # Each part has the SLOTS of its correlation, and then the lower triangle of its sills.
+        shapes = np.append(np.zeros(SLOTS), entries(Model(0.0, tuple(unit_sills(model))))[1:]).reshape(
+            -1, SLOTS
+        )
+        return np.hstack([shapes, model.sills[(..., *np.tril_indices(len(model.variables)))]]).ravel()
     numbers = [model.nugget]
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)
@@ -84,13 +91,13 @@ def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
     return np.array([table, by_shape, differentiated(table)])
 
 
-def _span(coords: Floats) -> tuple[float, float]:
+def distance_span(coords: Floats) -> tuple[float, float]:
     """Bounds on the distance between two samples."""
     nearest = KDTree(coords, balanced_tree=False).query(coords, k=[2])[0]
     return float(nearest.min()), float(np.linalg.norm(np.ptp(coords, axis=0)))
 
 
-def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
+def as_differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
     tables = aligned_empty(len(model.structures) * TABLES, TABLE_PIECES, LANES)
     for index, structure in enumerate(model.structures):
         # Bessel functions are slow, so only the distances that occur are tabulated.
@@ -106,7 +113,7 @@ def _differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
     )
 
 
-def _constant(data: Data, count: int) -> float:
+def deviance_constant(data: Data, count: int) -> float:
     """What makes the deviance that of `Kriging.log_likelihood`."""
     terms = data.columns[:, :-1]
     if not data.restricted:
@@ -118,7 +125,7 @@ class Exact:
     """From the dense matrix, with the average information matrix of Gilmour, Thompson and Cullis."""
 
     def __init__(self, data: Data) -> None:
-        self.data, self.count, self.span = data, len(data.coords), _span(data.coords)
+        self.data, self.count, self.span = data, len(data.coords), distance_span(data.coords)
         self.places = np.tril_indices(self.count, -1)
         lags = in_three_dimensions(data.coords[self.places[0]] - data.coords[self.places[1]]).T
         pairs = _PAIRS[: 3 * (data.coords.shape[1] - 1)]
@@ -128,7 +135,7 @@ class Exact:
 
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
         data, count, size = self.data, self.count, len(self.flat)
-        tables, numbers = _differentiable(model, self.span).tables, entries(model)
+        tables, numbers = as_differentiable(model, self.span).tables, entries(model)
 
         def table(index: int, which: int, squared: Floats) -> Floats:
             out = np.empty_like(squared)
@@ -152,7 +159,7 @@ class Exact:
         weighted, products = solved[:, :-1], data.columns.T @ solved
         spread = np.linalg.inv(products[:-1, :-1])
         pull = solved[:, -1] - weighted @ (spread @ products[:-1, -1])
-        value = _constant(data, count) + 2 * np.log(np.diag(upper)).sum() + pull @ data.columns[:, -1]
+        value = deviance_constant(data, count) + 2 * np.log(np.diag(upper)).sum() + pull @ data.columns[:, -1]
         value += np.linalg.slogdet(products[:-1, :-1])[1] if data.restricted else 0.0
         if not slopes:
             return _IMPOSSIBLE._replace(value=float(value))
@@ -188,14 +195,12 @@ class Vecchia:
 
     def __init__(self, data: Data, search_space: Floats) -> None:
         """Neighbours are the nearest after the matrix `search_space`."""
-        self.data, self.span = data, _span(data.coords)
+        self.data, self.span = data, distance_span(data.coords)
         random = np.random.default_rng(0)
         order = random.permutation(len(data.coords))
-        points = data.coords[order] @ search_space.T
-        # A trifle decides between equal distances, so that the rounding of other units cannot.
-        points = points + random.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
-        ranks = _conditioned_ranks(len(order))
-        members = np.column_stack([_earlier_neighbours(points, ranks), ranks])
+        points = without_ties(data.coords[order] @ search_space.T, random)
+        ranks = conditioned_ranks(len(order), MOST_CONDITIONALS)
+        members = np.column_stack([earlier_neighbours(points, ranks, NEIGHBOURS), ranks])
         rows = order[members].T
         self.count, self.size = len(ranks), len(members[0])
         self.given = Conditionals(
@@ -203,13 +208,13 @@ class Vecchia:
             to_lanes(np.where(members.T < 0, 1e40 * data.columns[:, -1].var(), data.errors[rows])),
             to_lanes(data.columns[rows].transpose(2, 0, 1)),
         )
-        self.constant = _constant(data._replace(columns=data.columns[order[ranks]]), self.count)
+        self.constant = deviance_constant(data._replace(columns=data.columns[order[ranks]]), self.count)
 
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
         batches, results = len(self.given.points), 1 + self.data.columns.shape[1]
         values = np.empty((batches, results, LANES))
         changes = np.empty((batches if slopes else 0, 1 + SLOTS * len(model.structures), results, LANES))
-        arrays, is_solid = _differentiable(model, self.span), self.data.coords.shape[1] == 3
+        arrays, is_solid = as_differentiable(model, self.span), self.data.coords.shape[1] == 3
 
         def fill(start: int) -> None:
             some = slice(start, start + _BATCHES_A_TASK)
@@ -220,33 +225,47 @@ class Vecchia:
 
         tasks = range(0, batches, _BATCHES_A_TASK)
         list(ordered_map(fill, tasks) if len(tasks) > 1 else map(fill, tasks))
-        found = values.transpose(1, 0, 2).reshape(results, -1)[:, : self.count]
-        variance, innovations = found[0], found[1:]
-        if not (variance > 0).all():
-            return _IMPOSSIBLE
-        products = np.einsum("an,bn->ab", innovations / variance, innovations)
-        spread = np.linalg.inv(products[:-1, :-1])
-        contrast = np.append(-spread @ products[:-1, -1], 1.0)
-        residual = np.einsum("a,an->n", contrast, innovations)
-        value = self.constant + np.log(variance).sum() + (residual**2 / variance).sum()
-        value += np.linalg.slogdet(products[:-1, :-1])[1] if self.data.restricted else 0.0
-        if not slopes:
-            return _IMPOSSIBLE._replace(value=float(value))
+        return deviance_of(*by_sample(values, changes, self.count), self.constant, self.data.restricted)
 
-        moved = changes.transpose(2, 1, 0, 3).reshape(results, changes.shape[1], -1)[..., : self.count]
-        by_variance, by_residual = moved[0] / variance, np.einsum("a,ajn->jn", contrast, moved[1:])
-        gradient = np.einsum("jn,n->j", by_variance, 1 - residual**2 / variance)
-        gradient += 2 * np.einsum("jn,n->j", by_residual, residual / variance)
-        if self.data.restricted:
-            leverage = np.einsum("ab,bn->an", spread, innovations[:-1]) / variance
-            gradient += 2 * np.einsum("ajn,an->j", moved[1:-1], leverage)
-            gradient -= np.einsum("jn,n->j", by_variance, (leverage * innovations[:-1]).sum(axis=0))
-        information = np.einsum("jn,kn->jk", by_variance, by_variance)
-        return Deviance(
-            float(value),
-            gradient,
-            information + 2 * np.einsum("jn,kn->jk", by_residual / variance, by_residual),
-        )
+
+def by_sample(values: Floats, changes: Floats, count: int) -> tuple[Floats, Floats | None]:
+    """What the kernels give, as (results, samples), and (results, entries, samples) or None."""
+    results = values.shape[1]
+    moved = (
+        changes.transpose(2, 1, 0, 3).reshape(results, changes.shape[1], -1)[..., :count]
+        if len(changes)
+        else None
+    )
+    return values.transpose(1, 0, 2).reshape(results, -1)[:, :count], moved
+
+
+def deviance_of(found: Floats, moved: Floats | None, constant: float, restricted: bool) -> Deviance:
+    """From each sample's conditional variance and innovations, and their derivatives."""
+    variance, innovations = found[0], found[1:]
+    if not (variance > 0).all():
+        return _IMPOSSIBLE
+    products = np.einsum("an,bn->ab", innovations / variance, innovations)
+    spread = np.linalg.inv(products[:-1, :-1])
+    contrast = np.append(-spread @ products[:-1, -1], 1.0)
+    residual = np.einsum("a,an->n", contrast, innovations)
+    value = constant + np.log(variance).sum() + (residual**2 / variance).sum()
+    value += np.linalg.slogdet(products[:-1, :-1])[1] if restricted else 0.0
+    if moved is None:
+        return _IMPOSSIBLE._replace(value=float(value))
+
+    by_variance, by_residual = moved[0] / variance, np.einsum("a,ajn->jn", contrast, moved[1:])
+    gradient = np.einsum("jn,n->j", by_variance, 1 - residual**2 / variance)
+    gradient += 2 * np.einsum("jn,n->j", by_residual, residual / variance)
+    if restricted:
+        leverage = np.einsum("ab,bn->an", spread, innovations[:-1]) / variance
+        gradient += 2 * np.einsum("ajn,an->j", moved[1:-1], leverage)
+        gradient -= np.einsum("jn,n->j", by_variance, (leverage * innovations[:-1]).sum(axis=0))
+    information = np.einsum("jn,kn->jk", by_variance, by_variance)
+    return Deviance(
+        float(value),
+        gradient,
+        information + 2 * np.einsum("jn,kn->jk", by_residual / variance, by_residual),
+    )
 
 
 class Summed:
@@ -266,29 +285,32 @@ class Summed:
         return Deviance(sum(values), np.sum(gradients, axis=0), np.sum(informations, axis=0))
 
 
-def _conditioned_ranks(count: int) -> Integers:
+def without_ties(points: Floats, random: np.random.Generator) -> Floats:
+    """Add a tiny random offset to break ties between equal distances, which rounding would break by the units."""
+    return points + random.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
+
+
+def conditioned_ranks(count: int, most: int) -> Integers:
     """Early samples have far neighbours and late ones near. A subset keeps all scales: every early sample,
     and of the later ones equally many from each doubling.
     """
-    if count <= MOST_CONDITIONALS:
+    if count <= most:
         return np.arange(count)
-    early = int(brentq(lambda first: first * (1 + math.log(count / first)) - MOST_CONDITIONALS, 1, count))
-    return np.unique(
-        np.append(np.arange(early), np.geomspace(early, count - 1, MOST_CONDITIONALS - early).astype(int))
-    )
+    early = int(brentq(lambda first: first * (1 + math.log(count / first)) - most, 1, count))
+    return np.unique(np.append(np.arange(early), np.geomspace(early, count - 1, most - early).astype(int)))
 
 
-def _earlier_neighbours(points: Floats, ranks: Integers) -> Integers:
-    """(ranks, NEIGHBOURS): the nearest points of lower rank, with -1 where there are too few."""
-    found = np.full((len(ranks), min(NEIGHBOURS, len(points) - 1)), -1)
-    start, stop = 0, 4 * NEIGHBOURS
+def earlier_neighbours(points: Floats, ranks: Integers, count: int) -> Integers:
+    """(ranks, count): the nearest points of lower rank, with -1 where there are too few."""
+    found = np.full((len(ranks), min(count, len(points) - 1)), -1)
+    start, stop = 0, 4 * count
     while start < len(points):
         # At least half of this tree is earlier than any of these points, so a few more than twice suffice.
         stop = min(stop, len(points))
         some = np.flatnonzero((ranks >= start) & (ranks < stop))
-        near = KDTree(points[:stop], balanced_tree=False).query(
-            points[ranks[some]], k=min(4 * NEIGHBOURS, stop)
-        )[1]
+        near = KDTree(points[:stop], balanced_tree=False).query(points[ranks[some]], k=min(4 * count, stop))[
+            1
+        ]
         near = np.where(near < ranks[some, None], near, -1)
         found[some] = np.take_along_axis(near, np.argsort(near < 0, axis=1, kind="stable"), axis=1)[
             :, : found.shape[1]

@@ -9,10 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_fit import report_held, report_weaknesses, wants_transform_trial
+from geokrige.advice.on_fit import (
+    report_held,
+    report_secondary_gain,
+    report_weaknesses,
+    wants_transform_trial,
+)
 from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_count
-from geokrige.fitting.left_out import leave_out, without_overconfidence
+from geokrige.fitting.joint_fitter import JointFitter
+from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
 from geokrige.fitting.parameters import ANISOTROPY, Key, parse_fixed
 from geokrige.fitting.selection import (
     Choices,
@@ -26,13 +32,16 @@ from geokrige.fitting.transform_trial import better_transform
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
+from geokrige.model.coregionalization import Coregionalization, unit_sills
 from geokrige.model.mean import Source
 from geokrige.model.model import Model
+from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.model.structures import fitted_families, require_valid_family
 from geokrige.model.transforms.definitions import Transform, as_transform
-from geokrige.notices import Notice, collect_notices, option
+from geokrige.notices import Notice, collect_notices, option, repeat, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress, using_threads
+from geokrige.solving.joint_problem import with_secondaries
 from geokrige.solving.preparation import prepare_problem, suited_samples
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
@@ -45,6 +54,14 @@ _DEFAULT_KINDS = ("exponential", "spherical", "matern")
 # Smooth families can follow the bins closely and still make the kriging variance far too small, which
 # least squares cannot see.
 _LEAST_SQUARES_KINDS = ("spherical", "exponential")
+# These notices of a fit say nothing of a model with secondary variables.
+_ON_THE_MODEL = {
+    "model-pure-nugget",
+    "model-no-gain",
+    "residuals-pure-nugget",
+    "range-beyond-data",
+    "fixed-first-only",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +75,7 @@ class Fit:
         ranking: Every candidate that was fitted, best first.
         independence: The test of whether the residuals depend on place at all.
         residuals: The samples with the values that the model describes: transformed, less the drift.
+        alone: With secondary variables, the fit of the primary variable by itself.
     """
 
     model: Model
@@ -66,6 +84,7 @@ class Fit:
     independence: Independence
     residuals: Samples
     notices: tuple[Notice, ...] = ()
+    alone: Fit | None = None
 
     def describe(self) -> dict[str, Any]:
         """The evidence, as a summary holds it."""
@@ -94,6 +113,7 @@ def fit_model(
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
     transform: str | Transform | None = None,
+    secondary: SecondaryLike | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -109,6 +129,7 @@ def fit_model(
         fixed: Parameters to hold, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
         mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
             the transformed values. A prior plays no part in the fit.
+        secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
     """
     require_samples(samples, "fit_model")
     with using_threads(threads), collect_notices(samples.notices) as notices:
@@ -118,6 +139,7 @@ def fit_model(
         problem = prepare_problem(
             samples, read_mean(samples, mean, trend, drift, prior), as_transform(transform)
         )
+        problem = with_secondaries(problem, as_secondaries(secondary, samples), None)
         fit = fit_problem(problem, method, kind, structures, anisotropy, fixed, progress)
     return replace(fit, notices=tuple(notices))
 
@@ -139,6 +161,51 @@ def fit_problem(
     progress: Progress | None = None,
 ) -> Fit:
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
+    if problem.secondaries:
+        return _fit_jointly(problem, method, asked, anisotropy, progress or no_progress)
+    return _fit_alone(problem, method, asked, anisotropy, progress or no_progress)
+
+
+def _fit_jointly(
+    problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
+) -> Fit:
+    if method == "least-squares":
+        raise GeokrigeError(
+            f"Several variables are fitted by likelihood. Leave out {option('method')}, or choose another."
+        )
+    if any(name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()):
+        raise GeokrigeError(
+            "With several variables, each sill is a matrix, so one number cannot fix it. Only a nugget of 0 can be "
+            f"fixed. To set the sills, write a model file and give it as {option('model')}."
+        )
+    with silenced(), collect_notices() as heard:
+        alone = _fit_alone(problem.joined_by(), method, asked, anisotropy, no_progress)
+        choices = asked._replace(anisotropy=anisotropy_options(alone.residuals, anisotropy))
+    repeat(notice for notice in heard if notice.code not in _ON_THE_MODEL)
+    scales = scales_of(alone.residuals, directional_bins(alone.residuals))
+    ranked = rank_candidates(JointFitter(problem, method, alone.model, scales), choices, scales, progress)
+    ranking = tuple(replace(entry, model=described_by(entry.model, problem)) for entry in ranked)
+    ranking, left_out = _checked_ranking(ranking, problem, method)
+    errors = (
+        leave_out(alone.model, problem.joined_by()).error_share,
+        left_out.error_share,
+        leave_out(ranking[0].model, problem, whole_places=False).error_share,
+    )
+    report_secondary_gain(*errors, [notice for notice in heard if notice.code in _ON_THE_MODEL])
+    return Fit(ranking[0].model, method, ranking, alone.independence, alone.residuals, alone=alone)
+
+
+def _checked_ranking(
+    ranking: tuple[RankedModel, ...], problem: Problem, method: str
+) -> tuple[tuple[RankedModel, ...], LeftOut]:
+    if method == "penalized-reml":
+        return without_overconfidence(ranking, problem)
+    return ranking, leave_out(ranking[0].model, problem)
+
+
+def _fit_alone(
+    problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
+) -> Fit:
     held = asked.fixed
     residuals, used = usable_samples(problem.detrended())
     choices = asked._replace(anisotropy=anisotropy_options(residuals, anisotropy))
@@ -156,14 +223,11 @@ def fit_problem(
         model = model if model.total_sill > 0 else Model(1e-6 * bins.variance)
         return described_by(model, problem)
 
-    ranked = rank_candidates(fitter, choices, scales, progress or no_progress)
+    ranked = rank_candidates(fitter, choices, scales, progress)
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
-    if method == "penalized-reml":
-        ranking, left_out = without_overconfidence(ranking, problem)
-    else:
-        left_out = leave_out(ranking[0].model, problem)
+    ranking, left_out = _checked_ranking(ranking, problem, method)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
-    report_held(fit.model, held, bins.variance, may_nest=structures is None)
+    report_held(fit.model, held, bins.variance, may_nest=len(asked.counts) > 1)
     better = better_transform(problem) if wants_transform_trial(residuals) else None
     report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins, better)
     return fit
@@ -172,6 +236,19 @@ def fit_problem(
 def described_by(model: Model, problem: Problem) -> Model:
     """The model with a record of what it was fitted to."""
     terms = tuple(problem.mean.varying_terms)
+    if isinstance(model, Coregionalization):
+        pairs, transforms = (
+            zip(unit_sills(model), model.sills[1:], strict=True),
+            [one.transforms[0] for one in problem.variables],
+        )
+        return Coregionalization(
+            model.variables,
+            model.sills[0],
+            pairs,
+            crs=problem.samples.space.name,
+            transforms=transforms,
+            residuals_of=terms,
+        )
     return replace(model, crs=problem.samples.space.name, transform=problem.transforms[0], residuals_of=terms)
 
 

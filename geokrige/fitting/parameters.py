@@ -18,6 +18,7 @@ from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.fitting.log_ellipsoid import ranges_and_angles
 from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension
+from geokrige.model.coregionalization import with_structures
 from geokrige.model.model import Model, Structure
 from geokrige.model.structures import fitted_families
 
@@ -215,9 +216,10 @@ class Parameters:
                 structures[index] = replace(structure, ranges=tuple(ranges), angles=angles)
             elif len(structure.ranges) == 2 and "azimuth" not in held:
                 structures[index] = replace(structure, angles=(structure.angles[0] % 180,))
+        places = list(range(len(structures)))
         if all(index is None for _, index in self.fixed):
-            structures.sort(key=lambda structure: structure.ranges[0])
-        return Model(model.nugget, tuple(structures))
+            places.sort(key=lambda place: structures[place].ranges[0])
+        return with_structures(model, structures, places)
 
 
 def nugget_floor(structures: Sequence[Structure]) -> float:

@@ -45,7 +45,7 @@ class Penalty(NamedTuple):
     curvature: Floats
 
 
-def no_priors(parameters: Parameters, vector: Floats) -> Penalty:
+def no_priors(parameters: object, vector: Floats) -> Penalty:
     return Penalty(0.0, np.zeros(len(vector)), np.zeros((len(vector), len(vector))))
 
 

@@ -130,25 +130,13 @@ class LikelihoodFitter:
         return Model(0.2 * self.bins.variance, (Exponential(0.8 * self.bins.variance, ranges),))
 
     def _ranked(self, parameters: Parameters, found: Minimum) -> RankedModel:
-        price = sum(self._price(*key) for key in parameters.keys)
-        # A spherical range has many local optima to choose among, which is worth a parameter more.
-        price += self.penalty * ("spherical" in parameters.candidate.kinds)
+        price = price_of(parameters, self.penalty)
         return RankedModel(
             found.model,
             -found.deviance / 2,
             len(parameters),
             found.objective + price,
         )
-
-    def _price(self, name: str, index: int | None) -> float:
-        """The deviance that a parameter must gain: log n as in the BIC, but less for what is usually there.
-
-        Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
-        takes some twenty samples to tell as much about it as one does about a mean.
-        """
-        if index or name not in COMMON:
-            return self.penalty
-        return max(2.0, self.penalty - math.log(20)) if name in ANISOTROPY else 0.25
 
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
         candidate = parameters.candidate
@@ -159,7 +147,7 @@ class LikelihoodFitter:
                 starts += [start, self._layered()]
             elif not starts or candidate.anisotropic or "spherical" in candidate.kinds:
                 starts.append(start)
-        best = _lowest([self._descend(parameters, start) for start in starts])
+        best = lowest_of([self._descend(parameters, start) for start in starts])
         # Later families start from the first one's result. That is enough, unless they have many optima.
         is_rugged = "spherical" in candidate.kinds and self.approximate.count <= EXACT_SAMPLES
         if len(candidate.kinds) == 1 and (is_first or is_rugged):
@@ -182,7 +170,7 @@ class LikelihoodFitter:
                     seen.add(model)
                     deviance = self.approximate(model, slopes=False).value
                     points.append(Minimum(model, deviance, self.priors(parameters, vector).value))
-            if points and (start := _lowest(points)).objective <= best.objective + self._PROMISING:
+            if points and (start := lowest_of(points)).objective <= best.objective + self._PROMISING:
                 # Most of these lead back to the same minimum, so only one that gets below it is finished.
                 found = self._descend(parameters, start.model, self._HASTY)
                 if found.objective < best.objective - self._ROUGH:
@@ -210,7 +198,25 @@ class LikelihoodFitter:
         return refined
 
 
-def _lowest(minima: Sequence[Minimum]) -> Minimum:
+def price_of(parameters: Parameters, usual: float) -> float:
+    """The deviance that the parameters must gain: `usual` each, as in the BIC, but less for what is mostly there.
+
+    Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
+    takes some twenty samples to tell as much about it as one does about a mean.
+    """
+    prices = [
+        usual
+        if index or name not in COMMON
+        else max(2.0, usual - math.log(20))
+        if name in ANISOTROPY
+        else 0.25
+        for name, index in parameters.keys
+    ]
+    # A spherical range has many local optima to choose among, which is worth a parameter more.
+    return sum(prices) + usual * ("spherical" in parameters.candidate.kinds)
+
+
+def lowest_of(minima: Sequence[Minimum]) -> Minimum:
     # The earliest wins a near tie, whatever the units did to the last digits.
     least = min(found.objective for found in minima)
     return next((found for found in minima if found.objective <= least + 1e-3), minima[0])

@@ -39,15 +39,9 @@ def read_columns(source: Any, values: Sequence[str], **options: Any) -> BandSamp
             raise GeokrigeError(f"{option('value')} names a column twice, among {quoted(values)}.")
         numbers = np.array([table.values(value) for value in values])
         points = np.flatnonzero(np.isfinite(numbers).any(axis=0))
+        table.read_covariates()
         with silenced(), collect_notices() as heard:
-            located = table.located
-            places = Samples(
-                located.coords[points],
-                np.zeros(len(points)),
-                located.crs,
-                to_crs=options.get("to_crs"),
-                nodata=options.get("nodata"),
-            )
+            places = table.places(points)
         repeat(
             notice
             for notice in heard

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
+from geokrige.core.classes import AS_CLASSES, code_of, declared_classes
+from geokrige.core.samples import Samples, classes_of
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.rasters import Surface, open_raster
@@ -70,6 +74,57 @@ def _at_working_coords(function: Callable[[Floats], ArrayLike], space: Space, po
     return function(space.leave(points, None))
 
 
+def needed_columns(sources: Iterable[object]) -> list[str]:
+    """The covariates to read with the samples, each with its declaration of classes."""
+    parts = (declared_classes(source) for source in sources if isinstance(source, str))
+    return [
+        column + AS_CLASSES * is_declared
+        for name, is_declared in parts
+        if (column := column_and_raster(name)[0])
+    ]
+
+
+def _drift(source: Any, samples: Samples) -> Covariate:
+    source, is_declared = declared_classes(source) if isinstance(source, str) else (source, False)
+    drift = _covariate(source, samples)
+    is_named = isinstance(drift.function, Surface) and drift.function.labels
+    return (
+        with_classes(drift, samples)
+        if is_declared or is_named or (drift.column or drift.name) in samples.classes
+        else drift
+    )
+
+
+def with_classes(drift: Covariate, samples: Samples) -> Covariate:
+    """The drift as a categorical one, with the classes that occur at these samples."""
+    codes: list[float] = []
+    if not isinstance(surface := drift.function, Surface):
+        labels = classes_of(samples, drift.name).present
+    else:
+        surface = surface.stepped()
+        if drift.column:
+            labels, numbers = (
+                classes_of(samples, drift.column).present,
+                {label: code for code, label in surface.labels.items()},
+            )
+            codes = [numbers.get(label, code_of(label)) for label in labels]
+        else:
+            found = surface(samples.cartesian)
+            codes = np.unique(found[~np.isnan(found)]).tolist()
+            labels = tuple(surface.labels.get(code, f"{code:.10g}") for code in codes)
+        if unknown := [label for label, code in zip(labels, codes, strict=True) if math.isnan(code)]:
+            raise GeokrigeError(
+                f"The column {drift.column!r} has classes such as {unknown[0]!r}, but {surface.path} holds numbers. "
+                f"Use a column with the same numbers, or only the raster: {option('drift', surface.path + AS_CLASSES)}."
+            )
+    if len(labels) > MAX_DRIFT_TERMS:
+        raise GeokrigeError(
+            f"{drift.name} has {len(labels):,} classes at the samples, and a drift takes at most {MAX_DRIFT_TERMS}. "
+            "Group them into fewer classes."
+        )
+    return replace(drift, function=surface, classes=labels, codes=tuple(codes))
+
+
 def _covariate(source: Any, samples: Samples) -> Covariate:
     if callable(source):
         _require_one_argument(source)
@@ -117,12 +172,16 @@ def read_mean(
                 f"{option('trend')}, {option('drift')} or {option('prior')}. To have a raster's coefficient "
                 f"estimated, give it as {option('drift')}."
             )
+        if isinstance(mean, str) and (
+            declared_classes(mean)[1] or column_and_raster(mean)[0] in samples.classes
+        ):
+            raise GeokrigeError(f"Classes cannot be a known mean. Give them as {option('drift')}.")
         known = (
             require_number(option("mean"), mean)
             if isinstance(mean, numbers.Real)
             else _covariate(mean, samples)
         )
-    drifts = tuple(_covariate(source, samples) for source in sources)
+    drifts = tuple(_drift(source, samples) for source in sources)
     made = Mean(
         known,
         trend,

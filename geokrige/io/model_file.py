@@ -12,38 +12,56 @@ from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.io.skgstat_import import from_skgstat, is_variogram
 from geokrige.io.staging import staged
+from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model, Structure
 from geokrige.model.structures import families
-from geokrige.model.transforms.definitions import BoxCox, as_transform, describe_transform
+from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
 from geokrige.notices import option
+from geokrige.phrases import quoted
 
 FORMAT = "geokrige-model"
-VERSION = 1
+#: The newest version. It is for several variables, and a model of one variable is written as version 1.
+VERSION = 2
+
+_TRANSFORM_KEYS = "transform", "boxcox_power"
 
 ModelLike = Model | Structure | str | os.PathLike[str]
 
 
 def model_to_dict(model: Model) -> dict[str, Any]:
     """The contents of the model's file."""
+    is_joint = isinstance(model, Coregionalization)
+    if isinstance(model, Coregionalization):
+        nugget, *sills = model.sills.tolist()
+    else:
+        nugget, sills = model.nugget, [structure.partial_sill for structure in model.structures]
     structures = [
         {
             "kind": structure.kind,
-            "partial_sill": structure.partial_sill,
+            "partial_sill": sill,
             "ranges": list(structure.ranges),
             **({"angles": list(structure.angles)} if structure.angles else {}),
             **structure.shape,
         }
-        for structure in model.structures
+        for structure, sill in zip(model.structures, sills, strict=True)
     ]
     return {
         "format": FORMAT,
-        "version": VERSION,
-        "nugget": model.nugget,
+        "version": 2 if is_joint else 1,
+        **({"variables": _variables(model)} if isinstance(model, Coregionalization) else {}),
+        "nugget": nugget,
         "structures": structures,
         **({"crs": model.crs} if model.crs else {}),
-        **(describe_transform(model.transform) if model.transform else {}),
+        **(describe_transform(model.transform) if model.transform and not is_joint else {}),
         **({"residuals_of": list(model.residuals_of)} if model.residuals_of else {}),
     }
+
+
+def _variables(model: Coregionalization) -> list[dict[str, Any]]:
+    return [
+        {"name": name, **(describe_transform(model.transforms[index]) if model.transforms else {})}
+        for index, name in enumerate(model.variables)
+    ]
 
 
 def model_from_dict(contents: object) -> Model:
@@ -52,28 +70,58 @@ def model_from_dict(contents: object) -> Model:
         raise GeokrigeError(f'It lacks "format": "{FORMAT}". `geokrige fit` writes a model file.')
     version = contents.get("version")
     if type(version) is not int or version < 1:
-        raise GeokrigeError(f'"version" must be a whole number such as {VERSION}, not {version!r}.')
+        raise GeokrigeError(f'"version" must be a whole number such as 1, not {version!r}.')
     if version > VERSION:
         raise GeokrigeError(
             f"It has version {version}, and this geokrige reads up to version {VERSION}. Upgrade geokrige."
         )
-    optional = ("nugget", "structures", "crs", "transform", "boxcox_power", "residuals_of")
-    require_keys(contents, "the model", ("format", "version"), optional)
+    optional = ("nugget", "structures", "crs", "residuals_of", *(_TRANSFORM_KEYS if version == 1 else ()))
+    require_keys(contents, "the model", ("format", "version", *["variables"] * (version == 2)), optional)
     structures, crs = contents.get("structures", []), contents.get("crs")
     if not isinstance(structures, list):
         raise GeokrigeError('"structures" must be a list.')
     if not isinstance(crs, str | None):
         raise GeokrigeError(f'"crs" must be text such as "EPSG:28992", not {crs!r}.')
-    transform = None if contents.get("transform") is None else as_transform(contents["transform"])
-    if "boxcox_power" in contents:
-        if type(transform) is not BoxCox:
-            raise GeokrigeError('"boxcox_power" goes with "transform": "boxcox".')
-        transform = BoxCox(contents["boxcox_power"])
     terms = contents.get("residuals_of", [])
     if not isinstance(terms, list) or not all(isinstance(term, str) for term in terms):
         raise GeokrigeError(f'"residuals_of" must be a list of names such as ["x", "y"], not {terms!r}.')
-    nested = tuple(map(_structure, structures))
+    if version == 2:
+        return _joint_model(contents, structures, crs, terms)
+    nested, transform = tuple(map(_structure, structures)), _transform(contents)
     return Model(contents.get("nugget", 0.0), nested, crs=crs, transform=transform, residuals_of=tuple(terms))
+
+
+def _transform(contents: dict[str, Any]) -> Transform | None:
+    transform = None if contents.get("transform") is None else as_transform(contents["transform"])
+    if "boxcox_power" not in contents:
+        return transform
+    if type(transform) is not BoxCox:
+        raise GeokrigeError('"boxcox_power" goes with "transform": "boxcox".')
+    return BoxCox(contents["boxcox_power"])
+
+
+def _joint_model(contents: dict[str, Any], structures: list[Any], crs: str | None, terms: list[str]) -> Model:
+    variables = contents["variables"]
+    if not isinstance(variables, list) or not all(isinstance(entry, dict) for entry in variables):
+        raise GeokrigeError('"variables" must be a list such as [{"name": "zinc"}, {"name": "lead"}].')
+    for entry in variables:
+        require_keys(entry, "a variable", ("name",), _TRANSFORM_KEYS)
+    pairs = [
+        (
+            _structure({**entry, "partial_sill": 1.0} if isinstance(entry, dict) else entry),
+            entry.get("partial_sill"),
+        )
+        for entry in structures
+    ]
+    transforms = list(map(_transform, variables))
+    return Coregionalization(
+        [entry["name"] for entry in variables],
+        contents.get("nugget"),
+        pairs,
+        crs=crs,
+        transforms=transforms if any(transforms) else None,
+        residuals_of=terms,
+    )
 
 
 def _structure(entry: object) -> Structure:
@@ -100,12 +148,23 @@ def read_model(path: str | os.PathLike[str]) -> Model:
 def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write a model file."""
     require_path("The output", path)
-    text = json.dumps(model_to_dict(as_model(model)), indent=2) + "\n"
+    text = json.dumps(model_to_dict(any_model(model)), indent=2) + "\n"
     with staged([Path(path)], overwrite=overwrite) as (draft,):
         draft.write_text(text, encoding="utf-8")
 
 
 def as_model(model: object) -> Model:
+    """As `any_model`, for work with one variable."""
+    found = any_model(model)
+    if isinstance(found, Coregionalization):
+        raise GeokrigeError(
+            f"The model is one of several variables ({quoted(found.variables, 8)}), and this work takes a model "
+            "of one. Fit that variable alone."
+        )
+    return found
+
+
+def any_model(model: object) -> Model:
     """The model that a `Model`, a lone structure, a model file's path or a `skgstat.Variogram` stands for."""
     if isinstance(model, Model):
         return model

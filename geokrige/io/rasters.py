@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,8 @@ _GLANCED_BLOCKS = 256
 _CELLS_AT_ONCE = 1 << 22
 #: GDAL's default cache grows to a twentieth of the machine's memory.
 CACHE_BYTES = 64 << 20
+#: With a code after it, the band's tag that holds the label of that class.
+CLASS_TAG = "CLASS_"
 
 
 @contextmanager
@@ -142,6 +145,12 @@ class Surface:
             self.to_cells = tuple(~dataset.transform)[:6]
             self.west = min(dataset.bounds.left, dataset.bounds.right)
             self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
+            #: The label of each code, if the raster names its classes.
+            self.labels = {
+                float(found[1]): label
+                for key, label in dataset.tags(1).items()
+                if (found := re.fullmatch(CLASS_TAG + r"(\d+)", key))
+            }
             report_first_band(dataset)
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs, samples.coords)
 
@@ -170,6 +179,12 @@ class Surface:
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
 
+    def stepped(self) -> Surface:
+        """A copy that gives each point the value of its cell, as classes need."""
+        other = copy.copy(self)
+        other._is_stepped = True
+        return other
+
     def for_blocks(self, middle: Floats, edges: Floats) -> Surface:
         """As it serves blocks like this one. `edges` are its two sides, as vectors.
 
@@ -177,9 +192,7 @@ class Surface:
         those with their neighbours.
         """
         rows, columns = self._cells_of(np.vstack([middle, middle + edges]))
-        other = copy.copy(self)
-        other._is_stepped = bool(np.hypot(rows[1:] - rows[0], columns[1:] - columns[0]).min() > 0.9)
-        return other
+        return self.stepped() if np.hypot(rows[1:] - rows[0], columns[1:] - columns[0]).min() > 0.9 else self
 
     def excerpt(self, outline: Floats) -> Surface:
         """A copy that holds the cells under a net of points, and needs no file."""

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Indices
+from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes, report_alike
 from geokrige.core.near_repeats import near_repeats
+from geokrige.core.nodata import NodataRule, holds_code
 from geokrige.core.samples import Samples, as_read, without
 from geokrige.errors import GeokrigeError, require_choice, require_number
 from geokrige.io.tables.geometry_points import geometry_points
@@ -20,7 +22,7 @@ from geokrige.io.tables.numerals import is_number, parse_numbers
 from geokrige.io.tables.row_choice import chosen_rows, parse_substitutes, with_others_blank
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import find_column, numbering_of, read_table, text_column
-from geokrige.io.tables.value_columns import numeric_column
+from geokrige.io.tables.value_columns import class_column, is_class_column, numeric_column
 from geokrige.notices import Notice, if_offered, notify, option, silenced
 from geokrige.phrases import counted, quoted
 
@@ -71,10 +73,15 @@ class SampleTable:
         """For each point, with NaN where it has none."""
         if value not in self._values:
             substitutes = parse_substitutes(self._options["substitute"])
+            remedy = if_offered(
+                "classes", f" To map classes such as soil types, give {option('classes', True)}."
+            )
             self._values[value] = (
                 self._heights()
                 if means_geometry_z(self.frame, value)
-                else self._numbers(value, self._options["non_numeric"], substitutes=substitutes)
+                else self._numbers(
+                    value, self._options["non_numeric"], substitutes=substitutes, if_classes=remedy
+                )
             )
         return self._values[value]
 
@@ -104,10 +111,38 @@ class SampleTable:
         return np.full(len(self.located.rows), variance)
 
     @cached_property
-    def _covariates(self) -> dict[str, Floats]:
+    def _covariates(self) -> dict[str, Floats | Classes]:
         names = self._options["covariates"]
         names = [names] if isinstance(names, str) else () if names is None else names
-        return {name: self._numbers(name, self._options["non_numeric"]) for name in names}
+        found: dict[str, Floats | Classes] = {}
+        for name, is_declared in (
+            declared_classes(one) if isinstance(one, str) else (one, False) for one in names
+        ):
+            if is_declared or is_class_column(self.frame, name):
+                found[name] = self.classes(name)
+            else:
+                remedy = (
+                    f" If it holds classes, name it as {name + AS_CLASSES!r}."
+                    if isinstance(name, str)
+                    else ""
+                )
+                found[name] = self._numbers(name, self._options["non_numeric"], if_classes=remedy)
+        return found
+
+    def read_covariates(self) -> None:
+        """Give their notices now, if samples will be made in silence."""
+        _ = self._covariates
+
+    def classes(self, column: str) -> Classes:
+        """For each point. A label that is a nodata code is missing."""
+        found = class_column(self.frame, column).take(self.located.rows)
+        labels, rule = found.present, NodataRule.parse(self._options["nodata"])
+        codes = np.array(list(map(code_of, labels)))
+        is_code = holds_code(codes, rule.codes if column in self.names else ())
+        is_code[~np.isnan(codes)] |= rule.likely(codes[~np.isnan(codes)])
+        labels = tuple(label for label, is_nodata in zip(labels, is_code, strict=True) if not is_nodata)
+        report_alike(labels, column)
+        return Classes(labels, found.among(labels))
 
     @cached_property
     def _groups(self) -> NDArray[np.str_] | None:
@@ -121,7 +156,7 @@ class SampleTable:
             self.values(value)[points],
             self.located.crs,
             error=self._variances[points],
-            covariates={name: column[points] for name, column in self._covariates.items()},
+            covariates=self._covariates_at(points),
             groups=None if self._groups is None else self._groups[points],
             name=self.names[value],
             rows=self.located.rows[points],
@@ -137,6 +172,23 @@ class SampleTable:
             )
             samples = without(samples, twins)
         return samples
+
+    def places(self, points: Indices) -> Samples:
+        """Some points with their covariates, and zeros for values."""
+        return Samples(
+            self.located.coords[points],
+            np.zeros(len(points)),
+            self.located.crs,
+            to_crs=self._options["to_crs"],
+            covariates=self._covariates_at(points),
+            nodata=None if NodataRule.parse(self._options["nodata"]).guesses else (),
+        )
+
+    def _covariates_at(self, points: Indices | slice) -> dict[str, Floats | Classes]:
+        return {
+            name: column.take(points) if isinstance(column, Classes) else column[points]
+            for name, column in self._covariates.items()
+        }
 
     def as_read(self, samples: Samples, notices: Iterable[Notice]) -> Samples:
         columns = {axis: self._options[axis] for axis in "xyz" if self._options[axis]}

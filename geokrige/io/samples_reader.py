@@ -47,7 +47,8 @@ def read_samples(
         crs, to_crs: The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
         layer: The layer or sheet, where there are several.
         error: The variance of the measurement error: a column, or one number for all.
-        covariates: Columns to keep, under the names given here.
+        covariates: Columns to keep, under the names given here. Text is kept as classes, and so are the
+            numbers of a column that is named as in "soil|classes".
         group: A column of labels, such as drillhole ids.
         nodata: Values that mean "not measured"; see `Samples`.
         non_numeric: "skip", "half" or "zero", for text such as "<0.5". By default it is refused.

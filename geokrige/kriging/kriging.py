@@ -10,17 +10,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
+from geokrige.core.gradients import Gradients
 from geokrige.core.samples import Samples, require_samples
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.io.drift_sources import PriorLike, read_mean
-from geokrige.io.model_file import ModelLike, as_model
+from geokrige.io.model_file import ModelLike, any_model
 from geokrige.kriging.coefficients import Coefficients, drift_coefficients
 from geokrige.kriging.estimate import Estimate
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.weights import Weights, weights_of
+from geokrige.model.coregionalization import for_variables
 from geokrige.model.limits import Limits, LimitsLike
 from geokrige.model.mean import Source
 from geokrige.model.model import Model
+from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import Notice, collect_notices
 from geokrige.running import Progress, using_threads
@@ -29,7 +32,9 @@ from geokrige.solving.aiming import Placing, aim, for_weights
 from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
+from geokrige.solving.joint_problem import with_gradients, with_secondaries
 from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
+from geokrige.solving.measurements import require_alone
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.regression import regression
 from geokrige.solving.search import Search
@@ -54,6 +59,9 @@ class Kriging:
             transform that the model was fitted with.
         limits: Physical limits, such as (0, 100) or (0, None). Values are censored there, so predictions,
             quantiles and realisations stay inside.
+        secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then
+            a `Coregionalization`, and the search takes its neighbours of each variable.
+        gradients: Measured slopes of the value, which need a differentiable model.
     """
 
     def __init__(
@@ -68,17 +76,22 @@ class Kriging:
         prior: PriorLike | None = None,
         transform: str | Transform | None = None,
         limits: LimitsLike | None = None,
+        secondary: SecondaryLike | None = None,
+        gradients: Gradients | None = None,
     ) -> None:
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
             raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
         with collect_notices(samples.notices) as self._notices:
-            model = as_model(model)
-            samples = suited_samples(samples, model, search, False, trend and prior)
+            model = any_model(model)
+            samples = suited_samples(samples, model, search, False, trend and prior, gradients is not None)
+            others = as_secondaries(secondary, samples)
+            model = for_variables(model, [samples.name, *(other.samples.name for other in others)])
             assumed = read_mean(samples, mean, trend, drift, prior)
             problem = prepare_problem(
                 samples, assumed, agreed_transform(model, transform), limits=Limits.parse(limits)
             )
+            problem = with_gradients(with_secondaries(problem, others, model), gradients, model, search)
             self._estimator = prepare_estimator(problem, model, search)
 
     @property
@@ -223,6 +236,7 @@ class Kriging:
 
     def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """All targets at once, and the shape that results for them take."""
+        require_alone(self._estimator.problem, "A matrix of weights or of covariances")
         is_default = is_open(self._estimator.asked)
         # The exact estimator places the targets without any set-up.
         estimator, places = aim(self._estimator.exact if is_default else self._estimator, targets, placing)

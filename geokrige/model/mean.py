@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
+from geokrige.core.samples import Samples, classes_of
 from geokrige.errors import GeokrigeError
 from geokrige.notices import option
 
@@ -65,6 +66,22 @@ class Covariate:
     function: Callable[[Floats], ArrayLike] | None
     #: A column that stands in for the function at the samples, as the heights of stations do for a DEM.
     column: str | None = None
+    #: For a categorical drift, its labels. Its values are then places in this list.
+    classes: tuple[str, ...] = ()
+    #: The number that the function gives for each of those classes.
+    codes: tuple[float, ...] = ()
+
+    @property
+    def terms(self) -> list[str]:
+        """The first class needs no term, because the constant stands for it."""
+        return [f"{self.name}: {label}" for label in self.classes[1:]] if self.classes else [self.name]
+
+    def of(self, samples: Samples) -> Floats:
+        """The values at the samples; NaN where it has none."""
+        if self.function is not None and self.column is None:
+            return self.at(samples.cartesian)
+        key = self.column or self.name
+        return classes_of(samples, key).among(self.classes) if self.classes else samples.covariates[key]
 
     def at(self, coords: Floats) -> Floats:
         """The function's values; NaN where it has none."""
@@ -76,6 +93,10 @@ class Covariate:
                 f"coordinates, not an array of shape {values.shape}. Give several terms as a list of "
                 "functions."
             )
+        if self.classes:
+            order = np.argsort(self.codes)
+            places = order[np.searchsorted(np.take(self.codes, order), values).clip(max=len(order) - 1)]
+            values = np.where(np.take(self.codes, places) == values, places, np.nan)
         return np.broadcast_to(np.where(np.isfinite(values), values, np.nan).ravel(), len(coords))
 
 
@@ -106,12 +127,24 @@ class Mean:
     def names(self) -> list[str]:
         """The drift terms, in order."""
         powers = ["*".join("xyz"[axis] for axis in axes) or "constant" for axes in self.monomials]
-        return powers + [drift.name for drift in self.drifts]
+        return powers + [term for drift in self.drifts for term in drift.terms]
+
+    def drift_columns(self, covariates: Floats) -> list[Floats]:
+        """From the values of `covariates`, those of each term. A class is 1 where it occurs, and 0 elsewhere."""
+        return [
+            column
+            for drift, values in zip(self.drifts, covariates, strict=False)
+            for column in (
+                [1.0 * (values == place) for place in range(1, len(drift.classes))]
+                if drift.classes
+                else [values]
+            )
+        ]
 
     @property
     def varying_terms(self) -> list[str]:
         """The parts of the mean that differ from place to place, with files under their bare names."""
-        names = [self.known.name] if isinstance(self.known, Covariate) else self.names[1:]
+        names = [*self.names[1 : len(self.monomials)], *(one.name for one in self.covariates)]
         return [os.path.basename(name) for name in names]
 
     @property
@@ -120,9 +153,9 @@ class Mean:
         return (self.known,) if isinstance(self.known, Covariate) else self.drifts
 
     @property
-    def columns(self) -> list[str]:
-        """The covariates that targets must bring with them."""
-        return [covariate.name for covariate in self.covariates if covariate.function is None]
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The covariates that targets must bring with them, each with its classes if it has any."""
+        return {one.name: one.classes for one in self.covariates if one.function is None}
 
     def terms_up_to(self, degree: int) -> int:
         """How many leading terms are polynomials of at most that degree."""
@@ -142,10 +175,12 @@ class Mean:
             "mean": self.prior.mean.tolist(),
             "covariance": self.prior.covariance.tolist(),
         }
+        classes = {drift.name: list(drift.classes) for drift in self.drifts if drift.classes}
         return {
             "kriging": self.method,
             "mean": self.known.name if isinstance(self.known, Covariate) else self.known,
             "trend": self.trend,
             "drift": [drift.name for drift in self.drifts],
+            **({"drift_classes": classes} if classes else {}),
             "prior": prior,
         }

@@ -9,7 +9,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_number
-from geokrige.io.model_file import ModelLike, as_model
+from geokrige.io.model_file import ModelLike, any_model
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model, Structure
 from geokrige.report.canvas import (
@@ -61,7 +61,7 @@ def variogram(
     for empirical in listed:
         require_type(empirical, EmpiricalVariogram, "empirical_variogram")
     error = require_number("error", error, least=0)
-    model = None if model is None else as_model(model)
+    model = None if model is None else any_model(model)
     ax = axis_or_new(ax)
     most_pairs = max(1, *(int(empirical.pairs.max()) for empirical in listed))
     for index, empirical in enumerate(listed):
@@ -167,7 +167,7 @@ def variogram_map(
     shape, and dashed.
     """
     require_type(variogram, VariogramMap, "variogram_map")
-    main = None if model is None else as_model(model).main_structure
+    main = None if model is None else any_model(model).main_structure
     ax, values = axis_or_new(ax), variogram.semivariance
     if values.ndim == 3:
         values = values[len(values) // 2]

@@ -21,6 +21,7 @@ from geokrige.running import Progress, ordered_map, with_progress
 from geokrige.simulation.unconditional import Fields, require_sill
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import Layers, blank_failures, in_patches
+from geokrige.solving.measurements import require_alone
 from geokrige.solving.regression import regression
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
@@ -45,6 +46,7 @@ class SimulationJob:
         progress: Progress | None,
     ) -> None:
         problem, model = estimator.problem, estimator.model
+        require_alone(problem, "Simulation")
         self.estimator, self.audit, self.conditional = estimator, estimator.audit, bool(conditional)
         self.count = require_count(option("realizations"), realizations, most=MAX_REALIZATIONS)
         self.seed = require_count(option("seed"), seed, least=0)

@@ -16,6 +16,7 @@ from geokrige.advice.on_targets import (
     check_remoteness,
     report_ignored,
 )
+from geokrige.core.classes import Classes
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.io.rasters import Surface
@@ -47,7 +48,7 @@ class Placing:
     mask: Any = None
     elevation: float | None = None
     crs: Any = None
-    covariates: Mapping[str, ArrayLike] | None = None
+    covariates: Mapping[str, ArrayLike | Classes] | None = None
     max_distance: float | None = None
 
 
@@ -75,7 +76,7 @@ def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cel
         raise GeokrigeError(
             "block_size, crs and covariates describe points. A grid has its own cells and CRS."
         )
-    if columns := mean.columns:
+    if columns := list(mean.columns):
         raise GeokrigeError(
             f"{columns[0]!r} is a column of the samples, which a grid's cells do not have. Give it as a "
             f"raster, as in {option('drift', f'{columns[0]}=RASTER')}, or estimate points that have the "
@@ -142,7 +143,7 @@ def aim_at_features(
     )
     targets = clip_far(targets, samples, placing.max_distance)
     check_remoteness(targets.centres[:, targets.status == 0].T, samples, "The targets")
-    if is_open(estimator.asked) and samples.dimension == 2 and _is_worth_exact(targets, len(problem)):
+    if is_open(estimator.asked) and samples.dimension == 2 and _is_worth_exact(targets, problem.size):
         estimator = estimator.exact
     estimator.settle(progress)
     search = estimator.search
@@ -155,7 +156,7 @@ def aim_at_features(
         check_blocks(targets, samples, most_neighbours(search, len(samples)))
     else:
         check_polygon_nodes(targets, most_nodes)
-        search = search_for_polygons(estimator.asked, search, targets, samples)
+        search = search_for_polygons(estimator.asked, search, targets, problem)
         if not takes_all(search, len(samples)):
             most = most_neighbours(search, len(samples))
             check_polygons(targets, samples, most, search.radius, most < MAX_NEIGHBOURS)

@@ -12,12 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.core.samples import Samples
 from geokrige.model.anisotropy import require_dimension
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.running import Progress
-from geokrige.solving.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, Search, most_neighbours, uses_groups
+from geokrige.solving.search import (
+    MAX_GLOBAL_SAMPLES,
+    MAX_NEIGHBOURS,
+    PairedSearch,
+    Search,
+    most_neighbours,
+    uses_groups,
+)
 from geokrige.solving.solvers.choice import best_solver
 from geokrige.solving.solvers.engine_model import is_tabulated_exactly
 from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
@@ -30,6 +36,8 @@ from geokrige.targets.targets import Targets, point_targets
 SMALL_SET = 1_000
 # The exact solver is the default for up to this many samples, by dimension. In 2D it is the faster one there.
 _EXACT_SAMPLES = {2: 500, 3: 2000}
+# With secondary variables, it is the default for up to this many samples of all variables together.
+_EXACT_JOINTLY = 3000
 # On the sphere every sample is summed at every node, so the time grows with their product.
 _MOST_ON_THE_SPHERE = 20_000
 _NEIGHBOURS = 32
@@ -59,6 +67,8 @@ def is_open(asked: Search) -> bool:
 
 
 def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
+    if not problem.is_alone:
+        return _joint_choice(asked, problem, model)
     if not is_open(asked) or asked.min_samples > len(problem):
         return Choice(suited_search(asked, problem, model))
     everything = plain_search(replace(asked, max_samples="all"), problem, model)
@@ -82,6 +92,18 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
     )
 
 
+def _joint_choice(asked: Search, problem: Problem, model: Model) -> Choice:
+    if problem.slopes or (is_open(asked) and problem.size <= _EXACT_JOINTLY):
+        return Choice(plain_search(replace(asked, max_samples="all"), problem, model))
+    search = plain_search(asked, problem, model)
+    if not is_open(asked):
+        return Choice(search)
+    paired = PairedSearch(
+        search.max_samples, min_samples=search.min_samples, ranges=search.ranges, angles=search.angles
+    )
+    return Choice(paired, None, f"in cokriging it takes at most {_EXACT_JOINTLY:,} of all variables together")
+
+
 def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int = _NEIGHBOURS) -> Search:
     """The search with the model's shape and a usual number of neighbours, where it has none of its own."""
     search, main = asked, model.main_structure
@@ -90,7 +112,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
     require_dimension(search.ranges or (), problem.dimension, "The search")
     if search.max_samples != "auto":
         return search
-    if len(problem) <= SMALL_SET and search.sectors == 1:
+    if problem.size <= SMALL_SET and search.sectors == 1:
         return replace(search, max_samples="all")
     most = max(neighbours, search.min_samples, search.min_groups)
     return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
@@ -130,19 +152,18 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
     return searches[int(np.argmax(means <= means.min() * (1 + _LOSS)))]
 
 
-def search_for_polygons(asked: Search, search: Search, targets: Targets, samples: Samples) -> Search:
+def search_for_polygons(asked: Search, search: Search, targets: Targets, problem: Problem) -> Search:
     """The usual search, unless the polygons span about as many samples as it takes."""
-    _, _, inside, around = polygon_spans(targets, samples)
-    most = most_neighbours(search, len(samples))
+    _, _, inside, around = polygon_spans(targets, problem.samples)
+    most = most_neighbours(search, len(problem))
     # A long, thin or bent polygon needs the samples along it, however few lie inside.
-    if asked.max_samples != "auto" or most == len(samples) or (np.maximum(around, 2 * inside) <= most).all():
+    if asked.max_samples != "auto" or most == len(problem) or (np.maximum(around, 2 * inside) <= most).all():
         return search
     most += int(1.2 * around.max())
-    is_round = asked.ranges is None and asked.radius is None
-    search = replace(
-        asked, ranges=(1.0,) if is_round else search.ranges, angles=() if is_round else search.angles
-    )
-    is_cheaper = len(samples) <= min(_ALL_FOR_POLYGONS, 10 * most)
-    if asked.sectors == 1 and (is_cheaper or (most > MAX_NEIGHBOURS and len(samples) <= MAX_GLOBAL_SAMPLES)):
+    if asked.ranges is None and asked.radius is None:
+        search = replace(search, ranges=(1.0,), angles=())
+    search = replace(search, sectors=asked.sectors)
+    is_cheaper = problem.size <= min(_ALL_FOR_POLYGONS, 10 * most)
+    if asked.sectors == 1 and (is_cheaper or (most > MAX_NEIGHBOURS and problem.size <= MAX_GLOBAL_SAMPLES)):
         return replace(search, max_samples="all")
     return replace(search, max_samples=min(most, MAX_NEIGHBOURS))

@@ -26,6 +26,7 @@ from geokrige.problem import Problem
 from geokrige.running import Progress, using_threads
 from geokrige.solving.default_search import Choice, choose
 from geokrige.solving.layers import Layers, Wanted, blank_failures, exceedance_name, in_patches, quantile_name
+from geokrige.solving.measurements import describe_others
 from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search, describe_search
 from geokrige.solving.solvers.choice import best_solver
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
@@ -95,7 +96,7 @@ class Estimator:
                 f"The default cannot krige from all samples here, because {obstacle}. So each target uses "
                 f"its nearest {self.search.max_samples}, and the result can show steps where those change."
                 + f" With {option('max_samples', 'all')} it is smooth, but much slower."
-                * (len(self.problem) <= MAX_GLOBAL_SAMPLES),
+                * (self.problem.size <= MAX_GLOBAL_SAMPLES),
             )
 
     @property
@@ -119,7 +120,7 @@ class Estimator:
 
     @property
     def problems(self) -> list[Problem]:
-        return [self.problem]
+        return list(self.problem.variables)
 
     def with_search(self, search: Search, labels: Integers | None = None) -> Estimator:
         return Estimator(self.problem, self.model, search, labels, self._make_solver)
@@ -133,6 +134,7 @@ class Estimator:
             "model": model_to_dict(self.model),
             **self.problem.mean.describe(),
             **describe_transform(self.problem.transforms[0]),
+            **describe_others(self.problem),
             "limits": self.problem.limits.describe(),
             "measurement_error": bool(self.problem.samples.error.any()),
             "search": describe_search(self.search),

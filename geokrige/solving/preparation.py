@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from geokrige.advice.on_model import check_model
+from geokrige.advice.on_model import check_model, check_scale
 from geokrige.advice.on_samples import check_problem
 from geokrige.arrays import Floats
 from geokrige.core.crs import crs_label
@@ -13,12 +13,13 @@ from geokrige.core.samples import Samples, on_a_plane, without
 from geokrige.core.space import SPHERE, means_sphere
 from geokrige.errors import GeokrigeError
 from geokrige.model.anisotropy import require_dimension
+from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.limits import NO_LIMITS, Limits
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model, unit_structure
 from geokrige.model.structures import require_valid_family
 from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
-from geokrige.notices import if_offered, notify, option
+from geokrige.notices import about, if_offered, notify, option
 from geokrige.phrases import counted
 from geokrige.problem import Problem
 from geokrige.solving.default_search import plain_search
@@ -27,7 +28,12 @@ from geokrige.solving.search import Search
 
 
 def suited_samples(
-    samples: Samples, model: Model | None, search: Search | None, is_anisotropic: bool, trend_prior: object
+    samples: Samples,
+    model: Model | None,
+    search: Search | None,
+    is_anisotropic: bool,
+    trend_prior: object,
+    has_gradients: bool = False,
 ) -> Samples:
     """The samples, taken from the sphere to their working CRS if anything has directions or belongs to it."""
     needs = {
@@ -37,6 +43,7 @@ def suited_samples(
         "a search with sectors or an ellipse": search
         and (search.sectors > 1 or len(search.ranges or ()) > 1),
         "a prior on a trend": trend_prior,
+        "kriging with gradients": has_gradients,
     }
     need = next((need for need, applies in needs.items() if applies), None)
     return samples if need is None else on_a_plane(samples, need)
@@ -52,12 +59,7 @@ def prepare_problem(
     """The problem of the samples at which every covariate is known. `values` are as for `Problem`."""
     covariates = np.empty((len(mean.covariates), len(samples)))
     for row, covariate in zip(covariates, mean.covariates, strict=True):
-        is_looked_up = covariate.function is not None and covariate.column is None
-        row[:] = (
-            covariate.at(samples.cartesian)
-            if is_looked_up
-            else samples.covariates[covariate.column or covariate.name]
-        )
+        row[:] = covariate.of(samples)
         missing = samples.rows[np.isnan(row)]
         where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({samples.named_rows(np.isnan(row))})"
         if len(missing) >= len(samples) / 2:
@@ -85,6 +87,10 @@ def prepare_problem(
 def prepare_estimator(problem: Problem, model: Model, search: Search | None) -> Estimator:
     _require_usable(model, problem)
     check_model(model, problem)
+    for index, secondary in enumerate(problem.secondaries, 1):
+        assert isinstance(model, Coregionalization)
+        with about(secondary.samples.name):
+            check_scale(model.marginal(index), secondary)
     # A search that cannot be used is refused now, though its choices are made later.
     plain_search(search or Search(), problem, model)
     return Estimator(problem, model, search or Search())

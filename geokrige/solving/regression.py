@@ -13,6 +13,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.solving.matrices import covariance_matrix
+from geokrige.solving.measurements import joint_matrix, require_alone
 from geokrige.solving.search import MAX_GLOBAL_SAMPLES
 
 
@@ -26,13 +27,15 @@ class Regression(NamedTuple):
 
 
 def sample_matrix(problem: Problem, model: Model) -> Floats:
-    """K, the covariance matrix of all samples with their measurement error."""
-    count = len(problem)
+    """K, the covariance matrix of all measurements with their errors."""
+    count = problem.size
     if count > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
             f"This takes all samples at once, and {count:,} pass the limit of {MAX_GLOBAL_SAMPLES:,}. "
             "Use Samples.subset."
         )
+    if not problem.is_alone:
+        return joint_matrix(problem, model)
     matrix = covariance_matrix(model, problem.points, problem.points)
     matrix[np.diag_indices(count)] += model.nugget + problem.errors
     if lifted := problem.mean.terms_up_to(model.drift_degree):
@@ -43,6 +46,7 @@ def sample_matrix(problem: Problem, model: Model) -> Floats:
 
 
 def regression(problem: Problem, model: Model, column: int = 0) -> Regression:
+    require_alone(problem, "The regression on the drift, with its likelihood,")
     (count, terms), matrix = problem.terms.shape, sample_matrix(problem, model)
     try:
         lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, asdict, dataclass
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -80,6 +80,17 @@ class Search:
             raise GeokrigeError("A search with angles needs ranges, which give the ellipse its shape.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class PairedSearch(Search):
+    """For cokriging: each primary neighbour also brings the nearest sample of every secondary variable.
+
+    Without those, the nearest samples of a dense secondary variable all lie around the target. Nothing then
+    shows whether the variable is higher there than at the primary neighbours.
+    """
+
+    paired: bool = field(default=True, init=False)
 
 
 def uses_groups(search: Search) -> bool:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
-from geokrige.core.samples import Samples, origin_of
+from geokrige.core.classes import Classes, as_classes
+from geokrige.core.samples import Samples, as_floats, origin_of
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.model import Model
@@ -26,17 +28,17 @@ def feature_targets(
     source: Any,
     samples: Samples,
     model: Model,
-    needed_columns: Sequence[str] = (),
+    needed_columns: Mapping[str, Sequence[str]] = MappingProxyType({}),
     *,
     crs: Any = None,
     support: str | None = None,
     block_size: float | Sequence[float] | None = None,
     discretize: int | Sequence[int] | None = None,
     elevation: float | None = None,
-    covariates: Mapping[str, ArrayLike] | None = None,
+    covariates: Mapping[str, ArrayLike | Classes] | None = None,
     most_nodes: int = MAX_NODES,
 ) -> Targets:
-    """One target for each row of an array, a table or a layer."""
+    """One target for each row of an array, a table or a layer. `needed_columns` are `Mean.columns`."""
     frame, coords, crs = read_targets(source, samples, crs, is_slice=elevation is not None)
     is_areal = coords is None
     if support is not None and (checked_support(support) == "block") != (is_areal or block_size is not None):
@@ -91,28 +93,34 @@ def _block_sizes(block_size: float | Sequence[float], dimension: int) -> Floats:
 
 
 def _columns(
-    names: Sequence[str], samples: Samples, frame: Any, given: Mapping[str, ArrayLike], count: int
+    names: Mapping[str, Sequence[str]], samples: Samples, frame: Any, given: Mapping[str, Any], count: int
 ) -> dict[str, Floats]:
     if unused := [name for name in given if name not in names]:
         raise GeokrigeError(
             f"The covariate {quoted(unused)} is not in the drift. Name it in Kriging(drift=...)."
         )
     columns = {}
-    for name in names:
+    for name, classes in names.items():
         numbering = BY_POSITION
         if name in given:
-            values: Floats = np.ma.filled(np.ma.array(given[name], dtype=float), np.nan).ravel()
+            values = (
+                as_classes(given[name]).among(classes) if classes else as_floats(name, given[name]).ravel()
+            )
         elif frame is not None:
             from geokrige.io.tables.table_reader import numbering_of
-            from geokrige.io.tables.value_columns import numeric_column
+            from geokrige.io.tables.value_columns import class_column, numeric_column
 
-            values, numbering = np.asarray(numeric_column(frame, name)), numbering_of(frame)
+            values = class_column(frame, name).among(classes) if classes else numeric_column(frame, name)
+            numbering = numbering_of(frame)
         else:
             raise GeokrigeError(
                 f"The drift {name!r} is needed at the targets too: give covariates={{{name!r}: ...}}."
             )
         if len(values) != count:
             raise GeokrigeError(f"The covariate {name!r} has {len(values):,} values for {count:,} targets.")
+        if classes:
+            columns[name] = values
+            continue
         known = samples.covariates[name]
         codes = origin_of(samples).nodata.likely(np.append(values, [known.min(), known.max()]))[
             :count

@@ -16,12 +16,15 @@ from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_count
 from geokrige.kriging.kriging import Kriging, estimator_of
+from geokrige.model.coregionalization import Coregionalization
+from geokrige.model.model import Model
 from geokrige.model.transforms.back_transform import Distribution
-from geokrige.notices import Notice, collect_notices, notify, option
+from geokrige.notices import Notice, collect_notices, notify, option, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import in_patches
+from geokrige.solving.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
 from geokrige.validation.folds import block_axes, fold_labels, usual_side
 from geokrige.validation.holdout import HeldOut, hold_out
@@ -45,6 +48,8 @@ class Validation:
         scores: count, rmse, mae, bias (prediction less observation), msse (the mean squared standardised
             error, ideally 1), crps, and coverage_95 (the share inside the 95% interval).
         baselines: rmse, mae and bias of "inverse_distance" (squared, same neighbours) and of the "mean".
+            With secondary variables, there are also "kriging_alone", and "secondary_at_target" if any were
+            measured at the samples. The main scores leave those out together with the sample.
         fold_size: The side of a spatial block, if that was the scheme.
     """
 
@@ -112,7 +117,9 @@ def validate_estimator(
     fold_size: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    alone: Model | None = None,
 ) -> Validation:
+    """`alone` is the model to compare cokriging with. By default it is the primary part of its own."""
     problem = estimator.problem
     count = _FOLDS if folds is None else require_count(option("folds"), folds, least=2, most=1 << 30)
     if scheme == "spatial-blocks" and fold_size is None:
@@ -133,7 +140,27 @@ def validate_estimator(
         raise GeokrigeError(
             "The errors overflow. Check that the model was fitted to these values, with this transform."
         )
+    if isinstance(estimator.model, Coregionalization):
+        single = Estimator(problem.joined_by(), alone or estimator.model.marginal(), estimator.asked)
+        validation.baselines.update(_cokriging_baselines(estimator, single, labels, held_out))
     return replace(validation, fold_size=fold_size)
+
+
+def _cokriging_baselines(
+    joint: Estimator, single: Estimator, labels: Integers, held_out: HeldOut
+) -> dict[str, dict[str, float]]:
+    problem, baselines = joint.problem, {}
+    with silenced():
+        trials = {"kriging_alone": hold_out(single, labels)}
+        if (labels_of_all(problem, labels)[len(problem) :] >= 0).any():
+            trials["secondary_at_target"] = hold_out(joint, labels, whole_places=False)
+    for name, trial in trials.items():
+        # Only the samples that both could estimate.
+        both = trial._replace(status=np.where(is_estimated(held_out.status), trial.status, held_out.status))
+        if is_estimated(both.status).any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                baselines[name] = _errors(*sample_scores(problem, both)[:2])
+    return baselines
 
 
 def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:

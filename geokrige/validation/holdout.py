@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -20,10 +19,9 @@ from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import compute_targets, run_job
 from geokrige.solving.layers import Layers, blank_failures
-from geokrige.solving.regression import sample_matrix
-from geokrige.solving.search import takes_all
+from geokrige.solving.measurements import labels_of_all, measurements_of, takes_everything
+from geokrige.solving.solvers.dense_factor import regularised_inverse
 from geokrige.solving.solvers.fast.fast_solver import FastSolver
-from geokrige.solving.solvers.interface import regularisation
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, point_targets
 
@@ -43,11 +41,17 @@ class HeldOut(NamedTuple):
     status: NDArray[np.uint8]
 
 
-def hold_out(estimator: Estimator, labels: Integers, progress: Progress | None = None) -> HeldOut:
-    """A negative label marks a sample that is not to be estimated."""
+def hold_out(
+    estimator: Estimator, labels: Integers, progress: Progress | None = None, *, whole_places: bool = True
+) -> HeldOut:
+    """A negative label marks a sample that is not to be estimated.
+
+    With `whole_places`, other measurements at the place of a sample are left out with it.
+    """
     estimator.settle(progress)
     problem, search = estimator.problem, estimator.search
-    if takes_all(search, len(problem)) and (search.min_samples == 1 or is_open(estimator.asked)):
+    every_label = labels_of_all(problem, labels, whole_places=whole_places)
+    if takes_everything(search, problem) and (search.min_samples == 1 or is_open(estimator.asked)):
         if (
             is_open(estimator.asked)
             and len(problem) > _CLOSED_FORM
@@ -55,13 +59,13 @@ def hold_out(estimator: Estimator, labels: Integers, progress: Progress | None =
         ):
             layers = _by_fast_solver(estimator, estimator.solver, labels, progress)
         else:
-            layers = _in_closed_form(problem, estimator.model, labels)
+            layers = _in_closed_form(problem, estimator.model, every_label)
         estimator.audit.report(estimator.audit.count(layers))
     else:
         status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
         rows = {"row": np.arange(len(problem), dtype=float)}
         targets = Targets(problem.points.T, status, columns=rows, hidden=labels)
-        layers = run_job(_HoldOutJob(estimator.with_search(search, labels)), targets, None, progress)
+        layers = run_job(_HoldOutJob(estimator.with_search(search, every_label)), targets, None, progress)
     if problem.mean.prior is not None:
         layers["lagrange"][:] = 0.0
     return HeldOut(*(layers[name] for name in HeldOut._fields))
@@ -101,9 +105,10 @@ class _HoldOutJob:
                 "inverse_distance": np.zeros((whole.columns, len(rows))),
             }
             if has_neighbours:
-                lags = whole.coords[solved.neighbours] - whole.coords[rows, None]
-                squares = np.where(solved.neighbours >= 0, np.einsum("tki,tki->tk", lags, lags), np.inf)
-                layers["inverse_distance"] = inverse_distance(squares, whole.values.T[:, solved.neighbours])
+                own = np.where(solved.neighbours < len(whole), solved.neighbours, -1)
+                lags = whole.coords[own] - whole.coords[rows, None]
+                squares = np.where(own >= 0, np.einsum("tki,tki->tk", lags, lags), np.inf)
+                layers["inverse_distance"] = inverse_distance(squares, whole.values.T[:, own])
         return blank_failures(layers, solved.status)
 
 
@@ -150,10 +155,10 @@ def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
     """With R the samples' block of the inverse of the whole system, a fold I has the errors R_II⁻¹(Rz)_I
     and the error covariance R_II⁻¹ (Dubrule, 1983). So one inverse serves every fold.
     """
-    terms, count = problem.terms, len(problem)
-    inverse, added = _inverse(problem, model)
+    rows, count = measurements_of(problem, model), len(problem)
+    terms, (inverse, added) = rows.terms, regularised_inverse(problem, model)
     weighted = inverse @ terms
-    precision = problem.precision + terms.T @ weighted
+    precision = rows.precision + terms.T @ weighted
     scale = np.sqrt(np.maximum(np.diag(precision), 1e-300))
     gain = (
         np.linalg.pinv(precision / scale / scale[:, None], rcond=1e-12)
@@ -162,42 +167,29 @@ def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
     )
     with_drift = np.diag(inverse).copy()
     inverse -= weighted @ gain
-    pulls = inverse @ problem.residuals
+    pulls = inverse @ rows.residuals
 
     layers: Layers = {name: np.zeros((*leading, count)) for name, leading in _shapes(problem).items()}
-    status = np.where(labels < 0, Status.MASKED, Status.REGULARIZED if added else Status.OK).astype(np.uint8)
+    status = np.full(count, Status.REGULARIZED if added else Status.OK, dtype=np.uint8)
+    status[labels[:count] < 0] = Status.MASKED
     order = np.argsort(labels, kind="stable")
     for fold in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
         if labels[fold[0]] < 0:
             continue
-        norm = np.sqrt(with_drift[fold])
+        norm, own = np.sqrt(with_drift[fold]), fold[fold < count]
         shares, directions = np.linalg.eigh(inverse[np.ix_(fold, fold)] / norm / norm[:, None])
-        # The fold alone knew a drift term. Without a sill, small shares are usual.
-        if shares[0] < (1e-10 if model.drift_degree < 0 else 1e-13):
-            status[fold] = Status.SINGULAR_DRIFT
+        # The fold alone knew a drift term. That matters unless it is a term of a secondary variable.
+        # Without a sill, small shares are usual.
+        is_lost = shares < (1e-10 if model.drift_degree < 0 else 1e-13)
+        if np.abs(directions[: len(own), is_lost]).max(initial=0) > 1e-6:
+            status[own] = Status.SINGULAR_DRIFT
             continue
-        covariance = (directions / shares) @ directions.T / norm / norm[:, None]
-        layers["score"][:, fold] = (problem.scores[fold] - covariance @ pulls[fold]).T
-        layers["variance"][fold] = np.maximum(np.diag(covariance) - problem.errors[fold] - added, 0.0)
-        layers["lagrange"][fold] = -np.einsum("pi,ip->i", gain[:, fold] @ covariance, terms[fold])
-        outside = labels != labels[fold[0]]
-        squares = cdist(problem.coords[fold], problem.coords[outside], "sqeuclidean")
-        layers["inverse_distance"][:, fold] = inverse_distance(squares, problem.values[outside].T[:, None])
+        directions = directions[:, ~is_lost] / norm[:, None]
+        covariance = (directions[: len(own)] / shares[~is_lost]) @ directions.T
+        layers["score"][:, own] = (problem.scores[own] - covariance @ pulls[fold]).T
+        layers["variance"][own] = np.maximum(np.diag(covariance) - problem.errors[own] - added, 0.0)
+        layers["lagrange"][own] = -np.einsum("pi,ip->i", gain[:, fold] @ covariance.T, terms[own])
+        outside = labels[:count] != labels[fold[0]]
+        squares = cdist(problem.coords[own], problem.coords[outside], "sqeuclidean")
+        layers["inverse_distance"][:, own] = inverse_distance(squares, problem.values[outside].T[:, None])
     return blank_failures(layers, status)
-
-
-def _inverse(problem: Problem, model: Model) -> tuple[Floats, float]:
-    """K⁻¹, and what had to be added to K's diagonal, by the engine's rule."""
-    limit, jitter = regularisation(model)
-    added = 0.0
-    while True:
-        matrix = sample_matrix(problem, model)
-        scale = float((np.diag(matrix) - problem.errors).max())
-        matrix[np.diag_indices_from(matrix)] += added
-        lower, failure = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if not failure:
-            inverse = linalg.lapack.dpotri(lower, lower=True, overwrite_c=True)[0]
-            if added or np.trace(inverse) * scale < limit:
-                inverse += np.tril(inverse, -1).T
-                return inverse, added
-        added = 10 * added or jitter * scale

@@ -16,8 +16,8 @@ from geokrige.core.samples import Samples
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.fitting.model_fit import Fit, fit_problem, fits_directions
-from geokrige.io.drift_sources import column_and_raster, read_mean
-from geokrige.io.model_file import as_model
+from geokrige.io.drift_sources import needed_columns, read_mean
+from geokrige.io.model_file import any_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.staging import (
     GEOTIFF_ENDINGS,
@@ -141,10 +141,10 @@ class Run(ExitStack):
     @property
     def reading_options(self) -> dict[str, Any]:
         mean = self.settings[MeanSettings]
-        named = (
-            column_and_raster(name)[0] for name in (*as_list(mean.drift), mean.mean) if isinstance(name, str)
-        )
-        return {**self.settings[Reading].given, "covariates": [name for name in named if name]}
+        return {
+            **self.settings[Reading].given,
+            "covariates": needed_columns([*as_list(mean.drift), mean.mean]),
+        }
 
     def read(self) -> Samples:
         reading = self.settings[Reading]
@@ -162,7 +162,7 @@ class Run(ExitStack):
         if (model := self.settings[GivenModel].model) is None:
             return None
         self.settings[Fitting].refuse(f"with {option('model')} nothing is fitted")
-        return as_model(model)
+        return any_model(model)
 
     @cached_property
     def mean(self) -> Mean:

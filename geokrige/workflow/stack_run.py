@@ -13,8 +13,6 @@ from geokrige.fitting.model_fit import described_by, fit_problem
 from geokrige.fitting.shared_shape import fit_shared_shape
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES
 from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
-from geokrige.io.drift_sources import read_mean
-from geokrige.model.mean import Mean
 from geokrige.model.model import Model, scaled_model
 from geokrige.notices import by_band, log, notify, option, silenced
 from geokrige.phrases import counted, quoted
@@ -28,7 +26,7 @@ from geokrige.solving.stack import CONSTANT_MODEL, Stack
 from geokrige.validation.cross_validation import Validation, validate_estimator
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources
-from geokrige.workflow.settings import Fitting, MeanSettings, Settings, Stacking, Validating
+from geokrige.workflow.settings import Fitting, Settings, Stacking, Validating
 
 # A band needs this many samples, and one more than its drift has terms.
 _FEWEST_IN_A_BAND = 3
@@ -80,14 +78,6 @@ class StackRun(Run):
     @property
     def used_places(self) -> Samples:
         return self.samples
-
-    @cached_property
-    def mean(self) -> Mean:
-        # Only the bands carry the covariates.
-        samples = self._suited_quietly(
-            next(samples for samples in (*self.bands.samples, self.samples) if samples)
-        )
-        return read_mean(samples, **self.settings[MeanSettings].given)
 
     def _suited_quietly(self, samples: Samples) -> Samples:
         with silenced():

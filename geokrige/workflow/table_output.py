@@ -14,7 +14,7 @@ import pandas as pd
 from geokrige.core.longitudes import in_one_piece
 from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.table_writer import table_path, with_columns, write_table
-from geokrige.io.tables.value_columns import numeric_column
+from geokrige.io.tables.value_columns import class_column, numeric_column
 from geokrige.notices import option, renamed
 from geokrige.raster.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
@@ -46,7 +46,10 @@ class TargetTable:
         with renamed(crs="at_crs"):
             self.rows = read_targets(frame, samples, given.at_crs, is_slice=support.elevation is not None)
         self.covariates = {
-            name: numeric_column(frame, name, non_numeric=reading.non_numeric) for name in run.mean.columns
+            name: class_column(frame, name)
+            if classes
+            else numeric_column(frame, name, non_numeric=reading.non_numeric)
+            for name, classes in run.mean.columns.items()
         }
         self.placing = Placing(
             **support.given, block_size=given.block_size, max_distance=settings[Reaching].max_distance

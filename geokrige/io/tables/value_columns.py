@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.classes import Classes, as_classes, is_categorical
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.numerals import is_number
+from geokrige.io.tables.numerals import is_missing, is_number
 from geokrige.io.tables.table_reader import cell_texts, find_column, numbers_and_text, parse_in_table, rows_in
 from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
@@ -30,16 +31,21 @@ def numeric_column(
     non_numeric: str | None = None,
     substitutes: Mapping[str, float] | None = None,
     ignore: Flags | None = None,
+    if_classes: str = "",
 ) -> Floats:
     """A column as floats, with NaN for missing values.
 
     `substitutes` gives numbers for some texts. Other text is refused unless `non_numeric` settles it: "skip"
     makes it NaN; "half" and "zero" make "<limit" half the limit or 0, and other text NaN. Text in the rows
-    flagged by `ignore` becomes NaN in silence.
+    flagged by `ignore` becomes NaN in silence. `if_classes` is the remedy for a column that holds classes.
     """
     if non_numeric is not None and non_numeric not in NON_NUMERIC_RULES:
         raise GeokrigeError(f"{option('non_numeric')} must be skip, half or zero, not {non_numeric!r}.")
     name = find_column(frame, name)
+    if if_classes and is_categorical(frame[name]):
+        raise GeokrigeError(
+            f"The column {name!r} is categorical, and a mean of classes has no meaning.{if_classes}"
+        )
     numbers, is_text = numbers_and_text(frame, name)
     counts = np.ones(len(frame), dtype=bool) if ignore is None else ~ignore
     if not substitutes and not (is_text & counts).any():
@@ -53,7 +59,7 @@ def numeric_column(
     limits = {row: limit for row, limit in limits.items() if is_number(limit)}
     if not limits and np.isnan(numbers).all():
         raise GeokrigeError(
-            f"The column {name!r} holds no numbers, but text such as {quoted([cells[rows[0]]])}."
+            f"The column {name!r} holds no numbers, but text such as {quoted([cells[rows[0]]])}.{if_classes}"
         )
     # Only the column that is kriged takes substitutes.
     remedy = "" if substitutes is None else _substitute_advice(cells[rows[0]])
@@ -61,7 +67,7 @@ def numeric_column(
         raise GeokrigeError(
             f"{_describe_text(frame, name, cells, rows)}. Give {option('non_numeric')} as skip, half or "
             "zero: skip leaves those rows out; half and zero take '<limit' as half the limit or as 0, and "
-            f"skip other text.{remedy}"
+            f"skip other text.{remedy}{'' if limits else if_classes}"
         )
     if limits and non_numeric != "skip":
         below = list(limits)
@@ -90,6 +96,23 @@ def numeric_column(
             "text-skipped", f"{_describe_text(frame, name, cells, rows)}, which is taken as missing.", rows
         )
     return numbers
+
+
+def is_class_column(frame: pd.DataFrame, name: str) -> bool:
+    """Whether a column is a pandas Categorical, or holds text and no numbers."""
+    column = frame[find_column(frame, name)]
+    if column.dtype.kind in "biufmM":
+        return False
+    cells = {cell for cell in cell_texts(column) if not is_missing(cell)}
+    has_numbers = any(is_number(cell.lstrip(" <=≤>≥")) for cell in cells)
+    return is_categorical(column) or (bool(cells) and not has_numbers)
+
+
+def class_column(frame: pd.DataFrame, name: str) -> Classes:
+    column = frame[find_column(frame, name)]
+    found = as_classes(column)
+    labels = tuple(label for label in found.labels if is_categorical(column) or not is_missing(label))
+    return Classes(labels, found.among(labels))
 
 
 def _key(text: str) -> str:

@@ -11,10 +11,13 @@ from geokrige.solving.solvers.compiled import CompiledSolver
 from geokrige.solving.solvers.engine_model import is_tabulated_exactly
 from geokrige.solving.solvers.interface import Solver
 from geokrige.solving.solvers.plain import PlainSolver
+from geokrige.solving.solvers.with_slopes import SlopeSolver
 
 
 def best_solver(problem: Problem, model: Model, search: Search, labels: Integers | None = None) -> Solver:
-    """The compiled solver, unless it could not evaluate the model exactly."""
+    """The compiled solver, unless there are slopes or it could not evaluate the model exactly."""
+    if problem.slopes:
+        return SlopeSolver(problem, model, search, labels)
     if is_tabulated_exactly(model, problem.coords):
         return CompiledSolver(problem, model, search, labels)
     notify(

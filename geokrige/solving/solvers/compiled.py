@@ -1,4 +1,4 @@
-"""The fast solver: the problem and the model as the engine's arrays, and targets through its kernels."""
+"""The compiled solver: the problem and the model as the engine's arrays, and targets through its kernels."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.engine import kernels
+from geokrige.engine.coupling import Coupling
 from geokrige.engine.lanes import LANES, from_lanes
 from geokrige.engine.layout import Batches, Solutions, System
 from geokrige.engine.tree import Rules, build_tree, groups_of_nodes, sector_geometry
 from geokrige.model.model import Model
 from geokrige.problem import Problem
-from geokrige.solving.search import Search, search_matrix, takes_all, uses_groups
+from geokrige.solving.measurements import groups_of_all, measurements_of, takes_everything
+from geokrige.solving.search import Search, search_matrix, uses_groups
 from geokrige.solving.solvers.engine_model import batches_of, engine_covariance, lane_bits
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.status import Status
@@ -24,19 +26,26 @@ class CompiledSolver(Solver):
     ) -> None:
         super().__init__(problem, model, search, labels)
         limit, self.jitter = regularisation(model)
-        probe = np.random.default_rng(0).standard_normal(len(problem))
+        self.rows = rows = measurements_of(problem, model)
+        probe = np.random.default_rng(0).standard_normal(problem.size)
         self.system = System(
             engine_covariance(model),
-            problem.points,
-            np.array(problem.errors),
-            np.ascontiguousarray(np.column_stack([problem.terms, problem.residuals[:, 0], probe])),
-            np.array(problem.precision, order="C"),
+            rows.points,
+            np.array(rows.errors),
+            np.ascontiguousarray(np.column_stack([rows.terms, rows.residuals[:, 0], probe])),
+            np.array(rows.precision, order="C"),
             problem.mean.terms_up_to(model.drift_degree),
             problem.coincident**2,
             limit,
             0.0,
+            Coupling(
+                rows.variables[: len(rows.points) if problem.secondaries else 0],
+                np.array(rows.sills.transpose(1, 0, 2), order="C"),
+                np.repeat(rows.sills[:, 0, :, None], LANES, axis=-1),
+                self.companions,
+            ),
         )
-        self.is_global = labels is None and takes_all(search, len(problem))
+        self.is_global = labels is None and takes_everything(search, problem)
         if self.is_global:
             self.factor, self.group = kernels.factorise_all(self.system)
             # One verdict for all targets: a trial target tells whether the system needs regularising.
@@ -46,35 +55,44 @@ class CompiledSolver(Solver):
                 self.system = self._regularised()
                 self.factor, self.group = kernels.factorise_all(self.system)
         else:
-            self.tree = build_tree(problem.points, search_matrix(search))
+            trees = [build_tree(variable.points, search_matrix(search)) for variable in problem.variables]
+            starts = np.cumsum([0, *map(len, problem.variables)])
+            self.trees = [
+                tree._replace(samples=tree.samples + start)
+                for tree, start in zip(trees, starts, strict=False)
+            ]
             self.rules = self._rules()
 
     def with_search(self, search: Search) -> Solver:
-        # Sharing the tree spares building it again.
+        # Sharing the trees spares building them again.
         other = object.__new__(CompiledSolver)
         vars(other).update(vars(self))
         Solver.__init__(other, self.problem, self.model, search, self.labels)
         other.rules = other._rules()
         return other
 
-    def _rules(self) -> Rules:
-        search, none = self.search, np.empty(0, dtype=np.int64)
-        quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else self.most
-        groups = self.problem.groups if uses_groups(search) else None
+    def _rules(self) -> list[Rules]:
+        """For each variable. Only the primary one must have its least number of samples and groups."""
+        search, most, none = self.search, self.most_of_each, np.empty(0, dtype=np.int64)
+        quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else most
+        groups = groups_of_all(self.problem) if uses_groups(search) else None
         halves = search.sectors == 8 and self.problem.dimension == 3
-        return Rules(
-            self.most,
-            search.min_samples,
-            search.radius or np.inf,
-            min(quota, self.most),
-            *sector_geometry(search.sectors, halves),
-            halves,
-            none if groups is None else groups,
-            none if groups is None else groups_of_nodes(self.tree, groups),
-            search.max_per_group or self.most,
-            search.min_groups,
-            none if self.labels is None else np.array(self.labels, dtype=np.int64),
-        )
+        return [
+            Rules(
+                most,
+                0 if variable else search.min_samples,
+                search.radius or np.inf,
+                min(quota, most),
+                *sector_geometry(search.sectors, halves),
+                halves,
+                none if groups is None else groups,
+                none if groups is None else groups_of_nodes(tree, groups),
+                search.max_per_group or most,
+                0 if variable else search.min_groups,
+                none if self.labels is None else np.array(self.labels, dtype=np.int64),
+            )
+            for variable, tree in enumerate(self.trees)
+        ]
 
     def _regularised(self) -> System:
         return self.system._replace(jitter=self.jitter, condition_limit=np.inf)
@@ -99,6 +117,7 @@ class CompiledSolver(Solver):
     def _solve_first(
         self, targets: Targets, drift: Floats, multipliers: bool = False, weights: bool = False
     ) -> Solved:
+        own_terms, drift = drift.shape[1], self.rows.padded(drift)
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
         batches = batches_of(self.system.covariance, targets, drift)
@@ -118,7 +137,7 @@ class CompiledSolver(Solver):
             from_lanes(solutions.prediction, count)[None],
             from_lanes(solutions.covariance, count),
             status.ravel()[:count],
-            from_lanes(solutions.multipliers, count),
+            from_lanes(solutions.multipliers, count)[:, :own_terms],
             solutions.neighbours.reshape(-1, self.most)[:count],
             solutions.weights.reshape(-1, self.most)[:count],
         )
@@ -129,9 +148,9 @@ class CompiledSolver(Solver):
             regularised = (status == 0) & bool(self.system.jitter)
             kernels.krige_from_all(self.system, self.factor, self.group, batches, solutions)
         else:
-            kernels.krige_nearby(self.system, self.tree, self.rules, batches, solutions)
+            kernels.krige_nearby(self.system, self.trees, self.rules, batches, solutions)
             regularised = status == int(Status.ILL_CONDITIONED)
             if regularised.any():
                 again = batches._replace(active=lane_bits(regularised))
-                kernels.krige_nearby(self._regularised(), self.tree, self.rules, again, solutions)
+                kernels.krige_nearby(self._regularised(), self.trees, self.rules, again, solutions)
         status[regularised & (status == 0)] = Status.REGULARIZED

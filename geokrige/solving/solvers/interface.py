@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Integers
 from geokrige.errors import GeokrigeError
@@ -17,7 +18,14 @@ from geokrige.model.model import Model
 from geokrige.notices import option
 from geokrige.problem import Problem
 from geokrige.running import Progress
-from geokrige.solving.search import Search, most_neighbours, search_matrix, uses_groups, within_limit
+from geokrige.solving.search import (
+    PairedSearch,
+    Search,
+    most_neighbours,
+    search_matrix,
+    uses_groups,
+    within_limit,
+)
 from geokrige.targets.targets import Targets
 
 # The condition number past which a system is regularised, and the share of its diagonal that is then
@@ -65,7 +73,7 @@ class Solver(ABC):
 
     Args:
         search: It must leave nothing to choose.
-        labels: One for each row of the problem. A target does not use the label that it has as `hidden`.
+        labels: One for each measurement. A target does not use the label that it has as `hidden`.
     """
 
     #: Whether it solves each target's system to rounding, and can give its weights.
@@ -80,13 +88,27 @@ class Solver(ABC):
                 f"{option('group')}."
             )
         self.problem, self.model, self.search, self.labels = problem, model, search, labels
-        #: The most neighbours that a target can have.
-        self.most = most_neighbours(search, len(problem))
+        each = [most_neighbours(search, len(variable)) for variable in problem.variables]
         if search.max_samples == "all" and self.is_exact:
-            scaled = problem.points @ search_matrix(search).T
-            self.most = within_limit(
-                self.most if search.radius is None else _most_within(scaled, search.radius)
-            )
+            if search.radius is not None:
+                scaling = search_matrix(search).T
+                each = [_most_within(one.points @ scaling, search.radius) for one in problem.variables]
+            within_limit(sum(each))
+        #: The most neighbours that the search takes of one variable, and that a target can have in all.
+        self.most_of_each, self.most = max(each), sum(each)
+        if isinstance(search, PairedSearch):
+            self.most += each[0] * len(problem.secondaries)
+
+    @cached_property
+    def companions(self) -> Integers:
+        """(samples, secondaries) under a `PairedSearch`: the row of each variable's nearest measurement."""
+        if not isinstance(self.search, PairedSearch) or not self.problem.secondaries:
+            return np.empty((0, 0), dtype=np.int64)
+        problem, scaling = self.problem, search_matrix(self.search).T
+        nearest = [
+            KDTree(one.points @ scaling).query(problem.points @ scaling)[1] for one in problem.secondaries
+        ]
+        return np.column_stack(nearest).astype(np.int64) + np.cumsum(list(map(len, problem.variables)))[:-1]
 
     @abstractmethod
     def solve(

@@ -1,0 +1,102 @@
+"""Columns whose entries are classes, such as soil types."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Floats
+from geokrige.notices import notify
+from geokrige.phrases import quoted
+
+#: After the name of a column or a raster, this declares that its numbers are classes.
+AS_CLASSES = "|classes"
+
+
+class Classes(NamedTuple):
+    labels: tuple[str, ...]
+    #: For each entry, its place among the labels; NaN where it has none.
+    indices: Floats
+
+    def among(self, labels: Sequence[str]) -> Floats:
+        """The place of each entry among other labels; NaN where it is none of them."""
+        places = {label: place for place, label in enumerate(labels)}
+        moved = np.array([*(places.get(label, np.nan) for label in self.labels), np.nan])
+        return moved[np.nan_to_num(self.indices, nan=-1).astype(np.intp)]
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        """The labels that occur."""
+        return tuple(self.labels[int(index)] for index in np.unique(self.indices[~np.isnan(self.indices)]))
+
+    def take(self, index: Any) -> Classes:
+        return Classes(self.labels, self.indices[index])
+
+
+def declared_classes(name: str) -> tuple[str, bool]:
+    """The name without its declaration, and whether it had one."""
+    bare = name.removesuffix(AS_CLASSES)
+    return bare, bare != name
+
+
+def is_categorical(data: object) -> bool:
+    return getattr(getattr(data, "dtype", None), "name", "") == "category"
+
+
+def holds_classes(data: Any) -> bool:
+    """Whether an array is a pandas Categorical, or holds text and no numbers."""
+    if isinstance(data, Classes) or is_categorical(data):
+        return True
+    array = np.asarray(data)
+    if array.dtype.kind not in "OU":
+        return False
+    texts = set(map(_label, array.ravel().tolist())) - {""}
+    return bool(texts) and all(np.isnan(code_of(text)) for text in texts)
+
+
+def as_classes(data: Any) -> Classes:
+    """Labels in the order of a Categorical, or else in natural order. None, NaN and "" are missing."""
+    if isinstance(data, Classes):
+        return data
+    cells = (
+        np.ma.asarray(data if np.ma.isMaskedArray(data) else np.asarray(data, dtype=object)).ravel().tolist()
+    )
+    texts, which = np.unique(np.array(list(map(_label, cells)), dtype=str), return_inverse=True)
+    labels = sorted(filter(None, texts.tolist()), key=_natural)
+    if is_categorical(data):
+        labels = [label for label in dict.fromkeys(map(_label, data.dtype.categories)) if label in texts]
+    return Classes(tuple(labels), Classes(tuple(texts.tolist()), which.astype(float)).among(labels))
+
+
+def code_of(label: str) -> float:
+    """The number that a label spells, or NaN."""
+    return float(label) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", label) else np.nan
+
+
+def report_alike(labels: Sequence[str], name: str) -> None:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(re.sub(r"[\s_]+", "", label.casefold()), []).append(label)
+    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
+        notify(
+            "labels-alike",
+            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case or spacing. They are kept apart. "
+            "If they mean the same, spell them alike.",
+        )
+
+
+def _label(cell: object) -> str:
+    """The codes 2, 2.0 and "2.0" are one class."""
+    text = str(cell).strip()
+    if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT"):
+        return ""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+
+
+def _natural(label: str) -> tuple[float, str, str]:
+    """Numbers come first, by value. In text, "unit 2" comes before "unit 10"."""
+    padded = re.sub(r"[0-9]+", lambda found: found[0].zfill(30), label.casefold())
+    return float(np.nan_to_num(code_of(label), nan=np.inf)), padded, label

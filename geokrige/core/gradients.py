@@ -1,0 +1,149 @@
+"""Measured slopes of a field, such as the dip of a geological surface."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from geokrige.arrays import Floats, Indices, in_three_dimensions
+from geokrige.core.coincident import coincidence_tolerance, find_coincident
+from geokrige.core.crs import parse_crs, reproject
+from geokrige.core.ordering import coordinate_order
+from geokrige.core.samples import Samples, as_floats, origin_of
+from geokrige.errors import GeokrigeError
+from geokrige.notices import notify
+from geokrige.phrases import counted, row_list
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Gradients:
+    """Measured gradients of the value, for `Kriging(..., gradients=)`. The model must be differentiable.
+
+    Args:
+        coords: (n, 2 or 3), with as many axes as the samples have.
+        gradients: (n, 2 or 3): the change of the value for one unit of length along x, y and z. NaN marks a
+            component that was not measured.
+        crs: The CRS of `coords`, and of those axes and that unit. With longitudes and latitudes, the axes
+            are true east and north and the unit is the metre. By default it is the working CRS.
+        error: The variance of the measurement error of a component: one number, or one for each place.
+    """
+
+    coords: Floats
+    gradients: Floats
+    crs: CRS | None
+    error: Floats
+
+    def __init__(
+        self, coords: ArrayLike, gradients: ArrayLike, crs: Any = None, *, error: ArrayLike = 0.0
+    ) -> None:
+        points, slopes, errors = (
+            as_floats("coords", coords),
+            as_floats("gradients", gradients),
+            as_floats("error", error),
+        )
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or slopes.shape != points.shape:
+            raise GeokrigeError(
+                f"coords and gradients must both have the shape (n, 2) or (n, 3), not {points.shape} and "
+                f"{slopes.shape}."
+            )
+        if errors.shape not in ((), (len(points),)) or not ((errors >= 0) & (errors < np.inf)).all():
+            raise GeokrigeError("error must be a variance of 0 or more: one number, or one for each place.")
+        vars(self).update(
+            coords=points, gradients=slopes, crs=parse_crs(crs), error=np.broadcast_to(errors, len(points))
+        )
+
+    @classmethod
+    def from_dips(
+        cls,
+        coords: ArrayLike,
+        dip: ArrayLike,
+        dip_direction: ArrayLike,
+        crs: Any = None,
+        *,
+        error: ArrayLike = 0.0,
+    ) -> Gradients:
+        """The gradients of a surface whose value is its height, in the unit of length of the coordinates.
+
+        Args:
+            dip: Degrees below the horizontal, from 0 to less than 90.
+            dip_direction: The azimuth in which the surface falls, in degrees clockwise from north.
+            error: The variance of a component of the gradient, and not that of an angle.
+        """
+        dips, azimuths = as_floats("dip", dip).ravel(), as_floats("dip_direction", dip_direction).ravel()
+        if len(dips) != len(azimuths):
+            raise GeokrigeError(f"There are {len(dips):,} dips, but {len(azimuths):,} dip directions.")
+        if (wrong := (dips < 0) | (dips >= 90)).any():
+            raise GeokrigeError(
+                f"A dip must be from 0 to less than 90 degrees, unlike that in {row_list(np.flatnonzero(wrong))}."
+            )
+        # A level surface needs no direction.
+        turns = np.radians(np.where(dips == 0, 0.0, azimuths))
+        downhill = np.column_stack([np.sin(turns), np.cos(turns)])
+        return cls(coords, -np.tan(np.radians(dips))[:, None] * downhill, crs, error=error)
+
+
+class Slopes(NamedTuple):
+    """One row for each measured component, in the working CRS: direction · gradient = value + error."""
+
+    points: Floats
+    directions: Floats
+    values: Floats
+    errors: Floats
+
+
+def working_slopes(given: Gradients, samples: Samples) -> Slopes:
+    """The usable components, in an order that does not depend on that of the rows."""
+    if given.coords.shape[1] != samples.dimension:
+        raise GeokrigeError(f"The samples are {samples.dimension}D, so the gradients must be too.")
+    if given.crs is not None and samples.crs is None:
+        raise GeokrigeError("The gradients have a CRS, but the samples have none. Give both one, or neither.")
+    points = reproject(given.coords, given.crs, samples.crs)
+    known = np.isfinite(given.gradients) & np.isfinite(points).all(axis=1)[:, None]
+    if not known.any():
+        raise GeokrigeError("No gradient has both a usable place and a measured component.")
+    if len(skipped := np.flatnonzero(~known.any(axis=1))):
+        notify(
+            "missing-skipped",
+            f"Skipped {counted(len(skipped), 'gradient')} without a place or a value: {row_list(skipped)}.",
+            skipped,
+        )
+    parts = []
+    for axis in np.flatnonzero(known.any(axis=0)):
+        rows = np.flatnonzero(known[:, axis])
+        ahead, behind = (
+            reproject(_stepped(given, rows, axis, step), given.crs, samples.crs) for step in (0.5, -0.5)
+        )
+        directions = ahead - behind if given.crs else np.tile(np.eye(samples.dimension)[axis], (len(rows), 1))
+        found = Slopes(points[rows], directions, given.gradients[rows, axis], given.error[rows])
+        parts.append(_merged(found, origin_of(samples).tolerance))
+    places, directions, values, errors = map(np.concatenate, zip(*parts, strict=True))
+    if repeats := int(known.sum()) - len(values):
+        notify("samples-merged", f"Merged {counted(repeats, 'repeated slope')} into the mean of each place.")
+    return Slopes(in_three_dimensions(places), in_three_dimensions(directions), values, errors)
+
+
+def _stepped(given: Gradients, rows: Indices, axis: int, step: float) -> Floats:
+    coords = given.coords[rows]
+    if given.crs is None or not given.crs.is_geographic or axis == 2:
+        return coords + step * np.eye(coords.shape[1])[axis]
+    geod = given.crs.get_geod()
+    assert geod is not None, "a geographic CRS has an ellipsoid"
+    turns, steps = np.full(len(rows), 90.0 if axis == 0 else 0.0), np.full(len(rows), step)
+    coords[:, 0], coords[:, 1], _ = geod.fwd(coords[:, 0], coords[:, 1], turns, steps)
+    return coords
+
+
+def _merged(slopes: Slopes, tolerance: float) -> Slopes:
+    """Slopes along one axis, sorted, with one for each place."""
+    keep = np.ones(len(slopes.values), dtype=bool)
+    if sets := find_coincident(slopes.points, max(tolerance, coincidence_tolerance(slopes.points))):
+        firsts = sets.least(sets.members)
+        weights, totals, errors = sets.precision_weights(slopes.errors)
+        slopes.values[firsts], slopes.errors[firsts] = sets.mean(slopes.values, weights, totals), errors
+        keep[sets.members], keep[firsts] = False, True
+    order = np.flatnonzero(keep)[coordinate_order(slopes.points[keep].T)]
+    return Slopes(*(array[order] for array in slopes))

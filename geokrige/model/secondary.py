@@ -1,0 +1,56 @@
+"""A secondary variable for cokriging."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from geokrige.core.samples import Samples, in_space_of, named, require_samples
+from geokrige.engine.coupling import MOST_VARIABLES
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.model.transforms.definitions import Transform
+
+
+@dataclass(frozen=True)
+class Secondary:
+    """Samples of a secondary variable, for when they need a mean or a transform of their own.
+
+    Attributes:
+        mean: Its known mean, after its transform. In simple cokriging, the default is that of its samples.
+        transform: By default, the one in the model, or else the same kind as that of the primary variable.
+    """
+
+    samples: Samples
+    _: KW_ONLY
+    mean: float | None = None
+    transform: str | Transform | None = None
+
+    def __post_init__(self) -> None:
+        require_samples(self.samples, "A secondary variable")
+        if self.mean is not None:
+            require_number("The mean of a secondary variable", self.mean)
+
+
+SecondaryLike = Samples | Secondary | Sequence[Samples | Secondary]
+
+
+def as_secondaries(given: SecondaryLike | None, primary: Samples) -> list[Secondary]:
+    """In the space of the primary samples, and each with a name of its own."""
+    listed: list[Any] = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if len(listed) >= MOST_VARIABLES:
+        raise GeokrigeError(
+            f"Cokriging takes at most {MOST_VARIABLES - 1} secondary variables, not {len(listed)}."
+        )
+    found, names = [], [primary.name]
+    for number, entry in enumerate(listed, 2):
+        secondary = entry if isinstance(entry, Secondary) else Secondary(entry)
+        samples = secondary.samples
+        if samples.dimension != primary.dimension:
+            raise GeokrigeError(
+                f"{primary.name!r} is {primary.dimension}D, but the secondary variable {samples.name!r} is "
+                f"{samples.dimension}D. Give both a z column, or neither."
+            )
+        names.append(f"{samples.name}_{number}" if samples.name in names else samples.name)
+        found.append(replace(secondary, samples=named(in_space_of(samples, primary), names[-1])))
+    return found

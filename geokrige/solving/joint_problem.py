@@ -1,0 +1,111 @@
+"""Adding secondary variables or gradients to a problem, and refusing what does not go with them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from geokrige.advice.on_targets import check_remoteness
+from geokrige.core.gradients import Gradients, working_slopes
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError, require_type
+from geokrige.io.assumed_crs import notify_of_assumed_crs, remoteness
+from geokrige.io.drift_sources import read_mean, with_classes
+from geokrige.model.coregionalization import Coregionalization
+from geokrige.model.derivatives import require_differentiable
+from geokrige.model.mean import Mean
+from geokrige.model.model import Model
+from geokrige.model.secondary import Secondary
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import about, notify, option, silenced
+from geokrige.problem import Problem
+from geokrige.solving.preparation import agreed_transform, prepare_problem
+from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search
+
+
+def with_secondaries(problem: Problem, secondaries: Sequence[Secondary], model: Model | None) -> Problem:
+    """`model` is the given one, in the order of these variables."""
+    if secondaries and problem.mean.prior is not None:
+        raise GeokrigeError(f"Cokriging takes no {option('prior')}. Leave it out, or give {option('mean')}.")
+    found = []
+    for index, secondary in enumerate(secondaries, 1):
+        samples = secondary.samples
+        with about(samples.name):
+            _require_beside(samples, problem.samples)
+            own = model.marginal(index) if isinstance(model, Coregionalization) else Model()
+            transform = _transform(secondary, own, problem.transforms[0])
+            found.append(prepare_problem(samples, _mean(secondary, transform, problem.mean), transform))
+    return problem.joined_by(found) if found else problem
+
+
+def _require_beside(samples: Samples, primary: Samples) -> None:
+    notify_of_assumed_crs("It", samples.source_crs, primary.crs, primary.coords)
+    gaps = remoteness(samples.coords, primary.coords), remoteness(primary.coords, samples.coords)
+    if min(gaps) > 1 or not np.isfinite(samples.cartesian).all():
+        raise GeokrigeError(
+            f"Its samples lie far from those of {primary.name!r}, which are at {primary.location}. Check its "
+            "coordinates and its CRS."
+        )
+
+
+def _transform(secondary: Secondary, model: Model, primary: Transform) -> Transform:
+    if model.transform is not None or secondary.transform is not None:
+        with silenced():
+            return agreed_transform(model, secondary.transform)
+    if primary.needs_positive_values and secondary.samples.values.min() <= 0:
+        notify(
+            "secondary-untransformed",
+            f"It has values of zero or less, so it is used without the {primary.name} transform.",
+        )
+        return Transform()
+    return type(primary)()
+
+
+def _mean(secondary: Secondary, transform: Transform, primary: Mean) -> Mean:
+    """A known one, or else the trend of the primary variable and each of its drifts that these samples have."""
+    samples, known = secondary.samples, secondary.mean
+    if known is None and primary.known is not None:
+        with silenced():
+            known = float(prepare_problem(samples, read_mean(samples), transform).scores.mean())
+        notify(
+            "secondary-mean-assumed",
+            f"Simple cokriging needs its mean, and takes that of its samples, {known:.6g}.",
+        )
+    if known is not None:
+        return read_mean(samples, known)
+    drifts = [
+        drift if drift.column in samples.covariates else replace(drift, column=None)
+        for drift in primary.drifts
+        if drift.function is not None or drift.name in samples.covariates
+    ]
+    return replace(
+        primary, drifts=tuple(with_classes(drift, samples) if drift.classes else drift for drift in drifts)
+    )
+
+
+def with_gradients(
+    problem: Problem, gradients: Gradients | None, model: Model, search: Search | None
+) -> Problem:
+    if gradients is None:
+        return problem
+    require_type(gradients, Gradients, "gradients takes Gradients(coords, gradients)")
+    obstacles = {
+        "secondary variables": problem.secondaries,
+        "a transform": problem.is_transformed,
+        "a drift, or a mean that varies": problem.mean.covariates,
+        "a moving search": search not in (None, Search(), Search("all")),
+    }
+    if obstacle := next((name for name, applies in obstacles.items() if applies), None):
+        raise GeokrigeError(f"Gradients do not go with {obstacle}. Leave out one of the two.")
+    require_differentiable(model)
+    slopes = working_slopes(gradients, problem.samples)
+    check_remoteness(slopes.points[:, : problem.dimension], problem.samples, "The gradients")
+    joined = problem.joined_by(slopes=slopes)
+    if joined.size > MAX_GLOBAL_SAMPLES:
+        raise GeokrigeError(
+            f"With gradients, all measurements are used at once. There are {joined.size:,}, and the limit is "
+            f"{MAX_GLOBAL_SAMPLES:,}. Use a subset."
+        )
+    return joined
