@@ -45,6 +45,7 @@ from .targets.grid import Grid as Grid
 from .targets.status import Status as Status
 from .validation.cross_validation import Validation as Validation
 from .validation.cross_validation import cross_validate as cross_validate
+from .variogram.cross import cross_variogram as cross_variogram
 from .variogram.direction import Direction as Direction
 from .variogram.empirical import EmpiricalVariogram as EmpiricalVariogram
 from .variogram.empirical import empirical_variogram as empirical_variogram

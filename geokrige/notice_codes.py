@@ -94,6 +94,7 @@ WARNINGS: dict[str, str | None] = {
     "validation-failed": None,
     "values-absurd": "nodata",
     "values-circular": None,
+    "values-classes": "classes",
     "values-constant": None,
     "values-skewed": "transform",
     "variance-overstated": None,

@@ -126,13 +126,16 @@ def report_weaknesses(
 
 
 def report_secondary_gain(alone: float, joint: float, at_target: float, doubts: Iterable[Notice]) -> None:
-    """From the errors at left-out samples: without secondary variables, with them, and with those at the target.
+    """From left-out errors: without secondary variables, with them, and with those at the target too.
 
     `doubts` are the notices on the model of the primary variable alone.
     """
     if not alone:
         return
-    text = f"At left-out places, the error of cokriging is {joint / alone:.0%} of that without the secondary variables."
+    text = (
+        "At left-out places, the error of cokriging is "
+        f"{joint / alone:.0%} of that without the secondary variables."
+    )
     if abs(at_target - joint) > 0.005 * alone:
         text += f" Where they are measured at the target itself, it is {at_target / alone:.0%}."
     if min(joint, at_target) > _HARMFUL * alone:

@@ -48,7 +48,7 @@ def ranking_table(summary: dict[str, Any]) -> str:
 
 
 def score_table(summary: dict[str, Any]) -> str:
-    names = "rmse", "mae", "bias"
+    names = ("accuracy", "brier") if "classes" in summary else ("rmse", "mae", "bias")
     if "bands" in summary and not summary["by"]:
         return "\n\n".join(
             f"{band['name']}: {score_table({**summary, **band, 'by': True})}"
@@ -56,14 +56,30 @@ def score_table(summary: dict[str, Any]) -> str:
             if "rmse" in band
         )
     size = f" of side {summary['fold_size']:.4g}" if summary["fold_size"] else ""
-    rows = [("", "RMSE", "MAE", "Bias"), ("Kriging", *(summary[name] for name in names))]
+    titles = (name.upper() if name in ("rmse", "mae") else name.capitalize() for name in names)
+    rows = [
+        ("", *titles),
+        ("Cokriging" if "secondary" in summary else "Kriging", *(summary[name] for name in names)),
+    ]
     for method, scores in summary["baselines"].items():
         rows.append((method.replace("_", " ").capitalize(), *(scores[name] for name in names)))
-    return (
-        f"Cross-validation of {summary['count']:,} samples, {summary['scheme']}{size}.\n{aligned(rows)}\n"
-        f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
-        f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
-    )
+    lines = [f"Cross-validation of {summary['count']:,} samples, {summary['scheme']}{size}.", aligned(rows)]
+    if "classes" in summary:
+        lines.append(
+            "Accuracy is the share of classes that are right. A lower Brier score means better probabilities."
+        )
+    else:
+        lines.append(
+            f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
+            f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
+        )
+    if scores := summary.get("thresholds"):
+        header = [key.replace("brier_", "").replace("_", " ").capitalize() for key in scores[0]]
+        lines += [
+            "Brier scores of the probabilities; lower is better.",
+            aligned([header, *(list(one.values()) for one in scores)]),
+        ]
+    return "\n".join(lines)
 
 
 def domain_table(summary: dict[str, Any]) -> str:

@@ -83,8 +83,8 @@ def report_alike(labels: Sequence[str], name: str) -> None:
     if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
         notify(
             "labels-alike",
-            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case or spacing. They are kept apart. "
-            "If they mean the same, spell them alike.",
+            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case or spacing. They are kept "
+            "apart. If they mean the same, spell them alike.",
         )
 
 

@@ -78,7 +78,8 @@ class Gradients:
             raise GeokrigeError(f"There are {len(dips):,} dips, but {len(azimuths):,} dip directions.")
         if (wrong := (dips < 0) | (dips >= 90)).any():
             raise GeokrigeError(
-                f"A dip must be from 0 to less than 90 degrees, unlike that in {row_list(np.flatnonzero(wrong))}."
+                "A dip must be from 0 to less than 90 degrees, unlike that in "
+                f"{row_list(np.flatnonzero(wrong))}."
             )
         # A level surface needs no direction.
         turns = np.radians(np.where(dips == 0, 0.0, azimuths))
@@ -102,7 +103,7 @@ def working_slopes(given: Gradients, samples: Samples) -> Slopes:
     if given.crs is not None and samples.crs is None:
         raise GeokrigeError("The gradients have a CRS, but the samples have none. Give both one, or neither.")
     points = reproject(given.coords, given.crs, samples.crs)
-    known = np.isfinite(given.gradients) & np.isfinite(points).all(axis=1)[:, None]
+    known = np.isfinite(given.gradients) & np.isfinite(points.sum(axis=1, keepdims=True))
     if not known.any():
         raise GeokrigeError("No gradient has both a usable place and a measured component.")
     if len(skipped := np.flatnonzero(~known.any(axis=1))):
@@ -112,7 +113,7 @@ def working_slopes(given: Gradients, samples: Samples) -> Slopes:
             skipped,
         )
     parts = []
-    for axis in np.flatnonzero(known.any(axis=0)):
+    for axis in np.flatnonzero(known.any(axis=0)).tolist():
         rows = np.flatnonzero(known[:, axis])
         ahead, behind = (
             reproject(_stepped(given, rows, axis, step), given.crs, samples.crs) for step in (0.5, -0.5)

@@ -31,7 +31,10 @@ _NO: Any = np.bool_(False)
 def krige_nearby(
     system: System, trees: Sequence[Tree], rules: Sequence[Rules], batches: Batches, solutions: Solutions
 ) -> None:
-    """Krige each target from its own neighbours. Each variable has a tree and rules, with one `most` for all."""
+    """Krige each target from its own neighbours.
+
+    Each variable has a tree and rules, with one `most` for all.
+    """
     terms, outputs, count = len(system.precision), solutions.prediction.shape[1], len(system.points)
     lists = len(trees) + system.coupling.companions.shape[1]
     most = min(rules[0].most * lists, count)

@@ -44,11 +44,14 @@ _BATCHES_A_TASK = 32
 class _Task(NamedTuple):
     variables: Integers
     given: Conditionals
-    count: int
+    samples: int
 
 
 class JointVecchia:
-    """`sets` share their origin, and the primary one is the first. Neighbours are the nearest after `search_space`."""
+    """`sets` share their origin, and the primary one is the first.
+
+    Neighbours are the nearest after `search_space`.
+    """
 
     def __init__(self, sets: Sequence[Data], search_space: Floats, coincident: float) -> None:
         terms, values = (
@@ -101,7 +104,7 @@ class JointVecchia:
             condition_jointly(
                 arrays, sills, task.variables, self.coincident**2, task.given, work, values, changes
             )
-            return by_sample(values, changes, task.count)
+            return by_sample(values, changes, task.samples)
 
         found, moved = zip(*ordered_map(computed, self.tasks), strict=True)
         return deviance_of(
@@ -110,7 +113,7 @@ class JointVecchia:
 
 
 def _neighbourhoods(sets: Sequence[Data], search_space: Floats) -> Iterator[tuple[Integers, Integers]]:
-    """For each variable: the variable of each column, and (samples, columns) rows with the sample itself last."""
+    """For each variable: that of each column, and rows (samples, columns) with the sample itself last."""
     sizes, random = [len(one.coords) for one in sets], np.random.default_rng(0)
     starts, earlier = np.cumsum([0, *sizes]), dict[int, KDTree]()
     own_count = int(np.clip(_ALL_NEIGHBOURS // (len(sets) + 1), _FEWEST_OWN, _MOST_OWN))

@@ -286,7 +286,7 @@ class Summed:
 
 
 def without_ties(points: Floats, random: np.random.Generator) -> Floats:
-    """Add a tiny random offset to break ties between equal distances, which rounding would break by the units."""
+    """Add a tiny random offset to break ties between distances. Rounding would break them by the units."""
     return points + random.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
 
 

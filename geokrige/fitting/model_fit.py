@@ -175,11 +175,11 @@ def _fit_jointly(
         )
     if any(name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()):
         raise GeokrigeError(
-            "With several variables, each sill is a matrix, so one number cannot fix it. Only a nugget of 0 can be "
-            f"fixed. To set the sills, write a model file and give it as {option('model')}."
+            "With several variables, each sill is a matrix, so one number cannot fix it. Only a nugget of 0 "
+            f"can be fixed. To set the sills, write a model file and give it as {option('model')}."
         )
     with silenced(), collect_notices() as heard:
-        alone = _fit_alone(problem.joined_by(), method, asked, anisotropy, no_progress)
+        alone = _fit_alone(problem.joined_by(), method, asked, anisotropy, progress)
         choices = asked._replace(anisotropy=anisotropy_options(alone.residuals, anisotropy))
     repeat(notice for notice in heard if notice.code not in _ON_THE_MODEL)
     scales = scales_of(alone.residuals, directional_bins(alone.residuals))

@@ -199,7 +199,7 @@ class LikelihoodFitter:
 
 
 def price_of(parameters: Parameters, usual: float) -> float:
-    """The deviance that the parameters must gain: `usual` each, as in the BIC, but less for what is mostly there.
+    """The deviance that the parameters must gain: `usual` each, as in the BIC, but less for common ones.
 
     Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
     takes some twenty samples to tell as much about it as one does about a mean.

@@ -73,8 +73,9 @@ def fit_shared_shape(
         name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()
     ):
         raise GeokrigeError(
-            "The bands share a shape that is fitted by restricted likelihood, and each has its own sill. For "
-            f"another method, or a fixed sill or nugget, give {option('fit_each', True)}."
+            "A shared shape, and that of an indicator, is fitted by restricted likelihood with a free sill. "
+            f"Leave out {option('method')} and any fixed sill or nugget. Bands can also be fitted alone, "
+            f"with {option('fit_each', True)}."
         )
     bands = [_usable(problem) for problem in problems]
     pooled = _pooled([band for band in bands if band])
@@ -111,7 +112,7 @@ def _pooled(bands: list[_Band]) -> list[_Band]:
     sizes = np.array([len(band.residuals) for band in bands])
     if sizes.sum() < 2 * FEWEST_SAMPLES and sizes.max(initial=0) < FEWEST_SAMPLES:
         raise GeokrigeError(
-            f"The bands have too few samples to fit a variogram to. Add samples, or give {option('model')}."
+            f"There are too few samples to fit a variogram to. Add samples, or give {option('model')}."
         )
     order = np.random.default_rng(0).permutation(np.flatnonzero(sizes >= sizes.max() / 4))[:_MOST_POOLED]
     order = order[: max(np.searchsorted(np.cumsum(sizes[order]), _POOLED_SAMPLES) + 1, 3)]

@@ -15,6 +15,7 @@ from geokrige.advice.on_samples import skewness
 from geokrige.arrays import Floats, Indices
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.left_out import left_out_estimates
+from geokrige.fitting.likelihood import without_ties
 from geokrige.fitting.parameters import Candidate, Parameters
 from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
@@ -90,8 +91,6 @@ def _patches(coords: Floats) -> Indices:
     if len(coords) <= _PATCHES * _PATCH_SIZE:
         return np.arange(len(coords))
     random = np.random.default_rng(0)
-    # A tiny random offset breaks ties between equal distances, which rounding would break by the units.
-    points = coords - coords.min(axis=0)
-    points += random.uniform(0, 1e-7 * points.max(), points.shape)
+    points = without_ties(coords - coords.min(axis=0), random)
     centres = points[random.choice(len(points), _PATCHES, replace=False)]
     return np.unique(KDTree(points, balanced_tree=False).query(centres, k=_PATCH_SIZE)[1])

@@ -114,13 +114,14 @@ def with_classes(drift: Covariate, samples: Samples) -> Covariate:
             labels = tuple(surface.labels.get(code, f"{code:.10g}") for code in codes)
         if unknown := [label for label, code in zip(labels, codes, strict=True) if math.isnan(code)]:
             raise GeokrigeError(
-                f"The column {drift.column!r} has classes such as {unknown[0]!r}, but {surface.path} holds numbers. "
-                f"Use a column with the same numbers, or only the raster: {option('drift', surface.path + AS_CLASSES)}."
+                f"The column {drift.column!r} has classes such as {unknown[0]!r}, but {surface.path} holds "
+                "numbers. Use a column with the same numbers, or only the raster: "
+                f"{option('drift', surface.path + AS_CLASSES)}."
             )
     if len(labels) > MAX_DRIFT_TERMS:
         raise GeokrigeError(
-            f"{drift.name} has {len(labels):,} classes at the samples, and a drift takes at most {MAX_DRIFT_TERMS}. "
-            "Group them into fewer classes."
+            f"{drift.name} has {len(labels):,} classes at the samples, and a drift takes at most "
+            f"{MAX_DRIFT_TERMS}. Group them into fewer classes."
         )
     return replace(drift, function=surface, classes=labels, codes=tuple(codes))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -149,6 +150,8 @@ def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bo
     """Write a model file."""
     require_path("The output", path)
     text = json.dumps(model_to_dict(any_model(model)), indent=2) + "\n"
+    # A matrix reads best with each row on one line.
+    text = re.sub(r"(?m)^( +)\[\n([^\[\]{}\"]+)\]", lambda row: f"{row[1]}[{' '.join(row[2].split())}]", text)
     with staged([Path(path)], overwrite=overwrite) as (draft,):
         draft.write_text(text, encoding="utf-8")
 
@@ -158,8 +161,8 @@ def as_model(model: object) -> Model:
     found = any_model(model)
     if isinstance(found, Coregionalization):
         raise GeokrigeError(
-            f"The model is one of several variables ({quoted(found.variables, 8)}), and this work takes a model "
-            "of one. Fit that variable alone."
+            f"The model is one of several variables ({quoted(found.variables, 8)}), and this work takes a "
+            "model of one. Fit that variable alone."
         )
     return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -30,6 +31,10 @@ from geokrige.phrases import counted, quoted
 ON_COORDINATES = "zones-read", "degrees-assumed", "degrees-too-large", "coordinates-chosen", "reprojected"
 # Places were visited several times if merging removes this share of the rows.
 _OFTEN_REPEATED = 0.25
+_CLASS_NAME = re.compile(
+    r"(?i)class|categor|lith|facies|land_?(use|cover)|(?<![a-z])(code|type|unit|zone)$|^(soil|rock|geology)(_?(code|type))?$"
+)
+_FEW_CODES = 20
 
 
 class SampleTable:
@@ -84,6 +89,21 @@ class SampleTable:
                 )
             )
         return self._values[value]
+
+    def report_likely_classes(self, samples: Samples) -> None:
+        """Codes such as 1, 2 and 3 can be averaged, and the map of that looks plausible."""
+        if (
+            _CLASS_NAME.search(samples.name)
+            and len(codes := np.unique(samples.values)) <= _FEW_CODES
+            and len(samples) > 3 * len(codes) > 6
+            and not (codes % 1).any()
+        ):
+            notify(
+                "values-classes",
+                f"{samples.name!r} holds only {len(codes)} whole numbers, which may be codes of classes. A "
+                "mean of codes has no "
+                "meaning." + if_offered("classes", f" If they are classes, give {option('classes', True)}."),
+            )
 
     def _heights(self) -> Floats:
         with silenced():
@@ -153,10 +173,10 @@ class SampleTable:
         keywords = {"to_crs": self._options["to_crs"], "nodata": self._options["nodata"], **changes}
         samples = Samples(
             self.located.coords[points],
-            self.values(value)[points],
+            keywords.pop("values") if "values" in keywords else self.values(value)[points],
             self.located.crs,
             error=self._variances[points],
-            covariates=self._covariates_at(points),
+            covariates={**self._covariates_at(points), **keywords.pop("covariates", {})},
             groups=None if self._groups is None else self._groups[points],
             name=self.names[value],
             rows=self.located.rows[points],

@@ -64,4 +64,5 @@ def read_samples(
         table = SampleTable(source, [value], **options)
         samples = table.samples(value)
         table.report_repeated_places(samples)
+        table.report_likely_classes(samples)
     return table.as_read(samples, notices)

@@ -155,6 +155,8 @@ def staged(
                 # wrongly.
                 for ending in (".aux.xml", ".ovr"):
                     Path(f"{path}{ending}").unlink(missing_ok=True)
+                with suppress(FileNotFoundError):
+                    os.replace(f"{draft}.aux.xml", f"{path}.aux.xml")
                 os.replace(draft, path)
             is_done = True
     except OSError as problem:

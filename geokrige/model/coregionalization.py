@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from geokrige.arrays import Floats
 from geokrige.engine.coupling import MOST_VARIABLES
 from geokrige.errors import GeokrigeError
-from geokrige.model.model import Model, Structure
+from geokrige.model.model import Model, Structure, scaled_distance
 from geokrige.model.transforms.definitions import Transform, as_transform
 from geokrige.notices import option
 from geokrige.phrases import quoted
@@ -106,11 +106,11 @@ class Coregionalization(Model):
     def cross_covariance(self, first: int | str, second: int | str, lags: ArrayLike) -> Floats:
         """The covariance between two variables, at lags as for `semivariance`."""
         vectors = self._as_vectors(lags)
-        parts = Model(1.0), *(Model(0.0, (one,)) for one in unit_sills(self))
-        sills = self.sills[:, self._index(first), self._index(second)]
-        return np.sum(
-            [sill * part.covariance(vectors) for sill, part in zip(sills, parts, strict=True)], axis=0
-        )
+        nugget, *sills = self.sills[:, self._index(first), self._index(second)]
+        total = np.where(np.any(vectors != 0, axis=-1), 0.0, nugget)
+        for structure, sill in zip(self.structures, sills, strict=True):
+            total += sill * structure.correlation(scaled_distance(structure, vectors))
+        return total
 
     def cross_semivariance(self, first: int | str, second: int | str, lags: ArrayLike) -> Floats:
         """The cross-variogram of two variables, at lags as for `semivariance`."""
@@ -183,12 +183,15 @@ def _checked_matrix(given: ArrayLike, names: Sequence[str], part: str) -> Floats
 
 
 def for_variables(model: Model, names: Sequence[str]) -> Model:
-    """The model of these variables in this order, or a refusal. Samples without a name go by their position."""
+    """The model of these variables in this order, or a refusal.
+
+    Samples without a name go by their position.
+    """
     if not isinstance(model, Coregionalization):
         if len(names) > 1:
             raise GeokrigeError(
-                f"The model describes one variable, and cokriging needs one of all {len(names)}. Fit it with the same "
-                f"{option('secondary')}."
+                f"The model describes one variable, and cokriging needs one of all {len(names)}. Fit it with "
+                f"the same {option('secondary')}."
             )
         return model
     if len(names) == 1:

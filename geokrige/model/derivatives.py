@@ -23,7 +23,7 @@ def _by_distance(structure: Structure, r: Floats) -> tuple[Floats, Floats]:
     if len(structure.polynomial) > 2 and structure.polynomial[1] == 0:
         first = polynomial.polyval(np.minimum(r, 1), polynomial.polyder(structure.polynomial)[1:])
         second = polynomial.polyval(np.minimum(r, 1), polynomial.polyder(structure.polynomial, 2))
-        return first * (r < 1), (second - first) * (r < 1)
+        return np.where(r < 1, first, 0.0), np.where(r < 1, second - first, 0.0)
     if type(structure) is Gaussian or (type(structure) is Stable and structure.exponent == 2):
         return -6 * np.exp(-3 * r**2), 36 * r**2 * np.exp(-3 * r**2)
     if type(structure) is Matern and (order := structure.smoothness) > 1:
@@ -52,7 +52,7 @@ def require_differentiable(model: Model) -> None:
 def slope_covariances(
     model: Model, points: Floats, directions: Floats, others: Floats, their: Floats | None = None
 ) -> Floats:
-    """(points, others): between slopes along `directions`, and the values at `others` or the slopes along `their`."""
+    """(points, others): between slopes along `directions`, and values, or slopes along `their`."""
     lags, total = points[:, None] - others, np.zeros((len(points), len(others)))
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)

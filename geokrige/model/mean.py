@@ -130,7 +130,10 @@ class Mean:
         return powers + [term for drift in self.drifts for term in drift.terms]
 
     def drift_columns(self, covariates: Floats) -> list[Floats]:
-        """From the values of `covariates`, those of each term. A class is 1 where it occurs, and 0 elsewhere."""
+        """From the values of `covariates`, those of each term.
+
+        A class is 1 where it occurs, and 0 elsewhere.
+        """
         return [
             column
             for drift, values in zip(self.drifts, covariates, strict=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,7 +16,7 @@ from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
 from geokrige.solving.aiming import Placing, aim_at_grid, cells_for, check_against_cells
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import KrigingJob
+from geokrige.solving.indicators import ClassJob, Indicators, kriging_job
 from geokrige.solving.layers import Wanted
 from geokrige.solving.stack import Stack, StackJob
 from geokrige.targets.clipping import read_mask, with_reach
@@ -112,10 +112,27 @@ def write_estimates(
     wanted: Wanted,
     path: str | os.PathLike[str],
     how: Writing,
+    indicators: Indicators | None = None,
 ) -> dict[str, Any]:
     cells, value = aim_at_grid(estimator, grid, placing, how.progress), estimator.problem.samples.name
     bands = {name: [f"{value} {name.replace('_', ' ')}"] for name in wanted.layer_names}
-    return RasterOutput(estimator, KrigingJob(estimator, wanted), cells, path, bands, how).write()
+    job = kriging_job(estimator, wanted, indicators, how.progress)
+    return RasterOutput(estimator, job, cells, path, bands, how).write()
+
+
+def write_classes(
+    indicators: Indicators,
+    legend: Mapping[int, str],
+    grid: Grid,
+    placing: Placing,
+    path: str | os.PathLike[str],
+    how: Writing,
+) -> dict[str, Any]:
+    first, labels = indicators.estimators[0], list(legend.values())
+    cells = aim_at_grid(first, grid, placing, how.progress)
+    job = ClassJob(indicators.aimed_like(first, how.progress), legend)
+    bands = {"prediction": [first.problem.samples.name], "probability": labels}
+    return RasterOutput(first, job, cells, path, bands, how, BandAxis("class", labels), legend).write()
 
 
 def write_simulation(

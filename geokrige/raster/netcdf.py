@@ -44,7 +44,9 @@ def write_netcdf(
     axis: BandAxis | None,
     summary: Mapping[str, Any],
     progress: Progress,
+    legend: Mapping[int, str] | None = None,
 ) -> None:
+    """With a `legend`, the first layer holds classes, and lacks the axis."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
         import netCDF4
@@ -72,9 +74,15 @@ def write_netcdf(
                                 (),
                             )
                         continue
-                    variable = _variable(file, layer, raster, leading, f"{summary['value']} {layer}")
+                    own = [] if legend and not done else leading
+                    variable = _variable(file, layer, raster, own, f"{summary['value']} {layer}")
+                    if legend and not done:
+                        meanings = " ".join(map(variable_name, legend.values()))
+                        variable.setncatts(
+                            {"flag_values": np.array(list(legend), variable.dtype), "flag_meanings": meanings}
+                        )
                     for band in raster.indexes:
-                        _copy(raster, band, variable, (band - 1,) * len(leading))
+                        _copy(raster, band, variable, (band - 1,) * len(own))
     except RuntimeError as problem:  # as the library reports a full disk
         raise OSError(str(problem)) from None
     progress("writing", len(layers), len(layers))
@@ -135,7 +143,7 @@ def _variable(file: Any, name: str, raster: Any, leading: list[str], title: str)
         zlib=True,
         complevel=1,
         chunksizes=chunks,
-        fill_value=np.nan,
+        fill_value=raster.nodata,
     )
     variable.setncatts({"long_name": title.replace("_", " "), "grid_mapping": "spatial_ref"})
     # Whole chunks are written at once, so a cache for each variable would only take memory.

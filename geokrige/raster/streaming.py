@@ -9,7 +9,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +28,7 @@ from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_space, staged
 from geokrige.notices import log, notify, option
 from geokrige.raster.band_statistics import Statistics
+from geokrige.raster.class_raster import write_category_names, write_codes
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.journal import Journal, fingerprint
 from geokrige.raster.netcdf import BandAxis, require_north_up, write_netcdf
@@ -36,6 +37,7 @@ from geokrige.raster.tiff_blocks import BlockFile, block_side
 from geokrige.raster.tiles import PackedTile, TileTask
 from geokrige.running import Progress, no_progress, ordered_map, thread_count, with_progress
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.indicators import ClassJob
 from geokrige.solving.jobs import Job, tile_size_for
 from geokrige.solving.stack import Stack
 from geokrige.targets.cells import Cells
@@ -122,7 +124,10 @@ class Writing:
 
 
 class RasterOutput:
-    """The files of one run. `bands` has the names of each layer's bands."""
+    """The files of one run.
+
+    `bands` has the names of each layer's bands. With a `legend`, the first holds classes.
+    """
 
     def __init__(
         self,
@@ -133,9 +138,12 @@ class RasterOutput:
         bands: dict[str, list[str]],
         how: Writing,
         axis: BandAxis | None = None,
+        legend: Mapping[int, str] | None = None,
     ) -> None:
+        self.legend = legend
         self.job, self.cells, self.bands, self.how, grid = job, cells, bands, how, cells.grid
-        self.paths, self.problems, self.axis = layer_paths(path, list(bands)), estimator.problems, axis
+        self.paths, self.axis = layer_paths(path, list(bands)), axis
+        self.problems = job.indicators.problems if isinstance(job, ClassJob) else estimator.problems
         how.require_format(self.paths[0], grid)
         self.journal = Journal(self.paths[0])
         self.settings = {
@@ -164,8 +172,16 @@ class RasterOutput:
                 summary = {**self.settings, **self.job.audit.report(self._counts)}
                 if is_netcdf(drafts[0]):
                     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+                        if self.legend:
+                            parts["prediction"] = self._as_codes(parts["prediction"], self.legend)
                         write_netcdf(
-                            drafts[0], parts, self.cells.grid, self.axis, summary, how.progress or no_progress
+                            drafts[0],
+                            parts,
+                            self.cells.grid,
+                            self.axis,
+                            summary,
+                            how.progress or no_progress,
+                            self.legend,
                         )
                 else:
                     self._finish(drafts, summary)
@@ -259,7 +275,7 @@ class RasterOutput:
         """Add tags and overviews. They go after the blocks, so a run that dies here can still be resumed."""
         grid, progress = self.cells.grid, self.how.progress or no_progress
         factors = [] if self.how.cog else overview_factors(grid)
-        threads = str(thread_count())
+        threads, finished = str(thread_count()), []
         with (
             rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES, GDAL_NUM_THREADS=threads, ZLEVEL_OVERVIEW=1),
             gdal_failures(),
@@ -269,7 +285,11 @@ class RasterOutput:
             ):
                 if factors or self.how.cog:
                     progress("overviews", done, len(drafts))
-                with rasterio.open(draft, "r+") as file:
+                legend = None if done else self.legend
+                path = self._as_codes(draft, legend) if legend else draft
+                # The mean of two classes is no class.
+                resampling = Resampling.mode if legend else Resampling.average
+                with rasterio.open(path, "r+") as file:
                     file.update_tags(
                         **{SETTINGS_TAG: json.dumps(summary)}, TIFFTAG_SOFTWARE=f"geokrige {__version__}"
                     )
@@ -277,20 +297,31 @@ class RasterOutput:
                         file.set_band_description(band, title)
                         file.update_tags(band, **statistics.tags(grid.width * grid.height))
                     if factors:
-                        file.build_overviews(factors, Resampling.average)
-                require_complete(draft, SETTINGS_TAG, len(factors))
+                        file.build_overviews(factors, resampling)
+                require_complete(path, SETTINGS_TAG, len(factors))
                 if self.how.cog:
+                    coding = {**COG_CODING, "predictor": "no"} if legend else COG_CODING
                     rasterio.shutil.copy(
-                        draft, f"{draft}.cog", driver="COG", overview_resampling="average", **COG_CODING
+                        path, f"{draft}.cog", driver="COG", overview_resampling=resampling.name, **coding
                     )
-                    require_complete(Path(f"{draft}.cog"), SETTINGS_TAG)
-        for draft in drafts if self.how.cog else ():
-            os.replace(f"{draft}.cog", draft)
+                    require_complete(path := Path(f"{draft}.cog"), SETTINGS_TAG)
+                finished.append(path)
+        for path, draft in zip(finished, drafts, strict=True):
+            os.replace(path, draft)
+        if self.legend:
+            write_category_names(drafts[0], self.legend)
+
+    @staticmethod
+    def _as_codes(draft: Path, legend: Mapping[int, str]) -> Path:
+        write_codes(draft, path := Path(f"{draft}.codes"), legend)
+        return path
 
 
 def _report_stale_layers(paths: Sequence[Path]) -> None:
     main = paths[0]
-    layer = re.compile(rf"{re.escape(main.stem)}_(variance|standard_error|(quantile|exceedance)_[-+\d.e]+)")
+    layer = re.compile(
+        rf"{re.escape(main.stem)}_(variance|standard_error|probability|(quantile|exceedance)_[-+\d.e]+)"
+    )
     beside = (
         path for path in main.parent.glob(f"{glob.escape(main.stem)}_*{main.suffix}") if path not in paths
     )

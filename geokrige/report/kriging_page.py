@@ -12,17 +12,20 @@ import numpy as np
 from geokrige.core.samples import Samples
 from geokrige.fitting.model_fit import Fit
 from geokrige.io.model_file import model_to_dict
+from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model
 from geokrige.notices import Notice
 from geokrige.phrases import counted
+from geokrige.problem import Problem
 from geokrige.report.distributions import histogram
 from geokrige.report.maps import samples_map
 from geokrige.report.model_words import model_in_words
 from geokrige.report.page import Chart, Page
 from geokrige.report.results_section import TargetEstimates, raster_charts, target_charts
+from geokrige.report.secondary_section import add_secondaries, gain_in_words
 from geokrige.report.settings_section import settings_in_words
 from geokrige.report.text import number, short_name
-from geokrige.report.validation_section import add_validation
+from geokrige.report.validation_section import add_threshold_scores, add_validation
 from geokrige.report.variogram_section import add_variography
 from geokrige.report.verdict import headline_numbers, judge
 from geokrige.validation.cross_validation import Validation
@@ -44,6 +47,8 @@ def kriging_report(
     model: Model,
     fit: Fit | None = None,
     validation: Validation | None = None,
+    secondaries: Sequence[Problem] = (),
+    at_thresholds: Sequence[Mapping[str, float]] = (),
     rasters: Mapping[str, str | os.PathLike[str]] | None = None,
     estimates: TargetEstimates | None = None,
     notices: Sequence[Notice],
@@ -56,6 +61,7 @@ def kriging_report(
         summary: What `--json` prints, with all of `Kriging.settings`.
         residuals: The samples with the values that the model describes: transformed, less the drift.
         fit: None if the model was given.
+        at_thresholds: The scores of the probabilities.
         rasters: The path of each layer, by its name.
         estimates: Those at listed targets, for a run without rasters.
         command: The command that repeats the run.
@@ -81,9 +87,13 @@ def kriging_report(
     origin = "given, not fitted" if fit is None else f"fitted by {_METHODS.get(fit.method, fit.method)}"
     page.paragraph(f"The model was {origin}. It describes the {modelled or 'values as they are'}.")
     add_variography(page, residuals, model, fit)
+    if isinstance(model, Coregionalization):
+        page.section("Secondary variables")
+        add_secondaries(page, residuals, secondaries, model, validation)
     if validation is not None:
         page.section("Cross-validation")
         add_validation(page, validation, is_transformed=summary["transform"] in _TRANSFORMED)
+        add_threshold_scores(page, at_thresholds)
     page.section("Settings")
     page.facts(settings_in_words(summary))
     page.section("Repeat this run")
@@ -113,7 +123,7 @@ def _add_verdict(
         page.verdict("The predictions were not tested by cross-validation.", [description])
         return
     headline, paragraphs, tone = judge(validation)
-    page.verdict(headline, [*paragraphs, description], tone)
+    page.verdict(headline, [*paragraphs, *filter(None, [gain_in_words(validation)]), description], tone)
     page.tiles(headline_numbers(validation))
 
 

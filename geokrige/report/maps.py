@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyproj import CRS
@@ -15,9 +16,11 @@ from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.estimate import Estimate
+from geokrige.raster.class_raster import class_colours
 from geokrige.report.canvas import (
     GREY,
     INK,
+    LITERAL,
     add_colour_bar,
     axis_or_new,
     colour_limits,
@@ -124,6 +127,53 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
     ax.set(xlim=(west, east), ylim=(south, north))
     _frame(ax, grid.crs or (None if samples is None else samples.crs))
     return ax
+
+
+def draw_classes(
+    source: Preview | Floats, codes: Floats, legend: Mapping[int, str], crs: CRS | None, ax: Axes
+) -> None:
+    """A raster of classes, or places (n, 2 or 3) with their codes.
+
+    Each class has the colour of the raster file.
+    """
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+    from matplotlib.transforms import Affine2D
+
+    colours = np.array(class_colours(len(legend))) / 255
+    places = np.select([codes == code for code in legend], list(range(len(legend))), np.nan)
+    style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(legend) - 0.5}
+    if isinstance(source, Preview):
+        grid = source.grid
+        placing = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+        ax.imshow(
+            places,
+            extent=(0, grid.width, grid.height, 0),
+            interpolation="nearest",
+            transform=placing,
+            **style,
+        )
+        ax.set(xlim=grid.bounds[::2], ylim=grid.bounds[1::2])
+    else:
+        size = float(np.clip(9000 / len(places), 2, 30))
+        ax.scatter(
+            source[:, 0],
+            source[:, 1],
+            size,
+            places,
+            edgecolors=GREY,
+            linewidths=0.3 * (size > 8),
+            rasterized=True,
+            **style,
+        )
+    handles = [Patch(facecolor=colour) for colour in colours]
+    labels = [" " + short_name(label, 18) for label in legend.values()]
+    shown = ax.legend(
+        handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=1 + len(legend) // 19
+    )
+    for text in shown.get_texts():
+        text.set(**LITERAL)
+    _frame(ax, crs)
 
 
 def places_to_mark(samples: Samples) -> Floats | None:

@@ -13,6 +13,7 @@ from geokrige.report.text import number
 _TOLD_ELSEWHERE = {
     *("geokrige", "model", "fit", "notices", "notice_details"),
     *("count", "rmse", "mae", "bias", "msse", "crps", "coverage_95", "baselines"),
+    *("thresholds", "indicators", "classes", "accuracy", "brier", "confusion"),
 }
 _NAMES = {
     "value": "Column",
@@ -100,6 +101,7 @@ def _words(value: object) -> str:
         )
     if isinstance(value, list | tuple):
         return ", ".join(
-            f"({_words(item)})" if isinstance(item, list | tuple) else _words(item) for item in value
+            f"({_words(item)})" if isinstance(item, list | tuple | Mapping) else _words(item)
+            for item in value
         )
     return str(value)

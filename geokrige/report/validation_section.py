@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,6 +22,17 @@ _HIDDEN = {
     "others.",
     "groups": "Each of {folds:,} groups in turn was hidden and predicted from the others.",
 }
+_BASELINES = {
+    "secondary_at_target": "Cokriging, with the secondary variables at the target",
+    "kriging_alone": "Kriging without the secondary variables",
+    "inverse_distance": "Inverse distance",
+    "mean": "The mean",
+}
+_PROBABILITIES = {
+    "brier_indicator": "Indicator kriging",
+    "brier_gaussian": "Gaussian",
+    "brier_share": "The overall share",
+}
 _WORST = 5
 
 
@@ -39,9 +50,12 @@ def add_validation(page: Page, validation: Validation, *, is_transformed: bool =
     page.table(
         ["Method", "RMSE", "MAE", "Bias", "CRPS", "MSSE", "95% coverage"],
         [
-            ["Kriging", *_errors(scores), *own],
-            ["Inverse distance", *_errors(baselines["inverse_distance"]), *[MISSING] * len(own)],
-            ["The mean", *_errors(baselines["mean"]), *[MISSING] * len(own)],
+            ["Cokriging" if "kriging_alone" in baselines else "Kriging", *_errors(scores), *own],
+            *(
+                [title, *_errors(baselines[name]), *[MISSING] * len(own)]
+                for name, title in _BASELINES.items()
+                if name in baselines
+            ),
         ],
         note="RMSE and MAE are the root mean square and mean absolute error, and CRPS scores the prediction "
         "and its uncertainty together: lower is better. Bias is prediction less observation. MSSE, the mean "
@@ -74,6 +88,21 @@ def add_validation(page: Page, validation: Validation, *, is_transformed: bool =
         ),
     )
     _add_surprises(page, validation)
+
+
+def add_threshold_scores(page: Page, scores: Sequence[Mapping[str, float]]) -> None:
+    if not scores:
+        return
+    keys = [key for key in _PROBABILITIES if key in scores[0]]
+    page.table(
+        ["Threshold", "Samples above", *map(_PROBABILITIES.__getitem__, keys)],
+        [
+            [f"{one['threshold']:.10g}", f"{one['samples_above']:,}", *(number(one[key]) for key in keys)]
+            for one in scores
+        ],
+        title="The probabilities",
+        note="Brier scores: the mean squared error of the probability at hidden samples. Lower is better.",
+    )
 
 
 def _errors(scores: Mapping[str, float]) -> list[str]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -77,7 +77,8 @@ def variogram(
         if _HEADROOM * sill <= top:
             ax.axhline(sill, color=GREY, linewidth=0.9, linestyle=":", label="Sill")
     ax.set_xlim(0, 1.02 * max(empirical.edges[-1] for empirical in listed))
-    ax.set_ylim(0, top)
+    # A cross-variogram can be negative.
+    ax.set_ylim(_HEADROOM * min(float(np.nanmin(each.semivariance, initial=0.0)) for each in listed), top)
     ax.legend(loc="upper left", ncols=3, frameon=False, borderaxespad=0.2, columnspacing=1.2)
     label_axes(ax, with_unit("Distance", unit), "Semivariance")
     return ax
@@ -91,6 +92,19 @@ def axis_top(variograms: Sequence[EmpiricalVariogram], model: Model | None, erro
         if model.drift_degree < 0 and model.total_sill + error <= _HIGHEST_SILL * highest:
             highest = max(highest, model.total_sill + error)
     return _HEADROOM * highest or 1.0
+
+
+def cross_plot(
+    empirical: EmpiricalVariogram, curve: Callable[[Floats], Floats], label: str, unit: str, ax: Axes
+) -> None:
+    """Dots that may be negative, and a curve over the distance."""
+    distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
+    _draw_bins(ax, empirical, SERIES[0], max(1, int(empirical.pairs.max())), True)
+    ax.plot(distances, curve(distances), color=SERIES[0], linewidth=1.8)
+    ax.axhline(0, color=GREY, linewidth=0.9)
+    ax.margins(y=0.12)
+    ax.set_xlim(0, 1.02 * empirical.edges[-1])
+    label_axes(ax, with_unit("Distance", unit), label)
 
 
 def _curve_across(empirical: EmpiricalVariogram, model: Model, error: float) -> tuple[Floats, Floats]:

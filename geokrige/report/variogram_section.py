@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _FEWEST_SAMPLES = 3
 _SIGNIFICANT = 0.05
 # Enough for a smooth picture, and far quicker than the default on a large set.
-_PAIRS = 5_000_000
+PAIRS = 5_000_000
 # Lags are drawn out to this many ranges, where the data reach farther.
 _RANGES_SHOWN = 2.5
 # A bin with fewer pairs is too noisy to be worth the room.
@@ -56,12 +56,12 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
         page.paragraph("There are too few samples for a variogram.")
         return
     columns, longest = sorted_columns(residuals), diagonal(residuals) / 3
-    reach = _reach(model, None, longest)
+    reach = reach_of(model, None, longest)
     # In 3D the ranges differ too much for one scale of distance.
     is_3d = residuals.dimension == 3
     directions = {} if residuals.on_sphere else _directions(model, residuals.dimension)
     variograms = {
-        title: _binned(columns, direction, _reach(model, direction, longest) if is_3d else reach)
+        title: _binned(columns, direction, reach_of(model, direction, longest) if is_3d else reach)
         for title, direction in directions.items()
     }
     error = float(residuals.error.mean())
@@ -96,7 +96,7 @@ def _directions(model: Model, dimension: int) -> dict[str, Direction]:
     }
 
 
-def _reach(model: Model, direction: Direction | None, longest: float) -> float:
+def reach_of(model: Model, direction: Direction | None, longest: float) -> float:
     """The longest lag worth drawing. Far beyond the range, the rise would be lost in the first bin."""
     if model.drift_degree >= 0 or not model.structures:
         return longest
@@ -112,12 +112,12 @@ def _reach(model: Model, direction: Direction | None, longest: float) -> float:
 
 def _binned(columns: Floats, direction: Direction | None, reach: float) -> EmpiricalVariogram:
     """Over shorter lags than `reach` if the pairs end early, as they do down through a thin deposit."""
-    variogram = estimate_variogram(columns, np.linspace(0, reach, LAGS + 1), direction, _PAIRS)
+    variogram = estimate_variogram(columns, np.linspace(0, reach, LAGS + 1), direction, PAIRS)
     filled = np.flatnonzero(variogram.pairs)
     if not filled.size or filled[-1] >= LAGS // 2:
         return variogram
     edges = np.linspace(0, variogram.edges[filled[-1] + 1], LAGS + 1)
-    return estimate_variogram(columns, edges, direction, _PAIRS)
+    return estimate_variogram(columns, edges, direction, PAIRS)
 
 
 def _variogram_charts(
@@ -174,7 +174,7 @@ def _reading_guide(model: Model, fit: Fit | None, error: float) -> str:
 
 def _map_chart(residuals: Samples, model: Model, unit: str, reach: float) -> Chart:
     with silenced():
-        lag_map = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_lag=reach, max_pairs=_PAIRS)
+        lag_map = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_lag=reach, max_pairs=PAIRS)
     return Chart(
         "Variogram map" + (", level slice" if residuals.dimension == 3 else ""),
         lambda ax: variogram_plots.variogram_map(lag_map, model, unit=unit, ax=ax),

@@ -147,6 +147,8 @@ class Estimator:
         numbers = (
             extra + nodes * (2 + problem.columns + problem.terms.shape[1]) + nodes**2 * problem.is_transformed
         )
+        # An exact solver kriges several columns by way of its weights.
+        numbers += 2 * self.solver.most * (problem.columns > 1)
         # Long runs over many samples would keep progress and cancelling waiting.
         numbers = max(numbers, self.solver.most**2 // 2048)
         return min(_LONGEST_RUN, max(1, _RUN_NUMBERS // numbers // PATCH_TARGETS) * PATCH_TARGETS)

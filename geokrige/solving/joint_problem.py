@@ -64,7 +64,7 @@ def _transform(secondary: Secondary, model: Model, primary: Transform) -> Transf
 
 
 def _mean(secondary: Secondary, transform: Transform, primary: Mean) -> Mean:
-    """A known one, or else the trend of the primary variable and each of its drifts that these samples have."""
+    """A known one, or else the primary trend, and each primary drift that these samples have."""
     samples, known = secondary.samples, secondary.mean
     if known is None and primary.known is not None:
         with silenced():

@@ -127,7 +127,10 @@ def joint_matrix(problem: Problem, model: Model) -> Floats:
 
 
 def labels_of_all(problem: Problem, labels: Integers, *, whole_places: bool = True) -> Integers:
-    """Extend labels of the samples to all measurements. With `whole_places`, those at a sample share its label."""
+    """Extend labels of the samples to all measurements.
+
+    With `whole_places`, those at a sample share its label.
+    """
     others = [
         *(one.points for one in problem.secondaries),
         *([problem.slopes.points] if problem.slopes else []),

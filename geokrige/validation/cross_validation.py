@@ -11,27 +11,25 @@ from numpy.typing import NDArray
 from scipy import special
 
 from geokrige.advice.on_samples import check_repeats
-from geokrige.advice.on_targets import report_ignored
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, require_count
+from geokrige.errors import GeokrigeError
 from geokrige.kriging.kriging import Kriging, estimator_of
 from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model
 from geokrige.model.transforms.back_transform import Distribution
-from geokrige.notices import Notice, collect_notices, notify, option, silenced
+from geokrige.notices import Notice, collect_notices, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import in_patches
 from geokrige.solving.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
-from geokrige.validation.folds import block_axes, fold_labels, usual_side
-from geokrige.validation.holdout import HeldOut, hold_out
+from geokrige.validation.folds import chosen_folds
+from geokrige.validation.holdout import HeldOut, hold_out, mean_of_others, require_some
 
 #: Half of a 95% interval, in standard deviations.
 Z_95 = float(special.ndtri(0.975))
-_FOLDS = 10
 # The CRPS of a transformed or limited value is integrated over this many quantiles.
 _QUANTILES = 200
 
@@ -121,16 +119,7 @@ def validate_estimator(
 ) -> Validation:
     """`alone` is the model to compare cokriging with. By default it is the primary part of its own."""
     problem = estimator.problem
-    count = _FOLDS if folds is None else require_count(option("folds"), folds, least=2, most=1 << 30)
-    if scheme == "spatial-blocks" and fold_size is None:
-        fold_size = usual_side(block_axes(problem), count)
-    if folds is not None and scheme in ("leave-one-out", "groups"):
-        raise GeokrigeError(f"{option('folds')} goes with {option('scheme', 'k-fold')} or spatial-blocks.")
-    labels = fold_labels(problem, scheme, count, fold_size, require_count(option("seed"), seed, least=0))
-    if folds is not None and labels.max() + 1 < count:
-        notify("folds-fewer", f"The samples fill only {labels.max() + 1:,} of the {count:,} folds.")
-    if seed and scheme in ("leave-one-out", "groups"):
-        report_ignored("seed", "these folds are not random")
+    labels, fold_size = chosen_folds(problem, scheme, folds, fold_size, seed)
     if scheme != "spatial-blocks":
         check_repeats(problem.samples)
     held_out = hold_out(estimator, labels, progress)
@@ -202,11 +191,8 @@ def sample_scores(problem: Problem, held_out: HeldOut) -> SampleScores:
 
 
 def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) -> Validation:
+    require_some(held_out.status)
     known = is_estimated(held_out.status)
-    if not known.any():
-        raise GeokrigeError(
-            "No sample could be estimated from the others. Widen the search, or simplify the drift."
-        )
     samples, order = problem.samples, problem.order
     values = problem.values[:, 0]
     observed, prediction, variance, standardized, crps = sample_scores(problem, held_out)
@@ -214,9 +200,7 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
     is_covered = ((standardized >= -Z_95) | (observed == problem.limits.high)) & (
         (standardized <= Z_95) | (observed == problem.limits.low)
     )
-    others = (values.sum() - np.bincount(labels, values)[labels]) / (
-        len(values) - np.bincount(labels)[labels]
-    )
+    others = mean_of_others(values, labels)
 
     def in_sample_order(array: NDArray[Any], rows: Any = known) -> NDArray[Any]:
         result = np.full(len(values), np.nan) if rows is known else np.empty_like(array)

@@ -4,17 +4,40 @@ from __future__ import annotations
 
 import numpy as np
 
+from geokrige.advice.on_targets import report_ignored
 from geokrige.arrays import Floats, Integers
-from geokrige.errors import GeokrigeError, require_number
-from geokrige.notices import option
+from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.notices import notify, option
 from geokrige.problem import Problem
 
 SCHEMES = ("leave-one-out", "k-fold", "spatial-blocks", "groups")
 
+_FOLDS = 10
 _BLOCKS_A_FOLD = 3
 
 _MOST_FOR_A_FIT = 5000
 _COLUMNS_ACROSS = 40
+
+
+def chosen_folds(
+    problem: Problem,
+    scheme: str = "leave-one-out",
+    folds: int | None = None,
+    fold_size: float | None = None,
+    seed: int = 0,
+) -> tuple[Integers, float | None]:
+    """From the user's options: the fold of each row, and the side of a spatial block if there are any."""
+    count = _FOLDS if folds is None else require_count(option("folds"), folds, least=2, most=1 << 30)
+    if scheme == "spatial-blocks" and fold_size is None:
+        fold_size = usual_side(block_axes(problem), count)
+    if folds is not None and scheme in ("leave-one-out", "groups"):
+        raise GeokrigeError(f"{option('folds')} goes with {option('scheme', 'k-fold')} or spatial-blocks.")
+    labels = fold_labels(problem, scheme, count, fold_size, require_count(option("seed"), seed, least=0))
+    if folds is not None and labels.max() + 1 < count:
+        notify("folds-fewer", f"The samples fill only {labels.max() + 1:,} of the {count:,} folds.")
+    if seed and scheme in ("leave-one-out", "groups"):
+        report_ignored("seed", "these folds are not random")
+    return labels, fold_size
 
 
 def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | None, seed: int) -> Integers:

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from geokrige.arrays import Floats, Indices, Integers
 from geokrige.core.spacing import inverse_distance
+from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.running import Progress, ordered_map, with_progress
@@ -22,7 +23,7 @@ from geokrige.solving.layers import Layers, blank_failures
 from geokrige.solving.measurements import labels_of_all, measurements_of, takes_everything
 from geokrige.solving.solvers.dense_factor import regularised_inverse
 from geokrige.solving.solvers.fast.fast_solver import FastSolver
-from geokrige.targets.status import Status
+from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
 # Up to this many samples, the exact closed form is about as quick as the fast solver.
@@ -69,6 +70,18 @@ def hold_out(
     if problem.mean.prior is not None:
         layers["lagrange"][:] = 0.0
     return HeldOut(*(layers[name] for name in HeldOut._fields))
+
+
+def require_some(status: NDArray[np.uint8]) -> None:
+    if not is_estimated(status).any():
+        raise GeokrigeError(
+            "No sample could be estimated from the others. Widen the search, or simplify the drift."
+        )
+
+
+def mean_of_others(values: Floats, labels: Integers) -> Floats:
+    """For each sample, the mean of the other folds."""
+    return (values.sum() - np.bincount(labels, values)[labels]) / (len(values) - np.bincount(labels)[labels])
 
 
 def _shapes(problem: Problem) -> dict[str, tuple[int, ...]]:

@@ -15,6 +15,7 @@ from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import model_to_dict, write_model
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
 from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
 from geokrige.workflow.run import Run
@@ -44,6 +45,7 @@ def fit(
     decimal: str | None = None,
     summary_rows: str | None = None,
     repeats: str | None = None,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
     method: str = "auto",

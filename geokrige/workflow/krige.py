@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, Literal
 
 from geopandas import GeoDataFrame
@@ -17,17 +16,20 @@ from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
 from geokrige.model.transforms.definitions import Transform
 from geokrige.raster.geotiff import write_estimates
 from geokrige.running import Progress
-from geokrige.solving.jobs import KrigingJob
+from geokrige.solving.indicators import kriging_job
 from geokrige.solving.layers import Wanted
 from geokrige.targets.grid import Grid
+from geokrige.workflow.class_jobs import ClassRun, krige_classes
+from geokrige.workflow.combinations import kind_of_run, only_value
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, FurtherLayers, OtherTargets, Settings
 from geokrige.workflow.stack_jobs import krige_stack
-from geokrige.workflow.stack_run import StackRun, is_stack, only_value
+from geokrige.workflow.stack_run import StackRun
 from geokrige.workflow.table_output import run_to_table
 from geokrige.workflow.whole_job import whole_job
 
@@ -57,6 +59,9 @@ def krige(
     by: str | None = None,
     date_order: str | None = None,
     fit_each: bool = False,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
+    classes: bool = False,
+    indicator: bool = False,
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
@@ -119,7 +124,11 @@ def krige(
         The summary that `--json` prints.
     """
     settings = Settings("krige", locals())
-    if is_stack(settings, value):
+    kind = kind_of_run(settings, value)
+    if kind == "classes":
+        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
+            return krige_classes(class_run)
+    if kind == "stack":
         with StackRun(settings, source, value, output, progress) as stack_run:
             return krige_stack(stack_run)
     with Run(settings, source, only_value(value), output, progress) as run:
@@ -127,8 +136,10 @@ def krige(
         if run.settings[OtherTargets].at is not None:
             return run_to_table(
                 run,
-                partial(KrigingJob, wanted=wanted),
+                lambda aimed: kriging_job(aimed, wanted, run.indicators, progress),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
             )
         grid, placing, how = prepare_rasters(run, wanted.layer_names)
-        return run.finish(write_estimates(run.estimator, grid, placing, wanted, run.output, how))
+        return run.finish(
+            write_estimates(run.estimator, grid, placing, wanted, run.output, how, run.indicators)
+        )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geokrige.core.crs import reproject
+from geokrige.core.samples import Samples
 from geokrige.io.tables.table_writer import write_table
 from geokrige.targets.status import status_column
 from geokrige.validation.cross_validation import Validation
@@ -35,23 +36,27 @@ def write_residuals(
         table.insert(
             0, column + "_input" * (column in table), np.repeat(list(validations), list(map(len, tables)))
         )
-    samples = next(iter(validations.values())).samples
-    coords = table[list("xyz"[: samples.dimension])].to_numpy()
-    write_table(table, output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs)
+    write_sample_table(table, next(iter(validations.values())).samples, output, overwrite)
 
 
 def _table(validation: Validation, output: FilePath) -> pd.DataFrame:
-    samples = validation.samples
+    names = ("observed", "prediction", "variance", "residual", "standardized")
+    columns = {name: getattr(validation, name) for name in names}
+    return sample_table(
+        validation.samples,
+        {"fold": validation.fold + 1, **columns, "status": status_column(validation.status, output)},
+    )
+
+
+def sample_table(samples: Samples, columns: Mapping[str, Any]) -> pd.DataFrame:
     # In the CRS that the samples came in, so that the table lies over them.
     coords = reproject(samples.coords, samples.crs, samples.source_crs)
-    columns = ("observed", "prediction", "variance", "residual", "standardized")
+    groups = {} if samples.groups is None else {"group": samples.groups}
     return pd.DataFrame(
-        {
-            "row": samples.rows + 1,
-            **dict(zip("xyz", coords.T, strict=False)),
-            **({} if samples.groups is None else {"group": samples.groups}),
-            "fold": validation.fold + 1,
-            **{name: getattr(validation, name) for name in columns},
-            "status": status_column(validation.status, output),
-        }
+        {"row": samples.rows + 1, **dict(zip("xyz", coords.T, strict=False)), **groups, **columns}
     )
+
+
+def write_sample_table(table: pd.DataFrame, samples: Samples, output: FilePath, overwrite: bool) -> None:
+    coords = table[list("xyz"[: samples.dimension])].to_numpy()
+    write_table(table, output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs)

@@ -12,11 +12,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from geokrige.advice.on_targets import report_ignored
+from geokrige.arrays import Floats
+from geokrige.core.classes import declared_classes
 from geokrige.core.samples import Samples
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_path
+from geokrige.fitting.indicator_models import fit_indicators
 from geokrige.fitting.model_fit import Fit, fit_problem, fits_directions
-from geokrige.io.drift_sources import needed_columns, read_mean
+from geokrige.io.drift_sources import column_and_raster, needed_columns, read_mean
 from geokrige.io.model_file import any_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.staging import (
@@ -28,9 +32,11 @@ from geokrige.io.staging import (
     staged,
 )
 from geokrige.kriging.kriging import Kriging
+from geokrige.model.coregionalization import for_variables
 from geokrige.model.limits import Limits
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model
+from geokrige.model.secondary import Secondary, as_secondaries
 from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform
 from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.phrases import counted
@@ -40,16 +46,23 @@ from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.indicators import Indicators
+from geokrige.solving.joint_problem import with_secondaries
+from geokrige.solving.layers import Wanted
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.search import Search, takes_all, within_limit
 from geokrige.solving.stack import CONSTANT_MODEL
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
 from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.validation.probabilities import threshold_scores
 from geokrige.workflow.command_line import command_words, shell_line
+from geokrige.workflow.secondaries import read_secondary, secondary_files
 from geokrige.workflow.settings import (
+    Cokriging,
     Fitting,
     GivenModel,
+    Indicating,
     Limiting,
     MeanSettings,
     OtherTargets,
@@ -57,11 +70,13 @@ from geokrige.workflow.settings import (
     Reading,
     Reporting,
     Running,
+    Scoring,
     Searching,
     Settings,
     Stacking,
     Support,
     Transforming,
+    Validating,
     as_list,
 )
 
@@ -115,8 +130,10 @@ class Run(ExitStack):
                 )
             paths = [*paths, Path(report)]
         named = "model", "mean", "drift", "prior", "like", "mask", "at"
+        inputs = [one for name in named for one in as_list(self.settings.given.get(name))]
+        inputs += [column_and_raster(declared_classes(one)[0])[1] for one in inputs if isinstance(one, str)]
         require_apart(
-            paths, [self.source, *(one for name in named for one in as_list(self.settings.given.get(name)))]
+            paths, [self.source, *inputs, *secondary_files(as_list(self.settings[Cokriging].secondary))]
         )
         require_writable(paths, overwrite=self.overwrite)
 
@@ -162,7 +179,24 @@ class Run(ExitStack):
         if (model := self.settings[GivenModel].model) is None:
             return None
         self.settings[Fitting].refuse(f"with {option('model')} nothing is fitted")
+        self.settings[Stacking].refuse(f"with {option('model')} nothing is fitted", "fit_each")
         return any_model(model)
+
+    @cached_property
+    def secondaries(self) -> list[Secondary]:
+        entries = as_list(self.settings[Cokriging].secondary)
+        if len({entry for entry in entries if isinstance(entry, str)}) < sum(
+            isinstance(entry, str) for entry in entries
+        ):
+            raise GeokrigeError(f"{option('secondary')} names a variable twice. Give each one once.")
+        found = [read_secondary(entry, self.source, self.samples, self.reading_options) for entry in entries]
+        return as_secondaries(found, self.samples)
+
+    @cached_property
+    def suited_model(self) -> Model | None:
+        """The given model, of the variables of this run."""
+        names = [self.samples.name, *(secondary.samples.name for secondary in self.secondaries)]
+        return self.given_model and for_variables(self.given_model, names)
 
     @cached_property
     def mean(self) -> Mean:
@@ -176,7 +210,7 @@ class Run(ExitStack):
             transform = BoxCox(given.boxcox_power)
         else:
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
-        return agreed_transform(self.given_model or Model(), transform)
+        return agreed_transform(self.suited_model or Model(), transform)
 
     def is_constant(self, samples: Samples) -> bool:
         """Values that are all equal need no model, and give a constant map."""
@@ -197,7 +231,12 @@ class Run(ExitStack):
 
     @cached_property
     def problem(self) -> Problem:
-        return self.problem_of(self.samples)
+        problem = self.problem_of(self.samples)
+        return (
+            problem
+            if self.is_constant(self.samples)
+            else with_secondaries(problem, self.secondaries, self.suited_model)
+        )
 
     @property
     def used_places(self) -> Samples:
@@ -224,8 +263,50 @@ class Run(ExitStack):
         if (distance := self.settings[Reaching].max_distance) is not None:
             checked_distance(distance)
         return prepare_estimator(
-            self.problem, self.fit.model if self.fit else self.given_model or CONSTANT_MODEL, search
+            self.problem, self.fit.model if self.fit else self.suited_model or CONSTANT_MODEL, search
         )
+
+    def indicators_of(self, samples: Samples, columns: Floats) -> Indicators:
+        return fit_indicators(
+            samples,
+            columns,
+            self.mean,
+            self.search,
+            self.suited_model,
+            self.settings[Fitting].given,
+            self.settings[Stacking].fit_each,
+            self.progress,
+        )
+
+    @cached_property
+    def thresholds(self) -> tuple[float, ...]:
+        return Wanted.checked(thresholds=self.settings[Scoring].thresholds).thresholds
+
+    @cached_property
+    def indicators(self) -> Indicators | None:
+        """Those of the thresholds, if indicator kriging is asked for."""
+        if not self.settings[Indicating].indicator:
+            return None
+        samples = self.problem.samples
+        if samples.error.any():
+            report_ignored("error", "indicators have no measurement error, though the prediction uses it")
+        return self.indicators_of(
+            samples, np.where(samples.values[:, None] > np.sort(self.thresholds), 1.0, 0.0)
+        )
+
+    def validation(self) -> Validation:
+        alone = self.fit.alone.model if self.fit and self.fit.alone else None
+        return validate_estimator(
+            self.estimator, **self.settings[Validating].given, progress=self.progress, alone=alone
+        )
+
+    def scores_at_thresholds(self, validation: Validation) -> list[dict[str, float]]:
+        if not self.thresholds:
+            return []
+        with silenced():
+            return threshold_scores(
+                self.estimator, self.indicators, self.thresholds, validation.fold[self.problem.order]
+            )
 
     def finish(
         self,
@@ -258,7 +339,7 @@ class Run(ExitStack):
         estimator = self.estimator
         try:
             with silenced():
-                validation = validation or validate_estimator(estimator, progress=self.progress)
+                validation = validation or self.validation()
         except GeokrigeError as refusal:
             notify("validation-failed", f"The report has no cross-validation. {refusal}")
         rasters, words = raster_sources(summary["outputs"]), self.words
@@ -269,6 +350,8 @@ class Run(ExitStack):
             model=estimator.model,
             fit=self.fit,
             validation=validation,
+            secondaries=self.problem.secondaries,
+            at_thresholds=self.scores_at_thresholds(validation) if validation else (),
             rasters=rasters or None,
             estimates=estimates,
             notices=list(self.notices),

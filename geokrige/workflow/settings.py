@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from shapely import Geometry
 
+    from geokrige.core.samples import Samples
     from geokrige.io.drift_sources import PriorLike
     from geokrige.io.model_file import ModelLike
     from geokrige.io.tables.row_choice import Assignments
     from geokrige.model.limits import LimitsLike
     from geokrige.model.mean import Source
+    from geokrige.model.secondary import Secondary
     from geokrige.model.transforms.definitions import Transform
     from geokrige.targets.grid import Grid
 
@@ -154,7 +156,49 @@ class Stacking(Group):
         "text", "dmy|mdy", "Whether its dates have the day or the month first, if that is in doubt."
     )
     fit_each: bool = _option(
-        "flag", "", "Fit each band alone. By default they share the shape of one variogram.", False
+        "flag",
+        "",
+        "Fit each band, class or indicator alone. By default they share the shape of one variogram.",
+        False,
+    )
+
+
+@dataclass(frozen=True)
+class Cokriging(Group):
+    title = "Cokriging"
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = _option(
+        "text",
+        'COL|"FILE|value=COL"',
+        "A further variable that is related to the value, for cokriging.",
+        (),
+        repeats=True,
+    )
+
+
+@dataclass(frozen=True)
+class Indicating(Group):
+    title = "Classes and indicators"
+    classes: bool = _option(
+        "flag",
+        "",
+        "The value is a class, such as a soil type. Estimate the most likely class, and the probability of "
+        "each.",
+        False,
+    )
+    indicator: bool = _option(
+        "flag",
+        "",
+        "Estimate the probability for each threshold by indicator kriging, and not from a Gaussian "
+        "distribution.",
+        False,
+    )
+
+
+@dataclass(frozen=True)
+class Scoring(Group):
+    title = "Probabilities"
+    thresholds: float | Sequence[float] = _option(
+        "number", "T", "Also score the probability of a value above T.", (), repeats=True
     )
 
 
@@ -221,7 +265,8 @@ class MeanSettings(Group):
     drift: Source | Sequence[Source] = _option(
         "text",
         "RASTER|COL|COL=RASTER",
-        "An external drift. COL=RASTER takes the column at the samples, and the raster at the targets.",
+        "An external drift. COL=RASTER takes the column at the samples, and the raster at the targets. Add "
+        "'|classes' if its numbers are classes.",
         (),
         repeats=True,
     )
@@ -451,6 +496,8 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
     "krige": (
         Reading,
         Stacking,
+        Cokriging,
+        Indicating,
         GivenModel,
         Transforming,
         Limiting,
@@ -482,11 +529,14 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         RasterFormat,
         Running,
     ),
-    "fit": (Reading, Transforming, Fitting, MeanSettings, Reporting, Running),
+    "fit": (Reading, Cokriging, Transforming, Fitting, MeanSettings, Reporting, Running),
     "validate": (
         Validating,
+        Scoring,
         Reading,
         Stacking,
+        Cokriging,
+        Indicating,
         GivenModel,
         Transforming,
         Limiting,

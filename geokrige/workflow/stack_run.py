@@ -24,24 +24,13 @@ from geokrige.running import no_progress
 from geokrige.solving.preparation import prepare_estimator
 from geokrige.solving.stack import CONSTANT_MODEL, Stack
 from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.workflow.combinations import only_value
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources
-from geokrige.workflow.settings import Fitting, Settings, Stacking, Validating
+from geokrige.workflow.settings import Fitting, Stacking, Validating
 
 # A band needs this many samples, and one more than its drift has terms.
 _FEWEST_IN_A_BAND = 3
-
-
-def is_stack(settings: Settings, value: object) -> bool:
-    stacking = settings[Stacking]
-    if stacking.by is None:
-        stacking.refuse(f"it goes with {option('by')}")
-    return stacking.by is not None or (isinstance(value, list | tuple) and len(value) > 1)
-
-
-def only_value(value: Any) -> Any:
-    """A list of one column is that column."""
-    return next(iter(value), None) if isinstance(value, list | tuple) and len(value) <= 1 else value
 
 
 class StackRun(Run):
@@ -86,8 +75,6 @@ class StackRun(Run):
     @cached_property
     def stack(self) -> Stack:
         names, by, stacking = self.bands.names, self.bands.by, self.settings[Stacking]
-        if stacking.fit_each and self.given_model:
-            stacking.refuse(f"with {option('model')} nothing is fitted", "fit_each")
         problems = self._problems()
         varying = {name: one for name, one in problems.items() if not self.is_constant(one.samples)}
         is_shared = self.given_model is not None or (by is not None and not stacking.fit_each)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geokrige.arrays import Floats
 from geokrige.core.longitudes import in_one_piece
 from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.table_writer import table_path, with_columns, write_table
@@ -75,6 +76,10 @@ class TargetTable:
         }
         return layers, targets, summary
 
+    def centres(self, targets: Targets) -> Floats:
+        """In the working CRS, for a map."""
+        return in_one_piece(self.run.samples.space.leave(targets.centres.T, None), self.run.samples.crs)
+
     def write(self, columns: Mapping[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
         write_table(
             with_columns(self.rows.frame, columns),
@@ -91,10 +96,9 @@ def run_to_table(
     run: Run, make_job: Callable[[Estimator], Job], columns_of: Callable[[Layers], Mapping[str, Any]]
 ) -> dict[str, Any]:
     """Run a job at the targets, and write them with its columns and the status."""
-    table, samples = TargetTable(run), run.samples
+    table = TargetTable(run)
     layers, targets, summary = table.compute(run.estimator, make_job)
     summary = table.write(
         {**columns_of(layers), "status": status_column(layers["status"], run.output)}, summary
     )
-    centres = in_one_piece(samples.space.leave(targets.centres.T, None), samples.crs)
-    return run.finish(summary, estimates=TargetEstimates(centres, columns_of(layers)))
+    return run.finish(summary, estimates=TargetEstimates(table.centres(targets), columns_of(layers)))

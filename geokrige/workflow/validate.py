@@ -15,14 +15,16 @@ from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_writer import table_path
 from geokrige.model.limits import LimitsLike
 from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
 from geokrige.model.transforms.definitions import Transform
 from geokrige.running import Progress
-from geokrige.validation.cross_validation import validate_estimator
+from geokrige.workflow.class_jobs import ClassRun, validate_classes
+from geokrige.workflow.combinations import kind_of_run, only_value
 from geokrige.workflow.residuals import describe_validation, write_residuals
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import FilePath, Settings, Validating
+from geokrige.workflow.settings import FilePath, Settings
 from geokrige.workflow.stack_jobs import validate_stack
-from geokrige.workflow.stack_run import StackRun, is_stack, only_value
+from geokrige.workflow.stack_run import StackRun
 from geokrige.workflow.whole_job import whole_job
 
 
@@ -36,6 +38,7 @@ def validate(
     folds: int | None = None,
     fold_size: float | None = None,
     seed: int = 0,
+    thresholds: float | Sequence[float] = (),
     x: str | None = None,
     y: str | None = None,
     z: str | None = None,
@@ -55,6 +58,9 @@ def validate(
     by: str | None = None,
     date_order: str | None = None,
     fit_each: bool = False,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
+    classes: bool = False,
+    indicator: bool = False,
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
@@ -86,15 +92,20 @@ def validate(
     `output` takes the residuals. Other arguments are as for `krige`. For arrays, see `cross_validate`.
     """
     settings = Settings("validate", locals())
-    if is_stack(settings, value):
+    kind = kind_of_run(settings, value)
+    if kind == "classes":
+        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
+            return validate_classes(class_run)
+    if kind == "stack":
         with StackRun(settings, source, value, output, progress) as stack_run:
             return validate_stack(stack_run)
     with Run(settings, source, only_value(value), output, progress) as run:
         run.check_outputs([table_path(output)] if output else [])
-        validation = validate_estimator(run.estimator, **run.settings[Validating].given, progress=progress)
+        validation = run.validation()
         summary = {
             **run.estimator.settings,
             **describe_validation(validation),
+            **({"thresholds": run.scores_at_thresholds(validation)} if run.thresholds else {}),
             "outputs": {"residuals": os.fspath(output)} if output else {},
         }
         if output:

@@ -1,0 +1,73 @@
+"""The variograms of indicators, and the estimators that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geokrige.arrays import Flags, Floats
+from geokrige.core.samples import Samples
+from geokrige.fitting.model_fit import described_by
+from geokrige.fitting.shared_shape import fit_shared_shape
+from geokrige.model.mean import Mean
+from geokrige.model.model import Model, scaled_model
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import collect_notices, repeat, silenced
+from geokrige.running import Progress
+from geokrige.solving.indicators import Indicators
+from geokrige.solving.preparation import prepare_estimator, prepare_problem
+from geokrige.solving.search import Search
+from geokrige.solving.stack import CONSTANT_MODEL
+
+# An indicator with a smaller share of ones or of zeros than this says little about the shared shape.
+_RARE = 0.05
+
+
+def fit_indicators(
+    samples: Samples,
+    columns: Floats,
+    mean: Mean,
+    search: Search,
+    given: Model | None,
+    options: Mapping[str, Any],
+    fits_each: bool,
+    progress: Progress | None,
+) -> Indicators:
+    """`columns` are (samples, indicators). `options` are those of `fit_problem`.
+
+    Only the shape of a model decides the weights. So one estimator serves all indicators that share a shape.
+    """
+    # The samples' measurement error is in the unit of their values, which an indicator does not have.
+    whole = prepare_problem(samples.with_values(columns[:, 0], error=0.0), mean, Transform(), columns)
+    with silenced():
+        singles = [
+            prepare_problem(samples.with_values(column, error=0.0), mean, Transform()) for column in columns.T
+        ]
+    shares = whole.values.mean(axis=0)
+    varies = np.ptp(whole.values, axis=0) > 0
+
+    def model_of(chosen: Flags) -> Model:
+        if given is not None or not chosen.any():
+            return given or CONSTANT_MODEL
+        # Two classes have mirrored indicators, which are the same evidence twice.
+        distinct = np.unique(np.abs(whole.values - whole.values[0])[:, chosen], axis=1, return_index=True)[1]
+        problems = [singles[index] for index in np.flatnonzero(chosen)[np.sort(distinct)]]
+        shape, sills = fit_shared_shape(problems, options, progress)
+        return described_by(scaled_model(shape, float(np.mean(sills))), whole)
+
+    if fits_each:
+        models = [model_of(varies & (np.arange(len(singles)) == index)) for index in range(len(singles))]
+        pairs = list(zip(singles, models, strict=True))
+    else:
+        is_common = varies & (np.minimum(shares, 1 - shares) >= _RARE)
+        pairs = [(whole, model_of(is_common if is_common.any() else varies))]
+    with silenced(), collect_notices() as heard:
+        estimators = [prepare_estimator(problem, model, search) for problem, model in pairs]
+    repeat(
+        dict.fromkeys(
+            notice for notice in heard if notice.code not in ("model-scale-wrong", "values-constant")
+        )
+    )
+    return Indicators(estimators)

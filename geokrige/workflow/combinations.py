@@ -1,0 +1,49 @@
+"""Which kind of run the options ask for, and refusing options that do not go together."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from geokrige.errors import GeokrigeError
+from geokrige.notices import option
+from geokrige.workflow.settings import (
+    Cokriging,
+    FurtherLayers,
+    Indicating,
+    Limiting,
+    MeanSettings,
+    Reading,
+    Scoring,
+    Settings,
+    Stacking,
+    Transforming,
+)
+
+
+def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "classes"]:
+    stacking, indicating = settings[Stacking], settings[Indicating]
+    is_stack = stacking.by is not None or (isinstance(value, list | tuple) and len(value) > 1)
+    if stacking.by is None:
+        stacking.refuse(f"it goes with {option('by')}", "date_order", *["fit_each"] * (not indicating.given))
+    if is_stack:
+        for group in (Cokriging, Indicating, *[Scoring] * (settings.command == "validate")):
+            settings[group].refuse("it does not go with several bands. Make a run for each band")
+        return "stack"
+    if indicating.given:
+        reason = f"it does not go with {option(next(iter(indicating.given)), True)}"
+        settings[Cokriging].refuse(reason)
+        settings[MeanSettings].refuse(reason, "mean", "prior")
+    if indicating.classes:
+        for group in (Transforming, Limiting, FurtherLayers):
+            settings[group].refuse(reason)
+        settings[Reading].refuse(reason, "error", "substitute")
+        indicating.refuse(reason, "indicator")
+        return "classes"
+    if indicating.indicator and not settings[Scoring].given:
+        raise GeokrigeError(f"{option('indicator', True)} needs at least one {option('thresholds')}.")
+    return "single"
+
+
+def only_value(value: Any) -> Any:
+    """A list of one column is that column."""
+    return next(iter(value), None) if isinstance(value, list | tuple) and len(value) <= 1 else value

@@ -1,0 +1,146 @@
+"""Reading what `secondary` names: a column of the same table, or one of another file."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from geokrige.core.classes import code_of
+from geokrige.core.crs import crs_label
+from geokrige.core.samples import Samples
+from geokrige.errors import GeokrigeError
+from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
+from geokrige.io.sample_table import ON_COORDINATES
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.tables.locating import locate
+from geokrige.io.tables.table_reader import find_column, read_table
+from geokrige.model.secondary import Secondary
+from geokrige.model.transforms.definitions import BoxCox
+from geokrige.notices import about, collect_notices, notify, option, repeat, silenced
+
+_OF_THE_VARIABLE = "mean", "transform", "boxcox_power"
+_OF_ITS_TABLE = (
+    "x",
+    "y",
+    "z",
+    "crs",
+    "layer",
+    "error",
+    "group",
+    "nodata",
+    "non_numeric",
+    "substitute",
+    "where",
+    "encoding",
+    "decimal",
+)
+# Another file shares these with the main one.
+_INHERITED = "nodata", "non_numeric", "substitute", "repeats"
+_ON_PLACES = {
+    *ON_COORDINATES,
+    "rows-chosen",
+    "crs-missing",
+    "crs-misfit",
+    "distortion-large",
+    "distortion-moderate",
+}
+
+
+def read_secondary(
+    given: Any, source: Any, primary: Samples, options: Mapping[str, Any]
+) -> Secondary | Samples:
+    """`source` and `options` are those from which the primary samples were read."""
+    if isinstance(given, Samples | Secondary):
+        return given
+    own = _parsed(given)
+    described = {key: own.pop(key) for key in _OF_THE_VARIABLE if key in own}
+    file, value = own.pop("file", None), own.pop("value")
+    with about(f"Secondary {value!r}"), silenced(), collect_notices() as heard:
+        if file is not None:
+            samples = _from_another_file(file, value, primary, options, own)
+        elif isinstance(source, Samples):
+            raise GeokrigeError("The source is Samples and has no columns. Give Samples here too.")
+        else:
+            samples = read_samples(
+                source, value, **{**options, "error": None, "to_crs": primary.space, **own}
+            )
+    if file is None and samples.name == primary.name and "where" not in own:
+        raise GeokrigeError(
+            f"{samples.name!r} is the primary variable. Give another column as {option('secondary')}."
+        )
+    with about(samples.name):
+        told = {notice.text for notice in primary.notices}
+        repeat(
+            one for one in heard if file is not None or (one.code not in _ON_PLACES and one.text not in told)
+        )
+    transform = described.get("transform")
+    if "boxcox_power" in described:
+        if transform not in (None, "boxcox"):
+            raise GeokrigeError(f"In {given!r}, boxcox_power goes with transform=boxcox.")
+        transform = BoxCox(described["boxcox_power"])
+    return Secondary(samples, mean=described.get("mean"), transform=transform)
+
+
+def secondary_files(entries: list[Any]) -> list[str]:
+    return [file for given in entries if isinstance(given, str) and (file := _parsed(given).get("file"))]
+
+
+def _parsed(given: Any) -> dict[str, Any]:
+    """COL or FILE, then any |KEY=VALUE."""
+    forms = 'Write COL, or "FILE|value=COL".'
+    if not isinstance(given, str | os.PathLike):
+        raise GeokrigeError(
+            f"{option('secondary')} takes text, Samples or a Secondary, not {type(given).__name__}."
+        )
+    first, *pairs = re.split(r"\|(?=\s*[\w-]+\s*=)", os.fspath(given))
+    found: dict[str, Any] = {}
+    for name, _, text in (pair.partition("=") for pair in pairs):
+        key = name.strip().replace("-", "_").replace("layername", "layer")
+        if key not in (known := ("value", *_OF_THE_VARIABLE, *_OF_ITS_TABLE)):
+            raise GeokrigeError(
+                f"{given!r} has the unknown key {name!r}. {forms} The keys are {', '.join(known)}."
+            )
+        if key in ("nodata", "substitute", "where"):
+            found.setdefault(key, []).append(text)
+        elif key in ("mean", "boxcox_power"):
+            if math.isnan(code_of(text.strip())):
+                raise GeokrigeError(f"In {given!r}, {key} must be a number.")
+            found[key] = float(text)
+        else:
+            found[key] = text.strip()
+    if "value" not in found and os.path.isfile(first) and os.path.splitext(first)[1]:
+        raise GeokrigeError(f"{first} is a file, so {option('secondary')} needs its column. {forms}")
+    return {"file" if "value" in found else "value": first, **found}
+
+
+def _from_another_file(
+    file: str, value: str, primary: Samples, main: Mapping[str, Any], own: dict[str, Any]
+) -> Samples:
+    """The file takes the coordinate columns and the CRS of the main one, unless it has its own."""
+    reading = {key: own.pop(key, None) for key in ("layer", "encoding", "decimal")}
+    frame = read_table(file, **reading, as_text=True)
+    options = {key: main[key] for key in _INHERITED if key in main}
+    for axes in (("x", "y"), ("z",)):
+        with suppress(GeokrigeError, KeyError), silenced():
+            options |= {
+                axis: main[axis] if main[axis] == "geometry" else find_column(frame, main[axis])
+                for axis in axes
+            }
+    options |= own
+    with silenced():
+        stated = locate(
+            frame, *(options.get(key) for key in ("x", "y", "z", "crs", "non_numeric")), takes_lines=True
+        )
+    if primary.crs is None:
+        notify_of_assumed_crs(file, stated.crs, None, primary.coords)
+        options["crs"] = "none"
+    elif stated.crs is None:
+        options["crs"] = likely_crs(
+            stated.coords, primary, "Its coordinates", 'Add "|crs=CRS".', as_given=True
+        )
+        notify("crs-inferred", f"{file} has no CRS, and is taken to be in {crs_label(options['crs'])}.")
+    return read_samples(frame, value, **options, to_crs=primary.space)
