@@ -54,7 +54,7 @@ def fit_indicators(
         # Two classes have mirrored indicators, which are the same evidence twice.
         distinct = np.unique(np.abs(whole.values - whole.values[0])[:, chosen], axis=1, return_index=True)[1]
         problems = [singles[index] for index in np.flatnonzero(chosen)[np.sort(distinct)]]
-        shape, sills = fit_shared_shape(problems, options, progress)
+        shape, sills = fit_shared_shape(problems, options, progress, are_indicators=True)
         return described_by(scaled_model(shape, float(np.mean(sills))), whole)
 
     if fits_each:

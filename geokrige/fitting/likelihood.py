@@ -51,6 +51,8 @@ class Data(NamedTuple):
     columns: Floats
     errors: Floats
     restricted: bool
+    #: Below 1 if the Gaussian likelihood overstates what these values say.
+    weight: float = 1.0
 
 
 class Deviance(NamedTuple):
@@ -269,7 +271,7 @@ def deviance_of(found: Floats, moved: Floats | None, constant: float, restricted
 
 
 class Summed:
-    """The deviance of independent sets of samples under one model."""
+    """The deviance of independent sets of samples under one model, each by its weight."""
 
     def __init__(self, parts: Sequence[Exact | Vecchia]) -> None:
         self.parts, self.count = parts, sum(part.count for part in parts)
@@ -279,10 +281,12 @@ class Summed:
         found = [self.parts[0](model, slopes=slopes)]
         if len(self.parts) > 1:
             found += ordered_map(lambda part: part(model, slopes=slopes), self.parts[1:])
-        if len(found) == 1 or not all(math.isfinite(one.value) for one in found):
+        if not all(math.isfinite(one.value) for one in found):
             return max(found, key=lambda one: one.value)
-        values, gradients, informations = zip(*found, strict=True)
-        return Deviance(sum(values), np.sum(gradients, axis=0), np.sum(informations, axis=0))
+        weighted = (
+            [part.data.weight * entry for entry in one] for part, one in zip(self.parts, found, strict=True)
+        )
+        return Deviance(*map(sum, zip(*weighted, strict=True)))
 
 
 def without_ties(points: Floats, random: np.random.Generator) -> Floats:

@@ -179,7 +179,7 @@ class LikelihoodFitter:
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
         is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others
-        deviance = Exact(self.data) if is_small else self.approximate
+        deviance = Summed([Exact(self.data)]) if is_small else self.approximate
         refined = []
         for place, (parameters, entry) in enumerate(ranking):
             is_leader = (

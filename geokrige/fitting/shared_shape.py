@@ -34,7 +34,7 @@ class SharedShape(NamedTuple):
 
 
 class _Band:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_indicator: bool) -> None:
         self.residuals = problem.detrended()
         self.data = likelihood_data(
             problem, self.residuals, np.arange(len(problem)), restricted=True, spare=1
@@ -43,6 +43,11 @@ class _Band:
         nearest = KDTree(coords).query(coords, k=[2])[1][:, 0]
         #: A first measure of its sill. A trend or a long range would rule the plain variance.
         self.sill = float(np.mean((values - values[nearest]) ** 2) / 2 or values.var())
+        if is_indicator:
+            # Only neighbours that differ tell anything. If a share p of them do, their differences have the
+            # kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
+            share = max(float(np.mean(problem.values != problem.values[nearest])), 2 / len(problem))
+            self.data = self.data._replace(weight=2 * share / max(1 - share, 2 * share))
 
     def scaled(self) -> Data:
         columns = self.data.columns.copy()
@@ -65,7 +70,11 @@ class _Band:
 
 
 def fit_shared_shape(
-    problems: Sequence[Problem], options: Mapping[str, Any], progress: Progress | None
+    problems: Sequence[Problem],
+    options: Mapping[str, Any],
+    progress: Progress | None,
+    *,
+    are_indicators: bool = False,
 ) -> SharedShape:
     """`options` are those of `fit_problem`. The values of each problem must vary."""
     method, asked, anisotropy = checked_options(problems[0], **options)
@@ -77,7 +86,7 @@ def fit_shared_shape(
             f"Leave out {option('method')} and any fixed sill or nugget. Bands can also be fitted alone, "
             f"with {option('fit_each', True)}."
         )
-    bands = [_usable(problem) for problem in problems]
+    bands = [_usable(problem, are_indicators) for problem in problems]
     pooled = _pooled([band for band in bands if band])
     # The first shape only serves to put the bands on one scale.
     pilot = Choices(("exponential",), range(1, 2), (False,), {})
@@ -98,10 +107,10 @@ def fit_shared_shape(
     return SharedShape(shape, sills)
 
 
-def _usable(problem: Problem) -> _Band | None:
+def _usable(problem: Problem, is_indicator: bool) -> _Band | None:
     """None if the drift leaves nothing to measure a sill by."""
     try:
-        band = _Band(problem)
+        band = _Band(problem, is_indicator)
     except GeokrigeError:
         return None
     return band if band.sill > 0 else None

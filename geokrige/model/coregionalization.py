@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from geokrige.arrays import Floats
 from geokrige.engine.coupling import MOST_VARIABLES
 from geokrige.errors import GeokrigeError
-from geokrige.model.model import Model, Structure, scaled_distance
+from geokrige.model.model import Model, Structure, lag_vectors, scaled_distance
 from geokrige.model.transforms.definitions import Transform, as_transform
 from geokrige.notices import option
 from geokrige.phrases import quoted
@@ -105,7 +105,7 @@ class Coregionalization(Model):
 
     def cross_covariance(self, first: int | str, second: int | str, lags: ArrayLike) -> Floats:
         """The covariance between two variables, at lags as for `semivariance`."""
-        vectors = self._as_vectors(lags)
+        vectors = lag_vectors(self, lags)
         nugget, *sills = self.sills[:, self._index(first), self._index(second)]
         total = np.where(np.any(vectors != 0, axis=-1), 0.0, nugget)
         for structure, sill in zip(self.structures, sills, strict=True):

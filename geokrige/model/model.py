@@ -196,23 +196,9 @@ class Model:
         """The degree of the polynomial drift that the model needs. It is -1 if the model has a sill."""
         return max((structure.drift_degree for structure in self.structures), default=-1)
 
-    def _as_vectors(self, lags: ArrayLike) -> Floats:
-        given = np.asarray(lags, dtype=float)
-        if given.ndim < 2:
-            main = self.main_structure
-            dimension = max([2, *(len(structure.ranges) for structure in self.structures)])
-            return (
-                given[..., None] * axes(main.angles if main and len(main.ranges) > 1 else ())[0, :dimension]
-            )
-        if given.shape[-1] not in (2, 3):
-            raise GeokrigeError(
-                f"Lags are a list of distances, or vectors of shape (..., 2) or (..., 3); not {given.shape}."
-            )
-        return given
-
     def covariance(self, lags: ArrayLike) -> Floats:
         """The covariance at lags, as for `semivariance`; the generalised one if the model has no sill."""
-        vectors = self._as_vectors(lags)
+        vectors = lag_vectors(self, lags)
         return np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget) + continuous_covariance(
             self, vectors
         )
@@ -264,3 +250,17 @@ def Nugget(variance: float) -> Model:
 def scaled_model(model: Model, factor: float) -> Model:
     structures = tuple(replace(one, partial_sill=one.partial_sill * factor) for one in model.structures)
     return replace(model, nugget=model.nugget * factor, structures=structures)
+
+
+def lag_vectors(model: Model, lags: ArrayLike) -> Floats:
+    """Distances become vectors along the major axis of the main structure."""
+    given = np.asarray(lags, dtype=float)
+    if given.ndim < 2:
+        main = model.main_structure
+        dimension = max([2, *(len(structure.ranges) for structure in model.structures)])
+        return given[..., None] * axes(main.angles if main and len(main.ranges) > 1 else ())[0, :dimension]
+    if given.shape[-1] not in (2, 3):
+        raise GeokrigeError(
+            f"Lags are a list of distances, or vectors of shape (..., 2) or (..., 3); not {given.shape}."
+        )
+    return given

@@ -37,7 +37,7 @@ def test_a_hand_written_model_file(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": 3', "version 3"),
         ("partial_sill", "sill", 'Did you mean "partial_sill"'),
         ("nugget", "nuget", 'Did you mean "nugget"'),
         ("spherical", "matern", '"smoothness" is missing'),
