@@ -247,6 +247,12 @@ class Problem:
         """The scores of one column, and their error variances."""
         errors = self.samples.error[self.order]
         if isinstance(transform, BoxCox) and errors.any():
+            if (is_zero := (values == 0) & (errors > 0)).any():
+                raise GeokrigeError(
+                    f"A measurement error cannot be carried through the {transform.name} transform at a "
+                    f"value of zero, as in {self.samples.named_rows(self.order[is_zero])}. Set those values "
+                    "to a small positive number."
+                )
             return noisy_scores(transform, values, errors)
         if isinstance(transform, NormalScore):
             carried = errors * transform.slope(values, np.sqrt(errors)) ** 2 if errors.any() else errors

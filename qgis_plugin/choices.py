@@ -7,7 +7,14 @@ from __future__ import annotations
 
 from typing import Any, Mapping
 
-TRANSFORMS = [("None", None), ("Logarithm", "log"), ("Box-Cox", "boxcox"), ("Normal score", "normal-score")]
+TRANSFORMS = [
+    ("None", None),
+    ("Logarithm", "log"),
+    ("Box-Cox", "boxcox"),
+    ("Normal score", "normal-score"),
+    ("Auto: Box-Cox if it is clearly better", "auto"),
+]
+VARIANCES = [("Kriging", None), ("Calibrated: follows the local errors", "calibrated")]
 NON_NUMERIC = [
     ("Refuse", None),
     ("Skip those samples", "skip"),
@@ -32,6 +39,8 @@ KINDS = [*FITTED_KINDS, ("Linear", "linear"), ("Power", "power"), ("Thin-plate",
 HELP = {
     "model": "A variogram model, as the dialog or “Fit a variogram” saves it.",
     "transform": "Krige transformed values, which suits skewed data. Results are in the original units.",
+    "variance": "The calibrated variance follows the errors of left-out samples. The prediction stays the "
+    "same.",
     "error": "A field with each sample's error, as a variance: the square of its standard deviation.",
     "z": "A field of elevations. With it, distances are measured in three dimensions.",
     "non_numeric": "What to do with text such as <0.5 or n.d. in the field.",
@@ -87,6 +96,7 @@ LABELS = {
     # The dialog has no control for these, so the label says where to find them.
     "repeats": "“Repeated samples” (in the Processing Toolbox)",
     "substitute": "“Values for text” (in the Processing Toolbox)",
+    "variance": "“Kind of variance” (in the Processing Toolbox)",
     "limits": "“Limits” (in the Processing Toolbox)",
     "max_distance": "“Max distance” (in the Processing Toolbox)",
 }

@@ -201,7 +201,7 @@ def patchy_samples(*, with_zeros=False):
     return Samples(coords[:60], np.maximum(scores, 0) ** 2 if with_zeros else np.exp(1.2 * scores))
 
 
-def smooth_peak():
-    """Heavily skewed values, with zeros, which a transform spoils."""
+def smooth_peak(lowest=0):
+    """Heavily skewed values, many of them the lowest. A strong transform spoils them."""
     coords = np.random.default_rng(2).uniform(0, 100, (100, 2))
-    return Samples(coords, (40 * np.exp(-((coords - (40, 60)) ** 2).sum(axis=1) / 200)).round(1))
+    return Samples(coords, lowest + (40 * np.exp(-((coords - (40, 60)) ** 2).sum(axis=1) / 200)).round(1))

@@ -19,7 +19,7 @@ from geokrige.io.tables.value_columns import NON_NUMERIC_RULES
 from geokrige.model.model import is_built_in
 from geokrige.model.structures import families, fitted_families
 from geokrige.model.transforms.definitions import TRANSFORMS
-from geokrige.validation.folds import SCHEMES
+from geokrige.solving.folds import SCHEMES
 from geokrige.workflow.settings import COMMANDS, options_of
 from tools import build_plugin
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.holdout import hold_out
 from geokrige.solving.layers import Wanted
-from geokrige.validation.holdout import hold_out
 from tests.cases import SOLVERS, engine_targets, problem_of
 from tests.support import CORNERS, notice_of
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
+from geokrige.advice.on_intervals import report_intervals
 from geokrige.advice.on_samples import HEAVY_SKEW, check_repeats, skewness
 from geokrige.core.samples import Samples
 from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import Transform
+from geokrige.model.transforms.definitions import AUTO
 from geokrige.notices import Notice, if_offered, notify, option, repeat, wording
 from geokrige.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
@@ -50,11 +51,6 @@ def report_held(
         )
 
 
-def wants_transform_trial(residuals: Samples) -> bool:
-    """Whether to try a transform before advising: the values are skewed, and the reader could give one."""
-    return abs(skewness(residuals.values)) > HEAVY_SKEW and "transform" not in wording().lacking
-
-
 def report_weaknesses(
     model: Model,
     independence: Independence,
@@ -62,12 +58,10 @@ def report_weaknesses(
     problem: Problem,
     residuals: Samples,
     bins: DirectionalBins,
-    better: Transform | None,
 ) -> None:
     """Give a notice for each reason not to trust the fitted model.
 
     `error_share` is the error at left-out samples, drift included, over that of their plain mean.
-    `better` is a transform that did better in cross-validation. No other transform is advised.
     """
     if len(residuals) < _FEW_SAMPLES:
         notify(
@@ -84,7 +78,6 @@ def report_weaknesses(
             f"values ({variance:.4g}). Check that the error is a variance, in the values' units squared.",
         )
     check_repeats(residuals)
-    _report_skew(residuals, better)
     has_trend = _report_trend(problem, residuals)
     shared = sum(
         structure.partial_sill * float(structure.correlation(np.array(bins.spacing / structure.ranges[0])))
@@ -125,7 +118,9 @@ def report_weaknesses(
         )
 
 
-def report_secondary_gain(alone: float, joint: float, at_target: float, doubts: Iterable[Notice]) -> None:
+def report_secondary_gain(
+    alone: float, joint: float, at_target: float, doubts: Iterable[Notice], *, is_transformed: bool
+) -> None:
     """From left-out errors: without secondary variables, with them, and with those at the target too.
 
     `doubts` are the notices on the model of the primary variable alone.
@@ -138,6 +133,7 @@ def report_secondary_gain(alone: float, joint: float, at_target: float, doubts: 
     )
     if abs(at_target - joint) > 0.005 * alone:
         text += f" Where they are measured at the target itself, it is {at_target / alone:.0%}."
+    text += " These are errors of the transformed values." * is_transformed
     if min(joint, at_target) > _HARMFUL * alone:
         notify("secondary-no-gain", f"{text} They do not help, so leave out {option('secondary')}.")
     else:
@@ -146,20 +142,31 @@ def report_secondary_gain(alone: float, joint: float, at_target: float, doubts: 
         repeat(notice for notice in doubts if notice.level == "warning")
 
 
-def _report_skew(residuals: Samples, better: Transform | None) -> None:
-    if abs(skew := skewness(residuals.values)) <= HEAVY_SKEW:
-        return
-    finding = (
-        f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model. The "
-        "variance is likely too low near them, and too high elsewhere."
+def report_spread(residuals: Samples, finding: str, transform_helps: Callable[[], bool]) -> None:
+    """Give at most one warning on the stated uncertainty. `finding` is what is wrong with the intervals.
+
+    A transform is advised only if it does better in cross-validation.
+    """
+    is_skewed, can_transform = (
+        abs(skew := skewness(residuals.values)) > HEAVY_SKEW,
+        "transform" not in wording().lacking,
     )
-    if better is not None:
-        remedy = f"Try {option('transform', better.name)}, which did better in a quick cross-validation."
-        notify("values-skewed", f"{finding} {remedy}")
-    elif "transform" in wording().lacking:
-        notify("values-skewed", f"{finding} Check the cap and the domains.")
+    helps = bool(is_skewed or finding) and can_transform and transform_helps()
+    if finding:
+        report_intervals(finding, transform_helps=helps)
+    if not is_skewed:
+        return
+    text = f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model."
+    doubt = "The kriging variance is likely too low near them, and too high elsewhere."
+    if helps and not finding:
+        notify(
+            "values-skewed",
+            f"{text} {doubt} Try {option('transform', AUTO)}, which did better in a quick cross-validation.",
+        )
+    elif not can_transform:
+        notify("values-skewed", f"{text} {doubt} Check the cap and the domains.")
     else:
-        notify("values-extreme", f"{finding} Check that the extreme values are right.")
+        notify("values-extreme", f"{text} Check that the extreme values are right.")
 
 
 def _report_trend(problem: Problem, residuals: Samples) -> bool:
@@ -174,8 +181,9 @@ def _report_trend(problem: Problem, residuals: Samples) -> bool:
     if (explained := 1 - left.var() / values.var()) > _STRONG_TREND:
         notify(
             "trend-strong",
-            f"The values have a strong trend: a plane explains {explained:.0%} of their variance. Beyond the "
-            "samples the map will level off instead of following it. "
+            f"The values{', minus the drift,' * bool(problem.mean.varying_terms)} have a strong trend: a "
+            f"plane explains {explained:.0%} of their variance. Beyond the samples the map will level off "
+            "instead of following it. "
             + if_offered(
                 "trend",
                 f"If it should follow, give {option('trend', 1)}.",

@@ -27,8 +27,9 @@ def _reasons() -> dict[Status, str]:
         Status.TOO_FEW_SAMPLES: "the search found too few samples. "
         f"Widen {option('radius')} or lower {option('min_samples')}",
         Status.SINGULAR_DRIFT: (
-            "their neighbours cannot determine the drift, being too few, in line, or alike in a covariate. "
-            f"Raise {option('max_samples')} or simplify the drift"
+            "their neighbours cannot determine the drift. They are too few, lie in a line, are alike in a "
+            "covariate, or lack the class of the target. Simplify the drift, or with a moving search raise "
+            f"{option('max_samples')}"
         ),
         Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
         Status.NO_COVARIATE: "a drift or the mean has no value there, or a class that no sample has",

@@ -107,7 +107,8 @@ def as_flag(name: str, value: object) -> str:
 
         value = with_commas(value)
     typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value
-    return f"{flag_of(name)} {typed}"
+    # A shell would act on these.
+    return f'{flag_of(name)} "{typed}"' if set(str(typed)) & set("<>|&;") else f"{flag_of(name)} {typed}"
 
 
 class GroupedCommand(click.Command):

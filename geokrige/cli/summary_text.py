@@ -37,13 +37,14 @@ def ranking_table(summary: dict[str, Any]) -> str:
         )
         for entry in fit["ranking"]
     ]
-    test = fit["independence"]
+    test, ends = fit["independence"], [(name, *pair) for name, pair in fit.get("intervals", {}).items()]
     return (
         f"Candidates by {fit['method']}, the chosen one first. More than about 2 behind is a real "
         "difference.\n"
         f"{aligned([('Behind', 'Parameters', 'Model'), *rows], text_column=2)}\n"
         f"The first lag's semivariance is {test['ratio']:.2g} of the variance (p = {test['p_value']:.2g} if "
         "independent)."
+        + (f"\n95% intervals of the chosen model:\n{aligned([('', 'From', 'To'), *ends])}" if ends else "")
     )
 
 
@@ -73,8 +74,14 @@ def score_table(summary: dict[str, Any]) -> str:
             f"95% intervals hold {summary['coverage_95']:.1%}. Mean squared standardised error "
             f"{summary['msse']:.3g} (ideally 1). CRPS {summary['crps']:.4g}."
         )
+    if levels := summary.get("coverage_by_level"):
+        shares = ", ".join(f"{level['coverage_90']:.0%}" for level in levels)
+        lines.append(f"From the lowest fifth of the predictions to the highest, 90% intervals hold {shares}.")
     if scores := summary.get("thresholds"):
-        header = [key.replace("brier_", "").replace("_", " ").capitalize() for key in scores[0]]
+        header = [
+            key.replace("brier_", "").replace("gaussian", "from the variance").replace("_", " ").capitalize()
+            for key in scores[0]
+        ]
         lines += [
             "Brier scores of the probabilities; lower is better.",
             aligned([header, *(list(one.values()) for one in scores)]),

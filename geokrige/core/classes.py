@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -64,7 +65,8 @@ def as_classes(data: Any) -> Classes:
     cells = (
         np.ma.asarray(data if np.ma.isMaskedArray(data) else np.asarray(data, dtype=object)).ravel().tolist()
     )
-    texts, which = np.unique(np.array(list(map(_label, cells)), dtype=str), return_inverse=True)
+    spelled = {cell: _label(cell) for cell in set(cells)}
+    texts, which = np.unique(np.array([spelled[cell] for cell in cells], dtype=str), return_inverse=True)
     labels = sorted(filter(None, texts.tolist()), key=_natural)
     if is_categorical(data):
         labels = [label for label in dict.fromkeys(map(_label, data.dtype.categories)) if label in texts]
@@ -79,18 +81,19 @@ def code_of(label: str) -> float:
 def report_alike(labels: Sequence[str], name: str) -> None:
     spellings: dict[str, list[str]] = {}
     for label in labels:
-        spellings.setdefault(re.sub(r"[\s_]+", "", label.casefold()), []).append(label)
+        bare = re.sub(r"[\s_\u0300-\u036f]+|[.,;]$", "", unicodedata.normalize("NFD", label.casefold()))
+        spellings.setdefault(bare, []).append(label)
     if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
         notify(
             "labels-alike",
-            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case or spacing. They are kept "
-            "apart. If they mean the same, spell them alike.",
+            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case, spacing or marks. They are "
+            "kept apart. If they mean the same, spell them alike.",
         )
 
 
 def _label(cell: object) -> str:
     """The codes 2, 2.0 and "2.0" are one class."""
-    text = str(cell).strip()
+    text = unicodedata.normalize("NFC", re.sub("[\x00\u200b\ufeff]", "", str(cell))).strip()
     if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT"):
         return ""
     return re.sub(r"^(-?\d+)\.0+$", r"\1", text)

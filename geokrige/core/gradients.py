@@ -81,6 +81,11 @@ class Gradients:
                 "A dip must be from 0 to less than 90 degrees, unlike that in "
                 f"{row_list(np.flatnonzero(wrong))}."
             )
+        if (wrong := np.abs(azimuths) > 360).any():
+            raise GeokrigeError(
+                "A dip direction must be within 360 degrees, unlike that in "
+                f"{row_list(np.flatnonzero(wrong))}. Use NaN for one that is missing."
+            )
         # A level surface needs no direction.
         turns = np.radians(np.where(dips == 0, 0.0, azimuths))
         downhill = np.column_stack([np.sin(turns), np.cos(turns)])

@@ -426,6 +426,15 @@ def in_space_of(samples: Samples, other: Samples) -> Samples:
     )
 
 
+def moved_onto(samples: Samples, rows: Indices, other: Samples, their_rows: Indices) -> Samples:
+    """Some of the samples take the places of others in the same space."""
+    fields = samples._take(np.arange(len(samples)))
+    fields["coords"][rows] = other.coords[their_rows]
+    if other.on_sphere:
+        fields["_on_sphere"][rows] = other.cartesian[their_rows]
+    return samples._replace(**fields)
+
+
 def named(samples: Samples, name: str) -> Samples:
     return samples._replace(name=name)
 

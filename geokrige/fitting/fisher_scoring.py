@@ -60,7 +60,7 @@ def minimise(
     damping, moved = 1e-3, True
     for _ in range(steps if len(parameters) and np.isfinite(here.value) else 0):
         if moved:
-            jacobian = _jacobian(parameters, vector, model)
+            jacobian = jacobian_of(parameters, vector, model)
             gradient = jacobian @ here.gradient + penalty.gradient
             information = jacobian @ here.information @ jacobian.T + penalty.curvature
         step = _bounded_step(
@@ -84,7 +84,7 @@ def minimise(
     return Minimum(model, here.value, penalty.value)
 
 
-def _jacobian(parameters: Vector, vector: Floats, model: Model) -> Floats:
+def jacobian_of(parameters: Vector, vector: Floats, model: Model) -> Floats:
     """How the model's entries change with the vector. A step away from the upper bound is always allowed."""
     here = entries(model)
     steps = np.where(vector + _STEP > parameters.high, -_STEP, _STEP)

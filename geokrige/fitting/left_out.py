@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.advice.on_intervals import Coverage, needed_intervals
 from geokrige.fitting.selection import RankedModel
 from geokrige.model.model import Model
 from geokrige.notices import silenced
 from geokrige.problem import Problem
+from geokrige.solving.calibrating import residuals_of
 from geokrige.solving.default_search import plain_search
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.folds import folds_for_a_fit
+from geokrige.solving.holdout import HeldOut, hold_out
 from geokrige.solving.search import Search
-from geokrige.validation.folds import folds_for_a_fit
-from geokrige.validation.holdout import HeldOut, hold_out
 
 # In 3D, a later candidate also takes the lead with errors below this share of the leader's.
 _CLEARLY_BETTER = 0.97
@@ -28,6 +30,8 @@ class LeftOut(NamedTuple):
     #: The error of the left-out scores over their standard deviation.
     error_share: float
     msse: float
+    #: What is clearly wrong with its intervals, if anything is.
+    finding: str = ""
 
 
 def left_out_estimates(model: Model, problem: Problem, *, whole_places: bool = True) -> HeldOut:
@@ -47,7 +51,9 @@ def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> L
     weights, squares = 1 / (errors + np.median(errors) + scores.var()), (scores - found.score[0, known]) ** 2
     spread = np.average((scores - np.average(scores, weights=weights)) ** 2, weights=weights)
     msse = np.mean(squares / np.maximum(found.variance[known] + errors, 1e-30 * spread))
-    return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse))
+    needed = needed_intervals(problem, problem.values[known, 0], residuals_of(problem, found).standardized)
+    finding = Coverage.of(scores, found.score[0, known], needed).finding()
+    return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), finding)
 
 
 def without_overconfidence(

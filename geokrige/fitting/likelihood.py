@@ -286,7 +286,7 @@ class Summed:
         weighted = (
             [part.data.weight * entry for entry in one] for part, one in zip(self.parts, found, strict=True)
         )
-        return Deviance(*map(sum, zip(*weighted, strict=True)))
+        return Deviance._make(map(sum, zip(*weighted, strict=True)))
 
 
 def without_ties(points: Floats, random: np.random.Generator) -> Floats:

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.advice.on_fit import (
-    report_held,
-    report_secondary_gain,
-    report_weaknesses,
-    wants_transform_trial,
-)
+from geokrige.advice.on_fit import report_held, report_secondary_gain, report_spread, report_weaknesses
 from geokrige.core.samples import Samples, require_samples
-from geokrige.errors import GeokrigeError, require_count
+from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.fitting.joint_fitter import JointFitter
+from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
+from geokrige.fitting.model_posterior import ModelPosterior, parameters_of
 from geokrige.fitting.parameters import ANISOTROPY, Key, parse_fixed
 from geokrige.fitting.selection import (
     Choices,
@@ -28,7 +25,7 @@ from geokrige.fitting.selection import (
     RankedModel,
     rank_candidates,
 )
-from geokrige.fitting.transform_trial import better_transform
+from geokrige.fitting.transform_trial import auto_transform, helpful_transforms
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
@@ -37,7 +34,7 @@ from geokrige.model.mean import Source
 from geokrige.model.model import Model
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.model.structures import fitted_families, require_valid_family
-from geokrige.model.transforms.definitions import Transform, as_transform
+from geokrige.model.transforms.definitions import Transform, as_transform, means_auto
 from geokrige.notices import Notice, collect_notices, option, repeat, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress, using_threads
@@ -85,6 +82,29 @@ class Fit:
     residuals: Samples
     notices: tuple[Notice, ...] = ()
     alone: Fit | None = None
+    _posterior: ModelPosterior | None = field(default=None, repr=False)
+
+    def intervals(self, share: float = 0.95) -> dict[str, tuple[float, float]]:
+        """For each fitted parameter, the central interval that holds this share of its posterior.
+
+        The names are those that `fixed` takes. The families, and whether there is an anisotropy, count as
+        known.
+        """
+        if not 0 < require_number("share", share) < 1:
+            raise GeokrigeError(f"share must lie between 0 and 1, such as 0.95; not {share:g}.")
+        with using_threads(None):
+            return self._required_posterior().intervals(share)
+
+    def draw(self, count: int = 1, *, seed: int = 0) -> list[Model]:
+        """Models from the approximate posterior of the parameters. With few samples, some of them repeat."""
+        count, seed = require_count("count", count, most=1_000_000), require_count("seed", seed, least=0)
+        with using_threads(None):
+            return self._required_posterior().draw(count, seed)
+
+    def _required_posterior(self) -> ModelPosterior:
+        if self._posterior is None:
+            raise GeokrigeError(f"Least squares gives no posterior. Leave out {option('method')}.")
+        return self._posterior
 
     def describe(self) -> dict[str, Any]:
         """The evidence, as a summary holds it."""
@@ -98,6 +118,13 @@ class Fit:
     def variograms(self) -> tuple[EmpiricalVariogram, ...]:
         """Empirical variograms along the model's axes, major first; or one over all directions."""
         return axis_variograms(self.residuals, self.model)
+
+
+class Advice(NamedTuple):
+    """Which remedies the reader of a fit's notices could still apply."""
+
+    calibration: bool = False
+    transform: bool = True
 
 
 def fit_model(
@@ -128,7 +155,8 @@ def fit_model(
         anisotropy: Whether ranges differ by direction.
         fixed: Parameters to hold, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
         mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
-            the transformed values. A prior plays no part in the fit.
+            the transformed values. The transform "auto" is none, or the Box-Cox transform that is clearly
+            better in cross-validation. A prior plays no part in the fit.
         secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
     """
     require_samples(samples, "fit_model")
@@ -136,11 +164,14 @@ def fit_model(
         samples = suited_samples(
             samples, None, None, fits_directions(samples, anisotropy, fixed), trend and prior
         )
+        assumed, is_auto = read_mean(samples, mean, trend, drift, prior), means_auto(transform)
         problem = prepare_problem(
-            samples, read_mean(samples, mean, trend, drift, prior), as_transform(transform)
+            samples, assumed, auto_transform([samples], assumed) if is_auto else as_transform(transform)
         )
         problem = with_secondaries(problem, as_secondaries(secondary, samples), None)
-        fit = fit_problem(problem, method, kind, structures, anisotropy, fixed, progress)
+        fit = fit_problem(
+            problem, method, kind, structures, anisotropy, fixed, progress, Advice(True, not is_auto)
+        )
     return replace(fit, notices=tuple(notices))
 
 
@@ -159,16 +190,24 @@ def fit_problem(
     anisotropy: bool | None = None,
     fixed: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    advice: Advice | None = None,
 ) -> Fit:
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
-    if problem.secondaries:
-        return _fit_jointly(problem, method, asked, anisotropy, progress or no_progress)
-    return _fit_alone(problem, method, asked, anisotropy, progress or no_progress)
+    fitting = _fit_jointly if problem.secondaries else _fit_alone
+    fit, left_out = fitting(problem, method, asked, anisotropy, progress or no_progress)
+    advice = advice or Advice()
+    may_transform = advice.transform and not problem.is_transformed
+    report_spread(
+        fit.residuals,
+        left_out.finding if advice.calibration else "",
+        lambda: may_transform and any(helpful_transforms([problem])),
+    )
+    return fit
 
 
 def _fit_jointly(
     problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
-) -> Fit:
+) -> tuple[Fit, LeftOut]:
     if method == "least-squares":
         raise GeokrigeError(
             f"Several variables are fitted by likelihood. Leave out {option('method')}, or choose another."
@@ -179,20 +218,30 @@ def _fit_jointly(
             f"can be fixed. To set the sills, write a model file and give it as {option('model')}."
         )
     with silenced(), collect_notices() as heard:
-        alone = _fit_alone(problem.joined_by(), method, asked, anisotropy, progress)
+        alone, single = _fit_alone(problem.joined_by(), method, asked, anisotropy, progress)
         choices = asked._replace(anisotropy=anisotropy_options(alone.residuals, anisotropy))
     repeat(notice for notice in heard if notice.code not in _ON_THE_MODEL)
     scales = scales_of(alone.residuals, directional_bins(alone.residuals))
-    ranked = rank_candidates(JointFitter(problem, method, alone.model, scales), choices, scales, progress)
+    fitter = JointFitter(problem, method, alone.model, scales)
+    ranked = rank_candidates(fitter, choices, scales, progress)
     ranking = tuple(replace(entry, model=described_by(entry.model, problem)) for entry in ranked)
     ranking, left_out = _checked_ranking(ranking, problem, method)
     errors = (
-        leave_out(alone.model, problem.joined_by()).error_share,
+        single.error_share,
         left_out.error_share,
         leave_out(ranking[0].model, problem, whole_places=False).error_share,
     )
-    report_secondary_gain(*errors, [notice for notice in heard if notice.code in _ON_THE_MODEL])
-    return Fit(ranking[0].model, method, ranking, alone.independence, alone.residuals, alone=alone)
+    report_secondary_gain(
+        *errors,
+        [notice for notice in heard if notice.code in _ON_THE_MODEL],
+        is_transformed=problem.is_transformed,
+    )
+    model = ranking[0].model
+    parameters = JointParameters(parameters_of(model, scales, asked.fixed), fitter.names, fitter.covariance)
+    posterior = ModelPosterior(
+        fitter.deviance, fitter.priors, parameters, model, partial(described_by, problem=problem)
+    )
+    return Fit(model, method, ranking, alone.independence, alone.residuals, (), alone, posterior), left_out
 
 
 def _checked_ranking(
@@ -205,7 +254,7 @@ def _checked_ranking(
 
 def _fit_alone(
     problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
-) -> Fit:
+) -> tuple[Fit, LeftOut]:
     held = asked.fixed
     residuals, used = usable_samples(problem.detrended())
     choices = asked._replace(anisotropy=anisotropy_options(residuals, anisotropy))
@@ -227,10 +276,14 @@ def _fit_alone(
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
     ranking, left_out = _checked_ranking(ranking, problem, method)
     fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
+    if isinstance(fitter, LikelihoodFitter):
+        parameters, describe = parameters_of(fit.model, scales, held), partial(described_by, problem=problem)
+        fit = replace(
+            fit, _posterior=ModelPosterior(fitter.approximate, fitter.priors, parameters, fit.model, describe)
+        )
     report_held(fit.model, held, bins.variance, may_nest=len(asked.counts) > 1)
-    better = better_transform(problem) if wants_transform_trial(residuals) else None
-    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins, better)
-    return fit
+    report_weaknesses(fit.model, fit.independence, left_out.error_share, problem, residuals, bins)
+    return fit, left_out
 
 
 def described_by(model: Model, problem: Problem) -> Model:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrige.arrays import Floats
-from geokrige.fitting.parameters import COMMON, RATIOS, Parameters
+from geokrige.fitting.parameters import COMMON, RATIOS, Parameters, Scales
 
 
 class _Spreads(NamedTuple):
@@ -60,6 +60,14 @@ def caution_for(values: Floats) -> float:
     return round(min(max((kurtosis - 1) / 2, 1.0), _MOST_CAUTION), 3)
 
 
+def nugget_offset(scales: Scales) -> float:
+    """What counts as nugget besides, as a share of the variance.
+
+    Measurement error serves as well as a nugget to keep a model from trusting close samples.
+    """
+    return scales.noise / scales.variance + _NO_NUGGET
+
+
 def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
     # A family's own parameter leans towards 1, or towards the nearest value that it may have.
     shapes = np.clip(0.0, parameters.low, parameters.high)
@@ -67,8 +75,7 @@ def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalt
     deviations = forms @ vector - centres
     value, gradient, curvature = deviations @ deviations, 2 * deviations @ forms, 2 * forms.T @ forms
     if ("nugget", None) in parameters.keys:
-        # Measurement error serves as well as a nugget to keep a model from trusting close samples.
-        share = vector[0] + parameters.scales.noise / parameters.scales.variance + _NO_NUGGET
+        share = vector[0] + nugget_offset(parameters.scales)
         value += _NUGGET_WEIGHT * (share - 1 - math.log(share))
         gradient[0] += _NUGGET_WEIGHT * (1 - 1 / share)
         curvature[0, 0] += _NUGGET_WEIGHT / share**2

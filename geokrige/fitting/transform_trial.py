@@ -5,7 +5,9 @@ Skewness alone cannot tell. A smooth peak, such as a storm, is heavily skewed an
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +15,37 @@ from scipy.spatial import KDTree
 
 from geokrige.advice.on_samples import skewness
 from geokrige.arrays import Floats, Indices
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.left_out import left_out_estimates
 from geokrige.fitting.likelihood import without_ties
 from geokrige.fitting.parameters import Candidate, Parameters
 from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
+from geokrige.model.mean import Mean
 from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import Log, NormalScore, Transform
-from geokrige.notices import silenced
+from geokrige.model.transforms.definitions import (
+    AUTO,
+    BoxCox,
+    Log,
+    Transform,
+    describe_transform,
+)
+from geokrige.notices import notify, option, silenced
 from geokrige.problem import Problem
+from geokrige.solving.error_layers import Stretch
+from geokrige.solving.preparation import prepare_problem
 from geokrige.validation.cross_validation import sample_scores
 from geokrige.variogram.directional_bins import directional_bins
 
-# A transform must bring the CRPS below this share of what it was.
-_CLEARLY_BETTER = 0.95
+# A transform must bring the CRPS below this share of what it was, and keep the RMSE below the next. A few
+# extremes rule the RMSE of skewed values, so on simulated fields a stricter limit rejected good transforms.
+_CLEARLY_BETTER, _NO_WORSE = 0.97, 1.05
+# The likeliest to help comes first.
+_CANDIDATES = BoxCox(0.25), Log(), BoxCox(0.5)
 # A large set is fitted on this many patches, each of this many neighbouring samples.
 _PATCHES, _PATCH_SIZE = 120, 5
+_MOST_BANDS = 6
 
 
 class TrialErrors(NamedTuple):
@@ -39,21 +55,62 @@ class TrialErrors(NamedTuple):
     crps: float
 
     def beats(self, other: TrialErrors) -> bool:
-        """The predictions are no worse, and their stated uncertainty is clearly better."""
-        return self.rmse <= other.rmse < math.inf and self.crps < _CLEARLY_BETTER * other.crps
+        """The predictions are hardly worse, and their stated uncertainty is clearly better."""
+        return self.rmse <= _NO_WORSE * other.rmse < math.inf and self.crps < _CLEARLY_BETTER * other.crps
 
 
-def better_transform(problem: Problem) -> Transform | None:
-    """The usual transform for these skewed values, if it beats what the problem has now."""
+def helpful_transforms(problems: Sequence[Problem]) -> Iterator[tuple[Transform, float]]:
+    """The transforms that beat none, each with its CRPS as a share of that without one.
+
+    The problems have no transform. Several are bands that must all get the same one.
+    """
     # A known mean or a prior describes the present scores, and would be wrong for any others.
-    if problem.mean.known is not None or problem.mean.prior is not None:
-        return None
-    values = problem.values[:, 0]
-    suits_log = not problem.is_transformed and values.min() > 0 and skewness(values) > 0
-    candidate, present = Log() if suits_log else NormalScore(), problem.transforms[0]
-    if candidate.name == present.name:
-        return None
-    return candidate if trial_errors(problem, candidate).beats(trial_errors(problem, present)) else None
+    if problems[0].mean.known is not None or problems[0].mean.prior is not None:
+        return
+    tried = sorted(problems, key=len, reverse=True)[: max(len(problems) // 2, _MOST_BANDS)]
+    tried = tried[:: math.ceil(len(tried) / _MOST_BANDS)]
+    candidates = [
+        one
+        for one in _CANDIDATES
+        if not any(one.cannot_take(problem.values[:, 0]).any() for problem in problems)
+    ]
+    # These transforms all shorten the upper tail.
+    if not candidates or sum(skewness(problem.values[:, 0]) for problem in tried) <= 0:
+        return
+    plain = np.array([trial_errors(problem, Transform()) for problem in tried])
+    if not (known := np.isfinite(plain[:, 0]) & (plain[:, 0] > 0)).any():
+        return
+    for transform in candidates:
+        found = np.array([trial_errors(problem, transform) for problem in itertools.compress(tried, known)])
+        shares = TrialErrors(*(found / plain[known]).mean(axis=0).tolist())
+        if shares.beats(TrialErrors(1.0, 1.0)):
+            yield transform, shares.crps
+
+
+def auto_transform(bands: Sequence[Samples], mean: Mean) -> Transform:
+    """What `auto` stands for, for samples that must all get the same transform."""
+    if mean.known is not None or mean.prior is not None:
+        raise GeokrigeError(
+            "A known mean or a prior describes the transformed values, so it does not go with "
+            f"{option('transform', AUTO)}. Name the transform."
+        )
+    with silenced():
+        problems = [prepare_problem(samples, mean, Transform()) for samples in bands]
+    best = min(helpful_transforms(problems), key=lambda found: round(found[1], 4), default=None)
+    if best is None:
+        is_negative = any(problem.values.min() < 0 for problem in problems)
+        reason = (
+            "Box-Cox cannot take negative values"
+            if is_negative
+            else "none gave a clear gain in cross-validation"
+        )
+        notify("transform-chosen", f"No transform is used, because {reason}.")
+        return Transform()
+    words = " ".join(option(*pair) for pair in describe_transform(best[0]).items())
+    notify(
+        "transform-chosen", f"Chose {words}, which lowers the CRPS of left-out samples by {1 - best[1]:.0%}."
+    )
+    return best[0]
 
 
 def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
@@ -62,7 +119,7 @@ def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
         with silenced(), np.errstate(over="ignore", invalid="ignore"):
             samples = problem.samples.subset(problem.order)
             trial = Problem(samples, problem.mean, transform, problem.covariates, problem.values[:, :1])
-            found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial))
+            found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial), Stretch())
             squares = (found.prediction - found.observed) ** 2
     except GeokrigeError:
         # The user did not ask for the trial, so its refusal must not end their fit.

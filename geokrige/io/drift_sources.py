@@ -21,13 +21,15 @@ from geokrige.core.classes import AS_CLASSES, code_of, declared_classes
 from geokrige.core.samples import Samples, classes_of
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.io.rasters import Surface, open_raster
+from geokrige.io.rasters import Surface, class_labels, open_raster
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.model.mean import Covariate, Mean, Prior, Source
-from geokrige.notices import option
-from geokrige.phrases import quoted
+from geokrige.notices import notify, option
+from geokrige.phrases import counted, quoted
 
 MAX_DRIFT_TERMS = 64
+# A map of classes is wrong at some samples. Beyond this share, its codes may mean something else.
+_OFTEN = 0.2
 _RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
 
 PriorLike = Prior | Mapping[str, Any] | str | os.PathLike[str]
@@ -59,7 +61,7 @@ def names_a_raster(name: str) -> bool:
     if os.path.exists(name):
         with suppress(GeokrigeError), open_raster(name):
             return True
-    return name.lower().endswith(_RASTER_ENDINGS)
+    return name.lower().endswith(_RASTER_ENDINGS) or name.lower().startswith("netcdf:")
 
 
 def column_and_raster(source: str) -> tuple[str | None, str | None]:
@@ -76,12 +78,15 @@ def _at_working_coords(function: Callable[[Floats], ArrayLike], space: Space, po
 
 def needed_columns(sources: Iterable[object]) -> list[str]:
     """The covariates to read with the samples, each with its declaration of classes."""
-    parts = (declared_classes(source) for source in sources if isinstance(source, str))
-    return [
-        column + AS_CLASSES * is_declared
-        for name, is_declared in parts
-        if (column := column_and_raster(name)[0])
-    ]
+    columns = []
+    for name, is_declared in (declared_classes(source) for source in sources if isinstance(source, str)):
+        column, raster = column_and_raster(name)
+        if column and raster:
+            with open_raster(raster) as dataset:
+                is_declared |= bool(class_labels(dataset))
+        if column:
+            columns.append(column + AS_CLASSES * is_declared)
+    return columns
 
 
 def _drift(source: Any, samples: Samples) -> Covariate:
@@ -123,7 +128,20 @@ def with_classes(drift: Covariate, samples: Samples) -> Covariate:
             f"{drift.name} has {len(labels):,} classes at the samples, and a drift takes at most "
             f"{MAX_DRIFT_TERMS}. Group them into fewer classes."
         )
-    return replace(drift, function=surface, classes=labels, codes=tuple(codes))
+    drift = replace(drift, function=surface, classes=labels, codes=tuple(codes))
+    if drift.column and isinstance(surface, Surface):
+        is_covered = ~np.isnan(surface(samples.cartesian))
+        if (
+            differs := is_covered & (drift.at(samples.cartesian) != drift.of(samples))
+        ).sum() > _OFTEN * is_covered.sum():
+            notify(
+                "classes-differ",
+                f"At {differs.sum():,} of {counted(int(is_covered.sum()), 'sample')}, the class in "
+                f"{drift.column!r} is not that of {surface.path}: {samples.named_rows(differs)}. Check that "
+                "both use the same codes.",
+                samples.rows[differs],
+            )
+    return drift
 
 
 def _covariate(source: Any, samples: Samples) -> Covariate:

@@ -42,6 +42,14 @@ def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
             warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
             dataset = rasterio.open(path)
     except rasterio.errors.NotGeoreferencedWarning:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path) as container:
+                parts = container.subdatasets
+        if parts:
+            raise GeokrigeError(
+                f"{path} holds several rasters. Name one of them: {', '.join(parts[:8])}."
+            ) from None
         raise GeokrigeError(f"The raster {path} has no position. Georeference it first.") from None
     except (rasterio.errors.RasterioError, OSError, TypeError) as problem:
         raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
@@ -63,6 +71,24 @@ def source_files(path: str) -> list[str]:
             for file in (source_files(name) if name.lower().endswith(".vrt") else [name])
         ),
     ]
+
+
+def class_labels(dataset: Any) -> dict[float, str]:
+    """The label of each code, from our own tags or from the flags of the CF conventions."""
+    tags = dataset.tags(1)
+    if "flag_meanings" in tags and "flag_values" in tags:
+        return dict(
+            zip(
+                map(float, re.findall(r"-?\d+", tags["flag_values"])),
+                tags["flag_meanings"].split(),
+                strict=False,
+            )
+        )
+    return {
+        float(found[1]): label
+        for key, label in tags.items()
+        if (found := re.fullmatch(CLASS_TAG + r"(\d+)", key))
+    }
 
 
 def raster_crs(dataset: Any) -> CRS | None:
@@ -146,11 +172,7 @@ class Surface:
             self.west = min(dataset.bounds.left, dataset.bounds.right)
             self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
             #: The label of each code, if the raster names its classes.
-            self.labels = {
-                float(found[1]): label
-                for key, label in dataset.tags(1).items()
-                if (found := re.fullmatch(CLASS_TAG + r"(\d+)", key))
-            }
+            self.labels = class_labels(dataset)
             report_first_band(dataset)
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs, samples.coords)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Indices
-from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes, report_alike
+from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes, is_categorical, report_alike
 from geokrige.core.near_repeats import near_repeats
 from geokrige.core.nodata import NodataRule, holds_code
 from geokrige.core.samples import Samples, as_read, without
@@ -23,7 +23,7 @@ from geokrige.io.tables.numerals import is_number, parse_numbers
 from geokrige.io.tables.row_choice import chosen_rows, parse_substitutes, with_others_blank
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import find_column, numbering_of, read_table, text_column
-from geokrige.io.tables.value_columns import class_column, is_class_column, numeric_column
+from geokrige.io.tables.value_columns import class_column, is_class_column, means_no_class, numeric_column
 from geokrige.notices import Notice, if_offered, notify, option, silenced
 from geokrige.phrases import counted, quoted
 
@@ -79,7 +79,9 @@ class SampleTable:
         if value not in self._values:
             substitutes = parse_substitutes(self._options["substitute"])
             remedy = if_offered(
-                "classes", f" To map classes such as soil types, give {option('classes', True)}."
+                "classes",
+                f" To map classes such as soil types, give {option('classes', True)}.",
+                if_offered("drift", f" Classes can serve as a {option('drift')}."),
             )
             self._values[value] = (
                 self._heights()
@@ -160,6 +162,14 @@ class SampleTable:
         codes = np.array(list(map(code_of, labels)))
         is_code = holds_code(codes, rule.codes if column in self.names else ())
         is_code[~np.isnan(codes)] |= rule.likely(codes[~np.isnan(codes)])
+        if rule.guesses and not is_categorical(self.frame[find_column(self.frame, column)]):
+            is_code |= np.array(list(map(means_no_class, labels)), dtype=bool)
+        if is_code.any():
+            keeping = f" To keep such classes, give {option('nodata', 'none')}." * rule.guesses
+            notify(
+                "text-skipped",
+                f"In {column!r}, {quoted(np.array(labels)[is_code])} is taken as missing.{keeping}",
+            )
         labels = tuple(label for label, is_nodata in zip(labels, is_code, strict=True) if not is_nodata)
         report_alike(labels, column)
         return Classes(labels, found.among(labels))

@@ -29,6 +29,13 @@ from geokrige.notices import Notice, collect_notices
 from geokrige.running import Progress, using_threads
 from geokrige.simulation.conditioning import SimulationJob
 from geokrige.solving.aiming import Placing, aim, for_weights
+from geokrige.solving.calibrating import (
+    Fitted,
+    calibrated,
+    model_draws,
+    require_kriging_variance,
+    wants_calibration,
+)
 from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
@@ -47,7 +54,7 @@ class Kriging:
 
     Args:
         samples: The measurements, with their measurement error if they have one.
-        model: A `Model`, a lone structure, or the path of a model file.
+        model: A `Model`, a lone structure, a `Fit`, or the path of a model file.
         search: The neighbourhood. By default one is chosen to suit the data.
         mean: A known mean, for simple kriging: a number, a raster, a covariate's name or a function.
         trend: The degree of a polynomial trend in the coordinates, 1 or 2, for universal kriging.
@@ -62,12 +69,14 @@ class Kriging:
         secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then
             a `Coregionalization`, and the search takes its neighbours of each variable.
         gradients: Measured slopes of the value, which need a differentiable model.
+        variance: "calibrated" makes the variance, quantiles and probabilities follow the errors of left-out
+            samples. If the model is a `Fit`, they include its uncertainty. The prediction does not change.
     """
 
     def __init__(
         self,
         samples: Samples,
-        model: ModelLike,
+        model: ModelLike | Fitted,
         *,
         search: Search | None = None,
         mean: float | Source | None = None,
@@ -78,12 +87,17 @@ class Kriging:
         limits: LimitsLike | None = None,
         secondary: SecondaryLike | None = None,
         gradients: Gradients | None = None,
+        variance: str = "kriging",
     ) -> None:
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
             raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
         with collect_notices(samples.notices) as self._notices:
-            model = any_model(model)
+            draw = model_draws(model) if isinstance(model, Fitted) else None
+            model, is_calibrated = (
+                any_model(model.model if isinstance(model, Fitted) else model),
+                wants_calibration(variance),
+            )
             samples = suited_samples(samples, model, search, False, trend and prior, gradients is not None)
             others = as_secondaries(secondary, samples)
             model = for_variables(model, [samples.name, *(other.samples.name for other in others)])
@@ -93,6 +107,9 @@ class Kriging:
             )
             problem = with_gradients(with_secondaries(problem, others, model), gradients, model, search)
             self._estimator = prepare_estimator(problem, model, search)
+            if is_calibrated:
+                with using_threads(None):
+                    self._estimator = calibrated(self._estimator, draw, None)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
@@ -209,6 +226,7 @@ class Kriging:
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
         """The predictions at a small set of targets, with the full covariance of their errors."""
+        require_kriging_variance(self._estimator, "The posterior")
         with collect_notices(self._notices) as notices:
             found = posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
         return replace(found, notices=tuple(notices))

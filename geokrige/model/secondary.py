@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from geokrige.core.samples import Samples, in_space_of, named, require_samples
+from geokrige.core.samples import Samples, named, require_samples
+from geokrige.core.shared_places import beside
 from geokrige.engine.coupling import MOST_VARIABLES
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.transforms.definitions import Transform
@@ -52,5 +53,5 @@ def as_secondaries(given: SecondaryLike | None, primary: Samples) -> list[Second
                 f"{samples.dimension}D. Give both a z column, or neither."
             )
         names.append(f"{samples.name}_{number}" if samples.name in names else samples.name)
-        found.append(replace(secondary, samples=named(in_space_of(samples, primary), names[-1])))
+        found.append(replace(secondary, samples=beside(named(samples, names[-1]), primary)))
     return found

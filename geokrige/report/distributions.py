@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from geokrige.advice.on_intervals import Coverage
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
 from geokrige.report.canvas import (
     BLUE,
+    GREY,
     INK,
     ORANGE,
     PALE_BLUE,
@@ -21,7 +23,7 @@ from geokrige.report.canvas import (
     require_type,
 )
 from geokrige.report.text import number_beside, percent, short_name
-from geokrige.validation.cross_validation import Z_95, Validation
+from geokrige.validation.cross_validation import Z_95, Validation, coverage_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -111,4 +113,31 @@ def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Ax
     ax.margins(x=0.01, y=0.25)
     ax.legend(loc="upper left", frameon=False)
     label_axes(ax, "Standardised error", "Density")
+    return ax
+
+
+def reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
+    """How often intervals hold the left-out samples against how often they should, by level."""
+    require_type(validation, Validation, "cross_validate")
+    return draw_reliability(coverage_of([validation]), axis_or_new(ax))
+
+
+def draw_reliability(coverage: Coverage, ax: Axes) -> Axes:
+    shares = np.linspace(0, 1, 21)[:-1]
+    groups = {"All samples": (np.full(len(coverage.fifths), True), INK)}
+    if coverage.has_levels:
+        groups |= {
+            "Lowest fifth": (coverage.fifths == 0, BLUE),
+            "Highest fifth": (coverage.fifths == 4, ORANGE),
+        }
+    ax.plot([0, 100], [0, 100], color=GREY, linewidth=1, linestyle=":")
+    for name, (chosen, colour) in groups.items():
+        if chosen.any():
+            held = np.searchsorted(np.sort(coverage.needed[chosen]), shares, side="right") / chosen.sum()
+            ax.plot(
+                100 * shares, 100 * held, color=colour, linewidth=1.6, marker="o", markersize=2.5, label=name
+            )
+    ax.set(xlim=(0, 100), ylim=(0, 102), aspect="equal")
+    ax.legend(loc="lower right", frameon=False)
+    label_axes(ax, "Stated interval (%)", "Samples inside it (%)")
     return ax

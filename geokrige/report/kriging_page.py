@@ -19,7 +19,7 @@ from geokrige.phrases import counted
 from geokrige.problem import Problem
 from geokrige.report.distributions import histogram
 from geokrige.report.maps import samples_map
-from geokrige.report.model_words import model_in_words
+from geokrige.report.model_words import add_intervals_table, model_in_words
 from geokrige.report.page import Chart, Page
 from geokrige.report.results_section import TargetEstimates, raster_charts, target_charts
 from geokrige.report.secondary_section import add_secondaries, gain_in_words
@@ -87,6 +87,7 @@ def kriging_report(
     origin = "given, not fitted" if fit is None else f"fitted by {_METHODS.get(fit.method, fit.method)}"
     page.paragraph(f"The model was {origin}. It describes the {modelled or 'values as they are'}.")
     add_variography(page, residuals, model, fit)
+    add_intervals_table(page, summary.get("fit", {}).get("intervals", {}), model)
     if isinstance(model, Coregionalization):
         page.section("Secondary variables")
         add_secondaries(page, residuals, secondaries, model, validation)

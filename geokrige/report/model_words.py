@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_posterior import named_parameters
 from geokrige.model.model import Model, Structure
 from geokrige.report.page import Page
 from geokrige.report.text import MISSING, number, percent, with_unit
@@ -149,3 +152,17 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
         text_columns=(0, 1),
         marked=(0,),
     )
+
+
+def add_intervals_table(page: Page, intervals: Mapping[str, Sequence[float]], model: Model) -> None:
+    if intervals:
+        fitted = named_parameters(model)
+        page.table(
+            ["Parameter", "Fitted", "From", "To"],
+            [
+                [name.replace("_", " ").capitalize(), number(fitted[name]), *map(number, ends)]
+                for name, ends in intervals.items()
+            ],
+            title="How certain the model is",
+            note="These are 95% intervals. They assume that the form of the model is right.",
+        )

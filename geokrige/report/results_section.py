@@ -83,7 +83,7 @@ def _as_drawn(layer: str, values: Floats) -> Floats:
 def _look(layer: str, samples: Samples) -> _Look:
     name, (kind, _, level) = short_name(samples.name, 28), layer.partition("_")
     if layer == "variance":
-        caption = "The square root of the kriging variance: the darker, the less certain the prediction."
+        caption = "The square root of the variance: the darker, the less certain the prediction."
         return _Look("Uncertainty", f"Standard error of {name}", ERROR_COLOURS, caption)
     if kind == "exceedance":
         return _Look(f"Probability of a value above {level.removesuffix('.0')}", "Probability", ERROR_COLOURS)

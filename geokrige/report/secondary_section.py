@@ -8,6 +8,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
+from geokrige.core.shared_places import shared_places
 from geokrige.model.coregionalization import Coregionalization, unit_sills
 from geokrige.model.model import Model
 from geokrige.notices import silenced
@@ -17,7 +18,7 @@ from geokrige.report.text import number, short_name
 from geokrige.report.variogram_plots import cross_plot, model_curve, variogram
 from geokrige.report.variogram_section import PAIRS, reach_of
 from geokrige.validation.cross_validation import Validation
-from geokrige.variogram.cross import FEWEST_SHARED, cross_variogram, shared_places
+from geokrige.variogram.cross import FEWEST_SHARED, cross_variogram
 from geokrige.variogram.empirical import empirical_variogram
 from geokrige.variogram.pair_sampling import diagonal
 

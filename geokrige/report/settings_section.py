@@ -13,7 +13,7 @@ from geokrige.report.text import number
 _TOLD_ELSEWHERE = {
     *("geokrige", "model", "fit", "notices", "notice_details"),
     *("count", "rmse", "mae", "bias", "msse", "crps", "coverage_95", "baselines"),
-    *("thresholds", "indicators", "classes", "accuracy", "brier", "confusion"),
+    *("coverage_by_level", "thresholds", "indicators", "classes", "accuracy", "brier", "confusion"),
 }
 _NAMES = {
     "value": "Column",

@@ -14,10 +14,11 @@ from geokrige.report.page import Chart, Page
 from geokrige.report.raster_preview import preview_of_file
 from geokrige.report.settings_section import settings_in_words
 from geokrige.report.text import MISSING, number, percent, short_name
+from geokrige.report.validation_section import add_coverage
 from geokrige.report.variogram_section import add_variography
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.stack import CONSTANT_MODEL, Stack
-from geokrige.validation.cross_validation import Validation, pooled_scores
+from geokrige.validation.cross_validation import Validation, coverage_of, pooled_scores
 
 _MOST_MAPS = 6
 
@@ -52,6 +53,8 @@ def stack_report(
         [_row(name, bands.get(name), validations.get(name)) for name in stack.names],
         note="The last three columns are from cross-validation.",
     )
+    if stack.by and validations:
+        add_coverage(page, coverage_of(validations.values()))
     varying = [name for name in shown if bands[name].model is not CONSTANT_MODEL]
     for name in varying[: 1 if stack.by else None]:
         page.section(f"Variogram model of {short_name(name)}")

@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from geokrige.advice.on_intervals import Coverage
 from geokrige.core.samples import origin_of
-from geokrige.report.distributions import observed_against_predicted, standardized_errors
+from geokrige.report.distributions import draw_reliability, observed_against_predicted, standardized_errors
 from geokrige.report.maps import residual_map
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import MISSING, number, number_beside, percent
-from geokrige.validation.cross_validation import Validation
+from geokrige.validation.cross_validation import Validation, coverage_of
 
 _HIDDEN = {
     "leave-one-out": "Each sample in turn was hidden and predicted from the others.",
@@ -30,7 +31,7 @@ _BASELINES = {
 }
 _PROBABILITIES = {
     "brier_indicator": "Indicator kriging",
-    "brier_gaussian": "Gaussian",
+    "brier_gaussian": "From the variance",
     "brier_share": "The overall share",
 }
 _WORST = 5
@@ -87,7 +88,30 @@ def add_validation(page: Page, validation: Validation, *, is_transformed: bool =
             height=4.2,
         ),
     )
+    add_coverage(page, coverage_of([validation]))
     _add_surprises(page, validation)
+
+
+def add_coverage(page: Page, coverage: Coverage) -> None:
+    page.figures(
+        Chart(
+            "Reliability of the intervals",
+            lambda ax: draw_reliability(coverage, ax),
+            "A curve below the dotted line shows intervals that are too narrow. A curve above it shows "
+            "intervals that are too wide.",
+            height=3.9,
+        )
+    )
+    if coverage.has_levels:
+        levels = coverage.by_level()
+        page.table(
+            ["Fifth of the predictions", *(level["fifth"].capitalize() for level in levels)],
+            [
+                ["Samples", *(f"{level['count']:,}" for level in levels)],
+                ["Inside the 90% interval", *(percent(level["coverage_90"]) for level in levels)],
+            ],
+            title="Coverage by level",
+        )
 
 
 def add_threshold_scores(page: Page, scores: Sequence[Mapping[str, float]]) -> None:

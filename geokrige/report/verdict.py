@@ -9,7 +9,7 @@ from geokrige.advice.on_samples import HEAVY_SKEW, skewness
 from geokrige.core.near_repeats import near_repeats
 from geokrige.report.page import Tile, Tone
 from geokrige.report.text import number, percent
-from geokrige.validation.cross_validation import Validation
+from geokrige.validation.cross_validation import Validation, coverage_of
 
 # Kriging's RMSE as a share of the mean's: above the first it has no skill, and above the second little.
 _NO_SKILL, _LITTLE_SKILL = 0.98, 0.8
@@ -59,6 +59,9 @@ def judge(validation: Validation) -> Verdict:
         skill, tone = "predicts better than inverse distance and the mean", "good"
     if is_narrow or is_wide:
         honesty, tone = f"It {'understates' if is_narrow else 'overstates'} its uncertainty.", "caution"
+    elif finding := coverage_of([validation]).finding():
+        honesty, tone = "Its intervals are right on average, but not at every level.", "caution"
+        paragraphs.append(finding)
     else:
         honesty = "Its 95% intervals are about right."
     if abs(skewness(validation.observed)) > HEAVY_SKEW and count < _ENOUGH_EXTREMES:

@@ -19,6 +19,7 @@ from geokrige.model.transforms.back_transform import expected_value
 from geokrige.notices import option
 from geokrige.running import Progress, ordered_map, with_progress
 from geokrige.simulation.unconditional import Fields, require_sill
+from geokrige.solving.calibrating import require_kriging_variance
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import Layers, blank_failures, in_patches
 from geokrige.solving.measurements import require_alone
@@ -47,6 +48,7 @@ class SimulationJob:
     ) -> None:
         problem, model = estimator.problem, estimator.model
         require_alone(problem, "Simulation")
+        require_kriging_variance(estimator, "Simulation")
         self.estimator, self.audit, self.conditional = estimator, estimator.audit, bool(conditional)
         self.count = require_count(option("realizations"), realizations, most=MAX_REALIZATIONS)
         self.seed = require_count(option("seed"), seed, least=0)

@@ -11,7 +11,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from geokrige.arrays import Floats
 from geokrige.model.anisotropy import require_dimension
 from geokrige.model.model import Model
 from geokrige.problem import Problem
@@ -129,18 +131,8 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
         searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in ladder]
     else:
         searches = [plain_search(asked, problem, model, most) for most in _GIVEN_COUNTS]
-    # Points between two samples lie among the data, and in their gaps as often as these are large.
-    random = np.random.default_rng(0)
-    first, second = random.integers(len(problem), size=(2, _PROBES))
-    share = random.uniform(0.2, 0.8, (_PROBES, 1))
-    probes = point_targets(problem.points[first] * share + problem.points[second] * (1 - share))
-    # A covariate is not known everywhere, so a probe borrows that of its nearest sample.
+    probes, drift = probes_among(problem)
     solver = best_solver(problem, model, plain)
-    unknown = np.zeros((1, problem.terms.shape[1], 1))
-    single = Search(1, ranges=plain.ranges, angles=plain.angles)
-    nearest = solver.with_search(single).solve(probes, unknown, weights=True).neighbours[:, 0]
-    drift = problem.drift_terms(probes.centres, problem.covariates[:, nearest])[None]
-
     results = [solver.with_search(search).solve(probes, drift) for search in searches]
     variances = np.array(
         [np.where(is_estimated(found.status), found.covariance[0], np.inf) for found in results]
@@ -150,6 +142,22 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
         return plain
     means = variances[:, known].mean(axis=1)
     return searches[int(np.argmax(means <= means.min() * (1 + _LOSS)))]
+
+
+def probes_among(problem: Problem) -> tuple[Targets, Floats]:
+    """Points like the cells of a map, with their drift."""
+    # Points between two samples lie among the data, and in their gaps as often as these are large.
+    random = np.random.default_rng(0)
+    first, second = random.integers(len(problem), size=(2, _PROBES))
+    share = random.uniform(0.2, 0.8, (_PROBES, 1))
+    probes = point_targets(problem.points[first] * share + problem.points[second] * (1 - share))
+    # A covariate is not known everywhere, so a probe borrows that of its nearest sample.
+    nearest = (
+        KDTree(problem.points, balanced_tree=False).query(probes.centres.T)[1]
+        if len(problem.covariates)
+        else first
+    )
+    return probes, problem.drift_terms(probes.centres, problem.covariates[:, nearest])[None]
 
 
 def search_for_polygons(asked: Search, search: Search, targets: Targets, problem: Problem) -> Search:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from geokrige import __version__
 from geokrige.advice.on_results import OVERREACHED, Audit
@@ -17,15 +17,16 @@ from geokrige.core.samples import describe_samples
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.errors import GeokrigeError
 from geokrige.io.model_file import model_to_dict
-from geokrige.model.limits import Limits
 from geokrige.model.model import Model
-from geokrige.model.transforms.back_transform import Distribution, gaussian_exceedance
+from geokrige.model.transforms.back_transform import Distribution, pair_weights
 from geokrige.model.transforms.definitions import Transform, describe_transform
 from geokrige.notices import notify, option
 from geokrige.problem import Problem
 from geokrige.running import Progress, using_threads
+from geokrige.solving.calibration import Calibration
 from geokrige.solving.default_search import Choice, choose
-from geokrige.solving.layers import Layers, Wanted, blank_failures, exceedance_name, in_patches, quantile_name
+from geokrige.solving.error_layers import Stretch, gaussian_layers, transformed_layers
+from geokrige.solving.layers import Layers, Wanted, blank_failures, in_patches
 from geokrige.solving.measurements import describe_others
 from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search, describe_search
 from geokrige.solving.solvers.choice import best_solver
@@ -81,6 +82,7 @@ class Estimator:
         self._labels, self._make_solver = labels, make_solver
         self.audit = audit_of(problem, model)
         self._choice: Choice | None = None
+        self.calibration: Calibration | None = None
 
     def _chosen(self, progress: Progress | None = None) -> Choice:
         if self._choice is None:
@@ -123,7 +125,16 @@ class Estimator:
         return list(self.problem.variables)
 
     def with_search(self, search: Search, labels: Integers | None = None) -> Estimator:
-        return Estimator(self.problem, self.model, search, labels, self._make_solver)
+        other = Estimator(self.problem, self.model, search, labels, self._make_solver)
+        other.calibration = self.calibration
+        return other
+
+    def with_calibration(self, calibration: Calibration) -> Estimator:
+        """The same estimator, with the same solver, whose variance follows the errors of left-out samples."""
+        other = copy.copy(self)
+        other.calibration = calibration
+        vars(other).pop("exact", None)
+        return other
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -137,6 +148,7 @@ class Estimator:
             **describe_others(self.problem),
             "limits": self.problem.limits.describe(),
             "measurement_error": bool(self.problem.samples.error.any()),
+            "variance": "calibrated" if self.calibration else "kriging",
             "search": describe_search(self.search),
             "solver": "exact" if self._chosen().fast is None else "fast",
         }
@@ -218,7 +230,13 @@ class Estimator:
             columns = [
                 self._back_transformed(transform, one, prepared, solved, wanted)
                 if is_transformed
-                else _gaussian(one[0], solved, wanted, self.problem.limits)
+                else gaussian_layers(
+                    one[0],
+                    solved.covariance[0],
+                    self._stretch(prepared.targets, one, solved),
+                    wanted,
+                    self.problem.limits,
+                )
                 for transform, one in zip(self.problem.transforms, scores, strict=True)
             ]
             layers = (
@@ -230,6 +248,18 @@ class Estimator:
                 layers["standard_error"] = np.sqrt(layers["variance"])
         return blank_failures(layers, solved.status)
 
+    def _stretch(self, targets: Targets, scores: Floats, solved: Solved) -> Stretch:
+        """`scores` are (outputs, targets)."""
+        if self.calibration is None:
+            return Stretch()
+        score, variance = scores[0], solved.covariance[0]
+        if len(scores) > 1:
+            score, variance = (
+                weighted_mean(scores, targets.weights),
+                weighted_mean(solved.covariance, pair_weights(targets.weights)),
+            )
+        return Stretch(self.calibration.factors(targets, score, variance), self.calibration.shape)
+
     def _back_transformed(
         self, transform: Transform, scores: Floats, prepared: Prepared, solved: Solved, wanted: Wanted
     ) -> Layers:
@@ -238,7 +268,7 @@ class Estimator:
         for term in range(prepared.drift.shape[1] if self.problem.mean.prior is None else 0):
             lagrange += solved.multipliers[:, term] * prepared.drift[:, term]
         weights = np.broadcast_to(targets.weights, scores.shape)
-        limits = self.problem.limits
+        limits, stretch = self.problem.limits, self._stretch(targets, scores, solved)
         nugget = 0.0 if targets.is_point else self.model.nugget
         layers: Layers = {name: np.zeros(len(targets)) for name in wanted.layer_names}
         layers[OVERREACHED] = np.zeros(len(targets))
@@ -250,32 +280,9 @@ class Estimator:
                 for array in (scores, solved.covariance, lagrange, weights)
             ]
             known = Distribution(transform, parts[0], parts[1], nugget, parts[2], parts[3])
-            layers[OVERREACHED][patch] = known.is_overreached
-            layers["prediction"][patch], variance = known.moments(limits)
-            layers["variance"][patch] = variance + wanted.observation_error
-            for share in wanted.quantiles:
-                layers[quantile_name(share)][patch] = limits.clip(known.quantile(share))
-            for threshold in wanted.thresholds:
-                layers[exceedance_name(threshold)][patch] = limits.exceedance(
-                    known.exceedance(threshold), threshold
-                )
+            for name, layer in transformed_layers(known, stretch.take(patch), wanted, limits).items():
+                layers[name][patch] = layer
         return layers
-
-
-def _gaussian(unlimited: Floats, solved: Solved, wanted: Wanted, limits: Limits) -> Layers:
-    # On a sample, rounding can leave the variance a hair below zero.
-    field_variance = np.maximum(solved.covariance[0], 0.0)
-    prediction, variance = limits.gaussian_moments(unlimited, field_variance)
-    layers: Layers = {"prediction": prediction, "variance": variance + wanted.observation_error}
-    if wanted.quantiles or wanted.thresholds:
-        deviation = np.sqrt(field_variance + wanted.observation_error)
-        for share in wanted.quantiles:
-            layers[quantile_name(share)] = limits.clip(unlimited + special.ndtri(share) * deviation)
-        for level in wanted.thresholds:
-            layers[exceedance_name(level)] = limits.exceedance(
-                gaussian_exceedance(unlimited, deviation, level), level
-            )
-    return layers
 
 
 def solve_with_weights(estimator: Estimator, targets: Targets) -> tuple[Prepared, Solved]:

@@ -18,7 +18,7 @@ from geokrige.model.derivatives import require_differentiable
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model
 from geokrige.model.secondary import Secondary
-from geokrige.model.transforms.definitions import Transform
+from geokrige.model.transforms.definitions import Transform, means_auto
 from geokrige.notices import about, notify, option, silenced
 from geokrige.problem import Problem
 from geokrige.solving.preparation import agreed_transform, prepare_problem
@@ -34,6 +34,10 @@ def with_secondaries(problem: Problem, secondaries: Sequence[Secondary], model: 
         samples = secondary.samples
         with about(samples.name):
             _require_beside(samples, problem.samples)
+            if model is None and np.ptp(samples.values) == 0:
+                raise GeokrigeError(
+                    f"All its values are equal, so it cannot help. Leave it out of {option('secondary')}."
+                )
             own = model.marginal(index) if isinstance(model, Coregionalization) else Model()
             transform = _transform(secondary, own, problem.transforms[0])
             found.append(prepare_problem(samples, _mean(secondary, transform, problem.mean), transform))
@@ -51,16 +55,18 @@ def _require_beside(samples: Samples, primary: Samples) -> None:
 
 
 def _transform(secondary: Secondary, model: Model, primary: Transform) -> Transform:
-    if model.transform is not None or secondary.transform is not None:
+    if model.transform is not None or not (secondary.transform is None or means_auto(secondary.transform)):
         with silenced():
             return agreed_transform(model, secondary.transform)
-    if primary.needs_positive_values and secondary.samples.values.min() <= 0:
-        notify(
-            "secondary-untransformed",
-            f"It has values of zero or less, so it is used without the {primary.name} transform.",
-        )
-        return Transform()
-    return type(primary)()
+    # A Box-Cox power is fitted to each variable, unless zeros rule that out.
+    for transform in (type(primary)(), primary):
+        if not transform.cannot_take(secondary.samples.values).any():
+            return transform
+    notify(
+        "secondary-untransformed",
+        f"It has values of zero or less, so it is used without the {primary.name} transform.",
+    )
+    return Transform()
 
 
 def _mean(secondary: Secondary, transform: Transform, primary: Mean) -> Mean:

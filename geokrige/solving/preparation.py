@@ -18,7 +18,13 @@ from geokrige.model.limits import NO_LIMITS, Limits
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model, unit_structure
 from geokrige.model.structures import require_valid_family
-from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
+from geokrige.model.transforms.definitions import (
+    BoxCox,
+    Transform,
+    as_transform,
+    describe_transform,
+    means_auto,
+)
 from geokrige.notices import about, if_offered, notify, option
 from geokrige.phrases import counted
 from geokrige.problem import Problem
@@ -98,6 +104,7 @@ def prepare_estimator(problem: Problem, model: Model, search: Search | None) -> 
 
 def agreed_transform(model: Model, given: str | Transform | None) -> Transform:
     """The transform to use. It is the model's own, and one that is given must agree with that."""
+    given = None if means_auto(given) else given
     recorded, transform = model.transform, as_transform(given)
     if recorded is None or recorded == transform or (recorded == BoxCox() and type(transform) is BoxCox):
         return transform

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from geokrige.advice.on_intervals import Coverage, needed_intervals, report_intervals
 from geokrige.advice.on_samples import check_repeats
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
@@ -21,12 +22,14 @@ from geokrige.model.transforms.back_transform import Distribution
 from geokrige.notices import Notice, collect_notices, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, using_threads
+from geokrige.solving.calibrating import residuals_of
+from geokrige.solving.error_layers import Stretch, gaussian_layers, transformed_layers
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.layers import in_patches
+from geokrige.solving.folds import chosen_folds
+from geokrige.solving.holdout import HeldOut, hold_out, mean_of_others, require_some
+from geokrige.solving.layers import Wanted, in_patches
 from geokrige.solving.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
-from geokrige.validation.folds import chosen_folds
-from geokrige.validation.holdout import HeldOut, hold_out, mean_of_others, require_some
 
 #: Half of a 95% interval, in standard deviations.
 Z_95 = float(special.ndtri(0.975))
@@ -49,6 +52,7 @@ class Validation:
             With secondary variables, there are also "kriging_alone", and "secondary_at_target" if any were
             measured at the samples. The main scores leave those out together with the sample.
         fold_size: The side of a spatial block, if that was the scheme.
+        interval: The share of the narrowest central interval that holds each sample.
     """
 
     samples: Samples
@@ -62,6 +66,12 @@ class Validation:
     baselines: dict[str, dict[str, float]]
     fold_size: float | None = None
     notices: tuple[Notice, ...] = ()
+    interval: Floats = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def coverage_by_level(self) -> list[dict[str, Any]]:
+        """For each `fifth` of the predictions, the `count` of its samples and their `coverage_90`."""
+        return coverage_of([self]).by_level()
 
     @property
     def observed(self) -> Floats:
@@ -81,6 +91,24 @@ class SampleScores(NamedTuple):
     variance: Floats
     standardized: Floats
     crps: Floats
+    interval: Floats
+
+
+def coverage_of(validations: Iterable[Validation]) -> Coverage:
+    """Each validation has fifths of its own."""
+    parts = [
+        Coverage.of(
+            *(array[is_estimated(one.status)] for array in (one.observed, one.prediction, one.interval))
+        )
+        for one in validations
+    ]
+    fifths, needed, has_levels = zip(*parts, strict=True)
+    return Coverage(np.concatenate(fifths), np.concatenate(needed), 2 * sum(has_levels) > len(parts))
+
+
+def check_intervals(validations: Iterable[Validation]) -> None:
+    if finding := coverage_of(validations).finding():
+        report_intervals(finding)
 
 
 def cross_validate(
@@ -105,6 +133,8 @@ def cross_validate(
     estimator = estimator_of(kriging, "cross_validate")
     with using_threads(threads), collect_notices(kriging.notices) as notices:
         found = validate_estimator(estimator, scheme, folds, fold_size, seed, progress)
+        if not estimator.calibration:
+            check_intervals([found])
     return replace(found, notices=tuple(notices))
 
 
@@ -123,8 +153,9 @@ def validate_estimator(
     if scheme != "spatial-blocks":
         check_repeats(problem.samples)
     held_out = hold_out(estimator, labels, progress)
+    require_some(held_out.status)
     with np.errstate(over="ignore", invalid="ignore"):
-        validation = _scored(problem, scheme, labels, held_out)
+        validation = _scored(problem, scheme, labels, held_out, left_out_stretch(estimator, held_out, labels))
     if not np.isfinite(list(validation.scores.values())).all():
         raise GeokrigeError(
             "The errors overflow. Check that the model was fitted to these values, with this transform."
@@ -148,7 +179,7 @@ def _cokriging_baselines(
         both = trial._replace(status=np.where(is_estimated(held_out.status), trial.status, held_out.status))
         if is_estimated(both.status).any():
             with np.errstate(over="ignore", invalid="ignore"):
-                baselines[name] = _errors(*sample_scores(problem, both)[:2])
+                baselines[name] = _errors(*sample_scores(problem, both, Stretch())[:2])
     return baselines
 
 
@@ -161,45 +192,51 @@ def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
     }
 
 
-def sample_scores(problem: Problem, held_out: HeldOut) -> SampleScores:
+def left_out_stretch(estimator: Estimator, held_out: HeldOut, labels: Integers) -> Stretch:
+    """For the samples that were estimated."""
+    if (calibration := estimator.calibration) is None:
+        return Stretch()
+    residuals = residuals_of(estimator.problem, held_out)
+    return Stretch(calibration.left_out_factors(residuals, labels[residuals.rows]), calibration.shape)
+
+
+def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> SampleScores:
     """Of the samples that were estimated, in the problem's order."""
-    known = is_estimated(held_out.status)
-    observed, score, field_variance = (
+    known, _, score, field_variance, steps = residuals_of(problem, held_out)
+    observed, deviation, limits = (
         problem.values[known, 0],
-        held_out.score[0, known],
-        held_out.variance[known],
+        np.sqrt(field_variance + problem.errors[known]),
+        problem.limits,
     )
-    deviation = np.sqrt(np.maximum(field_variance + problem.errors[known], 1e-300))
-    standardized = (problem.scores[known, 0] - score) / deviation
-    limits = problem.limits
     if problem.is_transformed:
-        prediction, variance = _original_units(problem, score, field_variance, held_out.lagrange[known])
+        prediction, variance = _original_units(
+            problem, score, field_variance, held_out.lagrange[known], stretch
+        )
     else:
-        prediction, variance = limits.gaussian_moments(score, field_variance)
-    if problem.is_transformed or limits.are_set:
+        prediction, variance = gaussian_layers(score, field_variance, stretch, Wanted(), limits).values()
+    if problem.is_transformed or limits.are_set or stretch.shape:
         crps = np.zeros(len(observed))
         for share in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
-            quantile = problem.transforms[0].inverse(score + deviation * special.ndtri(share))
-            excess = observed - limits.clip(quantile)
+            excess = observed - limits.clip(
+                problem.transforms[0].inverse(score + deviation * stretch.step(share))
+            )
             crps += 2 * excess * (share - (excess < 0)) / _QUANTILES
     else:
-        density = np.exp(-(standardized**2) / 2) / np.sqrt(2 * np.pi)
-        crps = deviation * (
-            standardized * special.erf(standardized / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
+        density = np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi)
+        crps = np.maximum(deviation, 1e-150) * (
+            steps * special.erf(steps / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
         )
-    return SampleScores(observed, prediction, variance, standardized, crps)
+    interval = needed_intervals(problem, observed, stretch.to_normal(steps))
+    return SampleScores(observed, prediction, variance, steps / stretch.factors, crps, interval)
 
 
-def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) -> Validation:
-    require_some(held_out.status)
+def _scored(
+    problem: Problem, scheme: str, labels: Integers, held_out: HeldOut, stretch: Stretch
+) -> Validation:
     known = is_estimated(held_out.status)
     samples, order = problem.samples, problem.order
     values = problem.values[:, 0]
-    observed, prediction, variance, standardized, crps = sample_scores(problem, held_out)
-    # An interval that lies beyond a limit ends on it, and so holds a sample that is on the limit.
-    is_covered = ((standardized >= -Z_95) | (observed == problem.limits.high)) & (
-        (standardized <= Z_95) | (observed == problem.limits.low)
-    )
+    observed, prediction, variance, standardized, crps, interval = sample_scores(problem, held_out, stretch)
     others = mean_of_others(values, labels)
 
     def in_sample_order(array: NDArray[Any], rows: Any = known) -> NDArray[Any]:
@@ -212,13 +249,13 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
         **_errors(observed, prediction),
         "msse": float(np.mean(standardized**2)),
         "crps": float(crps.mean()),
-        "coverage_95": float(np.mean(is_covered)),
+        "coverage_95": float(np.mean(interval <= 0.95)),
     }
     return Validation(
         samples,
         scheme,
         in_sample_order(prediction),
-        in_sample_order(variance + samples.error[order][known]),
+        in_sample_order(variance + samples.error[order][known] * stretch.factors**2),
         in_sample_order(standardized),
         in_sample_order(held_out.status, slice(None)),
         in_sample_order(labels, slice(None)),
@@ -227,10 +264,13 @@ def _scored(problem: Problem, scheme: str, labels: Integers, held_out: HeldOut) 
             "inverse_distance": _errors(observed, held_out.inverse_distance[0, known]),
             "mean": _errors(observed, others[known]),
         },
+        interval=in_sample_order(interval),
     )
 
 
-def _original_units(problem: Problem, score: Floats, variance: Floats, lagrange: Floats) -> Floats:
+def _original_units(
+    problem: Problem, score: Floats, variance: Floats, lagrange: Floats, stretch: Stretch
+) -> Floats:
     """The predictions and their variances."""
     results = np.empty((2, len(score)))
     for patch in in_patches(len(score)):
@@ -243,7 +283,8 @@ def _original_units(problem: Problem, score: Floats, variance: Floats, lagrange:
                 lagrange[None, patch],
                 np.ones((1, 1)),
             )
-        results[:, patch] = known.moments(problem.limits)
+        layers = transformed_layers(known, stretch.take(patch), Wanted(), problem.limits)
+        results[:, patch] = layers["prediction"], layers["variance"]
     return results
 
 
@@ -261,4 +302,5 @@ def pooled_scores(validations: Collection[Validation]) -> dict[str, Any]:
     baselines = {
         name: pooled([one.baselines[name] for one in validations]) for name in ("inverse_distance", "mean")
     }
-    return {"count": sum(counts), **pooled([one.scores for one in validations]), "baselines": baselines}
+    scores, by_level = pooled([one.scores for one in validations]), coverage_of(validations).by_level()
+    return {"count": sum(counts), **scores, "coverage_by_level": by_level, "baselines": baselines}

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from geokrige.arrays import Floats, Integers
-from geokrige.model.transforms.back_transform import gaussian_exceedance
+from geokrige.model.transforms.back_transform import gaussian_step
 from geokrige.running import Progress
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.holdout import hold_out, mean_of_others, require_some
 from geokrige.solving.indicators import Indicators, class_probabilities, ordered_exceedances, worst_status
 from geokrige.targets.status import is_estimated
-from geokrige.validation.holdout import hold_out, mean_of_others, require_some
+from geokrige.validation.cross_validation import left_out_stretch
 
 
 class HeldOutIndicators(NamedTuple):
@@ -79,20 +81,17 @@ def threshold_scores(
     problem, held_out, levels = estimator.problem, hold_out(estimator, labels), sorted(thresholds)
     deviation = np.sqrt(held_out.variance + problem.errors)
     observed = np.array([problem.values[:, 0] > level for level in levels], dtype=float)
-    gaussian = (
-        problem.limits.exceedance(
-            gaussian_exceedance(
-                held_out.score[0], deviation, problem.transforms[0].highest_score(np.array(level))
-            ),
-            level,
+    known, stretch = is_estimated(held_out.status), left_out_stretch(estimator, held_out, labels)
+    gaussian = np.full(observed.shape, np.nan)
+    for row, level in zip(gaussian, levels, strict=True):
+        steps = gaussian_step(
+            held_out.score[0], deviation, problem.transforms[0].highest_score(np.array(level))
         )
-        for level in levels
-    )
+        row[known] = problem.limits.exceedance(special.ndtr(-stretch.to_normal(steps[known])), level)
     methods = {
-        "gaussian": np.array(list(gaussian)),
+        "gaussian": gaussian,
         "share": np.array([mean_of_others(row, labels) for row in observed]),
     }
-    known = is_estimated(held_out.status)
     if indicators is not None:
         found = hold_out_indicators(indicators, labels, None)
         methods["indicator"], known = ordered_exceedances(found.kriged), known & is_estimated(found.status)

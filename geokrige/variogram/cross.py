@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Indices
-from geokrige.core.samples import Samples, in_space_of, on_a_plane, origin_of, require_samples
+from geokrige.arrays import Floats
+from geokrige.core.samples import Samples, on_a_plane, require_samples
+from geokrige.core.shared_places import beside, shared_places
 from geokrige.errors import GeokrigeError
 from geokrige.notices import silenced
 from geokrige.variogram.direction import TOLERANCE, Direction, in_direction
@@ -54,7 +54,7 @@ def cross_variogram(
     if first.dimension != second.dimension:
         raise GeokrigeError("One variable is 2D and the other is 3D. Give both a z column, or neither.")
     first = first if azimuth is None else on_a_plane(first, "a variogram along a direction")
-    second = in_space_of(second, first)
+    second = beside(second, first)
     with silenced():
         # This checks the options, and gives the bins and the direction.
         own = empirical_variogram(
@@ -77,14 +77,6 @@ def cross_variogram(
             )
         found = _at_shared_places(first.subset(rows), second.values[others], own.edges, own.direction)
     return replace(found, notices=report_pairs(first, found.pairs, found.sampled_fraction))
-
-
-def shared_places(first: Samples, second: Samples) -> tuple[Indices, Indices]:
-    """The positions in each of the samples at places that have both. They must be in one space."""
-    distances, nearest = KDTree(second.cartesian).query(
-        first.cartesian, distance_upper_bound=origin_of(first).tolerance / 2
-    )
-    return np.flatnonzero(np.isfinite(distances)), nearest[np.isfinite(distances)]
 
 
 def _at_shared_places(

@@ -24,10 +24,10 @@ from geokrige.raster.geotiff import write_classes
 from geokrige.report.class_page import class_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.solving.estimator import Estimator
+from geokrige.solving.folds import chosen_folds
 from geokrige.solving.indicators import ClassJob, Indicators, class_probabilities
 from geokrige.solving.preparation import prepare_problem
 from geokrige.targets.status import status_column
-from geokrige.validation.folds import chosen_folds
 from geokrige.validation.probabilities import HeldOutIndicators, class_scores, hold_out_indicators
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.raster_output import prepare_rasters

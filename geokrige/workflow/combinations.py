@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from geokrige.errors import GeokrigeError
 from geokrige.notices import option
+from geokrige.solving.calibrating import wants_calibration
 from geokrige.workflow.settings import (
     Cokriging,
     FurtherLayers,
@@ -17,12 +18,14 @@ from geokrige.workflow.settings import (
     Settings,
     Stacking,
     Transforming,
+    Uncertainty,
 )
 
 
 def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "classes"]:
     stacking, indicating = settings[Stacking], settings[Indicating]
     is_stack = stacking.by is not None or (isinstance(value, list | tuple) and len(value) > 1)
+    wants_calibration(settings[Uncertainty].variance)
     if stacking.by is None:
         stacking.refuse(f"it goes with {option('by')}", "date_order", *["fit_each"] * (not indicating.given))
     if is_stack:
@@ -34,7 +37,7 @@ def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "c
         settings[Cokriging].refuse(reason)
         settings[MeanSettings].refuse(reason, "mean", "prior")
     if indicating.classes:
-        for group in (Transforming, Limiting, FurtherLayers):
+        for group in (Transforming, Uncertainty, Limiting, FurtherLayers):
             settings[group].refuse(reason)
         settings[Reading].refuse(reason, "error", "substitute")
         indicating.refuse(reason, "indicator")

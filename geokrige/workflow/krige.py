@@ -65,6 +65,7 @@ def krige(
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    variance: str = "kriging",
     limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,

@@ -11,6 +11,7 @@ import numpy as np
 from geokrige.core.crs import unit_name
 from geokrige.core.samples import Samples, describe_samples
 from geokrige.io.model_file import model_from_dict
+from geokrige.model.transforms.definitions import AUTO
 from geokrige.notices import notice_keys, silenced
 from geokrige.raster.streaming import Writing
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
@@ -53,7 +54,7 @@ class Preview:
         with silenced():
             # A model brings its own transform where none is given.
             transform = agreed_transform(given, self.given_transform)
-            if self.given_transform is None and transform != self.problem.transforms[0]:
+            if self.given_transform in (None, AUTO) and transform != self.problem.transforms[0]:
                 self.problem = prepare_problem(self.samples, self.problem.mean, transform)
                 self.residuals, self._map = self.problem.detrended(), None
         directions, error = [], self.residuals.error.mean()

@@ -22,6 +22,7 @@ def describe_validation(validation: Validation) -> dict[str, Any]:
         "folds": len(np.unique(validation.fold)),
         "fold_size": validation.fold_size,
         **validation.scores,
+        "coverage_by_level": validation.coverage_by_level,
         "baselines": validation.baselines,
     }
 

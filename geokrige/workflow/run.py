@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,8 @@ from geokrige.core.samples import Samples
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.fitting.indicator_models import fit_indicators
-from geokrige.fitting.model_fit import Fit, fit_problem, fits_directions
+from geokrige.fitting.model_fit import Advice, Fit, fit_problem, fits_directions
+from geokrige.fitting.transform_trial import auto_transform
 from geokrige.io.drift_sources import column_and_raster, needed_columns, read_mean
 from geokrige.io.model_file import any_model
 from geokrige.io.samples_reader import read_samples
@@ -37,7 +38,7 @@ from geokrige.model.limits import Limits
 from geokrige.model.mean import Mean
 from geokrige.model.model import Model
 from geokrige.model.secondary import Secondary, as_secondaries
-from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform
+from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, means_auto
 from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.phrases import counted
 from geokrige.problem import Problem
@@ -45,6 +46,7 @@ from geokrige.raster.streaming import is_netcdf
 from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
+from geokrige.solving.calibrating import calibrated, model_draws, wants_calibration
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.indicators import Indicators
 from geokrige.solving.joint_problem import with_secondaries
@@ -54,7 +56,7 @@ from geokrige.solving.search import Search, takes_all, within_limit
 from geokrige.solving.stack import CONSTANT_MODEL
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
-from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.validation.cross_validation import Validation, check_intervals, validate_estimator
 from geokrige.validation.probabilities import threshold_scores
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.secondaries import read_secondary, secondary_files
@@ -76,6 +78,7 @@ from geokrige.workflow.settings import (
     Stacking,
     Support,
     Transforming,
+    Uncertainty,
     Validating,
     as_list,
 )
@@ -205,12 +208,44 @@ class Run(ExitStack):
     @cached_property
     def transform(self) -> Transform:
         given = self.settings[Transforming]
-        transform = given.transform
+        transform = None if means_auto(given.transform) else given.transform
         if transform is not None and as_transform(transform) == BoxCox():
             transform = BoxCox(given.boxcox_power)
         else:
             given.refuse(f"it goes with {option('transform', 'boxcox')}", "boxcox_power")
         return agreed_transform(self.suited_model or Model(), transform)
+
+    @property
+    def chooses_transform(self) -> bool:
+        """A given model has its transform already."""
+        return means_auto(self.settings[Transforming].transform) and self.given_model is None
+
+    def transform_for(self, samples: Samples) -> Transform:
+        given = self.transform
+        return auto_transform([samples], self.mean) if self.chooses_transform else given
+
+    @property
+    def is_calibrated(self) -> bool:
+        return wants_calibration(self.settings[Uncertainty].variance)
+
+    def fitted(self, problem: Problem, progress: Progress | None) -> Fit:
+        advice = Advice(
+            self.settings.command != "simulate" and not self.is_calibrated, not self.chooses_transform
+        )
+        return fit_problem(problem, **self.settings[Fitting].given, progress=progress, advice=advice)
+
+    def estimator_for(
+        self, problem: Problem, model: Model, fit: Fit | None, progress: Progress | None
+    ) -> Estimator:
+        estimator = prepare_estimator(problem, model, self.search)
+        if self.is_calibrated and model is not CONSTANT_MODEL:
+            return calibrated(estimator, model_draws(fit), progress)
+        return estimator
+
+    def check_validations(self, validations: Iterable[Validation]) -> None:
+        """Give the warning on the intervals, unless the fit has."""
+        if not self.is_calibrated and all(notice.code != "intervals-wrong" for notice in self.notices):
+            check_intervals(validations)
 
     def is_constant(self, samples: Samples) -> bool:
         """Values that are all equal need no model, and give a constant map."""
@@ -227,7 +262,7 @@ class Run(ExitStack):
         limits = Limits.parse(self.settings[Limiting].limits)
         if self.is_constant(samples):
             return prepare_problem(samples, read_mean(samples), Transform(), limits=limits)
-        return prepare_problem(samples, self.mean, self.transform, limits=limits)
+        return prepare_problem(samples, self.mean, self.transform_for(samples), limits=limits)
 
     @cached_property
     def problem(self) -> Problem:
@@ -248,7 +283,7 @@ class Run(ExitStack):
         """None if a model was given, or if none is needed."""
         if self.given_model is not None or self.is_constant(self.samples):
             return None
-        fit = fit_problem(self.problem, **self.settings[Fitting].given, progress=self.progress)
+        fit = self.fitted(self.problem, self.progress)
         log.info("Fitted %s%s.", fit.model, ranges_unit(fit.model, self.samples.space))
         return fit
 
@@ -262,9 +297,8 @@ class Run(ExitStack):
         node_counts(self.settings[Support].discretize, self.samples.dimension if has_blocks else 2)
         if (distance := self.settings[Reaching].max_distance) is not None:
             checked_distance(distance)
-        return prepare_estimator(
-            self.problem, self.fit.model if self.fit else self.suited_model or CONSTANT_MODEL, search
-        )
+        model = self.fit.model if self.fit else self.suited_model or CONSTANT_MODEL
+        return self.estimator_for(self.problem, model, self.fit, self.progress)
 
     def indicators_of(self, samples: Samples, columns: Floats) -> Indicators:
         return fit_indicators(
@@ -317,6 +351,11 @@ class Run(ExitStack):
         """Complete the summary, and write the report if one is wanted."""
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
+            # They take a second or so, which a plain map need not wait for.
+            if model_draws(self.fit) and (self.settings.command == "fit" or self.settings[Reporting].report):
+                summary["fit"]["intervals"] = {
+                    name: list(ends) for name, ends in self.fit.intervals().items()
+                }
         return self.with_report(summary, lambda: self._report(summary, validation, estimates))
 
     def with_report(self, summary: dict[str, Any], make_page: Callable[[], str]) -> dict[str, Any]:
@@ -340,6 +379,7 @@ class Run(ExitStack):
         try:
             with silenced():
                 validation = validation or self.validation()
+            self.check_validations([validation])
         except GeokrigeError as refusal:
             notify("validation-failed", f"The report has no cross-validation. {refusal}")
         rasters, words = raster_sources(summary["outputs"]), self.words

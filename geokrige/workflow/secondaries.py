@@ -20,7 +20,17 @@ from geokrige.io.tables.locating import locate
 from geokrige.io.tables.table_reader import find_column, read_table
 from geokrige.model.secondary import Secondary
 from geokrige.model.transforms.definitions import BoxCox
-from geokrige.notices import about, collect_notices, notify, option, repeat, silenced
+from geokrige.notices import (
+    Wording,
+    about,
+    collect_notices,
+    notify,
+    option,
+    repeat,
+    silenced,
+    worded,
+    wording,
+)
 
 _OF_THE_VARIABLE = "mean", "transform", "boxcox_power"
 _OF_ITS_TABLE = (
@@ -59,7 +69,16 @@ def read_secondary(
     own = _parsed(given)
     described = {key: own.pop(key) for key in _OF_THE_VARIABLE if key in own}
     file, value = own.pop("file", None), own.pop("value")
-    with about(f"Secondary {value!r}"), silenced(), collect_notices() as heard:
+    outer = wording()
+    own_words = Wording(
+        lambda name, setting: (
+            f'"|{name}={"" if setting is None else setting}"'
+            if name in _OF_ITS_TABLE
+            else outer.spell(name, setting)
+        ),
+        (*outer.lacking, "classes", "by"),
+    )
+    with about(f"Secondary {value!r}"), worded(own_words), silenced(), collect_notices() as heard:
         if file is not None:
             samples = _from_another_file(file, value, primary, options, own)
         elif isinstance(source, Samples):
@@ -72,11 +91,12 @@ def read_secondary(
         raise GeokrigeError(
             f"{samples.name!r} is the primary variable. Give another column as {option('secondary')}."
         )
-    with about(samples.name):
-        told = {notice.text for notice in primary.notices}
-        repeat(
-            one for one in heard if file is not None or (one.code not in _ON_PLACES and one.text not in told)
-        )
+    told = {(notice.code, notice.rows) for notice in primary.notices}
+    repeat(
+        one
+        for one in heard
+        if file is not None or (one.code not in _ON_PLACES and (one.code, one.rows) not in told)
+    )
     transform = described.get("transform")
     if "boxcox_power" in described:
         if transform not in (None, "boxcox"):
@@ -140,7 +160,7 @@ def _from_another_file(
         options["crs"] = "none"
     elif stated.crs is None:
         options["crs"] = likely_crs(
-            stated.coords, primary, "Its coordinates", 'Add "|crs=CRS".', as_given=True
+            stated.coords, primary, "Its coordinates", f"Add {option('crs', 'CRS')}.", as_given=True
         )
         notify("crs-inferred", f"{file} has no CRS, and is taken to be in {crs_label(options['crs'])}.")
     return read_samples(frame, value, **options, to_crs=primary.space)

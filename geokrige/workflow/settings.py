@@ -213,11 +213,23 @@ class Transforming(Group):
     title = "Transform"
     transform: str | Transform | None = _option(
         "text",
-        "log|boxcox|normal-score",
-        "Krige transformed values. Results are in the original units. By default that of the model.",
+        "auto|log|boxcox|normal-score",
+        "Krige transformed values. Results are in the original units. 'auto' takes Box-Cox if it is clearly "
+        "better in cross-validation. By default that of the model.",
     )
     boxcox_power: float | None = _option(
         "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."
+    )
+
+
+@dataclass(frozen=True)
+class Uncertainty(Group):
+    title = "Uncertainty"
+    variance: str = _option(
+        "text",
+        "kriging|calibrated",
+        "The textbook variance (the default), or one that follows the local errors of left-out samples.",
+        "kriging",
     )
 
 
@@ -500,6 +512,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Indicating,
         GivenModel,
         Transforming,
+        Uncertainty,
         Limiting,
         Fitting,
         MeanSettings,
@@ -539,6 +552,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Indicating,
         GivenModel,
         Transforming,
+        Uncertainty,
         Limiting,
         Fitting,
         MeanSettings,

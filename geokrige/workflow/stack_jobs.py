@@ -58,6 +58,7 @@ def validate_stack(run: StackRun) -> dict[str, Any]:
     summary, validations = run.stack.settings, run.validations()
     if not validations:
         raise GeokrigeError("The values of each band are all equal, so there is nothing to validate.")
+    run.check_bands(validations)
     described = {name: describe_validation(one) for name, one in validations.items()}
     summary["bands"] = [{**band, **described.get(band["name"], {})} for band in summary["bands"]]
     if run.stack.by:

@@ -9,11 +9,13 @@ from typing import Any
 
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
-from geokrige.fitting.model_fit import described_by, fit_problem
+from geokrige.fitting.model_fit import Fit, described_by
 from geokrige.fitting.shared_shape import fit_shared_shape
+from geokrige.fitting.transform_trial import auto_transform
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES
 from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
 from geokrige.model.model import Model, scaled_model
+from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import by_band, log, notify, option, silenced
 from geokrige.phrases import counted, quoted
 from geokrige.problem import Problem
@@ -21,9 +23,8 @@ from geokrige.raster.netcdf import variable_name
 from geokrige.raster.streaming import is_netcdf
 from geokrige.report.stack_page import stack_report
 from geokrige.running import no_progress
-from geokrige.solving.preparation import prepare_estimator
 from geokrige.solving.stack import CONSTANT_MODEL, Stack
-from geokrige.validation.cross_validation import Validation, validate_estimator
+from geokrige.validation.cross_validation import Validation, check_intervals, validate_estimator
 from geokrige.workflow.combinations import only_value
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources
@@ -78,15 +79,21 @@ class StackRun(Run):
         problems = self._problems()
         varying = {name: one for name, one in problems.items() if not self.is_constant(one.samples)}
         is_shared = self.given_model is not None or (by is not None and not stacking.fit_each)
-        models = self._shared_models(varying) if is_shared else self._own_models(varying)
+        fits = {} if is_shared else self._own_fits(varying)
+        models = (
+            self._shared_models(varying) if is_shared else {name: fit.model for name, fit in fits.items()}
+        )
+        progress = self.progress if self.progress and self.is_calibrated else no_progress
         estimators = {}
         with by_band(names) as band:
-            for name, problem in problems.items():
+            for done, (name, problem) in enumerate(problems.items()):
+                progress("calibrating", done, len(problems))
                 if name in models or name not in varying:
                     with band(name):
-                        estimators[name] = prepare_estimator(
-                            problem, models.get(name, CONSTANT_MODEL), self.search
+                        estimators[name] = self.estimator_for(
+                            problem, models.get(name, CONSTANT_MODEL), fits.get(name), None
                         )
+        progress("calibrating", len(problems), len(problems))
         if not estimators:
             raise GeokrigeError(f"No band has enough samples to krige. Check {option('by')}.")
         if empty := [name for name in names if name not in estimators]:
@@ -97,10 +104,26 @@ class StackRun(Run):
             )
         return Stack(names, list(map(estimators.get, names)), self.samples, by, self.bands.times, is_shared)
 
+    @cached_property
+    def _common_transform(self) -> Transform | None:
+        """Labels of one column all get the same transform, while each column chooses its own."""
+        given = self.transform
+        if not self.chooses_transform or self.bands.by is None:
+            return None if self.chooses_transform else given
+        usable = [
+            one
+            for one in self.bands.samples
+            if one and len(one) >= _FEWEST_IN_A_BAND and not self.is_constant(one)
+        ]
+        return auto_transform(list(map(self._suited_quietly, usable)), self.mean) if usable else given
+
+    def transform_for(self, samples: Samples) -> Transform:
+        return self._common_transform or super().transform_for(samples)
+
     def _problems(self) -> dict[str, Problem]:
         problems, fewest = {}, max(_FEWEST_IN_A_BAND, len(self.mean.names) + 1) if self.bands.by else 1
         # Their refusals and notices are about no single band.
-        _ = self.transform, self.given_model
+        _ = self._common_transform, self.given_model
         with by_band(self.bands.names) as band:
             for name, samples in zip(self.bands.names, self.bands.samples, strict=True):
                 if samples and len(samples) >= fewest:
@@ -118,17 +141,16 @@ class StackRun(Run):
             for (name, problem), sill in zip(problems.items(), sills, strict=True)
         }
 
-    def _own_models(self, problems: Mapping[str, Problem]) -> dict[str, Model]:
-        models, progress = {}, self.progress or no_progress
+    def _own_fits(self, problems: Mapping[str, Problem]) -> dict[str, Fit]:
+        fits, progress = {}, self.progress or no_progress
         with by_band(self.bands.names) as band:
             for done, (name, problem) in enumerate(problems.items()):
                 progress("fitting", done, len(problems))
                 if not self.bands.by or len(problem) >= max(FEWEST_SAMPLES, len(self.mean.names) + 5):
                     with band(name):
-                        fit = fit_problem(problem, **self.settings[Fitting].given, progress=lambda *_: None)
-                        models[name] = fit.model
+                        fits[name] = self.fitted(problem, lambda *_: None)
         progress("fitting", len(problems), len(problems))
-        return models
+        return fits
 
     def validations(self) -> dict[str, Validation]:
         found, progress = {}, self.progress or no_progress
@@ -148,6 +170,15 @@ class StackRun(Run):
         progress("validating", len(self.stack.names), len(self.stack.names))
         return found
 
+    def check_bands(self, validations: Mapping[str, Validation]) -> None:
+        if self.stack.by and validations:
+            self.check_validations(validations.values())
+        elif not self.is_calibrated and self.given_model:
+            with by_band(self.stack.names) as band:
+                for name, validation in validations.items():
+                    with band(name):
+                        check_intervals([validation])
+
     def finish_stack(
         self, summary: dict[str, Any], validations: Mapping[str, Validation] | None = None
     ) -> dict[str, Any]:
@@ -156,6 +187,8 @@ class StackRun(Run):
             try:
                 with silenced():
                     found = self.validations() if found is None else found
+                if validations is None:
+                    self.check_bands(found)
             except GeokrigeError as refusal:
                 notify("validation-failed", f"The report has no cross-validation. {refusal}")
             return stack_report(

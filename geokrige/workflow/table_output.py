@@ -16,7 +16,7 @@ from geokrige.core.longitudes import in_one_piece
 from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.table_writer import table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
-from geokrige.notices import option, renamed
+from geokrige.notices import about, option, renamed
 from geokrige.raster.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
 from geokrige.solving.aiming import Placing, aim_at_features
@@ -46,12 +46,13 @@ class TargetTable:
             frame = pd.DataFrame(coords, columns=list("xyz")[: coords.shape[1]])
         with renamed(crs="at_crs"):
             self.rows = read_targets(frame, samples, given.at_crs, is_slice=support.elevation is not None)
-        self.covariates = {
-            name: class_column(frame, name)
-            if classes
-            else numeric_column(frame, name, non_numeric=reading.non_numeric)
-            for name, classes in run.mean.columns.items()
-        }
+        with about(f"The targets of {option('at')}" if run.mean.columns else ""):
+            self.covariates = {
+                name: class_column(frame, name)
+                if classes
+                else numeric_column(frame, name, non_numeric=reading.non_numeric)
+                for name, classes in run.mean.columns.items()
+            }
         self.placing = Placing(
             **support.given, block_size=given.block_size, max_distance=settings[Reaching].max_distance
         )

@@ -64,6 +64,7 @@ def validate(
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    variance: str = "kriging",
     limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
@@ -102,6 +103,7 @@ def validate(
     with Run(settings, source, only_value(value), output, progress) as run:
         run.check_outputs([table_path(output)] if output else [])
         validation = run.validation()
+        run.check_validations([validation])
         summary = {
             **run.estimator.settings,
             **describe_validation(validation),

@@ -27,6 +27,7 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(_GUESSES.get(name, name), known, n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
+            hint = " Gradients go to Kriging." if name == "gradients" else hint
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
         with memory_guard():
             return function(*args, **keywords)

@@ -38,6 +38,7 @@ from .parameters import (
     MAX_DISTANCE,
     MODEL,
     SEARCH,
+    VARIANCE_KIND,
     choice,
     count,
     field,
@@ -46,6 +47,7 @@ from .parameters import (
 
 _POINTS, _POLYGONS = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorPolygon
 _LINES = QgsProcessing.SourceType.TypeVectorLine
+_FOR_A_RASTER = (MODEL, *DATA, *GRID, *SEARCH, LIMITS, MAX_DISTANCE, *MASKS)
 
 
 class _OnPoints(Algorithm):
@@ -105,7 +107,7 @@ class Krige(_OnPoints):
     """
 
     title = "Krige to a raster"
-    settings = (MODEL, *DATA, *GRID, *SEARCH, LIMITS, MAX_DISTANCE, *MASKS)
+    settings = (*_FOR_A_RASTER, VARIANCE_KIND)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_grid()
@@ -132,7 +134,7 @@ class Simulate(_OnPoints):
     settings = (
         setting("REALIZATIONS", count(), "Realisations (1 if left empty)", advanced=False),
         setting("SEED", count(0), "Seed", advanced=False),
-        *Krige.settings,
+        *_FOR_A_RASTER,
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -184,6 +186,7 @@ class Validate(_OnPoints):
         *DATA,
         *SEARCH,
         LIMITS,
+        VARIANCE_KIND,
     )
     _SCORES = ("rmse", "mae", "bias", "msse", "crps", "coverage_95")
 
@@ -218,7 +221,7 @@ class KrigeFeatures(_OnPoints):
     """
 
     title = "Krige at points or polygons"
-    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH, LIMITS, MAX_DISTANCE)
+    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH, LIMITS, MAX_DISTANCE, VARIANCE_KIND)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_points()

@@ -146,6 +146,9 @@ SEARCH = [
     setting("RADIUS", number(0), "Search radius"),
     setting("SECTORS", count(), "Sectors"),
 ]
+VARIANCE_KIND = setting(
+    "VARIANCE_KIND", choice(choices.VARIANCES), "Kind of variance", "variance", advanced=False
+)
 LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)
 MAX_DISTANCE = setting("MAX_DISTANCE", number(0), "Max distance from a sample", advanced=False)
 #: `Call.mask` makes one option of these and the polygons of MASK.

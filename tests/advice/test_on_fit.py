@@ -85,14 +85,14 @@ def codes_and_named_transforms(samples):
 @pytest.mark.slow
 def test_a_transform_is_named_only_where_it_predicts_better():
     codes, named = codes_and_named_transforms(patchy_samples())
-    assert ("values-skewed" in codes, named) == (True, ["log"])
-    codes, named = codes_and_named_transforms(smooth_peak())
+    assert (len(codes & {"values-skewed", "intervals-wrong"}), named) == (1, ["auto"])
+    codes, named = codes_and_named_transforms(smooth_peak(-1))
     assert (codes & {"values-skewed", "values-extreme"}, named) == ({"values-extreme"}, [])
 
 
 @pytest.mark.slow
 def test_no_transform_is_tried_for_a_reader_who_cannot_give_one(monkeypatch):
-    monkeypatch.setattr("geokrige.fitting.model_fit.better_transform", lambda problem: pytest.fail("tried"))
+    monkeypatch.setattr("geokrige.fitting.model_fit.helpful_transforms", lambda problem: pytest.fail("tried"))
     with worded(wording()._replace(lacking=("transform",))), notice("values-skewed"):
         fit_model(smooth_peak())
 

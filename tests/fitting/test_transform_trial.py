@@ -4,32 +4,58 @@ import numpy as np
 import pytest
 
 import geokrige as gk
-from geokrige.fitting.transform_trial import TrialErrors, better_transform, trial_errors
-from geokrige.model.transforms.definitions import Log, NormalScore
+from geokrige.fitting.transform_trial import TrialErrors, auto_transform, helpful_transforms, trial_errors
+from geokrige.io.drift_sources import read_mean
+from geokrige.model.transforms.definitions import Log, Transform
 from tests.cases import patchy_samples, problem_of, smooth_peak
+from tests.support import notice
 
 
 @pytest.mark.parametrize(
     ("errors", "wins"),
-    [((1.0, 0.8), True), ((1.05, 0.5), False), ((0.5, 0.99), False), ((math.inf, math.inf), False)],
+    [((1.0, 0.8), True), ((1.06, 0.5), False), ((0.5, 0.99), False), ((math.inf, math.inf), False)],
 )
-def test_a_transform_needs_no_worse_predictions_and_a_clearly_better_crps(errors, wins):
+def test_a_transform_needs_hardly_worse_predictions_and_a_clearly_better_crps(errors, wins):
     assert TrialErrors(*errors).beats(TrialErrors(1.0, 1.0)) is wins
 
 
 @pytest.mark.slow
-def test_the_logarithm_is_chosen_only_for_positive_values():
-    assert better_transform(problem_of(patchy_samples())) == Log()
-    assert better_transform(problem_of(patchy_samples(with_zeros=True))) == NormalScore()
+@pytest.mark.parametrize("with_zeros", [False, True])
+def test_auto_takes_box_cox_for_patchy_values_and_its_model_file_repeats_it(with_zeros, tmp_path):
+    samples = patchy_samples(with_zeros=with_zeros)
+    with notice("transform-chosen"):
+        fit = gk.fit_model(samples, transform="auto")
+    assert isinstance(fit.model.transform, gk.BoxCox)
+    assert fit.model.transform.power > 0 or not with_zeros
+    gk.write_model(fit.model, tmp_path / "m.json")
+    found = gk.Kriging(samples, tmp_path / "m.json", transform="auto").predict(
+        np.vstack([samples.coords, samples.coords + 0.7]), quantiles=0.01
+    )
+    assert found.prediction[: len(samples)] == pytest.approx(samples.values, abs=1e-5)
+    assert found.quantiles[0.01].min() >= 0
+    assert "drift-extrapolated" not in {one.code for one in found.notices}
 
 
 @pytest.mark.slow
-def test_a_smooth_peak_is_best_left_as_it_is():
-    assert better_transform(problem_of(smooth_peak())) is None
+def test_auto_leaves_gaussian_and_negative_values_as_they_are():
+    coords = np.random.default_rng(0).uniform(0, 100, (120, 2))
+    for seed in range(4):
+        samples = gk.Samples(
+            coords, 6 + gk.random_field(gk.Nugget(0.1) + gk.Exponential(1, 40), coords, seed=seed)[0]
+        )
+        assert auto_transform([samples], read_mean(samples)) == Transform()
+    assert not any(helpful_transforms([problem_of(smooth_peak(-1))]))
+
+
+@pytest.mark.slow
+def test_of_several_powers_only_the_one_that_predicts_a_smooth_peak_better_counts():
+    assert [transform for transform, _ in helpful_transforms([problem_of(smooth_peak())])] == [gk.BoxCox(0.5)]
 
 
 def test_a_known_mean_rules_out_other_scores():
-    assert better_transform(problem_of(patchy_samples(), mean=2.0)) is None
+    assert not any(helpful_transforms([problem_of(patchy_samples(), mean=2.0)]))
+    with pytest.raises(gk.GeokrigeError, match="Name the transform"):
+        gk.fit_model(patchy_samples(), mean=2.0, transform="auto")
 
 
 def test_a_refused_trial_only_loses():

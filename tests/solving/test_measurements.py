@@ -9,10 +9,10 @@ from scipy import linalg
 
 import geokrige as gk
 from geokrige.kriging.kriging import estimator_of
+from geokrige.solving.holdout import hold_out
 from geokrige.solving.search import PairedSearch
 from geokrige.solving.solvers.plain import PlainSolver
 from geokrige.targets.targets import point_targets
-from geokrige.validation.holdout import hold_out
 from tests.joint_fields import MODEL, dense_covariance, joint_samples
 from tests.support import notice
 

@@ -196,3 +196,31 @@ def test_the_brier_score_of_a_threshold_is_that_of_the_left_out_indicator():
         np.mean((single.prediction.clip(0, 1) - single.observed) ** 2)
     )
     assert found["brier_gaussian"] < found["brier_share"]
+
+
+def test_none_and_sodium_are_classes_and_missing_words_are_named(tmp_path):
+    table = soils().replace({"soil": dict(zip(LABELS, ("None", "Na", "Rulugeé"), strict=True))})
+    table.loc[:1, "soil"] = "NA", "Rulugee\u0301"
+    table.to_csv(tmp_path / "s.csv", index=False)
+    summary = gk.validate(tmp_path / "s.csv", "soil", **OPTIONS)
+    assert (list(summary["classes"]), summary["samples_skipped"]) == (["Na", "None", "Rulugeé"], 1)
+    assert any("'NA' is taken as missing" in text for text in summary["notices"])
+    assert "NA" in gk.validate(tmp_path / "s.csv", "soil", nodata="none", **OPTIONS)["classes"]
+
+
+@pytest.mark.parametrize("raster", ["o.tif", 'NETCDF:"o.nc":prediction'])
+def test_labels_like_numbers_match_their_own_raster_and_other_codes_get_a_warning(
+    tmp_path, monkeypatch, raster
+):
+    monkeypatch.chdir(tmp_path)
+    table = soils().replace({"soil": dict(zip(LABELS, ("1.1", "1.10", "01"), strict=True))})
+    table.assign(v=table.x, other=np.where(table.soil == "01", 3, 1)).to_csv("s.csv", index=False)
+    for name in ("o.tif", "o.nc"):
+        gk.krige("s.csv", "soil", name, like=GRID, **OPTIONS)
+    options = {"crs": "EPSG:32633", "model": MODEL}
+    summary = gk.krige("s.csv", "v", "v.tif", like=GRID, drift=f"soil={raster}", **options)
+    assert summary["statuses"] == {"ok": 400}
+    assert "classes-differ" not in codes_of(summary)
+    assert "classes-differ" in codes_of(gk.validate("s.csv", "v", drift=f"other={raster}", **options))
+    with pytest.raises(gk.GeokrigeError, match="holds several rasters"):
+        gk.validate("s.csv", "v", drift="o.nc", **options)

@@ -113,3 +113,26 @@ def test_walker_lake_u_is_better_with_v(shared_data, tmp_path):
         )
     assert errors[1] < 0.85 * errors[0]
     assert "helped" in (tmp_path / "r.html").read_text()
+
+
+@pytest.mark.parametrize("decimals", [1, 2])
+def test_rounded_coordinates_are_still_the_same_places(folder, decimals):
+    pd.read_csv("s.csv").round({"e1": decimals, "n1": decimals}).to_csv("rounded.csv", index=False)
+    found, same = (
+        gk.validate("s.csv", "a", secondary=name, **OPTIONS) for name in ("rounded.csv|value=b", "b")
+    )
+    assert "places-matched" in codes_of(found)
+    assert "places-matched" not in codes_of(same)
+    assert found["rmse"] == pytest.approx(same["rmse"], rel=0.005)
+    assert "secondary_at_target" in found["baselines"]
+
+
+def test_a_remedy_for_a_secondary_variable_is_in_its_own_form(folder):
+    pd.read_csv("s.csv").astype({"b": str}).replace({"b": {r"^9.*": "<5"}}, regex=True).assign(
+        kind="sand"
+    ).to_csv("s.csv", index=False)
+    assert '"|non_numeric="' in refusal_of("validate", *WORDS, "--secondary", "b")
+    assert "--drift" in refusal_of("validate", *WORDS, "--secondary", "kind")
+    assert summary_of("validate", *WORDS, "--secondary", "b|non_numeric=skip", "--model", "m.json")[
+        "secondary"
+    ][0]["samples_skipped"]

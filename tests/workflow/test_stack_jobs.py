@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.io.model_file import model_from_dict
-from tests.support import band, codes_of, refusal_of, summary_of, write_raster
+from geokrige.io.tables.labels import in_order
+from tests.support import band, codes_of, notice, refusal_of, summary_of, write_raster
 
 MODEL = gk.Nugget(0.1) + gk.Exponential(1, 400)
 DAYS = ["2024-01-09", "2024-01-10", "2024-02-01", "2024-11-30"]
@@ -228,3 +229,13 @@ def test_refusals_come_before_any_fit(table, options, message):
     said = refusal_of("krige", "in.csv", "--value", "v", "--crs", 32633, "-o", "a.tif", *options.split())
     assert message in said
     assert "Fitting" not in said
+
+
+def test_months_as_a_spreadsheet_shows_them_are_dates_and_serial_numbers_get_a_warning():
+    assert in_order(np.array(["Feb-00", "Dec-99", "05-Jan-00"]), "date").labels == [
+        "Dec-99",
+        "05-Jan-00",
+        "Feb-00",
+    ]
+    with notice("dates-unread"):
+        assert in_order(np.array(["36526", "36495"]), "date").times is None

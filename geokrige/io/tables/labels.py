@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from geokrige.arrays import Indices
 from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.numerals import is_missing
-from geokrige.notices import option
+from geokrige.notices import notify, option
 
 _TIME = r"(?:[ T](\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?(?: ?([ap]m))?(Z|[+-]\d\d:?\d\d)?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d{{1,2}})(?:[-/.](\d{{1,2}}){_TIME})?", re.IGNORECASE)
@@ -24,6 +24,8 @@ _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 _MONTH_YEAR = re.compile(
     r"(?:(\d{1,2})[-/ .]+)??([a-z]{3,9}|\d{1,2})\.?(?:[- ](\d{1,2}),?)??[-/ ]+(\d{4})", re.IGNORECASE
 )
+# As spreadsheets show them: Dec-99, or 31-Dec-99.
+_SHORT_YEAR = re.compile(r"(?:(\d{1,2})-)?([a-z]{3})-(\d\d)", re.IGNORECASE)
 DATE_ORDERS = "dmy", "mdy"
 
 
@@ -41,6 +43,12 @@ def in_order(given: NDArray[np.str_], name: str, date_order: str | None = None) 
     spellings, which = np.unique(given, return_inverse=True)
     texts = [text for text in spellings.tolist() if not is_missing(text) and text != "NaT"]
     times = _dates(texts, name, date_order)
+    if texts and not times and re.search(r"(?i)(?<![a-z])(dat[ea]|datum|fecha)", name):
+        notify(
+            "dates-unread",
+            f"The column {name!r} holds entries such as {texts[0]!r}, which are not read as dates. The bands "
+            "have no time axis, and may be out of order. Write the dates as 2024-01-31.",
+        )
     keys: list[Any] = times or _other_keys(texts)
     rank = {key: place for place, key in enumerate(sorted(set(keys)))}
     places, labels = dict(zip(texts, map(rank.get, keys), strict=True)), dict[Any, str]()
@@ -104,6 +112,10 @@ def _all_dates(texts: list[str], name: str, order: str) -> list[datetime] | None
     return found if found and len(found) == len(texts) else None
 
 
+def _full_year(year: str) -> str:
+    return year if len(year) == 4 else ("19" if int(year) > 68 else "20") + year
+
+
 def _date(text: str, name: str, order: str) -> datetime | None:
     clock: Sequence[str | None] = [None] * 5
     if match := _YEAR_FIRST.fullmatch(text):
@@ -115,13 +127,15 @@ def _date(text: str, name: str, order: str) -> datetime | None:
         day, mark, month, year, *clock = match.groups()
         # With points, the day always comes first.
         day, month = (month, day) if order == "mdy" and mark != "." else (day, month)
-        year = year if len(year) == 4 else ("19" if int(year) > 68 else "20") + year
+        year = _full_year(year)
     elif match := _MONTH_YEAR.fullmatch(text):
         day, month, year = (
             match[1] or match[3],
             str(_month(match[2])) if match[2].isalpha() else match[2],
             match[4],
         )
+    elif (match := _SHORT_YEAR.fullmatch(text)) and _month(match[2]):
+        day, month, year = match[1], str(_month(match[2])), _full_year(match[3])
     elif (match := _PACKED.fullmatch(text.removesuffix(".0"))) and _DATE_NAME.search(name):
         year, month, day = match.groups()
     else:

@@ -109,10 +109,12 @@ def is_class_column(frame: pd.DataFrame, name: str) -> bool:
 
 
 def class_column(frame: pd.DataFrame, name: str) -> Classes:
-    column = frame[find_column(frame, name)]
-    found = as_classes(column)
-    labels = tuple(label for label in found.labels if is_categorical(column) or not is_missing(label))
-    return Classes(labels, found.among(labels))
+    return as_classes(frame[find_column(frame, name)])
+
+
+def means_no_class(label: str) -> bool:
+    """Among numbers, "None" and "Na" are missing values. But they are also a degree of damage, and sodium."""
+    return is_missing(label) and label.lower() not in ("none", "nil") and label != "Na"
 
 
 def _key(text: str) -> str:

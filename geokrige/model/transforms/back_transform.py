@@ -52,6 +52,12 @@ def expected_value(transform: Transform, scores: Floats, variances: Floats | flo
     return _around(transform, scores, variances)[0] if np.any(variances) else transform.inverse(scores)
 
 
+def pair_weights(weights: Floats) -> Floats:
+    """From the weights of nodes, those of their packed covariances in the variance of their mean."""
+    first, second = np.tril_indices(len(weights))
+    return weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
+
+
 class Distribution:
     """What is known of the true values of targets, in the original units.
 
@@ -74,10 +80,10 @@ class Distribution:
     ) -> None:
         self.transform, self.is_point = transform, len(scores) == 1 and nugget == 0
         first, second = np.tril_indices(len(scores))
-        pair_weights = weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
+        pairs = pair_weights(weights)
         variances = np.maximum(covariance[first == second], 0.0) + nugget
         self._score = weighted_mean(scores, weights)
-        self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pair_weights), 0.0))
+        self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pairs), 0.0))
         # How the scores vary inside a block, around its mean score.
         self._within = weighted_mean(variances + (scores - self._score) ** 2, weights) - self._deviation**2
         if is_logarithm(transform):
@@ -87,7 +93,7 @@ class Distribution:
             means, spread = _around(transform, scores, variances)
             products = _hermite_covariances(spread, covariance, np.sqrt(variances), first, second)
         self._mean = weighted_mean(means, weights)
-        self._variance = np.maximum(np.einsum("pt,pt->t", products, pair_weights), 0.0)
+        self._variance = np.maximum(np.einsum("pt,pt->t", products, pairs), 0.0)
         #: Where the predicted scores vary clearly more than the true ones, so that s² is negative.
         self.is_overreached = _is_overreached(
             transform, self._score, self._deviation, weighted_mean(variances + 2 * lagrange, weights)
@@ -145,38 +151,49 @@ class Distribution:
             is_cut, variance, self.variance
         )
 
-    def quantile(self, share: float) -> Floats:
-        step = special.ndtri(share)
+    def at_step(self, step: Floats | float) -> Floats:
+        """The quantile at a standard normal step: one for all targets, or (..., targets)."""
         if self.is_point or is_logarithm(self.transform):
             score, deviation = self._lognormal_or_point()
             return self.transform.inverse(score + deviation * step)
-        place = float(np.interp(step, _STEPS, np.arange(len(_STEPS))))
-        low, high = self._curve[math.floor(place)], self._curve[math.ceil(place)]
+        place = np.interp(np.nan_to_num(step + np.zeros(len(self._score))), _STEPS, np.arange(len(_STEPS)))
+        targets = np.arange(len(self._score))
+        low, high = (self._curve[end(place).astype(np.intp), targets] for end in (np.floor, np.ceil))
         return low + (high - low) * (place % 1)
 
-    def exceedance(self, threshold: float) -> Floats:
+    def step_of(self, threshold: float) -> Floats:
+        """The highest standard normal step at which the value is at most the threshold."""
         if self.is_point or is_logarithm(self.transform):
-            return gaussian_exceedance(
+            return gaussian_step(
                 *self._lognormal_or_point(), self.transform.highest_score(np.array(threshold))
             )
         below = np.count_nonzero(self._curve <= threshold, axis=0)
         after = np.clip(below, 1, len(_STEPS) - 1)
         low, high = np.take_along_axis(self._curve, np.array([after - 1, after]), axis=0)
         step = _STEPS[after] - (_STEPS[1] - _STEPS[0]) * (high - threshold) / (high - low)
-        return np.where(below == after, special.ndtr(-step), below == 0)
+        return np.where(below == after, step, np.where(below == 0, -np.inf, np.inf))
+
+    def squared_error(self, prediction: Floats, factors: Floats, limits: Limits) -> Floats:
+        """The mean squared error of a prediction, with `factors` on the deviation of the scores."""
+        return np.einsum(
+            "q,qt->t", _SHARES, (limits.clip(self.at_step(_STEPS[:, None] * factors)) - prediction) ** 2
+        )
 
 
 def _is_overreached(transform: Transform, score: Floats, deviation: Floats, spread: Floats) -> Flags:
     """Whether a negative s² is worth 2.5% of the value, or half the deviation of the score."""
     power = (transform.power or 0.0) if isinstance(transform, BoxCox) else 0.0
     # The slope of the logarithm of the inverse, which takes the units out of a Box-Cox score.
-    rate = 1 / np.maximum(1 + power * score, 1e-100)
+    # A score at the lower end stands for a value of zero, which has no share to be wrong by.
+    rate = 1 / np.where(1 + power * score > 1e-9, 1 + power * score, np.inf)
     return -spread * abs(1 - power) * rate**2 > np.minimum(0.05, deviation * rate + 1e-6)
 
 
-def gaussian_exceedance(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:
+def gaussian_step(mean: Floats, deviation: Floats, threshold: Floats | float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(deviation > 0, special.ndtr((mean - threshold) / deviation), mean > threshold)
+        return np.where(
+            deviation > 0, (threshold - mean) / deviation, np.where(mean > threshold, -np.inf, np.inf)
+        )
 
 
 def _hermite_covariances(

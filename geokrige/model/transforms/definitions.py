@@ -15,6 +15,8 @@ from geokrige.notices import option
 
 # Below power 0 the back-transformed field has no mean.
 _BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
+#: In place of a transform, this lets a fit choose one.
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,9 @@ class Transform:
     """No transform, and the base of the others. `name` is what `transform=` takes."""
 
     name: ClassVar[str] = "none"
-    needs_positive_values: ClassVar[bool] = False
+
+    def cannot_take(self, values: Floats) -> Flags:
+        return np.zeros(len(values), dtype=bool)
 
     def fitted(self, values: Floats) -> Transform:
         """The transform with whatever it takes from the data filled in."""
@@ -47,18 +51,21 @@ class Transform:
 class BoxCox(Transform):
     """(value^power − 1) / power, for a power from 0 (the logarithm) to 2.
 
-    Without a power, the one that makes the values most nearly Gaussian is taken, in steps of 0.05.
+    Without a power, the one that makes the values most nearly Gaussian is taken, in steps of 0.05. Only a
+    given power above 0 takes zeros.
     """
 
     power: float | None = None
     name = "boxcox"
-    needs_positive_values = True
 
     def __post_init__(self) -> None:
         if self.power is not None:
             object.__setattr__(self, "power", require_number("The Box-Cox power", self.power, least=0))
             if self.power > 2:
                 raise GeokrigeError(f"The Box-Cox power must be from 0 to 2, not {self.power:g}.")
+
+    def cannot_take(self, values: Floats) -> Flags:
+        return values < 0 if self.power else values <= 0
 
     def fitted(self, values: Floats) -> Transform:
         if self.power is not None:
@@ -123,13 +130,19 @@ class NormalScore(Transform):
 TRANSFORMS: dict[str, type[Transform]] = {kind.name: kind for kind in (Transform, Log, BoxCox, NormalScore)}
 
 
+def means_auto(transform: object) -> bool:
+    return isinstance(transform, str) and transform == AUTO
+
+
 def as_transform(transform: object) -> Transform:
     """The transform that a name, an object or None stands for."""
     if isinstance(transform, Transform):
         return transform
     name = "none" if transform is None else transform
     if not isinstance(name, str) or name not in TRANSFORMS:
-        raise GeokrigeError(f"There is no transform {transform!r}. Choose from {', '.join(TRANSFORMS)}.")
+        raise GeokrigeError(
+            f"There is no transform {transform!r}. Choose from {', '.join(TRANSFORMS)}, or {AUTO} in a fit."
+        )
     return TRANSFORMS[name]()
 
 
@@ -144,10 +157,10 @@ def fitted_transform(
     transform: Transform, values: Floats, name: str, named_rows: Callable[[Flags], str]
 ) -> Transform:
     """The transform for these values, or a refusal that names the rows which it cannot take."""
-    if transform.needs_positive_values and (wrong := values <= 0).any():
+    if (wrong := transform.cannot_take(values)).any():
         raise GeokrigeError(
             f"The {transform.name} transform needs values above zero, but {name!r} is zero or negative in "
-            f"{named_rows(wrong)}. Use {option('transform', 'normal-score')}, or {option('nodata', 0)} "
-            "if zero means no data."
+            f"{named_rows(wrong)}. Use {option('transform', AUTO)} or {option('transform', 'normal-score')}, "
+            f"or {option('nodata', 0)} if zero means no data."
         )
     return transform.fitted(values)

@@ -24,7 +24,7 @@ _LIFT, _BREADTH = 2.0, 0.5
 
 def noisy_scores(transform: Transform, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     scores = transform.forward(values)
-    variances = errors * transform.slope(values, np.sqrt(errors)) ** 2
+    variances = errors * transform.slope(np.where(errors > 0, values, 1.0), np.sqrt(errors)) ** 2
     # For a smaller error the slope is as good, and the quadrature would not resolve it.
     noisy = np.flatnonzero(errors > 1e-7 * values**2)
     # A value far below its error says nothing of how low the true one is. But a vast error must not place

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.kriging.kriging import estimator_of
-from geokrige.solving import aiming
-from geokrige.validation import holdout
+from geokrige.solving import aiming, holdout
 from tests.layouts import LAYOUTS, MODELS, differences, grid_over, samples_of
 from tests.support import no_notices, notice
 
