@@ -62,3 +62,5 @@ from .workflow.simulate import simulate as simulate
 from .workflow.validate import validate as validate
 
 __version__: str
+
+from .workflow.start_plan import plan as plan

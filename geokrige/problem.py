@@ -19,6 +19,7 @@ from geokrige.model.mean import Covariate, Mean
 from geokrige.model.transforms.definitions import BoxCox, NormalScore, Transform, fitted_transform
 from geokrige.model.transforms.despiking import despiked_scores
 from geokrige.model.transforms.noisy_scores import noisy_scores
+from geokrige.model.turning import Turning
 
 
 class Problem:
@@ -44,6 +45,8 @@ class Problem:
         precision: The prior's precision Q for coefficients of `terms`.
         secondaries: For cokriging, the problem of each secondary variable.
         slopes: Measured slopes of the field, if there are any.
+        turning: How the anisotropy turns from place to place, if it does.
+        reaches: For each row, the distance in the search beyond which it is not used; or None.
     """
 
     def __init__(
@@ -59,6 +62,8 @@ class Problem:
         self.samples, self.mean, self.limits = samples, mean, limits
         self.secondaries: tuple[Problem, ...] = ()
         self.slopes: Slopes | None = None
+        self.turning: Turning | None = None
+        self.reaches: Floats | None = None
         self.order = coordinate_order(samples.cartesian.T)
         self.coords, self.covariates = samples.cartesian[self.order], covariates[:, self.order]
         variables = np.vstack([self.coords.T, *mean.drift_columns(self.covariates)])
@@ -111,6 +116,20 @@ class Problem:
     def is_alone(self) -> bool:
         """Whether its own samples are the only measurements."""
         return self.size == len(self)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether each target needs a search and a system of its own."""
+        return self.turning is not None or self.reaches is not None
+
+    def localised(self, turning: Turning | None, reaches: Floats | None = None) -> Problem:
+        """The same problem with these local rules. `reaches` are in the order of the samples."""
+        other = copy.copy(self)
+        other.turning, other.reaches = (
+            turning,
+            None if reaches is None or np.isinf(reaches).all() else reaches[self.order],
+        )
+        return other
 
     def joined_by(self, secondaries: Sequence[Problem] = (), slopes: Slopes | None = None) -> Problem:
         """The same samples with these further measurements, and no others."""

@@ -130,7 +130,12 @@ def build_private(listener: Listener) -> str:
     """Install the dependencies, never the name `geokrige`, which on PyPI is someone else's package."""
     folder = private_folder()
     draft = folder.with_name("new")
-    python, wanted = _python_in(draft), ["--only-binary", ":all:", "-r", str(CHILD / "requirements.txt")]
+    # The two packages behind omf are pure Python, but have no wheels.
+    python, wanted = (
+        _python_in(draft),
+        ["--only-binary", ":all:", "--no-binary", "properties", "--no-binary", "vectormath"],
+    )
+    wanted += ["-r", str(CHILD / "requirements.txt"), "-r", str(CHILD / "mining.txt")]
     try:
         shutil.rmtree(draft, ignore_errors=True)
         folder.parent.mkdir(parents=True, exist_ok=True)

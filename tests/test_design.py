@@ -49,7 +49,7 @@ LAYERS = [
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 #: The leading underscore of these only keeps them apart from the fields of a NamedTuple.
-NAMED_TUPLE = {"_asdict", "_fields", "_replace"}
+NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
 
 
 def dotted(path):
@@ -166,7 +166,9 @@ def normalised(requirement):
 def test_every_third_party_import_is_a_declared_dependency():
     project = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
     extras = re.findall(r'^(?:dask|xarray|parquet) = \["(.*)"\]', project, re.MULTILINE)
-    declared = set(map(normalised, [*build_plugin.requirements(), *extras]))
+    declared = set(
+        map(normalised, [*build_plugin.requirements(), *build_plugin.mining_requirements(), *extras])
+    )
     # The extra of Dask that is declared brings `distributed`.
     providers = {**metadata.packages_distributions(), "distributed": ["dask"]}
     imported = {name.split(".")[0] for path in MODULES.values() for name in imports(path)}
@@ -191,7 +193,18 @@ def test_the_function_of_a_command_takes_its_options_with_their_defaults(command
     parameters = inspect.signature(getattr(gk, command)).parameters
     options = {entry.name: entry.default for group in COMMANDS[command] for entry in fields(group)}
     assert {name: parameters[name].default for name in options if name in parameters} == options
-    inputs = {"source", "value", "output", "progress", "collars", "surveys", "assays", "length", "plan"}
+    inputs = {
+        "source",
+        "value",
+        "output",
+        "progress",
+        "collars",
+        "surveys",
+        "assays",
+        "length",
+        "plan",
+        "composites",
+    }
     assert set(parameters) - set(options) <= inputs
 
 
@@ -211,7 +224,7 @@ def test_the_plugin_offers_the_choices_of_the_engine():
     offered = runpy.run_path(str(ROOT / "qgis_plugin/choices.py"))
     assert values(offered["KINDS"]) == built_in(families())
     assert values(offered["FITTED_KINDS"]) == built_in(fitted_families())
-    assert values(offered["TRANSFORMS"]) == set(TRANSFORMS) - {"none"}
+    assert values(offered["TRANSFORMS"]) == {*TRANSFORMS, "auto"} - {"none"}
     assert values(offered["NON_NUMERIC"]) == set(NON_NUMERIC_RULES)
     assert values(offered["SCHEMES"]) == set(SCHEMES) - {"leave-one-out", "groups"}
     assert set(offered["HELP"]) <= {option.name for command in COMMANDS for option in options_of(command)}

@@ -16,6 +16,13 @@ def requirements() -> list[str]:
     return re.findall('"(.*)"', listed)
 
 
+def mining_requirements() -> list[str]:
+    """The set-up installs these too. A Python of the user's own serves without them."""
+    return re.findall(
+        '"(.*?)"', (ROOT / "pyproject.toml").read_text().split("\nmining = [")[1].split("\n")[0]
+    )
+
+
 def contents() -> dict[str, bytes]:
     files = {name: (ROOT / name).read_bytes() for name in ("metadata.txt", "LICENSE")}
     for source, target in (("qgis_plugin", ""), ("geokrige", "child/geokrige/")):
@@ -23,6 +30,7 @@ def contents() -> dict[str, bytes]:
             if path.suffix in (".py", ".pyi", ".svg"):
                 files[target + path.relative_to(ROOT / source).as_posix()] = path.read_bytes()
     files["child/requirements.txt"] = "".join(f"{line}\n" for line in requirements()).encode()
+    files["child/mining.txt"] = "\n".join(mining_requirements()).encode()
     return files
 
 

@@ -70,7 +70,7 @@ def _on_points(
     """Declare a command of the form `geokrige NAME POINTS --value COL -o OUTPUT`."""
     parameters = [
         click.Argument(["source"], metavar="POINTS"),
-        several_values()
+        several_values("The column of values. Several columns give a band each.")
         if name in ("krige", "validate")
         else single("--value", required=True, metavar="COL", help="The column of values."),
         single("-o", "--output", required=required, metavar="FILE", help=output),
@@ -132,7 +132,7 @@ def fill(as_json: bool, **arguments: Any) -> None:
             "--surveys", metavar="FILE", help="Hole, depth, azimuth and dip. Without it, holes are vertical."
         ),
         single("--assays", required=True, metavar="FILE", help="Hole, from, to and the grades."),
-        single("--value", required=True, metavar="COL", help="The column of grades."),
+        several_values("A column of grades."),
         single("--length", required=True, type=float, metavar="L", help="The length of a composite."),
         single("-o", "--output", required=True, metavar="FILE", help="A .csv, a .gpkg, or a GSLIB .dat."),
     ],
@@ -140,6 +140,20 @@ def fill(as_json: bool, **arguments: Any) -> None:
 def composite(as_json: bool, **arguments: Any) -> None:
     """Validate, desurvey and composite drillholes."""
     _run("composite", as_json, arguments, domain_table)
+
+
+@main.command(
+    "plan",
+    cls=GroupedCommand,
+    params=[
+        click.Argument(["composites"]),
+        several_values("A column of grades. By default all that look like grades.", required=False),
+        single("-o", "--output", metavar="FILE", help="The plan to write. Default: plan.toml."),
+    ],
+)
+def plan(as_json: bool, **arguments: Any) -> None:
+    """Write a commented starter plan for a table of COMPOSITES."""
+    _run("plan", as_json, arguments)
 
 
 @main.command("estimate", cls=GroupedCommand)

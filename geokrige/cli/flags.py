@@ -64,14 +64,18 @@ def single(*names: str, **settings: Any) -> click.Option:
     )
 
 
-def several_values() -> click.Option:
+def several_values(text: str, *, required: bool = True) -> click.Option:
     def collected(context: click.Context, parameter: click.Parameter, values: Sequence[str]) -> Any:
         distinct = list(dict.fromkeys(values))
-        return distinct[0] if len(distinct) == 1 else distinct
+        return distinct[0] if len(distinct) == 1 else distinct or None
 
-    text = "The column of values. Several columns give a band each. Repeatable."
     return click.Option(
-        ["--value"], required=True, multiple=True, callback=collected, metavar="COL", help=text
+        ["--value"],
+        required=required,
+        multiple=True,
+        callback=collected,
+        metavar="COL",
+        help=f"{text} Repeatable.",
     )
 
 

@@ -90,6 +90,8 @@ def score_table(summary: dict[str, Any]) -> str:
 
 
 def domain_table(summary: dict[str, Any]) -> str:
+    if "variables" in summary:
+        return "\n\n".join(f"{name}\n{domain_table(found)}" for name, found in summary["variables"].items())
     rows = [
         (name, f"{found['count']:,}", found["mean"], found["cv"] or "–", found["maximum"])
         for name, found in summary["domains"].items()
@@ -98,5 +100,25 @@ def domain_table(summary: dict[str, Any]) -> str:
 
 
 def tonnage_table(summary: dict[str, Any]) -> str:
-    rows = [(row["cutoff"], f"{row['tonnes']:,.0f}", row["grade"] or "–") for row in summary["grade_tonnage"]]
-    return aligned([("Cutoff", "Tonnes", f"Grade ({summary['units']['grade']})"), *rows])
+    """The whole model, over all domains."""
+    units, whole = (
+        summary["units"]["grades"],
+        [row for row in summary["resource"] if not row["pit"] and not row["domain"]],
+    )
+    header = [
+        "Cutoff",
+        "Tonnes",
+        *(f"{name if len(units) > 1 else 'Grade'} ({unit})" for name, unit in units.items()),
+    ]
+    rows = [
+        [row["cutoff"], f"{row['tonnes']:,.0f}", *(one["grade"] or "–" for one in row["grades"].values())]
+        for row in whole
+    ]
+    if not any(row["class"] for row in whole):
+        return aligned([header, *rows])
+    return aligned(
+        [
+            ["Class", *header],
+            *([row["class"] or "Total", *cells] for row, cells in zip(whole, rows, strict=True)),
+        ]
+    )

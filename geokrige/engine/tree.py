@@ -29,6 +29,10 @@ class Tree(NamedTuple):
     origin: Floats
     #: Exceeds the rounding of a box, so that pruning never loses a sample.
     slack: float
+    #: (3, 3): measures the lags to samples in a walk. It is `matrix`, unless the search is turned.
+    metric: Floats
+    #: Whether `metric` differs from target to target. It is then nowhere shorter than `matrix`.
+    is_turned: bool
 
 
 class Rules(NamedTuple):
@@ -53,6 +57,8 @@ class Rules(NamedTuple):
     least_groups: int
     #: (samples,): what `Batches.hidden` refers to.
     labels: Integers
+    #: (samples,), or empty: the squared distance beyond which each sample is not used. Only walks heed it.
+    reaches: Floats
 
 
 def halving_order(axes: Floats, leaf_size: int, levels: int) -> Integers:
@@ -103,9 +109,8 @@ def build_tree(points: Floats, matrix: Floats) -> Tree:
             children = boxes[2 << level : 4 << level, corner]
             boxes[1 << level : 2 << level, corner] = extreme(children[::2], children[1::2])
     slack = 1e-13 * float(np.abs(matrix).max() * np.abs(points).max()) + 1e-300
-    return Tree(
-        points.take(samples, axis=0), samples, boxes, leaf_size, np.array(matrix, order="C"), origin, slack
-    )
+    matrix = np.array(matrix, order="C")
+    return Tree(points.take(samples, axis=0), samples, boxes, leaf_size, matrix, origin, slack, matrix, False)
 
 
 def groups_of_nodes(tree: Tree, groups: Integers) -> Integers:

@@ -169,7 +169,7 @@ def take_nearest(
         if entry >= 0:
             sector = 0
             if sectors > 1:
-                lag = lag_to(tree.matrix, points, entry, point)
+                lag = lag_to(tree.metric, points, entry, point)
                 sector = _sector_of(rules.starts, rules.halves, lag)
                 if walk.filled[sector] == rules.quota:
                     continue
@@ -191,7 +191,7 @@ def take_nearest(
             fellows = _taken_from_group(rules.groups, rules.node_groups[node], walk.taken, walk.filled)
             if fellows >= rules.most_per_group:
                 continue
-        if sectors > 1:
+        if sectors > 1 and not tree.is_turned:
             low, high = _box(tree.boxes, node, centre)
             wanted = False
             for sector in range(sectors):
@@ -209,8 +209,10 @@ def take_nearest(
             continue
         first = (node - leaves) * tree.leaf_size
         for position in range(first, min(first + tree.leaf_size, len(tree.samples))):
-            squared = squared_length(lag_to(tree.matrix, tree.points, position, point))
+            squared = squared_length(lag_to(tree.metric, tree.points, position, point))
             sample = tree.samples[position]
+            if len(rules.reaches) and squared > rules.reaches[sample]:
+                continue
             if squared <= limit and (hidden == NOTHING_HIDDEN or rules.labels[sample] != hidden):
                 size += 1
                 _rise(keys, entries, size, squared, sample)

@@ -53,6 +53,8 @@ class Data(NamedTuple):
     restricted: bool
     #: Below 1 if the Gaussian likelihood overstates what these values say.
     weight: float = 1.0
+    #: (samples, 3, 3) under a turning anisotropy: what undoes the turn at each sample.
+    unturning: Floats | None = None
 
 
 class Deviance(NamedTuple):
@@ -205,8 +207,11 @@ class Vecchia:
         members = np.column_stack([earlier_neighbours(points, ranks, NEIGHBOURS), ranks])
         rows = order[members].T
         self.count, self.size = len(ranks), len(members[0])
+        places = in_three_dimensions(data.coords)[rows]
+        if data.unturning is not None:
+            places = np.einsum("nij,rnj->rni", data.unturning[rows[-1]], places - places[-1])
         self.given = Conditionals(
-            to_lanes(in_three_dimensions(data.coords)[rows].transpose(0, 2, 1)),
+            to_lanes(places.transpose(0, 2, 1)),
             to_lanes(np.where(members.T < 0, 1e40 * data.columns[:, -1].var(), data.errors[rows])),
             to_lanes(data.columns[rows].transpose(2, 0, 1)),
         )

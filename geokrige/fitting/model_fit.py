@@ -16,7 +16,7 @@ from geokrige.fitting.joint_fitter import JointFitter
 from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
 from geokrige.fitting.model_posterior import ModelPosterior, parameters_of
-from geokrige.fitting.parameters import ANISOTROPY, Key, parse_fixed
+from geokrige.fitting.parameters import ANGLES, ANISOTROPY, Key, parse_fixed
 from geokrige.fitting.selection import (
     Choices,
     Fitter,
@@ -35,10 +35,11 @@ from geokrige.model.model import Model
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.model.structures import fitted_families, require_valid_family
 from geokrige.model.transforms.definitions import Transform, as_transform, means_auto
+from geokrige.model.turning import unturning, usual_angles
 from geokrige.notices import Notice, collect_notices, option, repeat, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress, using_threads
-from geokrige.solving.joint_problem import with_secondaries
+from geokrige.solving.joint_problem import with_azimuths, with_secondaries
 from geokrige.solving.preparation import prepare_problem, suited_samples
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
@@ -141,6 +142,7 @@ def fit_model(
     prior: PriorLike | None = None,
     transform: str | Transform | None = None,
     secondary: SecondaryLike | None = None,
+    azimuths: Source | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
@@ -158,17 +160,22 @@ def fit_model(
             the transformed values. The transform "auto" is none, or the Box-Cox transform that is clearly
             better in cross-validation. A prior plays no part in the fit.
         secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
+        azimuths: As for `Kriging`. The ranges are then fitted along and across the local direction.
     """
     require_samples(samples, "fit_model")
     with using_threads(threads), collect_notices(samples.notices) as notices:
         samples = suited_samples(
-            samples, None, None, fits_directions(samples, anisotropy, fixed), trend and prior
+            samples,
+            None,
+            None,
+            azimuths is not None or fits_directions(samples, anisotropy, fixed),
+            trend and prior,
         )
         assumed, is_auto = read_mean(samples, mean, trend, drift, prior), means_auto(transform)
         problem = prepare_problem(
             samples, assumed, auto_transform([samples], assumed) if is_auto else as_transform(transform)
         )
-        problem = with_secondaries(problem, as_secondaries(secondary, samples), None)
+        problem = with_azimuths(with_secondaries(problem, as_secondaries(secondary, samples), None), azimuths)
         fit = fit_problem(
             problem, method, kind, structures, anisotropy, fixed, progress, Advice(True, not is_auto)
         )
@@ -192,6 +199,8 @@ def fit_problem(
     progress: Progress | None = None,
     advice: Advice | None = None,
 ) -> Fit:
+    if problem.turning:
+        fixed = _with_fixed_angles(problem, method, fixed)
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
     fitting = _fit_jointly if problem.secondaries else _fit_alone
     fit, left_out = fitting(problem, method, asked, anisotropy, progress or no_progress)
@@ -203,6 +212,19 @@ def fit_problem(
         lambda: may_transform and any(helpful_transforms([problem])),
     )
     return fit
+
+
+def _with_fixed_angles(problem: Problem, method: str, fixed: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A turning anisotropy gives the orientation, so only the ranges along its axes are fitted."""
+    assert problem.turning
+    if method == "least-squares":
+        raise GeokrigeError(f"A turning anisotropy is fitted by likelihood. Leave out {option('method')}.")
+    held = parse_fixed(fixed, problem.dimension)
+    usual = usual_angles(problem.turning.directions(problem.points))
+    return {
+        **{name: angle for name, angle in zip(ANGLES, usual, strict=False) if (name, None) not in held},
+        **(fixed or {}),
+    }
 
 
 def _fit_jointly(
@@ -265,6 +287,11 @@ def _fit_alone(
         fitter = LeastSquaresFitter(bins)
     else:
         data = likelihood_data(problem, residuals, used, restricted=method != "ml")
+        if problem.turning:
+            angles = [held[name, None] for name in ANGLES if (name, None) in held]
+            data = data._replace(
+                unturning=unturning(angles, problem.turning.directions(problem.points[used]))
+            )
         fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
 
     def finished(model: Model) -> Model:

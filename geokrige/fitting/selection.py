@@ -118,6 +118,7 @@ class LikelihoodFitter:
         shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
         ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
         space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
+        space = space if data.unturning is None else np.eye(3)
         self.approximate = Summed([Vecchia(one, space[:dimension, :dimension]) for one in (data, *others)])
         self.penalty = math.log(self.approximate.count)
 
@@ -178,7 +179,7 @@ class LikelihoodFitter:
         return best
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
-        is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others
+        is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others and self.data.unturning is None
         deviance = Summed([Exact(self.data)]) if is_small else self.approximate
         refined = []
         for place, (parameters, entry) in enumerate(ranking):

@@ -166,6 +166,7 @@ class Surface:
         self.path, self.space = os.fspath(path), samples.space
         self._excerpt: Excerpt | None = None
         self._is_stepped = False
+        self._mapping: Callable[[Floats], Floats] = np.asarray
         with open_raster(path) as dataset:
             self.crs, self.shape = raster_crs(dataset), dataset.shape
             self.to_cells = tuple(~dataset.transform)[:6]
@@ -195,11 +196,17 @@ class Surface:
                 stored, known = read_cells(dataset, 1, top, left, bottom - top, right - left)
                 cells = stored.astype(float)
                 cells[~known | holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
-                return np.asarray(cells * dataset.scales[0] + dataset.offsets[0])
+                return self._mapping(cells * dataset.scales[0] + dataset.offsets[0])
         except (rasterio.errors.RasterioError, OSError) as problem:
             raise GeokrigeError(
                 f"Cannot read the raster {self.path}: {problem.__cause__ or problem}"
             ) from None
+
+    def mapped(self, mapping: Callable[[Floats], Floats]) -> Surface:
+        """A copy that interpolates a function of the cells."""
+        other = copy.copy(self)
+        other._mapping = mapping
+        return other
 
     def stepped(self) -> Surface:
         """A copy that gives each point the value of its cell, as classes need."""

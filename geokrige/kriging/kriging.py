@@ -39,7 +39,7 @@ from geokrige.solving.calibrating import (
 from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
-from geokrige.solving.joint_problem import with_gradients, with_secondaries
+from geokrige.solving.joint_problem import with_azimuths, with_gradients, with_secondaries
 from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
 from geokrige.solving.measurements import require_alone
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
@@ -69,6 +69,8 @@ class Kriging:
         secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then
             a `Coregionalization`, and the search takes its neighbours of each variable.
         gradients: Measured slopes of the value, which need a differentiable model.
+        azimuths: A raster, or a function as for `drift`, of degrees clockwise from north. At each target, the
+            major axes of the model and of the search turn to that direction.
         variance: "calibrated" makes the variance, quantiles and probabilities follow the errors of left-out
             samples. If the model is a `Fit`, they include its uncertainty. The prediction does not change.
     """
@@ -87,6 +89,7 @@ class Kriging:
         limits: LimitsLike | None = None,
         secondary: SecondaryLike | None = None,
         gradients: Gradients | None = None,
+        azimuths: Source | None = None,
         variance: str = "kriging",
     ) -> None:
         require_samples(samples, "Kriging")
@@ -106,7 +109,7 @@ class Kriging:
                 samples, assumed, agreed_transform(model, transform), limits=Limits.parse(limits)
             )
             problem = with_gradients(with_secondaries(problem, others, model), gradients, model, search)
-            self._estimator = prepare_estimator(problem, model, search)
+            self._estimator = prepare_estimator(with_azimuths(problem, azimuths, model), model, search)
             if is_calibrated:
                 with using_threads(None):
                     self._estimator = calibrated(self._estimator, draw, None)

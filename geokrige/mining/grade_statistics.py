@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,7 +84,7 @@ def downhole_variogram(
     """The variogram of pairs in one hole (`Samples.groups`), which shows the nugget best.
 
     Bins are centred on the multiples of `lag_width`, by default the usual step between samples. The result's
-    direction is the holes' mean one.
+    direction is the holes' mean one, downward.
     """
     if not isinstance(samples, Samples) or samples.groups is None or samples.dimension != 3:
         raise GeokrigeError("A downhole variogram takes 3D Samples with the holes as their groups.")
@@ -110,5 +111,16 @@ def downhole_variogram(
     distance, semivariance = (
         np.bincount(bins, part, lags) / np.where(pairs, pairs, np.nan) for part in (lengths, squares / 2)
     )
-    direction = Direction(*azimuth_and_dip(np.linalg.eigh(vectors.T @ vectors)[1][:, -1]))
+    azimuth, dip = azimuth_and_dip(np.linalg.eigh(vectors.T @ vectors)[1][:, -1])
+    direction = Direction(azimuth + 180, -dip) if dip > 0 else Direction(azimuth, dip)
     return EmpiricalVariogram(edges, distance, semivariance, pairs, direction, np.ones(lags))
+
+
+def round_cutoffs(highest: float) -> tuple[float, ...]:
+    if not highest > 0:
+        return (0.0,)
+    power = math.floor(math.log10(highest / 10))
+    step = next(step for step in (1, 2, 5, 10) if step * 10.0**power >= highest / 10)
+    return tuple(
+        float(f"{step * index}e{power}") for index in range(math.ceil(highest / step / 10.0**power) + 1)
+    )

@@ -79,3 +79,21 @@ def azimuth_and_dip(axis: Floats, decimals: int = 5) -> tuple[float, float]:
     half_turns, azimuth = divmod(round(math.degrees(math.atan2(east, north)), decimals), 180.0)
     dip = math.degrees(math.atan2(up, math.hypot(east, north)))
     return azimuth, (-dip if half_turns else dip) + 0.0
+
+
+def plane_angles(dip: float, dip_direction: float, pitch: float) -> tuple[float, ...]:
+    """The angles of an ellipsoid whose first two axes lie in a plane.
+
+    The strike is 90° anticlockwise of the dip direction. The major axis lies `pitch` degrees from the strike,
+    towards the dip.
+    """
+    strike, down = axes((dip_direction - 90,))[0], axes((dip_direction, -dip))[0]
+    sine, cosine = _sin_cos(pitch)
+    (east, north, up), second = cosine * strike + sine * down, cosine * down - sine * strike
+    azimuth, plunge = (
+        math.degrees(math.atan2(east, north)) % 360,
+        math.degrees(math.atan2(up, math.hypot(east, north))),
+    )
+    _, level, upward = axes((azimuth, plunge))
+    rake = (math.degrees(math.atan2(second @ upward, second @ level)) + 90) % 180 - 90
+    return tuple(round(angle, 9) + 0.0 for angle in (azimuth, plunge, rake))

@@ -123,7 +123,9 @@ def direction_name(direction: Direction | None) -> str:
     dip = round(direction.dip)
     if abs(dip) == 90:
         return "Vertical"
-    return f"Azimuth {round(direction.azimuth)}°" + (f", dip {dip}°".replace("-", "−") if dip else "")
+    return f"Azimuth {round(direction.azimuth)}°" + (
+        f", dip {abs(dip)}° {'up' if dip > 0 else 'down'}" if dip else ""
+    )
 
 
 def _draw_bins(ax: Axes, empirical: EmpiricalVariogram, colour: str, most_pairs: int, counts: bool) -> None:

@@ -143,7 +143,12 @@ def aim_at_features(
     )
     targets = clip_far(targets, samples, placing.max_distance)
     check_remoteness(targets.centres[:, targets.status == 0].T, samples, "The targets")
-    if is_open(estimator.asked) and samples.dimension == 2 and _is_worth_exact(targets, problem.size):
+    if (
+        is_open(estimator.asked)
+        and samples.dimension == 2
+        and not problem.is_local
+        and _is_worth_exact(targets, problem.size)
+    ):
         estimator = estimator.exact
     estimator.settle(progress)
     search = estimator.search

@@ -69,6 +69,9 @@ def is_open(asked: Search) -> bool:
 
 
 def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
+    if problem.is_local:
+        # A turned ellipsoid holds only near its target, so far samples would mislead.
+        return Choice(plain_search(asked, problem, model))
     if not problem.is_alone:
         return _joint_choice(asked, problem, model)
     if not is_open(asked) or asked.min_samples > len(problem):
@@ -114,7 +117,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
     require_dimension(search.ranges or (), problem.dimension, "The search")
     if search.max_samples != "auto":
         return search
-    if problem.size <= SMALL_SET and search.sectors == 1:
+    if problem.size <= SMALL_SET and search.sectors == 1 and not problem.is_local:
         return replace(search, max_samples="all")
     most = max(neighbours, search.min_samples, search.min_groups)
     return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
@@ -171,7 +174,7 @@ def search_for_polygons(asked: Search, search: Search, targets: Targets, problem
     if asked.ranges is None and asked.radius is None:
         search = replace(search, ranges=(1.0,), angles=())
     search = replace(search, sectors=asked.sectors)
-    is_cheaper = problem.size <= min(_ALL_FOR_POLYGONS, 10 * most)
+    is_cheaper = problem.size <= min(_ALL_FOR_POLYGONS, 10 * most) and not problem.is_local
     if asked.sectors == 1 and (is_cheaper or (most > MAX_NEIGHBOURS and problem.size <= MAX_GLOBAL_SAMPLES)):
         return replace(search, max_samples="all")
     return replace(search, max_samples=min(most, MAX_NEIGHBOURS))

@@ -1,4 +1,4 @@
-"""Adding secondary variables or gradients to a problem, and refusing what does not go with them."""
+"""Adding secondary variables, gradients or azimuths to a problem, and refusing what does not go with them."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from geokrige.core.gradients import Gradients, working_slopes
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.io.assumed_crs import notify_of_assumed_crs, remoteness
+from geokrige.io.azimuths import Azimuths
 from geokrige.io.drift_sources import read_mean, with_classes
 from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.derivatives import require_differentiable
-from geokrige.model.mean import Mean
+from geokrige.model.mean import Mean, Source
 from geokrige.model.model import Model
 from geokrige.model.secondary import Secondary
 from geokrige.model.transforms.definitions import Transform, means_auto
@@ -115,3 +116,17 @@ def with_gradients(
             f"{MAX_GLOBAL_SAMPLES:,}. Use a subset."
         )
     return joined
+
+
+def with_azimuths(problem: Problem, source: Source | None, model: Model | None = None) -> Problem:
+    if source is None:
+        return problem
+    if problem.dimension != 2 or not problem.is_alone:
+        raise GeokrigeError(
+            f"{option('azimuths')} is for 2D maps of one variable, without gradients. Leave it out."
+        )
+    if model is not None and all(len(set(structure.ranges)) == 1 for structure in model.structures):
+        raise GeokrigeError(
+            f"The model has no anisotropy for {option('azimuths')} to turn. Give it two ranges, or fit one."
+        )
+    return problem.localised(Azimuths(source, problem.samples))

@@ -149,12 +149,18 @@ def groups_of_all(problem: Problem) -> Integers:
 
 
 def takes_everything(search: Search, problem: Problem) -> bool:
-    """Whether every target has all samples of every variable as its neighbours."""
-    return takes_all(search, len(problem)) and takes_all(search, max(map(len, problem.variables)))
+    """Whether every target has the same system, of all samples of every variable."""
+    return (
+        not problem.is_local
+        and takes_all(search, len(problem))
+        and takes_all(search, max(map(len, problem.variables)))
+    )
 
 
 def describe_others(problem: Problem) -> dict[str, Any]:
     """What a summary says of the measurements beyond the samples."""
+    if problem.turning:
+        return {"turned_by": problem.turning.name}
     if problem.slopes:
         return {"slopes_used": len(problem.slopes.values)}
     secondaries = [
@@ -173,6 +179,6 @@ def describe_others(problem: Problem) -> dict[str, Any]:
 
 
 def require_alone(problem: Problem, work: str) -> None:
-    if not problem.is_alone:
-        others = "gradients" if problem.slopes else "secondary variables"
+    if not problem.is_alone or problem.is_local:
+        others = "gradients" if problem.slopes else "azimuths" if problem.is_local else "secondary variables"
         raise GeokrigeError(f"{work} is not available with {others}. Make the Kriging without them.")

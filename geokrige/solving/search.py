@@ -10,6 +10,7 @@ import numpy as np
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.model.anisotropy import checked_ellipsoid, scaling_matrix
+from geokrige.model.turning import turned_scaling
 from geokrige.notices import option
 
 MAX_NEIGHBOURS = 2_000
@@ -111,6 +112,12 @@ def search_matrix(search: Search) -> Floats:
     """Takes a lag to the space in which the ellipsoid is a sphere with the major axis's radius."""
     ranges = search.ranges or (1.0,)
     return scaling_matrix([length / ranges[0] for length in ranges], search.angles)
+
+
+def turned_search(search: Search, directions: Floats) -> Floats:
+    """`search_matrix` at each place of a turning anisotropy."""
+    ranges = search.ranges or (1.0,)
+    return turned_scaling([length / ranges[0] for length in ranges], search.angles, directions)
 
 
 def describe_search(search: Search) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from geokrige.workflow.settings import (
     Settings,
     Stacking,
     Transforming,
+    TurningSettings,
     Uncertainty,
 )
 
@@ -29,12 +30,13 @@ def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "c
     if stacking.by is None:
         stacking.refuse(f"it goes with {option('by')}", "date_order", *["fit_each"] * (not indicating.given))
     if is_stack:
-        for group in (Cokriging, Indicating, *[Scoring] * (settings.command == "validate")):
+        for group in (Cokriging, Indicating, TurningSettings, *[Scoring] * (settings.command == "validate")):
             settings[group].refuse("it does not go with several bands. Make a run for each band")
         return "stack"
     if indicating.given:
         reason = f"it does not go with {option(next(iter(indicating.given)), True)}"
         settings[Cokriging].refuse(reason)
+        settings[TurningSettings].refuse(reason)
         settings[MeanSettings].refuse(reason, "mean", "prior")
     if indicating.classes:
         for group in (Transforming, Uncertainty, Limiting, FurtherLayers):

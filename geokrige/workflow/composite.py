@@ -11,8 +11,10 @@ from pandas import DataFrame
 from geokrige import __version__
 from geokrige.core.crs import crs_text
 from geokrige.io.staging import require_apart, require_writable
+from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_writer import table_path, write_table
-from geokrige.mining.drillholes.database import read_drillholes
+from geokrige.mining.drillholes.database import Drillholes, length_column
+from geokrige.mining.drillholes.database_reader import read_drillholes
 from geokrige.mining.grade_statistics import describe_grades
 from geokrige.notices import collect_notices, notice_keys
 from geokrige.running import Progress
@@ -26,14 +28,18 @@ def composite(
     collars: FilePath | DataFrame,
     surveys: FilePath | DataFrame | None = None,
     assays: FilePath | DataFrame,
-    value: str,
+    value: str | Sequence[str],
     length: float,
     output: FilePath,
     min_length: float | None = None,
+    merge_short: bool = False,
+    solid: Assignments | None = None,
     domain: str | None = None,
     domain_intervals: FilePath | DataFrame | None = None,
     overlaps: str | None = None,
     below_detection: str | None = None,
+    over_limit: str | None = None,
+    unassayed: float | Assignments | None = None,
     non_numeric: str | None = None,
     nodata: float | str | Sequence[float | str] | None = None,
     dip_down: str | None = None,
@@ -58,18 +64,18 @@ def composite(
     For the composites as a DataFrame, see `geokrige.mining.read_drillholes`.
     """
     given = Settings("composite", locals()).given
-    overwrite, min_length = given.pop("overwrite", False), given.pop("min_length", None)
+    overwrite = given.pop("overwrite", False)
+    cutting = {name: given.pop(name) for name in ("min_length", "merge_short", "solid") if name in given}
     require_apart([table_path(output)], [collars, surveys, assays, given.get("domain_intervals")])
     require_writable([table_path(output)], overwrite=overwrite)
     with collect_notices() as notices:
         holes = read_drillholes(collars=collars, surveys=surveys, assays=assays, value=value, **given)
-        table = holes.composite(length, min_length=min_length)
+        table = holes.composite(length, **cutting)
         write_table(
             table, output, overwrite=overwrite, coords=table[["x", "y", "z"]].to_numpy(), crs=holes.crs
         )
     table = table[table["length"] > 0]
-    metal = float(table["length"] @ table[holes.value])
-    domains = table.groupby("domain") if "domain" in table else [("all", table)]
+    each = {name: _described(holes, table, name) for name in holes.values}
     return {
         "geokrige": __version__,
         "value": holes.value,
@@ -77,13 +83,22 @@ def composite(
         "dip_down": holes.dip_down,
         "holes": int(table["hole"].nunique()),
         "composites": len(table),
-        "metal_assayed": holes.metal,
-        "metal_composited": metal,
-        "metal_dropped": holes.metal - metal,
-        "domains": {
-            name: describe_grades(part[holes.value].to_numpy(), part["length"].to_numpy())
-            for name, part in domains
-        },
+        **each[holes.value],
+        **({"variables": each} if len(each) > 1 else {}),
         "outputs": {"composites": os.fspath(output)},
         **notice_keys(notices),
+    }
+
+
+def _described(holes: Drillholes, table: DataFrame, name: str) -> dict[str, Any]:
+    table, length = table[table[name].notna()], length_column(holes.values, name)
+    metal = float(table[length] @ table[name])
+    domains = table.groupby("domain") if "domain" in table else [("all", table)]
+    return {
+        "metal_assayed": holes.metal_of(name),
+        "metal_composited": metal,
+        "metal_dropped": holes.metal_of(name) - metal,
+        "domains": {
+            label: describe_grades(part[name].to_numpy(), part[length].to_numpy()) for label, part in domains
+        },
     }

@@ -8,12 +8,14 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from geokrige.io.staging import require_apart, staged
-from geokrige.mining.blocks.block_files import WRITERS, require_parquet
+from geokrige.mining.blocks.block_columns import Layout
+from geokrige.mining.blocks.block_files import WRITERS, raster_paths, require_parquet
 from geokrige.mining.blocks.plan_run import Estimation
-from geokrige.mining.plan import plan_wording, read_plan
-from geokrige.mining.resource_page import mining_report
+from geokrige.mining.blocks.resource import write_resource
+from geokrige.mining.plans.plan_reader import plan_wording, read_plan
+from geokrige.mining.review.resource_page import mining_report
+from geokrige.mining.solids.mesh_files import require_library
 from geokrige.notices import collect_notices, notice_keys, worded, wording
-from geokrige.raster.streaming import layer_paths
 from geokrige.running import Progress, using_threads
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.whole_job import whole_job
@@ -38,9 +40,11 @@ def estimate(
         given = read_plan(plan)
     outputs = dict(given.outputs)
     if "geotiff" in outputs:
-        outputs["geotiff_variance"] = layer_paths(outputs["geotiff"], ["grade", "variance"])[1]
+        outputs |= raster_paths(Layout(given, given.cuts_blocks))
     if "parquet" in outputs:
         require_parquet()
+    if "omf" in outputs:
+        require_library("omf")
     require_apart(list(outputs.values()), given.inputs)
     with (
         collect_notices() as notices,
@@ -48,14 +52,12 @@ def estimate(
         worded(words),
         staged(list(outputs.values()), overwrite=overwrite) as paths,
     ):
-        drafts = dict(zip(outputs, paths, strict=True))
-
-        estimation = Estimation(given, progress)
+        drafts, estimation = dict(zip(outputs, paths, strict=True)), Estimation(given, progress)
         with ExitStack() as stack:
             writers = [
                 stack.enter_context(
                     WRITERS[kind](
-                        given,
+                        estimation.layout,
                         [path for name, path in drafts.items() if name.startswith(kind)],
                         estimation.settings,
                     )
@@ -67,6 +69,8 @@ def estimate(
                 for write in writers:
                     write(slab)
         summary = estimation.finish()
+        if "resource" in drafts:
+            write_resource(given, summary["resource"], drafts["resource"])
         if "report" in drafts:
             command = shell_line(
                 ["geokrige", "estimate", "PLAN" if isinstance(plan, Mapping) else os.fspath(plan)]

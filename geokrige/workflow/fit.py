@@ -48,6 +48,7 @@ def fit(
     secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    azimuths: Source | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
     structures: int | None = None,

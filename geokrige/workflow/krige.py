@@ -66,6 +66,7 @@ def krige(
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
     variance: str = "kriging",
+    azimuths: Source | None = None,
     limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,

@@ -49,7 +49,7 @@ from geokrige.running import Progress, using_threads
 from geokrige.solving.calibrating import calibrated, model_draws, wants_calibration
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.indicators import Indicators
-from geokrige.solving.joint_problem import with_secondaries
+from geokrige.solving.joint_problem import with_azimuths, with_secondaries
 from geokrige.solving.layers import Wanted
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.search import Search, takes_all, within_limit
@@ -78,6 +78,7 @@ from geokrige.workflow.settings import (
     Stacking,
     Support,
     Transforming,
+    TurningSettings,
     Uncertainty,
     Validating,
     as_list,
@@ -132,7 +133,7 @@ class Run(ExitStack):
                     f"The report is a web page, so its name must end in .html, unlike {report}."
                 )
             paths = [*paths, Path(report)]
-        named = "model", "mean", "drift", "prior", "like", "mask", "at"
+        named = "model", "mean", "drift", "prior", "like", "mask", "at", "azimuths"
         inputs = [one for name in named for one in as_list(self.settings.given.get(name))]
         inputs += [column_and_raster(declared_classes(one)[0])[1] for one in inputs if isinstance(one, str)]
         require_apart(
@@ -148,7 +149,9 @@ class Run(ExitStack):
         fitting, mean = self.settings[Fitting], self.settings[MeanSettings]
         if not samples.on_sphere:
             return samples
-        is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed)
+        is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed) or bool(
+            self.settings[TurningSettings].given
+        )
         return suited_samples(
             samples, self.given_model, self.search, is_anisotropic, mean.trend and mean.prior
         )
@@ -267,11 +270,10 @@ class Run(ExitStack):
     @cached_property
     def problem(self) -> Problem:
         problem = self.problem_of(self.samples)
-        return (
-            problem
-            if self.is_constant(self.samples)
-            else with_secondaries(problem, self.secondaries, self.suited_model)
-        )
+        if self.is_constant(self.samples):
+            return problem
+        problem = with_secondaries(problem, self.secondaries, self.suited_model)
+        return with_azimuths(problem, self.settings[TurningSettings].azimuths, self.suited_model)
 
     @property
     def used_places(self) -> Samples:

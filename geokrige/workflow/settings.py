@@ -234,6 +234,16 @@ class Uncertainty(Group):
 
 
 @dataclass(frozen=True)
+class TurningSettings(Group):
+    title = "Turning anisotropy"
+    azimuths: Source | None = _option(
+        "text",
+        "RASTER",
+        "Turn the anisotropy to these directions, in degrees clockwise from north, as along a river.",
+    )
+
+
+@dataclass(frozen=True)
 class Limiting(Group):
     title = "Limits"
     limits: LimitsLike | None = _option(
@@ -434,6 +444,15 @@ class Compositing(Group):
         "L",
         "Minimum assayed length of a composite. Shorter ones are discarded. Default: half of the length.",
     )
+    merge_short: bool = _option(
+        "flag", "", "Join a short composite to its neighbour in the same domain.", False
+    )
+    solid: Assignments | None = _option(
+        "text",
+        "NAME=FILE",
+        "A domain's wireframe. Composites break at its walls. The first takes what several share.",
+        repeats=True,
+    )
     domain: str | None = _option(
         "text", "COL", "A column of domains, in the assays or the intervals. Composites break at contacts."
     )
@@ -443,6 +462,10 @@ class Compositing(Group):
     overlaps: str | None = _option("text", "first|mean", "What to take where intervals overlap.")
     below_detection: str | None = _option(
         "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
+    )
+    over_limit: str | None = _option("text", "limit|skip", "What to take for a grade such as >10.")
+    unassayed: float | Assignments | None = _option(
+        "text", "[COL=]GRADE", "The grade of core without an assay. By default it has none.", repeats=True
     )
     non_numeric: str | None = _option("text", "skip", "Take other text among the grades as not sampled.")
     nodata: float | str | Sequence[float | str] | None = _option(
@@ -454,6 +477,19 @@ class Compositing(Group):
     dip_down: str | None = _option(
         "text", "positive|negative", "The sign of a downward dip. By default that of most holes."
     )
+    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+
+
+@dataclass(frozen=True)
+class Planning(Group):
+    title = "Starter plan"
+    length_unit: str | None = _option(
+        "text", "m|ft", "The unit of the coordinates. By default that of the CRS."
+    )
+    grade_unit: str | None = _option(
+        "text", "UNIT", "That of the grades, such as % or g/t. By default their names tell it."
+    )
+    solid: Assignments | None = _option("text", "NAME=FILE", "A domain's wireframe.", repeats=True)
     overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
 
 
@@ -513,6 +549,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         GivenModel,
         Transforming,
         Uncertainty,
+        TurningSettings,
         Limiting,
         Fitting,
         MeanSettings,
@@ -542,7 +579,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         RasterFormat,
         Running,
     ),
-    "fit": (Reading, Cokriging, Transforming, Fitting, MeanSettings, Reporting, Running),
+    "fit": (Reading, Cokriging, Transforming, TurningSettings, Fitting, MeanSettings, Reporting, Running),
     "validate": (
         Validating,
         Scoring,
@@ -553,6 +590,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         GivenModel,
         Transforming,
         Uncertainty,
+        TurningSettings,
         Limiting,
         Fitting,
         MeanSettings,
@@ -562,6 +600,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
     ),
     "fill": (Filling, GivenModel, Limiting, Fitting, Running),
     "composite": (Compositing, DrillholeColumns),
+    "plan": (Planning,),
     "estimate": (Running,),
 }
 

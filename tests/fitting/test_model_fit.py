@@ -93,7 +93,8 @@ def test_meuse_zinc_is_anisotropic_along_the_river(shared_data):
     structure = fit.model.structures[-1]
     assert 20 < structure.angles[0] < 55
     assert 1.5 < structure.ranges[0] / structure.ranges[1] < 4
-    assert (fit.model.crs, fit.method, notices) == ("EPSG:28992", "penalized-reml", [])
+    assert (fit.model.crs, fit.method) == ("EPSG:28992", "penalized-reml")
+    assert [notice.code for notice in notices] == ["intervals-wrong"]
 
 
 @pytest.mark.slow

@@ -299,7 +299,12 @@ def scenario_ids_and_parameters_are_the_pinned_ones():
     }
     (WORK / "processing_face.json").write_text(json.dumps(found))
     released = json.loads((Path(__file__).parents[1] / "public_face.json").read_text())["processing"]
-    assert {name: {key: found[name][key] for key in released[name]} for name in released} == released
+    for name, parameters in released.items():
+        for key, pinned in parameters.items():
+            # A choice is stored by its place, so new ones may only be added at the end.
+            assert (
+                found[name][key][: len(pinned)] if isinstance(pinned, list) else found[name][key]
+            ) == pinned, (name, key)
 
 
 def scenario_every_algorithm_has_help_and_nothing_heavy_is_imported():

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pandas as pd
@@ -14,77 +16,43 @@ import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
-from geokrige.arrays import Integers
 from geokrige.errors import GeokrigeError
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.tables.gslib import gslib_header, gslib_rows, label_numbers, legend
 from geokrige.io.tables.table_writer import inert_text
-from geokrige.mining.blocks.block_kriging import COUNTS, FIGURES, Columns
+from geokrige.mining.blocks.block_columns import Layout, Slab
+from geokrige.mining.blocks.block_kriging import COUNTS
 from geokrige.mining.blocks.block_model import block_axes, block_edges
-from geokrige.mining.plan import Plan
+from geokrige.mining.solids.mesh_files import require_library
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
 from geokrige.targets.grid import Grid
-from geokrige.targets.status import status_names
-
-#: What formats that hold numbers only have for each block.
-_ARRAYS = ("domain", *FIGURES)
-#: At most, for the check of disk space.
-BYTES_A_BLOCK = {"csv": 220, "parquet": 130, "geotiff": 8, "vtk": 4 * len(_ARRAYS), "gslib": 160}
-
-
-class Slab(NamedTuple):
-    numbers: range
-    #: The place of each block's domain in the plan; negative if it is left out.
-    codes: Integers
-    found: Columns
-
-    def arrays(self, plan: Plan) -> list[NDArray[Any]]:
-        """`_ARRAYS`, with NaN for the domain of a block that is left out."""
-        numbers = np.array(label_numbers([domain.name for domain in plan.domains]))
-        domains = np.where(self.codes >= 0, numbers[np.maximum(self.codes, 0)], np.nan)
-        return [domains, *(self.found[name] for name in FIGURES)]
-
 
 Write = Callable[[Slab], object]
 
 
-def _frame(plan: Plan, slab: Slab, names: NDArray[Any]) -> pd.DataFrame:
-    """A row for each block that is in a domain."""
-    kept = np.flatnonzero(slab.codes >= 0)
-    numbers = slab.numbers.start + kept
-    return pd.DataFrame(
-        {
-            **dict(zip("ijk", plan.blocks.indices(numbers).T + 1, strict=True)),
-            **dict(zip("xyz", plan.blocks.centres(numbers).T, strict=True)),
-            "domain": names[slab.codes[kept]],
-            "density": np.array([domain.density for domain in plan.domains])[slab.codes[kept]],
-            **{name: slab.found[name][kept] for name in FIGURES},
-            "status": status_names(slab.found["status"][kept]),
-        }
-    )
-
-
-def _names(plan: Plan) -> pd.DataFrame:
-    return pd.DataFrame({"name": [domain.name for domain in plan.domains]})
-
-
 @contextmanager
-def _csv(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    cells = inert_text(_names(plan))["name"]
-    names = np.array(
-        [pd.Series([cell]).to_csv(header=False, index=False).rstrip("\r\n") for cell in cells], dtype=object
-    )
+def _csv(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+    def cells(texts: Sequence[str]) -> NDArray[Any]:
+        inert = inert_text(pd.DataFrame({"text": texts}))["text"]
+        return np.array(
+            [*(pd.Series([cell]).to_csv(header=False, index=False).rstrip("\r\n") for cell in inert), ""],
+            dtype=object,
+        )
+
+    labels = {name: cells(texts) for name, texts in layout.labels.items() if name in layout.columns}
     with paths[0].open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(cells(layout.columns)[:-1]) + "\n")
 
         def write(slab: Slab) -> None:
             # One format for the whole slab is several times as fast as pandas. Names go in last, since one
             # may read "nan".
-            table = _frame(plan, slab, np.full(len(names), "%s", dtype=object))
+            table = layout.frame(slab)
+            names = np.column_stack([texts[table[name]] for name, texts in labels.items()])
+            table = table.assign(**dict.fromkeys(labels, "%s"))
             row = ",".join({"f": "%.12g", "i": "%d"}.get(kind.kind, "%s") for kind in table.dtypes) + "\n"
             text = (row * len(table) % tuple(table.to_numpy(dtype=object).ravel())).replace(",nan", ",")
-            file.write(",".join(table) + "\n" if slab.numbers.start == 0 else "")
-            file.write(text % tuple(names[slab.codes[slab.codes >= 0]]))
+            file.write(text % tuple(names.ravel()))
 
         yield write
 
@@ -98,60 +66,79 @@ def require_parquet() -> Any:
 
 
 @contextmanager
-def _parquet(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    arrow, names = require_parquet(), _names(plan)["name"].to_numpy()
-    kinds = {
-        **dict.fromkeys("ijk", "int64"),
-        **dict.fromkeys("xyz", "float64"),
-        "domain": "string",
-        "density": "float64",
+def _parquet(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+    arrow = require_parquet()
+    labels = {
+        name: np.array([*texts, None]) for name, texts in layout.labels.items() if name in layout.columns
     }
-    kinds |= {name: "int32" if name in COUNTS else "float64" for name in FIGURES} | {"status": "string"}
-    schema = arrow.schema(list(kinds.items()), metadata={SETTINGS_TAG: json.dumps(settings)})
+    kinds = (
+        dict.fromkeys("ijk", "int64")
+        | dict.fromkeys(COUNTS, "int32")
+        | dict.fromkeys([*labels, "status"], "string")
+    )
+    schema = arrow.schema(
+        [(name, kinds.get(name, "float64")) for name in layout.columns],
+        metadata={SETTINGS_TAG: json.dumps(settings)},
+    )
     with arrow.parquet.ParquetWriter(paths[0], schema) as file:
-        yield lambda slab: file.write_table(
-            arrow.Table.from_pandas(_frame(plan, slab, names), schema, preserve_index=False)
-        )
+
+        def write(slab: Slab) -> None:
+            table = layout.frame(slab)
+            table = table.assign(**{name: texts[table[name]] for name, texts in labels.items()})
+            file.write_table(arrow.Table.from_pandas(table, schema, preserve_index=False))
+
+        yield write
 
 
 @contextmanager
-def _gslib(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    blocks = plan.blocks
-    title = f"{plan.value} blocks: " + ", ".join(f"{key} {given}" for key, given in vars(blocks).items())
-    if key := legend([domain.name for domain in plan.domains], len(plan.domains)):
-        title += f"; domain: {key}"
+def _gslib(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+    blocks = layout.plan.blocks
+    title = (
+        ", ".join(grade.name for grade in layout.plan.grades)
+        + " blocks: "
+        + ", ".join(f"{key} {given}" for key, given in vars(blocks).items())
+    )
+    for name, labels in layout.labels.items():
+        if name in layout.arrays and (key := legend(labels, len(labels))):
+            title += f"; {name}: {key}"
     with paths[0].open("w", encoding="utf-8", newline="") as file:
-        file.write(gslib_header(title, ["x", "y", "z", *_ARRAYS]))
+        file.write(gslib_header(title, ["x", "y", "z", *layout.arrays]))
         yield lambda slab: file.write(
-            gslib_rows([*blocks.centres(np.array(slab.numbers)).T, *slab.arrays(plan)])
+            gslib_rows(
+                [
+                    *blocks.centres(np.array(slab.numbers)).T,
+                    *(layout.on_grid(slab, name) for name in layout.arrays),
+                ]
+            )
         )
 
 
 @contextmanager
-def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
     """ImageData with raw arrays, whose places in the file are known in advance."""
-    blocks, size = plan.blocks, 4 * len(plan.blocks)
+    blocks, size = layout.plan.blocks, 4 * len(layout.plan.blocks)
 
     def words(numbers: Any) -> str:
         return " ".join(map(repr, np.ravel(numbers).tolist()))
 
     extent = words([(0, count) for count in blocks.count])
     arrays = "".join(
-        f'<DataArray type="Float32" Name="{name}" format="appended" offset="{place * (size + 8)}"/>\n'
-        for place, name in enumerate(_ARRAYS)
+        f'<DataArray type="Float32" Name={quoteattr(name)} format="appended" '
+        f'offset="{place * (size + 8)}"/>\n'
+        for place, name in enumerate(layout.arrays)
     )
     head = (
         '<?xml version="1.0"?>\n'
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{words(blocks.origin)}" '
         f'Spacing="{words(blocks.size)}" Direction="{words(block_axes(blocks).T)}">\n'
-        f'<Piece Extent="{extent}">\n<CellData Scalars="grade">\n{arrays}'
+        f'<Piece Extent="{extent}">\n<CellData Scalars={quoteattr(layout.arrays[1])}>\n{arrays}'
         '</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
     with paths[0].open("wb") as file:
 
         def write(slab: Slab) -> None:
-            for place, array in enumerate(slab.arrays(plan)):
+            for place, array in enumerate(layout.on_grid(slab, name) for name in layout.arrays):
                 file.seek(len(head) + place * (size + 8))
                 file.write(size.to_bytes(8, "little"))
                 file.seek(4 * slab.numbers.start, 1)
@@ -163,9 +150,9 @@ def _vtk(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterato
 
 
 @contextmanager
-def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    """The grade and its variance, each with a band for each bench from the lowest up."""
-    blocks = plan.blocks
+def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+    """Each grade and its variance, each with a band for each bench from the lowest up."""
+    blocks = layout.plan.blocks
     (width, height, benches), (across, along, _) = blocks.count, block_edges(blocks)
     corner = blocks.origin + height * along
     transform = Affine(across[0], -along[0], corner[0], across[1], -along[1], corner[1])
@@ -176,17 +163,24 @@ def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
     with (
         rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
         gdal_failures(),
-        rasterio.open(paths[0], "w", **profile) as grade,
-        rasterio.open(paths[1], "w", **profile) as variance,
+        ExitStack() as stack,
     ):
-        files = {"grade": grade, "variance": variance}
+        files = {
+            name: stack.enter_context(rasterio.open(path, "w", **profile))
+            for name, path in zip(layout.rasters, paths, strict=True)
+        }
+        start = f"{layout.plan.value} " * isinstance(layout.plan.value, str)
 
         def write(slab: Slab) -> None:
             (_, south, lowest), (_, north, highest) = blocks.indices(
                 np.array([slab.numbers[0], slab.numbers[-1]])
             ).tolist()
             for name, file in files.items():
-                cells = slab.found[name].astype("float32").reshape(highest - lowest + 1, -1, width)[:, ::-1]
+                cells = (
+                    layout.on_grid(slab, name)
+                    .astype("float32")
+                    .reshape(highest - lowest + 1, -1, width)[:, ::-1]
+                )
                 file.write(
                     cells,
                     list(range(lowest + 1, highest + 2)),
@@ -198,17 +192,73 @@ def _geotiff(plan: Plan, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
             for bench in range(benches):
                 floor = blocks.origin[2] + bench * blocks.size[2]
                 file.set_band_description(
-                    bench + 1, f"{plan.value} {name}, z {floor:g} to {floor + blocks.size[2]:g}"
+                    bench + 1, f"{start}{name}, z {floor:g} to {floor + blocks.size[2]:g}"
                 )
         yield write
     for path in paths:
         require_complete(path, SETTINGS_TAG)
 
 
-WRITERS: dict[str, Callable[[Plan, Sequence[Path], dict[str, Any]], AbstractContextManager[Write]]] = {
+def raster_paths(layout: Layout) -> dict[str, Path]:
+    """The file of each of `Layout.rasters`, by its key among the outputs. The first has the given name."""
+    names = [re.sub(r"[^\w.-]+", "_", name) for name in layout.rasters]
+    path = layout.plan.outputs["geotiff"]
+    others = {
+        f"geotiff_{name}": path.with_stem(f"{path.stem}_{safe}")
+        for name, safe in zip(layout.rasters[1:], names[1:], strict=True)
+    }
+    return {"geotiff": path, **others}
+
+
+@contextmanager
+def _omf(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
+    """Version 1 of the Open Mining Format. Its library needs whole arrays."""
+    omf, blocks = require_library("omf"), layout.plan.blocks
+    arrays = np.empty((len(layout.arrays), len(blocks)))
+
+    def write(slab: Slab) -> None:
+        arrays[:, slab.numbers.start : slab.numbers.stop] = [
+            layout.on_grid(slab, name) for name in layout.arrays
+        ]
+
+    yield write
+    data = []
+    for name, array in zip(layout.arrays, arrays, strict=True):
+        # In this format z runs fastest.
+        cells = array.reshape(blocks.count, order="F").ravel()
+        if labels := layout.labels.get(name):
+            places = np.full(len(cells), -1)
+            for place, number in enumerate(label_numbers(labels)):
+                places[cells == number] = place
+            key = omf.Legend(name=name, values=omf.StringArray(array=labels))
+            data.append(omf.MappedData(name=name, location="cells", array=places, legends=[key]))
+        else:
+            data.append(omf.ScalarData(name=name, location="cells", array=cells))
+    geometry = omf.VolumeGridGeometry(
+        origin=list(blocks.origin),
+        **{f"axis_{name}": axis for name, axis in zip("uvw", block_axes(blocks), strict=True)},
+        **{
+            f"tensor_{name}": np.full(count, side)
+            for name, count, side in zip("uvw", blocks.count, blocks.size, strict=True)
+        },
+    )
+    model = omf.VolumeElement(
+        name="Block model", description=json.dumps(settings), geometry=geometry, data=data
+    )
+    project = omf.Project(
+        name=layout.plan.outputs["omf"].stem, units=layout.plan.length_unit, elements=[model]
+    )
+    # The library adds its ending unless it is there in small letters.
+    written = paths[0].with_suffix(".omf")
+    omf.OMFWriter(project, str(written))
+    written.replace(paths[0])
+
+
+WRITERS: dict[str, Callable[[Layout, Sequence[Path], dict[str, Any]], AbstractContextManager[Write]]] = {
     "csv": _csv,
     "parquet": _parquet,
     "geotiff": _geotiff,
     "vtk": _vtk,
     "gslib": _gslib,
+    "omf": _omf,
 }

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Integers
 from geokrige.core.spacing import inverse_distance
+from geokrige.mining.plans.plan import HighGrade
 from geokrige.model.model import continuous_covariance
 from geokrige.solving.estimator import Estimator, solve_with_weights
 from geokrige.solving.jobs import compute_targets
 from geokrige.solving.layers import Layers
-from geokrige.solving.search import search_matrix
+from geokrige.solving.search import search_matrix, turned_search
 from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets, as_blocks, point_targets
 
@@ -37,19 +38,27 @@ def blank_figures(count: int) -> Columns:
 class BlockKriging:
     """Ordinary kriging of blocks of one shape. Threads can share one."""
 
-    def __init__(self, passes: Sequence[Estimator], edges: Floats, nodes: Sequence[int]) -> None:
+    def __init__(
+        self,
+        passes: Sequence[Estimator],
+        edges: Floats,
+        nodes: Sequence[int],
+        high_grade: HighGrade | None = None,
+    ) -> None:
         self.passes, self._edges, self._nodes = passes, edges, nodes
         offsets = as_blocks(point_targets(np.zeros((1, 3))), edges, nodes).offsets[..., 0]
-        # The block's own covariance. The nugget averages out in it.
-        variance = np.mean(
-            [continuous_covariance(passes[0].model, offsets - node).mean() for node in offsets]
+        #: The block's own covariance. The nugget averages out in it.
+        self.block_variance = float(
+            np.mean([continuous_covariance(passes[0].model, offsets - node).mean() for node in offsets])
         )
-        self._jobs = [_PassJob(estimator, float(variance)) for estimator in passes]
+        self._jobs = [_PassJob(estimator, self.block_variance, high_grade) for estimator in passes]
 
     def estimate(self, centres: Floats) -> Columns:
         """`FIGURES` and the status of each block. It keeps the first pass that succeeds; 0 if none does."""
         found, waiting = blank_figures(len(centres)), np.arange(len(centres))
         for number, job in enumerate(self._jobs, 1):
+            if not len(waiting):
+                break
             layers, _ = compute_targets(
                 job, as_blocks(point_targets(centres[waiting]), self._edges, self._nodes)
             )
@@ -57,15 +66,15 @@ class BlockKriging:
             found["pass"][waiting[good]] = number
             for name in job.shapes:
                 found[name][waiting[good]] = layers[name][good]
-            if not len(waiting := waiting[~good]):
-                break
+            waiting = waiting[~good]
         return found
 
 
 class _PassJob:
     stage = "estimating"
 
-    def __init__(self, estimator: Estimator, block_variance: float) -> None:
+    def __init__(self, estimator: Estimator, block_variance: float, high_grade: HighGrade | None) -> None:
+        self.capped_beyond = high_grade if high_grade and high_grade.is_capped else None
         self.estimator, self.audit, self.block_variance = estimator, estimator.audit, block_variance
         self.shapes: dict[str, tuple[int, ...]] = {name: () for name in FIGURES if name != "pass"}
         self.settings: dict[str, Any] = {}
@@ -81,20 +90,25 @@ class _PassJob:
             is_estimated(solved.status),
         )
         variance, multiplier = np.maximum(solved.covariance[0, good], 0.0), solved.multipliers[0, 0, good]
-        explained = self.block_variance - variance
+        own = (self.block_variance or np.nan) if solved.own is None else solved.own[0, good]
+        explained = np.nan_to_num(own) - variance
+        grade = (solved.prediction + prepared.base)[0, 0, good]
         figures = {
-            "grade": (solved.prediction + prepared.base)[0, 0, good],
             "variance": variance,
-            "efficiency": explained / (self.block_variance or np.nan),
+            "efficiency": explained / np.where(own > 0, own, np.nan),
             # With Cw + μ = c, the slope w'c / w'Cw needs μ with its sign. The usual |μ| is wrong where μ > 0.
             "slope": (explained - multiplier) / (explained - 2 * multiplier),
-            **self._of_neighbours(targets.centres[:, good], solved.neighbours[good], solved.weights[good]),
+            **self._of_neighbours(
+                targets.centres[:, good], solved.neighbours[good], solved.weights[good], grade
+            ),
         }
         for name, values in figures.items():
             layers[name][good] = values
         return {**layers, "status": solved.status}
 
-    def _of_neighbours(self, centres: Floats, neighbours: Integers, weights: Floats) -> Columns:
+    def _of_neighbours(
+        self, centres: Floats, neighbours: Integers, weights: Floats, grade: Floats
+    ) -> Columns:
         problem, used = self.estimator.problem, neighbours >= 0
         assert problem.groups is not None, "composites have their holes as groups"
         grades = problem.values[:, 0]
@@ -102,20 +116,30 @@ class _PassJob:
             axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres, strict=True)
         )
         # The plain estimates measure distance as the search does.
-        squares = np.where(
-            used,
-            sum((a * x + b * y + c * z) ** 2 for a, b, c in search_matrix(self.estimator.search)),
-            np.inf,
+        search, turning = self.estimator.search, problem.turning
+        matrix = (
+            search_matrix(search)
+            if turning is None
+            else np.moveaxis(turned_search(search, turning.directions(centres.T)), 0, -1)[..., None]
         )
+        squares = np.where(used, sum((a * x + b * y + c * z) ** 2 for a, b, c in matrix), np.inf)
+        near = grades[neighbours]
+        if rule := self.capped_beyond:
+            excess = np.where(used & (squares >= rule.radius**2), np.maximum(near - rule.above, 0.0), 0.0)
+            near, grade = near - excess, grade - (weights * excess).sum(axis=1)
+        # Equal grades give that grade exactly. Rounding would drop the block from a cutoff of that value.
+        lowest = np.where(used, near, np.inf).min(axis=1)
+        grade = np.where(lowest == np.where(used, near, -np.inf).max(axis=1), lowest, grade)
         is_nearest = squares == squares.min(axis=1, keepdims=True)
         holes = np.sort(np.where(used, problem.groups[neighbours], -1), axis=1)
         count, distances = used.sum(axis=1), np.sqrt(x * x + y * y + z * z)
         return {
+            "grade": grade,
             "samples": count,
             "holes": (np.diff(holes, axis=1, prepend=-1) != 0).sum(axis=1),
             "nearest_distance": np.where(used, distances, np.inf).min(axis=1),
             "mean_distance": (distances * used).sum(axis=1) / count,
             "negative_weights": np.minimum(weights, 0.0).sum(axis=1),
             "nearest": grades[np.where(is_nearest, neighbours, len(grades)).min(axis=1)],
-            "inverse_distance": inverse_distance(squares, grades[neighbours]),
+            "inverse_distance": inverse_distance(squares, near),
         }

@@ -11,8 +11,9 @@ from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
 from geokrige.mining.blocks.block_kriging import BlockKriging
 from geokrige.mining.blocks.block_model import block_edges
-from geokrige.mining.plan import Plan
+from geokrige.mining.plans.plan import Plan
 from geokrige.notices import notify, silenced
+from geokrige.solving.estimator import Estimator
 from geokrige.validation.cross_validation import Validation, validate_estimator
 
 _SAMPLE_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64)
@@ -21,11 +22,10 @@ _SIZE_FACTORS = (0.5, 1.0, 2.0, 4.0)
 _MISJUDGED = 2.0
 
 
-def validate_by_hole(kriging: BlockKriging) -> Validation | None:
-    """With the last pass's search, which reaches the most composites."""
+def validate_by_hole(estimator: Estimator) -> Validation | None:
     try:
         with silenced():
-            return validate_estimator(kriging.passes[-1], "groups")
+            return validate_estimator(estimator, "groups")
     except GeokrigeError as problem:
         notify("validation-failed", f"There is no cross-validation by hole. {problem}")
         return None

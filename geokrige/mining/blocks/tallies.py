@@ -1,9 +1,8 @@
-"""Sums over one domain's blocks, gathered as they stream by: tonnage, global means and swaths."""
+"""Sums over one domain's blocks, gathered as they stream by: means, swaths and the spread of grades."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,27 +19,25 @@ _KEPT_BLOCKS = 500
 
 
 class Tally:
-    def __init__(
-        self, blocks: BlockModel, passes: int, cutoffs: Floats, block_tonnes: float, audit: Audit
-    ) -> None:
-        self.cutoffs, self.block_tonnes, self.audit = cutoffs, block_tonnes, audit
+    def __init__(self, blocks: BlockModel, passes: int, cutoffs: Floats, audit: Audit) -> None:
+        self.cutoffs, self.audit = cutoffs, audit
         self.counts: Counter[str] = Counter()
         #: Blocks to a swath, along each axis.
         self.widths = -(-np.array(blocks.count) // _MOST_SWATHS)
-        #: (axes, count and then `ESTIMATES`, swaths)
+        #: (axes, tonnes and then `ESTIMATES`, swaths)
         self.swaths = np.zeros((3, 1 + len(ESTIMATES), _MOST_SWATHS))
-        self._by_pass = np.zeros((1 + len(_AVERAGED), passes))
+        self._by_pass = np.zeros((2 + len(_AVERAGED), passes))
         #: The upper ends of classes of the distance to the nearest composite.
         self._reaches = max(blocks.size) * np.array([0.5, 1, 2, 4, 8, 16, np.inf])
-        self._by_distance = np.zeros((1 + len(_AVERAGED), len(self._reaches)))
+        self._by_distance = np.zeros((2 + len(_AVERAGED), len(self._reaches)))
         self._by_grade = np.zeros((2, len(cutoffs) + 1))
         #: The numbers of a random few of the estimated blocks.
         self.kept = np.empty(0, dtype=np.int64)
 
-    def add(self, numbers: Integers, indices: Integers, found: Columns) -> None:
+    def add(self, numbers: Integers, indices: Integers, tonnes: Floats, found: Columns) -> None:
         self.counts += self.audit.count({"status": found["status"], "prediction": found["grade"]})
         done = found["pass"] > 0
-        parts = [None, *(found[name][done] for name in _AVERAGED)]
+        parts = [tonnes[done], *(tonnes[done] * found[name][done] for name in _AVERAGED), None]
 
         def sums(bins: Any, like: Floats) -> Floats:
             return np.array([np.bincount(bins, part, like.shape[1]) for part in parts[: len(like)]])
@@ -61,10 +58,10 @@ class Tally:
     @property
     def above(self) -> Floats:
         """(2, cutoffs): the tonnes at or above each cutoff, and their tonnes × grade."""
-        return self.block_tonnes * np.cumsum(self._by_grade[:, ::-1], axis=1)[:, -2::-1]
+        return np.cumsum(self._by_grade[:, ::-1], axis=1)[:, -2::-1]
 
     def means(self, number: int | None = None) -> dict[str, Any]:
-        """Over the blocks of one pass, or of all."""
+        """Over the blocks of one pass, or of all, weighted by their tonnes."""
         return self._means(self._by_pass.sum(axis=1) if number is None else self._by_pass[:, number - 1])
 
     def by_distance(self) -> list[dict[str, Any]]:
@@ -73,30 +70,14 @@ class Tally:
         return [
             {"beyond": start, "up_to": reach if np.isfinite(reach) else None, **self._means(totals)}
             for start, reach, totals in zip([0.0, *reaches[:-1]], reaches, self._by_distance.T, strict=True)
-            if totals[0]
+            if totals[-1]
         ]
 
     def _means(self, totals: Floats) -> dict[str, Any]:
-        count, *sums = totals.tolist()
+        tonnes, *sums, count = totals.tolist()
         means = {
-            name: total / count if count and np.isfinite(total) else None
+            name: total / tonnes if count and np.isfinite(total) else None
             for name, total in zip(_AVERAGED, sums, strict=True)
         }
         bias = sums[0] / sums[1] - 1 if sums[1] else None
-        return {"blocks": int(count), "tonnes": count * self.block_tonnes, **means, "relative_bias": bias}
-
-
-def grade_tonnage(tallies: Sequence[Tally], cutoffs: Sequence[float]) -> list[dict[str, Any]]:
-    """For some of the tallies' cutoffs: the tonnes, their mean grade, and the metal as tonnes × grade."""
-    above = np.sum([tally.above for tally in tallies], axis=0)[
-        :, np.searchsorted(tallies[0].cutoffs, cutoffs)
-    ]
-    return [
-        {
-            "cutoff": float(cutoff),
-            "tonnes": tonnes,
-            "grade": metal / tonnes if tonnes else None,
-            "metal": metal,
-        }
-        for cutoff, (tonnes, metal) in zip(cutoffs, above.T.tolist(), strict=True)
-    ]
+        return {"blocks": int(count), "tonnes": tonnes, **means, "relative_bias": bias}

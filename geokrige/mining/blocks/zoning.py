@@ -1,201 +1,115 @@
-"""Which domain each block belongs to, by its centre."""
+"""Which domains each block belongs to, and with what share."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Integers
-from geokrige.core.crs import parse_crs
+from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
-from geokrige.io.assumed_crs import notify_of_assumed_crs
-from geokrige.io.polygon_layers import polygons_in
 from geokrige.io.rasters import Surface
-from geokrige.io.tables.locating import locate_rows
-from geokrige.io.tables.table_reader import has_geometry, matching_columns
-from geokrige.io.tables.value_columns import numeric_column
-from geokrige.mining.domains import Composites
-from geokrige.mining.drillholes.column_roles import Table
-from geokrige.mining.plan import ALL, Plan
+from geokrige.mining.blocks.domain_sources import domain_rule
+from geokrige.mining.blocks.shares import MOST_SOLIDS_AND_PITS, Heights, Shares
+from geokrige.mining.composite_table import Composites
+from geokrige.mining.plans.plan import Plan
+from geokrige.mining.solids.mesh_files import mesh_ending
+from geokrige.mining.solids.solid import Solid
+from geokrige.mining.solids.surfaces import MeshHeights
 from geokrige.notices import notify
-from geokrige.phrases import quoted
 
-#: From the blocks' numbers and centres to their places among the plan's domains.
-Rule = Callable[[Integers, Floats], Integers]
-
-#: In place of a domain: why a block is left out.
-LEFT_OUT = {-1: "outside_domains", -2: "above_topography", -3: "beyond_topography"}
-
-
-def zoning(plan: Plan, composites: Composites) -> Rule:
-    crs = composites.by_domain[0].crs
-    if plan.domain_table is not None:
-        rule = _from_table(plan)
-    elif plan.domain_polygons is not None:
-        rule = _from_polygons(plan, crs)
-    else:
-        rule = _from_nearest(plan, composites)
-    if plan.topography is None:
-        return rule
-    surface = Surface(plan.topography, composites.by_domain[0])
-
-    def below_ground(numbers: Integers, centres: Floats) -> Integers:
-        ground = surface(centres)
-        codes = np.where(np.isnan(ground), -3, -2)
-        buried = centres[:, 2] <= ground
-        codes[buried] = rule(numbers[buried], centres[buried])
-        return codes
-
-    return below_ground
+LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
+# A smaller share of a block is rounding, as where a wall lies on its face.
+_SLIVER = 1e-6
+# A solid deserves a warning if the blocks hold less than this share of it.
+_MOST_OF_A_SOLID = 0.99
 
 
-def _codes(plan: Plan, labels: NDArray[np.str_]) -> Integers:
-    places = {domain.name: place for place, domain in enumerate(plan.domains)}
-    names, which = np.unique(labels, return_inverse=True)
-    return np.array([places.get(name, -1) for name in names.tolist()], dtype=np.int64)[which]
+class Parts(NamedTuple):
+    """A row for each block and domain, in the order of the blocks."""
+
+    numbers: Integers
+    #: The place of the domain in the plan.
+    codes: Integers
+    #: (1 + pits, rows): the share of the block, and then the share that is inside each pit.
+    shares: Floats
+    #: How many blocks have no row, by the reason.
+    left_out: dict[str, int]
 
 
-def _codes_of(plan: Plan, table: Table) -> Integers:
-    if plan.domains[0].name == ALL and len(plan.domains) == 1:
-        return np.zeros(len(table.frame), dtype=np.int64)
-    labels = table.labels("domain")
-    codes = _codes(plan, labels)
-    if (codes < 0).all():
-        raise GeokrigeError(
-            f"The {table.title} names no domain of the plan, only {quoted(np.unique(labels))}."
-        )
-    if (codes < 0).any():
-        notify(
-            "domains-unplanned",
-            f"The {table.title} has domains that the plan does not estimate: "
-            f"{quoted(np.unique(labels[codes < 0]), 10)}.",
-        )
-    return codes
-
-
-def _from_nearest(plan: Plan, composites: Composites) -> Rule:
-    # Sorting settles ties the same way for any row order.
-    order = np.lexsort((composites.labels, *composites.coords.T[::-1]))
-    codes = _codes(plan, composites.labels[order])
-    if not codes.any():
-        return lambda numbers, centres: np.zeros_like(numbers)
-    tree = KDTree(composites.coords[order])
-    return lambda numbers, centres: codes[tree.query(centres)[1]]
-
-
-def _from_table(plan: Plan) -> Rule:
-    table, blocks = Table(plan.domain_table, "block table", {}, {}), plan.blocks
-    with table.blamed():
-        places = blocks.locate(locate_rows(table.frame, z=table.find("z") or "z", crs="none")[0])
-    table.refuse(np.isnan(places).any(axis=1), "no position")
-    inside = ((places >= 0) & (places < blocks.count)).all(axis=1)
-    if not inside.any():
-        raise GeokrigeError(
-            f"No row of the {table.title} lies in the block model. Check its origin and azimuth."
-        )
-    remedy = "Check the plan's size and azimuth, and that its origin is the first block's outer corner."
-    table.refuse(
-        inside & (np.abs(places % 1 - 0.5) > 0.1).any(axis=1), "points that are no block's centre", remedy
-    )
-    table.report("blocks-outside", ~inside, "outside the block model", "They are skipped.")
-    rows, codes = np.flatnonzero(inside), _codes_of(plan, table)
-    _require_same_size(table, places[rows].astype(np.int64))
-    if matching_columns(table.frame, "density"):
-        notify(
-            "densities-unused",
-            f"The densities of the {table.title} are not used: each domain has the plan's.",
-        )
-    listed = np.ravel_multi_index(tuple(places[rows].astype(np.int64).T), blocks.count, order="F")
-    rows, listed = rows[np.argsort(listed)], np.sort(listed)
-    clash = (np.diff(listed) == 0) & (np.diff(codes[rows]) != 0)
-    table.refuse(np.r_[rows[:-1][clash], rows[1:][clash]], "two domains for one block")
-
-    def rule(numbers: Integers, centres: Floats) -> Integers:
-        found = np.minimum(np.searchsorted(listed, numbers), len(listed) - 1)
-        return np.where(listed[found] == numbers, codes[rows[found]], -1)
-
-    return rule
-
-
-def _require_same_size(table: Table, indices: Integers) -> None:
-    """The centres of blocks three times the size are centres too, and would leave two thirds out."""
-    for name, axis in zip("xyz", indices.T, strict=True):
-        steps = np.diff(np.unique(axis))
-        if len(steps) and (step := np.gcd.reduce(steps)) > 1:
-            problem = (
-                f"The {table.title} lists only one block in {step} along {name}, as if its blocks were "
-                "larger than the plan's. Blocks that it does not list are left out, so give both the same "
-                "size."
+class Zoning:
+    def __init__(self, plan: Plan, composites: Composites, solids: Mapping[str, Solid]) -> None:
+        self.plan, self.solids, samples = plan, solids, composites.first
+        self.solid_codes = [place for place, domain in enumerate(plan.domains) if domain.solid]
+        has_rest = len(solids) < len(plan.domains)
+        if not has_rest and (plan.domain_table is not None or plan.domain_polygons is not None):
+            raise GeokrigeError(
+                "Every domain has a solid, so domain_table and domain_polygons play no part. Leave them out."
             )
-            if len(steps) > 1:
-                raise GeokrigeError(
-                    f"{problem} If the gaps are meant, list them under a domain such as waste."
-                )
-            notify("block-size-differs", problem)
-
-
-def _limit(table: Table, names: tuple[str, ...], open_end: float) -> Floats:
-    for name in names:
-        if matching_columns(table.frame, name):
-            with table.blamed():
-                return np.nan_to_num(numeric_column(table.frame, name), nan=open_end)
-    notify(
-        "domain-limit-missing",
-        f"The {table.title} has no column {names[0]!r}, so its domains have no {names[0]}.",
-    )
-    return np.full(len(table.frame), open_end)
-
-
-def _from_polygons(plan: Plan, crs: Any) -> Rule:
-    table = Table(plan.domain_polygons, "domain layer", {}, {})
-    if not has_geometry(table.frame):
-        raise GeokrigeError(f"The {table.title} has no polygons. A table of blocks goes under domain_table.")
-    own_crs = parse_crs(table.frame.crs)
-    notify_of_assumed_crs("The domain layer", own_crs, crs, np.array([plan.blocks.origin]))
-    polygons, codes = (
-        polygons_in(np.asarray(table.frame.geometry.array), own_crs, crs),
-        _codes_of(plan, table),
-    )
-    bottoms, tops = _limit(table, ("bottom", "zmin"), -np.inf), _limit(table, ("top", "zmax"), np.inf)
-    table.refuse(shapely.is_missing(polygons), "no polygon")
-    table.refuse(bottoms >= tops, "a bottom that is not below its top")
-    first, second = shapely.STRtree(polygons).query(polygons, "intersects")
-    clash = (
-        (first < second)
-        & (codes[first] != codes[second])
-        & (np.maximum(bottoms[first], bottoms[second]) < np.minimum(tops[first], tops[second]))
-    )
-    clash[clash] = shapely.area(shapely.intersection(polygons[first[clash]], polygons[second[clash]])) > 0
-    table.report(
-        "domains-overlap",
-        np.r_[first[clash], second[clash]],
-        "that overlap",
-        "Where they do, the first is taken.",
-    )
-    shapes, boxes = shapely.to_wkb(polygons), shapely.bounds(polygons)
-
-    def rule(numbers: Integers, centres: Floats) -> Integers:
-        found, (x, y, z) = np.full(len(numbers), -1), centres.T
-        reaching = (bottoms <= z.max(initial=-np.inf)) & (tops > z.min(initial=np.inf))
-        for row in np.flatnonzero(reaching)[::-1]:
-            west, south, east, north = boxes[row]
-            near = np.flatnonzero(
-                (z >= bottoms[row])
-                & (z < tops[row])
-                & (x >= west)
-                & (x <= east)
-                & (y >= south)
-                & (y <= north)
+        if len(solids) + len(plan.pits) > MOST_SOLIDS_AND_PITS:
+            raise GeokrigeError(
+                f"A plan can have {MOST_SOLIDS_AND_PITS} solids and pits. Split it into several plans."
             )
-            # Threads cannot share a prepared geometry, so each call makes its own.
-            polygon = shapely.from_wkb(shapes[row])
-            shapely.prepare(polygon)
-            found[near[shapely.intersects_xy(polygon, x[near], y[near])]] = codes[row]
-        return found
+        self.rule = domain_rule(plan, composites) if has_rest else None
+        self.ground = plan.topography and _heights(plan.topography, samples, takes_floor=False)
+        pits = [_heights(surface, samples, takes_floor=True) for surface in plan.pits.values()]
+        self.shares = None
+        if plan.cuts_blocks and (solids or self.ground or pits):
+            self.shares = Shares(plan.blocks, list(solids.values()), self.ground, pits, has_rest=has_rest)
+        none = np.empty(0, dtype=np.int64)
+        #: Whether a block can be in a domain only in part.
+        self.is_partial = plan.cuts_blocks or (
+            self.rule is not None and self.rule(none, np.empty((0, 3))).shares is not None
+        )
 
-    return rule
+    def parts(self, numbers: Integers) -> Parts:
+        centres = self.plan.blocks.centres(numbers)
+        heights = self.ground(centres) if self.ground else np.full(len(numbers), np.inf)
+        is_buried = centres[:, 2] <= heights
+        shares = self.shares.of(numbers) if self.shares else is_buried.astype(float)[None, None]
+        found = []
+        for code, own in zip(self.solid_codes, shares, strict=False):
+            blocks = np.flatnonzero(own[0])
+            found.append((blocks, np.full(len(blocks), code), own[:, blocks]))
+        if self.rule:
+            asked = np.flatnonzero(shares[-1, 0])
+            blocks, codes, listed = self.rule(numbers[asked], centres[asked])
+            rest = shares[-1][:, asked[blocks]]
+            if listed is not None:
+                # Listed proportions may already allow for the ground. They shrink only if they do not fit.
+                rest = rest * listed / np.maximum(rest[0], np.bincount(blocks, listed)[blocks])
+            found.append((asked[blocks], codes, rest))
+        blocks, codes, shares = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
+        kept = np.flatnonzero((codes >= 0) & (shares[0] > _SLIVER))
+        kept = kept[np.lexsort((codes[kept], blocks[kept]))]
+        reasons = np.delete(np.where(np.isnan(heights), 2, ~is_buried), blocks[kept])
+        left_out = dict(zip(LEFT_OUT, np.bincount(reasons, minlength=len(LEFT_OUT)).tolist(), strict=True))
+        return Parts(numbers[blocks[kept]], codes[kept], shares[:, kept], left_out)
+
+    def check_solid(self, name: str, volume: float) -> dict[str, Any]:
+        """Compare the volume of a domain's blocks with that of its solid."""
+        solid, blocks = self.solids[name], self.plan.blocks
+        if volume < _MOST_OF_A_SOLID * solid.volume:
+            places = blocks.locate(solid.triangles.reshape(-1, 3))
+            is_beyond = bool(((places < -0.01) | (places > np.add(blocks.count, 0.01))).any())
+            causes = {
+                "beyond the block model": is_beyond,
+                "above the topography or beside it": self.ground,
+                "in an earlier solid": name != next(iter(self.solids)),
+            }
+            where = (
+                ", or ".join(cause for cause, applies in causes.items() if applies)
+                or "where its shells overlap"
+            )
+            notify(
+                "solid-beyond-blocks" if is_beyond else "solid-cut",
+                f"The blocks hold {volume / solid.volume:.1%} of the volume of the solid {solid.name}. The "
+                f"rest lies {where}.",
+            )
+        return {"solid": {"name": solid.name, "volume": solid.volume, "volume_in_blocks": volume}}
+
+
+def _heights(source: Any, samples: Samples, *, takes_floor: bool) -> Heights:
+    return MeshHeights(source, takes_floor=takes_floor) if mesh_ending(source) else Surface(source, samples)

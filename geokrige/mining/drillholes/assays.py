@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
+from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
 from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import numbers_and_text, text_column
@@ -31,7 +32,12 @@ class Intervals(NamedTuple):
 
 
 def read_grades(
-    table: Table, name: str, below_detection: str | None, non_numeric: str | None, nodata: NodataRule
+    table: Table,
+    name: str,
+    below_detection: str | None,
+    over_limit: str | None,
+    non_numeric: str | None,
+    nodata: NodataRule,
 ) -> Floats:
     """The grade of each row; NaN where it was not sampled."""
     require_choice(option("below_detection"), below_detection, "half", "zero", "skip")
@@ -43,7 +49,8 @@ def read_grades(
         with silenced():
             grades = numeric_column(table.frame, name, non_numeric="half")
     is_limit = is_text & np.isfinite(grades)
-    if (other := is_text & ~is_limit).any():
+    is_over = _settle_over_limit(table, name, grades, is_text & ~is_limit, over_limit, non_numeric)
+    if (other := is_text & ~is_limit & ~is_over).any():
         example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
         if non_numeric is None:
             table.refuse(
@@ -51,7 +58,9 @@ def read_grades(
                 f"text such as {example!r} for {name!r}",
                 f"Correct it, or give {option('non_numeric', 'skip')}.",
             )
-        table.report("text-skipped", other, f"with text such as {example!r}", "They count as not sampled.")
+        table.report(
+            "text-skipped", other, f"with text such as {example!r} for {name!r}", "They count as not sampled."
+        )
     codes, guesses = nodata
     guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
     coded = (guessed & guesses) | holds_code(numbers, codes) | (np.abs(numbers) >= HUGE)
@@ -84,8 +93,50 @@ def read_grades(
     elif below_detection != "half":
         grades[below] = 0.0 if below_detection == "zero" else np.nan
     words = {"half": "half the limit", "zero": "zero", "skip": "not sampled", None: ""}
-    table.report("below-detection", below, "below detection", f"They count as {words[below_detection]}.")
+    table.report(
+        "below-detection", below, f"below detection for {name!r}", f"They count as {words[below_detection]}."
+    )
     return grades
+
+
+def _settle_over_limit(
+    table: Table, name: str, grades: Floats, is_text: Flags, rule: str | None, non_numeric: str | None
+) -> Flags:
+    """Find texts such as >10, and put their limits into `grades` if the rule says so."""
+    require_choice(option("over_limit"), rule, "limit", "skip")
+    limits = np.full(len(grades), np.nan)
+    for row, text in zip(np.flatnonzero(is_text), text_column(table.frame, name)[is_text], strict=True):
+        if match := re.fullmatch(r"(?:>=?|≥)\s*(\d+(?:[.,]\d+)?|\.\d+)", text):
+            # In >10,000 the comma cannot be told from a decimal mark.
+            limits[row] = (
+                math.inf
+                if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1])
+                else float(match[1].replace(",", "."))
+            )
+    is_over, remedy = ~np.isnan(limits), f"Enter their true grades, or give {option('over_limit', 'limit')}."
+    if rule == "limit":
+        table.refuse(
+            np.isinf(limits),
+            f"an upper limit of {name!r} whose comma can be read in two ways",
+            "Write it without a comma.",
+        )
+        grades[is_over] = limits[is_over]
+        table.report(
+            "over-limit-taken",
+            is_over,
+            f"over the upper limit of {name!r}",
+            "They count as that limit, which is too low.",
+        )
+    elif rule is None and non_numeric is None:
+        table.refuse(is_over, f"grades of {name!r} over an upper limit, such as '>10',", remedy)
+    else:
+        table.report(
+            "over-limit-skipped",
+            is_over,
+            f"over the upper limit of {name!r}",
+            f"They are the richest, but count as not sampled. {remedy}",
+        )
+    return is_over
 
 
 def read_depths(table: Table, collars: Mapping[str, Any]) -> tuple[Floats, Floats, dict[str, Indices]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,50 +11,99 @@ from numpy.typing import NDArray
 from geokrige.arrays import Floats, Indices
 from geokrige.mining.drillholes.assays import TOUCHING, Intervals
 
+#: The label of what lies in no solid and has no other.
+OUTSIDE = "outside"
 
-class Pieces(NamedTuple):
+
+class Cuts(NamedTuple):
+    """The composites of one hole, with no gaps between them."""
+
     tops: Floats
     bottoms: Floats
-    #: How much of each was assayed.
-    lengths: Floats
-    grades: Floats
     domains: NDArray[np.str_]
+    #: The number of the stretch between two contacts that each is in.
+    runs: Indices
+
+
+def covering(intervals: Intervals, depths: Floats) -> Indices:
+    """The interval that holds each depth, or −1."""
+    place = np.searchsorted(intervals.tops, depths) - 1
+    return np.where(depths < np.r_[intervals.bottoms, 0.0][place], place, -1)
+
+
+def overlaid(layers: Sequence[Intervals]) -> Intervals:
+    """What any of the layers covers, with the value of the first that does."""
+    edges = np.unique(np.concatenate([depths for layer in layers for depths in layer[:2]]))
+    middles, starts = (edges[:-1] + edges[1:]) / 2, np.cumsum([0, *(len(layer.tops) for layer in layers)])
+    chosen = np.full(len(middles), -1)
+    for layer, start in zip(layers, starts, strict=False):
+        own = covering(layer, middles)
+        chosen = np.where((chosen < 0) & (own >= 0), start + own, chosen)
+    used = chosen >= 0
+    return Intervals(
+        edges[:-1][used], edges[1:][used], np.concatenate([layer.values for layer in layers])[chosen[used]]
+    )
+
+
+def whole(end: float, value: float | str) -> Intervals:
+    return Intervals(np.zeros(1), np.array([end]), np.array([value]))
 
 
 def _runs(assays: Intervals, domains: Intervals | None, end: float) -> Intervals:
     """The hole from collar to end, cut at the contacts. Assays outside all domains have the label ""."""
     if domains is None or not len(domains.tops):
-        return Intervals(np.zeros(1), np.array([end]), np.array([""]))
+        return whole(end, "")
     edges = np.unique(np.concatenate([assays.tops, assays.bottoms, domains.tops, domains.bottoms]))
     middles = (edges[:-1] + edges[1:]) / 2
 
-    def covering(intervals: Intervals) -> Indices:
-        place = np.searchsorted(intervals.tops, middles) - 1
-        return np.where(middles < intervals.bottoms[place], place, -1)
-
-    logged = covering(domains)
+    logged = covering(domains, middles)
     # A stretch that is neither logged nor assayed is no contact.
-    known = ((logged >= 0) | (covering(assays) >= 0)) & (np.diff(edges) > TOUCHING)
+    known = ((logged >= 0) | (covering(assays, middles) >= 0)) & (np.diff(edges) > TOUCHING)
     tops, labels = edges[:-1][known], np.where(logged >= 0, domains.values[logged], "")[known]
     starts = np.r_[True, labels[1:] != labels[:-1]] & (tops < end)
     return Intervals(np.r_[0.0, tops[starts][1:]], np.r_[tops[starts][1:], end], labels[starts])
 
 
-def composite_hole(assays: Intervals, domains: Intervals | None, end: float, length: float) -> Pieces:
-    """Every composite that holds some assay. They start at the collar, and anew at each contact."""
+def cut_hole(assays: Intervals, domains: Intervals | None, end: float, length: float) -> Cuts:
+    """Composites start at the collar, and anew at each contact."""
     runs = _runs(assays, domains, end)
     counts = np.maximum(np.ceil((runs.bottoms - runs.tops - TOUCHING) / length), 1).astype(int)
     run = np.repeat(np.arange(len(counts)), counts)
     tops = runs.tops[run] + length * (np.arange(len(run)) - (np.cumsum(counts) - counts)[run])
-    bottoms = np.r_[tops[1:], end]
+    return Cuts(tops, np.r_[tops[1:], end], runs.values[run], run)
 
-    edges = np.unique(np.concatenate([tops, assays.tops, assays.bottoms]))
+
+def averaged(cuts: Cuts, assays: Intervals) -> tuple[Floats, Floats]:
+    """How much of each composite was assayed, and its grade. That is NaN where nothing was."""
+    edges = np.unique(np.concatenate([cuts.tops, assays.tops, assays.bottoms]))
     middles, steps = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    assay, owner = np.searchsorted(assays.tops, middles) - 1, np.searchsorted(tops, middles) - 1
-    inside = (assay >= 0) & (middles < assays.bottoms[assay])
-    lengths = np.bincount(owner[inside], steps[inside], len(tops)).astype(float)
-    metal = np.bincount(owner[inside], (steps * assays.values[assay])[inside], len(tops))
+    assay, owner = covering(assays, middles), np.searchsorted(cuts.tops, middles) - 1
+    inside = assay >= 0
+    lengths = np.bincount(owner[inside], steps[inside], len(cuts.tops)).astype(float)
+    metal = np.bincount(owner[inside], steps[inside] * assays.values[assay[inside]], len(cuts.tops))
     used = lengths > TOUCHING
-    return Pieces(
-        tops[used], bottoms[used], lengths[used], metal[used] / lengths[used], runs.values[run][used]
-    )
+    return lengths * used, metal / np.where(used, lengths, np.nan)
+
+
+def merged_cuts(cuts: Cuts, assays: Intervals, least: float) -> tuple[Cuts, int]:
+    """Give the assays of each short composite to the one above it, or else below it, within one domain.
+
+    Returns how many were merged, too.
+    """
+    lengths, edges, count = averaged(cuts, assays)[0], np.r_[cuts.tops, cuts.bottoms[-1]], 0
+    for own in np.flatnonzero(lengths > 0):
+        others = [
+            other
+            for other in (own - 1, own + 1)
+            if 0 <= other < len(lengths) and lengths[other] and cuts.runs[other] == cuts.runs[own]
+        ]
+        if lengths[own] >= least - TOUCHING or not others:
+            continue
+        # The neighbour grows only over the assays, so that its middle stays among them.
+        top, bottom = edges[own : own + 2]
+        if others[0] < own:
+            edges[own] = min(bottom, assays.bottoms[np.searchsorted(assays.tops, bottom - TOUCHING) - 1])
+        else:
+            edges[own + 1] = max(top, assays.tops[np.searchsorted(assays.bottoms, top + TOUCHING)])
+        lengths[others[0]], lengths[own], count = lengths[others[0]] + lengths[own], 0.0, count + 1
+    return cuts._replace(tops=edges[:-1], bottoms=edges[1:]), count

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Iterable
+import os
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,28 +13,36 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.nodata import NodataRule
-from geokrige.errors import GeokrigeError, require_choice, require_number
-from geokrige.io.tables.table_reader import find_column
+from geokrige.errors import GeokrigeError, require_number
+from geokrige.io.staging import file_and_layer
+from geokrige.io.tables.row_choice import Assignments
 from geokrige.mining.drillholes.assays import (
     TOUCHING,
     Intervals,
-    gaps_and_overlaps,
-    read_depths,
-    read_grades,
-    settled,
 )
-from geokrige.mining.drillholes.collars import Path, oriented, read_collars
-from geokrige.mining.drillholes.column_roles import Table, require_one_unit
-from geokrige.mining.drillholes.compositing import Pieces, composite_hole
+from geokrige.mining.drillholes.collars import Path
+from geokrige.mining.drillholes.compositing import (
+    OUTSIDE,
+    Cuts,
+    averaged,
+    cut_hole,
+    merged_cuts,
+    overlaid,
+    whole,
+)
 from geokrige.mining.drillholes.desurvey import desurvey
-from geokrige.notices import Notice, collect_notices, notify, option
+from geokrige.mining.drillholes.walls import stretches_in
+from geokrige.mining.solids.mesh_files import mesh_name
+from geokrige.mining.solids.solid import Solid
+from geokrige.notices import Notice, notify, option
 from geokrige.phrases import counted, quoted
 
 MAX_COMPOSITES = 20_000_000
 # Below this share of a domain, the composites around the gaps mark it well enough.
 _MUCH_UNASSAYED = 0.1
-_COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
+# Walls are looked for at steps of this share of a composite.
+_WALL_STEP = 0.05
+COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +50,7 @@ class Drillholes:
     """Make one with `read_drillholes`.
 
     Attributes:
-        value: The name of the assay.
+        value: The name of the first assay.
         dip_down: The sign of a downward dip in the surveys; None without them.
     """
 
@@ -51,10 +59,18 @@ class Drillholes:
     dip_down: str | None
     notices: tuple[Notice, ...]
     _paths: dict[str, Path] = field(repr=False)
-    _assays: dict[str, Intervals] = field(repr=False)
+    #: By the name of the assay, and then by hole.
+    _assays: dict[str, dict[str, Intervals]] = field(repr=False)
     _domains: dict[str, Intervals] | None = field(repr=False)
     #: The bottom of each hole's last row, assayed or not.
     _bottoms: dict[str, float] = field(repr=False)
+    #: How deep each hole is known to go.
+    _ends: dict[str, float] = field(repr=False)
+
+    @property
+    def values(self) -> list[str]:
+        """The names of all assays."""
+        return list(self._assays)
 
     @property
     def holes(self) -> list[str]:
@@ -62,8 +78,12 @@ class Drillholes:
 
     @property
     def metal(self) -> float:
-        """The sum of length × grade over the assays."""
-        return sum(float((part.bottoms - part.tops) @ part.values) for part in self._assays.values())
+        """The sum of length × grade of the first assay."""
+        return self.metal_of(self.value)
+
+    def metal_of(self, value: str) -> float:
+        """The sum of length × grade of one assay."""
+        return sum(float((part.bottoms - part.tops) @ part.values) for part in self._assays[value].values())
 
     def positions(self, hole: str, depths: ArrayLike) -> Floats:
         """The x, y and z at depths down a hole."""
@@ -75,95 +95,189 @@ class Drillholes:
         path = self._paths[hole]
         return desurvey(path.collar, path.stations, path.tangents, wanted)
 
-    def composite(self, length: float, *, min_length: float | None = None) -> pd.DataFrame:
-        """A table of hole, from, to, x, y, z, length (as assayed), the value and, if there are any, domain.
+    def composite(
+        self,
+        length: float,
+        *,
+        min_length: float | None = None,
+        merge_short: bool = False,
+        solid: Assignments | None = None,
+    ) -> pd.DataFrame:
+        """A table of hole, from, to, x, y, z, length (as assayed), the values and, if there are any, domain.
 
-        The position is the middle of from and to. Composites with less than `min_length` assayed, by default
-        half of `length`, are dropped. Logged rock that is not assayed keeps rows without a grade,
-        if it is over a tenth of its domain.
+        With several values, NAME_length is the assayed length of each. The position is the middle of from and
+        to. Rock that is not assayed keeps rows without a grade, if it is over a tenth of its domain.
+
+        Args:
+            min_length: A grade from less assayed length is dropped. By default it is half of `length`.
+            merge_short: Join such a composite to its neighbour in the same domain instead, if it has one.
+            solid: The file of each domain's solid, by the domain's name. The first takes what several share.
         """
         length = require_number(option("length"), length, above=0)
         least = (
             length / 2 if min_length is None else require_number(option("min_length"), min_length, least=0)
         )
         _require_few_composites(self._bottoms.values(), length)
-        table = self._table(
-            (
-                hole,
-                composite_hole(
-                    self._assays[hole], (self._domains or {}).get(hole), self._bottoms[hole], length
-                ),
-            )
-            for hole in self._paths
-            if hole in self._assays
-        )
-        short = table["length"] < least - TOUCHING
-        if short.all():
-            raise GeokrigeError(
-                f"No composite has {least:g} of assayed length. Lower {option('min_length')} or "
-                f"{option('length')}."
-            )
-        if short.any():
-            share = (table["length"] * table[self.value])[short].sum() / (self.metal or 1.0)
+        logs, parts, merged = self._logs(solid, length), [], 0
+        for hole in self._paths:
+            if not (own := [holes[hole] for holes in self._assays.values() if hole in holes]):
+                continue
+            assayed = own[0] if len(own) == 1 else overlaid(own)
+            cuts = cut_hole(assayed, (logs or {}).get(hole), self._bottoms[hole], length)
+            if merge_short:
+                cuts, count = merged_cuts(cuts, assayed, least)
+                merged += count
+            parts.append(self._rows(hole, cuts, assayed, has_grades=True))
+        if merged:
             notify(
-                "composites-short",
-                f"Dropped {counted(int(short.sum()), 'composite')} with less than {least:g} assayed, "
-                f"holding {share:.2%} of the metal. {option('min_length', 0)} keeps all.",
+                "composites-merged",
+                f"Joined {counted(merged, 'composite')} with less than {least:g} assayed to a neighbour.",
             )
-        table = table[~short].reset_index(drop=True)
-        if self._domains is None:
+        table = self._without_short(_joined(parts), least)
+        if logs is None:
             return table.drop(columns="domain")
-        table = self._with_unassayed_rock(table, length, least)
         if (unlogged := table["domain"] == "").any():
             notify(
                 "composites-without-domain",
                 f"There is no domain for {counted(int(unlogged.sum()), 'composite')}, in "
                 f"{quoted(table['hole'][unlogged].unique(), 5)}.",
             )
-        return table
+        return self._with_unassayed_rock(table, logs, length, least)
 
-    def _table(self, holes: Iterable[tuple[str, Pieces]]) -> pd.DataFrame:
-        parts = []
-        for hole, found in holes:
-            middles = self.positions(hole, (found.tops + found.bottoms) / 2).T
-            parts.append([np.full(len(found.tops), hole), *found[:2], *middles, *found[2:]])
-        names = [*_COLUMNS[:-1], self.value, "domain"]
-        return pd.DataFrame(dict(zip(names, map(np.concatenate, zip(*parts, strict=True)), strict=True)))
+    def _logs(self, solids: Assignments | None, length: float) -> dict[str, Intervals] | None:
+        """The domains down each hole: the solids first, and then the log."""
+        if not solids:
+            return self._domains
+        _require_few_composites(self._ends.values(), length)
+        layers = []
+        for name, source in named_files(solids, "solid").items():
+            solid = Solid(source)
+            layers.append(stretches_in(solid, name, self._paths, self._ends, _WALL_STEP * length))
+            if not layers[-1]:
+                raise GeokrigeError(
+                    f"No hole passes through the solid {solid.name}. Check its coordinates and their unit."
+                )
+        rest = {hole: whole(end, OUTSIDE) for hole, end in self._ends.items()}
+        layers.append(rest if self._domains is None else self._domains)
+        return {
+            hole: overlaid(own)
+            for hole in self._ends
+            if (own := [layer[hole] for layer in layers if hole in layer])
+        }
 
-    def _with_unassayed_rock(self, table: pd.DataFrame, length: float, least: float) -> pd.DataFrame:
-        """Without rows of its own, cover that nobody assayed would take the domain and grade of the ore."""
-        logs = self._domains or {}
-        _require_few_composites([logged.bottoms[-1] for logged in logs.values()], length)
+    def _rows(self, hole: str, cuts: Cuts, covered: Intervals, *, has_grades: bool) -> dict[str, Any]:
+        """The columns of the composites that hold some of `covered`."""
+        lengths = averaged(cuts, covered._replace(values=np.zeros(len(covered.tops))))[0]
+        middles = self.positions(hole, (cuts.tops + cuts.bottoms) / 2).T
+        found = dict(
+            zip(
+                COLUMNS,
+                [np.full(len(lengths), hole), cuts.tops, cuts.bottoms, *middles, lengths],
+                strict=False,
+            )
+        )
+        for name, holes in self._assays.items():
+            is_assayed = has_grades and hole in holes
+            own, found[name] = averaged(cuts, holes[hole]) if is_assayed else (0 * lengths, np.nan * lengths)
+            if len(self._assays) > 1:
+                found[f"{name}_length"] = own
+        return {name: column[lengths > 0] for name, column in {**found, "domain": cuts.domains}.items()}
+
+    def _without_short(self, table: pd.DataFrame, least: float) -> pd.DataFrame:
+        for name in self._assays:
+            lengths = table[length_column(self.values, name)]
+            short = table[name].notna() & (lengths < least - TOUCHING)
+            if short.sum() == table[name].count():
+                raise GeokrigeError(
+                    f"No composite has {least:g} of assayed length of {name!r}. Lower {option('min_length')} "
+                    f"or {option('length')}."
+                )
+            if short.any():
+                share = (lengths * table[name])[short].sum() / (self.metal_of(name) or 1.0)
+                notify(
+                    "composites-short",
+                    "Dropped "
+                    f"{f'{name!r} from ' * (len(self._assays) > 1)}{counted(int(short.sum()), 'composite')} "
+                    f"with less than {least:g} assayed, holding {share:.2%} of the metal. "
+                    f"{option('min_length', 0)} keeps all.",
+                )
+            table.loc[short, [name, lengths.name]] = [np.nan, 0.0]
+        return table.dropna(subset=self.values, how="all").reset_index(drop=True)
+
+    def _with_unassayed_rock(
+        self, table: pd.DataFrame, logs: Mapping[str, Intervals], length: float, least: float
+    ) -> pd.DataFrame:
+        """Without rows of its own, rock that nobody assayed would take the domain and grade of the ore."""
+        _require_few_composites(self._ends.values(), length)
         graded = {
             hole: np.sort(part[["from", "to"]].to_numpy().ravel()) for hole, part in table.groupby("hole")
         }
-        bare, totals = [], Counter[str]()
-        for hole, logged in logs.items():
-            whole = logged._replace(values=np.full(len(logged.tops), np.nan))
-            pieces = composite_hole(whole, logged, logged.bottoms[-1], length)
-            totals.update(pd.Series(pieces.lengths).groupby(pieces.domains).sum().to_dict())
-            probes = [pieces.tops + TOUCHING, (pieces.tops + pieces.bottoms) / 2]
-            is_bare = (np.searchsorted(graded.get(hole, []), probes) % 2 == 0).all(axis=0)
-            bare.append((hole, Pieces(*(column[is_bare] for column in pieces))))
-        if not bare:
+        parts, is_bare = [], []
+        for hole, end in self._ends.items():
+            logged = _with_long_gaps(logs.get(hole), end, length)
+            if len(logged.tops):
+                parts.append(
+                    self._rows(
+                        hole, cut_hole(logged, logged, logged.bottoms[-1], length), logged, has_grades=False
+                    )
+                )
+                probes = [parts[-1]["from"] + TOUCHING, (parts[-1]["from"] + parts[-1]["to"]) / 2]
+                is_bare.append((np.searchsorted(graded.get(hole, []), probes) % 2 == 0).all(axis=0))
+        if not parts:
             return table
-        added = self._table(bare)
+        rock = _joined(parts)
+        added = rock[np.concatenate(is_bare)]
         added = added[(added["length"] >= least) | ~added["domain"].isin(table["domain"])]
-        share = added.groupby("domain")["length"].transform("sum") / np.array(
-            [totals[name] for name in added["domain"]]
-        )
+        totals = rock.groupby("domain")["length"].sum()
+        share = added.groupby("domain")["length"].transform("sum") / totals[added["domain"]].to_numpy()
         added = added[share > _MUCH_UNASSAYED].assign(length=0.0)
         if added.empty:
             return table
+        named = [name for name in added["domain"].unique() if name]
+        kinds = [quoted(named, 10)] * bool(named) + ["the core that is not logged"] * bool(
+            (added["domain"] == "").any()
+        )
         notify(
             "rock-unassayed",
-            f"Much or all of {quoted(added['domain'].unique(), 10)} has no grade. That rock keeps "
+            f"Much or all of {' and '.join(kinds)} has no grade. That rock keeps "
             f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another "
-            "domain's.",
+            f"domain's. If it is barren, give {option('unassayed', 0)}.",
         )
         places = {hole: place for place, hole in enumerate(self._paths)}
         table = pd.concat([table, added], ignore_index=True)
         return table.iloc[np.lexsort((table["from"], table["hole"].map(places)))].reset_index(drop=True)
+
+
+def length_column(values: Sequence[str], name: str) -> str:
+    return f"{name}_length" if len(values) > 1 else "length"
+
+
+def named_files(given: Assignments, name: str) -> dict[str, Any]:
+    """From a mapping, or from texts NAME=FILE. A file alone is named by its stem."""
+    if isinstance(given, Mapping):
+        return {str(key): source for key, source in given.items()}
+    found = {}
+    for text in map(str, given if isinstance(given, list | tuple) else [given]):
+        label, is_named, source = text.partition("=")
+        if not is_named or "|" in label or os.path.exists(text):
+            label, source = file_and_layer(text)[1] or mesh_name(text).split(".")[0], text
+        if not label.strip() or label.strip() in found:
+            raise GeokrigeError(
+                f"Each {option(name)} needs a name of its own, as in {option(name, 'ore=ore.dxf')}."
+            )
+        found[label.strip()] = source
+    return found
+
+
+def _joined(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+
+
+def _with_long_gaps(logged: Intervals | None, end: float, length: float) -> Intervals:
+    """The log, with the label "" where it lacks a whole composite or more. A shorter gap is lost core."""
+    filled = overlaid([*([] if logged is None else [logged]), whole(end, "")])
+    kept = (filled.values != "") | (filled.bottoms - filled.tops >= length - TOUCHING)
+    return Intervals(*(column[kept] for column in filled))
 
 
 def _require_few_composites(depths: Collection[float], length: float) -> None:
@@ -172,126 +286,3 @@ def _require_few_composites(depths: Collection[float], length: float) -> None:
             f"A length of {length:g} cuts these holes, the deepest of {max(depths):g}, into over "
             f"{MAX_COMPOSITES:,} composites. Give a larger {option('length')}."
         )
-
-
-def read_drillholes(
-    *,
-    collars: Any,
-    surveys: Any = None,
-    assays: Any,
-    value: str,
-    domain: str | None = None,
-    domain_intervals: Any = None,
-    overlaps: str | None = None,
-    below_detection: str | None = None,
-    non_numeric: str | None = None,
-    nodata: Any = None,
-    dip_down: str | None = None,
-    x: str | None = None,
-    y: str | None = None,
-    z: str | None = None,
-    crs: Any = None,
-    hole_column: str | None = None,
-    from_column: str | None = None,
-    to_column: str | None = None,
-    depth_column: str | None = None,
-    azimuth_column: str | None = None,
-    dip_column: str | None = None,
-    end_column: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Drillholes:
-    """Read and validate the tables, each a path or a DataFrame.
-
-    The keywords are the options of `geokrige composite`. A hole without a survey follows the azimuth and dip
-    of its collar, or else is vertical.
-    """
-    require_choice(option("overlaps"), overlaps, "first", "mean")
-    named = {
-        "hole": hole_column,
-        "from": from_column,
-        "to": to_column,
-        "depth": depth_column,
-        "end": end_column,
-        "azimuth": azimuth_column,
-        "dip": dip_column,
-        "z": z,
-        "domain": domain,
-    }
-
-    def table_of(source: Any, kind: str) -> Table:
-        return Table(source, f"{kind} table", named, {"encoding": encoding, "decimal": decimal})
-
-    with collect_notices() as notices:
-        collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
-        survey_table = None if surveys is None else table_of(surveys, "survey")
-        paths, found_crs = read_collars(collar_table, x, y, crs, NodataRule.parse(nodata))
-        lengths = [
-            collar_table.find("z"),
-            table.column("from"),
-            table.column("to"),
-            survey_table.column("depth") if survey_table else None,
-        ]
-        require_one_unit(filter(None, lengths), found_crs)
-        with table.blamed():
-            name = find_column(table.frame, value)
-        if name.lower() in _COLUMNS:
-            raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
-        grades = read_grades(table, name, below_detection, non_numeric, NodataRule.parse(nodata))
-        tops, bottoms, by_hole = read_depths(table, paths)
-        assayed = _intervals(table, tops, bottoms, grades, np.isfinite(grades), by_hole, overlaps)
-        if not assayed:
-            raise GeokrigeError(f"The {table.title} has no grade of {name!r}.")
-        table.report(
-            "grades-missing",
-            np.isnan(grades),
-            f"without a grade of {name!r}",
-            "They count as not sampled, never as zero.",
-        )
-        table.report(
-            "interval-gaps",
-            np.concatenate([gaps_and_overlaps(tops, bottoms, rows)[0] for rows in by_hole.values()]),
-            "after a gap",
-        )
-        beyond = [rows[bottoms[rows] > paths[hole].end + TOUCHING] for hole, rows in by_hole.items()]
-        table.report(
-            "intervals-past-end",
-            np.concatenate(beyond),
-            "past the end that the collars give their hole",
-            "They are kept.",
-        )
-        if barren := [hole for hole in paths if hole not in assayed]:
-            notify(
-                "holes-without-grade",
-                f"No grade of {name!r} in {counted(len(barren), 'hole')}: {quoted(barren, 5)}.",
-            )
-        last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
-
-        logged = None
-        if domain_intervals is not None:
-            table = table_of(domain_intervals, "domain")
-            tops, bottoms, by_hole = read_depths(table, paths)
-        if domain is not None or domain_intervals is not None:
-            labels = table.labels("domain")
-            logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
-        ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
-        paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
-    return Drillholes(name, found_crs, dip_down, tuple(notices), paths, assayed, logged, last)
-
-
-def _intervals(
-    table: Table, tops: Any, bottoms: Any, values: Any, known: Any, by_hole: dict[str, Any], rule: str | None
-) -> dict[str, Intervals]:
-    by_hole = {hole: rows[known[rows]] for hole, rows in by_hole.items() if known[rows].any()}
-    clashing = [row for rows in by_hole.values() for row in gaps_and_overlaps(tops, bottoms, rows)[1]]
-    if rule is None:
-        table.refuse(
-            clashing, "overlapping intervals", f"Correct them, or give {option('overlaps')} as first or mean."
-        )
-    table.report(
-        "intervals-overlap",
-        clashing,
-        "that overlap",
-        f"Where they do, {'their mean' if rule == 'mean' else 'the first'} is taken.",
-    )
-    return {hole: settled(tops, bottoms, values, rows, rule) for hole, rows in by_hole.items()}

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from geokrige.arrays import Integers
+from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.notices import notify
 from geokrige.problem import Problem
 from geokrige.solving.search import Search
-from geokrige.solving.solvers.compiled import CompiledSolver
+from geokrige.solving.solvers.compiled import CompiledSolver, LocalSolver
 from geokrige.solving.solvers.engine_model import is_tabulated_exactly
 from geokrige.solving.solvers.interface import Solver
 from geokrige.solving.solvers.plain import PlainSolver
@@ -19,7 +20,12 @@ def best_solver(problem: Problem, model: Model, search: Search, labels: Integers
     if problem.slopes:
         return SlopeSolver(problem, model, search, labels)
     if is_tabulated_exactly(model, problem.coords):
-        return CompiledSolver(problem, model, search, labels)
+        return (LocalSolver if problem.is_local else CompiledSolver)(problem, model, search, labels)
+    if problem.is_local:
+        raise GeokrigeError(
+            "A turning anisotropy, a soft boundary or a limit on high grades needs a model that the compiled "
+            "engine can evaluate. Use a built-in family."
+        )
     notify(
         "solver-slow",
         "The model's correlation has corners or waves that the compiled engine cannot follow exactly, so the "

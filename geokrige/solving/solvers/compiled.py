@@ -9,11 +9,13 @@ from geokrige.engine import kernels
 from geokrige.engine.coupling import Coupling
 from geokrige.engine.lanes import LANES, from_lanes
 from geokrige.engine.layout import Batches, Solutions, System
-from geokrige.engine.tree import Rules, build_tree, groups_of_nodes, sector_geometry
+from geokrige.engine.one_by_one import krige_one_by_one
+from geokrige.engine.tree import Rules, Tree, build_tree, groups_of_nodes, sector_geometry
 from geokrige.model.model import Model
+from geokrige.model.turning import turned_scaling
 from geokrige.problem import Problem
 from geokrige.solving.measurements import groups_of_all, measurements_of, takes_everything
-from geokrige.solving.search import Search, search_matrix, uses_groups
+from geokrige.solving.search import Search, search_matrix, turned_search, uses_groups
 from geokrige.solving.solvers.engine_model import batches_of, engine_covariance, lane_bits
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.status import Status
@@ -55,7 +57,7 @@ class CompiledSolver(Solver):
                 self.system = self._regularised()
                 self.factor, self.group = kernels.factorise_all(self.system)
         else:
-            trees = [build_tree(variable.points, search_matrix(search)) for variable in problem.variables]
+            trees = [self._tree(variable.points) for variable in problem.variables]
             starts = np.cumsum([0, *map(len, problem.variables)])
             self.trees = [
                 tree._replace(samples=tree.samples + start)
@@ -63,9 +65,12 @@ class CompiledSolver(Solver):
             ]
             self.rules = self._rules()
 
+    def _tree(self, points: Floats) -> Tree:
+        return build_tree(points, search_matrix(self.search))
+
     def with_search(self, search: Search) -> Solver:
         # Sharing the trees spares building them again.
-        other = object.__new__(CompiledSolver)
+        other = object.__new__(type(self))
         vars(other).update(vars(self))
         Solver.__init__(other, self.problem, self.model, search, self.labels)
         other.rules = other._rules()
@@ -90,6 +95,7 @@ class CompiledSolver(Solver):
                 search.max_per_group or most,
                 0 if variable else search.min_groups,
                 none if self.labels is None else np.array(self.labels, dtype=np.int64),
+                np.empty(0) if self.problem.reaches is None else self.problem.reaches**2,
             )
             for variable, tree in enumerate(self.trees)
         ]
@@ -121,6 +127,8 @@ class CompiledSolver(Solver):
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
         batches = batches_of(self.system.covariance, targets, drift)
+        if self.problem.is_local:
+            batches = batches._replace(own=np.zeros((size, pairs, LANES)))
         status = np.full((size, LANES), Status.MASKED, dtype=np.uint8)
         status.ravel()[:count] = targets.status
         listed = (size if weights else 0, LANES, self.most)
@@ -140,7 +148,11 @@ class CompiledSolver(Solver):
             from_lanes(solutions.multipliers, count)[:, :own_terms],
             solutions.neighbours.reshape(-1, self.most)[:count],
             solutions.weights.reshape(-1, self.most)[:count],
+            from_lanes(batches.own, count) if self.problem.is_local else None,
         )
+
+    def _nearby(self, system: System, batches: Batches, solutions: Solutions) -> None:
+        kernels.krige_nearby(system, self.trees, self.rules, batches, solutions)
 
     def _run(self, batches: Batches, solutions: Solutions) -> None:
         status = solutions.status
@@ -148,9 +160,35 @@ class CompiledSolver(Solver):
             regularised = (status == 0) & bool(self.system.jitter)
             kernels.krige_from_all(self.system, self.factor, self.group, batches, solutions)
         else:
-            kernels.krige_nearby(self.system, self.trees, self.rules, batches, solutions)
+            self._nearby(self.system, batches, solutions)
             regularised = status == int(Status.ILL_CONDITIONED)
             if regularised.any():
                 again = batches._replace(active=lane_bits(regularised))
-                kernels.krige_nearby(self._regularised(), self.trees, self.rules, again, solutions)
+                self._nearby(self._regularised(), again, solutions)
         status[regularised & (status == 0)] = Status.REGULARIZED
+
+
+class LocalSolver(CompiledSolver):
+    """For a problem whose ellipsoids turn from place to place, or whose samples have a reach of their own."""
+
+    def _tree(self, points: Floats) -> Tree:
+        if self.problem.turning is None:
+            return super()._tree(points)
+        # The sphere around the ellipsoid bounds it in any orientation.
+        ranges = self.search.ranges or (1.0,)
+        return build_tree(points, np.eye(3) * ranges[0] / max(ranges))._replace(is_turned=True)
+
+    def _nearby(self, system: System, batches: Batches, solutions: Solutions) -> None:
+        searches, metrics = np.array([search_matrix(self.search)]), np.array([system.covariance.metrics])
+        if (turning := self.problem.turning) is not None:
+            directions = turning.directions(
+                np.nan_to_num(from_lanes(batches.centres, len(batches.centres) * LANES).T)
+            )
+            searches = turned_search(self.search, directions)
+            metrics = np.empty((len(directions), len(self.model.structures), 6))
+            for index, structure in enumerate(self.model.structures):
+                triangles = np.linalg.qr(
+                    turned_scaling(structure.ranges, structure.angles, directions), mode="r"
+                )
+                metrics[:, index] = np.asarray(triangles)[(..., *np.triu_indices(3))]
+        krige_one_by_one(system, self.trees[0], self.rules[0], batches, searches, metrics, solutions)

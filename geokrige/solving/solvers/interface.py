@@ -56,6 +56,8 @@ class Solved(NamedTuple):
     neighbours: Integers
     #: (targets, most), padded with 0. Likewise.
     weights: Floats
+    #: Like `covariance`: the targets' own, if the model differs from target to target.
+    own: Floats | None = None
 
     def weighted(self, columns: Floats) -> Floats:
         """(columns, targets): the weights applied to other values (samples, columns)."""

@@ -50,6 +50,6 @@ def test_metal_is_conserved(seed):
     )
     rng.shuffle(assays)
     table = one_hole(assays, domain="rock").composite(rng.uniform(0.3, 9), min_length=0)
-    for name, part in table.groupby("domain"):
+    for name, part in table.dropna().groupby("domain"):
         metal = sum((bottom - top) * grade for top, bottom, grade, rock in assays if rock == name)
         assert part["length"] @ part["Au"] == pytest.approx(metal, rel=1e-12)

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import geokrige as gk
-from geokrige.mining.plan import read_plan
+from geokrige.mining.plans.plan_reader import read_plan
 from tests.fuzzing import ROUNDS, mutated
 from tests.mining.cases import run_plan
 
-DEPOSIT = Path(__file__).parents[2] / "docs/deposit"
+DEPOSIT = Path(__file__).parents[3] / "docs/deposit"
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ DEPOSIT = Path(__file__).parents[2] / "docs/deposit"
         (lambda plan: plan["domain"][0].update(density=2700), "tonnes per cubic metre"),
         (lambda plan: plan["domain"][0].update(name="West"), "No composite is of the domain 'West'"),
         (lambda plan: plan.pop("units"), '"units" is missing'),
-        (lambda plan: plan.update(version=2), "version 2"),
+        (lambda plan: plan.update(version=3), "version 3"),
         (lambda plan: plan["composites"].update(crs="EPSG:32633"), "plan says 'ft'"),
         (lambda plan: plan["blocks"].update(origin=[9000, 0, 0]), "No block could be estimated"),
         (lambda plan: plan["blocks"].update(count=[9000, 9000, 9000]), "pass the limit"),

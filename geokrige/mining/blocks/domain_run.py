@@ -1,0 +1,232 @@
+"""Estimating the blocks of one domain: every grade, the density and the classes."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from geokrige.advice.on_results import DOUBTS
+from geokrige.advice.on_targets import check_block_nodes
+from geokrige.arrays import Floats, Integers
+from geokrige.mining.blocks.block_kriging import BlockKriging, Columns, blank_figures
+from geokrige.mining.blocks.block_model import block_edges
+from geokrige.mining.blocks.classification import HoleSpacing, classify, uses_hole_spacing
+from geokrige.mining.blocks.domain_checks import doubts_from, neighbourhood_analysis, validate_by_hole
+from geokrige.mining.blocks.tallies import Tally
+from geokrige.mining.change_of_support import BlockGrades
+from geokrige.mining.composite_table import Composites, title_of
+from geokrige.mining.domains import DomainData, prepare_domain
+from geokrige.mining.plans.plan import LIGHTEST, WALLS, Domain, Plan
+from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
+from geokrige.mining.solids.solid import Solid
+from geokrige.mining.solids.surfaces import MeshNormals
+from geokrige.model.turning import Turning
+from geokrige.notices import about, notify
+from geokrige.running import Progress
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.preparation import prepare_estimator
+from geokrige.solving.search import Search, describe_search
+from geokrige.validation.cross_validation import Validation
+
+#: How far the blocks' mean may lie from the nearest-neighbour mean before it is questioned.
+BIAS_LIMIT = 0.05
+#: In tonnes per cubic metre: massive galena.
+_DENSEST_ORE = 7.6
+# A domain with fewer densities keeps the plan's, unless the plan gives their model.
+_FEWEST_DENSITIES = 10
+_CURVE_POINTS = 41
+
+
+class GradeRun:
+    """One quantity in one domain."""
+
+    def __init__(self, plan: Plan, data: DomainData, searches: Sequence[Search]) -> None:
+        self.plan, self.data, self.title = plan, data, title_of(plan, data.domain, data.quantity)
+        edges = block_edges(plan.blocks)
+        check_block_nodes(data.model, edges, plan.discretize)
+        passes = [prepare_estimator(data.widened, data.model, search) for search in searches]
+        self.kriging = BlockKriging(passes, edges, plan.discretize, data.treatment.high_grade)
+        values = data.samples.values
+        curve = np.linspace(min(0.0, values.min()), float(np.quantile(values, 0.95)), _CURVE_POINTS)
+        self.tally = Tally(plan.blocks, len(passes), curve, passes[0].audit)
+        self.validation: Validation | None = None
+        self.doubts: list[str] = []
+        self.neighbourhoods: list[dict[str, Any]] = []
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        searches = [one.search for one in self.kriging.passes]
+        return {
+            **self.data.description,
+            "searches": list(map(describe_search, searches)),
+            "radii": list(map(_radii, searches)),
+        }
+
+    def check(self) -> dict[str, Any]:
+        """Run the checks, give the notices, and return what they found."""
+        tally, means, is_first = self.tally, self.tally.means(), self.data.quantity == self.plan.grades[0]
+        statuses = {name: count for name, count in tally.counts.items() if count and name not in DOUBTS}
+        if is_first and not statuses:
+            notify("domain-empty", "No block lies in this domain.")
+        if is_first and (count := tally.counts["too_few_samples"]):
+            notify(
+                "blocks-unreached",
+                f"{count:,} of {sum(statuses.values()):,} blocks are out of reach of every pass, and count "
+                "in no tonnage.",
+            )
+        if count := tally.counts["negative"]:
+            notify(
+                "blocks-negative",
+                f"{count:,} blocks have a negative grade, from negative weights. Nothing was clipped. A cap "
+                "or fewer samples would help.",
+            )
+        # The rest is said as for any kriging.
+        tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0}))
+        if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
+            notify(
+                "blocks-biased",
+                f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over "
+                "the same blocks. The report shows where, by distance from the composites and in swaths.",
+            )
+        # The last pass reaches the most composites.
+        last, data = self.kriging.passes[-1], self.data
+        self.validation = validate_by_hole(
+            last if data.widened is data.problem else Estimator(data.problem, data.model, last.asked)
+        )
+        self.doubts = doubts_from(self.validation)
+        for doubt in self.doubts:
+            notify("validation-doubt", doubt)
+        if is_first:
+            self.neighbourhoods = neighbourhood_analysis(
+                self.kriging, self.plan, self.plan.blocks.centres(tally.kept)
+            )
+        return {
+            "statuses": statuses,
+            "estimate": means,
+            "passes": [tally.means(number + 1) for number in range(len(self.kriging.passes))],
+            "distances": tally.by_distance(),
+            "validation": self.validation
+            and {**self.validation.scores, "baselines": self.validation.baselines},
+            "neighbourhoods": self.neighbourhoods,
+            "change_of_support": self._change_of_support() if means["blocks"] else None,
+        }
+
+    def _change_of_support(self) -> dict[str, Any]:
+        data, cutoffs, (tonnes, metal) = self.data, self.tally.cutoffs, self.tally.above
+        share = self.kriging.block_variance / data.model.total_sill
+        theory = BlockGrades(data.samples.values, data.declustering.weights, share)
+        columns = (
+            cutoffs,
+            *theory.above(cutoffs),
+            tonnes / self.tally.means()["tonnes"],
+            metal / np.where(tonnes, tonnes, np.nan),
+        )
+        keys = "cutoff", "share", "grade", "kriged_share", "kriged_grade"
+        curve = [
+            {key: None if math.isnan(value) else value for key, value in zip(keys, row, strict=True)}
+            for row in np.column_stack(columns).tolist()
+        ]
+        return {"variance_share": share, "r": theory.r, "curve": curve}
+
+
+def _radii(search: Search) -> list[float]:
+    ranges = search.ranges or (1.0,)
+    return [(search.radius or math.inf) * length / ranges[0] for length in (*ranges, *ranges[:1] * 2)[:3]]
+
+
+class DomainRun:
+    """Threads can share `estimate`. One thread gives the results to `add`."""
+
+    def __init__(
+        self, composites: Composites, place: int, solid: Solid | None, progress: Progress | None
+    ) -> None:
+        plan = self.plan = composites.plan
+        domain = self.domain = plan.domains[place]
+        self.runs: list[GradeRun] = []
+        with about(domain.title):
+            turning = _turning(domain, solid, max(plan.blocks.size))
+            if domain.density > _DENSEST_ORE:
+                notify(
+                    "density-too-high",
+                    f"A density of {domain.density:g} t/m³ is above any ore's. A tonnage factor must be "
+                    "converted.",
+                )
+        for quantity in plan.kriged:
+            count, is_fitted = (
+                len(composites.by_domain[place].get(quantity.name, ())),
+                not domain.treatments[quantity.name].model,
+            )
+            if count >= (_FEWEST_DENSITIES if quantity == plan.density and is_fitted else 1):
+                with about(title_of(plan, domain, quantity)):
+                    data = prepare_domain(composites, place, quantity, turning, progress)
+                    # With the ellipsoids of the first grade, the others reach the same blocks.
+                    searches = (
+                        [one.search for one in self.runs[0].kriging.passes] if self.runs else domain.passes
+                    )
+                    self.runs.append(GradeRun(plan, data, searches))
+        self._spacing = HoleSpacing(self.runs[0].data.samples) if uses_hole_spacing(plan) else None
+        #: In blocks: all of the domain, the part that is estimated, and of that the part without each
+        #: quantity.
+        self.volume, self.estimated, self.lacking = 0.0, 0.0, dict.fromkeys(plan.kriged, 0.0)
+
+    def estimate(self, centres: Floats) -> tuple[Columns, list[Columns]]:
+        """The columns of the blocks, and all figures of each quantity."""
+        plan, figures = self.plan, [run.kriging.estimate(centres) for run in self.runs]
+        found = {name: values for name, values in figures[0].items() if name not in ("grade", "variance")}
+        own = {run.data.quantity: one for run, one in zip(self.runs, figures, strict=True)}
+        for quantity in plan.kriged:
+            one = own.get(quantity) or blank_figures(len(centres))
+            found |= {quantity.column: one["grade"], quantity.variance: one["variance"]}
+        density = found.get("density", np.full(len(centres), np.nan))
+        found["density"] = np.where(density >= LIGHTEST, density, self.domain.density)
+        if plan.equivalent:
+            weights = plan.equivalent.weights
+            total = sum(
+                weights.get(grade.name, 0.0) * np.nan_to_num(found[grade.column]) for grade in plan.grades
+            )
+            found[plan.equivalent.quantity.column] = np.where(found["pass"] > 0, total, np.nan)
+        if self._spacing:
+            found["hole_spacing"] = np.full(len(centres), np.nan)
+            found["hole_spacing"][found["pass"] > 0] = self._spacing(centres[found["pass"] > 0])
+        return {**found, "class": classify(plan, self.domain, found)}, figures
+
+    def add(self, numbers: Integers, shares: Floats, tonnes: Floats, figures: Sequence[Columns]) -> None:
+        indices, is_done = self.plan.blocks.indices(numbers), figures[0]["pass"] > 0
+        self.volume += float(shares.sum())
+        self.estimated += float(shares[is_done].sum())
+        reached = {}
+        for run, found in zip(self.runs, figures, strict=True):
+            run.tally.add(numbers, indices, tonnes, found)
+            reached[run.data.quantity] = found["pass"] > 0
+        for quantity in self.lacking:
+            self.lacking[quantity] += float(shares[is_done & ~reached.get(quantity, np.False_)].sum())
+
+    def report_gaps(self) -> None:
+        for quantity, volume in self.lacking.items():
+            where = (
+                f"{quantity.name} could not be estimated in "
+                f"{volume / (self.estimated or 1):.1%} of the estimated volume."
+            )
+            if volume and quantity == self.plan.density:
+                notify(
+                    "density-defaulted",
+                    f"{where} That part has the domain's density of {self.domain.density:g} t/m³.",
+                )
+            elif volume:
+                notify(
+                    "grades-incomplete",
+                    f"{where} There it counts as zero in the resource table. A wider pass would reach more.",
+                )
+
+
+def _turning(domain: Domain, solid: Solid | None, reach: float) -> Turning | None:
+    if domain.follow is None:
+        return None
+    if domain.follow == WALLS:
+        assert solid is not None
+        return MeshNormals(solid.triangles, solid.name, reach)
+    return MeshNormals(read_triangles(domain.follow), mesh_name(domain.follow), reach)

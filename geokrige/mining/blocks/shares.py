@@ -1,0 +1,165 @@
+"""The share of each block that lies in each solid, below the topography and inside each pit.
+
+Vertical lines go through each column of blocks. Along a line the lengths are exact, and the share of a block
+is their mean. The lines of a column all differ in x and in y, and are shifted from column to column. So even
+an upright vein that is parallel to the blocks gets its right volume.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from geokrige.arrays import Flags, Floats, Indices, Integers
+from geokrige.mining.blocks.block_model import BlockModel, block_edges
+from geokrige.mining.solids.solid import Solid
+from geokrige.running import ordered_map
+
+MOST_SOLIDS_AND_PITS = 60
+# Columns that meet a solid share about this many lines. Each has a power of two of them.
+_ALL_LINES, _FEWEST_LINES, _MOST_LINES = 1 << 19, 16, 1 << 14
+_LINES_AT_ONCE = 1 << 17
+# Heights are whole multiples of a block's height over this, so that sums are exact.
+_TICKS = 1 << 24
+
+#: From points (n, 3) to the height of a surface there; NaN where it has none.
+Heights = Callable[[Floats], Floats]
+
+
+class _Steps(NamedTuple):
+    """A share that changes at some keys, which run up each column of blocks in turn."""
+
+    keys: Integers
+    shares: Floats
+
+    def at(self, keys: Integers) -> Floats:
+        return self.shares[np.searchsorted(self.keys, keys, side="right")]
+
+
+class Shares:
+    """The first solid takes what several share.
+
+    With `has_rest`, a last part is the rock outside all solids.
+    """
+
+    def __init__(
+        self,
+        blocks: BlockModel,
+        solids: Sequence[Solid],
+        ground: Heights | None,
+        pits: Sequence[Heights],
+        *,
+        has_rest: bool,
+    ) -> None:
+        self.blocks, self.solids, self.ground, self.pits = blocks, solids, ground, pits
+        self.parts = len(solids) + has_rest
+        #: In blocks, from the origin.
+        self.triangles = [blocks.locate(solid.triangles) for solid in solids]
+        met = _footprint(self.triangles, blocks.count)
+        many = int(np.clip(2 ** np.ceil(np.log2(_ALL_LINES / max(met.sum(), 1))), _FEWEST_LINES, _MOST_LINES))
+        tasks = [
+            (columns[start : start + _LINES_AT_ONCE // lines], lines)
+            for columns, lines in (
+                (np.flatnonzero(met), many),
+                (np.flatnonzero(~met & has_rest), _FEWEST_LINES),
+            )
+            for start in range(0, len(columns), _LINES_AT_ONCE // lines)
+        ]
+        found = list(ordered_map(lambda task: self._changes(*task), tasks))
+        self._steps = []
+        for channel in range(self.parts * (1 + len(pits))):
+            keys, changes = _summed(
+                *np.hstack([np.empty((2, 0), dtype=np.int64), *(one[channel] for one in found)])
+            )
+            self._steps.append(_Steps(keys, np.r_[0, np.cumsum(changes)] / (_TICKS * _MOST_LINES)))
+
+    def of(self, numbers: Integers) -> Floats:
+        """(parts, 1 + pits, blocks): the whole share, and then that inside each pit."""
+        benches, columns = np.divmod(numbers, self.blocks.count[0] * self.blocks.count[1])
+        keys = self._keys(columns, benches)
+        return np.array([steps.at(keys) for steps in self._steps]).reshape(
+            self.parts, 1 + len(self.pits), len(numbers)
+        )
+
+    def _keys(self, columns: Integers, benches: Integers) -> Integers:
+        return columns * (self.blocks.count[2] + 2) + benches
+
+    def _changes(self, columns: Indices, count: int) -> list[Integers]:
+        """For each channel, (2, n): keys, and the change of the share at each."""
+        lines, heights, states = self._states(_places(columns, count, self.blocks.count[0]))
+        solids, benches = len(self.solids), heights // _TICKS
+        keys, rests, found = self._keys(columns[lines // count], benches), heights % _TICKS, []
+        for part in range(self.parts):
+            # The ground has the bit after those of the solids. No earlier solid may hold the place.
+            is_part = (states >> solids & 1 == 1) & (states & (2 << part) - 1 == 1 << part)
+            for is_in in (
+                is_part,
+                *(is_part & (states >> solids + 1 + pit & 1 == 1) for pit in range(len(self.pits))),
+            ):
+                steps = np.diff(is_in.astype(np.int64), prepend=0) * (_MOST_LINES // count)
+                at = np.flatnonzero(steps)
+                changes = np.r_[steps[at] * (_TICKS - rests[at]), steps[at] * rests[at]]
+                found.append(np.array(_summed(np.r_[keys[at], keys[at] + 1], changes)))
+        return found
+
+    def _states(self, places: Floats) -> tuple[Indices, Integers, Integers]:
+        """Going up each line in turn: the line, the height, and a bit for all that holds the rock above."""
+        blocks, top = self.blocks, self.blocks.count[2]
+        events = [solid.passages(own, places) for solid, own in zip(self.solids, self.triangles, strict=True)]
+        points = blocks.origin + places @ block_edges(blocks)[:2]
+
+        def level(surface: Heights, missing: float) -> Floats:
+            return np.nan_to_num((surface(points) - blocks.origin[2]) / blocks.size[2], nan=missing)
+
+        def between(floor: Floats, roof: Floats) -> tuple[Indices, Floats, Integers]:
+            return (
+                np.tile(np.arange(len(places)), 2),
+                np.r_[floor, np.maximum(floor, roof)],
+                np.repeat([1, -1], len(places)),
+            )
+
+        lowest, highest = np.zeros(len(places)), np.full(len(places), float(top))
+        events.append(between(lowest, level(self.ground, 0.0) if self.ground else highest))
+        events += [between(level(pit, top), highest) for pit in self.pits]
+        lines, heights = (np.concatenate([event[index] for event in events]) for index in (0, 1))
+        ticks = np.rint(heights.clip(0, top) * _TICKS).astype(np.int64)
+        order = np.argsort(lines * (top * _TICKS + 1) + ticks, kind="stable")
+        return (
+            lines[order].astype(np.intp),
+            ticks[order],
+            np.cumsum(np.concatenate([event[2] << bit for bit, event in enumerate(events)])[order]),
+        )
+
+
+def _footprint(meshes: Sequence[Floats], count: Sequence[int]) -> Flags:
+    """For each column, whether the box of some triangle reaches into it."""
+    marks = np.zeros((count[1] + 1, count[0] + 1), dtype=np.int32)
+    for triangles in meshes:
+        low, high = np.floor(triangles[..., :2].min(axis=1)), np.ceil(triangles[..., :2].max(axis=1))
+        (west, south), (east, north) = (corner.clip(0, count[:2]).astype(np.intp).T for corner in (low, high))
+        for rows, columns, sign in ((south, west, 1), (south, east, -1), (north, west, -1), (north, east, 1)):
+            np.add.at(marks, (rows, columns), sign)
+    return (marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0).ravel()
+
+
+def _places(columns: Indices, count: int, width: int) -> Floats:
+    """(columns × count, 2), in blocks: Hammersley's points, with a shift of their own in each column."""
+    across, along = np.arange(count), np.zeros(1, dtype=int)
+    while len(along) < count:
+        along = np.r_[2 * along, 2 * along + 1]
+    rows, places = np.divmod(columns, width)
+    shifts = (
+        0.5
+        + np.column_stack([places, rows]) @ [[0.41421356237, 0.61803398875], [0.61803398875, 0.41421356237]]
+    ) % 1
+    inside = (np.column_stack([across, along]) + 0.0005 + 0.999 * shifts[:, None]) / count
+    return np.asarray((np.column_stack([places, rows])[:, None] + inside).reshape(-1, 2))
+
+
+def _summed(keys: Integers, changes: Integers) -> tuple[Integers, Integers]:
+    """Each key once and in order, with the sum of its changes."""
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    return keys[order][starts], np.add.reduceat(changes[order], starts) if len(keys) else changes

@@ -1,0 +1,103 @@
+"""Fitting the model of a domain, whose samples lie along holes.
+
+Where some holes vary far more than others, the likelihood can prefer an ellipsoid that is long down the
+holes,
+whatever the rock does. So such an ellipsoid is checked against a fit that gives every hole the same spread.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError
+from geokrige.fitting.left_out import leave_out
+from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.io.drift_sources import read_mean
+from geokrige.mining.grade_statistics import downhole_variogram
+from geokrige.model.anisotropy import axes
+from geokrige.model.model import Model, Structure
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import collect_notices, notify, option, repeat, silenced
+from geokrige.problem import Problem
+from geokrige.running import Progress
+from geokrige.solving.preparation import prepare_problem
+
+# In degrees. Axes that are closer than this agree.
+_SAME_AXIS = 30.0
+# The holes hardly sample a shortest axis that is farther from them than this, in degrees.
+_ACROSS_HOLES = 60.0
+
+
+def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress | None) -> Fit:
+    problem = problem.localised(problem.turning)
+    if problem.turning or "angles" in options.get("fixed", {}):
+        return fit_problem(problem, **options, progress=progress)
+    with silenced(), collect_notices() as heard:
+        fit = fit_problem(problem, **options, progress=progress)
+    if (other := _other_orientation(problem, fit.model, progress)) is None:
+        repeat(heard)
+        return fit
+    with silenced(), collect_notices() as heard_again:
+        fixed = {**options.get("fixed", {}), "angles": other.angles}
+        turned = fit_problem(problem, **{**options, "fixed": fixed}, progress=progress)
+        before, after = (leave_out(one.model, problem).error_share for one in (fit, turned))
+    # The user did not hold those angles, so advice on them does not apply.
+    repeat([one for one in heard_again if one.option != "fixed"] if after < before else heard)
+    notify(
+        "orientation-doubtful",
+        "The first fit gave an ellipsoid that is long down the holes. With the same spread of grades in each "
+        "hole, it lies another way. "
+        + (
+            "That orientation is used, because it lowers the error in left-out holes by "
+            f"{1 - after / before:.0%}. "
+            if after < before
+            else "That predicts left-out holes no better, so the data do not settle the orientation. "
+        )
+        + f"If you know the plane of the deposit, give it as {option('fixed')}.",
+    )
+    return turned if after < before else fit
+
+
+def _shortest_axis(model: Model) -> Floats | None:
+    main = model.main_structure
+    return None if main is None or len(main.ranges) < 3 else axes(main.angles)[int(np.argmin(main.ranges))]
+
+
+def _degrees_apart(first: Floats, second: Floats) -> float:
+    return math.degrees(math.acos(min(abs(float(first @ second)), 1.0)))
+
+
+def _other_orientation(problem: Problem, model: Model, progress: Progress | None) -> Structure | None:
+    samples, shortest = problem.samples, _shortest_axis(model)
+    try:
+        down = downhole_variogram(samples).direction
+    except GeokrigeError:
+        return None
+    if shortest is None or down is None or _degrees_apart(shortest, down.vector) < _ACROSS_HOLES:
+        return None
+    holes = pd.Series(samples.values).groupby(np.asarray(samples.groups))
+    counts, variances, usual = (
+        holes.transform("size"),
+        holes.transform("var").fillna(0.0),
+        holes.var().median(),
+    )
+    if not usual > 0:
+        return None
+    # A hole of few composites leans on the usual variance.
+    spreads = np.sqrt(((counts - 1) * variances + usual) / counts).to_numpy()
+    evened = samples.with_values((samples.values - samples.values.mean()) / spreads)
+    with silenced():
+        other = fit_problem(
+            prepare_problem(evened, read_mean(evened), Transform()),
+            kind="exponential",
+            structures=1,
+            progress=progress,
+        ).model
+    axis = _shortest_axis(other)
+    return None if axis is None or _degrees_apart(axis, shortest) < _SAME_AXIS else other.main_structure

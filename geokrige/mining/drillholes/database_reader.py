@@ -1,0 +1,220 @@
+"""Reading and validating the tables of a drillhole database."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from geokrige.core.nodata import HUGE, NodataRule
+from geokrige.errors import GeokrigeError, require_choice
+from geokrige.io.tables.row_choice import Assignments
+from geokrige.io.tables.table_reader import find_column
+from geokrige.mining.drillholes.assays import (
+    DEEPEST,
+    TOUCHING,
+    Intervals,
+    gaps_and_overlaps,
+    read_depths,
+    read_grades,
+    settled,
+)
+from geokrige.mining.drillholes.collars import oriented, read_collars
+from geokrige.mining.drillholes.column_roles import Table, require_one_unit
+from geokrige.mining.drillholes.compositing import overlaid, whole
+from geokrige.mining.drillholes.database import COLUMNS, Drillholes, length_column
+from geokrige.mining.plans.entries import as_several
+from geokrige.notices import collect_notices, notify, option
+from geokrige.phrases import counted, quoted
+
+
+def read_drillholes(
+    *,
+    collars: Any,
+    surveys: Any = None,
+    assays: Any,
+    value: str | Sequence[str],
+    domain: str | None = None,
+    domain_intervals: Any = None,
+    overlaps: str | None = None,
+    below_detection: str | None = None,
+    over_limit: str | None = None,
+    unassayed: float | Assignments | None = None,
+    non_numeric: str | None = None,
+    nodata: Any = None,
+    dip_down: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    hole_column: str | None = None,
+    from_column: str | None = None,
+    to_column: str | None = None,
+    depth_column: str | None = None,
+    azimuth_column: str | None = None,
+    dip_column: str | None = None,
+    end_column: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Drillholes:
+    """Read and validate the tables, each a path or a DataFrame.
+
+    The keywords are the options of `geokrige composite`. A hole without a survey follows the azimuth and dip
+    of its collar, or else is vertical.
+    """
+    require_choice(option("overlaps"), overlaps, "first", "mean")
+    named = {
+        "hole": hole_column,
+        "from": from_column,
+        "to": to_column,
+        "depth": depth_column,
+        "end": end_column,
+        "azimuth": azimuth_column,
+        "dip": dip_column,
+        "z": z,
+        "domain": domain,
+    }
+
+    def table_of(source: Any, kind: str) -> Table:
+        return Table(source, f"{kind} table", named, {"encoding": encoding, "decimal": decimal})
+
+    with collect_notices() as notices:
+        collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
+        survey_table = None if surveys is None else table_of(surveys, "survey")
+        paths, found_crs = read_collars(collar_table, x, y, crs, NodataRule.parse(nodata))
+        lengths = [
+            collar_table.find("z"),
+            table.column("from"),
+            table.column("to"),
+            survey_table.column("depth") if survey_table else None,
+        ]
+        require_one_unit(filter(None, lengths), found_crs)
+        names = _names(table, value)
+        given = {} if unassayed is None else _given_grades(unassayed, names)
+        grades = {
+            name: read_grades(table, name, below_detection, over_limit, non_numeric, NodataRule.parse(nodata))
+            for name in names
+        }
+        tops, bottoms, by_hole = read_depths(table, paths)
+        assayed = {}
+        for name, own in grades.items():
+            assayed[name] = _intervals(table, tops, bottoms, own, np.isfinite(own), by_hole, overlaps)
+            if not assayed[name]:
+                raise GeokrigeError(f"The {table.title} has no grade of {name!r}.")
+            if name not in given:
+                table.report(
+                    "grades-missing",
+                    np.isnan(own),
+                    f"without a grade of {name!r}",
+                    "They count as not sampled, never as zero.",
+                )
+        table.report(
+            "interval-gaps",
+            np.concatenate([gaps_and_overlaps(tops, bottoms, rows)[0] for rows in by_hole.values()]),
+            "after a gap",
+        )
+        beyond = [rows[bottoms[rows] > paths[hole].end + TOUCHING] for hole, rows in by_hole.items()]
+        table.report(
+            "intervals-past-end",
+            np.concatenate(beyond),
+            "past the end that the collars give their hole",
+            "They are kept.",
+        )
+        for name in names:
+            if barren := [hole for hole in paths if hole not in assayed[name]]:
+                notify(
+                    "holes-without-grade",
+                    f"No grade of {name!r} in {counted(len(barren), 'hole')}: {quoted(barren, 5)}.",
+                )
+        last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
+
+        logged = None
+        if domain_intervals is not None:
+            table = table_of(domain_intervals, "domain")
+            tops, bottoms, by_hole = read_depths(table, paths)
+        if domain is not None or domain_intervals is not None:
+            labels = table.labels("domain")
+            logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
+        ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
+        paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
+        logged_ends = {hole: float(part.bottoms[-1]) for hole, part in (logged or {}).items()}
+        depths = {
+            hole: np.fmax(path.end, max(last.get(hole, 0.0), logged_ends.get(hole, 0.0)))
+            for hole, path in paths.items()
+        }
+        ends = {hole: float(depth) for hole, depth in depths.items() if 0 < depth <= DEEPEST}
+        assayed |= {name: _filled(assayed[name], ends, name, grade) for name, grade in given.items()}
+    return Drillholes(
+        names[0], found_crs, dip_down, tuple(notices), paths, assayed, logged, ends if given else last, ends
+    )
+
+
+def _intervals(
+    table: Table, tops: Any, bottoms: Any, values: Any, known: Any, by_hole: dict[str, Any], rule: str | None
+) -> dict[str, Intervals]:
+    by_hole = {hole: rows[known[rows]] for hole, rows in by_hole.items() if known[rows].any()}
+    clashing = [row for rows in by_hole.values() for row in gaps_and_overlaps(tops, bottoms, rows)[1]]
+    if rule is None:
+        table.refuse(
+            clashing, "overlapping intervals", f"Correct them, or give {option('overlaps')} as first or mean."
+        )
+    table.report(
+        "intervals-overlap",
+        clashing,
+        "that overlap",
+        f"Where they do, {'their mean' if rule == 'mean' else 'the first'} is taken.",
+    )
+    return {hole: settled(tops, bottoms, values, rows, rule) for hole, rows in by_hole.items()}
+
+
+def _names(table: Table, value: str | Sequence[str]) -> list[str]:
+    with table.blamed():
+        names = list(dict.fromkeys(find_column(table.frame, one) for one in as_several(value)))
+    if not names:
+        raise GeokrigeError(f"Give at least one {option('value')}.")
+    own = [*COLUMNS, *(length_column(names, name).lower() for name in names)]
+    for name in names:
+        if name.lower() in own:
+            raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
+    return names
+
+
+def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
+    """From a number for all assays, a mapping, or texts NAME=NUMBER."""
+    entries = (
+        unassayed.items()
+        if isinstance(unassayed, Mapping)
+        else [str(one).rpartition("=")[::2] for one in as_several(unassayed)]
+    )
+    found: dict[str, float] = {}
+    for named, text in sorted(entries, key=lambda entry: bool(entry[0])):
+        own = [name for name in names if named.strip().casefold() in ("", name.casefold())]
+        try:
+            grade = float(text)
+        except (TypeError, ValueError):
+            grade = math.nan
+        if not own or not 0 <= grade < HUGE:
+            raise GeokrigeError(
+                f"{option('unassayed')} takes a grade of 0 or more, or one for an assay, as in {names[0]}=0. "
+                f"The assays are {quoted(names)}."
+            )
+        found |= dict.fromkeys(own, grade)
+    return found
+
+
+def _filled(
+    assayed: dict[str, Intervals], ends: Mapping[str, float], name: str, grade: float
+) -> dict[str, Intervals]:
+    filled = {
+        hole: overlaid([*([assayed[hole]] if hole in assayed else []), whole(end, grade)])
+        for hole, end in ends.items()
+    }
+    total = sum(ends.values())
+    added = total - sum(float(np.sum(part.bottoms - part.tops)) for part in assayed.values())
+    notify(
+        "unassayed-filled",
+        f"{added / total:.1%} of the core has no assay of {name!r}, and was given the grade {grade:g}.",
+    )
+    return filled

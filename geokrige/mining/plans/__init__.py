@@ -1,0 +1,1 @@
+"""The plan of an estimate: a TOML file that every later release must keep opening."""

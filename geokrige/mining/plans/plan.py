@@ -1,0 +1,162 @@
+"""What a plan holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS
+from geokrige.mining.blocks.block_model import BlockModel
+from geokrige.model.model import Model
+from geokrige.solving.search import Search
+
+PLAN_FORMAT = "geokrige-plan"
+VERSION = 2
+METRES = {"m": 1.0, "ft": 0.3048}
+#: In tonnes per cubic metre. A density outside these is in another unit.
+LIGHTEST, HEAVIEST = 0.3, 23.0
+#: The name of the only domain, where the composites have none.
+ALL = "all"
+#: The class of an estimated block that meets no rule.
+UNCLASSIFIED = "unclassified"
+#: For `follow`: the walls of the domain's own solid.
+WALLS = "walls"
+#: For each key of a class: the figure of a block that it limits, and whether it is the most or the least.
+CLASS_LIMITS = {
+    "pass": ("pass", "most"),
+    "distance": ("nearest_distance", "most"),
+    "holes": ("holes", "least"),
+    "hole_spacing": ("hole_spacing", "most"),
+    "slope": ("slope", "least"),
+}
+OUTPUT_ENDINGS = {
+    "csv": (".csv",),
+    "parquet": (".parquet",),
+    "geotiff": GEOTIFF_ENDINGS,
+    "vtk": (".vti",),
+    "gslib": (".dat", ".gslib", ".out"),
+    "omf": (".omf",),
+    "resource": (".xlsx", ".csv"),
+    "report": PAGE_ENDINGS,
+}
+
+
+class Quantity(NamedTuple):
+    """A grade, or the density."""
+
+    #: Its column among the composites.
+    name: str
+    unit: str
+    #: Its column among the blocks, and that of its variance.
+    column: str
+    variance: str = ""
+
+
+class HighGrade(NamedTuple):
+    """Beyond `radius`, a composite with a grade over `above` is skipped, or is capped there."""
+
+    above: float
+    radius: float
+    is_capped: bool
+
+
+class Treatment(NamedTuple):
+    """How one quantity is estimated in one domain."""
+
+    #: None if it is to be fitted, with the keywords in `fit`.
+    model: Model | None
+    fit: Mapping[str, Any]
+    cap: float | None
+    high_grade: HighGrade | None
+
+
+@dataclass(frozen=True)
+class Domain:
+    name: str
+    #: In tonnes per cubic metre. It also stands in where a density cannot be estimated.
+    density: float
+    passes: tuple[Search, ...]
+    #: By the name of the quantity.
+    treatments: Mapping[str, Treatment]
+    decluster_cell: float | None
+    #: The labels of its composites. Without any, it goes by its solid, or else by its name.
+    codes: tuple[str, ...]
+    solid: Path | None
+    #: How far it uses the composites of each other domain. The key None stands for all.
+    soft: Mapping[str | None, float]
+    #: A surface, or `WALLS`.
+    follow: Path | str | None
+
+    @property
+    def title(self) -> str:
+        """Nothing for the only domain of a plan that names none."""
+        return "" if self.name == ALL else f"Domain {self.name}"
+
+
+class ClassRule(NamedTuple):
+    name: str
+    #: The most or the least of some figures of a block, by their keys in the plan.
+    limits: Mapping[str, float]
+    #: Empty for all.
+    domains: tuple[str, ...]
+
+
+class Equivalent(NamedTuple):
+    quantity: Quantity
+    weights: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Plan:
+    version: int
+    composites: Any
+    #: As the plan has it: a name, or a list of names.
+    value: str | list[str]
+    #: The first gives the figures of each block, such as its pass and slope.
+    grades: tuple[Quantity, ...]
+    density: Quantity | None
+    equivalent: Equivalent | None
+    reading: Mapping[str, Any]
+    length_unit: str
+    blocks: BlockModel
+    discretize: tuple[int, ...]
+    topography: Any
+    domain_table: Any
+    domain_polygons: Any
+    domains: tuple[Domain, ...]
+    #: The surface of each pit, by its name.
+    pits: Mapping[str, Any]
+    classes: tuple[ClassRule, ...]
+    cutoffs: tuple[float, ...]
+    #: The name of the grade that cutoffs apply to.
+    cutoff_on: str
+    has_block_sizes: bool
+    outputs: Mapping[str, Path]
+    #: The files that it reads, and its own text if it is one.
+    inputs: tuple[Path, ...]
+    text: str
+
+    @property
+    def kriged(self) -> tuple[Quantity, ...]:
+        return (*self.grades, self.density) if self.density else self.grades
+
+    @property
+    def reported(self) -> tuple[Quantity, ...]:
+        """The grades of the resource table."""
+        return (*self.grades, self.equivalent.quantity) if self.equivalent else self.grades
+
+    @property
+    def cutoff_grade(self) -> Quantity:
+        return next(grade for grade in self.reported if grade.name == self.cutoff_on)
+
+    @property
+    def class_names(self) -> list[str]:
+        """Each once, and last that of the blocks which meet no rule."""
+        return list(dict.fromkeys([*(rule.name for rule in self.classes), UNCLASSIFIED]))
+
+    @property
+    def cuts_blocks(self) -> bool:
+        """Whether walls and surfaces divide blocks. In version 1, a block goes by its centre."""
+        return self.version > 1 or bool(self.pits) or any(domain.solid for domain in self.domains)

@@ -1,0 +1,1 @@
+"""Wireframes: solids and surfaces of triangles."""

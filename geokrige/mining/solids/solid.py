@@ -1,0 +1,194 @@
+"""A closed wireframe, and what lies inside it."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from geokrige.arrays import Flags, Floats, Indices, Integers
+from geokrige.core.coincident import find_coincident
+from geokrige.errors import GeokrigeError
+from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
+from geokrige.mining.solids.rays import crossings
+from geokrige.notices import notify
+from geokrige.phrases import counted
+
+# Corners within this share of the extent are one.
+_SAME_CORNER = 1e-7
+# As shares of the whole area: larger openings deserve a warning, and far larger ones leave no clear inside.
+_SMALL_OPENINGS, _LARGEST_OPENINGS = 0.005, 0.25
+_PROBES_A_SHELL = 30
+
+
+def areas_of(triangles: Floats) -> Floats:
+    """(n, 3): each triangle's normal, with its area as the length."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+
+
+class Solid:
+    """A solid from a DXF, STL, OBJ, PLY or OMF 1 file.
+
+    Small openings are closed, and it does not matter which way a triangle faces. Shells that overlap are
+    joined. A shell that lies wholly inside another is a cavity.
+
+    Attributes:
+        triangles: (n, 3 corners, 3), with those that close the openings.
+    """
+
+    def __init__(self, source: str | os.PathLike[str]) -> None:
+        self.name = mesh_name(source)
+        corners, faces = _indexed(read_triangles(source))
+        faces, edges = _without_copies(faces)
+        own = float(np.linalg.norm(areas_of(corners[faces]), axis=1).sum())
+        corners, patches = _patched(corners, edges)
+        added = float(np.linalg.norm(areas_of(corners[patches]), axis=1).sum())
+        faces = np.vstack([faces, patches])
+        self.triangles = corners[faces]
+        self._shells = _components(len(corners), np.vstack([faces[:, :2], faces[:, 1:]]))[faces[:, 0]]
+        if not own or added > _LARGEST_OPENINGS * (own + added) or self.volume <= 1e-9 * own**1.5:
+            raise GeokrigeError(
+                f"The wireframe {self.name} has no clear inside: it has {counted(len(edges), 'open edge')}, "
+                "and is more like a surface. Close it, or use it as a topography or a pit."
+            )
+        if len(edges):
+            share = added / (own + added)
+            notify(
+                "solid-open" if share > _SMALL_OPENINGS else "solid-closed",
+                f"The solid {self.name} has {counted(len(edges), 'open edge')}. The openings were closed, "
+                f"and are {share:.2%} of its surface."
+                + " Check that they were not meant to have another shape."
+                * (share > _SMALL_OPENINGS),
+            )
+        if flipped := _flipped_edges(faces[: len(faces) - len(patches)]):
+            notify(
+                "solid-facing",
+                f"The triangles of {self.name} face either way along {counted(flipped, 'edge')}. That "
+                "changes no result.",
+            )
+
+    @property
+    def bounds(self) -> Floats:
+        """(2, 3): the lowest and the highest corner."""
+        return np.array([self.triangles.min(axis=(0, 1)), self.triangles.max(axis=(0, 1))])
+
+    @cached_property
+    def volume(self) -> float:
+        """Exact, except that shells which overlap count their common part twice."""
+        middles = np.einsum("c,tcx->tx", [0.3371, 0.3259, 0.337], self.triangles)
+        lines, hit, heights = crossings(self.triangles, middles[:, :2])
+        is_above = (self._shells[hit] == self._shells[lines]) & (hit != lines)
+        is_above &= (heights > middles[lines, 2]) | ((heights == middles[lines, 2]) & (hit > lines))
+        # A triangle with an even number of others above it is a roof.
+        signs = (1 - 2 * (np.bincount(lines[is_above], minlength=len(middles)) % 2)) * self._signs[
+            self._shells
+        ]
+        levels = self.triangles[..., 2].mean(axis=1)
+        return float(np.sum(signs * np.abs(areas_of(self.triangles)[:, 2]) * (levels - levels.mean())))
+
+    def contains(self, points: ArrayLike) -> Flags:
+        """Whether each of the points (n, 3) lies inside."""
+        places = np.asarray(points, dtype=float)
+        if places.ndim != 2 or places.shape[1] != 3:
+            raise GeokrigeError(f"The points must have the shape (n, 3), not {places.shape}.")
+        near = np.flatnonzero(((places >= self.bounds[0]) & (places <= self.bounds[1])).all(axis=1))
+        lines, heights, steps = self.passages(self.triangles, places[near, :2])
+        inside = np.zeros(len(places), dtype=bool)
+        inside[near] = np.bincount(lines, steps * (heights <= places[near[lines], 2]), len(near)) > 0
+        return inside
+
+    def passages(self, triangles: Floats, places: Floats) -> tuple[Indices, Floats, Integers]:
+        """Going up the vertical lines: the line, the height, and 1 on entering or −1 on leaving.
+
+        `triangles` are its own, in the coordinates of the places.
+        """
+        lines, hit, heights = crossings(triangles, places)
+        shells = self._shells[hit]
+        runs = lines * len(self._signs) + shells
+        order = np.lexsort((heights, runs))
+        # Rounding can give a line an odd crossing at an upright wall. Its last one is then dropped.
+        _, starts, counts = np.unique(runs[order], return_index=True, return_counts=True)
+        order = np.delete(order, (starts + counts - 1)[counts % 2 == 1])
+        steps = (1 - 2 * (np.arange(len(order)) % 2)) * self._signs[shells[order]]
+        lines, heights = lines[order], heights[order]
+        if len(self._signs) == 1:
+            return lines, heights, steps
+        order = np.lexsort((heights, lines))
+        changes = np.diff((np.cumsum(steps[order]) > 0).astype(np.int64), prepend=0)
+        return lines[order][changes != 0], heights[order][changes != 0], changes[changes != 0]
+
+    @cached_property
+    def _signs(self) -> Integers:
+        """For each shell: 1, or −1 for a cavity."""
+        count, order = int(self._shells.max()) + 1, np.random.default_rng(0).permutation(len(self._shells))
+        order = order[np.argsort(self._shells[order], kind="stable")]
+        shells = self._shells[order]
+        probes = order[np.arange(len(order)) - np.searchsorted(shells, shells) < _PROBES_A_SHELL]
+        points, owners = (
+            np.einsum("c,tcx->tx", [0.8, 0.11, 0.09], self.triangles[probes]),
+            self._shells[probes],
+        )
+        lines, hit, heights = crossings(self.triangles, points[:, :2])
+        is_below = (heights < points[lines, 2]) & (self._shells[hit] != owners[lines])
+        pairs, times = np.unique(lines[is_below] * count + self._shells[hit[is_below]], return_counts=True)
+        pairs = pairs[times % 2 == 1]
+        nested, times = np.unique(owners[pairs // count] * count + pairs % count, return_counts=True)
+        nested = nested[times == np.bincount(owners, minlength=count)[nested // count]]
+        return (1 - 2 * (np.bincount(nested // count, minlength=count) % 2)).astype(np.int64)
+
+
+def _indexed(triangles: Floats) -> tuple[Floats, Indices]:
+    """Distinct corners, and the faces that have three different ones."""
+    corners, faces = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
+    same = np.arange(len(corners))
+    if len(corners) > 1 and (
+        sets := find_coincident(corners, _SAME_CORNER * float(np.linalg.norm(np.ptp(corners, axis=0))))
+    ):
+        same[sets.members] = sets.spread(sets.least(sets.members))
+    faces = same[faces.reshape(-1, 3)]
+    return corners, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+
+
+def _edge_keys(faces: Indices) -> tuple[Integers, Flags]:
+    """A number for each edge of each face, and whether the face runs along it from the lower corner."""
+    starts, ends = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel()
+    return np.minimum(starts, ends) << 32 | np.maximum(starts, ends), starts < ends
+
+
+def _without_copies(faces: Indices) -> tuple[Indices, Indices]:
+    """The faces and their open edges.
+
+    A face that stands twice stays so only as the wall between two shells.
+    """
+    choices = []
+    for some in (faces[np.sort(np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1])], faces):
+        keys, counts = np.unique(_edge_keys(some)[0], return_counts=True)
+        choices.append((some, np.column_stack(np.divmod(keys[counts % 2 == 1], 1 << 32))))
+    return min(choices, key=lambda choice: len(choice[1]))
+
+
+def _flipped_edges(faces: Indices) -> int:
+    keys, is_forward = _edge_keys(faces)
+    _, which, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return int(np.count_nonzero((counts == 2) & (np.bincount(which, is_forward) != 1)))
+
+
+def _components(count: int, links: Indices) -> Indices:
+    """For each corner that is in a link, its connected part, numbered from 0."""
+    parts = connected_components(
+        coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count)), directed=False
+    )[1]
+    return np.searchsorted(np.unique(parts[links]), parts)
+
+
+def _patched(corners: Floats, edges: Indices) -> tuple[Floats, Indices]:
+    """Close each opening with a fan around its middle. Returns all corners, and the new faces."""
+    openings = _components(len(corners), edges)[edges[:, 0]]
+    middles = np.array(
+        [np.bincount(openings, axis) / np.bincount(openings) for axis in corners[edges].mean(axis=1).T]
+    ).T
+    return np.vstack([corners, middles]), np.column_stack([edges, len(corners) + openings])

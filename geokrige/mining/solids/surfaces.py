@@ -1,0 +1,65 @@
+"""What an open wireframe gives: its height at a place, and its orientation near a point."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geokrige.arrays import Floats
+from geokrige.errors import GeokrigeError
+from geokrige.mining.solids.mesh_files import read_triangles
+from geokrige.mining.solids.rays import crossings
+from geokrige.mining.solids.solid import areas_of
+
+# The orientation is the mean over this many of the nearest points on the surface.
+_AVERAGED = 24
+_FEWEST_POINTS, _MOST_POINTS = 5000, 300_000
+
+
+class MeshHeights:
+    """A function of points (n, 2 or 3), with NaN beside the surface.
+
+    Where it overhangs, the top counts, or the floor.
+    """
+
+    def __init__(self, source: str | os.PathLike[str], *, takes_floor: bool) -> None:
+        self.triangles, self.choose = read_triangles(source), np.fmin if takes_floor else np.fmax
+
+    def __call__(self, points: Floats) -> Floats:
+        lines, _, heights = crossings(self.triangles, points[:, :2])
+        found = np.full(len(points), np.nan)
+        self.choose.at(found, lines, heights)
+        return found
+
+
+class MeshNormals:
+    """A `Turning` that follows the nearest part of a wireframe, averaged over about `reach` around it."""
+
+    def __init__(self, triangles: Floats, name: str, reach: float) -> None:
+        self.name, normals = name, areas_of(triangles)
+        sizes = np.linalg.norm(normals, axis=1)
+        if not sizes.any():
+            raise GeokrigeError(f"The triangles of {name} have no area, so they show no orientation.")
+        count = int(np.clip(_AVERAGED * sizes.sum() / (np.pi * reach**2), _FEWEST_POINTS, _MOST_POINTS))
+        steps = np.arange(count) + 0.5
+        faces = np.searchsorted(np.cumsum(sizes), steps / count * sizes.sum())
+        # These two irrational steps spread points evenly over a square, which is folded into a triangle.
+        shares = steps[:, None] * [0.7548776662466927, 0.5698402909980532] % 1
+        shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
+        points = triangles[faces, 0] + np.einsum(
+            "ne,nex->nx", shares, triangles[faces, 1:] - triangles[faces, :1]
+        )
+        self.tree, self.normals = KDTree(points), normals[faces] / sizes[faces, None]
+
+    def directions(self, points: Floats) -> Floats:
+        distances, nearest = self.tree.query(points, k=_AVERAGED + 1)
+        # The weights fall to zero at the farthest point, so that the result is continuous.
+        weights, normals = distances[:, -1:] ** 2 - distances**2 + 1e-300, self.normals[nearest]
+        # The mean of n n' does not depend on which way a triangle faces.
+        return np.asarray(
+            np.linalg.eigh(np.einsum("nk,nki,nkj->nij", weights / weights[:, :1], normals, normals))[1][
+                :, :, -1
+            ]
+        )

@@ -1,0 +1,66 @@
+"""From composites to a starter plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from geokrige import __version__
+from geokrige.errors import GeokrigeError, require_path
+from geokrige.io.staging import staged
+from geokrige.io.tables.row_choice import Assignments
+from geokrige.mining.drillholes.database import named_files
+from geokrige.mining.plans.starter import StarterPlan
+from geokrige.notices import collect_notices, notice_keys, notify
+from geokrige.phrases import quoted
+from geokrige.running import Progress
+from geokrige.workflow.settings import FilePath, as_list
+from geokrige.workflow.whole_job import whole_job
+
+
+@whole_job
+def plan(
+    composites: FilePath,
+    *,
+    value: str | Sequence[str] | None = None,
+    output: FilePath | None = None,
+    length_unit: str | None = None,
+    grade_unit: str | None = None,
+    solid: Assignments | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Do the whole job as `geokrige plan` does, and return the summary that `--json` prints.
+
+    Args:
+        value: By default, all columns that look like grades.
+        output: By default plan.toml.
+    """
+    require_path("The composites", composites)
+    require_path("The output", output or "plan.toml")
+    path = Path(output or "plan.toml")
+    if path.suffix.lower() != ".toml":
+        raise GeokrigeError(f"The name of a plan must end in .toml, unlike {path.name}.")
+    with collect_notices() as notices, staged([path], overwrite=overwrite) as (draft,):
+        values, solids = as_list(value or []), named_files(solid or {}, "solid")
+        starter = StarterPlan(composites, path.parent, values, length_unit, grade_unit, solids)
+        draft.write_text(starter.text(path.stem), encoding="utf-8")
+        if starter.guesses:
+            notify(
+                "plan-guessed",
+                f"The plan guesses {' and '.join(starter.guesses)}. Check the lines that say CHECK.",
+            )
+        if starter.left_out:
+            notify("domains-unplanned", f"The plan does not estimate {quoted(starter.left_out, 10)}.")
+    return {
+        "geokrige": __version__,
+        "value": starter.grades,
+        "density": starter.density,
+        "hole_spacing": starter.spacing,
+        "block_model": asdict(starter.blocks),
+        "domains": [domain.name for domain in starter.domains],
+        "outputs": {"plan": str(path)},
+        **notice_keys(notices),
+    }
