@@ -172,11 +172,12 @@ def test_a_version_1_model_opens_whole():
     )
 
 
-def test_a_version_1_plan_gives_the_same_blocks(tmp_path):
-    for path in STORED.glob("*-1.*"):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_plan_gives_the_same_blocks(tmp_path, version):
+    for path in STORED.glob(f"*-{version}.*"):
         (tmp_path / path.name).write_bytes(path.read_bytes())
-    summary = gk.estimate(tmp_path / "plan-1.toml")
-    expected = pd.read_csv(STORED / "blocks-1.csv")
+    summary = gk.estimate(tmp_path / f"plan-{version}.toml")
+    expected = pd.read_csv(STORED / f"blocks-{version}.csv")
     pd.testing.assert_frame_equal(pd.read_csv(summary["outputs"]["csv"])[list(expected)], expected, rtol=1e-9)
 
 

@@ -7,6 +7,7 @@ an upright vein that is parallel to the blocks gets its right volume.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from geokrige.running import ordered_map
 
 MOST_SOLIDS_AND_PITS = 60
 # Columns that meet a solid share about this many lines. Each has a power of two of them.
-_ALL_LINES, _FEWEST_LINES, _MOST_LINES = 1 << 19, 16, 1 << 14
+_ALL_LINES, _FEWEST_LINES, _MOST_LINES = 1 << 20, 16, 1 << 15
 _LINES_AT_ONCE = 1 << 17
 # Heights are whole multiples of a block's height over this, so that sums are exact.
 _TICKS = 1 << 24
@@ -145,17 +146,12 @@ def _footprint(meshes: Sequence[Floats], count: Sequence[int]) -> Flags:
 
 
 def _places(columns: Indices, count: int, width: int) -> Floats:
-    """(columns × count, 2), in blocks: Hammersley's points, with a shift of their own in each column."""
-    across, along = np.arange(count), np.zeros(1, dtype=int)
-    while len(along) < count:
-        along = np.r_[2 * along, 2 * along + 1]
-    rows, places = np.divmod(columns, width)
-    shifts = (
-        0.5
-        + np.column_stack([places, rows]) @ [[0.41421356237, 0.61803398875], [0.61803398875, 0.41421356237]]
-    ) % 1
-    inside = (np.column_stack([across, along]) + 0.0005 + 0.999 * shifts[:, None]) / count
-    return np.asarray((np.column_stack([places, rows])[:, None] + inside).reshape(-1, 2))
+    """(columns × count, 2), in blocks: a lattice that is even in every direction, shifted in each column."""
+    # Steps of the golden ratio never line up, as those of a grid would with a wall at 45°.
+    lattice = np.arange(count)[:, None] * [1 / count, (math.sqrt(5) - 1) / 2]
+    corners = np.column_stack(np.divmod(columns, width)[::-1])
+    shifts = 0.1234567 + corners @ [[math.sqrt(2), math.sqrt(3)], [math.sqrt(7), math.sqrt(13)]]
+    return np.asarray((corners[:, None] + (lattice + shifts[:, None]) % 1).reshape(-1, 2))
 
 
 def _summed(keys: Integers, changes: Integers) -> tuple[Integers, Integers]:

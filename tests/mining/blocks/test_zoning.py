@@ -1,3 +1,5 @@
+import itertools
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -39,3 +41,48 @@ def test_a_domain_table_of_larger_blocks_is_refused(plan):
     plan["blocks"] |= {"domain_table": run_plan(plan)[1], "size": (4, 10, 8), "count": (18, 5, 4)}
     with pytest.raises(gk.GeokrigeError, match="only one block in 3 along x"):
         run_plan(plan)
+
+
+def test_a_block_table_with_proportions_and_datamine_names(plan):
+    centres = PLAN_BLOCKS.centres(np.array([0, 0, 1, 2]))
+    table = pd.DataFrame(centres, columns=["XC", "YC", "ZC"]).assign(
+        domain=["west", "east", "west", "west"], proportion=[0.25, 0.5, 1, 0]
+    )
+    plan["blocks"]["domain_table"] = table
+    summary, blocks = run_plan(plan)
+    assert blocks["proportion"].tolist() == [0.25, 0.5, 1]
+    assert summary["grade_tonnage"][0]["tonnes"] == pytest.approx(960 * 0.3048**3 * (2 * 1.25 + 3 * 0.5))
+    for change, message in (
+        ({"proportion": 25}, "percentages"),
+        ({"proportion": 0.6}, "more than one block"),
+        ({"XINC": 6, "YINC": 10, "ZINC": 8}, "XINC"),
+    ):
+        plan["blocks"]["domain_table"] = table.assign(**change)
+        with pytest.raises(gk.GeokrigeError, match=message):
+            run_plan(plan)
+
+
+def test_the_blocks_of_gslib(plan, shared_data):
+    folder, angles = shared_data / "blocks_demo", (0, 0, -15)
+    search = {"radii": [60, 60, 8], "angles": angles, "min_samples": 7, "max_samples": 20, "max_per_hole": 5}
+    model = gk.Nugget(0.1) + gk.Spherical(0.9, (100, 100, 20), angles)
+    plan["composites"] = {"file": folder / "composites.csv", "value": "Au"}
+    plan["blocks"] = {"origin": [0, 0, 0], "size": [5, 5, 5], "count": [36, 40, 20], "discretize": [5, 5, 3]}
+    plan["domain"] = [
+        {
+            "name": "d1",
+            "codes": "d1",
+            "solid": folder / "dom1.ply.xz",
+            "density": 2.5,
+            "model": model,
+            "pass": [search],
+        }
+    ]
+    theirs = pd.read_csv(folder / "bmodel.csv.xz").rename(columns={"XC": "x", "YC": "y", "ZC": "z"})
+    both = run_plan(plan)[1].merge(theirs.dropna(), on=list("xyz"))
+    # At the others, GSLIB's search misses composites inside the ellipsoid. The manual explains this.
+    assert ((both["grade"] - both["Au_OK"]).abs() < 1e-3).sum() == len(both) - 71 > 5400
+    # Its proportion is the share of a block's corners that are inside.
+    corners = theirs[list("xyz")].to_numpy()[:, None] + list(itertools.product((-2.5, 2.5), repeat=3))
+    inside = gk.mining.Solid(folder / "dom1.ply.xz").contains(corners.reshape(-1, 3))
+    np.testing.assert_array_equal(inside.reshape(-1, 8).mean(axis=1), theirs["__in"])
