@@ -487,7 +487,7 @@ class Planning(Group):
         "text", "m|ft", "The unit of the coordinates. By default that of the CRS."
     )
     grade_unit: str | None = _option(
-        "text", "UNIT", "That of the grades, such as % or g/t. By default their names tell it."
+        "text", "UNIT", "That of the grades whose names do not tell it, such as % or g/t."
     )
     solid: Assignments | None = _option("text", "NAME=FILE", "A domain's wireframe.", repeats=True)
     overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)

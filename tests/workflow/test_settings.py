@@ -15,6 +15,7 @@ OWN_PARAMETERS = {
     "fill": {"source", "output", "progress"},
     **{name: {"source", "value", "output", "progress"} for name in ("krige", "fit", "validate", "simulate")},
     "composite": {"collars", "surveys", "assays", "value", "length", "output", "progress"},
+    "plan": {"composites", "value", "output", "progress"},
     "estimate": {"plan", "progress"},
 }
 

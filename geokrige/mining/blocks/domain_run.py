@@ -12,6 +12,7 @@ import numpy as np
 from geokrige.advice.on_results import DOUBTS
 from geokrige.advice.on_targets import check_block_nodes
 from geokrige.arrays import Floats, Integers
+from geokrige.errors import GeokrigeError
 from geokrige.mining.blocks.block_kriging import BlockKriging, Columns, blank_figures
 from geokrige.mining.blocks.block_model import block_edges
 from geokrige.mining.blocks.classification import HoleSpacing, classify, uses_hole_spacing
@@ -148,7 +149,9 @@ class DomainRun:
         domain = self.domain = plan.domains[place]
         self.runs: list[GradeRun] = []
         with about(domain.title):
-            turning = _turning(domain, solid, max(plan.blocks.size))
+            turning = _turning(
+                domain, solid, max(plan.blocks.size), composites.by_domain[place][plan.grades[0].name].coords
+            )
             if domain.density > _DENSEST_ORE:
                 notify(
                     "density-too-high",
@@ -219,14 +222,24 @@ class DomainRun:
             elif volume:
                 notify(
                     "grades-incomplete",
-                    f"{where} There it counts as zero in the resource table. A wider pass would reach more.",
+                    f"{where} There it counts as zero in the resource table. "
+                    + (
+                        "A wider pass would reach more."
+                        if any(run.data.quantity == quantity for run in self.runs)
+                        else "The domain has no assay of it."
+                    ),
                 )
 
 
-def _turning(domain: Domain, solid: Solid | None, reach: float) -> Turning | None:
+def _turning(domain: Domain, solid: Solid | None, reach: float, coords: Floats) -> Turning | None:
     if domain.follow is None:
         return None
-    if domain.follow == WALLS:
-        assert solid is not None
+    if solid is not None and domain.follow == WALLS:
         return MeshNormals(solid.triangles, solid.name, reach)
-    return MeshNormals(read_triangles(domain.follow), mesh_name(domain.follow), reach)
+    normals = MeshNormals(read_triangles(domain.follow), mesh_name(domain.follow), reach)
+    if (gap := normals.tree.query(coords)[0].min()) > np.linalg.norm(np.ptp(coords, axis=0)) + reach:
+        raise GeokrigeError(
+            f"The surface {normals.name} lies {gap:,.0f} from the nearest composite. Check its coordinates "
+            "and their unit."
+        )
+    return normals

@@ -15,7 +15,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.polygon_layers import polygons_in
 from geokrige.io.tables.locating import locate_rows
-from geokrige.io.tables.table_reader import has_geometry, matching_columns
+from geokrige.io.tables.table_reader import find_column, has_geometry, matching_columns, numbers_and_text
 from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.composite_table import Composites, places_of
 from geokrige.mining.drillholes.column_roles import Table
@@ -57,6 +57,10 @@ def domain_rule(plan: Plan, composites: Composites) -> Rule:
 def _codes_of(plan: Plan, table: Table) -> Integers:
     if plan.domains[0].name == ALL and len(plan.domains) == 1:
         return np.zeros(len(table.frame), dtype=np.int64)
+    if not table.has("domain"):
+        raise GeokrigeError(
+            f"The {table.title} needs a column 'domain'. Its columns are {quoted(table.frame.columns)}."
+        )
     labels = table.labels("domain")
     codes = places_of(plan.domains, labels, by_solid=True)
     if (codes < 0).all():
@@ -108,8 +112,8 @@ def _centres_in(table: Table) -> Floats:
 def _proportions_in(table: Table) -> Floats | None:
     if not matching_columns(table.frame, "proportion"):
         return None
-    with table.blamed():
-        shares = numeric_column(table.frame, "proportion")
+    shares = numbers_and_text(table.frame, find_column(table.frame, "proportion"))[0]
+    table.refuse(np.isnan(shares), "no number for the proportion")
     table.refuse(
         ~((shares >= 0) & (shares <= 1 + _ROUNDING)),
         "a proportion that is not from 0 to 1",
@@ -160,6 +164,13 @@ def _from_table(plan: Plan) -> Rule:
         table.refuse(
             rows[np.bincount(block, shares[rows])[block] > 1 + _ROUNDING],
             "proportions that add up to more than one block",
+        )
+        is_twice = is_repeat & ~is_other
+        table.report(
+            "blocks-repeated",
+            rows[1:][is_twice],
+            "for a block and domain that an earlier row has too",
+            "Their proportions are added.",
         )
         shares = np.add.reduceat(shares[rows], starts)
     listed, codes = listed[starts], codes[rows[starts]]

@@ -38,6 +38,8 @@ def read_grades(
     over_limit: str | None,
     non_numeric: str | None,
     nodata: NodataRule,
+    *,
+    is_filled: bool,
 ) -> Floats:
     """The grade of each row; NaN where it was not sampled."""
     require_choice(option("below_detection"), below_detection, "half", "zero", "skip")
@@ -50,6 +52,13 @@ def read_grades(
             grades = numeric_column(table.frame, name, non_numeric="half")
     is_limit = is_text & np.isfinite(grades)
     is_over = _settle_over_limit(table, name, grades, is_text & ~is_limit, over_limit, non_numeric)
+    if is_filled:
+        table.refuse(
+            is_over & np.isnan(grades),
+            f"grades of {name!r} over an upper limit",
+            "If they were skipped, they would get the grade of unassayed core. Give "
+            f"{option('over_limit', 'limit')}.",
+        )
     if (other := is_text & ~is_limit & ~is_over).any():
         example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
         if non_numeric is None:

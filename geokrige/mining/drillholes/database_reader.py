@@ -22,7 +22,7 @@ from geokrige.mining.drillholes.assays import (
     settled,
 )
 from geokrige.mining.drillholes.collars import oriented, read_collars
-from geokrige.mining.drillholes.column_roles import Table, require_one_unit
+from geokrige.mining.drillholes.column_roles import Table, is_density, require_one_unit
 from geokrige.mining.drillholes.compositing import overlaid, whole
 from geokrige.mining.drillholes.database import COLUMNS, Drillholes, length_column
 from geokrige.mining.plans.entries import as_several
@@ -94,7 +94,15 @@ def read_drillholes(
         names = _names(table, value)
         given = {} if unassayed is None else _given_grades(unassayed, names)
         grades = {
-            name: read_grades(table, name, below_detection, over_limit, non_numeric, NodataRule.parse(nodata))
+            name: read_grades(
+                table,
+                name,
+                below_detection,
+                over_limit,
+                non_numeric,
+                NodataRule.parse(nodata),
+                is_filled=name in given,
+            )
             for name in names
         }
         tops, bottoms, by_hole = read_depths(table, paths)
@@ -182,7 +190,7 @@ def _names(table: Table, value: str | Sequence[str]) -> list[str]:
 
 
 def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
-    """From a number for all assays, a mapping, or texts NAME=NUMBER."""
+    """From a number for all assays but the density, a mapping, or texts NAME=NUMBER."""
     entries = (
         unassayed.items()
         if isinstance(unassayed, Mapping)
@@ -190,7 +198,11 @@ def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
     )
     found: dict[str, float] = {}
     for named, text in sorted(entries, key=lambda entry: bool(entry[0])):
-        own = [name for name in names if named.strip().casefold() in ("", name.casefold())]
+        own = [
+            name
+            for name in names
+            if (named.strip().casefold() == name.casefold() if named else not is_density(name))
+        ]
         try:
             grade = float(text)
         except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,18 +22,19 @@ from geokrige.mining.plans.entries import (
     tables_of,
 )
 from geokrige.mining.plans.plan import ALL, HEAVIEST, LIGHTEST, WALLS, Domain, HighGrade, Treatment
+from geokrige.mining.solids.mesh_files import mesh_ending
 from geokrige.model.anisotropy import plane_angles
 from geokrige.model.model import Model
 from geokrige.phrases import quoted
 from geokrige.solving.search import MAX_NEIGHBOURS, Search
 
 _FOR_EACH_GRADE = "model", "fit", "cap", "high_grade"
+_DOMAIN_KEYS = "name", "codes", "solid", "soft", "follow", "decluster_cell", *_FOR_EACH_GRADE
 _PLANE = "dip", "dip_direction", "pitch"
 
 
 def read_domain(entry: Any, sources: Sources, grades: Sequence[str], density_name: str | None) -> Domain:
-    keys = "name", "codes", "solid", "soft", "follow", "decluster_cell", *_FOR_EACH_GRADE
-    table = table_of(entry, "[[domain]]", ("density", "pass"), keys)
+    table = table_of(entry, "[[domain]]", ("density", "pass"), _DOMAIN_KEYS)
     density = require_number("density", table["density"])
     if not LIGHTEST <= density <= HEAVIEST:
         raise GeokrigeError(
@@ -47,11 +49,16 @@ def read_domain(entry: Any, sources: Sources, grades: Sequence[str], density_nam
     if follows_walls and "solid" not in table:
         raise GeokrigeError(f'follow = "{WALLS}" needs a "solid". Give one, or name the file of a surface.')
     names = [*grades, *([density_name] if density_name else [])]
+    if "follow" in table and not follows_walls and not mesh_ending(table["follow"]):
+        raise GeokrigeError(f'"follow" is "{WALLS}" or the file of a wireframe, not {table["follow"]!r}.')
+    treatments = {name: _treatment(own, sources) for name, own in _by_quantity(table, grades, names).items()}
+    if "fit" in table and all(one.model for one in treatments.values()):
+        raise GeokrigeError('With a "model", nothing is fitted. Leave out "fit" or "model".')
     return Domain(
         name_of(table) if "name" in table else ALL,
         density,
         tuple(passes),
-        {name: _treatment(own, sources) for name, own in _by_quantity(table, grades, names).items()},
+        treatments,
         positive_of(table, "decluster_cell"),
         labels_of(table, "codes") if "codes" in table else (),
         sources.file(table, "solid"),
@@ -118,6 +125,10 @@ def _high_grade(table: Mapping[str, Any]) -> HighGrade | None:
     rule = table_of(table["high_grade"], '"high_grade"', ("above", "radius"), ("beyond",))
     require_choice('"beyond"', rule.get("beyond"), "skip", "cap")
     above, radius = (require_number(key, rule[key], above=0) for key in ("above", "radius"))
+    if above >= (positive_of(table, "cap") or math.inf):
+        raise GeokrigeError(
+            'The "cap" leaves no grade above that of "high_grade". Lower "above", or leave one out.'
+        )
     return HighGrade(above, radius, rule.get("beyond") == "cap")
 
 
@@ -155,6 +166,12 @@ def _model(table: Mapping[str, Any], sources: Sources) -> Model | None:
 
 def _search(entry: Any) -> Search:
     keys = "radius", "radii", "angles", "max_samples", "min_samples", "octants", "max_per_hole", "min_holes"
+    if isinstance(entry, Mapping) and (
+        stray := [key for key in entry if str(key) in (*_DOMAIN_KEYS, "density")]
+    ):
+        raise GeokrigeError(
+            f'"{stray[0]}" belongs to the [[domain]]. Move it above the first [[domain.pass]].'
+        )
     table = _with_angles(table_of(entry, "[[domain.pass]]", (), (*keys, "plane")))
     if ("radius" in table) == ("radii" in table):
         raise GeokrigeError(

@@ -168,6 +168,12 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
         raise GeokrigeError(f'"cutoffs" is a list of grades, such as [0, 0.3, 0.5]; not {cutoffs!r}.')
     cutoff_on = text_of(output, "cutoff_on") if "cutoff_on" in output else reported[-1 if equivalent else 0]
     require_among('"cutoff_on"', [cutoff_on], reported)
+    classes = _each(contents, "class", lambda entry: _class_rule(entry, domains))
+    if open_rules := [rule.name for rule in classes[:-1] if not rule.limits and not rule.domains]:
+        raise GeokrigeError(
+            f"The class {open_rules[0]!r} has no limits, so it leaves no block for later classes. Put it "
+            "last."
+        )
     return Plan(
         version=version,
         composites=sources.table(composites, "file"),
@@ -190,7 +196,7 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
         domain_polygons=sources.table(blocks, "domain_polygons"),
         domains=domains,
         pits=dict(pits),
-        classes=_each(contents, "class", lambda entry: _class_rule(entry, domains)),
+        classes=classes,
         cutoffs=tuple(sorted({require_number("A cutoff", cutoff) for cutoff in cutoffs})),
         cutoff_on=cutoff_on,
         has_block_sizes=flag_in(output, "block_sizes"),
@@ -232,9 +238,9 @@ def _grades(composites: Mapping[str, Any], units: Mapping[str, Any]) -> tuple[Qu
 
 def _equivalent(entry: Any, grades: Sequence[Quantity]) -> Equivalent:
     table = table_of(entry, "[equivalent]", ("name", "weights"), ("unit",))
-    weights = table_of(table["weights"], '"weights"', (), [grade.name for grade in grades])
-    if not weights:
+    if not isinstance(weights := table["weights"], Mapping) or not weights:
         raise GeokrigeError(f'"weights" must name a grade, as in weights = {{ {grades[0].name} = 1 }}.')
+    require_among('"weights"', weights, [grade.name for grade in grades])
     weights = {name: require_number(f"The weight of {name}", weight) for name, weight in weights.items()}
     units = {grade.unit for grade in grades if weights.get(grade.name) == 1}
     if "unit" not in table and len(units) != 1:
@@ -261,6 +267,8 @@ def _class_rule(entry: Any, domains: Sequence[Domain]) -> ClassRule:
         for key in CLASS_LIMITS
         if key in table
     }
+    if limits.get("slope", 0) > 1:
+        raise GeokrigeError(f'The lowest "slope" is from 0 to 1, such as 0.8; not {limits["slope"]:g}.')
     return ClassRule(name_of(table), limits, named)
 
 

@@ -19,7 +19,7 @@ from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import find_column, numbers_and_text
 from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.blocks.block_model import BlockModel
-from geokrige.mining.drillholes.column_roles import Table
+from geokrige.mining.drillholes.column_roles import Table, is_density
 from geokrige.mining.drillholes.compositing import OUTSIDE
 from geokrige.mining.grade_statistics import round_cutoffs
 from geokrige.mining.plans.plan import ALL, METRES, PLAN_FORMAT, VERSION
@@ -33,7 +33,6 @@ _UNIT_ENDINGS = {
     "ppm": ("ppm",),
     "ppb": ("ppb",),
 }
-_DENSITY_NAMES = r"(bulk_?)?dens(ity)?|sg|bd"
 _NOT_GRADES = r"from|to|length|.*_length|depth.*|id|fid|.*_id|[xyz]c?|east(ing)?|north(ing)?|elev(ation)?|rl"
 # A variogram cannot be fitted to less.
 _FEWEST_COMPOSITES, _FEWEST_HOLES = 30, 3
@@ -67,16 +66,14 @@ class StarterPlan:
                 self.coords, crs = locate_rows(table.frame, z=z)
         with table.blamed():
             self.columns = {name: numeric_column(table.frame, name) for name in _value_columns(table, values)}
-        self.density = next(
-            (name for name in self.columns if re.fullmatch(_DENSITY_NAMES, name.casefold())), None
-        )
+        self.density = next((name for name in self.columns if is_density(name)), None)
         self.grades = [name for name in self.columns if name != self.density]
         if not self.grades:
             raise GeokrigeError(
                 f"No column of the {table.title} looks like a grade. Name one with {option('value')}."
             )
         self.length_unit = length_unit or (crs and ("ft" if "foot" in unit_name(crs).lower() else "m"))
-        self.units = {name: grade_unit or _unit_in(name) for name in self.grades}
+        self.units = {name: _unit_in(name) or grade_unit for name in self.grades}
         is_usable = np.isfinite(self.coords).all(axis=1) & np.isfinite(self.columns[self.grades[0]])
         shapes = {name: Solid(path) for name, path in solids.items()}
         domains = [] if shapes or labels is not None else [_Domain(ALL, is_usable)]
@@ -166,7 +163,8 @@ class StarterPlan:
             f'length = "{self.length_unit or "m"}"'
             + guess * (not self.length_unit)
             + '    # "m" or "ft"' * bool(self.length_unit),
-            f"grade = {{ {units} }}" + guess * (not all(self.units.values())),
+            f"grade = {{ {units} }}"
+            + (guess if not all(self.units.values()) else "    # CHECK each unit" * (len(self.units) > 1)),
             "\n[composites]",
             f"file = {_text(self._relative(self.source))}",
             f"value = [{', '.join(map(_text, self.grades))}]    # cutoffs and classes go by the first",
@@ -251,7 +249,7 @@ def _value_columns(table: Table, values: Sequence[str]) -> list[str]:
             found += [name] * bool(np.isfinite(numbers).any() and not is_text.any())
     if not values:
         return found
-    densities = [name for name in found if re.fullmatch(_DENSITY_NAMES, name.casefold())]
+    densities = [name for name in found if is_density(name)]
     return [*(find_column(frame, name) for name in values), *densities]
 
 

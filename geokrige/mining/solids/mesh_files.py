@@ -9,6 +9,7 @@ import io
 import logging
 import lzma
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,11 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
         raise GeokrigeError(f"Cannot read the wireframe {path}: {problem}") from None
     except FileNotFoundError:
         raise GeokrigeError(f"The wireframe {path} does not exist. Check its path.") from None
+    # trimesh takes a damaged binary file for text, and then looks for a package that guesses encodings.
+    except (ImportError, UnicodeError):
+        raise GeokrigeError(
+            f"The wireframe {path} is cut off, damaged, or text that is not UTF-8. Export it again."
+        ) from None
     # The three libraries raise all kinds of errors for a damaged file.
     except Exception as problem:
         raise GeokrigeError(
@@ -96,6 +102,8 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
 
 
 def _chosen(parts: Parts, layer: str, path: str, ending: str) -> list[str]:
+    if layer and ending not in (".dxf", ".omf"):
+        raise GeokrigeError(f"Only DXF and OMF files have layers. Leave out |layername after {path}.")
     if layer:
         if not (found := [name for name in parts if name.casefold() == layer.casefold()]):
             raise GeokrigeError(
@@ -128,6 +136,10 @@ def _from_trimesh(data: bytes, ending: str) -> Parts:
         data = data.decode(
             "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
         ).encode()
+    if ending == ".ply":
+        # Comments in the header may be in any encoding too.
+        head, mark, body = data.partition(b"end_header")
+        data = head.decode("ascii", "ignore").encode() + mark + body
     found = trimesh.load(io.BytesIO(data), file_type=ending[1:], process=False, skip_materials=True)
     meshes = found.geometry.values() if isinstance(found, trimesh.Scene) else [found]
     return {
@@ -144,6 +156,10 @@ def _from_dxf(data: bytes) -> Parts:
 
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
     is_binary = data.startswith(b"AutoCAD Binary DXF")
+    if not is_binary:
+        data = re.sub(rb"[ \t]+(?=\r?\n)", b"", data)
+        if b"ENTITIES" in data and b"ENDSEC" not in data[data.index(b"ENTITIES") :]:
+            raise GeokrigeError("It is cut off before its end. Export it again.")
     drawing = Drawing.load(binary_tags_loader(data)) if is_binary else recover.read(io.BytesIO(data))[0]
     corners: dict[str, list[Any]] = {}
     for entity in _exploded(drawing.modelspace()):

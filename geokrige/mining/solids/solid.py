@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from geokrige.arrays import Flags, Floats, Indices, Integers
 from geokrige.core.coincident import find_coincident
 from geokrige.errors import GeokrigeError
-from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
+from geokrige.mining.solids.mesh_files import mesh_ending, mesh_name, read_triangles
 from geokrige.mining.solids.rays import crossings
 from geokrige.notices import notify
 from geokrige.phrases import counted
@@ -23,6 +23,8 @@ _SAME_CORNER = 1e-7
 # As shares of the whole area: larger openings deserve a warning, and far larger ones leave no clear inside.
 _SMALL_OPENINGS, _LARGEST_OPENINGS = 0.005, 0.25
 _PROBES_A_SHELL = 30
+# Rounding that can change the volume by this share deserves a warning.
+_COARSE = 0.02
 
 
 def areas_of(triangles: Floats) -> Floats:
@@ -64,11 +66,32 @@ class Solid:
                 + " Check that they were not meant to have another shape."
                 * (share > _SMALL_OPENINGS),
             )
+        if cavities := int(np.count_nonzero(self._signs < 0)):
+            notify(
+                "solid-hollow",
+                f"The solid {self.name} has {counted(cavities, 'shell')} inside another, which is taken as a "
+                "cavity. If that is rock, give it a file or a layer of its own.",
+            )
+        if mesh_ending(source) in (".stl", ".ply"):
+            self._check_precision()
         if flipped := _flipped_edges(faces[: len(faces) - len(patches)]):
             notify(
                 "solid-facing",
                 f"The triangles of {self.name} face either way along {counted(flipped, 'edge')}. That "
                 "changes no result.",
+            )
+
+    def _check_precision(self) -> None:
+        """Binary STL and PLY files hold single precision, which is coarse at map coordinates."""
+        rounded = self.triangles.astype(np.float32)
+        steps = np.spacing(np.abs(rounded).max(axis=(0, 1))).astype(float)
+        share = float(np.abs(areas_of(self.triangles)).sum(axis=0) @ steps) / 2 / self.volume
+        if share > _COARSE and np.mean(rounded == self.triangles) > 0.9:
+            notify(
+                "solid-coarse",
+                f"The coordinates of {self.name} come in steps of {steps.max():g}, as a binary STL or PLY "
+                f"file stores them. That can change its volume by up to {share:.0%}. Export it as DXF or OBJ "
+                "instead.",
             )
 
     @property

@@ -131,6 +131,20 @@ def test_the_report_has_the_checks_and_is_not_green_over_unestimated_ground(mine
         (lambda plan: plan["domain"][0].update(soft={"load": 5}), "choices are 'lode', 'waste'"),
         (lambda plan: plan["composites"].update(value=["au", "z"]), "must say which grade"),
         (lambda plan: plan["class"][0].update(domains=["ore"]), "class 1: .*names 'ore'"),
+        (lambda plan: plan["class"][1].update(slope=80), "from 0 to 1"),
+        (lambda plan: plan["class"].insert(0, {"name": "inferred"}), "Put it last"),
+        (lambda plan: plan["domain"][0].update(fit={"kind": "spherical"}), "nothing is fitted"),
+        (
+            lambda plan: plan["domain"][0].update(cap=2, high_grade={"above": 3, "radius": 9}),
+            "leaves no grade",
+        ),
+        (lambda plan: plan["domain"][0]["pass"][0].update(cap=2), "Move it above"),
+        (
+            lambda plan: plan["domain"][0].update(
+                follow=write_obj(plan["output"]["csv"].with_name("far.obj"), box((9e5, 0, 0), (1e6, 9, 9)))
+            ),
+            "from the nearest composite",
+        ),
         (lambda plan: plan["output"].update(cutoff_on="cu"), "choices are 'au'"),
         (
             lambda plan: plan["blocks"].update(domain_polygons=plan["domain"][0]["solid"]),

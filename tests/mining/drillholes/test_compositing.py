@@ -103,3 +103,13 @@ def test_a_grade_over_the_limit_is_named_apart():
     skipped, taken = (one_hole(assays, non_numeric="skip", over_limit=rule) for rule in (None, "limit"))
     assert {"over-limit-skipped", "text-skipped"} <= {one.code for one in skipped.notices}
     assert (skipped.metal, taken.metal) == (2, 22)
+
+
+def test_the_grade_of_unassayed_core_is_not_given_to_rich_core_or_to_densities():
+    with pytest.raises(gk.GeokrigeError, match="grade of unassayed core"):
+        one_hole([(0, 2, "1"), (2, 4, ">10")], over_limit="skip", unassayed=0)
+    assays = pd.DataFrame({"hole": "A", "from": [2], "to": [4], "cu": [1], "SG": [3]})
+    table = gk.mining.read_drillholes(
+        collars=COLLARS, assays=assays, value=["cu", "SG"], unassayed=0
+    ).composite(4)
+    assert table[["cu", "SG"]].to_numpy().tolist() == [[0.5, 3]]

@@ -62,3 +62,20 @@ def test_a_layer_can_be_chosen(tmp_path):
         assert len(read_triangles(path)) == 24
     with pytest.raises(gk.GeokrigeError, match="'big', 'small'"):
         read_triangles(f"{path}|layername=vein")
+
+
+def test_a_thin_vein_in_single_precision_gets_a_warning(tmp_path):
+    vein = box((500_000, 7_000_000.3, 0), (500_100, 7_000_001.7, 30))
+    trimesh.Trimesh(vein.reshape(-1, 3), np.arange(36).reshape(-1, 3)).export(tmp_path / "vein.stl")
+    with notice("solid-coarse"):
+        gk.mining.Solid(tmp_path / "vein.stl")
+
+
+def test_a_dxf_with_trailing_spaces_is_read_and_a_cut_one_is_refused(tmp_path):
+    write_dxf(path := tmp_path / "a.dxf", {"0": BOX})
+    data = path.read_bytes()
+    path.write_bytes(data.replace(b"\n", b"  \r\n"))
+    assert gk.mining.Solid(path).volume == pytest.approx(24_000)
+    path.write_bytes(data[: data.rindex(b"3DFACE")])
+    with pytest.raises(gk.GeokrigeError, match="cut off"):
+        read_triangles(path)

@@ -20,7 +20,8 @@ def test_open_edges_and_flipped_triangles_are_tolerated(tmp_path):
 
 def test_a_shell_inside_another_is_a_cavity_and_overlapping_ones_are_joined(tmp_path):
     outer = box((0, 0, 0), (10, 10, 10))
-    hollow = gk.mining.Solid(write_obj(tmp_path / "a.obj", [outer, box((4, 4, 4), (6, 6, 6))]))
+    with notice("solid-hollow"):
+        hollow = gk.mining.Solid(write_obj(tmp_path / "a.obj", [outer, box((4, 4, 4), (6, 6, 6))]))
     joined = gk.mining.Solid(write_obj(tmp_path / "b.obj", [outer, box((4, 4, 4), (6, 6, 16))]))
     points = [[5, 5, 5], [2, 2, 2], [5, 5, 12]]
     assert hollow.volume == pytest.approx(992)
