@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import json
-import shutil
-import tempfile
 from collections import deque
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Iterable, Iterator, Mapping
+from typing import Any, Iterable, Mapping
 
 from .choices import LABELS
+from .output_files import publish, require_closed, scratch_folder
 from .processes import CHILD, Child, Listener, Problem
 
 
@@ -62,16 +60,16 @@ class Engine:
         main = Path(next(iter(outputs.values())))
         if "prediction" in outputs or "realizations" in outputs:
             _require_geotiffs(path for name, path in outputs.items() if path and name != "report")
+        require_closed(filter(None, outputs.values()))
         # The engine names further layers after the first, and a killed engine cannot tidy up.
         with scratch_folder(main.parent) as folder:
             if "report" in outputs:
                 arguments["report"] = str(folder / "report.html")
             arguments["output"] = str(folder / f"result{main.suffix}")
             summary = self.ask(listener, "run", command=command, arguments=arguments)
-            for name, draft in reversed(list(summary["outputs"].items())):
-                del summary["outputs"][name]
-                if outputs.get(name):
-                    summary["outputs"][name] = _moved(Path(draft), outputs[name])
+            drafts = {name: draft for name, draft in summary["outputs"].items() if outputs.get(name)}
+            publish({draft: outputs[name] for name, draft in drafts.items()})
+            summary["outputs"] = {name: outputs[name] for name in drafts}
         return summary
 
     def close(self) -> None:
@@ -84,26 +82,3 @@ def _require_geotiffs(paths: Iterable[str]) -> None:
     for path in paths:
         if not path.lower().endswith((".tif", ".tiff")):
             raise Problem(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
-
-
-def _moved(draft: Path, path: str) -> str:
-    try:
-        shutil.move(str(draft), path)
-        # Statistics and overviews of an earlier file would describe this one wrongly.
-        for ending in (".aux.xml", ".ovr"):
-            Path(path + ending).unlink(missing_ok=True)
-    except OSError as problem:
-        raise Problem(f"Cannot write {path}: {problem.strerror}. If it is open, close it first.") from None
-    return path
-
-
-@contextmanager
-def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
-    try:
-        folder = tempfile.mkdtemp(prefix=".geokrige-", dir=parent)
-    except OSError as problem:
-        raise Problem(f"Cannot write into {parent}: {problem.strerror}. Choose another folder.") from None
-    try:
-        yield Path(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)

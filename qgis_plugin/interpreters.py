@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 from qgis.core import QgsSettings
 from qgis.PyQt.QtCore import QStandardPaths
@@ -48,10 +49,14 @@ def _python_in(environment: Path) -> str:
     return str(environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 
 
-def _program(name: str) -> str | None:
+def _folders() -> list[str]:
     # A program started from the desktop often has a bare PATH.
-    usual = [Path.home() / ".local/bin", "/opt/homebrew/bin", "/usr/local/bin"]
-    return shutil.which(name, path=os.pathsep.join([clean_environment()["PATH"], *map(str, usual)]))
+    usual = [str(Path.home() / ".local/bin"), "/opt/homebrew/bin", "/usr/local/bin"]
+    return [folder for folder in [*clean_environment()["PATH"].split(os.pathsep), *usual] if folder]
+
+
+def _program(name: str) -> str | None:
+    return shutil.which(name, path=os.pathsep.join(_folders()))
 
 
 def _candidates() -> list[str]:
@@ -59,10 +64,18 @@ def _candidates() -> list[str]:
     own = (
         [Path(sys.prefix, "python.exe"), Path(sys.prefix, "bin/python3")] if ".app/" not in sys.prefix else []
     )
-    names = ["python3", "python", *(f"python3.{minor}" for minor in range(14, 9, -1))]
+    # Every folder is searched, since on macOS the system's old python3 comes before any newer one.
+    found = [path for folder in _folders() for path in sorted(Path(folder).glob("python*"))]
+    listed = [path for path in found if re.fullmatch(r"python(3(\.\d\d+)?)?(\.exe)?", path.name)]
     installed = Path(os.environ.get("LOCALAPPDATA", Path.home())).glob("Programs/Python/Python3*/python.exe")
-    found = [_python_in(private_folder()), *own, *map(_program, names), *installed]
-    return list(dict.fromkeys(str(path) for path in found if path and os.path.isfile(path)))
+    paths = [Path(_python_in(private_folder())), *own, *listed, *installed]
+    # A link in another folder may be another environment. One in the same folder is the same Python.
+    distinct = {
+        (os.path.realpath(path.parent), os.path.realpath(path)): str(path)
+        for path in reversed(paths)
+        if os.path.isfile(path)
+    }
+    return [path for path in dict.fromkeys(map(str, paths)) if path in distinct.values()]
 
 
 def _probe(listener: Listener, python: str) -> dict[str, Any]:
@@ -105,54 +118,79 @@ def check(listener: Listener, python: str) -> dict[str, str]:
         engine.close()
 
 
+class _NoWheels(Problem):
+    """Some package is not published for this Python on this machine. Another Python may do."""
+
+
 def _run(listener: Listener, *arguments: str | Path) -> None:
-    child = Child(arguments)
+    child, log = Child(arguments), ""
     for line in child.lines(listener.is_cancelled):
         listener.say("step", line)
-    if child.end():
-        raise Problem(
-            "The set-up failed, and was undone. The log says why. If it mentions the network, check the "
-            "connection; behind a proxy, set the variable HTTPS_PROXY before starting QGIS."
+        log += line + "\n"
+    if not child.end():
+        return
+    # Without a network, pip also finds no package, but it says first that it is retrying.
+    if (lacking := re.search(r"No matching distribution found for ([\w.-]+)", log)) and "Retrying" not in log:
+        raise _NoWheels(
+            f"The set-up failed, and was undone. The package {lacking[1]} is not published for this Python "
+            "on this kind of computer. Install Python 3.12 from python.org, or uv, and try again. On Windows "
+            "for ARM, take the x86-64 Python."
         )
+    raise Problem(
+        "The set-up failed, and was undone. The log says why. If it mentions the network, check the "
+        "connection; behind a proxy, set the variable HTTPS_PROXY before starting QGIS."
+    )
 
 
-def _base_python(listener: Listener) -> str:
+def _base_pythons(listener: Listener) -> Iterator[str]:
+    """One of each version that can make an environment."""
+    versions = []
     for python in _candidates():
         try:
-            if python != _python_in(private_folder()) and _probe(listener, python)["makes_environments"]:
-                return python
+            found = _probe(listener, python)
         except Problem:
             continue
-    return ""
+        if (
+            python != _python_in(private_folder())
+            and found["makes_environments"]
+            and found["version"] not in versions
+        ):
+            versions.append(found["version"])
+            yield python
+
+
+def _install(listener: Listener, folder: Path) -> None:
+    # The two packages behind omf are pure Python, but have no wheels.
+    wanted = ["--only-binary", ":all:", "--no-binary", "properties", "--no-binary", "vectormath"]
+    wanted += ["-r", str(CHILD / "requirements.txt"), "-r", str(CHILD / "mining.txt")]
+    python, failure = _python_in(folder), Problem(_NO_BASE)
+    for base in _base_pythons(listener):
+        listener.say("step", f"Making an environment from {base}.")
+        _run(listener, base, "-I", "-m", "venv", folder)
+        quiet = ["--no-input", "--disable-pip-version-check", "--progress-bar", "off"]
+        try:
+            return _run(listener, python, "-I", "-u", "-X", "utf8", "-m", "pip", "install", *quiet, *wanted)
+        except _NoWheels as problem:
+            failure = problem
+            shutil.rmtree(folder)
+    if not (uv := _program("uv")):
+        raise failure
+    _run(listener, uv, "venv", "--python", "3.12", folder)
+    _run(listener, uv, "pip", "install", "--python", python, *wanted)
 
 
 def build_private(listener: Listener) -> str:
     """Install the dependencies, never the name `geokrige`, which on PyPI is someone else's package."""
     folder = private_folder()
     draft = folder.with_name("new")
-    # The two packages behind omf are pure Python, but have no wheels.
-    python, wanted = (
-        _python_in(draft),
-        ["--only-binary", ":all:", "--no-binary", "properties", "--no-binary", "vectormath"],
-    )
-    wanted += ["-r", str(CHILD / "requirements.txt"), "-r", str(CHILD / "mining.txt")]
     try:
         shutil.rmtree(draft, ignore_errors=True)
         folder.parent.mkdir(parents=True, exist_ok=True)
         if shutil.disk_usage(folder.parent).free < _NEEDED_BYTES:
             raise Problem(f"The set-up needs {_NEEDED_BYTES / 1e9:g} GB of free space in {folder.parent}.")
         listener.progress("installing", 0.0)
-        if base := _base_python(listener):
-            listener.say("step", f"Making an environment from {base}.")
-            _run(listener, base, "-I", "-m", "venv", draft)
-            quiet = ["--no-input", "--disable-pip-version-check", "--progress-bar", "off"]
-            _run(listener, python, "-I", "-u", "-X", "utf8", "-m", "pip", "install", *quiet, *wanted)
-        elif uv := _program("uv"):
-            _run(listener, uv, "venv", "--python", "3.12", draft)
-            _run(listener, uv, "pip", "install", "--python", python, *wanted)
-        else:
-            raise Problem(_NO_BASE)
-        check(listener, python)
+        _install(listener, draft)
+        check(listener, _python_in(draft))
         shutil.rmtree(folder, ignore_errors=True)
         draft.rename(folder)
     except OSError as problem:

@@ -24,7 +24,15 @@ class _Refusal(click.ClickException):
     exit_code = 2
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+class _Commands(click.Group):
+    def main(self, *arguments: Any, **settings: Any) -> Any:  # type: ignore[override]
+        # On Windows, click would take samples[1].gpkg as a pattern, and read samples1.gpkg.
+        return super().main(*arguments, **settings, windows_expand_args=False)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(__version__, message="geokrige %(version)s")
 def main() -> None:
     """Exact, fast kriging: a point layer in, prediction and variance GeoTIFFs out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import shutil
 import sys
@@ -18,6 +19,9 @@ GEOTIFF_ENDINGS = (".tif", ".tiff")
 NETCDF_ENDING = ".nc"
 PAGE_ENDINGS = (".html", ".htm")
 _LOCK = ".lock"
+# The statistics, class names and overviews that GDAL keeps beside a raster.
+_SIDECARS = ".aux.xml", ".ovr"
+_CLOSE_IT = "If it is open in another program, close it there. Or give the output another name."
 
 
 def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
@@ -28,6 +32,16 @@ def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
 
 def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
     """Refuse outputs that cannot or must not be written, before any work is spent on them."""
+    _require_free_names(paths, overwrite=overwrite)
+    for path in filter(Path.exists, paths):
+        try:
+            # This changes nothing, but Windows refuses it while another program has the file open.
+            os.replace(path, path)
+        except OSError as problem:
+            raise GeokrigeError(f"Cannot replace {path}: {problem.strerror}. {_CLOSE_IT}") from None
+
+
+def _require_free_names(paths: Sequence[Path], *, overwrite: bool) -> None:
     for path in paths:
         try:
             if path.is_dir():
@@ -118,6 +132,56 @@ def flush_to_disk(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+def _with_sidecars(path: Path) -> list[Path]:
+    return [*(Path(f"{path}{ending}") for ending in _SIDECARS), path]
+
+
+def _moves(source: Path, target: Path) -> list[tuple[Path, Path]]:
+    return [
+        pair
+        for pair in zip(_with_sidecars(source), _with_sidecars(target), strict=True)
+        if os.path.lexists(pair[0])
+    ]
+
+
+def _publish(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
+    """Give all drafts their final names. If one cannot have its name, no earlier output is changed."""
+    pairs, done = list(zip(drafts, paths, strict=True)), []
+    # The main output goes first and comes last, so that whoever sees it can rely on the others. The sidecars
+    # of an earlier file go with it, since they would describe the new one wrongly.
+    moves = [move for draft, path in pairs for move in _moves(path, draft.with_name(f"{draft.name}.old"))]
+    moves += [move for draft, path in reversed(pairs) for move in _moves(draft, path)]
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done.append((target, source))
+    except BaseException as problem:
+        for move in reversed(done):
+            os.replace(*move)
+        if not isinstance(problem, OSError):
+            raise
+        blocked = next(
+            path for path in moves[len(done)] if path.parent not in {draft.parent for draft in drafts}
+        )
+        raise GeokrigeError(
+            f"Cannot replace {blocked}: {problem.strerror}. If it is open in another program, close it "
+            "there. The earlier outputs are unchanged, and the new ones are saved as "
+            f"{', '.join(map(str, _rescued(pairs)))}."
+        ) from None
+
+
+def _rescued(pairs: Sequence[tuple[Path, Path]]) -> list[Path]:
+    """Keep finished drafts beside their outputs, under names that are free."""
+    for number in itertools.count(1):
+        targets = [path.with_stem(f"{path.stem}_new{number if number > 1 else ''}") for _, path in pairs]
+        if not any(map(os.path.lexists, targets)):
+            break
+    for (draft, _), target in zip(pairs, targets, strict=True):
+        for move in _moves(draft, target):
+            os.replace(*move)
+    return targets
+
+
 @contextmanager
 def staged(
     paths: Sequence[Path],
@@ -146,18 +210,8 @@ def staged(
             yield drafts
             for draft in drafts:
                 flush_to_disk(draft)
-            require_writable(paths, overwrite=overwrite)
-            # The main output goes first and comes last, so that whoever sees it can rely on the others.
-            if len(paths) > 1:
-                paths[0].unlink(missing_ok=True)
-            for draft, path in reversed(list(zip(drafts, paths, strict=True))):
-                # Statistics and overviews that a viewer left beside an earlier file would describe this one
-                # wrongly.
-                for ending in (".aux.xml", ".ovr"):
-                    Path(f"{path}{ending}").unlink(missing_ok=True)
-                with suppress(FileNotFoundError):
-                    os.replace(f"{draft}.aux.xml", f"{path}.aux.xml")
-                os.replace(draft, path)
+            _require_free_names(paths, overwrite=overwrite)
+            _publish(drafts, paths)
             is_done = True
     except OSError as problem:
         cause = problem.strerror or problem.__cause__ or problem

@@ -88,7 +88,7 @@ class BlockFile:
     def place(self, window: Window, sizes: Sequence[int]) -> None:
         rows, columns = (slice(part.start // self.side, -(-part.stop // self.side)) for part in window.slices)
         entries = self._table[:, :, rows, columns]
-        ends = self.end + np.cumsum(sizes)
+        ends = self.end + np.cumsum(sizes, dtype=np.int64)  # On Windows, numpy 1 would wrap at 2 GiB.
         entries[:] = np.reshape([ends - sizes, sizes], entries.shape)
         self.end = int(ends[-1])
 

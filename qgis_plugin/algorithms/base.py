@@ -15,8 +15,9 @@ from qgis.core import (
 )
 
 from .. import interpreters
-from ..engine import Engine, scratch_folder
+from ..engine import Engine
 from ..layers import export
+from ..output_files import scratch_folder
 from ..processes import Cancelled, Listener, Problem
 from ..styling import icon, style_raster
 from .parameters import Setting

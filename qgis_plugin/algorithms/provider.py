@@ -25,6 +25,10 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif"]
 
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this instead."""
+        return [("GTiff", "tif")]
+
     def loadAlgorithms(self) -> None:
         for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate, Fill, Composite, Estimate):
             self.addAlgorithm(algorithm())

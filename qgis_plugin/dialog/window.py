@@ -31,6 +31,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from .. import interpreters
+from ..output_files import is_same_file
 from ..processes import Problem
 from ..styling import DOUBT, VALUES, icon, style_raster
 from .jobs import Jobs
@@ -45,7 +46,7 @@ _MODEL_FILES = "Model files (*.json)"
 
 def _remove_layers(outputs: dict[str, str]) -> None:
     for key, layer in QgsProject.instance().mapLayers().items():
-        if layer.source() in outputs.values():
+        if any(is_same_file(layer.source(), path) for path in outputs.values()):
             QgsProject.instance().removeMapLayer(key)
 
 

@@ -22,7 +22,15 @@ from inside import (
     wait_for,
     workers,
 )
-from qgis.core import QgsField, QgsPointXY, QgsProject, QgsRasterLayer, QgsRasterRange, QgsVectorLayer
+from qgis.core import (
+    QgsApplication,
+    QgsField,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsRasterRange,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtCore import Qt, QTimer, QVariant
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import (
@@ -335,6 +343,11 @@ def scenario_processing_runs_from_its_own_dialogs():
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[name])
             cell.setValue(str(WORK / f"batch_{field}.tif") if name == "OUTPUT" else "")
     batch.runAlgorithm()
+    # In newer versions of QGIS, a batch runs in the background.
+    wait_for(
+        lambda: (WORK / "batch_copper.tif").exists() and not QgsApplication.taskManager().countActiveTasks(),
+        120,
+    )
     assert (
         raster(WORK / "batch_lead.tif")
         == raster(layer("Prediction").source())

@@ -289,6 +289,30 @@ def scenario_contours_give_their_own_heights():
     assert abs(found.dataProvider().sample(QgsPointXY(150_255, 400_255), 1)[0] - 2.55**2) < 0.3
 
 
+def scenario_an_output_that_cannot_be_replaced_loses_nothing():
+    from geokrige_qgis.output_files import publish
+    from geokrige_qgis.processes import Problem
+
+    (folder := WORK / "blocked").mkdir()
+    for name in ("draft", "draft_variance", "a_variance.tif"):
+        (folder / name).write_text(name)
+    (folder / "a.tif/in_the_way").mkdir(parents=True)
+    message = ""
+    try:
+        publish(
+            {str(folder / f"draft{ending}"): str(folder / f"a{ending}.tif") for ending in ("", "_variance")}
+        )
+    except Problem as problem:
+        message = str(problem)
+    (rescued,) = folder.glob("a_new_*")
+    assert str(rescued) in message
+    assert (folder / "a_variance.tif").read_text() == "a_variance.tif"
+    assert {path.name: path.read_text() for path in rescued.iterdir()} == {
+        "a.tif": "draft",
+        "a_variance.tif": "draft_variance",
+    }
+
+
 def scenario_ids_and_parameters_are_the_pinned_ones():
     found = {
         algorithm.id(): {
