@@ -21,6 +21,7 @@ NON_NUMERIC = [
     ("Take <x as half of x", "half"),
     ("Take <x as zero", "zero"),
 ]
+DATE_ORDERS = [("Automatic", None), ("Day first", "dmy"), ("Month first", "mdy")]
 REPEATS = [("Keep", None), ("Skip", "skip")]
 TRENDS = [("None", None), ("Linear", 1), ("Quadratic", 2)]
 SUPPORTS = [("Block: the average of each cell", None), ("Point: the centre of each cell", "point")]
@@ -41,6 +42,13 @@ HELP = {
     "transform": "Krige transformed values, which suits skewed data. Results are in the original units.",
     "variance": "The calibrated variance follows the errors of left-out samples. The prediction stays the "
     "same.",
+    "secondary": "Fields that are related to the one that is kriged. They help most where it was not "
+    "measured.",
+    "azimuths": "The direction in which values are most alike, in degrees clockwise from north, as along a "
+    "river.",
+    "by": "A field of dates or other labels. The samples of each make a band of their own.",
+    "unassayed": "A grade such as 0, or one for each assay, such as cu=0; au=0. By default such core has no "
+    "grade.",
     "error": "A field with each sample's error, as a variance: the square of its standard deviation.",
     "z": "A field of elevations. With it, distances are measured in three dimensions.",
     "non_numeric": "What to do with text such as <0.5 or n.d. in the field.",
@@ -93,6 +101,8 @@ LABELS = {
     "dtype": "“Data type”",
     "kind": "“Family”",
     "z": "“Z field”",
+    "classes": "“Krige classes” (in the Processing Toolbox)",
+    "by": "“Make a band for each date or label in” (in the Processing Toolbox)",
     # The dialog has no control for these, so the label says where to find them.
     "repeats": "“Repeated samples” (in the Processing Toolbox)",
     "substitute": "“Values for text” (in the Processing Toolbox)",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import deque
 from pathlib import Path
 from typing import Any, Iterable, Mapping
@@ -67,7 +68,9 @@ class Engine:
                 arguments["report"] = str(folder / "report.html")
             arguments["output"] = str(folder / f"result{main.suffix}")
             summary = self.ask(listener, "run", command=command, arguments=arguments)
-            drafts = {name: draft for name, draft in summary["outputs"].items() if outputs.get(name)}
+            # A layer such as exceedance_500 is asked for without its number.
+            made = {re.sub(r"_-?\d.*", "", name): draft for name, draft in summary["outputs"].items()}
+            drafts = {name: draft for name, draft in made.items() if outputs.get(name)}
             publish({draft: outputs[name] for name, draft in drafts.items()})
             summary["outputs"] = {name: outputs[name] for name in drafts}
         return summary

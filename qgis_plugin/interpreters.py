@@ -160,8 +160,12 @@ def _base_pythons(listener: Listener) -> Iterator[str]:
 
 
 def _install(listener: Listener, folder: Path) -> None:
-    # The two packages behind omf are pure Python, but have no wheels.
-    wanted = ["--only-binary", ":all:", "--no-binary", "properties", "--no-binary", "vectormath"]
+    # omf 1 and the two packages behind it are pure Python, but have no wheels.
+    wanted = [
+        "--only-binary",
+        ":all:",
+        *(f"--no-binary={name}" for name in ("omf", "properties", "vectormath")),
+    ]
     wanted += ["-r", str(CHILD / "requirements.txt"), "-r", str(CHILD / "mining.txt")]
     python, failure = _python_in(folder), Problem(_NO_BASE)
     for base in _base_pythons(listener):

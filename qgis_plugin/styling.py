@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any, Sequence
 
@@ -28,6 +29,10 @@ def ramp(colours: Sequence[str]) -> Any:
 
 def style_raster(layer: Any, colours: Sequence[str]) -> None:
     low, high = layer.dataProvider().cumulativeCut(1, _CLIPPED, 1 - _CLIPPED, QgsRectangle(), _SAMPLED_CELLS)
+    if high > low:
+        # The ends of the legend are round numbers, within a twentieth of its span.
+        digits = -math.floor(math.log10((high - low) / 10))
+        low, high = round(low, digits), round(high, digits)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)

@@ -125,13 +125,16 @@ class Call:
             raise Problem("Give only one of “Mask”, “Mask raster” and “Clip to the convex hull”.")
         return {"mask": masks[0]} if masks else {}
 
-    def two_rasters(self) -> dict[str, str]:
-        """The paths of the prediction and the variance. The second may be empty."""
-        prediction = self.get("OutputLayer", "OUTPUT")
-        variance = self.get("OutputLayer", "VARIANCE") if self.has("VARIANCE") else ""
-        if variance and Path(variance) == Path(prediction):
-            raise Problem("The prediction and the variance need a file each. Give one another name.")
-        return {"prediction": prediction, "variance": variance}
+    def rasters(self, **layers: str) -> dict[str, str]:
+        """From the engine's name for each parameter, to the path of each raster that is wanted."""
+        paths = {
+            layer: self.get("OutputLayer", name)
+            for name, layer in layers.items()
+            if name == "OUTPUT" or self.has(name)
+        }
+        if len(set(map(Path, paths.values()))) < len(paths):
+            raise Problem("The rasters need a file each. Give one another name.")
+        return paths
 
     def report(self) -> dict[str, str]:
         """The report among a command's outputs, if it is wanted."""

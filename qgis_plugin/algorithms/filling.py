@@ -53,9 +53,9 @@ class Fill(Algorithm):
         band = call.get("Int", "BAND") if call.has("BAND") else None
         if layer is None:
             raise Problem(self.invalidRasterError(call.parameters, "INPUT"))
-        outputs = call.two_rasters()
+        outputs = call.rasters(OUTPUT="prediction", VARIANCE="variance")
         call.run("fill", outputs, source=drift_file(layer, band or 1), band=band, **call.mask())
         call.style_on_loading(outputs["prediction"], VALUES)
-        call.style_on_loading(outputs["variance"], DOUBT)
+        call.style_on_loading(outputs.get("variance", ""), DOUBT)
         names = {"OUTPUT": outputs["prediction"], "VARIANCE": outputs["variance"]}
         return {name: path for name, path in names.items() if path}

@@ -28,6 +28,8 @@ from ..processes import Problem
 from ..styling import DOUBT, VALUES
 from .base import Algorithm, Call
 from .parameters import (
+    AZIMUTHS,
+    BANDS,
     DATA,
     DISCRETIZE,
     ELEVATION,
@@ -37,11 +39,15 @@ from .parameters import (
     MASKS,
     MAX_DISTANCE,
     MODEL,
+    NODATA,
     SEARCH,
+    SECONDARY,
+    TO_CRS,
     VARIANCE_KIND,
     choice,
     count,
     field,
+    number,
     setting,
 )
 
@@ -73,11 +79,13 @@ class _OnPoints(Algorithm):
     @staticmethod
     def samples(call: Call) -> dict[str, Any]:
         named = [call.get("String", "FIELD")] if call.has("FIELD") else []
-        fields = [*named, *(call.options[name] for name in ("error", "z", "group") if name in call.options)]
+        named += call.options.pop("more_values", [])
+        others = [call.options[name] for name in ("error", "z", "group", "by") if name in call.options]
+        fields = [*named, *others, *call.options.get("secondary", [])]
         crs = crs_text(call.source("INPUT").sourceCrs())
         return {
             "source": call.exported("INPUT", fields),
-            "value": named[0] if named else "geometry",
+            "value": named if len(named) > 1 else named[0] if named else "geometry",
             "crs": crs,
         }
 
@@ -107,20 +115,81 @@ class Krige(_OnPoints):
     """
 
     title = "Krige to a raster"
-    settings = (*_FOR_A_RASTER, VARIANCE_KIND)
+    settings = (
+        *_FOR_A_RASTER,
+        VARIANCE_KIND,
+        SECONDARY,
+        AZIMUTHS,
+        *BANDS,
+        setting("THRESHOLD", number(), "Threshold, for the probability", "thresholds"),
+    )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_grid()
         self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Prediction"))
         self.addParameter(QgsProcessingParameterRasterDestination("VARIANCE", "Variance", optional=True))
+        for name, label in (
+            ("STANDARD_ERROR", "Standard error"),
+            ("PROBABILITY", "Probability of a value above the threshold"),
+        ):
+            self.addParameter(QgsProcessingParameterRasterDestination(name, label, None, True, False))
         self.add_report()
 
     def process(self, call: Call) -> dict[str, Any]:
-        outputs = {**call.two_rasters(), **call.report()}
-        summary = call.run("krige", outputs, **self.samples(call), **self.grid(call))
-        call.style_on_loading(outputs["prediction"], VALUES)
-        call.style_on_loading(outputs["variance"], DOUBT)
-        return _results(summary, OUTPUT="prediction", VARIANCE="variance")
+        if call.has("PROBABILITY") != call.has("THRESHOLD"):
+            raise Problem("A probability map needs both “Threshold” and its output. Give both, or neither.")
+        layers = {
+            "OUTPUT": "prediction",
+            "VARIANCE": "variance",
+            "STANDARD_ERROR": "standard_error",
+            "PROBABILITY": "exceedance",
+        }
+        outputs = call.rasters(**layers)
+        further = {
+            "standard_error": "standard_error" in outputs,
+            "thresholds": [call.options["thresholds"]] if call.has("THRESHOLD") else [],
+        }
+        summary = call.run(
+            "krige", {**outputs, **call.report()}, **self.samples(call), **self.grid(call), **further
+        )
+        for name, path in outputs.items():
+            call.style_on_loading(path, VALUES if name == "prediction" else DOUBT)
+        return _results(summary, **layers)
+
+
+class KrigeClasses(_OnPoints):
+    """Maps the most likely class, such as a soil or rock type, and the probability of each class.
+
+    The field holds the class of each sample, as text or as a number. The probabilities have a band for each
+    class, and sum to 1.
+    """
+
+    title = "Krige classes"
+    settings = (
+        NODATA,
+        TO_CRS,
+        *(one for one in GRID if one.name != "ELEVATION"),
+        *SEARCH,
+        MAX_DISTANCE,
+        *MASKS,
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_grid()
+        self.addParameter(QgsProcessingParameterRasterDestination("OUTPUT", "Most likely class"))
+        self.addParameter(
+            QgsProcessingParameterRasterDestination("PROBABILITY", "Probabilities", optional=True)
+        )
+        self.add_report()
+
+    def process(self, call: Call) -> dict[str, Any]:
+        layers = {"OUTPUT": "prediction", "PROBABILITY": "probability"}
+        outputs = call.rasters(**layers)
+        summary = call.run(
+            "krige", {**outputs, **call.report()}, **self.samples(call), **self.grid(call), classes=True
+        )
+        call.style_on_loading(outputs.get("probability", ""), DOUBT)
+        return _results(summary, **layers)
 
 
 class Simulate(_OnPoints):
@@ -156,7 +225,7 @@ class Fit(_OnPoints):
     """
 
     title = "Fit a variogram"
-    settings = (*DATA, *FIT)
+    settings = (*DATA, *FIT, SECONDARY, AZIMUTHS)
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_points()
@@ -187,6 +256,8 @@ class Validate(_OnPoints):
         *SEARCH,
         LIMITS,
         VARIANCE_KIND,
+        SECONDARY,
+        AZIMUTHS,
     )
     _SCORES = ("rmse", "mae", "bias", "msse", "crps", "coverage_95")
 
@@ -221,7 +292,18 @@ class KrigeFeatures(_OnPoints):
     """
 
     title = "Krige at points or polygons"
-    settings = (MODEL, *DATA, DISCRETIZE, ELEVATION, *SEARCH, LIMITS, MAX_DISTANCE, VARIANCE_KIND)
+    settings = (
+        MODEL,
+        *DATA,
+        DISCRETIZE,
+        ELEVATION,
+        *SEARCH,
+        LIMITS,
+        MAX_DISTANCE,
+        VARIANCE_KIND,
+        SECONDARY,
+        AZIMUTHS,
+    )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_points()

@@ -13,11 +13,12 @@ from qgis.core import (
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
     QgsVectorLayer,
 )
 
 from .base import Algorithm, Call
-from .parameters import TEXT, choice, field, number, setting
+from .parameters import FLAG, LIST, TEXT, choice, field, fields, number, setting
 
 _TABLES = ("COLLARS", "SURVEYS", "ASSAYS", "DOMAIN_INTERVALS")
 _COLUMNS = {
@@ -60,6 +61,13 @@ class Composite(Algorithm):
             choice([("Refuse", None), ("Not sampled", "skip")]),
             "Other text among the grades",
         ),
+        setting("MORE_FIELDS", fields("ASSAYS"), "Further grades", "more_values", advanced=False),
+        setting("MERGE_SHORT", FLAG, "Merge short composites"),
+        setting(
+            "OVER_LIMIT", choice([("Refuse", None), ("The limit", "limit"), ("Skip", "skip")]), "Over limit"
+        ),
+        setting("UNASSAYED", LIST, "Unassayed core"),
+        setting("SOLID", LIST, "Solids, such as ore=C:/mine/ore.dxf"),
         setting("NODATA", TEXT, "No-data value"),
         *(setting(f"{axis}_FIELD", field("COLLARS"), f"Collar {axis}", axis.lower()) for axis in "XYZ"),
         *(
@@ -93,12 +101,12 @@ class Composite(Algorithm):
             name.lower(): call.exported(name, call.source(name).fields().names()) if call.has(name) else None
             for name in _TABLES
         }
-        path = str(call.folder / "composites.gpkg")
+        path, more = str(call.folder / "composites.gpkg"), call.options.pop("more_values", [])
         call.run(
             "composite",
             {"composites": path},
             **tables,
-            value=call.get("String", "FIELD"),
+            value=[call.get("String", "FIELD"), *more],
             length=call.get("Double", "LENGTH"),
         )
         composites = QgsVectorLayer(path, "composites", "ogr")
@@ -106,11 +114,44 @@ class Composite(Algorithm):
         return {"OUTPUT": call.fill_sink(composites.fields(), composites, composites.getFeatures())}
 
 
+class Plan(Algorithm):
+    """Writes a commented first plan for a file of composites.
+
+    The extents, block size, domains and search passes are taken from the data. Open the plan in a text
+    editor, check the lines that say CHECK, and then run “Estimate a block model”.
+    """
+
+    title = "Write a starter plan"
+    section = "Mining"
+    settings = (
+        setting("VALUE", LIST, "Grades, such as cu; au (all if left empty)", advanced=False),
+        setting(
+            "LENGTH_UNIT",
+            choice([("That of the CRS", None), ("Metres", "m"), ("Feet", "ft")]),
+            "Length unit",
+            advanced=False,
+        ),
+        setting("GRADE_UNIT", TEXT, "Grade unit, such as % or g/t", advanced=False),
+        setting("SOLID", LIST, "Solids, such as ore=C:/mine/ore.dxf"),
+    )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.addParameter(QgsProcessingParameterFile("COMPOSITES", "File of composites"))
+        self.add_settings()
+        self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Plan", "Plans (*.toml)"))
+
+    def process(self, call: Call) -> dict[str, Any]:
+        # Its paths are relative to it, so it is written in its place.
+        path = call.get("FileOutput", "OUTPUT")
+        call.run("plan", {}, composites=call.get("File", "COMPOSITES"), output=path, overwrite=True)
+        return {"OUTPUT": path}
+
+
 class Estimate(Algorithm):
     """Estimates the block model that a plan file describes, with its grade-tonnage table and checks.
 
     The plan is a short TOML file that names the composites, the blocks, each domain's model and search
-    passes, and the outputs. The manual's page on mining has one to start from.
+    passes, and the outputs. “Write a starter plan” makes a first one.
     """
 
     title = "Estimate a block model"

@@ -77,6 +77,18 @@ def field(parent: str = "INPUT") -> Kind:
     ), TEXT[1]
 
 
+def fields(parent: str = "INPUT") -> Kind:
+    return (
+        lambda name, label: QgsProcessingParameterField(
+            name, label, parentLayerParameterName=parent, allowMultiple=True
+        ),
+        # QGIS 3.32 renamed this method.
+        lambda algorithm, *where: (
+            getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields
+        )(*where),
+    )
+
+
 def file(extension: str) -> Kind:
     return (
         lambda name, label: QgsProcessingParameterFile(name, label, extension=extension),
@@ -85,10 +97,10 @@ def file(extension: str) -> Kind:
 
 
 TEXT: Kind = QgsProcessingParameterString, lambda algorithm, *where: algorithm.parameterAsString(*where)
-_LIST: Kind = (
+LIST: Kind = (
     QgsProcessingParameterString,
     lambda algorithm, *where: [
-        part for part in algorithm.parameterAsString(*where).split(";") if part.strip()
+        part.strip() for part in algorithm.parameterAsString(*where).split(";") if part.strip()
     ],
 )
 _CRS: Kind = QgsProcessingParameterCrs, lambda algorithm, *where: crs_text(algorithm.parameterAsCrs(*where))
@@ -96,11 +108,11 @@ _RASTER: Kind = (
     QgsProcessingParameterRasterLayer,
     lambda algorithm, *where: raster_file(algorithm.parameterAsRasterLayer(*where)),
 )
-_MASK_RASTER: Kind = (
+_FIRST_BAND: Kind = (
     QgsProcessingParameterRasterLayer,
     lambda algorithm, *where: drift_file(algorithm.parameterAsRasterLayer(*where)),
 )
-_FLAG: Kind = (
+FLAG: Kind = (
     lambda name, label: QgsProcessingParameterBoolean(name, label, defaultValue=False),
     lambda algorithm, *where: algorithm.parameterAsBoolean(*where),
 )
@@ -124,7 +136,7 @@ DATA = [
     setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
     setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
-    setting("SUBSTITUTE", _LIST, "Values for text, such as ND=0.05; T=0"),
+    setting("SUBSTITUTE", LIST, "Values for text, such as ND=0.05; T=0"),
     NODATA,
     TO_CRS,
     setting("MEAN", number(), "Known mean (simple kriging)"),
@@ -149,12 +161,20 @@ SEARCH = [
 VARIANCE_KIND = setting(
     "VARIANCE_KIND", choice(choices.VARIANCES), "Kind of variance", "variance", advanced=False
 )
+SECONDARY = setting("SECONDARY_FIELDS", fields(), "Secondary fields, for cokriging", "secondary")
+AZIMUTHS = setting("AZIMUTHS", _FIRST_BAND, "Raster of azimuths")
+#: `_OnPoints.samples` joins the further fields to FIELD.
+BANDS = [
+    setting("MORE_FIELDS", fields(), "Further fields, with a band each", "more_values"),
+    setting("BY_FIELD", field(), "Make a band for each date or label in", "by"),
+    setting("DATE_ORDER", choice(choices.DATE_ORDERS), "Date order"),
+]
 LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)
 MAX_DISTANCE = setting("MAX_DISTANCE", number(0), "Max distance from a sample", advanced=False)
 #: `Call.mask` makes one option of these and the polygons of MASK.
 MASKS = [
-    setting("MASK_HULL", _FLAG, "Clip to the convex hull", advanced=False),
-    setting("MASK_RASTER", _MASK_RASTER, "Mask raster"),
+    setting("MASK_HULL", FLAG, "Clip to the convex hull", advanced=False),
+    setting("MASK_RASTER", _FIRST_BAND, "Mask raster"),
 ]
 DISCRETIZE = setting("DISCRETIZE", count(), "Nodes along each side of a block")
 ELEVATION = setting("ELEVATION", number(), "Elevation of the targets, for 3D kriging")

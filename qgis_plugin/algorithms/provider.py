@@ -8,8 +8,8 @@ from qgis.core import QgsProcessingProvider
 
 from ..styling import icon
 from .filling import Fill
-from .kriging import Fit, Krige, KrigeFeatures, Simulate, Validate
-from .mining import Composite, Estimate
+from .kriging import Fit, Krige, KrigeClasses, KrigeFeatures, Simulate, Validate
+from .mining import Composite, Estimate, Plan
 
 
 class Provider(QgsProcessingProvider):
@@ -30,5 +30,16 @@ class Provider(QgsProcessingProvider):
         return [("GTiff", "tif")]
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (Krige, KrigeFeatures, Fit, Validate, Simulate, Fill, Composite, Estimate):
+        for algorithm in (
+            Krige,
+            KrigeClasses,
+            KrigeFeatures,
+            Fit,
+            Validate,
+            Simulate,
+            Fill,
+            Composite,
+            Plan,
+            Estimate,
+        ):
             self.addAlgorithm(algorithm())

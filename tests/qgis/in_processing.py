@@ -268,6 +268,47 @@ def scenario_composites_and_blocks_equal_the_command():
     blocks = Path(run("estimate", PLAN=str(plan))["BLOCKS"]).read_text()
     command("estimate", plan)
     assert blocks == (deposit / "blocks.csv").read_text()
+    run("plan", COMPOSITES=str(deposit / "composites.csv"), LENGTH_UNIT=2, OUTPUT=str(deposit / "first.toml"))
+    starter = (deposit / "first.toml").read_text()
+    command("plan", deposit / "composites.csv", "--length-unit", "ft", "-o", deposit / "first.toml")
+    assert starter == (deposit / "first.toml").read_text()
+
+
+def scenario_further_layers_bands_and_cokriging_equal_the_command():
+    found = run(
+        "krige",
+        **ZINC,
+        MODEL=MODEL,
+        CELL_SIZE=200,
+        THRESHOLD=500,
+        PROBABILITY="TEMPORARY_OUTPUT",
+        STANDARD_ERROR="TEMPORARY_OUTPUT",
+    )
+    expected = command(
+        "krige", *GIVEN, "--cell-size", 200, "--threshold", 500, "--standard-error", "-o", WORK / "layers.tif"
+    )["outputs"]
+    assert raster(found["PROBABILITY"]) == raster(expected["exceedance_500"])
+    assert raster(found["STANDARD_ERROR"]) == raster(expected["standard_error"])
+    assert "Give both" in refusal("krige", **ZINC, THRESHOLD=500)
+    for parameters, flags in (
+        ({"MORE_FIELDS": ["lead"], "MODEL": MODEL}, ["--value", "lead", "--model", MODEL]),
+        ({"BY_FIELD": "ffreq", "MODEL": MODEL}, ["--by", "ffreq", "--model", MODEL]),
+        ({"SECONDARY_FIELDS": ["lead"]}, ["--secondary", "lead"]),
+    ):
+        command("krige", *GIVEN[:3], *flags, "--cell-size", 200, "-o", WORK / "layers.tif")
+        assert raster(run("krige", **ZINC, CELL_SIZE=200, **parameters)["OUTPUT"]) == raster(
+            WORK / "layers.tif"
+        ), flags
+
+
+def scenario_classes_keep_their_names():
+    rows = [(x, y, key, "peat" if zinc > 400 else "sand") for x, y, key, zinc in meuse_rows()]
+    layer = memory_layer(rows, fields="field=fid:integer&field=soil:string")
+    found = run("krigeclasses", INPUT=layer, FIELD="soil", CELL_SIZE=200, PROBABILITY="TEMPORARY_OUTPUT")
+    classes = QgsRasterLayer(found["OUTPUT"])
+    labels = [entry.label for entry in classes.renderer().classes()]
+    assert labels[1:3] == ["peat", "sand"], labels[:5]
+    assert QgsRasterLayer(found["PROBABILITY"]).bandCount() == 2
 
 
 def scenario_an_extent_in_degrees_over_a_continent_and_a_raster_in_degrees():
