@@ -101,14 +101,12 @@ LABELS = {
     "dtype": "“Data type”",
     "kind": "“Family”",
     "z": "“Z field”",
+    "variance": "“Kind of variance”",
+    # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
     "by": "“Make a band for each date or label in” (in the Processing Toolbox)",
-    # The dialog has no control for these, so the label says where to find them.
     "repeats": "“Repeated samples” (in the Processing Toolbox)",
     "substitute": "“Values for text” (in the Processing Toolbox)",
-    "variance": "“Kind of variance” (in the Processing Toolbox)",
-    "limits": "“Limits” (in the Processing Toolbox)",
-    "max_distance": "“Max distance” (in the Processing Toolbox)",
 }
 
 

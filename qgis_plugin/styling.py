@@ -6,7 +6,15 @@ import math
 from pathlib import Path
 from typing import Any, Sequence
 
-from qgis.core import QgsGradientColorRamp, QgsGradientStop, QgsRectangle, QgsSingleBandPseudoColorRenderer
+from qgis.core import (
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsLineSymbol,
+    QgsRasterContourRenderer,
+    QgsRasterDataProvider,
+    QgsRectangle,
+    QgsSingleBandPseudoColorRenderer,
+)
 from qgis.PyQt.QtGui import QColor, QIcon
 
 # Perceptually uniform: viridis, and magma turned so that doubt is dark. Users can delete QGIS's own ramps.
@@ -27,8 +35,30 @@ def ramp(colours: Sequence[str]) -> Any:
     return QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
 
 
-def style_raster(layer: Any, colours: Sequence[str]) -> None:
+def _usual_range(layer: Any) -> tuple[float, float]:
     low, high = layer.dataProvider().cumulativeCut(1, _CLIPPED, 1 - _CLIPPED, QgsRectangle(), _SAMPLED_CELLS)
+    return low, high
+
+
+def style_contours(layer: Any) -> None:
+    """About ten lines at round values, with every fifth one bold."""
+    low, high = _usual_range(layer)
+    wanted = (high - low) / 12 if high > low else 1.0
+    power = 10.0 ** math.floor(math.log10(wanted))
+    interval = next(step * power for step in (1, 2, 5, 10) if step * power >= wanted)
+    renderer = QgsRasterContourRenderer(layer.dataProvider())
+    renderer.setContourInterval(interval)
+    renderer.setContourIndexInterval(5 * interval)
+    renderer.setContourSymbol(QgsLineSymbol.createSimple({"color": "30,30,30", "width": "0.15"}))
+    renderer.setContourIndexSymbol(QgsLineSymbol.createSimple({"color": "30,30,30", "width": "0.4"}))
+    layer.setRenderer(renderer)
+    # Without this, the lines would follow the edges of the cells.
+    layer.dataProvider().enableProviderResampling(True)
+    layer.dataProvider().setZoomedInResamplingMethod(QgsRasterDataProvider.ResamplingMethod.Bilinear)
+
+
+def style_raster(layer: Any, colours: Sequence[str]) -> None:
+    low, high = _usual_range(layer)
     if high > low:
         # The ends of the legend are round numbers, within a twentieth of its span.
         digits = -math.floor(math.log10((high - low) / 10))

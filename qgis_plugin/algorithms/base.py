@@ -59,7 +59,8 @@ class Call:
         if stage != self._stage:
             self._stage = stage
             feedback.setProgressText(stage.capitalize())
-        feedback.setProgress(100 * share)
+        # Further stages may follow. QGIS fills the bar itself at the end.
+        feedback.setProgress(min(100 * share, 99))
 
     def has(self, name: str) -> bool:
         value: Any = self.parameters.get(name)
@@ -132,6 +133,8 @@ class Call:
             for name, layer in layers.items()
             if name == "OUTPUT" or self.has(name)
         }
+        # Batch mode gives an empty path for an output that is not wanted.
+        paths = {layer: path for layer, path in paths.items() if path}
         if len(set(map(Path, paths.values()))) < len(paths):
             raise Problem("The rasters need a file each. Give one another name.")
         return paths

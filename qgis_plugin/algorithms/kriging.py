@@ -136,8 +136,6 @@ class Krige(_OnPoints):
         self.add_report()
 
     def process(self, call: Call) -> dict[str, Any]:
-        if call.has("PROBABILITY") != call.has("THRESHOLD"):
-            raise Problem("A probability map needs both “Threshold” and its output. Give both, or neither.")
         layers = {
             "OUTPUT": "prediction",
             "VARIANCE": "variance",
@@ -145,6 +143,8 @@ class Krige(_OnPoints):
             "PROBABILITY": "exceedance",
         }
         outputs = call.rasters(**layers)
+        if ("exceedance" in outputs) != call.has("THRESHOLD"):
+            raise Problem("A probability map needs both “Threshold” and its output. Give both, or neither.")
         further = {
             "standard_error": "standard_error" in outputs,
             "thresholds": [call.options["thresholds"]] if call.has("THRESHOLD") else [],

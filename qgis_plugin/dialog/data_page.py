@@ -63,6 +63,8 @@ class DataPage(Page):
         self.column.addWidget(group)
         self.column.addStretch()
         self._watched: list[Any] = []
+        self._chosen = ""
+        self.field.currentIndexChanged.connect(self._field_changed)
         self.layer.layerChanged.connect(self._follow_layer)
         self._follow_layer(self.layer.currentLayer())
 
@@ -79,7 +81,7 @@ class DataPage(Page):
     def _show_layer(self, layer: Any) -> None:
         for connection in self._watched:
             self.disconnect(connection)
-        self._watched = []
+        self._watched, self._chosen = [], ""
         self.field.setLayer(layer)
         self.error.setLayer(layer)
         self.error.setCurrentIndex(0)
@@ -92,8 +94,19 @@ class DataPage(Page):
         places = ("id", "fid", "x", "y", "lon", "lat", "longitude", "latitude", "easting", "northing")
         likely = [field for field in fields if field.name().lower() not in places] or fields or layer.fields()
         self.field.setField(likely[0].name() if len(likely) else "")
+        self._chosen = self.field.currentField()
+
+    def _field_changed(self) -> None:
+        """When its field is deleted, QGIS's box moves on to another, which nobody chose."""
+        layer, name = self.field.layer(), self.field.currentField()
+        if self._chosen and layer is not None and layer.fields().indexOf(self._chosen) < 0:
+            self._chosen = ""
+            self.field.setCurrentIndex(-1)
+        elif name:
+            self._chosen = name
 
     def _layer_edited(self) -> None:
+        self._field_changed()
         self.changed.emit("features")
 
     def _selection_changed(self) -> None:

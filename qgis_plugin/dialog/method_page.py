@@ -7,7 +7,7 @@ from typing import Any
 from qgis.core import QgsProject, QgsRasterLayer
 from qgis.gui import QgsCheckableComboBox
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QCheckBox
+from qgis.PyQt.QtWidgets import QCheckBox, QLineEdit
 
 from .. import choices
 from ..layers import drift_file
@@ -38,6 +38,9 @@ class MethodPage(Page):
             lambda keys: self._list_rasters(keys.split()),
         )
         self.support = self.add(form, "support", "Support", combo(choices.SUPPORTS))
+        self.limits = self.add(form, "limits", "Limits", QLineEdit())
+        self.limits.setPlaceholderText("None; or such as 0,100")
+        self.variance = self.add(form, "variance", "Kind of variance", combo(choices.VARIANCES))
         form = self.form("Neighbourhood")
         self.all = self.add(
             form,
@@ -96,13 +99,16 @@ class MethodPage(Page):
             raise Problem("Universal kriging needs a trend or a drift raster. Choose one on the Method tab.")
         return given(trend=self.trend.currentData(), drift=[drift_file(layer) for layer in rasters])
 
-    def search_options(self) -> dict[str, Any]:
+    def estimate_options(self) -> dict[str, Any]:
+        """Those that a run and a cross-validation share."""
         takes_all = self.all.isChecked()
         return given(
             max_samples="all" if takes_all else self.max_samples.value(),
             min_samples=self.min_samples.value(),
             radius=self.radius.value(),
             sectors=0 if takes_all else self.sectors.value(),
+            limits=self.limits.text().strip(),
+            variance=self.variance.currentData(),
         )
 
     def support_options(self) -> dict[str, Any]:

@@ -48,6 +48,9 @@ class OutputPage(Page):
         self.mask = self.add(
             form, "mask", "Mask", layer_box(_FILTER.PolygonLayer, optional=True), remember=False
         )
+        tip = "Cells outside the outermost samples are left empty. A mask takes its place."
+        self.hull = self.add(form, "hull", "", QCheckBox("Clip to the convex hull of the samples"), tip)
+        self.max_distance = self.add(form, "max_distance", "Max distance", NumberBox(0, "Unlimited"))
         self.cell_size = self.add(form, "cell_size", "Cell size", NumberBox(0, "Automatic"))
         self.size = note()
         form.addRow("", self.size)
@@ -57,6 +60,12 @@ class OutputPage(Page):
         self.file.setFilter("GeoTIFF (*.tif)")
         self.file.setConfirmOverwrite(False)
         self.file.lineEdit().setPlaceholderText("[Save to temporary file]")
+        tip = "It is the square root of the variance, in the unit of the values."
+        self.standard_error = self.add(
+            form, "standard_error", "", QCheckBox("Also write the standard error"), tip
+        )
+        tip = "A further layer that draws the prediction as contour lines."
+        self.contours = self.add(form, "contours", "", QCheckBox("Add contours"), tip)
         self.report = self.add(
             form,
             "report",
@@ -100,15 +109,22 @@ class OutputPage(Page):
         for control, wanted in ((self.extent_layer, "layer"), (self.template, "template")):
             for widget in (control, self._form.labelForField(control)):
                 widget.setVisible(extent == wanted)
+        self.hull.setEnabled(self.mask.currentLayer() is None)
         for control in (self.cell_size, self.grid_crs):
             control.setEnabled(extent != "template")
 
     def crs_options(self) -> dict[str, Any]:
         return {"to_crs": crs_text(self.crs.crs())} if self.crs.crs().isValid() else {}
 
+    def layer_options(self) -> dict[str, Any]:
+        return given(max_distance=self.max_distance.value(), standard_error=self.standard_error.isChecked())
+
     def grid_options(self, samples_crs: Any) -> dict[str, Any]:
-        """All but the mask, which has to be exported."""
-        extent, options = self.extent.currentData(), given(dtype=self.dtype.currentData())
+        """All but a mask layer, which has to be exported."""
+        extent, options = (
+            self.extent.currentData(),
+            given(dtype=self.dtype.currentData(), mask="hull" * self.hull.isChecked()),
+        )
         layer = (self.template if extent == "template" else self.extent_layer).currentLayer()
         if extent in ("template", "layer") and layer is None:
             raise Problem("Choose the layer that gives the extent, on the Output tab.")

@@ -185,7 +185,7 @@ class Session:
     def validate(self) -> None:
         def prepare() -> Work:
             samples, path = self._samples(), self.new_path("residuals.csv")
-            options = {**self._model(), **self.method.search_options(), **self.validation.options()}
+            options = {**self._model(), **self.method.estimate_options(), **self.validation.options()}
 
             def work(listener: Listener) -> Any:
                 summary = self._command(listener, "validate", samples(listener), output=str(path), **options)
@@ -207,7 +207,12 @@ class Session:
     def run(self, outputs: dict[str, str], done: Callable[[dict[str, Any]], None]) -> None:
         def prepare() -> Work:
             samples, grid = self._samples(), self._grid()
-            options = {**self._model(), **self.method.search_options(), **self.method.support_options()}
+            options = {
+                **self._model(),
+                **self.method.estimate_options(),
+                **self.method.support_options(),
+                **self.output.layer_options(),
+            }
 
             def work(listener: Listener) -> Any:
                 read = samples(listener)
@@ -230,8 +235,9 @@ class Session:
             samples, grid = self._samples(prefer_file=True), self._grid(prefer_file=True)
             options = {
                 **self._model(),
-                **self.method.search_options(),
+                **self.method.estimate_options(),
                 **self.method.support_options(),
+                **self.output.layer_options(),
                 "report": outputs.get("report"),
             }
 

@@ -33,7 +33,7 @@ from qgis.PyQt.QtWidgets import (
 from .. import interpreters
 from ..output_files import is_same_file
 from ..processes import Problem
-from ..styling import DOUBT, VALUES, icon, style_raster
+from ..styling import DOUBT, VALUES, icon, style_contours, style_raster
 from .jobs import Jobs
 from .session import Session
 from .setup_page import SetupPage
@@ -256,10 +256,11 @@ class KrigingDialog(QDialog):
             self.session.engine.close()
 
     def _show_progress(self, stage: str, share: float) -> None:
-        self.progress.setRange(0, 100 if share else 0)
+        # When a stage is complete, the work still goes on, so the bar only shows that it is busy.
+        self.progress.setRange(0, 100 if 0 < share < 1 else 0)
         self.progress.setFormat(f"{stage.capitalize()}: %p%")
         self.progress.setTextVisible(True)
-        self.progress.setValue(round(100 * share))
+        self.progress.setValue(int(100 * share))
 
     def _fail(self, text: str) -> None:
         self.log.appendPlainText(f"✖ {text}")
@@ -282,6 +283,8 @@ class KrigingDialog(QDialog):
         if path.suffix.lower() not in (".tif", ".tiff"):
             path = path.with_name(path.name + ".tif")
         outputs = {"prediction": path, "variance": path.with_name(f"{path.stem}_variance{path.suffix}")}
+        if self.session.output.standard_error.isChecked():
+            outputs["standard_error"] = path.with_name(f"{path.stem}_standard_error{path.suffix}")
         if self.session.output.report.isChecked():
             outputs["report"] = path.with_suffix(".html")
         return {key: str(file) for key, file in outputs.items()}
@@ -307,11 +310,18 @@ class KrigingDialog(QDialog):
         above = next((node for node in project.layerTreeRoot().findLayers() if node.layer() is points), None)
         group = above.parent() if above else project.layerTreeRoot()
         place = group.children().index(above) + 1 if above else 0
-        for name, colours in (("variance", DOUBT), ("prediction", VALUES)):
-            layer = QgsRasterLayer(summary["outputs"][name], f"{summary['value']} {name}")
-            style_raster(layer, colours)
-            project.addMapLayer(layer, False)
-            group.insertLayer(place, layer)
+        styles: list[tuple[str, str, Any]] = [
+            ("variance", "variance", partial(style_raster, colours=DOUBT)),
+            ("standard_error", "standard error", partial(style_raster, colours=DOUBT)),
+            ("prediction", "prediction", partial(style_raster, colours=VALUES)),
+            *[("prediction", "contours", style_contours)] * self.session.output.contours.isChecked(),
+        ]
+        for name, title, style in styles:
+            if name in summary["outputs"]:
+                layer = QgsRasterLayer(summary["outputs"][name], f"{summary['value']} {title}")
+                style(layer)
+                project.addMapLayer(layer, False)
+                group.insertLayer(place, layer)
         self.log.appendPlainText(f"Wrote {', '.join(summary['outputs'].values())}.")
         if "report" in summary["outputs"]:
             QDesktopServices.openUrl(QUrl.fromLocalFile(summary["outputs"]["report"]))

@@ -17,6 +17,7 @@ from inside import (
     WORK,
     command,
     memory_layer,
+    meuse_rows,
     raster,
     run_scenarios,
     wait_for,
@@ -320,6 +321,59 @@ def scenario_a_run_that_is_refused_says_why_and_leaves_the_earlier_result():
     settle()
 
 
+def scenario_clipping_limits_and_further_layers_equal_the_command():
+    session = dialog().session
+    session.data.layer.setLayer(layer("meuse"))
+    session.data.field.setField("cadmium")
+    for box in (session.output.hull, session.output.standard_error, session.output.contours):
+        box.setChecked(True)
+    session.output.max_distance.setValue(200)
+    session.method.limits.setText("0,")
+    session.method.variance.setCurrentIndex(1)
+    click(dialog().run)
+    settle()
+    flags = (
+        "--mask",
+        "hull",
+        "--max-distance",
+        200,
+        "--limits",
+        "0,",
+        "--variance",
+        "calibrated",
+        "--standard-error",
+    )
+    command("krige", MEUSE, "--value", "cadmium", *flags, "-o", "clipped.tif")
+    assert raster(layer("cadmium contours").source()) == raster(WORK / "clipped.tif")
+    assert raster(layer("cadmium standard error").source()) == raster(WORK / "clipped_standard_error.tif")
+    assert layer("cadmium contours").renderer().contourInterval() in (1, 2)
+    canvas = qgis.utils.iface.mapCanvas()
+    for node in QgsProject.instance().layerTreeRoot().findLayers():
+        node.setItemVisibilityChecked(node.name() in ("cadmium contours", "cadmium prediction"))
+    canvas.setExtent(layer("cadmium contours").extent())
+    canvas.refresh()
+    QTest.qWait(800)
+    photograph("contours", qgis.utils.iface.mainWindow())
+
+
+def scenario_deleting_the_chosen_field_selects_no_other():
+    data = dialog().session.data
+    points = memory_layer(
+        [(*row, 1.0) for row in meuse_rows()], fields="field=a:integer&field=v:double&field=w:double"
+    )
+    QgsProject.instance().addMapLayer(points)
+    data.layer.setLayer(points)
+    data.field.setField("v")
+    for deleted, left in (("a", "v"), ("v", "")):
+        points.dataProvider().deleteAttributes([points.fields().indexOf(deleted)])
+        points.updateFields()
+        settle()
+        assert data.field.currentField() == left, (deleted, data.field.currentField())
+    data.layer.setLayer(layer("meuse"))
+    data.field.setField("zinc")
+    settle()
+
+
 def scenario_processing_runs_from_its_own_dialogs():
     import processing
     from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
@@ -346,7 +400,7 @@ def scenario_processing_runs_from_its_own_dialogs():
     # In newer versions of QGIS, a batch runs in the background.
     wait_for(
         lambda: (WORK / "batch_copper.tif").exists() and not QgsApplication.taskManager().countActiveTasks(),
-        120,
+        40,
     )
     assert (
         raster(WORK / "batch_lead.tif")

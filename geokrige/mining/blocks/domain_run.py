@@ -210,10 +210,9 @@ class DomainRun:
 
     def report_gaps(self) -> None:
         for quantity, volume in self.lacking.items():
-            where = (
-                f"{quantity.name} could not be estimated in "
-                f"{volume / (self.estimated or 1):.1%} of the estimated volume."
-            )
+            share = volume / (self.estimated or 1)
+            part = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+            where = f"{quantity.name} could not be estimated in {part} of the estimated volume."
             if volume and quantity == self.plan.density:
                 notify(
                     "density-defaulted",

@@ -230,7 +230,7 @@ class StarterPlan:
             lines += [
                 "\n[[domain.pass]]",
                 f"radius = {float(f'{factor * spacing:.2g}'):.10g}    # along the major axis, in the shape "
-                "of the model",
+                "of the first grade's model",
                 "max_samples = 24",
                 f"min_samples = {least}",
                 "max_per_hole = 6",
