@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class GeokrigeError(ValueError):
@@ -88,3 +89,8 @@ def memory_guard() -> Iterator[None]:
 def require_choice(name: str, given: str | None, *choices: str) -> None:
     if given is not None and not (isinstance(given, str) and given in choices):
         raise GeokrigeError(f"{name} must be {' or '.join(choices)}, not {given!r}.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """An option that repeats, as a list even if one value was given."""
+    return list(value) if isinstance(value, list | tuple) else [value]

@@ -21,7 +21,6 @@ PAGE_ENDINGS = (".html", ".htm")
 _LOCK = ".lock"
 # The statistics, class names and overviews that GDAL keeps beside a raster.
 _SIDECARS = ".aux.xml", ".ovr"
-_CLOSE_IT = "If it is open in another program, close it there. Or give the output another name."
 
 
 def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
@@ -38,7 +37,10 @@ def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
             # This changes nothing, but Windows refuses it while another program has the file open.
             os.replace(path, path)
         except OSError as problem:
-            raise GeokrigeError(f"Cannot replace {path}: {problem.strerror}. {_CLOSE_IT}") from None
+            raise GeokrigeError(
+                f"Cannot replace {path}: {problem.strerror}. If it is open in another program, close it "
+                "there. Or give the output another name."
+            ) from None
 
 
 def _require_free_names(paths: Sequence[Path], *, overwrite: bool) -> None:
@@ -132,16 +134,9 @@ def flush_to_disk(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _with_sidecars(path: Path) -> list[Path]:
-    return [*(Path(f"{path}{ending}") for ending in _SIDECARS), path]
-
-
 def _moves(source: Path, target: Path) -> list[tuple[Path, Path]]:
-    return [
-        pair
-        for pair in zip(_with_sidecars(source), _with_sidecars(target), strict=True)
-        if os.path.lexists(pair[0])
-    ]
+    pairs = [(Path(f"{source}{ending}"), Path(f"{target}{ending}")) for ending in (*_SIDECARS, "")]
+    return [pair for pair in pairs if os.path.lexists(pair[0])]
 
 
 def _publish(drafts: Sequence[Path], paths: Sequence[Path]) -> None:

@@ -1,8 +1,8 @@
 """Fitting the model of a domain, whose samples lie along holes.
 
 Where some holes vary far more than others, the likelihood can prefer an ellipsoid that is long down the
-holes,
-whatever the rock does. So such an ellipsoid is checked against a fit that gives every hole the same spread.
+holes, whatever the rock does. So such an ellipsoid is checked against a fit that gives every hole the same
+spread.
 """
 
 from __future__ import annotations
@@ -75,11 +75,13 @@ def _degrees_apart(first: Floats, second: Floats) -> float:
 
 def _other_orientation(problem: Problem, model: Model, progress: Progress | None) -> Structure | None:
     samples, shortest = problem.samples, _shortest_axis(model)
+    if shortest is None:
+        return None
     try:
         down = downhole_variogram(samples).direction
     except GeokrigeError:
         return None
-    if shortest is None or down is None or _degrees_apart(shortest, down.vector) < _ACROSS_HOLES:
+    if down is None or _degrees_apart(shortest, down.vector) < _ACROSS_HOLES:
         return None
     holes = pd.Series(samples.values).groupby(np.asarray(samples.groups))
     counts, variances, usual = (

@@ -9,7 +9,7 @@ from typing import Any
 from geokrige.core.samples import Samples, named, require_samples
 from geokrige.core.shared_places import beside
 from geokrige.engine.coupling import MOST_VARIABLES
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.errors import GeokrigeError, as_list, require_number
 from geokrige.model.transforms.definitions import Transform
 
 
@@ -38,7 +38,7 @@ SecondaryLike = Samples | Secondary | Sequence[Samples | Secondary]
 
 def as_secondaries(given: SecondaryLike | None, primary: Samples) -> list[Secondary]:
     """In the space of the primary samples, and each with a name of its own."""
-    listed: list[Any] = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    listed: list[Any] = [] if given is None else as_list(given)
     if len(listed) >= MOST_VARIABLES:
         raise GeokrigeError(
             f"Cokriging takes at most {MOST_VARIABLES - 1} secondary variables, not {len(listed)}."

@@ -9,7 +9,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geokrige.workflow.settings import Settings, as_list, flag_of, options_of
+from geokrige.errors import as_list
+from geokrige.workflow.settings import Settings, flag_of, options_of
 
 
 def command_words(

@@ -17,7 +17,7 @@ from geokrige.arrays import Floats
 from geokrige.core.classes import declared_classes
 from geokrige.core.samples import Samples
 from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.errors import GeokrigeError, as_list, require_path
 from geokrige.fitting.indicator_models import fit_indicators
 from geokrige.fitting.model_fit import Advice, Fit, fit_problem, fits_directions
 from geokrige.fitting.transform_trial import auto_transform
@@ -81,7 +81,6 @@ from geokrige.workflow.settings import (
     TurningSettings,
     Uncertainty,
     Validating,
-    as_list,
 )
 
 AnyRun = TypeVar("AnyRun", bound="Run")

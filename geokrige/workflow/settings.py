@@ -633,10 +633,5 @@ def options_of(command: str) -> list[Option]:
     return [entry for group in COMMANDS[command] for entry in group.options()]
 
 
-def as_list(value: Any) -> list[Any]:
-    """An option that repeats, as a list even if one value was given."""
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
 def _is_empty(value: object) -> bool:
     return isinstance(value, list | tuple) and not value

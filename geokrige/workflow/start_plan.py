@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geokrige import __version__
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.errors import GeokrigeError, as_list, require_path
 from geokrige.io.staging import staged
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.mining.drillholes.database import named_files
@@ -16,7 +16,7 @@ from geokrige.mining.plans.starter import StarterPlan
 from geokrige.notices import collect_notices, notice_keys, notify
 from geokrige.phrases import quoted
 from geokrige.running import Progress
-from geokrige.workflow.settings import FilePath, as_list
+from geokrige.workflow.settings import FilePath
 from geokrige.workflow.whole_job import whole_job
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geokrige.arrays import Flags
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.errors import GeokrigeError, as_list, require_number
 from geokrige.io.tables.numerals import is_number
 from geokrige.io.tables.table_reader import find_column, text_column
 from geokrige.notices import notify, option
@@ -36,7 +36,7 @@ def _pairs(
             for one in (value if isinstance(value, list | tuple | set) else [value])
         ]
     pairs = []
-    for text in [] if given is None else given if isinstance(given, list | tuple) else [given]:
+    for text in [] if given is None else as_list(given):
         if not isinstance(text, str) or not all((parts := split(text))[:2]):
             raise GeokrigeError(f"{option(name)} takes the form NAME=VALUE, unlike {quoted([text])}.")
         pairs.append((parts[0], parts[2]))

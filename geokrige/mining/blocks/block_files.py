@@ -26,6 +26,7 @@ from geokrige.mining.blocks.block_model import block_axes, block_edges
 from geokrige.mining.solids.mesh_files import require_library
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.raster.streaming import layer_paths
 from geokrige.targets.grid import Grid
 
 Write = Callable[[Slab], object]
@@ -201,13 +202,9 @@ def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) ->
 
 def raster_paths(layout: Layout) -> dict[str, Path]:
     """The file of each of `Layout.rasters`, by its key among the outputs. The first has the given name."""
+    keys = ["geotiff", *(f"geotiff_{name}" for name in layout.rasters[1:])]
     names = [re.sub(r"[^\w.-]+", "_", name) for name in layout.rasters]
-    path = layout.plan.outputs["geotiff"]
-    others = {
-        f"geotiff_{name}": path.with_stem(f"{path.stem}_{safe}")
-        for name, safe in zip(layout.rasters[1:], names[1:], strict=True)
-    }
-    return {"geotiff": path, **others}
+    return dict(zip(keys, layer_paths(layout.plan.outputs["geotiff"], names), strict=True))
 
 
 @contextmanager

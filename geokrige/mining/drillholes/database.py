@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.errors import GeokrigeError, as_list, require_number
 from geokrige.io.staging import file_and_layer
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.mining.drillholes.assays import (
@@ -257,7 +257,7 @@ def named_files(given: Assignments, name: str) -> dict[str, Any]:
     if isinstance(given, Mapping):
         return {str(key): source for key, source in given.items()}
     found = {}
-    for text in map(str, given if isinstance(given, list | tuple) else [given]):
+    for text in map(str, as_list(given)):
         label, is_named, source = text.partition("=")
         if not is_named or "|" in label or os.path.exists(text):
             label, source = file_and_layer(text)[1] or mesh_name(text).split(".")[0], text

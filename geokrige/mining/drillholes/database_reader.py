@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.core.nodata import HUGE, NodataRule
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.errors import GeokrigeError, as_list, require_choice
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_reader import find_column
 from geokrige.mining.drillholes.assays import (
@@ -25,7 +25,6 @@ from geokrige.mining.drillholes.collars import oriented, read_collars
 from geokrige.mining.drillholes.column_roles import Table, is_density, require_one_unit
 from geokrige.mining.drillholes.compositing import overlaid, whole
 from geokrige.mining.drillholes.database import COLUMNS, Drillholes, length_column
-from geokrige.mining.plans.entries import as_several
 from geokrige.notices import collect_notices, notify, option
 from geokrige.phrases import counted, quoted
 
@@ -179,7 +178,7 @@ def _intervals(
 
 def _names(table: Table, value: str | Sequence[str]) -> list[str]:
     with table.blamed():
-        names = list(dict.fromkeys(find_column(table.frame, one) for one in as_several(value)))
+        names = list(dict.fromkeys(find_column(table.frame, one) for one in as_list(value)))
     if not names:
         raise GeokrigeError(f"Give at least one {option('value')}.")
     own = [*COLUMNS, *(length_column(names, name).lower() for name in names)]
@@ -194,7 +193,7 @@ def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
     entries = (
         unassayed.items()
         if isinstance(unassayed, Mapping)
-        else [str(one).rpartition("=")[::2] for one in as_several(unassayed)]
+        else [str(one).rpartition("=")[::2] for one in as_list(unassayed)]
     )
     found: dict[str, float] = {}
     for named, text in sorted(entries, key=lambda entry: bool(entry[0])):

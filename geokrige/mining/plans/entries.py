@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.errors import GeokrigeError, as_list, require_number
 from geokrige.io.settings_files import require_keys
 from geokrige.io.staging import file_and_layer
 from geokrige.phrases import quoted
@@ -52,18 +52,18 @@ def positive_of(table: Mapping[str, Any], key: str) -> float | None:
 
 def labels_of(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
     """One label or a list of them. A whole number is a label too."""
-    given = as_several(table[key])
+    given = as_list(table[key])
     if not given:
         raise GeokrigeError(f'"{key}" is an empty list. Give at least one name.')
-    return tuple(str(one) if type(one) is int else text_of({key: one}, key).strip() for one in given)
+    return tuple(_label(key, one) for one in given)
 
 
 def name_of(table: Mapping[str, Any]) -> str:
-    return str(table["name"]) if type(table["name"]) is int else text_of(table, "name").strip()
+    return _label("name", table["name"])
 
 
-def as_several(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+def _label(key: str, given: Any) -> str:
+    return str(given) if type(given) is int else text_of({key: given}, key).strip()
 
 
 def flag_in(table: Mapping[str, Any], key: str) -> bool:

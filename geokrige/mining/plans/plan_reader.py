@@ -10,14 +10,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.errors import GeokrigeError, as_list, require_count, require_number
 from geokrige.io.settings_files import require_keys
 from geokrige.io.size_limit import read_settings
 from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.mining.plans.domain_entries import read_domain
 from geokrige.mining.plans.entries import (
     Sources,
-    as_several,
     flag_in,
     inside,
     labels_of,
@@ -146,7 +145,7 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
     if "domain_table" in blocks and "domain_polygons" in blocks:
         raise GeokrigeError("Blocks take their domains from domain_table or from domain_polygons, not both.")
     nodes = blocks.get("discretize", [4, 4, 2])
-    for count in as_several(nodes):
+    for count in as_list(nodes):
         require_count("discretize", count)
     domains = _each(
         contents, "domain", lambda entry: read_domain(entry, sources, names, density and density.name)
