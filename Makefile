@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test quick coverage lint benchmark plugin
+.PHONY: demo test quick coverage lint benchmark plugin platforms
 
 demo: $(VENV)/installed-base
 	rm -f zinc.tif zinc_variance.tif
@@ -18,14 +18,19 @@ quick: $(VENV)/installed-test
 coverage: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 2 --dist loadgroup --ignore tests/qgis --cov $(PYTEST_FLAGS)
 
+# plugins.qgis.org refuses a zip in which Bandit finds anything.
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/bandit --quiet --recursive geokrige qgis_plugin
 
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/speed.py
+
+platforms: $(VENV)/installed-test
+	$(BIN)/python tools/platforms.py
 
 plugin:
 	$(PYTHON) tools/build_plugin.py

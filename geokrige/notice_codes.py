@@ -22,7 +22,7 @@ WARNINGS: dict[str, str | None] = {
     "composites-outside": None,
     "composites-without-domain": "domain",
     "coordinates-swapped": "x",
-    "covariate-missing": None,
+    "covariate-missing": "drift",
     "crs-assumed": None,
     "crs-misfit": "crs",
     "crs-missing": "crs",

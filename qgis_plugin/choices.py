@@ -5,7 +5,7 @@ Saved Processing models refer to a choice by its place, so add new ones only at 
 
 from __future__ import annotations
 
-from typing import Any, Mapping
+from typing import Any, Sequence
 
 TRANSFORMS = [
     ("None", None),
@@ -27,6 +27,7 @@ TRENDS = [("None", None), ("Linear", 1), ("Quadratic", 2)]
 SUPPORTS = [("Block: the average of each cell", None), ("Point: the centre of each cell", "point")]
 DATA_TYPES = [("Float32", None), ("Float64", "float64")]
 SCHEMES = [("Leave one out", None), ("Random folds", "k-fold"), ("Spatial blocks", "spatial-blocks")]
+ANISOTROPIES = [("Automatic", None), ("Yes", True), ("No", False)]
 FITTED_KINDS = [
     ("Spherical", "spherical"),
     ("Exponential", "exponential"),
@@ -47,6 +48,8 @@ HELP = {
     "azimuths": "The direction in which values are most alike, in degrees clockwise from north, as along a "
     "river.",
     "by": "A field of dates or other labels. The samples of each make a band of their own.",
+    "date_order": "Which comes first in a date such as 03/04/2024.",
+    "thresholds": "A further raster then gives the probability that the value is above this number.",
     "unassayed": "A grade such as 0, or one for each assay, such as cu=0; au=0. By default such core has no "
     "grade.",
     "error": "A field with each sample's error, as a variance: the square of its standard deviation.",
@@ -102,14 +105,32 @@ LABELS = {
     "kind": "“Family”",
     "z": "“Z field”",
     "variance": "“Kind of variance”",
+    "by": "“Date or label field”",
+    "repeats": "“Repeated samples”",
+    "where": "a filter on the layer, such",
     # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
-    "by": "“Make a band for each date or label in” (in the Processing Toolbox)",
-    "repeats": "“Repeated samples” (in the Processing Toolbox)",
     "substitute": "“Values for text” (in the Processing Toolbox)",
 }
 
 
-def notice_lines(summary: Mapping[str, Any]) -> list[str]:
-    """The texts of a summary's notices, with a sign before each warning."""
-    return ["⚠ " * (notice["level"] == "warning") + notice["text"] for notice in summary["notice_details"]]
+_LISTS: dict[str, Sequence[tuple[str, Any]]] = {
+    "transform": TRANSFORMS,
+    "variance": VARIANCES,
+    "non_numeric": NON_NUMERIC,
+    "date_order": DATE_ORDERS,
+    "repeats": REPEATS,
+    "trend": TRENDS,
+    "dtype": DATA_TYPES,
+    "scheme": SCHEMES,
+}
+LABELS.update(
+    {f"{name}={value}": text.split(":")[0] for name, entries in _LISTS.items() for text, value in entries}
+)
+
+
+def stage_text(stage: str) -> str:
+    """What the user reads beside the progress bar."""
+    if stage == "compiling":
+        return "Compiling the engine for this computer. This happens only once."
+    return stage.capitalize() or "Working"

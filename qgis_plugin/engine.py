@@ -38,7 +38,7 @@ class Engine:
             if reply["kind"] == "result":
                 return reply["value"]
             if reply["kind"] == "refusal":
-                raise Problem(reply["text"])
+                raise Problem(reply["text"], reply["remedies"])
             if reply["kind"] == "failure":
                 listener.say("step", reply["text"])
                 raise Problem(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
-from typing import Any, Iterable
+from typing import Any, Iterable, Iterator, Sequence
 
 from qgis.core import (
     QgsCoordinateTransformContext,
@@ -17,6 +18,12 @@ from qgis.core import (
 )
 
 from .processes import Cancelled, Listener, Problem
+
+# Each provider has its own names for whole numbers, text and dates.
+_LABEL_TYPES = re.compile(
+    r"^(small|big)?int(eger)?\d*$|^(string|text|varchar|date|datetime|timestamp)$", re.IGNORECASE
+)
+_MOST_LABELS = 20
 
 
 def crs_text(crs: Any) -> str:
@@ -34,6 +41,21 @@ def bounds_options(box: Any, crs: Any) -> dict[str, Any]:
         south, north = max(south, -90), min(north, 90)
         west, east = (west, east) if east - west <= 360 else (-180, 180)
     return {"bounds": [west, south, east, north], **({"bounds_crs": crs_text(crs)} if crs.isValid() else {})}
+
+
+def with_labels(source: Any, names: Sequence[str]) -> list[str]:
+    """These fields, and those that could hold a date or a campaign.
+
+    The engine needs them to notice that the same places were sampled several times.
+    """
+    # Names in a GeoPackage must differ by more than their case.
+    others = {
+        field.name().lower(): field.name()
+        for field in source.fields()
+        if _LABEL_TYPES.search(field.typeName())
+    }
+    taken = {"geometry", *(name.lower() for name in names)}
+    return [*names, *[name for key, name in others.items() if key not in taken][:_MOST_LABELS]]
 
 
 def export(listener: Listener, source: Any, features: Iterable[Any], names: Iterable[str], path: Path) -> str:
@@ -76,6 +98,9 @@ class Snapshot:
                 raise Problem("No feature is selected. Select some, or untick “Selected features only”.")
             self._request.setFilterFids(layer.selectedFeatureIds())
         self._fields, self._kind, self._crs = layer.fields(), layer.wkbType(), layer.crs()
+        self.layer_id = str(layer.id())
+        #: The id of the feature in each row of the export.
+        self.ids: list[int] = []
 
     def fields(self) -> Any:
         return self._fields
@@ -87,7 +112,12 @@ class Snapshot:
         return self._crs
 
     def export(self, listener: Listener, names: Iterable[str], path: Path) -> str:
-        return export(listener, self, self._features.getFeatures(self._request), names, path)
+        return export(listener, self, self._rows(), names, path)
+
+    def _rows(self) -> Iterator[Any]:
+        for feature in self._features.getFeatures(self._request):
+            self.ids.append(feature.id())
+            yield feature
 
 
 def plain_file(layer: Any) -> str:

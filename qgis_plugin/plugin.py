@@ -9,6 +9,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from .algorithms.provider import Provider
 from .styling import icon
+from .temporal import show_bands_of
 
 
 class Plugin:
@@ -32,6 +33,10 @@ class Plugin:
         self.action.triggered.connect(self.open_dialog)
         self.iface.addPluginToRasterMenu("geokrige", self.action)
         self.iface.addRasterToolBarIcon(self.action)
+        self.iface.mapCanvas().temporalRangeChanged.connect(self._follow_time)
+
+    def _follow_time(self) -> None:
+        show_bands_of(self.iface.mapCanvas().temporalRange())
 
     def open_dialog(self) -> None:
         from .dialog.window import KrigingDialog
@@ -46,6 +51,7 @@ class Plugin:
             self.dialog.shut_down()
             self.dialog.deleteLater()
         if self.action is not None:
+            self.iface.mapCanvas().temporalRangeChanged.disconnect(self._follow_time)
             self.iface.removePluginRasterMenu("geokrige", self.action)
             self.iface.removeRasterToolBarIcon(self.action)
             self.action.deleteLater()

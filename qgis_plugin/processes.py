@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 import queue
 import signal
-import subprocess
+import subprocess  # nosec B404
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import Callable, Iterator, NamedTuple, Sequence
+from typing import Any, Callable, Iterator, NamedTuple, Sequence
 
 CHILD = Path(__file__).parent / "child"
 # Each of these can send another Python to QGIS's modules, libraries or coordinate database.
@@ -20,6 +20,11 @@ _GRACE_SECONDS = 2.0
 
 class Problem(Exception):
     """Something that the user is told in so many words."""
+
+    def __init__(self, text: str, remedies: Sequence[dict[str, Any]] = ()) -> None:
+        """Each remedy is an "option" with the "value" that the text proposes for it."""
+        super().__init__(text)
+        self.remedies = remedies
 
 
 class Cancelled(Exception):
@@ -48,7 +53,8 @@ class Child:
 
     def __init__(self, arguments: Sequence[str | Path]) -> None:
         try:
-            self._process = subprocess.Popen(
+            # No shell is used, and the program is the Python that the user has chosen.
+            self._process = subprocess.Popen(  # nosec B603
                 [str(argument) for argument in arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -67,7 +73,7 @@ class Child:
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self) -> None:
-        assert self._process.stdout is not None
+        assert self._process.stdout is not None  # nosec B101
         with self._process.stdout as output:
             for line in output:
                 self._lines.put(line.rstrip("\n"))
@@ -78,7 +84,7 @@ class Child:
         return self._process.poll() is None
 
     def send(self, line: str) -> None:
-        assert self._process.stdin is not None
+        assert self._process.stdin is not None  # nosec B101
         # If the process has died, reading will tell.
         with suppress(OSError, ValueError):
             self._process.stdin.write(line + "\n")
@@ -111,7 +117,7 @@ class Child:
                     self._process.wait(_GRACE_SECONDS)
                 except subprocess.TimeoutExpired:
                     os.killpg(self._process.pid, signal.SIGKILL)
-        assert self._process.stdin is not None
+        assert self._process.stdin is not None  # nosec B101
         with suppress(OSError):
             self._process.stdin.close()
         return self._process.wait()

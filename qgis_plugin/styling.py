@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Sequence
 
 from qgis.core import (
+    Qgis,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsLineSymbol,
@@ -16,6 +17,8 @@ from qgis.core import (
     QgsSingleBandPseudoColorRenderer,
 )
 from qgis.PyQt.QtGui import QColor, QIcon
+
+from .temporal import TIMES
 
 # Perceptually uniform: viridis, and magma turned so that doubt is dark. Users can delete QGIS's own ramps.
 VALUES = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725".split()  # noqa: SIM905
@@ -36,8 +39,15 @@ def ramp(colours: Sequence[str]) -> Any:
 
 
 def _usual_range(layer: Any) -> tuple[float, float]:
-    low, high = layer.dataProvider().cumulativeCut(1, _CLIPPED, 1 - _CLIPPED, QgsRectangle(), _SAMPLED_CELLS)
-    return low, high
+    """One range for all bands, so that a colour keeps its meaning from date to date."""
+    bands = range(1, layer.bandCount() + 1) if layer.customProperty(TIMES) else range(1, 2)
+    cells = max(_SAMPLED_CELLS // len(bands), 2500)
+    cuts = [
+        layer.dataProvider().cumulativeCut(band, _CLIPPED, 1 - _CLIPPED, QgsRectangle(), cells)
+        for band in bands
+    ]
+    known = [end for cut in cuts for end in cut if math.isfinite(end)] or [0.0]
+    return min(known), max(known)
 
 
 def style_contours(layer: Any) -> None:
@@ -53,7 +63,7 @@ def style_contours(layer: Any) -> None:
     renderer.setContourIndexSymbol(QgsLineSymbol.createSimple({"color": "30,30,30", "width": "0.4"}))
     layer.setRenderer(renderer)
     # Without this, the lines would follow the edges of the cells.
-    layer.dataProvider().enableProviderResampling(True)
+    layer.setResamplingStage(Qgis.RasterResamplingStage.Provider)
     layer.dataProvider().setZoomedInResamplingMethod(QgsRasterDataProvider.ResamplingMethod.Bilinear)
 
 

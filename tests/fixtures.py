@@ -22,7 +22,7 @@ def corners(tmp_path, monkeypatch):
 @pytest.fixture
 def samples_of(tmp_path):
     def samples_of(text, **options):
-        (tmp_path / "in.csv").write_text(text, encoding="utf-8")
+        (tmp_path / "in.csv").write_text(text, encoding="utf-8", newline="")
         return gk.read_samples(tmp_path / "in.csv", "v", crs=28992, **options)
 
     return samples_of

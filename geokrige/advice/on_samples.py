@@ -28,10 +28,10 @@ def check_repeats(samples: Samples) -> None:
     if (repeats := near_repeats(samples)).any():
         notify(
             "repeats-suspected",
-            f"{counted(int(repeats.sum()), 'sample')} repeat the value of another at almost the same place "
-            f"({samples.named_rows(repeats)}), as when rows are entered twice. That makes the nugget "
-            "too small, and cross-validation look better than the map is. If so, "
-            + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
+            f"{counted(int(repeats.sum()), 'sample')} repeat{'s' * (int(repeats.sum()) == 1)} the value of "
+            f"another at almost the same place ({samples.named_rows(repeats)}), as when rows are entered "
+            "twice. That makes the nugget too small, and cross-validation look better than the map is. If "
+            "so, " + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
             samples.rows[repeats],
         )
 

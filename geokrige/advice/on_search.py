@@ -39,7 +39,7 @@ def check_polygons(
 
 
 def check_crowded_polygons(targets: Targets, most: int) -> None:
-    assert targets.samples_inside is not None
+    assert targets.samples_inside is not None  # nosec B101
     if len(rows := np.flatnonzero(targets.samples_inside > most)):
         notify(
             "variance-overstated",

@@ -45,7 +45,7 @@ def messages_to(say: Callable[[str, str], None], words: Wording) -> Iterator[Non
             warnings.catch_warnings(),
             worded(words),
             heard_by(lambda notice: say_once(notice.level, notice.text)),
-            on_compilation(lambda: say("step", COMPILING)),
+            on_compilation(lambda _: say_once("step", COMPILING)),
         ):
             # Those of other libraries.
             warnings.showwarning = lambda message, *origin: say_once("warning", str(message))  # type: ignore[assignment]

@@ -2,7 +2,8 @@
 
 A request is {"task": NAME, "labels": {OPTION: LABEL}, ...arguments}. Any number of replies follow whose
 "kind" is "progress", "step", "information" or "warning". The last is of kind "result", "refusal" or
-"failure". The plugin ships with this source, so the protocol is private.
+"failure". A refusal, and each notice of a result, lists as "remedies" the settings that its text proposes.
+The plugin ships with this source, so the protocol is private.
 """
 
 from __future__ import annotations
@@ -22,12 +23,13 @@ import numpy as np
 
 import geokrige as gk
 from geokrige.cli.console import messages_to
+from geokrige.engine.compiler import on_compilation
 from geokrige.errors import memory_guard
 from geokrige.io.model_file import model_to_dict
 from geokrige.io.rasters import open_raster
 from geokrige.notices import Wording, log, silenced
 from geokrige.phrases import with_commas
-from geokrige.running import Progress
+from geokrige.running import Progress, using_threads
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.preview import Preview
 from geokrige.workflow.settings import COMMANDS, Settings
@@ -60,16 +62,24 @@ def _run(progress: Progress, command: str, arguments: dict[str, Any]) -> Any:
 
 
 @lru_cache(maxsize=1)
-def _preview(data: str) -> Preview:
+def _read(data: str) -> Preview:
     return Preview(**json.loads(data))
+
+
+def _preview(data: Mapping[str, Any]) -> Preview:
+    layer = {key: data[key] for key in ("source", "value", "options")}
+    return _read(json.dumps(layer)).choose(data.get("band", ""))
 
 
 _TASKS: dict[str, Callable[..., Any]] = {
     "check": _check,
     "run": _run,
-    "describe": lambda progress, data: _preview(json.dumps(data)).describe(),
-    "variograms": lambda progress, data, model: _preview(json.dumps(data)).variograms(model),
-    "grid": lambda progress, data, options: _preview(json.dumps(data)).grid(options),
+    "describe": lambda progress, data: _preview(data).describe(),
+    "rows": lambda progress, data, low, high: _preview(data).rows_between(low, high),
+    "fit": lambda progress, data, options: _preview(data).fit(options, progress),
+    "variograms": lambda progress, data, **view: _preview(data).variograms(**view),
+    "grid": lambda progress, data, options: _preview(data).grid(options),
+    "map": lambda progress, data, model, options: _preview(data).map(model, options, progress),
     "read_model": lambda progress, path: model_to_dict(gk.read_model(path)),
     "command_line": lambda progress, options, **job: shell_line(
         command_words(Settings("krige", options), **job)
@@ -77,11 +87,45 @@ _TASKS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _as_label(labels: Mapping[str, str], name: str, value: object) -> str:
-    """An option in a message. Most labels are just its name in words."""
-    label = labels.get(name, f"“{name.replace('_', ' ').capitalize()}”")
-    value = f"“{with_commas(value)}”" if isinstance(value, tuple) else value
-    return label if value is None or value is True else f"{label} as {value}"
+class _Words:
+    """Names the options by their labels in QGIS, and remembers each setting that a message has proposed."""
+
+    def __init__(self) -> None:
+        #: By an option's name, and by NAME=VALUE for the entry of a list.
+        self.labels: Mapping[str, str] = {}
+        self._proposed: dict[str, dict[str, Any]] = {}
+
+    def spell(self, name: str, value: object) -> str:
+        # Most labels are just the option's name in words.
+        phrase = self.labels.get(name, f"“{name.replace('_', ' ').capitalize()}”")
+        if value is None:
+            return phrase
+        if isinstance(value, tuple | float):
+            value = with_commas(value) if isinstance(value, tuple) else repr(value).removesuffix(".0")
+        if value is not True:
+            phrase += f" as “{self.labels.get(f'{name}={value}', value)}”"
+        self._proposed[phrase] = {"option": name, "value": value}
+        return phrase
+
+    def remedies_in(self, text: str) -> list[dict[str, Any]]:
+        return [self._proposed[phrase] for phrase in sorted(self._proposed, key=text.find) if phrase in text]
+
+
+class _Stages:
+    """A progress callback that also tells when the engine compiles."""
+
+    def __init__(self, send: Callable[..., None]) -> None:
+        self.send, self.last, self.is_compiling = send, ("", 0.0), False
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        self.last = stage, done / max(total, 1)
+        if not self.is_compiling:
+            self.compile(False)
+
+    def compile(self, is_compiling: bool) -> None:
+        self.is_compiling = is_compiling
+        stage, share = ("compiling", 0.0) if is_compiling else self.last
+        self.send(stage=stage, share=share)
 
 
 def main() -> None:
@@ -98,18 +142,25 @@ def main() -> None:
             # QGIS has gone. Unwinding removes half-made outputs.
             raise KeyboardInterrupt from None
 
-    def progress(stage: str, done: int, total: int) -> None:
-        send("progress", stage=stage, share=done / max(total, 1))
+    stages, words = _Stages(partial(send, "progress")), _Words()
 
     try:
         for line in sys.stdin:
             try:
                 request = json.loads(line)
-                words = Wording(partial(_as_label, request.pop("labels", {})))
-                with memory_guard(), messages_to(lambda kind, text: send(kind, text=text), words):
-                    send("result", value=_TASKS[request.pop("task")](progress, **request))
+                words.labels, stages.last = request.pop("labels", {}), ("", 0.0)
+                with (
+                    using_threads(None),
+                    memory_guard(),
+                    messages_to(lambda kind, text: send(kind, text=text), Wording(words.spell)),
+                    on_compilation(stages.compile),
+                ):
+                    answer = _TASKS[request.pop("task")](stages, **request)
+                for notice in answer.get("notice_details", ()) if isinstance(answer, dict) else ():
+                    notice["remedies"] = words.remedies_in(notice["text"])
+                send("result", value=answer)
             except gk.GeokrigeError as refusal:
-                send("refusal", text=str(refusal))
+                send("refusal", text=str(refusal), remedies=words.remedies_in(str(refusal)))
             except Exception:
                 send("failure", text=traceback.format_exc())
     except KeyboardInterrupt:

@@ -28,7 +28,7 @@ def scale_range(lonlat: Floats, base: CRS, crs: CRS) -> tuple[float, float]:
     Measured with short geodesic steps, since PROJ's own factors take Web Mercator's sphere for the ground.
     """
     geod, step = base.get_geod(), 10.0
-    assert geod is not None
+    assert geod is not None  # nosec B101
     # At a pole itself, east and north have no meaning.
     start = np.column_stack([lonlat[:, 0], np.clip(lonlat[:, 1], -89.999, 89.999)])
     lon, lat = np.tile(start, (4, 1)).T
@@ -63,7 +63,7 @@ def representatives(coords: Floats) -> Floats:
 def pair_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
     """The largest relative error of the distance between two of the points. A cut between them shows here."""
     geod, (first, second) = base.get_geod(), np.triu_indices(len(lonlat), 1)
-    assert geod is not None
+    assert geod is not None  # nosec B101
     if len(first) < 2:
         return 0.0
     ground = geod.inv(*lonlat[first].T, *lonlat[second].T)[2]

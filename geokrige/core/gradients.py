@@ -137,7 +137,7 @@ def _stepped(given: Gradients, rows: Indices, axis: int, step: float) -> Floats:
     if given.crs is None or not given.crs.is_geographic or axis == 2:
         return coords + step * np.eye(coords.shape[1])[axis]
     geod = given.crs.get_geod()
-    assert geod is not None, "a geographic CRS has an ellipsoid"
+    assert geod is not None, "a geographic CRS has an ellipsoid"  # nosec B101
     turns, steps = np.full(len(rows), 90.0 if axis == 0 else 0.0), np.full(len(rows), step)
     coords[:, 0], coords[:, 1], _ = geod.fwd(coords[:, 0], coords[:, 1], turns, steps)
     return coords

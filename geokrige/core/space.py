@@ -63,7 +63,7 @@ class Space:
     @cached_property
     def radii(self) -> Floats:
         shape = self.ellipsoid.ellipsoid if self.ellipsoid else None
-        assert shape is not None
+        assert shape is not None  # nosec B101
         return np.array([shape.semi_major_metre, shape.semi_major_metre, shape.semi_minor_metre])
 
     def enter(self, coords: Floats, crs: CRS | None) -> Floats:

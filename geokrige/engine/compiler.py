@@ -46,21 +46,27 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, callback: Callable[[], None]) -> None:
-        self.callback: Callable[[], None] | None = callback
+class _Compilations(event.Listener):
+    """Numba compiles one kernel at a time, and the routines that it calls inside it."""
+
+    def __init__(self, callback: Callable[[bool], None]) -> None:
+        self.callback, self.depth = callback, 0
+
+    def _step(self, happened: Any, change: int) -> None:
+        if happened.data["dispatcher"].py_func.__module__.startswith(__package__):
+            before, self.depth = self.depth, self.depth + change
+            if not (before and self.depth):
+                self.callback(self.depth > 0)
 
     def on_start(self, started: Any) -> None:
-        if self.callback and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            callback, self.callback = self.callback, None
-            callback()
+        self._step(started, 1)
 
     def on_end(self, ended: Any) -> None:
-        """Numba requires this method; only the start matters."""
+        self._step(ended, -1)
 
 
 @contextmanager
-def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
-    """Call back once, if a kernel has to be compiled inside the block."""
-    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+def on_compilation(callback: Callable[[bool], None]) -> Iterator[None]:
+    """Inside the block, call back with True when a kernel starts to compile, and with False at its end."""
+    with event.install_listener("numba:compile", _Compilations(callback)):
         yield

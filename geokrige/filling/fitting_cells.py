@@ -25,10 +25,10 @@ def fitting_cells(survey: Survey) -> Indices:
             (columns // SQUARE * SQUARE)[:, None] + across,
         )
         return np.unique(survey.known_among(rows.ravel(), columns.ravel()))
-    random = np.random.default_rng(0)
+    generator = np.random.default_rng(0)
 
     def some(numbers: Indices, count: int) -> Indices:
-        return random.choice(numbers, min(count, len(numbers)), replace=False)
+        return generator.choice(numbers, min(count, len(numbers)), replace=False)
 
     # The model is for the gaps, so the clusters lie on the ground beside them.
     beside = has_known & ndimage.binary_dilation(survey.has_gap, iterations=3)
@@ -36,7 +36,7 @@ def fitting_cells(survey: Survey) -> Indices:
     middles = np.append(middles, some(survey.examples[has_known], _CLUSTERS - len(middles)))
     shape = len(middles), _SATELLITES
     steps = np.exp(
-        random.uniform(np.log(_NEAREST), np.log(_FARTHEST), shape) + 2j * np.pi * random.random(shape)
+        generator.uniform(np.log(_NEAREST), np.log(_FARTHEST), shape) + 2j * np.pi * generator.random(shape)
     )
     core = np.indices((_CORE_SIDE, _CORE_SIDE)).reshape(2, 1, -1).repeat(len(middles), axis=1)
     offsets = np.concatenate([core, np.rint([steps.real, steps.imag]).astype(np.int64)], axis=2)

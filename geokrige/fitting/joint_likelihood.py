@@ -88,7 +88,7 @@ class JointVecchia:
         )
 
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
-        assert isinstance(model, Coregionalization)
+        assert isinstance(model, Coregionalization)  # nosec B101
         arrays, sills, results = (
             as_differentiable(model, self.span),
             model.sills,

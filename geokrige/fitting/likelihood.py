@@ -200,9 +200,9 @@ class Vecchia:
     def __init__(self, data: Data, search_space: Floats) -> None:
         """Neighbours are the nearest after the matrix `search_space`."""
         self.data, self.span = data, distance_span(data.coords)
-        random = np.random.default_rng(0)
-        order = random.permutation(len(data.coords))
-        points = without_ties(data.coords[order] @ search_space.T, random)
+        generator = np.random.default_rng(0)
+        order = generator.permutation(len(data.coords))
+        points = without_ties(data.coords[order] @ search_space.T, generator)
         ranks = conditioned_ranks(len(order), MOST_CONDITIONALS)
         members = np.column_stack([earlier_neighbours(points, ranks, NEIGHBOURS), ranks])
         rows = order[members].T
@@ -294,9 +294,9 @@ class Summed:
         return Deviance._make(map(sum, zip(*weighted, strict=True)))
 
 
-def without_ties(points: Floats, random: np.random.Generator) -> Floats:
+def without_ties(points: Floats, generator: np.random.Generator) -> Floats:
     """Add a tiny random offset to break ties between distances. Rounding would break them by the units."""
-    return points + random.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
+    return points + generator.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
 
 
 def conditioned_ranks(count: int, most: int) -> Integers:

@@ -216,7 +216,7 @@ def fit_problem(
 
 def _with_fixed_angles(problem: Problem, method: str, fixed: Mapping[str, Any] | None) -> dict[str, Any]:
     """A turning anisotropy gives the orientation, so only the ranges along its axes are fitted."""
-    assert problem.turning
+    assert problem.turning  # nosec B101
     if method == "least-squares":
         raise GeokrigeError(f"A turning anisotropy is fitted by likelihood. Leave out {option('method')}.")
     held = parse_fixed(fixed, problem.dimension)

@@ -84,19 +84,19 @@ class ModelPosterior:
         return found
 
     def _vectors(self, count: int, seed: int) -> Floats:
-        random = np.random.default_rng(seed)
+        generator = np.random.default_rng(seed)
         if not len(self.best):
             return np.empty((count, 0))
         if self._weighted is None:
-            normal = random.standard_normal((count, len(self.best))) @ np.linalg.cholesky(self._laplace).T
+            normal = generator.standard_normal((count, len(self.best))) @ np.linalg.cholesky(self._laplace).T
             return self._rounded(
                 self._to_vectors(np.clip(self._to_points(self.best) + normal, *self._bounds))
             )
         vectors, weights = self._weighted
         # Systematic resampling, in the order of the first number, covers the posterior evenly with few draws.
         order = np.argsort(vectors[:, 0], kind="stable")
-        chosen = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + random.random()) / count)
-        return vectors[order[random.permutation(chosen.clip(max=len(order) - 1))]]
+        chosen = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + generator.random()) / count)
+        return vectors[order[generator.permutation(chosen.clip(max=len(order) - 1))]]
 
     def _to_points(self, vectors: Floats) -> Floats:
         points = np.array(vectors)
@@ -162,7 +162,7 @@ class ModelPosterior:
                 self._to_vectors(np.where(is_root, 2 * np.log(np.where(is_root, roots, 1.0)), roots))
             )
 
-        random, centre, (low, high) = (
+        generator, centre, (low, high) = (
             np.random.default_rng(0),
             rooted(self._to_points(self.best)),
             map(rooted, self._bounds),
@@ -172,7 +172,7 @@ class ModelPosterior:
         proposals, roots, objectives = [], np.empty((0, len(centre))), np.empty(0)
         for count in _ROUNDS:
             proposals.append(stats.multivariate_t(centre, 1.2 * spread, _DEGREES))
-            drawn = np.reshape(proposals[-1].rvs(count, random), (count, -1))
+            drawn = np.reshape(proposals[-1].rvs(count, generator), (count, -1))
             drawn = drawn[((drawn >= low) & (drawn <= high)).all(axis=1)]
             roots, objectives = (
                 np.vstack([roots, drawn]),

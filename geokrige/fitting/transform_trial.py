@@ -147,7 +147,7 @@ def _patches(coords: Floats) -> Indices:
     """A bounded subset. Single samples at random would lose the short lags, which decide the nugget."""
     if len(coords) <= _PATCHES * _PATCH_SIZE:
         return np.arange(len(coords))
-    random = np.random.default_rng(0)
-    points = without_ties(coords - coords.min(axis=0), random)
-    centres = points[random.choice(len(points), _PATCHES, replace=False)]
+    generator = np.random.default_rng(0)
+    points = without_ties(coords - coords.min(axis=0), generator)
+    centres = points[generator.choice(len(points), _PATCHES, replace=False)]
     return np.unique(KDTree(points, balanced_tree=False).query(centres, k=_PATCH_SIZE)[1])

@@ -87,7 +87,7 @@ def prepare_domain(
             widened = _problem(composites.samples(quantity.name, is_used), treatment, turning, reaches)
     fit = None if treatment.model else fit_domain(problem, treatment.fit, progress)
     model = fit.model if fit else treatment.model
-    assert model is not None
+    assert model is not None  # nosec B101
     declustering = _declustered(problem.samples, domain, plan.blocks)
     data = DomainData(domain, quantity, uncapped, problem, widened, declustering, model, fit)
     if (found := data.description)["composites_capped"]:

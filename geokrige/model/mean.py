@@ -85,7 +85,7 @@ class Covariate:
 
     def at(self, coords: Floats) -> Floats:
         """The function's values; NaN where it has none."""
-        assert self.function is not None
+        assert self.function is not None  # nosec B101
         values: Floats = np.ma.filled(np.ma.asarray(self.function(coords), dtype=float), np.nan)
         if values.shape not in ((), (len(coords),), (len(coords), 1)):
             raise GeokrigeError(

@@ -29,14 +29,14 @@ _TOLERANCE = 0.01
 Tail = Callable[[Floats], Floats]
 
 
-def strata(count: int, random: np.random.Generator) -> Floats:
+def strata(count: int, generator: np.random.Generator) -> Floats:
     """One uniform number from each of `count` equal parts of (0, 1]."""
-    return (np.arange(count) + 1 - random.random(count)) / count
+    return (np.arange(count) + 1 - generator.random(count)) / count
 
 
-def drawn_by_tail(frequencies: Tail, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+def drawn_by_tail(frequencies: Tail, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
     """Short waves carry little variance but all of the texture, so they are drawn more often and weaker."""
-    shares = strata(count, random)
+    shares = strata(count, generator)
     return np.minimum(frequencies(shares**3), HIGHEST_FREQUENCY), 3 * shares**2 / count
 
 

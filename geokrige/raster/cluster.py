@@ -44,7 +44,7 @@ class _Shared(distributed.WorkerPlugin):
 
 def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTile:
     shared = distributed.get_worker().plugins[name]
-    assert isinstance(shared, _Shared)
+    assert isinstance(shared, _Shared)  # nosec B101
     # A threaded BLAS would round differently from a local run.
     with worded(shared.wording), using_threads(1):
         return shared.task(window, excerpts)

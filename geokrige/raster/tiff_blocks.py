@@ -98,7 +98,7 @@ class BlockFile:
         self._write(0, self._head)
         for tag, numbers in zip((_TILE_OFFSETS, _TILE_BYTE_COUNTS), self._table, strict=True):
             place, kind = _array_of(self._head, tag, numbers.size)
-            assert numbers.max() <= np.iinfo(kind).max, "GDAL leaves room for the largest possible block"
+            assert numbers.max() <= np.iinfo(kind).max, "GDAL leaves room for the largest possible block"  # nosec B101
             self._write(place, numbers.astype(kind).tobytes())
         os.fsync(self.file.fileno())
         self.file.close()

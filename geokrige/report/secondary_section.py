@@ -16,10 +16,11 @@ from geokrige.problem import Problem
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import number, short_name
 from geokrige.report.variogram_plots import cross_plot, model_curve, variogram
-from geokrige.report.variogram_section import PAIRS, reach_of
+from geokrige.report.variogram_section import PAIRS
 from geokrige.validation.cross_validation import Validation
 from geokrige.variogram.cross import FEWEST_SHARED, cross_variogram
 from geokrige.variogram.empirical import empirical_variogram
+from geokrige.variogram.model_lags import reach_of
 from geokrige.variogram.pair_sampling import diagonal
 
 # A gain or a loss below this share of the RMSE is called none.

@@ -9,9 +9,9 @@ import numpy as np
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
+from geokrige.core.spacing import typical_spacing
 from geokrige.fitting.model_fit import Fit
-from geokrige.model.anisotropy import axes, azimuth_and_dip, scaling_matrix
-from geokrige.model.model import Model
+from geokrige.model.model import Model, Structure
 from geokrige.notices import silenced
 from geokrige.report import variogram_plots
 from geokrige.report.model_words import add_model_table, add_ranking_table
@@ -20,6 +20,7 @@ from geokrige.report.text import number, percent
 from geokrige.variogram.direction import Direction
 from geokrige.variogram.empirical import LAGS, EmpiricalVariogram, estimate_variogram
 from geokrige.variogram.lag_map import lags_to_draw, variogram_map
+from geokrige.variogram.model_lags import axis_directions, close_ups, reach_of
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 
 if TYPE_CHECKING:
@@ -29,8 +30,6 @@ _FEWEST_SAMPLES = 3
 _SIGNIFICANT = 0.05
 # Enough for a smooth picture, and far quicker than the default on a large set.
 PAIRS = 5_000_000
-# Lags are drawn out to this many ranges, where the data reach farther.
-_RANGES_SHOWN = 2.5
 # A bin with fewer pairs is too noisy to be worth the room.
 _FEWEST_PAIRS = 30
 _AXIS_NAMES = {2: ["Major axis", "Minor axis"], 3: ["Major axis", "Second axis", "Third axis"]}
@@ -59,17 +58,20 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
     reach = reach_of(model, None, longest)
     # In 3D the ranges differ too much for one scale of distance.
     is_3d = residuals.dimension == 3
-    directions = {} if residuals.on_sphere else _directions(model, residuals.dimension)
+    directions = _named_axes(model.main_structure, residuals.dimension) or _COMPASS[residuals.dimension]
     variograms = {
         title: _binned(columns, direction, reach_of(model, direction, longest) if is_3d else reach)
         for title, direction in directions.items()
+        if not residuals.on_sphere
     }
     error = float(residuals.error.mean())
     page.paragraph(_reading_guide(model, fit, error))
+    close = _short_structures(residuals, columns, model, reach)
     page.figures(
+        *_variogram_charts(close, model, error, unit),
         *_variogram_charts(variograms, model, error, unit),
         # Close pairs in 3D lie mostly along holes, so that no average of the model would answer to them.
-        *([] if is_3d else [_overall_chart(columns, model, error, unit, reach)]),
+        *([] if is_3d else [_overall_chart(columns, model, error, unit, reach, may_magnify=not close)]),
         *([] if residuals.on_sphere else [_map_chart(residuals, model, unit, reach)]),
     )
     if fit is not None:
@@ -85,29 +87,8 @@ def _independence_in_words(ratio: float, p_value: float) -> str:
     )
 
 
-def _directions(model: Model, dimension: int) -> dict[str, Direction]:
-    main = model.main_structure
-    if main is None or len(main.ranges) == 1:
-        return _COMPASS[dimension]
-    vectors = axes(main.angles)[:dimension]
-    return {
-        name: Direction(*azimuth_and_dip(vector))
-        for name, vector in zip(_AXIS_NAMES[dimension], vectors, strict=True)
-    }
-
-
-def reach_of(model: Model, direction: Direction | None, longest: float) -> float:
-    """The longest lag worth drawing. Far beyond the range, the rise would be lost in the first bin."""
-    if model.drift_degree >= 0 or not model.structures:
-        return longest
-    ranges = [
-        max(part.ranges)
-        if direction is None
-        else 1 / float(np.linalg.norm(scaling_matrix(part.ranges, part.angles) @ direction.vector))
-        for part in model.structures
-    ]
-    # A given range may be far too short, and the plot must still be able to show that.
-    return float(np.clip(_RANGES_SHOWN * max(ranges), longest / 4, longest))
+def _named_axes(structure: Structure | None, dimension: int) -> dict[str, Direction]:
+    return dict(zip(_AXIS_NAMES[dimension], axis_directions(structure, dimension), strict=False))
 
 
 def _binned(columns: Floats, direction: Direction | None, reach: float) -> EmpiricalVariogram:
@@ -118,6 +99,20 @@ def _binned(columns: Floats, direction: Direction | None, reach: float) -> Empir
         return variogram
     edges = np.linspace(0, variogram.edges[filled[-1] + 1], LAGS + 1)
     return estimate_variogram(columns, edges, direction, PAIRS)
+
+
+def _short_structures(
+    residuals: Samples, columns: Floats, model: Model, reach: float
+) -> dict[str, EmpiricalVariogram]:
+    """The variograms that show each structure whose range is short beside the others, by their titles."""
+    found = {}
+    for part, own in reversed(close_ups(model, reach, typical_spacing(residuals.cartesian))):
+        directions: Mapping[str, Direction | None] = _named_axes(part, residuals.dimension)
+        if not directions and residuals.dimension == 3:
+            directions = _COMPASS[3]
+        for name, direction in (directions or {"All directions": None}).items():
+            found[f"{name}, first {residuals.space.length(own)}"] = _binned(columns, direction, own)
+    return found
 
 
 def _variogram_charts(
@@ -136,10 +131,12 @@ def _variogram_charts(
     return [chart(title, variogram) for title, variogram in variograms.items()]
 
 
-def _overall_chart(columns: Floats, model: Model, error: float, unit: str, reach: float) -> Chart:
+def _overall_chart(
+    columns: Floats, model: Model, error: float, unit: str, reach: float, *, may_magnify: bool
+) -> Chart:
     """All directions together; close up if the samples are dense enough, since near ones weigh most."""
     title, variogram = "All directions", _binned(columns, None, reach)
-    for magnification in (16, 8, 4):
+    for magnification in (16, 8, 4) * may_magnify:
         close = _binned(columns, None, reach / magnification)
         if np.count_nonzero(close.pairs >= _FEWEST_PAIRS) >= 0.8 * LAGS:
             title, variogram = "All directions, close up", close

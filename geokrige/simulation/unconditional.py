@@ -24,13 +24,13 @@ def require_sill(model: Model) -> None:
         )
 
 
-def draw_waves(structure: Structure, extent: float, random: np.random.Generator) -> Floats:
+def draw_waves(structure: Structure, extent: float, generator: np.random.Generator) -> Floats:
     """(WAVES, 5), as the engine takes them. `extent` matters only to a structure without a sill."""
-    frequencies, variances = structure.spectrum(WAVES, extent / structure.ranges[0], random)
-    directions = random.standard_normal((WAVES, 3))
+    frequencies, variances = structure.spectrum(WAVES, extent / structure.ranges[0], generator)
+    directions = generator.standard_normal((WAVES, 3))
     directions *= (frequencies / np.linalg.norm(directions, axis=1) / (2 * np.pi))[:, None]
     turns = np.einsum("wi,ij->wj", directions, scaling_matrix(structure.ranges, structure.angles))
-    return np.column_stack([turns, random.random(WAVES), np.sqrt(2 * structure.partial_sill * variances)])
+    return np.column_stack([turns, generator.random(WAVES), np.sqrt(2 * structure.partial_sill * variances)])
 
 
 def _scrambled(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
@@ -44,14 +44,14 @@ class Fields:
     """Unconditional realisations with mean zero. Each depends on the seed and its own number only."""
 
     def __init__(self, model: Model, extent: float, count: int, seed: int) -> None:
-        randoms = [np.random.default_rng([seed, number]) for number in range(count)]
+        generators = [np.random.default_rng([seed, number]) for number in range(count)]
         self.nugget = model.nugget
-        self.keys = np.array([random.integers(2**64, dtype=np.uint64) for random in randoms])
+        self.keys = np.array([generator.integers(2**64, dtype=np.uint64) for generator in generators])
         none = np.empty((0, WAVE_NUMBERS))
         self.waves = np.array(
             [
-                np.vstack([none, *(draw_waves(entry, extent, random) for entry in model.structures)])
-                for random in randoms
+                np.vstack([none, *(draw_waves(entry, extent, generator) for entry in model.structures)])
+                for generator in generators
             ]
         )
 

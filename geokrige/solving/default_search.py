@@ -150,9 +150,9 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
 def probes_among(problem: Problem) -> tuple[Targets, Floats]:
     """Points like the cells of a map, with their drift."""
     # Points between two samples lie among the data, and in their gaps as often as these are large.
-    random = np.random.default_rng(0)
-    first, second = random.integers(len(problem), size=(2, _PROBES))
-    share = random.uniform(0.2, 0.8, (_PROBES, 1))
+    generator = np.random.default_rng(0)
+    first, second = generator.integers(len(problem), size=(2, _PROBES))
+    share = generator.uniform(0.2, 0.8, (_PROBES, 1))
     probes = point_targets(problem.points[first] * share + problem.points[second] * (1 - share))
     # A covariate is not known everywhere, so a probe borrows that of its nearest sample.
     nearest = (

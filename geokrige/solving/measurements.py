@@ -82,7 +82,7 @@ def measurements_of(problem: Problem, model: Model) -> Measurements:
 
 
 def _with_slopes(own: Measurements, problem: Problem, model: Model) -> Measurements:
-    assert problem.slopes
+    assert problem.slopes  # nosec B101
     points, directions, values, errors = problem.slopes
     variances = [
         slope_covariances(model, np.zeros((1, 3)), one[None], np.zeros((1, 3)), one[None])[0, 0]

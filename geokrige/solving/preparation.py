@@ -94,7 +94,7 @@ def prepare_estimator(problem: Problem, model: Model, search: Search | None) -> 
     _require_usable(model, problem)
     check_model(model, problem)
     for index, secondary in enumerate(problem.secondaries, 1):
-        assert isinstance(model, Coregionalization)
+        assert isinstance(model, Coregionalization)  # nosec B101
         with about(secondary.samples.name):
             check_scale(model.marginal(index), secondary)
     # A search that cannot be used is refused now, though its choices are made later.

@@ -72,6 +72,7 @@ class Stack:
             for own, one in zip(each, self.estimators, strict=True)
             if one and one.problem is self.problems[0]
         )
+        times = [{"time": time.isoformat()} for time in self.times or ()] or [{}] * len(self.names)
         return {
             **{key: value for key, value in first.items() if key not in _OF_A_BAND},
             "value": self.places.name if self.by else self.names,
@@ -79,8 +80,8 @@ class Stack:
             "location": self.places.location,
             "samples_used": sum(settings["samples_used"] for settings in each),
             "bands": [
-                {"name": name, **{key: settings[key] for key in _OF_A_BAND if key in settings}}
-                for name, settings in zip(self.names, each, strict=True)
+                {"name": name, **time, **{key: settings[key] for key in _OF_A_BAND if key in settings}}
+                for name, time, settings in zip(self.names, times, each, strict=True)
             ],
         }
 

@@ -92,7 +92,7 @@ class MaskInItsOwnCrs(Mask):
 
     def __init__(self, geometries: Geometries, own_crs: CRS | None, crs: CRS | None) -> None:
         self._polygons, self._own_crs, self._crs = PolygonMask(geometries, own_crs, own_crs), own_crs, crs
-        assert self._polygons.bounds is not None
+        assert self._polygons.bounds is not None  # nosec B101
         west, south, east, north = self._polygons.bounds
         self._middle = (west + east) / 2 if is_in_degrees(own_crs) else None
         self._is_moved = self._middle is not None or not same_crs(own_crs, crs)

@@ -109,7 +109,7 @@ def _on_the_sphere(
 
 def polygon_spans(targets: Targets, samples: Samples) -> tuple[Indices, Floats, Indices, Indices]:
     """The usable rows, their reach from the centre, and the samples inside and within that reach."""
-    assert targets.samples_inside is not None
+    assert targets.samples_inside is not None  # nosec B101
     rows = np.flatnonzero(targets.status == 0)
     reach = np.linalg.norm(targets.offsets[:, :, rows], axis=1).max(axis=0)
     centres = targets.centres[: samples.cartesian.shape[1], rows].T

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +15,10 @@ from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples, on_a_plane, require_samples
 from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
 from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.model.anisotropy import axes, azimuth_and_dip
 from geokrige.model.model import Model
 from geokrige.notices import Notice, collect_notices, notify
 from geokrige.variogram.direction import TOLERANCE, Direction
+from geokrige.variogram.model_lags import axis_directions
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
 from geokrige.variogram.robust import BINNINGS, ESTIMATORS, MOST_LAGS, robust_bins, rule_edges
 
@@ -187,9 +188,8 @@ def axis_variograms(
     residuals: Samples, model: Model, max_pairs: int = MAX_PAIRS
 ) -> tuple[EmpiricalVariogram, ...]:
     """Empirical variograms along the axes of the model's main structure."""
-    directions: list[Direction | None] = [None]
-    main = model.main_structure
-    if main is not None and len(main.ranges) > 1:
-        directions = [Direction(*azimuth_and_dip(axis)) for axis in axes(main.angles)[: residuals.dimension]]
+    directions: Sequence[Direction | None] = axis_directions(model.main_structure, residuals.dimension) or [
+        None
+    ]
     columns, edges = sorted_columns(residuals), np.linspace(0.0, diagonal(residuals) / 3, LAGS + 1)
     return tuple(estimate_variogram(columns, edges, direction, max_pairs) for direction in directions)

@@ -36,12 +36,12 @@ def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 
     permutations = require_count("permutations", permutations, most=1_000_000)
     if not isinstance(samples, Samples) or len(samples) < 3 or np.ptp(samples.values) == 0:
         raise GeokrigeError("The test of independence takes Samples: at least three, and not all equal.")
-    random = np.random.default_rng(require_count("seed", seed, least=0))
+    generator = np.random.default_rng(require_count("seed", seed, least=0))
     order = coordinate_order(samples.cartesian.T)
     coords, values = samples.cartesian[order], samples.values[order]
     # A trifle decides between equal distances, so that the rounding of other units cannot.
-    coords = coords + random.uniform(0, 1e-7 * np.ptp(coords, axis=0).max(), coords.shape)
-    probes = random.choice(len(values), min(len(values), _PROBES), replace=False)
+    coords = coords + generator.uniform(0, 1e-7 * np.ptp(coords, axis=0).max(), coords.shape)
+    probes = generator.choice(len(values), min(len(values), _PROBES), replace=False)
     distance, near = KDTree(coords, balanced_tree=False).query(
         coords[probes], k=min(_NEAREST + 1, len(values))
     )
@@ -55,6 +55,8 @@ def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 
         return float(np.mean((some[first] - some[second]) ** 2) / 2 / variance)
 
     observed = ratio(values[involved])
-    shuffled = (values[random.choice(len(values), len(involved), replace=False)] for _ in range(permutations))
+    shuffled = (
+        values[generator.choice(len(values), len(involved), replace=False)] for _ in range(permutations)
+    )
     as_low = sum(ratio(some) <= observed * (1 + 1e-9) for some in shuffled)
     return Independence(observed, (1 + as_low) / (1 + permutations))

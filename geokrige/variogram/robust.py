@@ -68,7 +68,7 @@ def robust_bins(
     """Each bin's mean distance, semivariance, pairs and sampled fraction."""
     from skgstat import estimators
 
-    count, random = len(edges) - 1, np.random.default_rng(seed)
+    count, generator = len(edges) - 1, np.random.default_rng(seed)
     distance, semivariance = np.full((2, count), np.nan)
     pairs, fraction = np.zeros(count, dtype=np.int64), np.ones(count)
     for rings, (tails, heads), share in listed_pairs(columns, edges, min(max_pairs, _MOST_PAIRS), seed):
@@ -82,7 +82,7 @@ def robust_bins(
             members, fraction[ring] = np.flatnonzero(places == ring), share
             if estimator == "genton" and len(members) > _MOST_GENTON_PAIRS:
                 fraction[ring] *= _MOST_GENTON_PAIRS / len(members)
-                members = random.choice(members, _MOST_GENTON_PAIRS, replace=False)
+                members = generator.choice(members, _MOST_GENTON_PAIRS, replace=False)
             if len(members):
                 # Genton's is a scale of the signed differences. Of their sizes it would give a third as much.
                 differences = steps[3, members] if estimator == "genton" else np.abs(steps[3, members])

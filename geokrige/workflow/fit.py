@@ -69,7 +69,7 @@ def fit(
     """
     with Run(Settings("fit", locals()), source, value, output, progress) as run:
         run.check_outputs([Path(output)] if output else [])
-        assert run.fit is not None, "this command takes no model"
+        assert run.fit is not None, "this command takes no model"  # nosec B101
         if output:
             write_model(run.fit.model, output, overwrite=run.overwrite)
         outputs = {"model": os.fspath(output)} if output else {}

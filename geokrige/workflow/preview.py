@@ -1,99 +1,252 @@
-"""Quick answers for an interactive client: what the samples, a model and a grid would look like."""
+"""Quick answers for an interactive client: what the samples, a model, a grid and the map would look like."""
 
 from __future__ import annotations
 
+import base64
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from affine import Affine
 
-from geokrige.core.crs import unit_name
-from geokrige.core.samples import Samples, describe_samples
-from geokrige.io.model_file import model_from_dict
-from geokrige.model.transforms.definitions import AUTO
-from geokrige.notices import notice_keys, silenced
+from geokrige.arrays import Floats
+from geokrige.core.crs import reproject, unit_name
+from geokrige.core.samples import describe_samples
+from geokrige.errors import GeokrigeError
+from geokrige.io.model_file import model_from_dict, model_to_dict
+from geokrige.model.transforms.definitions import Transform
+from geokrige.notices import Notice, collect_notices, heard_by, notice_keys, silenced
+from geokrige.problem import Problem
 from geokrige.raster.streaming import Writing
-from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
-from geokrige.solving.preparation import agreed_transform, prepare_problem
-from geokrige.variogram.empirical import axis_variograms
-from geokrige.variogram.lag_map import lags_to_draw, variogram_map
+from geokrige.running import Progress
+from geokrige.solving.aiming import Placing, aim_at_grid
+from geokrige.solving.default_search import is_open
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.jobs import KrigingJob, run_job
+from geokrige.solving.layers import Wanted
+from geokrige.solving.preparation import prepare_problem
+from geokrige.targets.clipping import means_hull, read_mask
+from geokrige.targets.grid import Grid
+from geokrige.targets.mask import Mask
+from geokrige.variogram.model_lags import round_step
+from geokrige.workflow.preview_variograms import Variograms
 from geokrige.workflow.raster_output import make_grid
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import Gridding, RasterFormat, Settings, Transforming
+from geokrige.workflow.settings import Gridding, RasterFormat, Settings
+from geokrige.workflow.stack_run import StackRun
 
-# Few enough for the plots to follow a spin box.
-_PAIRS = 3_000_000
+# A run needs the name of an output, though a preview writes nothing.
+_UNWRITTEN = "preview.tif"
+# The map has about this many cells.
+_CELLS = 30_000
+# With more samples, kriging from all of them is too slow to follow a spin box, and a moving search takes its
+# place.
+_MOST_AT_ONCE = 500
+_QUICK_NEIGHBOURS = 48
+_MOST_DRAWN = 3_000
+_MOST_EXTREMES = 20
+# Tukey's "far out": this many interquartile ranges beyond a quartile.
+_FAR_OUT = 3
 
 
 class Preview:
-    """One layer and mean, read once. Its answers are plain lists and numbers."""
+    """One layer and mean, read once. Its answers are plain lists and numbers.
+
+    With a column of dates or other labels, each answer is about the band that was last chosen.
+    """
 
     def __init__(self, source: str, value: str, options: Mapping[str, Any]) -> None:
-        with Run(Settings("fit", options), source, value, None, None) as run:
-            self.samples, self.problem = run.samples, run.problem
-            self.residuals = self.problem.detrended()
-        self.notices, self.given_transform = run.notices, run.settings[Transforming].transform
-        self._map: dict[str, Any] | None = None
+        self._source, self._value, self._options = source, value, options
+        self._stack: StackRun | None = None
+        with collect_notices() as self._notices:
+            if options.get("by"):
+                self._stack = StackRun(Settings("krige", options), source, value, _UNWRITTEN, None)
+                found = self._stack.bands
+                self._bands = {name: one for name, one in zip(found.names, found.samples, strict=True) if one}
+            else:
+                self._bands = {"": Run(Settings("krige", options), source, value, _UNWRITTEN, None).samples}
+        self._band: str | None = None
+        #: The options of the last fit of all bands, with its estimators and notices.
+        self._fitted: tuple[Mapping[str, Any], dict[str, Estimator | None], list[Notice]] | None = None
+        self._variograms: dict[Transform, Variograms] = {}
+
+    def choose(self, band: str) -> Preview:
+        """Turn to this band or, if there is none of that name, to the first."""
+        band = band if band in self._bands else next(iter(self._bands))
+        if band != self._band:
+            self._band, self.samples = None, self._bands[band]
+            with collect_notices() as self._band_notices:
+                self._base = self._run({})
+                self._problem = self._base.problem
+            self._band, self._variograms = band, {}
+        return self
+
+    def _run(self, further: Mapping[str, Any]) -> Run:
+        """A run on the samples that were read already."""
+        run = Run(
+            Settings("krige", {**self._options, **further}), self._source, self._value, _UNWRITTEN, None
+        )
+        run.samples = run.suited(self.samples)
+        if self._band is not None and run.samples is self._base.samples:
+            run.mean = self._base.mean
+        return run
 
     def describe(self) -> dict[str, Any]:
-        values = self.samples.values
+        samples, problem = self.samples, self._problem
         return {
-            **describe_samples(self.samples),
-            "crs_label": self.samples.space.label,
-            "unit": "metre" if self.samples.on_sphere else unit_name(self.samples.crs),
-            "lowest": values.min(),
-            "mean": values.mean(),
-            "highest": values.max(),
-            **notice_keys(self.notices),
+            **describe_samples(samples),
+            "crs_label": samples.space.label,
+            "unit": "metre" if samples.on_sphere else unit_name(samples.crs),
+            "lowest": samples.values.min(),
+            "mean": samples.values.mean(),
+            "highest": samples.values.max(),
+            "bands": list(self._bands) if self._stack else [],
+            "band": self._band,
+            "histogram": _histogram(problem),
+            **notice_keys([*self._notices, *self._band_notices]),
         }
 
-    def variograms(self, model: Mapping[str, Any]) -> dict[str, Any]:
-        """The variograms along the model's axes with its curves, and the variogram map with its ellipse."""
+    def rows_between(self, low: float, high: float) -> list[int]:
+        """The rows of the samples in a bar of the histogram."""
+        scores = self._problem.scores[:, 0]
+        inside = (scores >= low) & (scores < high)
+        return list(self._problem.samples.rows[self._problem.order[inside]].tolist())
+
+    def fit(self, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
+        """The model that a run would take for this band, and the number of candidates for it."""
+        if self._stack is not None:
+            return self._shared_fit(self._stack, options, progress)
+        with self._run(options) as run:
+            run.progress, run.problem = progress, self._problem
+            model, count = run.estimator.model, len(run.fit.ranking) if run.fit else 0
+        return {"model": model_to_dict(model), "candidates": count, **notice_keys(run.notices)}
+
+    def _shared_fit(self, read: StackRun, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
+        if self._fitted is None or self._fitted[0] != options:
+            settings = Settings("krige", {**self._options, **options})
+            with StackRun(settings, self._source, self._value, _UNWRITTEN, progress) as run:
+                run.bands = read.bands
+                self._fitted = (
+                    options,
+                    dict(zip(run.stack.names, run.stack.estimators, strict=True)),
+                    run.notices,
+                )
+        _, estimators, notices = self._fitted
+        if (estimator := estimators[str(self._band)]) is None:
+            raise GeokrigeError(f"The band {self._band} has too few samples to krige. Show another one.")
+        return {"model": model_to_dict(estimator.model), "candidates": 0, **notice_keys(notices)}
+
+    def variograms(
+        self, model: Mapping[str, Any], lag: float | None = None, direction: float | str | None = None
+    ) -> dict[str, Any]:
         given = model_from_dict(model)
+        # A model brings its own transform where none is given.
         with silenced():
-            # A model brings its own transform where none is given.
-            transform = agreed_transform(given, self.given_transform)
-            if self.given_transform in (None, AUTO) and transform != self.problem.transforms[0]:
-                self.problem = prepare_problem(self.samples, self.problem.mean, transform)
-                self.residuals, self._map = self.problem.detrended(), None
-        directions, error = [], self.residuals.error.mean()
-        for empirical in axis_variograms(self.residuals, given, _PAIRS):
-            distances = empirical.edges[-1] * np.linspace(1e-4, 1, 80) ** 2
-            curve = np.column_stack([distances, model_curve(given, empirical.direction, distances) + error])
-            bins = np.column_stack([empirical.distance, empirical.semivariance, empirical.pairs])
-            directions.append(
-                {
-                    "name": direction_name(empirical.direction),
-                    "bins": bins[empirical.pairs > 0].tolist(),
-                    "curve": curve.tolist() if has_variogram(given) else [],
-                }
-            )
-        self._map = self._map or _lag_map(self.residuals)
-        main = given.main_structure
-        return {
-            "directions": directions,
-            **self._map,
-            "ellipse": range_outline(main).T.tolist() if main else [],
-        }
+            transform = self._run({"model": given}).transform
+            if transform not in self._variograms:
+                problem = prepare_problem(self._base.samples, self._base.mean, transform)
+                self._variograms[transform] = Variograms(problem.detrended())
+        return self._variograms[transform].against(given, lag, direction)
+
+    def _grid(self, options: Mapping[str, Any]) -> tuple[Grid, Mask | None]:
+        places = self._stack.samples if self._stack else self.samples
+        with silenced():
+            return make_grid(places, Settings("krige", options)[Gridding])
 
     def grid(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        given = Settings("krige", options)
-        with silenced():
-            grid, _ = make_grid(self.samples, given[Gridding])
+        grid, cell = self._grid(options)[0], Writing(Settings("krige", options)[RasterFormat].dtype)
         return {
             "width": grid.width,
             "height": grid.height,
             "cell_size": grid.cell_size[0],
             "unit": unit_name(grid.crs),
-            "bytes": Writing(given[RasterFormat].dtype).bytes_of(2 * grid.width * grid.height),
+            "bytes": cell.bytes_of(2 * grid.width * grid.height * len(self._bands)),
+        }
+
+    def map(self, model: Mapping[str, Any], options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
+        """The prediction and its standard error at the centres of coarse cells."""
+        (fine, mask), run = self._grid(options), self._run({**options, "model": model_from_dict(model)})
+        is_quick = (is_open(run.search) or run.search.max_samples == "all") and len(
+            self.samples
+        ) > _MOST_AT_ONCE
+        if is_quick:
+            run = self._run(
+                {
+                    **options,
+                    "model": run.given_model,
+                    "max_samples": _QUICK_NEIGHBOURS,
+                    "sectors": 1 if self.samples.on_sphere else 8,
+                }
+            )
+        grid = _coarse(fine)
+        with heard_by(lambda notice: None), run:
+            estimator = run.estimator
+            # What holds for these coarse cells need not hold for the real ones.
+            with silenced():
+                if means_hull(options.get("mask")):
+                    mask = read_mask("hull", run.used_places, grid.crs or self.samples.crs)
+                placing = Placing("point", mask=mask, max_distance=options.get("max_distance"))
+                cells = aim_at_grid(estimator, grid, placing, progress)
+                layers = run_job(KrigingJob(estimator, Wanted.checked()), cells, 64, progress)
+        drawn = self.samples.coords[:: len(self.samples) // _MOST_DRAWN + 1, :2]
+        places = np.column_stack(
+            ~grid.transform * reproject(drawn, self.samples.crs, grid.crs or self.samples.crs).T
+        )
+        return {
+            "width": grid.width,
+            "height": grid.height,
+            "aspect": grid.height * grid.cell_size[1] / (grid.width * grid.cell_size[0]),
+            "layers": {
+                "prediction": _shades(layers["prediction"]),
+                "standard_error": _shades(np.sqrt(layers["variance"])),
+            },
+            "samples": places[np.isfinite(places).all(axis=1)].round(2).tolist(),
+            "neighbours": _QUICK_NEIGHBOURS if is_quick else None,
+            **notice_keys(run.notices),
         }
 
 
-def _lag_map(residuals: Samples) -> dict[str, Any]:
-    if residuals.on_sphere:
-        return {"map": [], "reach": 0.0}
-    with silenced():
-        found = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_pairs=_PAIRS)
-    cells = [[None if math.isnan(cell) else cell for cell in row] for row in found.semivariance.tolist()]
-    return {"map": cells, "reach": found.offsets[-1] + (found.offsets[1] - found.offsets[0]) / 2}
+def _coarse(grid: Grid) -> Grid:
+    factor = max(math.sqrt(grid.width * grid.height / _CELLS), 1.0)
+    width, height = math.ceil(grid.width / factor), math.ceil(grid.height / factor)
+    return Grid(
+        grid.transform * Affine.scale(grid.width / width, grid.height / height), width, height, grid.crs
+    )
+
+
+def _shades(values: Floats) -> dict[str, Any]:
+    """A byte for each cell: 0 for nodata, and 1 to 255 from `low` to `high`."""
+    known = np.isfinite(values)
+    # One outlier must not wash out the map.
+    low, high = np.quantile(values[known], [0.002, 0.998]) if known.any() else (0.0, 0.0)
+    shades = np.where(known, 1.5 + 254 * np.clip((values - low) / (high - low or 1.0), 0, 1), 0)
+    return {"low": low, "high": high, "cells": base64.b64encode(shades.astype(np.uint8).tobytes()).decode()}
+
+
+def _histogram(problem: Problem) -> dict[str, Any]:
+    """Of the values as they are kriged, so after a transform. The extreme samples come farthest first."""
+    scores, transform = problem.scores[:, 0], problem.transforms[0]
+    # Measurements are often rounded, and bars of an odd width would catch those numbers unevenly.
+    width = round_step(
+        (max(np.ptp(scores), 1e-6 * abs(scores[0])) or 1.0) / np.clip(math.sqrt(len(scores)) * 1.5, 5, 40)
+    )
+    edges = width * np.arange(scores.min() // width - 1, scores.max() // width + 3)
+    edges = edges[
+        np.searchsorted(edges, scores.min(), "right") - 1 : np.searchsorted(edges, scores.max(), "right") + 1
+    ]
+    counts = np.histogram(scores, edges)[0]
+    lower, upper = np.quantile(scores, [0.25, 0.75])
+    beyond = np.maximum(lower - scores, scores - upper)
+    extreme = np.flatnonzero(beyond > _FAR_OUT * ((upper - lower) or scores.std()))
+    listed = extreme[np.argsort(-beyond[extreme], kind="stable")[:_MOST_EXTREMES]]
+    rows = problem.samples.rows[problem.order]
+    return {
+        "label": problem.samples.name + f", after the {transform.name} transform" * problem.is_transformed,
+        "edges": edges.tolist(),
+        "counts": counts.tolist(),
+        "extreme_count": len(extreme),
+        "extremes": [
+            {"row": int(rows[one]), "value": problem.values[one, 0], "score": scores[one]} for one in listed
+        ],
+    }

@@ -15,11 +15,13 @@ from qgis.core import (
 )
 
 from .. import interpreters
+from ..choices import stage_text
 from ..engine import Engine
 from ..layers import export
 from ..output_files import scratch_folder
 from ..processes import Cancelled, Listener, Problem
 from ..styling import icon, style_raster
+from ..temporal import follow_time
 from .parameters import Setting
 
 
@@ -27,12 +29,13 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
     #: QGIS owns each styler, but its Python half lives only as long as something refers to it.
     alive: ClassVar[list[_Styler]] = []
 
-    def __init__(self, colours: Sequence[str]) -> None:
+    def __init__(self, colours: Sequence[str], times: Sequence[str]) -> None:
         super().__init__()
-        self.colours = colours
+        self.colours, self.times = colours, times
         self.alive.append(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        follow_time(layer, self.times)
         style_raster(layer, self.colours)
 
 
@@ -58,7 +61,7 @@ class Call:
     def _show(self, feedback: Any, stage: str, share: float) -> None:
         if stage != self._stage:
             self._stage = stage
-            feedback.setProgressText(stage.capitalize())
+            feedback.setProgressText(stage_text(stage))
         # Further stages may follow. QGIS fills the bar itself at the end.
         feedback.setProgress(min(100 * share, 99))
 
@@ -144,9 +147,9 @@ class Call:
         path = self.get("FileOutput", "REPORT") if self.has("REPORT") else ""
         return {"report": path} if path else {}
 
-    def style_on_loading(self, path: str, colours: Sequence[str]) -> None:
+    def style_on_loading(self, path: str, colours: Sequence[str], times: Sequence[str] = ()) -> None:
         if self.context.willLoadLayerOnCompletion(path):
-            self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(colours))
+            self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(_Styler(colours, times))
 
 
 class Algorithm(QgsProcessingAlgorithm):

@@ -23,9 +23,10 @@ from qgis.core import (
 from qgis.PyQt import QtCore
 
 from .. import choices
-from ..layers import bounds_options, crs_text
+from ..layers import bounds_options, crs_text, with_labels
 from ..processes import Problem
 from ..styling import DOUBT, VALUES
+from ..temporal import band_times
 from .base import Algorithm, Call
 from .parameters import (
     AZIMUTHS,
@@ -84,7 +85,7 @@ class _OnPoints(Algorithm):
         fields = [*named, *others, *call.options.get("secondary", [])]
         crs = crs_text(call.source("INPUT").sourceCrs())
         return {
-            "source": call.exported("INPUT", fields),
+            "source": call.exported("INPUT", with_labels(call.source("INPUT"), fields)),
             "value": named if len(named) > 1 else named[0] if named else "geometry",
             "crs": crs,
         }
@@ -153,7 +154,7 @@ class Krige(_OnPoints):
             "krige", {**outputs, **call.report()}, **self.samples(call), **self.grid(call), **further
         )
         for name, path in outputs.items():
-            call.style_on_loading(path, VALUES if name == "prediction" else DOUBT)
+            call.style_on_loading(path, VALUES if name == "prediction" else DOUBT, band_times(summary))
         return _results(summary, **layers)
 
 

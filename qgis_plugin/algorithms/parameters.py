@@ -146,7 +146,7 @@ DATA = [
 ]
 FIT = [
     setting("KIND", choice([("Automatic", None), *choices.FITTED_KINDS]), "Family"),
-    setting("ANISOTROPY", choice([("Automatic", None), ("Yes", True), ("No", False)]), "Anisotropy"),
+    setting("ANISOTROPY", choice(choices.ANISOTROPIES), "Anisotropy"),
 ]
 SEARCH = [
     setting(
@@ -166,7 +166,7 @@ AZIMUTHS = setting("AZIMUTHS", _FIRST_BAND, "Raster of azimuths")
 #: `_OnPoints.samples` joins the further fields to FIELD.
 BANDS = [
     setting("MORE_FIELDS", fields(), "Further fields, with a band each", "more_values"),
-    setting("BY_FIELD", field(), "Make a band for each date or label in", "by"),
+    setting("BY_FIELD", field(), "Date or label field, for a band each", "by"),
     setting("DATE_ORDER", choice(choices.DATE_ORDERS), "Date order"),
 ]
 LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)

@@ -23,11 +23,11 @@ class Provider(QgsProcessingProvider):
         return icon()
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif"]
+        return ["tif", "tiff"]
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
         """QGIS 4 asks this instead."""
-        return [("GTiff", "tif")]
+        return [("GTiff", "tif"), ("GTiff", "tiff")]
 
     def loadAlgorithms(self) -> None:
         for algorithm in (

@@ -6,10 +6,12 @@ from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsWkbTypes
 from qgis.gui import QgsFieldComboBox
-from qgis.PyQt.QtWidgets import QCheckBox, QGroupBox, QLineEdit, QVBoxLayout
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QListWidget, QListWidgetItem
 
 from .. import choices
-from ..layers import crs_text
+from ..layers import crs_text, with_labels
+from .sample_plots import HistogramPlot
 from .widgets import Page, combo, given, layer_box, note
 
 _LAYER_SIGNALS = (
@@ -52,21 +54,47 @@ class DataPage(Page):
         )
         self.transform = self.add(form, "transform", "Transform", combo(choices.TRANSFORMS))
         form = self.form("Advanced")
-        self.error = self.add(form, "error", "Error variance field", QgsFieldComboBox(), remember=False)
-        self.error.setAllowEmptyFieldName(True)
-        self.remember("error", self.error.currentField, self.error.setField)
+        self.by = self._optional_field(form, "by", "Date or label field")
+        self.date_order = self.add(form, "date_order", "Date order", combo(choices.DATE_ORDERS))
+        self.error = self._optional_field(form, "error", "Error variance field")
         self.non_numeric = self.add(form, "non_numeric", "Text among the values", combo(choices.NON_NUMERIC))
         self.nodata = self.add(form, "nodata", "No-data value", QLineEdit())
         self.nodata.setPlaceholderText("Automatic")
-        self.summary, group = note(), QGroupBox("Samples")
-        QVBoxLayout(group).addWidget(self.summary)
-        self.column.addWidget(group)
-        self.column.addStretch()
+        self.repeats = self.add(form, "repeats", "Repeated samples", combo(choices.REPEATS))
+        self.column.addLayout(self.notices)
+        self._build_summary()
         self._watched: list[Any] = []
-        self._chosen = ""
-        self.field.currentIndexChanged.connect(self._field_changed)
+        #: The field that each box was last set to.
+        self._chosen: dict[Any, str] = {}
+        for box in (self.field, self.error, self.by):
+            box.currentIndexChanged.connect(lambda *_: self._field_changed())
         self.layer.layerChanged.connect(self._follow_layer)
         self._follow_layer(self.layer.currentLayer())
+
+    def _optional_field(self, form: Any, name: str, label: str) -> Any:
+        box = self.add(form, name, label, QgsFieldComboBox(), remember=False)
+        box.setAllowEmptyFieldName(True)
+        self.remember(name, box.currentField, box.setField)
+        return box
+
+    def _build_summary(self) -> None:
+        self.histogram = HistogramPlot(
+            "How often each value occurs. Click a bar or a dot to select its features."
+        )
+        self.extremes, self._extremes_title, self.summary = QListWidget(), note(), note()
+        self.extremes.setToolTip("These values lie far from the others. Click one to select its feature.")
+        self.extremes.setMaximumWidth(self.fontMetrics().averageCharWidth() * 24)
+        self.extremes.itemClicked.connect(
+            lambda item: self.histogram.picked.emit(item.data(Qt.ItemDataRole.UserRole))
+        )
+        grid = QGridLayout()
+        grid.addWidget(self.histogram, 0, 0, 2, 1)
+        grid.addWidget(self._extremes_title, 0, 1)
+        grid.addWidget(self.extremes, 1, 1)
+        grid.setColumnStretch(0, 1)
+        self.column.addLayout(grid, 1)
+        self.column.addWidget(self.summary)
+        self.show_histogram(None)
 
     def _follow_layer(self, layer: Any) -> None:
         # QGIS announces some changes twice.
@@ -81,10 +109,11 @@ class DataPage(Page):
     def _show_layer(self, layer: Any) -> None:
         for connection in self._watched:
             self.disconnect(connection)
-        self._watched, self._chosen = [], ""
+        self._watched, self._chosen = [], {}
         self.field.setLayer(layer)
-        self.error.setLayer(layer)
-        self.error.setCurrentIndex(0)
+        for box in (self.error, self.by):
+            box.setLayer(layer)
+            box.setCurrentIndex(0)
         if layer is None:
             self.summary.setText("Add a point layer to the project.")
             return
@@ -94,16 +123,17 @@ class DataPage(Page):
         places = ("id", "fid", "x", "y", "lon", "lat", "longitude", "latitude", "easting", "northing")
         likely = [field for field in fields if field.name().lower() not in places] or fields or layer.fields()
         self.field.setField(likely[0].name() if len(likely) else "")
-        self._chosen = self.field.currentField()
+        self._field_changed()
 
     def _field_changed(self) -> None:
         """When its field is deleted, QGIS's box moves on to another, which nobody chose."""
-        layer, name = self.field.layer(), self.field.currentField()
-        if self._chosen and layer is not None and layer.fields().indexOf(self._chosen) < 0:
-            self._chosen = ""
-            self.field.setCurrentIndex(-1)
-        elif name:
-            self._chosen = name
+        for box in (self.field, self.error, self.by):
+            layer, chosen = box.layer(), self._chosen.get(box)
+            if chosen and layer is not None and layer.fields().indexOf(chosen) < 0:
+                del self._chosen[box]
+                box.setCurrentIndex(0 if box.allowEmptyFieldName() else -1)
+            else:
+                self._chosen[box] = box.currentField()
 
     def _layer_edited(self) -> None:
         self._field_changed()
@@ -114,7 +144,8 @@ class DataPage(Page):
             self.changed.emit("features")
 
     def fields(self) -> list[str]:
-        return [name for name in (self.field.currentField(), self.error.currentField()) if name]
+        named = [box.currentField() for box in (self.field, self.error, self.by) if box.currentField()]
+        return with_labels(self.layer.currentLayer(), named)
 
     def options(self) -> dict[str, Any]:
         return given(
@@ -123,15 +154,33 @@ class DataPage(Page):
             error=self.error.currentField(),
             non_numeric=self.non_numeric.currentData(),
             nodata=self.nodata.text().strip(),
+            repeats=self.repeats.currentData(),
+            by=self.by.currentField(),
+            date_order=self.by.currentField() and self.date_order.currentData(),
         )
 
-    def show_samples(self, found: dict[str, Any]) -> None:
+    def show_histogram(self, found: dict[str, Any] | None) -> None:
+        self.histogram.labels = (found["label"] if found else "", "Samples")
+        self.histogram.show_data(found)
+        self.extremes.clear()
+        for one in found["extremes"] if found else ():
+            item = QListWidgetItem(f"{one['value']:.6g}")
+            item.setData(Qt.ItemDataRole.UserRole, one["row"])
+            self.extremes.addItem(item)
+        listed, count = self.extremes.count(), found["extreme_count"] if found else 0
+        self._extremes_title.setText(
+            f"Extremes: {listed} of {count:,}" if count > listed else "Extreme samples"
+        )
+        for widget in (self.extremes, self._extremes_title):
+            widget.setVisible(listed > 0)
+
+    def show_samples(self, found: dict[str, Any], information: list[str]) -> None:
+        self.show_histogram(found["histogram"])
+        band = f"For {found['band']}, " * bool(found["bands"])
         lines = [
-            f"{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
-            f"{found['samples_merged']:,} merged.",
-            f"They lie at {found['location']}.",
-            f"Values from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
-            f"{found['mean']:.5g}.",
-            f"Distances are in {found['unit']}s: {found['crs_label']}.",
+            f"{band}{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
+            f"{found['samples_merged']:,} merged. They lie at {found['location']}.",
+            f"The values run from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
+            f"{found['mean']:.5g}. Distances are in {found['unit']}s: {found['crs_label']}.",
         ]
-        self.summary.setText("\n\n".join(["\n".join(lines), *choices.notice_lines(found)]))
+        self.summary.setText("\n".join([*lines, *information]))

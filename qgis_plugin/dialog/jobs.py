@@ -26,7 +26,7 @@ class Job(NamedTuple):
     #: With a title, the job is a task in QGIS's status bar, and its messages go to the log.
     title: str = ""
     #: By default a problem goes to `Jobs.failed`.
-    refused: Callable[[str], None] | None = None
+    refused: Callable[[Problem], None] | None = None
 
 
 class _Task(QgsTask):
@@ -41,8 +41,8 @@ class _Task(QgsTask):
 class Jobs(QObject):
     said = pyqtSignal(str, str)
     progressed = pyqtSignal(str, float)
-    failed = pyqtSignal(str)
-    #: The title of what has begun, or nothing when all is done.
+    failed = pyqtSignal(object)
+    #: The title of what has begun. It is empty for a quick job, and when all is done.
     began = pyqtSignal(str)
     _ended = pyqtSignal(object)
 
@@ -51,6 +51,7 @@ class Jobs(QObject):
         self._waiting: dict[str, Job] = {}
         self._active: Job | None = None
         self._stop_at = float("inf")
+        self._is_compiling = False
         self._task: Any = None
         self._idle = threading.Event()
         self._idle.set()
@@ -79,13 +80,17 @@ class Jobs(QObject):
         if wait:
             self._idle.wait(10)
 
+    def _must_stop(self) -> bool:
+        # Outdated work may finish compiling, because the next job would have to start that again.
+        return self._stop_at == 0 or (time.monotonic() > self._stop_at and not self._is_compiling)
+
     def _start_next(self) -> None:
         while self._active is None and self._waiting:
             job = self._waiting.pop(next(iter(self._waiting)))
             try:
                 work = job.prepare()
             except Problem as problem:
-                (job.refused or self.failed.emit)(str(problem))
+                (job.refused or self.failed.emit)(problem)
                 continue
             if work is not None:
                 self._start(job, work)
@@ -93,13 +98,16 @@ class Jobs(QObject):
             self.began.emit("")
 
     def _start(self, job: Job, work: Work) -> None:
-        self._active, self._stop_at = job, float("inf")
+        self._active, self._stop_at, self._is_compiling = job, float("inf"), False
         self._idle.clear()
         has_run = threading.Event()
 
         def progress(stage: str, share: float) -> None:
-            self.progressed.emit(stage, share)
-            task.setProgress(100 * share)
+            self._is_compiling = stage == "compiling"
+            # The quick jobs have no bar, which would only flicker.
+            self.progressed.emit(stage if job.title or self._is_compiling else "", share)
+            if job.title:
+                task.setProgress(min(100 * share, 99))
 
         def run() -> bool:
             has_run.set()
@@ -114,17 +122,15 @@ class Jobs(QObject):
             self._end(outcome)
             return not isinstance(outcome, Exception)
 
+        self.began.emit(job.title)
         if job.title:
             self._task = task = _Task(job.title, run)
-            listener = Listener(
-                self.said.emit, progress, lambda: task.isCanceled() or time.monotonic() > self._stop_at
-            )
+            listener = Listener(self.said.emit, progress, lambda: task.isCanceled() or self._must_stop())
             # A task that is cancelled while it waits for a thread never runs.
             task.taskTerminated.connect(lambda: None if has_run.is_set() else self._end(Cancelled()))
-            self.began.emit(job.title)
             QgsApplication.taskManager().addTask(task)
         else:
-            listener = Listener(is_cancelled=lambda: time.monotonic() > self._stop_at)
+            listener = Listener(progress=progress, is_cancelled=self._must_stop)
             threading.Thread(target=run, daemon=True).start()
 
     def _end(self, outcome: Any) -> None:
@@ -133,7 +139,7 @@ class Jobs(QObject):
 
     def _finish(self, outcome: Any) -> None:
         job = self._active
-        assert job is not None
+        assert job is not None  # nosec B101
         is_wanted = self._stop_at == float("inf")
         try:
             if isinstance(outcome, Cancelled):
@@ -142,7 +148,7 @@ class Jobs(QObject):
                     self.said.emit("info", "Cancelled.")
             elif isinstance(outcome, Problem):
                 if is_wanted:
-                    (job.refused or self.failed.emit)(str(outcome))
+                    (job.refused or self.failed.emit)(outcome)
             # A run that finished just as it was cancelled has written its files, and must say so.
             elif is_wanted or self._stop_at == 0:
                 job.done(outcome)

@@ -59,6 +59,7 @@ class MethodPage(Page):
             "Nodes along each side of a block",
             count_box(64, "Automatic"),
         )
+        self.column.addLayout(self.notices)
         self.column.addStretch()
         self.drift.checkedItemsChanged.connect(lambda *_: self.changed.emit("drift"))
         self.changed.connect(self._enable)
@@ -88,6 +89,14 @@ class MethodPage(Page):
                 widget.setEnabled(self.method.currentData() == method)
         for control in (self.max_samples, self.sectors):
             control.setEnabled(not self.all.isChecked())
+
+    def use_trend(self, degree: int) -> None:
+        self.trend.setCurrentIndex(self.trend.findData(degree))
+        self.method.setCurrentIndex(self.method.findData("universal"))
+
+    def use_samples(self, most: int | str) -> None:
+        self.all.setChecked(most == "all")
+        self.max_samples.setValue(0 if most == "all" else most)
 
     def mean_options(self) -> dict[str, Any]:
         if self.method.currentData() == "simple":

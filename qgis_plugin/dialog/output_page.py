@@ -12,12 +12,12 @@ from qgis.core import (
     QgsProject,
 )
 from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
-from qgis.PyQt.QtWidgets import QCheckBox
+from qgis.PyQt.QtWidgets import QCheckBox, QLineEdit
 
 from .. import choices
 from ..layers import bounds_options, crs_text, raster_file
 from ..processes import Problem
-from .widgets import NumberBox, Page, combo, given, layer_box, note
+from .widgets import NumberBox, Page, combo, given, layer_box, note, typed_number
 
 _EXTENTS = [
     ("The samples, or the mask", "samples"),
@@ -64,6 +64,8 @@ class OutputPage(Page):
         self.standard_error = self.add(
             form, "standard_error", "", QCheckBox("Also write the standard error"), tip
         )
+        self.threshold = self.add(form, "thresholds", "Probability above", QLineEdit())
+        self.threshold.setPlaceholderText("None; or a value such as 500")
         tip = "A further layer that draws the prediction as contour lines."
         self.contours = self.add(form, "contours", "", QCheckBox("Add contours"), tip)
         self.report = self.add(
@@ -77,6 +79,7 @@ class OutputPage(Page):
         self.crs = self._crs_box(form, "to_crs", "Working CRS", "Automatic")
         self.grid_crs = self._crs_box(form, "grid_crs", "Raster CRS", "The working CRS")
         self.dtype = self.add(form, "dtype", "Data type", combo(choices.DATA_TYPES))
+        self.column.addLayout(self.notices)
         self.column.addStretch()
         boxes = {"extent_layer": self.extent_layer, "like": self.template, "mask": self.mask}
         for name, box in boxes.items():
@@ -117,7 +120,14 @@ class OutputPage(Page):
         return {"to_crs": crs_text(self.crs.crs())} if self.crs.crs().isValid() else {}
 
     def layer_options(self) -> dict[str, Any]:
-        return given(max_distance=self.max_distance.value(), standard_error=self.standard_error.isChecked())
+        typed = self.threshold.text().strip()
+        if typed and (threshold := typed_number(typed, self.locale())) is None:
+            raise Problem(f"“Probability above” takes one number, such as 500, and not “{typed}”.")
+        return given(
+            max_distance=self.max_distance.value(),
+            standard_error=self.standard_error.isChecked(),
+            thresholds=[threshold] if typed else [],
+        )
 
     def grid_options(self, samples_crs: Any) -> dict[str, Any]:
         """All but a mask layer, which has to be exported."""

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QGroupBox, QHBoxLayout, QPlainTextEdit, QVBoxLayout
 
 from .. import interpreters
-from ..processes import Listener
+from ..processes import Listener, Problem
 from .jobs import Job, Jobs
 from .widgets import Page, button, note
 
@@ -50,7 +50,7 @@ class SetupPage(Page):
         self.log.setToolTip("What the set-up is doing.")
         self.column.addWidget(self.log, 1)
         jobs.said.connect(self._record)
-        jobs.failed.connect(lambda text: self._record("", text))
+        jobs.failed.connect(lambda problem: self._record("", str(problem)))
         jobs.began.connect(self._enable)
 
     def _add_group(self, title: str, content: Any, action: Any) -> None:
@@ -97,7 +97,7 @@ class SetupPage(Page):
         if python:
             self._submit(work, "Checking the engine")
         else:
-            self.jobs.failed.emit("Choose the Python program first.")
+            self.jobs.failed.emit(Problem("Choose the Python program first."))
 
     def _install(self) -> None:
         self._submit(interpreters.build_private, "Setting up geokrige")

@@ -8,7 +8,7 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QGridLayout, QGroupBox, QHBoxLayout, QLabel
 
 from .. import choices
-from .plots import ValidationPlot
+from .sample_plots import ValidationPlot
 from .widgets import Page, button, combo, given
 
 #: Each score's name, label, format and meaning.
@@ -42,7 +42,8 @@ class ValidationPage(Page):
         form = self.form()
         self.scheme = self.add(form, "scheme", "Scheme", combo(choices.SCHEMES))
         self.plot = ValidationPlot(
-            "Each sample against its prediction from the others. The nearer to the line, the better."
+            "Each sample against its prediction from the others. The nearer to the line, the better. "
+            "Click a dot to select its feature."
         )
         row, group = QHBoxLayout(), QGroupBox("Scores")
         grid = QGridLayout(group)
@@ -61,6 +62,7 @@ class ValidationPage(Page):
         row.addWidget(self.plot, 3)
         row.addWidget(group, 2)
         self.column.addLayout(row, 1)
+        self.column.addLayout(self.notices)
 
     def options(self) -> dict[str, Any]:
         return given(scheme=self.scheme.currentData())

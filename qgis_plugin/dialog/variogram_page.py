@@ -8,10 +8,10 @@ from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import QGridLayout, QHBoxLayout, QLabel, QSpinBox, QToolButton, QWidget
 
-from ..choices import KINDS
-from .plots import VariogramMapPlot, VariogramPlot
+from ..choices import ANISOTROPIES, KINDS
+from .variogram_plots import VariogramMapPlot, VariogramPlot, axis_top
 from .widgets import NumberBox, Page, button, combo, note
 
 _COLUMNS = {
@@ -22,6 +22,7 @@ _COLUMNS = {
     "shape": ("Shape", "The smoothness of a Matérn structure, or the exponent of a stable or power one."),
 }
 _SHAPES = {"matern": "smoothness", "stable": "exponent", "power": "exponent"}
+_DIRECTIONS = [("The axes of the model", None), ("All directions", "all"), ("This azimuth", "azimuth")]
 _EMPTY = {"format": "geokrige-model", "version": 1, "nugget": 0.0, "structures": []}
 
 
@@ -35,19 +36,28 @@ class VariogramPage(Page):
         self.model: dict[str, Any] | None = None
         #: Whether the user has edited or loaded it.
         self.is_own = False
-        self.curves = VariogramPlot(
-            "Dots: how much samples differ by distance; larger for more pairs. Lines: the model."
-        )
+        tip = "Dots: how much samples differ by distance; larger for more pairs. Lines: the model."
+        #: The first shows the short structure, where that needs a plot of its own.
+        self.close_up, self.curves = VariogramPlot(tip), VariogramPlot(tip)
         self.map = VariogramMapPlot(
             "Dark where samples that far apart, in that direction, are alike. The ellipse is the model's "
-            "range; if dashed, only its shape."
+            "range; if dashed, only its shape. Click to see the variogram in that direction."
         )
         plots, self.status, self._editor, buttons = QHBoxLayout(), note(), QWidget(), QHBoxLayout()
-        plots.addWidget(self.curves, 4)
-        plots.addWidget(self.map, 3)
+        for plot in (self.close_up, self.curves, self.map):
+            plots.addWidget(plot, 1)
+        self.column.addLayout(self._view_controls())
         self.column.addLayout(plots, 1)
         self.column.addWidget(self.status)
         self.column.addWidget(self._editor)
+        self.column.addLayout(self.notices)
+        self.anisotropy = self.add(
+            self.form(),
+            "anisotropy",
+            "Anisotropy",
+            combo(ANISOTROPIES),
+            "Whether the automatic fit lets the range differ by direction.",
+        )
         buttons.addWidget(button("Add Structure", "Nest another structure.", self._add_structure))
         buttons.addStretch()
         for name, text, tip in (
@@ -57,6 +67,46 @@ class VariogramPage(Page):
         ):
             buttons.addWidget(button(text, tip, partial(self.asked.emit, name)))
         self.column.addLayout(buttons)
+        self.show_variograms(None)
+
+    def _view_controls(self) -> Any:
+        self.lag, self.direction, self.azimuth = NumberBox(0, "Automatic"), combo(_DIRECTIONS), QSpinBox()
+        self.lag.setToolTip("The step in distance from one dot to the next. It changes only the plot.")
+        self.direction.setToolTip("The pairs of samples that the dots show. It changes only the plot.")
+        self.azimuth.setToolTip("Degrees clockwise from grid north. The direction across it is shown too.")
+        self.azimuth.setRange(0, 179)
+        self.azimuth.setWrapping(True)
+        self.azimuth.setSingleStep(5)
+        self.azimuth.setSuffix("°")
+        self.azimuth.setKeyboardTracking(False)
+        self.azimuth.setEnabled(False)
+        for signal in (self.lag.valueChanged, self.direction.currentIndexChanged, self.azimuth.valueChanged):
+            signal.connect(self._view_changed)
+        self.remember("lag", self.lag.value, self.lag.setValue)
+        self.map.turned.connect(self._turn_view)
+        row = QHBoxLayout()
+        for widget in (QLabel("Lag"), self.lag, QLabel("Direction"), self.direction, self.azimuth):
+            row.addWidget(widget)
+        row.addStretch()
+        return row
+
+    def _view_changed(self, *_: Any) -> None:
+        self.azimuth.setEnabled(self.direction.currentData() == "azimuth")
+        self.changed.emit("view")
+
+    def _turn_view(self, azimuth: float) -> None:
+        self.azimuth.setValue(int(azimuth))
+        self.direction.setCurrentIndex(self.direction.findData("azimuth"))
+
+    def view(self) -> dict[str, Any]:
+        direction = self.direction.currentData()
+        return {
+            "lag": self.lag.value(),
+            "direction": self.azimuth.value() if direction == "azimuth" else direction,
+        }
+
+    def fit_options(self) -> dict[str, Any]:
+        return {} if self.anisotropy.currentData() is None else {"anisotropy": self.anisotropy.currentData()}
 
     def set_model(self, model: dict[str, Any] | None, status: str, *, is_own: bool = False) -> None:
         self.model, self.is_own = copy.deepcopy(model), is_own
@@ -67,7 +117,15 @@ class VariogramPage(Page):
         self.changed.emit("model")
 
     def show_variograms(self, found: dict[str, Any] | None) -> None:
-        self.curves.show_data(found)
+        plots, unit = (
+            found["plots"] if found else [],
+            f" ({found['unit']})" if found and found["unit"] else "",
+        )
+        self.close_up.setVisible(len(plots) > 1)
+        for plot, data in ((self.close_up, plots[:1]), (self.curves, plots[-1:])):
+            plot.labels = f"Distance{unit}", "Semivariance"
+            plot.show_data({**data[0], "top": axis_top(plots)} if data else None)
+        self.map.labels = f"Lag east{unit}", f"Lag north{unit}"
         # The sphere has no fixed directions, and so no such map.
         self.map.setVisible(not found or bool(found["map"]))
         self.map.show_data(found if found and found["map"] else None)
@@ -117,7 +175,7 @@ class VariogramPage(Page):
         return box
 
     def _change_number(self, index: int | None, name: str, number: float) -> None:
-        assert self.model is not None
+        assert self.model is not None  # nosec B101
         owner = self.model if index is None else self.model["structures"][index]
         if name in ("major", "minor", "azimuth"):
             owner["ranges"] = [
@@ -150,6 +208,6 @@ class VariogramPage(Page):
         self.set_model(model, "Your own model.", is_own=True)
 
     def _remove_structure(self, index: int, *_: Any) -> None:
-        assert self.model is not None
+        assert self.model is not None  # nosec B101
         del self.model["structures"][index]
         self.set_model(self.model, "Your own model.", is_own=True)

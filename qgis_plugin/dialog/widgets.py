@@ -27,6 +27,15 @@ from qgis.PyQt.QtWidgets import (
 from ..choices import HELP
 
 
+def typed_number(text: str, locale: Any) -> float | None:
+    # A comma is a decimal mark unless it may be grouping thousands.
+    marks = locale.decimalPoint() + ("" if re.search(r"[1-9]\d*,\d{3}$", text) else ",")
+    try:
+        return float(re.sub(f"[{marks}]", ".", text))
+    except ValueError:
+        return None
+
+
 class NumberBox(QDoubleSpinBox):
     """For numbers of any size, where a spin box has a fixed count of decimals."""
 
@@ -46,12 +55,9 @@ class NumberBox(QDoubleSpinBox):
         # Merely passing through the box must not round a fitted number to what is shown.
         if text == self.textFromValue(self.value()):
             return float(self.value())
-        try:
-            # A comma is a decimal mark unless it may be grouping thousands.
-            marks = self.locale().decimalPoint() + ("" if re.search(r"[1-9]\d*,\d{3}$", text) else ",")
-            return float(re.sub(f"[{marks}]", ".", text))
-        except ValueError:
-            return float(self.value() if text and text != self.specialValueText() else self.minimum())
+        if (number := typed_number(text, self.locale())) is not None:
+            return number
+        return float(self.value() if text and text != self.specialValueText() else self.minimum())
 
     def validate(self, text: str, position: int) -> tuple[Any, str, int]:
         return QValidator.State.Acceptable, text, position
@@ -138,6 +144,10 @@ class Page(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.column = QVBoxLayout(self)
+        #: Each control with its form, by the name of its option.
+        self.controls: dict[str, tuple[Any, Any]] = {}
+        #: For the notices that concern no single control.
+        self.notices = QVBoxLayout()
         self._remembered: dict[str, tuple[Callable[[], Any], Callable[[Any], Any], Any]] = {}
 
     def form(self, folded_title: str = "") -> Any:
@@ -159,6 +169,7 @@ class Page(QWidget):
         for part in (control, *control.findChildren(QComboBox)):
             part.setToolTip(tip or HELP[name])
         form.addRow(label, control)
+        self.controls[name] = form, control
         for kinds, state, signal in _STATES:
             if isinstance(control, kinds):
                 getattr(control, signal).connect(lambda *_: self.changed.emit(name))

@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsProject, QgsRasterLayer, QgsSettings
+from qgis.core import Qgis, QgsProject, QgsSettings
 from qgis.gui import QgsGui, QgsMessageBar, QgsScrollArea
 from qgis.PyQt.QtCore import QTimer, QUrl
-from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import (
     QApplication,
     QDialog,
@@ -22,32 +22,46 @@ from qgis.PyQt.QtWidgets import (
     QFileDialog,
     QFrame,
     QHBoxLayout,
+    QLabel,
+    QMenu,
     QMessageBox,
     QPlainTextEdit,
     QProgressBar,
+    QPushButton,
+    QSplitter,
     QStackedWidget,
     QTabWidget,
     QVBoxLayout,
 )
 
 from .. import interpreters
-from ..output_files import is_same_file
+from ..choices import stage_text
 from ..processes import Problem
-from ..styling import DOUBT, VALUES, icon, style_contours, style_raster
+from ..styling import icon
+from .explorer import Explorer
 from .jobs import Jobs
+from .notice_board import level_icon
+from .remedies import open_algorithm
+from .results import add_layers, output_paths, remove_layers
 from .session import Session
 from .setup_page import SetupPage
 from .widgets import button
 
 #: Controls of other tabs that change what the model is fitted to.
 _OF_THE_MEAN = ("method", "mean", "trend", "drift", "to_crs")
+#: Controls that change what is written, but not the map.
+_OF_THE_FILES = ("output", "standard_error", "thresholds", "contours", "report")
+_TOOLS = {
+    "krige": "Several Fields, or Cokriging…",
+    "krigeclasses": "Krige Classes…",
+    "krigefeatures": "Krige at Points or Polygons…",
+    "simulate": "Simulate…",
+    "fill": "Fill Gaps in a Raster…",
+    "composite": "Composite Drillholes…",
+    "plan": "Write a Starter Plan…",
+    "estimate": "Estimate a Block Model…",
+}
 _MODEL_FILES = "Model files (*.json)"
-
-
-def _remove_layers(outputs: dict[str, str]) -> None:
-    for key, layer in QgsProject.instance().mapLayers().items():
-        if any(is_same_file(layer.source(), path) for path in outputs.values()):
-            QgsProject.instance().removeMapLayer(key)
 
 
 class KrigingDialog(QDialog):
@@ -56,12 +70,12 @@ class KrigingDialog(QDialog):
         self.setObjectName("geokrigeDialog")
         self.setWindowTitle("Kriging")
         self.setWindowIcon(icon())
-        self.resize(800, 620)
+        self.resize(1180, 640)
         QgsGui.enableAutoGeometryRestore(self)
         self.jobs = Jobs(self)
         self.session = session = Session(self.jobs, iface.mapCanvas())
         self.setup = SetupPage(self.jobs)
-        self.pages = [session.data, session.variogram, session.method, session.output, session.validation]
+        self.pages, self.explorer = session.pages, Explorer(session)
         self._build()
         self._prefix = ""
         #: The models that the user has edited or loaded, by the prefix of their samples.
@@ -73,6 +87,8 @@ class KrigingDialog(QDialog):
         self._settled.timeout.connect(self._read_samples)
         for page in self.pages:
             page.changed.connect(partial(self._changed, page))
+        session.preview.changed.connect(lambda *_: self.explorer.change_band())
+        session.board.changed.connect(self._mark_tabs)
         session.variogram.asked.connect(self._model_action)
         session.validation.asked.connect(session.validate)
         self.setup.ready.connect(self._show_tabs)
@@ -96,10 +112,14 @@ class KrigingDialog(QDialog):
             area.setWidget(page)
             self.tabs.addTab(area, title)
         self.tabs.addTab(self.log, "Log")
-        self.stack = QStackedWidget()
-        self.stack.addWidget(self.tabs)
+        self.work, self.stack = QSplitter(), QStackedWidget()
+        self.work.addWidget(self.tabs)
+        self.work.addWidget(self.session.preview)
+        self.work.setSizes([790, 370])
+        self.work.setCollapsible(0, False)
+        self.stack.addWidget(self.work)
         self.stack.addWidget(self.setup)
-        self.progress = QProgressBar()
+        self.progress, self.stage = QProgressBar(), QLabel()
         self.cancel = button("Cancel", "Stop the work. No half-made file is left.", self.jobs.cancel)
         self.run = button("Run", "Krige, and add the prediction and its variance to the project.", self._run)
         self.copy = button("Copy as Command", "Copy the command line that does the same.", self._copy_command)
@@ -109,18 +129,31 @@ class KrigingDialog(QDialog):
         buttons, roles = QDialogButtonBox(), QDialogButtonBox.ButtonRole
         buttons.addButton(self.switch, roles.ResetRole)
         buttons.addButton(self.copy, roles.ResetRole)
+        buttons.addButton(self._tools_button(), roles.ResetRole)
         buttons.addButton(self.run, roles.AcceptRole)
         buttons.addButton(
             button("Close", "Close this window. A run goes on in the background.", self.close),
             roles.RejectRole,
         )
         column, row = QVBoxLayout(self), QHBoxLayout()
+        row.addWidget(self.stage)
         row.addWidget(self.progress, 1)
         row.addWidget(self.cancel)
         column.addWidget(self.messages)
         column.addWidget(self.stack, 1)
         column.addLayout(row)
         column.addWidget(buttons)
+
+    def _tools_button(self) -> Any:
+        self.tools, menu = QPushButton("More Tools"), QMenu(self)
+        self.tools.setToolTip("Open another tool of geokrige, from the Processing Toolbox.")
+        self.tools.setAutoDefault(False)
+        self.tools.setMenu(menu)
+        for name, title in _TOOLS.items():
+            menu.addAction(title).triggered.connect(
+                lambda _=False, name=name: open_algorithm(self.session, name)
+            )
+        return self.tools
 
     def keyPressEvent(self, event: Any) -> None:
         # Enter confirms a typed number. It must not start a run as well.
@@ -146,7 +179,7 @@ class KrigingDialog(QDialog):
         self.session.engine.close()
 
     def _switch(self) -> None:
-        self._show_setup() if self.stack.currentWidget() is self.tabs else self._show_tabs()
+        self._show_setup() if self.stack.currentWidget() is self.work else self._show_tabs()
 
     def _show_setup(self) -> None:
         self.jobs.cancel(wait=True)
@@ -159,10 +192,10 @@ class KrigingDialog(QDialog):
 
     def _show_tabs(self) -> None:
         self.session.engine.python = interpreters.chosen_python()
-        self.stack.setCurrentWidget(self.tabs)
+        self.stack.setCurrentWidget(self.work)
         self.switch.setText("Set-up…")
         self._show_work("")
-        self.session.forget_samples()
+        self.explorer.forget_samples()
         self._settled.start()
 
     def _choose_last_samples(self, active: Any) -> None:
@@ -198,71 +231,88 @@ class KrigingDialog(QDialog):
         self._prefix = prefix
 
     def _changed(self, page: Any, name: str) -> None:
-        session = self.session
-        if page is not session.output or name == "to_crs":
-            self.jobs.drop("validate")
-            session.validation.show_scores(None)
+        session, explorer = self.session, self.explorer
         if name in ("layer", "field"):
             self._follow_samples()
         elif self._prefix:
             page.save(self._prefix)
+        if name == "view":
+            explorer.draw_variograms()
+            return
+        # An automatic model only follows the other settings, so it outdates nothing.
+        if name != "model" or session.variogram.is_own:
+            session.board.clear("run", *["fit"] * (name == "model"))
+            if page is not session.output or name == "to_crs":
+                self.jobs.drop("validate")
+                session.validation.show_scores(None)
+                session.board.clear("validate")
         if page is session.data or name in _OF_THE_MEAN:
-            session.forget_samples()
+            explorer.forget_samples()
             self._settled.start()
-        elif page is session.output and self.isVisible():
-            session.size_grid()
+        elif name == "anisotropy":
+            self._model_action("fit")
         elif name == "model":
             if session.variogram.is_own:
                 self.jobs.drop("fit")
-            session.draw_model()
+            explorer.draw_model()
+        elif self.isVisible() and page is not session.validation and name not in _OF_THE_FILES:
+            explorer.size_grid()
+            explorer.draw_map()
+
+    def _mark_tabs(self) -> None:
+        for index, page in enumerate(self.pages):
+            levels = {box.notice["level"] for owner, box in self.session.board.boxes if owner is page}
+            worst = next((level for level in ("refusal", "warning") if level in levels), None)
+            self.tabs.setTabIcon(index, level_icon(worst) if worst else QIcon())
 
     def _read_samples(self) -> None:
-        if self.isVisible() and self.stack.currentWidget() is self.tabs:
-            self.session.read_samples()
+        if self.isVisible() and self.stack.currentWidget() is self.work:
+            self.explorer.read_samples()
 
     def _model_action(self, action: str) -> None:
         if action == "fit":
             self.session.variogram.set_model(None, "")
-            self.session.read_samples()
+            self._settled.start()
         elif action == "load":
             if path := QFileDialog.getOpenFileName(self, "Load Model", "", _MODEL_FILES)[0]:
                 self.session.load_model(path)
         elif self.session.variogram.model is None:
-            self._fail("There is no model to save yet.")
+            self._fail(Problem("There is no model to save yet."))
         elif path := QFileDialog.getSaveFileName(self, "Save Model", "model.json", _MODEL_FILES)[0]:
             try:
                 self.session.save_model(path)
             except Problem as problem:
-                self._fail(str(problem))
+                self._fail(problem)
 
     def _show_work(self, title: str) -> None:
-        self.progress.setRange(0, 0 if title else 100)
-        self.progress.setValue(0)
-        self.progress.setTextVisible(False)
-        self.cancel.setEnabled(bool(title))
-        is_running = bool(title) and self.jobs.has("run")
+        self._title = title
+        self._show_progress("", 0.0)
+        is_running = self.jobs.has("run")
         for page in self.pages:
             page.setEnabled(not is_running)
-        on_tabs = self.stack.currentWidget() is self.tabs
+        on_tabs = self.stack.currentWidget() is self.work
         for action in (self.run, self.copy):
             action.setEnabled(on_tabs and not is_running)
         self.switch.setEnabled(
             not is_running if on_tabs else not title and bool(interpreters.chosen_python())
         )
         status = self.session.variogram.status
-        if not title and status.text() in ("", "Fitting…"):
+        if not self.jobs.is_busy and status.text() in ("", "Fitting…"):
             status.setText("There is no model yet. Press Fit Automatically, or just Run.")
-        if not title and not self.isVisible():
+        if not self.jobs.is_busy and not self.isVisible():
             self.session.engine.close()
 
     def _show_progress(self, stage: str, share: float) -> None:
         # When a stage is complete, the work still goes on, so the bar only shows that it is busy.
-        self.progress.setRange(0, 100 if 0 < share < 1 else 0)
-        self.progress.setFormat(f"{stage.capitalize()}: %p%")
-        self.progress.setTextVisible(True)
-        self.progress.setValue(int(100 * share))
+        is_busy = bool(self._title) or stage == "compiling"
+        self.progress.setRange(0, 0 if is_busy and not 0 < share < 1 else 100)
+        self.progress.setValue(int(100 * share) if is_busy else 0)
+        self.progress.setTextVisible(is_busy)
+        self.stage.setText(stage_text(stage) if stage else self._title)
+        self.cancel.setEnabled(is_busy)
 
-    def _fail(self, text: str) -> None:
+    def _fail(self, problem: Problem) -> None:
+        text = str(problem)
         self.log.appendPlainText(f"✖ {text}")
         self.messages.clearWidgets()
         # The bar has room for one line, and its button shows the rest.
@@ -274,65 +324,32 @@ class KrigingDialog(QDialog):
             0,
         )
 
-    def _outputs(self, temporary: bool) -> dict[str, str]:
-        typed, field = self.session.output.file.filePath().strip(), self.session.data.field.currentField()
-        name = (re.sub(r"\W+", "_", field).strip("_") or "prediction") + ".tif"
-        path = Path(typed) if typed else self.session.new_path(name) if temporary else Path(name)
-        if typed and not path.is_absolute():
-            path = Path(QgsProject.instance().homePath() or Path.home(), path)
-        if path.suffix.lower() not in (".tif", ".tiff"):
-            path = path.with_name(path.name + ".tif")
-        outputs = {"prediction": path, "variance": path.with_name(f"{path.stem}_variance{path.suffix}")}
-        if self.session.output.standard_error.isChecked():
-            outputs["standard_error"] = path.with_name(f"{path.stem}_standard_error{path.suffix}")
-        if self.session.output.report.isChecked():
-            outputs["report"] = path.with_suffix(".html")
-        return {key: str(file) for key, file in outputs.items()}
-
     def _run(self) -> None:
-        outputs = self._outputs(temporary=True)
+        outputs = output_paths(self.session, temporary=True)
         if existing := [Path(path).name for path in outputs.values() if Path(path).exists()]:
             answer = QMessageBox.question(self, "Kriging", f"Replace {' and '.join(existing)}?")
             if answer != QMessageBox.StandardButton.Yes:
                 return
             # Windows cannot replace a file that is open.
             if os.name == "nt":
-                _remove_layers(outputs)
+                remove_layers(outputs)
         self.messages.clearWidgets()
         self.session.run(outputs, partial(self._load, self.session.data.layer.currentLayer()))
         if self.jobs.has("run"):
             self._show_work("Kriging")
 
     def _load(self, points: Any, summary: dict[str, Any]) -> None:
-        """Add the rasters just below the points, with the prediction showing."""
-        _remove_layers(summary["outputs"])
-        project = QgsProject.instance()
-        above = next((node for node in project.layerTreeRoot().findLayers() if node.layer() is points), None)
-        group = above.parent() if above else project.layerTreeRoot()
-        place = group.children().index(above) + 1 if above else 0
-        styles: list[tuple[str, str, Any]] = [
-            ("variance", "variance", partial(style_raster, colours=DOUBT)),
-            ("standard_error", "standard error", partial(style_raster, colours=DOUBT)),
-            ("prediction", "prediction", partial(style_raster, colours=VALUES)),
-            *[("prediction", "contours", style_contours)] * self.session.output.contours.isChecked(),
-        ]
-        for name, title, style in styles:
-            if name in summary["outputs"]:
-                layer = QgsRasterLayer(summary["outputs"][name], f"{summary['value']} {title}")
-                style(layer)
-                project.addMapLayer(layer, False)
-                group.insertLayer(place, layer)
+        add_layers(self.session, points, summary)
+        self.explorer.follow_run(summary)
         self.log.appendPlainText(f"Wrote {', '.join(summary['outputs'].values())}.")
         if "report" in summary["outputs"]:
             QDesktopServices.openUrl(QUrl.fromLocalFile(summary["outputs"]["report"]))
-        if count := sum(notice["level"] == "warning" for notice in summary["notice_details"]):
+        if any(notice["level"] == "warning" for notice in summary["notice_details"]):
             self.messages.pushWarning(
-                "Done", f"Read the {count} warning(s) on the Log tab before you rely on the map."
+                "Done", "Read the warnings on the marked tabs before you rely on the map."
             )
         else:
-            self.messages.pushSuccess(
-                "Done", "The prediction and its variance have been added to the project."
-            )
+            self.messages.pushSuccess("Done", "The rasters have been added to the project.")
 
     def _copy_command(self) -> None:
         def done(command: str) -> None:
@@ -342,4 +359,4 @@ class KrigingDialog(QDialog):
             caveat = " It names temporary copies, which last until QGIS closes." if is_temporary else ""
             self.messages.pushInfo("Copied", f"The command is on the clipboard.{caveat}")
 
-        self.session.command_line(self._outputs(temporary=False), done)
+        self.session.command_line(output_paths(self.session, temporary=False), done)

@@ -1,10 +1,10 @@
-def test_compiling_is_announced_once():
+def test_each_compilation_is_announced_with_its_end():
     from geokrige.engine.compiler import on_compilation, routine
     from geokrige.engine.covariance import packed
 
     said = []
-    with on_compilation(lambda: said.append("compiling")):
+    with on_compilation(said.append):
         fresh = routine(packed.py_func)
         fresh.compile("int64(int32)")
         fresh.compile("int64(int16)")
-    assert said == ["compiling"]
+    assert said == [True, False, True, False]

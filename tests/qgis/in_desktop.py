@@ -25,7 +25,10 @@ from inside import (
 )
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsField,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
     QgsPointXY,
     QgsProject,
     QgsRasterLayer,
@@ -148,7 +151,7 @@ def scenario_every_page_shows_its_results_and_every_control_has_a_tooltip():
     for index in range(dialog().tabs.count()):
         dialog().tabs.setCurrentIndex(index)
         photograph(f"tab{index}")
-    for page in [*dialog().pages, dialog().setup]:
+    for page in [*dialog().pages, session.preview, dialog().setup]:
         for control in page.findChildren((QComboBox, QAbstractSpinBox, QAbstractButton)):
             is_part = isinstance(control, QToolButton) or control.parent().toolTip()
             assert control.toolTip() or is_part, (control, control.parent())
@@ -162,7 +165,7 @@ def scenario_every_page_shows_its_results_and_every_control_has_a_tooltip():
     box.setXMaximum(box.xMaximum() + 6500)
     qgis.utils.iface.mapCanvas().setExtent(box)
     qgis.utils.iface.mapCanvas().refresh()
-    dialog().move(690, 140)
+    dialog().move(310, 140)
     QTest.qWait(1200)
     QApplication.primaryScreen().grabWindow(0).save(str(WORK / "desktop.png"))
 
@@ -223,7 +226,7 @@ def scenario_a_run_can_be_cancelled_and_survives_a_killed_engine():
     type_into(output.cell_size, "0.2")
     for stop in (lambda: click(dialog().cancel), lambda: os.kill(workers()[0], signal.SIGKILL)):
         click(dialog().run)
-        wait_for(lambda: dialog().progress.format().startswith("Kriging") and any(folder.rglob("*.tif")))
+        wait_for(lambda: dialog().stage.text() == "Kriging" and any(folder.rglob("*.tif")))
         stop()
         settle()
         assert not list(folder.iterdir())
@@ -371,6 +374,138 @@ def scenario_deleting_the_chosen_field_selects_no_other():
         assert data.field.currentField() == left, (deleted, data.field.currentField())
     data.layer.setLayer(layer("meuse"))
     data.field.setField("zinc")
+    settle()
+
+
+def click_at(plot, x, y):
+    """Click on a plot where it shows these numbers."""
+    dialog().tabs.setCurrentIndex(
+        next(index for index, page in enumerate(dialog().pages) if page.isAncestorOf(plot))
+    )
+    plot.grab()
+    QTest.mouseClick(plot, Qt.MouseButton.LeftButton, pos=plot.point(x, y).toPoint())
+    settle()
+
+
+def choose(points, field):
+    dialog().session.data.layer.setLayer(QgsProject.instance().addMapLayer(points))
+    dialog().session.data.field.setField(field)
+    settle()
+    return points
+
+
+def boxes(page):
+    return {box.notice["code"]: box for owner, box in dialog().session.board.boxes if owner is page}
+
+
+def scenario_clicks_in_the_plots_select_features():
+    session, rows = dialog().session, meuse_rows()
+    rows[0], rows[40] = (None, None, 7, 5.0), (*rows[40][:3], 9000.0)
+    points = choose(memory_layer(rows), "v")
+    click(session.validation.start)
+    settle()
+    histogram, worst = session.data.histogram, max(session.validation.plot.data, key=lambda point: point[1])
+    for plot, place in ((histogram, histogram.extremes()[0]), (session.validation.plot, worst[:2])):
+        points.removeSelection()
+        click_at(plot, *place)
+        assert [feature["v"] for feature in points.selectedFeatures()] == [9000]
+    low, high = histogram.data["edges"][1:3]
+    click_at(histogram, (low + high) / 2, 1)
+    assert sorted(one["v"] for one in points.selectedFeatures()) == sorted(
+        row[3] for row in rows if low <= row[3] < high
+    )
+
+
+def scenario_the_preview_and_the_lags_follow_the_settings():
+    session = dialog().session
+    page, shown = session.variogram, lambda: session.preview.map.data["layers"]
+    fitted = shown()
+    type_into(page.findChild(QDoubleSpinBox, "nugget"), "5e6")
+    assert session.preview.map.is_outdated
+    settle()
+    assert shown()["prediction"]["high"] < fitted["prediction"]["high"]
+    assert shown()["standard_error"]["low"] > 2000
+    picture = session.preview.map.grab().toImage()
+    session.preview.layer.setCurrentIndex(1)
+    assert session.preview.map.grab().toImage() != picture
+    type_into(page.lag, "75")
+    click_at(page.map, 400, 400)
+    assert (page.curves.data["reach"], page.curves.labels[0]) == (15 * 75, "Distance (m)")
+    assert page.curves.data["directions"][0]["name"] in ("Azimuth 44°", "Azimuth 45°", "Azimuth 46°")
+
+
+def scenario_a_warning_stands_beside_its_setting_with_a_remedy():
+    session, rows = dialog().session, meuse_rows()
+    choose(memory_layer([(*rows[0][:3], 0.0), (*rows[1][:3], -9999.0), *rows[2:]]), "v")
+    box, form = boxes(session.data)["nodata-guessed"], session.data.controls["nodata"][0]
+    assert form.getWidgetPosition(box.parent())[0] == form.getWidgetPosition(session.data.nodata)[0] + 1
+    assert not dialog().tabs.tabIcon(0).isNull()
+    session.data.nodata.setText("-9999")
+    session.data.transform.setCurrentIndex(1)
+    settle()
+    (refusal,) = boxes(session.data).values()
+    dialog().tabs.setCurrentIndex(0)
+    photograph("remedies")
+    assert session.preview.map.data is None
+    click(next(one for one in refusal.buttons if "Normal score" in one.text()))
+    settle()
+    assert session.data.transform.currentData() == "normal-score"
+    assert session.preview.map.data is not None
+    assert refusal.notice["code"] not in boxes(session.data)
+
+
+def scenario_dates_are_noticed_and_follow_the_temporal_controller():
+    session, canvas = dialog().session, qgis.utils.iface.mapCanvas()
+    rows = [(x, y, f"2024-0{month}", month * v) for month in (1, 2, 3) for x, y, _, v in meuse_rows()[::3]]
+    choose(memory_layer(rows, fields="field=month:string&field=load:double"), "load")
+    click(boxes(session.data)["places-revisited"].buttons[0])
+    settle()
+    first = session.preview.map.data["layers"]["prediction"]["high"]
+    QTest.keyClick(session.preview.band, Qt.Key.Key_Down)
+    settle()
+    assert abs(session.preview.map.data["layers"]["prediction"]["high"] / first - 2) < 1e-6
+    type_into(session.output.threshold, "900")
+    run_to_layer("load probability above 900")
+    canvas.setExtent(layer("load prediction").extent())
+    settings, brightness = QgsMapSettings(canvas.mapSettings()), []
+    settings.setLayers([layer("load prediction")])
+    assert canvas.temporalController().totalFrameCount() in (3, 4)
+    for frame in range(3):
+        canvas.temporalController().setCurrentFrameNumber(frame)
+        settings.setIsTemporal(True)
+        settings.setTemporalRange(canvas.temporalRange())
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        job.waitForFinished()
+        brightness.append(job.renderedImage().pixelColor(job.renderedImage().rect().center()).green())
+    assert layer("load prediction").renderer().usesBands() == [3]
+    assert brightness[0] < brightness[1] < brightness[2], brightness
+    canvas.temporalController().setNavigationMode(canvas.temporalController().NavigationMode.NavigationOff)
+
+
+def scenario_a_canvas_in_degrees_gives_no_notice():
+    session, canvas, degrees = (
+        dialog().session,
+        qgis.utils.iface.mapCanvas(),
+        QgsCoordinateReferenceSystem("EPSG:4326"),
+    )
+    before = canvas.mapSettings().destinationCrs()
+    canvas.setDestinationCrs(degrees)
+    rows = [
+        (5.7 + (x - 178_000) / 7e4, 50.9 + (y - 329_000) / 11e4, *rest) for x, y, *rest in meuse_rows()[::3]
+    ]
+    canvas.setExtent(choose(memory_layer(rows, "EPSG:4326", "field=a:integer&field=w:double"), "w").extent())
+    told = []
+    for extent in ("samples", "canvas"):
+        session.output.extent.setCurrentIndex(session.output.extent.findData(extent))
+        session.run(
+            {"prediction": str(WORK / f"{extent}.tif")}, lambda summary: told.append(summary["notices"])
+        )
+        settle()
+    assert told[0] == told[1]
+    canvas.setDestinationCrs(before)
+    session.data.layer.setLayer(layer("meuse"))
+    session.data.field.setField("zinc")
     settle()
 
 

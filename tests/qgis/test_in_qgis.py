@@ -11,6 +11,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import rasterio
 
 import geokrige as gk
 
@@ -107,6 +108,32 @@ def test_dialog(desktop, scenario):
 @pytest.mark.parametrize("scenario", scenarios("in_processing"))
 def test_processing(headless, scenario):
     assert not headless[scenario], headless[scenario]
+
+
+def test_qgis_process_runs_an_algorithm(desktop, folder, tmp_path):
+    environment = {
+        "PATH": "/usr/bin:/bin",
+        "LANG": "C.UTF-8",
+        "HOME": str(folder),
+        "QT_QPA_PLATFORM": "offscreen",
+        "QGIS_CUSTOM_CONFIG_PATH": str(folder),
+        "GEOKRIGE_PYTHON": sys.executable,
+    }
+
+    def qgis_process(*words):
+        return subprocess.run(["qgis_process", *words], env=environment, capture_output=True, text=True)
+
+    if qgis_process("plugins").returncode:
+        pytest.skip("qgis_process does not start, as in Debian 12")
+    qgis_process("plugins", "enable", "geokrige_qgis")
+    source = ROOT / "sample_rasters/meuse.gpkg"
+    done = qgis_process(
+        "run", "geokrige:krige", "--", f"INPUT={source}", "FIELD=zinc", f"OUTPUT={tmp_path}/a.tif"
+    )
+    assert done.returncode == 0, done.stderr
+    gk.krige(source, "zinc", tmp_path / "b.tif")
+    with rasterio.open(tmp_path / "a.tif") as made, rasterio.open(tmp_path / "b.tif") as own:
+        assert made.read().tobytes() == own.read().tobytes()
 
 
 def test_the_zip_meets_the_repository_rules(folder):

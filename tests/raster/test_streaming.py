@@ -16,10 +16,9 @@ import rasterio.shutil
 import geokrige as gk
 from tests.support import command, refusal_of
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(sys.platform == "win32", reason="these use POSIX signals and limits"),
-]
+pytestmark = pytest.mark.slow
+IS_WINDOWS = sys.platform == "win32"
+on_posix = pytest.mark.skipif(IS_WINDOWS, reason="it needs POSIX signals or limits")
 
 
 NAMES = ["out.tif", "out_variance.tif"]
@@ -63,17 +62,16 @@ def job(tmp_path_factory):
     return given, contents(folder)
 
 
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("stop", [pytest.param("interrupt", marks=on_posix), "kill"])
 def test_earlier_outputs_survive_and_resuming_gives_the_same_bytes(job, tmp_path, stop):
     for name in NAMES:
         (tmp_path / name).write_text("earlier")
     # A shell makes its background jobs deaf to Ctrl-C.
-    process = start(
-        job[0], tmp_path, "--overwrite", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    )
-    midway(process, tmp_path).send_signal(getattr(signal, stop))
+    how = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)} if stop == "interrupt" else {}
+    process = midway(start(job[0], tmp_path, "--overwrite", **how), tmp_path)
+    process.send_signal(signal.SIGINT) if stop == "interrupt" else process.kill()
     assert "Traceback" not in process.communicate()[1]
-    assert process.returncode == (130 if stop == "SIGINT" else -9)
+    assert process.returncode == (130 if stop == "interrupt" else 1 if IS_WINDOWS else -9)
     assert contents(tmp_path) == [b"earlier"] * 2
     resume(job, tmp_path)
 
@@ -91,6 +89,7 @@ def test_a_damaged_draft_is_mended_and_changed_inputs_are_refused(job, tmp_path)
     resume(job, tmp_path)
 
 
+@on_posix
 @pytest.mark.parametrize("share", [0.3, 0.9], ids=["among the tiles", "among the overviews"])
 def test_a_write_that_fails_loses_nothing(job, tmp_path, share):
     import resource
@@ -107,12 +106,14 @@ def test_a_write_that_fails_loses_nothing(job, tmp_path, share):
 
 def test_a_second_run_cannot_touch_the_same_output(job, tmp_path):
     first = midway(start(job[0], tmp_path), tmp_path)
-    first.send_signal(signal.SIGSTOP)
+    # Windows cannot pause a process, but there the run outlasts the two refusals.
+    pause = (lambda _: None) if IS_WINDOWS else (lambda name: first.send_signal(getattr(signal, name)))
+    pause("SIGSTOP")
     try:
         for name in NAMES:
             assert "Another run is writing" in refusal_of(*job[0], "-o", tmp_path / name, "--overwrite")
     finally:
-        first.send_signal(signal.SIGCONT)
+        pause("SIGCONT")
     first.communicate()
     assert contents(tmp_path) == job[1]
 

@@ -122,3 +122,12 @@ def test_a_bad_name_for_the_page_is_refused_before_any_work(name, words, sample_
     given = ["krige", sample_rasters / "meuse.gpkg", "--value", "zinc", "-o", tmp_path / "zinc.tif"]
     assert words in refusal_of(*given, "--report", tmp_path / name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_a_short_structure_gets_lags_of_its_own(tmp_path):
+    random = np.random.default_rng(0)
+    places = random.uniform(0, 100_000, (60, 2)).repeat(5, axis=0) + random.normal(0, 300, (300, 2))
+    samples = gk.Samples(places, random.normal(size=300), crs="EPSG:32631")
+    model = gk.Exponential(1, 1300) + gk.Exponential(1, 70_000)
+    gk.validate(samples, model=model, report=tmp_path / "a.html")
+    assert "All directions, first 3,250 m" in (tmp_path / "a.html").read_text(encoding="utf-8")

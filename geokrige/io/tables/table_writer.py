@@ -100,7 +100,7 @@ def write_table(
             draft.write_text(gslib_text(_without_geometry(frame)), encoding="utf-8")
             return
         if not isinstance(frame, geopandas.GeoDataFrame):
-            assert coords is not None
+            assert coords is not None  # nosec B101
             frame = geopandas.GeoDataFrame(with_columns(frame, {"geometry": points_from(coords)}), crs=crs)
         _write_geopackage(frame, draft, metadata)
 

@@ -64,7 +64,7 @@ def in_one_crs(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, C
     if len(numbers) == 1 and given is None and is_south is None:
         return None
     _require_settled(frame, name, numbers, own_number, is_south, looks_like_utm & (zones == 0))
-    assert is_south is not None
+    assert is_south is not None  # nosec B101
     base = lonlat_crs(given) if given else CRS.from_epsg(4326)
     # The sign tells the hemisphere.
     codes = np.where(is_south, -1, 1) * np.where(zones > 0, zones, numbers[0])

@@ -6,9 +6,9 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from html import escape
 from pathlib import Path
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pandas as pd
@@ -124,8 +124,7 @@ def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
 
     extent = words([(0, count) for count in blocks.count])
     arrays = "".join(
-        f'<DataArray type="Float32" Name={quoteattr(name)} format="appended" '
-        f'offset="{place * (size + 8)}"/>\n'
+        f'<DataArray type="Float32" Name="{escape(name)}" format="appended" offset="{place * (size + 8)}"/>\n'
         for place, name in enumerate(layout.arrays)
     )
     head = (
@@ -133,7 +132,7 @@ def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
         '<VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f'<ImageData WholeExtent="{extent}" Origin="{words(blocks.origin)}" '
         f'Spacing="{words(blocks.size)}" Direction="{words(block_axes(blocks).T)}">\n'
-        f'<Piece Extent="{extent}">\n<CellData Scalars={quoteattr(layout.arrays[1])}>\n{arrays}'
+        f'<Piece Extent="{extent}">\n<CellData Scalars="{escape(layout.arrays[1])}">\n{arrays}'
         '</CellData>\n</Piece>\n</ImageData>\n<AppendedData encoding="raw">\n_'
     ).encode()
     with paths[0].open("wb") as file:

@@ -110,7 +110,7 @@ class _PassJob:
         self, centres: Floats, neighbours: Integers, weights: Floats, grade: Floats
     ) -> Columns:
         problem, used = self.estimator.problem, neighbours >= 0
-        assert problem.groups is not None, "composites have their holes as groups"
+        assert problem.groups is not None, "composites have their holes as groups"  # nosec B101
         grades = problem.values[:, 0]
         x, y, z = (
             axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres, strict=True)

@@ -146,8 +146,8 @@ class SharingSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not multipliers, "it serves no transform"
-        assert not weights, "it gives no weights"
+        assert not multipliers, "it serves no transform"  # nosec B101
+        assert not weights, "it gives no weights"  # nosec B101
         # Each patch is a matrix product of its own, so its bits do not depend on the others.
         shared, terms = self.shared.at(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
         wanted = terms.reshape(len(terms), len(shared.own), PATCH_TARGETS).transpose(1, 0, 2).copy()

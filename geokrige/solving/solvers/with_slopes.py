@@ -43,7 +43,7 @@ class SlopeSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not weights, "a slope is no sample, so it has no place among the weights"
+        assert not weights, "a slope is no sample, so it has no place among the weights"  # nosec B101
         count, terms = len(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
         prediction, variance, none = np.zeros((1, 1, count)), np.zeros((1, count)), np.empty((count, 0))
         status = np.where(

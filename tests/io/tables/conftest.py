@@ -18,7 +18,7 @@ def table_of(tmp_path):
 @pytest.fixture
 def read_text(tmp_path):
     def read(text, **options):
-        (tmp_path / "in.csv").write_text(text, encoding="utf-8")
+        (tmp_path / "in.csv").write_text(text, encoding="utf-8", newline="")
         return gk.read_samples(tmp_path / "in.csv", "v", **options)
 
     return read

@@ -61,15 +61,15 @@ class _Changes(NamedTuple):
 
 def tested_coarseness(source: BoxSystems) -> Coarseness:
     """The largest coarseness that keeps the tolerance at some probes."""
-    places, random = source.systems.places, np.random.default_rng(0)
-    first, second = places[random.integers(len(places), size=(2, 4 * _PROBES))]
+    places, generator = source.systems.places, np.random.default_rng(0)
+    first, second = places[generator.integers(len(places), size=(2, 4 * _PROBES))]
     # Places between two samples fall into gaps as often as these are large.
-    probes = np.vstack([first, first + (second - first) * random.random((len(first), 1))])
+    probes = np.vstack([first, first + (second - first) * generator.random((len(first), 1))])
     probes = probes[source.plane.serves(probes)]
     among = _coarsest(source, probes, None)
     # A map also has corners outside the samples.
     low, high = places.min(axis=0), places.max(axis=0)
-    probes = np.vstack([probes, low + (high - low) * random.uniform(-0.1, 1.1, first.shape)])
+    probes = np.vstack([probes, low + (high - low) * generator.uniform(-0.1, 1.1, first.shape)])
     probes = probes[source.plane.serves(probes)]
     found = Coarseness(among, _coarsest(source, probes, among))
     if min(found) < 0.5 and source.has_regions:

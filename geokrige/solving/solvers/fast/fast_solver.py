@@ -101,7 +101,7 @@ class FastSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not weights, "there are no weights of single samples"
+        assert not weights, "there are no weights of single samples"  # nosec B101
         targets, (outputs, terms) = replace(targets, status=self.status_of(targets, drift)), drift.shape[:2]
         covariance, found = (
             np.zeros((outputs * (outputs + 1) // 2, len(targets))),

@@ -1,0 +1,73 @@
+"""From a setting that the engine proposes to the button that applies it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, Callable, NamedTuple
+
+from qgis.core import QgsCoordinateReferenceSystem
+from qgis.gui import QgsFieldComboBox
+from qgis.PyQt.QtWidgets import QComboBox, QLineEdit
+
+from ..choices import LABELS
+
+if TYPE_CHECKING:
+    from .session import Session
+
+
+class Remedy(NamedTuple):
+    label: str
+    apply: Callable[[], Any]
+
+
+def open_algorithm(session: Session, name: str) -> None:
+    """Open an algorithm's dialog, with the samples filled in."""
+    import processing
+
+    layer, field = session.data.layer.currentLayer(), session.data.field.currentField()
+    has_samples = layer is not None and name not in ("fill", "composite", "plan", "estimate")
+    processing.execAlgorithmDialog(
+        f"geokrige:{name}", {"INPUT": layer, "FIELD": field} if has_samples else {}
+    )
+
+
+def _type(line: Any, text: str) -> None:
+    line.setText(text)
+    line.editingFinished.emit()
+
+
+def _setter(control: Any, value: Any) -> Callable[[], Any] | None:
+    """None if the control cannot take the value, or has it already."""
+    if isinstance(control, QgsFieldComboBox):
+        return None if control.currentField() == value else partial(control.setField, value)
+    if isinstance(control, QComboBox):
+        place = control.findData(value)
+        return None if place in (-1, control.currentIndex()) else partial(control.setCurrentIndex, place)
+    if isinstance(control, QLineEdit):
+        return None if control.text() == str(value) else partial(_type, control, str(value))
+    return None
+
+
+def remedy_for(session: Session, option: str, value: Any) -> Remedy | None:
+    """None if the dialog cannot apply the setting."""
+    method, layer = session.method, session.data.layer.currentLayer()
+    if option == "classes":
+        return Remedy("Open “Krige classes”", partial(open_algorithm, session, "krigeclasses"))
+    if option == "trend":
+        return Remedy(f"Use a {LABELS[f'trend={value}'].lower()} trend", partial(method.use_trend, value))
+    if option == "max_samples":
+        is_set = value == "all" and method.all.isChecked()
+        return (
+            None
+            if is_set
+            else Remedy(f"Use {value} samples for each cell", partial(method.use_samples, value))
+        )
+    if option == "crs":
+        crs = QgsCoordinateReferenceSystem("" if value == "none" else value)
+        return Remedy(f"Set the layer's CRS to {value}", partial(layer.setCrs, crs)) if layer else None
+    for page in session.pages:
+        form, control = page.controls.get(option, (None, None))
+        if apply := _setter(control, value):
+            shown = "Yes" if value is True else LABELS.get(f"{option}={value}", value)
+            return Remedy(f"Set “{form.labelForField(control).text()}” to “{shown}”", apply)
+    return None

@@ -1,0 +1,90 @@
+"""Rasters with a band for each date, which follow QGIS's temporal controller."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+from typing import Any, Mapping, Sequence
+
+from qgis.core import (
+    Qgis,
+    QgsDateTimeRange,
+    QgsInterval,
+    QgsProject,
+    QgsTemporalNavigationObject,
+    QgsUnitTypes,
+)
+from qgis.PyQt.QtCore import QDateTime, Qt
+
+#: The layer's property that holds the time of each band.
+TIMES = "geokrige/times"
+# From this version on, QGIS itself shows the band of the present time.
+_HAS_RANGES_FOR_BANDS = Qgis.QGIS_VERSION_INT >= 33800
+_UNITS = QgsUnitTypes.TemporalUnit
+
+
+def band_times(summary: Mapping[str, Any]) -> list[str]:
+    """The times of a run's bands, if they have any."""
+    return [band["time"] for band in summary.get("bands", ()) if "time" in band]
+
+
+def _step(times: Sequence[datetime]) -> tuple[int, timedelta]:
+    """The shortest step: in months if every time starts a month, or else as a duration."""
+    if all(time == datetime(time.year, time.month, 1) for time in times) and len(times) > 1:
+        months = [12 * time.year + time.month for time in times]
+        return min(late - early for early, late in zip(months, months[1:])), timedelta()
+    return 0, min((late - early for early, late in zip(times, times[1:])), default=timedelta(days=1))
+
+
+def _ranges(texts: Sequence[str]) -> list[Any]:
+    """Each band lasts until the next one, and the last for one step."""
+    months, duration = _step([datetime.fromisoformat(text) for text in texts])
+    starts = [QDateTime.fromString(f"{text}Z", Qt.DateFormat.ISODate) for text in texts]
+    ends = [*starts[1:], starts[-1].addMonths(months).addMSecs(int(1000 * duration.total_seconds()))]
+    return [QgsDateTimeRange(start, end, True, False) for start, end in zip(starts, ends)]
+
+
+def follow_time(layer: Any, times: Sequence[str]) -> None:
+    if not times:
+        return
+    ranges, properties = _ranges(times), layer.temporalProperties()
+    layer.setCustomProperty(TIMES, " ".join(times))
+    if _HAS_RANGES_FOR_BANDS:
+        properties.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
+        properties.setFixedRangePerBand(dict(enumerate(ranges, 1)))
+    else:
+        properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
+        properties.setFixedTemporalRange(QgsDateTimeRange(ranges[0].begin(), ranges[-1].end(), True, False))
+    properties.setIsActive(True)
+
+
+def show_bands_of(present: Any) -> None:
+    """Turn each such layer to the last of its bands that the present range reaches.
+
+    An older QGIS needs this for the map, and every QGIS needs it for the date in the legend.
+    """
+    for layer in QgsProject.instance().mapLayers().values():
+        if (times := layer.customProperty(TIMES)) and not present.isInfinite():
+            bands = [band for band, own in enumerate(_ranges(times.split()), 1) if own.overlaps(present)]
+            renderer = layer.renderer()
+            choose = getattr(renderer, "setInputBand", None) or getattr(renderer, "setBand", None)
+            if bands and choose and renderer.usesBands() != bands[-1:]:
+                choose(bands[-1])
+                layer.legend().itemsChanged.emit()
+                layer.triggerRepaint()
+
+
+def start_controller(controller: Any, times: Sequence[str]) -> None:
+    """Let the controller step through these times, unless the user has set it up already."""
+    modes = QgsTemporalNavigationObject.NavigationMode
+    if controller.navigationMode() != modes.NavigationOff:
+        return
+    ranges, (months, duration) = _ranges(times), _step([datetime.fromisoformat(text) for text in times])
+    controller.setTemporalExtents(QgsDateTimeRange(ranges[0].begin(), ranges[-1].end(), True, False))
+    if months:
+        controller.setFrameDuration(QgsInterval(months, _UNITS.TemporalMonths))
+    elif duration % timedelta(days=1):
+        controller.setFrameDuration(QgsInterval(duration.total_seconds(), _UNITS.TemporalSeconds))
+    else:
+        controller.setFrameDuration(QgsInterval(duration.days, _UNITS.TemporalDays))
+    controller.setNavigationMode(modes.Animated)
+    controller.rewindToStart()
