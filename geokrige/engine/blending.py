@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geokrige.arrays import Flags, Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
-from geokrige.engine.covariance import Covariance, add_covariances, add_four_nodes, load_point, packed
+from geokrige.engine.covariance import (
+    Covariance,
+    add_covariances,
+    add_four_nodes,
+    load_point,
+    packed,
+    six_from,
+    squared_distance,
+)
 from geokrige.engine.lanes import LANES, Lanes, fma, item, load, negative, splat, store, where
 from geokrige.engine.layout import Batches
+
+# Numba would compile a routine anew for each literal that it is given.
+_FIRST: Any = np.int64(0)
 
 
 class LocalSystem(NamedTuple):
@@ -28,6 +39,16 @@ class LocalSystem(NamedTuple):
     #: (2, degree + 1, degree + 1): polynomials in y and x over the support. The first scales the covariance
     #: without its nugget, and the second is added to the first multiplier.
     corrections: Floats
+
+
+class FarNodes(NamedTuple):
+    """Four nodes with the moments of a block's own, which stand for those as seen from far samples."""
+
+    #: (4, 3, 8) and (4, 8), as `Batches` has them.
+    offsets: Floats
+    weights: Floats
+    #: For each structure, the squared distance in ranges from which they serve. Empty if they never do.
+    limits: Floats
 
 
 class Blend(NamedTuple):
@@ -97,34 +118,69 @@ def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
         store(out, LANES * panel + 7, h)
 
 
+@inlined
+def _list_near(
+    covariance: Covariance, points: Floats, limits: Floats, centre: tuple[Lanes, Lanes, Lanes], near: Integers
+) -> int:
+    """List the points that are near to any of eight targets, and return their number."""
+    count = 0
+    for row in range(len(points)):
+        dx, dy, dz = points[row, 0] - centre[0], points[row, 1] - centre[1], points[row, 2] - centre[2]
+        lanes = 0
+        for structure in range(len(limits)):
+            lanes |= (
+                squared_distance(six_from(covariance.metrics, structure * 6), dx, dy, dz) < limits[structure]
+            )
+        near[count], count = row, count + (lanes != 0)
+    return count
+
+
 @routine
 def _covariances(
     covariance: Covariance,
     points: Floats,
-    every: Integers,
+    lists: Integers,
     batches: Batches,
+    far: FarNodes,
     batch: int,
     output: int,
     out: Floats,
+    spare: Floats,
 ) -> None:
     """Those of one output with the system's points."""
     size, nodes = len(points), batches.offsets.shape[1]
     centre, first = load_point(batches.centres, batch), nodes * batch if len(batches.offsets) > 1 else 0
+    every, near, count, own = lists[0], lists[0], size, out
     for row in range(size):
         store(out, row, 0.0)
+    if len(far.limits):
+        add_four_nodes(covariance, points, every, size, centre, far.offsets, far.weights, first, out)
+        near, own = lists[1], spare
+        count = _list_near(covariance, points, far.limits, centre, near)
+        for row in range(count):
+            store(own, row, 0.0)
     is_mean = batches.drift.shape[1] == 1
     node, stop = (0, nodes) if is_mean else (output, output + 1)
     while node + 4 <= stop:
         add_four_nodes(
-            covariance, points, every, size, centre, batches.offsets, batches.weights, first + node, out
+            covariance, points, near, count, centre, batches.offsets, batches.weights, first + node, own
         )
         node += 4
     for rest in range(first + node, first + stop):
         dx, dy, dz = load_point(batches.offsets, rest)
         share = load(batches.weights, rest) if is_mean else splat(1.0)
         add_covariances(
-            covariance, points, every, size, (centre[0] + dx, centre[1] + dy, centre[2] + dz), share, out, 0
+            covariance,
+            points,
+            near,
+            count,
+            (centre[0] + dx, centre[1] + dy, centre[2] + dz),
+            share,
+            own,
+            _FIRST,
         )
+    for row in range(count if len(far.limits) else 0):
+        store(out, near[row], load(own, row))
 
 
 @kernel
@@ -133,8 +189,9 @@ def blend_in(
     system: LocalSystem,
     box: Floats,
     batches: Batches,
+    far: FarNodes,
     places: Floats,
-    every: Integers,
+    lists: Integers,
     work: Floats,
     blend: Blend,
 ) -> None:
@@ -142,7 +199,7 @@ def blend_in(
 
     Args:
         box: The lowest x and y, the highest, and the margin.
-        every: The numbers from 0 to the system's size.
+        lists: (2, size): the numbers from 0 to the system's size, and scratch space.
         work: (outputs + 1, rows, 8)
     """
     outputs, terms = batches.drift.shape[1], batches.drift.shape[2]
@@ -165,7 +222,7 @@ def blend_in(
         )
         for output in range(outputs):
             found = work[output]
-            _covariances(covariance, system.points, every, batches, batch, output, given)
+            _covariances(covariance, system.points, lists, batches, far, batch, output, given, found)
             for term in range(system.lifted.shape[1]):
                 for row in range(size):
                     store(

@@ -1,11 +1,12 @@
 """Covariances between eight points and a list of samples.
 
-The engine knows no variogram family. A structure is either a polynomial in the distance that ends at
-the range, or a table of any function of the squared distance, accurate to rounding.
+A structure is a polynomial in the distance that ends at the range, or a table of any function of the squared
+distance, accurate to rounding. The exponential is so common that it is computed directly, which is faster.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -24,13 +25,16 @@ from geokrige.engine.lanes import (
     item,
     load,
     lookup,
+    power_of_two,
     splat,
     sqrt,
     store,
 )
 
-#: Values of `Covariance.forms` for a polynomial of degree 3 and 7. Others are numbers of tables.
-CUBIC_FORM, SEPTIC_FORM = -1, -2
+#: Values of `Covariance.forms` for a polynomial of degree 3 and 7, and exp(−3h). Others are numbers of
+#: tables.
+CUBIC_FORM, SEPTIC_FORM, EXPONENTIAL_FORM = -1, -2, -3
+_HALVINGS = 3 / math.log(2)
 
 
 class Covariance(NamedTuple):
@@ -106,9 +110,16 @@ def cubic(terms: tuple[float, ...], squared: Lanes) -> Lanes:
 
 
 @inlined
+def exponential(distance: Lanes) -> Lanes:
+    return power_of_two(distance * -_HALVINGS)
+
+
+@inlined
 def correlation(covariance: Covariance, structure: int, squared: Lanes) -> Lanes:
     """One structure's correlation at squared distances in units of its range."""
     form = covariance.forms[structure]
+    if form == EXPONENTIAL_FORM:
+        return exponential(sqrt(squared))
     if form >= 0:
         return lookup(covariance.tables, form, squared)
     distance = sqrt(np.minimum(squared, 1.0))

@@ -251,37 +251,94 @@ def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
+def _integers(value: int) -> Any:
+    return ir.Constant(ir.VectorType(_INT64, LANES), [value] * LANES)
+
+
+def _numbers(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * LANES)
+
+
+def _polynomial(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """By Estrin's scheme, whose steps do not all wait for one another. The constant is added last."""
+    terms, power = coefficients[1:], x
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        terms = [_call(builder, "fmuladd", high, power, low) for low, high in pairs] + terms[
+            len(terms) & ~1 :
+        ]
+        power = builder.fmul(power, power)
+    return _call(builder, "fmuladd", terms[0], x, coefficients[0])
+
+
+def _pieces(context: Any, builder: Any, tables: Any, arguments: Any) -> tuple[list[Any], Any, Any]:
+    """For each lane: the coefficients of its piece, its position in it, and the bits of its argument.
+
+    The leading bits of an argument choose the piece, and the rest are the position, from -1 to 1.
+    """
+    # In this order the two clamps also turn a NaN into a valid address.
+    clamped = _preference(">")(builder, arguments[2], _numbers(math.nextafter(2.0**-TABLE_OCTAVES, 0)))
+    clamped = _preference("<")(builder, clamped, _numbers(math.nextafter(2.0**TABLE_OCTAVES, 0)))
+    bits = builder.bitcast(clamped, _integers(0).type)
+    pieces = builder.lshr(bits, _integers(52 - TABLE_BITS))
+    first = builder.mul(arguments[1], _INT64(TABLE_PIECES))
+    first = builder.sub(first, _INT64(((1023 - TABLE_OCTAVES) << TABLE_BITS) - 1))
+    fraction = builder.and_(builder.shl(bits, _integers(TABLE_BITS)), _integers((1 << 52) - 1))
+    from_two_to_four = builder.bitcast(builder.or_(fraction, _integers(1024 << 52)), _VECTOR)
+    rows = []
+    for index in range(LANES):
+        piece = builder.add(first, builder.extract_element(pieces, _INT32(index)))
+        rows.append(builder.load(_address(context, builder, tables, arguments[0], piece, LANES), align=8))
+    return _transposed(builder, rows), builder.fsub(from_two_to_four, _numbers(3.0)), bits
+
+
 @intrinsic
 def lookup(typer: Any, tables: Any, table: Any, argument: Any) -> Any:
-    """Evaluate a piecewise polynomial of degree 7 at a vector of arguments that are not negative.
-
-    The leading bits of an argument choose the piece, and the rest are the position in it, from -1 to 1.
-    """
+    """Evaluate a piecewise polynomial of degree 7 at a vector of arguments that are not negative."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def integers(value: int) -> Any:
-            return ir.Constant(ir.VectorType(_INT64, LANES), [value] * LANES)
-
-        def numbers(value: float) -> Any:
-            return ir.Constant(_VECTOR, [value] * LANES)
-
-        # In this order the two clamps also turn a NaN into a valid address.
-        clamped = _preference(">")(builder, arguments[2], numbers(math.nextafter(2.0**-TABLE_OCTAVES, 0)))
-        clamped = _preference("<")(builder, clamped, numbers(math.nextafter(2.0**TABLE_OCTAVES, 0)))
-        bits = builder.bitcast(clamped, integers(0).type)
-        pieces = builder.lshr(bits, integers(52 - TABLE_BITS))
-        first = builder.mul(arguments[1], _INT64(TABLE_PIECES))
-        first = builder.sub(first, _INT64(((1023 - TABLE_OCTAVES) << TABLE_BITS) - 1))
-        fraction = builder.and_(builder.shl(bits, integers(TABLE_BITS)), integers((1 << 52) - 1))
-        from_two_to_four = builder.bitcast(builder.or_(fraction, integers(1024 << 52)), _VECTOR)
-        position = builder.fsub(from_two_to_four, numbers(3.0))
-        rows = []
-        for index in range(LANES):
-            piece = builder.add(first, builder.extract_element(pieces, _INT32(index)))
-            rows.append(builder.load(_address(context, builder, tables, arguments[0], piece, LANES), align=8))
-        *lower, value = _transposed(builder, rows)
-        for coefficient in reversed(lower):
-            value = _call(builder, "fmuladd", value, position, coefficient)
-        return value
+        coefficients, position, _ = _pieces(context, builder, tables, arguments)
+        return _polynomial(builder, coefficients, position)
 
     return (_lanes(tables, types.int64, _lanes), emit) if _is_flat(tables) else None
+
+
+@intrinsic
+def lookup_with_slope(typer: Any, tables: Any, table: Any, argument: Any) -> Any:
+    """What `lookup` gives, and its derivative by the argument."""
+    pair = types.UniTuple(_lanes, 2)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        coefficients, position, bits = _pieces(context, builder, tables, arguments)
+        value = _polynomial(builder, coefficients, position)
+        slopes = [builder.fmul(one, _numbers(power)) for power, one in enumerate(coefficients) if power]
+        slope = _polynomial(builder, slopes, position)
+        # The position runs 2 ** (TABLE_BITS + 1 - octave) times as fast as the argument.
+        rate = builder.sub(_integers(2046 + TABLE_BITS + 1 << 52), builder.and_(bits, _integers(2047 << 52)))
+        return context.make_tuple(builder, pair, [value, builder.fmul(slope, builder.bitcast(rate, _VECTOR))])
+
+    return (pair(tables, types.int64, _lanes), emit) if _is_flat(tables) else None
+
+
+# 2^x between -1/2 and 1/2, to the last bit: the Taylor series, with its top terms folded into the lower ones.
+_SERIES = np.polynomial.Polynomial([(math.log(2) / 2) ** n / math.factorial(n) for n in range(18)])
+_POWER_OF_TWO = np.polynomial.chebyshev.cheb2poly(
+    np.polynomial.chebyshev.poly2cheb(_SERIES.coef)[:12]
+) * 2.0 ** np.arange(12)
+# Adding this leaves a number's nearest integer in the lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+
+
+@intrinsic
+def power_of_two(typer: Any, exponent: Any) -> Any:
+    """2^x for x up to 0. Results stop at 2^-330, because numbers near underflow make the processor crawl."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x = _preference(">")(builder, arguments[0], _numbers(-330.0))
+        shifted = builder.fadd(x, _numbers(_ROUNDER))
+        rest = builder.fsub(x, builder.fsub(shifted, _numbers(_ROUNDER)))
+        value = _polynomial(builder, list(map(_numbers, (1.0, *_POWER_OF_TWO[1:].tolist()))), rest)
+        whole = builder.shl(builder.bitcast(shifted, _integers(0).type), _integers(52))
+        return builder.bitcast(builder.add(builder.bitcast(value, whole.type), whole), _VECTOR)
+
+    return _lanes(_lanes), emit

@@ -290,6 +290,17 @@ def _back_substitute(
                     filled += 1
 
 
+@inlined
+def _dot(vectors: Floats, first: int, second: int, count: int) -> Lanes:
+    """In four chains, so that none waits for another. `count` is a multiple of `BLOCK`."""
+    a = b = c = d = splat(0.0)
+    for row in range(0, count, BLOCK):
+        one, other = load_four(vectors, first + row), load_four(vectors, second + row)
+        a, b = fma(one[0], other[0], a), fma(one[1], other[1], b)
+        c, d = fma(one[2], other[2], c), fma(one[3], other[3], d)
+    return (a + b) + (c + d)
+
+
 @routine
 def solve_batch(
     system: System,
@@ -343,9 +354,7 @@ def solve_batch(
             for term in range(system.intrinsic_terms):
                 lifted = group.lift * load(work.drift, output * terms + term)
                 value = fma(lifted, load(work.drift, other * terms + term), value)
-            for row in range(core):
-                value = fma(negative(load(targets, start + row)), load(targets, other * length + row), value)
-            store(matrix, at + shared + other, value)
+            store(matrix, at + shared + other, value - _dot(targets, start, other * length, core))
 
     has_prior = terms > 0 and system.precision[0, 0] > 0
     bad_samples = _eliminate_fringe(work, fringe, shared + outputs)

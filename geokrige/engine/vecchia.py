@@ -12,8 +12,20 @@ from typing import NamedTuple
 
 from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
-from geokrige.engine.covariance import load_point, packed, six_from, squared_distance
-from geokrige.engine.lanes import LANES, Lanes, aligned_empty, fma, load, lookup, negative, splat, sqrt, store
+from geokrige.engine.covariance import exponential, load_point, packed, six_from, squared_distance
+from geokrige.engine.lanes import (
+    LANES,
+    Lanes,
+    aligned_empty,
+    fma,
+    load,
+    lookup,
+    lookup_with_slope,
+    negative,
+    splat,
+    sqrt,
+    store,
+)
 
 #: The derivatives of one structure: by its partial sill, by its own parameter, and by the entries xx, xy,
 #: yy, xz, yz and zz of the symmetric matrix M for which h'Mh is the squared distance in ranges.
@@ -32,6 +44,8 @@ class Differentiable(NamedTuple):
     tables: Floats
     #: 1 for a structure that has a parameter of its own.
     has_shape: Integers
+    #: 1 for exp(−3h), which is faster without its table.
+    is_exponential: Integers
 
 
 class Conditionals(NamedTuple):
@@ -83,6 +97,26 @@ def add_pair(
     store(changes, start + other, fma(entry, w_row, load(changes, start + other)))
 
 
+@inlined
+def _eliminate_four(lower: Floats, row: int, column: int, reciprocal: Lanes) -> None:
+    """Four rows share the loads of the pivot's row, and none waits for another."""
+    at, p, q, r, s = packed(column), packed(row), packed(row + 1), packed(row + 2), packed(row + 3)
+    a, b, c, d = (
+        load(lower, p + column),
+        load(lower, q + column),
+        load(lower, r + column),
+        load(lower, s + column),
+    )
+    for index in range(column):
+        shared = negative(load(lower, at + index))
+        a, b = fma(shared, load(lower, p + index), a), fma(shared, load(lower, q + index), b)
+        c, d = fma(shared, load(lower, r + index), c), fma(shared, load(lower, s + index), d)
+    store(lower, p + column, a * reciprocal)
+    store(lower, q + column, b * reciprocal)
+    store(lower, r + column, c * reciprocal)
+    store(lower, s + column, d * reciprocal)
+
+
 @routine
 def solve_conditional(
     given: Conditionals, batch: int, work: Scratch, values: Floats, with_weights: bool
@@ -97,8 +131,12 @@ def solve_conditional(
         store(values, batch * results, pivot)
         reciprocal = 1.0 / sqrt(pivot)
         store(reciprocals, column, reciprocal)
-        for row in range(column + 1, rows):
-            start = packed(row)
+        row = column + 1
+        while row + 4 <= rows:
+            _eliminate_four(lower, row, column, reciprocal)
+            row += 4
+        for rest in range(row, rows):
+            start = packed(rest)
             store(
                 lower,
                 start + column,
@@ -130,37 +168,104 @@ def solve_conditional(
                 )
 
 
+@routine
+def _fill_matrix(model: Differentiable, given: Conditionals, batch: int, lower: Floats, kept: Floats) -> None:
+    """K, and unless `kept` is empty, each pair's correlation and its slope by the squared distance."""
+    points, tables, rows = given.points, model.tables, given.points.shape[1]
+    for structure in range(len(model.sills)):
+        metric, sill = six_from(model.metrics, structure * 6), model.sills[structure]
+        is_exponential = model.is_exponential[structure]
+        for row in range(rows):
+            (x, y, z), start = load_point(points, batch * rows + row), packed(row)
+            for other in range(row):
+                point = load_point(points, batch * rows + other)
+                squared = squared_distance(metric, point[0] - x, point[1] - y, point[2] - z)
+                if is_exponential:
+                    distance = sqrt(squared)
+                    value = exponential(distance)
+                    slope = -1.5 * value / (distance + 1e-150) if len(kept) else value
+                else:
+                    value, slope = lookup_with_slope(tables, structure * TABLES, squared)
+                store(
+                    lower,
+                    start + other,
+                    fma(sill, value, load(lower, start + other) if structure else splat(0.0)),
+                )
+                if len(kept):
+                    at = 2 * (structure * packed(rows) + start + other)
+                    store(kept, at, value)
+                    store(kept, at + 1, sill * slope)
+    whole = model.nugget + model.sills.sum()
+    for row in range(rows):
+        for other in range(0 if len(model.sills) else row):
+            store(lower, packed(row) + other, 0.0)
+        store(lower, packed(row) + row, load(given.errors, batch * rows + row) + whole)
+
+
+@inlined
+def _crossed(changes: Floats, at: int, entry: Lanes, w_row: Lanes, w_other: Lanes, total: Lanes) -> Lanes:
+    """`add_pair`, with the row's own sum kept in a register."""
+    store(changes, at, fma(entry, w_row, load(changes, at)))
+    return fma(entry, w_other, total)
+
+
+@routine
+def _fill_changes(
+    model: Differentiable,
+    structure: int,
+    points: Floats,
+    batch: int,
+    is_solid: bool,
+    kept: Floats,
+    work: Scratch,
+) -> None:
+    """∂K w for each slot of one structure. A row gets its own sum before any later row adds to it."""
+    _, _, solved, changes = work
+    rows, metric = points.shape[1], six_from(model.metrics, structure * 6)
+    for row in range(rows):
+        (x, y, z), w = load_point(points, batch * rows + row), load(solved, row)
+        start, by_sill = 2 * (structure * packed(rows) + packed(row)), w
+        shape = xx = xy = yy = xz = yz = zz = splat(0.0)
+        for other in range(row):
+            point, v = load_point(points, batch * rows + other), load(solved, other)
+            dx, dy, dz, slope = point[0] - x, point[1] - y, point[2] - z, load(kept, start + 2 * other + 1)
+            along_x, along_y = slope * dx, slope * dy
+            by_sill = _crossed(changes, other, load(kept, start + 2 * other), w, v, by_sill)
+            xx = _crossed(changes, 2 * rows + other, along_x * dx, w, v, xx)
+            xy = _crossed(changes, 3 * rows + other, along_x * dy, w, v, xy)
+            yy = _crossed(changes, 4 * rows + other, along_y * dy, w, v, yy)
+            if is_solid:
+                xz = _crossed(changes, 5 * rows + other, along_x * dz, w, v, xz)
+                yz = _crossed(changes, 6 * rows + other, along_y * dz, w, v, yz)
+                zz = _crossed(changes, 7 * rows + other, slope * dz * dz, w, v, zz)
+        for other in range(row if model.has_shape[structure] else 0):
+            point = load_point(points, batch * rows + other)
+            squared = squared_distance(metric, point[0] - x, point[1] - y, point[2] - z)
+            entry = model.sills[structure] * lookup(model.tables, structure * TABLES + 1, squared)
+            shape = _crossed(changes, rows + other, entry, w, load(solved, other), shape)
+        for slot, total in enumerate((by_sill, shape, xx, xy, yy, xz, yz, zz)):
+            store(changes, slot * rows + row, total)
+
+
 @kernel
 def condition(
-    model: Differentiable, given: Conditionals, is_solid: bool, work: Scratch, values: Floats, slopes: Floats
+    model: Differentiable,
+    given: Conditionals,
+    is_solid: bool,
+    work: Scratch,
+    kept: Floats,
+    values: Floats,
+    slopes: Floats,
 ) -> None:
     """Fill `values` (batches, 1 + columns, 8) with d and each e, and `slopes`, unless it is empty, with their
     derivatives (batches, 1 + SLOTS × structures, 1 + columns, 8). The first is by the nugget.
+
+    `kept` is scratch space for the slopes: two vectors for each structure and each entry of `work.lower`.
     """
     lower, _, solved, changes = work
     rows, results = given.points.shape[1], values.shape[1]
     for batch in range(len(values)):
-        for row in range(rows):
-            for other in range(row):
-                store(lower, packed(row) + other, 0.0)
-            store(
-                lower,
-                packed(row) + row,
-                load(given.errors, batch * rows + row) + (model.nugget + model.sills.sum()),
-            )
-        for structure in range(len(model.sills)):
-            metric, sill = six_from(model.metrics, structure * 6), model.sills[structure]
-            for row in range(rows):
-                x, y, z = load_point(given.points, batch * rows + row)
-                for other in range(row):
-                    point, at = load_point(given.points, batch * rows + other), packed(row) + other
-                    squared = squared_distance(metric, point[0] - x, point[1] - y, point[2] - z)
-                    store(
-                        lower,
-                        at,
-                        fma(sill, lookup(model.tables, structure * TABLES, squared), load(lower, at)),
-                    )
-
+        _fill_matrix(model, given, batch, lower, kept)
         solve_conditional(given, batch, work, values, len(slopes) > 0)
         if not len(slopes):
             continue
@@ -173,41 +278,13 @@ def condition(
                 negative(less_products(splat(0.0), solved, result * rows, solved, 0, rows)),
             )
         for structure in range(len(model.sills)):
-            metric, sill = six_from(model.metrics, structure * 6), model.sills[structure]
-            table, has_shape = structure * TABLES, model.has_shape[structure]
-            for at in range(SLOTS * rows):
-                store(changes, at, load(solved, at) if at < rows else splat(0.0))
-            for row in range(rows):
-                x, y, z = load_point(given.points, batch * rows + row)
-                w_row = load(solved, row)
-                for other in range(row):
-                    point, w_other = load_point(given.points, batch * rows + other), load(solved, other)
-                    dx, dy, dz = point[0] - x, point[1] - y, point[2] - z
-                    squared = squared_distance(metric, dx, dy, dz)
-                    add_pair(changes, 0, row, other, lookup(model.tables, table, squared), w_row, w_other)
-                    if has_shape:
-                        add_pair(
-                            changes,
-                            rows,
-                            row,
-                            other,
-                            sill * lookup(model.tables, table + 1, squared),
-                            w_row,
-                            w_other,
-                        )
-                    slope = sill * lookup(model.tables, table + 2, squared)
-                    along_x, along_y = slope * dx, slope * dy
-                    add_pair(changes, 2 * rows, row, other, along_x * dx, w_row, w_other)
-                    add_pair(changes, 3 * rows, row, other, along_x * dy, w_row, w_other)
-                    add_pair(changes, 4 * rows, row, other, along_y * dy, w_row, w_other)
-                    if is_solid:
-                        add_pair(changes, 5 * rows, row, other, along_x * dz, w_row, w_other)
-                        add_pair(changes, 6 * rows, row, other, along_y * dz, w_row, w_other)
-                        add_pair(changes, 7 * rows, row, other, slope * dz * dz, w_row, w_other)
+            _fill_changes(model, structure, given.points, batch, is_solid, kept, work)
             for slot in range(SLOTS):
+                # In the plane, the last three slots are zero.
+                count = rows if is_solid or slot < 5 else 0
                 for result in range(results):
                     value = negative(
-                        less_products(splat(0.0), solved, result * rows, changes, slot * rows, rows)
+                        less_products(splat(0.0), solved, result * rows, changes, slot * rows, count)
                     )
                     store(slopes, (first + 1 + structure * SLOTS + slot) * results + result, value)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -16,6 +18,11 @@ from geokrige.model.model import Model
 _STEP = 1e-6
 # No logarithm or angle moves by more than this in one step.
 _LONGEST_STEP = 1.0
+# A longer step tells little about the curvature at its end.
+_LOCAL_STEP = 0.5
+# A descent is given up if this many steps like its last would not reach its rival.
+_HOPELESS = 25
+_FIRST_STEPS = 3
 
 
 class Vector(Protocol):
@@ -45,6 +52,10 @@ class Minimum(NamedTuple):
         return self.deviance + self.penalty
 
 
+#: Before each step, and at the end: the best model so far, and about how much a step gains.
+Descent = Iterator[tuple[Minimum, float]]
+
+
 def minimise(
     deviance: Callable[[Model], Deviance],
     priors: Callable[[AnyVector, Floats], Penalty],
@@ -54,21 +65,57 @@ def minimise(
     steps: int,
 ) -> Minimum:
     """The model at which a step would gain less than `tolerance`."""
+    return deque(descent(deviance, priors, parameters, start, tolerance, steps), 1)[0][0]
+
+
+def race(descents: Sequence[Descent], rival: float, margin: float) -> list[Minimum]:
+    """Follow several descents, always the lowest next.
+
+    One is given up if it is too slow to come within `margin` of the lowest, or of the objective `rival`.
+    """
+    states = [next(one) for one in descents]
+    running, taken = set(range(len(states))), [0] * len(states)
+    while running:
+        # A start says little, so each gets a few steps first.
+        index = min(running, key=lambda one: (min(taken[one], _FIRST_STEPS), states[one][0].objective, one))
+        found, pace = states[index]
+        goal = min(rival, *(other.objective for other, _ in states)) + margin
+        state = None if _HOPELESS * pace < found.objective - goal else next(descents[index], None)
+        if state is None:
+            running.remove(index)
+        else:
+            states[index], taken[index] = state, taken[index] + 1
+    return [found for found, _ in states]
+
+
+def descent(
+    deviance: Callable[[Model], Deviance],
+    priors: Callable[[AnyVector, Floats], Penalty],
+    parameters: AnyVector,
+    start: Model,
+    tolerance: float,
+    steps: int,
+) -> Descent:
     vector = parameters.vector(start)
     model = parameters.model(vector)
     here, penalty = deviance(model), priors(parameters, vector)
-    damping, moved = 1e-3, True
+    damping, moved, gain = 1e-3, True, math.inf
+    step = gradient = np.zeros(len(parameters))
+    lacking = np.zeros((len(parameters),) * 2)
     for _ in range(steps if len(parameters) and np.isfinite(here.value) else 0):
         if moved:
-            jacobian = jacobian_of(parameters, vector, model)
+            jacobian, before = jacobian_of(parameters, vector, model), gradient
             gradient = jacobian @ here.gradient + penalty.gradient
             information = jacobian @ here.information @ jacobian.T + penalty.curvature
-        step = _bounded_step(
-            gradient, information, damping, parameters.low - vector, parameters.high - vector
-        )
-        expected = -(gradient @ step + step @ information @ step / 2)
+            lacking = _learnt(information + lacking, step, gradient - before, information)
+        else:
+            lacking = np.zeros_like(lacking)
+        curvature = information + lacking
+        step = _bounded_step(gradient, curvature, damping, parameters.low - vector, parameters.high - vector)
+        expected = -(gradient @ step + step @ curvature @ step / 2)
         if not expected > tolerance:
             break
+        yield Minimum(model, here.value, penalty.value), max(float(expected), abs(gain))
         candidate = parameters.model(vector + step)
         there, its_penalty = deviance(candidate), priors(parameters, vector + step)
         gain = here.value + penalty.value - there.value - its_penalty.value
@@ -81,7 +128,27 @@ def minimise(
             if gain > 0.25 * expected
             else max(6 * damping, 0.05)
         )
-    return Minimum(model, here.value, penalty.value)
+    yield Minimum(model, here.value, penalty.value), 0.0
+
+
+def _learnt(curvature: Floats, step: Floats, change: Floats, information: Floats) -> Floats:
+    """What the information lacks of the real curvature, by the BFGS update from a step's change of gradient.
+
+    The two differ where the values are far from Gaussian, and plain scoring then zigzags.
+    """
+    if not 0 < np.abs(step).max() < _LOCAL_STEP or not np.linalg.eigvalsh(curvature)[0] > 0:
+        return np.zeros_like(curvature)
+    foreseen = curvature @ step
+    bend, found = step @ foreseen, step @ change
+    # Powell's damping keeps the matrix positive definite.
+    share = 1.0 if found >= 0.2 * bend else 0.8 * bend / (bend - found)
+    change = share * change + (1 - share) * foreseen
+    return (
+        curvature
+        - np.outer(foreseen, foreseen) / bend
+        + np.outer(change, change) / (step @ change)
+        - information
+    )
 
 
 def jacobian_of(parameters: Vector, vector: Floats, model: Model) -> Floats:

@@ -31,6 +31,7 @@ from geokrige.engine.vecchia import (
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.coregionalization import Coregionalization, unit_sills
 from geokrige.model.model import Model, Structure, unit_structure
+from geokrige.model.structures import Exponential
 from geokrige.running import ordered_map
 from geokrige.solving.solvers.engine_model import engine_metrics
 
@@ -41,7 +42,7 @@ MOST_CONDITIONALS = 16_000
 _OCTAVES = -72, 24
 _SHAPE_STEP = 1e-6
 _PAIRS = [(0, 0), (0, 1), (1, 1), (0, 2), (1, 2), (2, 2)]
-_BATCHES_A_TASK = 256
+_BATCHES_A_TASK, _FEW_BATCHES = 256, 100
 
 
 class Data(NamedTuple):
@@ -95,6 +96,14 @@ def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
     return np.array([table, by_shape, differentiated(table)])
 
 
+@lru_cache(maxsize=2)
+def _joined_tables(parts: tuple[tuple[Structure, tuple[int, int]], ...]) -> Floats:
+    tables = aligned_empty(len(parts) * TABLES, TABLE_PIECES, LANES)
+    for index, part in enumerate(parts):
+        tables[index * TABLES : (index + 1) * TABLES] = _tables(*part)
+    return tables
+
+
 def distance_span(coords: Floats) -> tuple[float, float]:
     """Bounds on the distance between two samples."""
     nearest = KDTree(coords, balanced_tree=False).query(coords, k=[2])[0]
@@ -102,18 +111,19 @@ def distance_span(coords: Floats) -> tuple[float, float]:
 
 
 def as_differentiable(model: Model, span: tuple[float, float]) -> Differentiable:
-    tables = aligned_empty(len(model.structures) * TABLES, TABLE_PIECES, LANES)
-    for index, structure in enumerate(model.structures):
+    parts = []
+    for structure in model.structures:
         # Bessel functions are slow, so only the distances that occur are tabulated.
         ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
         low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
-        tables[index * TABLES : (index + 1) * TABLES] = _tables(unit_structure(structure), (low, high))
+        parts.append((unit_structure(structure), (low, high)))
     return Differentiable(
         model.nugget,
         np.array([structure.partial_sill for structure in model.structures], dtype=float),
         engine_metrics(model),
-        tables,
+        _joined_tables(tuple(parts)),
         np.array([len(structure.shape) for structure in model.structures], dtype=np.int64),
+        np.array([type(structure) is Exponential for structure in model.structures], dtype=np.int64),
     )
 
 
@@ -224,13 +234,17 @@ class Vecchia:
         arrays, is_solid = as_differentiable(model, self.span), self.data.coords.shape[1] == 3
 
         def fill(start: int) -> None:
-            some = slice(start, start + _BATCHES_A_TASK)
+            some = slice(start, start + length)
             given = Conditionals(*(array[some] for array in self.given))
-            condition(
-                arrays, given, is_solid, scratch_space(self.size, results - 1), values[some], changes[some]
-            )
+            work = scratch_space(self.size, results - 1)
+            kept = aligned_empty(2 * len(model.structures) * len(work.lower) * slopes, LANES)
+            condition(arrays, given, is_solid, work, kept, values[some], changes[some])
 
-        tasks = range(0, batches, _BATCHES_A_TASK)
+        # Tasks of equal length keep all threads busy to the end.
+        length = (
+            -(-batches // (2 * -(-batches // (2 * _BATCHES_A_TASK)))) if batches > _FEW_BATCHES else batches
+        )
+        tasks = range(0, batches, length)
         list(ordered_map(fill, tasks) if len(tasks) > 1 else map(fill, tasks))
         return deviance_of(*by_sample(values, changes, self.count), self.constant, self.data.restricted)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from geokrige.errors import GeokrigeError
-from geokrige.fitting.fisher_scoring import Minimum, minimise
+from geokrige.fitting.fisher_scoring import Minimum, descent, minimise, race
 from geokrige.fitting.least_squares import fit_candidate, refit
 from geokrige.fitting.likelihood import Data, Exact, Summed, Vecchia
 from geokrige.fitting.parameters import ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
@@ -121,6 +121,8 @@ class LikelihoodFitter:
         space = space if data.unturning is None else np.eye(3)
         self.approximate = Summed([Vecchia(one, space[:dimension, :dimension]) for one in (data, *others)])
         self.penalty = math.log(self.approximate.count)
+        #: The lowest criterion so far, for each number of structures.
+        self._lowest: dict[int, float] = {}
 
     def _layered(self) -> Model:
         """Between holes, a sector of directions mixes the layers, so least squares can miss them."""
@@ -148,14 +150,21 @@ class LikelihoodFitter:
                 starts += [start, self._layered()]
             elif not starts or candidate.anisotropic or "spherical" in candidate.kinds:
                 starts.append(start)
-        best = lowest_of([self._descend(parameters, start) for start in starts])
+        # Only a candidate that may win needs an exact minimum.
+        rival = self._lowest.get(len(candidate.kinds), math.inf) - price_of(parameters, self.penalty)
+        descents = [
+            descent(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
+        ]
+        best = lowest_of(race(descents, rival, self._HOPELESS))
         # Later families start from the first one's result. That is enough, unless they have many optima.
         is_rugged = "spherical" in candidate.kinds and self.approximate.count <= EXACT_SAMPLES
         if len(candidate.kinds) == 1 and (is_first or is_rugged):
             best = self._improved(parameters, best, scale_scan(parameters.families[0], parameters.scales))
             if candidate.anisotropic:
                 best = self._improved(parameters, best, direction_scan(best.model))
-        return self._ranked(parameters, best)
+        ranked, count = self._ranked(parameters, best), len(candidate.kinds)
+        self._lowest[count] = min(self._lowest.get(count, math.inf), ranked.criterion)
+        return ranked
 
     def _descend(self, parameters: Parameters, start: Model, tolerance: float = _ROUGH) -> Minimum:
         return minimise(self.approximate, self.priors, parameters, start, tolerance, 40)

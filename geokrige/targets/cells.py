@@ -57,20 +57,33 @@ def checked_elevation(elevation: float | None, dimension: int, subject: str) -> 
     return 0.0 if elevation is None else require_number(option("elevation"), elevation)
 
 
+def cells_of_a_patch() -> tuple[Indices, Indices]:
+    """The row and the column of each cell of a patch, in Z order."""
+    within = np.arange(PATCH_SIDE**2)
+    row, column = (
+        np.sum([(within >> 2 * bit + odd & 1) << bit for bit in range(4)], axis=0) for odd in (1, 0)
+    )
+    return row, column
+
+
 @lru_cache(maxsize=8)
 def _engine_order(height: int, width: int) -> tuple[Floats, Floats, NDArray[np.uint8], Indices]:
     """Cell centres (rows, columns) patch by patch, in Z order inside each so that every run is compact.
 
     Also the status, MASKED where a patch sticks out of the tile, and the place of each cell in that order.
     """
-    within = np.arange(PATCH_SIDE**2)
-    row, column = (sum((within >> 2 * bit + odd & 1) << bit for bit in range(4)) for odd in (1, 0))
+    row, column = cells_of_a_patch()
     tops, lefts = np.mgrid[0:height:PATCH_SIDE, 0:width:PATCH_SIDE].reshape(2, -1, 1)
     rows, columns = (tops + row).ravel(), (lefts + column).ravel()
     inside = (rows < height) & (columns < width)
     places = np.empty((height, width), dtype=np.intp)
     places[rows[inside], columns[inside]] = np.flatnonzero(inside)
-    return rows + 0.5, columns + 0.5, np.where(inside, Status.OK, Status.MASKED).astype(np.uint8), places
+    return (
+        rows.astype(float) + 0.5,
+        columns.astype(float) + 0.5,
+        np.where(inside, Status.OK, Status.MASKED).astype(np.uint8),
+        places,
+    )
 
 
 class Cells:

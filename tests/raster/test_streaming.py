@@ -27,7 +27,9 @@ NAMES = ["out.tif", "out_variance.tif"]
 def start(given, folder, *more, threads=1, **how):
     given = [*given, "-o", folder / "out.tif", "--threads", threads, *more]
     words = [sys.executable, "-m", "geokrige", *map(str, given)]
-    return subprocess.Popen(words, stderr=subprocess.PIPE, text=True, **how)
+    # Under Wine, a child cannot inherit the streams that pytest captures.
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    return subprocess.Popen(words, **streams, text=True, **how)
 
 
 def contents(folder):

@@ -10,14 +10,16 @@ squared error of that estimate when the nodes' scores are Y* plus their correlat
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
-from geokrige.arrays import Flags, Floats, Indices, weighted_mean
+from geokrige.arrays import Flags, Floats, weighted_mean
+from geokrige.engine.lanes import LANES, from_lanes, to_lanes
+from geokrige.engine.quadrature import series_variances, sum_over_steps
 from geokrige.model.limits import Limits
-from geokrige.model.transforms.definitions import BoxCox, Transform
+from geokrige.model.transforms.definitions import BoxCox, NormalScore, Transform
 
 # Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
 _STEPS = np.linspace(-6.4, 6.4, 65)
@@ -31,30 +33,59 @@ _HERMITE = np.array(
 )
 
 
+_WEIGHTS = np.vstack([_SHARES, _HERMITE])
+
+
+_pairs_of = lru_cache(maxsize=8)(np.tril_indices)
+
+
 def is_logarithm(transform: Transform) -> bool:
     return isinstance(transform, BoxCox) and transform.power == 0
 
 
-def _around(transform: Transform, scores: Floats, variances: Floats | float) -> tuple[Floats, Floats]:
-    """The mean of φ over Gaussians, and φ less that mean at each step of the quadrature."""
-    steps = _STEPS.reshape(-1, *[1] * scores.ndim)
-    values = transform.inverse(scores + np.sqrt(np.maximum(variances, 0.0)) * steps)
+def _step_sums(transform: Transform, scores: Floats, variances: Floats | float, rows: int) -> Floats:
+    """What `sum_over_steps` gives for the first rows of `_WEIGHTS`: (2 + rows, ...)."""
+    deviations = np.broadcast_to(np.sqrt(np.maximum(variances, 0.0)), scores.shape)
+    if isinstance(transform, NormalScore):
+        means = to_lanes(scores.ravel())
+        found, work = np.empty((len(means), 2 + rows, LANES)), np.empty((len(_STEPS), LANES))
+        sum_over_steps(
+            transform.line, means, to_lanes(deviations.ravel()), _STEPS, _WEIGHTS[:rows], work, found
+        )
+        # The last term passes on a NaN.
+        return from_lanes(found, scores.size).reshape(-1, *scores.shape) + 0 * (scores + deviations)
+    values = transform.inverse(scores + deviations * _STEPS.reshape(-1, *[1] * scores.ndim))
     middle = values[len(_STEPS) // 2].copy()
     values -= middle
-    excess = np.einsum("q,q...->...", _SHARES, values)
-    return middle + excess, values - excess
+    squares = np.einsum("q,q...,q...->...", _SHARES, values, values)
+    return np.array([middle, squares, *np.einsum("nq,q...->n...", _WEIGHTS[:rows], values)])
+
+
+def _expansion(transform: Transform, scores: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The mean of φ over Gaussians, and its Hermite coefficients.
+
+    The terms beyond the last are lumped into one more, so that variances are exact.
+    """
+    sums = _step_sums(transform, scores, variances, len(_WEIGHTS))
+    middle, squares, excess = sums[:3]
+    terms = sums[3:] - _HERMITE.sum(axis=1)[:, None, None] * excess
+    rest = squares - excess**2 - np.einsum("nmt,nmt->mt", terms, terms)
+    return middle + excess, np.array([*terms, np.sqrt(np.maximum(rest, 0.0))])
 
 
 def expected_value(transform: Transform, scores: Floats, variances: Floats | float) -> Floats:
     """E φ(score + sqrt(variance) ξ). Only the logarithm has a meaning for a negative variance."""
     if is_logarithm(transform):
         return np.exp(scores + variances / 2)
-    return _around(transform, scores, variances)[0] if np.any(variances) else transform.inverse(scores)
+    if not np.any(variances):
+        return transform.inverse(scores)
+    middle, _, excess = _step_sums(transform, scores, variances, 1)
+    return middle + excess
 
 
 def pair_weights(weights: Floats) -> Floats:
     """From the weights of nodes, those of their packed covariances in the variance of their mean."""
-    first, second = np.tril_indices(len(weights))
+    first, second = _pairs_of(len(weights))
     return weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
 
 
@@ -79,8 +110,10 @@ class Distribution:
         weights: Floats,
     ) -> None:
         self.transform, self.is_point = transform, len(scores) == 1 and nugget == 0
-        first, second = np.tril_indices(len(scores))
-        pairs = pair_weights(weights)
+        first, second = _pairs_of(len(scores))
+        # The cells of a grid all have the same weights.
+        is_shared = (weights == weights[:, :1]).all()
+        pairs = np.broadcast_to(pair_weights(weights[:, :1] if is_shared else weights), covariance.shape)
         variances = np.maximum(covariance[first == second], 0.0) + nugget
         self._score = weighted_mean(scores, weights)
         self._deviation = np.sqrt(np.maximum(np.einsum("pt,pt->t", covariance, pairs), 0.0))
@@ -88,12 +121,12 @@ class Distribution:
         self._within = weighted_mean(variances + (scores - self._score) ** 2, weights) - self._deviation**2
         if is_logarithm(transform):
             means = expected_value(transform, scores, variances)
-            products = means[first] * means[second] * np.expm1(covariance)
+            variance = np.einsum("pt,pt->t", means[first] * means[second] * np.expm1(covariance), pairs)
         else:
-            means, spread = _around(transform, scores, variances)
-            products = _hermite_covariances(spread, covariance, np.sqrt(variances), first, second)
+            means, terms = _expansion(transform, scores, variances)
+            variance = _hermite_variance(terms, covariance, np.sqrt(variances), weights)
         self._mean = weighted_mean(means, weights)
-        self._variance = np.maximum(np.einsum("pt,pt->t", products, pairs), 0.0)
+        self._variance = np.maximum(variance, 0.0)
         #: Where the predicted scores vary clearly more than the true ones, so that s² is negative.
         self.is_overreached = _is_overreached(
             transform, self._score, self._deviation, weighted_mean(variances + 2 * lagrange, weights)
@@ -196,15 +229,13 @@ def gaussian_step(mean: Floats, deviation: Floats, threshold: Floats | float) ->
         )
 
 
-def _hermite_covariances(
-    spread: Floats, covariance: Floats, deviations: Floats, first: Indices, second: Indices
-) -> Floats:
-    """Cov(φ(Y₁), φ(Y₂)) = Σ a₁ₙ a₂ₙ ρⁿ, with the terms beyond the last lumped so that variances are exact."""
-    terms = np.einsum("nq,qmt->nmt", _HERMITE, spread)
-    rest = np.einsum("q,qmt,qmt->mt", _SHARES, spread, spread) - np.einsum("nmt,nmt->mt", terms, terms)
-    scale = deviations[first] * deviations[second]
-    correlation = np.clip(np.divide(covariance, scale, out=np.zeros_like(scale), where=scale > 0), -1, 1)
-    total = np.zeros_like(scale)
-    for term in (np.sqrt(np.maximum(rest, 0.0)), *terms[::-1]):
-        total = (total + term[first] * term[second]) * correlation
-    return total
+def _hermite_variance(terms: Floats, covariance: Floats, deviations: Floats, weights: Floats) -> Floats:
+    """The variance of the weighted mean of φ over the nodes."""
+    count = deviations.shape[-1]
+    parts = [terms, covariance, deviations, np.broadcast_to(weights, deviations.shape)]
+    if spare := -count % LANES:
+        parts = [np.concatenate([part, np.zeros((*part.shape[:-1], spare))], axis=-1) for part in parts]
+    found = np.empty(count + spare)
+    terms, covariance, deviations, weights = (np.require(part, requirements="CW") for part in parts)
+    series_variances(terms, covariance, deviations, weights, found)
+    return found[:count]

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
 from geokrige.arrays import Flags, Floats
+from geokrige.engine.quadrature import Polyline, polyline
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.notices import option
 
@@ -118,6 +120,11 @@ class NormalScore(Transform):
 
     def inverse(self, scores: Floats) -> Floats:
         return np.interp(scores, self.scores, self.ordered)
+
+    @cached_property
+    def line(self) -> Polyline:
+        """`inverse`, for the engine."""
+        return polyline(self.scores, self.ordered)
 
     def highest_score(self, values: Floats) -> Floats:
         scores = np.interp(values, self.ordered, self.scores, left=-np.inf)

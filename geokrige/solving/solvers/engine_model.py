@@ -7,12 +7,20 @@ from functools import lru_cache
 import numpy as np
 
 from geokrige.arrays import Flags, Floats, Integers
-from geokrige.engine.covariance import CUBIC_FORM, SEPTIC_FORM, Covariance, node_covariances, tabulate
+from geokrige.engine.covariance import (
+    CUBIC_FORM,
+    EXPONENTIAL_FORM,
+    SEPTIC_FORM,
+    Covariance,
+    node_covariances,
+    tabulate,
+)
 from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
 from geokrige.engine.layout import Batches
 from geokrige.engine.vecchia import look_up_all
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model, Structure, is_built_in, unit_structure
+from geokrige.model.structures import Exponential
 from geokrige.targets.targets import Targets
 
 # Further off than this, a table is not exact.
@@ -40,6 +48,8 @@ def engine_covariance(model: Model) -> Covariance:
         polynomials[index, : len(structure.polynomial)] = structure.polynomial
         if structure.polynomial:
             forms.append(CUBIC_FORM if len(structure.polynomial) <= 4 else SEPTIC_FORM)
+        elif type(structure) is Exponential:
+            forms.append(EXPONENTIAL_FORM)
         else:
             forms.append(len(tabulated))
             tabulated.append(_table(unit_structure(structure)))

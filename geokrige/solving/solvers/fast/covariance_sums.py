@@ -137,6 +137,8 @@ class StructureSum:
         )
 
     def _tabulated(self, distances: Floats) -> Floats:
+        if not len(self.sources.covariance.tables):
+            return self.structure.correlation(distances)
         squares = to_lanes(distances.ravel() ** 2).ravel()
         values = np.empty_like(squares)
         look_up_all(self.sources.covariance.tables, 0, squares, values)

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices, weighted_mean
+from geokrige.arrays import Flags, Floats, Indices, weighted_mean
 from geokrige.core.spacing import typical_spacing
+from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.running import Progress
@@ -21,6 +22,7 @@ from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.coarseness import Coarseness
 from geokrige.solving.solvers.fast.covariance_sums import Plane
 from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem, Sums
+from geokrige.solving.solvers.fast.far_patches import FarPatches, at_cells, probes_of
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
 from geokrige.solving.solvers.fast.variance_field import VarianceField
 from geokrige.solving.solvers.interface import Predictor, Solved, Solver
@@ -88,7 +90,7 @@ class FastSolver(Solver):
         return (
             object.__new__,
             (FastSolver,),
-            {name: part for name, part in vars(self).items() if name != "variances"},
+            {name: part for name, part in vars(self).items() if name not in ("variances", "_far_patches")},
         )
 
     def status_of(self, targets: Targets, drift: Floats) -> NDArray[np.uint8]:
@@ -102,7 +104,43 @@ class FastSolver(Solver):
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
         assert not weights, "there are no weights of single samples"  # nosec B101
-        targets, (outputs, terms) = replace(targets, status=self.status_of(targets, drift)), drift.shape[:2]
+        targets = replace(targets, status=self.status_of(targets, drift))
+        is_far = self._far_patches.among(targets) if self._far_patches else np.zeros(0, dtype=bool)
+        found = self._by_patch(targets, drift, is_far) if is_far.any() else self._each(targets, drift)
+        none = np.empty((len(targets), 0))
+        return Solved(found[0], found[1], self.marked(targets.status), found[2], none.astype(np.int64), none)
+
+    @cached_property
+    def _far_patches(self) -> FarPatches | None:
+        # A covariate is not smooth, and the variance follows it.
+        is_smooth = not (self.problem.samples.on_sphere or self.problem.mean.covariates)
+        return FarPatches(self.model, self.problem.coords) if is_smooth else None
+
+    def _by_patch(self, targets: Targets, drift: Floats, is_far: Flags) -> Sequence[Floats]:
+        probes, its_drift = probes_of(targets, np.flatnonzero(is_far)), drift
+        if drift.shape[-1] > 1:
+            positions = probes.node_positions()
+            terms = self.problem.drift_terms(positions, np.empty((0, *positions.shape[1:])))
+            its_drift = (
+                terms if len(drift) > 1 else weighted_mean(terms, probes.weights)[:, None]
+            ).transpose(1, 0, 2)
+        found = []
+        for values in self._each(probes, its_drift):
+            found.append(np.zeros((*values.shape[:-1], len(is_far), PATCH_TARGETS)))
+            if values.size:
+                found[-1][..., is_far, :] = at_cells(values)
+        near = np.flatnonzero(np.repeat(~is_far, PATCH_TARGETS))
+        if (targets.status[near] == 0).any():
+            own = self._each(targets.take(near), drift[..., near] if drift.shape[-1] > 1 else drift)
+            for whole, values in zip(found, own, strict=True):
+                whole[..., ~is_far, :] = values.reshape(
+                    *values.shape[:-1], len(near) // PATCH_TARGETS, PATCH_TARGETS
+                )
+        return [whole.reshape(*whole.shape[:-2], len(targets)) for whole in found]
+
+    def _each(self, targets: Targets, drift: Floats) -> Sequence[Floats]:
+        """The predictions, the error covariances and the multipliers."""
+        outputs, terms = drift.shape[:2]
         covariance, found = (
             np.zeros((outputs * (outputs + 1) // 2, len(targets))),
             np.zeros((outputs, terms, len(targets))),
@@ -121,11 +159,9 @@ class FastSolver(Solver):
             share = np.divide(noise - nugget, noise, out=np.zeros(len(on)), where=noise > 0)
             covariance[0, on] = share * nugget + share**2 * (covariance[0, on] - nugget)
             found[..., on] *= share
-        none = np.empty((len(targets), 0))
         # Kept as an attribute, it would make a cycle, and the solver's memory would be freed late.
         predictor = _Prediction(self, self.dual, self._sums, self._spreads, self.problem.residuals)
-        prediction = predictor.at(targets, drift, rows)
-        return Solved(prediction, covariance, self.marked(targets.status), found, none.astype(np.int64), none)
+        return predictor.at(targets, drift, rows), covariance, found
 
     def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status

@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Flags, Floats, Indices, Integers, in_three_dimensions
@@ -20,6 +19,7 @@ from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.errors import GeokrigeError
 from geokrige.model.model import Model
 from geokrige.problem import Problem
+from geokrige.solving.lapack import cholesky, inverse_of_lower, solve_lower
 from geokrige.solving.matrices import engine_matrix
 from geokrige.solving.solvers.engine_model import engine_covariance
 from geokrige.solving.solvers.fast.charts import Chart
@@ -39,7 +39,7 @@ class Local(NamedTuple):
     is_single: Flags
     #: (points, terms): F.
     terms: Floats
-    #: L, G = F'K⁻¹, and R.
+    #: L, with any numbers above its diagonal; G = F'K⁻¹; and R.
     lower: Floats
     gain: Floats
     root: Floats
@@ -48,7 +48,7 @@ class Local(NamedTuple):
 
     @property
     def inverse(self) -> Floats:
-        return linalg.lapack.dtrtri(self.lower, lower=True)[0]
+        return inverse_of_lower(self.lower)
 
     def left_out(self) -> tuple[Floats, Floats]:
         """For each point, when it is estimated from all the others: the variance of its error, and μ'f."""
@@ -136,7 +136,7 @@ class LocalSystems:
         matrix = engine_matrix(self.covariance, points, points)
         matrix.flat[:: size + 1] += noise
         lower, lift = self._factor(matrix, terms[:, : self.intrinsic])
-        whitened, first = _solved(lower, terms), self.intrinsic
+        whitened, first = solve_lower(lower, terms), self.intrinsic
         precision = whitened.T @ whitened
         explained = (
             precision[first:, :first] @ np.linalg.solve(precision[:first, :first], precision[:first, first:])
@@ -146,7 +146,7 @@ class LocalSystems:
         precision[first:, first:] = self.drift_precision + explained
         root = np.linalg.inv(np.linalg.cholesky(precision)) if terms.size else precision
         return Local(
-            points, rows, is_single, terms, lower, _solved(lower, whitened, transposed=True).T, root, lift
+            points, rows, is_single, terms, lower, solve_lower(lower, whitened, transposed=True).T, root, lift
         )
 
     def for_engine(self, local: Local, corrections: Floats) -> LocalSystem:
@@ -190,7 +190,7 @@ class LocalSystems:
             axis=0
         )
         left = local.root @ (drift - local.gain @ found)
-        variances = own - (_solved(local.lower, found) ** 2).sum(axis=0) + (left**2).sum(axis=0)
+        variances = own - (solve_lower(local.lower, found) ** 2).sum(axis=0) + (left**2).sum(axis=0)
         return np.array([np.maximum(variances, 1e-300), -(left * (local.root @ drift)).sum(axis=0)])
 
     @staticmethod
@@ -202,11 +202,6 @@ class LocalSystems:
             lifted = matrix + lift * polynomials @ polynomials.T if lift else matrix.copy()
             # Clusters have less noise than samples, which can take a smooth model to the limit of rounding.
             lifted.flat[:: len(matrix) + 1] += attempt and scale * 1e-16 * 10**attempt
-            lower, failure = linalg.lapack.dpotrf(lifted.T, lower=True, overwrite_a=True)
-            if not failure:
+            if (lower := cholesky(lifted)) is not None:
                 return lower, lift
         raise GeokrigeError("The samples' covariance matrix is singular. Add a nugget to the model.")
-
-
-def _solved(lower: Floats, columns: Floats, transposed: bool = False) -> Floats:
-    return linalg.blas.dtrsm(1.0, lower, columns, lower=True, trans_a=transposed) if columns.size else columns

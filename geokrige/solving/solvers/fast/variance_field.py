@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.arrays import Flags, Floats, Indices
-from geokrige.engine.blending import Blend, LocalSystem, blend_in, touched_boxes
+from geokrige.engine.blending import Blend, FarNodes, LocalSystem, blend_in, touched_boxes
 from geokrige.engine.lanes import LANES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches
 from geokrige.running import Progress, ordered_map, stop_if_abandoned, with_progress
@@ -22,6 +22,7 @@ from geokrige.solving.solvers.fast.box_systems import BoxSystems, Footprint
 from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.coarseness import Coarseness, tested_coarseness
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
+from geokrige.solving.solvers.fast.far_nodes import NO_FAR_NODES, far_nodes, four_nodes
 from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
 from geokrige.solving.solvers.fast.local_systems import LARGEST, LocalSystems
 from geokrige.solving.solvers.fast.quadtree import (
@@ -61,7 +62,8 @@ class VarianceField:
         if isinstance(self.plane, Chart):
             # Blocks on the sphere all face another way, so the corrections in gaps are those of points.
             return Footprint(radius)
-        offsets = node_fractions([min(round(math.sqrt(len(targets.offsets))), 4)] * 2) @ edges
+        # The corrections are ratios of two systems, so a few nodes are enough for them.
+        offsets = four_nodes(node_fractions([round(math.sqrt(len(targets.offsets)))] * 2) @ edges)
         return Footprint(radius, tuple(map(tuple, offsets.tolist())))
 
     def blend(self, targets: Targets, drift: Floats) -> tuple[Floats, Floats]:
@@ -94,10 +96,11 @@ class VarianceField:
         near = overlapping(boxes.supports, np.append(low, high))
         is_touched = np.zeros(len(near), dtype=bool)
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
+        far = far_nodes(self.systems.model, targets, batches.drift.shape[1])
         for index in near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist():
             stop_if_abandoned()
             system = self._small.get((footprint, index), partial(self._system, footprint, index))
-            self._add(system, boxes.squares[index], batches, in_lanes, blend)
+            self._add(system, boxes.squares[index], batches, in_lanes, blend, far)
         return from_lanes(blend.weights, len(targets)) == 0
 
     def _solve_alone(self, targets: Targets, batches: Batches, target: int, blend: Blend) -> None:
@@ -136,7 +139,13 @@ class VarianceField:
         return found
 
     def _add(
-        self, system: LocalSystem, square: Floats, batches: Batches, places: Floats, blend: Blend
+        self,
+        system: LocalSystem,
+        square: Floats,
+        batches: Batches,
+        places: Floats,
+        blend: Blend,
+        far: FarNodes = NO_FAR_NODES,
     ) -> None:
         work = aligned_empty(batches.drift.shape[1] + 1, LANES * len(system.panels), LANES)
         blend_in(
@@ -144,8 +153,9 @@ class VarianceField:
             system,
             square,
             batches,
+            far,
             places,
-            np.arange(len(system.points)),
+            np.tile(np.arange(len(system.points)), (2, 1)),
             work,
             blend,
         )

@@ -1,0 +1,53 @@
+"""Some of LAPACK, called without Python's global lock. SciPy's own wrappers hold it, and stall other threads.
+
+Matrices are stored by columns, and only their lower triangles count.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba.extending import get_cython_function_address
+from numpy.typing import NDArray
+
+from geokrige.arrays import Floats
+
+
+@cache
+def _routine(library: str, name: str, arguments: int) -> Any:
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
+
+
+def _call(library: str, name: str, *arguments: bytes | int | Floats | NDArray[np.intc]) -> None:
+    kept = [np.array(one, np.intc) if isinstance(one, int) else one for one in arguments]
+    _routine(library, name, len(kept))(*(one if isinstance(one, bytes) else one.ctypes.data for one in kept))
+
+
+def cholesky(matrix: Floats) -> Floats | None:
+    """L with LL' = the symmetric matrix, or None if that is not positive definite.
+
+    The matrix is overwritten, and what is above the diagonal of L is not cleared.
+    """
+    lower, failure = np.asfortranarray(matrix.T, dtype=float), np.zeros(1, np.intc)
+    _call("lapack", "dpotrf", b"L", len(lower), lower, max(len(lower), 1), failure)
+    return None if failure[0] else lower
+
+
+def inverse_of_lower(lower: Floats) -> Floats:
+    inverse = np.array(lower, dtype=float, order="F")
+    _call("lapack", "dtrtri", b"L", b"N", len(inverse), inverse, max(len(inverse), 1), np.zeros(1, np.intc))
+    return np.triu(inverse.T).T
+
+
+def solve_lower(lower: Floats, columns: Floats, transposed: bool = False) -> Floats:
+    """L⁻¹B, or with `transposed` L'⁻¹B."""
+    # Rows in C's order are the columns of B', so it solves from the right, and nothing has to be turned.
+    solved, (size, count) = np.array(columns, dtype=float, order="C"), columns.shape
+    if solved.size:
+        factor, turn = np.asfortranarray(lower, dtype=float), b"N" if transposed else b"T"
+        _call("blas", "dtrsm", b"R", b"L", turn, b"N", count, size, np.ones(1), factor, size, solved, count)
+    return solved
