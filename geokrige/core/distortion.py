@@ -7,19 +7,34 @@ import math
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, Indices
 from geokrige.core.crs import reproject
+
+_MOST_SORTED = 50_000
 
 
 def probes_of(coords: Floats) -> Floats:
     """A few hundred of the points, with the outermost, whatever the order of the rows."""
+    if len(coords) > _MOST_SORTED:
+        coords = coords[_outermost(coords[:, 0], coords[:, 1]) + _some_by_position(coords).tolist()]
     ordered = np.sort(coords[:, 0] + 1j * coords[:, 1])
     x, y = ordered.real, ordered.imag
-    # The last two find the edges of data across 180° and across 0°, in either convention.
-    directions = (x, y, x + y, x - y, x % 360, (x + 180) % 360)
-    outermost = [pick(along) for along in directions for pick in (np.argmin, np.argmax)]
-    picked = np.union1d(np.linspace(0, len(x) - 1, 300).astype(np.intp), outermost)
+    picked = np.union1d(np.linspace(0, len(x) - 1, 300).astype(np.intp), _outermost(x, y))
     return np.column_stack([x[picked], y[picked]])
+
+
+def _outermost(x: Floats, y: Floats) -> list[int]:
+    directions = [x, y, x + y, x - y]
+    if max(x.max(), -x.min()) <= 720:
+        # These find the edges of data across 180° and across 0°, in either convention.
+        directions += [x % 360, (x + 180) % 360]
+    return [int(pick(along)) for along in directions for pick in (np.argmin, np.argmax)]
+
+
+def _some_by_position(coords: Floats) -> Indices:
+    """Some thousand rows, chosen by the bits of their coordinates and so not by their order."""
+    bits = (coords[:, 0] + math.pi * coords[:, 1]).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return np.flatnonzero(bits < np.uint64(2**64 // len(coords) * 3000))
 
 
 def scale_range(lonlat: Floats, base: CRS, crs: CRS) -> tuple[float, float]:
@@ -52,7 +67,7 @@ def local_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
 
 def representatives(coords: Floats) -> Floats:
     """The probes, and the outermost points in many more directions."""
-    x, y = coords[:, 0], coords[:, 1]
+    x, y = np.array(coords[:, :2].T, order="C")
     width, height = np.ptp(x) or 1.0, np.ptp(y) or 1.0
     turns = np.linspace(0, np.pi, 12, endpoint=False)
     alongs = (x * (np.cos(turn) / width) + y * (np.sin(turn) / height) for turn in turns)

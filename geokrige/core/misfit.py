@@ -22,7 +22,8 @@ def within_degrees(coords: Floats) -> Flags:
 
 def complete(coords: Floats) -> Floats:
     """The x and y of the points that have both."""
-    return coords[np.isfinite(coords[:, 0]) & np.isfinite(coords[:, 1]), :2]
+    is_complete = np.isfinite(coords[:, 0]) & np.isfinite(coords[:, 1])
+    return coords[:, :2] if is_complete.all() else coords[is_complete, :2]
 
 
 def mostly_degrees(coords: Floats) -> bool:

@@ -60,7 +60,9 @@ def holds_code(column: Floats, codes: Iterable[float]) -> Flags:
             found |= (np.abs(column) >= 0.999 * abs(code)) & (np.sign(column) == np.sign(code))
         else:
             spellings += [code, float(np.float32(code))]
-    return found | np.isin(column, spellings)
+    # Most codes lie outside the numbers, and need no search.
+    low, high = np.fmin.reduce(column, initial=np.inf), np.fmax.reduce(column, initial=-np.inf)
+    return found | np.isin(column, [code for code in spellings if low <= code <= high])
 
 
 def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
@@ -117,7 +119,8 @@ def absurd_values(column: Floats) -> Flags:
         lasts = np.arange(len(rising) - most - 1, len(rising) - 1)
         gaps, ranges = rising[lasts + 1] - rising[lasts], rising[lasts] - lowest
         # Concentrations and rainfall have long tails by nature.
-        is_skewed = rising[lasts] - np.median(bulk) > 5 * (np.median(bulk) - lowest)
+        median = (bulk[(len(bulk) - 1) // 2] + bulk[len(bulk) // 2]) / 2
+        is_skewed = rising[lasts] - median > 5 * (median - lowest)
         is_gap = (gaps > np.where(is_skewed, _GAP_AFTER_A_TAIL, _GAP) * ranges) & (ranges > 0)
         if is_gap.any():
             found |= sign * column > rising[lasts[is_gap.argmax()]]

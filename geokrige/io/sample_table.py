@@ -40,11 +40,11 @@ _FEW_CODES = 20
 class SampleTable:
     """The options are those of `read_samples`. `values` are the columns that will be asked for."""
 
-    def __init__(self, source: Any, values: Sequence[str], **options: Any) -> None:
+    def __init__(self, source: Any, values: Sequence[str], needs_labels: bool = True, **options: Any) -> None:
         self._options = given = defaultdict(lambda: None, options)
         require_choice(option("repeats"), given["repeats"], "keep", "skip")
         reading = {name: given[name] for name in ("layer", "encoding", "decimal")}
-        frame = read_table(source, **reading, as_text=True)
+        frame = read_table(source, **reading, as_text=True, needs_labels=needs_labels)
         if len(frame) == 0:
             raise GeokrigeError("There are no samples: the table has no rows.")
         self.names = {

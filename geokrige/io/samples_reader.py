@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from geokrige.core.samples import Samples
-from geokrige.errors import memory_guard
+from geokrige.errors import as_list, memory_guard
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.notices import collect_notices, joined
@@ -61,7 +61,8 @@ def read_samples(
     """
     options = {name: given for name, given in locals().items() if name not in ("source", "value")}
     with memory_guard(), collect_notices() as notices, joined(*ON_COORDINATES):
-        table = SampleTable(source, [value], **options)
+        needs_labels = any(options[name] is not None for name in ("group", "where", "substitute"))
+        table = SampleTable(source, [value], needs_labels or bool(as_list(covariates)), **options)
         samples = table.samples(value)
         table.report_repeated_places(samples)
         table.report_likely_classes(samples)

@@ -18,6 +18,7 @@ from geokrige.errors import GeokrigeError, memory_guard
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.layer_choice import choose_layer
+from geokrige.io.tables.plain_numbers import read_plain
 from geokrige.io.tables.workbooks import read_other_workbook, read_xlsx
 from geokrige.notices import notify, option
 
@@ -48,8 +49,13 @@ _DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
 _CELL_BYTES = 8
 
 
-def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.DataFrame, bool]:
-    """The table in a file, and whether the format left all its cells as text."""
+def read_file(
+    path: Path, layer: str | None, encoding: str | None, may_be_numbers: bool = False
+) -> tuple[pd.DataFrame, bool]:
+    """The table in a file, and whether the format left its cells as text.
+
+    With `may_be_numbers`, a long and clean text table has its decimal numbers as floats.
+    """
     with memory_guard(), _refusing_damage(path):
         if not path.exists():
             raise GeokrigeError("There is no such file.")
@@ -92,7 +98,8 @@ def read_file(path: Path, layer: str | None, encoding: str | None) -> tuple[pd.D
         if unpack and path.stem.lower().endswith(_LAYER_SUFFIXES):
             return _read_layer(content, layer, encoding), False
         _refuse_layer(layer)
-        return read_delimited(content, encoding), True
+        plain = read_plain(content) if may_be_numbers and encoding is None else None
+        return read_delimited(content, encoding) if plain is None else plain, True
 
 
 @contextmanager

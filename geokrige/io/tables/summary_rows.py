@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Flags, Floats
 from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import has_geometry, numbers_and_text, rows_in
 from geokrige.notices import notify, option, silenced
@@ -22,6 +22,8 @@ _LABEL = re.compile(
 _CLOSING = 15
 # Of fewer samples, one may well lie at the mean of the others.
 _FEWEST = 10
+# From so many rows on, working out their statistics for each closing row would be slow.
+_MANY = 10_000
 
 
 SUMMARY_ROW_RULES = ("skip", "keep")
@@ -36,10 +38,13 @@ def unplace_summary_rows(frame: pd.DataFrame, coords: Floats, rule: str | None) 
     require_choice(option("summary_rows"), rule, *SUMMARY_ROW_RULES)
     if has_geometry(frame) or rule == "keep":
         return
-    for row in range(max(2, len(frame) - _CLOSING), len(frame)):
+    first = max(2, len(frame) - _CLOSING)
+    may_be_statistic = _may_be_statistic(coords[:, 0], first)
+    for row in range(first, len(frame)):
         if np.isnan(coords[row, :2]).any():
             continue
-        label, statistic = _own_label(frame, row), _by_numbers(frame, coords, row)
+        label = _own_label(frame, row)
+        statistic = _by_numbers(frame, coords, row) if may_be_statistic[row - first] else ""
         if not (label or statistic):
             continue
         reason = f"is labelled {quoted([label])}" if label else f"holds the {statistic} of each column"
@@ -97,6 +102,21 @@ def _statistic(columns: Floats, row: int) -> str:
         if (np.abs(columns[row] - expected) <= np.clip(0.5, 1e-4 * spread, 5e-3 * spread)).all():
             return name
     return ""
+
+
+def _may_be_statistic(x: Floats, first: int) -> Flags:
+    """For the rows from `first` on, a quick test that every sum or mean of the rows above passes."""
+    above = x[:first][np.isfinite(x[:first])]
+    if len(above) < _MANY:
+        return np.ones(_CLOSING, dtype=bool)
+    closing = np.nan_to_num(x[first:])
+    sums, margin = (
+        above.sum() + np.cumsum(closing) - closing,
+        np.clip(0.5, *np.ptp(x[np.isfinite(x)]) * np.array([1e-4, 5e-3])),
+    )
+    means = sums / (len(above) + np.cumsum(np.isfinite(x[first:])) - 1)
+    # A summary is left out of the statistics of later rows, so all rows after one are tested in full.
+    return np.logical_or.accumulate((np.abs(closing - sums) <= margin) | (np.abs(closing - means) <= margin))
 
 
 def _by_numbers(frame: pd.DataFrame, coords: Floats, row: int) -> str:

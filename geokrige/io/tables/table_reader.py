@@ -38,12 +38,14 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     as_text: bool = False,
+    needs_labels: bool = True,
 ) -> pd.DataFrame:
     """Read a file, or take a DataFrame, as a table with rows numbered from 0 and distinct column names.
 
     The result is a GeoDataFrame if it has geometry. In text files and workbooks, a column becomes numeric
     if it holds only numbers and none looks like an identifier ("007", or 15 digits). With `as_text` none
-    does, which is quicker and keeps every cell as written. `numeric_column` reads either kind.
+    does, which is quicker and keeps every cell as written. `numeric_column` reads either kind. Without
+    `needs_labels`, decimal numbers need not keep their spelling, and a long table is read much faster.
     """
     decimal = parse_decimal(decimal)
     if isinstance(source, pd.DataFrame):
@@ -53,7 +55,9 @@ def read_table(
     elif isinstance(source, str | os.PathLike):
         # This form names the layer of a mask or of targets, which `layer` is not for.
         path, named = file_and_layer(source)
-        table, untyped = read_file(Path(path), named or layer, encoding)
+        table, untyped = read_file(
+            Path(path), named or layer, encoding, as_text and not (needs_labels or decimal)
+        )
     else:
         raise GeokrigeError(
             f"Expected a path, a DataFrame or a GeoDataFrame, not {type(source).__name__}. "

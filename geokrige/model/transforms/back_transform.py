@@ -236,6 +236,6 @@ def _hermite_variance(terms: Floats, covariance: Floats, deviations: Floats, wei
     if spare := -count % LANES:
         parts = [np.concatenate([part, np.zeros((*part.shape[:-1], spare))], axis=-1) for part in parts]
     found = np.empty(count + spare)
-    terms, covariance, deviations, weights = (np.require(part, requirements="CW") for part in parts)
+    terms, covariance, deviations, weights = (np.require(part, requirements=["C", "W"]) for part in parts)
     series_variances(terms, covariance, deviations, weights, found)
     return found[:count]

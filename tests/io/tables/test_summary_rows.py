@@ -1,7 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import geokrige as gk
 from geokrige.io.samples_reader import read_samples
 from tests.cases import SURVEY
 from tests.io.tables.cases import csv_line
@@ -73,3 +75,10 @@ def test_a_row_at_the_mean_without_a_known_label_goes_only_by_the_switch(
     assert [pair for pair in codes_and_rows(samples.notices) if pair[0].startswith("summary")] == [
         (code, (40,)) for code in codes
     ]
+
+
+@pytest.mark.parametrize("statistic", [np.sum, np.mean])
+def test_a_summary_row_is_found_under_a_long_table(statistic):
+    columns = np.random.default_rng(0).uniform(0, 900, (12_000, 3))
+    table = pd.DataFrame(np.vstack([columns, statistic(columns, axis=0)]), columns=["x", "y", "v"])
+    assert len(gk.read_samples(table, "v", summary_rows="skip")) == 12_000
