@@ -36,6 +36,7 @@ from .model.structures import Stable as Stable
 from .model.structures import ThinPlate as ThinPlate
 from .model.transforms.definitions import BoxCox as BoxCox
 from .model.transforms.definitions import Transform as Transform
+from .notebook.regressor import KrigingRegressor as KrigingRegressor
 from .notices import Notice as Notice
 from .raster.geotiff import write_geotiff as write_geotiff
 from .raster.geotiff import write_realizations as write_realizations
@@ -57,10 +58,10 @@ from .workflow.composite import composite as composite
 from .workflow.estimate_blocks import estimate as estimate
 from .workflow.fill import fill as fill
 from .workflow.fit import fit as fit
+from .workflow.interpolate import interpolate as interpolate
 from .workflow.krige import krige as krige
 from .workflow.simulate import simulate as simulate
+from .workflow.start_plan import plan as plan
 from .workflow.validate import validate as validate
 
 __version__: str
-
-from .workflow.start_plan import plan as plan

@@ -28,7 +28,7 @@ PACKAGE = ROOT / "geokrige"
 #: From the bottom up. The names on one line do not import each other.
 LAYERS = [
     "arrays errors notice_codes phrases",
-    "notices engine",
+    "notices engine display",
     "running",
     "core",
     "model",
@@ -42,7 +42,7 @@ LAYERS = [
     "fitting",
     "raster",
     "report filling",
-    "plot mining",
+    "plot mining notebook",
     "workflow",
     "cli",
     "__main__",
@@ -77,6 +77,17 @@ def imports(path):
 def own_imports(path):
     """The modules of the package that a file imports."""
     names = (name for name in imports(path) if name.startswith("geokrige."))
+    # A result's own `plot` or `to_geotiff` calls upward, but only when it is used.
+    at_the_top = {
+        node.module
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ImportFrom)
+    }
+    names = (
+        name
+        for name in names
+        if not name.startswith("geokrige.notebook.") or name.rpartition(".")[0] in at_the_top
+    )
     return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {"geokrige"}
 
 

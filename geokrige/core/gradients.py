@@ -14,13 +14,14 @@ from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import parse_crs, reproject
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples, as_floats, origin_of
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError
 from geokrige.notices import notify
 from geokrige.phrases import counted, row_list
 
 
-@dataclass(frozen=True, init=False, eq=False)
-class Gradients:
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Gradients(Displayed):
     """Measured gradients of the value, for `Kriging(..., gradients=)`. The model must be differentiable.
 
     Args:

@@ -29,6 +29,7 @@ from geokrige.core.nodata import (
 )
 from geokrige.core.projection import choose_space, plane_for
 from geokrige.core.space import Space
+from geokrige.display import Displayed, range_of
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.notices import Notice, collect_notices, notify, option
 from geokrige.phrases import BY_POSITION, Numbering, counted, quoted, row_list
@@ -50,7 +51,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Samples:
+class Samples(Displayed):
     """Measurements at points, cleaned for kriging. Immutable.
 
     Rows with a missing number are skipped, the rest are reprojected to the working CRS, and coincident
@@ -158,6 +159,17 @@ class Samples:
 
     def __repr__(self) -> str:
         return f"<Samples: {len(self):,} of {self.name!r}, {self.dimension}D, {crs_label(self.crs)}>"
+
+    def _facts(self) -> Mapping[str, object]:
+        return {
+            "value": self.name,
+            "samples": f"{len(self):,}, in {self.dimension}D",
+            "range": range_of(self.values),
+            "working CRS": crs_label(self.crs),
+            "covariates": ", ".join(self.covariates) or None,
+            "skipped": self.skipped or None,
+            "merged": self.merged or None,
+        }
 
     @property
     def crs(self) -> CRS | None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from geokrige.advice.on_fit import report_held, report_secondary_gain, report_spread, report_weaknesses
 from geokrige.core.samples import Samples, require_samples
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.fitting.joint_fitter import JointFitter
 from geokrige.fitting.joint_parameters import JointParameters
@@ -45,6 +46,9 @@ from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
 
@@ -62,8 +66,8 @@ _ON_THE_MODEL = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayed):
     """A fitted model, and the evidence for it.
 
     Attributes:
@@ -84,6 +88,19 @@ class Fit:
     notices: tuple[Notice, ...] = ()
     alone: Fit | None = None
     _posterior: ModelPosterior | None = field(default=None, repr=False)
+
+    def _facts(self) -> Mapping[str, object]:
+        return {"model": self.model, "method": self.method, "candidates": len(self.ranking)}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the model over the empirical variogram, on a matplotlib axis or in a new figure.
+
+        Returns:
+            The axis.
+        """
+        from geokrige.notebook.result_plots import plot_fit
+
+        return plot_fit(self, ax)
 
     def intervals(self, share: float = 0.95) -> dict[str, tuple[float, float]]:
         """For each fitted parameter, the central interval that holds this share of its posterior.

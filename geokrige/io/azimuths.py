@@ -9,6 +9,7 @@ import numpy as np
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_path
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface
 from geokrige.model.mean import Covariate, Source
 from geokrige.notices import notify, option
@@ -33,7 +34,7 @@ class Azimuths:
             self.function = Covariate(self.name, source)
             found = self.function.at(samples.coords)
         else:
-            require_path(option("azimuths"), source)
+            require_path(option("azimuths"), source := raster_as_path(source))
             self.name, surface = os.fspath(source), Surface(source, samples)
             # Between 179° and 1° lies 0°, so the doubled angle is interpolated as a vector.
             self.parts, found = (

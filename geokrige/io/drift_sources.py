@@ -21,6 +21,7 @@ from geokrige.core.classes import AS_CLASSES, code_of, declared_classes
 from geokrige.core.samples import Samples, classes_of
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface, class_labels, open_raster
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.model.mean import Covariate, Mean, Prior, Source
@@ -180,7 +181,7 @@ def read_mean(
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
 ) -> Mean:
-    sources = as_list(drift)
+    sources, mean = raster_as_path(as_list(drift)), raster_as_path(mean)
     trend = require_count(option("trend"), trend, least=0, most=2)
     require_count("The number of drifts", len(sources), least=0, most=MAX_DRIFT_TERMS)
     known: float | Covariate | None = None

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from geokrige.arrays import Floats
+from geokrige.display import Displayed
 from geokrige.model.model import Model
 from geokrige.problem import Problem
 from geokrige.solving.regression import regression
 
 
-@dataclass(frozen=True, eq=False)
-class Coefficients:
+@dataclass(frozen=True, eq=False, repr=False)
+class Coefficients(Displayed):
     """The drift's coefficients: estimated by generalised least squares, or with a prior their posterior.
 
     A model without a sill cannot tell its own polynomial terms from the field, so those are NaN.

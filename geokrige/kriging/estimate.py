@@ -2,24 +2,49 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats
+from geokrige.core.samples import Samples
+from geokrige.display import Displayed, range_of
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.xarray_export import as_dataset
 from geokrige.notices import Notice
-from geokrige.solving.layers import Layers, exceedance_name, quantile_name
+from geokrige.running import Progress
+from geokrige.solving.aiming import Placing, aim
+from geokrige.solving.estimator import Estimator
+from geokrige.solving.indicators import Indicators, kriging_job
+from geokrige.solving.jobs import run_job
+from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
+from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid
 from geokrige.targets.status import Status
+from geokrige.targets.target_reader import TargetRows, read_targets
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+class Background(NamedTuple):
+    """What an estimate was made from and for."""
+
+    samples: Samples
+    #: As outputs record them.
+    settings: Mapping[str, Any]
+    #: Unless the targets are a grid: as they were given, and their centres in the working CRS.
+    rows: TargetRows | None = None
+    centres: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Displayed):
     """Arrays with one entry for each target; for a grid, (rows, columns). NaN where there is no estimate.
 
     Attributes:
@@ -38,19 +63,122 @@ class Estimate:
     exceedance: Mapping[float, Floats] = field(default_factory=dict)
     grid: Grid | None = None
     notices: tuple[Notice, ...] = ()
+    _background: Background | None = None
+
+    def _facts(self) -> Mapping[str, object]:
+        known = int(np.isfinite(self.prediction).sum())
+        return {
+            "value": self._background and self._background.samples.name,
+            "targets": " × ".join(f"{size:,}" for size in self.prediction.shape[::-1])
+            + " cells" * bool(self.grid),
+            "without a value": f"{self.prediction.size - known:,}" if known < self.prediction.size else None,
+            "prediction": range_of(self.prediction),
+            "standard error": range_of(self.standard_error),
+        }
 
     @property
     def standard_error(self) -> Floats:
         return np.sqrt(self.variance)
 
+    @property
+    def layers(self) -> dict[str, Floats]:
+        """The prediction, the variance, the quantiles and the probabilities, by their names in outputs."""
+        return {
+            "prediction": self.prediction,
+            "variance": self.variance,
+            **{quantile_name(share): layer for share, layer in self.quantiles.items()},
+            **{exceedance_name(level): layer for level, layer in self.exceedance.items()},
+        }
+
+    def plot(
+        self,
+        layer: str = "prediction",
+        *,
+        samples: bool = True,
+        cmap: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a map of one layer.
+
+        Args:
+            layer: "standard_error", or a name in `layers`, such as "prediction" or "exceedance_500".
+            samples: Whether a grid's map shows the places of the samples.
+            cmap: A matplotlib colour map.
+            ax: The matplotlib axis to draw on. By default there is a new figure.
+
+        Returns:
+            The axis.
+        """
+        from geokrige.notebook.result_plots import plot_estimate
+
+        return plot_estimate(self, self._known_background(), layer, samples, cmap, ax)
+
+    def to_geodataframe(self) -> GeoDataFrame:
+        """Make a layer with a column for each of `layers`, and the status.
+
+        Returns:
+            For a grid, a point at the centre of each cell that has a value. For other targets, their own
+            rows.
+        """
+        from geokrige.notebook.exports import as_geodataframe
+
+        return as_geodataframe(self, self._known_background())
+
+    def to_geotiff(
+        self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
+    ) -> dict[str, str]:
+        """Write the layers of a grid as `krige` does: the prediction to `path`, and each other one beside it.
+
+        Args:
+            path: A name that ends in .tif. The variance gets the same name with `_variance`.
+            dtype: "float32" or "float64".
+            overwrite: Whether files that exist are replaced.
+
+        Returns:
+            The path of each layer.
+        """
+        from geokrige.notebook.exports import write_layers
+
+        return write_layers(self, self._known_background(), path, dtype, overwrite)
+
+    def _known_background(self) -> Background:
+        if self._background is None:
+            raise GeokrigeError("This needs an Estimate that `interpolate` or `Kriging.predict` has made.")
+        return self._background
+
     def to_xarray(self) -> Any:
         """A grid's estimate as an `xarray.Dataset`, with coordinates and a CRS that rioxarray understands."""
         if self.grid is None:
             raise GeokrigeError("Only the estimate of a Grid converts to a Dataset.")
-        layers: Layers = {"prediction": self.prediction, "variance": self.variance, "status": self.status}
-        layers |= {quantile_name(share): layer for share, layer in self.quantiles.items()}
-        layers |= {exceedance_name(level): layer for level, layer in self.exceedance.items()}
-        dataset = as_dataset(layers, self.grid)
+        dataset = as_dataset({**self.layers, "status": self.status}, self.grid)
         meanings = " ".join(status.name.lower() for status in Status)
         dataset["status"].attrs.update(flag_values=np.array(list(Status), np.uint8), flag_meanings=meanings)
         return dataset
+
+
+def estimate_at(
+    estimator: Estimator,
+    targets: Any,
+    placing: Placing,
+    wanted: Wanted,
+    tile_size: int | None = None,
+    progress: Progress | None = None,
+    indicators: Indicators | None = None,
+) -> Estimate:
+    samples, rows = estimator.problem.samples, None
+    if not isinstance(targets, Grid):
+        targets = rows = read_targets(targets, samples, placing.crs, is_slice=placing.elevation is not None)
+    estimator, places = aim(estimator, targets, placing, progress)
+    job = kriging_job(estimator, wanted, indicators, progress)
+    layers, settings = run_job(job, places, tile_size, progress), {**estimator.settings, **job.settings}
+    return Estimate(
+        layers["prediction"],
+        layers["variance"],
+        layers["status"],
+        {share: layers[quantile_name(share)] for share in wanted.quantiles},
+        {level: layers[exceedance_name(level)] for level in wanted.thresholds},
+        places.grid if isinstance(places, Cells) else None,
+        _background=Background(samples, settings | places.describe())
+        if isinstance(places, Cells)
+        else Background(samples, settings, rows, samples.space.leave(places.centres.T, None)),
+    )

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from geokrige.arrays import Floats
 from geokrige.core.gradients import Gradients
 from geokrige.core.samples import Samples, require_samples
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError, require_type
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import ModelLike, any_model
 from geokrige.kriging.coefficients import Coefficients, drift_coefficients
-from geokrige.kriging.estimate import Estimate
+from geokrige.kriging.estimate import Estimate, estimate_at
 from geokrige.kriging.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.kriging.weights import Weights, weights_of
 from geokrige.model.coregionalization import for_variables
@@ -38,9 +39,9 @@ from geokrige.solving.calibrating import (
 )
 from geokrige.solving.default_search import is_open
 from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import KrigingJob, run_job
+from geokrige.solving.jobs import run_job
 from geokrige.solving.joint_problem import with_azimuths, with_gradients, with_secondaries
-from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
+from geokrige.solving.layers import Wanted
 from geokrige.solving.measurements import require_alone
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.regression import regression
@@ -49,7 +50,7 @@ from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets
 
 
-class Kriging:
+class Kriging(Displayed):
     """An estimator. It uses ordinary kriging, unless you pass `mean`, `trend`, `drift` or `prior`.
 
     Args:
@@ -143,6 +144,13 @@ class Kriging:
             f"<Kriging: {self._estimator.problem.mean.method}, {len(self.samples):,} samples, {self.model}>"
         )
 
+    def _facts(self) -> Mapping[str, object]:
+        return {
+            "method": self._estimator.problem.mean.method,
+            "samples": f"{len(self.samples):,} of {self.samples.name!r}",
+            "model": self.model,
+        }
+
     def predict(
         self,
         targets: Any,
@@ -187,17 +195,8 @@ class Kriging:
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
         with using_threads(threads), collect_notices(self._notices) as notices:
-            estimator, places = aim(self._estimator, targets, placing, progress)
-            layers = run_job(KrigingJob(estimator, wanted), places, tile_size, progress)
-        return Estimate(
-            layers["prediction"],
-            layers["variance"],
-            layers["status"],
-            {share: layers[quantile_name(share)] for share in wanted.quantiles},
-            {level: layers[exceedance_name(level)] for level in wanted.thresholds},
-            places.grid if isinstance(places, Cells) else None,
-            tuple(notices),
-        )
+            estimate = estimate_at(self._estimator, targets, placing, wanted, tile_size, progress)
+        return replace(estimate, notices=tuple(notices))
 
     def simulate(
         self,

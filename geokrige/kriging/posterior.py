@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.model.limits import Limits
 from geokrige.model.transforms.definitions import Transform
@@ -24,8 +25,8 @@ MAX_POSTERIOR_TARGETS = 10_000
 _SAMPLES_AT_ONCE = 1024
 
 
-@dataclass(frozen=True, eq=False)
-class KarhunenLoeve:
+@dataclass(frozen=True, eq=False, repr=False)
+class KarhunenLoeve(Displayed):
     """A truncated expansion: the field is mean + Σ √variance · ξ · mode, with standard normal ξ.
 
     Attributes:
@@ -51,8 +52,8 @@ class KarhunenLoeve:
         return self._to_values(self.mean + np.tensordot(normal * np.sqrt(self.variances), self.modes, 1))
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Displayed):
     """The predictions at some targets and the covariance of their errors; with a transform, of the scores.
 
     With all samples as neighbours this is the Gaussian process posterior. With a moving search it is the

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Integers
+from geokrige.display import Displayed
 from geokrige.notices import Notice
 from geokrige.solving.estimator import Estimator, solve_with_weights
 from geokrige.targets.targets import Targets
 
 
-@dataclass(frozen=True, eq=False)
-class Weights:
+@dataclass(frozen=True, eq=False, repr=False)
+class Weights(Displayed):
     """One row for each target; a grid's cells come row by row. A target without an estimate has none.
 
     Attributes:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples, require_samples
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.model.anisotropy import azimuth_and_dip
 from geokrige.variogram.direction import Direction
@@ -20,8 +21,8 @@ _ORIGINS = 8
 _SIZES = 24
 
 
-@dataclass(frozen=True, eq=False)
-class Declustering:
+@dataclass(frozen=True, eq=False, repr=False)
+class Declustering(Displayed):
     """Weights for statistics, which sum to 1 and play no part in kriging.
 
     Attributes:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
+from geokrige.display import html_table
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension, scaling_matrix
 from geokrige.model.skgstat_export import Term, skgstat_variogram
@@ -190,6 +191,13 @@ class Model:
     def main_structure(self) -> Structure | None:
         """The structure with the largest partial sill."""
         return max(self.structures, key=lambda structure: structure.partial_sill, default=None)
+
+    def _repr_html_(self) -> str:
+        first, *rest = str(self).split(" + ")
+        return html_table(
+            type(self).__name__,
+            {"model": first, **{f"+ {place}": part for place, part in enumerate(rest, 1)}},
+        )
 
     @property
     def drift_degree(self) -> int:

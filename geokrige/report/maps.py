@@ -15,6 +15,7 @@ from geokrige.core.crs import unit_symbol
 from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.kriging.estimate import Estimate
 from geokrige.raster.class_raster import class_colours
 from geokrige.report.canvas import (
@@ -90,7 +91,7 @@ def raster_map(
     """
     if samples is not None:
         require_type(samples, Samples, "read_samples")
-    if isinstance(source, Estimate):
+    if isinstance(source := raster_as_path(source), Estimate):
         preview = preview_of_estimate(source, layer or "prediction")
     elif not isinstance(source, str | os.PathLike):
         raise GeokrigeError(f"This plot takes a raster's path or an Estimate, not {type(source).__name__}.")

@@ -17,6 +17,7 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs, require_no_degrees
 from geokrige.io.drift_sources import names_a_raster
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.targets.hull import hull_mask
 from geokrige.targets.mask import Mask, MaskInItsOwnCrs, PolygonMask, read_geometries
 from geokrige.targets.raster_mask import RasterMask
@@ -45,8 +46,8 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
         return source
     if means_hull(source):
         return hull_mask(samples.cartesian, samples.space, crs)
-    if _is_raster(source):
-        return RasterMask(source, crs, samples)
+    if _is_raster(path := raster_as_path(source)):
+        return RasterMask(path, crs, samples)
     is_bare = isinstance(source, shapely.Geometry)
     geometries, own_crs = (np.array([source]), None) if is_bare else read_geometries(source)
     if own_crs is None:

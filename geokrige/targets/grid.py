@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,8 +19,10 @@ from geokrige.core.longitudes import in_one_piece, is_in_degrees, near_longitude
 from geokrige.core.misfit import complete
 from geokrige.core.samples import Samples, require_samples
 from geokrige.core.spacing import typical_spacing
+from geokrige.display import html_table
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.io.assumed_crs import require_no_degrees
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import open_raster, raster_crs
 from geokrige.notices import option, silenced
 
@@ -90,6 +91,20 @@ class Grid:
             raise GeokrigeError("A grid's transform must be an affine.Affine whose cells have an area.")
         _require_few_cells(self.width, self.height, self.cell_size[0], self.crs)
 
+    def __repr__(self) -> str:
+        return (
+            f"<Grid: {self.width:,} × {self.height:,} cells of {self.cell_size[0]:g}, {crs_label(self.crs)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "cells": f"{self.width:,} × {self.height:,}",
+            "cell size": " × ".join(f"{size:g}" for size in self.cell_size),
+            "bounds": ", ".join(f"{edge:.10g}" for edge in self.bounds),
+            "CRS": crs_label(self.crs),
+        }
+        return html_table("Grid", facts)
+
     @classmethod
     def from_bounds(
         cls,
@@ -114,9 +129,9 @@ class Grid:
         return cls(Affine(dx, 0.0, west, 0.0, -dy, north), max(width, 1), max(height, 1), crs)
 
     @classmethod
-    def like(cls, raster: str | os.PathLike[str]) -> Grid:
+    def like(cls, raster: Any) -> Grid:
         """The grid of a raster file, with its own CRS and transform."""
-        with open_raster(raster) as dataset:
+        with open_raster(raster_as_path(raster)) as dataset:
             return cls(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
 
     @classmethod

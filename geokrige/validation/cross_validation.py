@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from geokrige.advice.on_intervals import Coverage, needed_intervals, report_inte
 from geokrige.advice.on_samples import check_repeats
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
+from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError
 from geokrige.kriging.kriging import Kriging, estimator_of
 from geokrige.model.coregionalization import Coregionalization
@@ -31,14 +32,17 @@ from geokrige.solving.layers import Wanted, in_patches
 from geokrige.solving.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 #: Half of a 95% interval, in standard deviations.
 Z_95 = float(special.ndtri(0.975))
 # The CRPS of a transformed or limited value is integrated over this many quantiles.
 _QUANTILES = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Displayed):
     """Arrays in the order of `samples`, NaN where a sample could not be estimated, and their scores.
 
     Attributes:
@@ -67,6 +71,26 @@ class Validation:
     fold_size: float | None = None
     notices: tuple[Notice, ...] = ()
     interval: Floats = field(default_factory=lambda: np.empty(0))
+
+    def _facts(self) -> Mapping[str, object]:
+        return {
+            "scheme": self.scheme,
+            "samples": f"{self.scores['count']:,}",
+            "RMSE": f"{self.scores['rmse']:.4g}",
+            "RMSE of inverse distance": f"{self.baselines['inverse_distance']['rmse']:.4g}",
+            "bias": f"{self.scores['bias']:.3g}",
+            "inside the 95% intervals": f"{self.scores['coverage_95']:.1%}",
+        }
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each sample against its prediction, on a matplotlib axis or in a new figure.
+
+        Returns:
+            The axis.
+        """
+        from geokrige.notebook.result_plots import plot_validation
+
+        return plot_validation(self, ax)
 
     @property
     def coverage_by_level(self) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples, on_a_plane, require_samples
+from geokrige.display import Displayed
 from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
 from geokrige.errors import GeokrigeError, require_count, require_number
 from geokrige.model.model import Model
@@ -25,8 +26,8 @@ from geokrige.variogram.robust import BINNINGS, ESTIMATORS, MOST_LAGS, robust_bi
 LAGS = 15
 
 
-@dataclass(frozen=True, eq=False)
-class EmpiricalVariogram:
+@dataclass(frozen=True, eq=False, repr=False)
+class EmpiricalVariogram(Displayed):
     """The semivariance of pairs of samples, by lag. A bin without pairs holds NaN.
 
     Attributes:

@@ -8,6 +8,7 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples, on_a_plane, require_samples
+from geokrige.display import Displayed
 from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning
 from geokrige.errors import require_count, require_number
 from geokrige.notices import Notice
@@ -15,8 +16,8 @@ from geokrige.variogram.empirical import checked_sampling, per_pair, read_only, 
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
 
 
-@dataclass(frozen=True, eq=False)
-class VariogramMap:
+@dataclass(frozen=True, eq=False, repr=False)
+class VariogramMap(Displayed):
     """Semivariance by lag vector, symmetric about the centre cell. A cell without pairs holds NaN.
 
     Arrays are (rows, columns) with the north row first; in 3D (levels, rows, columns), top level first.

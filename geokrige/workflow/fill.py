@@ -27,6 +27,7 @@ from geokrige.filling.survey import Survey
 from geokrige.filling.wanted_gaps import wanted_gaps
 from geokrige.io.model_file import ModelLike, as_model, model_to_dict
 from geokrige.io.raster_band import RasterBand
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import CACHE_BYTES, open_raster
 from geokrige.io.staging import require_apart, require_space, require_writable, staged
 from geokrige.model.limits import Limits, LimitsLike
@@ -76,6 +77,7 @@ def fill(
     Returns:
         The summary that `--json` prints. Its statuses count the cells that were nodata.
     """
+    source, mask = raster_as_path(source), raster_as_path(mask)
     settings = Settings("fill", locals())
     given, running, report = settings[Filling], settings[Running], progress or no_progress
     require_path("The raster to fill", source)

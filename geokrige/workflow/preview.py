@@ -32,12 +32,10 @@ from geokrige.targets.mask import Mask
 from geokrige.variogram.model_lags import round_step
 from geokrige.workflow.preview_variograms import Variograms
 from geokrige.workflow.raster_output import make_grid
-from geokrige.workflow.run import Run
+from geokrige.workflow.run import IN_MEMORY, Run
 from geokrige.workflow.settings import Gridding, RasterFormat, Settings
 from geokrige.workflow.stack_run import StackRun
 
-# A run needs the name of an output, though a preview writes nothing.
-_UNWRITTEN = "preview.tif"
 # The map has about this many cells.
 _CELLS = 30_000
 # With more samples, kriging from all of them is too slow to follow a spin box, and a moving search takes its
@@ -61,11 +59,11 @@ class Preview:
         self._stack: StackRun | None = None
         with collect_notices() as self._notices:
             if options.get("by"):
-                self._stack = StackRun(Settings("krige", options), source, value, _UNWRITTEN, None)
+                self._stack = StackRun(Settings("krige", options), source, value, IN_MEMORY, None)
                 found = self._stack.bands
                 self._bands = {name: one for name, one in zip(found.names, found.samples, strict=True) if one}
             else:
-                self._bands = {"": Run(Settings("krige", options), source, value, _UNWRITTEN, None).samples}
+                self._bands = {"": Run(Settings("krige", options), source, value, IN_MEMORY, None).samples}
         self._band: str | None = None
         #: The options of the last fit of all bands, with its estimators and notices.
         self._fitted: tuple[Mapping[str, Any], dict[str, Estimator | None], list[Notice]] | None = None
@@ -84,9 +82,7 @@ class Preview:
 
     def _run(self, further: Mapping[str, Any]) -> Run:
         """A run on the samples that were read already."""
-        run = Run(
-            Settings("krige", {**self._options, **further}), self._source, self._value, _UNWRITTEN, None
-        )
+        run = Run(Settings("krige", {**self._options, **further}), self._source, self._value, IN_MEMORY, None)
         run.samples = run.suited(self.samples)
         if self._band is not None and run.samples is self._base.samples:
             run.mean = self._base.mean
@@ -125,7 +121,7 @@ class Preview:
     def _shared_fit(self, read: StackRun, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
         if self._fitted is None or self._fitted[0] != options:
             settings = Settings("krige", {**self._options, **options})
-            with StackRun(settings, self._source, self._value, _UNWRITTEN, progress) as run:
+            with StackRun(settings, self._source, self._value, IN_MEMORY, progress) as run:
                 run.bands = read.bands
                 self._fitted = (
                     options,

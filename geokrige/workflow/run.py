@@ -23,6 +23,7 @@ from geokrige.fitting.model_fit import Advice, Fit, fit_problem, fits_directions
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.io.drift_sources import column_and_raster, needed_columns, read_mean
 from geokrige.io.model_file import any_model
+from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.staging import (
     GEOTIFF_ENDINGS,
@@ -83,6 +84,9 @@ from geokrige.workflow.settings import (
     Validating,
 )
 
+#: The output of a run that writes nothing.
+IN_MEMORY = "<memory>"
+
 AnyRun = TypeVar("AnyRun", bound="Run")
 
 
@@ -114,7 +118,9 @@ class Run(ExitStack):
         if output is not None:
             require_path(option("output"), output)
         if not output and settings.command in ("krige", "simulate"):
-            raise GeokrigeError('Name the file to write, as in output="map.tif". For arrays, see Kriging.')
+            raise GeokrigeError(
+                'Name the file to write, as in output="map.tif". For a map in memory, see interpolate.'
+            )
 
     def __enter__(self: AnyRun) -> AnyRun:
         self.enter_context(using_threads(self.settings[Running].threads))
@@ -133,7 +139,7 @@ class Run(ExitStack):
                 )
             paths = [*paths, Path(report)]
         named = "model", "mean", "drift", "prior", "like", "mask", "at", "azimuths"
-        inputs = [one for name in named for one in as_list(self.settings.given.get(name))]
+        inputs = [raster_as_path(one) for name in named for one in as_list(self.settings.given.get(name))]
         inputs += [column_and_raster(declared_classes(one)[0])[1] for one in inputs if isinstance(one, str)]
         require_apart(
             paths, [self.source, *inputs, *secondary_files(as_list(self.settings[Cokriging].secondary))]

@@ -9,7 +9,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from geokrige.errors import memory_guard
-from geokrige.workflow.settings import options_of
+from geokrige.workflow.settings import COMMANDS, options_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -32,6 +32,7 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
         with memory_guard():
             return function(*args, **keywords)
 
-    lines = [f"    {entry.name}: {entry.help}" for entry in options_of(function.__name__)]
+    options = options_of(function.__name__ if function.__name__ in COMMANDS else "krige")
+    lines = [f"    {entry.name}: {entry.help}" for entry in options if entry.name in known]
     run.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *lines])
     return run

@@ -22,7 +22,7 @@ class Remedy(NamedTuple):
 
 def open_algorithm(session: Session, name: str) -> None:
     """Open an algorithm's dialog, with the samples filled in."""
-    import processing
+    from qgis import processing
 
     layer, field = session.data.layer.currentLayer(), session.data.field.currentField()
     has_samples = layer is not None and name not in ("fill", "composite", "plan", "estimate")

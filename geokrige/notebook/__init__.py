@@ -1,0 +1,1 @@
+"""The plots and exports that results offer as their own methods."""
