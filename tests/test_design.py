@@ -188,7 +188,14 @@ def test_every_third_party_import_is_a_declared_dependency():
 
 
 def test_each_test_file_is_named_after_a_module():
-    others = ("test_design.py", "test_manual.py", "test_compatibility.py", "qgis", "oracles")
+    others = (
+        "test_design.py",
+        "test_manual.py",
+        "test_docstrings.py",
+        "test_compatibility.py",
+        "qgis",
+        "oracles",
+    )
     paths = [path.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")]
     strays = [
         path.as_posix()

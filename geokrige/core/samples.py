@@ -70,6 +70,12 @@ class Samples(Displayed):
             outside the other values. "none" among the values, or `()`, turns that off.
         rows: The row, from 0, that each sample had in its table, if not its position here.
         numbering: The lines of a file that those rows came from, for messages. `read_samples` sets it.
+        values: The measurement at each point.
+
+    Examples:
+        >>> samples = gk.Samples([[0, 0], [10, 0], [0, 10], [0, 10]], [1.0, 2.0, 3.0, 5.0])
+        >>> samples.values.tolist(), samples.merged
+        ([1.0, 2.0, 4.0], 1)
     """
 
     coords: Floats
@@ -206,7 +212,14 @@ class Samples(Displayed):
         return row_list(self.rows[index_or_mask], self._origin.numbering)
 
     def subset(self, index_or_mask: ArrayLike | slice) -> Samples:
-        """Some of the samples, in the same working CRS. Nothing is cleaned or reported again."""
+        """Some of the samples, in the same working CRS. Nothing is cleaned or reported again.
+
+        Args:
+            index_or_mask: Their positions, or a flag for each sample.
+
+        Returns:
+            The chosen `Samples`.
+        """
         index = index_or_mask if isinstance(index_or_mask, slice) else np.atleast_1d(index_or_mask)
         try:
             chosen = np.arange(len(self))[index]
@@ -217,7 +230,15 @@ class Samples(Displayed):
         return self._replace(**self._take(chosen))
 
     def with_values(self, values: ArrayLike, *, error: ArrayLike | None = None) -> Samples:
-        """The same places with other values, such as transformed ones. The error stays unless given."""
+        """The same places with other values, such as transformed ones. The error stays unless given.
+
+        Args:
+            values: A value for each sample.
+            error: The variances of their measurement errors.
+
+        Returns:
+            The new `Samples`.
+        """
         changed = self._replace(
             values=_column("values", values, len(self)),
             error=self.error if error is None else _error_column(error, len(self)),

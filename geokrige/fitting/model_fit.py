@@ -78,6 +78,10 @@ class Fit(Displayed):
         independence: The test of whether the residuals depend on place at all.
         residuals: The samples with the values that the model describes: transformed, less the drift.
         alone: With secondary variables, the fit of the primary variable by itself.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> ax = gk.fit_model(samples, kind="exponential", structures=1).plot()
     """
 
     model: Model
@@ -95,6 +99,9 @@ class Fit(Displayed):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the model over the empirical variogram, on a matplotlib axis or in a new figure.
 
+        Args:
+            ax: The matplotlib axis to draw on. By default there is a new figure.
+
         Returns:
             The axis.
         """
@@ -107,6 +114,12 @@ class Fit(Displayed):
 
         The names are those that `fixed` takes. The families, and whether there is an anisotropy, count as
         known.
+
+        Args:
+            share: The probability of each interval.
+
+        Returns:
+            The lower and the upper end, by the name of the parameter.
         """
         if not 0 < require_number("share", share) < 1:
             raise GeokrigeError(f"share must lie between 0 and 1, such as 0.95; not {share:g}.")
@@ -114,7 +127,15 @@ class Fit(Displayed):
             return self._required_posterior().intervals(share)
 
     def draw(self, count: int = 1, *, seed: int = 0) -> list[Model]:
-        """Models from the approximate posterior of the parameters. With few samples, some of them repeat."""
+        """Models from the approximate posterior of the parameters. With few samples, some of them repeat.
+
+        Args:
+            count: The number of models.
+            seed: The same seed gives the same result.
+
+        Returns:
+            A list of models.
+        """
         count, seed = require_count("count", count, most=1_000_000), require_count("seed", seed, least=0)
         with using_threads(None):
             return self._required_posterior().draw(count, seed)
@@ -163,7 +184,9 @@ def fit_model(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Fit:
-    """Fit a variogram model. What is not given is chosen from the data.
+    """Fit a variogram model to samples. Whatever you do not give is chosen from the data.
+
+    Use it to look at the model, or to use one model for several maps.
 
     Args:
         samples: 2D or 3D samples.
@@ -178,6 +201,18 @@ def fit_model(
             better in cross-validation. A prior plays no part in the fit.
         secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
         azimuths: As for `Kriging`. The ranges are then fitted along and across the local direction.
+        threads: The number of threads. By default there is one for each core.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        A `Fit`, which `Kriging` takes as its model.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> fit = gk.fit_model(samples, kind="spherical", structures=1)
+        >>> fit.model.structures[0].kind
+        'spherical'
     """
     require_samples(samples, "fit_model")
     with using_threads(threads), collect_notices(samples.notices) as notices:

@@ -138,7 +138,19 @@ def _structure(entry: object) -> Structure:
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model file."""
+    """Read a model file, as `geokrige fit`, the QGIS dialog or `write_model` saves it.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The `Model`.
+
+    Examples:
+        >>> gk.write_model(gk.Spherical(1, 500), "saved.json")
+        >>> gk.read_model("saved.json").total_sill
+        1.0
+    """
     contents = read_json(path, "model file")
     try:
         return model_from_dict(contents)
@@ -147,7 +159,16 @@ def read_model(path: str | os.PathLike[str]) -> Model:
 
 
 def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model file."""
+    """Save a model, for a later run or for QGIS.
+
+    Args:
+        model: A `Model`, or a single structure.
+        path: The JSON file to write.
+        overwrite: Whether a file that exists is replaced.
+
+    Examples:
+        >>> gk.write_model(gk.Nugget(0.1) + gk.Spherical(1, 500), "model.json")
+    """
     require_path("The output", path)
     text = json.dumps(model_to_dict(any_model(model)), indent=2) + "\n"
     # A matrix reads best with each row on one line.

@@ -37,9 +37,12 @@ def read_samples(
     where: Assignments | None = None,
     substitute: Assignments | None = None,
 ) -> Samples:
-    """Read samples from a point layer, a text table, a workbook, Parquet, or a (Geo)DataFrame.
+    """Read samples from a point layer, a text table, a workbook, Parquet, or a DataFrame.
+
+    It is the first step when you work step by step. For arrays, use `Samples`.
 
     Args:
+        source: A file, a DataFrame or a GeoDataFrame.
         value: The column to krige. Case and spacing do not matter in any column name. "geometry" takes the
             height of 3D points or lines.
         x, y: Coordinate columns. By default the geometry, or else columns with the usual names.
@@ -58,6 +61,14 @@ def read_samples(
         repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
         where: The rows to use, as in "year=2020" or {"year": [2020, 2021], "crop": "maize"}.
         substitute: Values for text in the value column, as in "ND=0.05" or {"ND": 0.05, "T": 0}.
+
+    Returns:
+        The cleaned `Samples`, with a notice for whatever was skipped, merged or guessed.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> len(samples)
+        155
     """
     options = {name: given for name, given in locals().items() if name not in ("source", "value")}
     with memory_guard(), collect_notices() as notices, joined(*ON_COORDINATES):

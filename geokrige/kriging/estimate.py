@@ -54,6 +54,15 @@ class Estimate(Displayed):
         exceedance: For each threshold that was asked for, the probability of a value above it.
         grid: The grid, if the targets were one.
         notices: What was skipped, merged, guessed or regularised, from reading the samples on.
+        prediction: The estimated values.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> grid = gk.Grid.around(samples, cell_size=200)
+        >>> estimate = kriging.predict(grid, thresholds=500)
+        >>> list(estimate.to_geodataframe())
+        ['prediction', 'variance', 'exceedance_500', 'status', 'geometry']
     """
 
     prediction: Floats
@@ -147,7 +156,11 @@ class Estimate(Displayed):
         return self._background
 
     def to_xarray(self) -> Any:
-        """A grid's estimate as an `xarray.Dataset`, with coordinates and a CRS that rioxarray understands."""
+        """Convert the estimate of a grid for xarray.
+
+        Returns:
+            An `xarray.Dataset`, with coordinates and a CRS that rioxarray understands.
+        """
         if self.grid is None:
             raise GeokrigeError("Only the estimate of a Grid converts to a Dataset.")
         dataset = as_dataset({**self.layers, "status": self.status}, self.grid)

@@ -51,7 +51,10 @@ from geokrige.targets.targets import Targets
 
 
 class Kriging(Displayed):
-    """An estimator. It uses ordinary kriging, unless you pass `mean`, `trend`, `drift` or `prior`.
+    """Samples and a model, ready to estimate any targets. Use it when you work step by step.
+
+    It uses ordinary kriging by default. Give `mean` for simple kriging, `trend` or `drift` for universal
+    kriging, or `prior` for Bayesian kriging.
 
     Args:
         samples: The measurements, with their measurement error if they have one.
@@ -74,6 +77,12 @@ class Kriging(Displayed):
             major axes of the model and of the search turn to that direction.
         variance: "calibrated" makes the variance, quantiles and probabilities follow the errors of left-out
             samples. If the model is a `Fit`, they include its uncertainty. The prediction does not change.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> kriging.predict([[179_500, 331_000]]).prediction.shape
+        (1,)
     """
 
     def __init__(
@@ -191,6 +200,9 @@ class Kriging(Displayed):
             threads: By default, one for each core.
             tile_size: Cells along a tile's side. Like `threads`, it changes no bit of the result.
             progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+
+        Returns:
+            An `Estimate`.
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
@@ -210,10 +222,21 @@ class Kriging(Displayed):
         progress: Progress | None = None,
         **placing: Any,
     ) -> Floats:
-        """Realisations in the original units: (realisations, targets) or (realisations, rows, columns).
+        """Make equally likely realisations. They honour the samples, unless `conditional` is False.
 
-        Conditional ones honour the data. Unconditional ones share only their model and mean. `targets`, and
-        the keywords from `support` to `covariates`, are as for `predict`.
+        Args:
+            targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
+            realizations: The number of realisations.
+            seed: The same seed gives the same result.
+            conditional: Whether the realisations honour the samples.
+            threads: The number of threads. By default there is one for each core.
+            tile_size: The cells along the side of a tile. It does not change the result.
+            progress: A function that is called with a stage, the work done and its total. It may raise
+                `Cancelled`.
+            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+
+        Returns:
+            An array of (realisations, targets) or (realisations, rows, columns), in the original units.
         """
         with using_threads(threads):
             estimator, places = aim(self._estimator, targets, Placing(**placing), progress)
@@ -221,13 +244,29 @@ class Kriging(Displayed):
             return run_job(job, places, tile_size, progress)["realizations"]
 
     def weights(self, targets: Any, **placing: Any) -> Weights:
-        """Each target's neighbours, weights and Lagrange multipliers. Arguments are as for `simulate`."""
+        """Find the neighbours of each target, and their weights. Use it to see what an estimate rests on.
+
+        Args:
+            targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
+            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+
+        Returns:
+            The `Weights`.
+        """
         with collect_notices(self._notices) as notices:
             found = weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
         return replace(found, notices=tuple(notices))
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
-        """The predictions at a small set of targets, with the full covariance of their errors."""
+        """Predict a small set of targets, with the covariances between all their errors.
+
+        Args:
+            targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
+            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+
+        Returns:
+            A `Posterior`.
+        """
         require_kriging_variance(self._estimator, "The posterior")
         with collect_notices(self._notices) as notices:
             found = posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
@@ -237,6 +276,9 @@ class Kriging(Displayed):
         """The drift coefficients and their covariance, from all samples whatever the search.
 
         Under a model without a sill, the constant is NaN, and under a thin-plate the linear terms too.
+
+        Returns:
+            The `Coefficients`.
         """
         return drift_coefficients(self._estimator.problem, self.model)
 
@@ -246,6 +288,12 @@ class Kriging(Displayed):
         An unknown drift is taken at its best fit, or if `restricted`, filtered out as REML does. With a
         prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into,
         so this is the likelihood of the merged data: it ranks models, but not measurement errors.
+
+        Args:
+            restricted: Whether the drift is filtered out.
+
+        Returns:
+            The log-likelihood.
         """
         if self.model.drift_degree >= 0 and not restricted:
             raise GeokrigeError(

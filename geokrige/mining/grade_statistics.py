@@ -50,10 +50,24 @@ def _cell_weights(coords: Floats, size: float) -> Floats:
 
 
 def decluster(samples: Samples, cell_size: float | None = None) -> Declustering:
-    """Weigh each sample inversely to the count in its square or cubic cell, averaged over shifted origins.
+    """Find weights for the statistics of clustered samples. Use it before you compare means.
 
-    Without a size, those up to a quarter of the extent are scanned, and the one that moves the mean farthest
-    is taken: down where drilling favoured high grades, and up where it favoured low ones.
+    A sample weighs less if its cell holds many samples. The weights are averaged over shifted cells.
+
+    Args:
+        samples: The `Samples`.
+        cell_size: The side of a cell. By default, sizes up to a quarter of the extent are tried, and the one
+            that moves the mean farthest is taken.
+
+    Returns:
+        A `Declustering`.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> holes = gk.mining.read_drillholes(**tables, value="cu", below_detection="half")
+        >>> samples = gk.read_samples(holes.composite(8), "cu", z="z", group="hole")
+        >>> round(float(gk.mining.decluster(samples, 50).weights.sum()), 6)
+        1.0
     """
     require_samples(samples, "decluster")
     largest = float(np.ptp(samples.coords, axis=0).max()) / 4 or 1.0
@@ -82,10 +96,22 @@ def describe_grades(values: Floats, weights: Floats | None = None) -> dict[str, 
 def downhole_variogram(
     samples: Samples, *, lags: int = 15, lag_width: float | None = None
 ) -> EmpiricalVariogram:
-    """The variogram of pairs in one hole (`Samples.groups`), which shows the nugget best.
+    """Compute the variogram of pairs in the same hole. Use it to find the nugget.
 
-    Bins are centred on the multiples of `lag_width`, by default the usual step between samples. The result's
-    direction is the holes' mean one, downward.
+    Args:
+        samples: `Samples` whose groups are the holes.
+        lags: The number of bins.
+        lag_width: The bins are centred on its multiples. By default it is the usual step between samples.
+
+    Returns:
+        An `EmpiricalVariogram` in the mean downward direction of the holes.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> holes = gk.mining.read_drillholes(**tables, value="cu", below_detection="half")
+        >>> samples = gk.read_samples(holes.composite(8), "cu", z="z", group="hole")
+        >>> len(gk.mining.downhole_variogram(samples, lags=5).pairs)
+        5
     """
     if not isinstance(samples, Samples) or samples.groups is None or samples.dimension != 3:
         raise GeokrigeError("A downhole variogram takes 3D Samples with the holes as their groups.")

@@ -34,6 +34,12 @@ class Coregionalization(Model):
             The matrix multiplies the partial sill. Each must be symmetric and positive semi-definite.
         crs, residuals_of: As for a `Model`.
         transforms: The transform of each variable that the model was fitted to, if known.
+
+    Examples:
+        >>> sills = [[4.0, 1.0], [1.0, 2.0]]
+        >>> model = gk.Coregionalization(["a", "b"], structures=[(gk.Spherical(1, 500), sills)])
+        >>> model.marginal(1).total_sill
+        2.0
     """
 
     variables: tuple[str, ...] = ()

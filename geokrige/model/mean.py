@@ -25,6 +25,10 @@ class Prior:
     """A Gaussian prior on the drift coefficients: the constant, then the trend terms, then the drifts.
 
     The trend terms are x, y (and z), then x², xy, ..., in the coordinates of the working CRS.
+
+    Attributes:
+        mean: The expected value of each coefficient.
+        covariance: The matrix of their covariances.
     """
 
     mean: Floats

@@ -145,6 +145,11 @@ class Model:
         transform: The transform of the values that it was fitted to, if known. Kriging uses the same one.
         residuals_of: The terms of the mean, beyond a constant, that were taken from the values before it was
             fitted. Using it with fewer gives a notice.
+
+    Examples:
+        >>> model = gk.Nugget(0.1) + gk.Spherical(1, ranges=(500, 250), angles=30)
+        >>> model.semivariance([0, 600]).tolist()
+        [0.0, 1.1]
     """
 
     nugget: float = 0.0
@@ -251,7 +256,18 @@ def _four_digits(number: float) -> str:
 
 
 def Nugget(variance: float) -> Model:
-    """A model of nothing but a nugget, to which structures are added."""
+    """Make a model that is only a nugget. Add structures to it.
+
+    Args:
+        variance: The variation at distances that are too short for the samples to show.
+
+    Returns:
+        A `Model`.
+
+    Examples:
+        >>> (gk.Nugget(0.1) + gk.Spherical(1, 500)).total_sill
+        1.1
+    """
     return Model(nugget=variance)
 
 

@@ -32,7 +32,13 @@ Random = np.random.Generator
 
 
 class Spherical(Structure):
-    """Correlation 1 − 1.5 r + 0.5 r³ for r = h/a below 1, and none beyond."""
+    """The spherical structure rises in a straight line, and levels off at the range. It is common in mining
+    and soil science.
+
+    The correlation is 1 − 1.5 r + 0.5 r³ for r = h/a below 1, and 0 beyond.
+
+    Its parameters are those of `Structure`.
+    """
 
     polynomial = (1.0, -1.5, 0.0, 0.5)
     origin_power = 1.0
@@ -42,7 +48,12 @@ class Spherical(Structure):
 
 
 class Exponential(Structure):
-    """Correlation exp(−3 h/a)."""
+    """The exponential structure suits rough fields whose correlation fades slowly. It is a safe first choice.
+
+    The correlation is exp(−3 h/a).
+
+    Its parameters are those of `Structure`.
+    """
 
     origin_power = 1.0
 
@@ -54,7 +65,12 @@ class Exponential(Structure):
 
 
 class Gaussian(Structure):
-    """Correlation exp(−3 h²/a²). Give it a nugget: without one, close samples make it unstable."""
+    """The Gaussian structure suits very smooth fields. Give it a nugget, or close samples make it unstable.
+
+    The correlation is exp(−3 h²/a²).
+
+    Its parameters are those of `Structure`.
+    """
 
     origin_power = 2.0
 
@@ -66,7 +82,12 @@ class Gaussian(Structure):
 
 
 class Cubic(Structure):
-    """Correlation 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and none beyond."""
+    """The cubic structure suits smooth fields, and is more stable than the Gaussian.
+
+    The correlation is 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and 0 beyond.
+
+    Its parameters are those of `Structure`.
+    """
 
     polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
     origin_power = 2.0
@@ -77,7 +98,13 @@ class Cubic(Structure):
 
 @dataclass(frozen=True, init=False)
 class Matern(Structure):
-    """Correlation 2^(1−ν) x^ν K_ν(x) / Γ(ν) for smoothness ν, with x ∝ h/a so that it is e⁻³ at h = a."""
+    """The Matérn structure suits rough and smooth fields alike. A `smoothness` ν of 0.5 gives the
+    exponential.
+
+    The correlation is 2^(1−ν) x^ν K_ν(x) / Γ(ν), with x ∝ h/a so that it is e⁻³ at h = a.
+
+    Its parameters are those of `Structure`.
+    """
 
     smoothness: float = field(kw_only=True)
     fit_bounds = MappingProxyType({"smoothness": (0.2, 0.8, 5.0)})
@@ -110,7 +137,12 @@ class Matern(Structure):
 
 @dataclass(frozen=True, init=False)
 class Stable(Structure):
-    """Correlation exp(−3 (h/a)^exponent), with an exponent above 0 and at most 2."""
+    """The stable structure lies between rough and smooth, by an `exponent` above 0 and at most 2.
+
+    The correlation is exp(−3 (h/a)^exponent).
+
+    Its parameters are those of `Structure`.
+    """
 
     exponent: float = field(kw_only=True)
     fit_bounds = MappingProxyType({"exponent": (0.3, 1.2, 2.0)})
@@ -147,7 +179,12 @@ class Stable(Structure):
 
 @dataclass(frozen=True, init=False)
 class Power(Structure):
-    """Semivariance partial_sill · (h/a)^exponent, with an exponent between 0 and 2. It has no sill."""
+    """The power structure is like `Linear`, but curved by an `exponent` between 0 and 2. It has no sill.
+
+    The semivariance is partial_sill · (h/a)^exponent.
+
+    Its parameters are those of `Structure`.
+    """
 
     exponent: float = field(kw_only=True)
     drift_degree = 0
@@ -174,7 +211,12 @@ class Power(Structure):
 
 
 class Linear(Structure):
-    """Semivariance partial_sill · h/a. It has no sill."""
+    """The linear structure suits values whose differences keep growing with distance. It has no sill.
+
+    The semivariance is partial_sill · h/a.
+
+    Its parameters are those of `Structure`.
+    """
 
     drift_degree = 0
 
@@ -189,7 +231,12 @@ class Linear(Structure):
 
 
 class ThinPlate(Structure):
-    """Generalised covariance partial_sill · r² log r for r = h/a. It needs a linear trend."""
+    """The thin-plate structure gives the thin-plate spline, a very smooth surface. It needs a linear trend.
+
+    The generalised covariance is partial_sill · r² log r for r = h/a.
+
+    Its parameters are those of `Structure`.
+    """
 
     kind = "thin-plate"
     drift_degree = 1

@@ -47,18 +47,37 @@ def write_geotiff(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Krige a grid of any size into `path`, and its variance into the same name with `_variance`.
+    """Krige a grid of any size into GeoTIFFs. Use it for a grid that is too large for memory.
 
-    Every further layer gets a file likewise. The files take their names only once all are complete.
-    Other arguments are as for `Kriging.predict`.
+    The variance and every further layer get a file beside `path`. The files take their names only when all
+    are complete.
 
     Args:
+        kriging: The `Kriging` estimator.
+        grid: The cells of the raster.
+        path: The GeoTIFF of the prediction.
+        standard_error: Whether the square root of the variance is written too.
+        dtype: "float32" or "float64".
         cog: Write Cloud Optimized GeoTIFFs.
+        overwrite: Whether a file that exists is replaced.
         resume: Continue the same job where it was interrupted.
+        threads: The number of threads. By default there is one for each core.
+        tile_size: The cells along the side of a tile. It does not change the result.
         scheduler: A Dask scheduler's address or a `Client`, on which the tiles are computed.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+        support, discretize, mask, max_distance, elevation, quantiles, thresholds, observation_error: As for
+            `Kriging.predict`.
 
     Returns:
         A summary: the resolved settings, the count of each status, the `outputs` by layer, and the notices.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> grid = gk.Grid.around(samples, cell_size=200)
+        >>> gk.write_geotiff(kriging, grid, "zinc.tif")["outputs"]["variance"]
+        'zinc_variance.tif'
     """
     how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
     wanted = Wanted.checked(quantiles, thresholds, observation_error, standard_error)
@@ -92,7 +111,32 @@ def write_realizations(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Stream what `Kriging.simulate` returns into the bands of a GeoTIFF, as `write_geotiff` does."""
+    """Simulate a grid of any size into a GeoTIFF, with a band for each realisation.
+
+    Args:
+        kriging: The `Kriging` estimator.
+        grid: The cells of the raster.
+        path: The GeoTIFF to write.
+        realizations: The number of realisations.
+        seed: The same seed gives the same result.
+        conditional: Whether the realisations honour the samples.
+        dtype: "float32" or "float64".
+        overwrite: Whether a file that exists is replaced.
+        threads: The number of threads. By default there is one for each core.
+        tile_size: The cells along the side of a tile. It does not change the result.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+        support, discretize, mask, max_distance, elevation, cog, resume, scheduler: As for `write_geotiff`.
+
+    Returns:
+        A summary, as from `write_geotiff`.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> grid = gk.Grid.around(samples, cell_size=200)
+        >>> summary = gk.write_realizations(kriging, grid, "simulated.tif", 3)
+    """
     how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
     estimator, placing = (
         estimator_of(kriging, "write_realizations"),

@@ -35,7 +35,20 @@ _Z_SHOWN = 5.0
 
 
 def histogram(samples: Samples, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The distribution of the values, with their mean and median. `label` replaces the samples' name."""
+    """Draw the distribution of the values, with their mean and median. Use it to find extremes.
+
+    Args:
+        samples: The `Samples`.
+        label: The text of the axis. By default it is the name of the samples.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> ax = gk.plot.histogram(samples)
+    """
     require_type(samples, Samples, "read_samples")
     ax, values = axis_or_new(ax), samples.values
     _bars(ax, *np.histogram(values, _bar_edges(values)))
@@ -70,7 +83,20 @@ def _bars(ax: Axes, heights: Floats, edges: Floats) -> None:
 
 
 def observed_against_predicted(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Each observation against its prediction from the other samples, with the line of equality."""
+    """Draw each sample against its prediction from the others. Good predictions lie near the line.
+
+    Args:
+        validation: The result of `cross_validate`.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> ax = gk.plot.observed_against_predicted(gk.cross_validate(kriging))
+    """
     require_type(validation, Validation, "cross_validate")
     ax, known = axis_or_new(ax), np.isfinite(validation.prediction)
     predicted, observed = validation.prediction[known], validation.observed[known]
@@ -97,7 +123,20 @@ def observed_against_predicted(validation: Validation, *, ax: Axes | None = None
 
 
 def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """The errors in units of their stated standard deviation, against the normal curve they should follow."""
+    """Draw the errors over their standard errors, with the normal curve that they should follow.
+
+    Args:
+        validation: The result of `cross_validate`.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> ax = gk.plot.standardized_errors(gk.cross_validate(kriging))
+    """
     require_type(validation, Validation, "cross_validate")
     ax, scores = axis_or_new(ax), validation.standardized[np.isfinite(validation.standardized)]
     edges = np.linspace(-_Z_SHOWN, _Z_SHOWN, 26 if len(scores) < 1000 else 51)
@@ -117,7 +156,20 @@ def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Ax
 
 
 def reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """How often intervals hold the left-out samples against how often they should, by level."""
+    """Draw how often the intervals hold the hidden samples. Use it to check the variance.
+
+    Args:
+        validation: The result of `cross_validate`.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> ax = gk.plot.reliability(gk.cross_validate(kriging))
+    """
     require_type(validation, Validation, "cross_validate")
     return draw_reliability(coverage_of([validation]), axis_or_new(ax))
 

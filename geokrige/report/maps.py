@@ -45,7 +45,19 @@ _MOST_CELLS_ACROSS = 250
 
 
 def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
-    """The samples in plan, coloured by value with the highest on top. Very many are averaged in cells."""
+    """Draw a map of the samples, coloured by value. Very many samples are averaged in cells.
+
+    Args:
+        samples: The `Samples`.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> ax = gk.plot.samples_map(samples)
+    """
     require_type(samples, Samples, "read_samples")
     ax = axis_or_new(ax)
     return draw_places(
@@ -62,7 +74,20 @@ def draw_places(coords: Floats, values: Floats, crs: CRS | None, label: str, cma
 
 
 def residual_map(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Observation less prediction in plan, with the largest on top. Very many are averaged in cells."""
+    """Draw a map of the observations minus their predictions. Use it to see where the map is poor.
+
+    Args:
+        validation: The result of `cross_validate`.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> ax = gk.plot.residual_map(gk.cross_validate(kriging))
+    """
     require_type(validation, Validation, "cross_validate")
     ax, residual = axis_or_new(ax), validation.residual
     known = np.isfinite(residual)
@@ -85,9 +110,17 @@ def raster_map(
 
     Args:
         source: A raster file, whose first band is drawn, or an estimate on a grid.
+        samples: `Samples` to mark on the map.
         layer: Of an estimate: "prediction" (the default), "variance" or "standard_error".
         label: The colour bar's text.
         cmap: A matplotlib colour map.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> ax = gk.plot.raster_map("sample_rasters/meuse_distance.tif")
     """
     if samples is not None:
         require_type(samples, Samples, "read_samples")

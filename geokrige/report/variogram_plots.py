@@ -54,6 +54,14 @@ def variogram(
         error: The mean variance of the measurement error. The dots include it, so it is added to the model.
         counts: Whether each dot is labelled with its number of pairs.
         unit: The unit of distance.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> ax = gk.plot.variogram(gk.empirical_variogram(samples), gk.Spherical(150_000, 900))
     """
     listed = list(variograms) if isinstance(variograms, Iterable) else [variograms]
     if not listed:
@@ -181,6 +189,19 @@ def variogram_map(
 
     The ellipse is the range of the model's main structure. One that would not fit is shrunk to show its
     shape, and dashed.
+
+    Args:
+        variogram: The result of `geokrige.variogram_map`.
+        model: A model whose range is drawn as an ellipse.
+        unit: The unit of distance, for the axes.
+        ax: The matplotlib axis to draw on. By default there is a new figure.
+
+    Returns:
+        The axis.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> ax = gk.plot.variogram_map(gk.variogram_map(samples))
     """
     require_type(variogram, VariogramMap, "variogram_map")
     main = None if model is None else any_model(model).main_structure

@@ -34,9 +34,27 @@ def random_field(
     progress: Progress | None = None,
     **placing: Any,
 ) -> Floats:
-    """Gaussian realisations with a model's covariance, on a `Grid` or at coordinates (n, 2 or 3).
+    """Simulate Gaussian fields from a model alone. Use it to make test data.
 
-    Coordinates are taken as planar, in the units of the model. Other options are those of `Kriging.simulate`.
+    Args:
+        model: A model with a sill.
+        targets: A `Grid`, or planar coordinates (n, 2 or 3) in the unit of the model.
+        realizations: The number of realisations.
+        seed: The same seed gives the same result.
+        mean: The mean of the fields.
+        threads: The number of threads. By default there is one for each core.
+        tile_size: The cells along the side of a tile. It does not change the result.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+        **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+
+    Returns:
+        An array of (realisations, targets), or for a grid (realisations, rows, columns).
+
+    Examples:
+        >>> grid = gk.Grid.from_bounds(0, 0, 100, 50, cell_size=10)
+        >>> gk.random_field(gk.Exponential(1, 30), grid, 3).shape
+        (3, 5, 10)
     """
     bare = as_model(model)
     require_sill(bare)

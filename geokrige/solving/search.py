@@ -36,6 +36,11 @@ class Search:
         angles: Its orientation, as for a structure.
         max_per_group: The most neighbours from one of `Samples.groups`, such as a drillhole.
         min_groups: A target whose neighbours come from fewer groups is nodata.
+
+    Examples:
+        >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, model, search=gk.Search(24, radius=800, sectors=4))
     """
 
     max_samples: int | Literal["all", "auto"] = "auto"

@@ -76,6 +76,12 @@ class Grid:
     Attributes:
         transform: Takes (column, row) to the (x, y) of that cell's corner, as in rasterio.
         crs: The CRS of those coordinates. None stands for the samples' working CRS.
+        width: The number of columns.
+        height: The number of rows.
+
+    Examples:
+        >>> gk.Grid.from_bounds(0, 0, 100, 50, cell_size=10, crs="EPSG:32631").shape
+        (5, 10)
     """
 
     transform: Affine
@@ -119,6 +125,14 @@ class Grid:
         """A north-up grid from the north-west corner, widened to whole cells to the east and south.
 
         In degrees, an east that is less than the west lies across 180°.
+
+        Args:
+            cell_size: The side of a cell, or its width and height.
+            crs: The coordinate system, as anything that pyproj reads.
+            west, south, east, north: The edges.
+
+        Returns:
+            The `Grid`.
         """
         crs = parse_crs(crs)
         west, south, east, north = checked_bounds((west, south, east, north), crs)
@@ -130,7 +144,14 @@ class Grid:
 
     @classmethod
     def like(cls, raster: Any) -> Grid:
-        """The grid of a raster file, with its own CRS and transform."""
+        """Take the cells and the CRS of a raster.
+
+        Args:
+            raster: A file, an xarray DataArray or an open rasterio dataset.
+
+        Returns:
+            The `Grid`.
+        """
         with open_raster(raster_as_path(raster)) as dataset:
             return cls(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
 
@@ -143,10 +164,16 @@ class Grid:
         bounds: ArrayLike | GeoDataFrame | None = None,
         crs: Any = None,
     ) -> Grid:
-        """A grid on round coordinates that covers the samples, or a layer of their points.
+        """Make a grid on round coordinates that covers the samples.
 
-        With `bounds` it covers those: west, south, east and north, or a layer in any CRS. The grid, its
-        cell size and such bounds are in `crs`, which by default is the working CRS.
+        Args:
+            samples: `Samples`, or a layer of their points.
+            cell_size: The side of a cell. By default it follows the spacing of the samples.
+            bounds: Another area to cover: west, south, east and north, or a layer in any CRS.
+            crs: The CRS of the grid, of its cell size and of such bounds. By default it is the working CRS.
+
+        Returns:
+            The `Grid`.
         """
         with silenced():
             samples = _places_of(samples) if hasattr(samples, "geometry") else samples

@@ -43,7 +43,7 @@ _QUANTILES = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Displayed):
-    """Arrays in the order of `samples`, NaN where a sample could not be estimated, and their scores.
+    """The result of `cross_validate`. Arrays are in the order of `samples`, and NaN without an estimate.
 
     Attributes:
         variance: That of the difference from the observation, so with its measurement error.
@@ -57,6 +57,13 @@ class Validation(Displayed):
             measured at the samples. The main scores leave those out together with the sample.
         fold_size: The side of a spatial block, if that was the scheme.
         interval: The share of the narrowest central interval that holds each sample.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> validation = gk.cross_validate(kriging)
+        >>> bool(validation.scores["rmse"] < validation.baselines["mean"]["rmse"])
+        True
     """
 
     samples: Samples
@@ -84,6 +91,9 @@ class Validation(Displayed):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each sample against its prediction, on a matplotlib axis or in a new figure.
+
+        Args:
+            ax: The matplotlib axis to draw on. By default there is a new figure.
 
         Returns:
             The axis.
@@ -145,14 +155,27 @@ def cross_validate(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Validation:
-    """Estimate each sample as a point, without the samples of its own fold.
+    """Hide samples, and predict them from the others. Use it to see how good a map will be.
 
     Args:
+        kriging: The `Kriging` estimator.
         scheme: "leave-one-out"; "k-fold", at random; "spatial-blocks", squares that are dealt out to the
             folds; or "groups", one fold for each of `Samples.groups`.
         folds: How many, for k-fold and spatial blocks; 10 by default.
         fold_size: The side of a spatial block. By default there are about three blocks in a fold.
         seed: Chooses the folds.
+        threads: The number of threads. By default there is one for each core.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        A `Validation` with the error of each sample, and the scores.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> round(gk.cross_validate(kriging).scores["rmse"])
+        226
     """
     estimator = estimator_of(kriging, "cross_validate")
     with using_threads(threads), collect_notices(kriging.notices) as notices:

@@ -41,13 +41,25 @@ def cross_variogram(
     bandwidth: float | None = None,
     pseudo: bool = False,
 ) -> EmpiricalVariogram:
-    """Half the mean product of two variables' differences, from the places that have both.
+    """Measure how two variables change together at each distance. Use it before cokriging.
 
-    Other arguments are as for `empirical_variogram`.
+    It is half the mean product of their differences, from the places that have both.
 
     Args:
+        first: The samples of one variable.
+        second: The samples of the other.
+        lags: Distances, or vectors (n, 2 or 3).
         pseudo: For variables at different places: half the mean squared difference between a sample of one
             and a sample of the other, each minus its mean. Put both on one scale first.
+        max_lag, azimuth, dip, tolerance, bandwidth: As for `empirical_variogram`.
+
+    Returns:
+        An `EmpiricalVariogram`. It is negative where one variable rises as the other falls.
+
+    Examples:
+        >>> zinc, lead = (gk.read_samples("sample_rasters/meuse.gpkg", name) for name in ("zinc", "lead"))
+        >>> bool(gk.cross_variogram(zinc, lead).semivariance[0] > 0)
+        True
     """
     require_samples(first, "A cross-variogram")
     require_samples(second, "A cross-variogram")

@@ -62,7 +62,9 @@ def empirical_variogram(
     max_pairs: int = MAX_PAIRS,
     seed: int = 0,
 ) -> EmpiricalVariogram:
-    """Estimate the variogram over all directions or, given an azimuth, along one.
+    """Measure how much samples differ at each distance, in all directions or along one.
+
+    Use it to explore the data, or to check a model.
 
     Args:
         samples: 2D or 3D samples.
@@ -78,6 +80,14 @@ def empirical_variogram(
             "sturges", "scott", "fd", "sqrt" and "doane", which also choose the number of bins.
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
         seed: Chooses the sampled pairs.
+
+    Returns:
+        An `EmpiricalVariogram`.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> gk.empirical_variogram(samples, lags=5, max_lag=1000).semivariance.shape
+        (5,)
     """
     require_samples(samples, "A variogram")
     samples = samples if azimuth is None else on_a_plane(samples, "a variogram along a direction")

@@ -29,9 +29,23 @@ class Independence:
 
 
 def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 0) -> Independence:
-    """Compare the first lag with those of the same values shuffled among the places.
+    """Test whether near samples are more alike than chance. If they are not, kriging cannot help.
 
-    The first lag pairs each sample, or 2,000 of many, with its nearest few within twice the usual spacing.
+    It compares the first lag with those of the same values shuffled among the places. That lag pairs each
+    sample, or 2,000 of many, with its nearest few within twice the usual spacing.
+
+    Args:
+        samples: The `Samples`.
+        permutations: The number of shuffles.
+        seed: The same seed gives the same result.
+
+    Returns:
+        An `Independence`.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> gk.independence_test(samples).p_value < 0.01
+        True
     """
     permutations = require_count("permutations", permutations, most=1_000_000)
     if not isinstance(samples, Samples) or len(samples) < 3 or np.ptp(samples.values) == 0:

@@ -49,7 +49,7 @@ def variogram_map(
     max_pairs: int = MAX_PAIRS,
     seed: int = 0,
 ) -> VariogramMap:
-    """Estimate the variogram on a grid of lag vectors.
+    """Estimate the variogram on a grid of lag vectors. Use it to look for anisotropy.
 
     Args:
         samples: 2D or 3D samples.
@@ -57,6 +57,14 @@ def variogram_map(
         max_lag: The lag at the outermost cells' centres; by default a third of the bounding box's diagonal.
         max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
         seed: Chooses the sampled pairs.
+
+    Returns:
+        A `VariogramMap`.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> gk.variogram_map(samples, lags=5).semivariance.shape
+        (11, 11)
     """
     require_samples(samples, "A variogram")
     samples = on_a_plane(samples, "a variogram map")

@@ -59,9 +59,26 @@ def composite(
     decimal: str | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige composite` does, and return the summary that `--json` prints.
+    """Turn drillhole tables into a file of composites, as `geokrige composite` does.
 
-    For the composites as a DataFrame, see `geokrige.mining.read_drillholes`.
+    It is the first step of a resource estimate. For a DataFrame, use `geokrige.mining.read_drillholes`.
+
+    Args:
+        collars: The table of collars: a file or a DataFrame.
+        surveys: The table of surveys. Without it, the holes are straight.
+        assays: The table of assays.
+        value: The column of the grade, or a list of them.
+        length: The length of a composite.
+        output: A .csv, .gpkg or GSLIB .dat file.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> done = gk.composite(**tables, value="cu", length=8, below_detection="half", output="cu.csv")
     """
     given = Settings("composite", locals()).given
     overwrite = given.pop("overwrite", False)

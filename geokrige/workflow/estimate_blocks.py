@@ -29,11 +29,33 @@ def estimate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige estimate` does, and return the summary that `--json` prints.
+    """Estimate the block model of a plan, as `geokrige estimate` does.
+
+    It writes the outputs that the plan names.
 
     Args:
         plan: A plan file, or a mapping with the same keys. In that, a DataFrame can stand for a table's path,
             and a `Model` for a model's.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> done = gk.composite(**tables, value="cu", length=8, below_detection="half", output="cu.csv")
+        >>> search, model = {"radius": 150}, gk.Nugget(0.05) + gk.Spherical(0.2, 120)
+        >>> plan = {
+        ...     "version": 2,
+        ...     "units": {"length": "m", "grade": "%"},
+        ...     "composites": {"file": "cu.csv", "value": "cu"},
+        ...     "blocks": {"origin": [0, 0, 190], "size": [40, 40, 20], "count": [11, 8, 6]},
+        ...     "domain": [{"density": 2.7, "model": model, "pass": [search]}],
+        ...     "output": {"csv": "blocks.csv"},
+        ... }
+        >>> gk.estimate(plan)["outputs"]["csv"]
+        'blocks.csv'
     """
     words = plan_wording(wording())
     with worded(words):

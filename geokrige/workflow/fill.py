@@ -67,7 +67,9 @@ def fill(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Krige a raster's nodata cells from its other cells, which keep their values, as `geokrige fill` does.
+    """Krige the nodata cells of a raster from its other cells, as `geokrige fill` does.
+
+    Use it for the voids of an elevation model or the clouds of an image. The other cells keep their values.
 
     Args:
         source: A raster file.
@@ -76,6 +78,10 @@ def fill(
 
     Returns:
         The summary that `--json` prints. Its statuses count the cells that were nodata.
+
+    Examples:
+        >>> raster, model = "sample_rasters/meuse_distance.tif", gk.Exponential(0.05, 2000)
+        >>> summary = gk.fill(raster, "full.tif", model=model, max_distance=80)
     """
     source, mask = raster_as_path(source), raster_as_path(mask)
     settings = Settings("fill", locals())

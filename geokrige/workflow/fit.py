@@ -63,9 +63,25 @@ def fit(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do what `geokrige fit` does, and return the summary that `--json` prints.
+    """Fit a variogram and write it to a model file, as `geokrige fit` does.
 
-    For a `Model` to krige with, see `fit_model`.
+    Use it to keep a model for later runs. For a `Fit` in memory, use `fit_model`.
+
+    Args:
+        source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
+        value: The column that holds the measurements.
+        output: The model file to write, if any.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> points = "sample_rasters/meuse.gpkg"
+        >>> summary = gk.fit(points, "zinc", "model.json", kind="exponential", structures=1)
+        >>> gk.read_model("model.json").structures[0].kind
+        'exponential'
     """
     with Run(Settings("fit", locals()), source, value, output, progress) as run:
         run.check_outputs([Path(output)] if output else [])

@@ -112,9 +112,11 @@ def krige(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige krige` does: read, fit, krige and write.
+    """Read the samples, fit a variogram, krige, and write the result to files.
 
-    Where the command takes a file, an object serves too: a `Model`, a `Grid`, a GeoDataFrame or a function.
+    Use it for a map of any size, as the command `geokrige krige` does. For a map in memory, use
+    `interpolate`. Where the command takes a file, an object serves too: a `Model`, a `Grid`, a GeoDataFrame,
+    an xarray DataArray or a function.
 
     Args:
         source: A file of points, a (Geo)DataFrame, or `Samples`.
@@ -124,6 +126,11 @@ def krige(
 
     Returns:
         The summary that `--json` prints.
+
+    Examples:
+        >>> summary = gk.krige("sample_rasters/meuse.gpkg", "zinc", "zinc.tif", cell_size=100)
+        >>> summary["outputs"]["variance"]
+        'zinc_variance.tif'
     """
     settings = Settings("krige", locals())
     kind = kind_of_run(settings, value)

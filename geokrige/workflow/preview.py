@@ -186,9 +186,8 @@ class Preview:
                 cells = aim_at_grid(estimator, grid, placing, progress)
                 layers = run_job(KrigingJob(estimator, Wanted.checked()), cells, 64, progress)
         drawn = self.samples.coords[:: len(self.samples) // _MOST_DRAWN + 1, :2]
-        places = np.column_stack(
-            ~grid.transform * reproject(drawn, self.samples.crs, grid.crs or self.samples.crs).T
-        )
+        x, y = reproject(drawn, self.samples.crs, grid.crs or self.samples.crs).T
+        places = (np.reshape((~grid.transform)[:6], (2, 3)) @ [x, y, np.ones(len(x))]).T
         return {
             "width": grid.width,
             "height": grid.height,
@@ -206,9 +205,8 @@ class Preview:
 def _coarse(grid: Grid) -> Grid:
     factor = max(math.sqrt(grid.width * grid.height / _CELLS), 1.0)
     width, height = math.ceil(grid.width / factor), math.ceil(grid.height / factor)
-    return Grid(
-        grid.transform * Affine.scale(grid.width / width, grid.height / height), width, height, grid.crs
-    )
+    (a, b, west, d, e, north), across, down = grid.transform[:6], grid.width / width, grid.height / height
+    return Grid(Affine(a * across, b * down, west, d * across, e * down, north), width, height, grid.crs)
 
 
 def _shades(values: Floats) -> dict[str, Any]:

@@ -99,7 +99,24 @@ def simulate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige simulate` does. Arguments and result are as for `krige`."""
+    """Write equally likely maps that honour the samples, as `geokrige simulate` does.
+
+    Use it when a result depends on how rough the field is, such as the area above a limit.
+
+    Args:
+        source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
+        value: The column that holds the measurements.
+        output: A .tif or .nc file with a band for each realisation; or with `at`, a table.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
+        >>> summary = gk.simulate("sample_rasters/meuse.gpkg", "zinc", "s.tif", model=model, cell_size=200)
+    """
     with Run(Settings("simulate", locals()), source, value, output, progress) as run:
         simulating = run.settings[Simulating]
         count = require_count(option("realizations"), simulating.realizations, most=MAX_REALIZATIONS)

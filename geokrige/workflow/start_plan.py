@@ -32,11 +32,24 @@ def plan(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige plan` does, and return the summary that `--json` prints.
+    """Write a first plan for a block model, as `geokrige plan` does.
+
+    Use it after `composite`, and check the plan before you give it to `estimate`.
 
     Args:
+        composites: The file of composites.
         value: By default, all columns that look like grades.
         output: By default plan.toml.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> done = gk.composite(**tables, value="cu", length=8, below_detection="half", output="cu.csv")
+        >>> summary = gk.plan("cu.csv", length_unit="m", grade_unit="%", output="first.toml")
     """
     require_path("The composites", composites)
     require_path("The output", output or "plan.toml")

@@ -89,9 +89,24 @@ def validate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Do the whole job as `geokrige validate` does, and return the summary that `--json` prints.
+    """Cross-validate a whole job, as `geokrige validate` does.
 
-    `output` takes the residuals. Other arguments are as for `krige`. For arrays, see `cross_validate`.
+    Use it to compare settings before you make the map. For the errors as arrays, use `cross_validate`.
+
+    Args:
+        source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
+        value: The column that holds the measurements.
+        output: A .csv or .gpkg file for the error of each sample, if you want one.
+        progress: A function that is called with a stage, the work done and its total. It may raise
+            `Cancelled`.
+
+    Returns:
+        The summary that `--json` prints.
+
+    Examples:
+        >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
+        >>> round(gk.validate("sample_rasters/meuse.gpkg", "zinc", model=model)["rmse"])
+        226
     """
     settings = Settings("validate", locals())
     kind = kind_of_run(settings, value)

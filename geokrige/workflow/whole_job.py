@@ -34,5 +34,6 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
 
     options = options_of(function.__name__ if function.__name__ in COMMANDS else "krige")
     lines = [f"    {entry.name}: {entry.help}" for entry in options if entry.name in known]
-    run.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Keyword Args:", *lines])
+    before, returns, after = (inspect.getdoc(function) or "").partition("\nReturns:")
+    run.__doc__ = "\n".join([before, "Keyword Args:", *lines, returns + after])
     return run

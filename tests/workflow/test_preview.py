@@ -61,7 +61,7 @@ def test_the_map_is_that_of_the_run_with_its_clipping_and_limits(table):
         np.testing.assert_allclose(
             shown, getattr(own, name).clip(layer["low"], layer["high"]), atol=0.51 * step
         )
-    np.testing.assert_allclose(found["samples"][0], ~grid.transform * preview.samples.coords[0], atol=0.01)
+    np.testing.assert_allclose(grid.position(*found["samples"][0]), preview.samples.coords[0], atol=5)
 
 
 def test_a_band_has_its_own_samples_and_the_model_of_the_run(table, tmp_path):

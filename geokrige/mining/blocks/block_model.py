@@ -19,11 +19,18 @@ _SLAB = 65_536
 
 @dataclass(frozen=True)
 class BlockModel:
-    """Blocks are numbered along x first, then y, then z upward, as in GSLIB.
+    """A regular 3D grid of blocks. They are numbered along x, then y, then z upward, as in GSLIB.
 
     Attributes:
         origin: The outer corner of the first block, not its centre.
         azimuth: That of the model's y axis, in degrees clockwise from north. It turns about the origin.
+        size: The sides of a block.
+        count: The number of blocks along each axis.
+
+    Examples:
+        >>> blocks = gk.mining.BlockModel((0, 0, 0), (10, 10, 5), (4, 3, 2))
+        >>> len(blocks)
+        24
     """
 
     origin: tuple[float, ...]

@@ -109,9 +109,13 @@ class Drillholes:
         to. Rock that is not assayed keeps rows without a grade, if it is over a tenth of its domain.
 
         Args:
+            length: The length of a composite.
             min_length: A grade from less assayed length is dropped. By default it is half of `length`.
             merge_short: Join such a composite to its neighbour in the same domain instead, if it has one.
             solid: The file of each domain's solid, by the domain's name. The first takes what several share.
+
+        Returns:
+            The table of composites.
         """
         length = require_number(option("length"), length, above=0)
         least = (

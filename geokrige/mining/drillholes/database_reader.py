@@ -58,10 +58,28 @@ def read_drillholes(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Drillholes:
-    """Read and validate the tables, each a path or a DataFrame.
+    """Read and check drillhole tables. Use it to get composites as a DataFrame.
 
-    The keywords are the options of `geokrige composite`. A hole without a survey follows the azimuth and dip
-    of its collar, or else is vertical.
+    A hole without a survey follows the azimuth and dip of its collar, or else is vertical.
+
+    Args:
+        collars: The table of collars: a file or a DataFrame.
+        surveys: The table of surveys. Without it, the holes are straight.
+        assays: The table of assays.
+        value: The column of the grade, or a list of them.
+        crs: The coordinate system, as anything that pyproj reads.
+        domain, domain_intervals, overlaps, below_detection, over_limit, unassayed, non_numeric, nodata,
+            dip_down, x, y, z, hole_column, from_column, to_column, depth_column, azimuth_column, dip_column,
+            end_column, encoding, decimal: The options of `geokrige.composite`.
+
+    Returns:
+        The `Drillholes`.
+
+    Examples:
+        >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
+        >>> holes = gk.mining.read_drillholes(**tables, value="cu", below_detection="half")
+        >>> holes.composite(8)["hole"].nunique()
+        48
     """
     require_choice(option("overlaps"), overlaps, "first", "mean")
     named = {

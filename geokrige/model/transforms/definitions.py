@@ -55,6 +55,9 @@ class BoxCox(Transform):
 
     Without a power, the one that makes the values most nearly Gaussian is taken, in steps of 0.05. Only a
     given power above 0 takes zeros.
+
+    Attributes:
+        power: From 0 to 2, or None to let the data decide.
     """
 
     power: float | None = None

@@ -18,6 +18,8 @@ from geokrige.targets.targets import Targets
 
 # A patch is smooth if no sample is within this many of its radii from its middle.
 _RADII = 2.5
+# A polynomial structure ends in a corner at its range. Only a patch of this radius, in ranges, may cross it.
+_SMALL_RADIUS = 0.1
 # The outer probes lie on the edges of the patch, so that two such patches meet without a step.
 _PLACES = -np.cos(np.pi * np.arange(5) / 4)
 _PROBES = len(_PLACES) ** 2
@@ -44,6 +46,7 @@ class FarPatches:
 
     def __init__(self, model: Model, coords: Floats) -> None:
         self.scalings = [scaling_matrix(part.ranges, part.angles)[:2, :2] for part in model.structures]
+        self.has_corners = [bool(part.polynomial) for part in model.structures]
         self.origin = coords.min(axis=0)
         self.trees = [
             KDTree((coords - self.origin) @ scaling.T, balanced_tree=False) for scaling in self.scalings
@@ -62,8 +65,9 @@ class FarPatches:
         is_far &= (targets.status == 0).reshape(-1, PATCH_TARGETS).any(axis=1)
         middles = (centres[:, 0] + centres[:, -1]) / 2 - self.origin
         corners = PATCH_SIDE / 2 * np.array([edges[0] + edges[1], edges[0] - edges[1]])
-        for scaling, tree in zip(self.scalings, self.trees, strict=True):
-            reach = _RADII * np.linalg.norm(corners @ scaling.T, axis=1).max()
+        for scaling, tree, has_corner in zip(self.scalings, self.trees, self.has_corners, strict=True):
+            radius = np.linalg.norm(corners @ scaling.T, axis=1).max()
+            reach = max(_RADII * radius, 1 + radius if has_corner and radius > _SMALL_RADIUS else 0.0)
             places = middles[is_far, :1] * scaling[:, 0] + middles[is_far, 1:] * scaling[:, 1]
             is_far[is_far] = np.isinf(tree.query(places, distance_upper_bound=reach)[0])
         return is_far
