@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test quick coverage lint benchmark plugin platforms
+.PHONY: demo test quick coverage lint benchmark plugin platforms docs
 
 demo: $(VENV)/installed-base
 	rm -f zinc.tif zinc_variance.tif
@@ -28,6 +28,9 @@ lint: $(VENV)/installed-lint
 benchmark: $(VENV)/installed-benchmark
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/speed.py
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env docs build/docs
 
 platforms: $(VENV)/installed-test
 	$(BIN)/python tools/platforms.py

@@ -64,7 +64,13 @@ def show_bands_of(present: Any) -> None:
     """
     for layer in QgsProject.instance().mapLayers().values():
         if (times := layer.customProperty(TIMES)) and not present.isInfinite():
-            bands = [band for band, own in enumerate(_ranges(times.split()), 1) if own.overlaps(present)]
+            # QGIS's own `overlaps` would also count the band that starts where the present range ends.
+            bands = [
+                band
+                for band, own in enumerate(_ranges(times.split()), 1)
+                if own.end() > present.begin()
+                and (own.begin() < present.end() or own.begin() <= present.begin())
+            ]
             renderer = layer.renderer()
             choose = getattr(renderer, "setInputBand", None) or getattr(renderer, "setBand", None)
             if bands and choose and renderer.usesBands() != bands[-1:]:

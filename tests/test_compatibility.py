@@ -21,7 +21,7 @@ import rasterio
 
 import geokrige as gk
 from geokrige.cli import main
-from tools import reference
+from tests.summaries import summary_keys
 
 ROOT = Path(__file__).parent.parent
 STORED = ROOT / "tests/stored"
@@ -156,7 +156,7 @@ def test_processing_keeps_its_ids_and_parameters(tmp_path):
 
 
 def test_summaries_keep_their_keys():
-    found = reference.summary_keys()
+    found = summary_keys()
     lost = {name: set(keys) - set(found[name]) for name, keys in RELEASE["summaries"].items()}
     assert not any(lost.values()), lost
 

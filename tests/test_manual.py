@@ -10,11 +10,12 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from geokrige.notice_codes import INFORMATION, WARNINGS
+from tests.summaries import summary_keys
 from tests.support import command
-from tools import reference
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
@@ -49,5 +50,12 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_reference_page_is_current():
-    assert reference.PAGE.read_text(encoding="utf-8") == reference.page(), "run python tools/reference.py"
+def test_the_reference_lists_the_keys_of_summaries():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
+    assert {key for keys in summary_keys().values() for key in keys if "." not in key} - listed == set()
+
+
+def test_each_notice_code_is_explained():
+    page = (ROOT / "docs/notices.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `(\w+-[\w-]+)` \|", page, re.MULTILINE)) == sorted(WARNINGS)
+    assert set(INFORMATION) <= set(re.findall(r"`([\w-]+)`", page))

@@ -288,7 +288,7 @@ class MeanSettings(Group):
         "text",
         "RASTER|COL|COL=RASTER",
         "An external drift. COL=RASTER takes the column at the samples, and the raster at the targets. Add "
-        "'|classes' if its numbers are classes.",
+        "`|classes` if its numbers are classes.",
         (),
         repeats=True,
     )

@@ -161,12 +161,8 @@ def scenario_every_page_shows_its_results_and_every_control_has_a_tooltip():
     dialog().tabs.setCurrentIndex(1)
     qgis.utils.iface.mainWindow().setGeometry(0, 0, 1500, 800)
     QTest.qWait(300)
-    box = layer("outline").extent()
-    box.setXMaximum(box.xMaximum() + 6500)
-    qgis.utils.iface.mapCanvas().setExtent(box)
-    qgis.utils.iface.mapCanvas().refresh()
     dialog().move(310, 140)
-    QTest.qWait(1200)
+    QTest.qWait(400)
     QApplication.primaryScreen().grabWindow(0).save(str(WORK / "desktop.png"))
 
 
@@ -472,13 +468,13 @@ def scenario_dates_are_noticed_and_follow_the_temporal_controller():
     assert canvas.temporalController().totalFrameCount() in (3, 4)
     for frame in range(3):
         canvas.temporalController().setCurrentFrameNumber(frame)
+        assert layer("load prediction").renderer().usesBands() == [frame + 1]
         settings.setIsTemporal(True)
         settings.setTemporalRange(canvas.temporalRange())
         job = QgsMapRendererSequentialJob(settings)
         job.start()
         job.waitForFinished()
         brightness.append(job.renderedImage().pixelColor(job.renderedImage().rect().center()).green())
-    assert layer("load prediction").renderer().usesBands() == [3]
     assert brightness[0] < brightness[1] < brightness[2], brightness
     canvas.temporalController().setNavigationMode(canvas.temporalController().NavigationMode.NavigationOff)
 

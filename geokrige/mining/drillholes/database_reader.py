@@ -68,9 +68,13 @@ def read_drillholes(
         assays: The table of assays.
         value: The column of the grade, or a list of them.
         crs: The coordinate system, as anything that pyproj reads.
-        domain, domain_intervals, overlaps, below_detection, over_limit, unassayed, non_numeric, nodata,
-            dip_down, x, y, z, hole_column, from_column, to_column, depth_column, azimuth_column, dip_column,
-            end_column, encoding, decimal: The options of `geokrige.composite`.
+        domain, domain_intervals, overlaps: The domains, as for `geokrige.composite`.
+        below_detection, over_limit, unassayed, non_numeric, nodata: What to take where a grade is no number.
+        dip_down: The sign of a downward dip. By default it is that of most holes.
+        x, y, z, crs: The columns of a collar's position, and their CRS.
+        hole_column, from_column, to_column, end_column: Columns whose names are not the usual ones.
+        depth_column, azimuth_column, dip_column: Such columns of the surveys.
+        encoding, decimal: The encoding and the decimal mark, if they are in doubt.
 
     Returns:
         The `Drillholes`.

@@ -36,7 +36,9 @@ class BoxSystems:
 
     def corrections(self, boxes: Boxes, footprint: Footprint) -> GapCorrections:
         large_system = partial(self.large, radius=footprint.radius)
-        return GapCorrections(self.systems, self.plane, boxes, np.array(footprint.offsets), large_system)
+        return GapCorrections(
+            self.systems, self.plane, boxes, np.array(footprint.offsets), large_system, self.has_regions
+        )
 
     def large(self, region: Floats, radius: float = 0.0) -> Local:
         if not self.has_regions:

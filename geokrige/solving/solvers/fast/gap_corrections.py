@@ -30,6 +30,7 @@ class GapCorrections:
     Args:
         offsets: The nodes of a target.
         large_system: It gives the system of a region.
+        has_regions: False if that is the same for all regions.
     """
 
     def __init__(
@@ -39,9 +40,10 @@ class GapCorrections:
         boxes: Boxes,
         offsets: Floats,
         large_system: Callable[[Floats], Local],
+        has_regions: bool,
     ) -> None:
         self.systems, self.plane, self.boxes = systems, plane, boxes
-        self.offsets, self.large_system = offsets, large_system
+        self.offsets, self.large_system, self.has_regions = offsets, large_system, has_regions
         self._open = np.flatnonzero(boxes.is_open)
         self._regions = np.unique(boxes.regions[self._open], axis=0)
         self._reaches = widened(self._regions, self._regions[:, 4])
@@ -50,12 +52,16 @@ class GapCorrections:
     def of(self, index: int, local: Local) -> Floats:
         """The corrections of an open box's system, as `LocalSystem` has them."""
         indices, total = np.array([index]), np.zeros((3, len(_LATTICE)))
-        # Regions differ a little too, so their answers are blended as those of the boxes are.
-        for region in overlapping(self._reaches, self.boxes.supports[index]).tolist():
-            if self._shares(region, indices).any():
-                total += self._answers.get(region, partial(self._answer, region))[index]
-        small = self._errors(local, indices, np.ones((1, len(_LATTICE)), dtype=bool))
-        large = total[:2] / total[2]
+        everywhere = np.ones((1, len(_LATTICE)), dtype=bool)
+        if self.has_regions:
+            # Regions differ a little too, so their answers are blended as those of the boxes are.
+            for region in overlapping(self._reaches, self.boxes.supports[index]).tolist():
+                if self._shares(region, indices).any():
+                    total += self._answers.get(region, partial(self._answer, region))[index]
+            large = total[:2] / total[2]
+        else:
+            large = self._errors(self.large_system(self.boxes.regions[index]), indices, everywhere)
+        small = self._errors(local, indices, everywhere)
         changes = np.reshape(
             [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
         )
