@@ -21,7 +21,7 @@ from geokrige.solving.aiming import Placing, aim
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.indicators import Indicators, kriging_job
 from geokrige.solving.jobs import run_job
-from geokrige.solving.layers import Wanted, exceedance_name, quantile_name
+from geokrige.solving.layers import Layers, Wanted, exceedance_name, quantile_name
 from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid
 from geokrige.targets.status import Status
@@ -163,7 +163,8 @@ class Estimate(Displayed):
         """
         if self.grid is None:
             raise GeokrigeError("Only the estimate of a Grid converts to a Dataset.")
-        dataset = as_dataset({**self.layers, "status": self.status}, self.grid)
+        first: Layers = {"prediction": self.prediction, "variance": self.variance, "status": self.status}
+        dataset = as_dataset(first | self.layers, self.grid)
         meanings = " ".join(status.name.lower() for status in Status)
         dataset["status"].attrs.update(flag_values=np.array(list(Status), np.uint8), flag_meanings=meanings)
         return dataset

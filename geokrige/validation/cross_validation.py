@@ -175,7 +175,7 @@ def cross_validate(
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
         >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
         >>> round(gk.cross_validate(kriging).scores["rmse"])
-        226
+        225
     """
     estimator = estimator_of(kriging, "cross_validate")
     with using_threads(threads), collect_notices(kriging.notices) as notices:

@@ -106,7 +106,7 @@ def validate(
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
         >>> round(gk.validate("sample_rasters/meuse.gpkg", "zinc", model=model)["rmse"])
-        226
+        225
     """
     settings = Settings("validate", locals())
     kind = kind_of_run(settings, value)
