@@ -47,7 +47,7 @@ JOBS = {
         "gk.fit_model(samples)",
     ),
     "oise-985": (
-        "Oise cut to 985 samples",
+        "Oise cut to 986 samples",
         f'table = pd.read_csv({_OISE}, sep=";", decimal=",")[:1000]',
         'krige(table, "Thickness", crs=2154)',
     ),
