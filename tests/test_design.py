@@ -226,6 +226,12 @@ def test_the_function_of_a_command_takes_its_options_with_their_defaults(command
     assert set(parameters) - set(options) <= inputs
 
 
+def test_interpolate_takes_its_keywords_as_krige_does():
+    own, model = (inspect.signature(function).parameters for function in (gk.interpolate, gk.krige))
+    keywords = {name: entry for name, entry in own.items() if entry.kind is entry.KEYWORD_ONLY}
+    assert keywords == {name: model[name] for name in keywords}
+
+
 def test_the_plugin_imports_only_qgis_and_the_standard_library():
     paths = [path for path in (ROOT / "qgis_plugin").rglob("*.py") if path.parent.name != "child"]
     imported = {name.split(".")[0] for path in paths for name in imports(path)}

@@ -22,14 +22,12 @@ from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
 from geokrige.raster.streaming import Writing, describe_grid, layer_paths
 from geokrige.targets.grid import Grid
-from geokrige.targets.status import Status
+from geokrige.targets.status import status_names
 
 
 def as_geodataframe(estimate: Estimate, background: Background) -> geopandas.GeoDataFrame:
     columns: dict[str, Any] = {name: layer.ravel() for name, layer in estimate.layers.items()}
-    columns["status"] = np.array([status.name.lower() for status in sorted(Status)])[
-        np.searchsorted(sorted(Status), estimate.status.ravel())
-    ]
+    columns["status"] = status_names(estimate.status.ravel())
     if (rows := background.rows) is None:
         grid = cast(Grid, estimate.grid)
         down, across = np.nonzero(known := np.isfinite(estimate.prediction))
