@@ -7,6 +7,7 @@ sectors, would gain. They pay where the nugget is large, where samples lie along
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ from geokrige.solving.solvers.choice import best_solver
 from geokrige.solving.solvers.engine_model import is_tabulated_exactly
 from geokrige.solving.solvers.fast.dual_system import OutOfTolerance
 from geokrige.solving.solvers.fast.fast_solver import FastSolver
+from geokrige.solving.solvers.fast.sketch_solver import SketchSolver
+from geokrige.solving.solvers.interface import Solver
 from geokrige.targets.polygons import polygon_spans
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
@@ -79,13 +82,7 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
     everything = plain_search(replace(asked, max_samples="all"), problem, model)
     if len(problem) <= _EXACT_SAMPLES[problem.samples.dimension]:
         return Choice(everything)
-    if problem.samples.dimension == 3:
-        obstacle = f"in 3D it takes at most {_EXACT_SAMPLES[3]:,} of them"
-    elif problem.samples.on_sphere and len(problem) > _MOST_ON_THE_SPHERE:
-        obstacle = f"on the sphere it takes at most {_MOST_ON_THE_SPHERE:,} of them"
-    elif not is_tabulated_exactly(model, problem.coords):
-        obstacle = "the compiled engine cannot evaluate this model"
-    else:
+    if not (obstacle := _obstacle_to_fast(problem, model)):
         try:
             return Choice(everything, FastSolver(problem, model, everything, progress))
         except OutOfTolerance as failure:
@@ -95,6 +92,28 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
         if len(problem) <= SMALL_SET
         else Choice(suited_search(asked, problem, model), None, obstacle)
     )
+
+
+def _obstacle_to_fast(problem: Problem, model: Model) -> str:
+    if problem.samples.dimension == 3:
+        return f"in 3D it takes at most {_EXACT_SAMPLES[3]:,} of them"
+    if problem.samples.on_sphere and len(problem) > _MOST_ON_THE_SPHERE:
+        return f"on the sphere it takes at most {_MOST_ON_THE_SPHERE:,} of them"
+    if not is_tabulated_exactly(model, problem.coords):
+        return "the compiled engine cannot evaluate this model"
+    return ""
+
+
+def sketch_of_default(moving: Solver, progress: Progress | None) -> Solver:
+    """A quick solver with the default's prediction.
+
+    It is `moving` where the default has a moving search too.
+    """
+    problem = moving.problem
+    if problem.is_alone and not problem.is_local and not _obstacle_to_fast(problem, moving.model):
+        with suppress(OutOfTolerance):
+            return SketchSolver(moving, progress)
+    return moving
 
 
 def _joint_choice(asked: Search, problem: Problem, model: Model) -> Choice:

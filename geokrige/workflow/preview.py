@@ -21,7 +21,7 @@ from geokrige.problem import Problem
 from geokrige.raster.streaming import Writing
 from geokrige.running import Progress
 from geokrige.solving.aiming import Placing, aim_at_grid
-from geokrige.solving.default_search import is_open
+from geokrige.solving.default_search import is_open, sketch_of_default
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.jobs import KrigingJob, run_job
 from geokrige.solving.layers import Wanted
@@ -38,8 +38,7 @@ from geokrige.workflow.stack_run import StackRun
 
 # The map has about this many cells.
 _CELLS = 30_000
-# With more samples, kriging from all of them is too slow to follow a spin box, and a moving search takes its
-# place.
+# With more samples, the variance from all of them is too slow to follow a spin box. A moving search gives it.
 _MOST_AT_ONCE = 500
 _QUICK_NEIGHBOURS = 48
 _MOST_DRAWN = 3_000
@@ -178,6 +177,8 @@ class Preview:
         grid = _coarse(fine)
         with heard_by(lambda notice: None), run:
             estimator = run.estimator
+            if is_quick:
+                estimator = estimator.solved_by(sketch_of_default(estimator.solver, progress))
             # What holds for these coarse cells need not hold for the real ones.
             with silenced():
                 if means_hull(options.get("mask")):
@@ -198,6 +199,7 @@ class Preview:
             },
             "samples": places[np.isfinite(places).all(axis=1)].round(2).tolist(),
             "neighbours": _QUICK_NEIGHBOURS if is_quick else None,
+            "is_prediction_quick": is_quick and estimator.solver.is_exact,
             **notice_keys(run.notices),
         }
 

@@ -119,8 +119,10 @@ class PreviewPane(Page):
     ) -> None:
         self.map.data, self.map.is_outdated = found, False
         if found:
-            search = f", and {found['neighbours']} neighbours" if found["neighbours"] else ""
-            status = f"The preview has coarse cells{search}."
+            status = "The preview has coarse cells."
+            if found["neighbours"]:
+                what = "It" if found["is_prediction_quick"] else "Its standard error"
+                status += f" {what} uses {found['neighbours']} neighbours."
         self.status.setText(status)
         self.map.update()
 

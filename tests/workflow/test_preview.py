@@ -73,3 +73,17 @@ def test_a_band_has_its_own_samples_and_the_model_of_the_run(table, tmp_path):
     assert [band["time"] for band in run["bands"]] == ["2024-01-01T00:00:00", "2024-01-02T00:00:00"]
     for band in run["bands"]:
         assert preview.choose(band["name"]).fit({}, no_progress)["model"] == band["model"]
+
+
+def test_the_prediction_of_many_samples_comes_from_all_of_them(table):
+    bounds = [-20_000, -20_000, 40_000, 40_000]
+    preview = preview_of(table)
+    found = preview.map(model_to_dict(NESTED), {"bounds": bounds, "cell_size": 1000}, no_progress)
+    assert (found["neighbours"], found["is_prediction_quick"]) == (48, False)
+    grid = gk.Grid.from_bounds(*bounds, cell_size=1000)
+    kriging = gk.Kriging(preview.samples, NESTED, search=gk.Search(max_samples="all"))
+    layer = found["layers"]["prediction"]
+    step = (layer["high"] - layer["low"]) / 254
+    shown = layer["low"] + (np.frombuffer(base64.b64decode(layer["cells"]), np.uint8) - 1.0) * step
+    expected = kriging.predict(grid, support="point").prediction.clip(layer["low"], layer["high"])
+    np.testing.assert_allclose(shown, expected.ravel(), atol=step)

@@ -63,6 +63,9 @@ class FastSolver(Solver):
         )
         # The preconditioner is the largest array of a run.
         del system
+        self._prepare_variances()
+
+    def _prepare_variances(self) -> None:
         self._coarseness: list[Coarseness | None] = [None] * len(self.planes)
         self._coarseness = [field.coarseness for field in self.variances]
 
@@ -140,12 +143,18 @@ class FastSolver(Solver):
 
     def _each(self, targets: Targets, drift: Floats) -> Sequence[Floats]:
         """The predictions, the error covariances and the multipliers."""
+        rows = _samples_under(self.problem, targets)
+        # Kept as an attribute, it would make a cycle, and the solver's memory would be freed late.
+        predictor = _Prediction(self, self.dual, self._sums, self._spreads, self.problem.residuals)
+        return predictor.at(targets, drift, rows), *self._errors(targets, drift, rows)
+
+    def _errors(self, targets: Targets, drift: Floats, rows: Indices) -> tuple[Floats, Floats]:
+        """The error covariances and the multipliers. `rows` are the samples that point targets are on."""
         outputs, terms = drift.shape[:2]
         covariance, found = (
             np.zeros((outputs * (outputs + 1) // 2, len(targets))),
             np.zeros((outputs, terms, len(targets))),
         )
-        rows = _samples_under(self.problem, targets)
         for field in self.variances:
             shares = field.plane.weight(np.where(targets.status == 0, targets.centres, 1.0))
             served = replace(targets, status=np.where(shares > 0, targets.status, np.uint8(Status.MASKED)))
@@ -159,9 +168,7 @@ class FastSolver(Solver):
             share = np.divide(noise - nugget, noise, out=np.zeros(len(on)), where=noise > 0)
             covariance[0, on] = share * nugget + share**2 * (covariance[0, on] - nugget)
             found[..., on] *= share
-        # Kept as an attribute, it would make a cycle, and the solver's memory would be freed late.
-        predictor = _Prediction(self, self.dual, self._sums, self._spreads, self.problem.residuals)
-        return predictor.at(targets, drift, rows), covariance, found
+        return covariance, found
 
     def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status
