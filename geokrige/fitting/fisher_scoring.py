@@ -169,6 +169,22 @@ def _bounded_step(gradient: Floats, information: Floats, damping: float, low: Fl
     matrix, gradient = matrix / scale / scale[:, None], gradient / scale
     # Under an extreme model, rounding can leave the information slightly indefinite.
     lift = 1e-12 + 2 * max(-np.linalg.eigvalsh(matrix)[0], 0.0)
-    root = np.linalg.cholesky(matrix + lift * np.eye(len(scale))).T
-    result = lsq_linear(root, -np.linalg.solve(root.T, gradient), (low * scale, high * scale), method="bvls")
-    return np.clip(result.x / scale, low, high)
+    step = _least_within(matrix + lift * np.eye(len(scale)), gradient, low * scale, high * scale)
+    return np.clip(step / scale, low, high)
+
+
+def _least_within(matrix: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
+    """The x within bounds that minimises g'x + x'Ax / 2."""
+    # Mostly it is enough to pin what leaves its bounds, and that takes a fraction of the general solver's
+    # time.
+    step, is_free = np.zeros(len(gradient)), np.ones(len(gradient), dtype=bool)
+    while is_free.any():
+        step[is_free] -= np.linalg.solve(matrix[is_free][:, is_free], (gradient + matrix @ step)[is_free])
+        if not (is_outside := (step < low) | (step > high)).any():
+            break
+        step, is_free = np.clip(step, low, high), is_free & ~is_outside
+    slope = gradient + matrix @ step
+    if (is_free | np.where(slope > 0, step == low, step == high)).all():
+        return step
+    root = np.linalg.cholesky(matrix).T
+    return lsq_linear(root, -np.linalg.solve(root.T, gradient), (low, high), method="bvls").x

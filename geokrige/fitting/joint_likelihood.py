@@ -16,14 +16,13 @@ from scipy.spatial import KDTree
 
 from geokrige.arrays import Floats, Integers, in_three_dimensions
 from geokrige.engine.joint_vecchia import condition_jointly
-from geokrige.engine.lanes import LANES, to_lanes
+from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.engine.vecchia import SLOTS, Conditionals, scratch_space
 from geokrige.fitting.likelihood import (
     MOST_CONDITIONALS,
     Data,
     Deviance,
     as_differentiable,
-    by_sample,
     conditioned_ranks,
     deviance_constant,
     deviance_of,
@@ -104,7 +103,7 @@ class JointVecchia:
             condition_jointly(
                 arrays, sills, task.variables, self.coincident**2, task.given, work, values, changes
             )
-            return by_sample(values, changes, task.samples)
+            return _by_sample(values, changes, task.samples)
 
         found, moved = zip(*ordered_map(computed, self.tasks), strict=True)
         return deviance_of(
@@ -143,3 +142,8 @@ def _distinct(rows: Integers) -> Integers:
     rows[:, 1:][np.diff(rows, axis=1) == 0] = -1
     rows = np.sort(rows, axis=1)
     return rows[:, (rows >= 0).any(axis=0)]
+
+
+def _by_sample(values: Floats, changes: Floats, count: int) -> tuple[Floats, Floats | None]:
+    """What the kernel gives, as (results, samples), and (results, entries, samples) or None."""
+    return from_lanes(values, count), from_lanes(changes.swapaxes(1, 2), count) if len(changes) else None

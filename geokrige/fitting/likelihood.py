@@ -16,9 +16,9 @@ from scipy import linalg
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Integers, in_three_dimensions
+from geokrige.arrays import Flags, Floats, Integers, in_three_dimensions
 from geokrige.engine.covariance import differentiated, tabulate
-from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
+from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.vecchia import (
     SLOTS,
     TABLES,
@@ -230,15 +230,18 @@ class Vecchia:
     def __call__(self, model: Model, *, slopes: bool = True) -> Deviance:
         batches, results = len(self.given.points), 1 + self.data.columns.shape[1]
         values = np.empty((batches, results, LANES))
-        changes = np.empty((batches if slopes else 0, 1 + SLOTS * len(model.structures), results, LANES))
         arrays, is_solid = as_differentiable(model, self.span), self.data.coords.shape[1] == 3
+        is_used = _used_entries(model, is_solid)
+        moved = np.empty((results, is_used.sum(), batches if slopes else 0, LANES))
 
         def fill(start: int) -> None:
             some = slice(start, start + length)
             given = Conditionals(*(array[some] for array in self.given))
             work = scratch_space(self.size, results - 1)
             kept = aligned_empty(2 * len(model.structures) * len(work.lower) * slopes, LANES)
-            condition(arrays, given, is_solid, work, kept, values[some], changes[some])
+            changes = np.empty((len(given.points) * slopes, len(is_used), results, LANES))
+            condition(arrays, given, is_solid, work, kept, values[some], changes)
+            moved[:, :, some] = changes[:, is_used].transpose(2, 1, 0, 3)
 
         # Tasks of equal length keep all threads busy to the end.
         length = (
@@ -246,18 +249,22 @@ class Vecchia:
         )
         tasks = range(0, batches, length)
         list(ordered_map(fill, tasks) if len(tasks) > 1 else map(fill, tasks))
-        return deviance_of(*by_sample(values, changes, self.count), self.constant, self.data.restricted)
+        found = deviance_of(
+            from_lanes(values, self.count),
+            moved.reshape(results, is_used.sum(), -1)[..., : self.count] if slopes else None,
+            self.constant,
+            self.data.restricted,
+        )
+        if not found.gradient.size:
+            return found
+        spread = np.eye(len(is_used))[:, is_used]
+        return Deviance(found.value, spread @ found.gradient, spread @ found.information @ spread.T)
 
 
-def by_sample(values: Floats, changes: Floats, count: int) -> tuple[Floats, Floats | None]:
-    """What the kernels give, as (results, samples), and (results, entries, samples) or None."""
-    results = values.shape[1]
-    moved = (
-        changes.transpose(2, 1, 0, 3).reshape(results, changes.shape[1], -1)[..., :count]
-        if len(changes)
-        else None
-    )
-    return values.transpose(1, 0, 2).reshape(results, -1)[:, :count], moved
+def _used_entries(model: Model, is_solid: bool) -> Flags:
+    """The derivatives by the other entries are zero."""
+    slots = ([True, bool(part.shape), *[True] * 3, *[is_solid] * 3] for part in model.structures)
+    return np.concatenate([[True], *slots])
 
 
 def deviance_of(found: Floats, moved: Floats | None, constant: float, restricted: bool) -> Deviance:

@@ -25,6 +25,7 @@ from geokrige.targets.targets import Targets
 
 # Further off than this, a table is not exact.
 _TABLE_ERROR = 1e-11
+_UPPER = np.triu_indices(3)
 
 
 @lru_cache(maxsize=16)
@@ -35,8 +36,8 @@ def _table(unit: Structure) -> Floats:
 
 
 def engine_metrics(model: Model) -> Floats:
-    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles))[1] for entry in model.structures]
-    return np.array([triangle[np.triu_indices(3)] for triangle in triangles]).reshape(-1, 6)
+    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles), "r") for entry in model.structures]
+    return np.array([triangle[_UPPER] for triangle in triangles]).reshape(-1, 6)
 
 
 def engine_covariance(model: Model) -> Covariance:

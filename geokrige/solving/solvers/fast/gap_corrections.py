@@ -22,6 +22,8 @@ from geokrige.solving.solvers.fast.system_cache import Cache
 NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
 _NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
 _LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
+# A solve for one box would spend most of its time waiting for memory.
+_AT_ONCE = 8
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
@@ -52,7 +54,6 @@ class GapCorrections:
     def of(self, index: int, local: Local) -> Floats:
         """The corrections of an open box's system, as `LocalSystem` has them."""
         indices, total = np.array([index]), np.zeros((3, len(_LATTICE)))
-        everywhere = np.ones((1, len(_LATTICE)), dtype=bool)
         if self.has_regions:
             # Regions differ a little too, so their answers are blended as those of the boxes are.
             for region in overlapping(self._reaches, self.boxes.supports[index]).tolist():
@@ -60,8 +61,9 @@ class GapCorrections:
                     total += self._answers.get(region, partial(self._answer, region))[index]
             large = total[:2] / total[2]
         else:
-            large = self._errors(self.large_system(self.boxes.regions[index]), indices, everywhere)
-        small = self._errors(local, indices, everywhere)
+            group = int(np.searchsorted(self._open, index)) // _AT_ONCE
+            large = self._answers.get(group, partial(self._group_answer, group))[index]
+        small = self._errors(local, indices, np.ones((1, len(_LATTICE)), dtype=bool))
         changes = np.reshape(
             [np.clip(large[0] / small[0], 0.2, 2.0), large[1] - small[1]], (2, len(_NODES), len(_NODES))
         )
@@ -84,6 +86,13 @@ class GapCorrections:
         found = np.stack([shares] * 3)
         found[:2, shares > 0] *= self._errors(self.large_system(self._regions[region]), indices, shares > 0)
         return dict(zip(indices.tolist(), found.transpose(1, 0, 2), strict=True))
+
+    def _group_answer(self, group: int) -> dict[int, Floats]:
+        """The errors of some boxes, from the one system that serves all regions."""
+        indices = self._open[group * _AT_ONCE : (group + 1) * _AT_ONCE]
+        everywhere = np.ones((len(indices), len(_LATTICE)), dtype=bool)
+        found = self._errors(self.large_system(self.boxes.regions[indices[0]]), indices, everywhere)
+        return dict(zip(indices.tolist(), found.reshape(2, len(indices), -1).transpose(1, 0, 2), strict=True))
 
     def _errors(self, local: Local, indices: Indices, is_wanted: Flags) -> Floats:
         supports = self.boxes.supports[indices, None]
