@@ -1,8 +1,9 @@
-"""The grades that blocks would truly have, by the discrete Gaussian model.
+"""The distribution of the true block grades, according to the discrete Gaussian model.
 
-A composite's grade is a rising function of a standard normal score. A block's grade is the mean of that
-function, given the block's own score, with which the composite's has the correlation r. That r is chosen to
-give blocks the right variance. The function is a staircase, so its mean is a sum of normal probabilities.
+A composite's grade is an increasing function of a standard normal score. A block has a score of its own,
+whose correlation with the composite's score is r. The block's grade is the mean of the function, given the
+block's score. The value of r is chosen so that the blocks have the right variance. The function is a step
+function, so its mean is a sum of normal probabilities.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ _SCORES = np.linspace(-6, 6, 1201)
 
 
 class BlockGrades:
-    """`variance_share` is the variance of blocks over that of the composites."""
+    """The true block grades. `variance_share` is the variance of blocks divided by that of composites."""
 
     def __init__(self, values: Floats, weights: Floats, variance_share: float) -> None:
         order = np.argsort(values)
@@ -56,7 +57,7 @@ class BlockGrades:
     def above(self, cutoffs: Floats) -> tuple[Floats, Floats]:
         """The share of the blocks at or above each cutoff, and their mean grade."""
         grades = self._grades(self.r)
-        # Half of the chance of a score lies on either side of it.
+        # Half of the probability of each score lies on either side of it.
         shares, metal = (
             np.interp(cutoffs, grades, np.cumsum(part[::-1])[::-1] - part / 2, left=part.sum(), right=0.0)
             for part in (self._chances, self._chances * grades)

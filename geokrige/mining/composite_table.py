@@ -1,4 +1,4 @@
-"""A plan's composites: read, and given their domains by solids and codes."""
+"""Reading the composites of a plan, and assigning them to domains by solids and codes."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from geokrige.phrases import counted, quoted
 
 
 class Composites:
-    """Every row, also of domains that the plan leaves out.
+    """All rows of the composite table, including those of domains that the plan leaves out.
 
     Attributes:
-        places: The place of its domain in the plan, or −1.
-        labels: The name of that domain, or else its own label.
-        values: By the name of the quantity, with NaN where there is none.
+        places: For each row, the index of its domain in the plan, or −1.
+        labels: For each row, the name of that domain, or else the row's own label.
+        values: The values of each quantity, by its name. Missing values are NaN.
     """
 
     def __init__(self, plan: Plan, solids: Mapping[str, Solid]) -> None:
@@ -66,7 +66,8 @@ class Composites:
             )
         self.is_placed = np.asarray(np.isfinite(self.coords).all(axis=1))
         self.places, self.labels = self._domains(solids)
-        #: For each domain, by the name of the quantity. One that the domain has no value of is missing.
+        #: The samples of each domain, by the name of the quantity. A quantity with no values there is left
+        #: out.
         self.by_domain = [self._own(place, domain) for place, domain in enumerate(plan.domains)]
         self._check_values()
 
@@ -81,7 +82,7 @@ class Composites:
         return Samples(self.coords[rows], self.values[name][rows], self.crs, to_crs=self.crs, **how)
 
     def grades(self, name: str) -> Floats:
-        """For each row, with NaN in place of nodata codes."""
+        """Return the grade of each row, with NaN in place of nodata codes."""
         grades = np.full(len(self.coords), np.nan)
         with silenced(), suppress(GeokrigeError):
             samples = self.samples(name, self.is_placed)
@@ -90,7 +91,7 @@ class Composites:
 
     @property
     def first(self) -> Samples:
-        """Those of the first domain and grade. They stand for the working CRS."""
+        """The samples of the first domain and grade. They define the working CRS."""
         return self.by_domain[0][self.plan.grades[0].name]
 
     def _own_labels(self) -> NDArray[np.str_]:
@@ -157,7 +158,7 @@ class Composites:
         if not is_inside.any():
             placed = self.coords[self.is_placed]
             raise GeokrigeError(
-                f"No composite lies in the solid {solid.name} and in no earlier one. The solid reaches from "
+                f"No composite lies in the solid {solid.name} and in no earlier one. The solid extends from "
                 f"{box_in_words(solid.bounds)}, and the composites from {box_in_words(placed)}. Check their "
                 "coordinates and units."
             )
@@ -168,16 +169,17 @@ class Composites:
         if is_named.any() and (is_named != is_inside).any():
             text += (
                 f" It leaves out {np.count_nonzero(is_named & ~is_inside):,} with that label, and takes "
-                f"{np.count_nonzero(~is_named & is_inside):,} with another. "
-                'To go by the labels, list them as "codes".'
+                f"{np.count_nonzero(~is_named & is_inside):,} with another label. To use the labels "
+                'instead, list them as "codes".'
             )
         notify("composites-flagged", text)
 
     def _own(self, place: int, domain: Domain) -> dict[str, Samples]:
         if not (is_own := self.places == place).any():
             raise GeokrigeError(
-                f"No composite is of the domain {domain.name!r}. Theirs are {quoted(np.unique(self.labels))}."
-                + " A GSLIB file has numbers for names, and their key in its title."
+                f"No composite belongs to the domain {domain.name!r}. The composites' domains are "
+                f"{quoted(np.unique(self.labels))}."
+                + " A GSLIB file stores the names as numbers. Its title says which number is which name."
                 * is_gslib(self._table.title)
             )
         found = {}
@@ -202,7 +204,7 @@ class Composites:
         return np.concatenate([np.empty(0, dtype=np.intp), *parts])
 
     def _check_values(self) -> None:
-        """Other software leaves codes such as −9 or −0.01 among the grades."""
+        """Check for impossible values. Other software leaves codes such as −9 or −0.01 among the grades."""
         plan, codes = self.plan, f"List the codes for 'not sampled' as {option('nodata')}."
         rows = self._rows_where([grade.name for grade in plan.grades], lambda values: values < 0)
         if "nodata" not in plan.reading:
@@ -220,9 +222,9 @@ class Composites:
 
 
 def places_of(domains: Sequence[Domain], labels: NDArray[np.str_], *, by_solid: bool) -> Integers:
-    """The place in the plan of the domain that has each label as a code or as its name; or −1.
+    """Return the index of the domain that has each label as a code or as its name, or else −1.
 
-    With `by_solid`, a domain that has a solid goes by that alone. Otherwise it may still have codes.
+    With `by_solid`, the codes of a domain that has a solid are ignored.
     """
     places = {domain.name: place for place, domain in enumerate(domains) if not domain.solid}
     places |= {
@@ -236,7 +238,7 @@ def places_of(domains: Sequence[Domain], labels: NDArray[np.str_], *, by_solid: 
 
 
 def title_of(plan: Plan, domain: Domain, quantity: Quantity) -> str:
-    """What the notices on one quantity in one domain begin with."""
+    """Return the prefix of the notices about one quantity in one domain."""
     return ", ".join(filter(None, [domain.title, quantity.name * (len(plan.kriged) > 1)]))
 
 

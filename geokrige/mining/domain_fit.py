@@ -1,8 +1,8 @@
 """Fitting the model of a domain, whose samples lie along holes.
 
-Where some holes vary far more than others, the likelihood can prefer an ellipsoid that is long down the
-holes, whatever the rock does. So such an ellipsoid is checked against a fit that gives every hole the same
-spread.
+If some holes vary far more than others, the likelihood can prefer an ellipsoid that is long in the direction
+of the holes, whatever the geology is. Such an ellipsoid is therefore compared with a second fit, in which
+every hole is scaled to the same variance.
 """
 
 from __future__ import annotations
@@ -28,9 +28,9 @@ from geokrige.problem import Problem
 from geokrige.running import Progress
 from geokrige.solving.preparation import prepare_problem
 
-# In degrees. Axes that are closer than this agree.
+# Two axes count as the same if they differ by less than this many degrees.
 _SAME_AXIS = 30.0
-# The holes hardly sample a shortest axis that is farther from them than this, in degrees.
+# If the shortest axis is more than this many degrees from the holes, they say little about its range.
 _ACROSS_HOLES = 60.0
 
 
@@ -47,17 +47,18 @@ def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress 
         fixed = {**options.get("fixed", {}), "angles": other.angles}
         turned = fit_problem(problem, **{**options, "fixed": fixed}, progress=progress)
         before, after = (leave_out(one.model, problem).error_share for one in (fit, turned))
-    # The user did not hold those angles, so advice on them does not apply.
+    # The user did not fix those angles, so advice about them does not apply.
     repeat([one for one in heard_again if one.option != "fixed"] if after < before else heard)
     notify(
         "orientation-doubtful",
-        "The first fit gave an ellipsoid that is long down the holes. With the same spread of grades in each "
-        "hole, it lies another way. "
+        "The first fit gave an ellipsoid that is long down the holes. A second fit, with the grades of each "
+        "hole scaled to the same variance, gave a different orientation. "
         + (
-            "That orientation is used, because it lowers the error in left-out holes by "
+            "The second orientation is used, because it lowers the error in left-out holes by "
             f"{1 - after / before:.0%}. "
             if after < before
-            else "That predicts left-out holes no better, so the data do not settle the orientation. "
+            else "The second fit predicts left-out holes no better, so the data do not determine the "
+            "orientation. "
         )
         + f"If you know the plane of the deposit, give it as {option('fixed')}.",
     )
@@ -91,7 +92,7 @@ def _other_orientation(problem: Problem, model: Model, progress: Progress | None
     )
     if not usual > 0:
         return None
-    # A hole of few composites leans on the usual variance.
+    # The variance of a hole with few composites is pulled towards the median variance.
     spreads = np.sqrt(((counts - 1) * variances + usual) / counts).to_numpy()
     evened = samples.with_values((samples.values - samples.values.mean()) / spreads)
     with silenced():

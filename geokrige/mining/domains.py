@@ -1,4 +1,4 @@
-"""One quantity in one domain: its composites capped and declustered, its model, and its problem."""
+"""One quantity in one domain: its capped and declustered composites, its model, and its kriging problem."""
 
 from __future__ import annotations
 
@@ -35,9 +35,9 @@ class DomainData:
     domain: Domain
     quantity: Quantity
     uncapped: Samples
-    #: Of its own capped composites, with the holes as groups.
+    #: The problem for the domain's own capped composites, with the holes as groups.
     problem: Problem
-    #: The same, with the composites that a soft boundary adds.
+    #: The same problem, plus the composites that a soft boundary adds.
     widened: Problem
     #: Composites that are out of reach of every block have no weight.
     declustering: Declustering
@@ -81,7 +81,7 @@ def prepare_domain(
     problem = widened = _problem(uncapped, treatment, turning, np.full(len(composites.coords), np.inf))
     if domain.soft:
         reaches = _soft_reaches(composites, place)
-        # A neighbour's nodata codes and negative grades were not checked, and must not be kriged.
+        # The nodata codes and negative grades of a neighbouring domain were not checked, so exclude them.
         is_used = (composites.places == place) | ((reaches > 0) & (composites.grades(quantity.name) >= 0))
         with silenced():
             widened = _problem(composites.samples(quantity.name, is_used), treatment, turning, reaches)
@@ -121,7 +121,10 @@ def _soft_reaches(composites: Composites, place: int) -> Floats:
 
 
 def _declustered(samples: Samples, domain: Domain, blocks: BlockModel) -> Declustering:
-    """A remote hole would have a cell to itself, and so a large weight, although it informs no block."""
+    """Decluster the composites that are within reach of the block model.
+
+    A remote hole would have a cell to itself and thus a large weight, although no block uses it.
+    """
     places = blocks.locate(samples.coords)
     gaps = np.linalg.norm((places - places.clip(0, blocks.count)) * blocks.size, axis=1)
     is_near = gaps <= max(max(search.ranges or (search.radius or np.inf,)) for search in domain.passes)

@@ -23,11 +23,15 @@ _SIZES = 24
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Declustering(Displayed):
-    """Weights for statistics, which sum to 1 and play no part in kriging.
+    """The result of `decluster`: weights for the statistics of clustered samples.
+
+    The weights are not used in kriging.
 
     Attributes:
+        weights: The weight of each sample. The weights sum to 1.
         mean: The weighted mean of the values.
-        sizes, means: The cell sizes that were scanned, and the weighted mean at each.
+        cell_size: The cell size that was used.
+        sizes, means: The cell sizes that were tried, and the weighted mean at each.
     """
 
     weights: Floats
@@ -40,7 +44,8 @@ class Declustering(Displayed):
 def _cell_weights(coords: Floats, size: float) -> Floats:
     weights, corner = np.zeros(len(coords)), coords.min(axis=0)
     for origin in range(_ORIGINS):
-        # The origins spread through the cell, not along its diagonal, and miss the lines of a lattice.
+        # The origins are spread through the cell, not along its diagonal. They also avoid the lines of a
+        # regular sampling grid.
         shift = (origin * np.array([1, 3, 5])[: coords.shape[1]] % _ORIGINS + 0.37) / _ORIGINS
         cells = np.floor((coords - corner) / size + shift)
         keys = cells @ np.cumprod(np.r_[1.0, cells.max(axis=0)[:-1] + 1])
@@ -52,12 +57,13 @@ def _cell_weights(coords: Floats, size: float) -> Floats:
 def decluster(samples: Samples, cell_size: float | None = None) -> Declustering:
     """Find weights for the statistics of clustered samples. Use it before you compare means.
 
-    A sample weighs less if its cell holds many samples. The weights are averaged over shifted cells.
+    The area is divided into cells. A sample gets a lower weight if its cell contains many samples. The
+    weights are averaged over several shifted grids of cells.
 
     Args:
         samples: The `Samples`.
-        cell_size: The side of a cell. By default, sizes up to a quarter of the extent are tried, and the one
-            that moves the mean farthest is taken.
+        cell_size: The side of a cell. Default: the size that changes the mean most, among sizes up to a
+            quarter of the extent.
 
     Returns:
         A `Declustering`.
@@ -100,8 +106,9 @@ def downhole_variogram(
 
     Args:
         samples: `Samples` whose groups are the holes.
-        lags: The number of bins.
-        lag_width: The bins are centred on its multiples. By default it is the usual step between samples.
+        lags: The number of distance bins. Default: 15.
+        lag_width: The width of a bin. The bins are centred on its multiples. Default: the median distance
+            between neighbouring samples in a hole.
 
     Returns:
         An `EmpiricalVariogram` in the mean downward direction of the holes.
@@ -114,10 +121,10 @@ def downhole_variogram(
         5
     """
     if not isinstance(samples, Samples) or samples.groups is None or samples.dimension != 3:
-        raise GeokrigeError("A downhole variogram takes 3D Samples with the holes as their groups.")
+        raise GeokrigeError("A downhole variogram needs 3D Samples with the holes as their groups.")
     lags = require_count("lags", lags, most=1000)
     holes = np.unique(samples.groups.astype(str), return_inverse=True)[1]
-    # A fourth coordinate sets the holes far apart.
+    # A fourth coordinate moves the holes far apart, so that pairs form only within a hole.
     apart = 4 * float(np.ptp(samples.coords, axis=0).max() + 1) * (lags + 1)
     tree = KDTree(np.column_stack([samples.coords - samples.coords.min(axis=0), holes * apart]))
     steps = tree.query(tree.data, k=[2])[0]

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
 
 
 INK, GREY = "#1d2733", "#66727f"
-#: Told apart with any kind of colour blindness.
+#: These colours can be told apart with any kind of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE = SERIES = ("#20639b", "#d55e00", "#00876c", "#8e5aa8")
 PALE_BLUE = "#8db4d6"
 
 #: For text that holds a user's names, in which `$` must not start a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
-# The share of values beyond each end of a colour scale, so that one outlier cannot wash out a map.
+# The share of values beyond each end of a colour scale. It stops one outlier from using up the whole scale.
 _CLIPPED = 0.005
 
 
@@ -35,7 +35,7 @@ def axis_or_new(ax: Axes | None) -> Axes:
 
 
 def require_type(value: object, kind: type, source: str) -> None:
-    """Refuse anything but a `kind`, and name the function that makes one."""
+    """Raise an error unless the value is a `kind`. The message names the function that makes one."""
     if not isinstance(value, kind):
         raise GeokrigeError(f"This plot takes {kind.__name__}, not {type(value).__name__}. See {source}.")
 
@@ -56,7 +56,7 @@ def _write_ticks_in_full(ax: Axes) -> None:
 
 
 def colour_limits(values: Floats, *, centred: bool = False) -> tuple[float, float]:
-    """The ends of a colour scale; if `centred`, equally far from zero."""
+    """Return the ends of a colour scale. With `centred`, they are equally far from zero."""
     known = values[np.isfinite(values)]
     if not known.size:
         return 0.0, 1.0
@@ -71,13 +71,13 @@ def colour_limits(values: Floats, *, centred: bool = False) -> tuple[float, floa
 
 
 def add_colour_bar(ax: Axes, artist: ScalarMappable, label: str) -> None:
-    """A scale as tall as the axis, pointed at an end that values lie beyond."""
+    """Add a colour bar as tall as the axis. An end is pointed if some values lie beyond it."""
     from matplotlib.transforms import ScaledTranslation
 
     values: Floats = np.ma.compressed(np.ma.array(artist.get_array()))
     low, high = artist.get_clim()
     ends = ("neither", "min", "max", "both")[int((values < low).any()) + 2 * int((values > high).any())]
-    # An inset follows the box of a map, which its fixed aspect makes smaller than its place in the layout.
+    # A fixed aspect ratio makes a map smaller than its space in the layout. An inset follows the map itself.
     gap = ScaledTranslation(0.1, 0, ax.figure.dpi_scale_trans)
     inset = ax.inset_axes((1, 0, 0.04, 1), transform=ax.transAxes + gap)
     bar = ax.figure.colorbar(artist, cax=inset, extend=ends)
@@ -87,7 +87,7 @@ def add_colour_bar(ax: Axes, artist: ScalarMappable, label: str) -> None:
 
 
 def corner_note(ax: Axes, text: str) -> None:
-    """Small print above the axis, for what the reader could not otherwise know of the plot."""
+    """Add a small note above the axis, for a fact that the reader cannot see in the plot."""
     ax.annotate(
         text,
         (1, 1),

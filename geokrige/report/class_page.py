@@ -20,8 +20,8 @@ from geokrige.report.text import number, percent, short_name
 from geokrige.report.variogram_section import add_variography
 from geokrige.solving.indicators import Indicators
 
-# The Brier score as a share of that without a map: above the first, kriging has no skill, and above the
-# second little.
+# Limits for kriging's Brier score, divided by the score of the overall class shares. Above the first, kriging
+# has no skill. Above the second, it has little skill.
 _NO_SKILL, _LITTLE_SKILL = 0.97, 0.8
 _MOST_MAPS, _MOST_IN_A_MATRIX = 6, 12
 _METHODS = {"inverse_distance": "Inverse distance", "class_shares": "The share of each class"}
@@ -37,7 +37,7 @@ def class_report(
     notices: Sequence[Notice],
     command: str,
 ) -> str:
-    """`scores` are those of cross-validation. `rasters` has what GDAL opens for each layer."""
+    """Return the page. `scores` come from cross-validation. `rasters` has the GDAL path of each layer."""
     first, labels = indicators.estimators[0], list(legend.values())
     samples, observed = first.problem.samples, np.hstack([problem.values for problem in indicators.problems])
     page = Page(
@@ -90,12 +90,13 @@ def class_report(
         _add_scores(page, scores, labels)
     page.section("Variogram model")
     shared = (
-        "All classes share this shape."
+        "All classes share a model of this shape."
         if len(indicators.estimators) == 1
         else "Each class has a model of its own."
     )
     page.paragraph(
-        f"The dots are those of the most common class, {labels[common[0]]!r}, as 1 and 0. {shared}"
+        f"The dots show the most common class, {labels[common[0]]!r}. Its samples are coded as 1, and all "
+        f"others as 0. {shared}"
     )
     shown = indicators.estimators[common[0] % len(indicators.estimators)]
     residuals = shown.problem.detrended(common[0] % shown.problem.columns)
@@ -108,7 +109,10 @@ def class_report(
 
 
 def _at_scale_of(residuals: Samples, model: Model) -> Model:
-    """The sill plays no part in the probabilities, so it is drawn at the level of the samples."""
+    """Scale the model to the variance of the samples for drawing.
+
+    The sill does not affect the probabilities.
+    """
     rows = np.random.default_rng(0).permutation(len(residuals))[:5000]
     if model.drift_degree > 0:
         return model
@@ -132,8 +136,8 @@ def _add_verdict(page: Page, scores: Mapping[str, Any] | None) -> None:
     plain, by_distance = (scores["baselines"][name] for name in ("class_shares", "inverse_distance"))
     text = (
         f"Kriging gives the right class for {percent(scores['accuracy'])} of the samples that were hidden "
-        f"from it. Inverse distance is right for {percent(by_distance['accuracy'])}, and the most common "
-        f"class for {percent(plain['accuracy'])}."
+        f"from it. Inverse distance is right for {percent(by_distance['accuracy'])}, and always choosing "
+        f"the most common class is right for {percent(plain['accuracy'])}."
     )
     if scores["brier"] > _NO_SKILL * plain["brier"]:
         page.verdict("Kriging predicts no better than the share of each class.", [text], "poor")
@@ -146,7 +150,7 @@ def _add_verdict(page: Page, scores: Mapping[str, Any] | None) -> None:
 def _add_scores(page: Page, scores: Mapping[str, Any], labels: Sequence[str]) -> None:
     methods = {"Kriging": scores, **{title: scores["baselines"][name] for name, title in _METHODS.items()}}
     page.table(
-        ["Method", "Right class", "Brier score"],
+        ["Method", "Correct class", "Brier score"],
         [[title, percent(one["accuracy"], 1), number(one["brier"])] for title, one in methods.items()],
         note="The Brier score is the squared error of the probabilities, summed over the classes. "
         "Lower is better.",

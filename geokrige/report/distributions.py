@@ -1,4 +1,4 @@
-"""Plots of values without their places: the histogram, and how cross-validation's errors fall."""
+"""Plots that are not maps: the histogram, and the distribution of the cross-validation errors."""
 
 from __future__ import annotations
 
@@ -39,8 +39,8 @@ def histogram(samples: Samples, *, label: str | None = None, ax: Axes | None = N
 
     Args:
         samples: The `Samples`.
-        label: The text of the axis. By default it is the name of the samples.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        label: The label of the x axis. Default: the name of the samples.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -70,7 +70,8 @@ def _bar_edges(values: Floats) -> Floats:
         return low + (abs(low) or 1.0) * np.array([-0.03, -0.01, 0.01, 0.03])
     count = min(math.ceil(1.5 * math.sqrt(len(values))), _MOST_BARS)
     if high - low < 1000 and (values == np.round(values)).all():
-        # Bars that held now two whole numbers and now three would show a comb that is not in the data.
+        # Use a whole-number width. If some bars covered two whole numbers and others three, the histogram
+        # would show a pattern that is not in the data.
         width = math.ceil((high - low + 1) / count)
         return low - 0.5 + width * np.arange((high - low) // width + 2)
     return np.linspace(low, high, count + 1)
@@ -87,7 +88,7 @@ def observed_against_predicted(validation: Validation, *, ax: Axes | None = None
 
     Args:
         validation: The result of `cross_validate`.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -123,11 +124,13 @@ def observed_against_predicted(validation: Validation, *, ax: Axes | None = None
 
 
 def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Draw the errors over their standard errors, with the normal curve that they should follow.
+    """Draw a histogram of the standardised errors. Use it to check the kriging variance.
+
+    Each error is divided by its standard error. The bars should follow the normal curve, which is also drawn.
 
     Args:
         validation: The result of `cross_validate`.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -140,10 +143,10 @@ def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Ax
     require_type(validation, Validation, "cross_validate")
     ax, scores = axis_or_new(ax), validation.standardized[np.isfinite(validation.standardized)]
     edges = np.linspace(-_Z_SHOWN, _Z_SHOWN, 26 if len(scores) < 1000 else 51)
-    # The outermost bars take in whatever lies beyond them, since those errors matter most.
+    # The outermost bars include all values beyond them, because those errors matter most.
     counts, _ = np.histogram(scores.clip(-_Z_SHOWN, _Z_SHOWN), edges)
     inside = percent(validation.scores["coverage_95"], 1)
-    ax.axvspan(-Z_95, Z_95, color=BLUE, alpha=0.07, linewidth=0, label=f"95% interval: holds {inside}")
+    ax.axvspan(-Z_95, Z_95, color=BLUE, alpha=0.07, linewidth=0, label=f"95% interval: contains {inside}")
     _bars(ax, counts / len(scores) / np.diff(edges), edges)
     z = np.linspace(-_Z_SHOWN, _Z_SHOWN, 201)
     ax.plot(z, np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi), color=ORANGE, label="Standard normal")
@@ -156,11 +159,11 @@ def standardized_errors(validation: Validation, *, ax: Axes | None = None) -> Ax
 
 
 def reliability(validation: Validation, *, ax: Axes | None = None) -> Axes:
-    """Draw how often the intervals hold the hidden samples. Use it to check the variance.
+    """Draw how often the prediction intervals contain the hidden samples. Use it to check the variance.
 
     Args:
         validation: The result of `cross_validate`.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.

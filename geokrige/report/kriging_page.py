@@ -55,17 +55,17 @@ def kriging_report(
     command: str,
     is_typable: bool = True,
 ) -> str:
-    """One self-contained HTML page.
+    """Return the report as one self-contained HTML page.
 
     Args:
         summary: What `--json` prints, with all of `Kriging.settings`.
-        residuals: The samples with the values that the model describes: transformed, less the drift.
-        fit: None if the model was given.
-        at_thresholds: The scores of the probabilities.
+        residuals: The samples with the values that the model describes: transformed, minus the drift.
+        fit: The fit, or None if the model was given.
+        at_thresholds: The cross-validation scores of the probabilities at each threshold.
         rasters: The path of each layer, by its name.
-        estimates: Those at listed targets, for a run without rasters.
+        estimates: The estimates at listed targets, for a run without rasters.
         command: The command that repeats the run.
-        is_typable: False if the command holds placeholders for Python objects.
+        is_typable: False if the command contains placeholders for Python objects.
     """
     place = (
         "local grid" if samples.crs is None else "on the sphere" if samples.on_sphere else samples.space.label
@@ -103,11 +103,11 @@ def kriging_report(
 
 
 def _modelled_values(summary: Mapping[str, Any]) -> str:
-    """What the model describes; nothing if that is just the values."""
+    """Say what the model describes. The text is empty if it describes the values as they are."""
     transformed = _TRANSFORMED.get(summary["transform"])
     if summary.get("trend") or summary.get("drift") or isinstance(summary.get("mean"), str):
         removed = "drift" if summary.get("drift") else "trend" if summary.get("trend") else "known mean"
-        return f"{transformed or 'values'} less the {removed}"
+        return f"{transformed or 'values'} minus the {removed}"
     if transformed:
         return f"{transformed} of the values"
     return ""
@@ -132,14 +132,13 @@ def _add_repeat(page: Page, command: str, is_typable: bool, fit: Fit | None) -> 
     if is_typable:
         page.paragraph("Run this in the same folder. It replaces the outputs of this run.")
     else:
-        page.paragraph(
-            "This run was given Python objects. Put a file in the place of each name in <brackets>."
-        )
+        page.paragraph("This run was given Python objects. Replace each name in <brackets> with a file.")
     page.command(command)
     if fit is not None:
         page.paragraph(
-            "Another version of geokrige may fit another model. To keep this one, save the text below as "
-            "model.json, and give --model model.json to krige or validate in place of any options of the fit."
+            "Another version of geokrige may fit a different model. To keep this one, save the text below "
+            "as model.json. Then give --model model.json to krige or validate, instead of any fitting "
+            "options."
         )
         page.command(json.dumps(model_to_dict(fit.model)))
 
@@ -164,7 +163,7 @@ def _add_data(page: Page, samples: Samples, residuals: Samples, modelled: str) -
             Chart(
                 "Histogram of what is modelled",
                 lambda ax: histogram(residuals, label=modelled[0].upper() + modelled[1:], ax=ax),
-                "The more like a bell this is, the more the stated intervals can be trusted.",
+                "The closer this is to a bell shape, the more you can trust the prediction intervals.",
             )
         )
     charts.append(

@@ -45,11 +45,11 @@ _MOST_CELLS_ACROSS = 250
 
 
 def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
-    """Draw a map of the samples, coloured by value. Very many samples are averaged in cells.
+    """Draw a map of the samples, coloured by value. Large sets of samples are averaged in cells.
 
     Args:
         samples: The `Samples`.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -66,7 +66,7 @@ def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
 
 
 def draw_places(coords: Floats, values: Floats, crs: CRS | None, label: str, cmap: str, ax: Axes) -> Axes:
-    """Values at places, in plan. NaN is left out."""
+    """Draw values at places, seen from above. NaN values are left out."""
     known = np.isfinite(values)
     add_colour_bar(ax, _draw_points(ax, coords[known], values[known], cmap), label)
     _frame(ax, crs)
@@ -78,7 +78,7 @@ def residual_map(validation: Validation, *, ax: Axes | None = None) -> Axes:
 
     Args:
         validation: The result of `cross_validate`.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -106,15 +106,15 @@ def raster_map(
     cmap: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A raster in its own CRS, with the places of the samples over it.
+    """Draw a raster in its own CRS, and mark the samples on it. Use it for a quick look at a result.
 
     Args:
         source: A raster file, whose first band is drawn, or an estimate on a grid.
         samples: `Samples` to mark on the map.
-        layer: Of an estimate: "prediction" (the default), "variance" or "standard_error".
-        label: The colour bar's text.
+        layer: The layer of an estimate: "prediction", "variance" or "standard_error". Default: "prediction".
+        label: The label of the colour bar. Default: the name of the band, file or layer.
         cmap: A matplotlib colour map.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -129,7 +129,9 @@ def raster_map(
     elif not isinstance(source, str | os.PathLike):
         raise GeokrigeError(f"This plot takes a raster's path or an Estimate, not {type(source).__name__}.")
     elif layer is not None:
-        raise GeokrigeError("A file holds one layer: leave layer out, and give that layer's file.")
+        raise GeokrigeError(
+            "A file holds one layer. Leave out layer, and give the file of the layer that you want."
+        )
     else:
         preview = preview_of_file(source)
     colours = cmap or (VALUE_COLOURS if layer in (None, "prediction") else ERROR_COLOURS)
@@ -140,7 +142,7 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
     from matplotlib.transforms import Affine2D
 
     grid = preview.grid
-    # Drawn in columns and rows and then placed by the grid's own transform, which may turn or flip it.
+    # The image is drawn in columns and rows. The grid's transform then places it, and may rotate or flip it.
     placing = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
     image = ax.imshow(
         preview.values,
@@ -166,9 +168,9 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
 def draw_classes(
     source: Preview | Floats, codes: Floats, legend: Mapping[int, str], crs: CRS | None, ax: Axes
 ) -> None:
-    """A raster of classes, or places (n, 2 or 3) with their codes.
+    """Draw a raster of classes, or places (n, 2 or 3) with their class codes.
 
-    Each class has the colour of the raster file.
+    Each class has the same colour as in the raster file.
     """
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
@@ -211,7 +213,7 @@ def draw_classes(
 
 
 def places_to_mark(samples: Samples) -> Floats | None:
-    """The samples in plan, where those of a vertical hole are one; None if they would hide a raster."""
+    """Return the distinct x and y of the samples, or None if so many would hide a raster."""
     places = np.unique(samples.coords[:, 0] + 1j * samples.coords[:, 1])
     return np.column_stack([places.real, places.imag]) if len(places) <= _MOST_MARKS else None
 
@@ -250,7 +252,7 @@ def _draw_points(
             linewidths=edge,
             rasterized=True,
         )
-        # A transect has no width of its own to give the map.
+        # Samples along a line have no width, so give the map a minimum width.
         half = np.maximum(np.ptp(coords[:, :2], axis=0), np.ptp(coords[:, :2], axis=0).max() / 4 or 1.0) / 2
         middle = (coords[:, :2].min(axis=0) + coords[:, :2].max(axis=0)) / 2
         ax.update_datalim([middle - half, middle + half])
@@ -260,8 +262,8 @@ def _draw_points(
 
 
 def _cell_means(x: Floats, y: Floats, values: Floats) -> tuple[Floats, tuple[float, float, float, float]]:
-    """The mean in each square cell, south row first, and the cells' west, east, south and north."""
-    # About four samples to a cell, so that chance leaves few holes.
+    """Return the mean in each square cell, south row first, and the west, east, south and north bounds."""
+    # Use about four samples per cell, so that few cells are empty by chance.
     across = min(math.isqrt(len(values)) // 2, _MOST_CELLS_ACROSS)
     size = float(max(np.ptp(x), np.ptp(y))) / across or 1.0
     west, south = float(x.min()) - size / 2, float(y.min()) - size / 2
@@ -274,7 +276,7 @@ def _cell_means(x: Floats, y: Floats, values: Floats) -> tuple[Floats, tuple[flo
 
 
 def _frame(ax: Axes, crs: CRS | None) -> None:
-    """Give a map true shapes and named axes."""
+    """Set the aspect ratio so that shapes are not distorted, and label the axes."""
     if is_in_degrees(crs):
         ax.set_aspect(1 / max(math.cos(math.radians(sum(ax.get_ylim()) / 2)), 0.05))
         label_axes(ax, "Longitude (°)", "Latitude (°)")

@@ -21,13 +21,16 @@ _MOST_RANKED = 10
 
 
 def model_in_words(model: Model, unit: str, extent: float) -> str:
-    """What the model says of the field. `extent` is the distance across the samples."""
+    """Describe the model in plain words. `extent` is the distance across the samples."""
     main = model.main_structure
     if main is None:
         return "The model is a pure nugget: near samples are no more alike than far ones."
     families = " plus ".join(_family(structure) for structure in model.structures)
     if model.drift_degree >= 0:
-        return f"The model is {families}, without a sill: values keep growing apart with distance."
+        return (
+            f"The model is {families}, without a sill: the differences between values keep growing with "
+            "distance."
+        )
     longest, shortest = (f"{_rounded(pick(main.ranges))} {unit or 'units'}" for pick in (max, min))
     if max(main.ranges) > extent:
         reach = "values are related across the whole sampled area"
@@ -36,15 +39,15 @@ def model_in_words(model: Model, unit: str, extent: float) -> str:
     elif longest != shortest:
         reach = f"values are related up to about {longest} apart {_bearing(main)}, and {shortest} across"
     else:
-        reach = f"values are related up to about {longest} apart, alike in all directions"
+        reach = f"values are related up to about {longest} apart, equally in all directions"
     scope = "in its main part, " if len(model.structures) > 1 else ""
     share = model.nugget / model.total_sill if model.total_sill else 0.0
-    # A sill that the samples never reach is no measure of their variation.
+    # A sill that the samples never reach does not measure their variation.
     if share < 0.005 or max(main.ranges) > extent:
         return f"The model is {families}: {scope}{reach}."
     return (
-        f"The model is {families}: {scope}{reach}. "
-        f"The nugget, variation over distances too short to map, is {percent(share)} of the whole."
+        f"The model is {families}: {scope}{reach}. The nugget is {percent(share)} of the total variance. It "
+        "is the variation over distances that are too short to map."
     )
 
 
@@ -127,15 +130,18 @@ def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
         for place, entry in enumerate(fit.ranking[:_MOST_RANKED], 1)
     ]
     note = (
-        "The criterion weighs misfit against the number of parameters. It is shown as the difference from "
-        "the chosen model's, and lower is better."
+        "The criterion penalises both a poor fit and a large number of parameters. The table shows its "
+        "difference from that of the chosen model. Lower is better."
     )
     if has_likelihood:
-        note += " A candidate within about 2 of the chosen one is as well supported by the data."
+        note += " A candidate within about 2 of the chosen one is supported by the data equally well."
     if len(fit.ranking) > _MOST_RANKED:
         note += f" These are the best {_MOST_RANKED} of {len(fit.ranking)}."
     if remarks := sorted({entry.remark for entry in fit.ranking[1:_MOST_RANKED] if entry.remark}):
-        note += f" * marks those {'; or '.join(remarks)}. The left-out error is a share of the plain mean's."
+        note += (
+            f" * marks those {'; or '.join(remarks)}. The left-out error is the cross-validation error, as "
+            "a percentage of the error of the plain mean."
+        )
     page.table(
         [
             "Rank",

@@ -1,4 +1,4 @@
-"""A builder of one self-contained HTML page. Everything given to it is text, never markup."""
+"""A builder of one self-contained HTML page. All input is treated as text, never as markup."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ Tone = Literal["neutral", "good", "caution", "poor"]
 
 # A second line of defence: the browser itself refuses scripts and requests.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-# In inches, at which a figure's text has its true size on the page.
+# The widths in inches at which a figure's text has its true size on the page.
 _HALF_WIDTH, _FULL_WIDTH = 4.65, 9.6
 
 
@@ -44,7 +44,7 @@ class Tile(NamedTuple):
 
 
 class Page:
-    """Add the parts in reading order, then take `html()`."""
+    """An HTML page. Add the parts in reading order, and then call `html()`."""
 
     def __init__(self, title: str, subtitle: str = "") -> None:
         self.title, self.subtitle = title, subtitle
@@ -71,7 +71,7 @@ class Page:
         self._parts.append('<div class="tiles">' + "".join(f"<div>{box}</div>" for box in boxes) + "</div>")
 
     def statistics(self, statistics: Iterable[tuple[str, object]]) -> None:
-        """Names over their numbers, in a row that wraps on a narrow page."""
+        """Add a row of numbers, each under its name. The row wraps on a narrow page."""
         items = (f"<div>{_text('dt', name)}{_text('dd', value)}</div>" for name, value in statistics)
         self._parts.append('<dl class="statistics">' + "".join(items) + "</dl>")
 
@@ -103,7 +103,10 @@ class Page:
         text_columns: Collection[int] = (0,),
         marked: Collection[int] = (),
     ) -> None:
-        """A table. Columns are aligned as numbers unless among `text_columns`; `marked` rows stand out."""
+        """Add a table.
+
+        Columns are right-aligned, except `text_columns`. The `marked` rows are highlighted.
+        """
 
         def cells(tag: str, row: Sequence[object]) -> str:
             return "".join(
@@ -163,7 +166,7 @@ def _text(tag: str, text: object, attributes: str = "") -> str:
 
 def _figure(chart: Chart) -> str:
     picture = as_svg(chart.draw, (_FULL_WIDTH if chart.wide else _HALF_WIDTH, chart.height))
-    # As an image, a picture cannot reach the page around it.
+    # An SVG that is embedded as an image cannot affect the page around it.
     source = "data:image/svg+xml;base64," + base64.b64encode(picture).decode("ascii")
     return (
         ('<figure class="wide">' if chart.wide else "<figure>")

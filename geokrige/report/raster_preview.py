@@ -1,4 +1,4 @@
-"""A raster or a grid's estimate, thinned to the cells that a picture can show."""
+"""A raster or an estimate on a grid, reduced to the number of cells that a picture can show."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _LAYERS = ("prediction", "variance", "standard_error")
 
 
 class Preview(NamedTuple):
-    """Values, NaN for nodata, on a grid with the outline of the original."""
+    """Values on a grid with the same extent as the original. Nodata is NaN."""
 
     values: Floats
     grid: Grid
@@ -28,7 +28,7 @@ class Preview(NamedTuple):
 
 
 def preview_of_file(path: str | os.PathLike[str], band: int = 1) -> Preview:
-    """One band, from its overviews if it has any."""
+    """Read one band, from its overviews if it has any."""
     import rasterio
 
     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES), open_raster(path) as dataset:

@@ -64,7 +64,7 @@ def target_charts(estimates: TargetEstimates, samples: Samples) -> list[Chart]:
         return Chart(
             look.title,
             lambda ax: draw_places(estimates.centres, values, samples.crs, look.label, look.colours, ax),
-            look.caption or "A dot at the centre of each target that has an estimate.",
+            look.caption or "There is a dot at the centre of each target that has an estimate.",
             height=4.4,
         )
 
@@ -83,7 +83,9 @@ def _as_drawn(layer: str, values: Floats) -> Floats:
 def _look(layer: str, samples: Samples) -> _Look:
     name, (kind, _, level) = short_name(samples.name, 28), layer.partition("_")
     if layer == "variance":
-        caption = "The square root of the variance: the darker, the less certain the prediction."
+        caption = (
+            "The map shows the square root of the variance. The prediction is less certain in darker areas."
+        )
         return _Look("Uncertainty", f"Standard error of {name}", ERROR_COLOURS, caption)
     if kind == "exceedance":
         return _Look(f"Probability of a value above {level.removesuffix('.0')}", "Probability", ERROR_COLOURS)

@@ -23,12 +23,12 @@ from geokrige.variogram.empirical import empirical_variogram
 from geokrige.variogram.model_lags import reach_of
 from geokrige.variogram.pair_sampling import diagonal
 
-# A gain or a loss below this share of the RMSE is called none.
+# A gain or a loss below this share of the RMSE is reported as little difference.
 _SAME = 0.02
 
 
 def gain_in_words(validation: Validation) -> str:
-    """Nothing without secondary variables."""
+    """Say whether the secondary variables helped. The text is empty if there are none."""
     if "kriging_alone" not in validation.baselines:
         return ""
     alone, rmse = validation.baselines["kriging_alone"]["rmse"], validation.scores["rmse"]
@@ -37,8 +37,8 @@ def gain_in_words(validation: Validation) -> str:
     else:
         verb = "made the predictions worse" if rmse > (1 + _SAME) * alone else "made little difference"
         text = (
-            f"At hidden places, the secondary variables {verb}: the "
-            f"error is {number(rmse)} with them, and {number(alone)} without."
+            f"In cross-validation, the secondary variables {verb}: the error is {number(rmse)} with them, "
+            f"and {number(alone)} without."
         )
     if at_target := validation.baselines.get("secondary_at_target"):
         verb = "they helped" if at_target["rmse"] < (1 - _SAME) * alone else "they did not help"
@@ -57,7 +57,7 @@ def add_secondaries(
     validation: Validation | None,
 ) -> None:
     page.paragraph(
-        (validation and gain_in_words(validation)) or "Their gain was not tested by cross-validation."
+        (validation and gain_in_words(validation)) or "Their benefit was not tested by cross-validation."
     )
     shared = [len(shared_places(residuals, one.samples)[0]) for one in secondaries]
     page.table(
@@ -82,7 +82,7 @@ def add_secondaries(
             ]
             for index, one in enumerate(secondaries, 1)
         ],
-        note="The correlation is that of the model, with the primary variable at the same place.",
+        note="The correlation is with the primary variable at the same place, according to the model.",
     )
     if len(residuals) >= FEWEST_SHARED:
         for index, one in enumerate(secondaries, 1):
@@ -124,7 +124,8 @@ def _charts(
     else:
         title, label = "Cross-variogram", "Cross-semivariance"
         caption = (
-            "From the places that have both variables. It is negative if one falls where the other rises."
+            "It is computed from the places that have both variables. It is negative if one variable falls "
+            "where the other rises."
         )
     error = float(second.error.mean())
     return [

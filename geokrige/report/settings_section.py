@@ -9,7 +9,7 @@ from geokrige.core.crs import crs_label
 from geokrige.model.limits import Limits
 from geokrige.report.text import number
 
-# The rest of the page tells these.
+# These are shown elsewhere on the page.
 _TOLD_ELSEWHERE = {
     *("geokrige", "model", "fit", "notices", "notice_details"),
     *("count", "rmse", "mae", "bias", "msse", "crps", "coverage_95", "baselines"),
@@ -29,7 +29,7 @@ _NAMES = {
     "scheme": "Cross-validation",
     "statuses": "Targets by status",
 }
-# For these, 0 only means that there is nothing to tell.
+# These are left out when they are 0, because there is then nothing to report.
 _SILENT_AT_ZERO = {
     "samples_skipped",
     "samples_merged",
@@ -42,7 +42,7 @@ _NO_LIMIT = {"min_samples": 1, "sectors": 1, "min_groups": 1}
 
 
 def settings_in_words(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Every entry that is set, even one unknown here, so that no new option goes unrecorded."""
+    """Yield every entry that is set. Unknown entries are included, so that new options are recorded too."""
     for key, value in summary.items():
         name = _NAMES.get(key, key.replace("_", " ").capitalize())
         if key == "crs":

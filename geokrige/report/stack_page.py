@@ -31,7 +31,7 @@ def stack_report(
     notices: Sequence[Notice],
     command: str,
 ) -> str:
-    """`rasters` has the file and the band of each prediction, if any were written."""
+    """Return the page. `rasters` has the file and the band of each prediction, if any were written."""
     subject = f"{stack.places.name} by {stack.by}" if stack.by else ", ".join(stack.names)
     page = Page(
         f"Kriging report: {short_name(subject, 120)}",
@@ -77,8 +77,8 @@ def _add_verdict(page: Page, stack: Stack, validations: Mapping[str, Validation]
     if stack.by:
         pooled = pooled_scores(validations.values())
         lines.append(
-            f"Over all bands, the typical error (RMSE) is {number(pooled['rmse'])}. That of each band's "
-            f"plain mean is {number(pooled['baselines']['mean']['rmse'])}. The 95% intervals hold "
+            f"Over all bands, the typical error (RMSE) is {number(pooled['rmse'])}. With the plain mean of "
+            f"each band, it is {number(pooled['baselines']['mean']['rmse'])}. The 95% intervals contain "
             f"{percent(pooled['coverage_95'])} of the samples."
         )
     page.verdict(
@@ -93,7 +93,7 @@ def _map(name: str, raster: tuple[str, int], samples: Samples) -> Chart:
     return Chart(
         short_name(name),
         lambda ax: draw_preview(preview, samples, short_name(samples.name, 28), VALUE_COLOURS, ax),
-        "Each map has its own scale of colours.",
+        "Each map has its own colour scale.",
         height=4.0,
     )
 

@@ -1,4 +1,4 @@
-"""Drawing a plot in the report's style, as SVG, without pyplot and whatever the user's own settings."""
+"""Drawing a plot as SVG in the report's style. It uses neither pyplot nor the user's matplotlib settings."""
 
 from __future__ import annotations
 
@@ -31,19 +31,19 @@ _STYLE: dict[str, Any] = {
     "xtick.labelsize": 8.5,
     "ytick.labelsize": 8.5,
     "legend.fontsize": 8.5,
-    # The browser sets the text, and has fonts for scripts that matplotlib's lack.
+    # The browser draws the text, because it has fonts for scripts that matplotlib's fonts lack.
     "svg.fonttype": "none",
-    # The same run then gives the same page.
+    # A fixed salt makes the same run give the same page.
     "svg.hashsalt": "geokrige",
 }
-# Of the parts that are pixels: enough for print and for a dense screen.
+# The resolution of the rasterised parts. It is enough for print and for high-resolution screens.
 _DOTS_PER_INCH = 180
 # matplotlib's settings belong to the whole process.
 _style_lock = threading.Lock()
 
 
 def as_svg(draw: Callable[[Axes], object], size: tuple[float, float]) -> bytes:
-    """What `draw` puts on an axis, in a figure of `size` inches."""
+    """Call `draw` with an axis in a figure of `size` inches, and return the figure as SVG."""
     from matplotlib import style
     from matplotlib.figure import Figure
 

@@ -7,7 +7,7 @@ import re
 
 MISSING = "–"
 
-# XML forbids most control characters, and UTF-8 the lone surrogates of an undecodable file name.
+# XML forbids most control characters. UTF-8 forbids the lone surrogates of an undecodable file name.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -23,7 +23,10 @@ def short_name(name: str, most: int = 36) -> str:
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """At least so many significant digits, with an exponent only for the very large and very small."""
+    """Format a number with at least `digits` significant digits.
+
+    Only very large and very small numbers get an exponent.
+    """
     if value is None or not math.isfinite(value):
         return MISSING
     if value == 0:
@@ -37,7 +40,7 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def number_beside(value: float, spread: float, digits: int = 3) -> str:
-    """As `number`, but 0 for what is only rounding error among values that differ by `spread`."""
+    """Format a value like `number`, but show 0 if it is only rounding error compared with `spread`."""
     return number(0 if abs(value) < 1e-9 * spread else value, digits)
 
 

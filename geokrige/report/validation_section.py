@@ -17,10 +17,10 @@ from geokrige.validation.cross_validation import Validation, coverage_of
 
 _HIDDEN = {
     "leave-one-out": "Each sample in turn was hidden and predicted from the others.",
-    "k-fold": "The samples were dealt at random into {folds:,} folds, and each fold was predicted from the "
+    "k-fold": "The samples were split at random into {folds:,} folds, and each fold was predicted from the "
     "others.",
-    "spatial-blocks": "Blocks of ground were dealt into {folds:,} folds, and each was predicted from the "
-    "others.",
+    "spatial-blocks": "The area was divided into blocks, which were split into {folds:,} folds. Each fold "
+    "was predicted from the others.",
     "groups": "Each of {folds:,} groups in turn was hidden and predicted from the others.",
 }
 _BASELINES = {
@@ -38,15 +38,17 @@ _WORST = 5
 
 
 def add_validation(page: Page, validation: Validation, *, is_transformed: bool = False) -> None:
-    """How the samples were hidden, the scores beside the baselines', the plots and the worst misses."""
+    """Add the method, the scores of kriging and of the baselines, the plots and the largest errors."""
     scores, baselines = validation.scores, validation.baselines
     how = _HIDDEN[validation.scheme].format(folds=len(np.unique(validation.fold)))
     page.paragraph(
-        f"{how} The model stayed the same throughout. The scores hold for places as near to samples as the "
-        "hidden ones were; farther out, expect larger errors."
+        f"{how} The model stayed the same throughout. The scores apply to places that are as close to "
+        "samples as the hidden ones were. Expect larger errors farther away."
     )
     if is_transformed:
-        page.paragraph("Errors are in the original units; standardised errors are of the transformed values.")
+        page.paragraph(
+            "Errors are in the original units. Standardised errors refer to the transformed values."
+        )
     own = [number(scores["crps"]), number(scores["msse"]), percent(scores["coverage_95"], 1)]
     page.table(
         ["Method", "RMSE", "MAE", "Bias", "CRPS", "MSSE", "95% coverage"],
@@ -58,25 +60,25 @@ def add_validation(page: Page, validation: Validation, *, is_transformed: bool =
                 if name in baselines
             ),
         ],
-        note="RMSE and MAE are the root mean square and mean absolute error, and CRPS scores the prediction "
-        "and its uncertainty together: lower is better. Bias is prediction less observation. MSSE, the mean "
-        "squared standardised error, is near 1 when the stated variance is right, and above 1 when it is too "
-        "small.",
+        note="RMSE is the root mean square error, and MAE is the mean absolute error. CRPS scores the "
+        "prediction and its uncertainty together. For all three, lower is better. Bias is the mean of "
+        "prediction minus observation. MSSE is the mean squared standardised error. It is near 1 when the "
+        "stated variance is right, and above 1 when it is too small.",
         marked=(0,),
     )
     page.figures(
         Chart(
             "Observed against predicted",
             lambda ax: observed_against_predicted(validation, ax=ax),
-            "The nearer to the line, the better. Kriging smooths, so the highest values tend to lie above "
+            "Good predictions lie near the line. Kriging smooths, so the highest values tend to lie above "
             "the line and the lowest below it.",
             height=3.7,
         ),
         Chart(
             "Errors against their stated size",
             lambda ax: standardized_errors(validation, ax=ax),
-            "Each error over its stated standard deviation. Bars that spread wider than the curve mean that "
-            "the uncertainty is understated; narrower, overstated.",
+            "Each error is divided by its kriging standard error. If the bars spread wider than the curve, "
+            "the uncertainty is understated. If they are narrower, it is overstated.",
             height=3.7,
         ),
         Chart(
@@ -125,7 +127,8 @@ def add_threshold_scores(page: Page, scores: Sequence[Mapping[str, float]]) -> N
             for one in scores
         ],
         title="The probabilities",
-        note="Brier scores: the mean squared error of the probability at hidden samples. Lower is better.",
+        note="These are Brier scores: the mean squared error of the probability at the hidden samples. "
+        "Lower is better.",
     )
 
 
@@ -140,7 +143,7 @@ def _add_surprises(page: Page, validation: Validation) -> None:
     worst = [
         index for index in np.argsort(-np.abs(scores), kind="stable")[:_WORST] if np.isfinite(scores[index])
     ]
-    # Enough to find a sample, however small the site and however far from the origin.
+    # Use enough decimals to identify a sample, even on a small site far from the origin.
     decimals = max(0, 3 - math.floor(math.log10(np.ptp(samples.coords, axis=0).max() or 1.0)))
     page.table(
         [
@@ -160,6 +163,6 @@ def _add_surprises(page: Page, validation: Validation) -> None:
             ]
             for index in worst
         ],
-        title="The samples that fit least",
-        note="Worth checking for mistakes. Coordinates are in the working CRS.",
+        title="The samples that fit worst",
+        note="Check these samples for mistakes. Coordinates are in the working CRS.",
     )

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_COUNTED_BINS = 30
-# A sill this far above every point would flatten them, so its line is left out.
+# The sill is not drawn if it is this many times as high as every point, because it would flatten the plot.
 _HIGHEST_SILL = 1.5
 _HEADROOM = 1.25
 
@@ -46,15 +46,18 @@ def variogram(
     unit: str = "",
     ax: Axes | None = None,
 ) -> Axes:
-    """Empirical variograms as dots, larger for more pairs, and the model along each one's direction.
+    """Draw empirical variograms as dots, and a model as a line. Use it to see how well the model fits.
+
+    Larger dots have more pairs. The model is drawn in the direction of each variogram.
 
     Args:
-        variograms: One or several, such as `Fit.variograms`.
-        model: Against a variogram over all directions, an anisotropic model is averaged over them.
+        variograms: One or several empirical variograms, such as `Fit.variograms`.
+        model: The model to draw. For a variogram over all directions, an anisotropic model is averaged over
+            all directions.
         error: The mean variance of the measurement error. The dots include it, so it is added to the model.
         counts: Whether each dot is labelled with its number of pairs.
-        unit: The unit of distance.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        unit: The unit of distance, for the label of the axis.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -105,7 +108,7 @@ def axis_top(variograms: Sequence[EmpiricalVariogram], model: Model | None, erro
 def cross_plot(
     empirical: EmpiricalVariogram, curve: Callable[[Floats], Floats], label: str, unit: str, ax: Axes
 ) -> None:
-    """Dots that may be negative, and a curve over the distance."""
+    """Draw a cross-variogram, whose dots may be negative, and the curve of its model."""
     distances = empirical.edges[-1] * np.linspace(1e-4, 1, 200) ** 2
     _draw_bins(ax, empirical, SERIES[0], max(1, int(empirical.pairs.max())), True)
     ax.plot(distances, curve(distances), color=SERIES[0], linewidth=1.8)
@@ -185,16 +188,16 @@ def _even_directions(dimension: int, count: int = 128) -> Floats:
 def variogram_map(
     variogram: VariogramMap, model: ModelLike | None = None, *, unit: str = "", ax: Axes | None = None
 ) -> Axes:
-    """Semivariance by lag vector; in 3D, the level slice through the centre.
+    """Draw the semivariance by distance and direction. Use it to look for anisotropy.
 
-    The ellipse is the range of the model's main structure. One that would not fit is shrunk to show its
-    shape, and dashed.
+    In 3D, the horizontal slice through the centre is drawn. The ellipse shows the range of the model's main
+    structure. If the ellipse is too large for the plot, it is dashed and scaled down to show its shape.
 
     Args:
         variogram: The result of `geokrige.variogram_map`.
         model: A model whose range is drawn as an ellipse.
-        unit: The unit of distance, for the axes.
-        ax: The matplotlib axis to draw on. By default there is a new figure.
+        unit: The unit of distance, for the labels of the axes.
+        ax: The matplotlib axis to draw on. Default: a new figure.
 
     Returns:
         The axis.
@@ -217,7 +220,7 @@ def variogram_map(
         interpolation="nearest",
     )
     image.set_clim(*colour_limits(values))
-    # A cell without pairs must not pass for the pale end of the scale.
+    # A cell without pairs must not look like the pale end of the colour scale.
     ax.set_facecolor("#d5d9de")
     add_colour_bar(ax, image, "Semivariance")
     if main is not None:
@@ -230,7 +233,10 @@ def variogram_map(
 
 
 def range_outline(structure: Structure) -> Floats:
-    """(2, points) around the range. In 3D, where the ellipsoid cuts the level plane, not its shadow."""
+    """Return the outline of the range as an array (2, points).
+
+    In 3D, it is the horizontal cross-section of the ellipsoid, not its projection.
+    """
     turns = np.linspace(0, 2 * np.pi, 721)
     rays = np.array([np.sin(turns), np.cos(turns)])
     return rays / np.linalg.norm(scaling_matrix(structure.ranges, structure.angles)[:, :2] @ rays, axis=0)

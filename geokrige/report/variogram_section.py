@@ -1,4 +1,4 @@
-"""The part of a report that holds the model against the samples."""
+"""The part of a report that compares the model with the samples."""
 
 from __future__ import annotations
 
@@ -28,12 +28,12 @@ if TYPE_CHECKING:
 
 _FEWEST_SAMPLES = 3
 _SIGNIFICANT = 0.05
-# Enough for a smooth picture, and far quicker than the default on a large set.
+# This many pairs give a smooth picture. On a large set, they are much faster than the default.
 PAIRS = 5_000_000
-# A bin with fewer pairs is too noisy to be worth the room.
+# A bin with fewer pairs is too noisy to be worth showing.
 _FEWEST_PAIRS = 30
 _AXIS_NAMES = {2: ["Major axis", "Minor axis"], 3: ["Major axis", "Second axis", "Third axis"]}
-# For an isotropic model, so that the reader can see whether the directions really agree.
+# The directions to draw for an isotropic model, so that the reader can see whether they really agree.
 _COMPASS = {
     2: {
         "North–south": Direction(0),
@@ -46,7 +46,10 @@ _COMPASS = {
 
 
 def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | None = None) -> None:
-    """The model's table, the variograms and their map, and if it was fitted the evidence for it."""
+    """Add the model's table, the variograms and the variogram map.
+
+    For a fitted model, add the evidence for it.
+    """
     unit = residuals.space.unit
     if fit is not None:
         page.paragraph(_independence_in_words(fit.independence.ratio, fit.independence.p_value))
@@ -70,7 +73,8 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
     page.figures(
         *_variogram_charts(close, model, error, unit),
         *_variogram_charts(variograms, model, error, unit),
-        # Close pairs in 3D lie mostly along holes, so that no average of the model would answer to them.
+        # In 3D, close pairs lie mostly along holes, so the model's average over all directions would not
+        # match them.
         *([] if is_3d else [_overall_chart(columns, model, error, unit, reach, may_magnify=not close)]),
         *([] if residuals.on_sphere else [_map_chart(residuals, model, unit, reach)]),
     )
@@ -80,10 +84,10 @@ def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | Non
 
 def _independence_in_words(ratio: float, p_value: float) -> str:
     finding = "more alike than" if p_value <= _SIGNIFICANT else "no more alike than"
-    limit = " The test knows no direction, so it can miss thin layers or streaks." * (p_value > _SIGNIFICANT)
+    limit = " The test ignores direction, so it can miss thin layers or streaks." * (p_value > _SIGNIFICANT)
     return (
-        f"Neighbouring samples are {finding} chance could make them (p = {p_value:.2g} in a permutation "
-        f"test): their semivariance is {percent(ratio)} of the overall variance.{limit}"
+        f"Neighbouring samples are {finding} expected by chance (p = {p_value:.2g} in a permutation test). "
+        f"Their semivariance is {percent(ratio)} of the overall variance.{limit}"
     )
 
 
@@ -92,7 +96,10 @@ def _named_axes(structure: Structure | None, dimension: int) -> dict[str, Direct
 
 
 def _binned(columns: Floats, direction: Direction | None, reach: float) -> EmpiricalVariogram:
-    """Over shorter lags than `reach` if the pairs end early, as they do down through a thin deposit."""
+    """Compute a variogram up to `reach`.
+
+    Shorter lags are used if the pairs end early, as they do vertically in a thin deposit.
+    """
     variogram = estimate_variogram(columns, np.linspace(0, reach, LAGS + 1), direction, PAIRS)
     filled = np.flatnonzero(variogram.pairs)
     if not filled.size or filled[-1] >= LAGS // 2:
@@ -134,7 +141,10 @@ def _variogram_charts(
 def _overall_chart(
     columns: Floats, model: Model, error: float, unit: str, reach: float, *, may_magnify: bool
 ) -> Chart:
-    """All directions together; close up if the samples are dense enough, since near ones weigh most."""
+    """Chart all directions together.
+
+    If the samples are dense enough, zoom in on short distances, because near samples get the most weight.
+    """
     title, variogram = "All directions", _binned(columns, None, reach)
     for magnification in (16, 8, 4) * may_magnify:
         close = _binned(columns, None, reach / magnification)
@@ -153,12 +163,15 @@ def _pairs_in_words(variogram: EmpiricalVariogram) -> str:
     where = "in any direction" if direction is None else f"within {direction.tolerance:g}° of this direction"
     if not variogram.pairs.any():
         return f"There are no pairs {where}."
-    sampled = " A random share of them was counted." if variogram.sampled_fraction.min() < 1 else ""
+    sampled = " A random subset of them was counted." if variogram.sampled_fraction.min() < 1 else ""
     return f"Pairs {where}.{sampled}"
 
 
 def _reading_guide(model: Model, fit: Fit | None, error: float) -> str:
-    guide = "Below, dots show how much samples differ by distance, with the number of pairs above each."
+    guide = (
+        "In the plots below, the dots show how much samples differ at each distance. The number above a dot "
+        "is its number of pairs."
+    )
     if not variogram_plots.has_variogram(model):
         return guide + " A thin-plate model has no variogram to draw."
     guide += " The line is the model, and matters most at short distances."
@@ -173,8 +186,8 @@ def _map_chart(residuals: Samples, model: Model, unit: str, reach: float) -> Cha
     with silenced():
         lag_map = variogram_map(residuals, lags=lags_to_draw(len(residuals)), max_lag=reach, max_pairs=PAIRS)
     return Chart(
-        "Variogram map" + (", level slice" if residuals.dimension == 3 else ""),
+        "Variogram map" + (", horizontal slice" if residuals.dimension == 3 else ""),
         lambda ax: variogram_plots.variogram_map(lag_map, model, unit=unit, ax=ax),
-        "Dark where samples that far apart, in that direction, are alike. A long dark patch means that "
-        "values carry farther along it. Grey cells have no pairs.",
+        "A cell is dark if samples at that distance and in that direction are alike. A long dark patch "
+        "means that values stay alike over longer distances in its direction. Grey cells have no pairs.",
     )

@@ -1,4 +1,4 @@
-"""What cross-validation shows, in words for a reader who is no geostatistician."""
+"""What cross-validation shows, in words for a reader who is not a geostatistician."""
 
 from __future__ import annotations
 
@@ -11,14 +11,15 @@ from geokrige.report.page import Tile, Tone
 from geokrige.report.text import number, percent
 from geokrige.validation.cross_validation import Validation, coverage_of
 
-# Kriging's RMSE as a share of the mean's: above the first it has no skill, and above the second little.
+# Limits for kriging's RMSE, divided by the RMSE of the mean. Above the first, kriging has no skill. Above the
+# second, it has little skill.
 _NO_SKILL, _LITTLE_SKILL = 0.98, 0.8
-# RMSEs closer than this share are called the same.
+# RMSEs that differ by less than this share are reported as the same.
 _SAME = 0.02
-# Coverage may miss 95% by this much, or by two standard errors of chance, before it is called wrong.
+# The coverage is reported as wrong only if it misses 95% by more than this and by over two standard errors.
 _COVERAGE_SLACK = 0.03
 _FEWEST_TO_JUDGE = 20
-# From this many samples on, even skewed values have extremes enough for steady scores.
+# With this many samples, even skewed data have enough extreme values to give stable scores.
 _ENOUGH_EXTREMES = 1000
 
 
@@ -35,11 +36,11 @@ def judge(validation: Validation) -> Verdict:
     slack = max(_COVERAGE_SLACK, 2 * math.sqrt(0.95 * 0.05 / count))
     is_narrow, is_wide = coverage < 0.95 - slack, coverage > 0.95 + slack
     paragraphs = [
-        f"Predicting samples that were hidden from it, kriging is typically off by {number(rmse)} (RMSE). "
-        f"That is {_compared(rmse, by_distance)} inverse distance weighting ({number(by_distance)}), and "
-        f"{_compared(rmse, by_mean)} the plain mean ({number(by_mean)}). "
-        f"Its 95% intervals hold {percent(coverage, 1)} of the hidden values. "
-        "Far from samples, expect larger errors."
+        f"When it predicts samples that were hidden from it, kriging is typically off by {number(rmse)} "
+        f"(RMSE). That is {_compared(rmse, by_distance)} inverse distance weighting "
+        f"({number(by_distance)}), and {_compared(rmse, by_mean)} the plain mean ({number(by_mean)}). Its "
+        f"95% intervals contain {percent(coverage, 1)} of the hidden values. Far from samples, expect "
+        "larger errors."
     ]
     if missed := len(validation.samples) - count:
         paragraphs.append(f"This leaves out {missed:,} of the samples, which the others could not predict.")
@@ -60,15 +61,20 @@ def judge(validation: Validation) -> Verdict:
     if is_narrow or is_wide:
         honesty, tone = f"It {'understates' if is_narrow else 'overstates'} its uncertainty.", "caution"
     elif finding := coverage_of([validation]).finding():
-        honesty, tone = "Its intervals are right on average, but not at every level.", "caution"
+        honesty, tone = (
+            "Its intervals are right on average, but not for all levels of the predicted value.",
+            "caution",
+        )
         paragraphs.append(finding)
     else:
         honesty = "Its 95% intervals are about right."
     if abs(skewness(validation.observed)) > HEAVY_SKEW and count < _ENOUGH_EXTREMES:
-        honesty, tone = f"{honesty} But a few extreme values rule these scores.", "caution"
-        paragraphs.append("The model has seen those values too, so new samples may well be predicted worse.")
+        honesty, tone = f"{honesty} But a few extreme values dominate these scores.", "caution"
+        paragraphs.append(
+            "The model was chosen with those values included, so new samples may be predicted worse."
+        )
     if near_repeats(validation.samples).any():
-        honesty, tone = f"{honesty} But repeated samples flatter these scores.", "caution"
+        honesty, tone = f"{honesty} But repeated samples make these scores look too good.", "caution"
     return Verdict(f"Kriging {skill}. {honesty}", paragraphs, tone)
 
 

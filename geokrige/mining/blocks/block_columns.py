@@ -23,12 +23,15 @@ _SIZES = "dx", "dy", "dz"
 class Slab(NamedTuple):
     numbers: range
     parts: Parts
-    #: For each row of `parts`.
+    #: The figures for each row of `parts`.
     found: Columns
 
 
 class Layout:
-    """A table has a row for each block and domain. A grid has one entry for a block."""
+    """The columns of the outputs.
+
+    A table has a row for each block and domain. A grid has one entry per block.
+    """
 
     def __init__(self, plan: Plan, is_partial: bool) -> None:
         self.plan = plan
@@ -58,14 +61,14 @@ class Layout:
         )
         if twice := [name for name in grades if taken[name.casefold()] > 1]:
             raise GeokrigeError(
-                f"The blocks have a column {twice[0]!r} of their own. Give that grade another name."
+                f"The block model already has a column {twice[0]!r}. Give that grade another name."
             )
-        #: The names that numbers stand for.
+        #: The names that the domain and class numbers stand for.
         self.labels = {"domain": [domain.name for domain in plan.domains], "class": plan.class_names}
 
     @property
     def bytes_a_block(self) -> dict[str, int]:
-        """At most, for the check of disk space."""
+        """The largest number of bytes per block in each format, for the check of disk space."""
         table, grid = len(self.columns), len(self.arrays)
         return {
             "csv": 11 * table,
@@ -77,7 +80,7 @@ class Layout:
         }
 
     def frame(self, slab: Slab) -> pd.DataFrame:
-        """With "domain" and "class" as places in `labels`."""
+        """Return the slab as a table. "domain" and "class" are indices into `labels`."""
         blocks, numbers = self.plan.blocks, slab.parts.numbers
         found = {
             **slab.found,
@@ -94,10 +97,10 @@ class Layout:
         return pd.DataFrame({name: found[name] for name in self.columns})
 
     def on_grid(self, slab: Slab, name: str) -> Floats:
-        """Where a block has several rows, its grades are their mean by tonnes, and its shares are their sum.
+        """Return one column of the slab, with one value per block.
 
-        Its other figures are those of its largest part. Domains and classes are numbered as by
-        `label_numbers`.
+        If a block has several rows, its grades are averaged by tonnes and its shares are added. Its other
+        figures are those of its largest part. Domains and classes are numbered by `label_numbers`.
         """
         blocks, count, found = slab.parts.numbers - slab.numbers.start, len(slab.numbers), slab.found
         values, shares = slab.parts.codes if name == "domain" else found[name], found["proportion"]

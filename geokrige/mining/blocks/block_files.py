@@ -46,8 +46,8 @@ def _csv(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
         file.write(",".join(cells(layout.columns)[:-1]) + "\n")
 
         def write(slab: Slab) -> None:
-            # One format for the whole slab is several times as fast as pandas. Names go in last, since one
-            # may read "nan".
+            # Formatting the whole slab at once is several times as fast as pandas. The names are inserted
+            # last, because a name may be "nan".
             table = layout.frame(slab)
             names = np.column_stack([texts[table[name]] for name, texts in labels.items()])
             table = table.assign(**dict.fromkeys(labels, "%s"))
@@ -62,7 +62,9 @@ def require_parquet() -> Any:
     try:
         import pyarrow.parquet
     except ImportError:
-        raise GeokrigeError("Parquet needs pyarrow: pip install pyarrow. Or write csv instead.") from None
+        raise GeokrigeError(
+            "Parquet output needs pyarrow. Run pip install pyarrow, or write csv instead."
+        ) from None
     return pyarrow
 
 
@@ -116,7 +118,7 @@ def _gslib(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> I
 
 @contextmanager
 def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    """ImageData with raw arrays, whose places in the file are known in advance."""
+    """Write VTK ImageData with raw arrays, whose positions in the file are known in advance."""
     blocks, size = layout.plan.blocks, 4 * len(layout.plan.blocks)
 
     def words(numbers: Any) -> str:
@@ -151,7 +153,7 @@ def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
 
 @contextmanager
 def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    """Each grade and its variance, each with a band for each bench from the lowest up."""
+    """Write one file for each grade and variance. It has one band per bench, from the lowest up."""
     blocks = layout.plan.blocks
     (width, height, benches), (across, along, _) = blocks.count, block_edges(blocks)
     corner = blocks.origin + height * along
@@ -200,7 +202,7 @@ def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) ->
 
 
 def raster_paths(layout: Layout) -> dict[str, Path]:
-    """The file of each of `Layout.rasters`, by its key among the outputs. The first has the given name."""
+    """Return the path of each of `Layout.rasters`, by its output key. The first has the name in the plan."""
     keys = ["geotiff", *(f"geotiff_{name}" for name in layout.rasters[1:])]
     names = [re.sub(r"[^\w.-]+", "_", name) for name in layout.rasters]
     return dict(zip(keys, layer_paths(layout.plan.outputs["geotiff"], names), strict=True))
@@ -208,7 +210,7 @@ def raster_paths(layout: Layout) -> dict[str, Path]:
 
 @contextmanager
 def _omf(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    """Version 1 of the Open Mining Format. Its library needs whole arrays."""
+    """Write version 1 of the Open Mining Format. Its library needs the whole arrays in memory."""
     omf, blocks = require_library("omf"), layout.plan.blocks
     arrays = np.empty((len(layout.arrays), len(blocks)))
 
@@ -220,7 +222,7 @@ def _omf(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
     yield write
     data = []
     for name, array in zip(layout.arrays, arrays, strict=True):
-        # In this format z runs fastest.
+        # In this format, the z index changes fastest.
         cells = array.reshape(blocks.count, order="F").ravel()
         if labels := layout.labels.get(name):
             places = np.full(len(cells), -1)
@@ -244,7 +246,7 @@ def _omf(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
     project = omf.Project(
         name=layout.plan.outputs["omf"].stem, units=layout.plan.length_unit, elements=[model]
     )
-    # The library adds its ending unless it is there in small letters.
+    # The library appends ".omf" unless the name already ends in it, in lower case.
     written = paths[0].with_suffix(".omf")
     omf.OMFWriter(project, str(written))
     written.replace(paths[0])

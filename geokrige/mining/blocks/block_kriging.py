@@ -36,7 +36,7 @@ def blank_figures(count: int) -> Columns:
 
 
 class BlockKriging:
-    """Ordinary kriging of blocks of one shape. Threads can share one."""
+    """Ordinary kriging of blocks of one shape. Several threads can use the same instance."""
 
     def __init__(
         self,
@@ -47,14 +47,17 @@ class BlockKriging:
     ) -> None:
         self.passes, self._edges, self._nodes = passes, edges, nodes
         offsets = as_blocks(point_targets(np.zeros((1, 3))), edges, nodes).offsets[..., 0]
-        #: The block's own covariance. The nugget averages out in it.
+        #: The covariance of the block with itself. It has no nugget, which averages out over a block.
         self.block_variance = float(
             np.mean([continuous_covariance(passes[0].model, offsets - node).mean() for node in offsets])
         )
         self._jobs = [_PassJob(estimator, self.block_variance, high_grade) for estimator in passes]
 
     def estimate(self, centres: Floats) -> Columns:
-        """`FIGURES` and the status of each block. It keeps the first pass that succeeds; 0 if none does."""
+        """Return `FIGURES` and the status of each block.
+
+        A block is estimated by the first pass that succeeds. Its pass number is 0 if none succeeds.
+        """
         found, waiting = blank_figures(len(centres)), np.arange(len(centres))
         for number, job in enumerate(self._jobs, 1):
             if not len(waiting):
@@ -115,7 +118,7 @@ class _PassJob:
         x, y, z = (
             axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres, strict=True)
         )
-        # The plain estimates measure distance as the search does.
+        # The nearest-neighbour and inverse-distance estimates measure distance as the search does.
         search, turning = self.estimator.search, problem.turning
         matrix = (
             search_matrix(search)
@@ -127,7 +130,8 @@ class _PassJob:
         if rule := self.capped_beyond:
             excess = np.where(used & (squares >= rule.radius**2), np.maximum(near - rule.above, 0.0), 0.0)
             near, grade = near - excess, grade - (weights * excess).sum(axis=1)
-        # Equal grades give that grade exactly. Rounding would drop the block from a cutoff of that value.
+        # If all neighbours have the same grade, use exactly that grade. Otherwise, rounding could put the
+        # block below a cutoff of the same value.
         lowest = np.where(used, near, np.inf).min(axis=1)
         grade = np.where(lowest == np.where(used, near, -np.inf).max(axis=1), lowest, grade)
         is_nearest = squares == squares.min(axis=1, keepdims=True)

@@ -17,9 +17,9 @@ _PAIRS_AT_ONCE = 1 << 21
 
 
 class HoleSpacing:
-    """√2 times the mean distance to the three nearest holes.
+    """The hole spacing: √2 times the mean distance to the three nearest holes.
 
-    In the middle of a square of parallel holes, that is the side of the square.
+    At the centre of a square of parallel holes, this equals the side of the square.
     """
 
     def __init__(self, samples: Samples) -> None:
@@ -29,7 +29,7 @@ class HoleSpacing:
         )
 
     def __call__(self, centres: Floats) -> Floats:
-        """NaN if there are too few holes."""
+        """Return the spacing at each centre, or NaN if there are too few holes."""
         found, count = np.full(len(centres), np.nan), 16
         while self.holes.max() + 1 >= _NEAREST_HOLES and len(waiting := np.flatnonzero(np.isnan(found))):
             count = min(4 * count, len(self.holes))
@@ -49,7 +49,10 @@ def uses_hole_spacing(plan: Plan) -> bool:
 
 
 def classify(plan: Plan, domain: Domain, found: Columns) -> Integers:
-    """Each block's place in `Plan.class_names`, by the first rule that it meets; −1 if unestimated."""
+    """Return each block's index in `Plan.class_names`, or −1 if the block has no estimate.
+
+    A block gets the class of the first rule that it meets.
+    """
     names = plan.class_names
     places = np.full(len(found["pass"]), names.index(UNCLASSIFIED))
     for rule in reversed(plan.classes):

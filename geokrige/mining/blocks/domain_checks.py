@@ -18,7 +18,7 @@ from geokrige.validation.cross_validation import Validation, validate_estimator
 
 _SAMPLE_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64)
 _SIZE_FACTORS = (0.5, 1.0, 2.0, 4.0)
-# Within this factor of 1, a mean squared standardised error of skewed grades is no reason for doubt.
+# For skewed grades, a mean squared standardised error within this factor of 1 is acceptable.
 _MISJUDGED = 2.0
 
 
@@ -27,30 +27,32 @@ def validate_by_hole(estimator: Estimator) -> Validation | None:
         with silenced():
             return validate_estimator(estimator, "groups")
     except GeokrigeError as problem:
-        notify("validation-failed", f"There is no cross-validation by hole. {problem}")
+        notify("validation-failed", f"Cross-validation by hole failed. {problem}")
         return None
 
 
 def doubts_from(validation: Validation | None) -> list[str]:
-    """What cross-validation says against the model."""
+    """Return a message for each problem that cross-validation finds in the model."""
     if validation is None:
         return []
     scores, plain, doubts = validation.scores, validation.baselines["mean"]["rmse"], []
     if scores["rmse"] > plain:
         doubts.append(
-            f"Left-out holes are predicted worse than by the plain mean (RMSE {scores['rmse']:.3g} against "
-            f"{plain:.3g}). The holes may be too far apart for local estimates: use larger blocks."
+            "In cross-validation by hole, kriging predicts worse than the plain mean (RMSE "
+            f"{scores['rmse']:.3g} against {plain:.3g}). The holes may be too far apart for local "
+            "estimates. Use larger blocks."
         )
     if not 1 / _MISJUDGED < scores["msse"] < _MISJUDGED:
         doubts.append(
-            f"In left-out holes the squared errors are {scores['msse']:.2g} times the kriging variance, "
-            "which is therefore misleading. Check the model's sill and ranges against the variograms."
+            f"In cross-validation by hole, the squared errors are {scores['msse']:.2g} times the kriging "
+            "variance, so that variance is misleading. Check the model's sill and ranges against the "
+            "variograms."
         )
     return doubts
 
 
 def neighbourhood_analysis(kriging: BlockKriging, plan: Plan, centres: Floats) -> list[dict[str, Any]]:
-    """Mean efficiency, slope and negative weights at some blocks, by sample count and by block size."""
+    """Average the efficiency, slope and negative weights of some blocks, by sample count and block size."""
     last, rows = kriging.passes[-1], []
     for factor in _SIZE_FACTORS if len(centres) else ():
         for count in (count for count in _SAMPLE_COUNTS if count >= last.search.sectors):

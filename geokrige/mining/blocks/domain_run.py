@@ -33,17 +33,17 @@ from geokrige.solving.preparation import prepare_estimator
 from geokrige.solving.search import Search, describe_search
 from geokrige.validation.cross_validation import Validation
 
-#: How far the blocks' mean may lie from the nearest-neighbour mean before it is questioned.
+#: A warning is given if the blocks' mean differs from the nearest-neighbour mean by more than this share.
 BIAS_LIMIT = 0.05
-#: In tonnes per cubic metre: massive galena.
+#: The density of massive galena, in tonnes per cubic metre.
 _DENSEST_ORE = 7.6
-# A domain with fewer densities keeps the plan's, unless the plan gives their model.
+# A domain with fewer density samples uses the density in the plan, unless the plan gives a model for them.
 _FEWEST_DENSITIES = 10
 _CURVE_POINTS = 41
 
 
 class GradeRun:
-    """One quantity in one domain."""
+    """The estimation of one quantity in one domain."""
 
     def __init__(self, plan: Plan, data: DomainData, searches: Sequence[Search]) -> None:
         self.plan, self.data, self.title = plan, data, title_of(plan, data.domain, data.quantity)
@@ -76,22 +76,23 @@ class GradeRun:
         if is_first and (count := tally.counts["too_few_samples"]):
             notify(
                 "blocks-unreached",
-                f"{count:,} of {sum(statuses.values()):,} blocks are out of reach of every pass, and count "
-                "in no tonnage.",
+                f"{count:,} of {sum(statuses.values()):,} blocks are out of reach of every pass. They are "
+                "not included in any tonnage.",
             )
         if count := tally.counts["negative"]:
             notify(
                 "blocks-negative",
-                f"{count:,} blocks have a negative grade, from negative weights. Nothing was clipped. A cap "
-                "or fewer samples would help.",
+                f"{count:,} blocks have a negative grade, because some kriging weights are negative. These "
+                "grades were not changed. Cap the high grades, or use fewer samples.",
             )
-        # The rest is said as for any kriging.
+        # The other statuses get the same notices as in any other kriging.
         tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0}))
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
                 "blocks-biased",
-                f"The blocks' mean is {means['relative_bias']:+.1%} from the nearest-neighbour mean over "
-                "the same blocks. The report shows where, by distance from the composites and in swaths.",
+                f"The blocks' mean differs by {means['relative_bias']:+.1%} from the nearest-neighbour mean "
+                "over the same blocks. The report shows the difference by distance from the composites and "
+                "in swaths.",
             )
         # The last pass reaches the most composites.
         last, data = self.kriging.passes[-1], self.data
@@ -140,7 +141,7 @@ def _radii(search: Search) -> list[float]:
 
 
 class DomainRun:
-    """Threads can share `estimate`. One thread gives the results to `add`."""
+    """The estimation of one domain. Several threads can call `estimate`, but only one may call `add`."""
 
     def __init__(
         self, composites: Composites, place: int, solid: Solid | None, progress: Progress | None
@@ -155,8 +156,8 @@ class DomainRun:
             if domain.density > _DENSEST_ORE:
                 notify(
                     "density-too-high",
-                    f"A density of {domain.density:g} t/m³ is above any ore's. A tonnage factor must be "
-                    "converted.",
+                    f"A density of {domain.density:g} t/m³ is higher than that of any ore. If it is a "
+                    "tonnage factor, convert it to t/m³.",
                 )
         for quantity in plan.kriged:
             count, is_fitted = (
@@ -166,18 +167,19 @@ class DomainRun:
             if count >= (_FEWEST_DENSITIES if quantity == plan.density and is_fitted else 1):
                 with about(title_of(plan, domain, quantity)):
                     data = prepare_domain(composites, place, quantity, turning, progress)
-                    # With the ellipsoids of the first grade, the others reach the same blocks.
+                    # The other quantities use the search ellipsoids of the first grade, so that they reach
+                    # the same blocks.
                     searches = (
                         [one.search for one in self.runs[0].kriging.passes] if self.runs else domain.passes
                     )
                     self.runs.append(GradeRun(plan, data, searches))
         self._spacing = HoleSpacing(self.runs[0].data.samples) if uses_hole_spacing(plan) else None
-        #: In blocks: all of the domain, the part that is estimated, and of that the part without each
-        #: quantity.
+        #: Volumes, counted in blocks: the whole domain, its estimated part, and how much of that part lacks
+        #: each quantity.
         self.volume, self.estimated, self.lacking = 0.0, 0.0, dict.fromkeys(plan.kriged, 0.0)
 
     def estimate(self, centres: Floats) -> tuple[Columns, list[Columns]]:
-        """The columns of the blocks, and all figures of each quantity."""
+        """Return the columns of the blocks, and all the figures of each quantity."""
         plan, figures = self.plan, [run.kriging.estimate(centres) for run in self.runs]
         found = {name: values for name, values in figures[0].items() if name not in ("grade", "variance")}
         own = {run.data.quantity: one for run, one in zip(self.runs, figures, strict=True)}
@@ -216,14 +218,14 @@ class DomainRun:
             if volume and quantity == self.plan.density:
                 notify(
                     "density-defaulted",
-                    f"{where} That part has the domain's density of {self.domain.density:g} t/m³.",
+                    f"{where} That part is given the domain's density of {self.domain.density:g} t/m³.",
                 )
             elif volume:
                 notify(
                     "grades-incomplete",
                     f"{where} There it counts as zero in the resource table. "
                     + (
-                        "A wider pass would reach more."
+                        "A pass with a larger radius would reach more blocks."
                         if any(run.data.quantity == quantity for run in self.runs)
                         else "The domain has no assay of it."
                     ),

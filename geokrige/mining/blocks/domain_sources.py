@@ -34,15 +34,15 @@ _ROUNDING = 0.005
 class Found(NamedTuple):
     """A row for each block and domain."""
 
-    #: The place of the block among those that were asked for.
+    #: The index of the block among the requested blocks.
     blocks: Indices
-    #: The place of the domain in the plan, or −1.
+    #: The index of the domain in the plan, or −1.
     codes: Integers
-    #: The share of the block; None where each row is a whole one.
+    #: The share of the block that is in the domain. None if every row is a whole block.
     shares: Floats | None = None
 
 
-#: From the blocks' numbers and centres.
+#: A function that finds the domains of blocks from their numbers and centres.
 Rule = Callable[[Integers, Floats], Found]
 
 
@@ -65,7 +65,7 @@ def _codes_of(plan: Plan, table: Table) -> Integers:
     codes = places_of(plan.domains, labels, by_solid=True)
     if (codes < 0).all():
         raise GeokrigeError(
-            f"The {table.title} names no domain of the plan, only {quoted(np.unique(labels))}."
+            f"The {table.title} names no domain of the plan. Its domains are {quoted(np.unique(labels))}."
         )
     if (codes < 0).any():
         notify(
@@ -79,7 +79,7 @@ def _codes_of(plan: Plan, table: Table) -> Integers:
 def _from_nearest(plan: Plan, composites: Composites) -> Rule:
     has_solid = np.array([*(domain.solid is not None for domain in plan.domains), False])
     rows = np.flatnonzero(composites.is_placed & ~has_solid[composites.places])
-    # Sorting settles ties the same way for any row order.
+    # Sort the rows, so that ties are broken in the same way for any row order.
     rows = rows[np.lexsort((composites.labels[rows], *composites.coords[rows].T[::-1]))]
     codes = composites.places[rows]
     if (codes == codes[0]).all():
@@ -89,7 +89,7 @@ def _from_nearest(plan: Plan, composites: Composites) -> Rule:
 
 
 def _columns_like(table: Table, patterns: Sequence[str]) -> list[str]:
-    """The columns for x, y and z by the first pattern that names all three, or none."""
+    """Return the columns for x, y and z from the first pattern that matches all three, or an empty list."""
     for pattern in patterns:
         if all(names := [matching_columns(table.frame, pattern.format(axis)) for axis in "xyz"]):
             return [found[0] for found in names]
@@ -131,7 +131,8 @@ def _from_table(plan: Plan) -> Rule:
         table.refuse(
             np.abs(sides / side - 1) > _ROUNDING,
             f"a {column} that is not the plan's {side:g}",
-            "Give both the same size. Join smaller blocks into whole ones, with a column 'proportion'.",
+            "Use the same block size in the table and the plan. Merge smaller blocks into whole ones, and "
+            "add a column 'proportion'.",
         )
     table.refuse(np.isnan(places).any(axis=1), "no position")
     inside = ((places >= 0) & (places < blocks.count)).all(axis=1)
@@ -141,7 +142,9 @@ def _from_table(plan: Plan) -> Rule:
         )
     remedy = "Check the plan's size and azimuth, and that its origin is the first block's outer corner."
     table.refuse(
-        inside & (np.abs(places % 1 - 0.5) > 0.1).any(axis=1), "points that are no block's centre", remedy
+        inside & (np.abs(places % 1 - 0.5) > 0.1).any(axis=1),
+        "points that are not the centre of a block",
+        remedy,
     )
     table.report("blocks-outside", ~inside, "outside the block model", "They are skipped.")
     rows, codes = np.flatnonzero(inside), _codes_of(plan, table)
@@ -149,7 +152,7 @@ def _from_table(plan: Plan) -> Rule:
     if matching_columns(table.frame, "density"):
         notify(
             "densities-unused",
-            f"The densities of the {table.title} are not used: each domain has the plan's.",
+            f"The densities of the {table.title} are not used. Each domain uses the density in the plan.",
         )
     listed = np.ravel_multi_index(tuple(places[rows].astype(np.int64).T), blocks.count, order="F")
     order = np.lexsort((codes[rows], listed))
@@ -169,7 +172,7 @@ def _from_table(plan: Plan) -> Rule:
         table.report(
             "blocks-repeated",
             rows[1:][is_twice],
-            "for a block and domain that an earlier row has too",
+            "with the same block and domain as an earlier row",
             "Their proportions are added.",
         )
         shares = np.add.reduceat(shares[rows], starts)
@@ -184,18 +187,22 @@ def _from_table(plan: Plan) -> Rule:
 
 
 def _require_same_size(table: Table, indices: Integers) -> None:
-    """The centres of blocks three times the size are centres too, and would leave two thirds out."""
+    """Detect a table whose blocks are larger than those of the plan.
+
+    The centres of blocks that are three times as large are also centres of the plan's blocks. Such a table
+    would pass the other checks, but leave out two thirds of the blocks along that axis.
+    """
     for name, axis in zip("xyz", indices.T, strict=True):
         steps = np.diff(np.unique(axis))
         if len(steps) and (step := np.gcd.reduce(steps)) > 1:
             problem = (
                 f"The {table.title} lists only one block in {step} along {name}, as if its blocks were "
-                "larger than the plan's. Blocks that it does not list are left out, so give both the same "
-                "size."
+                "larger than the plan's. Blocks that it does not list are left out. Use the same block size "
+                "in the table and the plan."
             )
             if len(steps) > 1:
                 raise GeokrigeError(
-                    f"{problem} If the gaps are meant, list them under a domain such as waste."
+                    f"{problem} If the gaps are intended, list those blocks under a domain such as waste."
                 )
             notify("block-size-differs", problem)
 
@@ -227,7 +234,9 @@ def _from_polygons(plan: Plan, crs: Any) -> Rule:
         if ((np.diff(owners) == 0) & (np.abs(np.diff(corners[:, 2])) > 0)).any():
             raise refusal
     if not has_geometry(table.frame):
-        raise GeokrigeError(f"The {table.title} has no polygons. A table of blocks goes under domain_table.")
+        raise GeokrigeError(
+            f"The {table.title} has no polygons. If it is a table of blocks, give it as domain_table."
+        )
     own_crs = parse_crs(table.frame.crs)
     notify_of_assumed_crs("The domain layer", own_crs, crs, np.array([plan.blocks.origin]))
     polygons, codes = (
@@ -248,7 +257,7 @@ def _from_polygons(plan: Plan, crs: Any) -> Rule:
         "domains-overlap",
         np.r_[first[clash], second[clash]],
         "that overlap",
-        "Where they do, the first is taken.",
+        "Where they overlap, the first is used.",
     )
     shapes, boxes = shapely.to_wkb(polygons), shapely.bounds(polygons)
 

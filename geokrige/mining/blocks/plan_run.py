@@ -1,4 +1,4 @@
-"""Carrying out a plan: from composites to slabs of blocks, and what is learnt on the way."""
+"""Running a plan: from composites to slabs of blocks, and the statistics that are gathered from them."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from geokrige.running import Progress, no_progress, ordered_map, with_progress
 
 
 class Estimation:
-    """Take all `slabs`, and then `finish`."""
+    """One run of a plan. Iterate over all of `slabs`, and then call `finish`."""
 
     def __init__(self, plan: Plan, progress: Progress | None) -> None:
         self.plan, self.progress, blocks = plan, progress or no_progress, plan.blocks
@@ -58,14 +58,18 @@ class Estimation:
         self.preview_steps = [
             -(-count // most) for count, most in zip(blocks.count, (200, 200, 100), strict=True)
         ]
-        #: Each grade on every few blocks of each bench, for the report.
+        #: For the report: each grade on a thinned grid, with one block in every `preview_steps`.
         self.previews = {
             grade: np.full(-(-np.array(blocks.count) // self.preview_steps), np.nan, dtype=np.float32)
             for grade in plan.grades
         }
 
     def _require_space(self) -> None:
-        """Tables hold only the blocks in a domain, whose share a few thousand of them tell."""
+        """Check the disk space.
+
+        Tables contain only the blocks that are in a domain. Their share is estimated from a few thousand
+        random blocks.
+        """
         plan, some = self.plan, np.random.default_rng(0).integers(len(self.plan.blocks), size=2000)
         share = len(self._zoning.parts(some).numbers) / len(some)
         sizes = {
@@ -75,9 +79,9 @@ class Estimation:
         require_space({path: len(plan.blocks) * sizes.get(kind, 0) for kind, path in plan.outputs.items()})
 
     def _by_domain(self, describe: Callable[[GradeRun], dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        """The figures of each domain's first grade.
+        """Return the figures of each domain's first grade.
 
-        With several quantities, "variables" has those of each.
+        If there are several quantities, the key "variables" has the figures of each.
         """
         found = {}
         for domain in self.domains:
@@ -174,7 +178,7 @@ class Estimation:
         for name in self.resource.empty_pits:
             notify(
                 "pit-empty",
-                f"The pit {name!r} holds no estimated block. Check the coordinates of its surface.",
+                f"The pit {name!r} contains no estimated block. Check the coordinates of its surface.",
             )
         return {
             **self.settings,
@@ -209,7 +213,7 @@ class Estimation:
 
 
 def _high_grade(composites: Composites) -> float:
-    """About the highest grade that a cutoff is worth giving for."""
+    """Return roughly the highest grade at which a cutoff is useful."""
     plan = composites.plan
     is_equivalent = plan.equivalent and plan.cutoff_grade == plan.equivalent.quantity
     weights = plan.equivalent.weights if plan.equivalent and is_equivalent else {plan.cutoff_on: 1.0}

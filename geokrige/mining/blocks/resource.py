@@ -33,7 +33,7 @@ _PRECIOUS = "g/t", "gpt", "ppb"
 
 
 def metal_in(unit: str, product: float) -> dict[str, float | None]:
-    """From tonnes × grade. Each is None if the grade's unit does not give it."""
+    """Convert tonnes × grade to amounts of metal. An amount is None if the grade's unit does not allow it."""
     fraction = _FRACTIONS.get(unit.strip().lower())
     return {
         "metal": product,
@@ -43,23 +43,27 @@ def metal_in(unit: str, product: float) -> dict[str, float | None]:
 
 
 def usual_metal(unit: str) -> tuple[str, str]:
-    """The key of `metal_in` that a table shows, and its unit."""
+    """Return the key of `metal_in` that a table shows, and its unit."""
     if unit.strip().lower() not in _FRACTIONS:
         return "metal", f"t × {unit}"
     return ("metal_ounces", "troy oz") if unit.strip().lower() in _PRECIOUS else ("metal_tonnes", "t")
 
 
 class Resource:
-    """A block counts if its first grade is estimated. Another grade that it lacks counts as zero."""
+    """Running totals of tonnes and metal.
+
+    A block is included if its first grade is estimated. Any other grade that it lacks counts as zero.
+    """
 
     def __init__(self, plan: Plan, cutoffs: Floats) -> None:
         self.plan, self.cutoffs = plan, cutoffs
         self._shape = len(plan.class_names), len(plan.domains), len(cutoffs) + 1
-        #: (the whole model and each pit, tonnes and tonnes × each grade, classes, domains, ranges of grade)
+        #: The axes are: the whole model and each pit; tonnes and tonnes × each grade; classes; domains; grade
+        #: ranges.
         self._sums = np.zeros((1 + len(plan.pits), 1 + len(plan.reported), *self._shape))
 
     def add(self, codes: Integers, tonnes: Floats, found: Columns) -> None:
-        """`tonnes` is (1 + pits, rows)."""
+        """Add blocks to the totals. `tonnes` has the shape (1 + pits, rows)."""
         done = found["pass"] > 0
         grades = {grade: np.nan_to_num(found[grade.column][done]) for grade in self.plan.reported}
         ranges = np.searchsorted(self.cutoffs, grades[self.plan.cutoff_grade], side="right")
@@ -70,7 +74,7 @@ class Resource:
 
     @property
     def totals(self) -> list[float]:
-        """With no cutoff: the tonnes, and tonnes × each grade."""
+        """The total tonnes, and tonnes × each grade, with no cutoff."""
         return list(self._sums[0].sum(axis=(1, 2, 3)).tolist())
 
     @property
@@ -78,7 +82,7 @@ class Resource:
         return [name for name, sums in zip(self.plan.pits, self._sums[1:], strict=True) if not sums.any()]
 
     def _above(self, cutoffs: Sequence[float], pit: int, group: int | None, domain: int | None) -> Floats:
-        """(cutoffs, tonnes and tonnes × each grade). None stands for all."""
+        """Return a row for each cutoff, with the tonnes and tonnes × each grade. None selects all."""
         sums = self._sums[pit]
         for place in (group, domain):
             sums = sums.sum(axis=1) if place is None else sums[:, place]
@@ -87,7 +91,7 @@ class Resource:
         )
 
     def grade_tonnage(self, cutoffs: Sequence[float], domain: int | None = None) -> list[dict[str, Any]]:
-        """Of the grade that cutoffs apply to."""
+        """Return the grade-tonnage table of the grade that the cutoffs apply to."""
         grade = self.plan.cutoff_grade
         above = self._above(cutoffs, 0, None, domain)[:, [0, 1 + self.plan.reported.index(grade)]]
         return [
@@ -96,7 +100,10 @@ class Resource:
         ]
 
     def rows(self, cutoffs: Sequence[float]) -> list[dict[str, Any]]:
-        """A pit, class or domain of None stands for all. Parts without any rock have no rows."""
+        """Return the rows of the resource table.
+
+        A pit, class or domain of None means all of them. Combinations that contain no rock have no rows.
+        """
         plan, rows = self.plan, []
         classes = dict(enumerate(plan.class_names if plan.classes else []))
         domains = dict(enumerate(domain.name for domain in plan.domains if len(plan.domains) > 1))
@@ -127,7 +134,7 @@ def _figures(grade: Quantity, tonnes: float, product: float) -> dict[str, float 
 
 
 def resource_frame(plan: Plan, rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """The table for people, with the units in its header."""
+    """Return the resource table for display, with the units in its header."""
     on = plan.cutoff_grade
     columns = {
         "Pit": [row["pit"] or "Whole model" for row in rows],

@@ -1,8 +1,8 @@
 """The share of each block that lies in each solid, below the topography and inside each pit.
 
-Vertical lines go through each column of blocks. Along a line the lengths are exact, and the share of a block
-is their mean. The lines of a column all differ in x and in y, and are shifted from column to column. So even
-an upright vein that is parallel to the blocks gets its right volume.
+Vertical lines are traced through each column of blocks. The lengths along a line are exact, and the share of
+a block is their mean. The lines of a column all differ in x and in y, and are shifted from column to column.
+As a result, even a vertical vein that is parallel to the blocks gets the right volume.
 """
 
 from __future__ import annotations
@@ -19,18 +19,18 @@ from geokrige.mining.solids.solid import Solid
 from geokrige.running import ordered_map
 
 MOST_SOLIDS_AND_PITS = 60
-# Columns that meet a solid share about this many lines. Each has a power of two of them.
+# The columns that meet a solid have about this many lines in total. The number per column is a power of two.
 _ALL_LINES, _FEWEST_LINES, _MOST_LINES = 1 << 20, 16, 1 << 15
 _LINES_AT_ONCE = 1 << 17
-# Heights are whole multiples of a block's height over this, so that sums are exact.
+# Heights are rounded to whole multiples of the block height divided by this, so that sums are exact.
 _TICKS = 1 << 24
 
-#: From points (n, 3) to the height of a surface there; NaN where it has none.
+#: A function that returns the height of a surface at points (n, 3), or NaN where there is no surface.
 Heights = Callable[[Floats], Floats]
 
 
 class _Steps(NamedTuple):
-    """A share that changes at some keys, which run up each column of blocks in turn."""
+    """A share as a step function of a key. The keys run up each column of blocks in turn."""
 
     keys: Integers
     shares: Floats
@@ -40,9 +40,9 @@ class _Steps(NamedTuple):
 
 
 class Shares:
-    """The first solid takes what several share.
+    """The shares of all blocks. Where solids overlap, the rock belongs to the first.
 
-    With `has_rest`, a last part is the rock outside all solids.
+    With `has_rest`, there is one more part: the rock outside all solids.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Shares:
     ) -> None:
         self.blocks, self.solids, self.ground, self.pits = blocks, solids, ground, pits
         self.parts = len(solids) + has_rest
-        #: In blocks, from the origin.
+        #: The coordinates are in block sizes, measured from the origin.
         self.triangles = [blocks.locate(solid.triangles) for solid in solids]
         met = _footprint(self.triangles, blocks.count)
         many = int(np.clip(2 ** np.ceil(np.log2(_ALL_LINES / max(met.sum(), 1))), _FEWEST_LINES, _MOST_LINES))
@@ -77,7 +77,7 @@ class Shares:
             self._steps.append(_Steps(keys, np.r_[0, np.cumsum(changes)] / (_TICKS * _MOST_LINES)))
 
     def of(self, numbers: Integers) -> Floats:
-        """(parts, 1 + pits, blocks): the whole share, and then that inside each pit."""
+        """Return an array (parts, 1 + pits, blocks) with the whole share, then the share inside each pit."""
         benches, columns = np.divmod(numbers, self.blocks.count[0] * self.blocks.count[1])
         keys = self._keys(columns, benches)
         return np.array([steps.at(keys) for steps in self._steps]).reshape(
@@ -88,12 +88,13 @@ class Shares:
         return columns * (self.blocks.count[2] + 2) + benches
 
     def _changes(self, columns: Indices, count: int) -> list[Integers]:
-        """For each channel, (2, n): keys, and the change of the share at each."""
+        """Return an array (2, n) for each channel, with the keys and the change of the share at each."""
         lines, heights, states = self._states(_places(columns, count, self.blocks.count[0]))
         solids, benches = len(self.solids), heights // _TICKS
         keys, rests, found = self._keys(columns[lines // count], benches), heights % _TICKS, []
         for part in range(self.parts):
-            # The ground has the bit after those of the solids. No earlier solid may hold the place.
+            # The bit of the ground follows those of the solids. A place that is in an earlier solid is
+            # excluded.
             is_part = (states >> solids & 1 == 1) & (states & (2 << part) - 1 == 1 << part)
             for is_in in (
                 is_part,
@@ -106,7 +107,10 @@ class Shares:
         return found
 
     def _states(self, places: Floats) -> tuple[Indices, Integers, Integers]:
-        """Going up each line in turn: the line, the height, and a bit for all that holds the rock above."""
+        """Return the line, the height and the state at each crossing, going up each line in turn.
+
+        The state has a bit set for each solid, the ground and each pit that contains the rock just above.
+        """
         blocks, top = self.blocks, self.blocks.count[2]
         events = [solid.passages(own, places) for solid, own in zip(self.solids, self.triangles, strict=True)]
         points = blocks.origin + places @ block_edges(blocks)[:2]
@@ -135,7 +139,7 @@ class Shares:
 
 
 def _footprint(meshes: Sequence[Floats], count: Sequence[int]) -> Flags:
-    """For each column, whether the box of some triangle reaches into it."""
+    """Return for each column whether the bounding box of any triangle reaches into it."""
     marks = np.zeros((count[1] + 1, count[0] + 1), dtype=np.int32)
     for triangles in meshes:
         low, high = np.floor(triangles[..., :2].min(axis=1)), np.ceil(triangles[..., :2].max(axis=1))
@@ -146,8 +150,11 @@ def _footprint(meshes: Sequence[Floats], count: Sequence[int]) -> Flags:
 
 
 def _places(columns: Indices, count: int, width: int) -> Floats:
-    """(columns × count, 2), in blocks: a lattice that is even in every direction, shifted in each column."""
-    # Steps of the golden ratio never line up, as those of a grid would with a wall at 45°.
+    """Return the positions of the lines, in block sizes, as an array (columns × count, 2).
+
+    They form a lattice that is even in every direction and is shifted in each column.
+    """
+    # Steps of the golden ratio never line up. The points of a square grid would line up with a wall at 45°.
     lattice = np.arange(count)[:, None] * [1 / count, (math.sqrt(5) - 1) / 2]
     corners = np.column_stack(np.divmod(columns, width)[::-1])
     shifts = 0.1234567 + corners @ [[math.sqrt(2), math.sqrt(3)], [math.sqrt(7), math.sqrt(13)]]
@@ -155,7 +162,7 @@ def _places(columns: Indices, count: int, width: int) -> Floats:
 
 
 def _summed(keys: Integers, changes: Integers) -> tuple[Integers, Integers]:
-    """Each key once and in order, with the sum of its changes."""
+    """Return the distinct keys in order, and the sum of the changes at each."""
     order = np.argsort(keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     return keys[order][starts], np.add.reduceat(changes[order], starts) if len(keys) else changes

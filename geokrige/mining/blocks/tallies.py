@@ -1,4 +1,4 @@
-"""Sums over one domain's blocks, gathered as they stream by: means, swaths and the spread of grades."""
+"""Running sums over the blocks of one domain: means, swaths and the distribution of grades."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ class Tally:
     def __init__(self, blocks: BlockModel, passes: int, cutoffs: Floats, audit: Audit) -> None:
         self.cutoffs, self.audit = cutoffs, audit
         self.counts: Counter[str] = Counter()
-        #: Blocks to a swath, along each axis.
+        #: The number of blocks per swath, along each axis.
         self.widths = -(-np.array(blocks.count) // _MOST_SWATHS)
         #: (axes, tonnes and then `ESTIMATES`, swaths)
         self.swaths = np.zeros((3, 1 + len(ESTIMATES), _MOST_SWATHS))
         self._by_pass = np.zeros((2 + len(_AVERAGED), passes))
-        #: The upper ends of classes of the distance to the nearest composite.
+        #: The upper limits of the classes of distance to the nearest composite.
         self._reaches = max(blocks.size) * np.array([0.5, 1, 2, 4, 8, 16, np.inf])
         self._by_distance = np.zeros((2 + len(_AVERAGED), len(self._reaches)))
         self._by_grade = np.zeros((2, len(cutoffs) + 1))
-        #: The numbers of a random few of the estimated blocks.
+        #: The block numbers of a small random sample of the estimated blocks.
         self.kept = np.empty(0, dtype=np.int64)
 
     def add(self, numbers: Integers, indices: Integers, tonnes: Floats, found: Columns) -> None:
@@ -61,11 +61,11 @@ class Tally:
         return np.cumsum(self._by_grade[:, ::-1], axis=1)[:, -2::-1]
 
     def means(self, number: int | None = None) -> dict[str, Any]:
-        """Over the blocks of one pass, or of all, weighted by their tonnes."""
+        """Return the means over the blocks of one pass, or of all passes, weighted by tonnes."""
         return self._means(self._by_pass.sum(axis=1) if number is None else self._by_pass[:, number - 1])
 
     def by_distance(self) -> list[dict[str, Any]]:
-        """The same for blocks ever farther from their nearest composite; the last have no limit."""
+        """Return the means by distance to the nearest composite. The last class has no upper limit."""
         reaches = self._reaches.tolist()
         return [
             {"beyond": start, "up_to": reach if np.isfinite(reach) else None, **self._means(totals)}

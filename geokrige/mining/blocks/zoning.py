@@ -21,9 +21,9 @@ from geokrige.mining.solids.surfaces import MeshHeights
 from geokrige.notices import notify
 
 LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
-# A smaller share of a block is rounding, as where a wall lies on its face.
+# A smaller share of a block is rounding error, such as where a wall lies on a face of the block.
 _SLIVER = 1e-6
-# A solid deserves a warning if the blocks hold less than this share of it.
+# A warning is given if the blocks contain less than this share of a solid.
 _MOST_OF_A_SOLID = 0.99
 
 
@@ -31,11 +31,11 @@ class Parts(NamedTuple):
     """A row for each block and domain, in the order of the blocks."""
 
     numbers: Integers
-    #: The place of the domain in the plan.
+    #: The index of the domain in the plan.
     codes: Integers
     #: (1 + pits, rows): the share of the block, and then the share that is inside each pit.
     shares: Floats
-    #: How many blocks have no row, by the reason.
+    #: The number of blocks that have no row, for each reason.
     left_out: dict[str, int]
 
 
@@ -46,11 +46,12 @@ class Zoning:
         has_rest = len(solids) < len(plan.domains)
         if not has_rest and (plan.domain_table is not None or plan.domain_polygons is not None):
             raise GeokrigeError(
-                "Every domain has a solid, so domain_table and domain_polygons play no part. Leave them out."
+                "Every domain has a solid, so domain_table and domain_polygons are not used. Leave them out."
             )
         if len(solids) + len(plan.pits) > MOST_SOLIDS_AND_PITS:
             raise GeokrigeError(
-                f"A plan can have {MOST_SOLIDS_AND_PITS} solids and pits. Split it into several plans."
+                f"A plan can have at most {MOST_SOLIDS_AND_PITS} solids and pits. Split it into several "
+                "plans."
             )
         self.rule = domain_rule(plan, composites) if has_rest else None
         self.ground = plan.topography and _heights(plan.topography, samples, takes_floor=False)
@@ -59,7 +60,7 @@ class Zoning:
         if plan.cuts_blocks and (solids or self.ground or pits):
             self.shares = Shares(plan.blocks, list(solids.values()), self.ground, pits, has_rest=has_rest)
         none = np.empty(0, dtype=np.int64)
-        #: Whether a block can be in a domain only in part.
+        #: Whether a block can lie partly in a domain.
         self.is_partial = plan.cuts_blocks or (
             self.rule is not None and self.rule(none, np.empty((0, 3))).shares is not None
         )
@@ -78,7 +79,8 @@ class Zoning:
             blocks, codes, listed = self.rule(numbers[asked], centres[asked])
             rest = shares[-1][:, asked[blocks]]
             if listed is not None:
-                # Listed proportions may already allow for the ground. They shrink only if they do not fit.
+                # The listed proportions may already exclude the air above the ground. They are reduced only
+                # if they do not fit.
                 rest = rest * listed / np.maximum(rest[0], np.bincount(blocks, listed)[blocks])
             found.append((asked[blocks], codes, rest))
         blocks, codes, shares = (np.concatenate(column, axis=-1) for column in zip(*found, strict=True))
@@ -96,7 +98,7 @@ class Zoning:
             is_beyond = bool(((places < -0.01) | (places > np.add(blocks.count, 0.01))).any())
             causes = {
                 "beyond the block model": is_beyond,
-                "above the topography or beside it": self.ground,
+                "above the topography or outside its extent": self.ground,
                 "in an earlier solid": name != next(iter(self.solids)),
             }
             where = (

@@ -1,4 +1,7 @@
-"""Grades and intervals. Unsampled, below detection and zero are three things, and none is guessed."""
+"""Reading grades and intervals.
+
+"Not sampled", "below detection" and zero are kept distinct, and none of them is guessed.
+"""
 
 from __future__ import annotations
 
@@ -18,13 +21,13 @@ from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.notices import option, silenced
 
-#: Depths that differ by less are the same.
+#: Two depths count as the same if they differ by less than this.
 TOUCHING = 1e-6
 DEEPEST = 1e8
 
 
 class Intervals(NamedTuple):
-    """Stretches of one hole, in order and apart, each with a grade or a label."""
+    """The intervals of one hole. They are in order, do not overlap, and each has a grade or a label."""
 
     tops: Floats
     bottoms: Floats
@@ -41,7 +44,7 @@ def read_grades(
     *,
     is_filled: bool,
 ) -> Floats:
-    """The grade of each row; NaN where it was not sampled."""
+    """Return the grade of each row, or NaN where it was not sampled."""
     require_choice(option("below_detection"), below_detection, "half", "zero", "skip")
     if non_numeric in ("half", "zero"):
         raise GeokrigeError(f"For grades such as <0.01, give {option('below_detection', non_numeric)}.")
@@ -126,7 +129,7 @@ def _settle_over_limit(
     if rule == "limit":
         table.refuse(
             np.isinf(limits),
-            f"an upper limit of {name!r} whose comma can be read in two ways",
+            f"an upper limit of {name!r} whose comma could be a decimal mark or a thousands separator",
             "Write it without a comma.",
         )
         grades[is_over] = limits[is_over]
@@ -134,7 +137,7 @@ def _settle_over_limit(
             "over-limit-taken",
             is_over,
             f"over the upper limit of {name!r}",
-            "They count as that limit, which is too low.",
+            "They count as that limit, which is lower than their true grade.",
         )
     elif rule is None and non_numeric is None:
         table.refuse(is_over, f"grades of {name!r} over an upper limit, such as '>10',", remedy)
@@ -143,7 +146,7 @@ def _settle_over_limit(
             "over-limit-skipped",
             is_over,
             f"over the upper limit of {name!r}",
-            f"They are the richest, but count as not sampled. {remedy}",
+            f"They are the highest grades, but they count as not sampled. {remedy}",
         )
     return is_over
 
@@ -166,7 +169,10 @@ def read_depths(table: Table, collars: Mapping[str, Any]) -> tuple[Floats, Float
 
 
 def gaps_and_overlaps(tops: Floats, bottoms: Floats, rows: Indices) -> tuple[Indices, Indices]:
-    """Of one hole's rows from the top down: those after a gap, and all that overlap another."""
+    """Return the rows that follow a gap, and the rows that overlap another.
+
+    `rows` are those of one hole, from the top down.
+    """
     if len(rows) < 2:
         return rows[:0], rows[:0]
     steps = tops[rows[1:]] - np.maximum.accumulate(bottoms[rows])[:-1]
@@ -177,7 +183,7 @@ def gaps_and_overlaps(tops: Floats, bottoms: Floats, rows: Indices) -> tuple[Ind
 def settled(
     tops: Floats, bottoms: Floats, values: NDArray[Any], rows: Indices, rule: str | None
 ) -> Intervals:
-    """One hole's intervals. Where rows overlap, the first in the table wins, or else their mean."""
+    """Return one hole's intervals. Where rows overlap, use the first in the table, or their mean."""
     if not len(gaps_and_overlaps(tops, bottoms, rows)[1]):
         return Intervals(tops[rows], bottoms[rows], values[rows])
     edges = np.unique([tops[rows], bottoms[rows]])

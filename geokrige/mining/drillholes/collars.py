@@ -1,4 +1,4 @@
-"""The collar and survey tables, checked, as the path of each hole."""
+"""Checking the collar and survey tables, and finding the path of each hole."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from geokrige.phrases import counted, quoted
 
 # No real hole turns this far between two stations.
 _SHARP_TURN = np.radians(30)
-# No mine grid reaches this far, so beside such collars (0, 0) is a position that was never filled in.
+# No mine grid extends this far. If the other collars do, (0, 0) is a position that was never filled in.
 _FAR_FROM_ORIGIN = 1e5
 
 
@@ -35,15 +35,15 @@ class Path(NamedTuple):
 def read_collars(
     table: Table, x: str | None, y: str | None, crs: Any, nodata: NodataRule
 ) -> tuple[dict[str, Path], CRS | None]:
-    """Vertical holes, and their CRS."""
+    """Return a vertical path for each collar, and the CRS."""
     own_z = table.find("z") is None and has_geometry(table.frame)
     holes, z = table.labels("hole"), "geometry" if own_z else table.column("z")
     with table.blamed():
         coords, crs = locate_rows(table.frame, x=x, y=y, z=z, crs=crs)
     if crs is not None and crs.is_geographic:
         raise GeokrigeError(
-            f"The {table.title} is in degrees, and depths are not. Project it first, or give "
-            f"{option('crs', 'none')} if it is a local grid."
+            f"The {table.title} is in degrees, which cannot be combined with depths. Project it first, or "
+            f"give {option('crs', 'none')} if it is a local grid."
         )
     ends = table.numbers("end") if table.find("end") else np.full(len(holes), np.nan)
     usable = np.isfinite(coords).all(axis=1) & (holes != "")
@@ -62,7 +62,10 @@ def read_collars(
         usable &= ~at_origin
     elif stray_origins(coords[usable]).any():
         table.report(
-            "position-stray", at_origin, "at (0, 0), far from all the others", "Check that this is no blank."
+            "position-stray",
+            at_origin,
+            "at (0, 0), far from all the others",
+            "Check that the zeros do not stand for missing coordinates.",
         )
     first: dict[str, int] = {}
     for row in np.flatnonzero(usable):
@@ -87,7 +90,10 @@ def oriented(
     dip_down: str | None,
     ends: dict[str, float],
 ) -> tuple[dict[str, Path], str | None]:
-    """The holes as surveyed, or else as their collars point; and the sign of a downward dip."""
+    """Return the paths of the holes, and the sign of a downward dip.
+
+    A hole follows its surveys, or else the azimuth and dip of its collar.
+    """
     require_choice(option("dip_down"), dip_down, "positive", "negative")
     surveyed: dict[str, Path] = {}
     given = dip_down
@@ -96,7 +102,8 @@ def oriented(
         surveyed, dip_down = _along_surveys(paths, surveys, depths, azimuths, dips, given, ends)
     if len(surveyed) < len(paths) and collars.has("azimuth") and collars.has("dip"):
         azimuths, dips, holes = collars.numbers("azimuth"), collars.numbers("dip"), collars.labels("hole")
-        # Two zeros are blanks more often than a level hole to the north. Surveyed holes only show the sign.
+        # An azimuth and a dip of 0 are more often blanks than a horizontal hole to the north. The collars of
+        # surveyed holes are used only to find the sign of the dip.
         is_idle = ((azimuths == 0) & (dips == 0)) | ~np.isin(holes, list(paths))
         is_idle |= np.isin(holes, list(surveyed)) & ~((np.abs(dips) <= 90) & (np.abs(azimuths) <= 360))
         depths = np.where(is_idle, np.nan, 0.0)
@@ -104,8 +111,8 @@ def oriented(
         if straight := [hole for hole in pointed if hole not in surveyed]:
             notify(
                 "holes-straight",
-                f"{counted(len(straight), 'hole')} without a survey will run straight, as the "
-                f"{collars.title} points them: {quoted(straight, 5)}.",
+                f"{counted(len(straight), 'hole')} without a survey will run straight, in the direction "
+                f"given in the {collars.title}: {quoted(straight, 5)}.",
             )
         surveyed, dip_down = pointed | surveyed, dip_down or own_sign
     elif len(surveyed) < len(paths) and collars.has("dip") and (np.abs(collars.numbers("dip")) < 90).any():
@@ -142,7 +149,7 @@ def _along_surveys(
         "surveys-incomplete",
         ~usable & ~is_idle,
         "without a depth or a direction",
-        "They do not steer their hole.",
+        "They are not used for the path of the hole.",
     )
     table.refuse(usable & ((depths < 0) | (depths > DEEPEST)), "a negative or impossible depth")
     table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
@@ -152,14 +159,14 @@ def _along_surveys(
     if dip_down is None:
         if signs.any() and signs.sum() == 0:
             raise GeokrigeError(
-                f"As many holes have positive dips as negative. Give {option('dip_down')} as positive or "
-                "negative."
+                "As many holes have positive dips as negative dips, so it is not clear which sign means "
+                f"downward. Give {option('dip_down')} as positive or negative."
             )
         dip_down = "positive" if signs.sum() > 0 else "negative"
         notify(
             "dip-sign-guessed",
-            f"A {dip_down} dip is taken as downward, as most holes of the {table.title} have one. If that "
-            f"is wrong, give {option('dip_down')}.",
+            f"A {dip_down} dip is taken as downward, because most holes of the {table.title} have that "
+            f"sign. If that is wrong, give {option('dip_down')}.",
         )
     sign = 1 if dip_down == "positive" else -1
     if rising := [hole for hole, own in zip(by_hole, signs, strict=True) if own == -sign]:
@@ -169,8 +176,8 @@ def _along_surveys(
     if len(signs) and np.median(np.abs(dips[usable])) < shallowest:
         notify(
             "holes-level",
-            f"Most holes are within {shallowest}° of level. If {table.column('dip')!r} is measured from the "
-            "vertical, convert it first.",
+            f"Most holes are within {shallowest}° of horizontal. If {table.column('dip')!r} is measured "
+            "from the vertical, convert it first.",
         )
     tangents, surveyed = directions(*np.where(usable, [azimuths, sign * dips], 0.0)), {}
     sharp, beyond = [], []

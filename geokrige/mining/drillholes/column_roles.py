@@ -1,4 +1,4 @@
-"""Drillhole tables, whose columns are known by their usual names."""
+"""Drillhole tables, whose columns are recognised by their usual names."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_
 from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
-#: Best first. Case, punctuation and a unit at the end do not matter.
+#: The names are in order of preference. Case, punctuation and a unit at the end do not matter.
 _USUAL_NAMES = {
     "hole": "holeid bhid dhid hole holename holeno drillhole drillholeid borehole boreholeid dh ddh id",
     "from": "from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom start top",
@@ -39,7 +39,7 @@ def _bare(name: str) -> str:
 
 
 def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
-    """Refuse lengths whose names, or whose CRS, say that some are in metres and some in feet."""
+    """Raise an error if the column names or the CRS show that some lengths are in metres and some in feet."""
     units = {
         match[1] in ("ft", "feet"): repr(name)
         for name in columns
@@ -54,7 +54,7 @@ def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
 
 
 class Table:
-    """A table, and what it is to the user, such as "collar table"."""
+    """A table, with a title for messages, such as "collar table"."""
 
     def __init__(
         self, source: Any, title: str, named: Mapping[str, str | None], reading: Mapping[str, Any]
@@ -64,7 +64,7 @@ class Table:
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
-        """Say which table a refusal is about."""
+        """Add the title of the table to any error that is raised inside the block."""
         try:
             yield
         except GeokrigeError as problem:
@@ -78,19 +78,19 @@ class Table:
             if rivals and role in ("z", "domain"):
                 notify(
                     "column-chosen",
-                    f"In the {self.title}, {role} is taken from {found!r}; {option(role)} can choose "
-                    f"{rivals[0]!r}.",
+                    f"In the {self.title}, {role} is taken from {found!r}. To use {rivals[0]!r} instead, "
+                    f"give {option(role)}.",
                 )
             return found
-        # One option serves several tables, which need not all call the column the same.
+        # One option applies to several tables, which may have different names for the column.
         if found and role in ("hole", "from", "to", "azimuth", "dip") and _bare(given) not in usual:
-            notify("column-substituted", f"The {self.title} has no column {given!r}, so {found!r} is taken.")
+            notify("column-substituted", f"The {self.title} has no column {given!r}, so {found!r} is used.")
             return found
         with self.blamed():
             return find_column(self.frame, given)
 
     def has(self, role: str) -> bool:
-        """Whether there is such a column, even if an option names one that another table has."""
+        """Return whether the table has such a column, even if an option names a column of another table."""
         names = [self.named.get(role) or "", *_USUAL_NAMES[role].split()]
         return any(_bare(name) == _bare(column) for name in names for column in self.frame.columns)
 
@@ -128,8 +128,8 @@ class Table:
             ) != label:
                 notify(
                     "labels-alike",
-                    f"The {self.title} has both {first!r} and {label!r} in {name!r}, and they are kept "
-                    "apart. Check the spelling.",
+                    f"The {self.title} has both {first!r} and {label!r} in {name!r}. They are treated as "
+                    "different names. Check the spelling.",
                 )
         return labels[which]
 
@@ -149,7 +149,7 @@ class Table:
             )
 
     def rows_by_hole(self, usable: Flags, collars: Mapping[str, Any]) -> dict[str, Indices]:
-        """The usable rows of each hole that has a collar. Orphans are reported."""
+        """Return the usable rows of each hole that has a collar. Rows without a collar are reported."""
         holes = self.labels("hole")
         orphans = usable & ~np.isin(holes, list(collars))
         if orphans.any():

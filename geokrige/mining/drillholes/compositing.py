@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from geokrige.arrays import Floats, Indices
 from geokrige.mining.drillholes.assays import TOUCHING, Intervals
 
-#: The label of what lies in no solid and has no other.
+#: The label of core that lies in no solid and has no other label.
 OUTSIDE = "outside"
 
 
@@ -21,18 +21,18 @@ class Cuts(NamedTuple):
     tops: Floats
     bottoms: Floats
     domains: NDArray[np.str_]
-    #: The number of the stretch between two contacts that each is in.
+    #: For each composite, the number of its run. A run is the stretch between two contacts.
     runs: Indices
 
 
 def covering(intervals: Intervals, depths: Floats) -> Indices:
-    """The interval that holds each depth, or −1."""
+    """Return the index of the interval that contains each depth, or −1."""
     place = np.searchsorted(intervals.tops, depths) - 1
     return np.where(depths < np.r_[intervals.bottoms, 0.0][place], place, -1)
 
 
 def overlaid(layers: Sequence[Intervals]) -> Intervals:
-    """What any of the layers covers, with the value of the first that does."""
+    """Merge layers of intervals. Where several cover a depth, the first layer gives the value."""
     edges = np.unique(np.concatenate([depths for layer in layers for depths in layer[:2]]))
     middles, starts = (edges[:-1] + edges[1:]) / 2, np.cumsum([0, *(len(layer.tops) for layer in layers)])
     chosen = np.full(len(middles), -1)
@@ -57,7 +57,7 @@ def _runs(assays: Intervals, domains: Intervals | None, end: float) -> Intervals
     middles = (edges[:-1] + edges[1:]) / 2
 
     logged = covering(domains, middles)
-    # A stretch that is neither logged nor assayed is no contact.
+    # A stretch that is neither logged nor assayed does not make a contact.
     known = ((logged >= 0) | (covering(assays, middles) >= 0)) & (np.diff(edges) > TOUCHING)
     tops, labels = edges[:-1][known], np.where(logged >= 0, domains.values[logged], "")[known]
     starts = np.r_[True, labels[1:] != labels[:-1]] & (tops < end)
@@ -65,7 +65,7 @@ def _runs(assays: Intervals, domains: Intervals | None, end: float) -> Intervals
 
 
 def cut_hole(assays: Intervals, domains: Intervals | None, end: float, length: float) -> Cuts:
-    """Composites start at the collar, and anew at each contact."""
+    """Cut a hole into composites. They start at the collar, and start again at each contact."""
     runs = _runs(assays, domains, end)
     counts = np.maximum(np.ceil((runs.bottoms - runs.tops - TOUCHING) / length), 1).astype(int)
     run = np.repeat(np.arange(len(counts)), counts)
@@ -74,7 +74,7 @@ def cut_hole(assays: Intervals, domains: Intervals | None, end: float, length: f
 
 
 def averaged(cuts: Cuts, assays: Intervals) -> tuple[Floats, Floats]:
-    """How much of each composite was assayed, and its grade. That is NaN where nothing was."""
+    """Return the assayed length and the grade of each composite. The grade is NaN if nothing was assayed."""
     edges = np.unique(np.concatenate([cuts.tops, assays.tops, assays.bottoms]))
     middles, steps = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
     assay, owner = covering(assays, middles), np.searchsorted(cuts.tops, middles) - 1
@@ -86,9 +86,9 @@ def averaged(cuts: Cuts, assays: Intervals) -> tuple[Floats, Floats]:
 
 
 def merged_cuts(cuts: Cuts, assays: Intervals, least: float) -> tuple[Cuts, int]:
-    """Give the assays of each short composite to the one above it, or else below it, within one domain.
+    """Merge each short composite into the one above it, or else the one below it, in the same domain.
 
-    Returns how many were merged, too.
+    Returns the new cuts, and the number of composites that were merged.
     """
     lengths, edges, count = averaged(cuts, assays)[0], np.r_[cuts.tops, cuts.bottoms[-1]], 0
     for own in np.flatnonzero(lengths > 0):
@@ -99,7 +99,7 @@ def merged_cuts(cuts: Cuts, assays: Intervals, least: float) -> tuple[Cuts, int]
         ]
         if lengths[own] >= least - TOUCHING or not others:
             continue
-        # The neighbour grows only over the assays, so that its middle stays among them.
+        # The neighbour is extended only over the assays, so that its midpoint stays among them.
         top, bottom = edges[own : own + 2]
         if others[0] < own:
             edges[own] = min(bottom, assays.bottoms[np.searchsorted(assays.tops, bottom - TOUCHING) - 1])

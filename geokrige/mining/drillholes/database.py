@@ -38,20 +38,22 @@ from geokrige.notices import Notice, notify, option
 from geokrige.phrases import counted, quoted
 
 MAX_COMPOSITES = 20_000_000
-# Below this share of a domain, the composites around the gaps mark it well enough.
+# If less than this share of a domain is unassayed, the composites around the gaps outline it well enough.
 _MUCH_UNASSAYED = 0.1
-# Walls are looked for at steps of this share of a composite.
+# The step of the search for the walls of solids, as a share of the composite length.
 _WALL_STEP = 0.05
 COLUMNS = ("hole", "from", "to", "x", "y", "z", "length", "domain")
 
 
 @dataclass(frozen=True, eq=False)
 class Drillholes:
-    """Make one with `read_drillholes`.
+    """Drillhole tables that have been checked. Make one with `read_drillholes`, and then call `composite`.
 
     Attributes:
         value: The name of the first assay.
-        dip_down: The sign of a downward dip in the surveys; None without them.
+        crs: The coordinate system of the collars, or None if they have none.
+        dip_down: The sign of a downward dip: "positive" or "negative". It is None if no dips were used.
+        notices: The notices that were given while the tables were read.
     """
 
     value: str
@@ -59,7 +61,7 @@ class Drillholes:
     dip_down: str | None
     notices: tuple[Notice, ...]
     _paths: dict[str, Path] = field(repr=False)
-    #: By the name of the assay, and then by hole.
+    #: The intervals, by the name of the assay and then by hole.
     _assays: dict[str, dict[str, Intervals]] = field(repr=False)
     _domains: dict[str, Intervals] | None = field(repr=False)
     #: The bottom of each hole's last row, assayed or not.
@@ -74,6 +76,7 @@ class Drillholes:
 
     @property
     def holes(self) -> list[str]:
+        """The names of all holes that have a collar."""
         return list(self._paths)
 
     @property
@@ -82,16 +85,31 @@ class Drillholes:
         return self.metal_of(self.value)
 
     def metal_of(self, value: str) -> float:
-        """The sum of length × grade of one assay."""
+        """Add up length × grade of one assay. Use it to check that compositing loses no metal.
+
+        Args:
+            value: The name of the assay.
+
+        Returns:
+            The sum over all intervals of all holes.
+        """
         return sum(float((part.bottoms - part.tops) @ part.values) for part in self._assays[value].values())
 
     def positions(self, hole: str, depths: ArrayLike) -> Floats:
-        """The x, y and z at depths down a hole."""
+        """Find the coordinates of points down a hole. Use it to draw a hole or to locate a sample.
+
+        Args:
+            hole: The name of the hole.
+            depths: One or more distances from the collar, measured along the hole.
+
+        Returns:
+            An array of shape (depths, 3) with the x, y and z of each point.
+        """
         wanted = np.array(depths, dtype=float, ndmin=1)
         if hole not in self._paths:
             raise GeokrigeError(f"There is no hole {hole!r}. The holes are {quoted(self._paths, 5)}.")
         if not (np.isfinite(wanted) & (wanted >= 0)).all():
-            raise GeokrigeError("Depths down a hole are numbers, 0 or more.")
+            raise GeokrigeError("Depths down a hole must be numbers that are 0 or more.")
         path = self._paths[hole]
         return desurvey(path.collar, path.stations, path.tangents, wanted)
 
@@ -103,19 +121,23 @@ class Drillholes:
         merge_short: bool = False,
         solid: Assignments | None = None,
     ) -> pd.DataFrame:
-        """A table of hole, from, to, x, y, z, length (as assayed), the values and, if there are any, domain.
+        """Average the assays over equal lengths of each hole. Use it to prepare samples for kriging.
 
-        With several values, NAME_length is the assayed length of each. The position is the middle of from and
-        to. Rock that is not assayed keeps rows without a grade, if it is over a tenth of its domain.
+        If over a tenth of a domain is not assayed, that rock is kept as rows without a grade.
 
         Args:
             length: The length of a composite.
-            min_length: A grade from less assayed length is dropped. By default it is half of `length`.
-            merge_short: Join such a composite to its neighbour in the same domain instead, if it has one.
-            solid: The file of each domain's solid, by the domain's name. The first takes what several share.
+            min_length: The minimum assayed length of a composite. A grade that is based on a shorter length
+                is discarded. Default: half of `length`.
+            merge_short: Whether to merge a short composite with a neighbour in the same domain, if it has
+                one, instead of discarding it. Default: False.
+            solid: The wireframe file of each domain, by the domain's name. Where solids overlap, the first is
+                used.
 
         Returns:
-            The table of composites.
+            A DataFrame with the columns hole, from, to, x, y, z and length, one column for each assay, and
+            domain if there are domains. The position is halfway between from and to, and length is the
+            assayed length. With several assays, NAME_length is the assayed length of each.
         """
         length = require_number(option("length"), length, above=0)
         least = (
@@ -135,7 +157,8 @@ class Drillholes:
         if merged:
             notify(
                 "composites-merged",
-                f"Joined {counted(merged, 'composite')} with less than {least:g} assayed to a neighbour.",
+                f"Joined {counted(merged, 'composite')} to a neighbour, because the assayed length was "
+                f"below {least:g}.",
             )
         table = self._without_short(_joined(parts), least)
         if logs is None:
@@ -149,7 +172,7 @@ class Drillholes:
         return self._with_unassayed_rock(table, logs, length, least)
 
     def _logs(self, solids: Assignments | None, length: float) -> dict[str, Intervals] | None:
-        """The domains down each hole: the solids first, and then the log."""
+        """Return the domains down each hole. The solids take priority over the log."""
         if not solids:
             return self._domains
         _require_few_composites(self._ends.values(), length)
@@ -170,7 +193,7 @@ class Drillholes:
         }
 
     def _rows(self, hole: str, cuts: Cuts, covered: Intervals, *, has_grades: bool) -> dict[str, Any]:
-        """The columns of the composites that hold some of `covered`."""
+        """Return the columns of the composites that overlap `covered`."""
         lengths = averaged(cuts, covered._replace(values=np.zeros(len(covered.tops))))[0]
         middles = self.positions(hole, (cuts.tops + cuts.bottoms) / 2).T
         found = dict(
@@ -193,8 +216,8 @@ class Drillholes:
             short = table[name].notna() & (lengths < least - TOUCHING)
             if short.sum() == table[name].count():
                 raise GeokrigeError(
-                    f"No composite has {least:g} of assayed length of {name!r}. Lower {option('min_length')} "
-                    f"or {option('length')}."
+                    f"No composite has an assayed length of {least:g} or more for {name!r}. Lower "
+                    f"{option('min_length')} or {option('length')}."
                 )
             if short.any():
                 share = (lengths * table[name])[short].sum() / (self.metal_of(name) or 1.0)
@@ -202,8 +225,8 @@ class Drillholes:
                     "composites-short",
                     "Dropped "
                     f"{f'{name!r} from ' * (len(self._assays) > 1)}{counted(int(short.sum()), 'composite')} "
-                    f"with less than {least:g} assayed, holding {share:.2%} of the metal. "
-                    f"{option('min_length', 0)} keeps all.",
+                    f"with an assayed length below {least:g}. This removes {share:.2%} of the metal. To "
+                    f"keep all composites, give {option('min_length', 0)}.",
                 )
             table.loc[short, [name, lengths.name]] = [np.nan, 0.0]
         return table.dropna(subset=self.values, how="all").reset_index(drop=True)
@@ -211,7 +234,7 @@ class Drillholes:
     def _with_unassayed_rock(
         self, table: pd.DataFrame, logs: Mapping[str, Intervals], length: float, least: float
     ) -> pd.DataFrame:
-        """Without rows of its own, rock that nobody assayed would take the domain and grade of the ore."""
+        """Add rows for unassayed rock. Without them, its blocks would get the domain and grade of the ore."""
         _require_few_composites(self._ends.values(), length)
         graded = {
             hole: np.sort(part[["from", "to"]].to_numpy().ravel()) for hole, part in table.groupby("hole")
@@ -243,9 +266,9 @@ class Drillholes:
         )
         notify(
             "rock-unassayed",
-            f"Much or all of {' and '.join(kinds)} has no grade. That rock keeps "
-            f"{counted(len(added), 'row')} without one, so that its blocks are not taken for another "
-            f"domain's. If it is barren, give {option('unassayed', 0)}.",
+            f"Much or all of {' and '.join(kinds)} has no grade. That rock is kept as "
+            f"{counted(len(added), 'row')} without a grade, so that its blocks are not assigned to another "
+            f"domain. If it is barren, give {option('unassayed', 0)}.",
         )
         places = {hole: place for place, hole in enumerate(self._paths)}
         table = pd.concat([table, added], ignore_index=True)
@@ -257,7 +280,10 @@ def length_column(values: Sequence[str], name: str) -> str:
 
 
 def named_files(given: Assignments, name: str) -> dict[str, Any]:
-    """From a mapping, or from texts NAME=FILE. A file alone is named by its stem."""
+    """Return files by name, from a mapping or from texts NAME=FILE.
+
+    A file without a name is named by its stem.
+    """
     if isinstance(given, Mapping):
         return {str(key): source for key, source in given.items()}
     found = {}
@@ -278,7 +304,10 @@ def _joined(parts: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def _with_long_gaps(logged: Intervals | None, end: float, length: float) -> Intervals:
-    """The log, with the label "" where it lacks a whole composite or more. A shorter gap is lost core."""
+    """Return the log, with the label "" in each gap that is at least one composite long.
+
+    A shorter gap is taken to be lost core.
+    """
     filled = overlaid([*([] if logged is None else [logged]), whole(end, "")])
     kept = (filled.values != "") | (filled.bottoms - filled.tops >= length - TOUCHING)
     return Intervals(*(column[kept] for column in filled))
@@ -287,6 +316,6 @@ def _with_long_gaps(logged: Intervals | None, end: float, length: float) -> Inte
 def _require_few_composites(depths: Collection[float], length: float) -> None:
     if sum(depths) / length > MAX_COMPOSITES:
         raise GeokrigeError(
-            f"A length of {length:g} cuts these holes, the deepest of {max(depths):g}, into over "
-            f"{MAX_COMPOSITES:,} composites. Give a larger {option('length')}."
+            f"A length of {length:g} cuts these holes into over {MAX_COMPOSITES:,} composites. The deepest "
+            f"hole is {max(depths):g} long. Give a larger {option('length')}."
         )

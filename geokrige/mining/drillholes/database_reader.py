@@ -60,24 +60,37 @@ def read_drillholes(
 ) -> Drillholes:
     """Read and check drillhole tables. Use it to get composites as a DataFrame.
 
-    A hole without a survey follows the azimuth and dip of its collar, or else is vertical.
+    A hole without a survey follows the azimuth and dip of its collar. If it has none, it is vertical.
 
     Args:
         collars: The table of collars: a file or a DataFrame.
         surveys: The table of surveys. Without it, the holes are straight.
         assays: The table of assays.
-        value: The column of the grade, or a list of them.
-        crs: The coordinate system, as anything that pyproj reads.
-        domain, domain_intervals, overlaps: The domains, as for `geokrige.composite`.
-        below_detection, over_limit, unassayed, non_numeric, nodata: What to take where a grade is no number.
-        dip_down: The sign of a downward dip. By default it is that of most holes.
-        x, y, z, crs: The columns of a collar's position, and their CRS.
-        hole_column, from_column, to_column, end_column: Columns whose names are not the usual ones.
-        depth_column, azimuth_column, dip_column: Such columns of the surveys.
-        encoding, decimal: The encoding and the decimal mark, if they are in doubt.
+        value: The column of the grade, or a list of such columns.
+        domain: The column of the domain, in the assays or in `domain_intervals`.
+        domain_intervals: A separate table of intervals with their domains, such as a geology log.
+        overlaps: What to use where intervals overlap: the "first" in the table, or their "mean". Default:
+            overlaps are an error.
+        below_detection: What to use for a grade such as <0.01, or a negative grade: "half" of the limit,
+            "zero", or "skip" to count it as not sampled. Default: such grades are an error.
+        over_limit: What to use for a grade such as >10: the "limit", or "skip" to count it as not sampled.
+        unassayed: The grade of core that was not assayed. Give one number for all assays except the density,
+            or a mapping from assay to number. Default: such core has no grade.
+        non_numeric: Give "skip" to count other text among the grades as not sampled. Default: such text is an
+            error.
+        nodata: The numbers that mean "not sampled". Default: the usual codes are detected.
+        dip_down: The sign of a downward dip: "positive" or "negative". Default: the sign that most holes
+            have.
+        x, y, z: The columns of a collar's position.
+        crs: The coordinate system of the collars, in any form that pyproj reads.
+        hole_column, from_column, to_column, end_column: The columns of the hole's name, the start and the end
+            of an interval, and the hole's total length. Give them if their names are not the usual ones.
+        depth_column, azimuth_column, dip_column: The columns of the surveys, if their names are not the usual
+            ones.
+        encoding, decimal: The text encoding and the decimal mark of the files. Default: they are detected.
 
     Returns:
-        The `Drillholes`.
+        The `Drillholes`. Call its `composite` method to get the composites.
 
     Examples:
         >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
@@ -148,7 +161,7 @@ def read_drillholes(
         table.report(
             "intervals-past-end",
             np.concatenate(beyond),
-            "past the end that the collars give their hole",
+            "past the end of the hole, as given in the collar table",
             "They are kept.",
         )
         for name in names:
@@ -193,7 +206,7 @@ def _intervals(
         "intervals-overlap",
         clashing,
         "that overlap",
-        f"Where they do, {'their mean' if rule == 'mean' else 'the first'} is taken.",
+        f"Where they overlap, {'their mean' if rule == 'mean' else 'the first'} is used.",
     )
     return {hole: settled(tops, bottoms, values, rows, rule) for hole, rows in by_hole.items()}
 
@@ -206,12 +219,17 @@ def _names(table: Table, value: str | Sequence[str]) -> list[str]:
     own = [*COLUMNS, *(length_column(names, name).lower() for name in names)]
     for name in names:
         if name.lower() in own:
-            raise GeokrigeError(f"The composites have a column {name!r} of their own. Rename the assay's.")
+            raise GeokrigeError(
+                f"The composites already have a column {name!r}. Rename that column in the assay table."
+            )
     return names
 
 
 def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
-    """From a number for all assays but the density, a mapping, or texts NAME=NUMBER."""
+    """Return the grade of unassayed core, by assay.
+
+    `unassayed` is one number for all assays except the density, a mapping, or texts NAME=NUMBER.
+    """
     entries = (
         unassayed.items()
         if isinstance(unassayed, Mapping)
@@ -230,8 +248,8 @@ def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
             grade = math.nan
         if not own or not 0 <= grade < HUGE:
             raise GeokrigeError(
-                f"{option('unassayed')} takes a grade of 0 or more, or one for an assay, as in {names[0]}=0. "
-                f"The assays are {quoted(names)}."
+                f"{option('unassayed')} takes a grade of 0 or more. To set it for one assay, write it as in "
+                f"{names[0]}=0. The assays are {quoted(names)}."
             )
         found |= dict.fromkeys(own, grade)
     return found

@@ -15,15 +15,15 @@ def directions(azimuths: Floats, dips_down: Floats) -> Floats:
 
 
 def doglegs(first: Floats, second: Floats) -> Floats:
-    """The angles between unit vectors. Unlike arccos, this keeps its digits for small ones."""
+    """Return the angles between unit vectors. Unlike arccos, this formula is accurate for small angles."""
     return 2 * np.arctan2(np.linalg.norm(first - second, axis=1), np.linalg.norm(first + second, axis=1))
 
 
 def _along_arcs(first: Floats, second: Floats, lengths: Floats, shares: Floats | float) -> Floats:
-    """The step over a share of each arc that turns from the first direction to the second.
+    """Return the displacement over a share of each arc that turns from the first direction to the second.
 
-    It is a chord, which points as the hole does halfway along it. Over a whole arc of dogleg b, this is
-    (L/2)(t₁ + t₂)(2/b)tan(b/2).
+    The displacement is a chord, which is parallel to the hole at its halfway point. Over a whole arc with the
+    dogleg b, it is (L/2)(t₁ + t₂)(2/b)tan(b/2).
     """
     turns, half = doglegs(first, second) / np.pi, shares / 2
     towards = [part * np.sinc(part * turns) / np.sinc(turns) for part in (1 - half, half)]
@@ -32,7 +32,10 @@ def _along_arcs(first: Floats, second: Floats, lengths: Floats, shares: Floats |
 
 
 def desurvey(collar: Floats, stations: Floats, tangents: Floats, depths: Floats) -> Floats:
-    """Positions at depths. Stations rise; the first and last extend to the collar and the end."""
+    """Return the positions at the given depths.
+
+    The stations must be in order of depth. The hole is straight above the first station and below the last.
+    """
     end = max(stations[-1], depths.max(initial=0.0)) + 1
     stations, tangents = np.r_[0.0, stations, end], np.vstack([tangents[:1], tangents, tangents[-1:]])
     lengths = np.diff(stations)

@@ -19,7 +19,7 @@ _PROBES_AT_ONCE = 1 << 19
 def stretches_in(
     solid: Solid, name: str, paths: Mapping[str, Path], ends: Mapping[str, float], step: float
 ) -> dict[str, Intervals]:
-    """The parts of each hole inside the solid. One that is shorter than `step` can be missed."""
+    """Return the parts of each hole that lie inside the solid. A part shorter than `step` can be missed."""
     found, waiting = {}, list(ends)
     while waiting:
         count = max(

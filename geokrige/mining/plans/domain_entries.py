@@ -38,8 +38,8 @@ def read_domain(entry: Any, sources: Sources, grades: Sequence[str], density_nam
     density = require_number("density", table["density"])
     if not LIGHTEST <= density <= HEAVIEST:
         raise GeokrigeError(
-            "The density is in tonnes per cubic metre, such as 2.7, whatever the length unit; not "
-            f"{density:g}."
+            f"The density must be in tonnes per cubic metre, such as 2.7, not {density:g}. This applies "
+            "whatever the length unit is."
         )
     passes = []
     for number, search in enumerate(tables_of(table["pass"], "domain.pass"), 1):
@@ -50,7 +50,9 @@ def read_domain(entry: Any, sources: Sources, grades: Sequence[str], density_nam
         raise GeokrigeError(f'follow = "{WALLS}" needs a "solid". Give one, or name the file of a surface.')
     names = [*grades, *([density_name] if density_name else [])]
     if "follow" in table and not follows_walls and not mesh_ending(table["follow"]):
-        raise GeokrigeError(f'"follow" is "{WALLS}" or the file of a wireframe, not {table["follow"]!r}.')
+        raise GeokrigeError(
+            f'"follow" must be "{WALLS}" or the file of a wireframe, not {table["follow"]!r}.'
+        )
     treatments = {name: _treatment(own, sources) for name, own in _by_quantity(table, grades, names).items()}
     if "fit" in table and all(one.model for one in treatments.values()):
         raise GeokrigeError('With a "model", nothing is fitted. Leave out "fit" or "model".')
@@ -97,7 +99,7 @@ def _treatment(table: Mapping[str, Any], sources: Sources) -> Treatment:
 
 
 def _with_angles(table: Any) -> Any:
-    """The table, with its "plane" turned into "angles"."""
+    """Return the table, with its "plane" converted to "angles"."""
     if not isinstance(table, Mapping) or "plane" not in table:
         return table
     if "angles" in table:
@@ -105,7 +107,9 @@ def _with_angles(table: Any) -> Any:
     plane = table_of(table["plane"], '"plane"', _PLANE[:2], _PLANE[2:])
     dip, direction, pitch = (require_number(key, plane.get(key, 0)) for key in _PLANE)
     if not 0 <= dip <= 90:
-        raise GeokrigeError(f"The dip of a plane is from 0 to 90 degrees, downward; not {dip:g}.")
+        raise GeokrigeError(
+            f"The dip of a plane must be from 0 to 90 degrees, measured downward, not {dip:g}."
+        )
     return {key: table[key] for key in table if key != "plane"} | {
         "angles": list(plane_angles(dip, direction, pitch))
     }
@@ -127,7 +131,8 @@ def _high_grade(table: Mapping[str, Any]) -> HighGrade | None:
     above, radius = (require_number(key, rule[key], above=0) for key in ("above", "radius"))
     if above >= (positive_of(table, "cap") or math.inf):
         raise GeokrigeError(
-            'The "cap" leaves no grade above that of "high_grade". Lower "above", or leave one out.'
+            'The "cap" leaves no grade above the threshold of "high_grade". Lower "above", or remove one of '
+            "the two."
         )
     return HighGrade(above, radius, rule.get("beyond") == "cap")
 
@@ -154,12 +159,13 @@ def _model(table: Mapping[str, Any], sources: Sources) -> Model | None:
         )
     if model.transform is not None and model.transform.name != "none":
         raise GeokrigeError(
-            f"The model was fitted to {model.transform.name} values, and a plan kriges the grades "
+            f"The model was fitted to {model.transform.name} values, but a plan kriges the grades "
             "themselves. Fit it without a transform."
         )
     if model.drift_degree >= 0:
         raise GeokrigeError(
-            "Efficiency and slope need a model with a sill, unlike linear, power or thin-plate."
+            "Kriging efficiency and the slope of regression need a model with a sill. Use a model other "
+            "than linear, power or thin-plate."
         )
     return model
 
@@ -175,11 +181,13 @@ def _search(entry: Any) -> Search:
     table = _with_angles(table_of(entry, "[[domain.pass]]", (), (*keys, "plane")))
     if ("radius" in table) == ("radii" in table):
         raise GeokrigeError(
-            'Give either "radii", three for the ellipsoid, or "radius", for the shape of the model.'
+            'Give either "radii" or "radius". Use "radii" for the three axes of the search ellipsoid, or '
+            '"radius" for an ellipsoid with the shape of the model.'
         )
     if "angles" in table and "radii" not in table:
         raise GeokrigeError(
-            '"angles" and "plane" go with "radii". With "radius", the angles are those of the model.'
+            '"angles" and "plane" can only be used with "radii". With "radius", the angles are those of the '
+            "model."
         )
     most = require_count("max_samples", table.get("max_samples", 24), most=MAX_NEIGHBOURS)
     per_hole = require_count("max_per_hole", table.get("max_per_hole", most), most=MAX_NEIGHBOURS)

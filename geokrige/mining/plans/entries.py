@@ -1,4 +1,4 @@
-"""Taking single entries from the tables of a plan."""
+"""Reading single entries from the tables of a plan."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def positive_of(table: Mapping[str, Any], key: str) -> float | None:
 
 
 def labels_of(table: Mapping[str, Any], key: str) -> tuple[str, ...]:
-    """One label or a list of them. A whole number is a label too."""
+    """Read one label or a list of labels. A whole number is also accepted as a label."""
     given = as_list(table[key])
     if not given:
         raise GeokrigeError(f'"{key}" is an empty list. Give at least one name.')
@@ -68,7 +68,7 @@ def _label(key: str, given: Any) -> str:
 
 def flag_in(table: Mapping[str, Any], key: str) -> bool:
     if not isinstance(table.get(key, False), bool):
-        raise GeokrigeError(f'"{key}" is true or false, not {table[key]!r}.')
+        raise GeokrigeError(f'"{key}" must be true or false, not {table[key]!r}.')
     return bool(table.get(key))
 
 
@@ -93,5 +93,5 @@ class Sources:
         return path
 
     def table(self, table: Mapping[str, Any], key: str) -> Any:
-        """From Python, a DataFrame serves too."""
+        """Return the path of a table. A plan that is given from Python can have a DataFrame instead."""
         return table[key] if hasattr(table.get(key), "columns") else self.file(table, key)

@@ -1,4 +1,4 @@
-"""What a plan holds."""
+"""The contents of a plan."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ from geokrige.solving.search import Search
 PLAN_FORMAT = "geokrige-plan"
 VERSION = 2
 METRES = {"m": 1.0, "ft": 0.3048}
-#: In tonnes per cubic metre. A density outside these is in another unit.
+#: In tonnes per cubic metre. A density outside these limits must be in another unit.
 LIGHTEST, HEAVIEST = 0.3, 23.0
-#: The name of the only domain, where the composites have none.
+#: The name of the only domain, if the composites have no domains.
 ALL = "all"
 #: The class of an estimated block that meets no rule.
 UNCLASSIFIED = "unclassified"
 #: For `follow`: the walls of the domain's own solid.
 WALLS = "walls"
-#: For each key of a class: the figure of a block that it limits, and whether it is the most or the least.
+#: For each key of a class: the figure of a block that it limits, and whether it is a maximum or a minimum.
 CLASS_LIMITS = {
     "pass": ("pass", "most"),
     "distance": ("nearest_distance", "most"),
@@ -46,16 +46,16 @@ OUTPUT_ENDINGS = {
 class Quantity(NamedTuple):
     """A grade, or the density."""
 
-    #: Its column among the composites.
+    #: Its column in the composite table.
     name: str
     unit: str
-    #: Its column among the blocks, and that of its variance.
+    #: Its column in the block model, and the column of its variance.
     column: str
     variance: str = ""
 
 
 class HighGrade(NamedTuple):
-    """Beyond `radius`, a composite with a grade over `above` is skipped, or is capped there."""
+    """Beyond `radius`, a composite with a grade over `above` is skipped, or is capped at that grade."""
 
     above: float
     radius: float
@@ -65,7 +65,7 @@ class HighGrade(NamedTuple):
 class Treatment(NamedTuple):
     """How one quantity is estimated in one domain."""
 
-    #: None if it is to be fitted, with the keywords in `fit`.
+    #: None if the model is to be fitted, with the keywords in `fit`.
     model: Model | None
     fit: Mapping[str, Any]
     cap: float | None
@@ -75,31 +75,31 @@ class Treatment(NamedTuple):
 @dataclass(frozen=True)
 class Domain:
     name: str
-    #: In tonnes per cubic metre. It also stands in where a density cannot be estimated.
+    #: In tonnes per cubic metre. It is also used where the density cannot be estimated.
     density: float
     passes: tuple[Search, ...]
     #: By the name of the quantity.
     treatments: Mapping[str, Treatment]
     decluster_cell: float | None
-    #: The labels of its composites. Without any, it goes by its solid, or else by its name.
+    #: The labels of its composites. If there are none, its solid selects them, or else its name.
     codes: tuple[str, ...]
     solid: Path | None
-    #: How far it uses the composites of each other domain. The key None stands for all.
+    #: The distance within which it uses the composites of each other domain. The key None means all.
     soft: Mapping[str | None, float]
     #: A surface, or `WALLS`.
     follow: Path | str | None
 
     @property
     def title(self) -> str:
-        """Nothing for the only domain of a plan that names none."""
+        """The name for messages. It is empty if the plan has only one domain, without a name."""
         return "" if self.name == ALL else f"Domain {self.name}"
 
 
 class ClassRule(NamedTuple):
     name: str
-    #: The most or the least of some figures of a block, by their keys in the plan.
+    #: The maximum or minimum of some figures of a block, by their keys in the plan.
     limits: Mapping[str, float]
-    #: Empty for all.
+    #: The domains that the rule applies to. If it is empty, the rule applies to all.
     domains: tuple[str, ...]
 
 
@@ -112,9 +112,9 @@ class Equivalent(NamedTuple):
 class Plan:
     version: int
     composites: Any
-    #: As the plan has it: a name, or a list of names.
+    #: As written in the plan: a name, or a list of names.
     value: str | list[str]
-    #: The first gives the figures of each block, such as its pass and slope.
+    #: The first grade gives the figures of each block, such as its pass and slope.
     grades: tuple[Quantity, ...]
     density: Quantity | None
     equivalent: Equivalent | None
@@ -134,7 +134,7 @@ class Plan:
     cutoff_on: str
     has_block_sizes: bool
     outputs: Mapping[str, Path]
-    #: The files that it reads, and its own text if it is one.
+    #: The files that the plan reads, and its own text if it came from a file.
     inputs: tuple[Path, ...]
     text: str
 
@@ -153,10 +153,10 @@ class Plan:
 
     @property
     def class_names(self) -> list[str]:
-        """Each once, and last that of the blocks which meet no rule."""
+        """The distinct class names. The last is for the blocks that meet no rule."""
         return list(dict.fromkeys([*(rule.name for rule in self.classes), UNCLASSIFIED]))
 
     @property
     def cuts_blocks(self) -> bool:
-        """Whether walls and surfaces divide blocks. In version 1, a block goes by its centre."""
+        """Whether walls and surfaces divide blocks. In version 1, only the centre of a block is tested."""
         return self.version > 1 or bool(self.pits) or any(domain.solid for domain in self.domains)

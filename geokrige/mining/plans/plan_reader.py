@@ -62,7 +62,7 @@ _READING = (
 )
 
 
-#: Where a plan has each option: its key, and the table of that key.
+#: For each option: its key in a plan, and the table that contains the key.
 _KEYS = {
     **{name: (name, "[composites]") for name in (*_READING, "nodata")},
     **{name: (name, "[[domain.pass]]") for name in ("max_samples", "min_samples", "radius")},
@@ -80,7 +80,7 @@ _Entry = TypeVar("_Entry")
 
 
 def plan_wording(outer: Wording) -> Wording:
-    """Name options by the plan's keys. Those of the command itself are named as its caller gives them."""
+    """Name options by the plan's keys. The command's own options keep the names that its caller uses."""
 
     def spell(name: str, value: object) -> str:
         if name not in _KEYS:
@@ -94,21 +94,28 @@ def plan_wording(outer: Wording) -> Wording:
 
 
 def read_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
-    """A plan from its file, whose paths are relative to it; or from a mapping with the same keys."""
+    """Read a plan from a file, or from a mapping with the same keys.
+
+    Paths in a file are relative to that file.
+    """
     if isinstance(source, Mapping):
         return _plan(source, "", Sources(Path()))
     if not isinstance(source, str | os.PathLike):
-        raise GeokrigeError(f"A plan is a TOML file's path or a mapping, not {type(source).__name__}.")
+        raise GeokrigeError(
+            f"A plan must be the path of a TOML file or a mapping, not {type(source).__name__}."
+        )
     data = read_settings(source, "plan")
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         contents = tomllib.loads(text)
     except UnicodeError:
-        raise GeokrigeError(f"The plan {source} is not UTF-8 text. Save it as that.") from None
+        raise GeokrigeError(
+            f"The plan {source} is not UTF-8 text. Save it with the UTF-8 encoding."
+        ) from None
     except (ValueError, RecursionError) as problem:
         raise GeokrigeError(
-            f"The plan {source} is not valid TOML: {problem}. Text needs straight quotes, numbers a decimal "
-            "point, and paths forward slashes."
+            f"The plan {source} is not valid TOML: {problem}. Use straight quotes around text, a point as "
+            "the decimal mark, and forward slashes in paths."
         ) from None
     with inside(f"the plan {source}"):
         return _plan(contents, text, Sources(Path(source).parent, Path(source)))
@@ -125,7 +132,7 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
     require_keys(contents, "the plan", ("units", "composites", "blocks", "domain", "output"), optional)
     units = table_of(contents["units"], "[units]", ("length", "grade"))
     if text_of(units, "length") not in METRES:
-        raise GeokrigeError(f'The unit of length is "m" or "ft", not {units["length"]!r}.')
+        raise GeokrigeError(f'The unit of length must be "m" or "ft", not {units["length"]!r}.')
     composites = table_of(
         contents["composites"], "[composites]", ("file", "value"), (*_READING, "nodata", "density")
     )
@@ -164,7 +171,7 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
     )
     cutoffs = output.get("cutoffs", [])
     if not isinstance(cutoffs, list | tuple):
-        raise GeokrigeError(f'"cutoffs" is a list of grades, such as [0, 0.3, 0.5]; not {cutoffs!r}.')
+        raise GeokrigeError(f'"cutoffs" must be a list of grades, such as [0, 0.3, 0.5], not {cutoffs!r}.')
     cutoff_on = text_of(output, "cutoff_on") if "cutoff_on" in output else reported[-1 if equivalent else 0]
     require_among('"cutoff_on"', [cutoff_on], reported)
     classes = _each(contents, "class", lambda entry: _class_rule(entry, domains))
@@ -215,7 +222,7 @@ def _each(contents: Mapping[str, Any], title: str, read: Callable[[Any], _Entry]
 
 def _require_distinct(names: Sequence[str], title: str) -> None:
     if len({name.casefold() for name in names}) < len(names):
-        raise GeokrigeError(f"Each {title} needs a name of its own, but they are {quoted(names)}.")
+        raise GeokrigeError(f"Each {title} needs a name of its own, but the names are {quoted(names)}.")
 
 
 def _grades(composites: Mapping[str, Any], units: Mapping[str, Any]) -> tuple[Quantity, ...]:
@@ -267,7 +274,7 @@ def _class_rule(entry: Any, domains: Sequence[Domain]) -> ClassRule:
         if key in table
     }
     if limits.get("slope", 0) > 1:
-        raise GeokrigeError(f'The lowest "slope" is from 0 to 1, such as 0.8; not {limits["slope"]:g}.')
+        raise GeokrigeError(f'The lowest "slope" must be from 0 to 1, such as 0.8, not {limits["slope"]:g}.')
     return ClassRule(name_of(table), limits, named)
 
 
@@ -275,6 +282,6 @@ def _output(table: Mapping[str, Any], kind: str, sources: Sources) -> Path:
     path = sources.path(table, kind)
     if path.suffix.lower() not in OUTPUT_ENDINGS[kind]:
         raise GeokrigeError(
-            f"The {kind} output's name must end in {OUTPUT_ENDINGS[kind][0]}, unlike {path.name}."
+            f"The {kind} output's name must end in {OUTPUT_ENDINGS[kind][0]}, but it is {path.name}."
         )
     return path

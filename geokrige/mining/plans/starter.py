@@ -34,7 +34,7 @@ _UNIT_ENDINGS = {
     "ppb": ("ppb",),
 }
 _NOT_GRADES = r"from|to|length|.*_length|depth.*|id|fid|.*_id|[xyz]c?|east(ing)?|north(ing)?|elev(ation)?|rl"
-# A variogram cannot be fitted to less.
+# A variogram cannot be fitted to fewer composites or holes than these.
 _FEWEST_COMPOSITES, _FEWEST_HOLES = 30, 3
 _MOST_BLOCKS = 2_000_000
 
@@ -46,7 +46,10 @@ class _Domain(NamedTuple):
 
 
 class StarterPlan:
-    """`solids` has the file of each by its name. Paths in the text are relative to `folder`."""
+    """A first plan.
+
+    `solids` has the file of each solid, by name. Paths in the text are relative to `folder`.
+    """
 
     def __init__(
         self,
@@ -108,9 +111,9 @@ class StarterPlan:
             return Path(source).absolute().as_posix()
 
     def _spacing(self, rows: Flags) -> float:
-        """The usual distance from a composite to the second nearest other hole.
+        """Return the median distance from a composite to the second nearest other hole.
 
-        Twin holes do not shrink it.
+        The second nearest is used so that twin holes do not reduce the spacing.
         """
         coords, holes = self.coords[rows], np.unique(self.holes[rows], return_inverse=True)[1]
         probes = np.random.default_rng(0).permutation(len(coords))[:300]
@@ -141,7 +144,7 @@ class StarterPlan:
 
     @property
     def guesses(self) -> list[str]:
-        """What the data could not tell."""
+        """The settings that could not be found from the data, and were guessed."""
         unknown = [name for name, unit in self.units.items() if not unit]
         return [
             *["the unit of length (m)"] * (not self.length_unit),
@@ -167,7 +170,7 @@ class StarterPlan:
             + (guess if not all(self.units.values()) else "    # CHECK each unit" * (len(self.units) > 1)),
             "\n[composites]",
             f"file = {_text(self._relative(self.source))}",
-            f"value = [{', '.join(map(_text, self.grades))}]    # cutoffs and classes go by the first",
+            f"value = [{', '.join(map(_text, self.grades))}]    # cutoffs and classes use the first grade",
             *([f"density = {_text(self.density)}"] if self.density else []),
             "\n[blocks]",
             f"origin = {_numbers(blocks.origin)}    # the outer corner of the first block",
@@ -177,13 +180,13 @@ class StarterPlan:
             *(line for domain in self.domains for line in self._domain_lines(domain)),
             *(
                 [
-                    "\n# These have too few composites, or lie outside the solids, and are not estimated: "
+                    "\n# Not estimated, because they have too few composites or lie outside the solids: "
                     f"{_text(', '.join(self.left_out))}"
                 ]
                 if self.left_out
                 else []
             ),
-            "\n# Classes are your judgement. A block takes the first class whose limits it meets.",
+            "\n# Classes are your judgement. A block gets the first class whose limits it meets.",
             "# [[class]]",
             '# name = "indicated"',
             "# pass = 1",
@@ -213,7 +216,8 @@ class StarterPlan:
             *(
                 [
                     f"solid = {_text(domain.solid)}",
-                    '# follow = "walls"    # the search and the variogram turn with the solid',
+                    '# follow = "walls"    # the search and the variogram follow the orientation of the '
+                    "solid",
                 ]
                 if domain.solid
                 else []
@@ -229,8 +233,8 @@ class StarterPlan:
         for factor, least, holes in ((1.5, 8, 3), (3, 4, 2)):
             lines += [
                 "\n[[domain.pass]]",
-                f"radius = {float(f'{factor * spacing:.2g}'):.10g}    # along the major axis, in the shape "
-                "of the first grade's model",
+                f"radius = {float(f'{factor * spacing:.2g}'):.10g}    # along the major axis; the search "
+                "has the shape of the first grade's model",
                 "max_samples = 24",
                 f"min_samples = {least}",
                 "max_per_hole = 6",

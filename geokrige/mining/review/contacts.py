@@ -24,13 +24,13 @@ class Contact(NamedTuple):
 
 
 def contacts_of(composites: Composites, name: str) -> list[Contact]:
-    """Those of the plan's domains that the most holes cross."""
+    """Return the contacts of the plan's domains that are crossed by the most holes."""
     grades = composites.grades(name)
     rows = np.flatnonzero(np.isfinite(grades) & (composites.labels != ""))
     labels, grades, coords = composites.labels[rows], grades[rows], composites.coords[rows]
     if len(np.unique(labels)) < 2:
         return []
-    # A fourth coordinate sets the holes far apart.
+    # A fourth coordinate moves the holes far apart, so that pairs form only within a hole.
     apart, holes = (
         4 * float(np.ptp(coords, axis=0).max() + 1),
         np.unique(composites.holes[rows], return_inverse=True)[1],

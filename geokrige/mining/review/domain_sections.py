@@ -66,8 +66,8 @@ def add_grade_sections(page: Page, result: GradeRun, found: Mapping[str, Any]) -
             for name, means in rows.items()
         ],
         note=(
-            "Means over the blocks, by their tonnes. The capped, declustered composites average "
-            f"{number(data.declustering.mean)}."
+            "The values are means over the blocks, weighted by tonnes. The capped, declustered composites "
+            f"average {number(data.declustering.mean)}."
             + f" The density is {data.domain.density:g} t/m³."
             * (plan.density is None)
         ),
@@ -84,15 +84,16 @@ def add_grade_sections(page: Page, result: GradeRun, found: Mapping[str, Any]) -
         Chart(
             "Probability plot",
             lambda ax: plots.probability_plot(ax, data),
-            "Before capping. A cap is usual where the highest grades break away from the line.",
+            "The grades are shown before capping. A cap is usually set where the highest grades break away "
+            "from the line.",
         ),
         *(
             Chart(
                 "Change of support",
                 partial(plots.support_curves, rows=one["curve"], quantity=data.quantity),
-                f"By the model, true blocks have {percent(one['variance_share'])} of the variance of the "
-                "composites. Kriged blocks are too smooth where their tonnes fall more steeply than the "
-                "dashed line.",
+                f"According to the model, true blocks have {percent(one['variance_share'])} of the variance "
+                "of the composites. Kriged blocks are too smooth where their tonnes fall more steeply than "
+                "the dashed line.",
             )
             for one in [support]
             if one and data.quantity != plan.density
@@ -100,12 +101,20 @@ def add_grade_sections(page: Page, result: GradeRun, found: Mapping[str, Any]) -
     )
     page.section(f"{start}Variogram")
     page.paragraph(f"The model was {'fitted to' if data.fit else 'given for'} the capped composites.")
-    charts = [Chart("Histogram", lambda ax: histogram(data.uncapped, ax=ax), "Before capping.")]
+    charts = [
+        Chart("Histogram", lambda ax: histogram(data.uncapped, ax=ax), "The grades are shown before capping.")
+    ]
     # Holes with one composite each have no downhole pairs.
     with suppress(GeokrigeError):
         downhole = downhole_variogram(data.samples)
         draw = lambda ax: variogram(downhole, data.model, unit=plan.length_unit, ax=ax)  # noqa: E731
-        charts.append(Chart("Downhole variogram", draw, "Pairs within one hole. They show the nugget best."))
+        charts.append(
+            Chart(
+                "Downhole variogram",
+                draw,
+                "Only pairs within the same hole are used. They show the nugget best.",
+            )
+        )
     page.figures(*charts)
     add_variography(page, data.samples, data.model, data.fit)
     if result.validation is not None:
@@ -114,9 +123,9 @@ def add_grade_sections(page: Page, result: GradeRun, found: Mapping[str, Any]) -
     if result.neighbourhoods:
         page.section(f"{start}Neighbourhood")
         page.paragraph(
-            f"Means over {len(result.tally.kept):,} of the estimated blocks, with the last pass's "
-            "ellipsoid, octants and limit for each hole, but no radius or minimums. More samples stop "
-            "paying where the curves level off."
+            f"These are means over {len(result.tally.kept):,} of the estimated blocks. The search has the "
+            "ellipsoid, the octants and the limit per hole of the last pass, but no radius or minimums. "
+            "Where the curves level off, more samples no longer improve the estimate."
         )
         figures = {"efficiency": "Kriging efficiency", "slope": "Slope of regression"}
         page.figures(
@@ -138,8 +147,8 @@ def _add_searches(page: Page, result: GradeRun, found: Mapping[str, Any]) -> Non
             f"Radii ({result.plan.length_unit})",
             "Azimuth, dip, rake",
             "Samples",
-            "Most from a hole",
-            "Fewest holes",
+            "Maximum per hole",
+            "Minimum holes",
             "Octants",
         ],
         [
@@ -154,14 +163,17 @@ def _add_searches(page: Page, result: GradeRun, found: Mapping[str, Any]) -> Non
             ]
             for place, (search, radii) in enumerate(zip(searches, found["radii"], strict=True), 1)
         ],
-        title="The searches in effect",
+        title="The searches that were used",
         note=" ".join(["A negative dip is downward.", *_local_rules(result, found)]),
     )
 
 
 def _local_rules(result: GradeRun, found: Mapping[str, Any]) -> Iterator[str]:
     if found["follows"]:
-        yield f"At each block, the search and the model turn from these angles to follow {found['follows']}."
+        yield (
+            "At each block, the search and the model are rotated from these angles to follow "
+            f"{found['follows']}."
+        )
     for name, distance in result.data.domain.soft.items():
         yield f"Composites of {name or 'other domains'} are used within {distance:g}."
     if rule := result.data.treatment.high_grade:

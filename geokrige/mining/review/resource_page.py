@@ -21,7 +21,7 @@ from geokrige.phrases import counted
 from geokrige.report.page import Chart, Page, Tile
 from geokrige.report.text import MISSING, number, percent, short_name
 
-# With more of a domain unestimated than this, its tonnes say little about it.
+# If more than this share of a domain has no estimate, the estimated tonnes say little about the domain.
 _MUCH_UNESTIMATED = 0.1
 
 
@@ -49,8 +49,8 @@ def mining_report(
         Chart(
             "Grade-tonnage curves",
             lambda ax: plots.grade_tonnage_curves(ax, plan, curve),
-            "Blocks at or above each cutoff. Kriging smooths, so selective mining would find fewer tonnes at "
-            "a higher grade.",
+            "The curves include the blocks at or above each cutoff. Kriging smooths the grades, so "
+            "selective mining would find fewer tonnes at a higher grade.",
         ),
         *_sections(estimation, plan.grades[0]),
     )
@@ -78,7 +78,7 @@ def mining_report(
 def _sections(estimation: Estimation, grade: Quantity) -> list[Chart]:
     draw, caption = (
         partial(plots.section, estimation=estimation, grade=grade),
-        "The dots are the composites, on the same scale of colours.",
+        "The dots are the composites, on the same colour scale.",
     )
     return [
         Chart("The richest bench", partial(draw, across=2), caption),
@@ -100,8 +100,9 @@ def _add_contacts(page: Page, estimation: Estimation) -> None:
     if charts:
         page.section("Contacts")
         page.paragraph(
-            "These are the mean grades on either side of a contact, down the holes. A step calls for a hard "
-            "boundary. A gradual change calls for a soft one. Larger dots have more composites."
+            "These are the mean grades on either side of a contact, down the holes. A sudden change "
+            "suggests a hard boundary. A gradual change suggests a soft one. Larger dots have more "
+            "composites."
         )
         page.figures(*charts)
 
@@ -109,7 +110,7 @@ def _add_contacts(page: Page, estimation: Estimation) -> None:
 def _add_resource(page: Page, plan: Plan, rows: Sequence[Mapping[str, Any]]) -> None:
     for pit in (None, *plan.pits):
         own = [row for row in rows if row["pit"] == pit]
-        # Each class in each domain is in the spreadsheet. Here it would bury the totals.
+        # The spreadsheet has each class in each domain. Here, so many rows would hide the totals.
         tables = {"Resource": [row for row in own if not row["domain"]]}
         if len(plan.domains) > 1:
             tables["Resource by domain"] = [row for row in own if not row["class"]]
@@ -145,9 +146,9 @@ def _add_verdict(
             paragraphs.append(
                 f"{run.title}: "
                 * bool(run.title)
-                + f"Kriging gives {number(means['grade'])} and the nearest composite "
-                f"{number(means['nearest'])} "
-                f"{run.data.quantity.unit} over the same blocks ({signed(means['relative_bias'])})."
+                + f"Kriging gives {number(means['grade'])} and the nearest composite gives "
+                f"{number(means['nearest'])} {run.data.quantity.unit} over the same blocks "
+                f"({signed(means['relative_bias'])})."
                 + (_explanation(plan, found) if is_biased and not is_off else "")
             )
             is_off |= is_biased
@@ -162,7 +163,8 @@ def _add_verdict(
     paragraphs.append(
         "The classes follow the rules in the plan. They are its author's judgement."
         if plan.classes
-        else "This is an estimate, not a classified resource. Each block has the figures for that judgement."
+        else "This is an estimate, not a classified resource. Each block has the figures that you need to "
+        "classify it."
     )
     headline = (
         f"The mean grade {'is not' if is_off else 'is'} within "
@@ -192,22 +194,22 @@ def _add_tiles(page: Page, estimation: Estimation) -> None:
 
 
 def _explanation(plan: Plan, domain: Mapping[str, Any]) -> str:
-    """Where the difference from the nearest-neighbour mean arises."""
+    """Explain where the difference from the nearest-neighbour mean arises."""
     near, *rest = domain["distances"]
     if not rest or abs(near["relative_bias"] or 0) > BIAS_LIMIT:
         return (
-            " The difference is there even beside the holes, so kriging draws on ground of another grade. "
-            "Try a smaller search, fewer samples from each hole, or domains that part rich ground from "
-            "poor."
+            " The difference exists even close to the holes, so kriging is using samples from ground with a "
+            "different grade. Try a smaller search, fewer samples from each hole, or domains that separate "
+            "high-grade from low-grade ground."
         )
     whole = sum(means["blocks"] for means in domain["distances"])
     return (
-        f" {reach_in_words(plan, near)} from a composite, they differ by only "
+        f" {reach_in_words(plan, near)} from a composite, the two means differ by only "
         f"{signed(near['relative_bias'])}. The difference arises in the "
-        f"{percent(1 - near['blocks'] / whole)} of the blocks that lie farther out. There the nearest "
-        "neighbour spreads the few outermost composites, such as the ends of assayed runs, over many blocks, "
-        "while kriging reaches past them. Neither is reliable: "
-        "limit the domains or the passes to drilled ground."
+        f"{percent(1 - near['blocks'] / whole)} of the blocks that lie farther out. There, the "
+        "nearest-neighbour estimate spreads a few outermost composites, such as the ends of assayed runs, "
+        "over many blocks. Kriging also uses the composites behind them. Neither estimate is reliable "
+        "there. Limit the domains or the passes to drilled ground."
     )
 
 
@@ -239,7 +241,7 @@ def _add_statistics(page: Page, quantity: Quantity, domains: Mapping[str, Any]) 
             for name, found in domains.items()
         ],
         note=(
-            f"{quantity.name} is in {quantity.unit}. CV is the standard deviation over the mean. The last "
-            "two columns are after capping."
+            f"{quantity.name} is in {quantity.unit}. CV, the coefficient of variation, is the standard "
+            "deviation divided by the mean. The last two columns are after capping."
         ),
     )

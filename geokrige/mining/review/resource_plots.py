@@ -63,7 +63,7 @@ def grade_tonnage_curves(ax: Axes, plan: Plan, rows: Sequence[dict[str, Any]]) -
 
 
 def section(ax: Axes, estimation: Estimation, grade: Quantity, across: int) -> None:
-    """The slice with the most metal, of those that cut the axis `across`, and the composites beside it."""
+    """Draw the slice with the most metal, at right angles to the axis `across`, and the nearby composites."""
     plan, grades = estimation.plan, estimation.previews[grade]
     first, second = (axis for axis in range(3) if axis != across)
     place = int(np.nansum(grades, axis=(first, second)).argmax())
@@ -87,7 +87,7 @@ def section(ax: Axes, estimation: Estimation, grade: Quantity, across: int) -> N
         0.5 if across == 2 else 1.0
     )
     x, y = (_start(plan, axis) + places[is_near, axis] * plan.blocks.size[axis] for axis in (first, second))
-    # All rims lie under all dots, so that a hole is one outlined line of colours.
+    # All outlines are drawn under all dots, so that a hole appears as one outlined line of colours.
     ax.scatter(x, y, s=17, color=INK, linewidths=0, rasterized=True)
     ax.scatter(x, y, s=8, c=image.to_rgba(values[is_near]), linewidths=0, rasterized=True)
     ax.set(xlim=(west, east), ylim=(south, north))
@@ -150,16 +150,16 @@ def neighbourhood_sweep(ax: Axes, rows: Sequence[dict[str, Any]], figure: str, l
         )
         ax.plot(*points.T, "o-", color=colour, markersize=3, label=" × ".join(f"{side:g}" for side in size))
     ax.legend(frameon=False, title="Block size", fontsize="small")
-    label_axes(ax, "Most samples", label)
+    label_axes(ax, "Maximum number of samples", label)
 
 
 def probability_plot(ax: Axes, data: DomainData) -> None:
-    """Lognormal grades make a straight line."""
+    """Draw a log-probability plot, on which lognormal grades form a straight line."""
     order = np.argsort(data.uncapped.values)
     values, weights = data.uncapped.values[order], data.declustering.weights[order]
     scores = special.ndtri((np.cumsum(weights) - weights / 2).clip(1e-6, 1 - 1e-6))
     rows = np.flatnonzero((values > 0) & (weights > 0))
-    # Every one of the highest matters, and a few hundred of the others draw the line.
+    # Draw all of the highest grades. A few hundred of the others are enough to show the line.
     rows = np.union1d(rows[:: len(rows) // 300 + 1], rows[-200:])
     ax.plot(values[rows], scores[rows], "o", color=BLUE, markersize=2.5)
     ax.set_xscale("log" if len(rows) else "linear")

@@ -31,7 +31,7 @@ Parts = dict[str, list[Floats]]
 
 
 def mesh_ending(source: object) -> str | None:
-    """The format of a path, behind any packing, or None if it is not that of a mesh."""
+    """Return the mesh ending of a path, ignoring any compression ending, or None if it is not a mesh."""
     if not isinstance(source, str | os.PathLike):
         return None
     endings = [ending.lower() for ending in Path(file_and_layer(source)[0]).suffixes]
@@ -48,18 +48,21 @@ def require_library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise GeokrigeError(
-            f'Wireframes need the package {name}. In a clone, run pip install ".[mining]".'
+            f"Wireframes need the package {name}. In a clone of the geokrige repository, run pip install "
+            '".[mining]".'
         ) from None
 
 
 def read_triangles(source: str | os.PathLike[str]) -> Floats:
-    """(triangles, 3 corners, 3).
+    """Read the triangles of a wireframe, as an array (triangles, 3 corners, 3).
 
-    "FILE|layername=NAME" takes one layer of a DXF, or one element of an OMF file.
+    "FILE|layername=NAME" selects one layer of a DXF file, or one element of an OMF file.
     """
     (path, layer), ending = file_and_layer(source), mesh_ending(source)
     if ending is None:
-        raise GeokrigeError(f"{source} is no wireframe. Export it as one of {', '.join(MESH_ENDINGS)}.")
+        raise GeokrigeError(
+            f"{source} is not a wireframe file. Export it as one of {', '.join(MESH_ENDINGS)}."
+        )
     try:
         require_small(os.path.getsize(path))
         with _PACKINGS.get(Path(path).suffix.lower(), open)(path, "rb") as file:
@@ -75,7 +78,7 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
         raise GeokrigeError(f"Cannot read the wireframe {path}: {problem}") from None
     except FileNotFoundError:
         raise GeokrigeError(f"The wireframe {path} does not exist. Check its path.") from None
-    # trimesh takes a damaged binary file for text, and then looks for a package that guesses encodings.
+    # trimesh mistakes a damaged binary file for text, and then looks for a package that guesses encodings.
     except (ImportError, UnicodeError):
         raise GeokrigeError(
             f"The wireframe {path} is cut off, damaged, or text that is not UTF-8. Export it again."
@@ -89,7 +92,7 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
     parts = {name: found for name, found in parts.items() if sum(map(len, found))}
     if not parts:
         raise GeokrigeError(
-            f"The wireframe {path} holds no triangles. Export its faces, and not only points or lines."
+            f"The wireframe {path} contains no triangles. Export its faces, and not only points or lines."
         )
     triangles = np.concatenate(
         [found for name in _chosen(parts, layer, path, ending) for found in parts[name]]
@@ -110,9 +113,9 @@ def _chosen(parts: Parts, layer: str, path: str, ending: str) -> list[str]:
                 f"{path} has no layer {layer!r}. Its layers with triangles are {quoted(parts)}."
             )
         return found
-    remedy = f"To take one, add |layername={next(iter(parts))} to the name of the file."
+    remedy = f"To use only one, add |layername={next(iter(parts))} to the name of the file."
     if len(parts) > 1 and ending == ".omf":
-        raise GeokrigeError(f"{path} holds the surfaces {quoted(parts)}. {remedy}")
+        raise GeokrigeError(f"{path} contains the surfaces {quoted(parts)}. {remedy}")
     if len(parts) > 1:
         notify(
             "layers-joined",
@@ -132,7 +135,7 @@ def _from_trimesh(data: bytes, ending: str) -> Parts:
     ):
         raise GeokrigeError("It is cut off before its end. Export it again.")
     if ending == ".obj":
-        # Names of objects may be in any encoding, and play no part.
+        # The names of objects may be in any encoding. They are not used.
         data = data.decode(
             "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
         ).encode()

@@ -1,8 +1,8 @@
 """Where vertical lines cross triangles.
 
-A line through an edge or a corner counts as lying a hair to one side of it. Each edge is always measured from
-the same end, so the triangles that share it agree on that side. A closed mesh is then crossed an even number
-of times.
+A line through an edge or a corner is treated as lying very slightly to one side of it. Each edge is always
+measured from the same end, so the triangles that share it agree on that side. A line therefore crosses a
+closed mesh an even number of times.
 """
 
 from __future__ import annotations
@@ -26,13 +26,13 @@ class Crossings(NamedTuple):
 
 
 def ranges_of(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """For runs of whole numbers: the run that each is in, and the numbers."""
+    """Expand ranges of whole numbers. Returns the index of each number's range, and the numbers."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) + (starts - np.cumsum(counts) + counts)[owners]
 
 
 def crossings(triangles: Floats, places: Floats) -> Crossings:
-    """Of triangles (m, 3, 3) by the lines through places (n, 2), in no order."""
+    """Find where the vertical lines through places (n, 2) cross triangles (m, 3, 3), in no set order."""
     found = [Crossings(np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0))]
     if not len(places):
         return found[0]
@@ -56,9 +56,9 @@ def crossings(triangles: Floats, places: Floats) -> Crossings:
 
 
 def _candidates(starts: Floats, steps: Floats, x: Floats, y: Floats) -> Iterator[tuple[Indices, Indices]]:
-    """Pairs of a triangle and a line that may cross it.
+    """Yield pairs of a triangle and a line that may cross it.
 
-    The lines are sorted into bands of y, and there by x.
+    The lines are sorted into bands of y, and by x within each band.
     """
     width, depth = float(np.ptp(x)) + 1e-9, float(np.ptp(y)) + 1e-9
     bands = int(np.clip(math.sqrt(len(x) * depth / width) / 2, 1, len(x)))
@@ -100,6 +100,6 @@ def _candidates(starts: Floats, steps: Floats, x: Floats, y: Floats) -> Iterator
 
 
 def _runs(counts: Indices) -> Iterator[slice]:
-    """Slices whose counts sum to a size that stays in the cache."""
+    """Return slices whose counts add up to a size that fits in the processor's cache."""
     cuts = np.flatnonzero(np.diff(np.cumsum(counts) // _TESTS_AT_ONCE)) + 1
     return (slice(start, stop) for start, stop in itertools.pairwise([0, *cuts.tolist(), len(counts)]))

@@ -18,28 +18,34 @@ from geokrige.mining.solids.rays import crossings
 from geokrige.notices import notify
 from geokrige.phrases import counted
 
-# Corners within this share of the extent are one.
+# Corners that are closer than this share of the extent are merged.
 _SAME_CORNER = 1e-7
-# As shares of the whole area: larger openings deserve a warning, and far larger ones leave no clear inside.
+# Shares of the whole area. Openings above the first give a warning. Above the second, the solid has no clear
+# inside.
 _SMALL_OPENINGS, _LARGEST_OPENINGS = 0.005, 0.25
 _PROBES_A_SHELL = 30
-# Rounding that can change the volume by this share deserves a warning.
+# A warning is given if rounding can change the volume by more than this share.
 _COARSE = 0.02
 
 
 def areas_of(triangles: Floats) -> Floats:
-    """(n, 3): each triangle's normal, with its area as the length."""
+    """Return the normal of each triangle as an array (n, 3). Its length is the triangle's area."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
 
 
 class Solid:
-    """A solid from a DXF, STL, OBJ, PLY or OMF 1 file.
+    """A closed wireframe, such as an ore body. Use it to find its volume, or which points lie inside it.
 
-    Small openings are closed, and it does not matter which way a triangle faces. Shells that overlap are
-    joined. A shell that lies wholly inside another is a cavity.
+    Small openings are closed, and it does not matter which way a triangle faces. Shells (connected surfaces)
+    that overlap are joined. A shell that lies completely inside another is a cavity.
+
+    Args:
+        source: A DXF, STL, OBJ, PLY or OMF 1 file. "FILE|layername=NAME" selects one layer of a DXF file, or
+            one element of an OMF file.
 
     Attributes:
-        triangles: (n, 3 corners, 3), with those that close the openings.
+        name: The name of the file.
+        triangles: An array of shape (n, 3 corners, 3). It includes the triangles that close the openings.
     """
 
     def __init__(self, source: str | os.PathLike[str]) -> None:
@@ -62,7 +68,7 @@ class Solid:
             notify(
                 "solid-open" if share > _SMALL_OPENINGS else "solid-closed",
                 f"The solid {self.name} has {counted(len(edges), 'open edge')}. The openings were closed, "
-                f"and are {share:.2%} of its surface."
+                f"and make up {share:.2%} of its surface."
                 + " Check that they were not meant to have another shape."
                 * (share > _SMALL_OPENINGS),
             )
@@ -77,31 +83,34 @@ class Solid:
         if flipped := _flipped_edges(faces[: len(faces) - len(patches)]):
             notify(
                 "solid-facing",
-                f"The triangles of {self.name} face either way along {counted(flipped, 'edge')}. That "
-                "changes no result.",
+                f"The triangles of {self.name} face in opposite directions along "
+                f"{counted(flipped, 'edge')}. This does not affect any result.",
             )
 
     def _check_precision(self) -> None:
-        """Binary STL and PLY files hold single precision, which is coarse at map coordinates."""
+        """Warn of rounding.
+
+        Binary STL and PLY files use single precision, which is coarse at map coordinates.
+        """
         rounded = self.triangles.astype(np.float32)
         steps = np.spacing(np.abs(rounded).max(axis=(0, 1))).astype(float)
         share = float(np.abs(areas_of(self.triangles)).sum(axis=0) @ steps) / 2 / self.volume
         if share > _COARSE and np.mean(rounded == self.triangles) > 0.9:
             notify(
                 "solid-coarse",
-                f"The coordinates of {self.name} come in steps of {steps.max():g}, as a binary STL or PLY "
-                f"file stores them. That can change its volume by up to {share:.0%}. Export it as DXF or OBJ "
-                "instead.",
+                f"The coordinates of {self.name} are rounded to steps of {steps.max():g}, because a binary "
+                f"STL or PLY file has limited precision. That can change its volume by up to {share:.0%}. "
+                "Export it as DXF or OBJ instead.",
             )
 
     @property
     def bounds(self) -> Floats:
-        """(2, 3): the lowest and the highest corner."""
+        """The lowest and the highest x, y and z, as an array of shape (2, 3)."""
         return np.array([self.triangles.min(axis=(0, 1)), self.triangles.max(axis=(0, 1))])
 
     @cached_property
     def volume(self) -> float:
-        """Exact, except that shells which overlap count their common part twice."""
+        """The volume of the solid. It is exact, except that the overlap of two shells is counted twice."""
         middles = np.einsum("c,tcx->tx", [0.3371, 0.3259, 0.337], self.triangles)
         lines, hit, heights = crossings(self.triangles, middles[:, :2])
         is_above = (self._shells[hit] == self._shells[lines]) & (hit != lines)
@@ -114,7 +123,14 @@ class Solid:
         return float(np.sum(signs * np.abs(areas_of(self.triangles)[:, 2]) * (levels - levels.mean())))
 
     def contains(self, points: ArrayLike) -> Flags:
-        """Whether each of the points (n, 3) lies inside."""
+        """Test which points lie inside the solid. Use it to select the composites or blocks of a domain.
+
+        Args:
+            points: An array of shape (n, 3) with the x, y and z of each point.
+
+        Returns:
+            An array of n booleans, which are True for the points inside.
+        """
         places = np.asarray(points, dtype=float)
         if places.ndim != 2 or places.shape[1] != 3:
             raise GeokrigeError(f"The points must have the shape (n, 3), not {places.shape}.")
@@ -125,15 +141,22 @@ class Solid:
         return inside
 
     def passages(self, triangles: Floats, places: Floats) -> tuple[Indices, Floats, Integers]:
-        """Going up the vertical lines: the line, the height, and 1 on entering or −1 on leaving.
+        """Find where vertical lines enter and leave the solid.
 
-        `triangles` are its own, in the coordinates of the places.
+        Args:
+            triangles: The solid's own triangles, in the same coordinates as `places`.
+            places: An array of shape (n, 2) with the x and y of each line.
+
+        Returns:
+            Three arrays with an entry for each crossing, going up each line: the index of the line, the
+            height, and 1 for entering or −1 for leaving.
         """
         lines, hit, heights = crossings(triangles, places)
         shells = self._shells[hit]
         runs = lines * len(self._signs) + shells
         order = np.lexsort((heights, runs))
-        # Rounding can give a line an odd crossing at an upright wall. Its last one is then dropped.
+        # At a vertical wall, rounding can give a line an odd number of crossings. Its last one is then
+        # dropped.
         _, starts, counts = np.unique(runs[order], return_index=True, return_counts=True)
         order = np.delete(order, (starts + counts - 1)[counts % 2 == 1])
         steps = (1 - 2 * (np.arange(len(order)) % 2)) * self._signs[shells[order]]
@@ -165,7 +188,7 @@ class Solid:
 
 
 def _indexed(triangles: Floats) -> tuple[Floats, Indices]:
-    """Distinct corners, and the faces that have three different ones."""
+    """Return the distinct corners, and the faces that have three different corners."""
     corners, faces = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
     same = np.arange(len(corners))
     if len(corners) > 1 and (
@@ -183,9 +206,9 @@ def _edge_keys(faces: Indices) -> tuple[Integers, Flags]:
 
 
 def _without_copies(faces: Indices) -> tuple[Indices, Indices]:
-    """The faces and their open edges.
+    """Return the faces without duplicates, and their open edges.
 
-    A face that stands twice stays so only as the wall between two shells.
+    Duplicate faces are kept only if they form the wall between two shells.
     """
     choices = []
     for some in (faces[np.sort(np.unique(np.sort(faces, axis=1), axis=0, return_index=True)[1])], faces):
@@ -201,7 +224,7 @@ def _flipped_edges(faces: Indices) -> int:
 
 
 def _components(count: int, links: Indices) -> Indices:
-    """For each corner that is in a link, its connected part, numbered from 0."""
+    """Return the number of the connected part of each linked corner, counted from 0."""
     parts = connected_components(
         coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count)), directed=False
     )[1]

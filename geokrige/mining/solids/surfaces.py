@@ -1,4 +1,4 @@
-"""What an open wireframe gives: its height at a place, and its orientation near a point."""
+"""The height of an open wireframe at a place, and its orientation near a point."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ _FEWEST_POINTS, _MOST_POINTS = 5000, 300_000
 
 
 class MeshHeights:
-    """A function of points (n, 2 or 3), with NaN beside the surface.
+    """A function that returns the height of a surface at points (n, 2 or 3), or NaN outside its extent.
 
-    Where it overhangs, the top counts, or the floor.
+    Where the surface overhangs, the highest level is used. With `takes_floor`, the lowest is used.
     """
 
     def __init__(self, source: str | os.PathLike[str], *, takes_floor: bool) -> None:
@@ -41,7 +41,10 @@ class MeshNormals:
         self.name, normals = name, areas_of(triangles)
         sizes = np.linalg.norm(normals, axis=1)
         if not sizes.any():
-            raise GeokrigeError(f"The triangles of {name} have no area, so they show no orientation.")
+            raise GeokrigeError(
+                f"The triangles of {name} have no area, so they have no orientation. Export the wireframe "
+                "again."
+            )
         count = int(np.clip(_AVERAGED * sizes.sum() / (np.pi * reach**2), _FEWEST_POINTS, _MOST_POINTS))
         steps = np.arange(count) + 0.5
         faces = np.searchsorted(np.cumsum(sizes), steps / count * sizes.sum())
