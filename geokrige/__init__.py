@@ -1,4 +1,4 @@
-"""Exact, fast kriging: a point layer in, prediction and variance GeoTIFFs out."""
+"""Exact, fast kriging. It turns a point layer into GeoTIFFs of the prediction and its variance."""
 
 import lazy_loader
 

@@ -12,7 +12,7 @@ Flags = NDArray[np.bool_]
 
 
 def weighted_mean(values: Floats, weights: Floats) -> Floats:
-    """The mean over the last axis but one, summed in an order that no array size can change."""
+    """The weighted mean over the second-last axis. The order of the sum is the same for every array size."""
     total = values[..., 0, :] * weights[0]
     for node in range(1, len(weights)):
         total += values[..., node, :] * weights[node]

@@ -1,4 +1,4 @@
-"""How objects show themselves: as one line in a terminal, and as a small table in Jupyter."""
+"""How objects are displayed: as one line in a terminal, and as a small table in Jupyter."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from geokrige.arrays import Floats
 
 
 class Displayed:
-    """A subclass gives its `_facts`.
+    """A base class for objects that display a few facts, which `_facts` returns.
 
-    By default they are the fields of a dataclass, with arrays by their shape.
+    By default the facts are the fields of the dataclass. A large array is shown by its shape.
     """
 
     def _facts(self) -> Mapping[str, object]:

@@ -15,7 +15,7 @@ class GeokrigeError(ValueError):
 
 
 class Interrupted(GeokrigeError):
-    """The means failed, not the job, so the work so far is worth resuming."""
+    """The job was stopped by an outside failure, such as a lost cluster, and can be resumed."""
 
 
 class OutOfMemory(GeokrigeError, MemoryError):
@@ -23,7 +23,11 @@ class OutOfMemory(GeokrigeError, MemoryError):
 
 
 class GeokrigeWarning(UserWarning):
-    """A notice that you should act on. `code` tells its kind, and stays the same in every release."""
+    """A warning that you should act on. Use this class to filter the warnings of geokrige.
+
+    Attributes:
+        code: The kind of warning. It stays the same in every release, while the text may change.
+    """
 
     def __init__(self, text: str = "", code: str = "") -> None:
         super().__init__(text)
@@ -31,13 +35,13 @@ class GeokrigeWarning(UserWarning):
 
 
 class Cancelled(Exception):
-    """Raise this from a progress callback to stop the work; nothing half-made is left."""
+    """Raise this from a progress callback to stop the work. No unfinished output is left behind."""
 
 
 def require_number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
-    """Return `value` as a finite float, or refuse it by name."""
+    """Return `value` as a finite float, or raise an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise GeokrigeError(f"{name} must be a number, not {value!r}.")
     try:
@@ -54,7 +58,7 @@ def require_number(
 
 
 def require_count(name: str, value: object, *, least: int = 1, most: int | None = None) -> int:
-    """Return `value` as an integer within limits, or refuse it by name."""
+    """Return `value` as an integer within limits, or raise an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise GeokrigeError(f"{name} must be a whole number, not {value!r}.")
     count = int(value)
@@ -65,7 +69,7 @@ def require_count(name: str, value: object, *, least: int = 1, most: int | None 
 
 
 def require_type(given: object, kind: type, advice: str) -> None:
-    """Refuse an argument of the wrong type. `advice` says what is wanted."""
+    """Raise an error if an argument has the wrong type. `advice` says which type is expected."""
     if not isinstance(given, kind):
         raise GeokrigeError(f"{advice}, not {type(given).__name__}.")
 
@@ -77,7 +81,7 @@ def require_path(name: str, given: object) -> None:
 
 @contextmanager
 def memory_guard() -> Iterator[None]:
-    """Turn running out of memory into an error of one line."""
+    """Turn a MemoryError into a short error that says what to do."""
     try:
         yield
     except MemoryError:
@@ -92,5 +96,5 @@ def require_choice(name: str, given: str | None, *choices: str) -> None:
 
 
 def as_list(value: Any) -> list[Any]:
-    """An option that repeats, as a list even if one value was given."""
+    """Return the value of a repeatable option as a list, even if only one value was given."""
     return list(value) if isinstance(value, list | tuple) else [value]

@@ -1,4 +1,4 @@
-"""The code of every notice, with the option that settles it. A code that has been released never changes."""
+"""The code of every notice, with the option that resolves it. A released code never changes."""
 
 from __future__ import annotations
 
@@ -119,7 +119,7 @@ WARNINGS: dict[str, str | None] = {
     "variogram-genton": None,
 }
 
-#: These tell what was done.
+#: These only report what was done.
 INFORMATION: dict[str, str | None] = {
     "below-detection": "below_detection",
     "collars-repeated": None,

@@ -1,4 +1,4 @@
-"""Notices: what the library tells its user, in the words of the front end that is running."""
+"""Notices are the library's messages to the user. Each front end names the options in its own way."""
 
 from __future__ import annotations
 
@@ -17,13 +17,17 @@ from geokrige.notice_codes import INFORMATION, WARNINGS
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that was skipped, merged, guessed or regularised, or that deserves a look.
+    """A message about something that was skipped, merged, guessed or regularised, or that you should check.
+
+    Results list these in their `notices`. Use them to check a run from a script.
 
     Attributes:
         code: The kind of notice. It stays the same in every release, while the text may change.
-        level: "warning" if you should act on it, or else "information".
-        rows: The rows of the table that it is about, counted from 0. The text gives the lines of the file.
-        option: The keyword that settles it, if there is one.
+        level: "warning" if you should act on it, and otherwise "information".
+        text: The message.
+        rows: The rows of the table that the notice is about, counted from 0. The text gives the line numbers
+            in the file instead.
+        option: The keyword that resolves the problem, if there is one.
     """
 
     code: str
@@ -39,9 +43,9 @@ class Notice:
 class Wording(NamedTuple):
     """How a front end names the options."""
 
-    #: Takes an option's Python name, and a value for it or None.
+    #: A function of an option's Python name and a value (or None), which returns the text to show.
     spell: Callable[[str, object], str]
-    #: The options that its users cannot give.
+    #: The options that this front end does not offer.
     lacking: Collection[str] = ()
 
 
@@ -65,11 +69,11 @@ class _Audience(NamedTuple):
     listener: Callable[[Notice], None] = _tell_python
     collectors: tuple[list[Notice], ...] = ()
     subject: str = ""
-    #: The codes that `joined` holds back, and the notices so far.
+    #: The codes that `joined` delays, and the notices that it has collected so far.
     held: tuple[Collection[str], list[Notice]] | None = None
 
 
-#: Says what is being done, at the INFO level. The command line shows it.
+#: Logs each step of the work at the INFO level. The command line shows these messages.
 log = logging.getLogger("geokrige")
 
 _OWN_FRAMES = (__package__, "contextlib", "functools")
@@ -94,17 +98,17 @@ def wording() -> Wording:
 
 
 def option(name: str, value: object = None) -> str:
-    """An option as the reader gives it: `cell_size=`, `--cell-size`, a label or a key of the plan."""
+    """Name an option as the user enters it: `cell_size=`, `--cell-size`, a QGIS label or a plan's key."""
     return wording().spell(name, value)
 
 
 def if_offered(name: str, advice: str, otherwise: str = "") -> str:
-    """Advice that needs an option, for the readers who have that option."""
+    """Return `advice` if the front end offers the option `name`, and `otherwise` if it does not."""
     return otherwise if name in wording().lacking else advice
 
 
 def notify(code: str, text: str, rows: Iterable[SupportsInt] = ()) -> None:
-    """Give a notice. Its level and its option follow from its code."""
+    """Issue a notice. Its code determines its level and its option."""
     audience, is_warning = _audience.get(), code in WARNINGS
     notice = Notice(
         code,
@@ -124,7 +128,7 @@ def notify(code: str, text: str, rows: Iterable[SupportsInt] = ()) -> None:
 
 @contextmanager
 def collect_notices(earlier: Iterable[Notice] = ()) -> Iterator[list[Notice]]:
-    """Keep the notices of the block, after those of its inputs, whatever the warning filters say."""
+    """Collect the notices of the block in a list that starts with `earlier`. Warning filters do not apply."""
     notices = list(earlier)
     with _changed(collectors=(*_audience.get().collectors, notices)):
         yield notices
@@ -132,7 +136,7 @@ def collect_notices(earlier: Iterable[Notice] = ()) -> Iterator[list[Notice]]:
 
 @contextmanager
 def joined(*codes: str) -> Iterator[None]:
-    """Hold back the notices with these codes, and give them as one, under the first code that occurred."""
+    """Combine the notices with these codes into one. It gets the first of `codes` that occurred."""
     held: list[Notice] = []
     try:
         with _changed(held=(codes, held)):
@@ -145,14 +149,17 @@ def joined(*codes: str) -> Iterator[None]:
 
 
 def repeat(notices: Iterable[Notice]) -> None:
-    """Give notices that were collected in silence."""
+    """Issue notices that were collected earlier without being shown."""
     for notice in notices:
         notify(notice.code, notice.text, notice.rows)
 
 
 @contextmanager
 def by_band(names: Sequence[str]) -> Iterator[Callable[[str], AbstractContextManager[None]]]:
-    """Yield a block for the work on each band. At the end, each kind of notice is given once for all."""
+    """Yield a context manager for the work on each band.
+
+    At the end, similar notices of different bands are combined.
+    """
     heard: dict[str, dict[str, list[Notice]]] = {}
 
     @contextmanager
@@ -188,7 +195,10 @@ def worded(words: Wording) -> AbstractContextManager[None]:
 
 
 def renamed(**names: str) -> AbstractContextManager[None]:
-    """For a step that serves several options: inside the block, each key stands for its value."""
+    """Rename options in the messages of the block. With `crs="at_crs"`, they say `at_crs` for `crs`.
+
+    Use it for a step that several options share.
+    """
     outer = wording()
     return worded(outer._replace(spell=lambda name, value: outer.spell(names.get(name, name), value)))
 
@@ -205,7 +215,7 @@ def silenced() -> AbstractContextManager[None]:
 
 @contextmanager
 def about(subject: str) -> Iterator[None]:
-    """Start the notices and refusals inside the block with what they are about."""
+    """Put `subject` in front of each notice and error message inside the block."""
     start = subject and f"{subject}: "
     with _changed(subject=start):
         try:

@@ -15,10 +15,10 @@ def counted(count: int, noun: str) -> str:
 
 
 class Numbering(NamedTuple):
-    """The numbers that a person sees beside the rows of a table."""
+    """The row numbers that the user sees in a table."""
 
     word: str = "row"
-    #: For each row. By default the rows count from 1.
+    #: The number of each row. By default the rows count from 1.
     numbers: NDArray[np.intp] | None = None
 
     def of(self, rows: Any) -> Any:
@@ -41,7 +41,7 @@ def row_list(rows: ArrayLike, numbering: Numbering = BY_POSITION, most: int = 5)
 
 
 def quoted(texts: Iterable[object], most: int = 30) -> str:
-    """Quote names or cells, cutting long ones and long lists short."""
+    """Quote names or cells. Long texts and long lists are shortened."""
     items = [str(text) for text in texts]
     shown = ", ".join(repr(text if len(text) <= 60 else text[:59] + "…") for text in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")

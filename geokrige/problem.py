@@ -23,30 +23,33 @@ from geokrige.model.turning import Turning
 
 
 class Problem:
-    """Samples as the linear system sees them: transformed, minus the known mean, with their drift terms.
+    """The samples as they enter the kriging system.
 
-    The values are k columns that share the places, the measurement errors and the drift terms. The arrays are
-    sorted by x, then y, then z, so that nothing computed from them depends on row order. The drift terms are
-    centred and scaled, so that nothing depends on the origin or the units either.
+    They are transformed, the known mean is subtracted, and their drift terms are computed.
+
+    The values are k columns that share the locations, the measurement errors and the drift terms. The arrays
+    are sorted by x, then y, then z, so that nothing computed from them depends on row order. The drift terms
+    are centred and scaled, so that nothing depends on the origin or the units either.
 
     Args:
         covariates: (covariates, samples): the values of `Mean.covariates`.
-        values: (samples, k). By default they are the samples' own.
-        limits: Those of the results. They play no part in the linear system, nor in a fit.
+        values: (samples, k). Default: the values of the samples.
+        limits: The limits of the results. They affect neither the kriging system nor the fit.
 
     Attributes:
-        order: The sample in each row of the arrays.
+        order: The index of the sample in each row of the arrays.
         values, scores, residuals: (samples, k): as measured, transformed, and transformed minus `base`.
         transforms: The fitted transform of each column.
         errors: The error variances of the scores.
         terms: (samples, terms): the drift F.
-        to_given: (terms, terms): takes coefficients of `terms` to those of the terms as the user has them.
-        expected: (terms, k): the coefficients in `base`. They are the prior's mean, or the values' level.
+        to_given: (terms, terms): converts coefficients of `terms` to those of the user's unscaled terms.
+        expected: (terms, k): the coefficients in `base`. They are the mean of the prior. Without a prior, the
+            constant is the median of the scores.
         precision: The prior's precision Q for coefficients of `terms`.
         secondaries: For cokriging, the problem of each secondary variable.
         slopes: Measured slopes of the field, if there are any.
-        turning: How the anisotropy turns from place to place, if it does.
-        reaches: For each row, the distance in the search beyond which it is not used; or None.
+        turning: How the direction of the anisotropy varies from place to place, or None.
+        reaches: For each row, the search distance beyond which the sample is not used, or None.
     """
 
     def __init__(
@@ -69,7 +72,7 @@ class Problem:
         variables = np.vstack([self.coords.T, *mean.drift_columns(self.covariates)])
         self._centres = variables.mean(axis=1)
         spreads = variables.std(axis=1)
-        # A spread that is only rounding must not be blown up into a drift term.
+        # A spread that is only rounding error must not be scaled up into a drift term.
         self._spreads = np.where(
             spreads > 1e-14 * np.abs(self._centres), spreads, np.maximum(np.abs(self._centres), 1)
         )
@@ -109,7 +112,7 @@ class Problem:
 
     @property
     def size(self) -> int:
-        """How many measurements there are of all kinds."""
+        """The total number of measurements, including secondary samples and slopes."""
         return sum(map(len, self.variables)) + (len(self.slopes.values) if self.slopes else 0)
 
     @property
@@ -132,7 +135,7 @@ class Problem:
         return other
 
     def joined_by(self, secondaries: Sequence[Problem] = (), slopes: Slopes | None = None) -> Problem:
-        """The same samples with these further measurements, and no others."""
+        """A copy with these secondary variables and slopes, which replace any that it had."""
         other = copy.copy(self)
         other.secondaries, other.slopes = tuple(secondaries), slopes
         return other
@@ -143,7 +146,7 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        """The axes of `coords`. There are three on the sphere."""
+        """The number of axes of `coords`. On the sphere it is three."""
         return self.coords.shape[1]
 
     @property
@@ -157,7 +160,7 @@ class Problem:
 
     @property
     def coincident(self) -> float:
-        """A target within this distance of a sample is on it."""
+        """A target within this distance of a sample counts as being at the sample."""
         return origin_of(self.samples).tolerance / 2
 
     @cached_property
@@ -186,7 +189,10 @@ class Problem:
         return np.unique(self.samples.groups[self.order].astype(str), return_inverse=True)[1].astype(np.int64)
 
     def part(self, rows: Indices) -> Problem:
-        """Some of the rows, in rising order, with the same scores and the same scaling of the drift."""
+        """A subset with the same scores and the same scaling of the drift.
+
+        `rows` must be in ascending order.
+        """
         part = object.__new__(Problem)
         vars(part).update({name: value for name, value in vars(self).items() if not hasattr(Problem, name)})
         part.samples, part.order, part.covariates = (
@@ -212,7 +218,7 @@ class Problem:
         return self.samples.subset(self.order).with_values(values, error=self.errors)
 
     def base(self, terms: Floats, covariates: Floats) -> Floats:
-        """(k or 1 for all, ...): the known or expected mean, which is subtracted before solving."""
+        """The known or expected mean, which is subtracted before solving. Its shape is (k or 1, ...)."""
         shape = (-1, *[1] * (terms.ndim - 1))
         if self.mean.known is not None:
             return (

@@ -1,4 +1,4 @@
-"""Running tasks on threads, and telling the caller how far they are."""
+"""Running tasks on threads, and reporting their progress."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Progress = Callable[[str, int, int], None]
 
 
 def no_progress(stage: str, done: int, total: int) -> None:
-    """The callback of a caller that does not listen."""
+    """A progress callback that does nothing."""
 
 
 # How many threads the work may use. Zero marks a worker thread, which starts no others.
@@ -36,7 +36,7 @@ _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 class _SerialBlas:
     """Keeps BLAS to one thread while any job runs.
 
-    Its own threads would ignore the user's limit, and their number can change the last bits of a result.
+    The threads of BLAS would ignore the user's limit, and their number can change the last bits of a result.
     """
 
     def __init__(self) -> None:
@@ -67,7 +67,7 @@ _SERIAL_BLAS = _SerialBlas()
 
 @contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
-    """Limit all work inside the block to this many threads. None keeps the limit that holds already."""
+    """Limit all work inside the block to this many threads. None keeps the current limit."""
     limit = _threads.get() if threads is None else require_count(option("threads"), threads, most=1024)
     token = _threads.set(limit)
     try:
@@ -85,7 +85,7 @@ def thread_count() -> int:
 
 
 def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
-    """Yield results in order, with only a few tasks ahead of the consumer so that memory stays bounded."""
+    """Yield the results in order. Only a few tasks run ahead, so that memory stays bounded."""
     if _threads.get() == 0:
         yield from map(work, tasks)
         return
@@ -109,7 +109,7 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Genera
 
 
 def stop_if_abandoned() -> None:
-    """A long task of `ordered_map` calls this now and then, so that an interrupted run ends soon."""
+    """Stop if the run was interrupted. A long task of `ordered_map` must call this regularly."""
     if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
         raise CancelledError
 
@@ -122,7 +122,7 @@ def with_progress(
     progress: Progress | None,
     done: int = 0,
 ) -> Generator[Result, None, None]:
-    """Pass the parts of a job on, and report each one when its consumer has dealt with it."""
+    """Yield the parts of a job, and report progress after the caller has processed each one."""
     progress = progress or no_progress
     with closing(parts):
         progress(stage, done, total)

@@ -20,34 +20,35 @@ from geokrige.variogram.pair_sampling import diagonal
 _FEW_SAMPLES = 30
 # A plane that explains this share of the variance is a strong trend.
 _STRONG_TREND = 0.5
-# Leave-one-out errors above this share of the plain mean's are no gain worth a map.
+# The model is no real gain if its leave-one-out error exceeds this share of the error of the plain mean.
 _NO_GAIN = 0.97
-# Secondary variables that raise those errors by this factor do harm.
+# Secondary variables are harmful if they raise the leave-one-out error by this factor.
 _HARMFUL = 1.02
 
 
 def report_held(
     model: Model, held: Mapping[tuple[str, int | None], float], variance: float, *, may_nest: bool
 ) -> None:
-    """Give a notice where holding a parameter has not done what was probably meant."""
+    """Give a notice if fixing a parameter has probably not had the intended effect."""
     names = {name for name, _ in held}
     if (nugget := held.get(("nugget", None), 0.0)) > variance:
         notify(
             "fixed-nugget-large",
-            f"The nugget is held at {nugget:g}, above the variance of the values ({variance:.4g}). Check "
-            "that it is in their units squared.",
+            f"The nugget is fixed at {nugget:g}, above the variance of the values ({variance:.4g}). Check "
+            "that it is in the squared unit of the values.",
         )
     owners = {index for _, index in held if index is not None}
     if may_nest and owners == {0} and len(model.structures) > 1:
         notify(
             "fixed-first-only",
-            "What is fixed applies to the first structure, and the fit added a second. "
-            f"{option('structures', 1)} forbids that.",
+            "The fixed parameters apply only to the first structure, and the fit added a second. To prevent "
+            f"that, give {option('structures', 1)}.",
         )
     if "azimuth" in names and any(max(entry.ranges) > entry.ranges[0] for entry in model.structures):
         notify(
             "fixed-axis-minor",
-            "The range along the azimuth that is held is not the longest: the major axis lies across it.",
+            "The range along the fixed azimuth is not the longest. The major axis lies across that "
+            "direction.",
         )
 
 
@@ -61,7 +62,8 @@ def report_weaknesses(
 ) -> None:
     """Give a notice for each reason not to trust the fitted model.
 
-    `error_share` is the error at left-out samples, drift included, over that of their plain mean.
+    `error_share` is the cross-validation error of the model with its drift, divided by that of the plain
+    mean.
     """
     if len(residuals) < _FEW_SAMPLES:
         notify(
@@ -69,13 +71,14 @@ def report_weaknesses(
             f"A variogram fitted to only {len(residuals)} samples is uncertain, and so is the kriging "
             "variance.",
         )
-    # A good drift can leave nothing but the measurement error, so that is set against the whole variance.
+    # A good drift can leave only the measurement error, so compare the error with the total variance.
     variance = problem.scores.var() if problem.mean.varying_terms else bins.variance
     if bins.noise >= variance:
         notify(
             "error-too-large",
-            f"The mean measurement error variance ({bins.noise:.4g}) is no less than the variance of the "
-            f"values ({variance:.4g}). Check that the error is a variance, in the values' units squared.",
+            f"The mean measurement error variance ({bins.noise:.4g}) is at least as large as the variance "
+            f"of the values ({variance:.4g}). Check that the error is a variance, in the squared unit of "
+            "the values.",
         )
     check_repeats(residuals)
     has_trend = _report_trend(problem, residuals)
@@ -89,39 +92,43 @@ def report_weaknesses(
     if is_flat and problem.mean.varying_terms and error_share <= _NO_GAIN:
         notify(
             "residuals-pure-nugget",
-            f"The map follows {', '.join(problem.mean.varying_terms)}. What remains of the values has almost "
-            "no spatial pattern, so the fitted model is pure nugget, or nearly. At left-out samples, the "
-            f"error is {max(error_share, 0.01):.0%} of the plain mean's.",
+            f"The map follows {', '.join(problem.mean.varying_terms)}. What remains of the values has "
+            "almost no spatial pattern, so the fitted model is pure nugget, or nearly so. In "
+            f"cross-validation, the error is {max(error_share, 0.01):.0%} of the error of the plain mean.",
         )
         return
     if is_flat:
         notify(
             "model-pure-nugget",
-            "The fitted model is pure nugget, or nearly: it takes neighbouring samples to be hardly more "
-            f"alike than distant ones ({test}), so the map will be no better than the plain mean. {remedy}",
+            "The fitted model is pure nugget, or nearly so. This means that nearby samples are hardly more "
+            f"alike than distant ones ({test}). The map will be no better than the plain mean. {remedy}",
         )
         return
     if error_share > _NO_GAIN:
         notify(
             "model-no-gain",
-            f"The model predicts left-out samples no better than their plain mean does: its error is "
-            f"{error_share:.0%} of the mean's, and {test}. The map's detail may be noise. {remedy}",
+            "The model predicts left-out samples no better than their plain mean does. Its error is "
+            f"{error_share:.0%} of the error of the mean, and {test}. The map's detail may be noise. "
+            f"{remedy}",
         )
     main, extent = model.main_structure, diagonal(residuals)
     if main is not None and main.ranges[0] > extent and not has_trend:
         notify(
             "range-beyond-data",
             f"The fitted range ({residuals.space.length(main.ranges[0])}) is beyond the data, which span "
-            f"{residuals.space.length(extent)}: the model is still rising at the longest lags, as with a "
-            "trend. Estimates among the samples are sound, but the range and sill themselves are "
-            "extrapolated, and so is the variance far from the samples.",
+            f"{residuals.space.length(extent)}. The variogram is still rising at the longest distances, as "
+            "it does with a trend. Estimates between the samples are reliable. The range, the sill and the "
+            "variance far from the samples are extrapolated.",
         )
 
 
 def report_secondary_gain(
     alone: float, joint: float, at_target: float, doubts: Iterable[Notice], *, is_transformed: bool
 ) -> None:
-    """From left-out errors: without secondary variables, with them, and with those at the target too.
+    """Report whether the secondary variables reduce the cross-validation error.
+
+    `alone` is the error without them, and `joint` is the error with them. `at_target` is the error when they
+    are also known at the target.
 
     `doubts` are the notices on the model of the primary variable alone.
     """
@@ -143,7 +150,7 @@ def report_secondary_gain(
 
 
 def report_spread(residuals: Samples, finding: str, transform_helps: Callable[[], bool]) -> None:
-    """Give at most one warning on the stated uncertainty. `finding` is what is wrong with the intervals.
+    """Give at most one warning about the uncertainty. `finding` says what is wrong with the intervals.
 
     A transform is advised only if it does better in cross-validation.
     """
@@ -156,8 +163,8 @@ def report_spread(residuals: Samples, finding: str, transform_helps: Callable[[]
         report_intervals(finding, transform_helps=helps)
     if not is_skewed:
         return
-    text = f"The values are heavily skewed (skewness {skew:.1f}), so a few extremes steer the model."
-    doubt = "The kriging variance is likely too low near them, and too high elsewhere."
+    text = f"The values are heavily skewed (skewness {skew:.1f}), so a few extreme values dominate the model."
+    doubt = "The kriging variance is likely too low near those values, and too high elsewhere."
     if helps and not finding:
         notify(
             "values-skewed",
@@ -186,7 +193,7 @@ def _report_trend(problem: Problem, residuals: Samples) -> bool:
             "instead of following it. "
             + if_offered(
                 "trend",
-                f"If it should follow, give {option('trend', 1)}.",
+                f"To follow the trend, give {option('trend', 1)}.",
                 "Limit the passes to drilled ground, or split the domain.",
             ),
         )

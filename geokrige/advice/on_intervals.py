@@ -1,4 +1,4 @@
-"""Whether intervals hold the left-out samples as often as they should, at each level of the prediction."""
+"""Whether the intervals contain the left-out samples as often as they should, at each level of prediction."""
 
 from __future__ import annotations
 
@@ -12,26 +12,27 @@ from geokrige.model.transforms.definitions import AUTO, BoxCox
 from geokrige.notices import notify, option
 from geokrige.problem import Problem
 
-#: The intervals that are checked hold this share.
+#: The nominal coverage of the intervals that are checked.
 NOMINAL = 0.9
 FIFTHS = "lowest", "second", "middle", "fourth", "highest"
-# Intervals are clearly too narrow if they hold no more than this, and chance would rarely do that.
+# Intervals are too narrow if their coverage is at most the first number, and its p-value is below the second.
 _TOO_FEW, _BY_CHANCE = 0.8, 0.005
-# They are clearly too wide if intervals of this share already hold 90% of at least so many samples.
+# Intervals are too wide if those with this nominal coverage already contain 90% of the samples. The check
+# needs at least this many samples.
 _NARROW, _FEWEST_FOR_WIDE = 0.4, 25
-# Predictions that vary by less than this share of the values' deviation have no levels worth the name.
+# Predictions are not split into levels if their standard deviation is below this share of that of the values.
 _FLAT = 0.2
 
 
 class Coverage(NamedTuple):
-    """For the left-out samples that were estimated."""
+    """The coverage of the left-out samples that were estimated."""
 
-    #: From 0 to 4: the fifth of the predictions that each lies in.
+    #: For each sample, the fifth of the predictions that it lies in, from 0 to 4.
     fifths: Indices
-    #: The share of the narrowest central interval that holds each.
+    #: For each sample, the nominal coverage of the narrowest central interval that contains it.
     needed: Floats
-    #: Whether the predictions vary enough to have levels. Those of a pure nugget are only the mean of the
-    #: others.
+    #: Whether the predictions vary enough to have levels. With a pure nugget, each is only the mean of the
+    #: other samples.
     has_levels: bool
 
     @classmethod
@@ -40,7 +41,7 @@ class Coverage(NamedTuple):
         return cls(fifths, needed, len(observed) > 1 and bool(prediction.std() > _FLAT * observed.std()))
 
     def by_level(self) -> list[dict[str, Any]]:
-        """As a summary holds it."""
+        """The coverage of each fifth, in the form that a summary uses."""
         parts = ((name, self.needed[self.fifths == fifth]) for fifth, name in enumerate(FIFTHS))
         return [
             {"fifth": name, "count": len(needed), "coverage_90": float(np.mean(needed <= NOMINAL))}
@@ -49,7 +50,7 @@ class Coverage(NamedTuple):
         ]
 
     def finding(self) -> str:
-        """What is clearly wrong, or nothing."""
+        """A sentence that says what is clearly wrong, or an empty string."""
         parts = {
             f" in the {name} fifth of the predictions": self.needed[self.fifths == fifth]
             for fifth, name in enumerate(FIFTHS)
@@ -89,7 +90,7 @@ def needed_intervals(problem: Problem, observed: Floats, normal: Floats) -> Floa
     """`Coverage.needed`, from the errors as standard normal values."""
     lowest = max(problem.limits.low, float(problem.transforms[0].inverse(np.array([-np.inf]))[0]))
     is_floor = observed == (lowest if isinstance(problem.transforms[0], BoxCox) else problem.limits.low)
-    # An interval that lies beyond a limit ends on it, and so holds a sample that is on the limit.
+    # An interval is cut off at a limit, so it contains a sample that is on the limit.
     is_held = np.where(normal > 0, is_floor, observed == problem.limits.high)
     return np.where(is_held, 0.0, special.erf(np.abs(normal) / np.sqrt(2)))
 
@@ -100,6 +101,6 @@ def report_intervals(finding: str, *, transform_helps: bool = False) -> None:
     )
     notify(
         "intervals-wrong",
-        f"{finding} Quantiles and probabilities will mislead too. Give "
+        f"{finding} Quantiles and probabilities will also be misleading. Give "
         f"{remedy}{option('variance', 'calibrated')}.",
     )

@@ -21,7 +21,8 @@ def check_model(model: Model, problem: Problem) -> None:
             notify(
                 "angle-without-effect",
                 f"The {structure.kind} structure has one range, so its angle ({structure.angles[0]:g}) has "
-                "no effect. For anisotropy give several ranges; a nugget is a term of its own.",
+                "no effect. For anisotropy, give several ranges. If you meant a nugget, add it as a "
+                "separate term.",
             )
     mean, values = problem.mean, problem.values
     if len(mean.varying_terms) < len(model.residuals_of):
@@ -46,7 +47,10 @@ def check_model(model: Model, problem: Problem) -> None:
 
 
 def _check_length_unit(model: Model, coords: Floats, space: Space) -> None:
-    """Ranges in degrees or kilometres, used with metres, give a flat map."""
+    """Warn if the ranges seem to be in the wrong unit, such as kilometres for metres.
+
+    The map is then flat.
+    """
     longest = max((max(structure.ranges) for structure in model.structures), default=np.inf)
     if 100 * longest * len(coords) ** 0.5 < np.ptp(coords, axis=0).max() and 10 * longest < (
         spacing := typical_spacing(coords)
@@ -54,13 +58,16 @@ def _check_length_unit(model: Model, coords: Floats, space: Space) -> None:
         notify(
             "range-too-short",
             f"The model's range ({space.length(longest)}) is far below the distance between samples "
-            f"({space.length(spacing)}), so the map is flat. Check that it is in the unit of the working "
-            "CRS.",
+            f"({space.length(spacing)}), so the map is flat. Check that the range is in the unit of the "
+            "working CRS.",
         )
 
 
 def check_scale(model: Model, problem: Problem) -> None:
-    """Another column's model gives a plausible prediction, and a variance in the wrong unit."""
+    """Warn if the model seems to belong to another column.
+
+    Such a model gives a plausible prediction, but a variance in the wrong unit.
+    """
     if len(problem) < _FEWEST_TO_COMPARE or model.drift_degree > 0:
         return
     rows = np.random.default_rng(0).permutation(len(problem))[:_MOST_COMPARED]
@@ -72,6 +79,7 @@ def check_scale(model: Model, problem: Problem) -> None:
     if found > 0 and not found / _WRONG_SCALE < expected < found * _WRONG_SCALE:
         notify(
             "model-scale-wrong",
-            f"The model expects the samples to vary by {expected:.3g}, but their variance is {found:.3g}, so "
-            "the kriging variance is far off. Check that it belongs to this column, unit and transform.",
+            f"The model expects the samples to vary by {expected:.3g}, but their variance is {found:.3g}, "
+            "so the kriging variance is badly wrong. Check that the model belongs to this column, unit and "
+            "transform.",
         )

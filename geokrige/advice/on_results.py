@@ -14,11 +14,12 @@ from geokrige.model.limits import NO_LIMITS, Limits
 from geokrige.notices import notify, option
 from geokrige.targets.status import Status
 
-#: A layer that is only counted: 1 where the back-transform cannot correct for an extrapolated drift.
+#: This layer is counted but not written. It is 1 where the back-transform cannot correct for an extrapolated
+#: drift.
 OVERREACHED = "overreached"
-#: The counts of estimates that cannot be right. They are no statuses.
+#: The counts of estimates that cannot be right. These are not statuses.
 DOUBTS = "negative", "above_whole", "wild"
-# Samples look like shares of a whole if the highest has this much of it.
+# The samples look like fractions or percentages if the highest reaches this share of 1 or of 100.
 _NEAR_WHOLE = 0.9
 
 
@@ -27,24 +28,26 @@ def _reasons() -> dict[Status, str]:
         Status.TOO_FEW_SAMPLES: "the search found too few samples. "
         f"Widen {option('radius')} or lower {option('min_samples')}",
         Status.SINGULAR_DRIFT: (
-            "their neighbours cannot determine the drift. They are too few, lie in a line, are alike in a "
-            "covariate, or lack the class of the target. Simplify the drift, or with a moving search raise "
-            f"{option('max_samples')}"
+            "their neighbours cannot determine the drift. They are too few, lie in a line, have the same "
+            "value of a covariate, or lack the class of the target. Simplify the drift, or with a moving "
+            f"search raise {option('max_samples')}"
         ),
         Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
-        Status.NO_COVARIATE: "a drift or the mean has no value there, or a class that no sample has",
-        Status.NO_LOCATION: "they have no usable coordinates, or no area in a layer of polygons",
+        Status.NO_COVARIATE: "a drift or the mean has no value there, or has a class that no sample has",
+        Status.NO_LOCATION: (
+            "they have no usable coordinates, or have no area although the layer holds polygons"
+        ),
         Status.OVERFLOW: "the result overflows. Check that the model was fitted to the transformed values",
     }
 
 
 @dataclass(frozen=True)
 class Audit:
-    """Counts what deserves a notice, tile by tile, and gives the notices at the end."""
+    """Counts problems tile by tile, and gives the notices about them at the end."""
 
     lowest: float
     highest: float
-    #: How nearly singular systems are regularised, in words.
+    #: A description of how nearly singular systems are regularised.
     regularisation: str
     limits: Limits = NO_LIMITS
 
@@ -70,7 +73,7 @@ class Audit:
             span = max(span, 1e-6 * abs(self.highest)) if span else np.inf
             is_unexpected = self.lowest >= 0 and self.limits.low == -np.inf
             counts["negative"] = int(np.count_nonzero(prediction < 0)) if is_unexpected else 0
-            # On a sample, rounding can leave the estimate a hair too high.
+            # On a sample, rounding can leave the estimate slightly too high.
             counts["above_whole"] = int(np.count_nonzero(prediction > self._whole * (1 + 1e-9)))
             counts["wild"] = int(
                 np.count_nonzero((prediction < self.lowest - span) | (prediction > self.highest + span))
@@ -80,7 +83,7 @@ class Audit:
         return counts
 
     def report(self, counts: Counter[str]) -> dict[str, Any]:
-        """Give the notices, and return the counts as a summary holds them."""
+        """Give the notices, and return the counts in the form that a summary uses."""
         statuses = {status.name.lower(): counts[status.name.lower()] for status in Status}
         total = sum(statuses.values())
 
@@ -100,7 +103,8 @@ class Audit:
             notify(
                 "systems-regularized",
                 f"{share('regularized')} had nearly singular systems, which were regularised by "
-                f"{self.regularisation}. The model is too smooth for samples this close: add a nugget.",
+                f"{self.regularisation}. The model is too smooth for samples that are so close together. To "
+                "avoid this, add a nugget.",
             )
         if counts[OVERREACHED]:
             notify(
@@ -119,9 +123,10 @@ class Audit:
         if counts["above_whole"]:
             notify(
                 "estimates-above-whole",
-                f"{share('above_whole')} have an estimate above {self._whole}, though all samples lie from 0 "
-                f"to {self._whole}. If the values are {'fractions' if self._whole == 1 else 'percentages'}, "
-                f"give {option('limits', (0, self._whole))} to keep the estimates inside.",
+                f"{share('above_whole')} have an estimate above {self._whole}, though all samples lie from "
+                f"0 to {self._whole}. If the values are "
+                f"{'fractions' if self._whole == 1 else 'percentages'}, give "
+                f"{option('limits', (0, self._whole))} to keep the estimates in that range.",
             )
         if counts["wild"]:
             notify(

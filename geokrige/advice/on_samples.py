@@ -13,7 +13,7 @@ from geokrige.notices import if_offered, notify, option
 from geokrige.phrases import counted
 from geokrige.problem import Problem
 
-#: Beyond this skewness, a few extremes rule a fit and its scores.
+#: Above this skewness, a few extreme values dominate a fit and its scores.
 HEAVY_SKEW = 2.0
 _DIRECTION = re.compile(
     r"dire[ckzç]|richt[iu]ng|azimut|bearing|heading|aspect|(?<![a-z])(w?dir|winddir|wd|strike|course|rumbo)(?![a-z])"
@@ -30,19 +30,20 @@ def check_repeats(samples: Samples) -> None:
             "repeats-suspected",
             f"{counted(int(repeats.sum()), 'sample')} repeat{'s' * (int(repeats.sum()) == 1)} the value of "
             f"another at almost the same place ({samples.named_rows(repeats)}), as when rows are entered "
-            "twice. That makes the nugget too small, and cross-validation look better than the map is. If "
-            "so, " + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
+            "twice. That makes the nugget too small, and makes the map look better in cross-validation than "
+            "it is. If they are duplicates, "
+            + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
             samples.rows[repeats],
         )
 
 
 def _check_directions(samples: Samples) -> None:
-    """The mean of 359° and 1° is 180°, which points away from both."""
+    """Warn if the values seem to be directions. Kriging would average 359° and 1° to 180°."""
     values = samples.values
     low, high = float(values.min()), float(values.max())
     if high - low <= 180 or not ((low >= 0 and high <= 360) or (low >= -180 and high <= 180)):
         return
-    # Without a telling name, the values must crowd at both ends of the circle.
+    # If the name does not suggest a direction, the values must cluster at both ends of their range.
     agreement = abs(np.mean(np.exp(1j * np.radians(values))))
     is_crowded = len(values) >= 20 and high - low > 340 and agreement > 0.7 and values.std() > 120
     if is_crowded or _DIRECTION.search(samples.name.casefold()):
@@ -59,8 +60,9 @@ def check_problem(problem: Problem) -> None:
     if problem.is_transformed and problem.errors.any():
         notify(
             "error-transformed",
-            "The measurement error is a variance of the original values, and is carried through the "
-            f"{problem.transforms[0].name} transform approximately, by its mean slope around each sample.",
+            "The measurement error is a variance of the original values. It is carried through the "
+            f"{problem.transforms[0].name} transform approximately, using the mean slope of the transform "
+            "around each sample.",
         )
     mean, terms = problem.mean, problem.terms
     if mean.known is not None:
@@ -82,5 +84,5 @@ def check_problem(problem: Problem) -> None:
             notify(
                 "drift-redundant",
                 f"At the samples, the drift term {', '.join(unknown)} is constant or follows from the other "
-                "terms, so it cannot be estimated and targets that need it are nodata. Leave it out.",
+                "terms, so it cannot be estimated. Targets that need it are nodata. Leave it out.",
             )

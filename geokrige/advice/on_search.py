@@ -1,4 +1,4 @@
-"""Advice on the search: whether its `most` neighbours reach across polygons, blocks and cells."""
+"""Advice on the search: whether its limit of `most` neighbours is enough for polygons, blocks and cells."""
 
 from __future__ import annotations
 
@@ -44,8 +44,8 @@ def check_crowded_polygons(targets: Targets, most: int) -> None:
         notify(
             "variance-overstated",
             f"The polygons in {row_list(rows)} hold over {most:,} samples each. Their estimates use all "
-            "samples, but their variances use clusters of them, and can be too high. Split the polygons to "
-            "avoid that.",
+            "samples. Their variances are computed from clusters of samples, and can be too high. Split the "
+            "polygons to avoid that.",
             rows,
         )
 
@@ -55,7 +55,7 @@ def check_blocks(targets: Targets, samples: Samples, most: int) -> None:
     if targets.block_size is None or most >= len(samples) or samples.on_sphere:
         return
     scaled = samples.coords / targets.block_size
-    # A block fits in two bins along each axis, so this bound spares most runs the count.
+    # A block overlaps at most two bins along each axis. This upper bound lets most runs skip the exact count.
     if np.sort(_binned(scaled)[1])[-(2**samples.dimension) :].sum() > most:
         # The samples of a crowded block are all within one block's length of each other.
         tree = KDTree(scaled, balanced_tree=False)
@@ -68,7 +68,7 @@ def check_blocks(targets: Targets, samples: Samples, most: int) -> None:
 
 
 def check_cells(cells: Cells, samples: Samples, most: int) -> None:
-    """Likewise for the cells of a grid. Those of a slice through 3D samples hold none."""
+    """Give a notice if cells hold more samples than the search takes. The cells of a 3D slice hold none."""
     grid = cells.grid
     if cells.support == "point" or samples.dimension == 3 or most >= len(samples):
         return
@@ -94,6 +94,6 @@ def _notify_of_crowded(kind: str, inside: Indices, most: int) -> None:
     if crowded := np.count_nonzero(inside > most):
         notify(
             "neighbours-too-few",
-            f"In {crowded:,} of the {kind} lie up to {inside.max():,} samples each, but only the {most:,} "
+            f"{crowded:,} of the {kind} contain up to {inside.max():,} samples each, but only the {most:,} "
             f"nearest to the centre are used. Raise {option('max_samples')}, or make the {kind} smaller.",
         )

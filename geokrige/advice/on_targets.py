@@ -15,12 +15,12 @@ from geokrige.phrases import row_list
 from geokrige.targets.node_error import excess_variance
 from geokrige.targets.targets import Targets
 
-# The share of the variance by which nodes may overstate it.
+# A notice is given if too few nodes overstate the variance by more than this share.
 _COARSE = 0.25
 
 
 def check_remoteness(points: Floats, samples: Samples, subject: str) -> None:
-    """Far from all samples kriging returns the mean, which makes a flat but plausible result."""
+    """Warn if the targets are far from all samples. Kriging then returns the mean, which looks plausible."""
     if (
         np.isfinite(points).all(axis=1).any()
         and (distance := remoteness(points, samples.cartesian, 2 + samples.on_sphere)) > 1
@@ -28,7 +28,7 @@ def check_remoteness(points: Floats, samples: Samples, subject: str) -> None:
         notify(
             "targets-remote",
             f"{subject} lie far from the samples, by {distance:,.0f} times their extent, so the estimates "
-            "say little. Check the CRS and the order of the coordinates.",
+            "are unreliable. Check the CRS and the order of the coordinates.",
         )
 
 
@@ -37,8 +37,9 @@ def check_block_nodes(model: Model, edges: Floats, counts: Sequence[int], kind: 
     if excess_variance(model, edges / np.array(counts)[:, None], counts) > _COARSE:
         notify(
             "nodes-too-few",
-            f"The {kind} are too large against the model's range for {' × '.join(map(str, counts))} nodes, "
-            f"so their variance is overstated. Raise {option('discretize')}, or make the {kind} smaller.",
+            f"The {kind} are large compared with the model's range, and have only "
+            f"{' × '.join(map(str, counts))} nodes, so their variance is overstated. Raise "
+            f"{option('discretize')}, or make the {kind} smaller.",
         )
 
 

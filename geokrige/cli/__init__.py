@@ -1,4 +1,4 @@
-"""The command line: arguments in, messages out."""
+"""The command line interface."""
 
 from geokrige.cli.commands import main
 

@@ -1,4 +1,4 @@
-"""The commands. Each hands its arguments to the workflow of the same name."""
+"""The commands. Each passes its arguments to the workflow function of the same name."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ class _Commands(click.Group):
 )
 @click.version_option(__version__, message="geokrige %(version)s")
 def main() -> None:
-    """Exact, fast kriging: a point layer in, prediction and variance GeoTIFFs out."""
+    """Exact, fast kriging. It turns a point layer into GeoTIFFs of the prediction and its variance."""
     for stream in (sys.stdout, sys.stderr):
         # A legacy console must not fail on a × or a degree sign.
         if hasattr(stream, "reconfigure"):
@@ -51,7 +51,7 @@ def _run(
     from geokrige.cli.console import console
 
     if threading.current_thread() is threading.main_thread():
-        # Being told to end should tidy up as Ctrl-C does.
+        # SIGTERM should clean up in the same way as Ctrl-C.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with memory_guard(), console() as progress:
@@ -78,37 +78,45 @@ def _on_points(
     """Declare a command of the form `geokrige NAME POINTS --value COL -o OUTPUT`."""
     parameters = [
         click.Argument(["source"], metavar="POINTS"),
-        several_values("The column of values. Several columns give a band each.")
+        several_values("The column of measured values. If you give several columns, each becomes a band.")
         if name in ("krige", "validate")
-        else single("--value", required=True, metavar="COL", help="The column of values."),
+        else single("--value", required=True, metavar="COL", help="The column of measured values."),
         single("-o", "--output", required=required, metavar="FILE", help=output),
     ]
     return main.command(name, cls=GroupedCommand, params=parameters)
 
 
 @_on_points(
-    "krige", "OUT.tif, beside which OUT_variance.tif is written; or OUT.nc; with --at, a .csv or .gpkg."
+    "krige",
+    "The file to write. For OUT.tif, the variance goes to OUT_variance.tif. OUT.nc writes one NetCDF file. "
+    "With --at, give a .csv or .gpkg file.",
 )
 def krige(as_json: bool, **arguments: Any) -> None:
     """Krige POINTS onto a grid, or at other points or polygons."""
     _run("krige", as_json, arguments)
 
 
-@_on_points("fit", "The model file to write, for --model.", required=False)
+@_on_points("fit", "The model file to write. Later runs can use it with --model.", required=False)
 def fit(as_json: bool, **arguments: Any) -> None:
     """Fit a variogram model to POINTS."""
     _run("fit", as_json, arguments, ranking_table)
 
 
-@_on_points("validate", "A .csv or .gpkg for the residuals.", required=False)
+@_on_points("validate", "Write the error at each sample to this .csv or .gpkg file.", required=False)
 def validate(as_json: bool, **arguments: Any) -> None:
-    """Cross-validate: estimate each of POINTS without it."""
+    """Cross-validate: estimate each of POINTS from the others."""
     _run("validate", as_json, arguments, score_table)
 
 
-@_on_points("simulate", "OUT.tif, with a band for each realisation; with --at, a .csv or .gpkg.")
+@_on_points(
+    "simulate",
+    "The file to write. A .tif file gets a band for each realisation. With --at, give a .csv or .gpkg file.",
+)
 def simulate(as_json: bool, **arguments: Any) -> None:
-    """Simulate Gaussian realisations that honour POINTS."""
+    """Simulate equally likely maps that match POINTS.
+
+    Each map is a Gaussian realisation.
+    """
     _run("simulate", as_json, arguments)
 
 
@@ -122,12 +130,12 @@ def simulate(as_json: bool, **arguments: Any) -> None:
             "--output",
             required=True,
             metavar="FILE",
-            help="OUT.tif, beside which OUT_variance.tif is written.",
+            help="The GeoTIFF to write. For OUT.tif, the variance goes to OUT_variance.tif.",
         ),
     ],
 )
 def fill(as_json: bool, **arguments: Any) -> None:
-    """Krige the nodata cells of RASTER from its other cells."""
+    """Fill the nodata cells of RASTER from its other cells."""
     _run("fill", as_json, arguments)
 
 
@@ -135,14 +143,35 @@ def fill(as_json: bool, **arguments: Any) -> None:
     "composite",
     cls=GroupedCommand,
     params=[
-        single("--collars", required=True, metavar="FILE", help="The table of hole, x, y and z."),
         single(
-            "--surveys", metavar="FILE", help="Hole, depth, azimuth and dip. Without it, holes are vertical."
+            "--collars",
+            required=True,
+            metavar="FILE",
+            help="The table of collars, with the name, x, y and z of each hole.",
         ),
-        single("--assays", required=True, metavar="FILE", help="Hole, from, to and the grades."),
+        single(
+            "--surveys",
+            metavar="FILE",
+            help=(
+                "The table of surveys, with columns for the hole, depth, azimuth and dip. Without it, each "
+                "hole follows the azimuth and dip of its collar, or is vertical if the collar has none."
+            ),
+        ),
+        single(
+            "--assays",
+            required=True,
+            metavar="FILE",
+            help="The table of assays, with columns for the hole, from, to and the grades.",
+        ),
         several_values("A column of grades."),
         single("--length", required=True, type=float, metavar="L", help="The length of a composite."),
-        single("-o", "--output", required=True, metavar="FILE", help="A .csv, a .gpkg, or a GSLIB .dat."),
+        single(
+            "-o",
+            "--output",
+            required=True,
+            metavar="FILE",
+            help="The file to write: a .csv, .gpkg or GSLIB .dat file.",
+        ),
     ],
 )
 def composite(as_json: bool, **arguments: Any) -> None:
@@ -155,7 +184,7 @@ def composite(as_json: bool, **arguments: Any) -> None:
     cls=GroupedCommand,
     params=[
         click.Argument(["composites"]),
-        several_values("A column of grades. By default all that look like grades.", required=False),
+        several_values("A column of grades. Default: all that look like grades.", required=False),
         single("-o", "--output", metavar="FILE", help="The plan to write. Default: plan.toml."),
     ],
 )

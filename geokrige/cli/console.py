@@ -15,8 +15,8 @@ from geokrige.cli.flags import as_flag
 from geokrige.notices import Wording, heard_by, log, worded
 from geokrige.running import Progress
 
-COMPILING = "Compiling part of the engine for this machine. That takes up to a minute, once for each part."
-# In a log file, a bar is redrawn this seldom.
+COMPILING = "Compiling part of the engine for this machine. This takes up to a minute, once for each part."
+# The seconds between two updates of a progress bar in a log file.
 _LOGGED_INTERVAL = 10.0
 _PREFIXES = {"step": "", "information": "Notice: ", "warning": "Warning: "}
 
@@ -47,7 +47,7 @@ def messages_to(say: Callable[[str, str], None], words: Wording) -> Iterator[Non
             heard_by(lambda notice: say_once(notice.level, notice.text)),
             on_compilation(lambda _: say_once("step", COMPILING)),
         ):
-            # Those of other libraries.
+            # Show the warnings of other libraries in the same way.
             warnings.showwarning = lambda message, *origin: say_once("warning", str(message))  # type: ignore[assignment]
             yield
     finally:
@@ -71,7 +71,7 @@ class _Bars:
                 desc=stage.capitalize(),
                 total=total,
                 initial=done,
-                bar_format="{desc}: {percentage:3.0f}% |{bar}| {elapsed} gone, {remaining} left",
+                bar_format="{desc}: {percentage:3.0f}% |{bar}| {elapsed} elapsed, {remaining} left",
                 mininterval=0.1 if on_screen else _LOGGED_INTERVAL,
                 maxinterval=_LOGGED_INTERVAL,
                 leave=not on_screen,

@@ -50,7 +50,7 @@ _TYPES: dict[Syntax, Any] = {
 
 
 def _only(flag: str, values: Sequence[Any]) -> Any:
-    """Click would keep the last of several values in silence."""
+    """Reject different values for one option. Click would silently keep the last one."""
     if len(set(values)) > 1:
         raise click.UsageError(f"{flag} is given more than once, with different values. It takes only one.")
     return values[0] if values else None
@@ -102,7 +102,7 @@ def _parameter(option: Option) -> click.Parameter:
 
 
 def as_flag(name: str, value: object) -> str:
-    """An option in a message."""
+    """Write an option for a message, as it is typed on the command line."""
     if value is None or value is True:
         return flag_of(name)
     if isinstance(value, tuple):
@@ -111,7 +111,7 @@ def as_flag(name: str, value: object) -> str:
 
         value = with_commas(value)
     typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value
-    # A shell would act on these.
+    # These characters are special in a shell, so they need quotes.
     return f'{flag_of(name)} "{typed}"' if set(str(typed)) & set("<>|&;") else f"{flag_of(name)} {typed}"
 
 

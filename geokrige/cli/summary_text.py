@@ -7,7 +7,7 @@ from typing import Any
 
 
 def aligned(rows: Sequence[Sequence[object]], *, text_column: int = 0) -> str:
-    """Numbers to the right, and one column of text to the left."""
+    """Format a table. Numbers are aligned to the right, and the one text column to the left."""
     cells = [[f"{cell:.4g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = (
@@ -39,11 +39,10 @@ def ranking_table(summary: dict[str, Any]) -> str:
     ]
     test, ends = fit["independence"], [(name, *pair) for name, pair in fit.get("intervals", {}).items()]
     return (
-        f"Candidates by {fit['method']}, the chosen one first. More than about 2 behind is a real "
-        "difference.\n"
-        f"{aligned([('Behind', 'Parameters', 'Model'), *rows], text_column=2)}\n"
-        f"The first lag's semivariance is {test['ratio']:.2g} of the variance (p = {test['p_value']:.2g} if "
-        "independent)."
+        f"Candidates by {fit['method']}, with the chosen one first. A model that is more than about 2 "
+        "behind fits clearly "
+        f"worse.\n{aligned([('Behind', 'Parameters', 'Model'), *rows], text_column=2)}\nThe first lag's "
+        f"semivariance is {test['ratio']:.2g} of the variance (p = {test['p_value']:.2g} if independent)."
         + (f"\n95% intervals of the chosen model:\n{aligned([('', 'From', 'To'), *ends])}" if ends else "")
     )
 
@@ -100,7 +99,7 @@ def domain_table(summary: dict[str, Any]) -> str:
 
 
 def tonnage_table(summary: dict[str, Any]) -> str:
-    """The whole model, over all domains."""
+    """The tonnages of the whole block model, summed over all domains."""
     units, whole = (
         summary["units"]["grades"],
         [row for row in summary["resource"] if not row["pit"] and not row["domain"]],

@@ -1,9 +1,9 @@
-"""The QGIS plugin's child process: a JSON request on each line in, and JSON lines out until its answer.
+"""The child process of the QGIS plugin. It reads one JSON request per line, and replies in JSON lines.
 
 A request is {"task": NAME, "labels": {OPTION: LABEL}, ...arguments}. Any number of replies follow whose
 "kind" is "progress", "step", "information" or "warning". The last is of kind "result", "refusal" or
 "failure". A refusal, and each notice of a result, lists as "remedies" the settings that its text proposes.
-The plugin ships with this source, so the protocol is private.
+The plugin is shipped together with this code, so the protocol is private.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ from geokrige.workflow.settings import COMMANDS, Settings
 
 
 def _check(progress: Progress) -> dict[str, Any]:
-    """Prove the installation on a small job through every library, which also compiles the engine."""
+    """Test the installation with a small job that uses every library. This also compiles the engine."""
     places = np.random.default_rng(0).uniform(0, 0.1, (80, 2))
     with tempfile.TemporaryDirectory() as folder, silenced():
         samples = gk.Samples(np.add(places, (5.7, 50.9)), np.sin(40 * places).sum(axis=1), crs="EPSG:4326")
@@ -45,13 +45,15 @@ def _check(progress: Progress) -> dict[str, Any]:
             kriging = gk.Kriging(samples, model, search=search)
             if not np.allclose(kriging.predict(samples.coords).prediction, samples.values):
                 raise gk.GeokrigeError(
-                    "This installation does not reproduce its own samples. Set it up anew."
+                    "This installation does not reproduce its own samples. Set it up again."
                 )
         path = Path(folder, "check.tif")
         gk.write_geotiff(kriging, gk.Grid.around(samples, cell_size=500), path)
         with open_raster(path) as raster:
             if raster.crs.from_epsg(4326).to_epsg() != 4326:
-                raise gk.GeokrigeError("This installation cannot look up coordinate systems. Set it up anew.")
+                raise gk.GeokrigeError(
+                    "This installation cannot look up coordinate systems. Set it up again."
+                )
     return {"geokrige": gk.__version__, "python": sys.version.split()[0]}
 
 
@@ -91,7 +93,7 @@ class _Words:
     """Names the options by their labels in QGIS, and remembers each setting that a message has proposed."""
 
     def __init__(self) -> None:
-        #: By an option's name, and by NAME=VALUE for the entry of a list.
+        #: The keys are the names of options, and NAME=VALUE for the entries of a drop-down list.
         self.labels: Mapping[str, str] = {}
         self._proposed: dict[str, dict[str, Any]] = {}
 
@@ -112,7 +114,7 @@ class _Words:
 
 
 class _Stages:
-    """A progress callback that also tells when the engine compiles."""
+    """A progress callback that also reports when the engine is compiling."""
 
     def __init__(self, send: Callable[..., None]) -> None:
         self.send, self.last, self.is_compiling = send, ("", 0.0), False
@@ -129,7 +131,7 @@ class _Stages:
 
 
 def main() -> None:
-    # Whatever a library prints goes to standard error, where it cannot be taken for an answer.
+    # Send anything that a library prints to standard error, so that it is not mistaken for a reply.
     channel = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
     os.dup2(2, 1)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -139,7 +141,7 @@ def main() -> None:
         try:
             channel.write(json.dumps({"kind": kind, **contents}) + "\n")
         except OSError:
-            # QGIS has gone. Unwinding removes half-made outputs.
+            # QGIS has closed the pipe. Raising an exception removes the unfinished outputs.
             raise KeyboardInterrupt from None
 
     stages, words = _Stages(partial(send, "progress")), _Words()

@@ -101,14 +101,14 @@ def _tile(
         counts["masked"] += int(gaps.sum())
         return filled, variance
     found = {name: layer[: len(gaps), : gaps.shape[1]][gaps] for name, layer in estimates.items()}
-    # Blending can round a hair beyond a limit.
+    # Rounding in the blend can put a value slightly beyond a limit.
     found["prediction"] = audit.limits.clip(found["prediction"])
     counts.update(audit.count(found))
     with np.errstate(over="ignore"):
         filled[gaps], variance[gaps] = (found["prediction"] - band.offset) / band.scale, found["variance"]
     if np.isinf(filled).any() or np.isinf(variance).any():
         raise GeokrigeError(
-            "The estimates are beyond the numbers that float32 can hold. Convert the raster to float64."
+            "The estimates are outside the range that float32 can hold. Convert the raster to float64."
         )
     return filled, variance
 

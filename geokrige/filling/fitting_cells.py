@@ -1,4 +1,4 @@
-"""A bounded sample of a raster's cells that shows its variogram at both short and long lags."""
+"""A sample of a raster's cells, limited in size, that shows its variogram at both short and long lags."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from geokrige.filling.survey import SQUARE, Survey
 
 _ALL_UP_TO = 2500
 _SCATTERED, _CLUSTERS = 400, 80
-# A cluster is a square of touching cells, and more cells at distances that are even on a log scale.
+# A cluster is a square of touching cells, plus further cells at distances that are uniform on a log scale.
 _CORE_SIDE, _SATELLITES, _NEAREST, _FARTHEST = 4, 16, 2.5, 50
 
 
 def fitting_cells(survey: Survey) -> Indices:
-    """The numbers of the cells. Scattered cells alone would not tell how smooth the ground is."""
+    """Return the numbers of the cells to fit to. Clusters are included, to show how smooth the surface is."""
     has_known = survey.examples >= 0
     if survey.known.count <= _ALL_UP_TO:
         rows, columns = np.divmod(survey.examples[has_known], survey.grid.width)
@@ -30,7 +30,7 @@ def fitting_cells(survey: Survey) -> Indices:
     def some(numbers: Indices, count: int) -> Indices:
         return generator.choice(numbers, min(count, len(numbers)), replace=False)
 
-    # The model is for the gaps, so the clusters lie on the ground beside them.
+    # The model is for the gaps, so the clusters are placed next to them.
     beside = has_known & ndimage.binary_dilation(survey.has_gap, iterations=3)
     middles = some(survey.examples[beside], _CLUSTERS)
     middles = np.append(middles, some(survey.examples[has_known], _CLUSTERS - len(middles)))

@@ -33,7 +33,8 @@ from geokrige.targets.bitmap import Bitmap
 from geokrige.targets.grid import Window
 from geokrige.targets.targets import Targets, located
 
-# Threads take a small piece each. They share a large one, so that memory does not grow with their number.
+# Each small piece goes to one thread. All threads share a large piece, so that memory does not grow with the
+# number of threads.
 _SMALL_RIM, _SMALL_SIZE = 150, 2048
 
 
@@ -57,12 +58,12 @@ class GapKriging:
                 done += work
                 progress("kriging", min(int(done), total), total)
             progress("kriging", total, total)
-        # Thousands of pieces may have the same thing to say.
+        # Thousands of pieces may give the same notice, so give each kind once.
         for notice in {notice.code: notice for notice in reversed(notices)}.values():
             notify(notice.code, notice.text)
 
     def _results(self) -> Iterator[tuple[float, list[tuple[Window, NDArray[Any]]]]]:
-        """Steps of the work, each with its size in squares, in an order that threads cannot change."""
+        """Yield the results in a fixed order, each with the amount of work in squares."""
 
         def is_small(piece: Piece) -> bool:
             return piece.rim <= _SMALL_RIM and piece.size <= _SMALL_SIZE

@@ -22,7 +22,8 @@ from geokrige.problem import Problem
 from geokrige.running import Progress
 from geokrige.solving.preparation import prepare_problem
 
-#: The notices that suit a raster too. The others speak of rows, or of options that filling does not have.
+#: The notices that also apply to a raster. The others mention table rows, or options that filling does not
+#: have.
 _RELEVANT = {
     *("reprojected", "distortion-large", "distortion-moderate", "model-pure-nugget"),
     *("fixed-nugget-large", "fixed-first-only", "fixed-axis-minor"),
@@ -30,7 +31,7 @@ _RELEVANT = {
 
 
 def sampled_problem(survey: Survey, model: Model | None, to_crs: Any) -> Problem:
-    """The problem of some cells from all over the raster. It settles the working CRS and the mean."""
+    """Prepare a problem from cells spread over the raster. It determines the working CRS and the mean."""
     if model and model.transform not in (None, Transform()):
         raise GeokrigeError(
             f"The model describes transformed values, but gaps are filled without a transform. Leave out "

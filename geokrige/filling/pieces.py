@@ -1,8 +1,8 @@
 """Dividing a raster's gaps into pieces, each of which is kriged from one set of cells.
 
-Gaps that lie close together form a group, and a group is normally one piece, which can have no seam.
-A group with too long a rim is halved until the work for each piece is bounded. The halves overlap, and
-their results are blended with weights that change smoothly and add up to 1.
+Gaps that lie close together form a group. A group is normally one piece, so it has no seam. If the rim of a
+group is too long, the group is halved until each piece is small enough. The halves overlap, and their results
+are blended with weights that change smoothly and add up to 1.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from geokrige.filling.survey import SQUARE, Survey, squares_of
 from geokrige.targets.bitmap import block_keys, block_window
 from geokrige.targets.grid import Window
 
-#: A piece has at most this many squares at or beside known cells. Each brings up to about 64 samples.
+#: A piece has at most this many squares at or beside known cells. Each square adds up to about 64 samples.
 MOST_RIM_SQUARES = 2000
 _AROUND = np.ones((3, 3), dtype=bool)
 
@@ -38,7 +38,7 @@ class Piece(NamedTuple):
     #: How many of the group's squares it holds, and how many of these are at the rim.
     size: int
     rim: int
-    #: About how many cells its deepest gap cell is from a known one.
+    #: The approximate distance, in cells, from its deepest gap cell to a known cell.
     depth: float
     ramps: tuple[Ramp, ...]
 

@@ -41,7 +41,10 @@ class Spool:
         self._file.write(records.tobytes())
 
     def blended(self, key: tuple[int, int]) -> Layers | None:
-        """The layers of a whole block, or None if nothing was estimated there. Call it after all `add`."""
+        """The layers of a whole block, or None if nothing was estimated there.
+
+        Call it after the last `add`.
+        """
         if key not in self._places:
             return None
         shape = BLOCK_SIDE, BLOCK_SIDE
@@ -53,7 +56,7 @@ class Spool:
             cells = records["row"], records["column"]
             for name, layer in layers.items():
                 layer[cells] += records[name]
-            # Where pieces overlap, the worse status stands.
+            # Where pieces overlap, the worse status is kept.
             before, new = status[cells], records["status"]
             status[cells] = np.where(
                 (before == Status.MASKED) | (is_estimated(before) & (new != 0)), new, before

@@ -1,6 +1,6 @@
-"""The known cells that a piece is kriged from: all of those in its rim, and ever fewer farther out.
+"""The known cells that a piece is kriged from: all cells of its rim, and fewer with distance.
 
-The rim screens the gap from what lies behind it, so the far cells only have to tell the level and the slope.
+The rim screens the gap from what lies behind it, so the far cells only have to give the level and the slope.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from geokrige.filling.survey import SQUARE_LEVEL, Survey, edge_of
 REACH = 4
 # The pieces of one gap must agree where they overlap, so each needs more of the rim that is far from it.
 _REACH_WHEN_CUT = 16
-# The last level reaches this many times as far as the piece is deep.
+# The reach of the last level, as a multiple of the depth of the piece.
 _DEPTHS = 2
 _AT_ONCE = 1 << 20
 
 
 def surroundings(survey: Survey, division: Division, piece: Piece) -> Indices:
-    """The numbers of the cells."""
+    """Return the numbers of the known cells that the piece is kriged from."""
     edges = [
         np.argwhere(edge_of(division.cells(piece, tile.widened(1)))) + tile[:2] for tile in piece.tiles()
     ]
@@ -47,8 +47,8 @@ def surroundings(survey: Survey, division: Division, piece: Piece) -> Indices:
 
 
 def _around(rows: Indices, columns: Indices, reach: int) -> tuple[Indices, Indices]:
-    """The rows and columns within the reach of some, each once."""
-    # A row and a column travel as one number. Adding the reach keeps both from going below zero.
+    """The rows and columns of all cells within `reach` of the given cells, without duplicates."""
+    # A row and a column are packed into one number. Adding the reach keeps both from going below zero.
     keys = np.unique((rows.astype(np.int64) + reach) << 32 | (columns + reach))
     down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1].astype(np.int64)
     disc = (down * (1 << 32) + across)[down**2 + across**2 <= reach**2]

@@ -41,7 +41,9 @@ def _grouped(array: NDArray[Any], side: int, padding: object) -> NDArray[Any]:
 
 
 class Survey:
-    """A cell is named by its number, which is its row times the width, plus its column.
+    """Where the known cells and the gaps of a raster are.
+
+    A cell is identified by its number, which is its row times the width, plus its column.
 
     Attributes:
         known, gaps: The cells with a value, and those without.
@@ -92,12 +94,12 @@ class Survey:
         extremes = np.array([stored.min(), stored.max()])
         if cells.dtype.kind in "iu" and max(abs(int(end)) for end in extremes) > 2**53:
             raise GeokrigeError(
-                f"{self.band.dataset.name} holds whole numbers that are too large to keep exactly beside "
-                f"decimal ones. If they mean no data, declare them with {option('nodata')}."
+                f"{self.band.dataset.name} holds whole numbers that are too large to store exactly as "
+                f"floating-point numbers. If they mean no data, declare them with {option('nodata')}."
             )
         ends = self.band.in_true_units(extremes)
         self.lowest, self.highest = min(self.lowest, float(ends.min())), max(self.highest, float(ends.max()))
-        # A cell that is on a limit can be a hair beyond it, after scaling or in single precision.
+        # A cell that is on a limit can be slightly beyond it, after scaling or in single precision.
         slack = 1e-7 * np.abs(ends).max()
         loose = Limits(limits.low - slack, limits.high + slack)
         if loose.exclude(ends).any():

@@ -39,7 +39,7 @@ def wanted_gaps(survey: Survey, mask: Mask | None, distance: float | None, space
 
 
 def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, space: Space) -> Flags:
-    # Cells all over the tile are measured, since those in degrees shrink towards a pole.
+    # Measure cells all over the tile, because cells in degrees shrink towards a pole.
     steps = (np.linspace(start + 0.5, start + size - 0.5, 5) for start, size in (tile[::2], tile[1::2]))
     row, column = (axis.ravel() for axis in np.meshgrid(*steps))
     here, *moved = (
@@ -56,7 +56,7 @@ def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, sp
         return np.ones(len(centres), dtype=bool)
     if (depths.min() - 2) * SQUARE * shortest > distance:
         return np.zeros(len(centres), dtype=bool)
-    # The nearest known cell is on the edge of the known area, so the others need no place in the tree.
+    # The nearest known cell is on the edge of the known area, so only edge cells go into the tree.
     reach = math.ceil(distance / max(shortest, distance / max(survey.grid.shape)))
     numbers = []
     for key in block_keys(around := tile.widened(reach).overlap(survey.whole)):
@@ -65,5 +65,6 @@ def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, sp
         numbers.append(survey.numbers(rows + part.row, columns + part.column))
     known = space.enter(survey.centres(np.concatenate(numbers)), survey.grid.crs)
     tree = KDTree(known[np.isfinite(known[:, 0])], balanced_tree=False)
-    # A distance of a whole number of cells is usual, and rounding must not decide it.
+    # The distance is often a whole number of cells, and rounding must not exclude cells at exactly that
+    # distance.
     return within_reach(tree, space.enter(centres, survey.grid.crs), distance * (1 + 1e-9))

@@ -15,9 +15,18 @@ from geokrige.solving.regression import regression
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Coefficients(Displayed):
-    """The drift's coefficients: estimated by generalised least squares, or with a prior their posterior.
+    """The coefficients of the drift, as `Kriging.coefficients` returns them.
 
-    A model without a sill cannot tell its own polynomial terms from the field, so those are NaN.
+    Use them to see how the mean depends on each term. They are estimated by generalised least squares. With a
+    prior, they are the posterior.
+
+    A model without a sill cannot separate its own polynomial terms from the field, so their coefficients are
+    NaN.
+
+    Attributes:
+        names: The name of each drift term.
+        mean: The estimated coefficient of each term.
+        covariance: The covariance matrix of the coefficients.
     """
 
     names: tuple[str, ...]

@@ -33,28 +33,31 @@ if TYPE_CHECKING:
 
 
 class Background(NamedTuple):
-    """What an estimate was made from and for."""
+    """The samples, settings and targets of an estimate."""
 
     samples: Samples
-    #: As outputs record them.
+    #: The settings, as the outputs record them.
     settings: Mapping[str, Any]
-    #: Unless the targets are a grid: as they were given, and their centres in the working CRS.
+    #: The targets as they were given, and their centres in the working CRS. Both are None for a grid.
     rows: TargetRows | None = None
     centres: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Displayed):
-    """Arrays with one entry for each target; for a grid, (rows, columns). NaN where there is no estimate.
+    """The result of `interpolate` or `Kriging.predict`. Use it to read, plot or export the estimates.
+
+    Each array has one entry for each target. For a grid, its shape is (rows, columns). Targets without an
+    estimate are NaN.
 
     Attributes:
-        variance: The variance of the error.
-        status: A `Status` code for each target.
-        quantiles: An array for each share that was asked for.
-        exceedance: For each threshold that was asked for, the probability of a value above it.
-        grid: The grid, if the targets were one.
-        notices: What was skipped, merged, guessed or regularised, from reading the samples on.
         prediction: The estimated values.
+        variance: The variance of the estimation error.
+        status: A `Status` code for each target.
+        quantiles: An array for each quantile that you asked for.
+        exceedance: For each threshold that you asked for, the probability that the value exceeds it.
+        grid: The grid, or None for other targets.
+        notices: What was skipped, merged, guessed or regularised in all steps, including reading the samples.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -87,6 +90,7 @@ class Estimate(Displayed):
 
     @property
     def standard_error(self) -> Floats:
+        """The square root of the variance. It has the same unit as the values."""
         return np.sqrt(self.variance)
 
     @property
@@ -111,9 +115,9 @@ class Estimate(Displayed):
 
         Args:
             layer: "standard_error", or a name in `layers`, such as "prediction" or "exceedance_500".
-            samples: Whether a grid's map shows the places of the samples.
+            samples: Whether to mark the samples on the map of a grid.
             cmap: A matplotlib colour map.
-            ax: The matplotlib axis to draw on. By default there is a new figure.
+            ax: The matplotlib axis to draw on. Default: a new figure.
 
         Returns:
             The axis.
@@ -123,11 +127,11 @@ class Estimate(Displayed):
         return plot_estimate(self, self._known_background(), layer, samples, cmap, ax)
 
     def to_geodataframe(self) -> GeoDataFrame:
-        """Make a layer with a column for each of `layers`, and the status.
+        """Convert the estimate to a GeoDataFrame, with a column for each of `layers` and one for the status.
 
         Returns:
-            For a grid, a point at the centre of each cell that has a value. For other targets, their own
-            rows.
+            A GeoDataFrame. For a grid, it has a point at the centre of each cell that has a value. For other
+            targets, it has their original rows.
         """
         from geokrige.notebook.exports import as_geodataframe
 
@@ -136,12 +140,14 @@ class Estimate(Displayed):
     def to_geotiff(
         self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
     ) -> dict[str, str]:
-        """Write the layers of a grid as `krige` does: the prediction to `path`, and each other one beside it.
+        """Write the estimate of a grid to GeoTIFFs, as `krige` does.
+
+        The prediction goes to `path`. Each other layer goes to its own file in the same folder.
 
         Args:
             path: A name that ends in .tif. The variance gets the same name with `_variance`.
             dtype: "float32" or "float64".
-            overwrite: Whether files that exist are replaced.
+            overwrite: Whether to replace existing files.
 
         Returns:
             The path of each layer.
@@ -156,7 +162,7 @@ class Estimate(Displayed):
         return self._background
 
     def to_xarray(self) -> Any:
-        """Convert the estimate of a grid for xarray.
+        """Convert the estimate of a grid to an xarray Dataset.
 
         Returns:
             An `xarray.Dataset`, with coordinates and a CRS that rioxarray understands.

@@ -1,4 +1,4 @@
-"""Kriging: samples, a model, a mean and a search. Every variant is this one class."""
+"""The `Kriging` class, which combines samples, a model, a mean and a search for every variant of kriging."""
 
 from __future__ import annotations
 
@@ -58,25 +58,26 @@ class Kriging(Displayed):
 
     Args:
         samples: The measurements, with their measurement error if they have one.
-        model: A `Model`, a lone structure, a `Fit`, or the path of a model file.
-        search: The neighbourhood. By default one is chosen to suit the data.
+        model: A `Model`, a single structure, a `Fit`, or the path of a model file.
+        search: Which samples each target is estimated from. Default: a search that suits the data.
         mean: A known mean, for simple kriging: a number, a raster, a covariate's name or a function.
         trend: The degree of a polynomial trend in the coordinates, 1 or 2, for universal kriging.
         drift: External drifts: rasters, names of the samples' covariates, or functions. A function takes
             working coordinates (n, 2 or 3) and returns n numbers.
         prior: A Gaussian prior on the drift coefficients, for Bayesian kriging.
-        transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior are then
-            those of the transformed values, and results come back in the original units. By default it is the
-            transform that the model was fitted with.
-        limits: Physical limits, such as (0, 100) or (0, None). Values are censored there, so predictions,
-            quantiles and realisations stay inside.
-        secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then
-            a `Coregionalization`, and the search takes its neighbours of each variable.
+        transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior then
+            describe the transformed values. The results are back-transformed to the original units. Default:
+            the transform that the model was fitted with.
+        limits: Physical limits, such as (0, 100) or (0, None). Values are censored at the limits, so that
+            predictions, quantiles and realisations stay within them.
+        secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then a
+            `Coregionalization`, and the search selects neighbours from each variable.
         gradients: Measured slopes of the value, which need a differentiable model.
         azimuths: A raster, or a function as for `drift`, of degrees clockwise from north. At each target, the
             major axes of the model and of the search turn to that direction.
-        variance: "calibrated" makes the variance, quantiles and probabilities follow the errors of left-out
-            samples. If the model is a `Fit`, they include its uncertainty. The prediction does not change.
+        variance: "kriging" for the standard kriging variance, or "calibrated". The second adjusts the
+            variance, quantiles and probabilities to match the errors in cross-validation. If the model is a
+            `Fit`, they then also include the uncertainty of the fit. The prediction does not change.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -104,7 +105,7 @@ class Kriging(Displayed):
     ) -> None:
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
-            raise GeokrigeError(f"search is a Search, such as Search(max_samples=32); not {search!r}.")
+            raise GeokrigeError(f"search must be a Search, such as Search(max_samples=32), not {search!r}.")
         with collect_notices(samples.notices) as self._notices:
             draw = model_draws(model) if isinstance(model, Fitted) else None
             model, is_calibrated = (
@@ -126,26 +127,27 @@ class Kriging(Displayed):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        """The notices of the samples, and those of setting up this estimator."""
+        """The notices from reading the samples and from setting up this estimator."""
         return tuple(self._notices)
 
     @property
     def samples(self) -> Samples:
-        """The samples in use: those given, less any at which a drift has no value."""
+        """The samples in use. Samples at which a drift has no value are left out."""
         return self._estimator.problem.samples
 
     @property
     def model(self) -> Model:
+        """The variogram model in use."""
         return self._estimator.model
 
     @property
     def search(self) -> Search:
-        """The search, with whatever was left to choose filled in."""
+        """The search in use, with all automatic choices filled in."""
         return self._estimator.search
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The resolved settings, as outputs record them."""
+        """All settings, including the automatic choices, as the outputs record them."""
         return self._estimator.settings
 
     def __repr__(self) -> str:
@@ -179,30 +181,37 @@ class Kriging(Displayed):
         tile_size: int | None = None,
         progress: Progress | None = None,
     ) -> Estimate:
-        """Estimate a grid's cells, or points, blocks or polygons.
+        """Estimate the values in the cells of a grid, or at points, blocks or polygons.
+
+        The result is kept in memory. For a grid that is too large for that, use `write_geotiff`.
 
         Args:
             targets: A `Grid`; coordinates (n, 2 or 3); or a table or layer of points or polygons.
             support: For a grid, "block" (the default) estimates each cell's average and "point" its centre.
-            discretize: Nodes along each axis of a block: 4 by default, and 16 to 64 for a polygon.
-            block_size: Makes each point the centre of a block of this size.
-            mask: For a grid, the area outside which cells are nodata: polygons (a path, a layer or a
-                geometry), the path of a raster, or "hull" for the convex hull of the samples.
+            discretize: The number of points (nodes) along each axis that a block is averaged over. Default:
+                4, or 16 to 64 for a polygon.
+            block_size: Estimate the average over a block of this size, centred on each point.
+            mask: For a grid, the area to estimate. Cells outside it are nodata. Give polygons (a path, a
+                layer or a geometry), the path of a raster, or "hull" for the convex hull of the samples.
             max_distance: Targets farther than this from every sample are nodata. The others do not change.
             elevation: The z of a grid or of polygons, when the samples are 3D.
-            crs: The CRS of targets that carry none. Arrays are in the working CRS by default, and tables
-                in the CRS that the samples came in. Where that is in doubt, they are refused.
-            covariates: Values at the targets for drifts that are columns, if the targets are no table.
-            quantiles: Shares such as 0.5, for `Estimate.quantiles`.
-            thresholds: Values, for `Estimate.exceedance`.
-            observation_error: The error variance of a new measurement. The variance is then that of such
-                a measurement, not of the field.
-            threads: By default, one for each core.
-            tile_size: Cells along a tile's side. Like `threads`, it changes no bit of the result.
-            progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+            crs: The CRS of targets that have none of their own. Default: the working CRS for arrays, and the
+                input CRS of the samples for tables. If the CRS is ambiguous, an error is raised.
+            covariates: The values at the targets of each drift that is a column, by name. They are needed if
+                the targets are not a table.
+            quantiles: The quantiles to compute, such as 0.5 for the median. See `Estimate.quantiles`.
+            thresholds: The values for which to compute the probability of exceeding them. See
+                `Estimate.exceedance`.
+            observation_error: The error variance of a new measurement. The variance is then reported for such
+                a measurement instead of for the true value.
+            threads: The number of threads. Default: one for each core.
+            tile_size: The number of cells along the side of a tile. Neither this nor `threads` changes the
+                result.
+            progress: A function that is called with the name of the stage, the work done and the total work.
+                It can raise `Cancelled` to stop the job.
 
         Returns:
-            An `Estimate`.
+            An `Estimate`, with the prediction and the variance of each target.
         """
         wanted = Wanted.checked(quantiles, thresholds, observation_error)
         placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
@@ -222,17 +231,19 @@ class Kriging(Displayed):
         progress: Progress | None = None,
         **placing: Any,
     ) -> Floats:
-        """Make equally likely realisations. They honour the samples, unless `conditional` is False.
+        """Simulate equally likely realisations. By default they match the samples.
+
+        Use it when a result depends on the local variation that kriging smooths away.
 
         Args:
             targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
             realizations: The number of realisations.
-            seed: The same seed gives the same result.
-            conditional: Whether the realisations honour the samples.
-            threads: The number of threads. By default there is one for each core.
-            tile_size: The cells along the side of a tile. It does not change the result.
-            progress: A function that is called with a stage, the work done and its total. It may raise
-                `Cancelled`.
+            seed: The seed of the random numbers. The same seed gives the same result.
+            conditional: Whether the realisations match the measured values at the samples.
+            threads: The number of threads. Default: one for each core.
+            tile_size: The number of cells along the side of a tile. It does not change the result.
+            progress: A function that is called with the name of the stage, the work done and the total work.
+                It can raise `Cancelled` to stop the job.
             **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
 
         Returns:
@@ -244,14 +255,14 @@ class Kriging(Displayed):
             return run_job(job, places, tile_size, progress)["realizations"]
 
     def weights(self, targets: Any, **placing: Any) -> Weights:
-        """Find the neighbours of each target, and their weights. Use it to see what an estimate rests on.
+        """Find the neighbours of each target, and their weights. Use it to see how an estimate was made.
 
         Args:
             targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
             **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
 
         Returns:
-            The `Weights`.
+            The `Weights`, with one row for each target.
         """
         with collect_notices(self._notices) as notices:
             found = weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
@@ -259,6 +270,8 @@ class Kriging(Displayed):
 
     def posterior(self, targets: Any, **placing: Any) -> Posterior:
         """Predict a small set of targets, with the covariances between all their errors.
+
+        Use it for the uncertainty of a sum or a difference of targets, or for exact realisations.
 
         Args:
             targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
@@ -273,9 +286,9 @@ class Kriging(Displayed):
         return replace(found, notices=tuple(notices))
 
     def coefficients(self) -> Coefficients:
-        """The drift coefficients and their covariance, from all samples whatever the search.
+        """Estimate the drift coefficients and their covariance. All samples are used, whatever the search is.
 
-        Under a model without a sill, the constant is NaN, and under a thin-plate the linear terms too.
+        If the model has no sill, the constant is NaN. With a thin-plate model, the linear terms are NaN too.
 
         Returns:
             The `Coefficients`.
@@ -283,11 +296,16 @@ class Kriging(Displayed):
         return drift_coefficients(self._estimator.problem, self.model)
 
     def log_likelihood(self, *, restricted: bool = False) -> float:
-        """The exact log-likelihood of the model, for the transformed values if there is a transform.
+        """Compute the exact log-likelihood of the model. Use it to compare models on the same samples.
 
-        An unknown drift is taken at its best fit, or if `restricted`, filtered out as REML does. With a
-        prior, both are the marginal likelihood. Repeated samples count as the one that they were merged into,
-        so this is the likelihood of the merged data: it ranks models, but not measurement errors.
+        With a transform, it is the likelihood of the transformed values.
+
+        An unknown drift is set to its best fit. If `restricted` is True, it is filtered out instead, as in
+        REML. With a prior, both choices give the marginal likelihood.
+
+        Samples at the same location count as the one sample that they were merged into. The result is
+        therefore the likelihood of the merged data. It can compare models, but not different measurement
+        errors.
 
         Args:
             restricted: Whether the drift is filtered out.
@@ -303,7 +321,7 @@ class Kriging(Displayed):
         return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
 
     def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
-        """All targets at once, and the shape that results for them take."""
+        """Prepare all targets at once. Returns the estimator, the targets and the shape of their results."""
         require_alone(self._estimator.problem, "A matrix of weights or of covariances")
         is_default = is_open(self._estimator.asked)
         # The exact estimator places the targets without any set-up.
@@ -316,6 +334,6 @@ class Kriging(Displayed):
 
 
 def estimator_of(kriging: Kriging, user: str) -> Estimator:
-    """What is behind a `Kriging`, for the public function `user` that was given one."""
+    """Return the estimator of a `Kriging`. `user` names the public function, for the error message."""
     require_type(kriging, Kriging, f"{user} takes a Kriging")
     return kriging._estimator

@@ -27,11 +27,15 @@ _SAMPLES_AT_ONCE = 1024
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KarhunenLoeve(Displayed):
-    """A truncated expansion: the field is mean + Σ √variance · ξ · mode, with standard normal ξ.
+    """The main patterns of uncertainty in a `Posterior`, as `Posterior.karhunen_loeve` returns them.
+
+    Use it to describe the uncertainty of many targets with a few random numbers. The field is mean + Σ
+    √variance · ξ · mode, where each ξ is standard normal.
 
     Attributes:
-        modes: (modes, ...): orthonormal patterns over the targets.
-        variances: The variance along each mode, falling.
+        mean: The prediction at each target.
+        modes: Orthonormal patterns over the targets, as an array (modes, ...).
+        variances: The variance along each mode, in descending order.
         share: The share of the total variance that these modes keep.
     """
 
@@ -42,7 +46,15 @@ class KarhunenLoeve(Displayed):
     _to_values: Callable[[Floats], Floats] = field(repr=False)
 
     def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
-        """(realisations, ...), in the original units."""
+        """Draw realisations from these modes only.
+
+        Args:
+            realizations: The number of realisations.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            An array of (realisations, targets) or (realisations, rows, columns), in the original units.
+        """
         count = require_count(
             "realizations", realizations, most=MAX_NUMBERS_IN_MEMORY // max(self.mean.size, 1)
         )
@@ -54,14 +66,18 @@ class KarhunenLoeve(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(Displayed):
-    """The predictions at some targets and the covariance of their errors; with a transform, of the scores.
+    """The predictions at some targets and the covariance of their errors, from `Kriging.posterior`.
+
+    Use it when the errors of several targets matter together. With a transform, the mean and the covariance
+    describe the transformed values.
 
     With all samples as neighbours this is the Gaussian process posterior. With a moving search it is the
     exact covariance of that search's errors. Limits apply only to the draws.
 
     Attributes:
-        mean: One prediction for each target; for a grid, (rows, columns). NaN where there is none.
-        covariance: (targets, targets), with a grid's cells row by row.
+        mean: The prediction at each target, or NaN if there is none. For a grid, its shape is (rows,
+            columns).
+        covariance: A matrix (targets, targets). The cells of a grid are listed row by row.
     """
 
     mean: Floats
@@ -73,14 +89,24 @@ class Posterior(Displayed):
     def _eigen(self) -> tuple[Floats, Floats]:
         known = np.isfinite(self.mean.ravel())
         variances, vectors = np.linalg.eigh(self.covariance[np.ix_(known, known)])
-        # The sign of a mode is arbitrary, so one is chosen that LAPACK's version cannot change.
+        # The sign of a mode is arbitrary. Fix it, so that it does not depend on the version of LAPACK.
         vectors *= np.where(np.arange(1, len(vectors) + 1) @ vectors < 0, -1.0, 1.0)
         modes = np.full((len(variances), len(known)), np.nan)
         modes[:, known] = vectors.T[::-1]
         return np.maximum(variances[::-1], 0.0), modes.reshape(len(modes), *self.mean.shape)
 
     def karhunen_loeve(self, modes: int | None = None, *, share: float | None = None) -> KarhunenLoeve:
-        """The leading `modes`, or the fewest that keep `share` of the variance; by default all."""
+        """Find the main patterns (modes) of the errors. Use it to describe them with few numbers.
+
+        Give `modes` or `share`, but not both. By default all modes are kept.
+
+        Args:
+            modes: The number of modes to keep, starting with the largest variance.
+            share: Keep the fewest modes that explain this share of the variance, such as 0.95.
+
+        Returns:
+            The `KarhunenLoeve` expansion.
+        """
         variances, patterns = self._eigen
         kept = np.cumsum(variances)
         count = len(variances)
@@ -90,26 +116,35 @@ class Posterior(Displayed):
             count = require_count("modes", modes, most=count)
         elif share is not None and count:
             if require_number("share", share, above=0) > 1:
-                raise GeokrigeError(f"The share of variance is at most 1, such as 0.95; not {share:g}.")
+                raise GeokrigeError(f"The share of variance must be at most 1, such as 0.95, not {share:g}.")
             count = int(np.searchsorted(kept, share * kept[-1])) + 1
         reached = float(kept[count - 1] / kept[-1]) if count and kept[-1] > 0 else 1.0
         return KarhunenLoeve(self.mean, patterns[:count], variances[:count], reached, self._to_values)
 
     def draw(self, realizations: int = 1, *, seed: int = 0) -> Floats:
-        """Exact draws (realisations, ...), in the original units."""
+        """Draw exact realisations. For more targets than a `Posterior` can hold, use `Kriging.simulate`.
+
+        Args:
+            realizations: The number of realisations.
+            seed: The seed of the random numbers. The same seed gives the same result.
+
+        Returns:
+            An array of (realisations, targets) or (realisations, rows, columns), in the original units.
+        """
         return self.karhunen_loeve().draw(realizations, seed=seed)
 
 
 def require_few_targets(count: int) -> None:
     if count > MAX_POSTERIOR_TARGETS:
         raise GeokrigeError(
-            f"This holds a matrix over all targets, and {count:,} pass the limit of "
-            f"{MAX_POSTERIOR_TARGETS:,}. Kriging.simulate makes realisations on any number."
+            f"This needs a matrix over all targets, and {count:,} targets exceed the limit of "
+            f"{MAX_POSTERIOR_TARGETS:,}. Use fewer targets, or use Kriging.simulate, which makes "
+            "realisations on any number."
         )
 
 
 def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...]) -> Posterior:
-    """Cov(e₁, e₂) = c₁₂ − w₁'c₂ − w₂'c₁ + w₁'Kw₂, plus what a prior leaves open. It holds for any weights."""
+    """Cov(e₁, e₂) = c₁₂ − w₁'c₂ − w₂'c₁ + w₁'Kw₂, plus a term for the prior. This is true for any weights."""
     problem, model = estimator.problem, estimator.model
     require_few_targets(len(targets))
     if problem.is_transformed and not targets.is_point:
@@ -152,7 +187,7 @@ def _as_values(transform: Transform, limits: Limits, scores: Floats) -> Floats:
 
 
 def _with_points(estimator: Estimator, targets: Targets, points: Floats) -> Floats:
-    """(targets, points)"""
+    """The covariances between the targets and the points, as (targets, points)."""
     nodes = targets.node_positions().transpose(1, 2, 0)
     matrix = np.zeros((len(targets), len(points)))
     for share, node in zip(targets.weights, nodes, strict=True):
@@ -166,7 +201,7 @@ def _with_points(estimator: Estimator, targets: Targets, points: Floats) -> Floa
 
 
 def _among(estimator: Estimator, targets: Targets) -> Floats:
-    """(targets, targets)"""
+    """The covariances between the targets, as (targets, targets)."""
     matrix = np.zeros((len(targets), len(targets)))
     for share, node in zip(targets.weights, targets.node_positions().transpose(1, 2, 0), strict=True):
         matrix += share * _with_points(estimator, targets, node)

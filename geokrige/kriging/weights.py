@@ -16,13 +16,18 @@ from geokrige.targets.targets import Targets
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weights(Displayed):
-    """One row for each target; a grid's cells come row by row. A target without an estimate has none.
+    """The kriging weights, as `Kriging.weights` returns them. Use them to see how an estimate was made.
+
+    Each array has one row for each target. The cells of a grid are listed row by row. A target without an
+    estimate has no neighbours.
 
     Attributes:
-        neighbours: Positions in `Kriging.samples`, rising, and padded with -1.
+        neighbours: The positions of the neighbours in `Kriging.samples`, in ascending order and padded with
+            -1.
         weights: The weight w of each neighbour, padded with 0.
         multipliers: The Lagrange multipliers μ in Kw + Fμ = c, one for each drift term.
-        status: A `Status` code.
+        status: The `Status` code of each target.
+        notices: What was skipped, merged, guessed or regularised.
     """
 
     neighbours: Integers

@@ -13,11 +13,13 @@ from geokrige.targets.grid import Grid, cf_attributes
 
 
 def as_dataset(layers: Mapping[str, NDArray[Any]], grid: Grid) -> Any:
-    """With the CF attributes from which rioxarray and GDAL take the CRS and the transform."""
+    """Build a Dataset with the CF attributes from which rioxarray and GDAL read the CRS and the transform."""
     try:
         import xarray
     except ImportError:
-        raise GeokrigeError('to_xarray needs xarray: in a clone, pip install ".[xarray]".') from None
+        raise GeokrigeError(
+            'to_xarray needs xarray. In a clone of the repository, run pip install ".[xarray]".'
+        ) from None
     rows, columns = np.arange(grid.height) + 0.5, np.arange(grid.width) + 0.5
     mapping, axes = cf_attributes(grid)
     coords: dict[str, Any] = {"spatial_ref": ((), 0, mapping)}

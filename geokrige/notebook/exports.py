@@ -55,7 +55,7 @@ def write_layers(
         )
     dtype, layers = Writing(dtype).dtype, estimate.layers
     if any((np.abs(layer) > np.finfo(dtype).max).any() for layer in layers.values()):
-        raise GeokrigeError("The values are beyond the numbers that float32 can hold. Give dtype='float64'.")
+        raise GeokrigeError("The values are outside the range that float32 can hold. Give dtype='float64'.")
     paths = layer_paths(path, list(layers), takes_netcdf=False)
     settings = json.dumps({**background.settings, "grid": describe_grid(grid)})
     with staged(paths, overwrite=overwrite) as drafts, gdal_failures():

@@ -21,24 +21,25 @@ from geokrige.solving.stack import CONSTANT_MODEL
 
 
 class KrigingRegressor(RegressorMixin, BaseEstimator):
-    """Kriging for scikit-learn: in `cross_val_score`, `GridSearchCV` or a pipeline.
+    """Kriging as a scikit-learn regressor. Use it in `cross_val_score`, `GridSearchCV` or a pipeline.
 
-    X holds the coordinates. Any further columns are linear drifts or, with `regressor`, that model's
-    features.
+    X holds the coordinates. Any further columns are used as linear drifts. If you give `regressor`, they are
+    its features instead.
 
     Args:
         regressor: Another regressor, such as a random forest. Its residuals are kriged, and added to its
-            prediction. They are out-of-fold residuals, because a flexible model is too close to its own
-            samples.
+            prediction. They are out-of-fold residuals, because a flexible model fits its training samples too
+            closely.
         coordinates: The columns of X that hold x, y and perhaps z, by position or by name.
         crs: The CRS of the coordinates. Give it if they are longitude and latitude.
-        model: A variogram model. By default one is fitted.
-        kind: The family of the fitted model. By default the best of several is taken.
-        anisotropy: Whether the fitted ranges differ by direction. By default the data decide.
+        model: A variogram model. Default: a model is fitted.
+        kind: The family of the fitted model. Default: the best of several.
+        anisotropy: Whether the fitted ranges differ by direction. Default: chosen from the data.
         trend: The degree of a polynomial trend in the coordinates: 0, 1 or 2.
-        target_transform: A transform of y, such as "log" or "auto". It does not go with `regressor`.
-        max_samples: The number of neighbours of each target. By default all samples are used.
-        variance: "kriging", or "calibrated" for standard errors that follow the errors of left-out samples.
+        target_transform: A transform of y, such as "log" or "auto". It cannot be combined with `regressor`.
+        max_samples: The number of neighbours of each target. Default: all samples.
+        variance: "kriging", or "calibrated" for standard errors that are adjusted to match the errors in
+            cross-validation.
         cv: The number of shuffled folds for the residuals of `regressor`, or a scikit-learn splitter.
 
     Attributes:
@@ -82,7 +83,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         """Fit the regressor if there is one, and then the variogram.
 
         Args:
-            X: (samples, columns): an array or a DataFrame.
+            X: An array or a DataFrame, with a row for each sample.
             y: The measured values.
 
         Returns:
@@ -113,7 +114,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         if model is None and np.ptp(samples.values) == 0:
             model, transform = CONSTANT_MODEL, None
         elif model is None:
-            # The fit records the transform, also the one that "auto" chose.
+            # The fit records the transform, including one that "auto" chose.
             model, transform = (
                 fit_model(samples, kind=self.kind, anisotropy=self.anisotropy, transform=transform, **mean),
                 None,
@@ -158,7 +159,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         places = [known[one] % self.n_features_in_ for one in self.coordinates if one in known]
         if len(set(places)) != len(self.coordinates) or len(places) not in (2, 3):
             raise GeokrigeError(
-                f"coordinates names two or three columns of X, unlike {self.coordinates!r}. X has "
+                f"coordinates must name two or three columns of X, not {self.coordinates!r}. X has "
                 f"{quoted(names) if names else counted(self.n_features_in_, 'column')}."
             )
         return places
@@ -167,7 +168,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         return [place for place in range(self.n_features_in_) if place not in self._places]
 
     def _features(self, given: Any, numbers: Floats) -> Any:
-        """The columns beside the coordinates, or the coordinates if there are no others."""
+        """The columns other than the coordinates, or the coordinates if there are no others."""
         columns = self._others() or self._places
         return given.iloc[:, columns] if hasattr(given, "iloc") else numbers[:, columns]
 

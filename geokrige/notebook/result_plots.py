@@ -53,7 +53,7 @@ def plot_estimate(
 
 
 def plot_fit(fit: Fit, ax: Axes | None) -> Axes:
-    """The plot ends where the model has levelled off. A structure that it would hide gets an inset."""
+    """Plot the variogram up to where the model levels off. A structure too short to see gets an inset."""
     model, residuals = (
         fit.model.marginal(0) if isinstance(fit.model, Coregionalization) else fit.model,
         fit.residuals,

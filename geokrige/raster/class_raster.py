@@ -18,7 +18,10 @@ _LARGEST_CODE = 65_534
 
 
 def class_legend(labels: Sequence[str]) -> dict[int, str]:
-    """The label of each code. Classes that are whole numbers keep them, and others count from 1."""
+    """The label of each code.
+
+    Labels that are whole numbers are their own codes. Otherwise codes count from 1.
+    """
     is_coded = all(
         label.isascii() and label.isdigit() and str(int(label)) == label and int(label) <= _LARGEST_CODE
         for label in labels

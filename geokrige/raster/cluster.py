@@ -22,24 +22,28 @@ from geokrige.targets.grid import Window
 try:
     import distributed
 except ImportError:
-    raise GeokrigeError('A scheduler needs Dask: in a clone, pip install ".[dask]".') from None
+    raise GeokrigeError(
+        'A scheduler needs Dask. In a clone of the repository, run pip install ".[dask]".'
+    ) from None
 
 # Older versions of Dask have no error of their own for a closed client.
 _CLOSED = getattr(distributed.client, "ClosedClientError", OSError)
 _CONNECT_SECONDS = 10
-# How long a cluster may have no worker, as while they are being started or replaced.
+# How long to wait for a cluster without workers, for example while they are being started or replaced.
 _PATIENCE_SECONDS = 120
 
 
 class _Shared(distributed.WorkerPlugin):
-    """Takes the samples once to each worker, also to one that joins later or replaces a dead one."""
+    """Sends the samples once to each worker, including workers that join later."""
 
     def __init__(self, task: TileTask) -> None:
         self.task, self.version, self.wording = task, __version__, wording()
 
     def setup(self, worker: Any) -> None:
         if self.version != __version__:
-            raise GeokrigeError(f"A worker has geokrige {__version__}, and this is {self.version}.")
+            raise GeokrigeError(
+                f"A worker has geokrige {__version__}, but the job was sent from version {self.version}."
+            )
 
 
 def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTile:
@@ -52,13 +56,13 @@ def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTi
 
 @contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
-    """The client for an address; or a client itself, which is left open."""
+    """Yield a client for an address. If a client is given, yield it and leave it open."""
     if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
     if not isinstance(scheduler, str) or not scheduler:
         raise GeokrigeError(
-            f"scheduler is an address such as tcp://HOST:8786, or a Dask Client; not {scheduler!r}."
+            f"scheduler must be an address such as tcp://HOST:8786, or a Dask Client, not {scheduler!r}."
         )
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -66,7 +70,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
         raise GeokrigeError(
             f"Cannot reach a Dask scheduler at {scheduler}: {problem}. Check that it is running."
         ) from None
-    # Dask logs a traceback for a lost scheduler, which is told in words here.
+    # Dask logs a traceback for a lost scheduler. Hide it, because a plain error is raised instead.
     dask_log = logging.getLogger("distributed.client")
     level = dask_log.level
     dask_log.setLevel(logging.CRITICAL)
@@ -80,7 +84,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
 def cluster_map(
     task: TileTask, windows: Iterable[Window], surfaces: Mapping[str, Surface], scheduler: Any
 ) -> Generator[PackedTile, None, None]:
-    """Yield tiles in order, with few in flight. Each takes along the cells of the rasters that it needs."""
+    """Yield the tiles in order, with only a few pending. Each task carries the raster cells that it needs."""
     name = f"geokrige-{uuid.uuid4().hex}"
     pending: deque[Any] = deque()
     with connected(scheduler) as client:
@@ -106,7 +110,7 @@ def cluster_map(
             while pending:
                 yield _result(client, pending.popleft())
         finally:
-            # The cluster may be what failed.
+            # The clean-up can fail too, if the cluster itself has failed.
             with suppress(Exception):
                 if client.status == "running":
                     client.cancel(list(pending))
@@ -119,7 +123,7 @@ def _watched() -> Iterator[None]:
         yield
     except (OSError, CancelledError, _CLOSED, distributed.KilledWorker) as problem:
         raise Interrupted(
-            f"The cluster failed: {str(problem).rstrip('.')}. Mend it, and repeat the command with "
+            f"The cluster failed: {str(problem).rstrip('.')}. Fix it, and repeat the command with "
             f"{option('resume', True)}."
         ) from None
 

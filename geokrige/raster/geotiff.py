@@ -49,8 +49,8 @@ def write_geotiff(
 ) -> dict[str, Any]:
     """Krige a grid of any size into GeoTIFFs. Use it for a grid that is too large for memory.
 
-    The variance and every further layer get a file beside `path`. The files take their names only when all
-    are complete.
+    The variance and each further layer go to their own files, in the same folder as `path`. The files get
+    their final names only when all are complete.
 
     Args:
         kriging: The `Kriging` estimator.
@@ -58,19 +58,20 @@ def write_geotiff(
         path: The GeoTIFF of the prediction.
         standard_error: Whether the square root of the variance is written too.
         dtype: "float32" or "float64".
-        cog: Write Cloud Optimized GeoTIFFs.
-        overwrite: Whether a file that exists is replaced.
-        resume: Continue the same job where it was interrupted.
-        threads: The number of threads. By default there is one for each core.
-        tile_size: The cells along the side of a tile. It does not change the result.
+        cog: Whether to write Cloud Optimized GeoTIFFs.
+        overwrite: Whether to replace existing files.
+        resume: Whether to continue an interrupted run of the same job.
+        threads: The number of threads. Default: one for each core.
+        tile_size: The number of cells along the side of a tile. It does not change the result.
         scheduler: A Dask scheduler's address or a `Client`, on which the tiles are computed.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
         support, discretize, mask, max_distance, elevation, quantiles, thresholds, observation_error: As for
             `Kriging.predict`.
 
     Returns:
-        A summary: the resolved settings, the count of each status, the `outputs` by layer, and the notices.
+        A summary of the run as a dictionary. It has all settings, the count of each status, the path of each
+        layer in `outputs`, and the notices.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -113,19 +114,21 @@ def write_realizations(
 ) -> dict[str, Any]:
     """Simulate a grid of any size into a GeoTIFF, with a band for each realisation.
 
+    Use it when the realisations are too large for memory. Otherwise `Kriging.simulate` returns an array.
+
     Args:
         kriging: The `Kriging` estimator.
         grid: The cells of the raster.
         path: The GeoTIFF to write.
         realizations: The number of realisations.
-        seed: The same seed gives the same result.
-        conditional: Whether the realisations honour the samples.
+        seed: The seed of the random numbers. The same seed gives the same result.
+        conditional: Whether the realisations match the measured values at the samples.
         dtype: "float32" or "float64".
-        overwrite: Whether a file that exists is replaced.
-        threads: The number of threads. By default there is one for each core.
-        tile_size: The cells along the side of a tile. It does not change the result.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        overwrite: Whether to replace existing files.
+        threads: The number of threads. Default: one for each core.
+        tile_size: The number of cells along the side of a tile. It does not change the result.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
         support, discretize, mask, max_distance, elevation, cog, resume, scheduler: As for `write_geotiff`.
 
     Returns:

@@ -1,4 +1,7 @@
-"""Whether GDAL really wrote a file. It writes much while it closes one, and a failure then is only logged."""
+"""Checking that GDAL really wrote a file.
+
+GDAL writes much of a file while closing it, and only logs a failure at that point.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ from rasterio._err import CPLE_BaseError
 
 @contextmanager
 def gdal_failures() -> Iterator[None]:
-    """Raise GDAL's errors as those of the system, which they stand for while a file is written."""
+    """Convert GDAL's errors to OSError, because an error during writing comes from the file system."""
     try:
         yield
     except (CPLE_BaseError, rasterio.errors.RasterioError) as problem:

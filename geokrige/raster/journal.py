@@ -1,7 +1,7 @@
-"""The record from which an unfinished raster is resumed: what the run was, and then a line for each tile.
+"""The journal from which an unfinished raster is resumed. It has a header, and a line for each tile.
 
-A line counts only if its tile's bytes are in the drafts, so nothing rests on the order in which the system
-writes things down.
+A line is valid only if the bytes of its tile are in the draft files. Resuming therefore does not depend on
+the order in which the system writes to disk.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from geokrige.targets.grid import Window
 
 
 def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells: Cells) -> dict[str, str]:
-    """A digest of each thing that decides the result."""
+    """A digest of each input that affects the result."""
     arrays = []
     for problem in problems:
         arrays += [problem.coords, problem.scores, problem.errors, problem.covariates, problem.values]
@@ -55,7 +55,7 @@ def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells:
 
 
 def _stamp(path: str) -> tuple[int, int] | None:
-    with suppress(OSError):  # GDAL reads more than files.
+    with suppress(OSError):  # A GDAL source need not be a file.
         return os.path.getsize(path), os.stat(path).st_mtime_ns
     return None
 
@@ -65,13 +65,13 @@ class Journal:
         self.output, self.path = output, draft_of(output).with_name("journal")
 
     def head(self) -> dict[str, Any] | None:
-        """What the unfinished run was, if there is one."""
+        """The header that describes the unfinished run, or None if there is no such run."""
         with suppress(OSError, ValueError), self.path.open("rb") as file:
             return dict(json.loads(file.readline()))
         return None
 
     def may_overwrite(self, overwrite: bool, resume: bool) -> bool:
-        """A run that was allowed to replace files still is when it is resumed."""
+        """Whether files may be replaced. A resumed run keeps the permission that it was started with."""
         return bool(overwrite or (resume and (self.head() or {}).get("overwrite")))
 
     def require_same(self, digests: Mapping[str, str]) -> None:
@@ -79,7 +79,7 @@ class Journal:
         if changed := [name for name in {**digests, **before} if before.get(name) != digests.get(name)]:
             raise GeokrigeError(
                 f"The unfinished run for {self.output} differs from this one in: {', '.join(changed)}. "
-                f"Repeat its command exactly, or leave out {option('resume', True)} to start afresh."
+                f"Repeat its command exactly, or leave out {option('resume', True)} to start again."
             )
 
     def start(self, head: Mapping[str, Any]) -> None:
@@ -91,7 +91,7 @@ class Journal:
             file.write(json.dumps([tile.window, tile.counts, layers]).encode() + b"\n")
 
     def recover(self, files: Sequence[BlockFile]) -> Iterator[PackedTile]:
-        """Yield the tiles that are whole in the files, without their data, and forget all after them."""
+        """Yield the tiles that are complete in the files, without their data. Later entries are removed."""
         with self.path.open("r+b") as journal:
             end = len(journal.readline())
             for line in journal:

@@ -34,7 +34,9 @@ class BandAxis(NamedTuple):
 
 def require_north_up(grid: Grid) -> None:
     if grid.transform.b or grid.transform.d:
-        raise GeokrigeError("NetCDF has no rotated grids. Write a .tif, or use a grid that is not rotated.")
+        raise GeokrigeError(
+            "NetCDF cannot store rotated grids. Write a .tif, or use a grid that is not rotated."
+        )
 
 
 def write_netcdf(
@@ -46,7 +48,7 @@ def write_netcdf(
     progress: Progress,
     legend: Mapping[int, str] | None = None,
 ) -> None:
-    """With a `legend`, the first layer holds classes, and lacks the axis."""
+    """Write the NetCDF file. With a `legend`, the first layer holds classes and has no band axis."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
         import netCDF4
@@ -83,7 +85,7 @@ def write_netcdf(
                         )
                     for band in raster.indexes:
                         _copy(raster, band, variable, (band - 1,) * len(own))
-    except RuntimeError as problem:  # as the library reports a full disk
+    except RuntimeError as problem:  # netCDF4 raises this for a full disk.
         raise OSError(str(problem)) from None
     progress("writing", len(layers), len(layers))
 
@@ -117,7 +119,7 @@ def _add_axis(file: Any, axis: BandAxis) -> str:
         )
         variable[:] = [(time - datetime(1970, 1, 1)).total_seconds() for time in axis.times]
     else:
-        # GDAL needs numbers along an axis, so the labels stand beside them.
+        # GDAL needs numbers along an axis, so the labels go into a separate variable.
         file.createVariable(name, "i4", (name,))[:] = np.arange(1, len(axis.labels) + 1)
         file.createVariable("label", str, (name,))[:] = np.array(axis.labels, dtype=object)
     return name

@@ -11,7 +11,7 @@ from geokrige.targets.grid import Grid
 
 #: The tag that holds the resolved settings, as JSON.
 SETTINGS_TAG = "GEOKRIGE_SETTINGS"
-#: For GDAL's COG driver, which has other words for the same coding.
+#: For GDAL's COG driver, which has other names for the same compression settings.
 COG_CODING = {"compress": "deflate", "level": 1, "predictor": "floating_point", "bigtiff": "if_safer"}
 
 

@@ -58,7 +58,10 @@ def is_netcdf(path: Path) -> bool:
 def layer_paths(
     path: str | os.PathLike[str], layers: Sequence[str], *, takes_netcdf: bool = True
 ) -> list[Path]:
-    """The first layer takes the path itself, and each other one adds its name. A NetCDF file holds all."""
+    """The path of each layer.
+
+    The first layer gets `path`, and the others add their name to it. A NetCDF file holds all layers.
+    """
     require_path("The output", path)
     path = Path(path)
     if takes_netcdf and is_netcdf(path):
@@ -66,7 +69,7 @@ def layer_paths(
     if path.suffix.lower() not in GEOTIFF_ENDINGS:
         raise GeokrigeError(
             "A raster is written as a GeoTIFF, so its name must end in "
-            f".tif{' (or .nc for NetCDF)' * takes_netcdf}, unlike {path}."
+            f".tif{' (or .nc for NetCDF)' * takes_netcdf}. The given name is {path}."
         )
     return [path, *(path.with_name(f"{path.stem}_{name}{path.suffix}") for name in layers[1:])]
 
@@ -82,7 +85,7 @@ def describe_grid(grid: Grid) -> dict[str, Any]:
 
 @dataclass
 class Writing:
-    """How rasters are made, as opposed to what they hold."""
+    """The settings for how rasters are written. They do not affect what is estimated."""
 
     dtype: Any = "float32"
     cog: bool = False
@@ -104,11 +107,11 @@ class Writing:
                 raise GeokrigeError(f"{option('cog', True)} is for GeoTIFFs, so it does not go with {path}.")
 
     def bytes_of(self, cells: float) -> float:
-        """Before compression."""
+        """The size in bytes before compression."""
         return cells * np.dtype(self.dtype).itemsize
 
     def require_space(self, paths: Sequence[Path], grid: Grid, mask: Mask | None, bands: int) -> None:
-        """`bands` counts those of all layers."""
+        """Check the free disk space. `bands` is the total number of bands in all layers."""
         cells = min(
             grid.width * grid.height, mask.area / abs(grid.transform.determinant) if mask else float("inf")
         )
@@ -126,7 +129,7 @@ class Writing:
 class RasterOutput:
     """The files of one run.
 
-    `bands` has the names of each layer's bands. With a `legend`, the first holds classes.
+    `bands` has the names of each layer's bands. With a `legend`, the first layer holds classes.
     """
 
     def __init__(
@@ -200,7 +203,7 @@ class RasterOutput:
         return {**summary, "outputs": dict(zip(self.bands, itertools.cycle(map(str, self.paths))))}
 
     def _begin(self, overwrite: bool) -> int:
-        """Start the journal or take it up, and return the tile size."""
+        """Start or resume the journal, and return the tile size."""
         digests = fingerprint(
             {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.problems, self.cells
         )
@@ -217,7 +220,7 @@ class RasterOutput:
         elif self.how.resume:
             notify(
                 "nothing-to-resume",
-                f"There is no unfinished run for {self.paths[0]}, so this one starts afresh.",
+                f"There is no unfinished run for {self.paths[0]}, so this one starts from the beginning.",
             )
         self._is_worth_keeping = False
         self.journal.start({"digests": digests, "tile_size": size, "overwrite": overwrite})
@@ -287,7 +290,7 @@ class RasterOutput:
                     progress("overviews", done, len(drafts))
                 legend = None if done else self.legend
                 path = self._as_codes(draft, legend) if legend else draft
-                # The mean of two classes is no class.
+                # Class codes cannot be averaged.
                 resampling = Resampling.mode if legend else Resampling.average
                 with rasterio.open(path, "r+") as file:
                     file.update_tags(
@@ -328,7 +331,8 @@ def _report_stale_layers(paths: Sequence[Path]) -> None:
     if stale := sorted(path.name for path in beside if layer.fullmatch(path.stem)):
         notify(
             "stale-layers",
-            f"An earlier run left {', '.join(stale)} beside {main.name}. That does not describe this map.",
+            f"An earlier run left {', '.join(stale)} beside {main.name}. Those layers do not describe this "
+            "map.",
         )
 
 

@@ -1,8 +1,8 @@
 """GeoTIFFs that are filled by appending compressed blocks.
 
-GDAL writes the file's tags, and no cell. Blocks are compressed wherever their tile is computed, and go onto
-the end of the file in order; the table of where they lie is filled in last. So compression runs on every
-thread or worker, and an unfinished file stays sound up to the last block that reached it.
+GDAL writes only the tags of the file. Each block is compressed where its tile is computed, and the blocks are
+appended to the file in order. The table of their offsets is filled in last. Compression therefore runs on
+every thread or worker, and an unfinished file is valid up to its last complete block.
 """
 
 from __future__ import annotations
@@ -26,12 +26,15 @@ _TIFF_TYPES = {3: "<u2", 4: "<u4", 16: "<u8"}
 
 
 def block_side(tile_size: int) -> int:
-    """A tile is whole blocks."""
+    """The largest block side that divides the tile size."""
     return max(side for side in range(16, 513, 16) if tile_size % side == 0)
 
 
 def compress_block(cells: NDArray[Any], side: int) -> bytes:
-    """Deflate, after TIFF's floating-point predictor: the differences of a row's bytes, by significance."""
+    """Compress with Deflate, after TIFF's floating-point predictor.
+
+    The predictor sorts the bytes of each row by significance, and takes their differences.
+    """
     if cells.shape != (side, side):
         cells = np.pad(cells, ((0, side - cells.shape[0]), (0, side - cells.shape[1])), mode="edge")
     size = cells.dtype.itemsize
@@ -41,7 +44,8 @@ def compress_block(cells: NDArray[Any], side: int) -> bytes:
         planes[:, plane * side : (plane + 1) * side] = digits[:, :, size - 1 - plane]
     steps = planes.copy()
     steps[:, 1:] -= planes[:, :-1]
-    # The differences are runs or else noise, so a search for longer matches would only cost time.
+    # The differences are either runs of equal bytes or noise, so a search for longer matches would only cost
+    # time.
     deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
     return deflate.compress(steps.data) + deflate.flush()
 
@@ -93,7 +97,7 @@ class BlockFile:
         self.end = int(ends[-1])
 
     def finish(self) -> None:
-        """Make it a whole GeoTIFF."""
+        """Write the header and the table of blocks, which completes the GeoTIFF."""
         self.file.truncate(self.end)
         self._write(0, self._head)
         for tag, numbers in zip((_TILE_OFFSETS, _TILE_BYTE_COUNTS), self._table, strict=True):

@@ -23,9 +23,9 @@ from geokrige.targets.grid import Window
 
 class PackedLayer(NamedTuple):
     data: bytes
-    #: Of each block.
+    #: The size of each block.
     sizes: list[int]
-    #: Of each band.
+    #: The statistics of each band.
     statistics: list[Statistics]
 
 
@@ -75,7 +75,7 @@ class TileTask:
         vanished = 0 <= largest < 1e-37 and name == "variance" and np.nanmax(np.abs(exact)) > 0
         if self.dtype == "float32" and (largest == np.inf or vanished):
             raise GeokrigeError(
-                f"The {name} is beyond the numbers that float32 can hold. Give {option('dtype', 'float64')}."
+                f"The {name} is outside the range that float32 can hold. Give {option('dtype', 'float64')}."
             )
         blocks = compress_tile(bands, self.block_side)
         return PackedLayer(b"".join(blocks), list(map(len, blocks)), statistics)

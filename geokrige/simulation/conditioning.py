@@ -1,8 +1,8 @@
 """Gaussian realisations on any number of targets.
 
-An unconditional field S is a function of position, so tiles need know nothing of each other. Adding the
-kriged difference between the data and S at the samples conditions it: the result honours the data, and
-varies around the prediction as the kriging error does.
+An unconditional field S is a function of position, so each tile can be computed independently. To condition
+S, the difference between the data and S at the samples is kriged and added to it. The result matches the
+data, and varies around the prediction as the kriging error does.
 """
 
 from __future__ import annotations
@@ -28,9 +28,9 @@ from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
 MAX_REALIZATIONS = 5_000
-#: Samples times realisations: each pair is a number that is held in memory.
+#: The limit on samples times realisations, because one number for each pair is kept in memory.
 MAX_CONDITIONING_VALUES = 250_000_000
-# Of more samples than this, the mean of an unconditional field is fitted by ordinary least squares.
+# With more samples than this, the mean of an unconditional field is fitted by ordinary least squares.
 _EXACT_MEAN = 5_000
 _SAMPLES_A_TASK = 4096
 
@@ -56,7 +56,7 @@ class SimulationJob:
             require_sill(model)
         if conditional and len(problem) * self.count > MAX_CONDITIONING_VALUES:
             raise GeokrigeError(
-                f"{self.count:,} realisations of {len(problem):,} samples pass the limit of "
+                f"{self.count:,} realisations of {len(problem):,} samples exceed the limit of "
                 f"{MAX_CONDITIONING_VALUES:,} for their product. Make fewer at a time, with different seeds."
             )
         extent = float(np.linalg.norm(np.ptp(problem.coords, axis=0))) or 1.0
@@ -80,7 +80,7 @@ class SimulationJob:
         return np.array([random.standard_normal(size) for random in randoms])
 
     def _draw_coefficients(self) -> Floats:
-        """(realisations, terms): the drift of the unconditional fields, beyond `Problem.base`."""
+        """(realisations, terms): the drift of the unconditional fields, in addition to `Problem.base`."""
         problem = self.estimator.problem
         terms = problem.terms.shape[1]
         if problem.mean.prior is not None:
@@ -97,7 +97,7 @@ class SimulationJob:
         return np.tile(fitted, (self.count, 1))
 
     def _differences(self, progress: Progress | None) -> Floats:
-        """(samples, realisations): the data, less each field as it would have been measured."""
+        """(samples, realisations): the data minus each field as it would have been measured."""
         problem, points = self.estimator.problem, self.estimator.problem.points
         differences = np.zeros((len(points), self.count))
         if problem.errors.any():
@@ -128,7 +128,7 @@ class SimulationJob:
             if targets.is_point or not self.estimator.problem.is_transformed:
                 scores, status = self._scores(targets)
                 return blank_failures({"realizations": limits.clip(transform.inverse(scores))}, status)
-            # The mean of the back-transformed nodes, in each of which the nugget has averaged out.
+            # Average the back-transformed nodes. At each node, take the expected value over the nugget.
             values, status = np.zeros((self.count, len(targets))), np.zeros(len(targets), dtype=np.uint8)
             for node, share in enumerate(
                 np.broadcast_to(targets.weights, (len(targets.weights), len(targets)))
@@ -149,7 +149,7 @@ class SimulationJob:
         return field + kriged, status
 
     def _snapped(self, targets: Targets) -> Targets:
-        """Move points that kriging takes to be on a sample exactly there, so that they get its nugget."""
+        """Move points that count as being at a sample exactly onto it, so that they get its nugget."""
         if not targets.is_point:
             return targets
         problem = self.estimator.problem

@@ -40,12 +40,12 @@ def random_field(
         model: A model with a sill.
         targets: A `Grid`, or planar coordinates (n, 2 or 3) in the unit of the model.
         realizations: The number of realisations.
-        seed: The same seed gives the same result.
+        seed: The seed of the random numbers. The same seed gives the same result.
         mean: The mean of the fields.
-        threads: The number of threads. By default there is one for each core.
-        tile_size: The cells along the side of a tile. It does not change the result.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        threads: The number of threads. Default: one for each core.
+        tile_size: The number of cells along the side of a tile. It does not change the result.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
         **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
 
     Returns:
@@ -59,12 +59,14 @@ def random_field(
     bare = as_model(model)
     require_sill(bare)
     if placing.get("max_distance") is not None:
-        raise GeokrigeError("A random field has no samples to be far from. Leave out max_distance.")
+        raise GeokrigeError(
+            "A random field has no samples to measure a distance from. Leave out max_distance."
+        )
     has_three_axes = not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,)
     is_solid = has_three_axes or placing.get("elevation") is not None
     if isinstance(targets, Grid):
         targets = Grid(targets.transform, targets.width, targets.height)
-    # Without conditioning, a sample only tells the dimension.
+    # Without conditioning, this dummy sample only sets the dimension.
     anchor = Samples(np.zeros((1, 3 if is_solid else 2)), [require_number("mean", mean)], nodata=())
     problem = prepare_problem(anchor, read_mean(anchor, mean), Transform())
     estimator = prepare_estimator(problem, Model(bare.nugget, bare.structures), None)

@@ -20,7 +20,7 @@ WAVES = 1000
 def require_sill(model: Model) -> None:
     if model.drift_degree >= 0:
         raise GeokrigeError(
-            "A model without a sill has no level of its own, so it can only be simulated conditionally."
+            "A model without a sill has no defined mean level, so it can only be simulated conditionally."
         )
 
 

@@ -36,7 +36,9 @@ def by_block(rows: Indices, columns: Indices) -> Iterator[tuple[tuple[int, int],
 
 
 class Bitmap:
-    """It is small enough to keep in memory, and to send to a worker that cannot open the raster.
+    """A compressed flag for each cell of a raster.
+
+    It is small enough to keep in memory, and to send to a worker that cannot open the raster.
 
     Cells beyond the raster's edge are not set.
     """

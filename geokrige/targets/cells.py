@@ -23,15 +23,15 @@ from geokrige.targets.grid import Grid, Window, net_over, on_grid
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, as_blocks, checked_support, node_counts
 
-#: Cells along the side of one of the engine's patches. Patches are anchored to the grid, and tiles are
-#: whole patches, so the tile size cannot change a bit of the result.
+#: The number of cells along the side of one of the engine's patches. Patches are anchored to the grid, and
+#: tiles consist of whole patches, so the tile size cannot change the result.
 PATCH_SIDE = 16
 DEFAULT_TILE_SIZE = 256
 MAX_TILE_SIZE = 4096
 
 
 def checked_tile_size(tile_size: int | None, bands: int) -> int:
-    """The tile size, rounded up to whole patches; by default smaller for many bands, to bound the memory."""
+    """The tile size, rounded up to whole patches. With many bands the default is smaller, to limit memory."""
     if tile_size is not None:
         return (
             -(-require_count(option("tile_size"), tile_size, most=MAX_TILE_SIZE) // PATCH_SIDE) * PATCH_SIDE
@@ -46,7 +46,7 @@ def checked_elevation(elevation: float | None, dimension: int, subject: str) -> 
     """The z of flat targets."""
     if dimension == 3 and elevation is None:
         raise GeokrigeError(
-            f"The samples are 3D, and {subject} flat. Give {option('elevation')} for a level slice, or "
+            f"The samples are 3D, and {subject} flat. Give {option('elevation')} for a horizontal slice, or "
             f"estimate points or blocks with {option('at')}."
         )
     if dimension == 2 and elevation is not None:
@@ -70,7 +70,8 @@ def cells_of_a_patch() -> tuple[Indices, Indices]:
 def _engine_order(height: int, width: int) -> tuple[Floats, Floats, NDArray[np.uint8], Indices]:
     """Cell centres (rows, columns) patch by patch, in Z order inside each so that every run is compact.
 
-    Also the status, MASKED where a patch sticks out of the tile, and the place of each cell in that order.
+    It also returns the status of each cell, and its position in that order. The status is MASKED where a
+    patch extends beyond the tile.
     """
     row, column = cells_of_a_patch()
     tops, lefts = np.mgrid[0:height:PATCH_SIDE, 0:width:PATCH_SIDE].reshape(2, -1, 1)
@@ -107,7 +108,7 @@ class Cells:
         self.support = checked_support("block" if support is None else support)
         self.counts = node_counts(discretize if self.support == "block" else 1, 2)
         self.elevation = elevation
-        #: Stand-ins for the functions of some covariates, as `Targets` has them.
+        #: Replacements for the functions of some covariates, as in `Targets.lookups`.
         self.lookups: dict[str, Surface] = {}
         self._z = checked_elevation(elevation, samples.dimension, "a raster is")
         self.mask = read_mask(mask, samples, self.grid.crs)
@@ -127,7 +128,7 @@ class Cells:
             )
 
     def outline(self, window: Window | None = None, side: int = 9) -> Floats:
-        """A net of points that spans the grid or a window of it, in the space of the samples."""
+        """A lattice of points that spans the grid or a window of it, in the space of the samples."""
         return self._to_working(*net_over(self.grid, window or Window(0, 0, *self.grid.shape), side).T).T
 
     @cached_property
@@ -145,7 +146,7 @@ class Cells:
         return self.outline(Window(self.grid.height // 2, self.grid.width // 2, 1, 1), side=2)
 
     def take_cell_means(self, name: str, surface: Surface) -> None:
-        """Let blocks that are large enough take this covariate from the raster's cells as they are."""
+        """Let large enough blocks read this covariate directly from the raster's cells."""
         if self.support == "block":
             corners = self._middle_corners()
             self.lookups[name] = surface.for_blocks(corners[0], corners[[1, 2]] - corners[0])
@@ -155,7 +156,7 @@ class Cells:
         return bool(((x >= west) & (x <= east) & (y >= south) & (y <= north)).any())
 
     def describe(self) -> dict[str, Any]:
-        """The settings, as JSON holds them."""
+        """The settings, in a form that can be written as JSON."""
         return {
             "support": self.support,
             "discretize": list(self.counts),
@@ -195,7 +196,7 @@ class Cells:
         return self.targets(self._centres(whole).without_clipped().take(self.places(whole).ravel()))
 
     def targets(self, centres: Targets) -> Targets:
-        """The cells around some of those centres, in the space of the samples."""
+        """Turn cell centres into targets, in the space of the samples."""
         a, b, _, d, e, _ = self.grid.transform[:6]
         cells = centres
         if self.support == "block":

@@ -25,7 +25,7 @@ from geokrige.targets.reach import Reach
 
 
 def means_hull(source: object) -> bool:
-    """The word does, unless a file has that name."""
+    """Whether the mask is the word "hull". A file with that name takes precedence."""
     return isinstance(source, str) and source == "hull" and not os.path.isfile(source)
 
 
@@ -34,7 +34,7 @@ def _is_raster(source: object) -> bool:
         return False
     import pyogrio
 
-    # A GeoPackage can hold both kinds of layer, and then its polygons are meant.
+    # A GeoPackage can hold both kinds of layer, in which case its polygons are used.
     with suppress(pyogrio.errors.DataSourceError):
         return not len(pyogrio.list_layers(source))
     return True
@@ -51,7 +51,7 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
     is_bare = isinstance(source, shapely.Geometry)
     geometries, own_crs = (np.array([source]), None) if is_bare else read_geometries(source)
     if own_crs is None:
-        remedy = "Give the mask its CRS, as in a GeoSeries or a layer with one."
+        remedy = "Give the mask its CRS, for example as a GeoSeries or a layer that has one."
         corners = shapely.get_coordinates(geometries)
         if is_in_degrees(crs) and len(corners) and not mostly_degrees(corners):
             raise GeokrigeError(f"The raster is in degrees, but the mask's coordinates are not. {remedy}")

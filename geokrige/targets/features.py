@@ -43,7 +43,7 @@ def feature_targets(
     is_areal = coords is None
     if support is not None and (checked_support(support) == "block") != (is_areal or block_size is not None):
         raise GeokrigeError(
-            f"Points become blocks through {option('block_size')}, and polygons always are. That "
+            f"Points are blocks only with {option('block_size')}, and polygons are always blocks. That "
             f"contradicts {option('support', support)}."
         )
     if coords is None:
@@ -67,7 +67,7 @@ def feature_targets(
                 targets = _along_the_sphere(targets, samples.space)
     if covariates is not None and not hasattr(covariates, "keys"):
         raise GeokrigeError(
-            f"covariates takes arrays by their names, as in {{'depth': depths}}; not "
+            f"covariates takes arrays by their names, as in {{'depth': depths}}, not "
             f"{type(covariates).__name__}."
         )
     given = {} if covariates is None else dict(covariates)

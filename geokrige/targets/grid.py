@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 Bounds = tuple[float, float, float, float]
 
 MAX_CELLS = 4_000_000_000
-# The default cell is this share of the samples' spacing, within these counts along the longer side.
+# By default there are this many cells per sample spacing. The number of cells along the longer side is kept
+# within the limits below.
 _CELLS_PER_SPACING = 4
 _FEWEST_ACROSS, _MOST_ACROSS = 150, 2000
 
@@ -71,11 +72,13 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells in rows and columns. Make one with `from_bounds`, `like` or `around`.
+    """The cells of a raster. Use it to say where a map is estimated.
+
+    Make one with `from_bounds`, `like` or `around`.
 
     Attributes:
-        transform: Takes (column, row) to the (x, y) of that cell's corner, as in rasterio.
-        crs: The CRS of those coordinates. None stands for the samples' working CRS.
+        transform: Converts (column, row) to the (x, y) of that cell's corner, as in rasterio.
+        crs: The CRS of those coordinates. None means the samples' working CRS.
         width: The number of columns.
         height: The number of rows.
 
@@ -122,13 +125,15 @@ class Grid:
         cell_size: float | Sequence[float],
         crs: Any = None,
     ) -> Grid:
-        """A north-up grid from the north-west corner, widened to whole cells to the east and south.
+        """Make a north-up grid with the given edges. Use it when you know the extent of the map.
 
-        In degrees, an east that is less than the west lies across 180°.
+        The grid starts at the north-west corner. It is extended to the east and south to fit whole cells.
+
+        In degrees, a positive `west` with a negative `east` gives a grid that crosses 180°.
 
         Args:
             cell_size: The side of a cell, or its width and height.
-            crs: The coordinate system, as anything that pyproj reads.
+            crs: The coordinate reference system, in any form that pyproj reads.
             west, south, east, north: The edges.
 
         Returns:
@@ -138,13 +143,13 @@ class Grid:
         west, south, east, north = checked_bounds((west, south, east, north), crs)
         dx, dy = _checked_cell_size(cell_size, crs)
         _require_few_cells((east - west) / dx, (north - south) / dy, dx, crs)
-        # A millionth of a cell is rounding, and no reason for another row.
+        # A millionth of a cell is a rounding error, and must not add a row or column.
         width, height = math.ceil((east - west) / dx - 1e-6), math.ceil((north - south) / dy - 1e-6)
         return cls(Affine(dx, 0.0, west, 0.0, -dy, north), max(width, 1), max(height, 1), crs)
 
     @classmethod
     def like(cls, raster: Any) -> Grid:
-        """Take the cells and the CRS of a raster.
+        """Copy the cells and the CRS of a raster. Use it to make a map that lines up with that raster.
 
         Args:
             raster: A file, an xarray DataArray or an open rasterio dataset.
@@ -168,9 +173,11 @@ class Grid:
 
         Args:
             samples: `Samples`, or a layer of their points.
-            cell_size: The side of a cell. By default it follows the spacing of the samples.
-            bounds: Another area to cover: west, south, east and north, or a layer in any CRS.
-            crs: The CRS of the grid, of its cell size and of such bounds. By default it is the working CRS.
+            cell_size: The side of a cell. Default: chosen from the spacing of the samples.
+            bounds: An area to cover instead of the samples. Give west, south, east and north, or a layer in
+                any CRS.
+            crs: The CRS of the grid, of its cell size, and of bounds that are numbers. Default: the working
+                CRS.
 
         Returns:
             The `Grid`.
@@ -203,7 +210,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows and columns."""
+        """The number of rows and the number of columns."""
         return self.height, self.width
 
     @property
@@ -213,12 +220,20 @@ class Grid:
 
     @property
     def bounds(self) -> Bounds:
-        """West, south, east and north."""
+        """The west, south, east and north edges."""
         x, y = self.position(np.array([0, 0, 1, 1]) * self.width, np.array([0, 1, 0, 1]) * self.height)
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def position(self, columns: NDArray[Any], rows: NDArray[Any]) -> tuple[Floats, Floats]:
-        """The x and y at fractional columns and rows; the first cell's centre is at 0.5, 0.5."""
+        """Convert columns and rows to coordinates. Use it to find the centres or corners of cells.
+
+        Args:
+            columns, rows: Positions in the grid, which may be fractional. The centre of the first cell is at
+                0.5, 0.5.
+
+        Returns:
+            The x and the y coordinates, in the CRS of the grid.
+        """
         a, b, c, d, e, f = self.transform[:6]
         if b == 0 and d == 0:
             return a * columns + c, e * rows + f
@@ -226,7 +241,7 @@ class Grid:
 
 
 def cf_attributes(grid: Grid) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
-    """Those of the grid mapping, and those of the axes "X" and "Y" if the grid has a CRS."""
+    """The CF attributes of the grid mapping, and of the axes "X" and "Y" if the grid has a CRS."""
     mapping = {"GeoTransform": " ".join(map(repr, grid.transform.to_gdal()))}
     if grid.crs is None:
         return mapping, {}
@@ -273,7 +288,10 @@ def grid_crs_of(samples: Samples, crs: Any) -> CRS | None:
 
 
 def extent_of(points: Floats, crs: CRS | None) -> Bounds | None:
-    """None if a point has no place in the CRS, as when a mask of the world is brought to a region."""
+    """The extent of the points, or None if one is outside the area of the CRS.
+
+    That happens, for example, when a world mask is projected to a regional CRS.
+    """
     if not len(points) or not np.isfinite(points).all():
         return None
     points = in_one_piece(points, crs)
@@ -284,8 +302,8 @@ def extent_of(points: Floats, crs: CRS | None) -> Bounds | None:
 def sample_extent(samples: Samples, crs: CRS | None) -> Bounds:
     if (extent := extent_of(reproject(samples.coords, samples.crs, crs), crs)) is None:
         raise GeokrigeError(
-            f"Some samples have no place in {crs_label(crs)}. Choose another {option('grid_crs')}, or give "
-            f"{option('bounds')}."
+            f"Some samples lie outside the area of {crs_label(crs)}. Choose another {option('grid_crs')}, "
+            f"or give {option('bounds')}."
         )
     return extent
 
@@ -312,9 +330,9 @@ def checked_bounds(bounds: Any, crs: CRS | None = None) -> Bounds:
         # The cells of a world grid may be centred on the poles.
         if max(-south, north) > 100 or max(-west, east) > 540 or east - west > 380:
             raise GeokrigeError(
-                f"The bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} are no degrees, which "
-                f"{crs_label(crs)} is in. Give the west, south, east and north in degrees, or give their CRS "
-                f"as {option('grid_crs')}."
+                f"The bounds {west:.10g} {south:.10g} {east:.10g} {north:.10g} are not degrees, but "
+                f"{crs_label(crs)} is in degrees. Give the west, south, east and north in degrees, or give "
+                f"their CRS as {option('grid_crs')}."
             )
     if west >= east or south >= north:
         raise GeokrigeError(
@@ -352,7 +370,7 @@ def default_cell_size(samples: Samples, bounds: Bounds, crs: CRS | None) -> floa
     extent = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
     if extent == 0:
         raise GeokrigeError(
-            f"The samples are all at one place, which gives a map no extent. Give {option('bounds')}."
+            f"The samples are all at one place, so the map has no extent. Give {option('bounds')}."
         )
     size = typical_spacing(complete(reproject(samples.coords, samples.crs, crs))) / _CELLS_PER_SPACING
     size = min(max(size, extent / _MOST_ACROSS), extent / _FEWEST_ACROSS)

@@ -19,14 +19,17 @@ _NO_AREA = "The samples lie on one line, so their hull has no area. Give {} in p
 
 
 def hull_mask(points: Floats, space: Space, crs: CRS | None) -> Mask:
-    """Its edges are straight in the space of the samples, whatever the CRS of the grid is."""
+    """The convex hull as a mask.
+
+    Its edges are straight in the space of the samples, not in the grid's CRS.
+    """
     mask: Mask | None = None
     if space.is_sphere:
         with suppress(QhullError):
             mask = _SphericalHull(points, space, crs)
     elif len(points) > 2 and (hull := hull_of(points[:, :2])).area > 1e-12 * hull.length**2:
         mask = MaskInItsOwnCrs(np.array([shapely.normalize(hull)]), space.crs, crs if space.crs else None)
-        # The grid stays that of the samples.
+        # The extent of the grid should still come from the samples.
         mask.bounds = None
     if mask is None:
         raise GeokrigeError(_NO_AREA.format(option("max_distance"), option("mask", "hull")))
@@ -34,7 +37,10 @@ def hull_mask(points: Floats, space: Space, crs: CRS | None) -> Mask:
 
 
 class _SphericalHull(Mask):
-    """Its edges are great circles. If no hemisphere holds all the samples, it is the whole globe."""
+    """A convex hull with great circles as edges.
+
+    If no hemisphere holds all samples, it is the whole globe.
+    """
 
     def __init__(self, points: Floats, space: Space, crs: CRS | None) -> None:
         hull = ConvexHull(np.vstack([np.zeros(3), points / space.radii]))

@@ -24,14 +24,14 @@ from geokrige.targets.grid import Bounds, extent_of
 class Mask(ABC):
     """Tells which cells of a grid are kept, by their x and y in the grid's CRS. It can be pickled."""
 
-    #: The extent that a grid takes by default. With None, that is the extent of the samples.
+    #: The default extent of a grid with this mask. None means the extent of the samples.
     bounds: Bounds | None = None
     #: At most this area is kept.
     area: float = math.inf
 
     @abstractmethod
     def touches(self, x: Floats, y: Floats) -> bool:
-        """A quick test on a net of points over a tile. False means that no place in the tile is kept."""
+        """A quick test on a lattice of points over a tile. False means that no place in the tile is kept."""
 
     @abstractmethod
     def covers(self, x: Floats, y: Floats) -> Flags: ...
@@ -54,7 +54,8 @@ class PolygonMask(Mask):
         if unusable.any():
             notify(
                 "shapes-skipped",
-                f"Skipped what is no polygon in the mask: {row_list(np.flatnonzero(unusable))}.",
+                "Skipped the features of the mask that are not polygons: "
+                f"{row_list(np.flatnonzero(unusable))}.",
                 np.flatnonzero(unusable),
             )
         area = shapely.union_all(polygons)
@@ -88,7 +89,10 @@ class PolygonMask(Mask):
 
 
 class MaskInItsOwnCrs(Mask):
-    """Cells are brought to the polygons, which a cut or a pole of another CRS could tear apart."""
+    """A mask that reprojects the cells to the CRS of its polygons.
+
+    Reprojecting the polygons instead could tear them apart at a pole, or at the edge of a projection.
+    """
 
     def __init__(self, geometries: Geometries, own_crs: CRS | None, crs: CRS | None) -> None:
         self._polygons, self._own_crs, self._crs = PolygonMask(geometries, own_crs, own_crs), own_crs, crs
@@ -98,7 +102,7 @@ class MaskInItsOwnCrs(Mask):
         self._is_moved = self._middle is not None or not same_crs(own_crs, crs)
         area = shapely.from_wkb(self._polygons.wkb)
         outline = shapely.get_coordinates(shapely.segmentize(area, max(east - west, north - south) / 256))
-        # Points inside it show whether it holds a pole, or the cut of a projection.
+        # Points inside the area show whether it contains a pole, or the edge of a projection.
         x, y = (
             axis.ravel() for axis in np.meshgrid(np.linspace(west, east, 65), np.linspace(south, north, 65))
         )
@@ -119,7 +123,7 @@ class MaskInItsOwnCrs(Mask):
         points = self._points(x, y)
         if not np.isfinite(points).all() or (self._middle is not None and np.ptp(points[:, 0]) > 90):
             return True
-        # The margin is for edges that curve between the points.
+        # The margin allows for edges that curve between the points.
         return self._polygons.touches(*(points + 0.05 * self._is_moved * (points - points.mean(axis=0))).T)
 
     def covers(self, x: Floats, y: Floats) -> Flags:

@@ -1,4 +1,4 @@
-"""How well a few nodes stand for a whole block, cell or polygon."""
+"""How well a few nodes represent a whole block, cell or polygon."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from geokrige.model.model import Model, scaled_distance
 def excess_variance(model: Model, steps: Floats, counts: ArrayLike) -> float:
     """Roughly the share by which nodes overstate the variance of their mean.
 
-    A node is perfectly correlated with itself, as its piece is not. That excess is set against the number
-    of pieces with which one is truly correlated.
+    A node is perfectly correlated with itself, but the piece of the block that it represents is not. This
+    excess is divided by the number of pieces that a piece is really correlated with.
 
     Args:
-        steps: (axes, 2 or 3): from a node to the next along each axis.
-        counts: The nodes along each axis.
+        steps: (axes, 2 or 3): the step from a node to the next along each axis.
+        counts: The number of nodes along each axis.
     """
     if model.drift_degree >= 0 or not steps.any():
         return 0.0  # Without a sill, the variance grows with the block.

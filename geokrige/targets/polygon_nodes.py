@@ -1,4 +1,4 @@
-"""The nodes that stand for a polygon in kriging."""
+"""The nodes that represent a polygon in kriging."""
 
 from __future__ import annotations
 

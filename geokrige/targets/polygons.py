@@ -26,7 +26,8 @@ from geokrige.targets.node_error import excess_variance
 from geokrige.targets.polygon_nodes import polygon_nodes
 from geokrige.targets.targets import Targets, located, node_counts
 
-# Nodes along each axis. The variance is overstated by about the number of samples inside for each node.
+# The numbers of nodes along each axis to try. The variance is overstated by a share of about the number of
+# samples inside, divided by the number of nodes.
 _DISCRETIZATIONS = 16, 32, 64
 _NODES_A_SAMPLE = 32
 # All polygons are padded to the same number of nodes.
@@ -53,7 +54,8 @@ def polygon_targets(
     if others.any():
         notify(
             "shapes-skipped",
-            f"No area among the polygons in {row_list(np.flatnonzero(others))}. Estimate points apart.",
+            f"The layer holds polygons, but the shapes in {row_list(np.flatnonzero(others))} have no area. "
+            "Estimate points in a separate run.",
             np.flatnonzero(others),
         )
     places = reproject(samples.coords[:, :2], samples.crs, cut_in)
@@ -62,7 +64,7 @@ def polygon_targets(
     found = shapely.STRtree(shapely.points(places)).query(polygons, "intersects")[0]
     inside = np.bincount(found, minlength=len(polygons))
     if samples.dimension == 3:
-        inside[:] = 0  # A level slice passes between the samples.
+        inside[:] = 0  # A horizontal slice passes between the samples.
     allowed = min(most_nodes, _MOST_PADDED_NODES // len(polygons))
     sides = [side for side in _DISCRETIZATIONS if side**2 <= allowed] or [_DISCRETIZATIONS[0]]
 
@@ -98,7 +100,7 @@ def polygon_targets(
 def _on_the_sphere(
     nodes: Floats, shares: Floats, size: Floats, space: Space, crs: CRS | None
 ) -> tuple[Floats, Floats, Floats]:
-    """What `polygon_nodes` gives, with true areas and lengths."""
+    """Convert the result of `polygon_nodes` to the sphere, with true areas and lengths."""
     points, tiny = space.enter(nodes, crs), 1e-3
     edges = np.array([(space.enter(nodes + tiny * edge, crs) - points) / tiny for edge in np.diag(size)])
     areas = shares * np.linalg.norm(np.cross(*edges), axis=1)

@@ -79,7 +79,7 @@ class RasterMask(Mask):
         places = self._places(x, y)
         if not np.isfinite(places).all():
             return True
-        # The margin is for edges that curve between the points, or that jump at the date line.
+        # The margin allows for edges that curve between the points, or that jump at the date line.
         may_bend = self._is_reprojected or (self._grid.crs is not None and self._grid.crs.is_geographic)
         margin = 1 + may_bend * np.ptp(places, axis=1) / 4
         top, left = map(math.floor, places.min(axis=1) - margin)

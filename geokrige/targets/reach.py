@@ -17,7 +17,7 @@ from geokrige.notices import option
 from geokrige.targets.mask import Mask
 from geokrige.targets.targets import Targets
 
-# Cells come in compact runs of these lengths. One search settles a run that is well inside or outside.
+# Cells come in compact runs of these lengths. One search decides a whole run if it is well inside or outside.
 _RUNS = 256, 16
 
 
@@ -34,7 +34,7 @@ def within_reach(tree: KDTree, points: Floats, distance: float) -> Flags:
         members = points[runs]
         middles = members[:, length // 2]
         radii = np.sqrt(((members - middles[:, None]) ** 2).sum(axis=2).max(axis=1))
-        # Rounding must not settle a run that has a point on the limit.
+        # A run with a point on the limit must be tested point by point, whatever the rounding.
         radii += 1e-9 * distance
         found = tree.query(middles, distance_upper_bound=distance + 2 * radii.max(initial=0))[0]
         near[runs[found + radii < distance]] = True
@@ -66,7 +66,7 @@ class Reach(Mask):
         if not np.isfinite(points).all():
             return True
         middle = points.mean(axis=0)
-        # The margin is for edges that curve between the points.
+        # The margin allows for edges that curve between the points.
         radius = 1.05 * np.linalg.norm(points - middle, axis=1).max()
         return bool(self._tree.query(middle)[0] <= self.distance + radius)
 

@@ -1,4 +1,4 @@
-"""What became of each target."""
+"""The status of each target, which says whether it was estimated."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from geokrige.io.tables.gslib import is_gslib
 
 
 class Status(IntEnum):
-    """What became of a target. Only OK and REGULARIZED targets have an estimate."""
+    """Whether a target was estimated, and if not, why. Only OK and REGULARIZED targets have an estimate.
+
+    Compare it with the `status` array of a result to find out why a target is nodata.
+    """
 
     OK = layout.SOLVED
     #: Outside the mask, or too far from every sample.
@@ -26,11 +29,12 @@ class Status(IntEnum):
     SINGULAR_DRIFT = layout.SINGULAR_DRIFT
     #: The system could not be solved even when regularised.
     ILL_CONDITIONED = layout.ILL_CONDITIONED
-    #: Estimated, after a little was added to the diagonal of a nearly singular system.
+    #: The target was estimated, after a small number was added to the diagonal of a nearly singular system.
     REGULARIZED = 5
     #: A drift or the known mean has no value at the target.
     NO_COVARIATE = 6
-    #: The target has no coordinates, no area in a layer of polygons, or no place in the working CRS.
+    #: The target has no coordinates, has no area in a layer of polygons, or is outside the area of the
+    #: working CRS.
     NO_LOCATION = 7
     #: The result is too large for a floating-point number.
     OVERFLOW = 8

@@ -1,4 +1,4 @@
-"""Where targets are, from an array, a table, a layer or a file. They are read as their samples were."""
+"""Reading targets from an array, a table, a layer or a file, in the same way as the samples were read."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ class TargetRows(NamedTuple):
 
 
 def read_targets(source: Any, samples: Samples, crs: Any = None, *, is_slice: bool = False) -> TargetRows:
-    """Arrays are in the working CRS by default, and tables in the CRS that the samples came in."""
+    """Read the targets.
+
+    By default, arrays are in the working CRS and tables in the input CRS of the samples.
+    """
     if isinstance(source, TargetRows):
         return source
     frame, axes, coords = as_frame(source), 2 if is_slice else samples.dimension, None
@@ -58,7 +61,7 @@ def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats,
 
     origin, is_layer = origin_of(samples), has_geometry(frame)
     named = dict(origin.columns)
-    # The samples' coordinate columns serve the targets too, if these have them.
+    # If the targets have the same coordinate columns as the samples, use those.
     columns = {axis: name for axis, name in named.items() if matching_columns(frame, name)}
     x, y = (None, None) if is_layer or not columns.keys() >= {"x", "y"} else (columns["x"], columns["y"])
     usual_z = "z" if is_layer or matching_columns(frame, "z") else named.get("z", "z")
@@ -105,10 +108,11 @@ def coordinates_from(source: Any, axes: int) -> Floats:
         coords: Floats = np.ma.filled(np.ma.array(source, dtype=float, ndmin=2), np.nan)
     except (TypeError, ValueError):
         raise GeokrigeError(
-            f"Targets are a Grid, an array of coordinates, a table or a layer; not {type(source).__name__}."
+            "Targets must be a Grid, an array of coordinates, a table or a layer, not "
+            f"{type(source).__name__}."
         ) from None
     if coords.size and (coords.ndim != 2 or coords.shape[1] != axes):
         raise GeokrigeError(
-            f"The targets need {axes} coordinates each, as an array (n, {axes}); not {coords.shape}."
+            f"The targets need {axes} coordinates each, as an array (n, {axes}), not {coords.shape}."
         )
     return coords.reshape(-1, axes)

@@ -28,18 +28,18 @@ class Targets:
 
     Attributes:
         centres: (3, targets)
-        status: Zero for those to estimate; for the others, why not.
+        status: Zero for the targets to estimate. For the others, the reason why they are skipped.
         offsets: (nodes, 3, targets or 1 for all), from the centre.
         weights: (nodes, targets or 1 for all), summing to 1.
         is_point: False for an average over nodes, which leaves the nugget out.
-        columns: The values of covariates that are no functions of position.
-        lookups: Stand-ins for the functions of other covariates, by name.
+        columns: The values of covariates that are not functions of position.
+        lookups: Replacements for the functions of other covariates, by name.
         hidden: For cross-validation: the label of the samples that each target must not use.
         samples_inside: For polygons, how many samples each holds.
         excess: For polygons, the share by which their nodes overstate the variance.
         cell_edges: For the cells of a grid, two edges (2, 2) of its middle cell.
         block_size: For blocks around points, their size along each axis.
-        clipped: Those that a mask or a distance leaves out. They become nodata after the solve.
+        clipped: The targets that a mask or a maximum distance excludes. They become nodata after solving.
     """
 
     centres: Floats
@@ -77,7 +77,7 @@ class Targets:
         )
 
     def without_clipped(self) -> Targets:
-        """The same targets, of which the clipped ones are not to be solved at all."""
+        """The same targets, with the clipped ones marked as masked so that they are not solved."""
         if self.clipped is None:
             return self
         return replace(
@@ -120,7 +120,7 @@ def node_counts(
     counts = tuple(require_count(option("discretize"), count) for count in given * (axes // len(given)))
     if math.prod(counts) > MAX_NODES:
         raise GeokrigeError(
-            f"{' × '.join(map(str, counts))} nodes in a block pass the limit of {MAX_NODES:,}. Lower "
+            f"{' × '.join(map(str, counts))} nodes in a block exceed the limit of {MAX_NODES:,}. Lower "
             f"{option('discretize')}."
         )
     return counts

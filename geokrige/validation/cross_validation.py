@@ -1,4 +1,4 @@
-"""Cross-validation: each sample is estimated from samples outside its fold. The model is not fitted anew."""
+"""Cross-validation: each sample is estimated from samples outside its fold. The model is not refitted."""
 
 from __future__ import annotations
 
@@ -43,20 +43,29 @@ _QUANTILES = 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Displayed):
-    """The result of `cross_validate`. Arrays are in the order of `samples`, and NaN without an estimate.
+    """The result of `cross_validate`. Use it to judge a model, or to compare several.
+
+    The arrays are in the order of `samples`. They are NaN for samples without an estimate.
 
     Attributes:
-        variance: That of the difference from the observation, so with its measurement error.
-        standardized: The residual over its standard deviation; with a transform, that of the scores.
-            With limits, it is that of the estimate before censoring.
-        fold: Samples with the same number were left out together.
-        scores: count, rmse, mae, bias (prediction less observation), msse (the mean squared standardised
-            error, ideally 1), crps, and coverage_95 (the share inside the 95% interval).
-        baselines: rmse, mae and bias of "inverse_distance" (squared, same neighbours) and of the "mean".
-            With secondary variables, there are also "kriging_alone", and "secondary_at_target" if any were
-            measured at the samples. The main scores leave those out together with the sample.
-        fold_size: The side of a spatial block, if that was the scheme.
-        interval: The share of the narrowest central interval that holds each sample.
+        samples: The samples that were validated.
+        scheme: How the samples were left out.
+        prediction: The estimate of each sample from the samples outside its fold.
+        variance: The variance of the residual. It includes the measurement error of the sample.
+        standardized: The residual divided by its standard deviation. With a transform, it is computed from
+            the transformed values. With limits, it is computed before the estimate is censored.
+        status: The `Status` code of each sample.
+        fold: The fold of each sample. Samples with the same number were left out together.
+        scores: count, rmse, mae, bias (prediction minus observation), msse (the mean squared standardised
+            error, ideally 1), crps, and coverage_95 (the share of samples inside their 95% interval).
+        baselines: The rmse, mae and bias of simpler methods. "inverse_distance" weights the same neighbours
+            by inverse squared distance, and "mean" is the mean of the samples outside the fold. With
+            secondary variables, "kriging_alone" is kriging without them. If secondary values were measured at
+            the samples, the main scores leave them out together with the sample, and "secondary_at_target"
+            keeps them.
+        fold_size: The side length of a spatial block, if that scheme was used.
+        notices: What was skipped, merged or guessed, and any warnings about the results.
+        interval: For each sample, the nominal coverage of the narrowest central interval that contains it.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -90,10 +99,10 @@ class Validation(Displayed):
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each sample against its prediction, on a matplotlib axis or in a new figure.
+        """Plot the observed values against their predictions.
 
         Args:
-            ax: The matplotlib axis to draw on. By default there is a new figure.
+            ax: The matplotlib axis to draw on. Default: a new figure.
 
         Returns:
             The axis.
@@ -104,16 +113,20 @@ class Validation(Displayed):
 
     @property
     def coverage_by_level(self) -> list[dict[str, Any]]:
-        """For each `fifth` of the predictions, the `count` of its samples and their `coverage_90`."""
+        """The coverage of the 90% intervals, from the lowest fifth of the predictions to the highest.
+
+        Each entry has the name of the `fifth`, the `count` of its samples and their `coverage_90`.
+        """
         return coverage_of([self]).by_level()
 
     @property
     def observed(self) -> Floats:
+        """The measured value of each sample."""
         return self.samples.values
 
     @property
     def residual(self) -> Floats:
-        """The observation less the prediction."""
+        """The observation minus the prediction."""
         return self.observed - self.prediction
 
 
@@ -129,7 +142,7 @@ class SampleScores(NamedTuple):
 
 
 def coverage_of(validations: Iterable[Validation]) -> Coverage:
-    """Each validation has fifths of its own."""
+    """The coverage of several validations together. Each is split into fifths separately."""
     parts = [
         Coverage.of(
             *(array[is_estimated(one.status)] for array in (one.observed, one.prediction, one.interval))
@@ -159,14 +172,16 @@ def cross_validate(
 
     Args:
         kriging: The `Kriging` estimator.
-        scheme: "leave-one-out"; "k-fold", at random; "spatial-blocks", squares that are dealt out to the
-            folds; or "groups", one fold for each of `Samples.groups`.
-        folds: How many, for k-fold and spatial blocks; 10 by default.
-        fold_size: The side of a spatial block. By default there are about three blocks in a fold.
-        seed: Chooses the folds.
-        threads: The number of threads. By default there is one for each core.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        scheme: How the samples are left out. "leave-one-out" leaves out one at a time. "k-fold" assigns them
+            to folds at random. "spatial-blocks" assigns square blocks to the folds. "groups" makes one fold
+            for each of `Samples.groups`.
+        folds: The number of folds for "k-fold" and "spatial-blocks". Default: 10.
+        fold_size: The side length of a spatial block. Default: a size that gives about three blocks in each
+            fold.
+        seed: The seed of the random numbers that assign the folds.
+        threads: The number of threads. Default: one for each core.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
         A `Validation` with the error of each sample, and the scores.
@@ -194,7 +209,11 @@ def validate_estimator(
     progress: Progress | None = None,
     alone: Model | None = None,
 ) -> Validation:
-    """`alone` is the model to compare cokriging with. By default it is the primary part of its own."""
+    """Cross-validate an estimator.
+
+    `alone` is the model that cokriging is compared with. By default it is the estimator's model of the
+    primary variable.
+    """
     problem = estimator.problem
     labels, fold_size = chosen_folds(problem, scheme, folds, fold_size, seed)
     if scheme != "spatial-blocks":
@@ -222,7 +241,7 @@ def _cokriging_baselines(
         if (labels_of_all(problem, labels)[len(problem) :] >= 0).any():
             trials["secondary_at_target"] = hold_out(joint, labels, whole_places=False)
     for name, trial in trials.items():
-        # Only the samples that both could estimate.
+        # Compare only the samples that both methods could estimate.
         both = trial._replace(status=np.where(is_estimated(held_out.status), trial.status, held_out.status))
         if is_estimated(both.status).any():
             with np.errstate(over="ignore", invalid="ignore"):
@@ -240,7 +259,7 @@ def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
 
 
 def left_out_stretch(estimator: Estimator, held_out: HeldOut, labels: Integers) -> Stretch:
-    """For the samples that were estimated."""
+    """The calibration of the variance, for the samples that were estimated."""
     if (calibration := estimator.calibration) is None:
         return Stretch()
     residuals = residuals_of(estimator.problem, held_out)
@@ -248,7 +267,7 @@ def left_out_stretch(estimator: Estimator, held_out: HeldOut, labels: Integers) 
 
 
 def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> SampleScores:
-    """Of the samples that were estimated, in the problem's order."""
+    """The scores of the samples that were estimated, in the problem's order."""
     known, _, score, field_variance, steps = residuals_of(problem, held_out)
     observed, deviation, limits = (
         problem.values[known, 0],

@@ -20,7 +20,7 @@ from geokrige.validation.cross_validation import left_out_stretch
 
 
 class HeldOutIndicators(NamedTuple):
-    """(indicators, samples), in the problem's order. Estimates are NaN where the status says so."""
+    """Arrays (indicators, samples), in the problem's order. Samples that were not estimated are NaN."""
 
     observed: Floats
     kriged: Floats
@@ -49,7 +49,7 @@ def hold_out_indicators(
 
 
 def class_scores(held_out: HeldOutIndicators) -> dict[str, Any]:
-    """The share of samples whose class is predicted, and the Brier score: the summed squared error."""
+    """The share of correctly predicted classes, and the Brier score (the summed squared error)."""
     known = is_estimated(held_out.status)
     observed = held_out.observed[:, known]
 
@@ -77,7 +77,7 @@ def class_scores(held_out: HeldOutIndicators) -> dict[str, Any]:
 def threshold_scores(
     estimator: Estimator, indicators: Indicators | None, thresholds: Sequence[float], labels: Integers
 ) -> list[dict[str, float]]:
-    """For each threshold in rising order, the Brier scores of each way to get its probability."""
+    """For each threshold in ascending order, the Brier score of each method that gives its probability."""
     problem, held_out, levels = estimator.problem, hold_out(estimator, labels), sorted(thresholds)
     deviation = np.sqrt(held_out.variance + problem.errors)
     observed = np.array([problem.values[:, 0] > level for level in levels], dtype=float)

@@ -1,1 +1,1 @@
-"""Whole jobs, from files to files, as the commands run them."""
+"""The complete jobs that the commands run, from reading the input to writing the output."""

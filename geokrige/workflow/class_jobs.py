@@ -42,7 +42,7 @@ class ClassRun(Run):
     def classes(self) -> ClassSamples:
         if isinstance(self.source, Samples) or self.value is None:
             raise GeokrigeError(
-                "Classes are read from a table or a layer. Give that, and name its column with "
+                "Classes are read from a table or a layer. Give one as the source, and name its column with "
                 f"{option('value')}."
             )
         found = read_classes(self.source, self.value, **self.reading_options)
@@ -75,8 +75,8 @@ class ClassRun(Run):
             if not model.structures or model.nugget > 0.9 * model.total_sill:
                 notify(
                     "model-pure-nugget",
-                    "The fitted model is pure nugget, or nearly: neighbouring samples share a class hardly "
-                    "more often than distant ones. The map will show little but the most common class.",
+                    "The fitted model is pure nugget, or nearly so. Nearby samples have the same class "
+                    "hardly more often than distant ones. The map will mostly show the most common class.",
                 )
         return found
 
@@ -89,7 +89,7 @@ class ClassRun(Run):
         return class_legend(self.classes.labels)
 
     def validated(self) -> tuple[dict[str, Any], HeldOutIndicators, Integers]:
-        """What a summary says of cross-validation, the estimates, and the folds."""
+        """Cross-validate. Returns the scores for the summary, the estimates and the folds."""
         given = self.settings[Validating]
         labels, fold_size = chosen_folds(self.estimator.problem, **given.given)
         held_out = hold_out_indicators(self.indicators, labels, self.progress)
@@ -127,7 +127,7 @@ class ClassRun(Run):
 
 
 def _class_columns(run: ClassRun, probability: Floats) -> dict[str, Any]:
-    """A GSLIB table holds only numbers, so there a class is its code."""
+    """A GSLIB table holds only numbers, so it gets the code of each class instead of its name."""
     names = np.array(list(run.legend) if is_gslib(Path(run.output)) else run.classes.labels, dtype=object)
     likeliest = names[probability.argmax(axis=0)]
     likeliest[np.isnan(probability[0])] = None

@@ -1,4 +1,4 @@
-"""Which kind of run the options ask for, and refusing options that do not go together."""
+"""Deciding which kind of run the options ask for, and rejecting options that conflict."""
 
 from __future__ import annotations
 
@@ -50,5 +50,5 @@ def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "c
 
 
 def only_value(value: Any) -> Any:
-    """A list of one column is that column."""
+    """Unwrap a list that holds only one column name."""
     return next(iter(value), None) if isinstance(value, list | tuple) and len(value) <= 1 else value

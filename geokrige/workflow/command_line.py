@@ -16,7 +16,7 @@ from geokrige.workflow.settings import Settings, flag_of, options_of
 def command_words(
     settings: Settings, source: object, value: str | Sequence[str] | None, output: object
 ) -> list[str]:
-    """The command and its arguments. An object that cannot be typed shows as its type."""
+    """The command and its arguments. An object that cannot be typed is shown as the name of its type."""
     path, given = _typed(source), settings.given
     words = [
         "geokrige",
@@ -55,12 +55,12 @@ def _typed(value: Any) -> str:
 
 
 def shell_line(words: list[str]) -> str:
-    """Quoted for a POSIX shell, or on Windows for PowerShell."""
+    """Join the words into a line that is quoted for a POSIX shell, or on Windows for PowerShell."""
     return " ".join(map(_for_powershell if os.name == "nt" else shlex.quote, words))
 
 
 def _for_powershell(word: str) -> str:
-    # It takes curly single quotes for straight ones.
+    # PowerShell treats curly single quotes as straight ones.
     return (
         word if re.fullmatch(r"(--?)?\w[\w-]*", word) else "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
     )

@@ -67,14 +67,14 @@ def composite(
         collars: The table of collars: a file or a DataFrame.
         surveys: The table of surveys. Without it, the holes are straight.
         assays: The table of assays.
-        value: The column of the grade, or a list of them.
+        value: The column of grades, or a list of such columns.
         length: The length of a composite.
-        output: A .csv, .gpkg or GSLIB .dat file.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        output: The .csv, .gpkg or GSLIB .dat file to write.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}

@@ -31,16 +31,16 @@ def estimate(
 ) -> dict[str, Any]:
     """Estimate the block model of a plan, as `geokrige estimate` does.
 
-    It writes the outputs that the plan names.
+    Use it after `composite` and `plan`. It writes the outputs that the plan names.
 
     Args:
-        plan: A plan file, or a mapping with the same keys. In that, a DataFrame can stand for a table's path,
-            and a `Model` for a model's.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        plan: A plan file, or a mapping with the same keys. In a mapping, you can give a DataFrame instead of
+            the path of a table, and a `Model` instead of the path of a model file.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}

@@ -1,4 +1,4 @@
-"""Filling the gaps of a raster: a raster in; the filled raster and its variance out."""
+"""Filling the gaps of a raster, and writing the filled raster and its variance."""
 
 from __future__ import annotations
 
@@ -67,17 +67,20 @@ def fill(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Krige the nodata cells of a raster from its other cells, as `geokrige fill` does.
+    """Fill the nodata cells of a raster by kriging from its other cells, as `geokrige fill` does.
 
     Use it for the voids of an elevation model or the clouds of an image. The other cells keep their values.
 
     Args:
         source: A raster file.
-        output: A .tif on the same grid, beside which its `_variance` is written.
-        progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+        output: The .tif file to write, on the same grid. The variance goes to a second file, whose name ends
+            in `_variance`.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints. Its statuses count the cells that were nodata.
+        A summary of the run as a dictionary, the same that `--json` prints. Its `statuses` count only the
+        cells that were nodata.
 
     Examples:
         >>> raster, model = "sample_rasters/meuse_distance.tif", gk.Exponential(0.05, 2000)
@@ -139,14 +142,14 @@ def fill(
 def _krige_gaps(
     survey: Survey, settings: Settings, audit: Audit, paths: Sequence[Path], spool: Spool, progress: Progress
 ) -> tuple[dict[str, Any], Audit]:
-    """Put the estimates into the spool. Returns what the summary says of them, and their audit."""
+    """Write the estimates to the spool. Returns their entries for the summary, and their audit."""
     given = settings[GivenModel].model
     model = None if given is None else as_model(given)
     problem = sampled_problem(survey, model, settings[Filling].to_crs)
     space, division = problem.samples.space, Division(survey)
     wanted = _wanted(survey, settings[Filling], problem.samples)
     log.info(f"Filling {counted(wanted.count, 'cell')} from {counted(survey.known.count, 'known cell')}.")
-    # Compression about halves a raster, and the variance is zero outside the gaps.
+    # Compression roughly halves the size of a raster, and the variance is zero outside the gaps.
     size = np.dtype(output_type(survey.band)).itemsize
     require_space({paths[0]: survey.known.count * size / 2 + wanted.count * (2 * size + RECORD_BYTES)})
     found: dict[str, Any] = {}

@@ -70,12 +70,12 @@ def fit(
     Args:
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
         value: The column that holds the measurements.
-        output: The model file to write, if any.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        output: The model file to write. Default: no file is written.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> points = "sample_rasters/meuse.gpkg"

@@ -1,4 +1,4 @@
-"""The whole job in memory: a point layer in, and an `Estimate` out."""
+"""Kriging a point layer in memory, with an `Estimate` as the result."""
 
 from __future__ import annotations
 
@@ -104,16 +104,16 @@ def interpolate(
 ) -> Estimate:
     """Read the samples, fit a variogram and krige, all in memory. Use it in a notebook.
 
-    It takes the options of `krige` that concern one map and no file. Use `krige` for a map that is too large
-    for memory, for several bands, and for classes.
+    It takes the same options as `krige`, except those for output files, bands and classes. Use `krige` for a
+    map that is too large for memory, for several bands, and for classes.
 
     Args:
         source: A GeoDataFrame, a DataFrame, a file of points, or `Samples`.
         value: The column to krige.
-        progress: A function that is called with a stage, the work done and its total.
+        progress: A function that is called with the name of the stage, the work done and the total work.
 
     Returns:
-        The estimate on a grid around the samples, or with `at`, at those targets.
+        An `Estimate` on a grid around the samples, or at the targets of `at` if you give them.
 
     Examples:
         >>> estimate = gk.interpolate("sample_rasters/meuse.gpkg", "zinc", cell_size=100, mask="hull")
@@ -123,7 +123,8 @@ def interpolate(
     settings = Settings("krige", locals())
     if kind_of_run(settings, value) != "single":
         raise GeokrigeError(
-            "interpolate maps one column. Call it for each, or use krige for a file with bands."
+            "interpolate maps one column. Call it once for each column, or use krige to write a file with "
+            "several bands."
         )
     with Run(settings, source, only_value(value), IN_MEMORY, progress) as run:
         wanted, others = Wanted.checked(**settings[FurtherLayers].given), settings[OtherTargets]
@@ -132,10 +133,10 @@ def interpolate(
         if targets is None:
             others.refuse(f"it describes the targets of {option('at')}")
             targets, clipping = make_grid(run.samples, settings[Gridding])
-            # The hull is that of the samples which the drift leaves.
+            # Compute the hull later, after the samples without a drift value have been dropped.
             placing = replace(placing, mask=mask if means_hull(mask) else clipping)
         else:
-            settings[Gridding].refuse(f"with {option('at')} the targets are no grid")
+            settings[Gridding].refuse(f"with {option('at')} the targets are not a grid")
             if isinstance(targets, str | os.PathLike):
                 targets = read_table(targets, encoding=encoding, decimal=decimal)
             with renamed(crs="at_crs"):

@@ -1,4 +1,4 @@
-"""The main job: a point layer in; rasters or a table out."""
+"""The main job, which kriges a point layer into rasters or a table."""
 
 from __future__ import annotations
 
@@ -115,17 +115,19 @@ def krige(
     """Read the samples, fit a variogram, krige, and write the result to files.
 
     Use it for a map of any size, as the command `geokrige krige` does. For a map in memory, use
-    `interpolate`. Where the command takes a file, an object serves too: a `Model`, a `Grid`, a GeoDataFrame,
-    an xarray DataArray or a function.
+    `interpolate`. Where the command takes a file, you can also give an object: a `Model`, a `Grid`, a
+    GeoDataFrame, an xarray DataArray or a function.
 
     Args:
         source: A file of points, a (Geo)DataFrame, or `Samples`.
-        value: The column to krige, or a list of columns for a band for each.
-        output: A .tif, beside which its `_variance` is written; a .nc; or with `at`, a .csv or .gpkg.
-        progress: Called with a stage, the work done and its total. It may raise `Cancelled`.
+        value: The column to krige. With a list of columns, each becomes a band.
+        output: The file to write. For a .tif, the variance goes to a second file, whose name ends in
+            `_variance`. A .nc file holds all layers. With `at`, give a .csv or .gpkg file.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> summary = gk.krige("sample_rasters/meuse.gpkg", "zinc", "zinc.tif", cell_size=100)

@@ -21,14 +21,14 @@ from geokrige.variogram.lag_map import lags_to_draw, variogram_map
 from geokrige.variogram.model_lags import axis_directions, close_ups, reach_of, round_step
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns
 
-# Few enough for the plots to follow a spin box.
+# The number of pairs is limited, so that the plots update while the user changes a spin box.
 _PAIRS = 3_000_000
 
 
 class Variograms:
-    """Those of one set of residuals.
+    """The variograms of one set of residuals.
 
-    What has been counted is kept, since most edits change only the model.
+    The empirical variograms are cached, because most edits change only the model.
     """
 
     def __init__(self, residuals: Samples) -> None:
@@ -40,7 +40,7 @@ class Variograms:
         """A plot for the long and for the short structure, and the variogram map with the model's ellipse.
 
         Args:
-            lag: The width of a bin. With it there is only one plot.
+            lag: The width of a bin. If it is given, there is only one plot.
             direction: An azimuth, or "all". By default each plot follows the axes of its structure.
         """
         reach, main = reach_of(model, None, self.longest), model.main_structure

@@ -31,7 +31,7 @@ from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Rea
 
 
 def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, Placing, Writing]:
-    """The grid, what its cells are, and how they are written."""
+    """Return the grid, the support and mask of its cells, and the settings for writing them."""
     settings = run.settings
     settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
     paths = layer_paths(run.output, layers)
@@ -41,7 +41,7 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     if writing.scheduler is not None:
         from geokrige.raster.cluster import connected
 
-        # A wrong address is told before the fit, not after it.
+        # Connect now, so that a wrong address is reported before the fit.
         writing.scheduler = run.enter_context(connected(writing.scheduler))
     grid, mask = make_grid(run.samples, settings[Gridding])
     crs, distance = grid.crs or run.samples.crs, settings[Reaching].max_distance
@@ -54,7 +54,7 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     )
     writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), len(layers) * bands)
     placing = Placing(**settings[Support].given, mask=mask, max_distance=distance)
-    # What the grid cannot supply is refused now, since the fit can take a while.
+    # Check the grid's format and covariates now, because the fit can take a while.
     writing.require_format(paths[0], grid)
     if run.mean.covariates:
         with silenced():
@@ -107,8 +107,8 @@ def _bounds_in(crs: CRS | None, given: Gridding, samples: Samples) -> Bounds:
         require_no_degrees(corners, crs, samples, "The bounds", remedy)
     if crs is None and mostly_degrees(corners) and remoteness(corners, samples.coords) > 100:
         raise GeokrigeError(
-            "The bounds look like longitudes and latitudes, and lie far from the samples, which have no CRS. "
-            f"Give that with {option('crs')}. {remedy}"
+            "The bounds look like longitudes and latitudes, and lie far from the samples, which have no "
+            f"CRS. Give the CRS of the samples with {option('crs')}. {remedy}"
         )
     bounds = checked_bounds(given.bounds, own)
     if same_crs(own, crs):

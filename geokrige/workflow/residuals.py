@@ -1,4 +1,4 @@
-"""What a validation puts into a summary, and into a table."""
+"""The results of a validation, as entries of a summary and as a table."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def describe_validation(validation: Validation) -> dict[str, Any]:
 def write_residuals(
     validations: Mapping[str, Validation], column: str | None, output: FilePath, overwrite: bool
 ) -> None:
-    """`column` takes the name of each validation."""
+    """Write the residuals to a table. `column` is the column for the name of each validation."""
     tables = [_table(validation, output) for validation in validations.values()]
     table = pd.concat(tables, ignore_index=True)
     if column is not None:
@@ -50,7 +50,7 @@ def _table(validation: Validation, output: FilePath) -> pd.DataFrame:
 
 
 def sample_table(samples: Samples, columns: Mapping[str, Any]) -> pd.DataFrame:
-    # In the CRS that the samples came in, so that the table lies over them.
+    # Use the CRS of the input, so that the table lines up with it on a map.
     coords = reproject(samples.coords, samples.crs, samples.source_crs)
     groups = {} if samples.groups is None else {"group": samples.groups}
     return pd.DataFrame(

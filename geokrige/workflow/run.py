@@ -91,7 +91,7 @@ AnyRun = TypeVar("AnyRun", bound="Run")
 
 
 class Run(ExitStack):
-    """Each step is taken once, when it is first needed. The `with` block keeps the notices."""
+    """One run. Each step is computed once, when first needed. The `with` block collects the notices."""
 
     def __init__(
         self, settings: Settings, source: Any, value: Any, output: Any, progress: Progress | None
@@ -107,13 +107,13 @@ class Run(ExitStack):
         self.overwrite = settings[Running].overwrite
         if isinstance(source, Kriging):
             raise GeokrigeError(
-                "A whole job starts from a layer or Samples. A Kriging goes to cross_validate or "
-                "write_geotiff."
+                "This function takes a layer or Samples. Pass a Kriging to cross_validate or write_geotiff "
+                "instead."
             )
         if isinstance(source, Samples) and value not in (None, source.name):
             raise GeokrigeError(
-                f"The Samples hold {source.name!r}, so value={value!r} cannot apply. Leave it out; a file to "
-                "write goes under output=."
+                f"The Samples hold {source.name!r}, so value={value!r} cannot apply. Leave it out. To name "
+                "a file to write, use output=."
             )
         if output is not None:
             require_path(option("output"), output)
@@ -130,12 +130,12 @@ class Run(ExitStack):
         return self
 
     def check_outputs(self, paths: Sequence[Path]) -> None:
-        """Refuse now what would be refused when the work is done."""
+        """Check the output paths now, so that the run does not fail after the work is done."""
         if (report := self.settings[Reporting].report) is not None:
             require_path(option("report"), report)
             if Path(report).suffix.lower() not in PAGE_ENDINGS:
                 raise GeokrigeError(
-                    f"The report is a web page, so its name must end in .html, unlike {report}."
+                    f"The report is a web page, so its name must end in .html. The given name is {report}."
                 )
             paths = [*paths, Path(report)]
         named = "model", "mean", "drift", "prior", "like", "mask", "at", "azimuths"
@@ -205,7 +205,7 @@ class Run(ExitStack):
 
     @cached_property
     def suited_model(self) -> Model | None:
-        """The given model, of the variables of this run."""
+        """The given model, matched to the variables of this run."""
         names = [self.samples.name, *(secondary.samples.name for secondary in self.secondaries)]
         return self.given_model and for_variables(self.given_model, names)
 
@@ -225,7 +225,7 @@ class Run(ExitStack):
 
     @property
     def chooses_transform(self) -> bool:
-        """A given model has its transform already."""
+        """Whether the transform is chosen automatically. A given model already has its transform."""
         return means_auto(self.settings[Transforming].transform) and self.given_model is None
 
     def transform_for(self, samples: Samples) -> Transform:
@@ -251,7 +251,7 @@ class Run(ExitStack):
         return estimator
 
     def check_validations(self, validations: Iterable[Validation]) -> None:
-        """Give the warning on the intervals, unless the fit has."""
+        """Warn about wrong intervals, unless the fit has already done so."""
         if not self.is_calibrated and all(notice.code != "intervals-wrong" for notice in self.notices):
             check_intervals(validations)
 
@@ -282,7 +282,7 @@ class Run(ExitStack):
 
     @property
     def used_places(self) -> Samples:
-        """Samples at which a drift has no value are not among them."""
+        """The samples in use, without those at which a drift has no value."""
         return self.problem.samples
 
     @cached_property
@@ -297,7 +297,7 @@ class Run(ExitStack):
     @cached_property
     def estimator(self) -> Estimator:
         search = self.search
-        # Limits are checked before the fit, which can take a while.
+        # Check the options before the fit, which can take a while.
         if search.max_samples == "all" and takes_all(search, len(self.samples)):
             within_limit(len(self.samples))
         has_blocks = self.settings[OtherTargets].block_size is not None
@@ -325,7 +325,7 @@ class Run(ExitStack):
 
     @cached_property
     def indicators(self) -> Indicators | None:
-        """Those of the thresholds, if indicator kriging is asked for."""
+        """The indicators of the thresholds, or None without indicator kriging."""
         if not self.settings[Indicating].indicator:
             return None
         samples = self.problem.samples
@@ -358,7 +358,7 @@ class Run(ExitStack):
         """Complete the summary, and write the report if one is wanted."""
         if self.fit:
             summary = {**summary, "fit": self.fit.describe()}
-            # They take a second or so, which a plain map need not wait for.
+            # The intervals take about a second, so they are skipped for a map without a report.
             if model_draws(self.fit) and (self.settings.command == "fit" or self.settings[Reporting].report):
                 summary["fit"]["intervals"] = {
                     name: list(ends) for name, ends in self.fit.intervals().items()
@@ -375,7 +375,7 @@ class Run(ExitStack):
 
     @property
     def words(self) -> list[str]:
-        """The command that repeats the run. The outputs exist by the time anyone does."""
+        """The command that repeats the run. It overwrites, because the outputs will exist by then."""
         again = Settings(self.settings.command, {**self.settings.given, "overwrite": True})
         return command_words(again, self.source, self.value, self.output)
 
@@ -412,7 +412,7 @@ def ranges_unit(model: Model, space: Space) -> str:
 
 
 def raster_sources(outputs: Mapping[str, str]) -> dict[str, str]:
-    """What GDAL opens for each layer."""
+    """The name under which GDAL opens each layer."""
     return {
         name: f'NETCDF:"{path}":{name}' if is_netcdf(Path(path)) else path
         for name, path in outputs.items()

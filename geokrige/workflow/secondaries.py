@@ -1,4 +1,4 @@
-"""Reading what `secondary` names: a column of the same table, or one of another file."""
+"""Reading the secondary variables, each from a column of the same table or of another file."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ _OF_ITS_TABLE = (
     "encoding",
     "decimal",
 )
-# Another file shares these with the main one.
+# A secondary file inherits these options from the main file.
 _INHERITED = "nodata", "non_numeric", "substitute", "repeats"
 _ON_PLACES = {
     *ON_COORDINATES,
@@ -63,7 +63,7 @@ _ON_PLACES = {
 def read_secondary(
     given: Any, source: Any, primary: Samples, options: Mapping[str, Any]
 ) -> Secondary | Samples:
-    """`source` and `options` are those from which the primary samples were read."""
+    """Read one secondary variable. The primary samples were read from `source` with `options`."""
     if isinstance(given, Samples | Secondary):
         return given
     own = _parsed(given)
@@ -82,7 +82,9 @@ def read_secondary(
         if file is not None:
             samples = _from_another_file(file, value, primary, options, own)
         elif isinstance(source, Samples):
-            raise GeokrigeError("The source is Samples and has no columns. Give Samples here too.")
+            raise GeokrigeError(
+                "The source is Samples and has no columns. Give the secondary variable as Samples too."
+            )
         else:
             samples = read_samples(
                 source, value, **{**options, "error": None, "to_crs": primary.space, **own}
@@ -110,7 +112,7 @@ def secondary_files(entries: list[Any]) -> list[str]:
 
 
 def _parsed(given: Any) -> dict[str, Any]:
-    """COL or FILE, then any |KEY=VALUE."""
+    """Parse COL or FILE, followed by any number of |KEY=VALUE."""
     forms = 'Write COL, or "FILE|value=COL".'
     if not isinstance(given, str | os.PathLike):
         raise GeokrigeError(

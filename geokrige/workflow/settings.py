@@ -1,4 +1,4 @@
-"""The options of the whole jobs, in typed groups. The command line, `help()` and the docs follow them.
+"""The options of the commands, in typed groups. The command line, `help()` and the docs are built from them.
 
 This module imports nothing heavy, because `geokrige --help` waits for it.
 """
@@ -65,7 +65,7 @@ def _option(
 
 
 def flag_of(name: str) -> str:
-    """An option's name on the command line. A flag takes one value where Python takes a list."""
+    """An option's name on the command line. It is singular where Python takes a list."""
     singular = {"fixed": "fix", "quantiles": "quantile", "thresholds": "threshold"}.get(name, name)
     return "--" + singular.replace("_", "-")
 
@@ -92,7 +92,7 @@ class Group:
         }
 
     def refuse(self, reason: str, *names: str) -> None:
-        """Refuse some options, or by default all, because they would be ignored."""
+        """Raise an error if options were given that would be ignored. Without `names`, all are checked."""
         if given := [option(name) for name in self.given if name in names or not names]:
             raise GeokrigeError(f"Leave out {' and '.join(given)}: {reason}.")
 
@@ -101,64 +101,93 @@ class Group:
 class Reading(Group):
     title = "Input"
     x: str | None = _option(
-        "text", "COL", "The x column. By default the geometry, or a column with a usual name."
+        "text", "COL", "The column of x coordinates. Default: the geometry, or a column with a usual name."
     )
-    y: str | None = _option("text", "COL", "The y column.")
+    y: str | None = _option("text", "COL", "The column of y coordinates.")
     z: str | None = _option(
-        "text", "COL", "The z column, or 'geometry' for the points' own. It makes the data 3D."
+        "text",
+        "COL",
+        "The column of z coordinates, or 'geometry' for the z of the points. This makes the data 3D.",
     )
     crs: Any = _option(
-        "text", "CRS", "The CRS of the coordinates, such as EPSG:4326; 'none' for a local grid."
+        "text",
+        "CRS",
+        "The coordinate reference system (CRS) of the input, such as EPSG:4326. Give 'none' for a local "
+        "grid.",
     )
     to_crs: Any = _option(
-        "text", "CRS", "The CRS to measure distances in, or 'sphere'. By default a suitable one."
+        "text",
+        "CRS",
+        "The CRS in which distances are measured, or 'sphere' to measure them on the globe. Default: a "
+        "suitable one is chosen.",
     )
-    layer: str | None = _option("text", "NAME", "The layer or sheet, where there are several.")
-    error: str | float | None = _option("text", "COL_OR_NUMBER", "The variance of the measurement error.")
-    group: str | None = _option("text", "COL", "A column of labels, such as drillhole or campaign.")
+    layer: str | None = _option("text", "NAME", "The layer or sheet to read, if the file has several.")
+    error: str | float | None = _option(
+        "text",
+        "COL_OR_NUMBER",
+        "The variance of the measurement error, as a column or as one number for all samples.",
+    )
+    group: str | None = _option(
+        "text", "COL", "A column that puts the samples into groups, such as drillholes or campaigns."
+    )
     nodata: float | str | Sequence[float | str] | None = _option(
         "text",
         "NUMBER",
-        "A value that means 'not measured'. 'none' stops the guessing of usual codes.",
+        "A value that means 'not measured'. Give 'none' to turn off the detection of common nodata codes.",
         repeats=True,
     )
     non_numeric: str | None = _option(
-        "text", "skip|half|zero", "What to do with text such as <0.5 among the values."
+        "text",
+        "skip|half|zero",
+        "How to treat text such as <0.5 among the values: skip it, use half of the limit, or use zero. "
+        "Default: stop with an error.",
     )
     substitute: Assignments | None = _option(
-        "text", "TEXT=NUMBER", "A value for text among the values, as in ND=0.05.", repeats=True
+        "text", "TEXT=NUMBER", "Replace a text among the values with a number, as in ND=0.05.", repeats=True
     )
     where: Assignments | None = _option(
         "text",
         "COL=VALUE",
-        "Use only these rows. Of several values for one column, any counts.",
+        "Use only the rows that have this value in this column. If you give several values for one column, "
+        "a row may have any of them.",
         repeats=True,
     )
-    encoding: str | None = _option("text", "NAME", "The text encoding, if it is in doubt.")
-    decimal: str | None = _option("text", ".|,", "The decimal mark, if it is in doubt.")
+    encoding: str | None = _option(
+        "text", "NAME", "The text encoding of the input. Default: detected from the file."
+    )
+    decimal: str | None = _option(
+        "text", ".|,", "The decimal mark of the input. Default: detected from the file."
+    )
     summary_rows: str | None = _option(
         "text",
         "skip|keep",
-        "What to do with last rows that look like totals or means. By default clear ones are skipped.",
+        "Skip or keep rows at the end of the table that look like totals or means. Default: skip only the "
+        "clear cases.",
     )
     repeats: str | None = _option(
         "text",
         "keep|skip",
-        "What to do with samples that seem to be entered twice. By default they are kept.",
+        "Keep or skip samples that seem to have been entered twice. Default: keep.",
     )
 
 
 @dataclass(frozen=True)
 class Stacking(Group):
     title = "Bands"
-    by: str | None = _option("text", "COL", "Make a band for each entry of this column, such as a date.")
+    by: str | None = _option(
+        "text", "COL", "Make a band for each distinct value of this column, such as each date."
+    )
     date_order: str | None = _option(
-        "text", "dmy|mdy", "Whether its dates have the day or the month first, if that is in doubt."
+        "text",
+        "dmy|mdy",
+        "Whether the dates that name the bands have the day first (dmy) or the month first (mdy). It is "
+        "needed only if the order is ambiguous.",
     )
     fit_each: bool = _option(
         "flag",
         "",
-        "Fit each band, class or indicator alone. By default they share the shape of one variogram.",
+        "Fit a separate variogram for each band, class or indicator. Default: they share the shape of one "
+        "variogram.",
         False,
     )
 
@@ -169,7 +198,8 @@ class Cokriging(Group):
     secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = _option(
         "text",
         'COL|"FILE|value=COL"',
-        "A further variable that is related to the value, for cokriging.",
+        "Use a second, related variable to improve the estimate (cokriging). Give a column of the same "
+        "table, or a file and its column.",
         (),
         repeats=True,
     )
@@ -181,15 +211,15 @@ class Indicating(Group):
     classes: bool = _option(
         "flag",
         "",
-        "The value is a class, such as a soil type. Estimate the most likely class, and the probability of "
-        "each.",
+        "Treat the values as classes, such as soil types. The result is the most likely class, and the "
+        "probability of each class.",
         False,
     )
     indicator: bool = _option(
         "flag",
         "",
-        "Estimate the probability for each threshold by indicator kriging, and not from a Gaussian "
-        "distribution.",
+        "Estimate the probability of exceeding each threshold by indicator kriging. Default: compute it "
+        "from a Gaussian distribution.",
         False,
     )
 
@@ -198,14 +228,16 @@ class Indicating(Group):
 class Scoring(Group):
     title = "Probabilities"
     thresholds: float | Sequence[float] = _option(
-        "number", "T", "Also score the probability of a value above T.", (), repeats=True
+        "number", "T", "Also score the predicted probability that the value exceeds T.", (), repeats=True
     )
 
 
 @dataclass(frozen=True)
 class GivenModel(Group):
     title = "Model"
-    model: ModelLike | None = _option("text", "FILE", "A model file. Without it a model is fitted.")
+    model: ModelLike | None = _option(
+        "text", "FILE", "Use the variogram model in this file. Default: fit a model to the data."
+    )
 
 
 @dataclass(frozen=True)
@@ -214,11 +246,12 @@ class Transforming(Group):
     transform: str | Transform | None = _option(
         "text",
         "auto|log|boxcox|normal-score",
-        "Krige transformed values. Results are in the original units. 'auto' takes Box-Cox if it is clearly "
-        "better in cross-validation. By default that of the model.",
+        "Transform the values before kriging. The results are back-transformed to the original units. "
+        "'auto' uses Box-Cox if it is clearly better in cross-validation. Default: the transform of the "
+        "given model, if it has one.",
     )
     boxcox_power: float | None = _option(
-        "number", "P", "The Box-Cox power, from 0 to 2. By default it is fitted."
+        "number", "P", "The power of the Box-Cox transform, from 0 to 2. Default: fitted to the data."
     )
 
 
@@ -228,7 +261,8 @@ class Uncertainty(Group):
     variance: str = _option(
         "text",
         "kriging|calibrated",
-        "The textbook variance (the default), or one that follows the local errors of left-out samples.",
+        "Which variance to report. 'kriging' is the standard kriging variance. 'calibrated' adjusts it to "
+        "match the local errors in cross-validation. Default: kriging.",
         "kriging",
     )
 
@@ -239,7 +273,8 @@ class TurningSettings(Group):
     azimuths: Source | None = _option(
         "text",
         "RASTER",
-        "Turn the anisotropy to these directions, in degrees clockwise from north, as along a river.",
+        "A raster of local directions for the anisotropy, in degrees clockwise from north. Use it to follow "
+        "a curved feature, such as a river.",
     )
 
 
@@ -249,7 +284,7 @@ class Limiting(Group):
     limits: LimitsLike | None = _option(
         "text",
         "LOW,HIGH",
-        "Physical limits that the results stay inside, such as '0,100', or '0,' for no upper limit.",
+        "Keep the results within these physical limits, such as '0,100'. Give '0,' for a lower limit only.",
     )
 
 
@@ -259,20 +294,29 @@ class Fitting(Group):
     method: str = _option(
         "text",
         "NAME",
-        "penalized-reml, reml, ml or least-squares. The default, auto, uses the first.",
+        "The method that fits the variogram: penalized-reml, reml, ml or least-squares. Default: auto, "
+        "which uses penalized-reml.",
         "auto",
     )
     kind: str | Sequence[str] | None = _option(
-        "text", "FAMILY", "A family to try, such as spherical, exponential or matern.", repeats=True
+        "text",
+        "FAMILY",
+        "A family of variogram models to try, such as spherical, exponential or matern. Default: the best "
+        "of several.",
+        repeats=True,
     )
-    structures: int | None = _option("count", "N", "How many structures to nest. By default the data decide.")
+    structures: int | None = _option(
+        "count", "N", "The number of nested structures in the variogram model. Default: chosen from the data."
+    )
     anisotropy: bool | None = _option(
-        "either way", "", "Whether ranges differ by direction. By default the data decide."
+        "either way",
+        "",
+        "Whether the range of the variogram depends on the direction. Default: chosen from the data.",
     )
     fixed: Mapping[str, Any] | None = _option(
         "settings",
         "NAME=VALUE",
-        "Fix a parameter, as in nugget=0, azimuth=30 or ranges_2=900,450.",
+        "Fix a parameter of the model instead of fitting it, as in nugget=0, azimuth=30 or ranges_2=900,450.",
         repeats=True,
     )
 
@@ -281,19 +325,21 @@ class Fitting(Group):
 class MeanSettings(Group):
     title = "Mean"
     mean: float | Source | None = _option(
-        "number or text", "NUMBER_OR_RASTER", "A known mean, for simple kriging."
+        "number or text", "NUMBER_OR_RASTER", "Use simple kriging with this known mean."
     )
-    trend: int = _option("count", "1|2", "The degree of a polynomial trend, for universal kriging.", 0)
+    trend: int = _option(
+        "count", "1|2", "Use universal kriging with a polynomial trend of this degree. Default: no trend.", 0
+    )
     drift: Source | Sequence[Source] = _option(
         "text",
         "RASTER|COL|COL=RASTER",
-        "An external drift. COL=RASTER takes the column at the samples, and the raster at the targets. Add "
-        "`|classes` if its numbers are classes.",
+        "A variable that the mean depends on, such as elevation (an external drift). COL=RASTER reads the "
+        "column at the samples and the raster at the targets. Add `|classes` if its numbers are class codes.",
         (),
         repeats=True,
     )
     prior: PriorLike | None = _option(
-        "text", "FILE", "A JSON prior on the drift coefficients, for Bayesian kriging."
+        "text", "FILE", "Use Bayesian kriging with the prior for the drift coefficients in this JSON file."
     )
 
 
@@ -303,43 +349,71 @@ class Searching(Group):
     max_samples: int | Literal["all", "auto"] | None = _option(
         "count or all",
         "N|all",
-        "The most neighbours of a moving search. By default, all samples are used by a fast method.",
+        "The maximum number of samples (neighbours) that each target is estimated from. Default: use all "
+        "samples, with a fast method.",
     )
-    min_samples: int | None = _option("count", "N", "With fewer neighbours a target is nodata.")
-    radius: float | None = _option("number", "R", "The farthest neighbour, along the major axis.")
+    min_samples: int | None = _option(
+        "count", "N", "The minimum number of neighbours. A target with fewer becomes nodata. Default: 1."
+    )
+    radius: float | None = _option(
+        "number",
+        "R",
+        "The maximum distance to a neighbour, measured along the major axis of the search ellipse. Default: "
+        "no limit.",
+    )
     sectors: int | None = _option(
-        "count", "N", "Share the neighbours among N directions; in 3D, 8 are octants."
+        "count",
+        "N",
+        "Divide the search into N sectors, each with an equal share of the neighbours. In 3D, 8 gives "
+        "octants. Default: 1.",
     )
     search_ranges: float | Sequence[float] | None = _option(
-        "numbers", "A,B[,C]", "The search ellipse's shape; 1 is a circle. By default the model's."
+        "numbers",
+        "A,B[,C]",
+        "The relative lengths of the axes of the search ellipse. Give 1 for a circle. Default: the shape of "
+        "the model's anisotropy.",
     )
     search_angles: float | Sequence[float] | None = _option(
-        "numbers", "A[,D,R]", "Its azimuth, and in 3D its dip and rake."
+        "numbers", "A[,D,R]", "The azimuth of the search ellipse, and in 3D also its dip and rake."
     )
-    max_per_group: int | None = _option("count", "N", "The most neighbours from one group.")
-    min_groups: int | None = _option("count", "N", "With neighbours from fewer groups a target is nodata.")
+    max_per_group: int | None = _option(
+        "count", "N", "The maximum number of neighbours from one group. Default: no limit."
+    )
+    min_groups: int | None = _option(
+        "count",
+        "N",
+        "The minimum number of groups among the neighbours. A target with fewer becomes nodata. Default: 1.",
+    )
 
 
 @dataclass(frozen=True)
 class Gridding(Group):
     title = "Grid"
     cell_size: float | Sequence[float] | None = _option(
-        "numbers", "S|DX,DY", "In units of the raster's CRS. By default it follows the sample spacing."
+        "numbers",
+        "S|DX,DY",
+        "The size of a cell, in the units of the raster's CRS. Default: chosen from the spacing of the "
+        "samples.",
     )
     bounds: Sequence[float] | None = _option(
-        "bounds", "W S E N", "The extent. By default that of the mask, or of the samples."
+        "bounds",
+        "W S E N",
+        "The extent of the raster: west, south, east and north. Default: the extent of the mask, or else of "
+        "the samples.",
     )
-    bounds_crs: Any = _option("text", "CRS", "The CRS of the bounds, if it is not that of the raster.")
+    bounds_crs: Any = _option("text", "CRS", "The CRS of the bounds. Default: the CRS of the raster.")
     grid_crs: Any = _option(
         "text",
         "CRS",
-        "The CRS of the raster, also in degrees. The bounds and the cell size are then in its units.",
+        "The CRS of the raster, which may be in degrees. The bounds and the cell size are then in its "
+        "units. Default: the CRS in which distances are measured.",
     )
-    like: FilePath | Grid | None = _option("text", "RASTER", "Take the grid and its CRS from this raster.")
+    like: FilePath | Grid | None = _option("text", "RASTER", "Copy the grid and its CRS from this raster.")
     mask: FilePath | GeoDataFrame | Geometry | None = _option(
         "text",
         "POLYGONS|RASTER|hull",
-        "Cells whose centre is outside are nodata. 'hull' is the convex hull of the samples.",
+        "Limit the map to this area. Cells whose centre is outside it become nodata. 'hull' is the convex "
+        "hull of the samples.",
     )
 
 
@@ -347,7 +421,9 @@ class Gridding(Group):
 class Reaching(Group):
     title = "Distance from the samples"
     max_distance: float | None = _option(
-        "number", "D", "Targets farther than this from every sample are nodata. The others do not change."
+        "number",
+        "D",
+        "Set targets to nodata if no sample lies within this distance. The other targets do not change.",
     )
 
 
@@ -355,48 +431,78 @@ class Reaching(Group):
 class Support(Group):
     title = "Support"
     support: str | None = _option(
-        "text", "block|point", "Estimate each cell's average (the default) or its centre."
+        "text",
+        "block|point",
+        "Estimate the average over each cell (block) or the value at its centre (point). Default: block.",
     )
     discretize: int | Sequence[int] | None = _option(
-        "counts", "N", "Nodes along each axis of a block: 4, or 16 to 64 for a polygon."
+        "counts",
+        "N",
+        "The number of points (nodes) along each axis that a block is averaged over. Default: 4, or 16 to "
+        "64 for a polygon.",
     )
-    elevation: float | None = _option("number", "Z", "The z of a level slice through 3D data.")
+    elevation: float | None = _option("number", "Z", "For 3D data, map a horizontal slice at this z.")
 
 
 @dataclass(frozen=True)
 class OtherTargets(Group):
     title = "Other targets"
     at: FilePath | DataFrame | ArrayLike | None = _option(
-        "text", "FILE", "Estimate these points or polygons, into a .csv, .gpkg or GSLIB .dat."
+        "text",
+        "FILE",
+        "Estimate at the points or polygons in this file instead of on a grid. The output is a .csv, .gpkg "
+        "or GSLIB .dat file.",
     )
-    at_crs: Any = _option("text", "CRS", "Their CRS, if they carry none and it is not that of the samples.")
+    at_crs: Any = _option(
+        "text",
+        "CRS",
+        "The CRS of the target points or polygons, if their file has none. Default: the CRS of the samples.",
+    )
     block_size: float | Sequence[float] | None = _option(
-        "numbers", "DX,DY[,DZ]", "Make each of those points the centre of a block."
+        "numbers",
+        "DX,DY[,DZ]",
+        "Estimate the average over a block of this size, centred on each target point.",
     )
 
 
 @dataclass(frozen=True)
 class FurtherLayers(Group):
     title = "Further layers"
-    standard_error: bool = _option("flag", "", "Also write the square root of the variance.", False)
+    standard_error: bool = _option(
+        "flag", "", "Also write the standard error, which is the square root of the variance.", False
+    )
     quantiles: float | Sequence[float] = _option(
-        "number", "P", "Also write this quantile; 0.5 is the median.", (), repeats=True
+        "number", "P", "Also write this quantile. For example, 0.5 gives the median.", (), repeats=True
     )
     thresholds: float | Sequence[float] = _option(
-        "number", "T", "Also write the probability of a value above T.", (), repeats=True
+        "number", "T", "Also write the probability that the value exceeds T.", (), repeats=True
     )
     observation_error: float = _option(
-        "number", "VARIANCE", "Give the variance of a new measurement with this error, not of the field.", 0.0
+        "number",
+        "VARIANCE",
+        "Report the variance for a new measurement with this error variance. Default: 0, which reports it "
+        "for the true value.",
+        0.0,
     )
 
 
 @dataclass(frozen=True)
 class Simulating(Group):
     title = "Simulation"
-    realizations: int = _option("count", "N", "How many, each a band or a column; 1 by default.", 1)
-    seed: int = _option("count", "S", "The same seed gives the same realisations; 0 by default.", 0)
+    realizations: int = _option(
+        "count", "N", "The number of realisations. Each becomes a band or a column. Default: 1.", 1
+    )
+    seed: int = _option(
+        "count",
+        "S",
+        "The seed of the random numbers. The same seed gives the same realisations. Default: 0.",
+        0,
+    )
     conditional: bool = _option(
-        "either way", "", "Whether they honour the samples, as they do by default.", True
+        "either way",
+        "",
+        "Whether the realisations match the measured values at the samples. Default: they do.",
+        True,
     )
 
 
@@ -404,35 +510,49 @@ class Simulating(Group):
 class Validating(Group):
     title = "Validation"
     scheme: str = _option(
-        "text", "NAME", "leave-one-out (the default), k-fold, spatial-blocks, or groups.", "leave-one-out"
+        "text",
+        "NAME",
+        "How the samples are left out: leave-one-out, k-fold, spatial-blocks or groups. Default: "
+        "leave-one-out.",
+        "leave-one-out",
     )
-    folds: int | None = _option("count", "K", "How many, for k-fold and spatial-blocks; 10 by default.")
-    fold_size: float | None = _option("number", "S", "The side of a spatial block.")
-    seed: int = _option("count", "S", "Chooses the folds; 0 by default.", 0)
+    folds: int | None = _option(
+        "count", "K", "The number of folds for k-fold and spatial-blocks. Default: 10."
+    )
+    fold_size: float | None = _option(
+        "number",
+        "S",
+        "The side length of a spatial block. Default: a size that gives about three blocks in each fold.",
+    )
+    seed: int = _option("count", "S", "The seed of the random numbers that assign the folds. Default: 0.", 0)
 
 
 @dataclass(frozen=True)
 class Filling(Group):
     title = "Filling"
-    band: int | None = _option("count", "N", "The band to fill, counted from 1. By default the first.")
+    band: int | None = _option("count", "N", "The band to fill, counted from 1. Default: 1.")
     nodata: float | str | Sequence[float | str] | None = _option(
         "text",
         "NUMBER",
-        "Another stored number that marks a gap. 'none' stops the guessing of usual codes.",
+        "An additional cell value that marks a gap, as it is stored in the file. Give 'none' to turn off "
+        "the detection of common nodata codes.",
         repeats=True,
     )
     to_crs: Any = _option(
-        "text", "CRS", "The CRS to measure distances in. The output keeps the raster's own."
+        "text",
+        "CRS",
+        "The CRS in which distances are measured. The output keeps the CRS of the input raster.",
     )
     mask: FilePath | GeoDataFrame | Geometry | None = _option(
         "text",
         "POLYGONS|RASTER|hull",
-        "Fill only the cells inside. 'hull' is the convex hull of the known cells.",
+        "Fill only the cells inside this area. 'hull' is the convex hull of the cells that have values.",
     )
     max_distance: float | None = _option(
         "number",
         "D",
-        "Fill only the cells within this distance of a known cell, in units of the working CRS.",
+        "Fill only the cells within this distance of a cell that has a value. The unit is that of the CRS "
+        "in which distances are measured.",
     )
 
 
@@ -445,79 +565,113 @@ class Compositing(Group):
         "Minimum assayed length of a composite. Shorter ones are discarded. Default: half of the length.",
     )
     merge_short: bool = _option(
-        "flag", "", "Join a short composite to its neighbour in the same domain.", False
+        "flag", "", "Merge a short composite with its neighbour in the same domain.", False
     )
     solid: Assignments | None = _option(
         "text",
         "NAME=FILE",
-        "A domain's wireframe. Composites break at its walls. The first takes what several share.",
+        "The name of a domain and its wireframe file. Composites are split where they cross the wireframe. "
+        "Where wireframes overlap, the first one is used.",
         repeats=True,
     )
     domain: str | None = _option(
-        "text", "COL", "A column of domains, in the assays or the intervals. Composites break at contacts."
+        "text",
+        "COL",
+        "The column of domains, in the assays or in the domain intervals. Composites are split where the "
+        "domain changes.",
     )
     domain_intervals: FilePath | DataFrame | None = _option(
-        "text", "FILE", "A table of domains: hole, from, to and domain."
+        "text", "FILE", "A table of domains, with columns for the hole, from, to and the domain."
     )
-    overlaps: str | None = _option("text", "first|mean", "What to take where intervals overlap.")
+    overlaps: str | None = _option(
+        "text", "first|mean", "Where intervals overlap, use the first one or their mean."
+    )
     below_detection: str | None = _option(
-        "text", "half|zero|skip", "What to take for <limit, and for a negative grade."
+        "text",
+        "half|zero|skip",
+        "How to treat a grade below the detection limit, written as <limit or as a negative number: use "
+        "half of the limit, use zero, or skip it.",
     )
-    over_limit: str | None = _option("text", "limit|skip", "What to take for a grade such as >10.")
+    over_limit: str | None = _option(
+        "text",
+        "limit|skip",
+        "How to treat a grade above the upper limit, such as >10: use the limit, or skip it.",
+    )
     unassayed: float | Assignments | None = _option(
-        "text", "[COL=]GRADE", "The grade of core without an assay. By default it has none.", repeats=True
+        "text",
+        "[COL=]GRADE",
+        "The grade to use for core that has no assay. Default: such core has no grade.",
+        repeats=True,
     )
-    non_numeric: str | None = _option("text", "skip", "Take other text among the grades as not sampled.")
+    non_numeric: str | None = _option("text", "skip", "Treat any other text among the grades as not sampled.")
     nodata: float | str | Sequence[float | str] | None = _option(
         "text",
         "NUMBER",
-        "Another grade that means 'not sampled'. 'none' stops the guessing of usual codes.",
+        "An additional value that means 'not sampled'. Give 'none' to turn off the detection of common "
+        "nodata codes.",
         repeats=True,
     )
     dip_down: str | None = _option(
-        "text", "positive|negative", "The sign of a downward dip. By default that of most holes."
+        "text", "positive|negative", "The sign of a downward dip. Default: the sign that most holes have."
     )
-    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+    overwrite: bool = _option("flag", "", "Replace existing output files.", False)
 
 
 @dataclass(frozen=True)
 class Planning(Group):
     title = "Starter plan"
     length_unit: str | None = _option(
-        "text", "m|ft", "The unit of the coordinates. By default that of the CRS."
+        "text", "m|ft", "The unit of the coordinates. Default: the unit of the CRS."
     )
     grade_unit: str | None = _option(
-        "text", "UNIT", "That of the grades whose names do not tell it, such as % or g/t."
+        "text",
+        "UNIT",
+        "The unit of the grades, such as % or g/t. It applies to columns whose names do not include a unit.",
     )
-    solid: Assignments | None = _option("text", "NAME=FILE", "A domain's wireframe.", repeats=True)
-    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+    solid: Assignments | None = _option(
+        "text", "NAME=FILE", "The name of a domain and its wireframe file.", repeats=True
+    )
+    overwrite: bool = _option("flag", "", "Replace existing output files.", False)
 
 
 @dataclass(frozen=True)
 class DrillholeColumns(Group):
     title = "Drillhole columns"
     hole_column: str | None = _option(
-        "text", "COL", "The hole's name. Like the others, it is known by its usual names."
+        "text",
+        "COL",
+        "The column of hole names. This and the other columns are found automatically if they have usual "
+        "names.",
     )
-    x: str | None = _option("text", "COL", "The collar's x.")
-    y: str | None = _option("text", "COL", "The collar's y.")
-    z: str | None = _option("text", "COL", "The collar's z.")
-    end_column: str | None = _option("text", "COL", "The hole's length, in the collars.")
-    depth_column: str | None = _option("text", "COL", "The depth of a survey.")
-    azimuth_column: str | None = _option("text", "COL", "Its azimuth, in degrees clockwise from grid north.")
-    dip_column: str | None = _option("text", "COL", "Its dip, in degrees from the horizontal.")
-    from_column: str | None = _option("text", "COL", "The top of an interval.")
-    to_column: str | None = _option("text", "COL", "Its bottom.")
+    x: str | None = _option("text", "COL", "The column of the collar's x coordinate.")
+    y: str | None = _option("text", "COL", "The column of the collar's y coordinate.")
+    z: str | None = _option("text", "COL", "The column of the collar's z coordinate.")
+    end_column: str | None = _option(
+        "text", "COL", "The column of the hole's length, in the table of collars."
+    )
+    depth_column: str | None = _option("text", "COL", "The column of the survey depth.")
+    azimuth_column: str | None = _option(
+        "text", "COL", "The column of the survey azimuth, in degrees clockwise from grid north."
+    )
+    dip_column: str | None = _option(
+        "text", "COL", "The column of the survey dip, in degrees from the horizontal."
+    )
+    from_column: str | None = _option("text", "COL", "The column of the depth at which an interval starts.")
+    to_column: str | None = _option("text", "COL", "The column of the depth at which an interval ends.")
     crs: Any = _option("text", "CRS", "The CRS of the collars.")
-    encoding: str | None = _option("text", "NAME", "The text encoding, if it is in doubt.")
-    decimal: str | None = _option("text", ".|,", "The decimal mark, if it is in doubt.")
+    encoding: str | None = _option(
+        "text", "NAME", "The text encoding of the tables. Default: detected from the files."
+    )
+    decimal: str | None = _option(
+        "text", ".|,", "The decimal mark of the tables. Default: detected from the files."
+    )
 
 
 @dataclass(frozen=True)
 class Reporting(Group):
     title = "Report"
     report: FilePath | None = _option(
-        "text", "FILE.html", "Also write one page with plots, scores and warnings."
+        "text", "FILE.html", "Also write an HTML report with plots, validation scores and warnings."
     )
 
 
@@ -525,19 +679,30 @@ class Reporting(Group):
 class RasterFormat(Group):
     title = "Raster"
     dtype: DTypeLike = _option(
-        "text", "float32|float64", "The rasters' number type; float32 by default.", "float32"
+        "text", "float32|float64", "The data type of the rasters. Default: float32.", "float32"
     )
-    tile_size: int | None = _option("count", "N", "Cells along a tile's side. It changes no result.")
+    tile_size: int | None = _option(
+        "count",
+        "N",
+        "The number of cells along the side of a tile, which is computed in one piece. It does not change "
+        "the result.",
+    )
     cog: bool = _option("flag", "", "Write Cloud Optimized GeoTIFFs.", False)
-    resume: bool = _option("flag", "", "Continue the same command where it was interrupted.", False)
-    scheduler: Any = _option("text", "ADDRESS", "Compute the tiles on this Dask scheduler's workers.")
+    resume: bool = _option(
+        "flag", "", "Continue an interrupted run. The rest of the command must be the same as before.", False
+    )
+    scheduler: Any = _option(
+        "text", "ADDRESS", "Compute the tiles on the Dask cluster whose scheduler has this address."
+    )
 
 
 @dataclass(frozen=True)
 class Running(Group):
     title = "Run"
-    threads: int | None = _option("count", "N", "By default one for each core. It changes no result.")
-    overwrite: bool = _option("flag", "", "Replace outputs that exist.", False)
+    threads: int | None = _option(
+        "count", "N", "The number of threads. It does not change the result. Default: one for each core."
+    )
+    overwrite: bool = _option("flag", "", "Replace existing output files.", False)
 
 
 COMMANDS: dict[str, tuple[type[Group], ...]] = {
@@ -611,7 +776,7 @@ class Settings:
     """The options of one run of a command. `settings[Reading]` is that group of them."""
 
     def __init__(self, command: str, arguments: Mapping[str, Any]) -> None:
-        """None or an empty list stands for the default. Arguments that are no options are left alone."""
+        """None or an empty list means the default. Arguments that are not options are ignored."""
         self.command = command
         self._given = {
             name: value for name, value in arguments.items() if not (value is None or _is_empty(value))

@@ -99,19 +99,20 @@ def simulate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Write equally likely maps that honour the samples, as `geokrige simulate` does.
+    """Write equally likely maps that match the samples, as `geokrige simulate` does.
 
-    Use it when a result depends on how rough the field is, such as the area above a limit.
+    Use it when a result depends on the local variation that kriging smooths away, such as the area above a
+    limit.
 
     Args:
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
         value: The column that holds the measurements.
-        output: A .tif or .nc file with a band for each realisation; or with `at`, a table.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        output: The .tif or .nc file to write, with a band for each realisation. With `at`, give a table file.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)

@@ -30,19 +30,19 @@ from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources
 from geokrige.workflow.settings import Fitting, Stacking, Validating
 
-# A band needs this many samples, and one more than its drift has terms.
+# A band needs at least this many samples, and more samples than its drift has terms.
 _FEWEST_IN_A_BAND = 3
 
 
 class StackRun(Run):
-    """Its `samples` are the places of all bands."""
+    """A run with several bands. Its `samples` are the locations of all bands together."""
 
     @cached_property
     def bands(self) -> BandSamples:
         stacking, value = self.settings[Stacking], only_value(self.value)
         if isinstance(self.source, Samples) or value is None:
             raise GeokrigeError(
-                "Bands are read from a table or a layer. Give that, and name its column with "
+                "Bands are read from a table or a layer. Give one as the source, and name its column with "
                 f"{option('value')}."
             )
         if stacking.by is None:
@@ -106,7 +106,7 @@ class StackRun(Run):
 
     @cached_property
     def _common_transform(self) -> Transform | None:
-        """Labels of one column all get the same transform, while each column chooses its own."""
+        """Bands that come from one column share a transform. Separate columns each choose their own."""
         given = self.transform
         if not self.chooses_transform or self.bands.by is None:
             return None if self.chooses_transform else given
@@ -122,7 +122,7 @@ class StackRun(Run):
 
     def _problems(self) -> dict[str, Problem]:
         problems, fewest = {}, max(_FEWEST_IN_A_BAND, len(self.mean.names) + 1) if self.bands.by else 1
-        # Their refusals and notices are about no single band.
+        # Compute these first, because their errors and notices do not belong to a single band.
         _ = self._common_transform, self.given_model
         with by_band(self.bands.names) as band:
             for name, samples in zip(self.bands.names, self.bands.samples, strict=True):
@@ -166,7 +166,7 @@ class StackRun(Run):
                         except GeokrigeError as refusal:
                             if len(estimator.problem) == max(map(len, self.stack.problems)):
                                 raise
-                            notify("validation-failed", f"It has no cross-validation. {refusal}")
+                            notify("validation-failed", f"This band has no cross-validation. {refusal}")
         progress("validating", len(self.stack.names), len(self.stack.names))
         return found
 
@@ -203,7 +203,7 @@ class StackRun(Run):
         return self.with_report(summary, page)
 
     def _band_rasters(self, summary: Mapping[str, Any]) -> list[tuple[str, int]]:
-        """For each band, what GDAL opens for its prediction, and its number there."""
+        """For each band, the name under which GDAL opens its prediction, and its band number there."""
         if (path := summary["outputs"].get("prediction")) is None:
             return []
         if is_netcdf(Path(path)) and not self.stack.by:

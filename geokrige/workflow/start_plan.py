@@ -38,13 +38,13 @@ def plan(
 
     Args:
         composites: The file of composites.
-        value: By default, all columns that look like grades.
-        output: By default plan.toml.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        value: The column of grades, or a list of such columns. Default: all columns that look like grades.
+        output: The plan file to write. Default: plan.toml.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> tables = {"collars": "collars.csv", "surveys": "surveys.csv", "assays": "assays.csv"}
@@ -55,7 +55,7 @@ def plan(
     require_path("The output", output or "plan.toml")
     path = Path(output or "plan.toml")
     if path.suffix.lower() != ".toml":
-        raise GeokrigeError(f"The name of a plan must end in .toml, unlike {path.name}.")
+        raise GeokrigeError(f"The name of a plan must end in .toml. The given name is {path.name}.")
     with collect_notices() as notices, staged([path], overwrite=overwrite) as (draft,):
         values, solids = as_list(value or []), named_files(solid or {}, "solid")
         starter = StarterPlan(composites, path.parent, values, length_unit, grade_unit, solids)

@@ -31,7 +31,7 @@ from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Rea
 
 
 class TargetTable:
-    """The targets of a run, read once. What they cannot supply is refused here, before the fit."""
+    """The targets of a run. They are read once, and are checked before the fit."""
 
     def __init__(self, run: Run) -> None:
         self.run, settings, given = run, run.settings, run.settings[OtherTargets]
@@ -78,7 +78,7 @@ class TargetTable:
         return layers, targets, summary
 
     def centres(self, targets: Targets) -> Floats:
-        """In the working CRS, for a map."""
+        """The centres of the targets in the working CRS, for drawing a map."""
         return in_one_piece(self.run.samples.space.leave(targets.centres.T, None), self.run.samples.crs)
 
     def write(self, columns: Mapping[str, Any], summary: dict[str, Any]) -> dict[str, Any]:

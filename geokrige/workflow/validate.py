@@ -89,19 +89,19 @@ def validate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Cross-validate a whole job, as `geokrige validate` does.
+    """Read the samples, fit a variogram and cross-validate it, as `geokrige validate` does.
 
     Use it to compare settings before you make the map. For the errors as arrays, use `cross_validate`.
 
     Args:
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
         value: The column that holds the measurements.
-        output: A .csv or .gpkg file for the error of each sample, if you want one.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        output: A .csv or .gpkg file for the error at each sample. Default: no file is written.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
 
     Returns:
-        The summary that `--json` prints.
+        A summary of the run as a dictionary, the same that `--json` prints.
 
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)

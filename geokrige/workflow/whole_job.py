@@ -1,4 +1,4 @@
-"""What the public function of every command shares."""
+"""The decorator that the public functions of all commands share."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _GUESSES = {"search": "max_samples", "resolution": "cell_size", "grid": "like", 
 
 
 def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Add the help of the options to its docstring, a hint for a wrong keyword, and a memory guard."""
+    """Add the options' help to the docstring, suggest a fix for a wrong keyword, and guard the memory."""
     known = list(inspect.signature(function).parameters)
 
     @wraps(function)
@@ -27,7 +27,7 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
         for name in keywords.keys() - known:
             close = difflib.get_close_matches(_GUESSES.get(name, name), known, n=1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
-            hint = " Gradients go to Kriging." if name == "gradients" else hint
+            hint = " Pass gradients to Kriging instead." if name == "gradients" else hint
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
         with memory_guard():
             return function(*args, **keywords)
