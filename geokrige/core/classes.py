@@ -13,17 +13,17 @@ from geokrige.arrays import Floats
 from geokrige.notices import notify
 from geokrige.phrases import quoted
 
-#: After the name of a column or a raster, this declares that its numbers are classes.
+#: Add this to the name of a column or a raster to declare that its numbers are classes.
 AS_CLASSES = "|classes"
 
 
 class Classes(NamedTuple):
     labels: tuple[str, ...]
-    #: For each entry, its place among the labels; NaN where it has none.
+    #: For each entry, the index of its label, or NaN if it has no label.
     indices: Floats
 
     def among(self, labels: Sequence[str]) -> Floats:
-        """The place of each entry among other labels; NaN where it is none of them."""
+        """Return the index of each entry in another list of labels, or NaN if it is not in that list."""
         places = {label: place for place, label in enumerate(labels)}
         moved = np.array([*(places.get(label, np.nan) for label in self.labels), np.nan])
         return moved[np.nan_to_num(self.indices, nan=-1).astype(np.intp)]
@@ -38,7 +38,7 @@ class Classes(NamedTuple):
 
 
 def declared_classes(name: str) -> tuple[str, bool]:
-    """The name without its declaration, and whether it had one."""
+    """Return the name without the `AS_CLASSES` suffix, and whether it had that suffix."""
     bare = name.removesuffix(AS_CLASSES)
     return bare, bare != name
 
@@ -59,7 +59,10 @@ def holds_classes(data: Any) -> bool:
 
 
 def as_classes(data: Any) -> Classes:
-    """Labels in the order of a Categorical, or else in natural order. None, NaN and "" are missing."""
+    """Convert an array to classes. None, NaN and "" count as missing.
+
+    A pandas Categorical keeps the order of its labels. Other labels are sorted in natural order.
+    """
     if isinstance(data, Classes):
         return data
     cells = (
@@ -74,7 +77,7 @@ def as_classes(data: Any) -> Classes:
 
 
 def code_of(label: str) -> float:
-    """The number that a label spells, or NaN."""
+    """Return the label as a number, or NaN if it is not a number."""
     return float(label) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", label) else np.nan
 
 
@@ -86,13 +89,14 @@ def report_alike(labels: Sequence[str], name: str) -> None:
     if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
         notify(
             "labels-alike",
-            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case, spacing or marks. They are "
-            "kept apart. If they mean the same, spell them alike.",
+            f"In {name!r}, the classes {quoted(alike, 8)} differ only in case, spacing, accents or "
+            "punctuation. They are treated as different classes. If they are the same class, spell them "
+            "the same way.",
         )
 
 
 def _label(cell: object) -> str:
-    """The codes 2, 2.0 and "2.0" are one class."""
+    """Return the label of a cell. The codes 2, 2.0 and "2.0" get the same label."""
     text = unicodedata.normalize("NFC", re.sub("[\x00\u200b\ufeff]", "", str(cell))).strip()
     if not isinstance(cell, str) and text in ("None", "nan", "<NA>", "NaT"):
         return ""

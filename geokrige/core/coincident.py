@@ -1,4 +1,4 @@
-"""Finding and averaging coincident samples, with bits that do not depend on the order of the rows."""
+"""Finding and averaging coincident samples. The order of the rows does not even affect the rounding."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Coincident:
     places: Floats  # one position for each set
 
     def spread(self, per_set: NDArray[Any]) -> NDArray[Any]:
-        """Repeat one item a set for each of its members."""
+        """Take one item per set, and repeat it for each member of that set."""
         return np.repeat(per_set, np.diff(self.starts, append=len(self.members)))
 
     def least(self, per_member: NDArray[Any]) -> NDArray[Any]:
@@ -42,7 +42,8 @@ class Coincident:
     def precision_weights(self, error: Floats) -> tuple[Floats, Floats, Floats]:
         """Each member's weight, each set's total weight, and the error variance of its weighted mean.
 
-        Weights are relative to the best member, so exact samples share all the weight among themselves.
+        Weights are relative to the member with the smallest error. If some members have no error, they share
+        all the weight.
         """
         variances = error[self.members]
         best = self.least(variances)
@@ -52,7 +53,7 @@ class Coincident:
 
     def mean(self, column: Floats, weights: Floats, totals: Floats) -> Floats:
         terms = column[self.members]
-        # Measured from the least term that counts, so that equal terms give exactly themselves.
+        # Subtract the smallest term that has a weight, so that the mean of equal terms is exact.
         origin = self.least(np.where(weights > 0, terms, np.inf))
         return origin + self.total(weights * (terms - self.spread(origin))) / totals
 
@@ -64,8 +65,8 @@ def find_coincident(coords: Floats, tolerance: float) -> Coincident | None:
     if len(suspects) == 0:
         return None
 
-    # Samples in one cell of this size coincide. Taking each cell once bounds the number of close pairs,
-    # however many times a place is repeated.
+    # Samples in the same cell of this size coincide. Using each cell only once limits the number of close
+    # pairs, however many times a place is repeated.
     cells = np.floor(offsets[suspects] / (tolerance / 2)).astype(np.int64)
     order = np.lexsort(cells.T)
     suspects, cells = suspects[order], cells[order]
@@ -84,8 +85,11 @@ def find_coincident(coords: Floats, tolerance: float) -> Coincident | None:
 
 
 def _suspects(offsets: Floats, tolerance: float) -> Indices:
-    """The samples close to another along one slanted line: in most data few, found with one sort."""
-    slant = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)  # along no row of a lattice
+    """Find the samples that may coincide, because they are close together along one slanted line.
+
+    This needs only one sort, and usually leaves few samples to check.
+    """
+    slant = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)  # not parallel to a grid's rows
     along = sum(axis * weight for axis, weight in zip(offsets.T, slant, strict=False))
     order = np.argsort(along)
     close = np.diff(np.take(along, order)) <= 3 * tolerance
@@ -93,7 +97,7 @@ def _suspects(offsets: Floats, tolerance: float) -> Indices:
 
 
 def _link(points: Floats, tolerance: float) -> Indices:
-    """Number the points from 0, giving one number to those joined by steps within `tolerance`."""
+    """Give each point a set number, from 0. Points linked by steps within `tolerance` share a set."""
     # Imported here because most data never get this far, and these take a third of a second to load.
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

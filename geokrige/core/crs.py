@@ -26,7 +26,7 @@ _PLACEHOLDER_NAMES = ("undefined cartesian srs", "undefined geographic srs", "un
 
 
 def means_planar(value: object) -> bool:
-    """Whether the user said outright that the data have no CRS."""
+    """Whether the user stated explicitly that the data have no CRS."""
     return isinstance(value, str) and value.strip().lower() in _PLANAR_WORDS
 
 
@@ -39,7 +39,7 @@ def parse_crs(value: Any) -> CRS | None:
     elif hasattr(value, "to_crs"):
         raise GeokrigeError(f"A CRS is needed, not a {type(value).__name__}. Give its .crs.")
     elif hasattr(value, "to_wkt"):
-        if not value:  # rasterio's way of saying that there is none
+        if not value:  # rasterio uses an empty CRS to mean that there is no CRS.
             return None
         crs = _from_text(value.to_wkt())
     elif isinstance(value, str | numbers.Integral):
@@ -75,7 +75,10 @@ def _unknown(value: object) -> GeokrigeError:
 
 
 def same_crs(first: Any, second: Any) -> bool:
-    """Whether x and y mean the same in both. Axis order and heights do not count; None equals only None."""
+    """Whether x and y mean the same in both CRSs.
+
+    Axis order and heights are ignored. None is equal only to None.
+    """
     first, second = parse_crs(first), parse_crs(second)
     if first is None or second is None:
         return first is second
@@ -88,8 +91,8 @@ def _equivalent(first_text: str, second_text: str) -> bool:
     if first.equals(second, ignore_axis_order=True):
         return True
     if first.is_projected != second.is_projected:
-        return False  # and searching the registry is slow
-    # A .prj file spells a registered CRS with other names and axes.
+        return False  # This also avoids a slow search of the registry.
+    # A .prj file describes a registered CRS with different names and axes.
     authority = first.to_authority()
     return authority is not None and authority == second.to_authority()
 
@@ -102,14 +105,14 @@ def horizontal(crs: CRS) -> CRS:
 def reproject(coords: ArrayLike, source: Any, target: Any) -> Floats:
     """Transform (n, 2) or (n, 3) coordinates, leaving z alone. Points that fail get NaN for x and y.
 
-    When either CRS is None, or they are the same, the input comes back uncopied.
+    If either CRS is None, or both are the same, the input is returned without a copy.
     """
     points = np.asarray(coords, dtype=np.float64)
     source, target = parse_crs(source), parse_crs(target)
     if source is None or target is None or len(points) == 0 or same_crs(source, target):
         return points
     moved = np.array(points, order="C")
-    # pyproj takes an array of one element for a scalar, which NumPy deprecates.
+    # pyproj converts an array of one element to a scalar, and NumPy has deprecated that conversion.
     x, y = points[0, :2] if len(points) == 1 else (points[:, 0], points[:, 1])
     moved[:, 0], moved[:, 1] = _transformer(source.srs, target.srs).transform(x, y)
     moved[~(np.isfinite(moved[:, 0]) & np.isfinite(moved[:, 1])), :2] = np.nan
@@ -118,14 +121,14 @@ def reproject(coords: ArrayLike, source: Any, target: Any) -> Floats:
 
 @lru_cache(maxsize=64)
 def _transformer(source_text: str, target_text: str) -> Transformer:
-    # Threads can share the result: a Transformer keeps one PROJ object for each.
+    # Threads can share the result, because a Transformer keeps one PROJ object for each thread.
     source, target = _from_text(source_text), _from_text(target_text)
     try:
         return Transformer.from_crs(horizontal(source), horizontal(target), always_xy=True)
     except ProjError:
         raise GeokrigeError(
-            f"Coordinates cannot be transformed from {crs_label(source)} to {crs_label(target)}. "
-            "Bring all the inputs into one CRS."
+            f"Coordinates cannot be transformed from {crs_label(source)} to {crs_label(target)}. Reproject "
+            "all the inputs to the same CRS first."
         ) from None
 
 
@@ -161,17 +164,17 @@ def unit_name(crs: Any) -> str:
 
 
 def unit_symbol(crs: CRS | None) -> str:
-    """The unit of x and y; nothing for a local grid, whose unit is not known."""
+    """The symbol for the unit of x and y. It is empty for a local grid, whose unit is not known."""
     return "" if crs is None else _UNIT_SYMBOLS.get(unit_name(crs), unit_name(crs))
 
 
 def with_length_unit(length: float, crs: CRS | None) -> str:
-    """Such as '1,250 m'."""
+    """Format a length with its unit, such as '1,250 m'."""
     return f"{rounded(length)} {unit_symbol(crs)}".strip().replace(" degree", "°")
 
 
 def lonlat_crs(crs: CRS) -> CRS:
-    """Plain degrees from Greenwich, on the datum of `crs` where possible, so that no datum shift enters."""
+    """Return a CRS in degrees from Greenwich. It keeps the datum if possible, to avoid a datum shift."""
     base = horizontal(crs).geodetic_crs
     if base is not None and base.is_derived:  # a rotated pole
         base = base.source_crs

@@ -14,7 +14,7 @@ _MOST_SORTED = 50_000
 
 
 def probes_of(coords: Floats) -> Floats:
-    """A few hundred of the points, with the outermost, whatever the order of the rows."""
+    """Pick a few hundred points, including the outermost ones. The order of the rows does not matter."""
     if len(coords) > _MOST_SORTED:
         coords = coords[_outermost(coords[:, 0], coords[:, 1]) + _some_by_position(coords).tolist()]
     ordered = np.sort(coords[:, 0] + 1j * coords[:, 1])
@@ -26,13 +26,13 @@ def probes_of(coords: Floats) -> Floats:
 def _outermost(x: Floats, y: Floats) -> list[int]:
     directions = [x, y, x + y, x - y]
     if max(x.max(), -x.min()) <= 720:
-        # These find the edges of data across 180° and across 0°, in either convention.
+        # These find the edges of data that cross 180° or 0°, whether longitudes start at −180 or at 0.
         directions += [x % 360, (x + 180) % 360]
     return [int(pick(along)) for along in directions for pick in (np.argmin, np.argmax)]
 
 
 def _some_by_position(coords: Floats) -> Indices:
-    """Some thousand rows, chosen by the bits of their coordinates and so not by their order."""
+    """Pick a few thousand rows by a hash of their coordinates, so that their order does not matter."""
     bits = (coords[:, 0] + math.pi * coords[:, 1]).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     return np.flatnonzero(bits < np.uint64(2**64 // len(coords) * 3000))
 
@@ -40,7 +40,8 @@ def _some_by_position(coords: Floats) -> Indices:
 def scale_range(lonlat: Floats, base: CRS, crs: CRS) -> tuple[float, float]:
     """The least and greatest ratio of map distance to ground distance.
 
-    Measured with short geodesic steps, since PROJ's own factors take Web Mercator's sphere for the ground.
+    The ratios are measured with short geodesic steps. PROJ's own scale factors are not used, because they
+    treat the sphere of Web Mercator as the true shape of the Earth.
     """
     geod, step = base.get_geod(), 10.0
     assert geod is not None  # nosec B101
@@ -66,7 +67,7 @@ def local_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
 
 
 def representatives(coords: Floats) -> Floats:
-    """The probes, and the outermost points in many more directions."""
+    """Return the points from `probes_of`, plus the outermost points in many more directions."""
     x, y = np.array(coords[:, :2].T, order="C")
     width, height = np.ptp(x) or 1.0, np.ptp(y) or 1.0
     turns = np.linspace(0, np.pi, 12, endpoint=False)
@@ -76,7 +77,10 @@ def representatives(coords: Floats) -> Floats:
 
 
 def pair_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
-    """The largest relative error of the distance between two of the points. A cut between them shows here."""
+    """The largest relative error of the distance between two of the points.
+
+    This also detects a seam of the projection that runs between the points.
+    """
     geod, (first, second) = base.get_geod(), np.triu_indices(len(lonlat), 1)
     assert geod is not None  # nosec B101
     if len(first) < 2:

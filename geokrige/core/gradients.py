@@ -22,14 +22,18 @@ from geokrige.phrases import counted, row_list
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Gradients(Displayed):
-    """Measured gradients of the value, for `Kriging(..., gradients=)`. The model must be differentiable.
+    """Measured gradients of the value, for `Kriging(..., gradients=)`.
+
+    Use them when you know the slope at some places, such as the dip of a rock layer. The model must be
+    differentiable: use Gaussian, Cubic, or Matern with a smoothness above 1.
 
     Args:
-        coords: (n, 2 or 3), with as many axes as the samples have.
-        gradients: (n, 2 or 3): the change of the value for one unit of length along x, y and z. NaN marks a
-            component that was not measured.
-        crs: The CRS of `coords`, and of those axes and that unit. With longitudes and latitudes, the axes
-            are true east and north and the unit is the metre. By default it is the working CRS.
+        coords: The positions, with shape (n, 2 or 3). They must have as many axes as the samples.
+        gradients: The change of the value per unit of length along x, y and z, with the same shape as
+            `coords`. Use NaN for a component that was not measured.
+        crs: The CRS of `coords`. It also sets the axes and the unit of length of the gradients. With
+            longitudes and latitudes, the axes are true east and north and the unit is the metre. The default
+            is the working CRS.
         error: The variance of the measurement error of a component: one number, or one for each place.
     """
 
@@ -67,25 +71,35 @@ class Gradients(Displayed):
         *,
         error: ArrayLike = 0.0,
     ) -> Gradients:
-        """The gradients of a surface whose value is its height, in the unit of length of the coordinates.
+        """Make gradients from measured dips.
+
+        Use this when the value is the height of a surface. Heights must be in the same unit of length as the
+        coordinates.
 
         Args:
+            coords: The positions, with shape (n, 2).
             dip: Degrees below the horizontal, from 0 to less than 90.
-            dip_direction: The azimuth in which the surface falls, in degrees clockwise from north.
-            error: The variance of a component of the gradient, and not that of an angle.
+            dip_direction: The downhill direction, in degrees clockwise from north.
+            crs: The CRS of `coords`. The default is the working CRS.
+            error: The error variance of each component of the gradient. It is not the variance of an angle.
+
+        Returns:
+            The `Gradients`.
         """
         dips, azimuths = as_floats("dip", dip).ravel(), as_floats("dip_direction", dip_direction).ravel()
         if len(dips) != len(azimuths):
-            raise GeokrigeError(f"There are {len(dips):,} dips, but {len(azimuths):,} dip directions.")
+            raise GeokrigeError(
+                f"There are {len(dips):,} dips, but {len(azimuths):,} dip directions. Give one direction "
+                "for each dip."
+            )
         if (wrong := (dips < 0) | (dips >= 90)).any():
             raise GeokrigeError(
-                "A dip must be from 0 to less than 90 degrees, unlike that in "
-                f"{row_list(np.flatnonzero(wrong))}."
+                f"A dip must be from 0 to less than 90 degrees. Correct {row_list(np.flatnonzero(wrong))}."
             )
         if (wrong := np.abs(azimuths) > 360).any():
             raise GeokrigeError(
-                "A dip direction must be within 360 degrees, unlike that in "
-                f"{row_list(np.flatnonzero(wrong))}. Use NaN for one that is missing."
+                f"A dip direction must be within 360 degrees. Correct {row_list(np.flatnonzero(wrong))}. "
+                "Use NaN for a missing direction."
             )
         # A level surface needs no direction.
         turns = np.radians(np.where(dips == 0, 0.0, azimuths))
@@ -107,7 +121,9 @@ def working_slopes(given: Gradients, samples: Samples) -> Slopes:
     if given.coords.shape[1] != samples.dimension:
         raise GeokrigeError(f"The samples are {samples.dimension}D, so the gradients must be too.")
     if given.crs is not None and samples.crs is None:
-        raise GeokrigeError("The gradients have a CRS, but the samples have none. Give both one, or neither.")
+        raise GeokrigeError(
+            "The gradients have a CRS, but the samples have none. Give a CRS for both, or for neither."
+        )
     points = reproject(given.coords, given.crs, samples.crs)
     known = np.isfinite(given.gradients) & np.isfinite(points.sum(axis=1, keepdims=True))
     if not known.any():
@@ -145,7 +161,7 @@ def _stepped(given: Gradients, rows: Indices, axis: int, step: float) -> Floats:
 
 
 def _merged(slopes: Slopes, tolerance: float) -> Slopes:
-    """Slopes along one axis, sorted, with one for each place."""
+    """Sort the slopes along one axis, and merge those that are at the same place."""
     keep = np.ones(len(slopes.values), dtype=bool)
     if sets := find_coincident(slopes.points, max(tolerance, coincidence_tolerance(slopes.points))):
         firsts = sets.least(sets.members)

@@ -16,7 +16,7 @@ _MOST_POINTS = 20_000
 
 
 def location_in_words(coords: Floats, crs: CRS | None) -> str:
-    """Such as "41.4°N to 41.9°N, 70.2°W to 70.9°W"."""
+    """Describe where the points are, such as "41.4°N to 41.9°N, 70.2°W to 70.9°W"."""
     if crs is not None and (crs.is_geographic or crs.is_projected):
         degrees = reproject(
             coords[:, :2] if len(coords) <= _MOST_POINTS else representatives(coords), crs, lonlat_crs(crs)
@@ -31,7 +31,7 @@ def location_in_words(coords: Floats, crs: CRS | None) -> str:
 
 
 def _decimals(span: float, least: int) -> int:
-    """Enough to tell the two ends apart."""
+    """The number of decimals needed to distinguish the two ends of the span."""
     return min(max(least, -math.floor(math.log10(span / 3))), 6) if span > 0 else 4
 
 

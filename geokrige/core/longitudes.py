@@ -22,7 +22,7 @@ def is_in_degrees(crs: CRS | None) -> bool:
 
 
 def middle_longitude(longitudes: Floats) -> float:
-    """The middle of the shortest arc that holds them all, which may cross 180°."""
+    """The middle of the shortest arc that contains all the longitudes. The arc may cross 180°."""
     ordered = np.sort(longitudes % 360)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     widest = int(np.argmax(gaps))
@@ -35,7 +35,7 @@ def near_longitude(longitudes: Floats, middle: float) -> Floats:
 
 
 def in_one_piece(coords: Floats, crs: CRS | None) -> Floats:
-    """In degrees, points on both sides of 180° get longitudes above 180. Other coordinates stay."""
+    """Make longitudes continuous across 180°, by using values above 180. Other coordinates are unchanged."""
     if not is_in_degrees(crs) or not len(known := coords[np.isfinite(coords[:, 0]), 0]):
         return coords
     around = near_longitude(coords[:, 0], middle_longitude(known))

@@ -1,4 +1,4 @@
-"""Noticing coordinates that do not suit the CRS that they claim."""
+"""Detecting coordinates that do not match their stated CRS."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from geokrige.phrases import BY_POSITION, Numbering, row_list
 
 
 def within_degrees(coords: Floats) -> Flags:
-    """Which points could be a longitude (either convention) and a latitude."""
+    """Which points could be a longitude (from −180 or from 0) and a latitude."""
     return (np.abs(coords[:, 0]) <= 360) & (np.abs(coords[:, 1]) <= 90)
 
 
@@ -27,7 +27,7 @@ def complete(coords: Floats) -> Floats:
 
 
 def mostly_degrees(coords: Floats) -> bool:
-    """A few nodata codes among the coordinates do not change what they are."""
+    """Whether most points could be in degrees. A few nodata codes among them do not change the answer."""
     points = complete(coords)
     return bool(within_degrees(points).sum() > len(points) / 2)
 
@@ -40,7 +40,7 @@ def _angles_valid(coords: Floats, crs: CRS) -> Flags:
 def require_valid_angles(
     coords: Floats, crs: CRS | None, rows: Indices | None = None, numbering: Numbering = BY_POSITION
 ) -> None:
-    """Refuse finite coordinates that a geographic CRS cannot hold, saying what they seem to be."""
+    """Refuse finite coordinates that are out of range for a geographic CRS, and suggest a cause."""
     if crs is None or not crs.is_geographic or (valid := _angles_valid(coords, crs)).all():
         return
     wrong = np.flatnonzero(~valid)
@@ -59,8 +59,8 @@ def require_valid_angles(
         )
     raise GeokrigeError(
         f"{crs_label(crs)} is in degrees, but the coordinates in "
-        f"{row_list(wrong if rows is None else rows[wrong], numbering)} are no longitude and latitude "
-        f"(x = {x:.10g}, y = {y:.10g}). {remedy}"
+        f"{row_list(wrong if rows is None else rows[wrong], numbering)} are not a valid longitude and "
+        f"latitude (x = {x:.10g}, y = {y:.10g}). {remedy}"
     )
 
 
@@ -85,16 +85,19 @@ def misfit(coords: Floats, crs: CRS) -> str | None:
             f"The points lie outside the area of {label}, but inside it with x and y swapped: {first} seems "
             f"to come first. Check {option('x')} and {option('y')}."
         )
-    return f"The points lie far outside the area for which {label} is meant. Check {option('crs')}."
+    return f"The points lie far outside the area where {label} is valid. Check {option('crs')}."
 
 
 def lies_in_area(coords: Floats, crs: CRS) -> bool:
-    """Whether most points lie in the area for which the CRS is meant, or just beside it."""
+    """Whether most points lie in the area of use of the CRS, or just outside it."""
     return bool(_near_area_of_use(probes_of(coords), crs, 0.5, 0.5).mean() > 0.5)
 
 
 def _near_area_of_use(points: Floats, crs: CRS, lon_margin: float = 12, lat_margin: float = 5) -> Flags:
-    """The margins are wide, because people stretch a zone over its neighbours and across the equator."""
+    """Which points lie in or near the area of use of the CRS.
+
+    The margins are wide, because people also use a zone in neighbouring zones and across the equator.
+    """
     lon, lat = reproject(points, crs, lonlat_crs(crs)).T
     area = crs.area_of_use
     if area is None:

@@ -1,4 +1,4 @@
-"""Samples that were entered twice, with coordinates too unlike for merging, as after another rounding."""
+"""Finding samples that were entered twice with slightly different coordinates, such as rounded ones."""
 
 from __future__ import annotations
 
@@ -9,19 +9,21 @@ from geokrige.arrays import Flags
 from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples
 
-# A twin is within this share of the distance to the third neighbour. By chance, 1 sample in 200 has one.
+# Two samples are twins if they are closer than this fraction of the distance to the third neighbour. By
+# chance, 1 sample in 200 has a twin.
 _CLOSE = 0.05
-# Twins are no chance if at least this share of them have equal values.
+# Twins are not a coincidence if at least this fraction of them have equal values.
 _MOSTLY = 0.5
-# A value that more than this share of the samples have, such as a detection limit, shows nothing.
+# Ignore a value that occurs in more than this fraction of the samples, such as a detection limit.
 _COMMON = 0.1
-# Rounding makes real twins equal too, but then it leaves many others a step or two apart.
+# Rounding can also give two real samples the same value. But then many other twins differ by one or two
+# rounding steps.
 _STEPS_APART, _EQUAL_FOR_EACH_APART = 2.5, 4
 _PROBES = 5000
 
 
 def near_repeats(samples: Samples) -> Flags:
-    """Flags the later of each two samples that have the same value at almost the same place."""
+    """Flag the later sample of each pair that has the same value at almost the same place."""
     count, repeats = len(samples), np.zeros(len(samples), dtype=bool)
     if count < 20 or len(np.unique(samples.values)) == count:
         return repeats
@@ -30,7 +32,7 @@ def near_repeats(samples: Samples) -> Flags:
     levels, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     rounding = _STEPS_APART * np.median(np.diff(levels)) if len(levels) > 1 else 0.0
     tree = KDTree(coords, balanced_tree=False)
-    # A glance at a few spares most large sets the full search.
+    # Check a few samples first. Most large data sets then need no full search.
     for step in dict.fromkeys((1 + count // _PROBES, 1)):
         rows = np.arange(0, count, step)
         distances, near = tree.query(coords[rows], k=[2, 4])

@@ -1,4 +1,4 @@
-"""Numbers that stand for "not measured", and positions that cannot be meant."""
+"""Detecting numbers that mean "not measured", and positions that are clearly wrong."""
 
 from __future__ import annotations
 
@@ -46,13 +46,13 @@ class NodataRule(NamedTuple):
         return cls(codes, 0 < len(codes) == len(given))
 
     def likely(self, column: Floats, *, is_coordinate: bool = False) -> Flags:
-        """Where a column holds a usual code that lies far outside its other numbers, and may be skipped."""
+        """Flag the usual codes that lie far outside the column's other numbers, if this rule skips them."""
         found = likely_codes(column, is_coordinate=is_coordinate)
         return found if self.guesses else found & holds_code(column, self.codes)
 
 
 def holds_code(column: Floats, codes: Iterable[float]) -> Flags:
-    """Where the column holds one of the codes, also as a single-precision file would have rounded it."""
+    """Flag the entries that equal one of the codes, either exactly or after rounding to single precision."""
     found = np.zeros(len(column), dtype=bool)
     spellings = []
     for code in codes:
@@ -60,7 +60,7 @@ def holds_code(column: Floats, codes: Iterable[float]) -> Flags:
             found |= (np.abs(column) >= 0.999 * abs(code)) & (np.sign(column) == np.sign(code))
         else:
             spellings += [code, float(np.float32(code))]
-    # Most codes lie outside the numbers, and need no search.
+    # Most codes lie outside the range of the column, so there is no need to search for them.
     low, high = np.fmin.reduce(column, initial=np.inf), np.fmax.reduce(column, initial=-np.inf)
     return found | np.isin(column, [code for code in spellings if low <= code <= high])
 
@@ -72,7 +72,7 @@ def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
         return usual
     others = column[np.isfinite(column) & ~usual & ~huge]
     if len(others) == 0:
-        # With nothing to compare, only what no one would measure counts.
+        # There are no other numbers to compare with, so flag only those that cannot be measurements.
         negative = usual & (column <= -999) & (not is_coordinate)
         return negative | (huge & (len(np.unique(column[huge])) == 1))
     low, high = others.min(), others.max()
@@ -86,11 +86,11 @@ def likely_codes(column: Floats, *, is_coordinate: bool = False) -> Flags:
 
 
 def doubtful_codes(column: Floats) -> Flags:
-    """Where a number looks like a code, but may be a measurement."""
+    """Flag the numbers that look like a nodata code, but may be measurements."""
     flags = holds_code(column, [code for code in USUAL_CODES if abs(code) >= 999])
     if flags.sum() > 1:
         numbers, counts = np.unique(column[column != 0], return_counts=True)
-        # Among the others, yet repeated more than any of them.
+        # A code is suspect even within the range of the data, if it is the most frequent number.
         if (
             np.sum(counts == counts.max()) == 1
             and (found := flags & (column == numbers[counts.argmax()])).any()
@@ -108,7 +108,7 @@ def doubtful_codes(column: Floats) -> Flags:
 
 
 def absurd_values(column: Floats) -> Flags:
-    """Where a few values lie beyond a gap that is many times the range of all the others."""
+    """Flag a few extreme values if the gap to the other values is many times the range of those others."""
     ordered, found = np.sort(column), np.zeros(len(column), dtype=bool)
     most = min(len(column) // 5, len(column) - _FEWEST_TO_COMPARE)
     if most < 1:
@@ -128,7 +128,7 @@ def absurd_values(column: Floats) -> Flags:
 
 
 def far_from_the_rest(coords: Floats) -> Flags:
-    """Where a point lies twenty times as far from the middle as nine in ten do."""
+    """Flag the points that are over 20 times as far from the centre as the nearest 90% of the points."""
     some = coords[:: len(coords) // 5000 + 1, :2]
     middle = np.median(some, axis=0)
     reach = 20 * np.quantile(np.abs(some - middle).max(axis=1), 0.9, method="lower")
@@ -137,7 +137,7 @@ def far_from_the_rest(coords: Floats) -> Flags:
 
 
 def stray_origins(coords: Floats) -> Flags:
-    """Where x and y are both 0, far from all the other points: what a GPS without a fix records."""
+    """Flag points at (0, 0) that are far from all the others. A GPS records this when it has no fix."""
     at_origin = (coords[:, 0] == 0) & (coords[:, 1] == 0)
     if not at_origin.any() or np.sum(~at_origin) < 5:
         return np.zeros_like(at_origin)

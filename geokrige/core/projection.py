@@ -27,10 +27,10 @@ from geokrige.core.space import SPHERE, Space, means_sphere
 from geokrige.errors import GeokrigeError
 from geokrige.notices import notify, option
 
-# Limits of the distortion.
-UTM_LIMIT = 0.0015  # a zone and a little beyond
+# These are limits on the relative error of distances.
+UTM_LIMIT = 0.0015  # allows one UTM zone and a little more
 NOTICE_LIMIT = 0.01
-FIT_LIMIT = 0.05  # admits the usual continental and polar systems; beyond it the sphere is used
+FIT_LIMIT = 0.05  # allows the usual continental and polar systems; above it the sphere is used
 USABLE_LIMIT = 0.35  # about a hemisphere
 
 
@@ -48,11 +48,14 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
         )
     if (source is None and wanted is not None) or (wants_sphere and not is_on_earth):
         raise GeokrigeError(
-            f"{option('to_crs')} needs to know the CRS that the samples are in, and they have none. "
-            f"Give it with {option('crs')}."
+            f"{option('to_crs')} needs to know the CRS that the samples are in, but they have none. Give it "
+            f"with {option('crs')}."
         )
     if wants_sphere and coords.shape[1] == 3:
-        raise GeokrigeError(f"The sphere is a surface, so it does not go with {option('z')}.")
+        raise GeokrigeError(
+            f"The sphere is a surface, so it cannot be used with {option('z')}. For 3D samples, use a "
+            "projected CRS."
+        )
     if source is None or not is_on_earth:
         return Space(wanted or source)  # a local grid is planar already
 
@@ -83,8 +86,10 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
         sphere = replace(plane, crs=base if math.isinf(plane.distortion) else plane.crs, ellipsoid=base)
         notify(
             "reprojected",
-            "No map projection keeps the distances between these samples. " * (not wants_sphere)
-            + "Distances are measured on the sphere, as chords of the ellipsoid in metres.",
+            "No map projection preserves the distances between these samples. "
+            * (not wants_sphere)
+            + "Distances are measured on the sphere, in metres, as chords of the ellipsoid (straight "
+            "lines through the globe).",
         )
         return sphere
     if plane.crs is source and source.is_geographic:
@@ -105,7 +110,7 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
 
 
 def plane_for(space: Space, need: str) -> Space:
-    """The plane of the working CRS in place of the sphere, for something that has directions."""
+    """Use the plane of the working CRS instead of the sphere, for a calculation that needs directions."""
     if space.crs is None or space.crs.is_geographic:
         raise GeokrigeError(
             f"The samples are kriged on the sphere, but {need} needs a plane. Leave that out, or choose a "
@@ -124,7 +129,8 @@ def _reported(space: Space, source: CRS) -> Space:
         notify(
             "distortion-large" if space.distortion > FIT_LIMIT else "distortion-moderate",
             f"Distances are measured in {space.label}, whose distortion over the samples reaches "
-            f"{_percent(space.distortion)}. For less, give a closer fit or {SPHERE!r} as {option('to_crs')}.",
+            f"{_percent(space.distortion)}. To reduce it, give a CRS that suits the area better, or "
+            f"{SPHERE!r}, as {option('to_crs')}.",
         )
     elif not same_crs(space.crs, source):
         notify(
@@ -150,7 +156,7 @@ def _is_web_mercator(crs: CRS) -> bool:
 
 
 def _choose_projection(lonlat: Floats, base: CRS) -> CRS:
-    """The UTM zone if it serves, else the conformal projection that distorts least."""
+    """Choose the UTM zone if it is accurate enough, or else the conformal projection that distorts least."""
     lon, lat = middle_longitude(lonlat[:, 0]), float(lonlat[:, 1].min() + lonlat[:, 1].max()) / 2
     if -80 <= lat <= 84:
         utm = utm_zone(int((lon + 180) // 6) % 60 + 1, lat < 0, base)
@@ -161,7 +167,7 @@ def _choose_projection(lonlat: Floats, base: CRS) -> CRS:
     for name, parameters in _conformal_projections(round(lon, 2), round(lat, 2)):
         least, greatest = scale_range(lonlat, base, crs := _projected(name, parameters, base))
         spread = greatest / least if least > 0 else math.inf
-        # The scale can be even on both sides of a cut, and yet neighbours are parted.
+        # The scale can be uniform on both sides of a seam, although the seam separates neighbouring points.
         if spread > 1 + NOTICE_LIMIT and pair_distortion(lonlat[::3], base, crs) > 2 * (spread - 1):
             spread = math.inf
         ranked.append((round(spread, 6), name, parameters, least + greatest))
@@ -182,7 +188,7 @@ def utm_zone(zone: int, is_south: bool, base: CRS) -> CRS:
 
 
 def _conformal_projections(lon: float, lat: float) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Projections that suit data stretched north to south, round, polar, and stretched east to west."""
+    """Yield projections for four kinds of area: long north to south, round, polar, and long east to west."""
     centre = {"lon_0": lon, "lat_0": lat}
     if abs(lat) < 89:
         yield f"Transverse Mercator at {lon:g}, {lat:g}", {"proj": "tmerc", **centre}

@@ -1,4 +1,4 @@
-"""Samples: measurements that are complete, in the working CRS, and each at a place of its own."""
+"""Samples: measurements with no missing numbers, in the working CRS, and each at a different place."""
 
 from __future__ import annotations
 
@@ -54,21 +54,25 @@ class Origin(NamedTuple):
 class Samples(Displayed):
     """Measurements at points, cleaned for kriging. Immutable.
 
-    Rows with a missing number are skipped, the rest are reprojected to the working CRS, and coincident
-    samples are merged. Each step is reported in `notices`.
+    Use this class when your data are in arrays. For a file or a table, use `read_samples`.
+
+    Rows with a missing number are skipped. The other rows are reprojected to the working CRS, which is the
+    CRS in which distances are measured. Samples at the same place are merged. Each step is reported in
+    `notices`.
 
     Args:
-        coords: (n, 2 or 3): x (easting or longitude), y and perhaps z.
-        crs, to_crs: The CRS of `coords`, and the one to measure distances in; anything that pyproj reads.
-            `to_crs` also takes "sphere".
-            Without `crs` the data are planar.
+        coords: The positions, with shape (n, 2 or 3): x (easting or longitude), y and optionally z.
+        crs: The CRS of `coords`, in any form that pyproj reads. Without it the data are treated as planar.
+        to_crs: The CRS in which to measure distances, or "sphere".
         error: The variance of the measurement error: one number, or one for each sample.
-        covariates: An array for each name. Text or a pandas Categorical makes it a covariate of classes.
-        groups: Integers, such as the drillhole of each sample.
+        covariates: Other variables, as a mapping from each name to an array. Text or a pandas Categorical is
+            treated as classes.
+        groups: An integer for each sample that identifies its group, such as its drillhole.
         name: What was measured.
-        nodata: Values that mean "not measured". Usual codes such as −9999 are skipped too, when they lie far
-            outside the other values. "none" among the values, or `()`, turns that off.
-        rows: The row, from 0, that each sample had in its table, if not its position here.
+        nodata: Values that mean "not measured". Common codes such as −9999 are also skipped if they lie far
+            outside the other values. To turn that off, include "none" among the values, or pass `()`.
+        rows: The row of each sample in its original table, counted from 0. The default is its position in
+            `coords`.
         numbering: The lines of a file that those rows came from, for messages. `read_samples` sets it.
         values: The measurement at each point.
 
@@ -84,7 +88,7 @@ class Samples(Displayed):
     error: Floats
     """Measurement error variances; zeros if none were given."""
     covariates: Mapping[str, Floats]
-    """For a covariate of classes, each sample's place in its list of `classes`."""
+    """The values of each covariate. For classes, these are indices into the labels in `classes`."""
     classes: Mapping[str, tuple[str, ...]]
     """The labels of each covariate of classes."""
     groups: NDArray[Any] | None
@@ -184,12 +188,12 @@ class Samples(Displayed):
 
     @property
     def on_sphere(self) -> bool:
-        """Whether distances are chords of the ellipsoid, in metres, and not those in the working CRS."""
+        """Whether distances are chords of the ellipsoid, in metres, and not measured in the working CRS."""
         return self.space.is_sphere
 
     @property
     def cartesian(self) -> Floats:
-        """The points between which distances are straight: `coords`, or (n, 3) on the sphere."""
+        """The Cartesian points used for distances: `coords`, or points of shape (n, 3) on the sphere."""
         return self.coords if self._on_sphere is None else self._on_sphere
 
     @property
@@ -199,6 +203,7 @@ class Samples(Displayed):
 
     @property
     def dimension(self) -> int:
+        """The number of coordinates of each sample: 2 or 3."""
         return self.coords.shape[1]
 
     @property
@@ -208,14 +213,21 @@ class Samples(Displayed):
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
 
     def named_rows(self, index_or_mask: Any) -> str:
-        """Where some samples stand in their file, such as "lines 4, 9"."""
+        """Say where some samples are in their file. Use it in messages.
+
+        Args:
+            index_or_mask: The indices of the samples, or a boolean for each sample.
+
+        Returns:
+            Text such as "lines 4, 9".
+        """
         return row_list(self.rows[index_or_mask], self._origin.numbering)
 
     def subset(self, index_or_mask: ArrayLike | slice) -> Samples:
-        """Some of the samples, in the same working CRS. Nothing is cleaned or reported again.
+        """Select some of the samples. They keep the working CRS, and are not cleaned or reported again.
 
         Args:
-            index_or_mask: Their positions, or a flag for each sample.
+            index_or_mask: The indices of the samples, a slice, or a boolean for each sample.
 
         Returns:
             The chosen `Samples`.
@@ -224,17 +236,19 @@ class Samples(Displayed):
         try:
             chosen = np.arange(len(self))[index]
         except IndexError as problem:
-            raise GeokrigeError(f"That is no subset of {counted(len(self), 'sample')}: {problem}.") from None
+            raise GeokrigeError(
+                f"The index or mask is not valid for {counted(len(self), 'sample')}: {problem}."
+            ) from None
         if chosen.ndim != 1 or len(chosen) == 0:
             raise GeokrigeError("A subset needs a flat index or mask that selects at least one sample.")
         return self._replace(**self._take(chosen))
 
     def with_values(self, values: ArrayLike, *, error: ArrayLike | None = None) -> Samples:
-        """The same places with other values, such as transformed ones. The error stays unless given.
+        """Make samples with other values at the same places, such as transformed values.
 
         Args:
             values: A value for each sample.
-            error: The variances of their measurement errors.
+            error: The variances of their measurement errors. By default the current ones are kept.
 
         Returns:
             The new `Samples`.
@@ -322,8 +336,9 @@ class Samples(Displayed):
             notify(
                 "values-absurd",
                 f"{self.name!r} is {_distinct(self.values[absurd])} in {self.named_rows(absurd)}, while the "
-                f"other values run from {others.min():.6g} to {others.max():.6g}. That will rule the map. "
-                f"Correct it, or give {option('nodata', float(self.values[absurd][0]))} if it means no data.",
+                f"other values run from {others.min():.6g} to {others.max():.6g}. Such an extreme value "
+                "will dominate the map. Correct it, or give "
+                f"{option('nodata', float(self.values[absurd][0]))} if it means no data.",
                 self.rows[absurd],
             )
         if rule.guesses and doubtful.any():
@@ -331,11 +346,12 @@ class Samples(Displayed):
             notify(
                 "nodata-suspected",
                 f"{self.name!r} is {code:.10g} in {self.named_rows(doubtful)}, which is kept as a "
-                f"measurement. If it means no data, give {option('nodata', code)}; if not, "
-                f"{option('nodata', 'none')}.",
+                f"measurement. If it means no data, give {option('nodata', code)}. If it is a real value, "
+                f"give {option('nodata', 'none')}.",
                 self.rows[doubtful],
             )
-        # A code such as 0 is declared for the values. Elsewhere it must also look like a code.
+        # A declared code such as 0 is meant for the values. In other columns, a number is skipped only if it
+        # also looks like a nodata code.
         skip_likely(self.error, "the measurement error")
         for key in [key for key in self.covariates if key not in self.classes]:
             skip_likely(self.covariates[key], repr(key))
@@ -356,7 +372,7 @@ class Samples(Displayed):
         ]
         for wrong, problem in checks:
             if wrong.any():
-                raise GeokrigeError(f"{problem} in {self.named_rows(wrong)}.")
+                raise GeokrigeError(f"{problem} in {self.named_rows(wrong)}. Correct or remove those rows.")
 
     def _report_strays(self) -> None:
         coords = self.coords
@@ -402,14 +418,17 @@ class Samples(Displayed):
         else:
             fields["coords"][slots] = sets.places
         fields["values"][slots] = sets.mean(self.values, weights, totals)
-        # With the weights of the values, a drift that held for each sample holds for their mean.
+        # Covariates use the same weights as the values, so the drift also applies to the merged sample.
         mixed = ""
         for key, column in self.covariates.items():
             fields["covariates"][key][slots] = sets.mean(column, weights, totals)
             if key in self.classes:
                 fields["covariates"][key][slots] = first = sets.least(column[sets.members])
                 if (sets.spread(first) != column[sets.members]).any():
-                    mixed += f" Where their classes of {key!r} differ, the first class in order is kept."
+                    mixed += (
+                        f" Where their classes of {key!r} differ, the first class in the list of classes is "
+                        "kept."
+                    )
         if self.groups is not None:
             labels = self.groups[sets.members]
             _, examples, ranks = np.unique(labels.astype(str), return_index=True, return_inverse=True)
@@ -433,13 +452,13 @@ def origin_of(samples: Samples) -> Origin:
 def as_read(
     samples: Samples, columns: Mapping[str, str], summary_rows: str | None, notices: Iterable[Notice]
 ) -> Samples:
-    """The samples, with the options and all the notices of reading their table."""
+    """Return the samples with a record of the options and the notices from reading their table."""
     origin = samples._origin._replace(columns=tuple(columns.items()), summary_rows=summary_rows)
     return samples._replace(_origin=origin, notices=tuple(notices))
 
 
 def on_a_plane(samples: Samples, need: str) -> Samples:
-    """The samples with distances in their working CRS, for a `need` that the sphere cannot meet."""
+    """Measure distances in the working CRS instead of on the sphere. `need` names what requires a plane."""
     return (
         samples._replace(space=plane_for(samples.space, need), _on_sphere=None)
         if samples.on_sphere
@@ -448,7 +467,7 @@ def on_a_plane(samples: Samples, need: str) -> Samples:
 
 
 def in_space_of(samples: Samples, other: Samples) -> Samples:
-    """The samples with their distances measured as those of `other` are."""
+    """Return the samples with distances measured in the same space as those of `other`."""
     space = other.space
     if samples.space == space:
         return samples
@@ -460,7 +479,7 @@ def in_space_of(samples: Samples, other: Samples) -> Samples:
 
 
 def moved_onto(samples: Samples, rows: Indices, other: Samples, their_rows: Indices) -> Samples:
-    """Some of the samples take the places of others in the same space."""
+    """Move the samples in `rows` to the positions of `their_rows` in `other`. Both must share a space."""
     fields = samples._take(np.arange(len(samples)))
     fields["coords"][rows] = other.coords[their_rows]
     if other.on_sphere:
@@ -473,24 +492,24 @@ def named(samples: Samples, name: str) -> Samples:
 
 
 def classes_of(samples: Samples, key: str) -> Classes:
-    """A covariate as classes, also if it was read as numbers."""
+    """Return a covariate as classes, even if it was read as numbers."""
     column = samples.covariates[key]
     return Classes(samples.classes[key], column) if key in samples.classes else as_classes(column)
 
 
 def without(samples: Samples, unusable: Flags) -> Samples:
-    """The other samples. The unusable ones count as skipped."""
+    """Remove the unusable samples, and count them as skipped."""
     if not unusable.any():
         return samples
     return samples.subset(~unusable)._replace(skipped=samples.skipped + int(unusable.sum()))
 
 
 def require_samples(samples: object, user: str) -> None:
-    require_type(samples, Samples, f"{user} takes Samples, as read_samples(...) or Samples(...) makes them")
+    require_type(samples, Samples, f"{user} takes Samples, made by read_samples(...) or Samples(...)")
 
 
 def describe_samples(samples: Samples) -> dict[str, Any]:
-    """What a summary says of the samples."""
+    """Return the entries of a summary that describe the samples."""
     return {
         "value": samples.name,
         "samples_used": len(samples),

@@ -17,10 +17,10 @@ _FEWEST_SHARED = 5
 
 
 def beside(samples: Samples, other: Samples) -> Samples:
-    """The samples in the space of `other`, and on its places if they share those but for rounding.
+    """Put the samples in the space of `other`, and match the places that differ only by rounding.
 
-    A change of CRS, or a file with fewer decimals, moves every place a little. Only samples at exactly one
-    place share a nugget, and are left out together in cross-validation.
+    A change of CRS, or a file with fewer decimals, moves every place a little. This matters because samples
+    must be at exactly the same place to share a nugget, and to be left out together in cross-validation.
     """
     samples = in_space_of(samples, other)
     if min(len(samples), len(other)) < _FEWEST_SHARED or not np.isfinite(samples.cartesian).all():
@@ -31,19 +31,19 @@ def beside(samples: Samples, other: Samples) -> Samples:
     rows = rows[np.argsort(distances[rows], kind="stable")]
     rows = rows[np.unique(nearest[rows], return_index=True)[1]]
     moved = distances[rows][distances[rows] > origin_of(other).tolerance / 2]
-    # Chance brings only a few samples so close.
+    # By chance alone, only a few samples would be this close.
     if len(moved) < max(_FEWEST_SHARED, min(len(samples), len(other)) / 20):
         return samples
     notify(
         "places-matched",
         f"{counted(len(moved), 'sample')} of {samples.name!r} lie within {other.space.length(moved.max())} "
-        f"of one of {other.name!r}, and are taken to be at the same place.",
+        f"of a sample of {other.name!r}, and are taken to be at the same place.",
     )
     return moved_onto(samples, nearest[rows], other, rows)
 
 
 def shared_places(first: Samples, second: Samples) -> tuple[Indices, Indices]:
-    """The positions in each of the samples at places that have both. They must be in one space."""
+    """Return the indices, in each set, of the samples at shared places. Both must be in the same space."""
     distances, nearest = KDTree(second.cartesian).query(
         first.cartesian, distance_upper_bound=origin_of(first).tolerance / 2
     )

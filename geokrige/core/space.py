@@ -22,12 +22,14 @@ def means_sphere(value: object) -> bool:
 
 @dataclass(frozen=True)
 class Space:
-    """Its points are Cartesian. On the sphere they are x, y and z from the centre of the Earth, in metres.
+    """The Cartesian space in which distances are measured.
+
+    On the sphere, points are x, y and z from the centre of the Earth, in metres.
 
     Attributes:
-        crs: The working CRS. On the sphere it only serves for maps, and for coordinates without a CRS.
+        crs: The working CRS. On the sphere it is used only for maps, and for coordinates without a CRS.
         ellipsoid: On the sphere, the CRS in degrees whose ellipsoid the points lie on.
-        distortion: That of the working CRS over the samples, if it is a projection.
+        distortion: The distortion of the working CRS over the samples, if it is a projection.
     """
 
     crs: CRS | None
@@ -40,7 +42,7 @@ class Space:
 
     @property
     def name(self) -> str | None:
-        """What a model file records of it."""
+        """The name of this space in a model file."""
         return SPHERE if self.is_sphere else crs_text(self.crs)
 
     @property
@@ -53,11 +55,11 @@ class Space:
         return "m" if self.is_sphere else unit_symbol(self.crs)
 
     def length(self, distance: float) -> str:
-        """Such as '1,250 m'."""
+        """Format a distance with its unit, such as '1,250 m'."""
         return f"{rounded(distance)} {self.unit}".strip()
 
     def is_named(self, name: str) -> bool:
-        """Whether a model that records this name describes distances here."""
+        """Whether this name, from a model, refers to this space."""
         return means_sphere(name) if self.is_sphere else not means_sphere(name) and same_crs(name, self.crs)
 
     @cached_property
@@ -67,11 +69,11 @@ class Space:
         return np.array([shape.semi_major_metre, shape.semi_major_metre, shape.semi_minor_metre])
 
     def enter(self, coords: Floats, crs: CRS | None) -> Floats:
-        """The points at these coordinates, with NaN where there are none. None is the working CRS."""
+        """Convert coordinates to points of this space, or NaN if that fails. None means the working CRS."""
         if not self.is_sphere:
             return reproject(coords, crs, self.crs)
         degrees = reproject(coords[:, :2], crs or self.crs, self.ellipsoid)
-        # Rounding can put the edge of a grid a hair beyond a pole.
+        # Rounding can put the edge of a grid slightly beyond a pole.
         lon, lat = np.radians(np.where(np.abs(degrees[:, 1:]) <= 90 + 1e-9, degrees, np.nan).T)
         with np.errstate(invalid="ignore"):
             normal = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
@@ -79,7 +81,7 @@ class Space:
         return np.ascontiguousarray((normal * self.radii[:, None] ** 2 / np.sqrt(x * x + y * y + z * z)).T)
 
     def leave(self, points: Floats, crs: CRS | None) -> Floats:
-        """The coordinates of points in a CRS. None is the working CRS."""
+        """Convert points of this space to coordinates in a CRS. None means the working CRS."""
         if not self.is_sphere:
             return reproject(points, self.crs, crs)
         x, y, z = (points / self.radii**2).T
@@ -87,7 +89,7 @@ class Space:
         return reproject(degrees, self.ellipsoid, crs or self.crs)
 
     def east_and_north(self, points: Floats) -> Floats:
-        """(2, 3, n): unit vectors along the sphere."""
+        """Return the unit vectors that point east and north at each point, with shape (2, 3, n)."""
         lon, lat = np.radians(self.leave(points, self.ellipsoid).T)
         east = np.array([-np.sin(lon), np.cos(lon), 0 * lon])
         return np.array([east, [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]])

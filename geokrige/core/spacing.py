@@ -1,4 +1,4 @@
-"""How far apart samples are, and the plainest estimate that follows from distances."""
+"""The spacing of samples, and inverse distance weighting."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ def typical_spacing(coords: Floats, neighbour: int = 1) -> float:
 
 
 def inverse_distance(squares: Floats, values: Floats) -> Floats:
-    """Means along the last axis, weighted by one over the squared distances. Infinity leaves a value out."""
+    """Average along the last axis, weighted by one over the squared distances.
+
+    A value at an infinite distance is left out.
+    """
     # The tiny term gives a target on a sample the value of that sample.
     closeness = (squares.min(axis=-1, keepdims=True) + 1e-200) / (squares + 1e-200)
     return (closeness * values).sum(axis=-1) / closeness.sum(axis=-1)

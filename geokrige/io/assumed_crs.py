@@ -15,12 +15,13 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.notices import notify, option
 
-# What is smaller than this share of the samples' extent, and could be degrees, is hardly meant as metres.
+# If an area could be in degrees, and is smaller than this fraction of the samples' extent, then it is
+# unlikely to be in metres.
 _SPECK = 1e-3
 
 
 def remoteness(points: Floats, sample_points: Floats, axes: int = 2) -> float:
-    """The gap between two bounding boxes, over the diagonal of the second."""
+    """The gap between two bounding boxes, divided by the diagonal of the second."""
     points = points[np.isfinite(points[:, :axes]).all(axis=1), :axes]
     low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in sample_points.T[:axes]]).T
     if not len(points):
@@ -48,7 +49,11 @@ def _remoteness_in(points: Floats, samples: Samples, crs: CRS | None) -> float:
 def likely_crs(
     points: Floats, samples: Samples, subject: str, remedy: str, *, as_given: bool = False
 ) -> CRS | None:
-    """The samples' working CRS or the one they came in (`as_given`), unless only the other can be meant."""
+    """Choose the CRS for points that have none.
+
+    The default is the working CRS of the samples, or their original CRS with `as_given`. The other of these
+    two is chosen if it is the only one that puts the points near the samples.
+    """
     usual, other = (samples.source_crs, samples.crs) if as_given else (samples.crs, samples.source_crs)
     if usual is None or other is None:
         return samples.crs
@@ -57,7 +62,7 @@ def likely_crs(
     ):
         notify(
             "crs-inferred",
-            f"{subject} lie near the samples only in {crs_label(other)}, and are taken to be in it.",
+            f"{subject} lie near the samples only in {crs_label(other)}, and are taken to be in that CRS.",
         )
         return other
     require_no_degrees(points, usual, samples, subject, remedy)
@@ -65,7 +70,7 @@ def likely_crs(
 
 
 def require_no_degrees(points: Floats, crs: CRS | None, samples: Samples, subject: str, remedy: str) -> None:
-    """Refuse points that make sense as degrees, and none in this CRS.
+    """Refuse points that make sense as degrees, but not in this CRS.
 
     An automatic projection has its origin among the samples, so degrees can seem to lie near them.
     """
@@ -86,14 +91,14 @@ def require_no_degrees(points: Floats, crs: CRS | None, samples: Samples, subjec
 
 
 def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None, coords: Floats) -> None:
-    """Say so when only one of a layer and the samples has a CRS, and they are taken to share it.
+    """Give a notice if either a layer or the samples have no CRS, and so are assumed to share the other's.
 
     `coords` are those of the samples.
     """
     if crs is not None and working_crs is None and crs.is_geographic and not mostly_degrees(coords):
         raise GeokrigeError(
             f"{subject} is in degrees, in {crs_label(crs)}. The samples have no CRS, and their coordinates "
-            f"are no degrees. Give the CRS of the samples with {option('crs')}."
+            f"are not degrees. Give the CRS of the samples with {option('crs')}."
         )
     if crs is None and working_crs is not None:
         notify(
@@ -103,5 +108,6 @@ def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None
     elif crs is not None and working_crs is None:
         notify(
             "crs-assumed",
-            f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same.",
+            f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same "
+            "CRS.",
         )

@@ -1,4 +1,4 @@
-"""A map of the direction in which values are most alike, for an anisotropy that turns."""
+"""A map of the direction in which values are most alike, for locally varying anisotropy."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def _doubled_sine(azimuths: Floats) -> Floats:
 
 
 class Azimuths:
-    """From a raster or a function. Where it has no value, the model keeps its own angle."""
+    """Azimuths from a raster or a function. Where there is no value, the model keeps its own angle."""
 
     def __init__(self, source: Source, samples: Samples) -> None:
         self.function: Covariate | None = None
@@ -36,7 +36,7 @@ class Azimuths:
         else:
             require_path(option("azimuths"), source := raster_as_path(source))
             self.name, surface = os.fspath(source), Surface(source, samples)
-            # Between 179° and 1° lies 0°, so the doubled angle is interpolated as a vector.
+            # The angle halfway between 179° and 1° is 0°, so interpolate the doubled angle as a vector.
             self.parts, found = (
                 [surface.mapped(part) for part in (_doubled_cosine, _doubled_sine)],
                 surface.stepped()(samples.coords),
@@ -47,7 +47,8 @@ class Azimuths:
             )
         if np.nanmax(np.abs(found)) > 360:
             raise GeokrigeError(
-                f"{self.name} holds values beyond 360, so it is no map of azimuths in degrees."
+                f"{self.name} holds values beyond 360, so they cannot be azimuths in degrees. Check that it "
+                "is the right map."
             )
         if missing.any():
             notify(

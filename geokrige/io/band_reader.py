@@ -23,7 +23,7 @@ _MERGING = {"samples-merged", "repeats-skipped"}
 
 class BandSamples(NamedTuple):
     names: list[str]
-    #: None for a label without a usable row.
+    #: The samples of each band, or None if its label has no usable row.
     samples: list[Samples | None]
     #: The places of all bands, in their common working CRS.
     places: Samples
@@ -60,7 +60,7 @@ def read_labelled(source: Any, value: str, by: str, date_order: str | None, **op
     with joined(*ON_COORDINATES):
         table = SampleTable(source, [value], **options)
         by = find_column(table.frame, by)
-        # Codes and absurd values show best among all the values.
+        # Nodata codes and extreme values are easiest to detect in the values of all bands together.
         with silenced(), collect_notices() as heard:
             places = table.samples(value)
         repeat(notice for notice in heard if notice.code not in _MERGING)
@@ -68,8 +68,8 @@ def read_labelled(source: Any, value: str, by: str, date_order: str | None, **op
     labels, bands_of, times = in_order(np.where(is_placed, table.labels(by), ""), by, date_order)
     if not 0 < len(labels) <= MAX_BANDS:
         raise GeokrigeError(
-            f"The column {by!r} has {len(labels):,} different entries, and a stack takes 1 to {MAX_BANDS:,}. "
-            f"Check {option('by')}."
+            f"The column {by!r} has {len(labels):,} different entries, but a stack must have 1 to "
+            f"{MAX_BANDS:,} bands. Check {option('by')}."
         )
     rows = table.located.rows
     usable = ~np.isin(rows, [row for notice in heard if notice.code in _SKIPPING for row in notice.rows])

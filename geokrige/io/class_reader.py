@@ -17,10 +17,10 @@ MAX_CLASSES = 64
 
 
 class ClassSamples(NamedTuple):
-    #: Their values mean nothing.
+    #: The positions of the samples. Their `values` are not used.
     samples: Samples
     labels: tuple[str, ...]
-    #: (samples, classes): 1 or 0, or the share of each class among samples that were merged.
+    #: The shape is (samples, classes). Each entry is 1 or 0, or the fraction of the class in a merged sample.
     indicators: Floats
 
 

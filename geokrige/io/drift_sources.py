@@ -1,4 +1,4 @@
-"""From what a user gives as the mean, the drift and the prior, to a `Mean`."""
+"""Building a `Mean` from the mean, the drift and the prior that the user gives."""
 
 from __future__ import annotations
 
@@ -29,7 +29,8 @@ from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
 MAX_DRIFT_TERMS = 64
-# A map of classes is wrong at some samples. Beyond this share, its codes may mean something else.
+# Any map of classes is wrong at some samples. If it is wrong at more than this fraction, it may use different
+# codes.
 _OFTEN = 0.2
 _RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
 
@@ -58,7 +59,7 @@ def _require_one_argument(function: Callable[..., Any]) -> None:
 
 
 def names_a_raster(name: str) -> bool:
-    """A name is a column's, unless it ends as a raster's does or GDAL opens it as one."""
+    """Whether a name refers to a raster and not a column: it has a raster's extension, or GDAL opens it."""
     if os.path.exists(name):
         with suppress(GeokrigeError), open_raster(name):
             return True
@@ -66,7 +67,7 @@ def names_a_raster(name: str) -> bool:
 
 
 def column_and_raster(source: str) -> tuple[str | None, str | None]:
-    """The parts of COL, RASTER or COL=RASTER."""
+    """Split COL, RASTER or COL=RASTER into the column and the raster."""
     column, _, raster = source.partition("=")
     if column and raster and not os.path.exists(source) and names_a_raster(raster):
         return column, raster
@@ -78,7 +79,7 @@ def _at_working_coords(function: Callable[[Floats], ArrayLike], space: Space, po
 
 
 def needed_columns(sources: Iterable[object]) -> list[str]:
-    """The covariates to read with the samples, each with its declaration of classes."""
+    """The covariates to read with the samples. Those that hold classes get the `AS_CLASSES` suffix."""
     columns = []
     for name, is_declared in (declared_classes(source) for source in sources if isinstance(source, str)):
         column, raster = column_and_raster(name)
@@ -138,8 +139,8 @@ def with_classes(drift: Covariate, samples: Samples) -> Covariate:
             notify(
                 "classes-differ",
                 f"At {differs.sum():,} of {counted(int(is_covered.sum()), 'sample')}, the class in "
-                f"{drift.column!r} is not that of {surface.path}: {samples.named_rows(differs)}. Check that "
-                "both use the same codes.",
+                f"{drift.column!r} differs from the class in {surface.path}: {samples.named_rows(differs)}. "
+                "Check that both use the same codes.",
                 samples.rows[differs],
             )
     return drift
@@ -188,7 +189,7 @@ def read_mean(
     if mean is not None:
         if trend or sources or prior is not None:
             raise GeokrigeError(
-                f"{option('mean')} is a mean that is known in full, so it does not go with "
+                f"{option('mean')} is a mean that is known exactly, so it cannot be used with "
                 f"{option('trend')}, {option('drift')} or {option('prior')}. To have a raster's coefficient "
                 f"estimated, give it as {option('drift')}."
             )
@@ -219,5 +220,5 @@ def read_mean(
 
 
 def drift_rasters(mean: Mean) -> dict[str, Surface]:
-    """By the name of their covariate."""
+    """Return the rasters that the mean uses, keyed by the name of their covariate."""
     return {one.name: one.function for one in mean.covariates if isinstance(one.function, Surface)}

@@ -21,7 +21,8 @@ from geokrige.notices import option
 from geokrige.phrases import quoted
 
 FORMAT = "geokrige-model"
-#: The newest version. It is for several variables, and a model of one variable is written as version 1.
+#: The newest version of the format. Only models of several variables need it. A model of one variable is
+#: written as version 1.
 VERSION = 2
 
 _TRANSFORM_KEYS = "transform", "boxcox_power"
@@ -97,7 +98,7 @@ def _transform(contents: dict[str, Any]) -> Transform | None:
     if "boxcox_power" not in contents:
         return transform
     if type(transform) is not BoxCox:
-        raise GeokrigeError('"boxcox_power" goes with "transform": "boxcox".')
+        raise GeokrigeError('"boxcox_power" can only be used with "transform": "boxcox".')
     return BoxCox(contents["boxcox_power"])
 
 
@@ -129,8 +130,8 @@ def _structure(entry: object) -> Structure:
     kind = entry.get("kind") if isinstance(entry, dict) else None
     if not isinstance(entry, dict) or not isinstance(kind, str) or kind not in families():
         raise GeokrigeError(
-            f'Each structure needs a "kind" out of {", ".join(families())}; found {kind!r}. A family of your '
-            "own must be defined before its file is read."
+            f'Each structure needs a "kind", which is one of {", ".join(families())}; found {kind!r}. A '
+            "family of your own must be defined before its file is read."
         )
     required = [parameter.name for parameter in fields(families()[kind]) if parameter.name != "angles"]
     require_keys(entry, f"a {kind} structure", ("kind", *required), ("angles",))
@@ -164,32 +165,32 @@ def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bo
     Args:
         model: A `Model`, or a single structure.
         path: The JSON file to write.
-        overwrite: Whether a file that exists is replaced.
+        overwrite: Whether to replace an existing file.
 
     Examples:
         >>> gk.write_model(gk.Nugget(0.1) + gk.Spherical(1, 500), "model.json")
     """
     require_path("The output", path)
     text = json.dumps(model_to_dict(any_model(model)), indent=2) + "\n"
-    # A matrix reads best with each row on one line.
+    # A matrix is easiest to read with each row on one line.
     text = re.sub(r"(?m)^( +)\[\n([^\[\]{}\"]+)\]", lambda row: f"{row[1]}[{' '.join(row[2].split())}]", text)
     with staged([Path(path)], overwrite=overwrite) as (draft,):
         draft.write_text(text, encoding="utf-8")
 
 
 def as_model(model: object) -> Model:
-    """As `any_model`, for work with one variable."""
+    """Like `any_model`, but refuse a model of several variables."""
     found = any_model(model)
     if isinstance(found, Coregionalization):
         raise GeokrigeError(
-            f"The model is one of several variables ({quoted(found.variables, 8)}), and this work takes a "
-            "model of one. Fit that variable alone."
+            f"The model describes several variables ({quoted(found.variables, 8)}), but this task needs a "
+            "model of one variable. Fit that variable alone."
         )
     return found
 
 
 def any_model(model: object) -> Model:
-    """The model that a `Model`, a lone structure, a model file's path or a `skgstat.Variogram` stands for."""
+    """Convert a `Model`, a single structure, a model file's path or a `skgstat.Variogram` to a `Model`."""
     if isinstance(model, Model):
         return model
     if isinstance(model, Structure):

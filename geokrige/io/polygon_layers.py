@@ -1,4 +1,4 @@
-"""Polygons as input: valid ones in a given CRS."""
+"""Reprojecting and repairing input polygons."""
 
 from __future__ import annotations
 

@@ -17,7 +17,10 @@ from geokrige.notices import option
 
 
 class RasterBand:
-    """Threads can share it. `index` counts from 1, and `nodata` adds to the codes of the file."""
+    """One band of a raster, which threads can share.
+
+    `index` counts from 1. The codes in `nodata` are used in addition to those of the file.
+    """
 
     def __init__(self, dataset: Any, index: int | None, nodata: object) -> None:
         if not dataset.count:
@@ -28,7 +31,9 @@ class RasterBand:
         self.index = 1 if index is None else require_count(option("band"), index, most=dataset.count)
         self.stored_type = dataset.dtypes[self.index - 1]
         if self.stored_type.startswith("complex"):
-            raise GeokrigeError(f"{dataset.name} holds complex numbers. Save one part of them as a raster.")
+            raise GeokrigeError(
+                f"{dataset.name} holds complex numbers. Save their real or imaginary part as a raster."
+            )
         self.scale, self.offset = dataset.scales[self.index - 1], dataset.offsets[self.index - 1]
         self.name = dataset.descriptions[self.index - 1] or f"band {self.index}"
         rule = NodataRule.parse(nodata)
@@ -38,14 +43,14 @@ class RasterBand:
         return np.asarray(stored.astype(float) * self.scale + self.offset)
 
     def parts(self, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
-        """As `read_in_parts`."""
+        """Like `read_in_parts`, but cells that hold a nodata code also count as unknown."""
         for top, left, cells, known in read_in_parts(self.dataset, self.index, side):
             if self._codes:
                 known &= ~holds_code(cells.ravel().astype(float), self._codes).reshape(cells.shape)
             yield top, left, cells, known
 
     def at(self, rows: Indices, columns: Indices) -> Floats:
-        """The true values of cells that lie close together."""
+        """Read cells that lie close together, and apply the band's scale and offset."""
         top, left = int(rows.min()), int(columns.min())
         rows, columns = rows - top, columns - left
         with self._lock:

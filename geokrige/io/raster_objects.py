@@ -1,6 +1,7 @@
 """An xarray DataArray or an open rasterio dataset, in place of a raster's path.
 
-Threads and Dask workers open rasters for themselves, so an object that is no plain file gets a temporary one.
+Threads and Dask workers open rasters by their path. So an object that is not a plain file is written to a
+temporary file.
 """
 
 from __future__ import annotations
@@ -28,10 +29,10 @@ _AXIS_NAMES = {"x": ("x", "lon", "longitude", "easting"), "y": ("y", "lat", "lat
 
 
 def raster_as_path(source: Any) -> Any:
-    """Anything that is no such object is returned as it is."""
+    """Return a path for a DataArray or a rasterio dataset. Return anything else unchanged."""
     if isinstance(source, list | tuple):
         return list(map(raster_as_path, source))
-    # An object of a library that has not been imported cannot exist.
+    # If xarray has not been imported, the source cannot be an xarray object.
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(source, xarray.Dataset):
         raise GeokrigeError(
@@ -54,7 +55,7 @@ def _from_dataset(dataset: Any) -> str:
         )
     if type(dataset) is rasterio.DatasetReader and os.path.isfile(dataset.name):
         with rasterio.open(dataset.name) as plain:
-            # An overview, or a file that was opened with options, differs from its path.
+            # An overview, or a file that was opened with options, differs from what its path alone gives.
             if plain.profile == dataset.profile:
                 return str(dataset.name)
     if dataset.mode == "w":
@@ -70,14 +71,14 @@ def _from_array(array: Any) -> str:
     array = array.squeeze([name for name in array.dims if name not in (x, y) and array.sizes[name] == 1])
     if array.ndim > 3 or array.dtype.kind not in "biuf":
         raise GeokrigeError(
-            f"A raster holds numbers by {y} and {x}, but this DataArray holds {array.dtype} by "
-            f"{', '.join(map(str, array.dims))}."
+            f"A raster must hold numbers with the dimensions {y} and {x}, but this DataArray holds "
+            f"{array.dtype} with the dimensions {', '.join(map(str, array.dims))}."
         )
     cells = np.ma.asarray(array.transpose(..., y, x).to_numpy()).reshape(-1, array.sizes[y], array.sizes[x])
     for key in ("_FillValue", "missing_value", "nodata"):
         if array.attrs.get(key) is not None:
             cells = np.ma.masked_where(np.isin(cells.data, array.attrs[key]), cells)
-    # These are still there only if the numbers have not been decoded.
+    # These attributes are present only if the numbers have not been decoded.
     scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
     cells = cells if (scale, offset) == (1, 0) else cells * scale + offset
     mapping: Mapping[str, Any] = next(
@@ -101,8 +102,8 @@ def _dimension(array: Any, axis: str) -> Any:
         if str(name).lower() in _AXIS_NAMES[axis] or array[name].attrs.get("axis") == axis.upper():
             return name
     raise GeokrigeError(
-        f"The DataArray has no dimension for {axis}, but {', '.join(map(str, array.dims))}. Rename one to "
-        f"{axis!r}."
+        f"The DataArray has no dimension for {axis}. Its dimensions are {', '.join(map(str, array.dims))}. "
+        f"Rename one to {axis!r}."
     )
 
 
@@ -126,7 +127,7 @@ def _folder() -> Path:
 
 
 def _written(name: str, cells: Any, transform: Affine, crs: Any, tags: Mapping[str, str]) -> str:
-    """The file is named by its contents, so that the same raster is written only once."""
+    """Write a temporary raster. Its name is a hash of its contents, so each raster is written only once."""
     import rasterio
 
     numbers = np.ascontiguousarray(cells.astype(np.result_type(cells.dtype, np.float32)).filled(np.nan))

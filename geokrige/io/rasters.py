@@ -22,19 +22,19 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.notices import notify, option
 
-# Points are served one square of this many cells at a time, so that a raster of any size fits in memory.
+# Points are looked up in one square window of this width at a time, so that any raster fits in memory.
 _WINDOW = 1024
 _GLANCED_BLOCKS = 256
 _CELLS_AT_ONCE = 1 << 22
 #: GDAL's default cache grows to a twentieth of the machine's memory.
 CACHE_BYTES = 64 << 20
-#: With a code after it, the band's tag that holds the label of that class.
+#: This prefix plus the code of a class is the name of the band's tag that holds the label of that class.
 CLASS_TAG = "CLASS_"
 
 
 @contextmanager
 def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
-    """Open a raster that has a position, or refuse it."""
+    """Open a raster. Refuse it if it is not georeferenced."""
     import rasterio
 
     try:
@@ -58,7 +58,7 @@ def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
 
 
 def source_files(path: str) -> list[str]:
-    """The file, and for a virtual raster all that it draws on."""
+    """Return the file and, for a virtual raster, all the files that it reads."""
     with open_raster(path) as dataset:
         sources = dataset.files[1:] if dataset.driver == "VRT" else []
     # A viewer may add overviews and statistics at any time.
@@ -98,14 +98,15 @@ def raster_crs(dataset: Any) -> CRS | None:
 def read_cells(
     dataset: Any, band: int, top: int, left: int, height: int, width: int
 ) -> tuple[NDArray[Any], Flags]:
-    """The numbers that a window stores, and which of them are not nodata. It is cut off at the edges."""
+    """Return the stored numbers in a window, and which are not nodata. It is clipped to the raster."""
     import rasterio
 
     window = (top, min(top + height, dataset.height)), (left, min(left + width, dataset.width))
     try:
         cells = dataset.read(band, window=window, masked=True)
         known = ~np.ma.getmaskarray(cells) & np.isfinite(cells.data)
-        # GDAL heeds only one of a mask band, a nodata value and an alpha band, and not every alpha band.
+        # GDAL applies only one of the mask band, the nodata value and the alpha band. It also ignores some
+        # alpha bands.
         if (nodata := dataset.nodatavals[band - 1]) is not None:
             known &= cells.data != nodata
         for alpha in set(_alpha_bands(dataset)) - {band}:
@@ -127,7 +128,10 @@ def report_first_band(dataset: Any, remedy: str = "") -> None:
 
 
 def read_in_parts(dataset: Any, band: int, side: int) -> Iterator[tuple[int, int, NDArray[Any], Flags]]:
-    """The top, the left and `read_cells` of windows that cover a band. They start at multiples of `side`."""
+    """Read a band in windows that start at multiples of `side`.
+
+    For each window, yield its top row, its left column and the results of `read_cells`.
+    """
     import rasterio
 
     # Wide windows suit files that are stored in strips as well as tiled ones.
@@ -215,16 +219,16 @@ class Surface:
         return other
 
     def for_blocks(self, middle: Floats, edges: Floats) -> Surface:
-        """As it serves blocks like this one. `edges` are its two sides, as vectors.
+        """Return the surface to use for blocks like this one. `edges` are two sides of the block, as vectors.
 
-        A block that is no smaller than a cell takes the mean of the cells under it. Interpolation would blur
-        those with their neighbours.
+        A block that is at least as large as a cell takes the mean of the cells under it. Interpolation would
+        blur those cells with their neighbours.
         """
         rows, columns = self._cells_of(np.vstack([middle, middle + edges]))
         return self.stepped() if np.hypot(rows[1:] - rows[0], columns[1:] - columns[0]).min() > 0.9 else self
 
     def excerpt(self, outline: Floats) -> Surface:
-        """A copy that holds the cells under a net of points, and needs no file."""
+        """Return a copy that needs no file, because it holds the cells under the points of `outline`."""
         ends = []
         for places, size in zip(self._cells_of(outline), self.shape, strict=True):
             places = places[np.isfinite(places)]
@@ -260,7 +264,7 @@ class Surface:
 
 
 def undeclared_codes(dataset: Any, band: int) -> list[float]:
-    """The usual nodata codes that cannot be values of this raster, to judge by a grid of its cells."""
+    """Return the usual nodata codes that cannot be real values, judging by a subset of the raster's cells."""
     import rasterio
 
     cells, blocks = [], list(dataset.block_windows(band))
@@ -275,14 +279,14 @@ def undeclared_codes(dataset: Any, band: int) -> list[float]:
     seen = np.unique(np.concatenate(cells))
     seen = seen[np.isfinite(seen)]
     found = likely_codes(seen)
-    # Among the many values of a raster, a smaller gap shows a high code than among a few samples.
+    # A raster has many more values than a set of samples, so a smaller gap is enough to reveal a high code.
     if len(seen) > 100 and seen[-1] >= 9999 and seen[-1] > 2 * abs(seen[-2]):
         found[-1] |= seen[-1] in USUAL_CODES
     if found.any():
         notify(
             "nodata-guessed",
-            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata though it is not declared "
-            f"so. To keep such numbers, give {option('nodata', 'none')}.",
+            f"{dataset.name} holds {seen[found][0]:g}, which is taken as nodata although the file does not "
+            f"declare it as nodata. To keep such numbers, give {option('nodata', 'none')}.",
         )
     if found.all():
         return list(seen)

@@ -27,7 +27,7 @@ from geokrige.io.tables.value_columns import class_column, is_class_column, mean
 from geokrige.notices import Notice, if_offered, notify, option, silenced
 from geokrige.phrases import counted, quoted
 
-#: What was done to the coordinates is told in one notice, under the first of these codes that applies.
+#: One notice reports all that was done to the coordinates. It uses the first of these codes that applies.
 ON_COORDINATES = "zones-read", "degrees-assumed", "degrees-too-large", "coordinates-chosen", "reprojected"
 # Places were visited several times if merging removes this share of the rows.
 _OFTEN_REPEATED = 0.25
@@ -38,7 +38,7 @@ _FEW_CODES = 20
 
 
 class SampleTable:
-    """The options are those of `read_samples`. `values` are the columns that will be asked for."""
+    """A table of samples. It takes the options of `read_samples`. `values` are the columns to be read."""
 
     def __init__(self, source: Any, values: Sequence[str], needs_labels: bool = True, **options: Any) -> None:
         self._options = given = defaultdict(lambda: None, options)
@@ -75,7 +75,7 @@ class SampleTable:
         ]
 
     def values(self, value: str) -> Floats:
-        """For each point, with NaN where it has none."""
+        """Return the column's value at each point, or NaN where it is missing."""
         if value not in self._values:
             substitutes = parse_substitutes(self._options["substitute"])
             remedy = if_offered(
@@ -93,7 +93,7 @@ class SampleTable:
         return self._values[value]
 
     def report_likely_classes(self, samples: Samples) -> None:
-        """Codes such as 1, 2 and 3 can be averaged, and the map of that looks plausible."""
+        """Warn if the values look like class codes. A map of averaged codes looks plausible, but is wrong."""
         if (
             _CLASS_NAME.search(samples.name)
             and len(codes := np.unique(samples.values)) <= _FEW_CODES
@@ -112,7 +112,8 @@ class SampleTable:
             points, rows = geometry_points(self.frame, True, takes_lines=True)
         if len(rows) != len(self._kept):
             raise GeokrigeError(
-                f"A row has several heights, which cannot go with one {option('x')} and {option('y')}."
+                f"A row has several heights, but {option('x')} and {option('y')} give it only one position. "
+                "Leave them out to use the geometry."
             )
         return points[self._kept, 2]
 
@@ -152,11 +153,11 @@ class SampleTable:
         return found
 
     def read_covariates(self) -> None:
-        """Give their notices now, if samples will be made in silence."""
+        """Read the covariates now, so that their notices are given even if later steps are silenced."""
         _ = self._covariates
 
     def classes(self, column: str) -> Classes:
-        """For each point. A label that is a nodata code is missing."""
+        """Return the class of each point. A label that is a nodata code counts as missing."""
         found = class_column(self.frame, column).take(self.located.rows)
         labels, rule = found.present, NodataRule.parse(self._options["nodata"])
         codes = np.array(list(map(code_of, labels)))
@@ -204,7 +205,7 @@ class SampleTable:
         return samples
 
     def places(self, points: Indices) -> Samples:
-        """Some points with their covariates, and zeros for values."""
+        """Return samples at the given points, with their covariates and with all values set to zero."""
         return Samples(
             self.located.coords[points],
             np.zeros(len(points)),
@@ -225,7 +226,7 @@ class SampleTable:
         return as_read(samples, columns, self._options["summary_rows"], notices)
 
     def report_repeated_places(self, samples: Samples) -> None:
-        """Name the column, such as a date, that tells apart the samples which were merged."""
+        """Give a notice that names the column, such as a date, in which the merged samples differ."""
         if samples.merged < _OFTEN_REPEATED * (len(samples) + samples.merged):
             return
         placed = np.isfinite(self.located.coords).all(axis=1)
@@ -235,7 +236,7 @@ class SampleTable:
             if name == samples.name or name == getattr(self.frame, "active_geometry_name", None):
                 continue
             labels, which = np.unique(self.labels(name)[placed], return_inverse=True)
-            # Each of its labels is shared by many places, and hardly occurs twice at one.
+            # In such a column, many places share each label, and a label rarely occurs twice at one place.
             if 1 < len(labels) <= len(which) / 3 and len(
                 np.unique(places * len(labels) + which)
             ) > 0.95 * len(which):
@@ -244,8 +245,8 @@ class SampleTable:
             name = min(found, key=lambda name: len(found[name]))
             notify(
                 "places-revisited",
-                f"The places were sampled for several values of {name!r} ({quoted(found[name], 3)}), and the "
-                "map is of their mean. To map one of them, give "
+                f"The places were sampled for several values of {name!r} ({quoted(found[name], 3)}), and "
+                "the map shows their mean. To map one of them, give "
                 f"{option('where', f'{name}={found[name][0]}')}."
-                + if_offered("by", f" For a band for each, give {option('by', name)}."),
+                + if_offered("by", f" To get one band for each value, give {option('by', name)}."),
             )

@@ -1,4 +1,4 @@
-"""From a file or a table to Samples."""
+"""Reading `Samples` from a file or a table."""
 
 from __future__ import annotations
 
@@ -45,19 +45,21 @@ def read_samples(
         source: A file, a DataFrame or a GeoDataFrame.
         value: The column to krige. Case and spacing do not matter in any column name. "geometry" takes the
             height of 3D points or lines.
-        x, y: Coordinate columns. By default the geometry, or else columns with the usual names.
+        x, y: The coordinate columns. By default the geometry is used, or else columns with the usual names.
         z: A column, or "geometry" for the points' own z. Without it the samples are 2D.
-        crs, to_crs: The CRS of the coordinates ("none" for planar ones), and the one to measure distances in.
+        crs: The CRS of the coordinates, or "none" for a local grid.
+        to_crs: The CRS in which to measure distances.
         layer: The layer or sheet, where there are several.
         error: The variance of the measurement error: a column, or one number for all.
-        covariates: Columns to keep, under the names given here. Text is kept as classes, and so are the
-            numbers of a column that is named as in "soil|classes".
+        covariates: Other columns to keep, under the names given here. Text is treated as classes. To treat
+            numbers as classes, add "|classes" to the name, as in "soil|classes".
         group: A column of labels, such as drillhole ids.
         nodata: Values that mean "not measured"; see `Samples`.
-        non_numeric: "skip", "half" or "zero", for text such as "<0.5". By default it is refused.
-        encoding, decimal: The encoding and the decimal mark, for files that leave them in doubt.
-        summary_rows: "skip" or "keep", for last rows that look like totals or means. By default only clear
-            ones are skipped.
+        non_numeric: What to do with text such as "<0.5". "skip" leaves the row out, "half" uses half the
+            limit, and "zero" uses 0. By default such text is an error.
+        encoding, decimal: The encoding and the decimal mark. Give them if they cannot be detected.
+        summary_rows: Whether to "skip" or "keep" final rows that look like totals or means. By default they
+            are skipped only if they clearly are summaries.
         repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
         where: The rows to use, as in "year=2020" or {"year": [2020, 2021], "crop": "maize"}.
         substitute: Values for text in the value column, as in "ND=0.05" or {"ND": 0.05, "T": 0}.

@@ -25,7 +25,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     contents: dict[str, Any] = {}
     for key, value in pairs:
         if key in contents:
-            raise ValueError(f'the key "{key}" stands twice')
+            raise ValueError(f'the key "{key}" appears twice')
         contents[key] = value
     return contents
 
@@ -33,7 +33,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def require_keys(
     contents: Mapping[str, Any], owner: str, required: Sequence[str], optional: Sequence[str] = ()
 ) -> None:
-    """Refuse a missing key, and an unknown one, which is usually a mistyped one."""
+    """Refuse missing keys and unknown keys. An unknown key is usually a typing mistake."""
     known = [*required, *optional]
     for key in contents:
         if key not in known:

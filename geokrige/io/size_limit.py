@@ -21,17 +21,17 @@ def _limit() -> float:
 
 
 def require_small(size: float) -> None:
-    """Refuse an input that holds this many bytes when it is unpacked."""
+    """Refuse an input if its uncompressed size, in bytes, exceeds the limit."""
     if size > _limit():
         raise GeokrigeError(
             f"It holds more than the limit of {_limit() / 1e6:,.0f} MB of data. Keep only the rows and "
-            "columns that you need. If the machine has the memory, raise the limit with the variable "
-            f"{VARIABLE}."
+            "columns that you need. If the machine has enough memory, raise the limit with the environment "
+            f"variable {VARIABLE}."
         )
 
 
 def read_unpacked(file: IO[bytes]) -> bytes:
-    """The contents of a packed file. They are measured first, because the packed size does not tell."""
+    """Read a compressed file. Its contents are measured first, because the file's size says little."""
     size = 0
     while chunk := file.read(_CHUNK):
         require_small(size := size + len(chunk))

@@ -1,4 +1,4 @@
-"""The model that a fitted scikit-gstat Variogram stands for."""
+"""Converting a fitted scikit-gstat Variogram to a model."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _NOT_SEMIVARIANCES = ("entropy", "minmax", "percentile")
 
 
 def is_variogram(value: object) -> bool:
-    """Whoever has a Variogram has imported its package, so there is no need to."""
+    """Whether this is a `skgstat.Variogram`. If it is, skgstat is already imported."""
     return "skgstat" in sys.modules and isinstance(value, sys.modules["skgstat"].Variogram)
 
 
@@ -28,8 +28,8 @@ def from_skgstat(variogram: Any) -> Model:
     settings = _checked_settings(variogram)
     kinds = settings["model"].split("+")
     unknown = GeokrigeError(
-        f"The Variogram's model {settings['model']!r} has no exact equal here. "
-        f"Fit it with {', '.join(SKGSTAT_SHAPES)} or a sum of them."
+        f"The Variogram's model {settings['model']!r} has no exact equivalent in geokrige. Fit it with "
+        f"{', '.join(SKGSTAT_SHAPES)} or a sum of them."
     )
     if any(kind not in SKGSTAT_SHAPES for kind in kinds):
         raise unknown
@@ -48,7 +48,7 @@ def from_skgstat(variogram: Any) -> Model:
             f"The Variogram's parameters are not those of a valid model: {problem} "
             "Fit it with fit_method='trf', which keeps them in bounds."
         ) from None
-    # A user's own function may bear a family's name.
+    # Compare the curves, because a user's own function may have the same name as a family.
     lags = np.outer([structure.ranges[0] for structure in structures], [0.1, 0.5, 0.9]).ravel()
     ours = model.semivariance(lags)
     if not np.allclose(ours, variogram.fitted_model(lags), rtol=0, atol=1e-9 * model.total_sill):
@@ -56,20 +56,23 @@ def from_skgstat(variogram: Any) -> Model:
     if hasattr(variogram, "azimuth"):
         notify(
             "variogram-directional",
-            "A DirectionalVariogram describes one direction, and is here taken to hold for all.",
+            "A DirectionalVariogram describes one direction, but its model is used here for all directions.",
         )
     if settings["estimator"] == "genton":
         notify(
             "variogram-genton",
-            "scikit-gstat gives Genton's estimator absolute differences, so the Variogram's sill and the "
-            "kriging variance are about a third of what they should be. Fit it with estimator='cressie' "
-            "or 'dowd'.",
+            "scikit-gstat applies Genton's estimator to absolute differences, so the Variogram's sill and "
+            "the kriging variance are about a third of what they should be. Fit it with "
+            "estimator='cressie' or 'dowd'.",
         )
     return model
 
 
 def _checked_settings(variogram: Any) -> dict[str, Any]:
-    """The Variogram's settings, unless its curve is not one variable's semivariance by Euclidean lag."""
+    """Return the Variogram's settings. Refuse it unless it gives one variable's semivariance by distance.
+
+    The distance must be Euclidean.
+    """
     if variogram.cof is None and variogram.fit_method is None:
         raise GeokrigeError("The Variogram is not fitted. Call its fit(method='trf') first.")
     if variogram.is_cross_variogram:
@@ -86,14 +89,14 @@ def _checked_settings(variogram: Any) -> dict[str, Any]:
         settings: dict[str, Any] = variogram.describe()["params"]
     except IndexError:
         raise GeokrigeError(
-            "The Variogram has too few parameters for its sum of models: a manual fit, which is repeated "
-            "when a setting changes, keeps those of one. Set its fit_method to 'trf', or convert the "
-            "model again."
+            "The Variogram has too few parameters for its sum of models. A manual fit is repeated whenever "
+            "a setting changes, and keeps the parameters of only one model. Set its fit_method to 'trf', "
+            "or convert the model again."
         ) from None
     if settings["dist_func"] != "euclidean":
         raise GeokrigeError(
-            f"The Variogram measures {settings['dist_func']} distances, and kriging Euclidean ones. "
-            "Fit it to projected coordinates, with dist_func='euclidean'."
+            f"The Variogram measures {settings['dist_func']} distances, but kriging uses Euclidean "
+            "distances. Fit it to projected coordinates, with dist_func='euclidean'."
         )
     if settings["estimator"] in _NOT_SEMIVARIANCES:
         raise GeokrigeError(

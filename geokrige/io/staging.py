@@ -24,7 +24,7 @@ _SIDECARS = ".aux.xml", ".ovr"
 
 
 def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
-    """Take FILE|layername=NAME apart, as QGIS writes it."""
+    """Split FILE|layername=NAME, the form that QGIS uses, into the file and the layer."""
     file, _, layer = os.path.expanduser(source).partition("|layername=")
     return file, layer
 
@@ -55,11 +55,13 @@ def _require_free_names(paths: Sequence[Path], *, overwrite: bool) -> None:
         except OSError as problem:
             raise GeokrigeError(f"Cannot write {path}: {problem.strerror}.") from None
         if not os.access(path.parent, os.W_OK):
-            raise GeokrigeError(f"You may not write into {path.parent.resolve()}. Choose another folder.")
+            raise GeokrigeError(
+                f"You do not have permission to write into {path.parent.resolve()}. Choose another folder."
+            )
 
 
 def require_apart(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
-    """Refuse an output that is one of the inputs. Those that are no paths are passed over."""
+    """Refuse an output that is also an input. Inputs that are not paths are skipped."""
     files = [file_and_layer(given)[0] for given in inputs if isinstance(given, str | os.PathLike)]
     for path in outputs:
         if os.path.exists(path) and any(os.path.exists(file) and path.samefile(file) for file in files):
@@ -75,7 +77,7 @@ def require_space(sizes: Mapping[Path, float]) -> None:
         if needed[disk] > (free := shutil.disk_usage(path.parent).free):
             raise GeokrigeError(
                 f"The outputs may need {sum(sizes.values()) / 1e6:,.0f} MB, and the disk of {path} has "
-                f"{free / 1e6:,.0f} MB free. Make room, choose another folder, or use larger cells."
+                f"{free / 1e6:,.0f} MB free. Free some space, choose another folder, or use larger cells."
             )
 
 
@@ -85,7 +87,7 @@ def draft_of(path: Path) -> Path:
 
 
 def _try_lock(file: BinaryIO) -> bool:
-    """The system drops the lock when its process dies, however that happens."""
+    """Try to lock the file. The operating system releases the lock when the process ends for any reason."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -140,10 +142,10 @@ def _moves(source: Path, target: Path) -> list[tuple[Path, Path]]:
 
 
 def _publish(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
-    """Give all drafts their final names. If one cannot have its name, no earlier output is changed."""
+    """Give all drafts their final names. If any rename fails, the earlier outputs are left unchanged."""
     pairs, done = list(zip(drafts, paths, strict=True)), []
-    # The main output goes first and comes last, so that whoever sees it can rely on the others. The sidecars
-    # of an earlier file go with it, since they would describe the new one wrongly.
+    # The main output is removed first and put in place last. So if it exists, the other outputs are complete.
+    # The sidecars of an earlier file are removed with it, because they would describe the new file wrongly.
     moves = [move for draft, path in pairs for move in _moves(path, draft.with_name(f"{draft.name}.old"))]
     moves += [move for draft, path in reversed(pairs) for move in _moves(draft, path)]
     try:
@@ -166,7 +168,7 @@ def _publish(drafts: Sequence[Path], paths: Sequence[Path]) -> None:
 
 
 def _rescued(pairs: Sequence[tuple[Path, Path]]) -> list[Path]:
-    """Keep finished drafts beside their outputs, under names that are free."""
+    """Save finished drafts beside their outputs, under names that are not in use."""
     for number in itertools.count(1):
         targets = [path.with_stem(f"{path.stem}_new{number if number > 1 else ''}") for _, path in pairs]
         if not any(map(os.path.lexists, targets)):
@@ -188,12 +190,15 @@ def staged(
     """Yield a draft for each output. They take the final names once all are complete.
 
     Args:
-        keep_earlier: Whether what an earlier run left in the drafts' folders stays there.
-        is_kept: Asked after a failure, whether the drafts are worth keeping for a later run.
+        keep_earlier: Whether to keep the files that an earlier run left in the folders of the drafts.
+        is_kept: Called after a failure. If it returns True, the drafts are kept for a later run.
     """
     require_writable(paths, overwrite=overwrite)
     if len({os.path.normcase(path.resolve()) for path in paths}) < len(paths):
-        raise GeokrigeError(f"Two outputs have the same name among {', '.join(map(str, paths))}.")
+        raise GeokrigeError(
+            f"Two outputs have the same name among {', '.join(map(str, paths))}. Give each output a "
+            "different name."
+        )
     is_done = False
     try:
         with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Geometric anisotropy: ranges along three axes, turned by GSLIB's three angles."""
+"""Geometric anisotropy: ranges along three axes, rotated by GSLIB's three angles."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...]
         raise GeokrigeError(
             f"ranges takes one number (isotropic), two (major, minor) or three (3D), not {len(lengths)}."
         )
-    # Beyond these, squared distances in ranges overflow.
+    # Outside these limits, squared distances in units of the range overflow.
     if min(lengths) < 1e-30 or max(lengths) > 1e30:
-        raise GeokrigeError(f"A range must be from 1e-30 to 1e30, unlike {lengths}.")
+        raise GeokrigeError(f"A range must be from 1e-30 to 1e30, but the ranges are {lengths}.")
     if len(turns) > (1 if len(lengths) == 2 else 3):
         raise GeokrigeError(
-            f"{len(turns)} angles do not go with {len(lengths)} range(s): give one angle in 2D (the azimuth "
-            "of the major axis) and up to three in 3D (azimuth, dip, rake)."
+            f"{len(turns)} angles are too many for {len(lengths)} range(s). Give one angle in 2D (the "
+            "azimuth of the major axis) and up to three in 3D (azimuth, dip, rake)."
         )
     return lengths, turns
 
@@ -38,7 +38,7 @@ def _listed(value: object) -> list[object]:
 
 
 def _sin_cos(degrees: float) -> tuple[float, float]:
-    """Exact at right angles, so that equal distances on a lattice stay equal."""
+    """Return the sine and cosine. They are exact at right angles, so equal distances on a grid stay equal."""
     quarter, rest = divmod(degrees, 90.0)
     sine, cosine = math.sin(math.radians(rest)), math.cos(math.radians(rest))
     return [(sine, cosine), (cosine, -sine), (-sine, -cosine), (-cosine, sine)][int(quarter) % 4]
@@ -58,7 +58,7 @@ def axes(angles: Sequence[float]) -> Floats:
 
 
 def scaling_matrix(ranges: Sequence[float], angles: Sequence[float]) -> Floats:
-    """The 3 × 3 matrix that takes a lag to its components along the axes, in units of their ranges."""
+    """The 3 × 3 matrix that converts a lag to its components along the axes, in units of their ranges."""
     lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
     return axes(angles if len(ranges) > 1 else ()) / lengths[:, None]
 
@@ -73,7 +73,7 @@ def require_dimension(ranges: Sequence[float], dimension: int, owner: str) -> No
 
 
 def azimuth_and_dip(axis: Floats, decimals: int = 5) -> tuple[float, float]:
-    """The angles of an axis, taken at the end whose azimuth is from 0 up to 180."""
+    """Return the azimuth and dip of an axis. Of its two directions, use the one with an azimuth below 180."""
     east, north, up = (*axis, 0.0)[:3]
     # Rounding keeps an axis that points due north from coming out as 179.99999999.
     half_turns, azimuth = divmod(round(math.degrees(math.atan2(east, north)), decimals), 180.0)

@@ -25,14 +25,15 @@ _ROUNDING = 1e-9
 class Coregionalization(Model):
     """A linear model of coregionalisation: each structure, and the nugget, has a matrix of sills.
 
-    The first variable is the primary one. `nugget`, `structures` and the methods of a `Model` describe it.
+    Use it for cokriging. The first variable is the primary one. `nugget`, `structures` and the methods
+    inherited from `Model` describe only that variable.
 
     Args:
         variables: The names of 2 to 8 variables.
         nugget: The matrix of the nugget. Samples of two variables at one place share its cross term.
         structures: Pairs of a structure and its matrix, such as `(Spherical(1, 500), [[4, 1], [1, 2]])`.
             The matrix multiplies the partial sill. Each must be symmetric and positive semi-definite.
-        crs, residuals_of: As for a `Model`.
+        crs, residuals_of: See `Model`.
         transforms: The transform of each variable that the model was fitted to, if known.
 
     Examples:
@@ -75,7 +76,9 @@ class Coregionalization(Model):
                 f"The model gives {names[int(np.argmin(totals))]!r} no variance. Give it a sill."
             )
         if transforms is not None and len(transforms) != len(names):
-            raise GeokrigeError(f"The model has {len(names)} variables, so it needs as many transforms.")
+            raise GeokrigeError(
+                f"The model has {len(names)} variables, so it needs the same number of transforms."
+            )
         fitted = None if transforms is None else tuple(map(as_transform, transforms))
         super().__init__(
             sills[0][0, 0],
@@ -88,17 +91,27 @@ class Coregionalization(Model):
 
     @property
     def sills(self) -> Floats:
-        """(1 + structures, variables, variables): the matrix of the nugget, then that of each structure."""
+        """The matrices of sills: first that of the nugget, then that of each structure.
+
+        The shape is (1 + structures, variables, variables).
+        """
         return np.reshape(self._sills, (-1, len(self.variables), len(self.variables)))
 
     @property
     def correlations(self) -> Floats:
-        """(variables, variables): the correlations between the variables at one place."""
+        """The correlations between the variables at the same place, with shape (variables, variables)."""
         total = self.sills.sum(axis=0)
         return total / np.sqrt(np.diag(total)) / np.sqrt(np.diag(total))[:, None]
 
     def marginal(self, variable: int | str = 0) -> Model:
-        """The model of one variable alone."""
+        """Extract the model of one variable. Use it to krige or plot that variable alone.
+
+        Args:
+            variable: The name or the index of the variable. The default is the primary variable.
+
+        Returns:
+            A `Model`.
+        """
         index = self._index(variable)
         nugget, *sills = self.sills[:, index, index]
         structures = (
@@ -110,7 +123,15 @@ class Coregionalization(Model):
         )
 
     def cross_covariance(self, first: int | str, second: int | str, lags: ArrayLike) -> Floats:
-        """The covariance between two variables, at lags as for `semivariance`."""
+        """Compute the covariance between two variables.
+
+        Args:
+            first, second: The name or the index of each variable.
+            lags: Distances or lag vectors, as for `semivariance`.
+
+        Returns:
+            The covariance at each lag.
+        """
         vectors = lag_vectors(self, lags)
         nugget, *sills = self.sills[:, self._index(first), self._index(second)]
         total = np.where(np.any(vectors != 0, axis=-1), 0.0, nugget)
@@ -119,7 +140,15 @@ class Coregionalization(Model):
         return total
 
     def cross_semivariance(self, first: int | str, second: int | str, lags: ArrayLike) -> Floats:
-        """The cross-variogram of two variables, at lags as for `semivariance`."""
+        """Compute the model's cross-variogram of two variables. Compare it with `cross_variogram`.
+
+        Args:
+            first, second: The name or the index of each variable.
+            lags: Distances or lag vectors, as for `semivariance`.
+
+        Returns:
+            The cross-semivariance at each lag.
+        """
         return self.cross_covariance(first, second, 0.0) - self.cross_covariance(first, second, lags)
 
     def _index(self, variable: int | str) -> int:
@@ -127,7 +156,7 @@ class Coregionalization(Model):
             return self.variables.index(variable)
         if variable in range(len(self.variables)):
             return int(variable)
-        raise GeokrigeError(f"The model has the variables {quoted(self.variables)}, and not {variable!r}.")
+        raise GeokrigeError(f"The model has the variables {quoted(self.variables)}, but not {variable!r}.")
 
     def __add__(self, other: Model | Structure) -> Model:
         raise GeokrigeError(
@@ -149,7 +178,7 @@ def unit_sills(model: Model) -> list[Structure]:
 
 
 def with_structures(model: Model, structures: Sequence[Structure], order: Sequence[int]) -> Model:
-    """The model with other forms of its structures, in another order."""
+    """Return the model with its structures replaced by these, and arranged in the given order."""
     if not isinstance(model, Coregionalization):
         return Model(model.nugget, tuple(structures[index] for index in order))
     pairs = ((replace(structures[index], partial_sill=1.0), model.sills[1 + index]) for index in order)
@@ -163,7 +192,9 @@ def _checked_names(variables: Sequence[str]) -> tuple[str, ...]:
             f"A model of several variables needs a list of 2 to {MOST_VARIABLES} names, not {variables!r}."
         )
     if len(set(names)) < len(names):
-        raise GeokrigeError(f"Each variable needs a name of its own, unlike {quoted(names, MOST_VARIABLES)}.")
+        raise GeokrigeError(
+            f"Each variable needs a name of its own, but the names are {quoted(names, MOST_VARIABLES)}."
+        )
     return names
 
 
@@ -174,7 +205,8 @@ def _checked_matrix(given: ArrayLike, names: Sequence[str], part: str) -> Floats
         matrix = np.empty(0)
     if matrix.shape != (len(names), len(names)) or not np.isfinite(matrix).all():
         raise GeokrigeError(f"The sills of {part} must be a matrix of {len(names)} × {len(names)} numbers.")
-    # The variables may have very different units. One without a sill may have no cross term either.
+    # Normalise the matrix, because the variables may have very different units. A variable with a sill of
+    # zero must also have cross terms of zero.
     deviations = np.sqrt(np.maximum(np.diag(matrix), 1e-200))
     with np.errstate(over="ignore"):
         relative = np.clip(matrix / deviations / deviations[:, None], -2, 2)
@@ -189,15 +221,15 @@ def _checked_matrix(given: ArrayLike, names: Sequence[str], part: str) -> Floats
 
 
 def for_variables(model: Model, names: Sequence[str]) -> Model:
-    """The model of these variables in this order, or a refusal.
+    """Return the model of these variables in this order. Raise an error if the model lacks any of them.
 
-    Samples without a name go by their position.
+    Samples without a name are matched by their position in the list.
     """
     if not isinstance(model, Coregionalization):
         if len(names) > 1:
             raise GeokrigeError(
-                f"The model describes one variable, and cokriging needs one of all {len(names)}. Fit it with "
-                f"the same {option('secondary')}."
+                f"The model describes one variable, but cokriging needs a model of all {len(names)} "
+                f"variables. Fit it with the same {option('secondary')}."
             )
         return model
     if len(names) == 1:

@@ -1,7 +1,7 @@
 """Covariances between a field and its slopes.
 
-With q = h'Mh the squared distance in ranges, and the correlation written as g(q), the gradient of the
-covariance is 2g'Mh. Its matrix of second derivatives is 2g'M + 4g''Mh(Mh)'.
+Let q = h'Mh be the squared distance in units of the range, and let g(q) be the correlation. Then the gradient
+of the covariance is 2g'Mh. Its matrix of second derivatives is 2g'M + 4g''Mh(Mh)'.
 """
 
 from __future__ import annotations
@@ -52,7 +52,11 @@ def require_differentiable(model: Model) -> None:
 def slope_covariances(
     model: Model, points: Floats, directions: Floats, others: Floats, their: Floats | None = None
 ) -> Floats:
-    """(points, others): between slopes along `directions`, and values, or slopes along `their`."""
+    """Return the covariances between slopes at `points` and values at `others`, as (points, others).
+
+    The slopes are along `directions`. If `their` is given, `others` have slopes along `their` instead of
+    values.
+    """
     lags, total = points[:, None] - others, np.zeros((len(points), len(others)))
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)

@@ -9,7 +9,7 @@ import numpy as np
 
 from geokrige.arrays import Floats
 
-# With a smaller tail the distribution is Gaussian for any purpose, and its formulas lose digits.
+# With a smaller tail the distribution is practically Gaussian, and its formulas lose precision.
 _LEAST_TAIL = 0.01
 
 

@@ -13,7 +13,7 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_number
 from geokrige.notices import option
 
-#: A pair with None for an open end, or text such as "0,100" or "0,".
+#: A pair of numbers with None for no limit, or text such as "0,100" or "0,".
 LimitsLike = tuple[float | None, float | None] | list[float | None] | str
 # Beyond this many standard deviations, the normal density and its tail are exactly zero.
 _FAR = 40.0
@@ -38,7 +38,7 @@ class Limits(NamedTuple):
         if low is None and high is None:
             raise GeokrigeError(
                 f"{option('limits')} takes a lower and an upper limit, and one of them may be left open. "
-                f"Write {option('limits', (0, 100))} or {option('limits', (0, None))} and not {given!r}."
+                f"Write {option('limits', (0, 100))} or {option('limits', (0, None))} instead of {given!r}."
             )
         limits = cls(_end("The lower limit", low, -math.inf), _end("The upper limit", high, math.inf))
         if limits.low >= limits.high:
@@ -53,7 +53,7 @@ class Limits(NamedTuple):
         return self != NO_LIMITS
 
     def describe(self) -> list[float | None] | None:
-        """As JSON holds them."""
+        """Return the limits in a form that can be saved as JSON."""
         return [end if math.isfinite(end) else None for end in self] if self.are_set else None
 
     def __str__(self) -> str:
@@ -76,7 +76,7 @@ class Limits(NamedTuple):
         return np.clip(values, self.low, self.high) if self.are_set else values
 
     def exceedance(self, unlimited: Floats, threshold: float) -> Floats:
-        """The probability of a value above the threshold, from that of the unlimited value."""
+        """The probability of a value above the threshold, computed from that of the unlimited value."""
         if self.low <= threshold < self.high:
             return unlimited
         return np.full_like(unlimited, threshold < self.low)

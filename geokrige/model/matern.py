@@ -22,7 +22,7 @@ def matern(x: Floats, smoothness: float) -> Floats:
 
 @lru_cache(maxsize=256)
 def matern_scale(smoothness: float) -> float:
-    """The argument x at which the Matérn correlation is e⁻³: the practical range over the scale."""
+    """The argument x at which the Matérn correlation is e⁻³: the practical range divided by the scale."""
     from scipy.optimize import brentq
 
     def excess(x: float) -> float:

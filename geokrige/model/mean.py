@@ -22,7 +22,10 @@ Source = str | os.PathLike[str] | Callable[[Floats], ArrayLike]
 
 @dataclass(frozen=True, init=False, eq=False)
 class Prior:
-    """A Gaussian prior on the drift coefficients: the constant, then the trend terms, then the drifts.
+    """A Gaussian prior on the drift coefficients, for Bayesian kriging.
+
+    Use it when you have an estimate of the coefficients that does not come from these samples. Their order is
+    the constant, then the trend terms, then the drifts.
 
     The trend terms are x, y (and z), then x², xy, ..., in the coordinates of the working CRS.
 
@@ -38,7 +41,9 @@ class Prior:
         try:
             centre, spread = np.array(mean, dtype=float, ndmin=1), np.array(covariance, dtype=float, ndmin=2)
         except (TypeError, ValueError, OverflowError):
-            raise GeokrigeError("A prior's mean is a list of numbers, and its covariance a matrix.") from None
+            raise GeokrigeError(
+                "A prior's mean must be a list of numbers, and its covariance must be a matrix."
+            ) from None
         if centre.ndim != 1 or not len(centre) or spread.shape != (len(centre), len(centre)):
             raise GeokrigeError(
                 f"The prior's mean has {centre.size} numbers, so its covariance must be "
@@ -64,20 +69,20 @@ class Prior:
 
 @dataclass(frozen=True)
 class Covariate:
-    """Something known at every sample and target: a function of position, or else a column of both."""
+    """A variable known at every sample and target: a function of position, or a column in both tables."""
 
     name: str
     function: Callable[[Floats], ArrayLike] | None
-    #: A column that stands in for the function at the samples, as the heights of stations do for a DEM.
+    #: A column to use instead of the function at the samples, such as station heights instead of a DEM.
     column: str | None = None
-    #: For a categorical drift, its labels. Its values are then places in this list.
+    #: The labels of a categorical drift. Its values are then indices into this list.
     classes: tuple[str, ...] = ()
     #: The number that the function gives for each of those classes.
     codes: tuple[float, ...] = ()
 
     @property
     def terms(self) -> list[str]:
-        """The first class needs no term, because the constant stands for it."""
+        """The names of its drift terms. The first class has no term, because the constant represents it."""
         return [f"{self.name}: {label}" for label in self.classes[1:]] if self.classes else [self.name]
 
     def of(self, samples: Samples) -> Floats:
@@ -106,14 +111,14 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Mean:
-    """What is assumed of the mean. It decides the kind of kriging."""
+    """The assumptions about the mean. They determine the kind of kriging."""
 
     known: float | Covariate | None
     trend: int
     drifts: tuple[Covariate, ...]
     prior: Prior | None
     dimension: int
-    #: There x² + y² + z² is constant, so a quadratic trend leaves z² out.
+    #: On the sphere x² + y² + z² is constant, so a quadratic trend leaves out z².
     on_sphere: bool = False
 
     @property
@@ -134,9 +139,9 @@ class Mean:
         return powers + [term for drift in self.drifts for term in drift.terms]
 
     def drift_columns(self, covariates: Floats) -> list[Floats]:
-        """From the values of `covariates`, those of each term.
+        """Convert the values of the covariates to one column for each drift term.
 
-        A class is 1 where it occurs, and 0 elsewhere.
+        The column of a class is 1 where that class occurs, and 0 elsewhere.
         """
         return [
             column
@@ -150,7 +155,7 @@ class Mean:
 
     @property
     def varying_terms(self) -> list[str]:
-        """The parts of the mean that differ from place to place, with files under their bare names."""
+        """The names of the terms that vary from place to place. Files are named without their folder."""
         names = [*self.names[1 : len(self.monomials)], *(one.name for one in self.covariates)]
         return [os.path.basename(name) for name in names]
 
@@ -161,7 +166,7 @@ class Mean:
 
     @property
     def columns(self) -> dict[str, tuple[str, ...]]:
-        """The covariates that targets must bring with them, each with its classes if it has any."""
+        """The covariates that the targets must have as columns, each with its classes if it has any."""
         return {one.name: one.classes for one in self.covariates if one.function is None}
 
     def terms_up_to(self, degree: int) -> int:
@@ -177,7 +182,7 @@ class Mean:
         return "external drift" if self.drifts else "universal" if self.trend else "ordinary"
 
     def describe(self) -> dict[str, Any]:
-        """The settings, as JSON holds them."""
+        """Return the settings in a form that can be saved as JSON."""
         prior = self.prior and {
             "mean": self.prior.mean.tolist(),
             "covariance": self.prior.covariance.tolist(),

@@ -25,13 +25,15 @@ class Structure:
     """One term of a variogram model. Add structures and a `Nugget` to nest them.
 
     To add a family of your own, subclass this class and define `correlation`. You can then krige and simulate
-    with it, fit it by its `kind`, and store it in a model file. For a further parameter, make the subclass a
-    frozen dataclass with a keyword-only field, and give that field `fit_bounds`.
+    with it, fit it by its `kind`, and store it in a model file. To add a parameter, make the subclass a
+    frozen dataclass with a keyword-only field, and list that field in `fit_bounds`.
 
     Args:
         partial_sill: The variance of this term alone.
-        ranges: The practical range: one number, (major, minor), or (major, second, third).
-        angles: Degrees, as GSLIB has them: the azimuth of the major axis, then in 3D its dip and the rake.
+        ranges: The practical range, which is the distance beyond which values are almost uncorrelated. Give
+            one number for all directions, (major, minor) in 2D, or (major, second, third) in 3D.
+        angles: The rotation in degrees, in the GSLIB convention. The first angle is the azimuth of the major
+            axis, clockwise from north. In 3D, its dip and the rake follow.
     """
 
     partial_sill: float
@@ -42,15 +44,16 @@ class Structure:
     kind: ClassVar[str]
     #: The degree of the polynomial drift that the family needs. It is -1 if the family has a sill.
     drift_degree: ClassVar[int] = -1
-    #: In place of `correlation`: up to 8 coefficients, in rising powers of h/a, that give 0 at the range.
+    #: An alternative to `correlation`: up to 8 coefficients of a polynomial in h/a, lowest power first. The
+    #: polynomial must be 0 at the range.
     polynomial: ClassVar[tuple[float, ...]] = ()
-    #: For the family's own parameter: the least value in a fit, the value to start from, and the greatest.
+    #: The minimum, the starting value and the maximum that a fit uses for the family's own parameter.
     fit_bounds: ClassVar[Mapping[str, tuple[float, float, float]]] = {}
 
     def __init_subclass__(cls) -> None:
         own = vars(cls)
         if "correlation" in own or "polynomial" in own:
-            # What a parent family knows about its own curve does not hold for a new one.
+            # A family with a new curve must not inherit the properties of its parent's curve.
             for name in ("correlation", "polynomial", "spectrum", "origin_power"):
                 setattr(cls, name, own.get(name, vars(Structure)[name]))
             cls.kind = own.get("kind", cls.__name__.lower())
@@ -71,21 +74,37 @@ class Structure:
         vars(self).update(partial_sill=sill, ranges=ranges, angles=angles)
 
     def correlation(self, distance: Floats) -> Floats:
-        """The covariance over the partial sill, at an array of distances in units of the range."""
+        """Compute the correlation, which is the covariance divided by the partial sill.
+
+        Define this method to make a family of your own.
+
+        Args:
+            distance: An array of distances, in units of the range.
+
+        Returns:
+            The correlation at each distance.
+        """
         inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self.polynomial)
         return np.where(distance < 1.0, inside, 0.0)
 
     def spectrum(self, count: int, extent: float, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """Random frequencies ω and variances v, for which Σ v sin(ωh)/(ωh) is the correlation on average.
+        """Draw the random waves that simulation uses.
 
-        Simulation uses them. By default they are computed from `correlation`. `extent` is that of the samples
-        in units of the range, and matters only to a family without a sill.
+        By default they are computed from `correlation`, so a new family does not have to define this method.
+
+        Args:
+            count: The number of waves.
+            extent: The extent of the samples, in units of the range. Only families without a sill use it.
+            random: The random number generator.
+
+        Returns:
+            Frequencies ω and variances v, such that Σ v sin(ωh)/(ωh) equals the correlation on average.
         """
         return drawn_by_tail(fitted_spectrum(unit_structure(self).correlation, self.kind), count, random)
 
     @property
     def origin_power(self) -> float:
-        """The power of the distance by which the semivariance starts to rise: 1 if rough, and 2 if smooth."""
+        """The power p for which the semivariance rises like hᵖ near zero: 1 if rough, and 2 if smooth."""
         at_zero, near, farther = self.correlation(np.array([0.0, 1e-4, 2e-4]))
         return round(math.log2((at_zero - farther) / (at_zero - near)), 2) if near < at_zero else 2.0
 
@@ -95,15 +114,15 @@ class Structure:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)[3:]}
 
     def covariance(self, lags: ArrayLike) -> Floats:
-        """As for a `Model` of this structure alone."""
+        """Return the covariance of this structure alone at `lags`. See `Model.covariance`."""
         return Model(0.0, (self,)).covariance(lags)
 
     def semivariance(self, lags: ArrayLike) -> Floats:
-        """As for a `Model` of this structure alone."""
+        """Return the semivariance of this structure alone at `lags`. See `Model.semivariance`."""
         return Model(0.0, (self,)).semivariance(lags)
 
     def to_skgstat(self, samples: Samples) -> Any:
-        """As for a `Model` of this structure alone."""
+        """Return a `skgstat.Variogram` of `samples` with this structure alone. See `Model.to_skgstat`."""
         return Model(0.0, (self,)).to_skgstat(samples)
 
     def __add__(self, other: Model | Structure) -> Model:
@@ -136,15 +155,18 @@ def scaled_distance(structure: Structure, lags: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Model:
-    """A nugget plus structures, usually made by adding them: `Nugget(0.1) + Spherical(1, 500)`.
+    """A variogram model, which describes how values differ with distance.
+
+    It is a nugget plus any number of structures. Get one from a fit, or make one by adding its parts:
+    `Nugget(0.1) + Spherical(1, 500)`.
 
     Attributes:
         nugget: Variance of the field at distances too short to resolve. It is not measurement error.
         structures: The nested structures.
-        crs: The CRS that the model was fitted in, if known. Using it in another is refused.
+        crs: The CRS that the model was fitted in, if known. Using the model in another CRS is an error.
         transform: The transform of the values that it was fitted to, if known. Kriging uses the same one.
-        residuals_of: The terms of the mean, beyond a constant, that were taken from the values before it was
-            fitted. Using it with fewer gives a notice.
+        residuals_of: The trend and drift terms that were subtracted from the values before the fit. The
+            constant is not listed. If you krige with fewer terms, you get a notice.
 
     Examples:
         >>> model = gk.Nugget(0.1) + gk.Spherical(1, ranges=(500, 250), angles=30)
@@ -177,7 +199,8 @@ class Model:
         for mine, theirs in ((self.crs, other.crs), (self.transform, other.transform)):
             if mine and theirs and mine != theirs:
                 raise GeokrigeError(
-                    "Models that were fitted in different CRSs or transforms cannot be added."
+                    "Models that were fitted in different CRSs or transforms cannot be added. Fit both "
+                    "with the same CRS and transform."
                 )
         return Model(
             self.nugget + other.nugget,
@@ -210,18 +233,40 @@ class Model:
         return max((structure.drift_degree for structure in self.structures), default=-1)
 
     def covariance(self, lags: ArrayLike) -> Floats:
-        """The covariance at lags, as for `semivariance`; the generalised one if the model has no sill."""
+        """Compute the covariance at some lags. A model without a sill gives its generalised covariance.
+
+        Args:
+            lags: Distances or lag vectors, as for `semivariance`.
+
+        Returns:
+            The covariance at each lag.
+        """
         vectors = lag_vectors(self, lags)
         return np.where(np.any(vectors != 0, axis=-1), 0.0, self.nugget) + continuous_covariance(
             self, vectors
         )
 
     def semivariance(self, lags: ArrayLike) -> Floats:
-        """The variogram at distances along the main structure's major axis, or at vectors (n, 2 or 3)."""
+        """Compute the semivariance at some lags. Use it to draw the model's curve.
+
+        Args:
+            lags: A list of distances, or lag vectors with shape (n, 2 or 3). Distances are measured along the
+                major axis of the main structure.
+
+        Returns:
+            The semivariance at each lag.
+        """
         return self.covariance(0.0) - self.covariance(lags)
 
     def to_skgstat(self, samples: Samples) -> Any:
-        """A `skgstat.Variogram` of the samples, with exactly this model."""
+        """Convert the model for use in scikit-gstat. The model must be isotropic.
+
+        Args:
+            samples: The `Samples` that the Variogram will hold.
+
+        Returns:
+            A `skgstat.Variogram` of the samples, with exactly this model.
+        """
         structures = self.structures
         if any(len(set(structure.ranges)) > 1 for structure in structures):
             raise GeokrigeError("scikit-gstat's models have one range each. Fit with anisotropy=False.")
@@ -277,7 +322,7 @@ def scaled_model(model: Model, factor: float) -> Model:
 
 
 def lag_vectors(model: Model, lags: ArrayLike) -> Floats:
-    """Distances become vectors along the major axis of the main structure."""
+    """Return lags as vectors. Distances become vectors along the major axis of the main structure."""
     given = np.asarray(lags, dtype=float)
     if given.ndim < 2:
         main = model.main_structure
@@ -285,6 +330,6 @@ def lag_vectors(model: Model, lags: ArrayLike) -> Floats:
         return given[..., None] * axes(main.angles if main and len(main.ranges) > 1 else ())[0, :dimension]
     if given.shape[-1] not in (2, 3):
         raise GeokrigeError(
-            f"Lags are a list of distances, or vectors of shape (..., 2) or (..., 3); not {given.shape}."
+            f"Lags must be a list of distances, or vectors of shape (..., 2) or (..., 3), not {given.shape}."
         )
     return given

@@ -15,11 +15,14 @@ from geokrige.model.transforms.definitions import Transform
 
 @dataclass(frozen=True)
 class Secondary:
-    """Samples of a secondary variable, for when they need a mean or a transform of their own.
+    """A secondary variable for cokriging. Use it instead of `Samples` to set its mean or its transform.
 
     Attributes:
-        mean: Its known mean, after its transform. In simple cokriging, the default is that of its samples.
-        transform: By default, the one in the model, or else the same kind as that of the primary variable.
+        samples: The `Samples` of the secondary variable.
+        mean: Its known mean, after the transform. In simple cokriging, the default is the mean of its
+            samples.
+        transform: Its transform. The default is the one in the model. If the model has none, it is the same
+            kind of transform as for the primary variable.
     """
 
     samples: Samples
@@ -37,7 +40,7 @@ SecondaryLike = Samples | Secondary | Sequence[Samples | Secondary]
 
 
 def as_secondaries(given: SecondaryLike | None, primary: Samples) -> list[Secondary]:
-    """In the space of the primary samples, and each with a name of its own."""
+    """Return the secondary variables in the space of the primary samples, each with a unique name."""
     listed: list[Any] = [] if given is None else as_list(given)
     if len(listed) >= MOST_VARIABLES:
         raise GeokrigeError(

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
 
 def range_ratio(kind: str, shape: Mapping[str, float]) -> float:
-    """Our practical range over their effective range."""
+    """geokrige's practical range divided by scikit-gstat's effective range."""
     if kind == "matern":
         return matern_scale(shape["smoothness"]) / (4 * math.sqrt(shape["smoothness"]))
     return math.sqrt(3) / 2 if kind == "gaussian" else 1.0
@@ -53,7 +53,7 @@ def skgstat_variogram(
     if crs and samples.crs is not None and not samples.space.is_named(crs):
         notify(
             "model-crs-differs",
-            "The model was fitted in another CRS than the samples are in. Check that their units agree.",
+            "The model was fitted in another CRS than that of the samples. Check that their units agree.",
         )
     coords, values = np.array(samples.coords), np.array(samples.values)
     if transform is not None:

@@ -1,8 +1,8 @@
 """Ways to draw from a spectrum, which the families share.
 
-A field Σ √(2v) cos(ω·x + φ), with uniform phases and directions, has the covariance Σ v sinc(|ω|h) in 3D,
-and so in any plane. A family's spectrum is the frequencies |ω| and variances v for which that is its own
-covariance on average.
+A field Σ √(2v) cos(ω·x + φ), with uniform phases and directions, has the covariance Σ v sinc(|ω|h) in 3D, and
+therefore in any plane. A family's spectrum is a set of frequencies |ω| and variances v for which this sum
+equals the family's covariance on average.
 """
 
 from __future__ import annotations
@@ -17,15 +17,17 @@ from scipy import special
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
 
-#: Per range. A shorter wave is a nugget on any map, and would lose its phase to rounding.
+#: The highest frequency, for a range of 1. A shorter wave looks like a nugget on any map, and rounding would
+#: destroy its phase.
 HIGHEST_FREQUENCY = 1e7
-# A structure without a sill has waves from this many times the extent of the data down to that share of it.
+# The longest and shortest waves of a structure without a sill, as multiples of the extent of the data.
 _LONGEST, _SHORTEST = 1e3, 1e-6
 OCTAVE_SPAN = math.log(_LONGEST / _SHORTEST)
-# A computed spectrum must give the correlation this closely. The chance in 1,000 waves is about 0.03.
+# A computed spectrum must reproduce the correlation this closely. For comparison, the random error with 1,000
+# waves is about 0.03.
 _TOLERANCE = 0.01
 
-#: From the share of the variance that lies at higher frequencies, to the frequency.
+#: A function that takes a fraction of the variance, and returns the frequency above which that fraction lies.
 Tail = Callable[[Floats], Floats]
 
 
@@ -35,13 +37,17 @@ def strata(count: int, generator: np.random.Generator) -> Floats:
 
 
 def drawn_by_tail(frequencies: Tail, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    """Short waves carry little variance but all of the texture, so they are drawn more often and weaker."""
+    """Draw frequencies and their variances from a spectrum.
+
+    Short waves carry little variance but all of the texture. So they are drawn more often, each with a
+    smaller variance.
+    """
     shares = strata(count, generator)
     return np.minimum(frequencies(shares**3), HIGHEST_FREQUENCY), 3 * shares**2 / count
 
 
 def by_octave(shares: Floats, extent: float) -> Floats:
-    """Without a sill the density is a power of the frequency, so each octave gets as many waves."""
+    """Give each octave the same number of waves. Without a sill, the density is a power of the frequency."""
     return np.exp(OCTAVE_SPAN * shares) / (_LONGEST * extent)
 
 

@@ -24,7 +24,7 @@ from geokrige.model.spectra import (
     strata,
 )
 
-# Beyond this the Matérn is the Gaussian for any practical purpose, and its Bessel function overflows.
+# Above this smoothness the Matérn is practically the Gaussian, and its Bessel function overflows.
 MAX_SMOOTHNESS = 50.0
 
 Spectrum = tuple[Floats, Floats]
@@ -32,12 +32,13 @@ Random = np.random.Generator
 
 
 class Spherical(Structure):
-    """The spherical structure rises in a straight line, and levels off at the range. It is common in mining
-    and soil science.
+    """The spherical structure rises almost in a straight line, and levels off at the range.
+
+    It is common in mining and soil science.
 
     The correlation is 1 − 1.5 r + 0.5 r³ for r = h/a below 1, and 0 beyond.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     polynomial = (1.0, -1.5, 0.0, 0.5)
@@ -52,7 +53,7 @@ class Exponential(Structure):
 
     The correlation is exp(−3 h/a).
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     origin_power = 1.0
@@ -65,11 +66,13 @@ class Exponential(Structure):
 
 
 class Gaussian(Structure):
-    """The Gaussian structure suits very smooth fields. Give it a nugget, or close samples make it unstable.
+    """The Gaussian structure suits very smooth fields.
+
+    Add a nugget to it. Otherwise samples that are close together make kriging unstable.
 
     The correlation is exp(−3 h²/a²).
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     origin_power = 2.0
@@ -86,7 +89,7 @@ class Cubic(Structure):
 
     The correlation is 1 − 7 r² + 8.75 r³ − 3.5 r⁵ + 0.75 r⁷ for r = h/a below 1, and 0 beyond.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     polynomial = (1.0, 0.0, -7.0, 8.75, 0.0, -3.5, 0.0, 0.75)
@@ -98,12 +101,13 @@ class Cubic(Structure):
 
 @dataclass(frozen=True, init=False)
 class Matern(Structure):
-    """The Matérn structure suits rough and smooth fields alike. A `smoothness` ν of 0.5 gives the
-    exponential.
+    """The Matérn structure suits both rough and smooth fields.
+
+    A higher `smoothness` ν gives a smoother field. A smoothness of 0.5 gives the exponential structure.
 
     The correlation is 2^(1−ν) x^ν K_ν(x) / Γ(ν), with x ∝ h/a so that it is e⁻³ at h = a.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     smoothness: float = field(kw_only=True)
@@ -116,8 +120,8 @@ class Matern(Structure):
         object.__setattr__(self, "smoothness", require_number("smoothness", smoothness, least=0.01))
         if self.smoothness > MAX_SMOOTHNESS:
             raise GeokrigeError(
-                f"smoothness must be at most {MAX_SMOOTHNESS:g}, not {smoothness:g}. "
-                "The Gaussian structure is the limit of a growing smoothness: use that."
+                f"smoothness must be at most {MAX_SMOOTHNESS:g}, not {smoothness:g}. For a smoother field, "
+                "use the Gaussian structure."
             )
 
     def correlation(self, distance: Floats) -> Floats:
@@ -137,11 +141,14 @@ class Matern(Structure):
 
 @dataclass(frozen=True, init=False)
 class Stable(Structure):
-    """The stable structure lies between rough and smooth, by an `exponent` above 0 and at most 2.
+    """The stable structure suits both rough and smooth fields.
+
+    Its `exponent` must be above 0 and at most 2. An exponent of 1 gives the exponential structure, and 2
+    gives the Gaussian.
 
     The correlation is exp(−3 (h/a)^exponent).
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     exponent: float = field(kw_only=True)
@@ -159,10 +166,13 @@ class Stable(Structure):
         return np.exp(-3.0 * distance**self.exponent)
 
     def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
-        """It mixes Gaussian structures by a positive stable law, which Kanter's formula draws."""
+        """Draw the waves as a mixture of Gaussian structures.
+
+        The mixture follows a positive stable distribution, which is drawn with Kanter's formula.
+        """
         if self.exponent == 2:
             return Gaussian(1.0, 1.0).spectrum(count, extent, random)
-        # The law has two sources of short waves. Both are favoured, as `drawn_by_tail` does with one.
+        # This distribution has two sources of short waves. Both are oversampled, as in `drawn_by_tail`.
         first = strata(count, random)
         second = random.permutation(first)
         half, angle = self.exponent / 2, np.pi * np.clip(1 - second**2, 1e-15, 1 - 1e-15)
@@ -183,7 +193,7 @@ class Power(Structure):
 
     The semivariance is partial_sill · (h/a)^exponent.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     exponent: float = field(kw_only=True)
@@ -203,7 +213,8 @@ class Power(Structure):
     def spectrum(self, count: int, extent: float, random: Random) -> Spectrum:
         power, widths = self.exponent, np.full(count, OCTAVE_SPAN / count)
         frequencies = by_octave(strata(count, random), extent)
-        # The outermost two stand in for all longer waves, which act as a slope, and for all shorter ones.
+        # The first wave represents all longer waves, which act as a slope. The last represents all shorter
+        # ones.
         frequencies[[0, -1]] = by_octave(np.array([1, count - 1]) / count, extent)
         widths[[0, -1]] = 1 / (2 - power), 1 / power
         density = 2 / np.pi * math.gamma(2 + power) * math.sin(np.pi * power / 2)
@@ -215,7 +226,7 @@ class Linear(Structure):
 
     The semivariance is partial_sill · h/a.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     drift_degree = 0
@@ -235,7 +246,7 @@ class ThinPlate(Structure):
 
     The generalised covariance is partial_sill · r² log r for r = h/a.
 
-    Its parameters are those of `Structure`.
+    Here h is the distance and a is the range. See `Structure` for `partial_sill`, `ranges` and `angles`.
     """
 
     kind = "thin-plate"
@@ -269,7 +280,7 @@ def fitted_families() -> dict[str, type[Structure]]:
 
 @lru_cache(maxsize=64)
 def require_valid_family(unit: Structure, dimension: int) -> None:
-    """Refuse a user's correlation that no field can have. It would give negative variances."""
+    """Refuse a user's correlation function if it is invalid, because it would give negative variances."""
     if is_built_in(type(unit)) or unit.drift_degree >= 0:
         return
     points = np.random.default_rng(0).random((300, dimension))

@@ -1,4 +1,4 @@
-"""Which samples can form a pair in a span of lags, found through cells as wide as the longest lag."""
+"""Finding the pairs of samples within a range of lags, using cells as wide as the longest lag."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from geokrige.arrays import Floats, Integers
 
-# Crowded cells are cut into runs of this many samples, which share out well among threads.
+# Crowded cells are cut into runs of this many samples, so that threads get similar amounts of work.
 _RUN = 256
 
 
@@ -38,12 +38,14 @@ class Candidates(NamedTuple):
 def find_candidates(
     axes: Floats, shortest: float, longest: float, groups: Integers | None = None
 ) -> Candidates:
-    """Cover, once each, the pairs longer than `shortest` of which no component exceeds `longest`.
+    """Find blocks that contain each wanted pair exactly once.
+
+    A pair is wanted if it is longer than `shortest`, and none of its components exceeds `longest`.
 
     Args:
         axes: The coordinates, of shape (dimension, n).
         shortest: Cells are not paired if all their samples are within this distance.
-        longest: The reach along each axis.
+        longest: The largest separation along each axis.
         groups: If given, only samples of the same group are paired.
     """
     keys, strides = _cell_keys(axes, longest, groups)

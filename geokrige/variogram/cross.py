@@ -23,7 +23,7 @@ from geokrige.variogram.empirical import (
 )
 from geokrige.variogram.pair_sampling import sorted_columns
 
-#: With fewer shared places, a cross-variogram says little.
+#: With fewer shared places than this, a cross-variogram is unreliable.
 FEWEST_SHARED = 20
 # A pseudo cross-variogram pairs this many samples of each variable at most.
 _MOST_PAIRED = 2000
@@ -43,14 +43,16 @@ def cross_variogram(
 ) -> EmpiricalVariogram:
     """Measure how two variables change together at each distance. Use it before cokriging.
 
-    It is half the mean product of their differences, from the places that have both.
+    The cross-variogram is half the mean product of the differences in the two variables. It uses the places
+    where both were measured.
 
     Args:
         first: The samples of one variable.
         second: The samples of the other.
-        lags: Distances, or vectors (n, 2 or 3).
-        pseudo: For variables at different places: half the mean squared difference between a sample of one
-            and a sample of the other, each minus its mean. Put both on one scale first.
+        lags: The number of equal bins, or their edges.
+        pseudo: Compute the pseudo cross-variogram, for variables measured at different places. It is half the
+            mean squared difference between samples of the two variables, after subtracting each variable's
+            mean. Put both variables on the same scale first.
         max_lag, azimuth, dip, tolerance, bandwidth: As for `empirical_variogram`.
 
     Returns:
@@ -94,7 +96,10 @@ def cross_variogram(
 def _at_shared_places(
     first: Samples, other: Floats, edges: Floats, direction: Direction | None
 ) -> EmpiricalVariogram:
-    """4ab = (a + b)² − (a − b)². On one scale, the two squares lose no digits to each other."""
+    """Compute the cross-variogram from two variograms, using 4ab = (a + b)² − (a − b)².
+
+    Both variables are put on the same scale first, so that the subtraction does not lose precision.
+    """
     scale = (first.values.std() or 1.0) / (other.std() or 1.0)
     plus, minus = (
         estimate_variogram(

@@ -16,7 +16,10 @@ TOLERANCE = 22.5
 
 @dataclass(frozen=True)
 class Direction:
-    """A double cone of lag vectors, perhaps cut down to a band.
+    """The direction of an empirical variogram.
+
+    A pair of samples counts if its lag vector lies within `tolerance` of the axis, forwards or backwards.
+    `bandwidth` can also limit the width of this cone.
 
     Attributes:
         azimuth: Degrees clockwise from north.

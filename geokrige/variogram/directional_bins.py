@@ -16,7 +16,7 @@ from geokrige.variogram.pair_sampling import diagonal, sorted_columns, tally_pai
 
 # 14 sectors in 2D and 75 in 3D. An odd number puts each coordinate axis in the middle of one.
 _DIVISIONS = {2: 7, 3: 5}
-# Rings widen in proportion to their lag, so that the short lags, which kriging leans on, are resolved.
+# Rings widen in proportion to their lag. This gives detail at short lags, which matter most to kriging.
 _RING_GROWTH = 1.3
 _MOST_RINGS = 40
 _MATRIX_FROM_MOMENTS = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
@@ -31,7 +31,7 @@ class DirectionalBins:
         orientation: The mean of h hᵀ over the lag vectors h, scaled to trace 1; (bins, dimension, dimension).
             It tells how the pairs really lie in a sector, so that the sector's width hides no anisotropy.
         semivariance: Half the mean squared difference.
-        weight: Roughly one over the relative variance of the semivariance.
+        weight: Roughly the reciprocal of the relative variance of the semivariance.
         variance: The variance of the values.
         noise: The mean measurement error variance, which every semivariance includes.
         spacing: The median distance from a sample to its nearest neighbour.
@@ -55,7 +55,8 @@ def directional_bins(samples: Samples) -> DirectionalBins:
     extent, dimension, count = diagonal(samples), samples.cartesian.shape[1], len(samples)
     columns = sorted_columns(samples)
     spacing = typical_spacing(samples.cartesian)
-    # The odd factors keep the edges off a lattice's distances, where rounding would choose the bin.
+    # The factors are not round, so that no edge equals a distance on a regular grid. Otherwise rounding would
+    # decide the bin.
     shortest, longest = 0.7003 * spacing, max(0.5003 * extent, 2.003 * spacing)
     rings = min(math.ceil(math.log(longest / shortest, _RING_GROWTH)), _MOST_RINGS)
     edges = np.append(0.0, np.geomspace(shortest, longest, rings + 1))
@@ -79,10 +80,11 @@ def directional_bins(samples: Samples) -> DirectionalBins:
 
 
 def _weights(pairs: Floats, fraction: Floats, count: int) -> Floats:
-    """Share out each ring's precision among its sectors, by their pairs.
+    """Divide each ring's precision among its sectors, in proportion to their numbers of pairs.
 
-    N independent pairs give a relative variance of 2/N. But pairs overlap: if a share F of all pairs is
-    shorter than a lag, the data hold only about 1/F separate patches of that size, however many pairs.
+    N independent pairs give a relative variance of 2/N. But pairs overlap. If a fraction F of all pairs is
+    shorter than a lag, the data hold only about 1/F separate patches of that size. More pairs do not change
+    this.
     """
     in_ring = pairs.sum(axis=1)
     shorter = np.cumsum(in_ring / fraction) / (count * (count - 1) / 2)

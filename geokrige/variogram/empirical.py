@@ -28,15 +28,19 @@ LAGS = 15
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EmpiricalVariogram(Displayed):
-    """The semivariance of pairs of samples, by lag. A bin without pairs holds NaN.
+    """The result of `empirical_variogram`: the semivariance of pairs of samples, in bins of lag.
+
+    The lag is the distance between two samples. The semivariance is half the mean squared difference between
+    their values. A bin without pairs holds NaN.
 
     Attributes:
         edges: Bin k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
         distance: The mean lag of each bin.
         semivariance: The estimate of each bin. It includes any measurement error.
         pairs: The number of pairs counted in each bin.
-        direction: None if all directions are taken.
-        sampled_fraction: The chance that a pair of each bin was counted; 1 unless the set is large.
+        direction: The `Direction` of the pairs, or None for all directions.
+        sampled_fraction: For each bin, the probability that a pair was counted. It is 1 unless there are many
+            samples.
     """
 
     edges: Floats
@@ -69,17 +73,20 @@ def empirical_variogram(
     Args:
         samples: 2D or 3D samples.
         lags: The number of equal bins, or their edges.
-        max_lag: Where equal bins end; by default at a third of the bounding box's diagonal.
-        azimuth: Degrees clockwise from north.
+        max_lag: The distance at which equal bins end. The default is a third of the diagonal of the samples'
+            bounding box.
+        azimuth: The direction, in degrees clockwise from north. By default all directions are used.
         dip: Degrees, positive upward; for 3D samples.
         tolerance: The largest angle between a pair and the direction, in degrees.
         bandwidth: The largest distance of a lag from the direction's line.
-        estimator: "matheron", or scikit-gstat's robust "cressie", "dowd" or "genton". These look at
-            about 3 million pairs at most. Genton's compares all pairs of pairs, so it takes 600 a bin.
+        estimator: "matheron", or one of scikit-gstat's robust estimators: "cressie", "dowd" or "genton". The
+            robust ones use at most about 3 million pairs. "genton" compares every pair with every other, so
+            it uses at most 600 pairs per bin.
         binning: "even", or one of scikit-gstat's rules: "uniform" (equal pair counts), "kmeans", "ward", or
             "sturges", "scott", "fd", "sqrt" and "doane", which also choose the number of bins.
-        max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
-        seed: Chooses the sampled pairs.
+        max_pairs: The approximate limit on the number of pairs. If there are more, a random subset is used.
+            Long lags are thinned the most.
+        seed: The seed for that random subset.
 
     Returns:
         An `EmpiricalVariogram`.
@@ -164,9 +171,9 @@ def report_pairs(samples: Samples, pairs: Integers, fraction: Floats) -> tuple[N
         if fraction.min() < 1:
             notify(
                 "pairs-sampled",
-                f"The variogram rests on a random share of the pairs: {100 * fraction.min():.2g}% at the "
-                f"most thinned lags and {100 * fraction.max():.3g}% at the least. A higher max_pairs counts "
-                "more, up to a robust estimator's own limit.",
+                f"The variogram uses a random subset of the pairs: from {100 * fraction.min():.2g}% to "
+                f"{100 * fraction.max():.3g}%, depending on the lag. Raise max_pairs to use more. A robust "
+                "estimator also has its own limit.",
             )
         if not pairs.any():
             notify(
@@ -189,8 +196,8 @@ def _edges(lags: int | ArrayLike, max_lag: float | None, extent: float) -> Float
     listed = edges.ndim == 1 and 2 <= len(edges) <= MOST_LAGS + 1 and np.isfinite(edges).all()
     if not listed or edges[0] < 0 or (np.diff(edges) <= 0).any():
         raise GeokrigeError(
-            f"lags takes a number of bins, or the rising edges of up to {MOST_LAGS:,} bins, none negative, "
-            "such as [0, 50, 100, 200]."
+            f"lags takes a number of bins, or the edges of up to {MOST_LAGS:,} bins, such as [0, 50, 100, "
+            "200]. The edges must increase, and cannot be negative."
         )
     return edges
 

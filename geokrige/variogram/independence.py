@@ -20,8 +20,10 @@ class Independence:
     """The result of `independence_test`.
 
     Attributes:
-        ratio: The first lag's semivariance over the variance: about 1 for independent values, less otherwise.
-        p_value: How often shuffled values give a ratio as low.
+        ratio: The semivariance of the first lag divided by the variance. It is about 1 for independent
+            values, and lower if nearby values are alike.
+        p_value: The fraction of shuffles that give a ratio at least as low. A small value is evidence of
+            spatial correlation.
     """
 
     ratio: float
@@ -29,10 +31,11 @@ class Independence:
 
 
 def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 0) -> Independence:
-    """Test whether near samples are more alike than chance. If they are not, kriging cannot help.
+    """Test whether nearby samples are more alike than expected by chance. If not, kriging cannot help.
 
-    It compares the first lag with those of the same values shuffled among the places. That lag pairs each
-    sample, or 2,000 of many, with its nearest few within twice the usual spacing.
+    The test computes the semivariance of the first lag. It then shuffles the values among the places many
+    times, and compares the results. The first lag pairs each sample with its nearest few neighbours within
+    twice the usual spacing. In a large data set, this is done for 2,000 of the samples.
 
     Args:
         samples: The `Samples`.
@@ -53,7 +56,8 @@ def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 
     generator = np.random.default_rng(require_count("seed", seed, least=0))
     order = coordinate_order(samples.cartesian.T)
     coords, values = samples.cartesian[order], samples.values[order]
-    # A trifle decides between equal distances, so that the rounding of other units cannot.
+    # Add a tiny random offset to break ties between equal distances. Otherwise rounding would break them, and
+    # the result would depend on the units.
     coords = coords + generator.uniform(0, 1e-7 * np.ptp(coords, axis=0).max(), coords.shape)
     probes = generator.choice(len(values), min(len(values), _PROBES), replace=False)
     distance, near = KDTree(coords, balanced_tree=False).query(

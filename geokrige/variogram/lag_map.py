@@ -23,10 +23,12 @@ class VariogramMap(Displayed):
     Arrays are (rows, columns) with the north row first; in 3D (levels, rows, columns), top level first.
 
     Attributes:
-        offsets: The lags at the cell centres, rising. Columns follow them; rows and levels run backwards.
+        offsets: The lags at the cell centres, in increasing order. Columns are in this order. Rows and levels
+            are in the reverse order.
         semivariance: The estimate of each cell.
         pairs: The number of pairs counted in each cell.
-        sampled_fraction: The chance that a pair of each cell was counted; 1 unless the set is large.
+        sampled_fraction: For each cell, the probability that a pair was counted. It is 1 unless there are
+            many samples.
     """
 
     offsets: Floats
@@ -37,7 +39,7 @@ class VariogramMap(Displayed):
 
 
 def lags_to_draw(count: int) -> int:
-    """Few samples need large cells to put enough pairs in each."""
+    """Choose the number of lags. With few samples, cells must be large to hold enough pairs."""
     return 7 if count < 400 else 10
 
 
@@ -55,8 +57,9 @@ def variogram_map(
         samples: 2D or 3D samples.
         lags: The number of cells on either side of the centre one.
         max_lag: The lag at the outermost cells' centres; by default a third of the bounding box's diagonal.
-        max_pairs: About the most pairs to look at. Beyond it they are sampled, long lags most thinly.
-        seed: Chooses the sampled pairs.
+        max_pairs: The approximate limit on the number of pairs. If there are more, a random subset is used.
+            Long lags are thinned the most.
+        seed: The seed for that random subset.
 
     Returns:
         A `VariogramMap`.
@@ -73,7 +76,7 @@ def variogram_map(
     size = (extent / 3 if max_lag is None else require_number("max_lag", max_lag, above=0)) / half
     steps = np.arange(-half, half + 1)
     shape = (len(steps),) * dimension
-    # Square rings of whole cells, so that all the pairs of a cell are thinned alike.
+    # The rings are squares of whole cells, so that all the pairs of a cell are sampled at the same rate.
     edges = np.append(0.0, (np.arange(half + 1) + 0.5) * size)
     binning = Binning(CELLS, (size, half, dimension), len(steps) ** dimension)
     tally = tally_pairs(sorted_columns(samples), edges, binning, *checked_sampling(max_pairs, seed))

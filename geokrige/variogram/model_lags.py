@@ -12,7 +12,7 @@ from geokrige.variogram.direction import Direction
 
 # Lags are drawn out to this many ranges, where the data reach farther.
 _RANGES_SHOWN = 2.5
-# A structure gets a plot of its own if that is this many times closer than the plot before.
+# A structure gets its own plot if that magnifies the previous plot by at least this factor.
 _LEAST_MAGNIFICATION = 3
 # A plot that ends sooner than this many sample spacings has too few pairs.
 _FEWEST_SPACINGS = 4
@@ -33,14 +33,17 @@ def reach_of(model: Model, direction: Direction | None, longest: float) -> float
 
 
 def _hidden_range(structure: Structure) -> float:
-    """The range that long lags hide first. In 3D, each direction has a plot with a reach of its own."""
+    """The range that is hardest to see in a plot of long lags.
+
+    In 3D it is the longest range, because each direction has its own plot with its own longest lag.
+    """
     return max(structure.ranges) if len(structure.ranges) == 3 else min(structure.ranges)
 
 
 def close_ups(model: Model, reach: float, spacing: float) -> list[tuple[Structure, float]]:
-    """The structures that a plot out to `reach` would hide, each with the reach that shows it.
+    """Return the structures that are too short to see in a plot out to `reach`, each with a better reach.
 
-    The closest comes last. `spacing` is the usual distance from a sample to its nearest neighbour.
+    The shortest reach comes last. `spacing` is the usual distance from a sample to its nearest neighbour.
     """
     found = []
     with_sill = [part for part in model.structures if Model(structures=(part,)).drift_degree < 0]
@@ -59,6 +62,6 @@ def axis_directions(structure: Structure | None, dimension: int) -> list[Directi
 
 
 def round_step(step: float) -> float:
-    """The nearest of 1, 2 or 5 times a power of ten, so that small edits leave a plot still."""
+    """Round to 1, 2 or 5 times a power of ten, so that small edits to a model do not rescale its plot."""
     power = 10.0 ** math.floor(math.log10(step))
     return min((factor * power for factor in (1, 2, 5, 10)), key=lambda size: abs(math.log(size / step)))

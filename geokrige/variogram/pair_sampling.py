@@ -1,8 +1,10 @@
-"""The pairs that a variogram counts: all of them or, on large sets, a fair share at each scale.
+"""The pairs that a variogram counts: all of them or, in large data sets, a random subset at each scale.
 
-To thin, the samples are dealt at random into groups and paired within their group only. Every sample still
-takes part, and every pair of a bin has the same chance, so that bins stay unbiased however the samples
-cluster. Each octave of lags has its own number of groups: short lags have few pairs and keep most of them.
+To make the subset, the samples are split at random into groups, and paired only within their group. Every
+sample is still used, and every pair in a bin has the same probability. So the bins stay unbiased even if the
+samples are clustered.
+
+Each octave of lags has its own number of groups. Short lags have few pairs, and keep most of them.
 """
 
 from __future__ import annotations
@@ -33,7 +35,7 @@ class Tally(NamedTuple):
 
 
 def sorted_columns(samples: Samples) -> Floats:
-    """The rows x, y, z and value, in an order that owes nothing to the order of the input."""
+    """Return the rows x, y, z and value, sorted so that the order of the input does not matter."""
     columns = np.zeros((4, len(samples)))
     columns[: samples.cartesian.shape[1]] = samples.cartesian.T
     columns[3] = samples.values
@@ -70,7 +72,7 @@ def tally_pairs(
 def listed_pairs(
     columns: Floats, edges: Floats, max_pairs: int, seed: int
 ) -> Iterator[tuple[range, Integers, float]]:
-    """For each scale: its rings, pairs (2, count) that include theirs, and their share of all."""
+    """For each scale, yield its rings, its candidate pairs (2, count), and the fraction that was sampled."""
     for first, last, candidates, share in _scales(
         columns[: 3 if columns[2].any() else 2], edges, max_pairs, seed
     ):
@@ -87,7 +89,7 @@ def listed_pairs(
 def _scales(
     axes: Floats, edges: Floats, max_pairs: int, seed: int
 ) -> Iterator[tuple[int, int, Candidates, float]]:
-    """For each scale, shortest first: its first and last edge, its pairs, and their share of all."""
+    """For each scale, shortest first, yield its first and last edge, its pairs and the fraction sampled."""
     everything = find_candidates(axes, edges[0], edges[-1])
     if everything.pairs <= max_pairs:
         yield 0, len(edges) - 1, everything, 1.0

@@ -29,7 +29,7 @@ def rule_edges(
     """The edges that a binning rule makes of the distances between `sorted_columns` in the direction."""
     from skgstat import binning
 
-    # One ring is one scale, so every pair has the same chance.
+    # A single ring is sampled as a single scale, so every pair has the same probability.
     ((_, (tails, heads), _),) = listed_pairs(columns, np.array([0.0, longest]), _MOST_BINNED_PAIRS, seed)
     steps = (columns[:3, heads] - columns[:3, tails]).T
     distances = np.linalg.norm(steps if direction is None else steps[in_direction(direction, steps)], axis=1)
@@ -53,7 +53,7 @@ def rule_edges(
 
 
 def _require_few_fd_bins(distances: Floats) -> None:
-    """A tight cluster shrinks the Freedman-Diaconis width without limit, until the edges fill the memory."""
+    """Refuse too many Freedman-Diaconis bins. A tight cluster can create enough to fill the memory."""
     width = 2 * np.ptp(np.percentile(distances, [25, 75])) / len(distances) ** (1 / 3)
     if 0 < width * MOST_LAGS < np.ptp(distances):
         raise GeokrigeError(
@@ -84,7 +84,7 @@ def robust_bins(
                 fraction[ring] *= _MOST_GENTON_PAIRS / len(members)
                 members = generator.choice(members, _MOST_GENTON_PAIRS, replace=False)
             if len(members):
-                # Genton's is a scale of the signed differences. Of their sizes it would give a third as much.
+                # Genton's estimator needs signed differences. Absolute ones would give a third of the result.
                 differences = steps[3, members] if estimator == "genton" else np.abs(steps[3, members])
                 semivariance[ring] = getattr(estimators, estimator)(differences)
                 distance[ring], pairs[ring] = lengths[members].mean(), len(members)

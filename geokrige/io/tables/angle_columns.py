@@ -1,4 +1,4 @@
-"""Finding the columns that hold the minutes, the seconds or the side of the Earth of a coordinate."""
+"""Finding the columns that hold the minutes, the seconds or the hemisphere ("side") of a coordinate."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _PART_CELL = re.compile(r"\s*(-?\d+(?:[.,]\d+)?)\s*(?:['\"′″’”]{1,2}|min
 
 
 def label_of(frame: pd.DataFrame, name: str) -> str:
-    """A column's name, and its cells in a row of units."""
+    """Return a column's name, followed by its unit if the table has a row of units."""
     cells = cell_texts(frame[name].head(UNIT_ROWS))
     return " ".join(
         [name, *(cell for cell in cells if not any(map(str.isdigit, cell)) and not is_missing(cell))]
@@ -31,7 +31,7 @@ def label_of(frame: pd.DataFrame, name: str) -> str:
 
 
 def further_columns(frame: pd.DataFrame, name: str) -> dict[str, str]:
-    """The columns whose labels may make them the "minutes", the "seconds" and the "side" of this one."""
+    """Find the columns that seem, by their labels, to hold this column's "minutes", "seconds" and "side"."""
     names, own, found = list(frame.columns), coordinate_name(name), dict[str, str]()
     if own and own.is_angular and not set(own.rest) & (PARTS["minutes"] | PARTS["side"]):
         stem = set(own.subject) - _PART_WORDS
@@ -46,14 +46,14 @@ def further_columns(frame: pd.DataFrame, name: str) -> dict[str, str]:
                 words = {*meaning.rest, *words_of(label_of(frame, other))}
                 if part := "side" if letters_in(frame, other, own.axis) is not None else _part(words):
                     found.setdefault(part, other)
-    # Columns that follow it need not repeat its name.
+    # The columns directly after the coordinate do not have to repeat its name.
     for part, other in zip(("minutes", "seconds"), names[names.index(name) + 1 :], strict=False):
         words = {word for word in words_of(label_of(frame, other)) if not word.isdigit()}
         is_part = found.get(part) == other or (words and words <= PARTS[part] | {"column"})
         if not is_part or any(letters_in(frame, other, axis) is not None for axis in (0, 1)):
             break
         found.setdefault(part, other)
-    # Beside a maximum, "min" is a minimum.
+    # If there is a matching "max" column, "min" means minimum and not minutes.
     if "minutes" in found and found["minutes"].casefold().replace("min", "max") in {
         other.casefold() for other in names if other != found["minutes"]
     }:
@@ -66,7 +66,7 @@ def _part(words: set[str]) -> str:
 
 
 def letters_in(frame: pd.DataFrame, name: str, axis: int) -> NDArray[np.str_] | None:
-    """The letter in each row, if the column holds sides of the Earth along this axis."""
+    """Return the letter in each row if the column holds hemispheres for this axis, or else None."""
     if frame[name].dtype.kind in "biufmM" or name == getattr(frame, "active_geometry_name", None):
         return None
     if not any(_side_along(cell, axis) for cell in cell_texts(frame[name].dropna().head(1000))):
@@ -87,7 +87,10 @@ def _side_along(cell: str, axis: int) -> str:
 
 
 def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[str | None]:
-    """For x and for y, a column of letters that names neither. `groups` are the columns of each."""
+    """For x and for y, find a column of hemisphere letters whose name does not mention the coordinate.
+
+    `groups` lists the columns that already belong to x and to y.
+    """
     names = list(frame.columns)
     named: list[str | None] = []
     beside: list[dict[int, str]] = []
@@ -97,7 +100,8 @@ def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[s
         places = [names.index(name) for name in group]
         steps = {min(places) - 1: -1, max(places) + 1: 1}
         beside.append({steps[names.index(name)]: name for name in lettered if names.index(name) in steps})
-    # One column of N or W may well be an aspect or a wind, but hardly one after each coordinate.
+    # A single column of N or W may be a slope aspect or a wind direction. That is unlikely if each coordinate
+    # has such a column beside it.
     if any(named) or not (shared := beside[0].keys() & beside[1].keys()):
         return named
     pair = [own[max(shared)] for own in beside]
@@ -106,7 +110,7 @@ def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[s
     notify(
         "letters-ignored",
         f"The columns {quoted(pair)} hold letters such as W and S, and are not taken as part of the "
-        "coordinates. If they are, name them EW and NS.",
+        "coordinates. If they give the hemispheres, name them EW and NS.",
     )
     return named
 
@@ -128,7 +132,10 @@ def _names_a_side(name: str) -> bool:
 
 
 def read_part(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags, NDArray[np.str_]]:
-    """The numbers of a column of minutes or seconds, where it has other text, and any letters after them."""
+    """Read a column of minutes or seconds.
+
+    Return its numbers, flags for the cells that hold other text, and any letters after the numbers.
+    """
     (numbers, is_text), letters = numbers_and_text(frame, name), np.full(len(frame), "")
     rows = np.flatnonzero(is_text)
     for row, cell in zip(rows, cell_texts(frame[name].iloc[rows]), strict=True):

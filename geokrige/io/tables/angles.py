@@ -13,7 +13,7 @@ _WORDS = {
     # Ost is east, but oeste, ouest and ovest are west.
     "O": "o",
 }
-#: The letter that each word for a side of the Earth stands for.
+#: The letter for each word that names a hemisphere.
 SIDES = {word: letter for letter, words in _WORDS.items() for word in words.split()}
 #: The letters of longitude, and those of latitude.
 AXIS_LETTERS = "EWO", "NS"
@@ -29,21 +29,21 @@ _ANGLE = re.compile(
 
 
 class Angle(NamedTuple):
-    #: With the sign that is written, whatever the letter says.
+    #: The angle with the sign as written. The letter is not applied.
     degrees: float
-    #: One of "NSEWO", or nothing.
+    #: One of "NSEWO", or an empty string.
     letter: str
     #: Whether it has minutes or a degree sign, which no planar coordinate has.
     is_marked: bool
 
 
 def side_of(text: str) -> str:
-    """The letter for a word such as "West", or nothing."""
+    """Return the letter for a word such as "West", or an empty string for any other word."""
     return SIDES.get(text.strip().casefold().replace(".", ""), "")
 
 
 def parse_angle(cell: str) -> Angle | None:
-    """None for what is no angle, also for minutes or seconds above 60."""
+    """Read an angle. Return None if the cell is not an angle, or has minutes or seconds above 60."""
     if len(cell) > 50:
         return None
     text = " ".join(cell.translate(_MARKS).split())
@@ -62,7 +62,7 @@ def parse_angle(cell: str) -> Angle | None:
 
 
 def is_angle(cell: str) -> bool:
-    """Whether a cell can hardly be anything else. Times, dates and labels such as "S12" do not count."""
+    """Whether a cell is almost certainly an angle. Times, dates and labels such as "S12" do not count."""
     if not any(map(str.isdigit, cell[:8])) or (angle := parse_angle(cell)) is None:
         return False
     has_fraction = angle.is_marked or angle.degrees % 1 != 0

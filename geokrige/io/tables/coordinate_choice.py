@@ -26,7 +26,7 @@ from geokrige.notices import option, silenced
 from geokrige.phrases import quoted
 
 _GLANCED_ROWS, _COMPARED_ROWS = 2000, 400
-# A pair must tell apart at least this share of the places that another pair does.
+# The chosen pair must have at least this fraction of the distinct positions that any other pair has.
 _MOST_PLACES = 0.8
 _HEADERLESS = ["column_1", "column_2"], ["column_1", "column_2", "column_3"]
 
@@ -39,7 +39,7 @@ class _Candidate(NamedTuple):
 
 
 def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
-    """The one reading that names and values leave. Anything less sure is refused."""
+    """Choose the x and y columns by their names and values. Refuse the table if the choice is not clear."""
     rows = np.union1d(
         np.arange(min(UNIT_ROWS, len(frame))), np.arange(0, len(frame), len(frame) // _GLANCED_ROWS + 1)
     )
@@ -65,7 +65,7 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
     if wants_degrees and (
         degrees := [one for one in left if one.is_degrees and one.pair.evidence >= Evidence.GOOD]
     ):
-        # Beside longitude and latitude, an x and a y that follow other places are parts of a vector.
+        # If x and y do not agree with the longitude and latitude, they are the components of a vector.
         left = [
             one
             for one in left
@@ -75,7 +75,8 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
         ]
     rivals = _best(left, lambda one: one.pair.evidence)
     first, *others = _best(rivals, lambda one: one.is_degrees == wants_degrees)
-    # The same places in another CRS are no other reading, unless a CRS was given that may be that of either.
+    # Two pairs that give the same places in different CRSs do not conflict. But if the user gave a CRS, it
+    # could belong to either pair.
     if not all(_are_equal(first, one) or (given is None and _is_elsewhere(first, one)) for one in others) or (
         crs is None and not all(_keep_neighbours(one.coords, first.coords) for one in rivals)
     ):
@@ -87,7 +88,8 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
     ]
     if fuller:
         raise _refusal(
-            "The usual coordinate columns are rounded or have gaps, and others tell more places",
+            "The usual coordinate columns are rounded or have gaps, and other columns give more distinct "
+            "positions",
             [first, *fuller],
         )
     _require_no_row_numbers(frame, first)
@@ -99,7 +101,7 @@ def _places(candidate: _Candidate) -> int:
 
 
 def _require_no_row_numbers(frame: pd.DataFrame, candidate: _Candidate) -> None:
-    """R calls its row numbers X, and then a true X becomes X.1."""
+    """Refuse an x column that only counts the rows. R names that column X, and renames a real X to X.1."""
     x, y, _ = candidate.pair
     twins = [
         name
@@ -123,7 +125,7 @@ def _named_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
 
 
 def _lettered_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
-    """Cells such as 41.5N show what they are under any name."""
+    """Find coordinate columns by cells such as 41.5N, whatever the columns are named."""
     letters = {
         name: {angle.letter if is_angle(cell) and (angle := parse_angle(cell)) else "?" for cell in cells}
         for name in frame.columns
@@ -138,7 +140,8 @@ def _read(frame: pd.DataFrame, pair: CoordinatePair) -> _Candidate:
         with silenced():
             reading = read_pair(frame, pair.x, pair.y)
     except GeokrigeError:
-        # Numbers with two readings are still numbers. If this pair is taken, the refusal comes again.
+        # Ambiguous numbers such as 1,234 are still numbers. If this pair is chosen, reading it raises the
+        # error again.
         with silenced():
             doubtful = frame.copy()
             doubtful.attrs["decimal"] = "."
@@ -171,7 +174,7 @@ def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) ->
 
 
 def _is_off_origin(coords: Floats) -> bool:
-    """Positions lie far from their origin. The parts of a vector lie around theirs."""
+    """Whether the values lie far from zero, as positions do. The components of a vector lie around zero."""
     spread = np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)
     return bool((spread < np.abs(np.median(coords, axis=0))).any())
 
@@ -201,7 +204,7 @@ def _shared_rows(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 def _are_equal(first: _Candidate, second: _Candidate) -> bool:
-    """To within rounding, as between decimal degrees and whole seconds."""
+    """Whether two pairs are equal apart from rounding, such as decimal degrees and whole seconds."""
     one, other = _shared_rows(first.coords, second.coords)
     return not len(one) or bool(np.abs(one - other).max() <= max(1e-3 * np.ptp(one, axis=0).max(), 2e-4))
 

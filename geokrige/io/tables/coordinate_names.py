@@ -1,4 +1,4 @@
-"""What the name of a column says of the coordinate in it."""
+"""Recognising coordinate columns by their names."""
 
 from __future__ import annotations
 
@@ -24,15 +24,15 @@ def _vocabulary(text: str) -> frozenset[str]:
 
 
 class Evidence(IntEnum):
-    """How surely two names are those of coordinates."""
+    """How strongly two column names suggest coordinates."""
 
-    #: They merely hold x, y, east or north, as "wind_east" does.
+    #: The names only contain x, y, east or north, such as "wind_east".
     WEAK = 0
-    #: They are short, as "E" is, or name a place, as "site_x" does.
+    #: The names are short, such as "E", or refer to a place, such as "site_x".
     FAIR = 1
-    #: They hold a word that only coordinates have, as "start_latitude" does.
+    #: The names contain a word that is used only for coordinates, such as "start_latitude".
     GOOD = 2
-    #: They are usual names as a whole.
+    #: The whole names are usual names for coordinates.
     WHOLE = 3
 
 
@@ -40,7 +40,7 @@ class _Kind(NamedTuple):
     name: str
     x: frozenset[str]
     y: frozenset[str]
-    #: The evidence of such a word alone, and among unknown words.
+    #: The evidence when such a word is the whole name, and when it appears among unknown words.
     alone: Evidence
     among_others: Evidence
 
@@ -49,7 +49,7 @@ def _kind(name: str, x: str, y: str, alone: Evidence, among_others: Evidence) ->
     return _Kind(name, _vocabulary(x), _vocabulary(y), alone, among_others)
 
 
-# A name takes the first kind of which it has a word, so "lat_x" is a latitude.
+# A name belongs to the first kind that has one of its words, so "lat_x" is a latitude.
 _KINDS = (
     _kind(
         "angular",
@@ -116,7 +116,7 @@ class CoordinateName(NamedTuple):
     kind: _Kind
     #: 0 for x, 1 for y.
     axis: int
-    #: What else the name says outside brackets.
+    #: The other words of the name, except those in brackets.
     rest: tuple[str, ...]
 
     @property
@@ -125,7 +125,7 @@ class CoordinateName(NamedTuple):
 
     @property
     def subject(self) -> tuple[str, ...]:
-        """The rest, without words that only repeat the axis or give the side of the Earth."""
+        """The words of `rest`, without those that only repeat the axis or name a hemisphere."""
         own = {word for kind in _KINDS for word in (kind.x, kind.y)[self.axis]}
         return tuple(
             word
@@ -145,7 +145,7 @@ class CoordinatePair(NamedTuple):
 
 
 def _unglued(word: str) -> list[str]:
-    """The words in such as "xcollar", "utme" or "latmin"."""
+    """Split joined words such as "xcollar", "utme" or "latmin"."""
     known = [words for kind in _KINDS for words in (kind.x, kind.y)]
     if word not in _USUAL | _PLACES and not any(word in words for words in known):
         for cut in range(1, len(word)):
@@ -185,7 +185,7 @@ def _evidence(kind: _Kind, rest: Sequence[str]) -> Evidence:
 
 
 def coordinate_pairs(names: Iterable[str]) -> list[CoordinatePair]:
-    """The pairs of names that may be x and y. A name goes with its own like, if it has one."""
+    """Return the pairs of names that may be x and y. Names whose other words are equal are paired first."""
     known = [(name, meaning) for name in names if (meaning := coordinate_name(name))]
     found = [
         (x, y, first, second)

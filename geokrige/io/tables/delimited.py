@@ -25,9 +25,9 @@ from geokrige.notices import notify, option
 from geokrige.phrases import quoted
 
 _SPACES = " "
-_SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # where two fit as well, the earlier is less likely to be chance
+_SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # In a tie the earlier wins: it is less often accidental.
 _MOST_COLUMNS = 20_000
-# The numbers in well-known text belong together, though spaces part them.
+# The numbers of a WKT geometry belong to one cell, although spaces separate them.
 _SHAPE = re.compile(r"(MULTI)?(POINT|POLYGON|LINESTRING)[ ZM]*\(.*\)", re.IGNORECASE)
 _SPACED_ANGLE = re.compile(r"[+-]?\d{1,3} [0-5]?\d( [0-5]?\d(\.\d+)?|\.\d+)")
 _BYTE_ORDER_MARKS = (
@@ -40,7 +40,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
-    """The table in these bytes. `attrs["file_mark"]` says which decimal mark its cells point to."""
+    """Read a table from bytes. `attrs["file_mark"]` is the decimal mark that its cells seem to use."""
     text = _decode(content, encoding).replace("\ufeff", "").rstrip("\x1a\0")
     if text.count("\0") > len(text) / 500:
         raise GeokrigeError(
@@ -125,7 +125,7 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """The separator that leaves the most digits standing as numbers, in rows of equal length."""
+    """Choose the separator that puts the most digits into valid numbers, and gives rows of equal length."""
     lines = [line for line in lines if line.strip()]
     lines = [line for line in lines if not line.startswith(COMMENT_MARKS)][:100] or lines
     digits, regularity = {}, {}
@@ -139,14 +139,17 @@ def _find_separator(lines: list[str]) -> str:
                 if is_number(c) or is_angle(c) or _SPACED_ANGLE.fullmatch(c) or _SHAPE.fullmatch(c)
             )
             regularity[separator] = max(Counter(map(len, rows)).values())
-    # Commas and spaces also turn up inside cells, so they must make a stronger case.
+    # Commas and spaces also occur inside cells, so they need stronger evidence.
     most = max(digits.values(), default=0)
     close = [key for key, count in digits.items() if count >= (0.9 if key in (",", _SPACES) else 0.2) * most]
     return max(close, key=regularity.__getitem__, default=",")
 
 
 def _split_cells(text: str, separator: str, line_count: int) -> pd.DataFrame:
-    """The cells of the end of a file that has `line_count` line breaks. The index holds each row's line."""
+    """Split text into cells. The index of the result holds each row's line number in the file.
+
+    `text` is the last part of a file that has `line_count` line breaks in total.
+    """
     first_line = 1 + line_count - text.count("\n")
     lines = text.split("\n", ROWS_EXAMINED)[:ROWS_EXAMINED]
     width = max(len(_split_line(line, separator)) for line in lines) + 1
@@ -168,7 +171,8 @@ def _split_cells(text: str, separator: str, line_count: int) -> pd.DataFrame:
                 continue
             if opened := re.search(r"EOF inside string starting at row (\d+)", str(problem)):
                 raise GeokrigeError(
-                    f'A quote (") near line {int(opened[1]) + first_line} is never closed.'
+                    f'A quote (") near line {int(opened[1]) + first_line} is never closed. Close it or '
+                    "remove it."
                 ) from None
             raise GeokrigeError(f"It is not a well-formed table: {str(problem).strip()}") from None
         if isinstance(sheet.index, pd.RangeIndex):
@@ -176,12 +180,12 @@ def _split_cells(text: str, separator: str, line_count: int) -> pd.DataFrame:
             if len(sheet) < text.count("\n") + (not text.endswith("\n")):  # quoted cells hold line breaks
                 spans += sum(sheet[column].str.count("\n").to_numpy(dtype=np.intp) for column in sheet)
             return sheet.set_axis(first_line + np.cumsum(spans) - spans)
-        width *= 2  # pandas took the surplus of a first row with line breaks for an index
-    raise GeokrigeError(f"It has more than {_MOST_COLUMNS:,} columns. Samples go in rows.")
+        width *= 2  # The first row has line breaks, and pandas used its extra cells as an index.
+    raise GeokrigeError(f"It has more than {_MOST_COLUMNS:,} columns. Put each sample in its own row.")
 
 
 def _drop_comments(body: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows that start with '#', unless that is how the labels in the first column start."""
+    """Remove the rows that start with '#', unless the labels in the first column start that way."""
     first = body.iloc[:, 0]
     marked = first.str.startswith("#").to_numpy(dtype=bool)
     if not marked.any():
@@ -194,7 +198,7 @@ def _drop_comments(body: pd.DataFrame) -> pd.DataFrame:
         return body
     notify(
         "lines-skipped",
-        f"Passed over the comment lines that start with '#', such as {quoted(first[comments][:1])}.",
+        f"Skipped the comment lines that start with '#', such as {quoted(first[comments][:1])}.",
     )
     return body[~comments]
 
@@ -204,7 +208,7 @@ def _width(cells: list[str]) -> int:
 
 
 def _align_header(header: list[str], body: pd.DataFrame, separator: str) -> list[str]:
-    """Undo the two habits that put the names out of step with the columns."""
+    """Realign a header that is shifted by a comment mark, or by an unnamed column of row names."""
     widths = {_width(row) for row in body.head(ROWS_EXAMINED).to_numpy().tolist()}
     mark = next((mark for mark in COMMENT_MARKS if header[0].startswith(mark)), None)
     if mark and header[0] != mark and mark == "#":
@@ -217,7 +221,7 @@ def _align_header(header: list[str], body: pd.DataFrame, separator: str) -> list
         if row_names.str.fullmatch(r"\d{1,9}").all() and (np.diff(row_names.astype(int)) > 0).all():
             notify(
                 "row-names-assumed",
-                "The header is one name short, so the first column is taken for row names.",
+                "The header is one name short, so the first column is used for row names.",
             )
             return ["row", *header[:-1]]
     return header
@@ -232,7 +236,7 @@ def _require_aligned_rows(header: list[str] | None, body: pd.DataFrame, separato
         widths[(body.iloc[:, position] != "").to_numpy(dtype=bool)] = position + 1
     usual = int(np.bincount(widths).argmax())
     expected = _width(header) if header else usual
-    # In a table that is padded with spaces, a missing cell leaves no trace of which one it was.
+    # With spaces as separators, there is no way to tell which cell of a short row is missing.
     uneven = widths != expected if separator == _SPACES else (widths > expected) & (header is not None)
     suspects = np.flatnonzero(uneven)
     cells = body.iloc[suspects[:1000]].to_numpy().tolist()
@@ -261,4 +265,7 @@ def _require_aligned_rows(header: list[str] | None, body: pd.DataFrame, separato
         for number, cell in column[column.str.contains("\n", regex=False)].items():
             inner = [_split_line(line, separator) for line in cell.split("\n")[1:]]
             if any(len(line) >= usual - position and sum(map(is_number, line)) > 1 for line in inner):
-                raise GeokrigeError(f'A stray quote (") in line {number} swallows the rows after it.')
+                raise GeokrigeError(
+                    f'A stray quote (") in line {number} joins the rows after it into one cell. Remove the '
+                    "quote."
+                )

@@ -23,7 +23,7 @@ from geokrige.io.tables.workbooks import read_other_workbook, read_xlsx
 from geokrige.notices import notify, option
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
-# Files that are never a text table, so that their own reader's complaint is the one to pass on.
+# These files are never text tables, so the user should see the error from their own reader.
 _LAYER_SUFFIXES = (
     ".gpkg",
     ".shp",
@@ -45,7 +45,7 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
 _DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
 
 
-# What a cell of a binary format counts towards it.
+# Each cell of a binary format counts this many bytes towards the size limit.
 _CELL_BYTES = 8
 
 
@@ -54,7 +54,7 @@ def read_file(
 ) -> tuple[pd.DataFrame, bool]:
     """The table in a file, and whether the format left its cells as text.
 
-    With `may_be_numbers`, a long and clean text table has its decimal numbers as floats.
+    With `may_be_numbers`, the decimal numbers of a long, clean text table are returned as floats.
     """
     with memory_guard(), _refusing_damage(path):
         if not path.exists():
@@ -68,7 +68,7 @@ def read_file(
             _refuse_layer(layer)
             return _read_parquet(path), False
         if start.startswith((b"II*\0", b"MM\0*", b"II+\0")):
-            raise GeokrigeError("It is a raster, and a table or a vector layer is needed here.")
+            raise GeokrigeError("It is a raster, but a table or a vector layer is needed here.")
         if suffix not in _DATABASE_SUFFIXES:
             require_small(path.stat().st_size)
         if start.startswith(b"\xd0\xcf\x11\xe0"):
@@ -111,7 +111,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
     except GeokrigeError as refusal:
         raise GeokrigeError(f"Cannot read {path}. {refusal}") from None
     except Exception as problem:
-        # The libraries below answer a damaged file with almost any exception, from KeyError to zlib.error.
+        # For a damaged file, the readers can raise almost any exception, from KeyError to zlib.error.
         cause = str(problem).split("; It might help")[0].strip().rstrip(".") or type(problem).__name__
         raise GeokrigeError(f"Cannot read {path}: {cause}.") from problem
 
@@ -136,7 +136,10 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
     if isinstance(source, Path) and source.suffix.lower() == ".shp":
         for part in (".shx", ".dbf"):
             if not any(source.with_suffix(spelling).exists() for spelling in (part, part.upper())):
-                raise GeokrigeError(f"A Shapefile needs its {part} file beside it, and that is missing.")
+                raise GeokrigeError(
+                    f"A Shapefile needs its {part} file beside it, but that file is missing. Copy it into "
+                    "the same folder."
+                )
         # The attributes are in the .dbf, which is often far larger than the file that was named.
         table_file = source.with_suffix(".dbf" if source.with_suffix(".dbf").exists() else ".DBF")
         require_small(source.stat().st_size + table_file.stat().st_size)
@@ -146,7 +149,7 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
         kinds = {name: kind for name, kind in pyogrio.list_layers(source) if name != "layer_styles"}
         spatial = [name for name, kind in kinds.items() if kind]
         if layer is None and len(spatial) > 1:
-            # A GPX file lists five layers, whichever it has.
+            # A GPX file always lists five layers, even if some are empty.
             spatial = [name for name in spatial if len(pyogrio.read_bounds(source, name, max_features=1)[0])]
     points = [name for name in spatial if "Point" in kinds[name] or kinds[name] == "Unknown"]
     name = choose_layer(list(kinds), points or spatial, layer)
@@ -158,7 +161,7 @@ def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | N
             table = pyogrio.read_dataframe(source, layer=name, encoding=encoding)
         except UnicodeError:
             raise GeokrigeError(
-                f"Its text is in another encoding. Name that with {option('encoding')}."
+                f"Its text is in another encoding. Name the encoding with {option('encoding')}."
             ) from None
     for remark in remarks:
         if issubclass(remark.category, RuntimeWarning):  # GDAL's own
@@ -177,7 +180,7 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         raise GeokrigeError("Parquet needs the package pyarrow: pip install pyarrow") from None
     contents = pyarrow.parquet.read_metadata(path)
     require_small(_CELL_BYTES * contents.num_rows * contents.num_columns)
-    # Text and geometries take far more than a number does.
+    # Text and geometries take far more memory than numbers.
     require_small(sum(contents.row_group(index).total_byte_size for index in range(contents.num_row_groups)))
     if b"geo" in (pyarrow.parquet.read_schema(path).metadata or {}):
         import geopandas

@@ -18,7 +18,8 @@ from geokrige.io.tables.table_reader import rows_in
 from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
-# Lines get this many points within the mean distance between two of them, but not many more than this in all.
+# The first number is how many points a line gets per mean distance between neighbouring lines. The second is
+# the approximate limit on the total number of points.
 _POINTS_A_GAP, _MOST_POINTS = 2, 50_000
 _FEWEST_IN_ALL, _FEWEST_ON_A_RING = 200, 4
 
@@ -56,7 +57,7 @@ def geometry_points(
 
 
 def _along_lines(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.object_]:
-    """A MultiPoint for each. The spacing is even, because vertices crowd where a line bends."""
+    """Convert each line to evenly spaced points. Its own vertices would be crowded where it bends."""
     parts, owners = shapely.get_parts(lines, return_index=True)
     owners, parts = owners[~shapely.is_empty(parts)], parts[~shapely.is_empty(parts)]
     if is_in_degrees(crs):
@@ -74,14 +75,14 @@ def _along_lines(lines: NDArray[np.object_], crs: CRS | None) -> NDArray[np.obje
     notify(
         "lines-sampled",
         f"Took {counts.sum():,} samples along {counted(len(lines), 'line')}, about one every "
-        f"{with_length_unit(step, crs)}. Neighbours on a line are alike, so leaving out one sample at a time "
-        "understates the error of the map.",
+        f"{with_length_unit(step, crs)}. Neighbouring samples on a line are similar, so cross-validation "
+        "that leaves out one sample at a time understates the error of the map.",
     )
     return shapely.multipoints(np.concatenate(sampled), indices=np.repeat(owners, counts))
 
 
 def _unwrapped(vertices: Floats) -> Floats:
-    """A line that jumps from 179° to −179° takes the short way."""
+    """Unwrap longitudes, so that a line from 179° to −179° takes the short way."""
     steps = np.diff(vertices[:, 0], prepend=vertices[0, 0])
     turns = np.where(np.abs(steps) == 360, 0 if len(vertices) == 2 else steps / 360, np.round(steps / 360))
     return np.column_stack([vertices[:, 0] - 360 * np.cumsum(turns), vertices[:, 1:]])

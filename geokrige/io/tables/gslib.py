@@ -32,14 +32,14 @@ def is_gslib(path: str | os.PathLike[str]) -> bool:
 
 
 def label_numbers(labels: Sequence[str]) -> list[int]:
-    """Numbers for distinct labels: their own if all are whole numbers, or else their places from 1."""
+    """Number distinct labels. If all are whole numbers, use those. Otherwise count from 1."""
     if all(re.fullmatch(r"0|[1-9][0-9]{0,6}", label) for label in labels):
         return [int(label) for label in labels]
     return list(range(1, len(labels) + 1))
 
 
 def legend(labels: Sequence[str], most: int = 20) -> str:
-    """What `label_numbers` stand for; nothing if they stand for themselves."""
+    """Say which label each of the `label_numbers` means. Return "" if the labels are those numbers."""
     numbers = label_numbers(labels)
     if list(map(str, numbers)) == list(labels):
         return ""

@@ -36,7 +36,7 @@ def split_header(sheet: pd.DataFrame) -> tuple[list[str] | None, pd.DataFrame]:
         first = " ".join(cell for cell in rows[0] if cell)
         notify(
             "lines-skipped",
-            f"Passed over {counted(above, 'line')} above the table, starting with {quoted([first])}.",
+            f"Skipped {counted(above, 'line')} above the table, starting with {quoted([first])}.",
         )
     return None if header is None else rows[header], sheet.iloc[start:]
 
@@ -44,7 +44,7 @@ def split_header(sheet: pd.DataFrame) -> tuple[list[str] | None, pd.DataFrame]:
 def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     """The position of the header and of the first row of data.
 
-    The header has words in the columns that further down have numbers.
+    The header is a row with words in the columns that hold numbers further down.
     """
     filled = np.array([[cell != "" for cell in row] for row in rows])
     numbers = np.array([[is_number(cell) or is_angle(cell) for cell in row] for row in rows])
@@ -56,7 +56,7 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     is_data = (word_counts == 0) & (number_counts > numeric.sum() / 2)
     first_data = int(np.argmax(is_data)) if is_data.any() else len(rows)
     named = {row for row in range(min(first_data + 1, len(rows))) if coordinate_pairs(rows[row])}
-    # A title may hold numbers, such as a year and a project's.
+    # A title may contain numbers, such as a year and a project number.
     named = named or {
         row for row in range(min(4, len(rows))) if not numbers[row].any() and coordinate_pairs(rows[row])
     }
@@ -64,7 +64,8 @@ def _find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     if candidates or named:
         header = max(
             sorted({*candidates, *named}),
-            # The words of a comment or title can look like names, but rarely fill just the columns in use.
+            # The words of a comment or title can look like names, but they rarely fill exactly the columns
+            # that hold data.
             key=lambda row: (
                 row in named,
                 -np.sum(filled[row] != filled[first_data:].any(axis=0))
@@ -103,7 +104,8 @@ def distinct_names(names: Iterable[str]) -> list[str]:
             other = next(f"{name}_{n}" for n in range(2, len(given) + 2) if f"{name}_{n}" not in taken)
             notify(
                 "columns-renamed",
-                f"More than one column is named {name!r}: the first keeps the name, a later is {other!r}.",
+                f"More than one column is named {name!r}. The first keeps the name, and a later one is "
+                f"renamed to {other!r}.",
             )
             taken.add(other)
             name = other

@@ -30,11 +30,11 @@ DATE_ORDERS = "dmy", "mdy"
 
 
 class Ordered(NamedTuple):
-    #: Distinct labels in order. Two spellings of one date or number count as the first.
+    #: The distinct labels, in order. If a date or number has two spellings, the first is used for both.
     labels: list[str]
-    #: For each given label, its place among those; −1 for a missing one.
+    #: For each given label, its index in `labels`, or −1 if it is missing.
     places: Indices
-    #: None unless all are dates.
+    #: The date of each label, or None if any label is not a date.
     times: list[datetime] | None
 
 
@@ -72,7 +72,7 @@ def _other_keys(texts: list[str]) -> list[Any]:
 
 
 def _month(word: str) -> int:
-    """0 for what is no English name of a month."""
+    """Return the number of a month from its English name, or 0 for any other word."""
     is_name = re.fullmatch(
         r"(?i)jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?",
         word,
@@ -102,7 +102,8 @@ def _dates(texts: list[str], name: str, date_order: str | None) -> list[datetime
         wrong = next(text for text in texts if _date(text, name, "dmy") is None)
         if not wrong.isdigit():
             raise GeokrigeError(
-                f"The column {name!r} holds dates, but {wrong!r} is none, or is in another order. Correct it."
+                f"The column {name!r} holds dates, but {wrong!r} is not a date, or has its day and month in "
+                "another order. Correct it."
             )
     return found
 
@@ -125,7 +126,7 @@ def _date(text: str, name: str, order: str) -> datetime | None:
             return None
     elif match := _YEAR_LAST.fullmatch(text):
         day, mark, month, year, *clock = match.groups()
-        # With points, the day always comes first.
+        # In dates that are written with dots, the day always comes first.
         day, month = (month, day) if order == "mdy" and mark != "." else (day, month)
         year = _full_year(year)
     elif match := _MONTH_YEAR.fullmatch(text):

@@ -35,7 +35,7 @@ _WGS_84 = CRS.from_epsg(4326)
 
 class Located(NamedTuple):
     coords: Floats  # NaN where a row has no position
-    rows: Indices  # the table row of each: every row once, but a MultiPoint or a line once for each point
+    rows: Indices  # the table row of each point; a MultiPoint or a line has several points
     crs: CRS | None
 
 
@@ -65,7 +65,8 @@ def locate(
             solid, parts = geometry_points(frame, True)
             if len(parts) != len(frame):
                 raise GeokrigeError(
-                    f"A MultiPoint has several z, which cannot go with one {option('x')} and {option('y')}."
+                    f"A MultiPoint has several z values, but {option('x')} and {option('y')} give it only "
+                    "one position. Split it into single points first."
                 )
             coords = np.column_stack([coords, solid[:, 2]])
     if z is not None and not own_z:
@@ -76,7 +77,7 @@ def locate(
 
 
 def placeless_rows(coords: Floats, rows: Indices, count: int) -> Flags:
-    """Which of the table's rows have no position at all, as a line of units or of totals has none."""
+    """Flag the rows of the table that have no position, such as a row of units or totals."""
     placeless = np.ones(count, dtype=bool)
     placeless[rows[np.isfinite(coords).all(axis=1)]] = False
     return placeless
@@ -91,7 +92,7 @@ def _layer_crs(coords: Floats, own: CRS | None, crs: Any) -> CRS | None:
     given = parse_crs(crs)
     if own is None or crs is None or same_crs(own, given):
         return own or given
-    # Overruling a plausible CRS would move the map, and is usually a slip for `to_crs`.
+    # Overriding a plausible CRS would move the map. Usually the user meant `to_crs`.
     is_map_crs = own.is_geographic or own.is_projected
     if given is not None and is_map_crs and (misfit(coords, own) is None or misfit(coords, given)):
         raise GeokrigeError(
@@ -148,7 +149,7 @@ def _column_points(
 
 
 def _require_one_table(frame: pd.DataFrame, notes: Indices, placed: Indices) -> None:
-    """Refuse a second header that names other columns, under which the numbers mean something else."""
+    """Refuse a second header with different columns, because the numbers below it mean something else."""
     for row in notes[(notes > placed.min(initial=len(frame))) & (notes < placed.max(initial=0))][:100]:
         cells = [str(cell) for cell in frame.iloc[row]]
         is_same = all(
@@ -194,14 +195,14 @@ def _columns_crs(frame: pd.DataFrame, x: str, y: str, reading: PairReading, crs:
     if has_geometry(frame) and frame.crs is not None:
         notify(
             "crs-not-shared",
-            f"{x!r} and {y!r} differ from the geometry, so the layer's CRS is not theirs. Give it with "
-            f"{option('crs')}.",
+            f"{x!r} and {y!r} differ from the geometry, so the layer's CRS is not used for them. Give their "
+            f"CRS with {option('crs')}.",
         )
     return None
 
 
 def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
-    """Whether coordinate columns lie by the geometry, so that they share its CRS."""
+    """Whether the coordinate columns are close to the geometry, which shows that they share its CRS."""
     bounds = shapely.bounds(frame.geometry.to_numpy())
     both = np.isfinite(bounds).all(axis=1) & np.isfinite(coords).all(axis=1)
     if not both.any():
@@ -212,7 +213,10 @@ def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
 
 
 def report_missing_crs(located: Located, crs: Any) -> None:
-    """Degrees kriged as if planar give a plausible but stretched map, so say when they may be degrees."""
+    """Give a notice if the samples have no CRS, and say whether they may be in degrees.
+
+    Kriging degrees as if they were planar gives a map that looks plausible, but is stretched.
+    """
     coords = complete(located.coords)
     if located.crs is not None or means_planar(crs) or len(coords) == 0:
         return

@@ -1,7 +1,7 @@
 """Reading a pair of coordinate columns, in whatever way their numbers are written.
 
-An angle may have its minutes, its seconds and its side of the Earth in its own cell, or in further columns.
-The side may also stand in the header, or in a row of units.
+The minutes, the seconds and the hemisphere ("side") of an angle may be in the same cell as the degrees, or in
+other columns. The hemisphere may also be in the header, or in a row of units.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from geokrige.io.tables.coordinate_names import coordinate_name, words_of
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, rows_in
 from geokrige.phrases import quoted
 
-# In the languages of these words, O is east, or else west.
+# O means east in the languages of the first set of words, and west in those of the second.
 _O_IS_EAST = {"lange", "laenge", "langengrad", "laengengrad", "lengte", "lengtegraad"}
 _O_IS_WEST = {"longitud", "longitudine"}
 _AXES = "longitude", "latitude"
@@ -32,11 +32,11 @@ _AXES = "longitude", "latitude"
 class PairReading(NamedTuple):
     #: (rows, 2), with NaN where a cell has no coordinate.
     coords: Floats
-    #: (rows, 2): where a cell holds text that is no coordinate.
+    #: (rows, 2), true where a cell holds text that is not a coordinate.
     is_text: Flags
     #: Whether the names or the notation say that these are degrees.
     is_angular: bool
-    #: What was done beyond reading numbers, as sentences.
+    #: Sentences for the user that describe any conversions.
     remarks: list[str]
 
 
@@ -45,7 +45,7 @@ class _Axis:
     name: str
     numbers: Floats
     is_text: Flags
-    #: For each row, one of "NSEWO", or nothing.
+    #: For each row, one of "NSEWO", or an empty string.
     letters: NDArray[np.str_]
     #: Whether its cells or its label can only be those of an angle.
     is_marked: bool
@@ -76,7 +76,7 @@ def read_pair(frame: pd.DataFrame, x: str, y: str) -> PairReading:
     if is_named:
         remarks += _unpack(axes, has_letters)
     for index, axis in enumerate(axes):
-        # A word that both labels have, such as the s in "lon_s" and "lat_s", is no side of the Earth.
+        # A word in both labels, such as the s in "lon_s" and "lat_s", is not a hemisphere.
         own_words = axis.words - axes[1 - index].words if is_angular else set()
         remarks += _apply_sides(frame, axis, index, own_words)
     coords = np.column_stack([axis.numbers for axis in axes])
@@ -119,7 +119,7 @@ def _add_further_columns(frame: pd.DataFrame, axes: list[_Axis]) -> list[str]:
 
 
 def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str]:
-    # Decimal degrees are complete, whatever stands beside them.
+    # Decimal degrees need no minutes, so ignore the columns beside them.
     if not names or (axis.numbers % 1 > 0).any():
         return []
     parts = [read_part(frame, name) for name in names]
@@ -135,8 +135,8 @@ def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str
     for place, (name, (numbers, is_text, letters)) in enumerate(zip(names, parts, strict=True), 1):
         if len(wrong := np.flatnonzero(has_degrees & (is_text | (np.abs(numbers) > 60)))):
             raise GeokrigeError(
-                f"The column {name!r} holds a part of {axis.name!r}, but it is not from 0 to 60 in "
-                f"{rows_in(frame, wrong)}. Correct the table."
+                f"The column {name!r} holds the minutes or seconds of {axis.name!r}, but it is not from 0 "
+                f"to 60 in {rows_in(frame, wrong)}. Correct the table."
             )
         # Without its minutes a row has no position. Seconds are often left empty.
         size = size + np.abs(numbers if place == 1 else np.nan_to_num(numbers)) / 60**place
@@ -149,7 +149,10 @@ def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str
 
 
 def _unpack(axes: list[_Axis], has_letters: bool) -> list[str]:
-    """A GPS writes 41°27.15' as 4127.15, and some lists write 41°27'09" as 412709 or as 41.2709."""
+    """Convert radians and packed angles to decimal degrees.
+
+    A GPS writes 41°27.15' as 4127.15. Some tables write 41°27'09" as 412709 or as 41.2709.
+    """
     numbers, labels = np.array([axis.numbers for axis in axes]), [axis.label.casefold() for axis in axes]
     size, limits = np.abs(numbers), np.array([[360], [90]])
     if (
@@ -177,7 +180,7 @@ def _unpack(axes: list[_Axis], has_letters: bool) -> list[str]:
 
 
 def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) -> list[str]:
-    """Make west and south negative. A minus sign beside W or S says the same twice."""
+    """Make west and south negative. A number with both a minus sign and W or S stays negative."""
     letters, backward = axis.letters, AXIS_LETTERS[index][1]
     axis.is_text |= (is_wrong := ~np.isin(letters, ["", *AXIS_LETTERS[index]]))
     axis.numbers[is_wrong] = np.nan
@@ -201,7 +204,7 @@ def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) 
     if not counts_back or not (axis.numbers[is_bare] > 0).any():
         return []
     axis.numbers[is_bare] *= -1
-    return [f"The label of {axis.name!r} says that it counts to the {('west', 'south')[index]}."]
+    return [f"The label of {axis.name!r} says that positive numbers are to the {('west', 'south')[index]}."]
 
 
 def _counts_back(label: str, index: int, named: set[str]) -> bool:

@@ -14,7 +14,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.notices import option
 from geokrige.phrases import BY_POSITION, Numbering, row_list
 
-# In place of a decimal mark: the file may use either, so even "1.234" is open to doubt.
+# This means that the file may use either decimal mark, so even "1.234" is ambiguous.
 EITHER_MARK = "?"
 
 _MISSING_WORDS = frozenset(
@@ -56,7 +56,7 @@ _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 class ParsedNumbers(NamedTuple):
     numbers: Floats  # NaN for what is missing or is text
     is_text: Flags
-    guessed: str | None  # a cell such as "1,234" that was read as thousands on the word of other columns
+    guessed: str | None  # a cell such as "1,234" that was read as thousands, judging by other columns
 
 
 def is_missing(cell: str) -> bool:
@@ -64,7 +64,7 @@ def is_missing(cell: str) -> bool:
 
 
 def stored_text(cell: object) -> str:
-    """A cell that was stored with a type, as text. A fourth decimal keeps 1.234 from being read as 1234."""
+    """Convert a typed cell to text. A fourth decimal is added so that 1.234 is not read as 1234."""
     text = str(cell)
     return f"{text}0" if _TWO_READINGS.fullmatch(text) else text
 
@@ -89,7 +89,7 @@ def _read(cell: str, mark: str) -> float | None:
 
 
 def proven_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks without which some cell would not be a number."""
+    """Return each decimal mark that some cell needs in order to be a valid number."""
     marks: set[str] = set()
     for cell in cells:
         if "," in cell or ("." in cell and "." not in marks) or cell.count(".") > 1:
@@ -116,8 +116,9 @@ def parse_numbers(
 ) -> ParsedNumbers:
     """Read one column exactly.
 
-    Only cells such as "1,234" have two readings. They are settled by `decimal` if given, else by the other
-    cells of the column, else by `file_mark`, the mark of the rest of the file; or else refused.
+    Only cells such as "1,234" are ambiguous. They are read with `decimal` if it is given. Otherwise the other
+    cells of the column decide, and then `file_mark`, the mark used in the rest of the file. If the mark is
+    still unknown, the column is refused.
     """
     if decimal is None and file_mark is None and _has_grouping_dots(cells):
         file_mark = EITHER_MARK
@@ -137,8 +138,8 @@ def parse_numbers(
             cell = next((cell for cell in doubtful if "," in cell), doubtful[0])
             raise GeokrigeError(
                 f"{label} holds {cell!r} in {row_list([tidied.index(cell)], numbering)}, which may be "
-                f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. Say which mark is the decimal "
-                f"one, with {option('decimal', ',')} or {option('decimal', '.')}."
+                f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}. Give the decimal mark with "
+                f"{option('decimal', ',')} or {option('decimal', '.')}."
             )
     first, second = (",", ".") if (mark or file_mark) == "," else (".", ",")
 
@@ -152,7 +153,7 @@ def parse_numbers(
 
 
 def _has_grouping_dots(cells: Sequence[str]) -> bool:
-    """Whether whole hundreds alternate with such as 1.022, which true decimals would not."""
+    """Whether dots separate thousands. A mix of numbers such as 850 and 1.022 suggests that they do."""
     dotted, whole = [], []
     for cell in map(str.strip, cells):
         if _TWO_READINGS.fullmatch(cell) and "." in cell:
@@ -165,9 +166,9 @@ def _has_grouping_dots(cells: Sequence[str]) -> bool:
 
 
 def _plain_numbers(cells: Sequence[str], point_is_decimal: bool, decimal: str | None) -> Floats | None:
-    """The quick way, for a column of nothing but blanks and ungrouped numbers with one mark."""
+    """Read a column quickly if it has only blanks and ungrouped numbers with one decimal mark."""
     joined = "\n".join(cells)
-    if "_" in joined:  # which float() would overlook
+    if "_" in joined:  # float() would ignore an underscore.
         return None
     has_point, has_comma = "." in joined, "," in joined
     settled = not (has_point or has_comma) or (point_is_decimal and not has_comma)

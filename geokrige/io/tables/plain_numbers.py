@@ -1,4 +1,4 @@
-"""The quick way through a long text table that is clean. Any doubt leaves it to the careful reader."""
+"""A fast reader for long, clean text tables. If anything is unusual, `read_delimited` is used instead."""
 
 from __future__ import annotations
 

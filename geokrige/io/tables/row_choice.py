@@ -38,13 +38,13 @@ def _pairs(
     pairs = []
     for text in [] if given is None else as_list(given):
         if not isinstance(text, str) or not all((parts := split(text))[:2]):
-            raise GeokrigeError(f"{option(name)} takes the form NAME=VALUE, unlike {quoted([text])}.")
+            raise GeokrigeError(f"{option(name)} takes the form NAME=VALUE, not {quoted([text])}.")
         pairs.append((parts[0], parts[2]))
     return pairs
 
 
 def parse_substitutes(given: Assignments | None) -> dict[str, float]:
-    # The text may itself hold the sign, as "<=0.5" does.
+    # The text may itself contain "=", as in "<=0.5".
     pairs = _pairs("substitute", given, lambda text: text.rpartition("="))
     try:
         numbers = {text: float(number) for text, number in pairs}
@@ -83,14 +83,17 @@ def chosen_rows(frame: pd.DataFrame, where: Assignments | None) -> Flags:
 
 
 def _matching(labels: NDArray[np.str_], value: str, name: str, wanted: list[Any]) -> Flags:
-    """The label as it is written, or else its other spellings. "Co" and "CO", or "1.1" and "1.10", differ."""
+    """Match the label exactly if possible, or else match its other spellings.
+
+    An exact match comes first because "Co" and "CO", or "1.1" and "1.10", can be different labels.
+    """
     exact = np.asarray(labels == value)
     alike = np.array([_meaning(label) == _meaning(value) for label in labels.tolist()], dtype=bool)
     if exact.any() and (others := alike & ~np.isin(labels, [str(one).strip() for one in wanted])).any():
         notify(
             "labels-alike",
-            f"The column {name!r} also holds {quoted(labels[others], 5)}, which is not taken for "
-            f"{value!r}. To take it too, repeat {option('where')}.",
+            f"The column {name!r} also holds {quoted(labels[others], 5)}, which is not treated as "
+            f"{value!r}. To include it too, repeat {option('where')}.",
         )
     return exact if exact.any() else alike
 
@@ -102,7 +105,10 @@ def _meaning(text: str) -> str | Decimal:
 
 
 def with_others_blank(frame: pd.DataFrame, chosen: Flags) -> pd.DataFrame:
-    """Every row keeps its number, and a row of units stays, since it says how the others are read."""
+    """Blank the rows that were not chosen, so that every row keeps its number.
+
+    A row of units is kept, because it says how to read the other rows.
+    """
     if chosen.all():
         return frame
     kept = chosen.copy()

@@ -1,4 +1,4 @@
-"""What a table itself says of its CRS: a column of EPSG codes, or the unit in a header."""
+"""Reading the CRS from the table itself: a column of EPSG codes, or the unit in a header."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "
 
 
 def by_epsg_column(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, CRS] | None:
-    """The coordinates brought from each row's CRS into one, or None if no column of codes applies."""
+    """Reproject each row from its own CRS to a common one. Return None if no column of codes applies."""
     name = next((name for name in frame.columns if "".join(words_of(name)) in _CODE_NAMES), None)
     if name is None or means_planar(crs) or not (placed := np.isfinite(coords).all(axis=1)).any():
         return None
@@ -48,7 +48,7 @@ def by_epsg_column(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Float
 
 
 def in_unit_of(crs: CRS | None, frame: pd.DataFrame, x: str, y: str, coords: Floats) -> Floats:
-    """Convert coordinates whose labels give another unit than the CRS has, if they then suit it better."""
+    """Convert coordinates from the unit in their labels to that of the CRS, if they then fit it better."""
     units = set(words_of(label_of(frame, x))) & set(words_of(label_of(frame, y))) & _METRES.keys()
     if crs is None or not crs.is_projected or len(units) != 1 or not len(known := complete(coords)):
         return coords
@@ -58,7 +58,7 @@ def in_unit_of(crs: CRS | None, frame: pd.DataFrame, x: str, y: str, coords: Flo
     found = (
         f"{x!r} and {y!r} are labelled {unit!r}, but the unit of {crs_label(crs)} is the {unit_name(crs)}."
     )
-    # A few kilometres from its origin lie inside the area of a UTM zone, so that tells nothing.
+    # Points a few kilometres from the origin of a UTM zone are within its area, so the area cannot decide.
     is_small = unit == "km" and np.abs(known).max() < 20_000
     if is_small or (lies_in_area(known * factor, crs) and not lies_in_area(known, crs)):
         notify("unit-converted", f"{found} So they were converted.")

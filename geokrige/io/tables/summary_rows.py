@@ -1,4 +1,4 @@
-"""Rows under a table that sum it up, and whose x and y are therefore no position."""
+"""Detecting summary rows at the end of a table, such as totals. Their x and y are not a position."""
 
 from __future__ import annotations
 
@@ -20,9 +20,9 @@ _LABEL = re.compile(
 )
 # Only these last rows are looked at.
 _CLOSING = 15
-# Of fewer samples, one may well lie at the mean of the others.
+# With fewer samples than this, a real sample could easily lie at the mean of the others.
 _FEWEST = 10
-# From so many rows on, working out their statistics for each closing row would be slow.
+# With this many rows or more, it would be slow to compute the statistics for each of the last rows.
 _MANY = 10_000
 
 
@@ -30,10 +30,10 @@ SUMMARY_ROW_RULES = ("skip", "keep")
 
 
 def unplace_summary_rows(frame: pd.DataFrame, coords: Floats, rule: str | None) -> None:
-    """Take the position from rows such as "Total", and from further statistics under them.
+    """Remove the position of rows such as "Total", and of any other statistics below them.
 
-    By default that needs a label, or the sum of each column. A row at the mean of the others may well be a
-    sample, such as the centre of a plot, so only the rule "skip" takes its position.
+    By default a row must have a label, or hold the sum of each column. A row at the mean of the others may be
+    a real sample, such as the centre of a plot. So its position is removed only with the rule "skip".
     """
     require_choice(option("summary_rows"), rule, *SUMMARY_ROW_RULES)
     if has_geometry(frame) or rule == "keep":
@@ -55,8 +55,8 @@ def unplace_summary_rows(frame: pd.DataFrame, coords: Floats, rule: str | None) 
             ]
             notify(
                 "summary-rows-skipped",
-                f"Took {rows_in(frame, rows)} for a summary and not for points, since the first {reason}. If "
-                f"that is wrong, give {option('summary_rows', 'keep')}.",
+                f"Skipped {rows_in(frame, rows)} as a summary of the table, because the first such row "
+                f"{reason}. If that is wrong, give {option('summary_rows', 'keep')}.",
                 rows,
             )
             coords[rows] = np.nan
@@ -81,7 +81,10 @@ def _own_label(frame: pd.DataFrame, row: int) -> str:
 
 
 def _is_aggregate(coords: Floats, row: int) -> bool:
-    """Max and Total are names too. Their position tells: a statistic of those above, or far from them."""
+    """Whether the row's position is a statistic of the rows above, or is far from them.
+
+    The label alone is not enough, because Max and Total can also be names.
+    """
     above = coords[:row, :2][np.isfinite(coords[:row, :2]).all(axis=1)]
     if len(above) < 2:
         return False
@@ -92,7 +95,7 @@ def _is_aggregate(coords: Floats, row: int) -> bool:
 
 
 def _statistic(columns: Floats, row: int) -> str:
-    """What a row is of those above it in every column, if it is their sum or mean."""
+    """Return "sum" or "mean" if the row holds that statistic of the rows above in every column."""
     above = columns[:row]
     if np.isfinite(above).sum(axis=0).min() < _FEWEST or not (spread := np.nanstd(above, axis=0)).all():
         return ""
@@ -105,7 +108,7 @@ def _statistic(columns: Floats, row: int) -> str:
 
 
 def _may_be_statistic(x: Floats, first: int) -> Flags:
-    """For the rows from `first` on, a quick test that every sum or mean of the rows above passes."""
+    """Quickly flag the rows from `first` on that may be a sum or a mean. No real sum or mean is missed."""
     above = x[:first][np.isfinite(x[:first])]
     if len(above) < _MANY:
         return np.ones(_CLOSING, dtype=bool)

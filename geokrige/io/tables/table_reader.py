@@ -1,4 +1,4 @@
-"""One reader for points, targets and drillhole tables, and the way to their columns."""
+"""Reading tables of points, targets or drillholes, and finding their columns."""
 
 from __future__ import annotations
 
@@ -42,10 +42,12 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a file, or take a DataFrame, as a table with rows numbered from 0 and distinct column names.
 
-    The result is a GeoDataFrame if it has geometry. In text files and workbooks, a column becomes numeric
-    if it holds only numbers and none looks like an identifier ("007", or 15 digits). With `as_text` none
-    does, which is quicker and keeps every cell as written. `numeric_column` reads either kind. Without
-    `needs_labels`, decimal numbers need not keep their spelling, and a long table is read much faster.
+    The result is a GeoDataFrame if it has geometry. In text files and workbooks, a column becomes numeric if
+    it holds only numbers and none looks like an identifier ("007", or 15 digits).
+
+    With `as_text`, all columns stay text. This is quicker and keeps every cell as written. `numeric_column`
+    reads both kinds of column. If `needs_labels` is False, decimal numbers may lose their original spelling,
+    and a long table is read much faster.
     """
     decimal = parse_decimal(decimal)
     if isinstance(source, pd.DataFrame):
@@ -53,7 +55,7 @@ def read_table(
             raise GeokrigeError("A DataFrame has no layers, so leave out layer.")
         table, untyped = source, False
     elif isinstance(source, str | os.PathLike):
-        # This form names the layer of a mask or of targets, which `layer` is not for.
+        # FILE|layername=NAME can name the layer of a mask or of targets. `layer` does not apply to those.
         path, named = file_and_layer(source)
         table, untyped = read_file(
             Path(path), named or layer, encoding, as_text and not (needs_labels or decimal)

@@ -35,15 +35,15 @@ def table_path(path: str | os.PathLike[str]) -> Path:
     require_path("The output", path)
     if Path(path).suffix.lower() not in TABLE_ENDINGS:
         raise GeokrigeError(
-            "The result is a table, so its name must end in .csv or .gpkg (or .dat for GSLIB), unlike "
-            f"{path}."
+            "The result is a table, so its name must end in .csv or .gpkg (or .dat for GSLIB). The given "
+            f"name is {path}."
         )
     _require_no_other_layers(Path(path))
     return Path(path)
 
 
 def _require_no_other_layers(path: Path) -> None:
-    """A file is replaced as a whole."""
+    """Refuse a GeoPackage with several layers, because writing replaces the whole file."""
     if path.suffix.lower() == ".gpkg" and os.path.isfile(path):
         with suppress(DataSourceError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -56,7 +56,7 @@ def _require_no_other_layers(path: Path) -> None:
 
 
 def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
-    """Append columns. One of the input's that has such a name, in any letter case, is kept under another."""
+    """Append columns. An input column with the same name, in any letter case, is renamed and kept."""
     wanted = {name.lower() for name in columns}
     taken = wanted | {str(name).lower() for name in frame.columns}
     renamed = {}
@@ -129,7 +129,10 @@ def _write_geopackage(frame: Any, path: Path, metadata: Mapping[str, str] | None
 
 
 def _without_geometry(frame: pd.DataFrame) -> pd.DataFrame:
-    """Points as x and y columns, unless the table has them already, and other shapes as WKT."""
+    """Replace the geometry with x and y columns for points, or with WKT for other shapes.
+
+    Columns that the table already has are not added again.
+    """
     if not isinstance(frame, geopandas.GeoDataFrame):
         return frame
     shapes = np.asarray(frame.geometry.array)

@@ -34,14 +34,14 @@ _ZONE_WORDS = {
 }
 _OTHER_WORDS = {"utm", "no", "nr", "num", "number", "grid", "wgs", "84", "map", "mga"}
 _ZONE = re.compile(r"(?:utm|zone|[ _])*0?([1-9]|[1-5]\d|60)(?:[.,]0*)? ?([c-hj-np-x]|north|south)?")
-# Samples in several real zones cannot all have their numbers within so many metres of each other.
+# If all coordinates are within this many metres of each other, they cannot be in different UTM zones.
 _ONE_SITE = 100_000
 # Rows farther from the given zone than this many zones would be distorted in it.
 _NEAR_ZONES = 2
 
 
 def in_one_crs(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, CRS] | None:
-    """The coordinates brought from their zones into one CRS, or None if no column of zones applies."""
+    """Reproject each row from its UTM zone to a common CRS. Return None if no column of zones applies."""
     given, placed = parse_crs(crs), np.isfinite(coords).all(axis=1)
     own = horizontal(given).utm_zone if given else None
     looks_like_utm = (coords[:, 0] > 0) & (coords[:, 0] < 1e6) & (coords[:, 1] >= 0) & (coords[:, 1] <= 1e7)
@@ -51,7 +51,7 @@ def in_one_crs(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, C
         return None
     name, zones, letters = found
     numbers, own_number = np.unique(zones[zones > 0]), int(own[:-1]) if own else 0
-    # A column that is only called "zone" may as well hold the zones of a farm or a mine.
+    # A column that is only called "zone" could also hold the zones of a farm or a mine.
     is_sure = "utm" in "".join(words_of(name)) or (letters != "").any()
     is_one_site = np.ptp(coords[looks_like_utm], axis=0).max() < _ONE_SITE
     if not is_sure and (is_one_site or len(numbers) == 1 or (own and _apart(numbers, own_number).min() > 1)):
@@ -88,7 +88,10 @@ def in_one_crs(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, C
 
 
 def _zone_column(frame: pd.DataFrame, placed: Flags) -> tuple[str, Integers, NDArray[np.str_]] | None:
-    """Its name, and each row's zone or 0, and letter or nothing. "north" and "south" are + and −."""
+    """Find the column of zones. Return its name, and the zone and the letter of each row.
+
+    A missing zone is 0, and a missing letter is empty. "north" and "south" become + and −.
+    """
     for name in sorted(frame.columns, key=lambda name: "utm" not in name.casefold()):
         words = set(words_of(name))
         if not (words & _ZONE_WORDS or words == {"utm"}) or words - _ZONE_WORDS - _OTHER_WORDS:
@@ -127,7 +130,7 @@ def _with_band_column(
 
 
 def _southern(letters: NDArray[np.str_], northings: Floats, own: str | None) -> Any:
-    """For each row whether it is south of the equator, or None if nothing tells."""
+    """Return whether each row is south of the equator, or None if that cannot be determined."""
     used = set(np.unique(letters).tolist()) - {""}
     if not used:
         return None if own is None else np.full(len(letters), own[-1] == "S")
@@ -147,7 +150,7 @@ def _apart(numbers: Integers, zone: int) -> Integers:
 
 
 def _are_converted(coords: Floats, zones: Integers, crs: CRS) -> bool:
-    """Whether the rows lie in their zones when read in this CRS, so the column only describes them."""
+    """Whether the coordinates are already in this CRS, because it puts each row inside its stated zone."""
     if len(np.unique(zones[zones > 0])) == 1 and int(str(horizontal(crs).utm_zone)[:-1]) in zones:
         return False
     longitudes = reproject(coords[zones > 0], crs, lonlat_crs(crs))[:, 0]
@@ -160,9 +163,9 @@ def _require_settled(
     listed = ", ".join(map(str, numbers))
     if is_south is None:
         raise GeokrigeError(
-            f"The column {name!r} puts the rows in the UTM zones {listed}, but does not settle the "
-            f"hemisphere. Give the CRS of one zone, such as {option('crs', f'EPSG:{32600 + numbers[0]}')} in "
-            f"the north or {option('crs', f'EPSG:{32700 + numbers[0]}')} in the south."
+            f"The column {name!r} puts the rows in the UTM zones {listed}, but does not give the "
+            f"hemisphere. Give the CRS of one zone, such as {option('crs', f'EPSG:{32600 + numbers[0]}')} "
+            f"in the north or {option('crs', f'EPSG:{32700 + numbers[0]}')} in the south."
         )
     if own and own not in numbers and (len(numbers) == 1 or _apart(numbers, own).min() > 1):
         raise GeokrigeError(

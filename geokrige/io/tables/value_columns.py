@@ -18,7 +18,7 @@ from geokrige.phrases import counted, quoted
 
 NON_NUMERIC_RULES = ("skip", "half", "zero")
 
-# Words for "too little to measure", without case, points and spaces.
+# Words for "too little to measure", in lower case and without dots or spaces.
 _NON_DETECTS = re.compile(
     r"<.*|≤.*|nd|n/d|bdl?|b?lo[dq]|bql|mdl|dl|u|t|tr|traces?|no[nt]-?detect(ed)?|nn|nwg|ld"
 )
@@ -35,9 +35,12 @@ def numeric_column(
 ) -> Floats:
     """A column as floats, with NaN for missing values.
 
-    `substitutes` gives numbers for some texts. Other text is refused unless `non_numeric` settles it: "skip"
-    makes it NaN; "half" and "zero" make "<limit" half the limit or 0, and other text NaN. Text in the rows
-    flagged by `ignore` becomes NaN in silence. `if_classes` is the remedy for a column that holds classes.
+    `substitutes` gives numbers for some texts. Other text is an error, unless `non_numeric` is given. "skip"
+    turns all text into NaN. "half" and "zero" turn "<limit" into half the limit or 0, and other text into
+    NaN.
+
+    Text in the rows flagged by `ignore` becomes NaN without a notice. `if_classes` is the advice to add to
+    the error if the column holds classes.
     """
     if non_numeric is not None and non_numeric not in NON_NUMERIC_RULES:
         raise GeokrigeError(f"{option('non_numeric')} must be skip, half or zero, not {non_numeric!r}.")
@@ -59,7 +62,7 @@ def numeric_column(
     limits = {row: limit for row, limit in limits.items() if is_number(limit)}
     if not limits and np.isnan(numbers).all():
         raise GeokrigeError(
-            f"The column {name!r} holds no numbers, but text such as {quoted([cells[rows[0]]])}.{if_classes}"
+            f"The column {name!r} holds no numbers, only text such as {quoted([cells[rows[0]]])}.{if_classes}"
         )
     # Only the column that is kriged takes substitutes.
     remedy = "" if substitutes is None else _substitute_advice(cells[rows[0]])
@@ -71,7 +74,7 @@ def numeric_column(
         )
     if limits and non_numeric != "skip":
         below = list(limits)
-        # Among the rest of the column, which shows what its decimal mark is.
+        # Parse the limits together with the rest of the column, which shows the decimal mark.
         bare = parse_in_table(frame, name, [limits.get(row, cell) for row, cell in enumerate(cells)]).numbers
         numbers[below] = bare[below] / 2 if non_numeric == "half" else 0.0
         notify(
@@ -88,7 +91,7 @@ def numeric_column(
         notify(
             "non-detects-skipped",
             f"{_describe_text(frame, name, cells, low)}, which seems to mean too little to measure. Those "
-            f"samples are skipped, and that raises the map.{_substitute_advice(cells[low[0]])}",
+            f"samples are skipped, which makes the map too high.{_substitute_advice(cells[low[0]])}",
             low,
         )
     if len(rows := np.setdiff1d(rows, low)):
@@ -113,7 +116,10 @@ def class_column(frame: pd.DataFrame, name: str) -> Classes:
 
 
 def means_no_class(label: str) -> bool:
-    """Among numbers, "None" and "Na" are missing values. But they are also a degree of damage, and sodium."""
+    """Whether a class label means "missing".
+
+    Among numbers, "None" and "Na" are missing values. As classes, they can mean no damage and sodium.
+    """
     return is_missing(label) and label.lower() not in ("none", "nil") and label != "Na"
 
 

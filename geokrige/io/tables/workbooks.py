@@ -22,13 +22,13 @@ Sheets = dict[str, list[list[str]]]
 
 
 def read_xlsx(path: Path, layer: str | None) -> pd.DataFrame:
-    """openpyxl reads these, because it also tells how a number is shown."""
+    """Read an .xlsx file. This uses openpyxl, because it also gives the display format of each number."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
         _report_unsaved_formulas(archive)
     sheets = {}
-    # Given a file, openpyxl does not insist on the suffix.
+    # openpyxl does not check the extension if it is given an open file.
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
@@ -50,7 +50,7 @@ def read_other_workbook(path: Path, layer: str | None) -> pd.DataFrame:
             for name in book.sheet_names
         }
     except BaseException as problem:
-        # The library is written in Rust, and some damage ends in a panic, which is no Exception.
+        # The library is written in Rust. Some damaged files cause a panic, which is not an `Exception`.
         if (
             not isinstance(problem, python_calamine.CalamineError)
             and type(problem).__name__ != "PanicException"

@@ -1,10 +1,12 @@
-"""From kriged Gaussian scores back to the original units, without bias.
+"""Back-transforming kriged Gaussian scores to the original units, without bias.
 
-Each node's score Y has the prediction Y*, and an error with variance σ² (the nugget included). For the
-inverse transform φ, the estimate is E φ(Y* + sξ), with ξ standard normal and s² = Var Y − Var Y* =
-σ² + 2μ'f. Then Y* + sξ is distributed as Y, so the estimate is unbiased for any φ; for the logarithm this
-is the textbook exp(Y* + σ²/2 + μ'f). A block is the mean of its nodes' estimates. The variance is the mean
-squared error of that estimate when the nodes' scores are Y* plus their correlated errors.
+Each node's score Y has the prediction Y*, and an error with variance σ², which includes the nugget. Let φ be
+the inverse transform, ξ a standard normal variable, and s² = Var Y − Var Y* = σ² + 2μ'f. The estimate is E
+φ(Y* + sξ). Because Y* + sξ has the same distribution as Y, the estimate is unbiased for any φ. For the
+logarithm it is the textbook formula exp(Y* + σ²/2 + μ'f).
+
+The estimate of a block is the mean of its nodes' estimates. The variance is the mean squared error of that
+estimate when the nodes' scores are Y* plus their correlated errors.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from geokrige.engine.quadrature import series_variances, sum_over_steps
 from geokrige.model.limits import Limits
 from geokrige.model.transforms.definitions import BoxCox, NormalScore, Transform
 
-# Equal steps suit a normal-score table, which has corners, as well as they suit a smooth function.
+# Equal steps work for a normal-score table, which has corners, as well as for a smooth function.
 _STEPS = np.linspace(-6.4, 6.4, 65)
 _SHARES = np.exp(-(_STEPS**2) / 2) / np.exp(-(_STEPS**2) / 2).sum()
 _TERMS = 8
@@ -52,7 +54,7 @@ def _step_sums(transform: Transform, scores: Floats, variances: Floats | float, 
         sum_over_steps(
             transform.line, means, to_lanes(deviations.ravel()), _STEPS, _WEIGHTS[:rows], work, found
         )
-        # The last term passes on a NaN.
+        # The last term propagates any NaN in the input.
         return from_lanes(found, scores.size).reshape(-1, *scores.shape) + 0 * (scores + deviations)
     values = transform.inverse(scores + deviations * _STEPS.reshape(-1, *[1] * scores.ndim))
     middle = values[len(_STEPS) // 2].copy()
@@ -84,18 +86,18 @@ def expected_value(transform: Transform, scores: Floats, variances: Floats | flo
 
 
 def pair_weights(weights: Floats) -> Floats:
-    """From the weights of nodes, those of their packed covariances in the variance of their mean."""
+    """Convert node weights to the weights of the packed covariances in the variance of the nodes' mean."""
     first, second = _pairs_of(len(weights))
     return weights[first] * weights[second] * np.where(first == second, 1.0, 2.0)[:, None]
 
 
 class Distribution:
-    """What is known of the true values of targets, in the original units.
+    """The distribution of the true value of each target, in the original units.
 
     Args:
         scores: (nodes, targets): the predictions Y*.
         covariance: (pairs, targets): the packed error covariances among the nodes.
-        nugget: The variance that each node has besides, and that averages out in a block.
+        nugget: The extra variance of each node, which averages out in a block.
         lagrange: (nodes, targets): μ'f.
         weights: (nodes, targets or 1)
     """
@@ -137,12 +139,16 @@ class Distribution:
         self.variance = self._variance + (self.prediction - self._mean) ** 2
 
     def _possible(self, values: Floats) -> Floats:
-        """Stretching and rounding can step outside the values that the back-transform gives."""
+        """Clip values to the range of the back-transform. Rescaling and rounding can push them outside it."""
         lowest, highest = self.transform.inverse(np.array([-np.inf, np.inf]))
         return np.clip(values, lowest, highest)
 
     def _lognormal_or_point(self) -> tuple[Floats, Floats]:
-        """The mean and deviation of a score whose inverse is the value, or has a block's moments."""
+        """Return the mean and standard deviation of a Gaussian score that represents the target.
+
+        For a point, the score back-transforms to the value. For a block, it gives a lognormal distribution
+        with the mean and variance of the block.
+        """
         if self.is_point:
             return self._score, self._deviation
         variance = np.log1p(self._variance / self._mean**2)
@@ -150,10 +156,10 @@ class Distribution:
 
     @cached_property
     def _curve(self) -> Floats:
-        """(steps, targets): a block's value at each standard normal step.
+        """A block's value at each standard normal step, with shape (steps, targets).
 
-        Its distribution has no closed form. The shape is that of the block's expected value given its mean
-        score, and is moved and stretched to the exact mean and variance.
+        The distribution of a block has no closed form. Its shape is taken from the block's expected value
+        given its mean score. It is then shifted and scaled to the exact mean and variance.
         """
         scores = self._score + self._deviation * _STEPS[:, None]
         curve = np.array([expected_value(self.transform, row, self._within) for row in scores])
@@ -214,10 +220,10 @@ class Distribution:
 
 
 def _is_overreached(transform: Transform, score: Floats, deviation: Floats, spread: Floats) -> Flags:
-    """Whether a negative s² is worth 2.5% of the value, or half the deviation of the score."""
+    """Whether a negative s² has an effect above 2.5% of the value, or half the score's standard deviation."""
     power = (transform.power or 0.0) if isinstance(transform, BoxCox) else 0.0
-    # The slope of the logarithm of the inverse, which takes the units out of a Box-Cox score.
-    # A score at the lower end stands for a value of zero, which has no share to be wrong by.
+    # This is the slope of the logarithm of the inverse, which removes the units from a Box-Cox score. A score
+    # at the lower end means a value of zero, for which a relative error is not defined.
     rate = 1 / np.where(1 + power * score > 1e-9, 1 + power * score, np.inf)
     return -spread * abs(1 - power) * rate**2 > np.minimum(0.05, deviation * rate + 1e-6)
 

@@ -17,44 +17,58 @@ from geokrige.notices import option
 
 # Below power 0 the back-transformed field has no mean.
 _BOX_COX_POWERS = np.linspace(0.0, 2.0, 41)
-#: In place of a transform, this lets a fit choose one.
+#: Give this instead of a transform to let the fit choose one.
 AUTO = "auto"
 
 
 @dataclass(frozen=True)
 class Transform:
-    """No transform, and the base of the others. `name` is what `transform=` takes."""
+    """The base class of all transforms. By itself it leaves the values unchanged.
+
+    A transform makes skewed values more nearly Gaussian before kriging. The transformed values are called
+    scores. Usually you give only its name, as in `transform="log"`.
+
+    Attributes:
+        name: The name that `transform=` accepts.
+    """
 
     name: ClassVar[str] = "none"
 
     def cannot_take(self, values: Floats) -> Flags:
+        """Return True for each of the `values` that cannot be transformed, such as 0 for a logarithm."""
         return np.zeros(len(values), dtype=bool)
 
     def fitted(self, values: Floats) -> Transform:
-        """The transform with whatever it takes from the data filled in."""
+        """Return the transform with its parameters, such as a Box-Cox power, fitted to `values`."""
         return self
 
     def forward(self, values: Floats) -> Floats:
+        """Transform `values` in the original units, and return their scores."""
         return values
 
     def inverse(self, scores: Floats) -> Floats:
+        """Back-transform `scores`, and return values in the original units. Bias is not corrected."""
         return scores
 
     def highest_score(self, values: Floats) -> Floats:
-        """The highest score whose inverse is at most each value; infinite outside the inverse's range."""
+        """Return the highest score that back-transforms to at most each of the `values`.
+
+        The result is infinite for a value outside the range of the back-transform.
+        """
         return self.forward(values)
 
     def slope(self, values: Floats, step: Floats) -> Floats:
-        """The derivative of `forward`, over ± step where it is not smooth."""
+        """Return the derivative of `forward` at `values`. If it is not smooth, average over ± `step`."""
         return np.ones_like(values)
 
 
 @dataclass(frozen=True)
 class BoxCox(Transform):
-    """(value^power − 1) / power, for a power from 0 (the logarithm) to 2.
+    """The Box-Cox transform, (value^power − 1) / power. Use it for skewed values that are not negative.
 
-    Without a power, the one that makes the values most nearly Gaussian is taken, in steps of 0.05. Only a
-    given power above 0 takes zeros.
+    A power of 0 gives the logarithm. If you give no power, geokrige tries powers in steps of 0.05 and chooses
+    the one that makes the values most nearly Gaussian. Values of zero are allowed only if you give a power
+    above 0.
 
     Attributes:
         power: From 0 to 2, or None to let the data decide.
@@ -75,7 +89,8 @@ class BoxCox(Transform):
     def fitted(self, values: Floats) -> Transform:
         if self.power is not None:
             return self
-        # With the geometric mean at 1 the Jacobian vanishes, and the least variance is the most likely.
+        # When the geometric mean is 1, the Jacobian term vanishes. The power with the smallest variance then
+        # has the highest likelihood.
         ordered = np.sort(values)
         relative = ordered / np.exp(np.log(ordered).mean())
         with np.errstate(over="ignore", invalid="ignore"):
@@ -117,7 +132,7 @@ class NormalScore(Transform):
         return NormalScore(np.sort(values), special.ndtri((np.arange(len(values)) + 0.5) / len(values)))
 
     def forward(self, values: Floats) -> Floats:
-        # Equal values share the middle of their ranks. Samples are told apart by their surroundings instead.
+        # Equal values get the score of their middle rank. For samples, `despiked_scores` breaks such ties.
         distinct, first, counts = np.unique(self.ordered, return_index=True, return_counts=True)
         return np.interp(values, distinct, special.ndtri((first + counts / 2) / len(self.ordered)))
 
@@ -166,7 +181,7 @@ def describe_transform(transform: Transform) -> dict[str, object]:
 def fitted_transform(
     transform: Transform, values: Floats, name: str, named_rows: Callable[[Flags], str]
 ) -> Transform:
-    """The transform for these values, or a refusal that names the rows which it cannot take."""
+    """Fit the transform to the values. If some cannot be transformed, raise an error that names the rows."""
     if (wrong := transform.cannot_take(values)).any():
         raise GeokrigeError(
             f"The {transform.name} transform needs values above zero, but {name!r} is zero or negative in "

@@ -15,9 +15,10 @@ _SWEEPS = 20
 def despiked_scores(transform: NormalScore, coords: Floats, values: Floats) -> Floats:
     """Rank equal values by the level of the samples around them, plus seeded noise.
 
-    If they shared one score, the scores would vary less than the standard normal that the way back assumes,
-    and a field of mostly zeros would lose much of its mean. Without the noise, they would be smoother than
-    the rest, with the same result. Coordinates come sorted, so that row order plays no part.
+    If equal values shared one score, the scores would vary less than the standard normal distribution that
+    the back-transform assumes. A field of mostly zeros would then lose much of its mean. Without the noise,
+    their scores would be smoother than the rest, with the same result. The coordinates must be sorted, so
+    that the order of the rows has no effect.
     """
     scores = transform.forward(values)
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -25,10 +26,11 @@ def despiked_scores(transform: NormalScore, coords: Floats, values: Floats) -> F
         return scores
     ranks = list(range(2, min(_NEIGHBOURS + 1, len(values)) + 1))
     distance, near = KDTree(coords, balanced_tree=False).query(coords, k=ranks)
-    # The weights fade out towards the farthest neighbour, so it does not matter which of equals that is.
+    # The weights fall to zero at the farthest neighbour, so a tie for that position does not matter.
     weights = (1.000001 * distance[:, -1:] / distance - 1) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    # The scores of rare values are known best, so they tell how far a score strays from its surroundings.
+    # The scores of rare values are the most certain, so they best show how much a score differs from its
+    # neighbours.
     certainty = 1 / counts[places]
     random = np.random.default_rng(0)
     for _ in range(_SWEEPS if counts.max() > len(values) / 20 else 1):

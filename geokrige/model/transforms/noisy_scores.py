@@ -1,10 +1,14 @@
 """Scores and their error variances, for samples whose error is additive before a Box-Cox transform.
 
-The transform's slope at the measured value would give the most weight to the samples that erred upward,
-and so raise the map. Instead, a broad Gaussian near the measured value and the sample's exact likelihood give
-its true score a posterior. The sample becomes the Gaussian measurement of the score that leads to the same
-posterior mean, with the error of the transform's best line over that posterior. Other samples play no part
-unless the error's deviation passes half their mean, so cross-validation stays exact.
+The simple approach is to scale the error by the transform's slope at the measured value. But that gives the
+most weight to samples that were measured too high, so the map would be too high.
+
+Instead, each true score gets a broad Gaussian prior near the measured value. With the sample's exact
+likelihood, this gives a posterior. The sample is replaced by the Gaussian measurement of the score that leads
+to the same posterior mean. Its error comes from the best linear fit to the transform over that posterior.
+
+Other samples have no effect unless the error's standard deviation exceeds half their mean, so
+cross-validation stays exact.
 """
 
 from __future__ import annotations
@@ -17,18 +21,19 @@ from geokrige.model.transforms.definitions import Transform
 _STEPS = np.linspace(0.0, 1.0, 64)
 _ZOOMS = 4
 _SAMPLES_AT_ONCE = 1000
-# The Gaussian lies at √(value² + lift² · error), with this relative variance. Both cancel for a small error,
-# and were chosen for the least bias on simulated lognormal fields with a large one.
+# The prior is centred at √(value² + lift² · error), and `_BREADTH` is its relative variance. For a small
+# error, neither constant has an effect. They were chosen to minimise the bias on simulated lognormal fields
+# with a large error.
 _LIFT, _BREADTH = 2.0, 0.5
 
 
 def noisy_scores(transform: Transform, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     scores = transform.forward(values)
     variances = errors * transform.slope(np.where(errors > 0, values, 1.0), np.sqrt(errors)) ** 2
-    # For a smaller error the slope is as good, and the quadrature would not resolve it.
+    # For a smaller error the slope is accurate enough, and the quadrature would be too coarse.
     noisy = np.flatnonzero(errors > 1e-7 * values**2)
-    # A value far below its error says nothing of how low the true one is. But a vast error must not place
-    # the Gaussian above all the samples.
+    # A value far below its error does not show how low the true value is, so the prior is raised. The rise is
+    # limited, so that a huge error does not put the prior above all the samples.
     lifted = np.hypot(values, np.minimum(_LIFT * np.sqrt(errors), values.mean()))
     for start in range(0, len(noisy), _SAMPLES_AT_ONCE):
         rows = noisy[start : start + _SAMPLES_AT_ONCE]
