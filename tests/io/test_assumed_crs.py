@@ -32,7 +32,7 @@ def grid_of(tmp_path):
         (CONTINENT, {"cell_size": 0.5}, "grid_crs='EPSG:4326'"),
         (CONTINENT, {"mask": shapely.box(0, 40, 20, 60)}, "mask its CRS"),
         (CONTINENT, {"grid_crs": 4326, "cell_size": 5000}, "in degrees"),
-        (CONTINENT, {"grid_crs": 4326, "bounds": (0, 0, 1e6, 1e6)}, "are no degrees"),
+        (CONTINENT, {"grid_crs": 4326, "bounds": (0, 0, 1e6, 1e6)}, "are not degrees"),
         (FIELD, {"bounds": (9, 45, 9.1, 45.1)}, "far from the samples.*grid_crs="),
         (FIELD, {"grid_crs": 4326, "mask": shapely.box(*FIELD.bounds)}, "mask its CRS"),
         (FIELD, {"grid_crs": 4326, "cell_size": 10}, "one cell"),

@@ -47,7 +47,7 @@ def test_a_hand_written_model_file(tmp_path, encoding):
         ("0.59", '"0.59"', "must be a number"),
         ("450", "0", "range must be above 0"),
         ("[30]", "[30, 10]", "one angle in 2D"),
-        ('"nugget": 0.05', '"nugget": 0.05, "nugget": 1', "stands twice"),
+        ('"nugget": 0.05', '"nugget": 0.05, "nugget": 1', "appears twice"),
         ("geokrige-model", "other", "lacks"),
         ("}]}", "", "not valid JSON"),
     ],

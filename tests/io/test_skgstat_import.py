@@ -38,7 +38,7 @@ def test_their_sums_and_normalized_fits_are_converted_exactly(isotropic, options
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"model": "harmonize"}, "no exact equal"),
+        ({"model": "harmonize"}, "no exact equivalent"),
         ({"estimator": "entropy"}, "not a semivariance"),
         ({"fit_method": None}, "not fitted"),
         ({"fit_method": "manual", "fit_range": 9, "fit_sill": 1, "fit_nugget": -1}, "nugget.*'trf'"),
@@ -83,7 +83,7 @@ def test_a_function_that_borrows_a_familys_name_is_refused(isotropic):
         return c0 * h / (h + r)
 
     variogram = their_variogram(isotropic, model=gaussian, fit_bounds=([1, 0], [50, 2]))
-    with pytest.raises(gk.GeokrigeError, match="no exact equal"):
+    with pytest.raises(gk.GeokrigeError, match="no exact equivalent"):
         gk.Kriging(isotropic, variogram)
 
 

@@ -100,9 +100,9 @@ def test_fit_reports_on_3d_samples_and_names_the_trend(samples, tmp_path):
     solid = gk.Samples(np.c_[samples.coords, np.arange(90) % 9], samples.values)
     gk.fit(solid, report=tmp_path / "page.html", kind="exponential", structures=1, anisotropy=False, trend=1)
     page = Parsed(tmp_path / "page.html")
-    assert {"Variogram map, level slice", "Vertical", *CROSS_VALIDATION} <= set(page.pictures)
+    assert {"Variogram map, horizontal slice", "Vertical", *CROSS_VALIDATION} <= set(page.pictures)
     assert page.row("Degree of the trend") == ["1"]
-    assert "Values less the trend" in page.labels("Histogram of what is modelled")
+    assert "Values minus the trend" in page.labels("Histogram of what is modelled")
 
 
 @pytest.mark.slow

@@ -32,4 +32,4 @@ def test_scores_of_a_few_skewed_samples_are_qualified():
     verdict = judge(
         gk.cross_validate(gk.Kriging(samples, gk.fit_model(samples, transform="log").model, transform="log"))
     )
-    assert "extreme values rule" in verdict.headline
+    assert "extreme values dominate" in verdict.headline

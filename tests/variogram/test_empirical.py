@@ -93,9 +93,9 @@ def test_no_pairs_at_all_is_reported():
     [
         ({"lags": 0}, "lags must be"),
         ({"lags": 2.5}, "whole number"),
-        ({"lags": "many"}, "rising edges"),
-        ({"lags": [0, 5, 5]}, "rising edges"),
-        ({"lags": [-1, 5]}, "rising edges"),
+        ({"lags": "many"}, "edges must increase"),
+        ({"lags": [0, 5, 5]}, "edges must increase"),
+        ({"lags": [-1, 5]}, "edges must increase"),
         ({"lags": [0, 5], "max_lag": 5}, "leave max_lag out"),
         ({"max_lag": np.nan}, "max_lag"),
         ({"bandwidth": 5}, "give an azimuth"),

@@ -42,7 +42,7 @@ def test_a_column_as_drift_with_a_prior_and_further_layers(zinc, zinc_job, tmp_p
     [
         ("--prior short.json --trend 1", "drift has 3: constant, x, y"),
         ("--prior flat.json", "positive definite"),
-        ("--mean 400 --trend 1", "does not go with --trend"),
+        ("--mean 400 --trend 1", "cannot be used with --trend"),
         ("--mean 400 --transform log", "Give the transformed mean"),
         ("--drift elev", "Give it as a raster"),
         ("--drift elevation", "'elev'"),

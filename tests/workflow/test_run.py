@@ -42,7 +42,7 @@ def test_a_limit_is_refused_before_the_fit(krige_table, beyond):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: gk.validate(CORNER_SAMPLES, "residuals.csv", model=CORNER_MODEL), "goes under output="),
+        (lambda: gk.validate(CORNER_SAMPLES, "residuals.csv", model=CORNER_MODEL), "to write, use output="),
         (lambda: gk.krige(CORNER_SAMPLES, model=CORNER_MODEL), "Name the file to write"),
         (lambda: gk.validate(gk.Kriging(CORNER_SAMPLES, CORNER_MODEL)), "cross_validate"),
         (lambda: gk.validate(CORNER_SAMPLES, model="spherical"), "kind='spherical'"),

@@ -41,7 +41,7 @@ def test_an_order_of_day_and_month_that_is_in_doubt_is_refused_until_given():
 
 
 def test_a_wrong_date_among_dates_is_refused():
-    with pytest.raises(gk.GeokrigeError, match="'2024-02-30' is none"):
+    with pytest.raises(gk.GeokrigeError, match="'2024-02-30' is not a date"):
         in_order(np.array(["2024-02-28", "2024-02-29", "2024-02-30"]), "date")
 
 

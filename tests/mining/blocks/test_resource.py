@@ -152,7 +152,7 @@ def test_the_report_has_the_checks_and_is_not_green_over_unestimated_ground(mine
         ),
         (
             lambda plan: plan.update(equivalent={"name": "Slope", "weights": {"au": 1}}),
-            "column 'Slope' of their own",
+            "already has a column 'Slope'",
         ),
     ],
 )

@@ -19,7 +19,7 @@ def test_domains_from_a_block_table_and_from_polygons(plan):
     from_table = run_plan(plan)[1]
     assert from_table["domain"].tolist() == listed["domain"].tolist()
     plan["blocks"]["domain_table"] = listed.assign(x=listed["x"] + 5)
-    with pytest.raises(gk.GeokrigeError, match="no block's centre"):
+    with pytest.raises(gk.GeokrigeError, match="not the centre of a block"):
         run_plan(plan)
     del plan["blocks"]["domain_table"]
     shapes = [shapely.box(-99, -99, 50, 199), shapely.box(50, -99, 199, 199)]

@@ -21,12 +21,12 @@ DEPOSIT = Path(__file__).parents[3] / "docs/deposit"
             'domain 2, pass 1: .*Did you mean "max_samples"',
         ),
         (lambda plan: plan["domain"][0].update(density=2700), "tonnes per cubic metre"),
-        (lambda plan: plan["domain"][0].update(name="West"), "No composite is of the domain 'West'"),
+        (lambda plan: plan["domain"][0].update(name="West"), "No composite belongs to the domain 'West'"),
         (lambda plan: plan.pop("units"), '"units" is missing'),
         (lambda plan: plan.update(version=3), "version 3"),
         (lambda plan: plan["composites"].update(crs="EPSG:32633"), "plan says 'ft'"),
         (lambda plan: plan["blocks"].update(origin=[9000, 0, 0]), "No block could be estimated"),
-        (lambda plan: plan["blocks"].update(count=[9000, 9000, 9000]), "pass the limit"),
+        (lambda plan: plan["blocks"].update(count=[9000, 9000, 9000]), "exceed the limit"),
     ],
 )
 def test_a_mistake_in_the_plan_is_named_and_writes_nothing(plan, tmp_path, change, message):
