@@ -107,7 +107,8 @@ LABELS = {
     "variance": "“Kind of variance”",
     "by": "“Date or label field”",
     "repeats": "“Repeated samples”",
-    "where": "a filter on the layer, such",
+    "where": "the layer's filter",
+    "model": "“Model file” (in the dialog, the Variogram tab)",
     # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
     "substitute": "“Values for text” (in the Processing Toolbox)",

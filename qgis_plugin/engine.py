@@ -38,7 +38,7 @@ class Engine:
             if reply["kind"] == "result":
                 return reply["value"]
             if reply["kind"] == "refusal":
-                raise Problem(reply["text"], reply["remedies"])
+                raise Problem(reply["text"], reply["remedies"], reply["option"])
             if reply["kind"] == "failure":
                 listener.say("step", reply["text"])
                 raise Problem(
@@ -84,4 +84,6 @@ class Engine:
 def _require_geotiffs(paths: Iterable[str]) -> None:
     for path in paths:
         if not path.lower().endswith((".tif", ".tiff")):
-            raise Problem(f"A raster is written as a GeoTIFF, so its name must end in .tif, unlike {path}.")
+            raise Problem(
+                f"A raster is written as a GeoTIFF, so its name must end in .tif. The given name is {path}."
+            )

@@ -33,6 +33,18 @@ def require_closed(paths: Iterable[str]) -> None:
             ) from None
 
 
+def delete_rasters(paths: Iterable[str]) -> None:
+    for path in paths:
+        try:
+            for ending in ("", *_SIDECARS):
+                Path(f"{path}{ending}").unlink(missing_ok=True)
+        except OSError as problem:
+            raise Problem(
+                f"Cannot delete {path}: {problem.strerror}. It belongs to the earlier map, so delete it "
+                "yourself."
+            ) from None
+
+
 @contextmanager
 def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
     # On Windows, `mkdtemp` tries for ever where it may not write, and makes files that only their owner can

@@ -21,10 +21,13 @@ _GRACE_SECONDS = 2.0
 class Problem(Exception):
     """Something that the user is told in so many words."""
 
-    def __init__(self, text: str, remedies: Sequence[dict[str, Any]] = ()) -> None:
-        """Each remedy is an "option" with the "value" that the text proposes for it."""
+    def __init__(self, text: str, remedies: Sequence[dict[str, Any]] = (), option: str | None = None) -> None:
+        """Each remedy is an "option" with the "value" that the text proposes.
+
+        `option` is the one at fault.
+        """
         super().__init__(text)
-        self.remedies = remedies
+        self.remedies, self.option = remedies, option
 
 
 class Cancelled(Exception):

@@ -73,6 +73,8 @@ def style_raster(layer: Any, colours: Sequence[str]) -> None:
         # The ends of the legend are round numbers, within a twentieth of its span.
         digits = -math.floor(math.log10((high - low) / 10))
         low, high = round(low, digits), round(high, digits)
+    else:
+        low, high = low - (abs(low) or 1) / 100, high + (abs(high) or 1) / 100
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)

@@ -36,11 +36,15 @@ def _step(times: Sequence[datetime]) -> tuple[int, timedelta]:
 
 
 def _ranges(texts: Sequence[str]) -> list[Any]:
-    """Each band lasts until the next one, and the last for one step."""
+    """Each band lasts for one step, so that a date without samples shows no map."""
     months, duration = _step([datetime.fromisoformat(text) for text in texts])
     starts = [QDateTime.fromString(f"{text}Z", Qt.DateFormat.ISODate) for text in texts]
-    ends = [*starts[1:], starts[-1].addMonths(months).addMSecs(int(1000 * duration.total_seconds()))]
+    ends = [start.addMonths(months).addMSecs(int(1000 * duration.total_seconds())) for start in starts]
     return [QgsDateTimeRange(start, end, True, False) for start, end in zip(starts, ends)]
+
+
+def _whole(ranges: Sequence[Any]) -> Any:
+    return QgsDateTimeRange(ranges[0].begin(), ranges[-1].end(), True, False)
 
 
 def follow_time(layer: Any, times: Sequence[str]) -> None:
@@ -53,7 +57,7 @@ def follow_time(layer: Any, times: Sequence[str]) -> None:
         properties.setFixedRangePerBand(dict(enumerate(ranges, 1)))
     else:
         properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
-        properties.setFixedTemporalRange(QgsDateTimeRange(ranges[0].begin(), ranges[-1].end(), True, False))
+        properties.setFixedTemporalRange(_whole(ranges))
     properties.setIsActive(True)
 
 
@@ -64,13 +68,17 @@ def show_bands_of(present: Any) -> None:
     """
     for layer in QgsProject.instance().mapLayers().values():
         if (times := layer.customProperty(TIMES)) and not present.isInfinite():
+            ranges = _ranges(times.split())
             # QGIS's own `overlaps` would also count the band that starts where the present range ends.
             bands = [
                 band
-                for band, own in enumerate(_ranges(times.split()), 1)
+                for band, own in enumerate(ranges, 1)
                 if own.end() > present.begin()
                 and (own.begin() < present.end() or own.begin() <= present.begin())
             ]
+            if not _HAS_RANGES_FOR_BANDS:
+                # Between two bands, a range that the present is outside of hides the layer.
+                layer.temporalProperties().setFixedTemporalRange(_whole(ranges if bands else ranges[:1]))
             renderer = layer.renderer()
             choose = getattr(renderer, "setInputBand", None) or getattr(renderer, "setBand", None)
             if bands and choose and renderer.usesBands() != bands[-1:]:
@@ -85,7 +93,7 @@ def start_controller(controller: Any, times: Sequence[str]) -> None:
     if controller.navigationMode() != modes.NavigationOff:
         return
     ranges, (months, duration) = _ranges(times), _step([datetime.fromisoformat(text) for text in times])
-    controller.setTemporalExtents(QgsDateTimeRange(ranges[0].begin(), ranges[-1].end(), True, False))
+    controller.setTemporalExtents(_whole(ranges))
     if months:
         controller.setFrameDuration(QgsInterval(months, _UNITS.TemporalMonths))
     elif duration % timedelta(days=1):

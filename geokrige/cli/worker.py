@@ -96,12 +96,18 @@ class _Words:
         #: The keys are the names of options, and NAME=VALUE for the entries of a drop-down list.
         self.labels: Mapping[str, str] = {}
         self._proposed: dict[str, dict[str, Any]] = {}
+        self._named: dict[str, str] = {}
 
     def spell(self, name: str, value: object) -> str:
         # Most labels are just the option's name in words.
         phrase = self.labels.get(name, f"“{name.replace('_', ' ').capitalize()}”")
         if value is None:
+            self._named[phrase] = name
             return phrase
+        if name == "where":
+            column, _, label = str(value).partition("=")
+            column, label = column.replace('"', '""'), label.replace("'", "''")
+            return f"the layer the filter \"{column}\" = '{label}'"
         if isinstance(value, tuple | float):
             value = with_commas(value) if isinstance(value, tuple) else repr(value).removesuffix(".0")
         if value is not True:
@@ -111,6 +117,11 @@ class _Words:
 
     def remedies_in(self, text: str) -> list[dict[str, Any]]:
         return [self._proposed[phrase] for phrase in sorted(self._proposed, key=text.find) if phrase in text]
+
+    def option_in(self, text: str) -> str | None:
+        """The option at fault: that of the first remedy, or else the last one that the text names."""
+        named = [self._named[phrase] for phrase in sorted(self._named, key=text.rfind) if phrase in text]
+        return next((one["option"] for one in self.remedies_in(text)), named[-1] if named else None)
 
 
 class _Stages:
@@ -162,7 +173,12 @@ def main() -> None:
                     notice["remedies"] = words.remedies_in(notice["text"])
                 send("result", value=answer)
             except gk.GeokrigeError as refusal:
-                send("refusal", text=str(refusal), remedies=words.remedies_in(str(refusal)))
+                send(
+                    "refusal",
+                    text=str(refusal),
+                    remedies=words.remedies_in(str(refusal)),
+                    option=words.option_in(str(refusal)),
+                )
             except Exception:
                 send("failure", text=traceback.format_exc())
     except KeyboardInterrupt:

@@ -54,8 +54,8 @@ def require_valid_angles(
         )
     else:
         remedy = (
-            f"They look like projected metres or feet: give their CRS with {option('crs')}, or "
-            f"{option('crs', 'none')}."
+            f"They look like projected metres or feet: give their CRS with {option('crs')}. If they "
+            f"have no CRS, give {option('crs', 'none')}."
         )
     raise GeokrigeError(
         f"{crs_label(crs)} is in degrees, but the coordinates in "

@@ -16,7 +16,7 @@ from geokrige.core.samples import describe_samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.model_file import model_from_dict, model_to_dict
 from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import Notice, collect_notices, heard_by, notice_keys, silenced
+from geokrige.notices import Notice, collect_notices, heard_by, notice_keys, repeat, silenced
 from geokrige.problem import Problem
 from geokrige.raster.streaming import Writing
 from geokrige.running import Progress
@@ -179,13 +179,14 @@ class Preview:
             estimator = run.estimator
             if is_quick:
                 estimator = estimator.solved_by(sketch_of_default(estimator.solver, progress))
-            # What holds for these coarse cells need not hold for the real ones.
-            with silenced():
+            with silenced(), collect_notices() as heard:
                 if means_hull(options.get("mask")):
                     mask = read_mask("hull", run.used_places, grid.crs or self.samples.crs)
                 placing = Placing("point", mask=mask, max_distance=options.get("max_distance"))
                 cells = aim_at_grid(estimator, grid, placing, progress)
                 layers = run_job(KrigingJob(estimator, Wanted.checked()), cells, 64, progress)
+            # What else holds for these coarse cells need not hold for the real ones.
+            repeat(notice for notice in heard if notice.code == "targets-remote")
         drawn = self.samples.coords[:: len(self.samples) // _MOST_DRAWN + 1, :2]
         x, y = reproject(drawn, self.samples.crs, grid.crs or self.samples.crs).T
         places = (np.reshape((~grid.transform)[:6], (2, 3)) @ [x, y, np.ones(len(x))]).T

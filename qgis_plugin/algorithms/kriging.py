@@ -112,6 +112,9 @@ class Krige(_OnPoints):
     search are chosen to suit the data. A layer in degrees is kriged in a metric CRS, or on the sphere.
     Lines, such as contours, are sampled along their length.
 
+    For cokriging, choose “Secondary fields” under the advanced parameters. “Further fields” or a date field
+    there give a raster with several bands.
+
     The log reports whatever was skipped, merged or guessed. The report adds plots and cross-validation.
     """
 

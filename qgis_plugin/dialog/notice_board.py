@@ -79,8 +79,7 @@ class NoticeBoard(QObject):
         return [one["text"] for one in notices if one not in shown]
 
     def refuse(self, step: str, problem: Problem) -> None:
-        option = problem.remedies[0]["option"] if problem.remedies else None
-        notice = {"level": "refusal", "code": str(problem), "text": str(problem), "option": option}
+        notice = {"level": "refusal", "code": str(problem), "text": str(problem), "option": problem.option}
         self.post(step, {"notice_details": [{**notice, "remedies": problem.remedies}]})
 
     def clear(self, *steps: str) -> None:

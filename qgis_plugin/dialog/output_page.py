@@ -129,6 +129,20 @@ class OutputPage(Page):
             thresholds=[threshold] if typed else [],
         )
 
+    def _box(self) -> tuple[Any, Any]:
+        """The chosen extent and its CRS, or None twice if there is none."""
+        extent, layer = self.extent.currentData(), self.extent_layer.currentLayer()
+        if extent == "canvas":
+            return self.canvas.extent(), self.canvas.mapSettings().destinationCrs()
+        return (layer.extent(), layer.crs()) if extent == "layer" and layer is not None else (None, None)
+
+    def extent_text(self) -> str:
+        """The chosen extent as Processing writes it."""
+        box, crs = self._box()
+        if box is None:
+            return ""
+        return f"{box.xMinimum()},{box.xMaximum()},{box.yMinimum()},{box.yMaximum()} [{crs_text(crs)}]"
+
     def grid_options(self, samples_crs: Any) -> dict[str, Any]:
         """All but a mask layer, which has to be exported."""
         extent, options = (
@@ -143,8 +157,7 @@ class OutputPage(Page):
         if self.grid_crs.crs().isValid():
             options["grid_crs"] = crs_text(self.grid_crs.crs())
         if extent != "samples":
-            on_canvas = self.canvas.extent(), self.canvas.mapSettings().destinationCrs()
-            box, crs = on_canvas if extent == "canvas" else (layer.extent(), layer.crs())
+            box, crs = self._box()
             wanted = next(
                 (one.crs() for one in (self.grid_crs, self.crs) if one.crs().isValid()), samples_crs
             )

@@ -10,6 +10,7 @@ from qgis.gui import QgsFieldComboBox
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit
 
 from ..choices import LABELS
+from .handover import open_algorithm
 
 if TYPE_CHECKING:
     from .session import Session
@@ -18,17 +19,6 @@ if TYPE_CHECKING:
 class Remedy(NamedTuple):
     label: str
     apply: Callable[[], Any]
-
-
-def open_algorithm(session: Session, name: str) -> None:
-    """Open an algorithm's dialog, with the samples filled in."""
-    from qgis import processing
-
-    layer, field = session.data.layer.currentLayer(), session.data.field.currentField()
-    has_samples = layer is not None and name not in ("fill", "composite", "plan", "estimate")
-    processing.execAlgorithmDialog(
-        f"geokrige:{name}", {"INPUT": layer, "FIELD": field} if has_samples else {}
-    )
 
 
 def _type(line: Any, text: str) -> None:

@@ -113,11 +113,14 @@ class Session:
 
     def _model(self) -> dict[str, str]:
         """A run fits anew unless the model is the user's, since a join or a file can change unannounced."""
+        return {"model": path} if (path := self.own_model_file()) else self.variogram.fit_options()
+
+    def own_model_file(self) -> str:
+        """A temporary file with the user's own model. Empty if the model is automatic."""
         if not self.variogram.is_own:
-            return self.variogram.fit_options()
-        path = self.new_path("model.json")
-        self.save_model(str(path))
-        return {"model": str(path)}
+            return ""
+        self.save_model(path := str(self.new_path("model.json")))
+        return path
 
     def save_model(self, path: str) -> None:
         try:

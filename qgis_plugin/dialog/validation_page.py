@@ -45,8 +45,8 @@ class ValidationPage(Page):
             "Each sample against its prediction from the others. The nearer to the line, the better. "
             "Click a dot to select its feature."
         )
-        row, group = QHBoxLayout(), QGroupBox("Scores")
-        grid = QGridLayout(group)
+        row, self._group = QHBoxLayout(), QGroupBox("Scores")
+        grid = QGridLayout(self._group)
         self.scores = {}
         for place, (name, label, _, tip) in enumerate(_SCORES):
             self.scores[name] = QLabel("–")
@@ -60,7 +60,7 @@ class ValidationPage(Page):
         )
         grid.addWidget(self.start, len(_SCORES) + 1, 0, 1, 2)
         row.addWidget(self.plot, 3)
-        row.addWidget(group, 2)
+        row.addWidget(self._group, 2)
         self.column.addLayout(row, 1)
         self.column.addLayout(self.notices)
 
@@ -69,6 +69,7 @@ class ValidationPage(Page):
 
     def show_scores(self, summary: dict[str, Any] | None) -> None:
         """None clears scores that no longer describe the settings."""
+        self._group.setTitle("Scores of all bands together" if summary and "bands" in summary else "Scores")
         self.plot.show_data(summary and summary["points"])
         for name, _, form, _ in _SCORES:
             number = summary and summary["baselines"].get(name, {}).get("rmse", summary.get(name))

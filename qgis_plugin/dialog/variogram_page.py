@@ -36,6 +36,8 @@ class VariogramPage(Page):
         self.model: dict[str, Any] | None = None
         #: Whether the user has edited or loaded it.
         self.is_own = False
+        #: What the status says of the model while nothing is wrong with it.
+        self._origin = ""
         tip = "Dots: how much samples differ by distance; larger for more pairs. Lines: the model."
         #: The first shows the short structure, where that needs a plot of its own.
         self.close_up, self.curves = VariogramPlot(tip), VariogramPlot(tip)
@@ -110,6 +112,7 @@ class VariogramPage(Page):
 
     def set_model(self, model: dict[str, Any] | None, status: str, *, is_own: bool = False) -> None:
         self.model, self.is_own = copy.deepcopy(model), is_own
+        self._origin = status
         self.status.setText(status)
         if model is None:
             self.show_variograms(None)
@@ -121,6 +124,10 @@ class VariogramPage(Page):
             found["plots"] if found else [],
             f" ({found['unit']})" if found and found["unit"] else "",
         )
+        if found:
+            has_dots = any(direction["bins"] for plot in plots for direction in plot["directions"])
+            remark = "" if has_dots else "\nNo two samples are this close together. Choose a longer lag."
+            self.status.setText(self._origin + remark)
         self.close_up.setVisible(len(plots) > 1)
         for plot, data in ((self.close_up, plots[:1]), (self.curves, plots[-1:])):
             plot.labels = f"Distance{unit}", "Semivariance"
@@ -185,8 +192,8 @@ class VariogramPage(Page):
             owner["angles"] = [number] if name == "azimuth" else owner.get("angles") or [0.0]
         else:
             owner[_SHAPES[owner["kind"]] if name == "shape" else name] = number
-        self.is_own = True
-        self.status.setText("Your own model.")
+        self.is_own, self._origin = True, "Your own model."
+        self.status.setText(self._origin)
         self.changed.emit("model")
 
     def _change_kind(self, structure: dict[str, Any], place: int) -> None:

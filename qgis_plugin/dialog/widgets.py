@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import partial
-from typing import Any, Callable, Sequence
+from typing import Any, Callable, Collection, Sequence
 
 from qgis.core import QgsProject, QgsSettings
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox, QgsSpinBox
@@ -185,10 +185,11 @@ class Page(QWidget):
         for name, (read, _, _) in self._remembered.items():
             QgsSettings().setValue(f"{prefix}/{name}", read())
 
-    def restore(self, prefix: str) -> None:
-        """What was saved under the prefix, or else the defaults."""
-        for name, (_, write, default) in self._remembered.items():
-            write(QgsSettings().value(f"{prefix}/{name}", default, type=type(default)))
+    def restore(self, prefix: str, inherited: Collection[str] = ()) -> None:
+        """Set what was saved under the prefix. Without that, take the defaults, but keep the `inherited`."""
+        for name, (read, write, default) in self._remembered.items():
+            otherwise = read() if name in inherited else default
+            write(QgsSettings().value(f"{prefix}/{name}", otherwise, type=type(default)))
 
 
 def given(**options: Any) -> dict[str, Any]:

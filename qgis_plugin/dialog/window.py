@@ -36,13 +36,14 @@ from qgis.PyQt.QtWidgets import (
 
 from .. import interpreters
 from ..choices import stage_text
+from ..output_files import delete_rasters
 from ..processes import Problem
 from ..styling import icon
 from .explorer import Explorer
+from .handover import open_algorithm
 from .jobs import Jobs
 from .notice_board import level_icon
-from .remedies import open_algorithm
-from .results import add_layers, output_paths, remove_layers
+from .results import Look, add_layers, outdated_paths, output_paths, own_looks, remove_layers
 from .session import Session
 from .setup_page import SetupPage
 from .widgets import button
@@ -51,6 +52,20 @@ from .widgets import button
 _OF_THE_MEAN = ("method", "mean", "trend", "drift", "to_crs")
 #: Controls that change what is written, but not the map.
 _OF_THE_FILES = ("output", "standard_error", "thresholds", "contours", "report")
+#: Controls that suit any field of a layer, so a field that is new to the dialog inherits them.
+_OF_THE_LAYER = (
+    "by",
+    "date_order",
+    "extent",
+    "extent_layer",
+    "like",
+    "mask",
+    "hull",
+    "max_distance",
+    "cell_size",
+    "to_crs",
+    "grid_crs",
+)
 _TOOLS = {
     "krige": "Several Fields, or Cokriging…",
     "krigeclasses": "Krige Classes…",
@@ -77,7 +92,7 @@ class KrigingDialog(QDialog):
         self.setup = SetupPage(self.jobs)
         self.pages, self.explorer = session.pages, Explorer(session)
         self._build()
-        self._prefix = ""
+        self._prefix = self._layer_id = ""
         #: The models that the user has edited or loaded, by the prefix of their samples.
         self._own_models: dict[str, Any] = {}
         # Several controls change at once when the layer does, so reading waits until they have settled.
@@ -226,8 +241,9 @@ class KrigingDialog(QDialog):
         if prefix:
             QgsSettings().setValue("geokrige/layer", layer.id())
             QgsSettings().setValue("geokrige/field", field)
+            inherited, self._layer_id = _OF_THE_LAYER * (layer.id() == self._layer_id), layer.id()
             for page in self.pages:
-                page.restore(prefix)
+                page.restore(prefix, inherited)
         self._prefix = prefix
 
     def _changed(self, page: Any, name: str) -> None:
@@ -250,7 +266,9 @@ class KrigingDialog(QDialog):
             explorer.forget_samples()
             self._settled.start()
         elif name == "anisotropy":
-            self._model_action("fit")
+            # It only guides the automatic fit, so it must not replace the user's own model.
+            if not session.variogram.is_own:
+                self._model_action("fit")
         elif name == "model":
             if session.variogram.is_own:
                 self.jobs.drop("fit")
@@ -264,6 +282,9 @@ class KrigingDialog(QDialog):
             levels = {box.notice["level"] for owner, box in self.session.board.boxes if owner is page}
             worst = next((level for level in ("refusal", "warning") if level in levels), None)
             self.tabs.setTabIcon(index, level_icon(worst) if worst else QIcon())
+        shown = self.messages.currentItem()
+        if shown and shown.level() == Qgis.MessageLevel.Warning and not self.session.board.boxes:
+            self.messages.popWidget(shown)
 
     def _read_samples(self) -> None:
         if self.isVisible() and self.stack.currentWidget() is self.work:
@@ -326,20 +347,29 @@ class KrigingDialog(QDialog):
 
     def _run(self) -> None:
         outputs = output_paths(self.session, temporary=True)
+        outdated = outdated_paths(outputs)
+        looks = own_looks(outputs)
         if existing := [Path(path).name for path in outputs.values() if Path(path).exists()]:
-            answer = QMessageBox.question(self, "Kriging", f"Replace {' and '.join(existing)}?")
-            if answer != QMessageBox.StandardButton.Yes:
+            question = f"Replace {' and '.join(existing)}?"
+            if outdated:
+                names = " and ".join(Path(path).name for path in outdated)
+                question += f"\n\nThis also deletes {names}, which would no longer match the map."
+            if QMessageBox.question(self, "Kriging", question) != QMessageBox.StandardButton.Yes:
                 return
             # Windows cannot replace a file that is open.
             if os.name == "nt":
-                remove_layers(outputs)
+                remove_layers(outputs.values())
         self.messages.clearWidgets()
-        self.session.run(outputs, partial(self._load, self.session.data.layer.currentLayer()))
+        self.session.run(
+            outputs, partial(self._load, self.session.data.layer.currentLayer(), looks, outdated)
+        )
         if self.jobs.has("run"):
             self._show_work("Kriging")
 
-    def _load(self, points: Any, summary: dict[str, Any]) -> None:
-        add_layers(self.session, points, summary)
+    def _load(
+        self, points: Any, looks: dict[str, Look], outdated: list[str], summary: dict[str, Any]
+    ) -> None:
+        add_layers(self.session, points, summary, looks)
         self.explorer.follow_run(summary)
         self.log.appendPlainText(f"Wrote {', '.join(summary['outputs'].values())}.")
         if "report" in summary["outputs"]:
@@ -350,6 +380,11 @@ class KrigingDialog(QDialog):
             )
         else:
             self.messages.pushSuccess("Done", "The rasters have been added to the project.")
+        remove_layers(outdated)
+        try:
+            delete_rasters(outdated)
+        except Problem as problem:
+            self._fail(problem)
 
     def _copy_command(self) -> None:
         def done(command: str) -> None:

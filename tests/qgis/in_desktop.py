@@ -240,6 +240,13 @@ def run_to_layer(name):
     return raster(layer(name).source())
 
 
+def agree():
+    """Answer the next question with Yes."""
+    QTimer.singleShot(
+        100, lambda: QApplication.activeModalWidget().button(QMessageBox.StandardButton.Yes).click()
+    )
+
+
 def scenario_a_field_that_changes_unannounced_gets_a_new_model():
     session = dialog().session
     shutil.copy(MEUSE, WORK / "copy.gpkg")
@@ -308,9 +315,7 @@ def scenario_a_run_that_is_refused_says_why_and_leaves_the_earlier_result():
         (["distance"], "no-data value that was set in QGIS"),
     ):
         session.method.drift.setCheckedItems(ticked)
-        QTimer.singleShot(
-            100, lambda: QApplication.activeModalWidget().button(QMessageBox.StandardButton.Yes).click()
-        )
+        agree()
         assert run_to_layer("cadmium prediction") == earlier
         assert words in last_problem()
     photograph("refusal")
@@ -324,6 +329,10 @@ def scenario_clipping_limits_and_further_layers_equal_the_command():
     session = dialog().session
     session.data.layer.setLayer(layer("meuse"))
     session.data.field.setField("cadmium")
+    assert (session.output.mask.currentLayer(), session.output.cell_size.value()) == (layer("outline"), 30)
+    session.output.mask.setLayer(None)
+    session.output.cell_size.setValue(0)
+    session.output.file.setFilePath(str(WORK / "cadmium.tif"))
     for box in (session.output.hull, session.output.standard_error, session.output.contours):
         box.setChecked(True)
     session.output.max_distance.setValue(200)
@@ -353,6 +362,48 @@ def scenario_clipping_limits_and_further_layers_equal_the_command():
     canvas.refresh()
     QTest.qWait(800)
     photograph("contours", qgis.utils.iface.mainWindow())
+
+
+def scenario_a_second_run_keeps_the_users_style_and_leaves_nothing_outdated():
+    output = dialog().session.output
+    layer("cadmium prediction").renderer().setOpacity(0.5)
+    layer("cadmium prediction").setName("Mine")
+    highest = layer("cadmium variance").renderer().classificationMax()
+    output.standard_error.setChecked(False)
+    dialog().session.method.variance.setCurrentIndex(0)
+    agree()
+    run_to_layer("Mine")
+    assert layer("Mine").renderer().opacity() == 0.5
+    assert layer("cadmium variance").renderer().classificationMax() != highest
+    assert not QgsProject.instance().mapLayersByName("cadmium standard error")
+    assert sorted(path.name for path in WORK.glob("cadmium*.tif")) == ["cadmium.tif", "cadmium_variance.tif"]
+    output.file.setFilePath("")
+    run_to_layer("cadmium prediction")
+    assert not QgsProject.instance().layerTreeRoot().findLayer(layer("Mine")).isVisible()
+
+
+def scenario_more_tools_start_with_the_settings_of_the_dialog():
+    import processing
+    from geokrige_qgis.dialog.handover import parameters_for
+
+    session = dialog().session
+    type_into(session.variogram.findChild(QDoubleSpinBox, "nugget"), "7")
+    session.variogram.anisotropy.setCurrentIndex(2)
+    session.output.extent.setCurrentIndex(session.output.extent.findData("layer"))
+    session.output.extent_layer.setLayer(layer("outline"))
+    session.method.method.setCurrentIndex(1)
+    session.output.file.setFilePath(str(WORK / "own.tif"))
+    run_to_layer("cadmium prediction")
+    assert session.variogram.model["nugget"] == 7
+    opened = processing.createAlgorithmDialog("geokrige:krige", parameters_for(session, "krige"))
+    processing.run(
+        "geokrige:krige", {**opened.createProcessingParameters(), "OUTPUT": str(WORK / "handed.tif")}
+    )
+    assert raster(WORK / "handed.tif") == raster(WORK / "own.tif")
+    session.method.limits.setText("0,5")
+    session.method.limits.editingFinished.emit()
+    settle()
+    assert [box.notice["level"] for box in boxes(session.method).values()] == ["refusal"]
 
 
 def scenario_deleting_the_chosen_field_selects_no_other():
@@ -452,8 +503,9 @@ def scenario_a_warning_stands_beside_its_setting_with_a_remedy():
 
 def scenario_dates_are_noticed_and_follow_the_temporal_controller():
     session, canvas = dialog().session, qgis.utils.iface.mapCanvas()
-    rows = [(x, y, f"2024-0{month}", month * v) for month in (1, 2, 3) for x, y, _, v in meuse_rows()[::3]]
+    rows = [(x, y, f"2024-0{month}", month * v) for month in (1, 2, 4) for x, y, _, v in meuse_rows()[::3]]
     choose(memory_layer(rows, fields="field=month:string&field=load:double"), "load")
+    assert "\"month\" = '2024-01'" in boxes(session.data)["places-revisited"].notice["text"]
     click(boxes(session.data)["places-revisited"].buttons[0])
     settle()
     first = session.preview.map.data["layers"]["prediction"]["high"]
@@ -465,17 +517,18 @@ def scenario_dates_are_noticed_and_follow_the_temporal_controller():
     canvas.setExtent(layer("load prediction").extent())
     settings, brightness = QgsMapSettings(canvas.mapSettings()), []
     settings.setLayers([layer("load prediction")])
-    assert canvas.temporalController().totalFrameCount() in (3, 4)
-    for frame in range(3):
+    assert canvas.temporalController().totalFrameCount() in (4, 5)
+    for frame, band in enumerate((1, 2, 2, 3)):
         canvas.temporalController().setCurrentFrameNumber(frame)
-        assert layer("load prediction").renderer().usesBands() == [frame + 1]
+        assert layer("load prediction").renderer().usesBands() == [band]
         settings.setIsTemporal(True)
         settings.setTemporalRange(canvas.temporalRange())
         job = QgsMapRendererSequentialJob(settings)
         job.start()
         job.waitForFinished()
         brightness.append(job.renderedImage().pixelColor(job.renderedImage().rect().center()).green())
-    assert brightness[0] < brightness[1] < brightness[2], brightness
+    # March has no samples, so the white canvas shows.
+    assert brightness[0] < brightness[1] < brightness[3] < brightness[2] == 255, brightness
     canvas.temporalController().setNavigationMode(canvas.temporalController().NavigationMode.NavigationOff)
 
 
@@ -549,7 +602,7 @@ def scenario_settings_are_remembered_and_no_process_is_left():
     assert (session.data.field.currentField(), session.output.cell_size.value()) == ("zinc", 30)
     assert session.method.mean_options() == {"trend": 1}
     session.data.field.setField("lead")
-    assert (session.output.cell_size.value(), session.method.mean_options()) == (0, {})
+    assert (session.output.cell_size.value(), session.method.mean_options()) == (30, {})
     wait_for(workers)
     qgis.utils.unloadPlugin("geokrige_qgis")
     assert not workers()

@@ -87,3 +87,8 @@ def test_the_prediction_of_many_samples_comes_from_all_of_them(table):
     shown = layer["low"] + (np.frombuffer(base64.b64decode(layer["cells"]), np.uint8) - 1.0) * step
     expected = kriging.predict(grid, support="point").prediction.clip(layer["low"], layer["high"])
     np.testing.assert_allclose(shown, expected.ravel(), atol=step)
+
+
+def test_a_map_far_from_the_samples_is_noticed_before_the_run(table):
+    found = preview_of(table[:100]).map(model_to_dict(NESTED), {"bounds": [5e5, 5e5, 6e5, 6e5]}, no_progress)
+    assert [notice["code"] for notice in found["notice_details"]] == ["targets-remote"]
