@@ -36,8 +36,8 @@ def _table(unit: Structure) -> Floats:
 
 
 def engine_metrics(model: Model) -> Floats:
-    triangles = [np.linalg.qr(scaling_matrix(entry.ranges, entry.angles), "r") for entry in model.structures]
-    return np.array([triangle[_UPPER] for triangle in triangles]).reshape(-1, 6)
+    matrices = [scaling_matrix(entry.ranges, entry.angles) for entry in model.structures]
+    return np.array([np.asarray(np.linalg.qr(one, "r"))[_UPPER] for one in matrices]).reshape(-1, 6)
 
 
 def engine_covariance(model: Model) -> Covariance:
