@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
+from geokrige.arrays import Flags, Floats, Indices
 
 
 def coincidence_tolerance(coords: Floats) -> float:
@@ -90,10 +90,19 @@ def _suspects(offsets: Floats, tolerance: float) -> Indices:
     This needs only one sort, and usually leaves few samples to check.
     """
     slant = (0.7548776662466927, 0.5698402909980532, 0.3247179572447460)  # not parallel to a grid's rows
-    along = sum(axis * weight for axis, weight in zip(offsets.T, slant, strict=False))
-    order = np.argsort(along)
-    close = np.diff(np.take(along, order)) <= 3 * tolerance
-    return order[np.append(close, False) | np.append(False, close)]
+    along = np.sum([axis * weight for axis, weight in zip(offsets.T, slant, strict=False)], axis=0)
+    # Sorting numbers is much faster than finding their order, so the order is found only near the close ones.
+    ordered, rate = np.sort(along), 4 * len(along) / (np.max(along) or 1.0)
+    is_marked = np.zeros(4 * len(along) + 2, dtype=bool)
+    is_marked[(ordered[_beside_another(ordered, tolerance)] * rate).astype(np.intp)] = True
+    rows = np.flatnonzero(is_marked[(along * rate).astype(np.intp)])
+    rows = rows[np.argsort(along[rows])]
+    return rows[_beside_another(along[rows], tolerance)]
+
+
+def _beside_another(ordered: Floats, tolerance: float) -> Flags:
+    close = np.diff(ordered, prepend=-np.inf, append=np.inf) <= 3 * tolerance
+    return close[1:] | close[:-1]
 
 
 def _link(points: Floats, tolerance: float) -> Indices:

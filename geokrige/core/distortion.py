@@ -68,12 +68,19 @@ def local_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:
 
 def representatives(coords: Floats) -> Floats:
     """Return the points from `probes_of`, plus the outermost points in many more directions."""
-    x, y = np.array(coords[:, :2].T, order="C")
-    width, height = np.ptp(x) or 1.0, np.ptp(y) or 1.0
+    probes = probes_of(coords)
+    low, high = probes.min(axis=0), probes.max(axis=0)
+    middle, sides = (low + high) / 2, np.where(high > low, high - low, 1.0)
     turns = np.linspace(0, np.pi, 12, endpoint=False)
-    alongs = (x * (np.cos(turn) / width) + y * (np.sin(turn) / height) for turn in turns)
-    outermost = [pick(along) for along in alongs for pick in (np.argmin, np.argmax)]
-    return np.unique(np.vstack([probes_of(coords), coords[outermost, :2]]), axis=0)
+    ways = np.column_stack([np.cos(turns), np.sin(turns)])
+    # A point that is nearer to the middle than the probes reach in every direction cannot be outermost.
+    reached = (probes - middle) / sides @ ways.T
+    radius = max(0.999 * min(reached.max(axis=0).min(), -reached.min(axis=0).max()), 0.0)
+    x, y = ((coords[:, axis] - middle[axis]) / sides[axis] for axis in (0, 1))
+    rows = np.flatnonzero(x * x + y * y >= radius**2)
+    x, y = x[rows], y[rows]
+    outermost = [pick(along) for along in (x * a + y * b for a, b in ways) for pick in (np.argmin, np.argmax)]
+    return np.unique(np.vstack([probes, coords[rows[outermost], :2]]), axis=0)
 
 
 def pair_distortion(lonlat: Floats, base: CRS, crs: CRS) -> float:

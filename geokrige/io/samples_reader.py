@@ -52,7 +52,7 @@ def read_samples(
         layer: The layer or sheet, where there are several.
         error: The variance of the measurement error: a column, or one number for all.
         covariates: Other columns to keep, under the names given here. Text is treated as classes. To treat
-            numbers as classes, add "|classes" to the name, as in "soil|classes".
+            numbers as classes, add `|classes` to the name, as in `soil|classes`.
         group: A column of labels, such as drillhole ids.
         nodata: Values that mean "not measured"; see `Samples`.
         non_numeric: What to do with text such as "<0.5". "skip" leaves the row out, "half" uses half the

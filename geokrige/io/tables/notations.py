@@ -182,6 +182,8 @@ def _unpack(axes: list[_Axis], has_letters: bool) -> list[str]:
 def _apply_sides(frame: pd.DataFrame, axis: _Axis, index: int, words: set[str]) -> list[str]:
     """Make west and south negative. A number with both a minus sign and W or S stays negative."""
     letters, backward = axis.letters, AXIS_LETTERS[index][1]
+    if not words & SIDES.keys() and (letters == "").all():
+        return []
     axis.is_text |= (is_wrong := ~np.isin(letters, ["", *AXIS_LETTERS[index]]))
     axis.numbers[is_wrong] = np.nan
     named = {SIDES[word] for word in words & SIDES.keys()} & set(AXIS_LETTERS[index])

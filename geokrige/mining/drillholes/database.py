@@ -93,6 +93,8 @@ class Drillholes:
         Returns:
             The sum over all intervals of all holes.
         """
+        if value not in self._assays:
+            raise GeokrigeError(f"There is no assay {value!r}. Choose one of {quoted(self._assays)}.")
         return sum(float((part.bottoms - part.tops) @ part.values) for part in self._assays[value].values())
 
     def positions(self, hole: str, depths: ArrayLike) -> Floats:

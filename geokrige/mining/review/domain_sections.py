@@ -178,6 +178,6 @@ def _local_rules(result: GradeRun, found: Mapping[str, Any]) -> Iterator[str]:
         yield f"Composites of {name or 'other domains'} are used within {distance:g}."
     if rule := result.data.treatment.high_grade:
         yield (
-            f"The {counted(found['composites_restricted'], 'composite')} above {rule.above:g} are "
-            f"{'capped' if rule.is_capped else 'skipped'} beyond {rule.radius:g}."
+            f"Composites above {rule.above:g} are {'capped' if rule.is_capped else 'skipped'} beyond "
+            f"{rule.radius:g}. This concerns {counted(found['composites_restricted'], 'composite')}."
         )

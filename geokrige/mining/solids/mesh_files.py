@@ -48,7 +48,8 @@ def require_library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise GeokrigeError(
-            f"Wireframes need the package {name}. In a clone of the geokrige repository, run pip install "
+            f"This file format needs the package {name}. In a clone of the geokrige repository, run pip "
+            "install "
             '".[mining]".'
         ) from None
 
