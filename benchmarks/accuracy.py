@@ -1,7 +1,7 @@
-"""Held-out RMSE and 95% coverage with all of geokrige's defaults, beside gstat's, as a Markdown table.
+"""Compare the held-out RMSE and 95% coverage of geokrige's defaults with gstat's, in a Markdown table.
 
-Both packages get the same splits, and fit their model afresh in each. gstat's answers are kept in the
-system's temporary folder, so a second run only has geokrige to wait for.
+Both packages get the same splits, and fit a new model in each split. gstat's results are cached in the
+system's temporary folder, so a second run only runs geokrige.
 """
 
 from __future__ import annotations

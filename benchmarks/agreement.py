@@ -1,4 +1,4 @@
-"""The check that a peer did the same job as geokrige, without which their rates do not compare."""
+"""Checks that another package (a peer) did the same job as geokrige, so that their speeds can be compared."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ class Disagreement(Exception):
 
 
 def require_agreement(job: Job, ours: Run, peer: str, theirs: Run, cells: NDArray[np.intp]) -> float:
-    """Return the largest difference at the peer's cells, as a share of the scale; raise if too large."""
+    """Return the largest difference at the peer's cells, relative to the scale. Raise if it is too large."""
     settled = ~_last_neighbour_ties(job, job.centres(cells))
     largest = 0.0
     for quantity in ("prediction", "variance"):
         expected, actual = getattr(theirs, quantity)[settled], getattr(ours, quantity)[cells][settled]
         difference = np.abs(actual - expected) / np.nanmax(np.abs(expected))
-        # Negated, so that a NaN on either side counts as wrong.
+        # The test is negated, so that a NaN on either side counts as wrong.
         wrong = ~(difference <= TOLERANCE)
         if wrong.any():
             worst = difference.argmax()
@@ -37,7 +37,10 @@ def require_agreement(job: Job, ours: Run, peer: str, theirs: Run, cells: NDArra
 
 
 def _last_neighbour_ties(job: Job, centres: Array) -> NDArray[np.bool_]:
-    """gstat ranks distances in single precision, so at a few cells in a million it may pick the other."""
+    """Find near ties for the last neighbour.
+
+    gstat ranks distances in single precision, so it may pick another neighbour at a few cells in a million.
+    """
     coords, _ = job.samples()
     distances, _ = KDTree(coords).query(centres, k=[job.neighbours, job.neighbours + 1], workers=-1)
     last, first_left_out = distances.T

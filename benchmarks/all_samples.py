@@ -1,4 +1,4 @@
-"""The default, which kriges from all samples: its distance from the exact solver, and its speed."""
+"""Measure the speed of the default solver, which uses all samples, and compare it with the exact solver."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _COMPARED_CELLS = 1500
 
 
 def _compared(samples: gk.Samples, model: gk.Model, grid: gk.Grid) -> list[float]:
-    """The whole grid by default, and some of its cells exactly."""
+    """Krige the whole grid with the default solver, and compare some cells with the exact solver."""
     trend = max(model.drift_degree, 0)
     found = gk.Kriging(samples, model, trend=trend).predict(grid)
     rows, columns = np.random.default_rng(0).integers(grid.shape, size=(_COMPARED_CELLS, 2)).T

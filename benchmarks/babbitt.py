@@ -1,4 +1,4 @@
-"""The Babbitt drillholes, from the raw tables to a million blocks and their report."""
+"""Time the Babbitt drillhole job, from the raw tables to a million blocks and their report."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Cokriging: the time of the fit, and the gain on Walker Lake.
+"""Measure the time of a cokriging fit, and how much cokriging reduces the error on Walker Lake.
 
 python benchmarks/cokriging.py [--data FOLDER]
 """
@@ -15,7 +15,7 @@ import geokrige as gk
 
 
 def simulated(variables: int, count: int) -> list[gk.Samples]:
-    """Mixtures of a short, a long and a white field for each variable, all at the same places."""
+    """Simulate variables at the same places. Each mixes short-range, long-range and white noise fields."""
     random = np.random.default_rng(count)
     coords, values = random.uniform(0, 100, (count, 2)), np.zeros((count, variables))
     for part, model in enumerate(

@@ -20,7 +20,7 @@ class Measured(NamedTuple):
 
 
 def timed_command(*arguments: object) -> Measured:
-    """The peak is never below this process's own size, so callers stay small."""
+    """Run and measure a command. Its peak memory is never below that of this process, so keep this small."""
     words = [sys.executable, "-m", "geokrige", *map(str, arguments), "--json", "--overwrite"]
     start = time.perf_counter()
     with subprocess.Popen(words, stdout=subprocess.PIPE) as process:

@@ -1,4 +1,4 @@
-"""What each package predicts when nothing is tuned, and how good that is."""
+"""The predictions of each package with its default settings, and their scores."""
 
 from __future__ import annotations
 
@@ -35,13 +35,13 @@ class Answer:
     prediction: Array
     variance: Array
     model: str = ""
-    #: What had to be done other than the plain call.
+    #: The steps that were needed in addition to the default call.
     remarks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Score:
-    """Errors pooled over the splits. A missing prediction makes the RMSE NaN: it is never left out."""
+    """Errors pooled over the splits. A missing prediction is never skipped, and makes the RMSE NaN."""
 
     rmse: float
     coverage: float
@@ -77,7 +77,7 @@ def by_inverse_distance(split: Split) -> Answer:
 
 
 def by_gstat(split: Split) -> Answer:
-    """The answer is kept in the system's temporary folder, under a digest of all that it depends on."""
+    """Run gstat. The result is cached in the system's temporary folder, under a hash of all its inputs."""
     inputs = {
         "samples.bin": np.column_stack([split.coords, split.values]).tobytes(),
         "targets.bin": split.targets.tobytes(),

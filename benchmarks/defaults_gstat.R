@@ -1,5 +1,6 @@
 # Fits and kriges the split that defaults.py left in the working folder, as a careful user of gstat would.
-# Writes the predictions and variances, and the model followed by a line for each departure from the plain call.
+# Writes the predictions, the variances and the model. Then it writes one line for each step that differed
+# from the default call.
 
 suppressPackageStartupMessages({
   library(sp)
@@ -25,7 +26,7 @@ if (nrow(samples) > 20000) {
 }
 empirical <- variogram(value ~ 1, paired)
 
-# Given all four at once, fit.variogram does just this, but stops if any one of them fails.
+# fit.variogram does the same when it is given all four families, but it stops if one of them fails.
 families <- c("Sph", "Exp", "Gau", "Mat")
 fits <- lapply(families, function(family) {
   tryCatch(
@@ -38,8 +39,9 @@ remarks <- c(remarks, sprintf("could not fit %s", families[failed]))
 fits <- fits[!failed]
 fits <- fits[order(vapply(fits, attr, 0, "SSErr"))]
 
-# The answer, or NULL for a model that a user would see to be broken: one that leaves holes in the map, or
-# strays beyond the data by more than their whole spread, as a smooth model without a nugget can.
+# Returns the result, or NULL if a user would see that the model is broken. A broken model leaves holes in the
+# map, or predicts outside the data by more than their whole spread. A smooth model without a nugget can do
+# that.
 krige_with <- function(model) {
   if (any(model$psill < 0) || any(model$range < 0)) return(NULL)
   neighbours <- if (nrow(samples) <= 1000) Inf else 64

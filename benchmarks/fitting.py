@@ -1,4 +1,4 @@
-"""The automatic fit: whether it finds anisotropy, what it costs, and how well it fills gaps in dense data."""
+"""Measure the automatic fit: its detection of anisotropy, its cost, and its errors in gaps of dense data."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ FAMILIES = (
     (gk.Matern, {"smoothness": 1.5}),
     (gk.Gaussian, {}),
 )
-#: Shares of the total sill. Their number has no factor in common with the families', so all pairings occur.
+#: Fractions of the total sill. Their count has no common factor with the number of families, so every
+#: combination occurs.
 NUGGETS = (0.01, 0.1, 0.3)
 SIZES = ("500", "10000", "pixels", "1000000")
 
@@ -44,7 +45,7 @@ def simulated_field(index: int, ratio: float) -> tuple[gk.Samples, float]:
 
 
 def angle_error(model: gk.Model, azimuth: float) -> float:
-    """Degrees between the fitted major axis and the true one; the worst there is if none was found."""
+    """Return the angle between the fitted and the true major axis, or 90 degrees if the fit is isotropic."""
     directed = [structure for structure in model.structures if len(structure.ranges) > 1]
     if not directed:
         return 90.0
@@ -137,7 +138,9 @@ PARTS = {"anisotropy": anisotropy, "cost": cost, "gaps": gaps}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--fields", type=int, default=60, help="anisotropy: how many fields of each sort")
+    parser.add_argument(
+        "--fields", type=int, default=60, help="anisotropy: the number of fields of each kind"
+    )
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=SIZES, help="cost: which sets to fit")
     add_data_option(parser)
     arguments = parser.parse_args()

@@ -1,6 +1,6 @@
-"""Cokriging and conditional simulation beside boitata and gstat, and reading a CSV beside pandas.
+"""Compare cokriging and conditional simulation with boitata and gstat, and CSV reading with pandas.
 
-Rivals take turns, and the best time of each counts. Every package uses all cores.
+The packages take turns, and the best time of each is reported. Every package uses all cores.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ def _grid(side: int) -> tuple[gk.Grid, Array]:
 
 
 def cokriging() -> Iterator[Row]:
-    """A peer does some rows of the grid, and its time is scaled up with its set-up counted once."""
+    """Time cokriging. A peer kriges only some rows. Its time is scaled up, but its set-up is counted once."""
     generator, (grid, centres), found = np.random.default_rng(2), _grid(2000), dict[str, Any]()
     others, their_values = generator.uniform(0, SIDE, COORDS.shape), generator.normal(size=len(COORDS))
     some = REFERENCE.spread_cells(60_000)
@@ -93,7 +93,7 @@ def cokriging() -> Iterator[Row]:
 
 
 def simulation() -> Iterator[Row]:
-    """All use normal scores and 32 neighbours. The realisations are random, so they cannot be compared."""
+    """Time simulation with normal scores and 32 neighbours. The random results cannot be compared."""
     grid, centres = _grid(500)
     scores, model = (VALUES - VALUES.mean()) / VALUES.std(), gk.Nugget(0.1) + gk.Spherical(0.9, 1500)
     variogram, search = (

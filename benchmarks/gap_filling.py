@@ -1,4 +1,4 @@
-"""The error of `geokrige fill` beside GDAL's fillnodata, on gaps that are cut from real rasters."""
+"""Compare the errors of `geokrige fill` and GDAL's fillnodata, on gaps that are cut from real rasters."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ Flags = NDArray[np.bool_]
 
 
 def gridded(coords: Array, values: Array) -> Array:
-    """North up, with NaN where there is no point."""
+    """Arrange the points in a north-up grid, with NaN where there is no point."""
     column, row = (np.unique(axis.round(6), return_inverse=True)[1] for axis in coords.T)
     cells = np.full((row.max() + 1, column.max() + 1), np.nan)
     cells[row, column] = values
@@ -50,7 +50,7 @@ def discs(shape: tuple[int, ...], count: int, radii: tuple[float, float]) -> Fla
 
 
 def stripes(shape: tuple[int, ...]) -> Flags:
-    """As a failed scan-line corrector leaves them."""
+    """Return striped gaps, like those from a satellite with a failed scan-line corrector."""
     rows, columns = np.indices(shape)
     return (rows + columns // 8) % 32 < 6
 

@@ -48,10 +48,13 @@ def hide(coords: Array, values: Array, hidden: NDArray[np.bool_]) -> Split:
 
 
 def cross_validation(samples: gk.Samples) -> Case:
-    """Ten random folds; five of a large set. Coincident samples are merged already, so none sees its twin."""
+    """Make ten random folds, or five for a large set.
+
+    Coincident samples are already merged, so no sample is predicted from a duplicate of itself.
+    """
     folds = 10 if len(samples) <= 1000 else 5
     dealt = np.random.default_rng(0).permutation(len(samples)) % folds
-    # With the plenty of a very large set, one fold tells enough.
+    # A very large set has enough samples in a single fold.
     if len(samples) > 5000:
         return Case("a fifth held out", [hide(samples.coords, samples.values, dealt == 0)])
     splits = [hide(samples.coords, samples.values, dealt == fold) for fold in range(folds)]
@@ -68,7 +71,10 @@ def _against(design: str, train: str, test: str, value: str, data: Path) -> Case
 
 
 def _at_new_places(known: Array, unknown: Array) -> Split:
-    """Rows of x, y and value. A target on a sample is no test, and has no interval to cover its value."""
+    """Make a split from rows of x, y and value.
+
+    Targets at a sample's location are dropped. They test nothing, and their intervals have no width.
+    """
     sampled = set(map(tuple, known[:, :2]))
     unknown = unknown[[tuple(place) not in sampled for place in unknown[:, :2]]]
     return Split(known[:, :2], known[:, 2], unknown[:, :2], unknown[:, 2])

@@ -1,4 +1,4 @@
-"""A million samples onto 20,000 × 20,000 cells through the command line, beside a tenth of the cells."""
+"""Time the command that kriges a million samples onto 20,000 × 20,000 cells, and onto a tenth as many."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def write_inputs(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folder", type=Path, help="where the 3 GB of outputs are written, and removed")
+    parser.add_argument("--folder", type=Path, help="the folder for the 3 GB of temporary outputs")
     parser.add_argument("--max-samples", default="auto", help="as for `geokrige krige`")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:

@@ -1,4 +1,4 @@
-"""The jobs that are timed. A new one is an entry in `JOBS`."""
+"""The jobs that are timed. To add a job, add an entry to `JOBS`."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Array = NDArray[np.float64]
 
 #: Metres along each side of the square that the samples and the grid cover.
 SIDE = 10_000.0
-#: A block is averaged over this many nodes an axis.
+#: A block is averaged over this many nodes along each axis.
 NODES = 4
 
 
@@ -45,7 +45,7 @@ class Job:
         return coords, waves + random.normal(0, 0.3, self.sample_count)
 
     def spread_cells(self, count: int) -> NDArray[np.intp]:
-        """Flat indices of about `count` cells: whole rows, spread evenly so that they stand for the grid."""
+        """Return the flat indices of about `count` cells, in whole rows spread evenly over the grid."""
         side = self.cells_a_side
         row_count = min(max(count // side, 1), side)
         rows = (2 * np.arange(row_count) + 1) * side // (2 * row_count)

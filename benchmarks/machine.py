@@ -14,7 +14,7 @@ def core_count() -> int:
 
 
 def memory_bytes() -> int:
-    """The physical memory; a modest guess on Windows, where the standard library does not tell."""
+    """Return the physical memory. On Windows, the standard library cannot report it, so assume 8 GiB."""
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 8 * 2**30
 
 

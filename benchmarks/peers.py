@@ -1,7 +1,7 @@
 """Time geokrige, boitata, gstat and PyKrige side by side, check that they agree, and print a Markdown table.
 
 Every rate is for the whole grid, from samples in memory to predictions and variances in memory, on all cores.
-geokrige runs the whole grid. A peer runs a part, and its time is scaled up with its set-up counted only once.
+geokrige runs the whole grid. A peer runs only a part. Its time is scaled up, but its set-up is counted once.
 """
 
 from __future__ import annotations
@@ -25,7 +25,8 @@ from runners.common import CannotRun, Run
 class Peer:
     name: str
     run: Callable[[Job, Array], Run]
-    #: The size of its part: enough that the cells take seconds, and longer than its set-up.
+    #: The number of cells that the peer kriges on each core. They should take several seconds, and longer
+    #: than its set-up.
     cells_a_core: int
 
 
@@ -55,7 +56,7 @@ def time_peer(peer: Peer, job: Job, ours: Run, repeats: int) -> tuple[float, flo
 
 def table_row(job: Job, repeats: int) -> list[str]:
     print(f"{job.title}: geokrige", file=sys.stderr)
-    # A small grid first, so that compiling is not timed.
+    # Run a small grid first, so that compiling is not timed.
     with_geokrige.run(replace(job, cells_a_side=50))
     ours = fastest(lambda: with_geokrige.run(job), repeats)
     row = [job.title, f"{job.cell_count / ours.seconds:,.0f}"]

@@ -1,4 +1,4 @@
-"""The speed of everything but the plain grids of peers.py, each beside its yardstick in the same run."""
+"""Time the jobs that peers.py does not cover. Each is compared with a reference in the same run."""
 
 from __future__ import annotations
 
@@ -31,7 +31,10 @@ MEUSE = Path(__file__).resolve().parent.parent / "sample_rasters/meuse.gpkg"
 
 
 def in_turns(*works: Callable[[], Any], repeats: int) -> NDArray[np.float64]:
-    """Seconds (repeats, works). Rivals take turns, so that a slow spell of the machine hits them alike."""
+    """Return the seconds, with shape (repeats, works).
+
+    The works take turns, so that a slow period of the machine affects them equally.
+    """
 
     def seconds(work: Callable[[], Any]) -> float:
         start = time.perf_counter()
@@ -81,7 +84,8 @@ def variants(arguments: argparse.Namespace) -> Iterator[Row]:
 
 def threads(arguments: argparse.Namespace) -> Iterator[Row]:
     one, two = in_turns(lambda: reference(threads=1), lambda: reference(threads=2), repeats=21).T
-    # The machine wanders by more than this ratio can gain, and the best times may come from different spells.
+    # The machine's speed varies by more than the possible gain, and the best times may come from different
+    # periods. So also report the ratio of each turn.
     low, median, high = np.percentile(one / two, [25, 50, 75])
     yield (
         "Reference on two threads",
@@ -117,7 +121,8 @@ def drillholes(arguments: argparse.Namespace) -> Iterator[Row]:
     table = gk.mining.read_drillholes(
         **{key: folder / name for key, name in files.items()}, value="CU"
     ).composite(10)
-    # A trifle parts the twinned holes, which the packages would merge differently, and breaks ties.
+    # Add a tiny random offset to break ties between equal distances. It also separates twinned holes, which
+    # the packages would merge differently.
     coords = (
         table[["x", "y", "z"]].to_numpy()
         - (2_296_000, 417_000, 0)
@@ -130,7 +135,7 @@ def drillholes(arguments: argparse.Namespace) -> Iterator[Row]:
         gk.Nugget(0.05) + gk.Spherical(0.1, 1000),
         {},
     )
-    # Whole benches, spread through the model.
+    # Take whole benches, spread through the model.
     some = np.flatnonzero(np.arange(len(blocks)) // 8000 % 10 == 5)
 
     def ours() -> None:

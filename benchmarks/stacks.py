@@ -1,4 +1,4 @@
-"""The 120 months of Colorado's climate as one stack, beside a loop of another checkout over the months."""
+"""Krige 120 months of Colorado's climate as one stack. Compare with a monthly loop in another checkout."""
 
 from __future__ import annotations
 

@@ -1,10 +1,10 @@
-"""The stated uncertainty with `transform="auto"` and `variance="calibrated"`, beside release 0.1 and gstat.
+"""Compare the uncertainty from `transform="auto"` and `variance="calibrated"` with release 0.1 and gstat.
 
     python benchmarks/uncertainty.py cases CHECKOUT_OF_RELEASE_0.1 [CASE ...]
     python benchmarks/uncertainty.py small
 
-Every fit, choice of transform and calibration is made afresh in each split, without its held-out samples.
-The answers of the release and of gstat are kept in the system's temporary folder.
+Every fit, choice of transform and calibration is repeated in each split, without its held-out samples.
+The results of the release and of gstat are cached in the system's temporary folder.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from defaults import Answer, by_gstat, print_table, setting
 from holdouts import CASES, Split, add_data_option
 from jobs import Array
 
-# The CRPS is the mean quantile score over these shares. The 90% interval ends at two of them.
+# The CRPS is the mean quantile score over these probabilities. The 90% interval ends at two of them.
 SHARES = (np.arange(110) + 0.5) / 110
 LOW, HIGH = 5, 104
 RELEASE = """
@@ -86,7 +86,7 @@ def by_release(split: Split, checkout: Path) -> Answer:
 
 
 def forecasts(split: Split) -> tuple[Forecast, Forecast]:
-    """With the defaults, and with both options."""
+    """Return one forecast with the defaults, and one with both options."""
     samples = gk.Samples(split.coords, split.values)
     chosen = gk.fit_model(samples, transform="auto")
     plain = chosen if chosen.model.transform.name == "none" else gk.fit_model(samples)
@@ -140,7 +140,10 @@ def public_cases(arguments: argparse.Namespace) -> None:
 
 
 def small_gaussian_fields(arguments: argparse.Namespace) -> None:
-    """30 samples of three families, with ranges from 0.2 to 0.8 of the side and nuggets up to 30%."""
+    """Test fields of 30 samples from three families.
+
+    The ranges are 0.2 to 0.8 of the side, and the nuggets are up to 30%.
+    """
     found, truths = [], []
     for seed in range(arguments.fields):
         random = np.random.default_rng([30, seed])

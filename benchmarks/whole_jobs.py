@@ -1,7 +1,7 @@
-"""Whole default jobs on real files, beside another checkout such as release 0.1.
+"""Time whole default jobs on real files, and compare with another checkout such as release 0.1.
 
 Each job runs in a process of its own. A small job first loads the libraries and the compiled kernels.
-The checkouts take turns, and the best time of each counts.
+The checkouts take turns, and the best time of each is reported.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Wireframes: the time of the blocks' proportions, and a turning anisotropy in a folded vein.
+"""Time the proportions of blocks inside wireframes, and test locally varying anisotropy in a folded vein.
 
 python benchmarks/wireframes.py [--data FOLDER]
 """
@@ -57,7 +57,7 @@ def fold(x: Any) -> Any:
 
 
 def folded_vein(work: Path, seed: int) -> list[float]:
-    """The RMSE of the blocks with a fixed and with a turning orientation. Both models are fitted."""
+    """The RMSE of the blocks with a fixed and with a locally varying orientation. Both models are fitted."""
     random, along = np.random.default_rng(seed), np.linspace(-20, 420, 221)
     surface = trimesh.Trimesh(
         [(x, y, fold(x)) for x in along for y in (-20, 220)],

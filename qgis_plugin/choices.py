@@ -1,6 +1,6 @@
-"""The engine's options in the words of the dialog and of Processing.
+"""The labels and tooltips of the engine's options, for the dialog and for Processing.
 
-Saved Processing models refer to a choice by its place, so add new ones only at the end of a list.
+Saved Processing models refer to a choice by its position, so add new choices only at the end of a list.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ TRANSFORMS = [
     ("Normal score", "normal-score"),
     ("Auto: Box-Cox if it is clearly better", "auto"),
 ]
-VARIANCES = [("Kriging", None), ("Calibrated: follows the local errors", "calibrated")]
+VARIANCES = [("Kriging", None), ("Calibrated: adjusted to the local errors", "calibrated")]
 NON_NUMERIC = [
     ("Refuse", None),
     ("Skip those samples", "skip"),
@@ -39,65 +39,83 @@ FITTED_KINDS = [
 KINDS = [*FITTED_KINDS, ("Linear", "linear"), ("Power", "power"), ("Thin-plate", "thin-plate")]
 
 HELP = {
-    "model": "A variogram model, as the dialog or “Fit a variogram” saves it.",
-    "transform": "Krige transformed values, which suits skewed data. Results are in the original units.",
-    "variance": "The calibrated variance follows the errors of left-out samples. The prediction stays the "
-    "same.",
-    "secondary": "Fields that are related to the one that is kriged. They help most where it was not "
-    "measured.",
-    "azimuths": "The direction in which values are most alike, in degrees clockwise from north, as along a "
-    "river.",
-    "by": "A field of dates or other labels. The samples of each make a band of their own.",
-    "date_order": "Which comes first in a date such as 03/04/2024.",
-    "thresholds": "A further raster then gives the probability that the value is above this number.",
-    "unassayed": "A grade such as 0, or one for each assay, such as cu=0; au=0. By default such core has no "
-    "grade.",
-    "error": "A field with each sample's error, as a variance: the square of its standard deviation.",
-    "z": "A field of elevations. With it, distances are measured in three dimensions.",
+    "model": "A variogram model file, saved from the dialog or by “Fit a variogram”.",
+    "transform": "Transform the values before kriging. This helps with skewed data. The results are in the "
+    "original units.",
+    "variance": "The calibrated variance is adjusted to match the cross-validation errors nearby. The "
+    "prediction does not change.",
+    "secondary": "Other fields that are correlated with the main field. They help most where the main field "
+    "was not measured.",
+    "azimuths": "A raster of the direction in which values are most alike, such as along a river. The unit "
+    "is degrees clockwise from north.",
+    "by": "A field of dates or other labels. The raster gets one band for each date or label.",
+    "date_order": "Whether the day or the month comes first in a date such as 03/04/2024.",
+    "thresholds": "Enter a number to get an extra raster. It shows the probability that the value exceeds "
+    "this number.",
+    "unassayed": "The grade to use for core that has no assay. Give one number, such as 0, or one for each "
+    "grade, such as cu=0; au=0. By default, such core has no grade.",
+    "error": "A field with the measurement error of each sample. Give it as a variance, which is the square "
+    "of the standard deviation.",
+    "z": "A field of elevations. If you choose one, distances are measured in 3D.",
     "non_numeric": "What to do with text such as <0.5 or n.d. in the field.",
-    "nodata": "A number that means “not measured”. Usual codes such as -9999 are skipped unless this is "
-    "none.",
-    "to_crs": "The CRS of distances. By default the layer's, or a metric one if it is in degrees.",
-    "grid_crs": "The CRS of the rasters, which may be in degrees. By default the working CRS.",
-    "substitute": "Numbers for codes in the field, such as ND=0.05. Put a semicolon between several.",
-    "mean": "The mean of the field, if it is known; with a transform, that of the transformed values.",
-    "trend": "A regional slope or dome, for universal kriging.",
-    "drift": "Rasters of something that the values follow, such as elevation, for external-drift kriging.",
-    "kind": "The shape of the variogram. By default the best of several.",
-    "anisotropy": "Whether the range differs by direction. By default the data decide.",
-    "max_samples": "How many of the nearest samples each estimate uses. By default, it uses all of them.",
-    "min_samples": "Where the search finds fewer samples, there is no estimate.",
-    "radius": "The farthest sample that is used, along the major axis, in units of the working CRS.",
-    "sectors": "Shares the neighbours among so many directions, which helps with clustered samples.",
-    "cell_size": "In units of the raster's CRS, which by default is metric. By default it follows the "
-    "spacing.",
-    "like": "Take the extent, cells and CRS from this raster.",
+    "nodata": "A number that means “not measured”. Common codes such as -9999 are skipped automatically. "
+    "Type “none” to keep them.",
+    "to_crs": "The CRS in which distances are measured. The default is the layer's CRS. If that is in "
+    "degrees, a CRS in metres is chosen.",
+    "grid_crs": "The CRS of the output rasters. It may be in degrees. The default is the working CRS.",
+    "substitute": "Replace text codes in the field with numbers, as in ND=0.05. Separate the entries with "
+    "semicolons.",
+    "mean": "The known mean of the field. If you use a transform, give the mean of the transformed values.",
+    "trend": "A gradual change of the mean across the area, for universal kriging. A linear trend is a "
+    "slope. A quadratic trend is curved, like a dome.",
+    "drift": "Rasters of a variable that the values depend on, such as elevation. This is called kriging "
+    "with external drift.",
+    "kind": "The shape of the variogram curve. By default, several shapes are tried and the best one is "
+    "used.",
+    "anisotropy": "Whether the range of the variogram depends on the direction. By default, this is decided "
+    "from the data.",
+    "max_samples": "The maximum number of nearby samples that each estimate uses. By default, all samples "
+    "are used.",
+    "min_samples": "The minimum number of samples for an estimate. Places with fewer neighbours are left "
+    "empty.",
+    "radius": "The maximum distance to a neighbour, in units of the working CRS. It is measured along the "
+    "major axis of the search ellipse.",
+    "sectors": "Divide the search into this many sectors, each with an equal share of the neighbours. This "
+    "helps when the samples are clustered.",
+    "cell_size": "The size of a cell, in units of the raster's CRS (usually metres). By default, it is "
+    "chosen from the spacing of the samples.",
+    "like": "The output gets the same extent, cells and CRS as this raster.",
     "mask": "Cells whose centre is outside these polygons are left empty.",
-    "max_distance": "Places farther than this from all data are left empty, and the others do not change. In "
-    "units of the working CRS.",
-    "limits": "The lowest and the highest possible value, with a comma between: 0,100 for percentages, or 0, "
-    "for an amount that cannot be negative. All results stay inside.",
-    "repeats": "What to do with samples that seem to be entered twice.",
-    "support": "Whether a cell holds the estimate of its average or of its centre.",
-    "discretize": "A block is estimated as the average of so many points along each side.",
-    "elevation": "The level of the slice through 3D samples.",
+    "max_distance": "Places farther than this from the nearest data are left empty. Other places do not "
+    "change. The unit is that of the working CRS.",
+    "limits": "The lowest and highest possible values. All results stay within them. Type “0,100” for "
+    "percentages, or “0,” for values that cannot be negative.",
+    "repeats": "What to do with samples that seem to have been entered twice.",
+    "support": "Whether to estimate the average over each cell, or the value at its centre.",
+    "discretize": "A block is estimated as the average over a grid of points (nodes). This is the number of "
+    "nodes along each side.",
+    "elevation": "The elevation of the horizontal slice to estimate, when the samples are 3D.",
     "dtype": "Float64 doubles the size of the files, and is rarely needed.",
-    "min_length": "Composites with less assayed length are dropped. By default half the length; 0 keeps all.",
-    "overlaps": "What to take where two intervals of a hole overlap.",
-    "below_detection": "What to take for a grade such as <0.01, or a negative one.",
-    "dip_down": "The sign that a downward dip has in the surveys. By default that of most holes.",
-    "scheme": "Which samples are hidden together. Spatial blocks show the error far from the samples.",
+    "min_length": "Composites with a shorter assayed length are discarded. The default is half of the "
+    "composite length. Enter 0 to keep all composites.",
+    "overlaps": "Which grade to use where two intervals of a hole overlap.",
+    "below_detection": "How to treat a grade below the detection limit, written as <0.01 or as a negative "
+    "number.",
+    "dip_down": "The sign of a downward dip in the survey table. The default is the sign that most holes "
+    "have.",
+    "scheme": "Which samples are left out together. Spatial blocks show how large the error is far from the "
+    "samples.",
 }
 
-#: The controls whose labels are not just their options in words. The engine uses them in its messages.
+#: The labels that differ from the name of their option. The engine uses them in its messages.
 LABELS = {
     "crs": "the layer's CRS (in its properties)",
     "to_crs": "“Working CRS”",
     "grid_crs": "“Raster CRS”",
     "nodata": "“No-data value”",
-    "non_numeric": "“Text among the values”",
-    "max_samples": "“Most neighbours”",
-    "min_samples": "“Least neighbours”",
+    "non_numeric": "“Non-numeric values”",
+    "max_samples": "“Maximum neighbours”",
+    "min_samples": "“Minimum neighbours”",
     "discretize": "“Nodes along each side of a block”",
     "bounds": "“Extent”",
     "like": "“Template raster”",
@@ -111,7 +129,7 @@ LABELS = {
     "model": "“Model file” (in the dialog, the Variogram tab)",
     # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
-    "substitute": "“Values for text” (in the Processing Toolbox)",
+    "substitute": "“Numbers for text codes” (in the Processing Toolbox)",
 }
 
 
@@ -131,7 +149,7 @@ LABELS.update(
 
 
 def stage_text(stage: str) -> str:
-    """What the user reads beside the progress bar."""
+    """Return the text to show beside the progress bar."""
     if stage == "compiling":
         return "Compiling the engine for this computer. This happens only once."
     return stage.capitalize() or "Working"

@@ -1,4 +1,4 @@
-"""Asking the engine, which lives in a child process."""
+"""Sends requests to the engine, which runs in a child process."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from .processes import CHILD, Child, Listener, Problem
 
 
 class Engine:
-    """Starts its process when first asked, and again if that has ended. One thread at a time may ask."""
+    """A client of the engine. Only one thread at a time may use it.
+
+    The process starts at the first request. If it has ended, the next request starts it again.
+    """
 
     def __init__(self, python: str) -> None:
         self.python = python
@@ -33,7 +36,7 @@ class Engine:
                 continue
             try:
                 reply = json.loads(line)
-            except ValueError:  # The process died as it wrote.
+            except ValueError:  # The process died in the middle of a line.
                 continue
             if reply["kind"] == "result":
                 return reply["value"]
@@ -50,25 +53,26 @@ class Engine:
                 listener.say(reply["kind"], reply["text"])
         if stray:
             listener.say("step", "\n".join(stray))
-        cause = f"Its last words were: {stray[-1]}." if stray else "It may have run out of memory."
+        cause = f"Its last message was: {stray[-1]}." if stray else "It may have run out of memory."
         raise Problem(
             f"The engine stopped unexpectedly (status {child.end()}), and wrote no output. {cause} "
             f"Try again, or check its Python ({self.python}) on the set-up page."
         )
 
     def run(self, listener: Listener, command: str, outputs: Mapping[str, str], **arguments: Any) -> Any:
-        """Run a command. `outputs` has the path of each output that is wanted, the main one first."""
+        """Run a command. `outputs` has the path of each requested output, with the main output first."""
         main = Path(next(iter(outputs.values())))
         if "prediction" in outputs or "realizations" in outputs:
             _require_geotiffs(path for name, path in outputs.items() if path and name != "report")
         require_closed(filter(None, outputs.values()))
-        # The engine names further layers after the first, and a killed engine cannot tidy up.
+        # Use a scratch folder, because the engine derives the other file names from the first one, and
+        # because a killed engine cannot delete its files.
         with scratch_folder(main.parent) as folder:
             if "report" in outputs:
                 arguments["report"] = str(folder / "report.html")
             arguments["output"] = str(folder / f"result{main.suffix}")
             summary = self.ask(listener, "run", command=command, arguments=arguments)
-            # A layer such as exceedance_500 is asked for without its number.
+            # The caller requests a layer such as exceedance_500 by its name without the number.
             made = {re.sub(r"_-?\d.*", "", name): draft for name, draft in summary["outputs"].items()}
             drafts = {name: draft for name, draft in made.items() if outputs.get(name)}
             publish({draft: outputs[name] for name, draft in drafts.items()})
@@ -85,5 +89,6 @@ def _require_geotiffs(paths: Iterable[str]) -> None:
     for path in paths:
         if not path.lower().endswith((".tif", ".tiff")):
             raise Problem(
-                f"A raster is written as a GeoTIFF, so its name must end in .tif. The given name is {path}."
+                "The name of a raster must end in .tif, because it is written as a GeoTIFF. Change the name "
+                f"{path}."
             )

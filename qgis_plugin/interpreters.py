@@ -1,4 +1,4 @@
-"""Finding a Python for the engine, or building one."""
+"""Finds a Python for the engine, or builds an environment for it."""
 
 from __future__ import annotations
 
@@ -21,13 +21,14 @@ _SETTING = "geokrige/python"
 _OLDEST = [3, 10]
 _NEEDED_BYTES = 1_500_000_000
 _NO_BASE = (
-    "No Python 3.10 or later that can make an environment was found. Install Python from python.org, or the "
-    "package python3-venv on Debian and Ubuntu, or uv. Then try again."
+    "No suitable Python was found. The set-up needs Python 3.10 or later, with its venv module. Install "
+    "Python from python.org, or install uv. On Debian and Ubuntu, you can install the package python3-venv "
+    "instead. Then try again."
 )
 
 
 def chosen_python() -> str:
-    """The engine's interpreter; nothing before the set-up."""
+    """Return the path of the engine's Python, or an empty string before the set-up."""
     remembered = QgsSettings().value(_SETTING, "")
     return os.environ.get(OVERRIDE) or (remembered if os.path.exists(remembered) else "")
 
@@ -37,7 +38,11 @@ def remember(python: str) -> None:
 
 
 def private_folder() -> Path:
-    """Outside the plugin's folder, which an upgrade replaces, and short, for Windows's limit on paths."""
+    """Return the folder of the private environment.
+
+    It is outside the plugin's folder, because an upgrade replaces that folder. Its path is short, because
+    Windows limits the length of paths.
+    """
     return Path(
         QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation),
         "geokrige",
@@ -50,7 +55,7 @@ def _python_in(environment: Path) -> str:
 
 
 def _folders() -> list[str]:
-    # A program started from the desktop often has a bare PATH.
+    # A program started from the desktop often has only the system folders in its PATH.
     usual = [str(Path.home() / ".local/bin"), "/opt/homebrew/bin", "/usr/local/bin"]
     return [folder for folder in [*clean_environment()["PATH"].split(os.pathsep), *usual] if folder]
 
@@ -60,7 +65,8 @@ def _program(name: str) -> str | None:
 
 
 def _candidates() -> list[str]:
-    # On Windows and macOS sys.executable is QGIS itself, and Python in a macOS bundle refuses other packages.
+    # On Windows and macOS, sys.executable is QGIS itself. The Python in a macOS bundle cannot load other
+    # packages.
     own = (
         [Path(sys.prefix, "python.exe"), Path(sys.prefix, "bin/python3")] if ".app/" not in sys.prefix else []
     )
@@ -69,7 +75,8 @@ def _candidates() -> list[str]:
     listed = [path for path in found if re.fullmatch(r"python(3(\.\d\d+)?)?(\.exe)?", path.name)]
     installed = Path(os.environ.get("LOCALAPPDATA", Path.home())).glob("Programs/Python/Python3*/python.exe")
     paths = [Path(_python_in(private_folder())), *own, *listed, *installed]
-    # A link in another folder may be another environment. One in the same folder is the same Python.
+    # A link to the same Python from another folder may be a different environment, so keep it. Links in the
+    # same folder are duplicates.
     distinct = {
         (os.path.realpath(path.parent), os.path.realpath(path)): str(path)
         for path in reversed(paths)
@@ -88,16 +95,18 @@ def _probe(listener: Listener, python: str) -> dict[str, Any]:
             found: dict[str, Any] = json.loads(line)
             if found["version"] >= _OLDEST:
                 return found
-    raise Problem(f"{python} is not a working Python of version 3.10 or later.")
+    raise Problem(f"{python} is not a working Python of version 3.10 or later. Choose another Python.")
 
 
 def require_usable(listener: Listener, python: str) -> None:
     if missing := _probe(listener, python)["missing"]:
-        raise Problem(f"{python} lacks {', '.join(missing)}. Install these with its pip, or choose another.")
+        raise Problem(
+            f"{python} lacks {', '.join(missing)}. Install these with its pip, or choose another Python."
+        )
 
 
 def find_usable(listener: Listener) -> str:
-    """An interpreter that has every dependency; nothing if there is none."""
+    """Return a Python that has every dependency, or an empty string if there is none."""
     for python in _candidates():
         try:
             require_usable(listener, python)
@@ -108,7 +117,7 @@ def find_usable(listener: Listener) -> str:
 
 
 def check(listener: Listener, python: str) -> dict[str, str]:
-    """Prove an interpreter on a small job, which also compiles the engine."""
+    """Test a Python with a small job. This also compiles the engine."""
     require_usable(listener, python)
     listener.say("step", "Checking the engine.")
     engine = Engine(python)
@@ -119,7 +128,7 @@ def check(listener: Listener, python: str) -> dict[str, str]:
 
 
 class _NoWheels(Problem):
-    """Some package is not published for this Python on this machine. Another Python may do."""
+    """A package is not published for this Python on this machine. Another Python may work."""
 
 
 def _run(listener: Listener, *arguments: str | Path) -> None:
@@ -129,21 +138,21 @@ def _run(listener: Listener, *arguments: str | Path) -> None:
         log += line + "\n"
     if not child.end():
         return
-    # Without a network, pip also finds no package, but it says first that it is retrying.
+    # Without a network, pip also reports a missing package, but it prints "Retrying" first.
     if (lacking := re.search(r"No matching distribution found for ([\w.-]+)", log)) and "Retrying" not in log:
         raise _NoWheels(
             f"The set-up failed, and was undone. The package {lacking[1]} is not published for this Python "
             "on this kind of computer. Install Python 3.12 from python.org, or uv, and try again. On Windows "
-            "for ARM, take the x86-64 Python."
+            "for ARM, use the x86-64 Python."
         )
     raise Problem(
-        "The set-up failed, and was undone. The log says why. If it mentions the network, check the "
-        "connection; behind a proxy, set the variable HTTPS_PROXY before starting QGIS."
+        "The set-up failed, and was undone. The log says why. If it mentions the network, check your "
+        "connection. If you use a proxy, set the variable HTTPS_PROXY before you start QGIS."
     )
 
 
 def _base_pythons(listener: Listener) -> Iterator[str]:
-    """One of each version that can make an environment."""
+    """Yield the Pythons that can create an environment, one for each version."""
     versions = []
     for python in _candidates():
         try:
@@ -160,7 +169,7 @@ def _base_pythons(listener: Listener) -> Iterator[str]:
 
 
 def _install(listener: Listener, folder: Path) -> None:
-    # omf 1 and the two packages behind it are pure Python, but have no wheels.
+    # omf 1 and its two dependencies are pure Python, but have no wheels.
     wanted = [
         "--only-binary",
         ":all:",
@@ -184,7 +193,7 @@ def _install(listener: Listener, folder: Path) -> None:
 
 
 def build_private(listener: Listener) -> str:
-    """Install the dependencies, never the name `geokrige`, which on PyPI is someone else's package."""
+    """Install only the dependencies. The name `geokrige` on PyPI belongs to someone else's package."""
     folder = private_folder()
     draft = folder.with_name("new")
     try:

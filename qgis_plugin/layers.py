@@ -1,4 +1,4 @@
-"""Handing QGIS's layers to the engine as files, exactly as QGIS sees them."""
+"""Passes layers to the engine as files, exactly as QGIS shows them."""
 
 from __future__ import annotations
 
@@ -27,14 +27,14 @@ _MOST_LABELS = 20
 
 
 def crs_text(crs: Any) -> str:
-    """A CRS as the engine's options take it."""
+    """Return a CRS as text for the engine's options."""
     if not crs.isValid():
         return "none"
     return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt())
 
 
 def bounds_options(box: Any, crs: Any) -> dict[str, Any]:
-    """An extent with its CRS, so that the engine need not tell that from the numbers."""
+    """Return an extent with its CRS, so that the engine does not have to guess the CRS from the numbers."""
     west, south, east, north = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
     if crs.isGeographic():
         # A map canvas can show more than the globe.
@@ -44,9 +44,9 @@ def bounds_options(box: Any, crs: Any) -> dict[str, Any]:
 
 
 def with_labels(source: Any, names: Sequence[str]) -> list[str]:
-    """These fields, and those that could hold a date or a campaign.
+    """Return these field names, plus the fields that could hold a date or a sampling campaign.
 
-    The engine needs them to notice that the same places were sampled several times.
+    The engine needs the extra fields to detect that the same places were sampled several times.
     """
     # Names in a GeoPackage must differ by more than their case.
     others = {
@@ -82,14 +82,14 @@ def export(listener: Listener, source: Any, features: Iterable[Any], names: Iter
             row.setGeometry(shape)
             row.setAttributes([values[place] for place in places])
             if writer.hasError() or not writer.addFeature(row):
-                raise Problem(f"Cannot hand the layer to the engine: {writer.errorMessage()}")
+                raise Problem(f"Cannot export the layer for the engine: {writer.errorMessage()}")
     finally:
-        del writer  # Only this closes the file.
+        del writer  # The writer closes the file only when it is deleted.
     return str(path)
 
 
 class Snapshot:
-    """A layer with its filter and unsaved edits. Made on the main thread, and exported on any."""
+    """A layer with its filter and unsaved edits. Create it on the main thread. Any thread can export it."""
 
     def __init__(self, layer: Any, selected_only: bool = False) -> None:
         self._features, self._request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
@@ -121,7 +121,10 @@ class Snapshot:
 
 
 def plain_file(layer: Any) -> str:
-    """The layer as the command line names it, if its file holds just what QGIS shows; otherwise nothing."""
+    """Return the layer's file as the command line names it.
+
+    Return an empty string unless the file holds exactly what QGIS shows.
+    """
     provider = layer.dataProvider()
     is_changed = layer.subsetString() or layer.isModified() or layer.fields() != provider.fields()
     if layer.providerType() != "ogr" or is_changed or layer.crs() != provider.crs():
@@ -137,18 +140,18 @@ def plain_file(layer: Any) -> str:
 def drift_file(layer: Any, band: int = 1) -> str:
     if layer.dataProvider().userNoDataValues(band):
         raise Problem(
-            f"{layer.name()} has a no-data value that was set in QGIS, but not in its file, which the engine "
-            "reads. Use Export ▸ Save As with that no-data value first."
+            f"{layer.name()} has a no-data value that was set in QGIS, but not in its file. The engine "
+            "reads only the file. Use Export ▸ Save As to save a copy with that no-data value."
         )
     return raster_file(layer)
 
 
 def raster_file(layer: Any) -> str:
     if layer.providerType() != "gdal":
-        raise Problem(f"The raster {layer.name()} is no file. Export it as a GeoTIFF first.")
+        raise Problem(f"The raster {layer.name()} is not a file. Export it as a GeoTIFF first.")
     if layer.crs() != layer.dataProvider().crs():
         raise Problem(
-            f"The CRS of {layer.name()} was changed in QGIS, but not in its file, which the engine reads. "
-            "Use Raster ▸ Projections ▸ Assign Projection first."
+            f"The CRS of {layer.name()} was changed in QGIS, but not in its file. The engine reads only the "
+            "file. Use Raster ▸ Projections ▸ Assign Projection first."
         )
     return str(layer.source())

@@ -1,4 +1,4 @@
-"""Putting results in place, so that neither an earlier output nor a finished result is lost."""
+"""Moves results to their final paths, without losing an earlier output or a finished result."""
 
 from __future__ import annotations
 
@@ -17,19 +17,19 @@ _SIDECARS = ".aux.xml", ".ovr"
 
 
 def is_same_file(first: str, second: str) -> bool:
-    """QGIS writes paths with forward slashes, also on Windows."""
+    """Compare normalised paths, because QGIS writes forward slashes even on Windows."""
     return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
 def require_closed(paths: Iterable[str]) -> None:
     for path in filter(os.path.isfile, paths):
         try:
-            # This changes nothing, but Windows refuses it while the file is open.
+            # This changes nothing, but it fails on Windows while the file is open.
             os.replace(path, path)
         except OSError as problem:
             raise Problem(
-                f"Cannot replace {path}: {problem.strerror}. Remove its layer, or close it in the other "
-                "program. Or choose another name."
+                f"Cannot replace {path}: {problem.strerror}. Remove its layer from the project, or close it "
+                "in the program that has it open. You can also choose another name."
             ) from None
 
 
@@ -40,15 +40,15 @@ def delete_rasters(paths: Iterable[str]) -> None:
                 Path(f"{path}{ending}").unlink(missing_ok=True)
         except OSError as problem:
             raise Problem(
-                f"Cannot delete {path}: {problem.strerror}. It belongs to the earlier map, so delete it "
+                f"Cannot delete {path}: {problem.strerror}. This file belongs to the earlier map. Delete it "
                 "yourself."
             ) from None
 
 
 @contextmanager
 def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
-    # On Windows, `mkdtemp` tries for ever where it may not write, and makes files that only their owner can
-    # read.
+    # Avoid `mkdtemp`. On Windows, it retries forever in a folder without write access, and only the owner can
+    # read the files in its folder.
     folder = Path(parent or tempfile.gettempdir(), f".geokrige-{uuid.uuid4().hex[:12]}")
     try:
         folder.mkdir(mode=0o777 if parent else 0o700)
@@ -73,7 +73,7 @@ def publish(paths: Mapping[str, str]) -> None:
     with ExitStack() as stack:
         try:
             for draft, path in reversed(list(paths.items())):
-                # An output may be on another disk, so it is first brought beside its place.
+                # An output may be on another disk, so first move the draft next to its final path.
                 folder = stack.enter_context(scratch_folder(Path(path).parent))
                 for source, target in _moves(draft, folder / "new"):
                     shutil.move(source, target)

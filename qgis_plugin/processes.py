@@ -1,4 +1,4 @@
-"""Child processes that owe nothing to QGIS's environment, and that can be cancelled."""
+"""Child processes that do not depend on QGIS's environment, and that can be cancelled."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ from pathlib import Path
 from typing import Any, Callable, Iterator, NamedTuple, Sequence
 
 CHILD = Path(__file__).parent / "child"
-# Each of these can send another Python to QGIS's modules, libraries or coordinate database.
+# Each of these variables can make another Python load QGIS's modules, libraries or coordinate database.
 _LEAKS = ("PYTHON", "PROJ_", "GDAL_", "OGR_", "QGIS_", "QT_", "DYLD_", "LD_LIBRARY_PATH", "VIRTUAL_ENV")
 _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 2.0
 
 
 class Problem(Exception):
-    """Something that the user is told in so many words."""
+    """An error whose message is shown to the user."""
 
     def __init__(self, text: str, remedies: Sequence[dict[str, Any]] = (), option: str | None = None) -> None:
-        """Each remedy is an "option" with the "value" that the text proposes.
+        """Each remedy has an "option", and the "value" that the text proposes for it.
 
-        `option` is the one at fault.
+        `option` is the option that caused the error.
         """
         super().__init__(text)
         self.remedies, self.option = remedies, option
@@ -35,11 +35,11 @@ class Cancelled(Exception):
 
 
 class Listener(NamedTuple):
-    """Follows work from the thread that does it."""
+    """Callbacks that report on a job. They are called from the thread that runs the job."""
 
     #: Takes "step", "information" or "warning", and the text.
     say: Callable[[str, str], None] = lambda kind, text: None
-    #: Takes a stage, and the share of it that is done.
+    #: Takes a stage, and the fraction of it that is done.
     progress: Callable[[str, float], None] = lambda stage, share: None
     is_cancelled: Callable[[], bool] = lambda: False
 
@@ -52,7 +52,7 @@ def clean_environment() -> dict[str, str]:
 
 
 class Child:
-    """A process whose output, with its standard error, is read line by line."""
+    """A process whose standard output and standard error are read together, line by line."""
 
     def __init__(self, arguments: Sequence[str | Path]) -> None:
         try:
@@ -70,7 +70,7 @@ class Child:
             )
         except OSError as problem:
             raise Problem(
-                f"Cannot start {arguments[0]}: {problem.strerror}. Check that it is a Python."
+                f"Cannot start {arguments[0]}: {problem.strerror}. Check that it is a Python program."
             ) from None
         self._lines: queue.Queue[str | None] = queue.Queue()
         threading.Thread(target=self._read, daemon=True).start()
@@ -88,13 +88,13 @@ class Child:
 
     def send(self, line: str) -> None:
         assert self._process.stdin is not None  # nosec B101
-        # If the process has died, reading will tell.
+        # If the process has died, the next read detects that.
         with suppress(OSError, ValueError):
             self._process.stdin.write(line + "\n")
             self._process.stdin.flush()
 
     def lines(self, is_cancelled: Callable[[], bool]) -> Iterator[str]:
-        """Until the process ends. Cancelling ends it, and raises `Cancelled`."""
+        """Yield lines until the process ends. On cancellation, stop the process and raise `Cancelled`."""
         while not is_cancelled():
             try:
                 line = self._lines.get(timeout=_POLL_SECONDS)

@@ -20,10 +20,11 @@ from qgis.PyQt.QtGui import QColor, QIcon
 
 from .temporal import TIMES
 
-# Perceptually uniform: viridis, and magma turned so that doubt is dark. Users can delete QGIS's own ramps.
+# Both ramps are perceptually uniform: viridis, and magma reversed so that high uncertainty is dark. They are
+# defined here because users can delete QGIS's own ramps.
 VALUES = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725".split()  # noqa: SIM905
 DOUBT = "#fcfdbf #fec287 #fb8761 #e55064 #b5367a #812581 #4f127b #1c1044 #000004".split()  # noqa: SIM905
-# The share of cells beyond each end of the ramp, so that one outlier cannot wash out a map.
+# The fraction of cells beyond each end of the ramp, so that one outlier cannot remove a map's contrast.
 _CLIPPED = 0.002
 _SAMPLED_CELLS = 250_000
 
@@ -39,7 +40,7 @@ def ramp(colours: Sequence[str]) -> Any:
 
 
 def _usual_range(layer: Any) -> tuple[float, float]:
-    """One range for all bands, so that a colour keeps its meaning from date to date."""
+    """Return one range for all bands, so that a colour means the same on every date."""
     bands = range(1, layer.bandCount() + 1) if layer.customProperty(TIMES) else range(1, 2)
     cells = max(_SAMPLED_CELLS // len(bands), 2500)
     cuts = [
@@ -51,7 +52,7 @@ def _usual_range(layer: Any) -> tuple[float, float]:
 
 
 def style_contours(layer: Any) -> None:
-    """About ten lines at round values, with every fifth one bold."""
+    """Draw about ten contours at round values. Every fifth contour is bold."""
     low, high = _usual_range(layer)
     wanted = (high - low) / 12 if high > low else 1.0
     power = 10.0 ** math.floor(math.log10(wanted))
@@ -70,7 +71,7 @@ def style_contours(layer: Any) -> None:
 def style_raster(layer: Any, colours: Sequence[str]) -> None:
     low, high = _usual_range(layer)
     if high > low:
-        # The ends of the legend are round numbers, within a twentieth of its span.
+        # Round the ends of the legend. Each end moves by at most a twentieth of the span.
         digits = -math.floor(math.log10((high - low) / 10))
         low, high = round(low, digits), round(high, digits)
     else:

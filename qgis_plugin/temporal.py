@@ -17,18 +17,18 @@ from qgis.PyQt.QtCore import QDateTime, Qt
 
 #: The layer's property that holds the time of each band.
 TIMES = "geokrige/times"
-# From this version on, QGIS itself shows the band of the present time.
+# From this version on, QGIS itself shows the band for the current time.
 _HAS_RANGES_FOR_BANDS = Qgis.QGIS_VERSION_INT >= 33800
 _UNITS = QgsUnitTypes.TemporalUnit
 
 
 def band_times(summary: Mapping[str, Any]) -> list[str]:
-    """The times of a run's bands, if they have any."""
+    """Return the times of a run's bands, if they have any."""
     return [band["time"] for band in summary.get("bands", ()) if "time" in band]
 
 
 def _step(times: Sequence[datetime]) -> tuple[int, timedelta]:
-    """The shortest step: in months if every time starts a month, or else as a duration."""
+    """Return the shortest time step: in months if every time starts a month, and otherwise as a duration."""
     if all(time == datetime(time.year, time.month, 1) for time in times) and len(times) > 1:
         months = [12 * time.year + time.month for time in times]
         return min(late - early for early, late in zip(months, months[1:])), timedelta()
@@ -62,14 +62,14 @@ def follow_time(layer: Any, times: Sequence[str]) -> None:
 
 
 def show_bands_of(present: Any) -> None:
-    """Turn each such layer to the last of its bands that the present range reaches.
+    """In each layer with dates, show the last band that overlaps the current time range.
 
-    An older QGIS needs this for the map, and every QGIS needs it for the date in the legend.
+    Older versions of QGIS need this to draw the map. All versions need it to show the date in the legend.
     """
     for layer in QgsProject.instance().mapLayers().values():
         if (times := layer.customProperty(TIMES)) and not present.isInfinite():
             ranges = _ranges(times.split())
-            # QGIS's own `overlaps` would also count the band that starts where the present range ends.
+            # QGIS's own `overlaps` would also count the band that starts where the current range ends.
             bands = [
                 band
                 for band, own in enumerate(ranges, 1)
@@ -77,7 +77,7 @@ def show_bands_of(present: Any) -> None:
                 and (own.begin() < present.end() or own.begin() <= present.begin())
             ]
             if not _HAS_RANGES_FOR_BANDS:
-                # Between two bands, a range that the present is outside of hides the layer.
+                # If no band matches, hide the layer by giving it a range that excludes the current time.
                 layer.temporalProperties().setFixedTemporalRange(_whole(ranges if bands else ranges[:1]))
             renderer = layer.renderer()
             choose = getattr(renderer, "setInputBand", None) or getattr(renderer, "setBand", None)

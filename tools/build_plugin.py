@@ -1,4 +1,4 @@
-"""Build the QGIS plugin's zip: qgis_plugin/ as geokrige_qgis/, with the engine's source inside."""
+"""Build the QGIS plugin's zip. It holds qgis_plugin/, renamed to geokrige_qgis/, and the engine's source."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def requirements() -> list[str]:
 
 
 def mining_requirements() -> list[str]:
-    """The set-up installs these too. A Python of the user's own serves without them."""
+    """Return the mining dependencies. The set-up installs them, but a user's own Python may lack them."""
     return re.findall(
         '"(.*?)"', (ROOT / "pyproject.toml").read_text().split("\nmining = [")[1].split("\n")[0]
     )

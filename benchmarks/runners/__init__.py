@@ -1,1 +1,1 @@
-"""One module a package, each running a job in that package's fastest way and timing it."""
+"""There is one module for each package. It runs and times a job with that package's fastest method."""

@@ -1,4 +1,4 @@
-"""What the runners share: their result, their refusal, and the models that every peer can express."""
+"""The result, the exception and the models that all runners share."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ class Run:
 
 
 class CannotRun(Exception):
-    """The peer cannot do this job. The message stands in the table in place of a rate."""
+    """The peer cannot do this job. The table shows the message instead of a rate."""
 
 
 def plain_model(job: Job) -> tuple[str, float, float]:

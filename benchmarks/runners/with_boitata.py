@@ -18,13 +18,13 @@ def run(job: Job, centres: Array) -> Run:
     coords, values = job.samples()
     start = perf_counter()
     variogram = boitata.Variogram([plain_model(job)], nugget=job.model.nugget)
-    # It insists on a radius. This one excludes nothing; a tighter one with the same answers is no faster.
+    # boitata requires a radius. This one excludes nothing. A smaller one with the same results is no faster.
     search = boitata.Search(2 * SIDE, max_samples=job.neighbours)
     if job.support == "block":
         size = (job.cell_size, job.cell_size, 0)
         kriging = boitata.BlockKriging(variogram, search, size, discretization=(NODES, NODES, 1))
     else:
         kriging = boitata.OrdinaryKriging(variogram, search)
-    # Bare centres are as fast as a BlockModel, whose 2D cells would lie half a unit above the samples.
+    # Plain cell centres are as fast as a BlockModel, whose 2D cells would lie half a unit above the samples.
     prediction, variance = kriging.fit(coords, values).predict(centres, return_variance=True)
     return Run(perf_counter() - start, np.asarray(prediction), np.asarray(variance))

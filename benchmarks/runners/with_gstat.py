@@ -49,7 +49,7 @@ def run(job: Job, centres: Array) -> Run:
         (folder / "settings.dcf").write_text("".join(f"{key}: {value}\n" for key, value in settings.items()))
         np.column_stack(job.samples()).tofile(folder / "samples.bin")
         centres.tofile(folder / "centres.bin")
-        # The processes fill the cores already; BLAS threads on top would only compete with them.
+        # The processes already use all cores, so extra BLAS threads would only compete with them.
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         script = Path(__file__).resolve().with_suffix(".R")
         subprocess.run(["Rscript", script], cwd=folder, env=environment, check=True)

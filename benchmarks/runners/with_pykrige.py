@@ -14,7 +14,7 @@ from jobs import Array, Job
 from machine import core_count, memory_bytes
 from runners.common import CannotRun, Run, plain_model
 
-# It builds the matrix of all samples even for a moving window, and holds up to four such arrays at once.
+# PyKrige builds the matrix of all samples even for a moving window, and holds up to four such arrays at once.
 BYTES_A_SAMPLE_PAIR = 4 * 8
 
 
@@ -44,7 +44,7 @@ def _run_share(job: Job, centres: Array) -> Run:
     parameters = {"psill": partial_sill, "range": practical_range, "nugget": job.model.nugget}
     coords, values = job.samples()
     start = perf_counter()
-    # It always bins an empirical variogram; a single lag wastes least on that.
+    # PyKrige always computes an empirical variogram. A single lag wastes the least time.
     kriging = OrdinaryKriging(*coords.T, values, kind, parameters, nlags=1)
     prediction, variance = kriging.execute("points", *centres.T, backend="C", n_closest_points=job.neighbours)
     return Run(perf_counter() - start, np.asarray(prediction), np.asarray(variance))

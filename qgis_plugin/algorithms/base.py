@@ -1,4 +1,4 @@
-"""What every algorithm shares: options from parameters, an engine for one run, and styled results."""
+"""The base of all algorithms. It reads the parameters, runs the engine and styles the results."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from .parameters import Setting
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    #: QGIS owns each styler, but its Python half lives only as long as something refers to it.
+    #: QGIS owns each styler, but Python deletes its own part of the object unless a reference is kept.
     alive: ClassVar[list[_Styler]] = []
 
     def __init__(self, colours: Sequence[str], times: Sequence[str]) -> None:
@@ -62,7 +62,7 @@ class Call:
         if stage != self._stage:
             self._stage = stage
             feedback.setProgressText(stage_text(stage))
-        # Further stages may follow. QGIS fills the bar itself at the end.
+        # More stages may follow, so stop at 99%. QGIS fills the bar itself at the end.
         feedback.setProgress(min(100 * share, 99))
 
     def has(self, name: str) -> bool:
@@ -72,7 +72,7 @@ class Call:
         return not (value is None or is_null or is_invalid or (isinstance(value, (str, list)) and not value))
 
     def get(self, kind: str, name: str, *more: Any) -> Any:
-        """A parameter through the algorithm's parameterAs<kind>."""
+        """Read a parameter with the algorithm's method parameterAs<kind>."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
     def source(self, name: str) -> Any:
@@ -83,7 +83,7 @@ class Call:
 
     @staticmethod
     def features(source: Any) -> Iterable[Any]:
-        # The engine repairs or skips invalid shapes, and says so.
+        # The engine repairs or skips invalid geometries, and reports them.
         unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
         return source.getFeatures(QgsFeatureRequest(), unchecked)
 
@@ -119,7 +119,7 @@ class Call:
         return name
 
     def mask(self) -> dict[str, str]:
-        """The option `mask`, which three parameters can give."""
+        """Return the option `mask`, from whichever of the three mask parameters is set."""
         given = [
             self.options.pop("mask_raster", None),
             "hull" if self.options.pop("mask_hull", False) else None,
@@ -130,20 +130,23 @@ class Call:
         return {"mask": masks[0]} if masks else {}
 
     def rasters(self, **layers: str) -> dict[str, str]:
-        """From the engine's name for each parameter, to the path of each raster that is wanted."""
+        """Return the path of each requested raster, by the engine's name for it.
+
+        `layers` maps the name of each parameter to the engine's name.
+        """
         paths = {
             layer: self.get("OutputLayer", name)
             for name, layer in layers.items()
             if name == "OUTPUT" or self.has(name)
         }
-        # Batch mode gives an empty path for an output that is not wanted.
+        # Batch mode gives an empty path for an output that is skipped.
         paths = {layer: path for layer, path in paths.items() if path}
         if len(set(map(Path, paths.values()))) < len(paths):
-            raise Problem("The rasters need a file each. Give one another name.")
+            raise Problem("Two output rasters have the same file name. Give each one a different name.")
         return paths
 
     def report(self) -> dict[str, str]:
-        """The report among a command's outputs, if it is wanted."""
+        """Return the report's entry in the outputs of a command, or no entry if it is not requested."""
         path = self.get("FileOutput", "REPORT") if self.has("REPORT") else ""
         return {"report": path} if path else {}
 
@@ -153,7 +156,7 @@ class Call:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass's name in lower case is its id, and its docstring is its help."""
+    """The id of a subclass is its name in lower case. Its docstring is the help that users see."""
 
     title = ""
     section = "Kriging"

@@ -1,4 +1,4 @@
-"""The algorithm that starts from a raster."""
+"""The algorithm that fills the gaps of a raster."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ from .parameters import FIT, LIMITS, MASKS, MODEL, NODATA, TO_CRS, number, setti
 
 
 class Fill(Algorithm):
-    """Fills the no-data cells of a raster, such as voids in a DEM or clouds in an image, by kriging.
+    """Fills the no-data cells of a raster by kriging, such as voids in a DEM or clouds in an image.
 
     The other cells keep their values. A variogram is fitted to the raster, and each gap is kriged from the
-    cells around it. The variance tells how far to trust each filled cell, and is 0 in the others.
+    cells around it. The variance shows how uncertain each filled cell is. It is 0 in the other cells.
 
-    Give a mask or a maximum distance to leave some cells empty, such as the sea.
+    To leave some cells empty, such as the sea, give a mask or a maximum distance.
     """
 
     title = "Fill the gaps of a raster"

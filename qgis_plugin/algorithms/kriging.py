@@ -63,7 +63,7 @@ class _OnPoints(Algorithm):
         self.addParameter(
             QgsProcessingParameterField(
                 "FIELD",
-                "Field (the geometry's Z if left empty)",
+                "Field (if left empty, the geometry's Z)",
                 parentLayerParameterName="INPUT",
                 optional=True,
             )
@@ -73,7 +73,9 @@ class _OnPoints(Algorithm):
         self.add_points()
         self.add_settings()
         self.addParameter(
-            QgsProcessingParameterExtent("EXTENT", "Extent (the samples' if left empty)", optional=True)
+            QgsProcessingParameterExtent(
+                "EXTENT", "Extent (if left empty, that of the samples)", optional=True
+            )
         )
         self.addParameter(QgsProcessingParameterFeatureSource("MASK", "Mask", [_POLYGONS], optional=True))
 
@@ -106,16 +108,16 @@ def _results(summary: dict[str, Any], **names: str) -> dict[str, Any]:
 
 
 class Krige(_OnPoints):
-    """Kriges a field of a point layer into a raster of predictions, and one of their error variances.
+    """Kriges a field of a point layer. It writes one raster of predictions and one of their error variances.
 
-    Only the samples and the field are needed. An anisotropic variogram is fitted, and the cell size and the
-    search are chosen to suit the data. A layer in degrees is kriged in a metric CRS, or on the sphere.
-    Lines, such as contours, are sampled along their length.
+    You only need to choose the samples and the field. An anisotropic variogram is fitted automatically. The
+    cell size and the search are chosen to suit the data. A layer in degrees is kriged in a CRS in metres, or
+    on the sphere. Lines, such as contours, are sampled along their length.
 
-    For cokriging, choose “Secondary fields” under the advanced parameters. “Further fields” or a date field
-    there give a raster with several bands.
+    For cokriging, choose “Secondary fields” under the advanced parameters. For a raster with several bands,
+    choose “More fields” or a date field there.
 
-    The log reports whatever was skipped, merged or guessed. The report adds plots and cross-validation.
+    The log lists everything that was skipped, merged or guessed. The report adds plots and cross-validation.
     """
 
     title = "Krige to a raster"
@@ -125,7 +127,7 @@ class Krige(_OnPoints):
         SECONDARY,
         AZIMUTHS,
         *BANDS,
-        setting("THRESHOLD", number(), "Threshold, for the probability", "thresholds"),
+        setting("THRESHOLD", number(), "Threshold for the probability map", "thresholds"),
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -148,7 +150,7 @@ class Krige(_OnPoints):
         }
         outputs = call.rasters(**layers)
         if ("exceedance" in outputs) != call.has("THRESHOLD"):
-            raise Problem("A probability map needs both “Threshold” and its output. Give both, or neither.")
+            raise Problem("A probability map needs a “Threshold” and an output file. Give both, or neither.")
         further = {
             "standard_error": "standard_error" in outputs,
             "thresholds": [call.options["thresholds"]] if call.has("THRESHOLD") else [],
@@ -164,8 +166,8 @@ class Krige(_OnPoints):
 class KrigeClasses(_OnPoints):
     """Maps the most likely class, such as a soil or rock type, and the probability of each class.
 
-    The field holds the class of each sample, as text or as a number. The probabilities have a band for each
-    class, and sum to 1.
+    The field holds the class of each sample, as text or as a number. The raster of probabilities has one band
+    for each class. In each cell, the probabilities sum to 1.
     """
 
     title = "Krige classes"
@@ -197,10 +199,10 @@ class KrigeClasses(_OnPoints):
 
 
 class Simulate(_OnPoints):
-    """Simulates equally likely maps that honour the samples, one in each band of a raster.
+    """Simulates equally likely maps (realisations) that agree with the samples. Each map is one raster band.
 
-    Kriging smooths. Realisations vary as much as the field itself does, so they show the spread of outcomes
-    for areas, volumes and flows. The same seed gives the same realisations.
+    A kriged map is smoother than reality, but realisations vary as much as the real values do. Use them to
+    see the range of possible areas, volumes or flows. The same seed gives the same realisations.
     """
 
     title = "Simulate"
@@ -224,8 +226,8 @@ class Simulate(_OnPoints):
 class Fit(_OnPoints):
     """Fits a variogram model, and saves it as a file for the other algorithms and the dialog.
 
-    The family, nesting and anisotropy are chosen by a penalised likelihood. Give the same transform, trend
-    and drift here as where the model will be used.
+    The model family, the number of nested structures and the anisotropy are chosen automatically, by
+    penalised likelihood. Choose the same transform, trend and drift that you will use with the model later.
     """
 
     title = "Fit a variogram"
@@ -243,11 +245,13 @@ class Fit(_OnPoints):
 
 
 class Validate(_OnPoints):
-    """Hides samples, predicts them from the others, and scores the errors.
+    """Leaves out samples, predicts them from the other samples, and scores the errors.
 
-    The RMSE should be below that of inverse distance, about 95% of the samples should lie inside their 95%
-    intervals, and the mean squared standardised error should be near 1. With a group field, such as a
-    drillhole's name, each group is hidden as a whole.
+    The root mean square error (RMSE) should be lower than that of inverse distance weighting. About 95% of
+    the samples should lie inside their 95% intervals. The mean squared standardised error (MSSE) should be
+    near 1.
+
+    If you choose a group field, such as the name of the drillhole, whole groups are left out.
     """
 
     title = "Cross-validate"
@@ -276,7 +280,10 @@ class Validate(_OnPoints):
     def process(self, call: Call) -> dict[str, Any]:
         if "group" in call.options:
             if call.options.get("scheme"):
-                raise Problem("A group field makes the folds itself. Leave the scheme as it was.")
+                raise Problem(
+                    "A group field cannot be combined with this “Scheme”, because the groups are the folds. "
+                    "Set “Scheme” to “Leave one out”, or clear the group field."
+                )
             call.options["scheme"] = "groups"
         path = str(call.folder / "residuals.gpkg")
         summary = call.run("validate", {"residuals": path, **call.report()}, **self.samples(call))
@@ -291,8 +298,8 @@ class Validate(_OnPoints):
 class KrigeFeatures(_OnPoints):
     """Estimates the value at each point, or the mean over each polygon, of another layer.
 
-    The output is that layer with the fields prediction, variance and status. Where there is no estimate, the
-    status says why.
+    The output is a copy of that layer with three new fields: prediction, variance and status. Where there is
+    no estimate, the status says why.
     """
 
     title = "Krige at points or polygons"
@@ -337,7 +344,8 @@ class KrigeFeatures(_OnPoints):
             )
             return result
 
-        # The results end each line, after a polygon's text that can pass the csv module's limit.
+        # Split each line by hand, because a polygon's text can exceed the csv module's size limit. The
+        # results are the last three columns.
         with path.open(encoding="utf-8") as table:
             next(table)
             rows = (line.rstrip("\n").rsplit(",", 3)[1:] for line in table)

@@ -28,16 +28,17 @@ _COLUMNS = {
 
 
 class Composite(Algorithm):
-    """Validates collar, survey and assay tables, and cuts the holes into composites, as 3D points.
+    """Validates collar, survey and assay tables, and cuts the holes into composites. The output is 3D points.
 
-    Holes follow minimum curvature, and composites break at domain contacts. Columns are known by their usual
-    names. Overlaps and below-detection codes are refused until you say what to do with them.
+    The holes are desurveyed by the minimum curvature method. Composites are split at domain contacts. Columns
+    with common names are recognised automatically. Overlapping intervals and below-detection codes cause an
+    error, unless you choose how to treat them.
     """
 
     title = "Composite drillholes"
     section = "Mining"
     settings = (
-        setting("MIN_LENGTH", number(0), "Least assayed length", advanced=False),
+        setting("MIN_LENGTH", number(0), "Minimum assayed length", advanced=False),
         setting("DOMAIN", TEXT, "Name of the domain column", advanced=False),
         setting(
             "OVERLAPS",
@@ -59,14 +60,14 @@ class Composite(Algorithm):
         setting(
             "NON_NUMERIC",
             choice([("Refuse", None), ("Not sampled", "skip")]),
-            "Other text among the grades",
+            "Other non-numeric grades",
         ),
-        setting("MORE_FIELDS", fields("ASSAYS"), "Further grades", "more_values", advanced=False),
+        setting("MORE_FIELDS", fields("ASSAYS"), "More grades", "more_values", advanced=False),
         setting("MERGE_SHORT", FLAG, "Merge short composites"),
         setting(
             "OVER_LIMIT", choice([("Refuse", None), ("The limit", "limit"), ("Skip", "skip")]), "Over limit"
         ),
-        setting("UNASSAYED", LIST, "Unassayed core"),
+        setting("UNASSAYED", LIST, "Grade of unassayed core"),
         setting("SOLID", LIST, "Solids, such as ore=C:/mine/ore.dxf"),
         setting("NODATA", TEXT, "No-data value"),
         *(setting(f"{axis}_FIELD", field("COLLARS"), f"Collar {axis}", axis.lower()) for axis in "XYZ"),
@@ -115,10 +116,10 @@ class Composite(Algorithm):
 
 
 class Plan(Algorithm):
-    """Writes a commented first plan for a file of composites.
+    """Writes a starter plan for a block model, from a file of composites. Comments explain the settings.
 
-    The extents, block size, domains and search passes are taken from the data. Open the plan in a text
-    editor, check the lines that say CHECK, and then run “Estimate a block model”.
+    The extents, block size, domains and search passes are chosen from the data. Open the plan in a text
+    editor, and check the lines that say CHECK. Then run “Estimate a block model”.
     """
 
     title = "Write a starter plan"
@@ -127,7 +128,7 @@ class Plan(Algorithm):
         setting("VALUE", LIST, "Grades, such as cu; au (all if left empty)", advanced=False),
         setting(
             "LENGTH_UNIT",
-            choice([("That of the CRS", None), ("Metres", "m"), ("Feet", "ft")]),
+            choice([("Same as the CRS", None), ("Metres", "m"), ("Feet", "ft")]),
             "Length unit",
             advanced=False,
         ),
@@ -141,7 +142,7 @@ class Plan(Algorithm):
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Plan", "Plans (*.toml)"))
 
     def process(self, call: Call) -> dict[str, Any]:
-        # Its paths are relative to it, so it is written in its place.
+        # The paths in a plan are relative to the plan, so write it directly to its final folder.
         path = call.get("FileOutput", "OUTPUT")
         call.run("plan", {}, composites=call.get("File", "COMPOSITES"), output=path, overwrite=True)
         return {"OUTPUT": path}
@@ -150,8 +151,8 @@ class Plan(Algorithm):
 class Estimate(Algorithm):
     """Estimates the block model that a plan file describes, with its grade-tonnage table and checks.
 
-    The plan is a short TOML file that names the composites, the blocks, each domain's model and search
-    passes, and the outputs. “Write a starter plan” makes a first one.
+    The plan is a short TOML file. It describes the composites, the blocks and the outputs. It also gives the
+    model and the search passes of each domain. Use “Write a starter plan” to create one.
     """
 
     title = "Estimate a block model"
@@ -159,7 +160,7 @@ class Estimate(Algorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.addParameter(QgsProcessingParameterFile("PLAN", "Plan", extension="toml"))
-        self.addParameter(QgsProcessingParameterBoolean("OVERWRITE", "Replace outputs that exist", False))
+        self.addParameter(QgsProcessingParameterBoolean("OVERWRITE", "Replace existing outputs", False))
         self.addOutput(QgsProcessingOutputFile("BLOCKS", "Block model"))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
 

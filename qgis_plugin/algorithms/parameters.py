@@ -1,4 +1,4 @@
-"""Processing parameters that stand for the engine's options."""
+"""The Processing parameters for the engine's options."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from ..layers import crs_text, drift_file, raster_file
 
 
 class Setting(NamedTuple):
-    """An optional parameter. Left empty, it leaves the option to the engine."""
+    """An optional parameter. If it is left empty, the engine uses its default."""
 
     name: str
     option: str
@@ -135,8 +135,8 @@ DATA = [
     setting("TRANSFORM", choice(choices.TRANSFORMS), "Transform", advanced=False),
     setting("ERROR_FIELD", field(), "Measurement error variance", "error"),
     setting("Z_FIELD", field(), "Z field, for 3D kriging", "z"),
-    setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Text among the values"),
-    setting("SUBSTITUTE", LIST, "Values for text, such as ND=0.05; T=0"),
+    setting("NON_NUMERIC", choice(choices.NON_NUMERIC), "Non-numeric values"),
+    setting("SUBSTITUTE", LIST, "Numbers for text codes, such as ND=0.05; T=0"),
     NODATA,
     TO_CRS,
     setting("MEAN", number(), "Known mean (simple kriging)"),
@@ -152,9 +152,9 @@ SEARCH = [
     setting(
         "MAX_SAMPLES",
         (count(0)[0], lambda *where: count()[1](*where) or "all"),
-        "Most neighbours (0 for all)",
+        "Maximum neighbours (0 for all)",
     ),
-    setting("MIN_SAMPLES", count(), "Least neighbours"),
+    setting("MIN_SAMPLES", count(), "Minimum neighbours"),
     setting("RADIUS", number(0), "Search radius"),
     setting("SECTORS", count(), "Sectors"),
 ]
@@ -163,15 +163,15 @@ VARIANCE_KIND = setting(
 )
 SECONDARY = setting("SECONDARY_FIELDS", fields(), "Secondary fields, for cokriging", "secondary")
 AZIMUTHS = setting("AZIMUTHS", _FIRST_BAND, "Raster of azimuths")
-#: `_OnPoints.samples` joins the further fields to FIELD.
+#: `_OnPoints.samples` combines MORE_FIELDS with FIELD.
 BANDS = [
-    setting("MORE_FIELDS", fields(), "Further fields, with a band each", "more_values"),
-    setting("BY_FIELD", field(), "Date or label field, for a band each", "by"),
+    setting("MORE_FIELDS", fields(), "More fields (one band each)", "more_values"),
+    setting("BY_FIELD", field(), "Date or label field (one band for each value)", "by"),
     setting("DATE_ORDER", choice(choices.DATE_ORDERS), "Date order"),
 ]
 LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)
 MAX_DISTANCE = setting("MAX_DISTANCE", number(0), "Max distance from a sample", advanced=False)
-#: `Call.mask` makes one option of these and the polygons of MASK.
+#: `Call.mask` combines these and the polygons of MASK into one option.
 MASKS = [
     setting("MASK_HULL", FLAG, "Clip to the convex hull", advanced=False),
     setting("MASK_RASTER", _FIRST_BAND, "Mask raster"),

@@ -1,4 +1,4 @@
-"""The provider `geokrige`. Its ids and parameter names are part of the public face."""
+"""The provider `geokrige`. Its ids and parameter names are part of the public interface."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Provider(QgsProcessingProvider):
         return ["tif", "tiff"]
 
     def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
-        """QGIS 4 asks this instead."""
+        """QGIS 4 calls this method instead of the one above."""
         return [("GTiff", "tif"), ("GTiff", "tiff")]
 
     def loadAlgorithms(self) -> None:

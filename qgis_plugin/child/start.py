@@ -1,4 +1,7 @@
-"""Run by the engine's interpreter, never by QGIS. With --probe, it says whether that interpreter would do."""
+"""Starts the engine. It runs in the engine's Python, never in QGIS.
+
+With --probe, it only reports whether this Python is suitable.
+"""
 
 from __future__ import annotations
 
@@ -12,19 +15,19 @@ HERE = Path(__file__).resolve().parent
 
 
 def _release(version: str) -> list[int]:
-    """The three leading numbers, so that 0.70, 0.70.0 and 0.70.0rc1 are equal."""
+    """Return the first three numbers of a version, so that 0.70, 0.70.0 and 0.70.0rc1 are equal."""
     found = re.search(r"\d+(\.\d+)*", version)
     return [*map(int, found.group().split(".") if found else []), 0, 0, 0][:3]
 
 
 def is_met(requirement: str) -> bool:
-    """Whether a line such as `numba>=0.60,<0.70` holds for this interpreter."""
+    """Return whether this Python meets a requirement such as `numba>=0.60,<0.70`."""
     wanted, _, condition = requirement.partition(";")
-    # The only condition in use is for a backport.
+    # The only requirement with a condition is a backport, which a newer Python does not need.
     if condition and list(sys.version_info[:3]) >= _release(condition):
         return True
     try:
-        # Installed packages are filed with underscores, and an old Python does not try those by itself.
+        # Installed packages have underscores in their names, and an old Python does not convert hyphens.
         installed = _release(metadata.version(re.split("[<>]", wanted)[0].replace("-", "_")))
     except metadata.PackageNotFoundError:
         return False

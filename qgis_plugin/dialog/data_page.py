@@ -34,7 +34,7 @@ class DataPage(Page):
             "layer",
             "Layer",
             points,
-            "Points, or lines such as contours, with any filter and unsaved edits.",
+            "A layer of points, or of lines such as contours. Its filter and its unsaved edits are used.",
             remember=False,
         )
         # Most line layers in a project are roads or rivers, so a point layer is offered first.
@@ -57,7 +57,7 @@ class DataPage(Page):
         self.by = self._optional_field(form, "by", "Date or label field")
         self.date_order = self.add(form, "date_order", "Date order", combo(choices.DATE_ORDERS))
         self.error = self._optional_field(form, "error", "Error variance field")
-        self.non_numeric = self.add(form, "non_numeric", "Text among the values", combo(choices.NON_NUMERIC))
+        self.non_numeric = self.add(form, "non_numeric", "Non-numeric values", combo(choices.NON_NUMERIC))
         self.nodata = self.add(form, "nodata", "No-data value", QLineEdit())
         self.nodata.setPlaceholderText("Automatic")
         self.repeats = self.add(form, "repeats", "Repeated samples", combo(choices.REPEATS))
@@ -79,7 +79,7 @@ class DataPage(Page):
 
     def _build_summary(self) -> None:
         self.histogram = HistogramPlot(
-            "How often each value occurs. Click a bar or a dot to select its features."
+            "The histogram shows how often each value occurs. Click a bar or a dot to select its features."
         )
         self.extremes, self._extremes_title, self.summary = QListWidget(), note(), note()
         self.extremes.setToolTip("These values lie far from the others. Click one to select its feature.")
@@ -97,10 +97,10 @@ class DataPage(Page):
         self.show_histogram(None)
 
     def _follow_layer(self, layer: Any) -> None:
-        # QGIS announces some changes twice.
+        # QGIS signals some changes twice.
         if layer is not None and layer is self.field.layer():
             return
-        # The fields that the boxes pass through on the way are nobody's choice.
+        # The boxes change field several times while the layer is set. The user did not choose those fields.
         self.blockSignals(True)
         self._show_layer(layer)
         self.blockSignals(False)
@@ -126,7 +126,7 @@ class DataPage(Page):
         self._field_changed()
 
     def _field_changed(self) -> None:
-        """When its field is deleted, QGIS's box moves on to another, which nobody chose."""
+        """Clear a box whose field was deleted. Otherwise QGIS would switch it to another field."""
         for box in (self.field, self.error, self.by):
             layer, chosen = box.layer(), self._chosen.get(box)
             if chosen and layer is not None and layer.fields().indexOf(chosen) < 0:
@@ -180,7 +180,7 @@ class DataPage(Page):
         lines = [
             f"{band}{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
             f"{found['samples_merged']:,} merged. They lie at {found['location']}.",
-            f"The values run from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
+            f"The values range from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
             f"{found['mean']:.5g}. Distances are in {found['unit']}s: {found['crs_label']}.",
         ]
         self.summary.setText("\n".join([*lines, *information]))

@@ -1,4 +1,4 @@
-"""Keeps the histogram, the variograms and the preview in step with the settings."""
+"""Updates the histogram, the variograms and the preview when the settings change."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .session import Exported, Session
 
 
 class Explorer:
-    """The engine keeps the samples that it has read, so that each later question is answered quickly."""
+    """Asks the engine about the samples. The engine caches them, so later requests are fast."""
 
     def __init__(self, session: Session) -> None:
         self.session, self.jobs, self.board = session, session.jobs, session.board
@@ -30,7 +30,7 @@ class Explorer:
         refused: Callable[[Problem], None] | None = None,
         title: str = "",
     ) -> None:
-        """Ask about the samples. An argument that is a function is called off the main thread."""
+        """Send a request about the samples. An argument that is a function is called on a worker thread."""
 
         def prepare() -> Work | None:
             if self._read is None or (given := arguments()) is None:
@@ -52,7 +52,7 @@ class Explorer:
         self._ask("rows", lambda: {"low": low, "high": high}, self._select)
 
     def forget_samples(self) -> None:
-        """Whatever was worked out from the samples no longer holds."""
+        """Discard the samples, and everything that was computed from them."""
         if self._read is not None:
             shutil.rmtree(Path(self._read.data["source"]).parent, ignore_errors=True)
         self._read = None
@@ -94,14 +94,14 @@ class Explorer:
         self.board.refuse("read", problem)
         session.data.summary.clear()
         session.output.size.clear()
-        session.variogram.status.setText("There are no samples to show. The marked tab says why.")
+        session.variogram.status.setText("There are no samples to show. See the error on the marked tab.")
         session.preview.show_map(None)
 
     def fit(self) -> None:
         page = self.session.variogram
 
         def arguments() -> dict[str, Any] | None:
-            # A run that is waiting fits for itself.
+            # A pending run fits its own model.
             if self.jobs.has("run"):
                 return None
             page.status.setText("Fitting…")
@@ -119,17 +119,24 @@ class Explorer:
     def _show_fit(self, model: dict[str, Any], candidates: int, information: list[str]) -> None:
         told = self.session.data.summary.text()
         origin = (
-            f"This is the best of {candidates} candidates." if candidates else "This is the automatic model."
+            f"This is the best of {candidates} models that were tried."
+            if candidates
+            else "This is the automatic model."
         )
-        status = f"{origin} It is fitted to the samples themselves, so it need not pass through the dots."
+        status = f"{origin} It is fitted directly to the samples, so the curve may not go through the dots."
         if self.session.preview.band.count():
-            status = "All bands share the shape of this model. If you edit it, they share its sill too."
+            status = (
+                "All bands use the shape of this model. If you edit the model, they also use the same sill."
+            )
         self.session.variogram.set_model(
             model, "\n".join([status, *(text for text in information if text not in told)])
         )
 
     def follow_run(self, summary: dict[str, Any]) -> None:
-        """A run reads and fits anew, so it shows whether the layer has changed unannounced."""
+        """Update the dialog after a run.
+
+        A run reads the layer and fits the model again, so it reveals changes that QGIS did not signal.
+        """
         information, page = self.board.post("run", summary), self.session.variogram
         if page.model is None and "fit" in summary:
             self._show_fit(summary["model"], len(summary["fit"]["ranking"]), information)
@@ -173,7 +180,7 @@ class Explorer:
             self.board.post("map", found)
 
         def refused(problem: Problem) -> None:
-            session.preview.show_map(None, "There is no preview. The marked tab says why.")
+            session.preview.show_map(None, "There is no preview. See the error on the marked tab.")
             self.board.refuse("map", problem)
 
         session.preview.fade()

@@ -1,4 +1,4 @@
-"""Opening a Processing algorithm with the settings of the dialog."""
+"""Opens a Processing algorithm with the settings of the dialog."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _WITHOUT_SAMPLES = ("fill", "composite", "plan", "estimate")
 
 
 def _value_of(control: Any) -> Any:
-    """As Processing takes it. None for a control that needs more than its own state."""
+    """Return the value of a control for Processing, or None if the control alone does not determine it."""
     if isinstance(control, QgsFieldComboBox):
         return control.currentField()
     if isinstance(control, QgsProjectionSelectionWidget):
@@ -31,7 +31,7 @@ def _value_of(control: Any) -> Any:
 
 
 def parameters_for(session: Session, name: str) -> dict[str, Any]:
-    """The settings of the dialog that the algorithm also has."""
+    """Return the dialog's settings for the parameters that the algorithm has."""
     layer, method, output = session.data.layer.currentLayer(), session.method, session.output
     if layer is None or name in _WITHOUT_SAMPLES:
         return {}
@@ -40,7 +40,7 @@ def parameters_for(session: Session, name: str) -> dict[str, Any]:
     found = {
         one.name: _value_of(controls[one.option])
         for one in type(algorithm).settings
-        # A threshold needs an output of its own.
+        # Skip the threshold, because it is an error without an output for the probability map.
         if one.option in controls and controls[one.option].isEnabled() and one.option != "thresholds"
     }
     extent, mask = output.extent.currentData(), output.mask.currentLayer()
@@ -59,7 +59,7 @@ def parameters_for(session: Session, name: str) -> dict[str, Any]:
     found["INPUT"] = (
         QgsProcessingFeatureSourceDefinition(layer.id(), True) if session.data.selected.isChecked() else layer
     )
-    # For these two, zero is a setting.
+    # Zero is a valid value for these two, but `given` would drop it.
     if method.mean.isEnabled():
         found["MEAN"] = method.mean.value()
     if method.all.isChecked():

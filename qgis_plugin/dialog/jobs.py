@@ -1,4 +1,4 @@
-"""The dialog's work, off the main thread and one piece at a time."""
+"""Runs the dialog's jobs on a worker thread, one at a time."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from ..processes import Cancelled, Listener, Problem
 
 Work = Callable[[Listener], Any]
-# Stopping work costs a new start of the engine, so outdated work gets this long to finish by itself.
+# Stopping a job means restarting the engine, so an outdated job gets this long to finish by itself.
 _PATIENCE_SECONDS = 3.0
 
 
 class Job(NamedTuple):
     #: A later job with the same key makes this one outdated.
     key: str
-    #: Called on the main thread when its turn comes, to read the widgets. None leaves nothing to do.
+    #: Reads the widgets on the main thread, just before the job starts. Returns None to skip the job.
     prepare: Callable[[], Work | None]
     done: Callable[[Any], None]
     #: With a title, the job is a task in QGIS's status bar, and its messages go to the log.
@@ -42,7 +42,7 @@ class Jobs(QObject):
     said = pyqtSignal(str, str)
     progressed = pyqtSignal(str, float)
     failed = pyqtSignal(object)
-    #: The title of what has begun. It is empty for a quick job, and when all is done.
+    #: The title of the job that has started. It is empty for a quick job, and when all jobs are done.
     began = pyqtSignal(str)
     _ended = pyqtSignal(object)
 
@@ -104,7 +104,7 @@ class Jobs(QObject):
 
         def progress(stage: str, share: float) -> None:
             self._is_compiling = stage == "compiling"
-            # The quick jobs have no bar, which would only flicker.
+            # Quick jobs show no progress bar, because it would only flicker.
             self.progressed.emit(stage if job.title or self._is_compiling else "", share)
             if job.title:
                 task.setProgress(min(100 * share, 99))
@@ -149,7 +149,7 @@ class Jobs(QObject):
             elif isinstance(outcome, Problem):
                 if is_wanted:
                     (job.refused or self.failed.emit)(outcome)
-            # A run that finished just as it was cancelled has written its files, and must say so.
+            # A run that finished just as it was cancelled has written its files, so report its result.
             elif is_wanted or self._stop_at == 0:
                 job.done(outcome)
         finally:

@@ -26,7 +26,11 @@ class MethodPage(Page):
         super().__init__()
         self._form = form = self.form()
         self.method = self.add(
-            form, "method", "Kriging", combo(_METHODS), "What is known of the mean. Ordinary suits most data."
+            form,
+            "method",
+            "Kriging",
+            combo(_METHODS),
+            "Choose the type of kriging by what you know about the mean. Ordinary kriging suits most data.",
         )
         self.mean = self.add(form, "mean", "Mean", NumberBox(-1e30))
         self.trend = self.add(form, "trend", "Trend", combo(choices.TRENDS))
@@ -39,7 +43,7 @@ class MethodPage(Page):
         )
         self.support = self.add(form, "support", "Support", combo(choices.SUPPORTS))
         self.limits = self.add(form, "limits", "Limits", QLineEdit())
-        self.limits.setPlaceholderText("None; or such as 0,100")
+        self.limits.setPlaceholderText("Optional, such as 0,100")
         self.variance = self.add(form, "variance", "Kind of variance", combo(choices.VARIANCES))
         form = self.form("Neighbourhood")
         self.all = self.add(
@@ -47,10 +51,10 @@ class MethodPage(Page):
             "all_samples",
             "",
             QCheckBox("Use all samples for every cell"),
-            "Leaves no seams, but is slow with many thousands.",
+            "This avoids sudden steps in the map, but it is slow with many thousands of samples.",
         )
-        self.max_samples = self.add(form, "max_samples", "Most neighbours", count_box(2000, "Automatic"))
-        self.min_samples = self.add(form, "min_samples", "Least neighbours", count_box(2000, "Any"))
+        self.max_samples = self.add(form, "max_samples", "Maximum neighbours", count_box(2000, "Automatic"))
+        self.min_samples = self.add(form, "min_samples", "Minimum neighbours", count_box(2000, "Any"))
         self.radius = self.add(form, "radius", "Radius", NumberBox(0, "Unlimited"))
         self.sectors = self.add(form, "sectors", "Sectors", count_box(32, "None"))
         self.discretize = self.add(
@@ -109,7 +113,7 @@ class MethodPage(Page):
         return given(trend=self.trend.currentData(), drift=[drift_file(layer) for layer in rasters])
 
     def estimate_options(self) -> dict[str, Any]:
-        """Those that a run and a cross-validation share."""
+        """Return the options that both a run and a cross-validation use."""
         takes_all = self.all.isChecked()
         return given(
             max_samples="all" if takes_all else self.max_samples.value(),

@@ -1,4 +1,4 @@
-"""Warnings and refusals, each beside the setting that it concerns."""
+"""Shows each warning and error beside the setting that it is about."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _LOOKS = {
     "warning": ("/mIconWarning.svg", "240, 170, 0"),
     "refusal": ("/mIconCritical.svg", "220, 50, 50"),
 }
-#: Options that have no control of their own, and the control that is nearest in meaning.
+#: For each option without a control of its own, the control that is closest in meaning.
 _STAND_INS = {"crs": "layer", "x": "layer", "classes": "field", "substitute": "non_numeric"}
 
 
@@ -59,7 +59,7 @@ class NoticeBoard(QObject):
     def __init__(
         self, homes: Mapping[str, Page], pages: Sequence[Page], remedy: Callable[..., Remedy | None]
     ) -> None:
-        """`homes` has the steps in order, each with the page for its notices that concern no control."""
+        """`homes` lists the steps in order, each with a page for notices that belong to no control."""
         super().__init__()
         self._homes, self._pages, self._remedy = homes, pages, remedy
         self._notices: dict[str, Sequence[Mapping[str, Any]]] = {}
@@ -67,9 +67,9 @@ class NoticeBoard(QObject):
         self.boxes: list[tuple[Page, NoticeBox]] = []
 
     def post(self, step: str, summary: Mapping[str, Any]) -> list[str]:
-        """Show the notices that call for action.
+        """Show the notices that the user should act on.
 
-        Return the texts of the others, which only tell what was done.
+        Return the texts of the other notices, which only report what was done.
         """
         notices = summary["notice_details"]
         self._notices[step] = shown = [
@@ -99,7 +99,7 @@ class NoticeBoard(QObject):
         for slot in self._slots.values():
             slot.hide()
         for step, home in self._homes.items():
-            # A later step repeats the earlier ones, and their notices.
+            # A later step repeats the earlier steps, so skip the notices that are already shown.
             notices = [one for one in self._notices.get(step, ()) if one["code"] not in told]
             told.update(one["code"] for one in notices)
             for notice in notices:

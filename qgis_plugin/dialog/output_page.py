@@ -20,10 +20,10 @@ from ..processes import Problem
 from .widgets import NumberBox, Page, combo, given, layer_box, note, typed_number
 
 _EXTENTS = [
-    ("The samples, or the mask", "samples"),
+    ("The samples or the mask", "samples"),
     ("A layer", "layer"),
     ("The map canvas", "canvas"),
-    ("A template raster, with its cells", "template"),
+    ("A template raster (same cells)", "template"),
 ]
 _FILTER = QgsMapLayerProxyModel.Filter
 
@@ -39,7 +39,7 @@ class OutputPage(Page):
             "extent_layer",
             "Layer",
             layer_box(_FILTER.All, optional=True),
-            "The layer whose extent is taken.",
+            "The rasters get the extent of this layer.",
             remember=False,
         )
         self.template = self.add(
@@ -48,32 +48,39 @@ class OutputPage(Page):
         self.mask = self.add(
             form, "mask", "Mask", layer_box(_FILTER.PolygonLayer, optional=True), remember=False
         )
-        tip = "Cells outside the outermost samples are left empty. A mask takes its place."
+        tip = (
+            "Cells outside the outline of the samples are left empty. If you choose a mask, it is used "
+            "instead."
+        )
         self.hull = self.add(form, "hull", "", QCheckBox("Clip to the convex hull of the samples"), tip)
         self.max_distance = self.add(form, "max_distance", "Max distance", NumberBox(0, "Unlimited"))
         self.cell_size = self.add(form, "cell_size", "Cell size", NumberBox(0, "Automatic"))
         self.size = note()
         form.addRow("", self.size)
-        tip = "The prediction's GeoTIFF. The variance is written beside it, with _variance added to the name."
+        tip = (
+            "The GeoTIFF file for the prediction. The variance goes in the same folder, with _variance "
+            "added to the name."
+        )
         self.file = self.add(form, "output", "Prediction", QgsFileWidget(), tip)
         self.file.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
         self.file.setFilter("GeoTIFF (*.tif)")
         self.file.setConfirmOverwrite(False)
         self.file.lineEdit().setPlaceholderText("[Save to temporary file]")
-        tip = "It is the square root of the variance, in the unit of the values."
+        tip = "The standard error is the square root of the variance. It has the same unit as the values."
         self.standard_error = self.add(
             form, "standard_error", "", QCheckBox("Also write the standard error"), tip
         )
         self.threshold = self.add(form, "thresholds", "Probability above", QLineEdit())
-        self.threshold.setPlaceholderText("None; or a value such as 500")
-        tip = "A further layer that draws the prediction as contour lines."
+        self.threshold.setPlaceholderText("Optional, such as 500")
+        tip = "Add a layer that shows the prediction as contour lines."
         self.contours = self.add(form, "contours", "", QCheckBox("Add contours"), tip)
         self.report = self.add(
             form,
             "report",
             "",
             QCheckBox("Also write a report"),
-            "A web page beside the rasters, with plots, scores and warnings.",
+            "The report is a web page with plots, scores and warnings. It goes in the same folder as the "
+            "rasters.",
         )
         form = self.form("Advanced")
         self.crs = self._crs_box(form, "to_crs", "Working CRS", "Automatic")
@@ -122,7 +129,7 @@ class OutputPage(Page):
     def layer_options(self) -> dict[str, Any]:
         typed = self.threshold.text().strip()
         if typed and (threshold := typed_number(typed, self.locale())) is None:
-            raise Problem(f"“Probability above” takes one number, such as 500, and not “{typed}”.")
+            raise Problem(f"“Probability above” must be one number, such as 500, not “{typed}”.")
         return given(
             max_distance=self.max_distance.value(),
             standard_error=self.standard_error.isChecked(),
@@ -130,21 +137,21 @@ class OutputPage(Page):
         )
 
     def _box(self) -> tuple[Any, Any]:
-        """The chosen extent and its CRS, or None twice if there is none."""
+        """Return the chosen extent and its CRS, or (None, None) if there is none."""
         extent, layer = self.extent.currentData(), self.extent_layer.currentLayer()
         if extent == "canvas":
             return self.canvas.extent(), self.canvas.mapSettings().destinationCrs()
         return (layer.extent(), layer.crs()) if extent == "layer" and layer is not None else (None, None)
 
     def extent_text(self) -> str:
-        """The chosen extent as Processing writes it."""
+        """Return the chosen extent in the text format of Processing."""
         box, crs = self._box()
         if box is None:
             return ""
         return f"{box.xMinimum()},{box.xMaximum()},{box.yMinimum()},{box.yMaximum()} [{crs_text(crs)}]"
 
     def grid_options(self, samples_crs: Any) -> dict[str, Any]:
-        """All but a mask layer, which has to be exported."""
+        """Return the options of the grid, except a mask layer, which must be exported first."""
         extent, options = (
             self.extent.currentData(),
             given(dtype=self.dtype.currentData(), mask="hull" * self.hull.isChecked()),

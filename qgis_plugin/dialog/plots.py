@@ -20,12 +20,12 @@ def ticks(low: float, high: float, most: int) -> list[float]:
         size for factor in (1, 2, 5, 10) if (size := factor * 10 ** math.floor(math.log10(rough))) >= rough
     )
     found = [step * index for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    # A single number gives no scale.
+    # An axis needs at least two ticks to show its scale.
     return found if len(found) > 1 else ticks(low, high, most + 1)
 
 
 def ink_of(widget: Any) -> Any:
-    """QGIS's dark themes change the background of a widget, but leave the colour of its text black."""
+    """Return a readable text colour. QGIS's dark themes change the background, but leave the text black."""
     return QColor("#dddddd" if widget.palette().base().color().lightness() < 128 else "#1a1a1a")
 
 
@@ -52,7 +52,7 @@ class Plot(QWidget):
         self.update()
 
     def limits(self) -> tuple[float, float, float, float]:
-        """Left, right, bottom and top."""
+        """Return the left, right, bottom and top limits of the axes."""
         raise NotImplementedError
 
     def draw(self, painter: Any) -> None:
@@ -66,7 +66,7 @@ class Plot(QWidget):
         )
 
     def place_of(self, event: Any) -> tuple[float, float] | None:
-        """Where a click is, in the plot's own numbers. None if it is outside the frame."""
+        """Return the position of a click in data coordinates, or None if it is outside the frame."""
         if not self.data or not self.frame.contains(spot := QPointF(event.pos())):
             return None
         (left, right, bottom, top), frame = self._limits, self.frame
@@ -76,7 +76,7 @@ class Plot(QWidget):
         )
 
     def nearest(self, event: Any, points: Sequence[Sequence[float]]) -> int | None:
-        """The index of the point under a click, if there is one."""
+        """Return the index of the point under a click, or None."""
         gaps = [QLineF(self.point(*point[:2]), QPointF(event.pos())).length() for point in points]
         return gaps.index(min(gaps)) if gaps and min(gaps) <= _CLICK_PIXELS else None
 

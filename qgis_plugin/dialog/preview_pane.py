@@ -1,4 +1,4 @@
-"""A small map beside the tabs, which follows the model and the method."""
+"""A small map beside the tabs. It is updated when the model or the method changes."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _SHADES = 255
 
 
 def _image(cells: bytes, width: int, height: int, colours: Sequence[str]) -> Any:
-    """From a byte for each cell, where 0 is nodata."""
+    """Make an image from one byte for each cell. The byte 0 means nodata."""
     image, scale = QImage(cells, width, height, width, QImage.Format.Format_Indexed8).copy(), ramp(colours)
     image.setColorTable([0, *(scale.color(shade / (_SHADES - 1)).rgba() for shade in range(_SHADES))])
     return image
@@ -86,7 +86,7 @@ class PreviewPane(Page):
         super().__init__()
         self.layer, self.band, self.samples = combo(_LAYERS), QComboBox(), QCheckBox("Samples")
         self.layer.setToolTip(
-            "The standard error tells how far the prediction is likely to be from the truth."
+            "Choose the map to show. The standard error is the likely size of the prediction's error."
         )
         self.band.setToolTip("The date or label that the preview, the histogram and the variogram show.")
         self.samples.setToolTip("Draw the samples on the preview.")
@@ -127,6 +127,6 @@ class PreviewPane(Page):
         self.map.update()
 
     def fade(self) -> None:
-        """The map no longer shows the settings, and a new one is on its way."""
+        """Fade the map to show that it is outdated, until the new one is ready."""
         self.map.is_outdated = True
         self.map.update()

@@ -1,4 +1,4 @@
-"""From a setting that the engine proposes to the button that applies it."""
+"""Makes a button for each setting that the engine proposes."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def _type(line: Any, text: str) -> None:
 
 
 def _setter(control: Any, value: Any) -> Callable[[], Any] | None:
-    """None if the control cannot take the value, or has it already."""
+    """Return a function that sets the value, or None if the control cannot take it or already has it."""
     if isinstance(control, QgsFieldComboBox):
         return None if control.currentField() == value else partial(control.setField, value)
     if isinstance(control, QComboBox):
@@ -39,7 +39,7 @@ def _setter(control: Any, value: Any) -> Callable[[], Any] | None:
 
 
 def remedy_for(session: Session, option: str, value: Any) -> Remedy | None:
-    """None if the dialog cannot apply the setting."""
+    """Return the remedy that applies a setting, or None if the dialog cannot apply it."""
     method, layer = session.method, session.data.layer.currentLayer()
     if option == "classes":
         return Remedy("Open “Krige classes”", partial(open_algorithm, session, "krigeclasses"))

@@ -17,12 +17,12 @@ from ..styling import DOUBT, VALUES, style_contours, style_raster
 from ..temporal import band_times, follow_time, start_controller
 from .session import Session
 
-#: The layer's properties that hold its field, and the name and the style that it was given at first.
+#: The layer's properties that hold its field, and its original name and its original style.
 _FIELD, _TITLE, _STYLE = "geokrige/field", "geokrige/title", "geokrige/style"
 
 
 class Look(NamedTuple):
-    """What the user has made of a layer."""
+    """The name and the style that the user has given to a layer."""
 
     name: str
     #: None if the style is unchanged.
@@ -34,7 +34,10 @@ def _beside(prediction: Path, layer: str) -> Path:
 
 
 def output_paths(session: Session, temporary: bool) -> dict[str, str]:
-    """By the engine's name for each output. `temporary` is for a run whose file was left unnamed."""
+    """Return the path of each output, by the engine's name for it.
+
+    With `temporary`, a temporary folder is used if the user gave no file name.
+    """
     page = session.output
     typed, field = page.file.filePath().strip(), session.data.field.currentField()
     name = (re.sub(r"\W+", "_", field).strip("_") or "prediction") + ".tif"
@@ -56,7 +59,7 @@ def output_paths(session: Session, temporary: bool) -> dict[str, str]:
 
 
 def outdated_paths(outputs: dict[str, str]) -> list[str]:
-    """The further rasters of the map that is replaced, which this run does not write again."""
+    """Return the extra rasters of the earlier map that this run does not write again."""
     prediction = Path(outputs["prediction"])
     paths = [_beside(prediction, key) for key in ("standard_error", "exceedance") if key not in outputs]
     return [str(path) for path in paths if prediction.exists() and path.exists()]
@@ -75,13 +78,17 @@ def remove_layers(paths: Collection[str]) -> None:
 def _style_digest(layer: Any) -> str:
     document = QDomDocument()
     layer.renderer().writeXml(document, document.appendChild(document.createElement("pipe")).toElement())
-    # The order of the attributes differs from one start of QGIS to the next, and the band follows the date.
+    # Sort the attributes, because their order differs between QGIS sessions. Ignore the band, because it
+    # changes with the date.
     words = [word for word in re.findall(r'\w+="[^"]*"', document.toString()) if not word.startswith("band=")]
     return hashlib.sha256(" ".join(sorted(words)).encode()).hexdigest()
 
 
 def own_looks(outputs: dict[str, str]) -> dict[str, Look]:
-    """Those of the layers that a run replaces, by their first names. So another field does not get them."""
+    """Return the names and styles of the layers that a run replaces.
+
+    The keys are the original layer names, so the map of another field does not inherit them.
+    """
     return {
         layer.customProperty(_TITLE): Look(
             layer.name(),
@@ -93,7 +100,7 @@ def own_looks(outputs: dict[str, str]) -> dict[str, Look]:
 
 
 def add_layers(session: Session, points: Any, summary: dict[str, Any], looks: dict[str, Look]) -> None:
-    """Add the rasters just below the points, with the prediction showing."""
+    """Add the rasters just below the points, with the prediction above the other rasters."""
     remove_layers(summary["outputs"].values())
     project, times = QgsProject.instance(), band_times(summary)
     above = next((node for node in project.layerTreeRoot().findLayers() if node.layer() is points), None)

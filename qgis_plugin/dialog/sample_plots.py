@@ -1,4 +1,4 @@
-"""Plots in which a click picks samples: the histogram and the cross-validation."""
+"""The histogram and the cross-validation plot. A click in either plot selects samples."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class HistogramPlot(Plot):
         return low - margin, high + margin, 0, 1.08 * max(self.data["counts"])
 
     def extremes(self) -> list[tuple[float, float]]:
-        """Their dots float above their bars, which are too low to see."""
+        """Return dots for the extreme samples. They are drawn above their bars, which are too low to see."""
         return [(one["score"], 0.12 * max(self.data["counts"])) for one in self.data["extremes"]]
 
     def draw(self, painter: Any) -> None:

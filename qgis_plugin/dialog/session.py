@@ -1,4 +1,4 @@
-"""From the dialog's pages to the engine's requests, and from its answers back to the pages."""
+"""Turns the dialog's settings into requests for the engine, and shows the answers."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ Request = Callable[[Listener], "dict[str, Any]"]
 
 
 class Exported(NamedTuple):
-    """Samples that were handed to the engine."""
+    """Samples that were exported for the engine."""
 
     #: The "source", the "value" and the "options" of a request.
     data: dict[str, Any]
@@ -40,7 +40,7 @@ class Exported(NamedTuple):
 
 
 class Session:
-    """Widgets are read on the main thread, when a job is prepared. Its work then sees only plain values."""
+    """Prepares the dialog's jobs. Widgets are read on the main thread, so workers see only plain values."""
 
     def __init__(self, jobs: Jobs, canvas: Any) -> None:
         self.jobs, self.engine = jobs, Engine("")
@@ -68,7 +68,7 @@ class Session:
         return folder / name
 
     def samples(self, *, prefer_file: bool = False) -> Callable[[Listener], Exported]:
-        """The samples as they are now. A run never relies on an earlier export."""
+        """Return a function that exports the current samples. A run never reuses an earlier export."""
         layer, value = self.data.layer.currentLayer(), self.data.field.currentField()
         if layer is None or not value:
             raise Problem("Choose a point layer and a field first.")
@@ -90,7 +90,7 @@ class Session:
         if snapshot is None or layer is None or not rows:
             return
         ids = [snapshot.ids[row] for row in rows]
-        # Where the selection is the samples, a new one would change the map.
+        # With "Selected features only", a new selection would change the samples and the map.
         if not self.data.selected.isChecked():
             layer.selectByIds(ids)
         if len(ids) == 1:
@@ -112,11 +112,14 @@ class Session:
         return lambda listener: {**options, "mask": file or snapshot.export(listener, [], path)}
 
     def _model(self) -> dict[str, str]:
-        """A run fits anew unless the model is the user's, since a join or a file can change unannounced."""
+        """Return the user's own model, or else the options for a new fit.
+
+        A run fits the model again, because a join or a file can change without a signal from QGIS.
+        """
         return {"model": path} if (path := self.own_model_file()) else self.variogram.fit_options()
 
     def own_model_file(self) -> str:
-        """A temporary file with the user's own model. Empty if the model is automatic."""
+        """Save the user's own model to a temporary file. Return its path, or "" if the model is automatic."""
         if not self.variogram.is_own:
             return ""
         self.save_model(path := str(self.new_path("model.json")))
@@ -207,9 +210,9 @@ class Session:
 
 
 def _plotted_residuals(path: Path) -> list[tuple[float, float, int]]:
-    """The prediction, the observed value and the row of some samples.
+    """Return the prediction, the observed value and the row of the samples to plot.
 
-    The worst errors are always among them.
+    The samples with the largest errors are always included.
     """
     with path.open(encoding="utf-8", newline="") as table:
         rows = (row for row in csv.DictReader(table) if row["prediction"])

@@ -1,4 +1,4 @@
-"""The page that gives the engine a Python."""
+"""The page that sets up a Python for the engine."""
 
 from __future__ import annotations
 
@@ -22,32 +22,32 @@ class SetupPage(Page):
     def __init__(self, jobs: Jobs) -> None:
         super().__init__()
         self.jobs, self.status = jobs, note()
-        self.column.addWidget(
-            note("geokrige runs in a Python of its own, so that nothing in QGIS is changed.")
-        )
+        self.column.addWidget(note("geokrige runs in a separate Python, so it changes nothing in QGIS."))
         self.column.addWidget(self.status)
 
         self.install = button(
             "Download and Install", "Build the private environment. It takes a few minutes.", self._install
         )
         consent = (
-            "This downloads numpy, scipy, numba, rasterio, geopandas and the other libraries that geokrige "
-            f"needs from the Python Package Index, and takes about 1 GB in {interpreters.private_folder()}."
+            "This downloads the libraries that geokrige needs from the Python Package Index. They include "
+            "numpy, scipy, numba, rasterio and geopandas. They take about 1 GB in "
+            f"{interpreters.private_folder()}."
         )
         self._add_group("Install a private environment (recommended)", note(consent), self.install)
         self.path = QgsFileWidget()
         self.path.setToolTip(
-            "A Python 3.10 or later that has the libraries already, as in a venv or conda environment."
+            "Choose a Python 3.10 or later that already has the libraries, such as one in a venv or conda "
+            "environment."
         )
         self.use = button(
             "Check and Use",
-            "Test this Python on a small job, and keep it.",
+            "Test this Python with a small job. If it works, geokrige will use it.",
             lambda: self._adopt(self.path.filePath()),
         )
         self._add_group("Or use a Python that has these libraries", self.path, self.use)
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
-        self.log.setToolTip("What the set-up is doing.")
+        self.log.setToolTip("This log shows the progress of the set-up.")
         self.column.addWidget(self.log, 1)
         jobs.said.connect(self._record)
         jobs.failed.connect(lambda problem: self._record("", str(problem)))
@@ -73,18 +73,20 @@ class SetupPage(Page):
         self.path.setFilePath(python)
         self._enable()
         if os.environ.get(interpreters.OVERRIDE):
-            self.status.setText(f"The variable {interpreters.OVERRIDE} sets that Python: {python}")
+            self.status.setText(f"The variable {interpreters.OVERRIDE} selects this Python: {python}")
         elif python:
-            self.status.setText(f"It is set up with {python}")
+            self.status.setText(f"geokrige uses this Python: {python}")
         else:
-            self.status.setText("Looking for one on this computer…")
+            self.status.setText("Looking for a suitable Python on this computer…")
             self.jobs.submit(
                 Job("setup", lambda: interpreters.find_usable, self._found, "Looking for a Python")
             )
 
     def _found(self, python: str) -> None:
         self.status.setText(
-            f"Found {python}" if python else "None on this computer has the libraries yet. Choose below."
+            f"Found {python}"
+            if python
+            else "No Python with the required libraries was found. Choose an option below."
         )
         if python:
             self._adopt(python)

@@ -18,19 +18,35 @@ _SCORES = [
         "inverse_distance",
         "   with inverse distance",
         ".4g",
-        "The same for inverse distance weighting. Kriging should be lower.",
+        "The RMSE of inverse distance weighting. The RMSE of kriging should be lower.",
     ),
-    ("mean", "   with the plain mean", ".4g", "The same for the mean of the other samples."),
-    ("mae", "Mean absolute error", ".4g", "Less swayed by a few large errors than the RMSE."),
-    ("bias", "Bias", ".3g", "Prediction less observation, on average."),
+    (
+        "mean",
+        "   with the plain mean",
+        ".4g",
+        "The RMSE when each sample is predicted by the mean of the other samples.",
+    ),
+    (
+        "mae",
+        "Mean absolute error",
+        ".4g",
+        "The average size of the errors. A few large errors affect it less than they affect the RMSE.",
+    ),
+    ("bias", "Bias", ".3g", "The average of the prediction minus the observed value."),
     (
         "coverage_95",
         "Inside the 95% intervals",
         ".1%",
-        "Ideally 95%. Much less means that the variance is too low.",
+        "This should be near 95%. If it is much lower, the kriging variance is too low.",
     ),
-    ("msse", "Error² over variance", ".2f", "The mean squared standardised error: ideally 1."),
-    ("crps", "CRPS", ".4g", "Scores the prediction and its uncertainty together. Lower is better."),
+    ("msse", "Error² / variance", ".2f", "The mean squared standardised error. It should be near 1."),
+    (
+        "crps",
+        "CRPS",
+        ".4g",
+        "The continuous ranked probability score. It rates the prediction and its uncertainty together. "
+        "Lower is better.",
+    ),
 ]
 
 
@@ -42,8 +58,8 @@ class ValidationPage(Page):
         form = self.form()
         self.scheme = self.add(form, "scheme", "Scheme", combo(choices.SCHEMES))
         self.plot = ValidationPlot(
-            "Each sample against its prediction from the others. The nearer to the line, the better. "
-            "Click a dot to select its feature."
+            "Each dot compares a sample with its prediction from the other samples. Dots near the line are "
+            "good. Click a dot to select its feature."
         )
         row, self._group = QHBoxLayout(), QGroupBox("Scores")
         grid = QGridLayout(self._group)
@@ -56,7 +72,7 @@ class ValidationPage(Page):
                 grid.addWidget(widget, place, column)
         grid.setRowStretch(len(_SCORES), 1)
         self.start = button(
-            "Cross-validate", "Hide samples, and predict them from the others.", self.asked.emit
+            "Cross-validate", "Leave out samples, and predict them from the other samples.", self.asked.emit
         )
         grid.addWidget(self.start, len(_SCORES) + 1, 0, 1, 2)
         row.addWidget(self.plot, 3)
@@ -68,7 +84,7 @@ class ValidationPage(Page):
         return given(scheme=self.scheme.currentData())
 
     def show_scores(self, summary: dict[str, Any] | None) -> None:
-        """None clears scores that no longer describe the settings."""
+        """Show the scores. Pass None to clear them after the settings have changed."""
         self._group.setTitle("Scores of all bands together" if summary and "bands" in summary else "Scores")
         self.plot.show_data(summary and summary["points"])
         for name, _, form, _ in _SCORES:

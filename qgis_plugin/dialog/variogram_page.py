@@ -15,11 +15,20 @@ from .variogram_plots import VariogramMapPlot, VariogramPlot, axis_top
 from .widgets import NumberBox, Page, button, combo, note
 
 _COLUMNS = {
-    "partial_sill": ("Partial sill", "The variance of this structure alone."),
-    "major": ("Major range", "The distance at which values become unrelated, along the azimuth."),
-    "minor": ("Minor range", "The same across the azimuth."),
+    "partial_sill": ("Partial sill", "The part of the total variance that this structure adds."),
+    "major": (
+        "Major range",
+        "The distance at which values become unrelated, in the direction of the azimuth.",
+    ),
+    "minor": (
+        "Minor range",
+        "The distance at which values become unrelated, at right angles to the azimuth.",
+    ),
     "azimuth": ("Azimuth", "The direction of the major range, in degrees clockwise from grid north."),
-    "shape": ("Shape", "The smoothness of a Matérn structure, or the exponent of a stable or power one."),
+    "shape": (
+        "Shape",
+        "The smoothness of a Matérn structure, or the exponent of a stable or power structure.",
+    ),
 }
 _SHAPES = {"matern": "smoothness", "stable": "exponent", "power": "exponent"}
 _DIRECTIONS = [("The axes of the model", None), ("All directions", "all"), ("This azimuth", "azimuth")]
@@ -36,14 +45,18 @@ class VariogramPage(Page):
         self.model: dict[str, Any] | None = None
         #: Whether the user has edited or loaded it.
         self.is_own = False
-        #: What the status says of the model while nothing is wrong with it.
+        #: The status text that says where the model came from.
         self._origin = ""
-        tip = "Dots: how much samples differ by distance; larger for more pairs. Lines: the model."
-        #: The first shows the short structure, where that needs a plot of its own.
+        tip = (
+            "The dots show how much samples differ at each distance. Larger dots have more pairs of "
+            "samples. The lines show the model."
+        )
+        #: `close_up` shows the short-range structure, if that needs its own plot.
         self.close_up, self.curves = VariogramPlot(tip), VariogramPlot(tip)
         self.map = VariogramMapPlot(
-            "Dark where samples that far apart, in that direction, are alike. The ellipse is the model's "
-            "range; if dashed, only its shape. Click to see the variogram in that direction."
+            "Dark cells mark the distances and directions at which samples are alike. Click to see the "
+            "variogram in that direction.\nThe ellipse shows the model's range. A dashed ellipse is scaled "
+            "down to fit."
         )
         plots, self.status, self._editor, buttons = QHBoxLayout(), note(), QWidget(), QHBoxLayout()
         for plot in (self.close_up, self.curves, self.map):
@@ -58,14 +71,20 @@ class VariogramPage(Page):
             "anisotropy",
             "Anisotropy",
             combo(ANISOTROPIES),
-            "Whether the automatic fit lets the range differ by direction.",
+            "Whether the automatic fit allows the range to depend on the direction.",
         )
-        buttons.addWidget(button("Add Structure", "Nest another structure.", self._add_structure))
+        buttons.addWidget(
+            button("Add Structure", "Add a nested structure to the model.", self._add_structure)
+        )
         buttons.addStretch()
         for name, text, tip in (
             ("fit", "Fit Automatically", "Replace the model with the automatic fit."),
             ("load", "Load…", "Read a model file."),
-            ("save", "Save…", "Write the model file, for Processing, the command line or Python."),
+            (
+                "save",
+                "Save…",
+                "Save the model to a file. You can use it in Processing, on the command line or in Python.",
+            ),
         ):
             buttons.addWidget(button(text, tip, partial(self.asked.emit, name)))
         self.column.addLayout(buttons)
@@ -74,8 +93,12 @@ class VariogramPage(Page):
     def _view_controls(self) -> Any:
         self.lag, self.direction, self.azimuth = NumberBox(0, "Automatic"), combo(_DIRECTIONS), QSpinBox()
         self.lag.setToolTip("The step in distance from one dot to the next. It changes only the plot.")
-        self.direction.setToolTip("The pairs of samples that the dots show. It changes only the plot.")
-        self.azimuth.setToolTip("Degrees clockwise from grid north. The direction across it is shown too.")
+        self.direction.setToolTip(
+            "The direction of the sample pairs that the dots show. It changes only the plot."
+        )
+        self.azimuth.setToolTip(
+            "The direction in degrees clockwise from grid north. The perpendicular direction is also shown."
+        )
         self.azimuth.setRange(0, 179)
         self.azimuth.setWrapping(True)
         self.azimuth.setSingleStep(5)
@@ -133,7 +156,7 @@ class VariogramPage(Page):
             plot.labels = f"Distance{unit}", "Semivariance"
             plot.show_data({**data[0], "top": axis_top(plots)} if data else None)
         self.map.labels = f"Lag east{unit}", f"Lag north{unit}"
-        # The sphere has no fixed directions, and so no such map.
+        # There is no variogram map on the sphere, because it has no fixed directions.
         self.map.setVisible(not found or bool(found["map"]))
         self.map.show_data(found if found and found["map"] else None)
 
@@ -151,7 +174,14 @@ class VariogramPage(Page):
             grid.setColumnStretch(column, 1)
         grid.addWidget(QLabel("Nugget"), 1, 0)
         grid.addWidget(
-            self._box(None, "nugget", self.model["nugget"], "Variation at distances too short to see."), 1, 1
+            self._box(
+                None,
+                "nugget",
+                self.model["nugget"],
+                "The variation over distances that are too short for the samples to show.",
+            ),
+            1,
+            1,
         )
         for index, structure in enumerate(self.model["structures"]):
             kind = combo(KINDS)

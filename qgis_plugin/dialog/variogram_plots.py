@@ -13,7 +13,7 @@ from .plots import SERIES, Plot
 
 
 def axis_top(plots: list[dict[str, Any]]) -> float:
-    """A model far above the dots is cut off, so that they can still be read."""
+    """Return the top of the axis. A model far above the dots is cut off, so that the dots stay readable."""
     series = [direction for plot in plots for direction in plot["directions"]]
     highest = max((point[1] for direction in series for point in direction["bins"]), default=0) or 1
     return float(
@@ -22,7 +22,7 @@ def axis_top(plots: list[dict[str, Any]]) -> float:
 
 
 class VariogramPlot(Plot):
-    """Its data hold the `top` of the axis, which the plots of one model share."""
+    """A variogram plot. Its data include the `top` of the axis, which all plots of one model share."""
 
     def limits(self) -> tuple[float, float, float, float]:
         return 0, self.data["reach"], 0, self.data["top"]
@@ -46,7 +46,7 @@ class VariogramPlot(Plot):
 
 class VariogramMapPlot(Plot):
     is_square = True
-    #: The azimuth towards a click.
+    #: The azimuth from the centre of the map to a click.
     turned = pyqtSignal(float)
 
     def mousePressEvent(self, event: Any) -> None:
@@ -69,7 +69,7 @@ class VariogramMapPlot(Plot):
                     )
                     painter.fillRect(box, colours.color(min(cell / high, 1.0)))
         if ellipse := self.data["ellipse"]:
-            # One that does not fit is shrunk to show its shape, and dashed.
+            # An ellipse that does not fit is scaled down to show its shape, and drawn with dashes.
             scale = min(1.0, 0.95 * self.data["reach"] / max(max(point) for point in ellipse))
             outline = self.line([(scale * x, scale * y) for x, y in ellipse])
             painter.setPen(QPen(QColor("white"), 3.5))

@@ -37,7 +37,7 @@ def typed_number(text: str, locale: Any) -> float | None:
 
 
 class NumberBox(QDoubleSpinBox):
-    """For numbers of any size, where a spin box has a fixed count of decimals."""
+    """A spin box for numbers of any size. Qt's own spin box has a fixed number of decimals."""
 
     def __init__(self, least: float = 0.0, when_least: str = "") -> None:
         super().__init__()
@@ -52,7 +52,7 @@ class NumberBox(QDoubleSpinBox):
         return f"{float(f'{value:.5g}'):.8g}".replace(".", self.locale().decimalPoint())
 
     def valueFromText(self, text: str) -> float:
-        # Merely passing through the box must not round a fitted number to what is shown.
+        # If the text was not edited, keep the exact value. The text shows only a rounded value.
         if text == self.textFromValue(self.value()):
             return float(self.value())
         if (number := typed_number(text, self.locale())) is not None:
@@ -79,10 +79,10 @@ def combo(entries: Sequence[tuple[str, Any]]) -> Any:
 
 
 class _OptionalLayerBox(QgsMapLayerComboBox):
-    """It turns empty when its layer is removed, where QGIS's own moves on to some other layer."""
+    """A layer box that becomes empty when its layer is removed. QGIS's own box switches to another layer."""
 
     def __init__(self) -> None:
-        # Slots are called in the order of their connection, and this one must come before the box's model.
+        # Qt calls slots in the order they were connected. This slot must run before that of the box's model.
         project = QgsProject.instance()
         connection = project.layersWillBeRemoved["QStringList"].connect(lambda keys: self._let_go(keys))
         super().__init__()
@@ -118,7 +118,7 @@ def button(text: str, tip: str, action: Any) -> Any:
 
 
 def note(text: str = "") -> Any:
-    """A paragraph of plain text, so that a field's name cannot be taken for markup."""
+    """Return a label for plain text, so that a field's name cannot be mistaken for markup."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
@@ -146,7 +146,7 @@ class Page(QWidget):
         self.column = QVBoxLayout(self)
         #: Each control with its form, by the name of its option.
         self.controls: dict[str, tuple[Any, Any]] = {}
-        #: For the notices that concern no single control.
+        #: The layout for notices that belong to no single control.
         self.notices = QVBoxLayout()
         self._remembered: dict[str, tuple[Callable[[], Any], Callable[[Any], Any], Any]] = {}
 
@@ -178,7 +178,7 @@ class Page(QWidget):
         return control
 
     def remember(self, name: str, read: Callable[[], Any], write: Callable[[Any], Any]) -> None:
-        """Keep a setting, whose present value is its default."""
+        """Register a setting to be saved. Its current value becomes its default."""
         self._remembered[name] = read, write, read()
 
     def save(self, prefix: str) -> None:
@@ -186,12 +186,15 @@ class Page(QWidget):
             QgsSettings().setValue(f"{prefix}/{name}", read())
 
     def restore(self, prefix: str, inherited: Collection[str] = ()) -> None:
-        """Set what was saved under the prefix. Without that, take the defaults, but keep the `inherited`."""
+        """Restore the settings that were saved under the prefix.
+
+        A setting that was not saved gets its default. If it is in `inherited`, it keeps its current value.
+        """
         for name, (read, write, default) in self._remembered.items():
             otherwise = read() if name in inherited else default
             write(QgsSettings().value(f"{prefix}/{name}", otherwise, type=type(default)))
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """The options that a control sets. Zero and empty mean that the engine decides."""
+    """Return the options that are set. Zero or an empty value means that the engine uses its default."""
     return {name: value for name, value in options.items() if value}

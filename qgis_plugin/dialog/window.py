@@ -52,7 +52,7 @@ from .widgets import button
 _OF_THE_MEAN = ("method", "mean", "trend", "drift", "to_crs")
 #: Controls that change what is written, but not the map.
 _OF_THE_FILES = ("output", "standard_error", "thresholds", "contours", "report")
-#: Controls that suit any field of a layer, so a field that is new to the dialog inherits them.
+#: Controls that apply to any field of a layer. A field without saved settings inherits them.
 _OF_THE_LAYER = (
     "by",
     "date_order",
@@ -67,7 +67,7 @@ _OF_THE_LAYER = (
     "grid_crs",
 )
 _TOOLS = {
-    "krige": "Several Fields, or Cokriging…",
+    "krige": "Several Fields or Cokriging…",
     "krigeclasses": "Krige Classes…",
     "krigefeatures": "Krige at Points or Polygons…",
     "simulate": "Simulate…",
@@ -95,7 +95,7 @@ class KrigingDialog(QDialog):
         self._prefix = self._layer_id = ""
         #: The models that the user has edited or loaded, by the prefix of their samples.
         self._own_models: dict[str, Any] = {}
-        # Several controls change at once when the layer does, so reading waits until they have settled.
+        # Several controls change at once when the layer does, so wait briefly before reading the samples.
         self._settled = QTimer(self)
         self._settled.setSingleShot(True)
         self._settled.setInterval(250)
@@ -119,7 +119,7 @@ class KrigingDialog(QDialog):
     def _build(self) -> None:
         self.messages, self.tabs, self.log = QgsMessageBar(), QTabWidget(), QPlainTextEdit()
         self.log.setReadOnly(True)
-        self.log.setToolTip("What was done, and whatever was skipped, merged or guessed.")
+        self.log.setToolTip("The log lists each step, and everything that was skipped, merged or guessed.")
         for page, title in zip(self.pages, ("Data", "Variogram", "Method", "Output", "Cross-validation")):
             area = QgsScrollArea()
             area.setFrameShape(QFrame.Shape.NoFrame)
@@ -135,11 +135,13 @@ class KrigingDialog(QDialog):
         self.stack.addWidget(self.work)
         self.stack.addWidget(self.setup)
         self.progress, self.stage = QProgressBar(), QLabel()
-        self.cancel = button("Cancel", "Stop the work. No half-made file is left.", self.jobs.cancel)
+        self.cancel = button("Cancel", "Stop the work. No unfinished file is left behind.", self.jobs.cancel)
         self.run = button("Run", "Krige, and add the prediction and its variance to the project.", self._run)
-        self.copy = button("Copy as Command", "Copy the command line that does the same.", self._copy_command)
+        self.copy = button(
+            "Copy as Command", "Copy a command that runs the same job in a terminal.", self._copy_command
+        )
         self.switch = button(
-            "Set-up…", "Switch between kriging and the choice of the engine's Python.", self._switch
+            "Set-up…", "Switch between the kriging tabs and the set-up of the engine's Python.", self._switch
         )
         buttons, roles = QDialogButtonBox(), QDialogButtonBox.ButtonRole
         buttons.addButton(self.switch, roles.ResetRole)
@@ -147,7 +149,7 @@ class KrigingDialog(QDialog):
         buttons.addButton(self._tools_button(), roles.ResetRole)
         buttons.addButton(self.run, roles.AcceptRole)
         buttons.addButton(
-            button("Close", "Close this window. A run goes on in the background.", self.close),
+            button("Close", "Close this window. A run continues in the background.", self.close),
             roles.RejectRole,
         )
         column, row = QVBoxLayout(self), QHBoxLayout()
@@ -224,10 +226,10 @@ class KrigingDialog(QDialog):
         self._follow_samples()
 
     def _follow_samples(self) -> None:
-        """Settings are kept for each layer and field, since a radius or a mean suits no other."""
+        """Load the settings of the chosen layer and field. A radius or a mean suits only one field."""
         layer, field = self.session.data.layer.currentLayer(), self.session.data.field.currentField()
         prefix = ""
-        # For a moment after the layer changes, the fields are still those of the last one.
+        # For a moment after the layer changes, the fields are still those of the previous layer.
         if field and layer is not None and layer is self.session.data.field.layer():
             source = re.split(r"[|&]subset=| sql=", layer.source())[0]
             prefix = "geokrige/samples/" + hashlib.sha256(f"{source} {field}".encode()).hexdigest()[:16]
@@ -235,7 +237,7 @@ class KrigingDialog(QDialog):
             return
         variogram = self.session.variogram
         self._own_models[self._prefix] = variogram.model if variogram.is_own else None
-        # Without a prefix, the changes that restoring makes are not saved.
+        # Clear the prefix, so that the changes made while restoring are not saved.
         self._prefix, own = "", self._own_models.get(prefix) if prefix else None
         variogram.set_model(own, "Your own model." if own else "", is_own=bool(own))
         if prefix:
@@ -255,7 +257,7 @@ class KrigingDialog(QDialog):
         if name == "view":
             explorer.draw_variograms()
             return
-        # An automatic model only follows the other settings, so it outdates nothing.
+        # An automatic model is derived from the other settings, so a new one makes no result outdated.
         if name != "model" or session.variogram.is_own:
             session.board.clear("run", *["fit"] * (name == "model"))
             if page is not session.output or name == "to_crs":
@@ -266,7 +268,7 @@ class KrigingDialog(QDialog):
             explorer.forget_samples()
             self._settled.start()
         elif name == "anisotropy":
-            # It only guides the automatic fit, so it must not replace the user's own model.
+            # This setting affects only the automatic fit, so it must not replace the user's own model.
             if not session.variogram.is_own:
                 self._model_action("fit")
         elif name == "model":
@@ -319,12 +321,12 @@ class KrigingDialog(QDialog):
         )
         status = self.session.variogram.status
         if not self.jobs.is_busy and status.text() in ("", "Fitting…"):
-            status.setText("There is no model yet. Press Fit Automatically, or just Run.")
+            status.setText("There is no model yet. Press Fit Automatically or Run.")
         if not self.jobs.is_busy and not self.isVisible():
             self.session.engine.close()
 
     def _show_progress(self, stage: str, share: float) -> None:
-        # When a stage is complete, the work still goes on, so the bar only shows that it is busy.
+        # The job continues after a stage is complete, so show a busy bar instead of 100%.
         is_busy = bool(self._title) or stage == "compiling"
         self.progress.setRange(0, 0 if is_busy and not 0 < share < 1 else 100)
         self.progress.setValue(int(100 * share) if is_busy else 0)
@@ -391,7 +393,7 @@ class KrigingDialog(QDialog):
             QApplication.clipboard().setText(command)
             self.log.appendPlainText(command)
             is_temporary = str(self.session.folder) in command
-            caveat = " It names temporary copies, which last until QGIS closes." if is_temporary else ""
+            caveat = " It uses temporary files, which are deleted when QGIS closes." if is_temporary else ""
             self.messages.pushInfo("Copied", f"The command is on the clipboard.{caveat}")
 
         self.session.command_line(output_paths(self.session, temporary=False), done)
