@@ -1,1 +1,1 @@
-"""Compiled kernels on plain arrays. No files, CRS or messages."""
+"""Compiled kernels that work on plain arrays. They know nothing about files, CRSs or messages."""

@@ -1,4 +1,4 @@
-"""Error covariances from one local system, added with a weight that fades out around the system's box."""
+"""Blend the error covariances of local systems, with weights that fade out around each system's box."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from geokrige.engine.covariance import (
 from geokrige.engine.lanes import LANES, Lanes, fma, item, load, negative, splat, store, where
 from geokrige.engine.layout import Batches
 
-# Numba would compile a routine anew for each literal that it is given.
+# These constants are typed, because Numba compiles a routine again for each literal argument.
 _FIRST: Any = np.int64(0)
 
 
@@ -29,11 +29,12 @@ class LocalSystem(NamedTuple):
 
     #: (size, 3)
     points: Floats
-    #: (rows / 8, size, 8): the rows of L⁻¹ and then, from a multiple of eight on, those of G = F'K⁻¹.
+    #: (rows / 8, size, 8): the rows of L⁻¹, then the rows of G = F'K⁻¹, which start at a multiple of eight.
     panels: Floats
     #: (terms, terms): R.
     root: Floats
-    #: (size, intrinsic terms): the lift of a generalised covariance times those terms at the points.
+    #: (size, intrinsic terms): `lift` times the drift terms that a generalised covariance needs, at the
+    #: points.
     lifted: Floats
     lift: float
     #: (2, degree + 1, degree + 1): polynomials in y and x over the support. The first scales the covariance
@@ -42,12 +43,13 @@ class LocalSystem(NamedTuple):
 
 
 class FarNodes(NamedTuple):
-    """Four nodes with the moments of a block's own, which stand for those as seen from far samples."""
+    """Four nodes that have the same moments as a block's nodes, and replace them for distant samples."""
 
-    #: (4, 3, 8) and (4, 8), as `Batches` has them.
+    #: (4, 3, 8) and (4, 8), in the same layout as in `Batches`.
     offsets: Floats
     weights: Floats
-    #: For each structure, the squared distance in ranges from which they serve. Empty if they never do.
+    #: For each structure, the squared distance, in ranges, beyond which the four nodes are used. Empty if
+    #: they are never used.
     limits: Floats
 
 
@@ -64,7 +66,10 @@ class Blend(NamedTuple):
 
 @inlined
 def _fading(place: Lanes, low: float, high: float, margin: float) -> Lanes:
-    """It rises from 0 to 1 over `margin` on both sides of each edge, with two continuous derivatives."""
+    """Return a weight that rises from 0 outside the box to 1 inside it.
+
+    The rise extends over `margin` on both sides of each edge, and has two continuous derivatives.
+    """
     t = np.minimum(np.maximum(np.minimum(place - low, high - place) / (2 * margin) + 0.5, 0.0), 1.0)
     return t * t * t * fma(t, fma(t, 6.0, -15.0), 10.0)
 
@@ -82,7 +87,7 @@ def _polynomial(powers: Floats, u: Lanes, v: Lanes) -> Lanes:
 
 @kernel
 def touched_boxes(places: Floats, active: Integers, boxes: Floats, out: Flags) -> None:
-    """Which boxes hold any of the active places (batches, 2, 8)."""
+    """Flag the boxes that contain any of the active places (batches, 2, 8)."""
     for box in range(len(boxes)):
         for batch in range(len(places)):
             x, y = load(places, 2 * batch), load(places, 2 * batch + 1)
@@ -99,7 +104,7 @@ def touched_boxes(places: Floats, active: Integers, boxes: Floats, out: Flags) -
 
 @routine
 def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
-    """All rows of the panels times eight vectors. Eight rows at a time stay in registers."""
+    """Multiply all rows of the panels by eight vectors. Eight rows at a time stay in registers."""
     for panel in range(len(panels)):
         a = b = c = d = e = f = g = h = splat(0.0)
         for column in range(min(size, LANES * (panel + 1))):
@@ -147,7 +152,7 @@ def _covariances(
     out: Floats,
     spare: Floats,
 ) -> None:
-    """Those of one output with the system's points."""
+    """Compute the covariances between one output and the system's points."""
     size, nodes = len(points), batches.offsets.shape[1]
     centre, first = load_point(batches.centres, batch), nodes * batch if len(batches.offsets) > 1 else 0
     every, near, count, own = lists[0], lists[0], size, out
@@ -195,10 +200,10 @@ def blend_in(
     work: Floats,
     blend: Blend,
 ) -> None:
-    """Add the system's answer at the targets whose `places` (batches, 2, 8) lie in or near its box.
+    """Add the system's result at the targets whose `places` (batches, 2, 8) lie in or near its box.
 
     Args:
-        box: The lowest x and y, the highest, and the margin.
+        box: The lowest x and y, the highest x and y, and the margin.
         lists: (2, size): the numbers from 0 to the system's size, and scratch space.
         work: (outputs + 1, rows, 8)
     """

@@ -1,7 +1,7 @@
-"""Choosing neighbours for eight targets at once, with a limit on how many one group may give.
+"""Choose neighbours for eight targets at once, with a limit on the number from each group.
 
-Without sectors, that choice is the nearest of those samples that are among the nearest few of their group.
-Each lane keeps two sorted lists: one for the group at hand, and one for the choice so far.
+Without sectors, the choice has two steps: keep the nearest few samples of each group, then take the nearest
+of those. So each lane keeps two sorted lists: one for the current group, and one for the choice so far.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from geokrige.engine.walk import Walk, lag_to, squared_length
 
 @routine
 def _sort_by_group(candidates: Integers, groups: Integers) -> None:
-    """Shell's sort, which needs no memory."""
+    """Sort with Shellsort, which needs no extra memory."""
     step = len(candidates)
     while step > 1:
         step = max(step * 5 // 11, 1)
@@ -34,7 +34,7 @@ def _sort_by_group(candidates: Integers, groups: Integers) -> None:
 
 @inlined
 def _insert(keys: Floats, numbers: Floats, start: int, size: int, key: Lanes, number: Lanes) -> None:
-    """Put an entry into each lane's sorted list, whose last entry drops out."""
+    """Insert an entry into each lane's sorted list, and drop the last entry of the list."""
     moved_key, moved_number = key, number
     has_entered = 0
     for place in range(start, start + size):
@@ -56,10 +56,10 @@ def _choose_capped(
     keys: Floats,
     numbers: Floats,
 ) -> None:
-    """Leave each lane's squared distances and samples at the head of `keys` and `numbers`; infinite for none.
+    """Write each lane's squared distances and samples to the start of `keys` and `numbers`.
 
-    `candidates` are sorted by group. `recent` is a choice that keeps the limit, so if it is full, nothing
-    beyond its farthest sample is needed.
+    An unused entry has an infinite distance. `candidates` must be sorted by group. `recent` is an earlier
+    choice that obeys the limit per group. If it is full, no sample beyond its farthest one is needed.
     """
     most, cap = rules.most, min(rules.most_per_group, rules.most)
     bound = splat(0.0 if len(recent) == most else 1e300)

@@ -1,4 +1,4 @@
-"""A tree of clusters, and its cut into near samples one by one and far ones in ever larger clusters."""
+"""A tree of clusters. A cut through it gives single samples nearby, and larger clusters farther away."""
 
 from __future__ import annotations
 
@@ -12,19 +12,19 @@ from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import kernel, routine
 from geokrige.engine.kernel_sums import parted
 
-# A node with at most this many samples is not halved, but falls apart into its samples.
+# A node with at most this many samples is split into single samples instead of two halves.
 _LEAF = 3
 
 
 class ClusterTree(NamedTuple):
-    """Node 0 is the root. Each node is halved across its longer side, so clusters part at gaps."""
+    """Node 0 is the root. Each node is halved across its longer side, so clusters separate at gaps."""
 
-    #: (samples, 3): x and y in the plane in which distances are judged, and the sample's row.
+    #: (samples, 3): x and y in the plane where distances are measured, and the sample's row.
     points: Floats
-    #: (nodes, 4): the first sample, the one after the last, the first of two children or 0, and the row of
-    #: the sample that stands for the node.
+    #: (nodes, 4): the first sample, the sample after the last, the first of the two children (0 for a leaf),
+    #: and the row of the sample that represents the node.
     links: NDArray[np.int32]
-    #: (nodes, 4): the lowest x and y, and the highest.
+    #: (nodes, 4): the lowest x and y, then the highest x and y.
     boxes: Floats
     #: (nodes, columns): sums over the node's samples. The first column is their weight.
     sums: Floats
@@ -32,9 +32,10 @@ class ClusterTree(NamedTuple):
 
 @routine
 def _central(points: Floats, first: int, stop: int, x: float, y: float) -> int:
-    """The row of the sample that is nearest to a centroid, judged mostly along the cluster's long axis.
+    """Return the row of the sample nearest to a centroid, measured mostly along the cluster's long axis.
 
-    Samples beside a survey line tell the slope across it, so those on its axis must not be favoured.
+    Samples beside a survey line carry information on the slope across the line. So samples on its axis must
+    not be favoured.
     """
     xx = xy = yy = 0.0
     for sample in range(first, stop):
@@ -89,7 +90,7 @@ def grow_tree(tree: ClusterTree, columns: Floats, bounds: Floats) -> int:
 
 @kernel
 def count_within(tree: ClusterTree, boxes: Floats, most: int, pending: Integers, out: Integers) -> None:
-    """The samples in each box, counted to a little beyond `most`."""
+    """Count the samples in each box. Counting stops soon after the count exceeds `most`."""
     for index in range(len(boxes)):
         west, south, east, north = boxes[index, 0], boxes[index, 1], boxes[index, 2], boxes[index, 3]
         pending[0], waiting, count = 0, 1, 0
@@ -115,7 +116,7 @@ def count_within(tree: ClusterTree, boxes: Floats, most: int, pending: Integers,
 
 @routine
 def _coarseness(tree: ClusterTree, node: int, focus: Floats, thinning: float) -> float:
-    """A cluster's size over its distance d from the nearest box of the focus, and over 1 + thinning × d."""
+    """Return size / (d × (1 + thinning × d)), where d is the distance to the nearest box of `focus`."""
     west, south, east, north = (
         tree.boxes[node, 0],
         tree.boxes[node, 1],
@@ -140,9 +141,9 @@ def cut_tree(
     entries: Integers,
     coarseness: Floats,
 ) -> int:
-    """Split the coarsest cluster until none is above `finest` or `entries` is full, and return their number.
+    """Split the coarsest cluster until none exceeds `finest` or `entries` is full.
 
-    An entry is a node, or minus one minus the row of a single sample.
+    Return the number of entries. An entry is either a node, or −1 − row for a single sample.
     """
     entries[0], coarseness[0], count = 0, np.inf, 1
     while count + _LEAF <= len(entries):

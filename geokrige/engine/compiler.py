@@ -14,8 +14,8 @@ from numba.core.codegen import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without the runtime (`_nrt`) a kernel cannot allocate, and passing an array costs no atomic reference
-# count. There is no fastmath: every rounding is the written one, which keeps results reproducible.
+# Without Numba's runtime (`_nrt`), a kernel cannot allocate, but passing an array needs no atomic reference
+# count. We do not use fastmath, so operations round in the order written and results are reproducible.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 #: Whether there are 32 registers that each hold eight doubles.
@@ -27,12 +27,12 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
-    # Numba notices a change to the function's own file only. With the digest in the cache's name, a
-    # change to a routine in another file cannot leave stale machine code in use.
+    # Numba detects changes only in the function's own file. We put the digest of all engine files in the
+    # cache's name, so that a change to a routine in another file cannot leave stale machine code in use.
     function.__qualname__ += f"_{_DIGEST}{'_checked' if numba.config.BOUNDSCHECK else ''}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No writable cache folder: compile on every run.
+    except RuntimeError:  # There is no writable cache folder, so compile on every run.
         return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
@@ -42,12 +42,12 @@ def routine(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small function that belongs inside its caller's loop."""
+    """Compile a small function that is inlined into its caller's loop."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 class _Compilations(event.Listener):
-    """Numba compiles one kernel at a time, and the routines that it calls inside it."""
+    """Track the nesting of compilations. Numba compiles one kernel at a time, and its routines within it."""
 
     def __init__(self, callback: Callable[[bool], None]) -> None:
         self.callback, self.depth = callback, 0
@@ -67,6 +67,6 @@ class _Compilations(event.Listener):
 
 @contextmanager
 def on_compilation(callback: Callable[[bool], None]) -> Iterator[None]:
-    """Inside the block, call back with True when a kernel starts to compile, and with False at its end."""
+    """Inside the block, call `callback` with True when a kernel starts to compile, and False when it ends."""
     with event.install_listener("numba:compile", _Compilations(callback)):
         yield

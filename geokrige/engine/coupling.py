@@ -13,15 +13,19 @@ MOST_VARIABLES = 8
 
 
 class Coupling(NamedTuple):
-    """With one variable, `variables` is empty. Targets are always of variable 0."""
+    """The sills between variables.
 
-    #: (samples,): the variable of each.
+    With one variable, `variables` is empty. Targets always belong to variable 0.
+    """
+
+    #: (samples,): the variable of each sample.
     variables: Integers
     #: (variables, 1 + structures, variables): the sill matrices. The first is that of the nugget.
     sills: Floats
     #: (1 + structures, variables, 8): `sills[0]` in every lane.
     of_targets: Floats
-    #: (samples of variable 0, variables − 1), or empty: what a target takes along with each of those samples.
+    #: (samples of variable 0, variables − 1), or empty: the secondary samples that a target uses whenever it
+    #: uses each primary sample.
     companions: Integers
 
 
@@ -39,9 +43,10 @@ def add_coupled(
     out: Floats,
     start: int,
 ) -> None:
-    """As `add_covariances`, with `sills` (1 + structures, variables, 8) between each lane and each variable.
+    """Like `add_covariances`, but for several variables.
 
-    The nugget is added within the squared distance `coincident`, which may be negative.
+    `sills` (1 + structures, variables, 8) holds the sills between each lane and each variable. The nugget is
+    added within the squared distance `coincident`. Pass a negative number to add no nugget.
     """
     x, y, z = position
     for structure in range(len(covariance.sills)):

@@ -1,7 +1,8 @@
 """Covariances between eight points and a list of samples.
 
-A structure is a polynomial in the distance that ends at the range, or a table of any function of the squared
-distance, accurate to rounding. The exponential is so common that it is computed directly, which is faster.
+A structure is either a polynomial in the distance that ends at the range, or a table. A table holds any
+function of the squared distance, to rounding accuracy. The exponential is very common, so it is computed
+directly, which is faster.
 """
 
 from __future__ import annotations
@@ -31,8 +32,8 @@ from geokrige.engine.lanes import (
     store,
 )
 
-#: Values of `Covariance.forms` for a polynomial of degree 3 and 7, and exp(−3h). Others are numbers of
-#: tables.
+#: The values of `Covariance.forms` for polynomials of degree 3 and 7, and for exp(−3h). Any other value is
+#: the index of a table.
 CUBIC_FORM, SEPTIC_FORM, EXPONENTIAL_FORM = -1, -2, -3
 _HALVINGS = 3 / math.log(2)
 
@@ -42,7 +43,7 @@ class Covariance(NamedTuple):
 
     nugget: float
     sills: Floats
-    #: (structures, 6): the upper triangle of a matrix that takes a lag to units of the range.
+    #: (structures, 6): the upper triangle of a matrix that converts a lag to units of the range.
     metrics: Floats
     forms: Integers
     #: (structures, 8): coefficients in rising powers of the distance.
@@ -62,7 +63,8 @@ def tabulate(
     nodes = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
     within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave
     values = function(np.sqrt(np.ldexp(within_octave, np.arange(*octaves)[:, None, None]))).reshape(-1, LANES)
-    # Interpolating the small remainder keeps the rounding of the coefficients below that of the value.
+    # Interpolating only the small remainder keeps the rounding error of the coefficients below that of the
+    # value.
     level = values[:, LANES // 2]
     first = 1 + (octaves[0] + TABLE_OCTAVES) * per_octave
     table = aligned_empty(TABLE_PIECES, LANES)
@@ -71,13 +73,13 @@ def tabulate(
     pieces = table[first : first + len(values)]
     pieces[:] = np.linalg.solve(np.vander(nodes, increasing=True), (values - level[:, None]).T).T
     pieces[:, 0] += level
-    # Numbers that are about to underflow are worth nothing and make the processor crawl.
+    # Numbers close to underflow add no accuracy, and they make the processor very slow.
     table[np.abs(table) < 1e-100] = 0.0
     return table
 
 
 def differentiated(table: Floats) -> Floats:
-    """The table of a table's derivative by the squared distance."""
+    """Return the table of the derivative with respect to the squared distance."""
     octaves = (np.arange(TABLE_PIECES) - 1 >> TABLE_BITS) - TABLE_OCTAVES
     slopes = np.zeros_like(table)
     slopes[:, :-1] = np.ldexp(table[:, 1:] * np.arange(1, LANES), (TABLE_BITS + 1 - octaves)[:, None])
@@ -86,7 +88,7 @@ def differentiated(table: Floats) -> Floats:
 
 @inlined
 def six_from(array: Floats, start: int) -> tuple[float, ...]:
-    """Six numbers held in registers, where a store inside a loop cannot force them to be read again."""
+    """Load six numbers into registers, so that a store inside a loop cannot force them to be read again."""
     a, b, c = item(array, start), item(array, start + 1), item(array, start + 2)
     return a, b, c, item(array, start + 3), item(array, start + 4), item(array, start + 5)
 
@@ -140,7 +142,10 @@ def add_covariances(
     out: Floats,
     start: int,
 ) -> None:
-    """Add weight × the covariance (no nugget) of `position` with each listed sample, from out[start] on."""
+    """Add weight × the covariance between `position` and each listed sample, starting at out[start].
+
+    The nugget is not included.
+    """
     x, y, z = position
     for structure in range(len(covariance.sills)):
         metric = six_from(covariance.metrics, structure * 6)
@@ -179,7 +184,7 @@ def add_four_nodes(
     node: int,
     out: Floats,
 ) -> None:
-    """`add_covariances` for four nodes of a block, which share the work of scaling each sample's lag."""
+    """Like `add_covariances`, for four nodes of a block. Each sample's lag is scaled once for all four."""
     x, y, z = centre
     for structure in range(len(covariance.sills)):
         metric = six_from(covariance.metrics, structure * 6)
@@ -210,15 +215,16 @@ def add_four_nodes(
 
 @inlined
 def packed(row: int) -> int:
-    """Where a row starts in a lower triangle that is stored row after row."""
+    """Return the index at which a row starts in a lower triangle that is stored row by row."""
     return (row * (row + 1)) >> 1
 
 
 @kernel
 def node_covariances(covariance: Covariance, offsets: Floats, weights: Floats, out: Floats) -> None:
-    """Covariances (no nugget) among each target's own nodes.
+    """Compute the covariances among each target's own nodes, without the nugget.
 
-    `out` is (batches, 1, 8) for their weighted mean, or has room for the packed matrix of every pair.
+    If `out` is (batches, 1, 8), it gets their weighted mean. Otherwise it gets the packed matrix of all
+    pairs.
     """
     nodes = offsets.shape[1]
     size = out.shape[1]
@@ -249,7 +255,10 @@ def node_covariances(covariance: Covariance, offsets: Floats, weights: Floats, o
 def cross_covariances(
     covariance: Covariance, points: Floats, samples: Integers, positions: Floats, out: Floats
 ) -> None:
-    """Covariances (no nugget) of positions (batches, 3, 8) with samples, added to (batches, samples, 8)."""
+    """Add the covariances between positions (batches, 3, 8) and samples to `out` (batches, samples, 8).
+
+    The nugget is not included.
+    """
     count = len(samples)
     for batch in range(len(positions)):
         position = load_point(positions, batch)

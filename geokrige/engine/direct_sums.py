@@ -1,4 +1,4 @@
-"""Sums of a covariance over all weighted samples, one by one."""
+"""Direct sums of a covariance over all weighted samples."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def sum_covariances(
     work: Floats,
     out: Floats,
 ) -> None:
-    """Add the sums at positions (batches, 3, 8) to (batches, 8). `work` is (samples, 8)."""
+    """Add the sums at positions (batches, 3, 8) to `out` (batches, 8). `work` is (samples, 8)."""
     count = len(every)
     for batch in range(len(positions)):
         for row in range(count):

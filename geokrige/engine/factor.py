@@ -1,7 +1,7 @@
 """The part of a Cholesky factorisation that a group of targets shares.
 
-The group's samples are its *core*, which every target uses, and then its *fringe*, which only some do.
-They head the symmetric matrix
+The group's samples are its *core*, which every target uses, followed by its *fringe*, which only some targets
+use. They form the first rows of the symmetric matrix
 
     K    F   z   r
     F'  −Q   0   0
@@ -11,8 +11,8 @@ They head the symmetric matrix
 Eliminating the core leaves its Cholesky factor L in the core's columns, and the Schur complement in the
 rest. Nothing is ever updated or downdated, so this is as stable as a fresh factorisation for each target.
 
-Rows are stored in panels of eight: one vector for each column, holding that column of the eight rows. So
-a panel is computed exactly as a batch of eight targets is.
+Rows are stored in panels of eight. A panel has one vector for each column, which holds that column of the
+eight rows. So a panel is computed in exactly the same way as a batch of eight targets.
 """
 
 from __future__ import annotations
@@ -31,10 +31,11 @@ from geokrige.engine.layout import System
 
 #: Indices are eliminated four at a time, so the core's size is a multiple of this.
 BLOCK = 4
-# K + A·FF' is positive definite for a large enough A, and kriges exactly as a generalised covariance K
-# does. A is this many times the size of K's entries.
+# For a generalised covariance K, the matrix K + A·FF' gives exactly the same kriging result, and it is
+# positive definite if A is large enough. We call A the lift. It is this many times the size of K's entries.
 _LIFT = 50.0
-# A drift term is a combination of the earlier ones if less than this share of it is new.
+# A drift term counts as a combination of the earlier terms if less than this share of it is independent of
+# them.
 _DEPENDENT = 1e-12
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -46,11 +47,11 @@ class Factor(NamedTuple):
     samples: Integers
     #: (vectors, 8): the panels, one after another.
     panels: Floats
-    #: One over each diagonal entry of L.
+    #: The reciprocal of each diagonal entry of L.
     reciprocals: Floats
     #: (terms + 2, capacity): the samples' `System.columns`, with the drift terms made orthonormal.
     columns: Floats
-    #: (terms, terms): the orthonormal terms are the given ones times this.
+    #: (terms, terms): the orthonormal terms are the given terms times this matrix.
     basis: Floats
     #: (3, 8): scratch for a panel's coordinates.
     position: Floats
@@ -85,7 +86,7 @@ def factor_space(capacity: int, system: System) -> Factor:
 
 @inlined
 def row_start(row: int) -> int:
-    """The flat index of a row's first column; its next column is eight further on."""
+    """Return the flat index of a row's first column. Each later column is eight entries further on."""
     panel = row >> 3
     return 32 * panel * (panel + 1) + (row & 7)
 
@@ -94,7 +95,7 @@ def row_start(row: int) -> int:
 def subtract_products(
     panels: Floats, rows: tuple[int, int, int, int], columns: int, vectors: Floats, start: int, sums: Four
 ) -> Four:
-    """Take from each of four sums the product of a row of the factor with the vectors from `start` on."""
+    """Subtract from each of four sums the product of a row of the factor and the vectors from `start` on."""
     a, b, c, d = sums
     for column in range(columns):
         known = negative(load(vectors, start + column))
@@ -133,7 +134,9 @@ def _divide(reciprocals: Floats, row: int, own: int, value: Lanes, vectors: Floa
 def substitute(
     panels: Floats, reciprocals: Floats, core: int, vectors: Floats, start: int, rows: int, own: int
 ) -> None:
-    """Eliminate the core from `rows` vectors: L⁻¹c for the core's rows, the Schur complement for others.
+    """Eliminate the core from `rows` vectors.
+
+    This gives L⁻¹c in the core's rows, and the Schur complement in the other rows.
 
     When the vectors are a panel of the factor itself, `own` is its first row; otherwise it is `rows`.
     """
@@ -157,7 +160,7 @@ def substitute(
 
 @inlined
 def _less_product(panels: Floats, at: int, known: Lanes, sums: Four) -> Four:
-    """Four sums, less a column of four rows times a vector that is already negated."""
+    """Subtract a column of four rows times a vector from four sums. The vector is already negated."""
     a, b = fma(item(panels, at), known, sums[0]), fma(item(panels, at + 1), known, sums[1])
     return a, b, fma(item(panels, at + 2), known, sums[2]), fma(item(panels, at + 3), known, sums[3])
 
@@ -166,7 +169,7 @@ def _less_product(panels: Floats, at: int, known: Lanes, sums: Four) -> Four:
 def substitute_three(
     panels: Floats, reciprocals: Floats, core: int, first: Floats, second: Floats, third: Floats
 ) -> None:
-    """`substitute` for three batches, with the same roundings. Each number of L that is fetched serves all.
+    """Like `substitute`, with identical rounding, but for three batches that share each load from L.
 
     Its 24 sums fill the registers of AVX-512, as the inner loop of a matrix product does.
     """
@@ -221,7 +224,7 @@ def _mean_product(columns: Floats, first: int, second: int, size: int) -> float:
 
 @routine
 def _orthonormalise(columns: Floats, basis: Floats, size: int) -> None:
-    """Gram-Schmidt over the group. Across a small neighbourhood 1, x and x² are nearly the same column."""
+    """Apply Gram-Schmidt over the group. In a small neighbourhood, 1, x and x² are nearly collinear."""
     for term in range(len(basis)):
         for given in range(len(basis)):
             basis[given, term] = 1.0 if given == term else 0.0
@@ -252,7 +255,7 @@ def _lift(system: System, samples: Integers, size: int) -> float:
             here, first = points[samples[row]], points[samples[0]]
             dx, dy, dz = splat(here[0] - first[0]), splat(here[1] - first[1]), splat(here[2] - first[2])
             farthest = np.maximum(farthest, squared_distance(metric, dx, dy, dz))
-        # Two distances, because r² log r passes through zero.
+        # Use two distances, because r² log r can be zero at one of them.
         for stretch in (1.0, 4.0):
             total += covariance.sills[structure] * abs(
                 lane(correlation(covariance, structure, farthest * stretch), 0)

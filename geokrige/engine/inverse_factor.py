@@ -12,9 +12,10 @@ from geokrige.engine.compiler import kernel
 from geokrige.engine.covariance import Covariance, correlation, load_point, packed, six_from, squared_distance
 from geokrige.engine.lanes import LANES, fma, lane, load, magnitude, negative, splat, sqrt, store, where
 
-# A neighbour that is only padding gets this many times the variance as its error, and so no weight.
+# A padding neighbour gets an error of this many times the variance, so that its weight is zero.
 _ABSENT = 1e30
-# A generalised covariance is lifted by so many times its size, which makes its polynomials all but free.
+# A generalised covariance is lifted by this many times its size, which leaves its polynomial terms almost
+# unconstrained.
 _LIFT = 1e4
 
 

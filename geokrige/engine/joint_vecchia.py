@@ -1,4 +1,4 @@
-"""As `vecchia.py`, for samples of several variables under a linear model of coregionalisation."""
+"""Like `vecchia.py`, but for samples of several variables under a linear model of coregionalisation."""
 
 from __future__ import annotations
 
@@ -40,11 +40,11 @@ def condition_jointly(
     values: Floats,
     slopes: Floats,
 ) -> None:
-    """As `condition`. In every lane, a row is of the variable that `variables` gives.
+    """Like `condition`. `variables` gives the variable of each row, which is the same in every lane.
 
-    `sills` is (1 + structures, k, k), with the nugget first. For each of these parts, the derivatives are by
-    the SLOTS of its correlation, of which the first is unused, and then by the lower triangle of its matrix.
-    `work.changes` needs SLOTS + k slots.
+    `sills` is (1 + structures, k, k), with the nugget first. For each of these parts, the derivatives are
+    first with respect to the SLOTS of its correlation, and then to the lower triangle of its matrix. The
+    first slot is unused. `work.changes` needs SLOTS + k slots.
     """
     lower, _, solved, changes = work
     rows, results, count = given.points.shape[1], values.shape[1], sills.shape[1]
@@ -68,7 +68,7 @@ def condition_jointly(
         solve_conditional(given, batch, work, values, len(slopes) > 0)
 
         for part in range(len(sills) if len(slopes) else 0):
-            # Slot SLOTS + b holds R w, where w is cut down to the rows of variable b.
+            # Slot SLOTS + b holds R w, where w is restricted to the rows of variable b.
             for at in range((SLOTS + count) * rows):
                 store(changes, at, 0.0)
             table = (part - 1) * TABLES

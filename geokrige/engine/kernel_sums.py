@@ -1,9 +1,9 @@
 """Sums of one radial function over many weighted points in the plane, in about linear time.
 
-Seen from far enough, the function is a polynomial of degree 7 in each axis across a box. So a box of sources
-can be replaced by 8 × 8 proxy points, and the sums in a box of targets are interpolated from 8 × 8 values.
-The sources are in a k-d tree. The targets' boxes are those of a fixed quadtree, so the bits of a sum do not
-depend on which other targets are computed with it.
+Far enough from a box, the function is well approximated across the box by a polynomial of degree 7 in each
+axis. So a box of sources can be replaced by 8 × 8 proxy points, and the sums in a box of targets can be
+interpolated from 8 × 8 values. The sources are in a k-d tree. The targets' boxes come from a fixed quadtree,
+so a sum is bit-identical whichever other targets are computed with it.
 """
 
 from __future__ import annotations
@@ -27,9 +27,9 @@ DEPTH = 44
 _FEW_TARGETS, _FEW_LEFT = 320, 16
 
 NODES = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
-#: From a polynomial's values at the nodes to its coefficients.
+#: Converts a polynomial's values at the nodes to its coefficients.
 TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
-#: From those values to the values at the nodes of the lower and the upper half.
+#: Converts the values at the nodes to the values at the nodes of the lower and the upper half.
 _TO_HALVES = np.array([np.vander((NODES + side) / 2, increasing=True) @ TO_POWERS for side in (-1, 1)])
 
 
@@ -42,11 +42,11 @@ class Sources(NamedTuple):
     points: Floats
     #: (nodes, 2): the first sample of each node, and the one after its last.
     spans: Integers
-    #: (nodes, 4): the lowest x and y, and the highest.
+    #: (nodes, 4): the lowest x and y, then the highest x and y.
     boxes: Floats
-    #: (nodes, 2): a node's proxies serve if all distances lie between these two.
+    #: (nodes, 2): a node's proxies can be used if all distances lie between these two limits.
     node_limits: Floats
-    #: (DEPTH + 1, 2): likewise for interpolating in a box of each level of the quadtree.
+    #: (DEPTH + 1, 2): the same limits for interpolating in a box at each level of the quadtree.
     level_limits: Floats
     #: The function is negligible from this distance on.
     cutoff: float
@@ -63,7 +63,8 @@ class Descent(NamedTuple):
     marks: Integers
     #: The sum over the far sources, at the box's nodes.
     fields: Floats
-    #: The sources that each level passes on: a node's number, or minus one minus a sample's.
+    #: The sources that each level hands to its children. An entry is a node's index, or −1 − index for a
+    #: sample.
     lists: Integers
     pending: Integers
     #: (4, 8, 8)
@@ -106,7 +107,7 @@ def _transform(rows: Floats, columns: Floats, given: Floats, spare: Floats, out:
 
 @kernel
 def weigh_proxies(sources: Sources, weights: Floats, from_powers: Floats, spare: Floats) -> None:
-    """Fill in the weights of the proxies, after those of the samples. They keep each node's moments."""
+    """Fill in the proxies' weights, which follow the samples' weights. They preserve each node's moments."""
     count, points = sources.spans[1, 1], sources.points
     for node in range((len(points) - count) // PROXIES - 1, 0, -1):
         if sources.spans[node, 1] - sources.spans[node, 0] <= FEW_SOURCES:
@@ -141,7 +142,7 @@ def weigh_proxies(sources: Sources, weights: Floats, from_powers: Floats, spare:
 
 @inlined
 def _stand_ins(sources: Sources, entry: int) -> tuple[int, int]:
-    """The points that stand for an entry of a list: a sample, a node's few samples, or its proxies."""
+    """Return the span of points that represent a list entry: a sample, a small node's samples, or proxies."""
     if entry < 0:
         return -1 - entry, -entry
     if sources.spans[entry, 1] - sources.spans[entry, 0] <= FEW_SOURCES:
@@ -168,7 +169,7 @@ def _added(
 def _sift(sources: Sources, weights: Floats, work: Descent, level: int, side: float, is_last: bool) -> int:
     """Add the sources that are far enough to the level's field, and list the others.
 
-    Return how many points the list stands for, or -1 if there is no room for it.
+    Return the number of points that the list represents, or -1 if there is no room for the list.
     """
     west, south, end, left = work.corners[level, 0], work.corners[level, 1], work.marks[level - 1, 7], 0
     work.marks[level, 6] = end
@@ -295,7 +296,7 @@ def sum_at_targets(
     Args:
         targets: (targets, 3): x, y and the place in `out`. They are reordered.
         bounds: (2, 2): their lowest and highest x and y.
-        density: How many targets a unit of area holds. If it is 0, those that are given are counted.
+        density: The number of targets per unit area. If it is 0, the given targets are counted instead.
     """
     # Level 0 is only the parent of the root, which is its first child.
     marks, level, side = work.marks, 0, 2 * sources.side

@@ -19,11 +19,13 @@ from geokrige.engine.solve import Remainder, fill_target, remainder_space, solve
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import Walk
 
-# A batch whose own fringe is longer than this, or than its targets' lists, is solved target by target.
+# A batch is solved one target at a time if its own fringe is longer than this, or longer than its targets'
+# lists of neighbours.
 _LONGEST_FRINGE = 256
-# A group takes no batch that would have to eliminate this many more samples than it would alone.
+# A batch does not join a group if it would then have to eliminate over this many more samples than it would
+# alone.
 _EXTRA_FRINGE = 6
-# Numba would compile a routine anew for each literal that it is given.
+# These constants are typed, because Numba compiles a routine again for each literal argument.
 _FIRST: Any = np.int64(0)
 _NO: Any = np.bool_(False)
 
@@ -33,7 +35,7 @@ def krige_nearby(
 ) -> None:
     """Krige each target from its own neighbours.
 
-    Each variable has a tree and rules, with one `most` for all.
+    Each variable has its own tree and rules. `most` is the same in all the rules.
     """
     terms, outputs, count = len(system.precision), solutions.prediction.shape[1], len(system.points)
     lists = len(trees) + system.coupling.companions.shape[1]
@@ -46,7 +48,8 @@ def krige_nearby(
     found = members_space(min(count, width) if len(trees) > 1 else 0, slots)
     factor, work = factor_space(capacity, system), remainder_space(capacity, fringe, terms, outputs)
     tally = np.empty((2, capacity + 1), dtype=np.int64)
-    # A tuple's length is part of its type. With padding, one compilation serves any number of secondaries.
+    # A tuple's length is part of its type. With padding, one compilation works for any number of secondary
+    # variables.
     padding = MOST_VARIABLES - len(trees) if len(trees) > 1 else 0
     searches = tuple(zip(trees, rules, strict=True))
     searches += searches[:1] * padding
@@ -120,7 +123,7 @@ def _krige_from_all(
 
 @inlined
 def _count_members(members: Members, row: int, live: int) -> tuple[int, int]:
-    """How many samples any of the lanes uses, and how many all of them do."""
+    """Count the samples that at least one lane uses, and those that all lanes use."""
     used = common = 0
     for position in range(members.sizes[row]):
         lanes = members.lanes[row, position] & live
@@ -133,7 +136,7 @@ def _count_members(members: Members, row: int, live: int) -> tuple[int, int]:
 def _gather_group(
     members: Members, first: int, stop: int, lanes: int, tally: Integers, samples: Integers
 ) -> tuple[int, int, int]:
-    """Join batches from row `first` on while they have most samples in common.
+    """Add batches to the group, starting at row `first`, while they share most of their samples.
 
     List the samples with the core first, and leave their places in `members.slots`. Return the size of
     the core, the number of samples, and the row after the group.
@@ -188,7 +191,7 @@ def _list_fringe(
         users[members.slots[members.samples[row, position]]] = members.lanes[row, position] & live
     fringe = 0
     for place in range(group.core, group.size):
-        # Always writing, and only sometimes advancing, spares a branch that cannot be predicted.
+        # Always write, but advance only sometimes. This avoids an unpredictable branch.
         work.samples[group.core + fringe] = samples[place]
         work.rows[fringe], work.lanes[fringe] = place, users[place + 1]
         fringe += users[place + 1] != 0

@@ -1,7 +1,7 @@
 """A vector of eight doubles for numba, so that kernels work on eight targets at once.
 
-LLVM maps the vector onto whatever registers the processor has. Writing the vector code out, instead of
-hoping for the auto-vectoriser, fixes the order of every rounding without `fastmath`.
+LLVM maps the vector onto whatever registers the processor has. We write the vector code explicitly instead of
+relying on the auto-vectoriser. This fixes the order of every rounding, and needs no `fastmath`.
 
 Arithmetic mixes vectors and numbers. A comparison gives an integer with one bit for each lane.
 `load` and `store` see any contiguous array of doubles as a flat sequence of vectors.
@@ -56,7 +56,7 @@ def aligned_empty(*shape: int) -> Floats:
 
 
 def to_lanes(array: NDArray[Any]) -> NDArray[Any]:
-    """From (..., targets) to (batches, ..., 8). A single target fills a batch, which then serves for all."""
+    """Reshape (..., targets) to (batches, ..., 8). A single target fills one batch, which applies to all."""
     if spare := -array.shape[-1] % LANES:
         array = np.concatenate([array, np.repeat(array[..., -1:], spare, axis=-1)], axis=-1)
     return np.array(
@@ -65,7 +65,7 @@ def to_lanes(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def from_lanes(array: Floats, count: int) -> Floats:
-    """From (batches, ..., 8) to (..., count)."""
+    """Reshape (batches, ..., 8) to (..., count)."""
     return np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], len(array) * LANES)[..., :count]
 
 
@@ -107,7 +107,7 @@ def _operand(numba_type: Any) -> Any:
 
 @intrinsic
 def load(typer: Any, array: Any, index: Any) -> Any:
-    """Vector `index` of an array."""
+    """Load vector `index` of an array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, arguments[0], arguments[1], LANES), align=8)
@@ -129,7 +129,7 @@ def store(typer: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def item(typer: Any, array: Any, index: Any) -> Any:
-    """Number `index` of a flattened array, without the test for a negative index."""
+    """Load element `index` of a flattened array, without the check for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, arguments[0], arguments[1], 1))
@@ -229,14 +229,14 @@ def magnitude(typer: Any, vector: Any) -> Any:
 
 @intrinsic
 def nearest_integer(typer: Any, vector: Any) -> Any:
-    """Each lane, rounded."""
+    """Round each lane to the nearest integer."""
     return _lanes(_lanes), lambda context, builder, signature, given: _call(builder, "rint", given[0])
 
 
 #: A table covers arguments from 2**-TABLE_OCTAVES to 2**TABLE_OCTAVES, in 2**TABLE_BITS pieces an octave.
 TABLE_OCTAVES = 128
 TABLE_BITS = 4
-#: Piece 0 serves every smaller argument, zero above all.
+#: Piece 0 covers all smaller arguments, in particular zero.
 TABLE_PIECES = 1 + (2 * TABLE_OCTAVES << TABLE_BITS)
 
 
@@ -260,7 +260,7 @@ def _numbers(value: float) -> Any:
 
 
 def _polynomial(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    """By Estrin's scheme, whose steps do not all wait for one another. The constant is added last."""
+    """Evaluate by Estrin's scheme, whose steps can overlap in the processor. The constant is added last."""
     terms, power = coefficients[1:], x
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -272,7 +272,7 @@ def _polynomial(builder: Any, coefficients: list[Any], x: Any) -> Any:
 
 
 def _pieces(context: Any, builder: Any, tables: Any, arguments: Any) -> tuple[list[Any], Any, Any]:
-    """For each lane: the coefficients of its piece, its position in it, and the bits of its argument.
+    """Return each lane's polynomial coefficients, its position in its piece, and the bits of its argument.
 
     The leading bits of an argument choose the piece, and the rest are the position, from -1 to 1.
     """
@@ -305,7 +305,7 @@ def lookup(typer: Any, tables: Any, table: Any, argument: Any) -> Any:
 
 @intrinsic
 def lookup_with_slope(typer: Any, tables: Any, table: Any, argument: Any) -> Any:
-    """What `lookup` gives, and its derivative by the argument."""
+    """Return the value of `lookup` and its derivative with respect to the argument."""
     pair = types.UniTuple(_lanes, 2)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -320,7 +320,8 @@ def lookup_with_slope(typer: Any, tables: Any, table: Any, argument: Any) -> Any
     return (pair(tables, types.int64, _lanes), emit) if _is_flat(tables) else None
 
 
-# 2^x between -1/2 and 1/2, to the last bit: the Taylor series, with its top terms folded into the lower ones.
+# This polynomial gives 2^x between -1/2 and 1/2 to full precision. It is the Taylor series after Chebyshev
+# economisation.
 _SERIES = np.polynomial.Polynomial([(math.log(2) / 2) ** n / math.factorial(n) for n in range(18)])
 _POWER_OF_TWO = np.polynomial.chebyshev.cheb2poly(
     np.polynomial.chebyshev.poly2cheb(_SERIES.coef)[:12]
@@ -331,7 +332,7 @@ _ROUNDER = 1.5 * 2.0**52
 
 @intrinsic
 def power_of_two(typer: Any, exponent: Any) -> Any:
-    """2^x for x up to 0. Results stop at 2^-330, because numbers near underflow make the processor crawl."""
+    """Return 2^x for x ≤ 0. Results are at least 2^-330, because numbers near underflow are very slow."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x = _preference(">")(builder, arguments[0], _numbers(-330.0))

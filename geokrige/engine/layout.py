@@ -1,7 +1,8 @@
 """The arrays that go into the kriging kernels and come out of them.
 
-Targets travel in batches of eight, one in each lane of a vector, and batches in patches of 32. Work is
-shared inside a patch and never across patches, so the bits of a result depend on its patch alone.
+Targets are processed in batches of eight, with one target in each lane of a vector. A patch is 32 batches.
+Work is shared within a patch but never between patches, so the exact bits of a result depend only on its
+patch.
 """
 
 from __future__ import annotations
@@ -37,26 +38,28 @@ class System(NamedTuple):
     precision: Floats
     #: How many leading drift terms a generalised covariance needs; 0 for a model with a sill.
     intrinsic_terms: int
-    #: Targets within this squared distance of a sample are on it.
+    #: A target within this squared distance of a sample coincides with that sample.
     coincident: float
-    #: A system whose estimated condition number passes this is ILL_CONDITIONED.
+    #: A system whose estimated condition number exceeds this is ILL_CONDITIONED.
     condition_limit: float
-    #: Added to the diagonal, as a share of it.
+    #: This share of the diagonal is added to the diagonal.
     jitter: float
     coupling: Coupling
 
 
 class Batches(NamedTuple):
-    """Targets. The last axis is the lane; `offsets`, `weights` and `own` may hold one batch for all.
+    """The targets. The last axis is the lane.
 
-    A target has one output, the weighted mean over its nodes, or else one output for each node.
+    `offsets`, `weights` and `own` may hold a single batch that applies to all batches.
+
+    A target has either one output, which is the weighted mean over its nodes, or one output for each node.
     """
 
     #: (batches, 3, 8)
     centres: Floats
     #: (batches,): a bit for each lane that is to be estimated.
     active: Integers
-    #: (batches, nodes, 3, 8), from the centre.
+    #: (batches, nodes, 3, 8): the position of each node relative to the centre.
     offsets: Floats
     #: (batches, nodes, 8)
     weights: Floats
@@ -64,7 +67,7 @@ class Batches(NamedTuple):
     drift: Floats
     #: (batches, outputs × (outputs + 1) / 2, 8): the covariances among the outputs.
     own: Floats
-    #: Whether a target on a sample shares its nugget, as a point does and a block does not.
+    #: Whether a target on a sample shares that sample's nugget. A point does, and a block does not.
     is_point: bool
     #: (batches, 8), or empty: samples with this label are hidden from the target.
     hidden: Integers
@@ -98,5 +101,6 @@ class Members(NamedTuple):
     sizes: Integers
     #: (32,): a bit for each lane that has enough neighbours.
     live: Integers
-    #: (samples,): scratch for merging lists, holding a position plus one. Its user leaves it all zero.
+    #: (samples,): scratch space for merging lists. An entry is a position plus one. Code that uses it must
+    #: reset it to zero.
     slots: NDArray[np.int32]

@@ -1,4 +1,4 @@
-"""Gathering the lanes' choices into one list for each batch."""
+"""Merge the neighbours that the lanes chose into one list for each batch."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ def release_slots(members: Members, row: int) -> None:
 def join_variable(
     members: Members, found: Members, companions: Integers, variable: int, labels: Integers, hidden: Integers
 ) -> None:
-    """Add what the search of a secondary variable has found, and the companions of the primary neighbours.
+    """Add the neighbours found for a secondary variable, and the companions of the primary neighbours.
 
     `hidden` is `Batches.hidden` from the first batch of the patch on.
     """

@@ -1,7 +1,8 @@
 """The exact neighbours of every target in a patch.
 
-Targets that lie close together share one list of candidates, which eight targets at a time then rank.
-Scattered targets, and searches that hide samples or count both groups and sectors, walk the tree one by one.
+Targets that lie close together share one list of candidates, which is then ranked for eight targets at a
+time. In three cases each target walks the tree by itself: the targets are scattered, the search hides
+samples, or the search uses both groups and sectors.
 """
 
 from __future__ import annotations
@@ -33,7 +34,8 @@ from geokrige.engine.walk import (
 )
 
 _CAPPED_CANDIDATES = 3072
-# Ranking compares every two candidates. Of more than a few, guessing where to cut them is cheaper.
+# Ranking compares every pair of candidates. With more candidates than this, it is cheaper to guess a cutoff
+# distance.
 _FEW_UNDECIDED = 16
 _GUESSES = 16
 
@@ -41,7 +43,8 @@ _GUESSES = 16
 class Ranking(NamedTuple):
     """Scratch space for choosing among candidates."""
 
-    #: (sectors, capacity): 1 for the candidates that a nearby target took, which bound the next choice.
+    #: (sectors, capacity): 1 for the candidates that a nearby target chose. They give bounds for the next
+    #: choice.
     recent: Integers
     #: (capacity, 8): squared distances, infinite where the candidate is not eligible.
     distances: Floats
@@ -58,7 +61,7 @@ def search_space(trees: Sequence[Tree], rules: Rules) -> tuple[Walk, Ranking]:
     # Beyond this many candidates, ranking them costs more than splitting the targets would.
     capacity = 2 * sectors * (4 * rules.quota + 32)
     if len(rules.groups) and sectors == 1:
-        # Most samples within reach are then of full groups, and are passed over at little cost.
+        # In this case most nearby samples belong to full groups, and they are cheap to skip.
         capacity += _CAPPED_CANDIDATES
     heap = max(len(tree.samples) + len(tree.boxes) for tree in trees) + 2
 
@@ -105,7 +108,7 @@ def _extreme(vector: Lanes, sign: float) -> float:
 def _enclose(
     tree: Tree, centres: Floats, active: Integers, first: int, stop: int
 ) -> tuple[Point, Point, float]:
-    """The middle of some batches' active targets, and their box and radius around it in search space."""
+    """Return the centre of the active targets, and their bounding box and radius in search space."""
     low_x = low_y = low_z = splat(np.inf)
     high_x = high_y = high_z = splat(-np.inf)
     for batch in range(first, stop):
@@ -135,7 +138,10 @@ def _enclose(
 
 @routine
 def _choose_by_threshold(ranking: Ranking, undecided: int, wanted: int, active: int) -> bool:
-    """Look in each lane for a distance within which exactly `wanted` of the undecided lie. Ties defeat it."""
+    """Search each lane for a distance that includes exactly `wanted` of the undecided candidates.
+
+    Return whether the search succeeded. It fails if distances are tied at the cutoff.
+    """
     low, high, below, above = splat(np.inf), splat(0.0), splat(0.0), splat(0.0)
     for index in range(undecided):
         squared = load(ranking.distances, ranking.undecided[index])
@@ -147,7 +153,7 @@ def _choose_by_threshold(ranking: Ranking, undecided: int, wanted: int, active: 
     for _ in range(_GUESSES):
         if not unsettled:
             break
-        # The count grows about evenly with the squared distance.
+        # The count grows about linearly with the squared distance.
         threshold = where(unsettled, low + (high - low) * (wanted - below) / (above - below), threshold)
         count = splat(0.0)
         for index in range(undecided):
@@ -174,8 +180,9 @@ def _choose_in_sector(
 ) -> None:
     """Set `ranking.chosen` to the lanes for which each candidate is among its sector's nearest.
 
-    A recent choice bounds this one. A sample nearer than every sample outside that choice is in, and if
-    the choice was full, one farther than all of it is out. Only the few between need ranking.
+    A recent choice gives bounds for this one. A sample is accepted if it is nearer than every sample outside
+    the recent choice. If that choice was full, a sample is rejected if it is farther than all the samples in
+    it. Only the few samples in between need ranking.
     """
     recent, distances, chosen = ranking.recent[sector], ranking.distances, ranking.chosen
     limit = rules.radius * rules.radius
@@ -295,7 +302,8 @@ def _search_together(
                     count = where(lanes, count + 1.0, count)
                     add_member(members, row, candidates[position], lanes)
         release_slots(members, row)
-        # Sectors whose number does not divide the most samples can together hold a few too many.
+        # If `rules.most` is not a multiple of the number of sectors, the sectors can hold a few samples too
+        # many.
         while count > rules.most:
             _drop_farthest(tree.matrix, points, members, row, target, count > rules.most)
             count = where(count > rules.most, count - 1.0, count)

@@ -1,4 +1,4 @@
-"""Kriging targets that share no work, because each has its own ellipsoids or rules."""
+"""Krige targets that cannot share work, because each has its own ellipsoids or rules."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from geokrige.engine.solve import Remainder, remainder_space, solve_batch
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import NOTHING_HIDDEN, Walk, take_nearest
 
-# Numba would compile a routine anew for each literal that it is given.
+# This constant is typed, because Numba compiles a routine again for each literal argument.
 _NO: Any = np.bool_(False)
 
 
@@ -30,7 +30,10 @@ def krige_one_by_one(
     metrics: Floats,
     solutions: Solutions,
 ) -> None:
-    """`searches` (targets, 3, 3) and `metrics` (targets, structures, 6) may hold one entry for all.
+    """Krige each target with its own search ellipsoid and its own anisotropy.
+
+    `searches` (targets, 3, 3) and `metrics` (targets, structures, 6) may hold a single entry that applies to
+    all targets.
 
     `batches.own` must have room for each batch, and is filled here.
     """

@@ -20,27 +20,30 @@ from geokrige.engine.compiler import inlined, kernel, routine
 # The kinds of binning.
 RINGS, CONE, SECTORS, CELLS = range(4)
 
-# The sums of a bin. SECTORS adds those of xx, yy, zz, xy, xz and yz over the lag vectors, from MOMENTS on.
+# The sums that each bin holds. SECTORS adds the sums of xx, yy, zz, xy, xz and yz of the lag vectors,
+# starting at index MOMENTS.
 COUNT, LENGTH, SQUARE, MOMENTS = range(4)
 
 _DX, _DY, _DZ, _DIFFERENCE, _LAG = range(5)
 _BUFFER = 512
 _TABLE = 4096
-# Successive pairs often share a bin. Taking turns among copies of its sums keeps them from waiting.
+# Successive pairs often fall in the same bin. We alternate between copies of its sums, so that one addition
+# does not wait for the previous one.
 _LANES = 4
-# The work is cut by its size and never by the thread count, so that sums are added in one order.
+# The work is split by its size and not by the number of threads, so that sums are always added in the same
+# order.
 _PAIRS_PER_TASK = 1 << 20
 
 
 class Binning(NamedTuple):
-    """How pairs are sorted into bins, beyond their length.
+    """How pairs are sorted into bins, in addition to their length.
 
     Attributes:
         kind: RINGS takes every pair, and CONE those near a direction. SECTORS splits each ring by direction.
             CELLS bins lag vectors on a grid, and measures a lag by its largest component.
         parameters: For CONE the unit vector, the squared sine of the tolerance and the squared bandwidth.
             For SECTORS the divisions of a cube's side. For CELLS the cell size and the cells on either side
-            of the centre. For both of these, the dimension follows.
+            of the centre. For SECTORS and CELLS, the last parameter is the dimension.
         sectors: The number of sectors or cells.
     """
 
@@ -56,9 +59,9 @@ def sum_pairs(columns: Floats, blocks: Integers, edges: Floats, binning: Binning
         columns: The rows x, y, z and value, of shape (4, n).
         blocks: Indices (a, b, c, d), each standing for the pairs i < j with a <= i < b and c <= j < d.
         edges: Ring k takes the lags above `edges[k]`, up to and including `edges[k + 1]`.
-        binning: How pairs are sorted beyond their length.
+        binning: How pairs are sorted, in addition to their length.
     """
-    # Ring 0 and the last take the pairs that are not wanted, which spares the inner loop a branch.
+    # The first and last rings collect the unwanted pairs, which avoids a branch in the inner loop.
     bounds = np.append(edges, np.inf)
     table = np.searchsorted(edges, (np.arange(_TABLE + 1) - 0.01) * (edges[-1] / _TABLE)).astype(np.uint32)
     parameters = np.array(binning.parameters, dtype=float)
@@ -160,7 +163,7 @@ def _keep_cone(buffer: Floats, count: int, parameters: Floats) -> None:
 def _classify_rings(
     lag: Floats, count: int, bounds: Floats, table: NDArray[np.uint32], slot: NDArray[np.uint32]
 ) -> None:
-    """The table gives the first ring that a lag can be in, and nearly always it is that one."""
+    """Find each lag's ring. The table gives the first possible ring, which is nearly always correct."""
     scale, beyond = _TABLE / bounds[-2], np.uint32(len(bounds) - 1)
     for pair in range(count):
         slot[pair] = np.int32(min(lag[pair] * scale, _TABLE + 1.0))
@@ -173,13 +176,14 @@ def _classify_rings(
 
 @inlined
 def _classify_sectors(buffer: Floats, count: int, parameters: Floats, sector: NDArray[np.uint32]) -> None:
-    """A sector is a tile on the face of a cube (in 2D, a square) through which the lag leaves it."""
+    """Find each lag's sector, which is the tile where the lag crosses a cube's surface (a square in 2D)."""
     dx, dy, dz = buffer[_DX], buffer[_DY], buffer[_DZ]
     divisions = parameters[0]
     layers = divisions if parameters[1] == 3 else 1.0
     for pair in range(count):
         x, y, z = dx[pair], dy[pair], dz[pair]
-        # The odd factors move the boundaries off a lattice's directions, where rounding would decide.
+        # The factors move the boundaries slightly off a lattice's directions, where rounding would decide the
+        # sector.
         face, main, second, third = (0.0, x, y, z) if abs(x) * 1.00001 > abs(y) else (1.0, y, x, z)
         if abs(z) > abs(main) * 1.00002:
             face, main, second, third = 2.0, z, x, y

@@ -13,10 +13,13 @@ from geokrige.engine.lanes import LANES, fma, item, load, splat, store, where
 
 
 class Polyline(NamedTuple):
-    """A function that is level beyond its knots. Equal buckets, with at most one knot each, find a piece."""
+    """A piecewise linear function that is constant beyond its knots.
 
-    #: (knots + 1, 3): the knot, the value there and the slope after it. The last row only ends the last
-    #: piece.
+    Buckets of equal width are used to find a piece quickly. Each bucket holds at most one knot.
+    """
+
+    #: (knots + 1, 3): the knot, the value there and the slope after it. The last row only marks the end of
+    #: the last piece.
     pieces: Floats
     #: The piece in which each bucket starts.
     buckets: Integers
@@ -45,8 +48,8 @@ def sum_over_steps(
 ) -> None:
     """For Gaussians in lanes (batches, 8), fill `out` (batches, 2 + sums, 8).
 
-    With v the function less its value at the middle step, the entries are that value, the first row of
-    `weights` (sums, steps) times v², and each row times v. `work` is (steps, 8).
+    Let v be the function minus its value at the middle step. The entries are that middle value, then the
+    first row of `weights` (sums, steps) times v², then each row times v. `work` is (steps, 8).
     """
     pieces, count = line.pieces, len(steps)
     low, high = pieces[0, 0], pieces[len(pieces) - 2, 0]
@@ -88,7 +91,7 @@ def series_variances(
 
     Args:
         terms: (terms, nodes, targets), from n = 1 on. The number of targets is a multiple of eight.
-        covariance: (pairs, targets): packed. Over the `deviations` (nodes, targets), it gives ρ.
+        covariance: (pairs, targets): packed. Dividing it by the `deviations` (nodes, targets) gives ρ.
     """
     count, nodes, batches = len(terms), len(deviations), len(out) // LANES
     for batch in range(batches):

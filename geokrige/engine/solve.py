@@ -1,8 +1,9 @@
 """Kriging of one batch of eight targets, from the factor that its group shares.
 
-Each target adds the row (c', f', 0, 0, c00) to the group's matrix. After the core, what remains is small:
-the batch's fringe, the drift, the values and the target. All eight lanes eliminate it at once, each passing
-over the fringe samples that it does not use. The last row then holds minus the prediction, and the variance.
+Each target adds the row (c', f', 0, 0, c00) to the group's matrix. After the core is eliminated, the
+remainder is small: the batch's fringe, the drift, the values and the target. All eight lanes eliminate it at
+once, and each lane skips the fringe samples that it does not use. The last row then holds minus the
+prediction, and the variance.
 """
 
 from __future__ import annotations
@@ -42,11 +43,12 @@ from geokrige.engine.lanes import (
 )
 from geokrige.engine.layout import ILL_CONDITIONED, SINGULAR_DRIFT, SOLVED, Batches, Solutions, System
 
-# The neighbours say nothing of a drift term whose pivot has shrunk to this share of its size.
+# The neighbours cannot determine a drift term whose pivot has shrunk to this share of its original size.
 _VANISHED_PIVOT = 1e-11
-# That is harmless if the target needs less than this of the term, as when a covariate is constant nearby.
+# An undetermined term is harmless if the target needs less than this amount of it, as when a covariate is
+# constant nearby.
 _NEGLIGIBLE_TERM = 1e-7
-# A term that multiplies the variance of the mean by more than this rests on rounding alone.
+# A term that multiplies the variance of the mean by more than this is determined only by rounding errors.
 _WILD_EXTRAPOLATION = 1e12
 
 
@@ -55,9 +57,10 @@ class Remainder(NamedTuple):
 
     #: The core's samples, then those of the batch's fringe.
     samples: Integers
-    #: The factor's row for each of that fringe, rising, then for the drift terms, the value and the probe.
+    #: The factor's rows for those fringe samples in increasing order, then for the drift terms, the value and
+    #: the probe.
     rows: Integers
-    #: The lanes that use each of the fringe.
+    #: The lanes that use each fringe sample.
     lanes: Integers
     #: (outputs, length, 8): the targets' rows of the matrix.
     targets: Floats
@@ -66,7 +69,7 @@ class Remainder(NamedTuple):
     #: The packed lower triangle that is left after the core, and four columns of it.
     matrix: Floats
     columns: Floats
-    #: (terms, 8): the drift's pivots as the samples left them.
+    #: (terms, 8): the drift's pivots after the samples have been eliminated.
     pivots: Floats
 
 
@@ -183,7 +186,7 @@ def _subtract_pivot(work: Remainder, pivot: int, reciprocal: Lanes, stop: int) -
 
 @inlined
 def _sample_pivot(work: Remainder, pivot: int, stop: int) -> tuple[Lanes, int]:
-    """Eliminate one of the fringe. Return one over its pivot, and the lanes in which that is singular."""
+    """Eliminate one fringe sample. Return the reciprocal of its pivot, and the lanes where it is singular."""
     diagonal, used = load(work.matrix, packed(pivot) + pivot), work.lanes[pivot]
     reciprocal = where(used, 1.0 / diagonal, 0.0)
     _subtract_pivot(work, pivot, reciprocal, stop)
@@ -192,7 +195,7 @@ def _sample_pivot(work: Remainder, pivot: int, stop: int) -> tuple[Lanes, int]:
 
 @routine
 def _eliminate_fringe(work: Remainder, fringe: int, order: int) -> int:
-    """LDL' of the fringe, four pivots in each pass over the matrix. Return the lanes that are singular."""
+    """Factorise the fringe as LDL', four pivots per pass over the matrix. Return the singular lanes."""
     matrix, columns = work.matrix, work.columns
     singular, blocked = 0, fringe - fringe % BLOCK
     for first in range(0, blocked, BLOCK):
@@ -226,7 +229,10 @@ def _eliminate_fringe(work: Remainder, fringe: int, order: int) -> int:
 
 @routine
 def _eliminate_drift(work: Remainder, fringe: int, terms: int, order: int, has_prior: bool) -> int:
-    """LDL' of the drift, after the fringe. Return the lanes whose neighbours cannot determine it."""
+    """Factorise the drift as LDL', after the fringe.
+
+    Return the lanes whose neighbours cannot determine it.
+    """
     matrix, singular = work.matrix, 0
     for term in range(terms):
         store(work.pivots, term, magnitude(load(matrix, packed(fringe + term) + fringe + term)))
@@ -292,7 +298,7 @@ def _back_substitute(
 
 @inlined
 def _dot(vectors: Floats, first: int, second: int, count: int) -> Lanes:
-    """In four chains, so that none waits for another. `count` is a multiple of `BLOCK`."""
+    """Return a dot product, summed in four independent chains for speed. `count` is a multiple of `BLOCK`."""
     a = b = c = d = splat(0.0)
     for row in range(0, count, BLOCK):
         one, other = load_four(vectors, first + row), load_four(vectors, second + row)
@@ -314,9 +320,9 @@ def solve_batch(
     solutions: Solutions,
     is_substituted: bool,
 ) -> None:
-    """Krige the `live` lanes of a batch, whose samples and `fringe` rows and lanes are in `work`.
+    """Krige the `live` lanes of a batch. `work` holds its samples, and the rows and lanes of its fringe.
 
-    If `is_substituted`, the target's row is there too, with the core eliminated.
+    If `is_substituted` is true, `work` also holds the target's row, with the core already eliminated.
     """
     core, panels, rows = group.core, factor.panels, work.rows
     matrix, targets = work.matrix, work.targets

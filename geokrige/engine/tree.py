@@ -24,19 +24,20 @@ class Tree(NamedTuple):
     #: (nodes, 2, 3): lowest and highest corner in search space, measured from `origin`.
     boxes: Floats
     leaf_size: int
-    #: (3, 3): takes a lag to search space, where the search ellipsoid is a sphere.
+    #: (3, 3): maps a lag to search space, where the search ellipsoid is a sphere.
     matrix: Floats
     origin: Floats
-    #: Exceeds the rounding of a box, so that pruning never loses a sample.
+    #: A margin that exceeds the rounding error of a box, so that pruning never loses a sample.
     slack: float
-    #: (3, 3): measures the lags to samples in a walk. It is `matrix`, unless the search is turned.
+    #: (3, 3): measures the lags to samples in a walk. It equals `matrix`, unless the ellipsoid rotates
+    #: locally.
     metric: Floats
-    #: Whether `metric` differs from target to target. It is then nowhere shorter than `matrix`.
+    #: Whether `metric` differs between targets. Its distances are then never shorter than those of `matrix`.
     is_turned: bool
 
 
 class Rules(NamedTuple):
-    """Which samples a target takes: the nearest first, passing over those whose sector or group is full."""
+    """Which samples a target uses: the nearest first, skipping those whose sector or group is full."""
 
     most: int
     least: int
@@ -51,18 +52,22 @@ class Rules(NamedTuple):
     halves: bool
     #: (samples,): the group of each sample, such as its drillhole.
     groups: Integers
-    #: (nodes,): the group of a node whose samples are all of one, and otherwise -1.
+    #: (nodes,): the group of a node if all its samples are in one group, and otherwise -1.
     node_groups: Integers
     most_per_group: int
     least_groups: int
     #: (samples,): what `Batches.hidden` refers to.
     labels: Integers
-    #: (samples,), or empty: the squared distance beyond which each sample is not used. Only walks heed it.
+    #: (samples,), or empty: the squared distance beyond which each sample is not used. Only tree walks apply
+    #: it.
     reaches: Floats
 
 
 def halving_order(axes: Floats, leaf_size: int, levels: int) -> Integers:
-    """Order points (axes, n) so that each aligned run of leaf_size × 2^i is compact. Padding, last, is n."""
+    """Order points (axes, n) so that each aligned run of leaf_size × 2^i points is compact.
+
+    Padding comes last and has the index n.
+    """
     count = axes.shape[1]
     columns = np.full((len(axes), leaf_size << levels), np.nan)
     columns[:, :count] = axes
@@ -89,7 +94,7 @@ def levels_for(count: int) -> int:
 
 
 def build_tree(points: Floats, matrix: Floats) -> Tree:
-    """Index points (n, 3) for a search whose distances are those after `matrix`."""
+    """Build a tree of points (n, 3) for a search that measures distances after applying `matrix`."""
     count = len(points)
     levels = levels_for(count)
     leaves = 1 << levels

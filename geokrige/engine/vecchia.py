@@ -27,22 +27,24 @@ from geokrige.engine.lanes import (
     store,
 )
 
-#: The derivatives of one structure: by its partial sill, by its own parameter, and by the entries xx, xy,
-#: yy, xz, yz and zz of the symmetric matrix M for which h'Mh is the squared distance in ranges.
+#: The number of derivatives of one structure. They are with respect to its partial sill, its shape parameter,
+#: and the entries xx, xy, yy, xz, yz and zz of the symmetric matrix M. Here h'Mh is the squared distance in
+#: ranges.
 SLOTS = 8
-#: Each structure has three tables: its correlation, and that by its own parameter and by squared distance.
+#: Each structure has three tables: its correlation, and the derivatives of the correlation with respect to
+#: the shape parameter and to the squared distance.
 TABLES = 3
 
 
 class Differentiable(NamedTuple):
-    """A model with what its derivatives need."""
+    """A model, with the arrays that are needed for its derivatives."""
 
     nugget: float
     sills: Floats
     metrics: Floats
     #: (structures × TABLES, pieces, 8)
     tables: Floats
-    #: 1 for a structure that has a parameter of its own.
+    #: 1 for a structure that has a shape parameter.
     has_shape: Integers
     #: 1 for exp(−3h), which is faster without its table.
     is_exponential: Integers
@@ -53,7 +55,7 @@ class Conditionals(NamedTuple):
 
     #: (batches, rows, 3, 8)
     points: Floats
-    #: (batches, rows, 8): measurement error. A vast one makes a row of padding count for nothing.
+    #: (batches, rows, 8): measurement error. Padding rows get a huge error, so that they have no effect.
     errors: Floats
     #: (batches, columns, rows, 8): the drift terms and the values.
     columns: Floats
@@ -79,7 +81,7 @@ def scratch_space(rows: int, columns: int, slots: int = SLOTS) -> Scratch:
 
 @inlined
 def less_products(total: Lanes, first: Floats, start: int, second: Floats, other: int, count: int) -> Lanes:
-    """total − Σ first[start + i] · second[other + i], in two chains so that neither waits for the other."""
+    """Return total − Σ first[start + i] · second[other + i], summed in two independent chains for speed."""
     even = odd = splat(0.0)
     for index in range(0, count - 1, 2):
         even = fma(load(first, start + index), load(second, other + index), even)
@@ -99,7 +101,7 @@ def add_pair(
 
 @inlined
 def _eliminate_four(lower: Floats, row: int, column: int, reciprocal: Lanes) -> None:
-    """Four rows share the loads of the pivot's row, and none waits for another."""
+    """Eliminate four rows together. They share the loads of the pivot's row, and are independent."""
     at, p, q, r, s = packed(column), packed(row), packed(row + 1), packed(row + 2), packed(row + 3)
     a, b, c, d = (
         load(lower, p + column),
@@ -121,7 +123,7 @@ def _eliminate_four(lower: Floats, row: int, column: int, reciprocal: Lanes) -> 
 def solve_conditional(
     given: Conditionals, batch: int, work: Scratch, values: Floats, with_weights: bool
 ) -> None:
-    """From K in `work.lower`, fill one batch of `values`, and if asked `work.solved`."""
+    """From K in `work.lower`, fill one batch of `values`. With `with_weights`, also fill `work.solved`."""
     lower, reciprocals, solved, _ = work
     rows, results = given.points.shape[1], values.shape[1]
     last = rows - 1
@@ -170,7 +172,11 @@ def solve_conditional(
 
 @routine
 def _fill_matrix(model: Differentiable, given: Conditionals, batch: int, lower: Floats, kept: Floats) -> None:
-    """K, and unless `kept` is empty, each pair's correlation and its slope by the squared distance."""
+    """Fill in K.
+
+    Unless `kept` is empty, also store each pair's correlation and its derivative there. The derivative is
+    with respect to the squared distance.
+    """
     points, tables, rows = given.points, model.tables, given.points.shape[1]
     for structure in range(len(model.sills)):
         metric, sill = six_from(model.metrics, structure * 6), model.sills[structure]
@@ -204,7 +210,7 @@ def _fill_matrix(model: Differentiable, given: Conditionals, batch: int, lower: 
 
 @inlined
 def _crossed(changes: Floats, at: int, entry: Lanes, w_row: Lanes, w_other: Lanes, total: Lanes) -> Lanes:
-    """`add_pair`, with the row's own sum kept in a register."""
+    """Like `add_pair`, but keep the row's own sum in a register."""
     store(changes, at, fma(entry, w_row, load(changes, at)))
     return fma(entry, w_other, total)
 
@@ -219,7 +225,7 @@ def _fill_changes(
     kept: Floats,
     work: Scratch,
 ) -> None:
-    """∂K w for each slot of one structure. A row gets its own sum before any later row adds to it."""
+    """Compute ∂K w for each slot of one structure. A row's own sum is stored before later rows add to it."""
     _, _, solved, changes = work
     rows, metric = points.shape[1], six_from(model.metrics, structure * 6)
     for row in range(rows):
@@ -257,8 +263,10 @@ def condition(
     values: Floats,
     slopes: Floats,
 ) -> None:
-    """Fill `values` (batches, 1 + columns, 8) with d and each e, and `slopes`, unless it is empty, with their
-    derivatives (batches, 1 + SLOTS × structures, 1 + columns, 8). The first is by the nugget.
+    """Fill `values` (batches, 1 + columns, 8) with d and each e.
+
+    Unless `slopes` is empty, fill it with their derivatives (batches, 1 + SLOTS × structures, 1 + columns,
+    8). The first derivative is with respect to the nugget.
 
     `kept` is scratch space for the slopes: two vectors for each structure and each entry of `work.lower`.
     """

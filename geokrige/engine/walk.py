@@ -1,4 +1,4 @@
-"""Walks through the tree from one point: its nearest samples, and the candidates of the targets near it."""
+"""Tree walks from one point. They find its nearest samples, and the candidates for the targets near it."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ NOTHING_HIDDEN: Any = np.int64(-1)
 class Walk(NamedTuple):
     """Scratch space and results of a walk."""
 
-    #: A binary heap of squared distances, and what lies at each: a sample, or minus a node.
+    #: A binary heap of squared distances, and the entry at each distance: a sample's index, or minus a
+    #: node's.
     keys: Floats
     entries: Integers
     #: (sectors, quota): the samples that each sector has taken.
     taken: Integers
-    #: (sectors,): how many those are.
+    #: (sectors,): the number of samples that each sector has taken.
     filled: Integers
     #: (sectors,): the distance at which a sector became full.
     reach: Floats
@@ -37,7 +38,10 @@ class Walk(NamedTuple):
 
 @inlined
 def to_search_space(matrix: Floats, dx: Lanes, dy: Lanes, dz: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """Turn a lag of numbers or of vectors. Both round alike, so all paths of the search break ties alike."""
+    """Map a lag of scalars or of vectors to search space.
+
+    Both round identically, so every search path breaks ties in the same way.
+    """
     return (
         item(matrix, 0) * dx + item(matrix, 1) * dy + item(matrix, 2) * dz,
         item(matrix, 3) * dx + item(matrix, 4) * dy + item(matrix, 5) * dz,
@@ -47,7 +51,7 @@ def to_search_space(matrix: Floats, dx: Lanes, dy: Lanes, dz: Lanes) -> tuple[La
 
 @inlined
 def lag_to(matrix: Floats, points: Floats, index: int, start: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
-    """The lag in search space from a point, or eight, to a row of `points`."""
+    """Return the lag in search space from one point, or from eight, to a row of `points`."""
     at = 3 * index
     dx, dy, dz = item(points, at) - start[0], item(points, at + 1) - start[1], item(points, at + 2) - start[2]
     return to_search_space(matrix, dx, dy, dz)
@@ -77,7 +81,7 @@ def _sector_of(starts: Floats, halves: bool, lag: Point) -> int:
 
 @inlined
 def _depth(normals: Floats, sector: int, low: Point, high: Point) -> float:
-    """At most how far inside a sector a point of a box can lie; negative if outside."""
+    """Return an upper bound on how far inside a sector a box reaches. It is negative for a box outside."""
     depth = np.inf
     planes = normals.shape[1]
     for plane in range(sector * planes, (sector + 1) * planes):
@@ -143,10 +147,10 @@ def _taken_from_group(groups: Integers, group: int, taken: Integers, filled: Int
 def take_nearest(
     tree: Tree, rules: Rules, points: Floats, walk: Walk, point: Point, margin: float, hidden: int
 ) -> bool:
-    """Take samples by rising distance, then number, into `walk.taken`. Return whether they are enough.
+    """Put the nearest samples into `walk.taken`, and return whether there are enough.
 
-    With a margin, fill every sector from samples that lie so deep in it that they also belong to it when
-    seen from anywhere within the margin.
+    Ties go to the lower index. With a margin, a sector takes only the samples that lie deep inside it, so
+    that they belong to it when seen from any point within the margin.
     """
     keys, entries = walk.keys, walk.entries
     sectors = len(walk.filled)
@@ -223,10 +227,10 @@ def take_nearest(
 def list_candidates(
     tree: Tree, rules: Rules, walk: Walk, point: Point, half: Point, margin: float, budget: int
 ) -> bool:
-    """List by sector every sample that a target near `point` may take; False if they pass the budget.
+    """List by sector every sample that a target near `point` may use. Return False if they exceed `budget`.
 
-    The targets lie within `margin` of the point and within the box ±half, both in search space. Each
-    finds a full sector within `walk.reach` plus the margin, so it takes nothing from farther away.
+    The targets lie within `margin` of the point and within the box ±half, both in search space. Each target
+    fills a sector within `walk.reach` plus the margin, so it uses no sample farther away.
     """
     sectors = len(walk.filled)
     farthest = 0.0

@@ -9,9 +9,11 @@ from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import Lanes, fma, item, magnitude, nearest_integer, splat, store
 
-#: A wave is its frequency along x, y and z and its phase, all in whole turns, and its amplitude.
+#: A wave has five numbers: its frequencies along x, y and z, its phase, and its amplitude. Frequencies and
+#: phase are in cycles.
 WAVE_NUMBERS = 5
-# Taylor's series of sin(2πt) over t, in falling powers of t². It is good to 1e-9 within a quarter turn.
+# The Taylor series of sin(2πt) / t, in decreasing powers of t². It is accurate to 1e-9 within a quarter
+# cycle.
 _SINE = tuple((-1) ** n * (2 * math.pi) ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(6, -1, -1))
 
 

@@ -1,4 +1,4 @@
-"""Minimising a deviance by Fisher scoring, damped as Levenberg and Marquardt do, within bounds."""
+"""Minimise a deviance within bounds, by Fisher scoring with Levenberg-Marquardt damping."""
 
 from __future__ import annotations
 
@@ -18,15 +18,16 @@ from geokrige.model.model import Model
 _STEP = 1e-6
 # No logarithm or angle moves by more than this in one step.
 _LONGEST_STEP = 1.0
-# A longer step tells little about the curvature at its end.
+# A step longer than this gives little information about the curvature at its end.
 _LOCAL_STEP = 0.5
-# A descent is given up if this many steps like its last would not reach its rival.
+# A descent is abandoned if this many steps, each gaining as much as its last, would not reach the best
+# competing result.
 _HOPELESS = 25
 _FIRST_STEPS = 3
 
 
 class Vector(Protocol):
-    """A candidate model as numbers within bounds."""
+    """A candidate model, written as a vector of bounded numbers."""
 
     low: Floats
     high: Floats
@@ -52,7 +53,8 @@ class Minimum(NamedTuple):
         return self.deviance + self.penalty
 
 
-#: Before each step, and at the end: the best model so far, and about how much a step gains.
+#: A descent yields the best model so far and the approximate gain per step. It does so before each step, and
+#: at the end.
 Descent = Iterator[tuple[Minimum, float]]
 
 
@@ -64,19 +66,20 @@ def minimise(
     tolerance: float,
     steps: int,
 ) -> Minimum:
-    """The model at which a step would gain less than `tolerance`."""
+    """Return the model at which a further step would gain less than `tolerance`."""
     return deque(descent(deviance, priors, parameters, start, tolerance, steps), 1)[0][0]
 
 
 def race(descents: Sequence[Descent], rival: float, margin: float) -> list[Minimum]:
-    """Follow several descents, always the lowest next.
+    """Run several descents, always advancing the one with the lowest objective.
 
-    One is given up if it is too slow to come within `margin` of the lowest, or of the objective `rival`.
+    A descent is abandoned if it is too slow to come within `margin` of the lowest descent, or of the
+    objective `rival`.
     """
     states = [next(one) for one in descents]
     running, taken = set(range(len(states))), [0] * len(states)
     while running:
-        # A start says little, so each gets a few steps first.
+        # The objective at the start is a poor guide, so each descent first gets a few steps.
         index = min(running, key=lambda one: (min(taken[one], _FIRST_STEPS), states[one][0].objective, one))
         found, pace = states[index]
         goal = min(rival, *(other.objective for other, _ in states)) + margin
@@ -132,7 +135,7 @@ def descent(
 
 
 def _learnt(curvature: Floats, step: Floats, change: Floats, information: Floats) -> Floats:
-    """What the information lacks of the real curvature, by the BFGS update from a step's change of gradient.
+    """Estimate the true curvature minus the information matrix, by a BFGS update from the last step.
 
     The two differ where the values are far from Gaussian, and plain scoring then zigzags.
     """
@@ -152,7 +155,10 @@ def _learnt(curvature: Floats, step: Floats, change: Floats, information: Floats
 
 
 def jacobian_of(parameters: Vector, vector: Floats, model: Model) -> Floats:
-    """How the model's entries change with the vector. A step away from the upper bound is always allowed."""
+    """Return the Jacobian of the model's entries with respect to the vector.
+
+    At an upper bound, the finite difference steps downwards, which is always allowed.
+    """
     here = entries(model)
     steps = np.where(vector + _STEP > parameters.high, -_STEP, _STEP)
     return np.array(
@@ -161,9 +167,10 @@ def jacobian_of(parameters: Vector, vector: Floats, model: Model) -> Floats:
 
 
 def _bounded_step(gradient: Floats, information: Floats, damping: float, low: Floats, high: Floats) -> Floats:
-    """Solve the damped equations, pinning each number that would leave its bounds."""
+    """Solve the damped equations. A parameter that would leave its bounds is fixed at the bound."""
     low, high = np.maximum(low, -_LONGEST_STEP), np.minimum(high, _LONGEST_STEP)
-    # The constant keeps a number that hardly matters, such as a circle's angle, from running away.
+    # The constant prevents large steps in a parameter that has almost no effect, such as the angle of an
+    # isotropic model.
     matrix = information + np.diag(damping * (0.1 * np.diag(information) + 1.0) + 1e-9)
     scale = np.sqrt(np.abs(np.diag(matrix)))
     matrix, gradient = matrix / scale / scale[:, None], gradient / scale
@@ -175,8 +182,8 @@ def _bounded_step(gradient: Floats, information: Floats, damping: float, low: Fl
 
 def _least_within(matrix: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
     """The x within bounds that minimises g'x + x'Ax / 2."""
-    # Mostly it is enough to pin what leaves its bounds, and that takes a fraction of the general solver's
-    # time.
+    # It is usually enough to fix the variables that leave their bounds. That is much faster than the general
+    # solver.
     step, is_free = np.zeros(len(gradient)), np.ones(len(gradient), dtype=bool)
     while is_free.any():
         step[is_free] -= np.linalg.solve(matrix[is_free][:, is_free], (gradient + matrix @ step)[is_free])

@@ -21,7 +21,8 @@ from geokrige.solving.preparation import prepare_estimator, prepare_problem
 from geokrige.solving.search import Search
 from geokrige.solving.stack import CONSTANT_MODEL
 
-# An indicator with a smaller share of ones or of zeros than this says little about the shared shape.
+# If the share of ones or of zeros is below this, an indicator gives little information about the shared
+# shape.
 _RARE = 0.05
 
 
@@ -35,11 +36,14 @@ def fit_indicators(
     fits_each: bool,
     progress: Progress | None,
 ) -> Indicators:
-    """`columns` are (samples, indicators). `options` are those of `fit_problem`.
+    """Fit the variograms of indicators, and return their estimators.
 
-    Only the shape of a model decides the weights. So one estimator serves all indicators that share a shape.
+    `columns` are (samples, indicators). `options` are the keywords of `fit_problem`.
+
+    The kriging weights depend only on the shape of a model, so indicators that share a shape also share one
+    estimator.
     """
-    # The samples' measurement error is in the unit of their values, which an indicator does not have.
+    # The measurement error is in the unit of the values, so it does not apply to an indicator.
     whole = prepare_problem(samples.with_values(columns[:, 0], error=0.0), mean, Transform(), columns)
     with silenced():
         singles = [
@@ -51,7 +55,8 @@ def fit_indicators(
     def model_of(chosen: Flags) -> Model:
         if given is not None or not chosen.any():
             return given or CONSTANT_MODEL
-        # Two classes have mirrored indicators, which are the same evidence twice.
+        # With two classes, each indicator is 1 minus the other. Using both would count the same evidence
+        # twice.
         distinct = np.unique(np.abs(whole.values - whole.values[0])[:, chosen], axis=1, return_index=True)[1]
         problems = [singles[index] for index in np.flatnonzero(chosen)[np.sort(distinct)]]
         shape, sills = fit_shared_shape(problems, options, progress, are_indicators=True)

@@ -25,14 +25,15 @@ from geokrige.model.structures import Exponential
 from geokrige.notices import about, silenced
 from geokrige.problem import Problem
 
-# The deviance that a step must promise while searching, and for the leader.
+# A descent stops when a step is expected to gain less deviance than this. The first value applies during the
+# search, and the second to the best candidate.
 _ROUGH, _FINE = 0.05, 1e-3
-# The deviance that each entry of a further structure's matrix must gain, as in Akaike's criterion.
+# Each entry in the sill matrix of an extra structure must lower the deviance by this much, as in the AIC.
 _PRICE_OF_A_SILL = 2.0
 
 
 class JointFitter:
-    """`alone` is the model of the primary variable by itself, from which the search starts."""
+    """Fits models of several variables. The search starts from `alone`, the primary variable's own model."""
 
     def __init__(self, problem: Problem, method: str, alone: Model, scales: Scales) -> None:
         sets = []
@@ -48,7 +49,8 @@ class JointFitter:
             Model(alone.nugget, (replace(main, partial_sill=alone.total_sill - alone.nugget),)),
             Model(0.2, (usual,)),
         ]
-        # Half of the primary variable's anisotropy suits isotropic and anisotropic candidates alike.
+        # Choose neighbours with half of the primary variable's anisotropy (on a log scale). This suits both
+        # isotropic and anisotropic candidates.
         ratios, size = (
             np.round(np.sqrt(np.divide(main.ranges, main.ranges[0])), 2).clip(0.01),
             problem.dimension,
@@ -78,7 +80,11 @@ class JointFitter:
 
 
 def _rough_covariance(sets: Sequence[Data]) -> Floats:
-    """Each variable's variance, with the correlations of its nearest samples to the primary ones, damped."""
+    """Return a rough covariance matrix of the variables.
+
+    The correlations come from each variable's samples nearest to the primary samples, and are shrunk towards
+    zero.
+    """
     places = sets[0].coords[:: len(sets[0].coords) // 2000 + 1]
     near = np.array([one.columns[KDTree(one.coords).query(places)[1], -1] for one in sets])
     near /= np.maximum(np.linalg.norm(near, axis=1, keepdims=True), 1e-300)

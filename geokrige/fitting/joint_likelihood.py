@@ -1,8 +1,8 @@
 """Vecchia's approximation of the deviance of several variables.
 
-The variables follow one another, with the densest first and the primary one last. A sample is conditioned on
-its nearest earlier samples of its own variable. Of each earlier variable it takes the nearest samples, and
-the nearest sample to each of those own neighbours.
+The variables are ordered with the densest first and the primary variable last. A sample is conditioned on the
+nearest earlier samples of its own variable. From each earlier variable, it also uses the samples nearest to
+itself, and the sample nearest to each of its neighbours.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model
 from geokrige.running import ordered_map
 
-# About this many neighbours of all variables condition a sample of the last one.
+# A sample of the last variable is conditioned on about this many neighbours, from all variables together.
 _ALL_NEIGHBOURS = 64
 _FEWEST_OWN, _MOST_OWN = 8, 24
 _BATCHES_A_TASK = 32
@@ -47,9 +47,10 @@ class _Task(NamedTuple):
 
 
 class JointVecchia:
-    """`sets` share their origin, and the primary one is the first.
+    """The approximate deviance of a model of several variables.
 
-    Neighbours are the nearest after `search_space`.
+    All `sets` have the same origin, and the primary variable comes first. Distances to neighbours are
+    measured after applying the matrix `search_space`.
     """
 
     def __init__(self, sets: Sequence[Data], search_space: Floats, coincident: float) -> None:
@@ -112,7 +113,10 @@ class JointVecchia:
 
 
 def _neighbourhoods(sets: Sequence[Data], search_space: Floats) -> Iterator[tuple[Integers, Integers]]:
-    """For each variable: that of each column, and rows (samples, columns) with the sample itself last."""
+    """For each variable, yield the variable of each column, and the row indices (samples, columns).
+
+    The last column is the sample itself.
+    """
     sizes, random = [len(one.coords) for one in sets], np.random.default_rng(0)
     starts, earlier = np.cumsum([0, *sizes]), dict[int, KDTree]()
     own_count = int(np.clip(_ALL_NEIGHBOURS // (len(sets) + 1), _FEWEST_OWN, _MOST_OWN))
@@ -137,7 +141,7 @@ def _neighbourhoods(sets: Sequence[Data], search_space: Floats) -> Iterator[tupl
 
 
 def _distinct(rows: Integers) -> Integers:
-    """Each row without repeats, padded with −1 and as short as possible."""
+    """Remove duplicates from each row. The rows are padded with −1 and are as short as possible."""
     rows = np.sort(rows, axis=1)
     rows[:, 1:][np.diff(rows, axis=1) == 0] = -1
     rows = np.sort(rows, axis=1)
@@ -145,5 +149,5 @@ def _distinct(rows: Integers) -> Integers:
 
 
 def _by_sample(values: Floats, changes: Floats, count: int) -> tuple[Floats, Floats | None]:
-    """What the kernel gives, as (results, samples), and (results, entries, samples) or None."""
+    """Reshape the kernel's output to (results, samples), and to (results, entries, samples) or None."""
     return from_lanes(values, count), from_lanes(changes.swapaxes(1, 2), count) if len(changes) else None

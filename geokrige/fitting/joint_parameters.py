@@ -1,7 +1,7 @@
 """A linear model of coregionalisation as a vector: the shapes of its structures, then its matrices of sills.
 
-Each matrix is written as L L', so every vector gives a valid model. L is in standard deviations of each
-variable, and its diagonal enters by its logarithm.
+Each matrix is written as L L', so every vector gives a valid model. L is measured in standard deviations of
+each variable. The vector holds the logarithms of its diagonal.
 """
 
 from __future__ import annotations
@@ -18,14 +18,15 @@ from geokrige.fitting.priors import Penalty, weak_priors
 from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model
 
-# What each factor of e less variance costs in the deviance. For a structure it only keeps L off its bounds.
+# The prior penalises very small variances. Dividing a variance by e adds this much to the deviance. For a
+# structure, the weight is only large enough to keep L away from its bounds.
 _NUGGET_WEIGHT, _STRUCTURE_WEIGHT = 2.0, 0.25
 _NO_VARIANCE = 1e-3
 _LEAST_SHARE = 0.05
 
 
 class JointParameters:
-    """`covariance` is a rough matrix of the variables at one place."""
+    """The vector of one candidate. `covariance` is a rough covariance matrix of the variables at lag zero."""
 
     def __init__(self, single: Parameters, names: Sequence[str], covariance: Floats) -> None:
         self.names, self.deviations = list(names), np.sqrt(np.diag(covariance))
@@ -46,7 +47,10 @@ class JointParameters:
         return len(self.low)
 
     def vector(self, model: Model) -> Floats:
-        """A model of one variable gives only its shapes, and the share of each part."""
+        """Return the vector of a model.
+
+        A model of one variable supplies only the shapes and the sill shares.
+        """
         if isinstance(model, Coregionalization):
             sills = model.sills / self.deviations / self.deviations[:, None]
         else:
@@ -54,7 +58,8 @@ class JointParameters:
                 np.array([model.nugget, *(one.partial_sill for one in model.structures)]) / model.total_sill
             )
             sills = np.maximum(shares, _LEAST_SHARE)[:, None, None] * self.correlations
-            # Without shared places, nothing would ever move a cross term of the nugget.
+            # Start the nugget's cross terms at zero. Without collocated samples, the fit would never change
+            # them.
             sills[0] *= np.eye(len(self.names))
         roots = np.linalg.cholesky(sills[self.parts] + 1e-9 * np.eye(len(self.names)))[
             (..., *self.places)
@@ -63,7 +68,7 @@ class JointParameters:
         return np.clip(np.append(self.shapes.vector(model), roots), self.low, self.high)
 
     def roots(self, vector: Floats) -> Floats:
-        """(parts, entries of L)"""
+        """Return the entries of each L, with the shape (parts, entries)."""
         roots = vector[len(self.shapes) :].copy()
         roots[self.is_diagonal] = np.exp(roots[self.is_diagonal])
         return roots.reshape(len(self.parts), -1)
@@ -78,7 +83,7 @@ class JointParameters:
 
 
 def joint_priors(parameters: JointParameters, vector: Floats, weight: float) -> Penalty:
-    """Those of one variable for the shapes, and for each matrix a weak Wishart prior."""
+    """Apply the usual priors to the shapes, and a weak Wishart prior to each sill matrix."""
     count, roots, diagonal = len(parameters.shapes), parameters.roots(vector), parameters.is_diagonal
     weights = (
         np.repeat(

@@ -1,7 +1,7 @@
 """The weighted least-squares fit of one candidate model to directional bins.
 
-Residuals are relative to the model, as with Cressie's weights, but in the form of a gamma deviance, which
-does not reward a model for being too high.
+Residuals are relative to the model, as with Cressie's weights. They take the form of a gamma deviance, which
+does not favour models that are too high.
 """
 
 from __future__ import annotations
@@ -21,11 +21,12 @@ from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.model import Model
 from geokrige.variogram.directional_bins import DirectionalBins
 
-# Semivariances below this share of the variance count as equal: a relative residual cannot take a zero.
+# Semivariances below this share of the variance count as equal, because a relative residual is undefined at
+# zero.
 _RESOLUTION = 1e-4
 
-# A bin more than about this many times the model pulls no harder, so that odd pairs cannot set the nugget.
-# The price is that a bin of N pairs reads low by about 2 / (N × this).
+# The influence of a bin stops growing when it exceeds about this many times the model, so that outlying pairs
+# cannot determine the nugget. The cost is that a bin of N pairs is biased low by about 2 / (N × this).
 _OUTLYING = 20.0
 
 _MOST_LOG_ANISOTROPY = {2: 2.0, 3: 4.0}
@@ -33,7 +34,7 @@ _LONGEST_RANGE = 5.0  # In units of the longest lag.
 
 
 def fit_candidate(bins: DirectionalBins, candidate: Candidate, scales: Scales) -> tuple[Model, float]:
-    """The model with one anisotropy for all structures and nothing fixed, and its misfit."""
+    """Fit a model with one anisotropy for all structures and no fixed parameters. Also return its misfit."""
     space = _SearchSpace(bins, Parameters(replace(candidate, separate=False), scales, {}))
     # A spherical range has local minima, so several starts are tried briefly before the best is refined.
     trials = [space.solve(start, tolerance=1e-3) for start in space.starts()]
@@ -45,7 +46,7 @@ def fit_candidate(bins: DirectionalBins, candidate: Candidate, scales: Scales) -
 
 
 def refit(bins: DirectionalBins, parameters: Parameters, start: Model) -> tuple[Model, float]:
-    """The best model near a start, for any `Parameters`, and its misfit."""
+    """Return the best model near `start` for any `Parameters`, and its misfit."""
 
     def residuals(vector: Floats) -> Floats:
         return _residuals(bins, parameters.model(vector))
@@ -67,10 +68,11 @@ def _residuals(bins: DirectionalBins, model: Model) -> Floats:
 
 
 class _SearchSpace:
-    """Other coordinates for `Parameters`, in which one start finds any direction.
+    """A reparametrisation of `Parameters` in which a single start can find any direction of anisotropy.
 
-    Anisotropy is the logarithm of the ellipsoid's matrix. Unlike angles, that is smooth through isotropy and
-    has no period. Each range is the mean of the ellipsoid's, in units of the longest lag.
+    Anisotropy is written as the logarithm of the ellipsoid's matrix. Unlike angles, this is smooth at
+    isotropy and is not periodic. Each range is the geometric mean of the ellipsoid's ranges, in units of the
+    longest lag.
     """
 
     def __init__(self, bins: DirectionalBins, parameters: Parameters) -> None:
@@ -120,7 +122,10 @@ class _SearchSpace:
 
 
 def _deviance_residual(excess: Floats) -> Floats:
-    """Close to the relative excess itself while that is small; its square grows as a logarithm far out."""
+    """Return a residual that is close to `excess` when that is small.
+
+    Its square grows only logarithmically for large values.
+    """
     excess = np.maximum(excess, 1e-15 - 1)
     half_square = _OUTLYING * np.log1p(excess / _OUTLYING) - np.log1p(excess)
     return np.sign(excess) * np.sqrt(2 * np.maximum(half_square, 0))

@@ -1,4 +1,4 @@
-"""How fitted models do on samples that are left out, as a check on the likelihood's choice."""
+"""Cross-validation of fitted models, as a check on the model that the likelihood chose."""
 
 from __future__ import annotations
 
@@ -20,17 +20,17 @@ from geokrige.solving.folds import folds_for_a_fit
 from geokrige.solving.holdout import HeldOut, hold_out
 from geokrige.solving.search import Search
 
-# In 3D, a later candidate also takes the lead with errors below this share of the leader's.
+# In 3D, a lower-ranked candidate also wins if its error is below this share of the best candidate's error.
 _CLEARLY_BETTER = 0.97
-# A mean squared standardised error above this shows a model that claims more than it knows.
+# A model whose mean squared standardised error exceeds this understates its uncertainty.
 _OVERCONFIDENT = 1.25
 
 
 class LeftOut(NamedTuple):
-    #: The error of the left-out scores over their standard deviation.
+    #: The RMSE of the left-out scores divided by their standard deviation.
     error_share: float
     msse: float
-    #: What is clearly wrong with its intervals, if anything is.
+    #: A description of any clear problem with the model's intervals, or an empty string.
     finding: str = ""
 
 
@@ -59,11 +59,11 @@ def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> L
 def without_overconfidence(
     ranking: tuple[RankedModel, ...], problem: Problem
 ) -> tuple[tuple[RankedModel, ...], LeftOut]:
-    """Let a later candidate take the lead from an overconfident one, if it also predicts better.
+    """Rank a later candidate first if the best one is overconfident and the later one also predicts better.
 
-    The likelihood rewards a very smooth model for the calm parts of a field, though that model then
-    overshoots in the rough parts, where the errors that matter are. And in drillholes it is ruled by
-    close pairs, which say little of the ground between the holes.
+    The likelihood favours a very smooth model because of the smooth parts of a field. That model then
+    overshoots in the rough parts, where the important errors are. In drillhole data, the likelihood is also
+    dominated by close pairs, which give little information about the ground between the holes.
     """
     leader, best = 0, leave_out(ranking[0].model, problem)
     entries, is_solid = list(ranking), problem.samples.dimension == 3
@@ -78,5 +78,5 @@ def without_overconfidence(
         if found.error_share < needed * best.error_share:
             leader, best = place, found
     for place in range(leader):
-        entries[place] = replace(entries[place], remark="passed over after cross-validation")
+        entries[place] = replace(entries[place], remark="ranked lower after cross-validation")
     return (entries.pop(leader), *entries), best

@@ -1,6 +1,6 @@
 """The Gaussian deviance (−2 log-likelihood) of a model, with its gradient and an information matrix.
 
-Both are by the *entries* of a model: its nugget, then for each structure the engine's `SLOTS`.
+Both are with respect to the *entries* of a model: its nugget, then the engine's `SLOTS` for each structure.
 """
 
 from __future__ import annotations
@@ -36,7 +36,8 @@ from geokrige.running import ordered_map
 from geokrige.solving.solvers.engine_model import engine_metrics
 
 NEIGHBOURS = 30
-#: Of more samples, this many are conditioned on their neighbours, which still come from all of them.
+#: With more samples than this, only this many are conditioned on their neighbours. The neighbours still come
+#: from all samples.
 MOST_CONDITIONALS = 16_000
 # Squared distances in ranges, as powers of two, outside which no pair of samples can matter.
 _OCTAVES = -72, 24
@@ -46,22 +47,22 @@ _BATCHES_A_TASK, _FEW_BATCHES = 256, 100
 
 
 class Data(NamedTuple):
-    """Samples in sorted order, and their mean: `columns` holds independent drift terms, then the values."""
+    """The samples in sorted order. `columns` holds linearly independent drift terms, then the values."""
 
     coords: Floats
     columns: Floats
     errors: Floats
     restricted: bool
-    #: Below 1 if the Gaussian likelihood overstates what these values say.
+    #: This is below 1 if the Gaussian likelihood overstates the information in these values.
     weight: float = 1.0
-    #: (samples, 3, 3) under a turning anisotropy: what undoes the turn at each sample.
+    #: (samples, 3, 3), for a locally varying anisotropy: the matrix that undoes the rotation at each sample.
     unturning: Floats | None = None
 
 
 class Deviance(NamedTuple):
     value: float
     gradient: Floats
-    #: About the matrix of second derivatives, and never indefinite.
+    #: An approximation of the Hessian that is never indefinite.
     information: Floats
 
 
@@ -69,7 +70,7 @@ _IMPOSSIBLE = Deviance(math.inf, np.empty(0), np.empty(0))
 
 
 def entries(model: Model) -> Floats:
-    """The numbers that derivatives are taken by. An entry off M's diagonal stands for both of its places."""
+    """Return the numbers that derivatives refer to. An off-diagonal entry of M counts for both positions."""
     if isinstance(model, Coregionalization):
         # Each part has the SLOTS of its correlation, and then the lower triangle of its sills.
         shapes = np.append(np.zeros(SLOTS), entries(Model(0.0, tuple(unit_sills(model))))[1:]).reshape(
@@ -128,7 +129,7 @@ def as_differentiable(model: Model, span: tuple[float, float]) -> Differentiable
 
 
 def deviance_constant(data: Data, count: int) -> float:
-    """What makes the deviance that of `Kriging.log_likelihood`."""
+    """Return the constant that makes the deviance agree with `Kriging.log_likelihood`."""
     terms = data.columns[:, :-1]
     if not data.restricted:
         return count * math.log(2 * math.pi)
@@ -136,7 +137,10 @@ def deviance_constant(data: Data, count: int) -> float:
 
 
 class Exact:
-    """From the dense matrix, with the average information matrix of Gilmour, Thompson and Cullis."""
+    """The exact deviance, from the dense covariance matrix.
+
+    The information matrix is the average information of Gilmour, Thompson and Cullis.
+    """
 
     def __init__(self, data: Data) -> None:
         self.data, self.count, self.span = data, len(data.coords), distance_span(data.coords)
@@ -205,10 +209,14 @@ class Exact:
 
 
 class Vecchia:
-    """As a product of each sample's density given its nearest earlier samples, in a seeded random order."""
+    """Vecchia's approximation of the deviance.
+
+    The likelihood is the product of each sample's density given its nearest earlier samples. The order of the
+    samples is random, with a fixed seed.
+    """
 
     def __init__(self, data: Data, search_space: Floats) -> None:
-        """Neighbours are the nearest after the matrix `search_space`."""
+        """Distances to neighbours are measured after applying the matrix `search_space`."""
         self.data, self.span = data, distance_span(data.coords)
         generator = np.random.default_rng(0)
         order = generator.permutation(len(data.coords))
@@ -262,13 +270,13 @@ class Vecchia:
 
 
 def _used_entries(model: Model, is_solid: bool) -> Flags:
-    """The derivatives by the other entries are zero."""
+    """Flag the entries whose derivatives can be nonzero."""
     slots = ([True, bool(part.shape), *[True] * 3, *[is_solid] * 3] for part in model.structures)
     return np.concatenate([[True], *slots])
 
 
 def deviance_of(found: Floats, moved: Floats | None, constant: float, restricted: bool) -> Deviance:
-    """From each sample's conditional variance and innovations, and their derivatives."""
+    """Compute the deviance from each sample's conditional variance and innovations, and their derivatives."""
     variance, innovations = found[0], found[1:]
     if not (variance > 0).all():
         return _IMPOSSIBLE
@@ -297,7 +305,7 @@ def deviance_of(found: Floats, moved: Floats | None, constant: float, restricted
 
 
 class Summed:
-    """The deviance of independent sets of samples under one model, each by its weight."""
+    """The weighted sum of the deviances of independent sets of samples under one model."""
 
     def __init__(self, parts: Sequence[Exact | Vecchia]) -> None:
         self.parts, self.count = parts, sum(part.count for part in parts)
@@ -316,13 +324,18 @@ class Summed:
 
 
 def without_ties(points: Floats, generator: np.random.Generator) -> Floats:
-    """Add a tiny random offset to break ties between distances. Rounding would break them by the units."""
+    """Add a tiny random offset to break ties between equal distances.
+
+    Otherwise rounding errors would break the ties, and the result would depend on the units.
+    """
     return points + generator.uniform(0, 1e-7 * np.ptp(points, axis=0).max(), points.shape)
 
 
 def conditioned_ranks(count: int, most: int) -> Integers:
-    """Early samples have far neighbours and late ones near. A subset keeps all scales: every early sample,
-    and of the later ones equally many from each doubling.
+    """Choose the ranks of the samples to condition, so that all scales are represented.
+
+    Early samples have distant neighbours, and late samples have close ones. So the subset has every early
+    sample, and the same number of later samples from each doubling of the rank.
     """
     if count <= most:
         return np.arange(count)
@@ -331,11 +344,12 @@ def conditioned_ranks(count: int, most: int) -> Integers:
 
 
 def earlier_neighbours(points: Floats, ranks: Integers, count: int) -> Integers:
-    """(ranks, count): the nearest points of lower rank, with -1 where there are too few."""
+    """Return the nearest points of lower rank, as (ranks, count). Missing neighbours are -1."""
     found = np.full((len(ranks), min(count, len(points) - 1)), -1)
     start, stop = 0, 4 * count
     while start < len(points):
-        # At least half of this tree is earlier than any of these points, so a few more than twice suffice.
+        # At least half of this tree is earlier than each of these points, so querying somewhat more than
+        # twice `count` is enough.
         stop = min(stop, len(points))
         some = np.flatnonzero((ranks >= start) & (ranks < stop))
         near = KDTree(points[:stop], balanced_tree=False).query(points[ranks[some]], k=min(4 * count, stop))[

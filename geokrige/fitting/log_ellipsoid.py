@@ -1,4 +1,4 @@
-"""From an ellipsoid as a symmetric matrix, which suits an optimiser, to a model's ranges and angles."""
+"""Convert an ellipsoid from a symmetric matrix, which suits an optimiser, to ranges and angles."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ _TRACELESS = np.array(
     ]
 )
 
-#: By dimension, an orthogonal basis for the logarithm of an ellipsoid whose axes multiply to 1.
-#: In 2D the length of the coefficients is the logarithm of the ratio of the ranges.
+#: For each dimension, an orthogonal basis for the logarithm of an ellipsoid whose axes multiply to 1. In 2D,
+#: the norm of the coefficients is the logarithm of the ratio of the ranges.
 LOG_SHAPE_BASIS = {2: _TRACELESS[:2, :2, :2] / 2, 3: _TRACELESS / 2}
 
 

@@ -53,10 +53,10 @@ METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
 
 _DEFAULT_KINDS = ("exponential", "spherical", "matern")
-# Smooth families can follow the bins closely and still make the kriging variance far too small, which
-# least squares cannot see.
+# A smooth family can follow the bins closely and still make the kriging variance far too small. Least squares
+# cannot detect that.
 _LEAST_SQUARES_KINDS = ("spherical", "exponential")
-# These notices of a fit say nothing of a model with secondary variables.
+# These notices about the primary variable's own fit do not apply to a model with secondary variables.
 _ON_THE_MODEL = {
     "model-pure-nugget",
     "model-no-gain",
@@ -70,13 +70,17 @@ _ON_THE_MODEL = {
 class Fit(Displayed):
     """A fitted model, and the evidence for it.
 
+    `fit_model` returns it. Use it to inspect the model and the other candidates, or pass it to `Kriging` as
+    the model.
+
     Attributes:
         model: The model, without the samples' measurement error.
-        notices: Those of the samples, and the reasons not to trust the model.
-        method: The method that was used; never "auto".
+        notices: The notices about the samples, and any reasons not to trust the model.
+        method: The fitting method that was used. It is never "auto".
         ranking: Every candidate that was fitted, best first.
-        independence: The test of whether the residuals depend on place at all.
-        residuals: The samples with the values that the model describes: transformed, less the drift.
+        independence: The test of whether the residuals have any spatial dependence.
+        residuals: The samples with the values that the model describes. These are the transformed values
+            minus the drift.
         alone: With secondary variables, the fit of the primary variable by itself.
 
     Examples:
@@ -97,10 +101,10 @@ class Fit(Displayed):
         return {"model": self.model, "method": self.method, "candidates": len(self.ranking)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the model over the empirical variogram, on a matplotlib axis or in a new figure.
+        """Draw the model over the empirical variogram. Use it to check the fit by eye.
 
         Args:
-            ax: The matplotlib axis to draw on. By default there is a new figure.
+            ax: The matplotlib axis to draw on. By default, a new figure is created.
 
         Returns:
             The axis.
@@ -110,28 +114,32 @@ class Fit(Displayed):
         return plot_fit(self, ax)
 
     def intervals(self, share: float = 0.95) -> dict[str, tuple[float, float]]:
-        """For each fitted parameter, the central interval that holds this share of its posterior.
+        """Return a central posterior interval for each fitted parameter.
 
-        The names are those that `fixed` takes. The families, and whether there is an anisotropy, count as
-        known.
+        Use it to see how well the data determine the model. The parameter names are those that `fixed`
+        accepts. The model families, and whether there is an anisotropy, are treated as known. A least-squares
+        fit has no intervals.
 
         Args:
-            share: The probability of each interval.
+            share: The probability that each interval contains, between 0 and 1.
 
         Returns:
-            The lower and the upper end, by the name of the parameter.
+            A dictionary from each parameter's name to the lower and upper ends of its interval.
         """
         if not 0 < require_number("share", share) < 1:
-            raise GeokrigeError(f"share must lie between 0 and 1, such as 0.95; not {share:g}.")
+            raise GeokrigeError(f"share must lie between 0 and 1, such as 0.95, not {share:g}.")
         with using_threads(None):
             return self._required_posterior().intervals(share)
 
     def draw(self, count: int = 1, *, seed: int = 0) -> list[Model]:
-        """Models from the approximate posterior of the parameters. With few samples, some of them repeat.
+        """Draw random models from the approximate posterior of the parameters.
+
+        Use it to see how the uncertainty of the model affects a result. With few samples, the same model can
+        be drawn more than once. A least-squares fit has no posterior to draw from.
 
         Args:
             count: The number of models.
-            seed: The same seed gives the same result.
+            seed: The random seed. The same seed gives the same result.
 
         Returns:
             A list of models.
@@ -142,11 +150,18 @@ class Fit(Displayed):
 
     def _required_posterior(self) -> ModelPosterior:
         if self._posterior is None:
-            raise GeokrigeError(f"Least squares gives no posterior. Leave out {option('method')}.")
+            raise GeokrigeError(
+                f"A least-squares fit has no posterior distribution. Leave out {option('method')}, and fit "
+                "again."
+            )
         return self._posterior
 
     def describe(self) -> dict[str, Any]:
-        """The evidence, as a summary holds it."""
+        """Return the evidence for the model as plain data. Use it to save or log the details of a fit.
+
+        Returns:
+            A dictionary with the keys "method", "independence" and "ranking", as in a run's summary.
+        """
         ranking = [
             {"description": str(entry.model), **vars(entry), "model": model_to_dict(entry.model)}
             for entry in self.ranking
@@ -155,12 +170,15 @@ class Fit(Displayed):
 
     @cached_property
     def variograms(self) -> tuple[EmpiricalVariogram, ...]:
-        """Empirical variograms along the model's axes, major first; or one over all directions."""
+        """The empirical variograms along the model's axes, with the major axis first.
+
+        For an isotropic model, there is one variogram over all directions.
+        """
         return axis_variograms(self.residuals, self.model)
 
 
 class Advice(NamedTuple):
-    """Which remedies the reader of a fit's notices could still apply."""
+    """The remedies that the user could still apply, and that the fit's notices may therefore suggest."""
 
     calibration: bool = False
     transform: bool = True
@@ -186,27 +204,28 @@ def fit_model(
 ) -> Fit:
     """Fit a variogram model to samples. Whatever you do not give is chosen from the data.
 
-    Use it to look at the model, or to use one model for several maps.
+    Use it to inspect the model, or to reuse one model for several maps.
 
     Args:
         samples: 2D or 3D samples.
-        method: "penalized-reml", "reml", "ml", "least-squares", or "auto" for the best method there is.
+        method: "penalized-reml", "reml", "ml", "least-squares", or "auto". Currently "auto" means
+            "penalized-reml".
         kind: The family, or the families to choose among: spherical, exponential, gaussian, cubic, matern
-            or stable; or the `kind` of a `Structure` subclass of your own.
-        structures: How many structures to nest, beside the nugget.
+            or stable. You can also give the `kind` of a `Structure` subclass of your own.
+        structures: The number of nested structures, not counting the nugget.
         anisotropy: Whether ranges differ by direction.
-        fixed: Parameters to hold, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
-        mean, trend, drift, prior, transform: As for `Kriging`. The model is then that of the residuals of
-            the transformed values. The transform "auto" is none, or the Box-Cox transform that is clearly
-            better in cross-validation. A prior plays no part in the fit.
+        fixed: The parameters to keep fixed, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
+        mean, trend, drift, prior, transform: As for `Kriging`. The model then describes the residuals of
+            the transformed values. The transform "auto" uses a Box-Cox transform if that is clearly better
+            in cross-validation, and otherwise no transform. A prior does not affect the fit.
         secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
         azimuths: As for `Kriging`. The ranges are then fitted along and across the local direction.
         threads: The number of threads. By default there is one for each core.
-        progress: A function that is called with a stage, the work done and its total. It may raise
-            `Cancelled`.
+        progress: A function that is called with the name of the stage, the work done and the total work.
+            It may raise `Cancelled`.
 
     Returns:
-        A `Fit`, which `Kriging` takes as its model.
+        A `Fit`, which you can pass to `Kriging` as its model.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -267,10 +286,12 @@ def fit_problem(
 
 
 def _with_fixed_angles(problem: Problem, method: str, fixed: Mapping[str, Any] | None) -> dict[str, Any]:
-    """A turning anisotropy gives the orientation, so only the ranges along its axes are fitted."""
+    """Fix the angles. A locally varying anisotropy sets the orientation, so only the ranges are fitted."""
     assert problem.turning  # nosec B101
     if method == "least-squares":
-        raise GeokrigeError(f"A turning anisotropy is fitted by likelihood. Leave out {option('method')}.")
+        raise GeokrigeError(
+            f"A turning anisotropy cannot be fitted by least squares. Leave out {option('method')}."
+        )
     held = parse_fixed(fixed, problem.dimension)
     usual = usual_angles(problem.turning.directions(problem.points))
     return {
@@ -284,7 +305,8 @@ def _fit_jointly(
 ) -> tuple[Fit, LeftOut]:
     if method == "least-squares":
         raise GeokrigeError(
-            f"Several variables are fitted by likelihood. Leave out {option('method')}, or choose another."
+            f"A model of several variables cannot be fitted by least squares. Leave out {option('method')}, "
+            "or choose a likelihood method."
         )
     if any(name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()):
         raise GeokrigeError(
@@ -392,12 +414,14 @@ def checked_options(
     anisotropy: bool | None = None,
     fixed: Mapping[str, Any] | None = None,
 ) -> tuple[str, Choices, bool | None]:
-    """The method, the choices without those of anisotropy, and whether that is asked for."""
+    """Check the options. Return the method, the choices apart from anisotropy, and the anisotropy option."""
     samples = problem.samples
     if not isinstance(method, str) or method not in METHODS:
         raise GeokrigeError(f"{option('method')} must be one of {', '.join(METHODS)}, not {method!r}.")
     if anisotropy is not None and not isinstance(anisotropy, bool | np.bool_):
-        raise GeokrigeError(f"anisotropy must be True, False, or None to let the fit choose: {anisotropy!r}.")
+        raise GeokrigeError(
+            f"anisotropy must be True, False or None, not {anisotropy!r}. None lets the fit choose."
+        )
     method = "penalized-reml" if method == "auto" else method
     held = parse_fixed(fixed, samples.dimension)
     kinds = _checked_kinds(kind, method, held)
@@ -407,7 +431,9 @@ def checked_options(
     counts = _structure_counts(structures, held, may_be_flat=kind is None and not anisotropy)
     if any(name in ANISOTROPY for name, _ in held):
         if anisotropy is not None and not anisotropy:
-            raise GeokrigeError("An isotropic model has no angle or ratio to hold fixed.")
+            raise GeokrigeError(
+                "An isotropic model has no angle or ratio to fix. Allow anisotropy, or do not fix them."
+            )
         anisotropy = True
 
     return method, Choices(kinds, counts, (), held), anisotropy
@@ -426,7 +452,7 @@ def _checked_kinds(
     if not names or any(not isinstance(name, str) or name not in known for name in names):
         raise GeokrigeError(
             f"{option('kind')} must be one or more of {', '.join(known)}, not {kind!r}. A model without a "
-            f"sill is not fitted: give it with {option('model')}."
+            f"sill cannot be fitted. To use one, give it with {option('model')}."
         )
     return tuple(family for family in known if family in names)
 
@@ -438,6 +464,7 @@ def _structure_counts(structures: int | None, held: Mapping[Key, float], *, may_
     count = require_count(option("structures"), structures, most=MOST_STRUCTURES)
     if named > count:
         raise GeokrigeError(
-            f"A parameter of structure {named} is held fixed, but the model is to have {count}."
+            f"A parameter of structure {named} is fixed, but the number of structures is {count}. Ask for "
+            "more structures, or do not fix that parameter."
         )
     return range(count, count + 1)

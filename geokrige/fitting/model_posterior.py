@@ -1,9 +1,9 @@
 """How uncertain a fitted model is: draws from the approximate posterior of its parameters.
 
-The density is the likelihood times the priors of the fit. Besides those, it is flat in the logarithms of
-the nugget and the ranges, and in the square root of each partial sill. Laplace's approximation serves many
-samples. With few, the posterior is far
-from Gaussian, so draws from wider distributions are weighted by the true density, and resampled.
+The density is the likelihood times the priors of the fit. Apart from those priors, it is flat in the
+logarithms of the nugget and the ranges, and in the square root of each partial sill. With many samples, we
+use the Laplace approximation. With few samples, the posterior is far from Gaussian. We then draw from wider
+distributions, weight the draws by the true density, and resample them.
 """
 
 from __future__ import annotations
@@ -27,22 +27,21 @@ from geokrige.fitting.priors import Penalty, nugget_offset
 from geokrige.model.coregionalization import Coregionalization
 from geokrige.model.model import Model
 
-# Importance sampling serves up to this many samples and parameters.
+# Importance sampling is used for up to this many samples and parameters.
 _MOST_SAMPLES, _MOST_PARAMETERS = 300, 8
 _ROUNDS = 200, 200, 400
 _DEGREES = 6
-# A variance that was fitted as nearly zero can still be well above it. So its first draws spread as if its
-# root
-# were this share of the deviation of the values.
+# The true value of a variance that was fitted as nearly zero can still be well above zero. So its first draws
+# are spread as if its square root were this share of the standard deviation of the values.
 _LEAST_ROOT = 0.03
-# In Laplace's approximation, no logarithm or angle has a larger deviation than this.
+# In the Laplace approximation, the standard deviation of a logarithm or an angle is at most this.
 _WIDEST = 1.5
-# A family's own parameter is rounded to this step of its logarithm, since each new value needs a new table.
+# The logarithm of a shape parameter is rounded to this step, because each new value needs a new table.
 _SHAPE_STEP = 0.1
 
 
 class ModelPosterior:
-    """Nothing is computed until it is asked for.
+    """The approximate posterior of a model's parameters. It is computed only when it is first needed.
 
     Args:
         describe: Adds the record of what a model was fitted to.
@@ -59,7 +58,7 @@ class ModelPosterior:
         self.deviance, self.priors, self.parameters, self.describe = deviance, priors, parameters, describe
         self.best = parameters.vector(model)
         self.keys = parameters.keys if isinstance(parameters, Parameters) else parameters.shapes.keys
-        # The fit has the nugget as it is, so that it can be zero. Here it enters by its logarithm.
+        # The fit uses the nugget itself, so that it can be zero. The posterior uses its logarithm.
         self.offset = (
             nugget_offset(parameters.scales)
             if isinstance(parameters, Parameters) and ("nugget", None) in self.keys
@@ -75,7 +74,7 @@ class ModelPosterior:
         found = {}
         for name, column in columns.items():
             first = re.sub(r"_\d$", "", name)
-            # A parameter that is fixed has no interval, and one that structures share is told once.
+            # A fixed parameter has no interval. A parameter that structures share is reported only once.
             if np.ptp(column) > 1e-9 * np.abs(column).max() and (
                 first == name or not np.allclose(column, columns.get(first, np.nan), atol=0)
             ):
@@ -93,7 +92,8 @@ class ModelPosterior:
                 self._to_vectors(np.clip(self._to_points(self.best) + normal, *self._bounds))
             )
         vectors, weights = self._weighted
-        # Systematic resampling, in the order of the first number, covers the posterior evenly with few draws.
+        # Systematic resampling, sorted by the first parameter, covers the posterior evenly even with few
+        # draws.
         order = np.argsort(vectors[:, 0], kind="stable")
         chosen = np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + generator.random()) / count)
         return vectors[order[generator.permutation(chosen.clip(max=len(order) - 1))]]
@@ -142,9 +142,9 @@ class ModelPosterior:
 
     @cached_property
     def _weighted(self) -> tuple[Floats, Floats] | None:
-        """Vectors with their weights. Each round draws around the weighted draws of all rounds before it.
+        """Return vectors and their weights. Each round draws around the weighted draws of all earlier rounds.
 
-        Variances are drawn by their square roots. In logarithms, they have long tails towards zero.
+        We draw the square roots of the variances, because their logarithms have long lower tails.
         """
         if (
             self.deviance.count > _MOST_SAMPLES
@@ -189,7 +189,8 @@ class ModelPosterior:
                 / (1.0 if self.offset is None else roots[:, 0])
             )
             weights /= weights.sum()
-            # Few effective draws say little of the spread, so Laplace's keeps a share.
+            # A few effective draws estimate the covariance poorly, so it is mixed with the Laplace
+            # covariance.
             trust, centre = 1 / (1 + 10 * np.sum(weights**2)), weights @ roots
             spread = trust * ((roots - centre).T * weights) @ (roots - centre) + (1 - trust) * laplace
         return vectors_of(roots), weights
@@ -205,7 +206,7 @@ class ModelPosterior:
 
 
 def parameters_of(model: Model, scales: Scales, fixed: Mapping[Key, float]) -> Parameters:
-    """Those that a fitted model was free in."""
+    """Return the parameters that were free when the model was fitted."""
     shapes = {
         (*np.round(np.divide(one.ranges, one.ranges[0]), 6), *np.round(one.angles, 4))
         for one in model.structures
@@ -222,7 +223,7 @@ def parameters_of(model: Model, scales: Scales, fixed: Mapping[Key, float]) -> P
 
 
 def named_parameters(model: Model) -> dict[str, float]:
-    """Under the names that `fixed` takes."""
+    """Return the model's parameters, under the names that `fixed` accepts."""
     found = {"nugget": model.nugget}
     for index, one in enumerate(model.structures):
         own = {"partial_sill": one.partial_sill, "range": one.ranges[0], **one.shape}

@@ -1,7 +1,7 @@
-"""A candidate model as a vector of named numbers, some of which may be held fixed.
+"""A candidate model as a vector of named parameters, some of which may be fixed.
 
-The numbers are free of units: variances are shares of the values' variance and lengths of the samples'
-extent. Sills, ranges, ratios and shape parameters enter by their logarithms.
+The numbers are dimensionless. Variances are relative to the variance of the values, and lengths are relative
+to the extent of the samples. The vector holds the logarithms of sills, ranges, ratios and shape parameters.
 """
 
 from __future__ import annotations
@@ -27,15 +27,16 @@ ANGLES = ("azimuth", "dip", "rake")
 ANISOTROPY = (*RATIOS, *ANGLES)
 #: The parameters that every family has.
 COMMON = ("nugget", "partial_sill", "range", *ANISOTROPY)
-#: The least nugget, as a share of the partial sills of structures that are smooth at the origin.
-#: It bounds the condition number of k samples by about k / NUGGET_FLOOR, however close they are.
+#: The minimum nugget, as a share of the partial sills of structures that are smooth at the origin. It bounds
+#: the condition number of k samples by about k / NUGGET_FLOOR, however close they are.
 NUGGET_FLOOR = 1e-5
 
 _MOST_RATIO = {2: 20.0, 3: 500.0}
-#: In extents. A longer range is a straight line at every lag that the data have.
+#: The maximum range, in units of the samples' extent. With a longer range, the variogram is a straight line
+#: at every lag in the data.
 LONGEST_RANGE = 10.0
 
-#: A parameter's name, and the number of its structure from 0; None if it is the whole model's.
+#: A parameter's name and the index of its structure. The index is None for a parameter of the whole model.
 Key = tuple[str, "int | None"]
 
 
@@ -50,7 +51,7 @@ class Candidate:
 
 
 class Scales(NamedTuple):
-    """What makes the numbers free of units."""
+    """The scales that make the parameters dimensionless."""
 
     variance: float
     extent: float
@@ -62,9 +63,13 @@ class Scales(NamedTuple):
 
 
 def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, float]:
-    """Names as a model has them, with _2 or _3 for a later structure. `ranges` and `angles` are split up."""
+    """Parse the `fixed` option.
+
+    The names are those of a model's parameters, with _2 or _3 for a later structure. `ranges` and `angles`
+    are split into single parameters.
+    """
     if not isinstance(fixed, Mapping | None):
-        raise GeokrigeError(f'fixed maps names to values, as in {{"nugget": 0}}; not {fixed!r}.')
+        raise GeokrigeError(f'fixed must map names to values, such as {{"nugget": 0}}, not {fixed!r}.')
     found: dict[Key, float] = {}
     known = [*COMMON, *(name for family in fitted_families().values() for name in family.fit_bounds)]
     for given, value in (fixed or {}).items():
@@ -72,8 +77,8 @@ def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, fl
         name, index = match[1] if match else "", int(match[2]) - 1 if match and match[2] else None
         if name not in ("ranges", "angles", *known) or (name == "nugget" and index is not None):
             raise GeokrigeError(
-                f"There is no parameter {given!r} to fix. They are {', '.join(known)}, "
-                "ranges and angles, with _2 or _3 after the name for a later structure."
+                f"There is no parameter {given!r} to fix. The parameters are {', '.join(known)}, "
+                "ranges and angles. Add _2 or _3 to a name for the second or third structure."
             )
         if name == "ranges":
             ranges, _ = checked_ellipsoid(value, ())
@@ -89,16 +94,19 @@ def parse_fixed(fixed: Mapping[str, Any] | None, dimension: int) -> dict[Key, fl
             entries = {name: require_number(given, value, above=above, least=0 if name == "nugget" else None)}
             if name in RATIOS and entries[name] > 1:
                 raise GeokrigeError(
-                    f"{name} is a shorter range over the major one, so at most 1. For {value:g}:1, give "
-                    f"{name}={1 / value:.3g}."
+                    f"{name} is a shorter range divided by the major range, so it must be at most 1. "
+                    f"For {value:g}:1, give {name}={1 / value:.3g}."
                 )
         for entry, number in entries.items():
             if dimension == 2 and entry in ("third_ratio", "dip", "rake"):
-                raise GeokrigeError(f"{entry} belongs to 3D models, and the samples are 2D.")
+                raise GeokrigeError(
+                    f"{entry} applies only to 3D models, but the samples are 2D. Leave it out."
+                )
             owner = 0 if index is None and entry in ("partial_sill", "range") else index
             if found.setdefault((entry, owner), number) != number:
                 raise GeokrigeError(
-                    f"{given} holds the {entry} at another value than an earlier name does. Give one."
+                    f"{given} fixes the {entry}, but an earlier name already fixes it at a different value. "
+                    "Give one of them only."
                 )
     return found
 
@@ -136,7 +144,7 @@ class Parameters:
             return -np.inf, np.inf
         if name in RATIOS:
             low, high = 1 / _MOST_RATIO[self.scales.dimension], _MOST_RATIO[self.scales.dimension]
-            # A range that is held has to stay the major one.
+            # A fixed range must remain the major range.
             high = high if self._held("range", index or 0) is None else 1.0
         elif name == "range":
             low, high = self.scales.spacing / self.scales.extent / 2, LONGEST_RANGE
@@ -147,7 +155,7 @@ class Parameters:
         return math.log(low), math.log(high)
 
     def usual(self, name: str, index: int | None) -> float:
-        """Where a family's own parameter starts. For the other parameters it is 1."""
+        """Return the starting value of a shape parameter, or 1 for any other parameter."""
         return 1.0 if name in COMMON else self.families[index or 0].fit_bounds[name][1]
 
     def _unit(self, name: str) -> float:
@@ -201,7 +209,7 @@ class Parameters:
         return Model(value("nugget", None) + floor, tuple(structures))
 
     def tidied(self, model: Model) -> Model:
-        """The same model with the longest axis first and its structures by range, where none is held."""
+        """Put the longest axis first and sort the structures by range, unless fixed parameters prevent it."""
         structures = list(model.structures)
         for index, structure in enumerate(structures):
             held = {

@@ -1,8 +1,8 @@
 """Weak priors, which the default fit adds to the deviance, and least squares to its misfit.
 
-With few samples the likelihood is flat, and its peak often lies at an extreme: no nugget at all, an endless
-range, a needle of an ellipse. Such models predict worse and understate their errors. Each prior is worth
-only a few samples, so that many samples overrule it.
+With few samples the likelihood is flat, and its maximum often lies at an extreme: a zero nugget, an infinite
+range, or a very narrow ellipse. Such models predict worse and understate their errors. Each prior has the
+weight of only a few samples, so it has little effect on a large data set.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from geokrige.fitting.parameters import COMMON, RATIOS, Parameters, Scales
 
 
 class _Spreads(NamedTuple):
-    """Standard deviations of logarithms. That of an ellipsoid's axes depends on the dimension."""
+    """Standard deviations of logarithms. The value for an ellipsoid's axes depends on the dimension."""
 
     axes: Mapping[int, float]
     shape: float
@@ -27,18 +27,21 @@ class _Spreads(NamedTuple):
 
 _FOR_LIKELIHOOD = _Spreads({2: 0.4, 3: 1.0}, shape=0.7, range=1.0)
 _FOR_LEAST_SQUARES = _Spreads({2: 0.6 / math.sqrt(2), 3: 1 / math.sqrt(2)}, shape=1.0, range=3.0)
-# Of the partial sills over the variance of the values, where they pass it.
+# The standard deviation of log(sum of partial sills / variance of the values). It applies only when that
+# ratio exceeds 1.
 _SILL_SPREAD = 0.5
-#: In extents.
+#: The typical range, in units of the samples' extent.
 _USUAL_RANGE = 0.3
-# The deviance that each factor of e less nugget costs, down to a share of the variance that counts as none.
+# The fit penalises very small nuggets, because they make the kriging variance too low. Dividing the nugget by
+# e adds `_NUGGET_WEIGHT` to the deviance. The penalty stops growing below the share `_NO_NUGGET` of the
+# variance.
 _NUGGET_WEIGHT = 2.0
 _NO_NUGGET = 1e-3
 _MOST_CAUTION = 2.0
 
 
 class Penalty(NamedTuple):
-    """−2 log density, less a constant, with its first and second derivatives by the vector."""
+    """−2 log density up to a constant, with its gradient and Hessian with respect to the vector."""
 
     value: float
     gradient: Floats
@@ -50,9 +53,10 @@ def no_priors(parameters: object, vector: Floats) -> Penalty:
 
 
 def caution_for(values: Floats) -> float:
-    """How many times the usual evidence to ask for.
+    """Return the factor by which to strengthen the priors for heavy-tailed values.
 
-    The Gaussian likelihood overstates what values with a kurtosis κ say of a variance, by (κ − 1) / 2.
+    For values with kurtosis κ, the Gaussian likelihood overstates the information about a variance by the
+    factor (κ − 1) / 2.
     """
     squares = (values - values.mean()) ** 2
     kurtosis = float(np.mean((squares / squares.mean()) ** 2))
@@ -61,15 +65,15 @@ def caution_for(values: Floats) -> float:
 
 
 def nugget_offset(scales: Scales) -> float:
-    """What counts as nugget besides, as a share of the variance.
+    """Return the amount that the prior adds to the nugget, as a share of the variance.
 
-    Measurement error serves as well as a nugget to keep a model from trusting close samples.
+    Like a nugget, measurement error stops a model from relying too much on close samples.
     """
     return scales.noise / scales.variance + _NO_NUGGET
 
 
 def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
-    # A family's own parameter leans towards 1, or towards the nearest value that it may have.
+    # The prior of a shape parameter is centred on 1, or on the nearest allowed value.
     shapes = np.clip(0.0, parameters.low, parameters.high)
     forms, centres = _normal_priors(parameters, _FOR_LIKELIHOOD, math.log(_USUAL_RANGE), shapes)
     deviations = forms @ vector - centres
@@ -81,7 +85,8 @@ def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalt
         curvature[0, 0] += _NUGGET_WEIGHT / share**2
     sills = np.array([name == "partial_sill" for name, _ in parameters.keys], dtype=bool)
     if (total := float(np.exp(vector[sills]).sum())) > 1:
-        # The likelihood hardly tells a high sill with a long range from a lower one with a shorter range.
+        # The likelihood can hardly distinguish a high sill with a long range from a lower sill with a shorter
+        # range.
         excess, slopes = math.log(total) / _SILL_SPREAD, np.zeros(len(vector))
         slopes[sills] = np.exp(vector[sills]) / total / _SILL_SPREAD
         value, gradient = value + excess**2, gradient + 2 * excess * slopes
@@ -90,7 +95,10 @@ def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalt
 
 
 def least_squares_priors(parameters: Parameters, usual_range: float) -> tuple[Floats, Floats]:
-    """They settle what the bins leave open. `usual_range` is a logarithm, in extents."""
+    """Return priors for the parameters that the bins do not determine.
+
+    `usual_range` is the logarithm of a range in units of the samples' extent.
+    """
     shapes = np.log([parameters.usual(*key) for key in parameters.keys])
     return _normal_priors(parameters, _FOR_LEAST_SQUARES, usual_range, shapes)
 
@@ -98,9 +106,9 @@ def least_squares_priors(parameters: Parameters, usual_range: float) -> tuple[Fl
 def _normal_priors(
     parameters: Parameters, spreads: _Spreads, usual_range: float, shapes: Floats
 ) -> tuple[Floats, Floats]:
-    """Linear forms of the vector that are standard normal around their centres.
+    """Return linear forms of the vector, and their means. Each form is normal with variance 1.
 
-    They treat all axes of an ellipsoid alike, since any of them may turn out the longest.
+    The priors treat all axes of an ellipsoid equally, because any axis may become the longest.
     """
     unit, dimension = (
         dict(zip(parameters.keys, np.eye(len(parameters)), strict=True)),

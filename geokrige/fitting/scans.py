@@ -1,8 +1,8 @@
 """Coarse scans of models with one structure, which show where else a descent should start.
 
-A descent only sees the slope where it stands, and the likelihood has plateaus. Where the partial sill has
-vanished, or the range is below the sample spacing, neither has any effect. Nor has the angle of a circle.
-So a descent that starts on a plateau stays there, however much better the model could be.
+A descent uses only the local gradient, and the likelihood has plateaus. If the partial sill is zero, or the
+range is below the sample spacing, then neither parameter has any effect. The angle of an isotropic model has
+no effect either. A descent that starts on a plateau stays there, even if a much better model exists.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from geokrige.model.model import Model, Structure
 Scan = list[list[Model]]
 
 _NUGGET_SHARES = 0.03, 0.25, 0.65
-# In degrees from the model's own azimuth, which the descent has explored.
+# Rotations in degrees from the model's own azimuth. The descent has already explored that azimuth.
 _TURNS = (30, 60), (90,), (120, 150)
 _RATIOS = 2.0, 9.0
 
 
 def scale_scan(family: type[Structure], scales: Scales) -> Scan:
-    """Isotropic models of this family, with ranges that are short, long, or reach only the closest pairs."""
+    """Return isotropic models whose ranges are short, long, or span only the closest pairs."""
     shape = {name: usual for name, (_, usual, _) in family.fit_bounds.items()}
     # Even where the measurement error could explain everything, the sill must not start at zero.
     variance = max(scales.variance - scales.noise, 0.1 * scales.variance)
@@ -40,7 +40,7 @@ def scale_scan(family: type[Structure], scales: Scales) -> Scan:
 
 
 def direction_scan(model: Model) -> Scan:
-    """This anisotropic model with its first two axes turned and stretched, keeping their product."""
+    """Return copies of the model with its first two axes rotated and stretched, keeping their product."""
     structure = model.structures[0]
     (major, second, *third), (azimuth, *tilts) = structure.ranges, structure.angles
     length = np.sqrt(major * second)

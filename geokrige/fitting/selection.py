@@ -1,7 +1,7 @@
 """Which candidate models are fitted, and how they rank.
 
-Every combination of family, anisotropy and nesting would be too many. So single structures come first,
-and further ones are added to the best so far.
+There are too many combinations of family, anisotropy and nesting to fit them all. So single structures are
+fitted first, and further structures are added to the best model so far.
 """
 
 from __future__ import annotations
@@ -33,14 +33,20 @@ EXACT_SAMPLES = 1000
 
 @dataclass(frozen=True)
 class RankedModel:
-    """A fitted candidate.
+    """One of the candidate models of a fit, with its scores.
+
+    `Fit.ranking` holds one for each candidate. Use it to compare the candidates, or to take a model other
+    than the best.
 
     Attributes:
-        log_likelihood: Restricted, unless the method is "ml"; None for least squares.
-        parameters: How many numbers were fitted.
-        criterion: The misfit or deviance, plus a penalty for each parameter. The lowest wins.
-        remark: Why a candidate ranks below its criterion, if it does.
-        left_out_error: Where it was cross-validated, its error over the deviation of the values.
+        model: The fitted model.
+        log_likelihood: The restricted log-likelihood, or the ordinary one for the method "ml". It is None
+            for least squares.
+        parameters: The number of fitted parameters.
+        criterion: The misfit or deviance, plus a penalty for each parameter. Lower is better.
+        remark: The reason why the candidate ranks lower than its criterion suggests, or an empty string.
+        left_out_error: The cross-validation error divided by the standard deviation of the values. It is
+            None if the candidate was not cross-validated.
     """
 
     model: Model
@@ -63,12 +69,12 @@ class Fitter(Protocol):
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel: ...
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
-        """The final word on candidates, which come best first."""
+        """Return the final fits of the candidates, which are given best first."""
 
 
 class LeastSquaresFitter:
-    # By how much each parameter has to lower the misfit. A needless structure costs a map little and a
-    # missed one much, so the first has a lower bar.
+    # Each parameter must lower the misfit by this much. An unnecessary structure harms a map little, but a
+    # missing one harms it a lot. So the first structure has a lower threshold.
     _PENALTY, _FIRST_STRUCTURE = 2.0, 0.5
 
     def __init__(self, bins: DirectionalBins) -> None:
@@ -87,9 +93,10 @@ class LeastSquaresFitter:
 
 
 class LikelihoodFitter:
-    """Fits under Vecchia's approximation, and then the leaders of a small set exactly."""
+    """Fits with Vecchia's approximation. For a small data set, it then refits the best candidates exactly."""
 
-    # The deviance that a step must promise: from a point of a scan, while searching, and for the leaders.
+    # A descent stops when a step is expected to gain less deviance than this. The three values apply when
+    # starting from a scan, during the search, and to the best candidates.
     _HASTY, _ROUGH, _FINE = 0.2, 0.01, 1e-5
     # A candidate that is this far behind under the approximation cannot win.
     _HOPELESS = 4.0
@@ -105,7 +112,7 @@ class LikelihoodFitter:
         with_priors: bool,
         others: Sequence[Data] = (),
     ) -> None:
-        """`others` are further sets that the model must describe, independent of the first."""
+        """`others` are further, independent sets of samples that the model must also describe."""
         self.data, self.others, self.bins = data, others, bins
         self.priors = (
             partial(weak_priors, weight=caution_for(data.columns[:, -1])) if with_priors else no_priors
@@ -114,7 +121,8 @@ class LikelihoodFitter:
             flag: fit_candidate(bins, Candidate(("exponential",), flag), scales)[0]
             for flag in {False, anisotropic}
         }
-        # Half of the least-squares anisotropy suits isotropic and anisotropic candidates alike.
+        # Choose neighbours with half of the least-squares anisotropy (on a log scale). This suits both
+        # isotropic and anisotropic candidates.
         shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
         ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
         space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
@@ -125,7 +133,11 @@ class LikelihoodFitter:
         self._lowest: dict[int, float] = {}
 
     def _layered(self) -> Model:
-        """Between holes, a sector of directions mixes the layers, so least squares can miss them."""
+        """Return a starting model with horizontal layers.
+
+        Least squares can miss layers, because a sector of directions between drillholes mixes several of
+        them.
+        """
         across, down = np.ptp(self.data.coords[:, :2], axis=0).max(), np.ptp(self.data.coords[:, 2])
         ranges = np.maximum(
             [across / 2, across / 2.5, min(down / 2, 5 * self.bins.spacing)], self.bins.spacing
@@ -156,7 +168,8 @@ class LikelihoodFitter:
             descent(self.approximate, self.priors, parameters, start, self._ROUGH, 40) for start in starts
         ]
         best = lowest_of(race(descents, rival, self._HOPELESS))
-        # Later families start from the first one's result. That is enough, unless they have many optima.
+        # Later families start from the first family's result. That is enough, unless they have many local
+        # optima.
         is_rugged = "spherical" in candidate.kinds and self.approximate.count <= EXACT_SAMPLES
         if len(candidate.kinds) == 1 and (is_first or is_rugged):
             best = self._improved(parameters, best, scale_scan(parameters.families[0], parameters.scales))
@@ -181,7 +194,8 @@ class LikelihoodFitter:
                     deviance = self.approximate(model, slopes=False).value
                     points.append(Minimum(model, deviance, self.priors(parameters, vector).value))
             if points and (start := lowest_of(points)).objective <= best.objective + self._PROMISING:
-                # Most of these lead back to the same minimum, so only one that gets below it is finished.
+                # Most of these starts lead back to the same minimum, so a descent is completed only if it
+                # gets lower.
                 found = self._descend(parameters, start.model, self._HASTY)
                 if found.objective < best.objective - self._ROUGH:
                     best = self._descend(parameters, found.model)
@@ -209,10 +223,10 @@ class LikelihoodFitter:
 
 
 def price_of(parameters: Parameters, usual: float) -> float:
-    """The deviance that the parameters must gain: `usual` each, as in the BIC, but less for common ones.
+    """Return the penalty for the parameters: `usual` for each, as in the BIC, but lower for common ones.
 
-    Missing all structure costs a map far more than a needless one does. Anisotropy is common too, and it
-    takes some twenty samples to tell as much about it as one does about a mean.
+    Missing all spatial structure harms a map far more than an unnecessary structure does. Anisotropy is also
+    common, and about twenty samples give as much information about it as one sample gives about a mean.
     """
     prices = [
         usual
@@ -222,18 +236,19 @@ def price_of(parameters: Parameters, usual: float) -> float:
         else 0.25
         for name, index in parameters.keys
     ]
-    # A spherical range has many local optima to choose among, which is worth a parameter more.
+    # A spherical range has many local optima to choose from, so it counts as one extra parameter.
     return sum(prices) + usual * ("spherical" in parameters.candidate.kinds)
 
 
 def lowest_of(minima: Sequence[Minimum]) -> Minimum:
-    # The earliest wins a near tie, whatever the units did to the last digits.
+    # The earliest wins a near tie, so that the choice does not depend on rounding errors, which vary with the
+    # units.
     least = min(found.objective for found in minima)
     return next((found for found in minima if found.objective <= least + 1e-3), minima[0])
 
 
 def _best_first(fits: Sequence[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
-    # Rounding lets the earlier candidate win a tie, whatever the units did to the last digits.
+    # Rounding lets the earlier candidate win a near tie, so that the order does not depend on the units.
     least = min(entry.criterion for _, entry in fits)
     return sorted(
         fits,
@@ -274,7 +289,7 @@ def rank_candidates(
             fit(replace(base, kinds=(*base.kinds, kind)), *_with_another(entry.model, scales))
         parameters, nested = best(count)
         if count in choices.counts and nested.criterion < entry.criterion and True in choices.anisotropy:
-            # Anisotropy may show only now, or differ between the scales.
+            # Anisotropy may become visible only with nesting, or it may differ between the structures.
             if not parameters.candidate.anisotropic:
                 fit(
                     replace(parameters.candidate, anisotropic=True), _slightly_anisotropic(nested.model, fits)
@@ -283,7 +298,8 @@ def rank_candidates(
                 start = nested.model if parameters.candidate.anisotropic else fits[-1][1].model
                 fit(replace(parameters.candidate, anisotropic=True, separate=True), start)
             if scales.dimension == 3 and count == 2 and not fixed and False in choices.anisotropy:
-                # Drillholes show a short structure only along themselves, so its shape can be mere chance.
+                # Drillholes resolve a short structure only along the holes, so its fitted anisotropy can be
+                # due to chance.
                 form, start = _round_at_short_range(fits[-1][1].model)
                 fit(form, start, held={(name, 0): float(name in RATIOS) for name in ANISOTROPY})
     if 0 in choices.counts:
@@ -293,8 +309,8 @@ def rank_candidates(
     ]
     if not allowed or not math.isfinite(min(entry.criterion for _, entry in allowed)):
         raise GeokrigeError(
-            "No model could be fitted with what is held fixed. Check that its family has those parameters, "
-            "and that a smooth family is allowed a nugget."
+            "No model could be fitted with the fixed parameters. Check that the model family has those "
+            "parameters. If the family is smooth, such as gaussian, do not fix the nugget at 0."
         )
     ranking = _best_first(fitter.refine(_best_first(allowed)))
     progress("fitting", total, total)
@@ -306,7 +322,7 @@ def rank_candidates(
 
 
 def _uses_all(parameters: Parameters) -> bool:
-    """Whether the candidate has every shape parameter that is held fixed."""
+    """Whether the candidate has every shape parameter that is fixed."""
     names = [next(iter(family.fit_bounds), "") for family in parameters.families]
     return all(
         name in (names if index is None else names[index : index + 1])
@@ -336,7 +352,7 @@ def _round_at_short_range(model: Model) -> tuple[Candidate, Model]:
 
 
 def _slightly_anisotropic(model: Model, fits: Sequence[tuple[Parameters, RankedModel]]) -> Model:
-    """An isotropic model, with the shape of the best anisotropic one."""
+    """Give an isotropic model the anisotropy of the best anisotropic candidate."""
     shape = _best_first([entry for entry in fits if entry[0].candidate.anisotropic])[0][1].model.structures[0]
     ratios = np.divide(shape.ranges, np.exp(np.log(shape.ranges).mean()))
     turned = (

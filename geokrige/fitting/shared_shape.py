@@ -22,7 +22,7 @@ from geokrige.variogram.directional_bins import directional_bins
 
 # The shape is fitted to a random choice of bands that have about this many samples together.
 _POOLED_SAMPLES, _MOST_POOLED = 4000, 40
-# With fewer degrees of freedom, a band's sill is drawn towards the usual one.
+# With fewer degrees of freedom than this, a band's sill is shrunk towards the median sill.
 _FEW_DEGREES = 8
 _ROUNDS_WITH_ERRORS = 6
 
@@ -41,11 +41,11 @@ class _Band:
         )
         values, coords = self.data.columns[:, -1], self.data.coords
         nearest = KDTree(coords).query(coords, k=[2])[1][:, 0]
-        #: A first measure of its sill. A trend or a long range would rule the plain variance.
+        #: A first estimate of the sill. The plain variance would be dominated by a trend or a long range.
         self.sill = float(np.mean((values - values[nearest]) ** 2) / 2 or values.var())
         if is_indicator:
-            # Only neighbours that differ tell anything. If a share p of them do, their differences have the
-            # kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
+            # Only neighbours that differ carry information. If a share p of them differ, their differences
+            # have the kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
             share = max(float(np.mean(problem.values != problem.values[nearest])), 2 / len(problem))
             self.data = self.data._replace(weight=2 * share / max(1 - share, 2 * share))
 
@@ -55,7 +55,7 @@ class _Band:
         return self.data._replace(columns=columns, errors=self.data.errors / self.sill)
 
     def measure_sill(self, shape: Model) -> int:
-        """Take the most likely sill under a shape, and return its degrees of freedom."""
+        """Set the sill to its maximum likelihood estimate for a shape, and return its degrees of freedom."""
         is_small = len(self.data.coords) <= EXACT_SAMPLES
         deviance = Exact(self.data) if is_small else Vecchia(self.data, np.eye(self.data.coords.shape[1]))
         degrees = deviance.count - self.data.columns.shape[1] + 1
@@ -76,19 +76,22 @@ def fit_shared_shape(
     *,
     are_indicators: bool = False,
 ) -> SharedShape:
-    """`options` are those of `fit_problem`. The values of each problem must vary."""
+    """Fit one shape to all problems, and a sill to each.
+
+    `options` are the keywords of `fit_problem`. The values of each problem must vary.
+    """
     method, asked, anisotropy = checked_options(problems[0], **options)
     if method in ("ml", "least-squares") or any(
         name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()
     ):
         raise GeokrigeError(
-            "A shared shape, and that of an indicator, is fitted by restricted likelihood with a free sill. "
-            f"Leave out {option('method')} and any fixed sill or nugget. Bands can also be fitted alone, "
-            f"with {option('fit_each', True)}."
+            "The variogram of an indicator, or a variogram shape that bands share, must be fitted by "
+            f"restricted likelihood with a free sill. Leave out {option('method')} and any fixed sill or "
+            f"nugget. To fit each band separately, use {option('fit_each', True)}."
         )
     bands = [_usable(problem, are_indicators) for problem in problems]
     pooled = _pooled([band for band in bands if band])
-    # The first shape only serves to put the bands on one scale.
+    # The first shape is used only to put the bands on one scale.
     pilot = Choices(("exponential",), range(1, 2), (False,), {})
     shape = _fitted(pooled, pilot, True, no_progress)
     for band in pooled:
@@ -108,7 +111,7 @@ def fit_shared_shape(
 
 
 def _usable(problem: Problem, is_indicator: bool) -> _Band | None:
-    """None if the drift leaves nothing to measure a sill by."""
+    """Return the band, or None if no variation is left to estimate a sill from after removing the drift."""
     try:
         band = _Band(problem, is_indicator)
     except GeokrigeError:
@@ -121,7 +124,7 @@ def _pooled(bands: list[_Band]) -> list[_Band]:
     sizes = np.array([len(band.residuals) for band in bands])
     if sizes.sum() < 2 * FEWEST_SAMPLES and sizes.max(initial=0) < FEWEST_SAMPLES:
         raise GeokrigeError(
-            f"There are too few samples to fit a variogram to. Add samples, or give {option('model')}."
+            f"There are too few samples to fit a variogram. Add samples, or give {option('model')}."
         )
     order = np.random.default_rng(0).permutation(np.flatnonzero(sizes >= sizes.max() / 4))[:_MOST_POOLED]
     order = order[: max(np.searchsorted(np.cumsum(sizes[order]), _POOLED_SAMPLES) + 1, 3)]

@@ -1,6 +1,7 @@
 """Whether a transform predicts left-out samples better, in the original units.
 
-Skewness alone cannot tell. A smooth peak, such as a storm, is heavily skewed and is best kriged as it is.
+Skewness alone cannot decide this. A smooth peak, such as a storm, is heavily skewed, but it is best kriged
+without a transform.
 """
 
 from __future__ import annotations
@@ -38,10 +39,11 @@ from geokrige.solving.preparation import prepare_problem
 from geokrige.validation.cross_validation import sample_scores
 from geokrige.variogram.directional_bins import directional_bins
 
-# A transform must bring the CRPS below this share of what it was, and keep the RMSE below the next. A few
-# extremes rule the RMSE of skewed values, so on simulated fields a stricter limit rejected good transforms.
+# A transform must reduce the CRPS below the first share of its original value, and keep the RMSE below the
+# second. A few extreme values dominate the RMSE of skewed data, so a stricter limit rejects good transforms
+# on simulated fields.
 _CLEARLY_BETTER, _NO_WORSE = 0.97, 1.05
-# The likeliest to help comes first.
+# The transform that is most likely to help comes first.
 _CANDIDATES = BoxCox(0.25), Log(), BoxCox(0.5)
 # A large set is fitted on this many patches, each of this many neighbouring samples.
 _PATCHES, _PATCH_SIZE = 120, 5
@@ -55,16 +57,16 @@ class TrialErrors(NamedTuple):
     crps: float
 
     def beats(self, other: TrialErrors) -> bool:
-        """The predictions are hardly worse, and their stated uncertainty is clearly better."""
+        """Whether the predictions are almost as accurate, and their stated uncertainty is clearly better."""
         return self.rmse <= _NO_WORSE * other.rmse < math.inf and self.crps < _CLEARLY_BETTER * other.crps
 
 
 def helpful_transforms(problems: Sequence[Problem]) -> Iterator[tuple[Transform, float]]:
-    """The transforms that beat none, each with its CRPS as a share of that without one.
+    """Yield each transform that is better than no transform, with its CRPS relative to no transform.
 
-    The problems have no transform. Several are bands that must all get the same one.
+    The problems must be untransformed. Several problems are bands that must all get the same transform.
     """
-    # A known mean or a prior describes the present scores, and would be wrong for any others.
+    # A known mean or a prior describes the current scores, so it would be wrong after another transform.
     if problems[0].mean.known is not None or problems[0].mean.prior is not None:
         return
     tried = sorted(problems, key=len, reverse=True)[: max(len(problems) // 2, _MOST_BANDS)]
@@ -88,11 +90,11 @@ def helpful_transforms(problems: Sequence[Problem]) -> Iterator[tuple[Transform,
 
 
 def auto_transform(bands: Sequence[Samples], mean: Mean) -> Transform:
-    """What `auto` stands for, for samples that must all get the same transform."""
+    """Choose the transform for `auto`. All bands get the same transform."""
     if mean.known is not None or mean.prior is not None:
         raise GeokrigeError(
-            "A known mean or a prior describes the transformed values, so it does not go with "
-            f"{option('transform', AUTO)}. Name the transform."
+            "A known mean or a prior describes the transformed values, so it cannot be combined with "
+            f"{option('transform', AUTO)}. Name the transform that it refers to."
         )
     with silenced():
         problems = [prepare_problem(samples, mean, Transform()) for samples in bands]
@@ -100,7 +102,7 @@ def auto_transform(bands: Sequence[Samples], mean: Mean) -> Transform:
     if best is None:
         is_negative = any(problem.values.min() < 0 for problem in problems)
         reason = (
-            "Box-Cox cannot take negative values"
+            "the Box-Cox transform does not accept negative values"
             if is_negative
             else "none gave a clear gain in cross-validation"
         )
@@ -108,7 +110,8 @@ def auto_transform(bands: Sequence[Samples], mean: Mean) -> Transform:
         return Transform()
     words = " ".join(option(*pair) for pair in describe_transform(best[0]).items())
     notify(
-        "transform-chosen", f"Chose {words}, which lowers the CRPS of left-out samples by {1 - best[1]:.0%}."
+        "transform-chosen",
+        f"Chose {words}, which lowers the cross-validation error (CRPS) by {1 - best[1]:.0%}.",
     )
     return best[0]
 
@@ -122,7 +125,7 @@ def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
             found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial), Stretch())
             squares = (found.prediction - found.observed) ** 2
     except GeokrigeError:
-        # The user did not ask for the trial, so its refusal must not end their fit.
+        # The user did not ask for the trial, so an error in it must not stop their fit.
         return TrialErrors(math.inf, math.inf)
     if not len(squares) or not np.isfinite(squares + found.crps).all():
         return TrialErrors(math.inf, math.inf)
@@ -130,7 +133,7 @@ def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
 
 
 def _quick_model(problem: Problem) -> Model:
-    """One Matérn structure. It is smooth or rough as the scores need, so it favours no transform."""
+    """Fit one Matérn structure. Its smoothness adapts to the scores, so it does not favour any transform."""
     rows = _patches(problem.coords)
     residuals, used = usable_samples(problem.detrended().subset(rows))
     bins, anisotropy = directional_bins(residuals), anisotropy_options(residuals, None)
@@ -144,7 +147,10 @@ def _quick_model(problem: Problem) -> Model:
 
 
 def _patches(coords: Floats) -> Indices:
-    """A bounded subset. Single samples at random would lose the short lags, which decide the nugget."""
+    """Choose a subset of limited size, in small patches.
+
+    Single random samples would lose the short lags, which determine the nugget.
+    """
     if len(coords) <= _PATCHES * _PATCH_SIZE:
         return np.arange(len(coords))
     generator = np.random.default_rng(0)

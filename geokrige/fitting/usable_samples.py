@@ -1,4 +1,4 @@
-"""What samples must offer before a model is fitted, and the form in which the fit takes them."""
+"""Check that samples are suitable for fitting a model, and convert them to the form that the fit uses."""
 
 from __future__ import annotations
 
@@ -22,10 +22,13 @@ _FEWEST_FOR_ANISOTROPY = 40
 
 
 def usable_samples(samples: Samples) -> tuple[Samples, Indices]:
-    """The samples that can inform a fit, and which they are; a refusal if they are too few or do not vary."""
+    """Return the samples that are useful for a fit, and their indices.
+
+    Raise an error if they are too few or do not vary.
+    """
     _require_enough(samples)
     used = np.arange(len(samples))
-    # One vast error variance would swamp the mean error, and so the nugget.
+    # One huge error variance would dominate the mean error, and so distort the nugget.
     typical = np.median(samples.error)
     spread = samples.values[samples.error <= typical].var()
     vague = samples.error > 10 * (spread + typical)
@@ -45,7 +48,7 @@ def usable_samples(samples: Samples) -> tuple[Samples, Indices]:
 def _require_enough(samples: Samples) -> None:
     if len(samples) < FEWEST_SAMPLES:
         raise GeokrigeError(
-            f"Fitting a variogram takes at least {FEWEST_SAMPLES} samples, and the data have "
+            f"Fitting a variogram needs at least {FEWEST_SAMPLES} samples, but the data have "
             f"{len(samples)}. Add samples, or give a model of your own with {option('model')}."
         )
     if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
@@ -62,13 +65,14 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
         return (False,)
     centred = samples.cartesian - samples.cartesian.mean(axis=0)
     _, spreads, principal = np.linalg.svd(centred, full_matrices=False)
-    # Clusters far apart are also long and thin, but they are wider than the steps between their samples.
+    # Distant clusters also form a long, thin shape. Unlike a line, they are wider than the steps between
+    # their samples.
     step = np.median(np.diff(np.sort(centred @ principal[0])))
     if spreads[1] < 1e-3 * spreads[0] and spreads[1] / math.sqrt(len(samples)) <= step:
         notify(
             "samples-on-line",
-            "The samples lie on one line, so they say nothing of other directions. The fitted model is "
-            "isotropic, and estimates away from the line rest on that assumption.",
+            "The samples lie on one line, so they give no information about other directions. The fitted "
+            "model is isotropic, and estimates away from the line depend on that assumption.",
         )
         return (False,)
     if samples.dimension == 3 and spreads[2] < 1e-6 * spreads[0]:
@@ -80,12 +84,12 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
     if anisotropy and not enough:
         notify(
             "anisotropy-uncertain",
-            f"An anisotropy fitted to only {len(samples)} samples is uncertain in angle and ratio.",
+            f"The anisotropy is fitted to only {len(samples)} samples, so its angle and ratio are uncertain.",
         )
     if anisotropy is None and not enough and samples.dimension == 3:
         notify(
             "anisotropy-not-tried",
-            "The samples are too few to show an anisotropy."
+            "There are too few samples to detect an anisotropy."
             + if_offered("anisotropy", f" If the ground is layered, give {option('anisotropy', True)}."),
         )
     return (True,) if anisotropy else (False, True) if enough else (False,)
@@ -99,16 +103,20 @@ def scales_of(residuals: Samples, bins: DirectionalBins) -> Scales:
 def likelihood_data(
     problem: Problem, residuals: Samples, used: Indices, *, restricted: bool, spare: int = 5
 ) -> Data:
-    """`residuals` are those of the problem's rows `used`. They must exceed the drift terms by `spare`."""
+    """Build the data for the likelihood.
+
+    `residuals` belong to the problem's rows `used`. There must be at least `spare` more of them than drift
+    terms.
+    """
     terms = problem.terms[used]
     if terms.shape[1]:
-        # Only the span of the drift matters, and terms that repeat others would make it singular.
+        # Only the span of the drift matters. Linearly dependent terms would make the system singular.
         basis, sizes, _ = np.linalg.svd(terms, full_matrices=False)
         terms = basis[:, sizes > 1e-9 * sizes[0]]
     if len(terms) - terms.shape[1] < spare:
         raise GeokrigeError(
-            f"{terms.shape[1]} drift terms leave too little of {len(terms)} samples to fit a variogram to. "
-            "Simplify the drift."
+            f"{terms.shape[1]} drift terms are too many to fit a variogram to {len(terms)} samples. "
+            "Simplify the drift, or add samples."
         )
     values = residuals.values - terms @ (terms.T @ residuals.values)
     return Data(

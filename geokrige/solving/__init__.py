@@ -1,1 +1,1 @@
-"""From a prepared problem, a model and a search to estimates at targets."""
+"""Compute estimates at targets from a prepared problem, a model and a search."""

@@ -1,4 +1,4 @@
-"""From what a caller gives as targets to cells or features, checked against the model and the search."""
+"""Convert the caller's targets to cells or features, and check them against the model and the search."""
 
 from __future__ import annotations
 
@@ -32,15 +32,15 @@ from geokrige.targets.grid import Grid
 from geokrige.targets.reach import clip_far
 from geokrige.targets.targets import MAX_NODES, Targets, node_counts
 
-#: Floating-point operations that take about a second.
+#: The number of floating-point operations that take about a second.
 QUICK_WORK = 3e10
-# The fast solver's variance holds for polygons with up to this many samples inside.
+# The fast solver's variance is accurate for polygons that contain up to this many samples.
 _MOST_INSIDE = 600
 
 
 @dataclass(frozen=True)
 class Placing:
-    """The keywords that say what targets are, which `Kriging.predict` explains."""
+    """The keywords that describe the targets. See `Kriging.predict` for their meaning."""
 
     support: str | None = None
     discretize: int | Sequence[int] | None = None
@@ -55,7 +55,7 @@ class Placing:
 def aim(
     estimator: Estimator, targets: Any, placing: Placing, progress: Progress | None = None
 ) -> tuple[Estimator, Cells | Targets]:
-    """The targets, with this estimator or with one whose search suits them better."""
+    """Return an estimator and the targets. The estimator is a new one if another search suits them better."""
     if isinstance(targets, Grid):
         return estimator, aim_at_grid(estimator, targets, placing, progress)
     return aim_at_features(estimator, targets, placing, progress)
@@ -70,11 +70,12 @@ def aim_at_grid(
 
 
 def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cells:
-    """The cells, or a refusal if they cannot supply the mean. It needs no model."""
+    """Return the grid's cells. Raise an error if the mean cannot be evaluated on them. No model is needed."""
     require_type(grid, Grid, "A raster needs a Grid, such as Grid.around(samples)")
     if placing.block_size is not None or placing.crs is not None or placing.covariates is not None:
         raise GeokrigeError(
-            "block_size, crs and covariates describe points. A grid has its own cells and CRS."
+            "block_size, crs and covariates apply only to points. A grid has its own cells and CRS, so leave "
+            "them out."
         )
     if columns := list(mean.columns):
         raise GeokrigeError(
@@ -105,8 +106,8 @@ def require_drift_on(cells: Cells, samples: Samples, mean: Mean) -> None:
         if not isinstance(surface := covariate.function, Surface):
             continue
         covered = samples.coords[np.isfinite(surface(samples.cartesian))]
-        # A raster that lacks the samples is refused for that. One that has them may be smaller than a step of
-        # the net.
+        # A raster that covers no sample causes its own error later. A raster that covers some samples may be
+        # smaller than the spacing of the test points, so those samples are tested too.
         is_refused_later = not len(covered) and not covariate.column
         if not (
             is_refused_later
@@ -133,7 +134,7 @@ def aim_at_features(
 ) -> tuple[Estimator, Targets]:
     if placing.mask is not None:
         raise GeokrigeError(
-            f"{option('mask')} is for the cells of a grid, so it does not go with other targets."
+            f"{option('mask')} applies only to the cells of a grid. Leave it out for other targets."
         )
     problem, samples = estimator.problem, estimator.problem.samples
     most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
@@ -171,7 +172,7 @@ def aim_at_features(
 
 
 def _is_worth_exact(targets: Targets, count: int) -> bool:
-    """The exact solver serves a list of targets if it is quick, or if a polygon holds very many samples."""
+    """Whether to use the exact solver: either it is quick, or a polygon contains very many samples."""
     if targets.samples_inside is not None and targets.samples_inside.max() > _MOST_INSIDE:
         return count <= MAX_GLOBAL_SAMPLES
     return is_quick_exactly(count, len(targets), len(targets.offsets))
@@ -183,16 +184,16 @@ def is_quick_exactly(samples: int, targets: int, nodes: int = 1) -> bool:
 
 
 def for_weights(estimator: Estimator, targets: int) -> Estimator:
-    """In place of the default, an estimator that has the weights of single samples."""
+    """Return an estimator that can give the weight of each sample, to replace the default one."""
     problem = estimator.problem
     if len(problem) <= SMALL_SET or len(problem) ** 2 * (len(problem) / 3 + 10 * targets) <= 10 * QUICK_WORK:
         return estimator.exact
     search = suited_search(estimator.asked, problem, estimator.model)
     notify(
         "search-moving",
-        f"The weights of all {len(problem):,} samples would take too long, so each target uses its nearest "
-        f"{search.max_samples}. The result differs a little from that of `predict`. Give a Search to make "
-        "them agree.",
+        f"Computing the weights of all {len(problem):,} samples would take too long, so each target uses its "
+        f"nearest {search.max_samples} samples. The result differs a little from that of `predict`. Give a "
+        "Search to make them agree.",
     )
     return estimator.with_search(search)
 

@@ -27,13 +27,13 @@ VARIANCES = "kriging", "calibrated"
 _MOST_UNCERTAIN = 1000
 _DRAWS = 40
 
-#: Draws so many models from the posterior of a fit.
+#: A function that draws the given number of models from the posterior of a fit.
 ModelDraws = Callable[[int], Sequence[Model]]
 
 
 @runtime_checkable
 class Fitted(Protocol):
-    """A `Fit`."""
+    """The part of `Fit` that calibration needs."""
 
     @property
     def model(self) -> Model: ...
@@ -51,7 +51,8 @@ def model_draws(fit: Fitted | None) -> ModelDraws | None:
 def require_kriging_variance(estimator: Estimator, work: str) -> None:
     if estimator.calibration:
         raise GeokrigeError(
-            f"{work} follows the model, and cannot be calibrated. Leave out {option('variance')}."
+            f"{work} uses the model's own variance, so it cannot be calibrated. Leave out "
+            f"{option('variance')}."
         )
 
 
@@ -80,7 +81,7 @@ def calibrated(estimator: Estimator, draw: ModelDraws | None, progress: Progress
 
 
 def residuals_of(problem: Problem, held_out: HeldOut) -> Residuals:
-    """Of the samples that were estimated."""
+    """Return the residuals of the samples that were estimated."""
     known = is_estimated(held_out.status)
     score, variance = held_out.score[0, known], held_out.variance[known]
     deviation = np.sqrt(np.maximum(variance + problem.errors[known], 1e-300))
@@ -96,7 +97,8 @@ def residuals_of(problem: Problem, held_out: HeldOut) -> Residuals:
 def model_inflations(estimator: Estimator, models: Sequence[Model]) -> dict[bool, Inflation]:
     """The mean squared error over these models, divided by the kriging variance, for points and blocks.
 
-    Each model has its own variance, and its own prediction that differs from the fitted model's.
+    The error includes each model's own variance, and the difference between its prediction and the fitted
+    model's.
     """
     problem, search = estimator.problem, estimator.search
     probes, drift = probes_among(problem)
@@ -107,7 +109,7 @@ def model_inflations(estimator: Estimator, models: Sequence[Model]) -> dict[bool
 
     (prediction, variance), others = solved(estimator.model), np.array(list(ordered_map(solved, models)))
     squares = (others[:, 1] + (others[:, 0] - prediction) ** 2).mean(axis=0)
-    # A block leaves out the nugget.
+    # The variance of a block does not include the nugget.
     nuggets = {
         True: (0.0, 0.0),
         False: (estimator.model.nugget, float(np.mean([model.nugget for model in models]))),
@@ -120,7 +122,7 @@ def model_inflations(estimator: Estimator, models: Sequence[Model]) -> dict[bool
             powers = np.vander(curve.bounded(variance[known] - own), 3, increasing=True)
             ratios = np.log((squares[known] - theirs) / (variance[known] - own))
             coefficients = np.linalg.solve(powers.T @ powers + np.diag([0, 0.1, 0.1]), powers.T @ ratios)
-            # The mean of a logarithm is below the logarithm of the mean.
+            # Correct the bias: the mean of a logarithm is below the logarithm of the mean.
             coefficients[0] += np.log(np.exp(ratios - powers @ coefficients).mean())
             inflations[is_point] = curve._replace(coefficients=tuple(coefficients.tolist()))
     return inflations

@@ -1,9 +1,8 @@
-"""How much larger or smaller the errors are than kriging says, to judge by the samples that were left out.
+"""Estimate from cross-validation the factor by which the real errors differ from the kriging errors.
 
-The logarithm of that factor is linear in five features: a constant, the level of the prediction and its
-square,
+The logarithm of that factor is linear in five features: a constant, the level of the prediction, its square,
 the kriging variance, and the size of the errors nearby. The coefficients and the shape of the errors maximise
-a likelihood with priors, which were chosen on simulated fields.
+a likelihood with priors. The priors were chosen on simulated fields.
 """
 
 from __future__ import annotations
@@ -23,14 +22,15 @@ from geokrige.model.model import Model
 from geokrige.solving.local_mean import LocalMean
 from geokrige.targets.targets import Targets
 
-# For the five features, then for the tail and the skew.
+# The priors of the five features, then of the tail and the skew.
 _PRIOR_MEANS = np.array([0.0, 0.0, 0.0, 0.0, 0.5, 0.35, 0.0])
 _PRIOR_DEVIATIONS = np.array([0.5, 0.25, 0.07, 0.15, 0.25, 0.35, 0.7])
 _MOST_FITTED = 20_000
 # The factor is itself an estimate. That adds this many times 1/n to the variance.
 _OWN_UNCERTAINTY = 2.0
 _LEVELS = np.linspace(0.025, 0.975, 11)
-# Predictions that differ by less than this share of the samples' deviation are at about one level.
+# Predictions that differ by less than this share of the samples' standard deviation count as about the same
+# level.
 _SAME_LEVEL = 0.05
 
 
@@ -39,11 +39,11 @@ class Inflation(NamedTuple):
 
     centre: float = 0.0
     width: float = 1.0
-    #: Of the factor's logarithm, in rising powers of `bounded`.
+    #: The coefficients of the factor's logarithm, in increasing powers of `bounded`.
     coefficients: tuple[float, ...] = (0.0,)
 
     def bounded(self, variances: Floats) -> Floats:
-        """From −1 to 1, so that nothing is extrapolated far beyond the variances that were seen."""
+        """Map variances to between −1 and 1, to prevent extrapolation far beyond the observed variances."""
         return np.tanh((np.log(np.maximum(variances, 1e-300)) - self.centre) / self.width)
 
     def __call__(self, variances: Floats) -> Floats:
@@ -59,19 +59,19 @@ class Inflation(NamedTuple):
 class Residuals(NamedTuple):
     """Left-out samples, in the units of the scores."""
 
-    #: In the problem, rising.
+    #: The samples' rows in the problem, in increasing order.
     rows: Indices
     #: (axes, n)
     points: Floats
     predictions: Floats
-    #: Without the measurement error.
+    #: The kriging variances, without the measurement error.
     variances: Floats
-    #: The errors over their deviations, with the measurement error.
+    #: The errors divided by their standard deviations, which include the measurement error.
     standardized: Floats
 
 
 class Calibration:
-    """It needs at least one residual.
+    """The fitted factor and shape of the errors. It needs at least one residual.
 
     Args:
         spread: The standard deviation of the scores.
@@ -88,7 +88,7 @@ class Calibration:
         self.widths = np.maximum(np.gradient(self.knots) / 2, _SAME_LEVEL * spread + 1e-300)
         self.variances = Inflation.around(residuals.variances)
         features = self._features(residuals.predictions, residuals.variances, np.ones(count))
-        # The level comes first, so that the local term holds only what the level does not explain.
+        # Fit the level first, so that the local term contains only what the level does not explain.
         sizes = np.abs(residuals.standardized) / np.exp(
             _fitted(features, residuals.standardized)[0] @ features
         )
@@ -99,7 +99,7 @@ class Calibration:
         self.residuals = residuals
 
     def factors(self, targets: Targets, predictions: Floats, variances: Floats) -> Floats:
-        """For each target, the factor on the deviation of its score."""
+        """Return the factor on the standard deviation of each target's score."""
         axes = len(self.scaling)
         if targets.cell_edges is None:
             positions = targets.node_positions()[:axes]
@@ -110,7 +110,10 @@ class Calibration:
         return self._factors(predictions, variances, local, targets.is_point)
 
     def left_out_factors(self, held_out: Residuals, folds: Integers) -> Floats:
-        """For a cross-validation: the local term never sees the errors of a sample's own fold."""
+        """Return the factors for a cross-validation.
+
+        The local term excludes the errors of a sample's own fold.
+        """
         rows = np.searchsorted(self.residuals.rows, held_out.rows).clip(max=len(self.sizes) - 1)
         rows[self.residuals.rows[rows] != held_out.rows] = -1
         points, known = self._scaled(held_out.points), self._scaled(self.residuals.points)
@@ -128,7 +131,7 @@ class Calibration:
 
     def _factors(self, predictions: Floats, variances: Floats, local: Floats, is_point: bool) -> Floats:
         features = self._features(predictions, variances + (0.0 if is_point else self.nugget), local)
-        # A sum in a fixed order, so that no bit depends on the number of targets.
+        # Sum in a fixed order, so that the result is bit-identical for any number of targets.
         logarithm = reduce(np.add, self.coefficients[:, None] * features)
         return np.exp(logarithm) * np.sqrt(self.inflations.get(is_point, Inflation())(variances))
 
@@ -154,7 +157,7 @@ def _fitted(features: Floats, errors: Floats) -> tuple[Floats, ErrorShape]:
         misfit = ErrorShape(tail, skew).misfit(errors * np.exp(-logarithm)) + logarithm
         return float(misfit.sum() + steps @ steps / 2) / len(errors)
 
-    # Only the constant may be far off, as under a given model in another unit.
+    # Only the constant may be far from its prior, for example when a given model is in another unit.
     bounds = [(-40, 40), *[(-5, 5)] * 4, (-0.95, 3), (-4, 4)]
     start = np.zeros(len(bounds))
     start[0] = np.clip(math.log(np.abs(errors).mean() / 0.8 + 1e-9) / _PRIOR_DEVIATIONS[0], *bounds[0])

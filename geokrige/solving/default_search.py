@@ -1,8 +1,9 @@
-"""Choosing what a search leaves open.
+"""Choose the search settings that the user did not give.
 
-With no limit given, all samples are used. Where a moving search is needed, it is the cheapest that loses
-almost nothing. The kriging variance needs no values, so the model itself can tell what more neighbours, or
-sectors, would gain. They pay where the nugget is large, where samples lie along lines, and across gaps.
+If no limit is given, all samples are used. If a moving search is needed, we take the cheapest one that loses
+almost no accuracy. The kriging variance does not depend on the values, so the model alone shows what more
+neighbours or sectors would gain. They help where the nugget is large, where samples lie along lines, and
+across gaps.
 """
 
 from __future__ import annotations
@@ -37,16 +38,19 @@ from geokrige.targets.polygons import polygon_spans
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
-# Up to here all samples serve as neighbours, which leaves no seams in the map.
+# Up to this many samples, all samples are used as neighbours, which avoids discontinuities in the map.
 SMALL_SET = 1_000
-# The exact solver is the default for up to this many samples, by dimension. In 2D it is the faster one there.
+# For each dimension, the exact solver is the default for up to this many samples. In 2D, it is faster than
+# the fast solver up to that size.
 _EXACT_SAMPLES = {2: 500, 3: 2000}
-# With secondary variables, it is the default for up to this many samples of all variables together.
+# With secondary variables, the exact solver is the default for up to this many samples of all variables
+# together.
 _EXACT_JOINTLY = 3000
 # On the sphere every sample is summed at every node, so the time grows with their product.
 _MOST_ON_THE_SPHERE = 20_000
 _NEIGHBOURS = 32
-#: Neighbours and sectors, cheapest first. A search that was given gains no sectors, so it may need more.
+#: Numbers of neighbours and sectors to try, cheapest first. Sectors are never added to a search that the user
+#: gave, so such a search may need more neighbours.
 _LADDER = (32, 1), (32, 8), (64, 1), (64, 8), (128, 8)
 _GIVEN_COUNTS = 32, 64, 128, 256
 _PROBES = 256
@@ -73,7 +77,7 @@ def is_open(asked: Search) -> bool:
 
 def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
     if problem.is_local:
-        # A turned ellipsoid holds only near its target, so far samples would mislead.
+        # A locally rotated ellipsoid is valid only near its target, so distant samples would be misleading.
         return Choice(plain_search(asked, problem, model))
     if not problem.is_alone:
         return _joint_choice(asked, problem, model)
@@ -96,9 +100,9 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
 
 def _obstacle_to_fast(problem: Problem, model: Model) -> str:
     if problem.samples.dimension == 3:
-        return f"in 3D it takes at most {_EXACT_SAMPLES[3]:,} of them"
+        return f"in 3D it can use at most {_EXACT_SAMPLES[3]:,} samples"
     if problem.samples.on_sphere and len(problem) > _MOST_ON_THE_SPHERE:
-        return f"on the sphere it takes at most {_MOST_ON_THE_SPHERE:,} of them"
+        return f"on the sphere it can use at most {_MOST_ON_THE_SPHERE:,} samples"
     if not is_tabulated_exactly(model, problem.coords):
         return "the compiled engine cannot evaluate this model"
     return ""
@@ -107,7 +111,7 @@ def _obstacle_to_fast(problem: Problem, model: Model) -> str:
 def sketch_of_default(moving: Solver, progress: Progress | None) -> Solver:
     """A quick solver with the default's prediction.
 
-    It is `moving` where the default has a moving search too.
+    If the default also uses a moving search, return `moving` itself.
     """
     problem = moving.problem
     if problem.is_alone and not problem.is_local and not _obstacle_to_fast(problem, moving.model):
@@ -125,11 +129,13 @@ def _joint_choice(asked: Search, problem: Problem, model: Model) -> Choice:
     paired = PairedSearch(
         search.max_samples, min_samples=search.min_samples, ranges=search.ranges, angles=search.angles
     )
-    return Choice(paired, None, f"in cokriging it takes at most {_EXACT_JOINTLY:,} of all variables together")
+    return Choice(
+        paired, None, f"in cokriging it can use at most {_EXACT_JOINTLY:,} samples of all variables together"
+    )
 
 
 def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int = _NEIGHBOURS) -> Search:
-    """The search with the model's shape and a usual number of neighbours, where it has none of its own."""
+    """Fill in missing search settings with the model's anisotropy and a standard number of neighbours."""
     search, main = asked, model.main_structure
     if search.ranges is None:
         search = replace(search, ranges=main.ranges if main else (1.0,), angles=main.angles if main else ())
@@ -143,7 +149,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
 
 
 def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
-    """The search with nothing left to choose."""
+    """Return the search with every setting chosen."""
     plain = plain_search(asked, problem, model)
     if asked.max_samples != "auto" or len(problem) <= SMALL_SET:
         return plain
@@ -167,13 +173,13 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
 
 
 def probes_among(problem: Problem) -> tuple[Targets, Floats]:
-    """Points like the cells of a map, with their drift."""
-    # Points between two samples lie among the data, and in their gaps as often as these are large.
+    """Return test points that are distributed like the cells of a map, and their drift."""
+    # Points between two random samples lie among the data. They fall in a gap more often if the gap is large.
     generator = np.random.default_rng(0)
     first, second = generator.integers(len(problem), size=(2, _PROBES))
     share = generator.uniform(0.2, 0.8, (_PROBES, 1))
     probes = point_targets(problem.points[first] * share + problem.points[second] * (1 - share))
-    # A covariate is not known everywhere, so a probe borrows that of its nearest sample.
+    # A covariate is not known everywhere, so a probe takes the value at its nearest sample.
     nearest = (
         KDTree(problem.points, balanced_tree=False).query(probes.centres.T)[1]
         if len(problem.covariates)
@@ -183,7 +189,7 @@ def probes_among(problem: Problem) -> tuple[Targets, Floats]:
 
 
 def search_for_polygons(asked: Search, search: Search, targets: Targets, problem: Problem) -> Search:
-    """The usual search, unless the polygons span about as many samples as it takes."""
+    """Return `search`, or a larger search if the polygons span about as many samples as `search` uses."""
     _, _, inside, around = polygon_spans(targets, problem.samples)
     most = most_neighbours(search, len(problem))
     # A long, thin or bent polygon needs the samples along it, however few lie inside.

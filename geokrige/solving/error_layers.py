@@ -1,4 +1,4 @@
-"""From kriged scores and their errors to the layers of a map, in the original units."""
+"""Convert kriged scores and their errors to the layers of a map, in the original units."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from geokrige.solving.layers import Layers, Wanted, exceedance_name, quantile_na
 
 
 class Stretch(NamedTuple):
-    """How calibration changes the errors of some targets: a factor on each deviation, and their shape."""
+    """How calibration changes the errors: a factor on each target's standard deviation, and their shape."""
 
     factors: Floats | float = 1.0
     #: None for the Gaussian errors of kriging.
@@ -27,7 +27,7 @@ class Stretch(NamedTuple):
         return Stretch(np.asarray(self.factors)[targets], self.shape) if self.shape else self
 
     def step(self, share: float) -> Floats | float:
-        """How many kriging deviations from the score a quantile lies."""
+        """Return the distance from the score to a quantile, in kriging standard deviations."""
         normal = float(special.ndtri(share))
         return self.factors * self.shape.from_normal(normal) if self.shape else normal
 
@@ -39,8 +39,8 @@ class Stretch(NamedTuple):
 def gaussian_layers(
     scores: Floats, variance: Floats, stretch: Stretch, wanted: Wanted, limits: Limits
 ) -> Layers:
-    """Without a transform."""
-    # On a sample, rounding can leave the variance a hair below zero.
+    """Compute the layers when there is no transform."""
+    # At a sample, rounding can make the variance slightly negative.
     variance = np.maximum(variance, 0.0)
     prediction, squares = limits.gaussian_moments(scores, variance)
     if stretch.shape:

@@ -1,4 +1,4 @@
-"""From targets to layers: the drift at the targets, the solve, and the way back to the original units."""
+"""Compute layers at targets: evaluate the drift, solve, and back-transform to the original units."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ from geokrige.targets.targets import Targets
 
 #: Transformed blocks need the covariance of every pair of nodes.
 MAX_TRANSFORMED_NODES = 256
-# One call of the engine takes so many targets that no array passes this many numbers.
+# The number of targets in one call of the engine is limited, so that no array exceeds this many elements.
 _RUN_NUMBERS = 1 << 21
 _MOST_WEIGHTS = 100_000_000
 _LONGEST_RUN = 256 * PATCH_TARGETS
@@ -55,7 +55,7 @@ def audit_of(problem: Problem, model: Model) -> Audit:
     amount = (
         f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
         if model.drift_degree < 0
-        else f"{jitter:g} of itself"
+        else f"{jitter:g} of its own size"
     )
     return Audit(
         float(values.min()), float(values.max()), f"raising the diagonal by {amount}", problem.limits
@@ -66,7 +66,7 @@ class Estimator:
     """A problem, a model and a search: everything that estimating needs. Threads share one.
 
     Args:
-        asked: The search as it was given. What it leaves open is chosen when it is first needed.
+        asked: The search as the user gave it. Its missing settings are chosen when they are first needed.
         labels: See `Solver`.
     """
 
@@ -91,13 +91,14 @@ class Estimator:
         return self._choice
 
     def settle(self, progress: Progress | None) -> None:
-        """Choose the search now, which can take a while, and say if it is not what the default promises."""
+        """Choose the search now, which can be slow. Issue a notice if the default cannot use all samples."""
         if obstacle := self._chosen(progress).obstacle:
             notify(
                 "search-moving",
                 f"The default cannot krige from all samples here, because {obstacle}. So each target uses "
-                f"its nearest {self.search.max_samples}, and the result can show steps where those change."
-                + f" With {option('max_samples', 'all')} it is smooth, but much slower."
+                f"its nearest {self.search.max_samples} samples, and the result can show steps where the "
+                "neighbours change."
+                + f" With {option('max_samples', 'all')}, the result is smooth, but kriging is much slower."
                 * (self.problem.size <= MAX_GLOBAL_SAMPLES),
             )
 
@@ -154,39 +155,42 @@ class Estimator:
         }
 
     def run_length(self, nodes: int, *, extra: int = 0) -> int:
-        """How many targets to take at once: whole patches, so that the length changes no result."""
+        """Return how many targets to process at once.
+
+        It is a whole number of patches, so that it does not affect the results.
+        """
         problem = self.problem
         numbers = (
             extra + nodes * (2 + problem.columns + problem.terms.shape[1]) + nodes**2 * problem.is_transformed
         )
-        # An exact solver kriges several columns by way of its weights.
+        # An exact solver stores the kriging weights in order to krige several columns.
         numbers += 2 * self.solver.most * (problem.columns > 1)
-        # Long runs over many samples would keep progress and cancelling waiting.
+        # Long runs over many samples would delay progress reports and cancellation.
         numbers = max(numbers, self.solver.most**2 // 2048)
         return min(_LONGEST_RUN, max(1, _RUN_NUMBERS // numbers // PATCH_TARGETS) * PATCH_TARGETS)
 
     def check(self, nodes: int, wanted: Wanted) -> None:
-        """Refuse what cannot be estimated, before any work."""
+        """Raise an error if the requested output cannot be estimated, before any work is done."""
         if (
             self.problem.limits.are_set
             and wanted.observation_error
             and (wanted.quantiles or wanted.thresholds)
         ):
             raise GeokrigeError(
-                f"With {option('limits')}, quantiles and probabilities are those of the field. Leave out "
-                f"{option('observation_error')}."
+                f"With {option('limits')}, quantiles and probabilities describe the true values and cannot "
+                f"include an observation error. Leave out {option('observation_error')}."
             )
         if not self.problem.is_transformed:
             return
         if nodes > MAX_TRANSFORMED_NODES:
             raise GeokrigeError(
-                f"With a transform, a block can have {MAX_TRANSFORMED_NODES} nodes, not {nodes:,}. Lower "
-                f"{option('discretize')}."
+                f"With a transform, a block can have at most {MAX_TRANSFORMED_NODES} nodes, not {nodes:,}. "
+                f"Lower {option('discretize')}."
             )
         if wanted.observation_error and (wanted.quantiles or wanted.thresholds):
             raise GeokrigeError(
-                "With a transform, quantiles and probabilities are those of the field. Leave out "
-                f"{option('observation_error')}."
+                "With a transform, quantiles and probabilities describe the true values and cannot include "
+                f"an observation error. Leave out {option('observation_error')}."
             )
 
     def prepare(self, targets: Targets, *, by_node: bool = False) -> Prepared:
@@ -224,7 +228,7 @@ class Estimator:
         is_transformed = self.problem.is_transformed
         prepared = self.prepare(targets, by_node=is_transformed)
         solved = self.solver.solve(prepared.targets, prepared.drift, multipliers=is_transformed)
-        # Targets without an estimate hold any number, and are blanked below.
+        # Targets without an estimate hold arbitrary numbers. They are set to NaN below.
         with np.errstate(all="ignore"):
             scores = solved.prediction + prepared.base
             columns = [
@@ -288,8 +292,8 @@ class Estimator:
 def solve_with_weights(estimator: Estimator, targets: Targets) -> tuple[Prepared, Solved]:
     if len(targets) * estimator.solver.most > _MOST_WEIGHTS:
         raise GeokrigeError(
-            f"{len(targets):,} targets with {estimator.solver.most:,} neighbours each pass the limit of "
-            f"{_MOST_WEIGHTS:,} weights. Take fewer at a time."
+            f"{len(targets):,} targets with {estimator.solver.most:,} neighbours each exceed the limit of "
+            f"{_MOST_WEIGHTS:,} weights. Use fewer targets at a time."
         )
     prepared = estimator.prepare(targets)
     solved = estimator.solver.solve(prepared.targets, prepared.drift, weights=True)

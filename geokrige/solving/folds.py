@@ -26,12 +26,14 @@ def chosen_folds(
     fold_size: float | None = None,
     seed: int = 0,
 ) -> tuple[Integers, float | None]:
-    """From the user's options: the fold of each row, and the side of a spatial block if there are any."""
+    """Return the fold of each row under the user's options, and the side of the spatial blocks, if any."""
     count = _FOLDS if folds is None else require_count(option("folds"), folds, least=2, most=1 << 30)
     if scheme == "spatial-blocks" and fold_size is None:
         fold_size = usual_side(block_axes(problem), count)
     if folds is not None and scheme in ("leave-one-out", "groups"):
-        raise GeokrigeError(f"{option('folds')} goes with {option('scheme', 'k-fold')} or spatial-blocks.")
+        raise GeokrigeError(
+            f"{option('folds')} can be used only with {option('scheme', 'k-fold')} or spatial-blocks."
+        )
     labels = fold_labels(problem, scheme, count, fold_size, require_count(option("seed"), seed, least=0))
     if folds is not None and labels.max() + 1 < count:
         notify("folds-fewer", f"The samples fill only {labels.max() + 1:,} of the {count:,} folds.")
@@ -44,7 +46,9 @@ def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | No
     if scheme not in SCHEMES:
         raise GeokrigeError(f"There is no scheme {scheme!r}. Choose from {', '.join(SCHEMES)}.")
     if fold_size is not None and scheme != "spatial-blocks":
-        raise GeokrigeError(f"{option('fold_size')} goes with {option('scheme', 'spatial-blocks')}.")
+        raise GeokrigeError(
+            f"{option('fold_size')} can be used only with {option('scheme', 'spatial-blocks')}."
+        )
     if scheme == "groups":
         if problem.groups is None:
             raise GeokrigeError(
@@ -56,7 +60,10 @@ def fold_labels(problem: Problem, scheme: str, folds: int, fold_size: float | No
     else:
         units = np.arange(len(problem))
     if units.max() == 0:
-        raise GeokrigeError("All samples fall into one fold, which leaves none to estimate them from.")
+        raise GeokrigeError(
+            "All samples fall into one fold, so no samples are left to estimate them from. Use smaller "
+            "folds, or choose another scheme."
+        )
     if scheme in ("k-fold", "spatial-blocks"):
         return np.random.default_rng(seed).permutation(units.max() + 1)[units] % folds
     return units
@@ -79,9 +86,12 @@ def _spatial_blocks(coords: Floats, side: float) -> Integers:
 
 
 def folds_for_a_fit(problem: Problem) -> Integers:
-    """One sample each. In 3D they are whole holes, or else columns of ground, since blocks lie between holes.
+    """Return the folds that are used to check a fit.
 
-    Of many folds only some are used, and the others have the label -1.
+    In 2D, each fold is one sample. In 3D, blocks lie between holes, so each fold is a whole hole, or a
+    vertical column of ground if there are no groups.
+
+    If there are many folds, only some are used. The others have the label -1.
     """
     labels = np.arange(len(problem))
     if problem.samples.dimension == 3:

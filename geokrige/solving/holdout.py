@@ -47,7 +47,7 @@ def hold_out(
 ) -> HeldOut:
     """A negative label marks a sample that is not to be estimated.
 
-    With `whole_places`, other measurements at the place of a sample are left out with it.
+    With `whole_places`, other measurements at a sample's location are left out together with the sample.
     """
     estimator.settle(progress)
     problem, search = estimator.problem, estimator.search
@@ -128,7 +128,10 @@ class _HoldOutJob:
 def _by_fast_solver(
     estimator: Estimator, solver: FastSolver, labels: Integers, progress: Progress | None
 ) -> Layers:
-    """Single samples follow from the solution for all. Larger folds each need a solution of their own."""
+    """Use the fast solver.
+
+    Leave-one-out follows from the full solution, but larger folds each need a solve.
+    """
     problem, folds = estimator.problem, np.unique(labels[labels >= 0])
     layers: Layers = {name: np.zeros((*leading, len(problem))) for name, leading in _shapes(problem).items()}
     status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
@@ -154,7 +157,7 @@ def _by_fast_solver(
 
 
 def _from_nearest(problem: Problem, rows: Indices, others: Indices | slice, first: int = 1) -> Floats:
-    """(k, rows): inverse-distance estimates from the nearest of some other rows."""
+    """Return inverse-distance estimates (k, rows) from the nearest of the rows `others`."""
     tree, values = KDTree(problem.coords[others], balanced_tree=False), problem.values[others].T
 
     def estimate(some: Indices) -> Floats:
@@ -165,8 +168,10 @@ def _from_nearest(problem: Problem, rows: Indices, others: Indices | slice, firs
 
 
 def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
-    """With R the samples' block of the inverse of the whole system, a fold I has the errors R_II⁻¹(Rz)_I
-    and the error covariance R_II⁻¹ (Dubrule, 1983). So one inverse serves every fold.
+    """Cross-validate all folds from one matrix inverse (Dubrule, 1983).
+
+    Let R be the samples' block of the inverse of the whole system. Then a fold I has the errors R_II⁻¹(Rz)_I
+    and the error covariance R_II⁻¹.
     """
     rows, count = measurements_of(problem, model), len(problem)
     terms, (inverse, added) = rows.terms, regularised_inverse(problem, model)
@@ -191,8 +196,8 @@ def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
             continue
         norm, own = np.sqrt(with_drift[fold]), fold[fold < count]
         shares, directions = np.linalg.eigh(inverse[np.ix_(fold, fold)] / norm / norm[:, None])
-        # The fold alone knew a drift term. That matters unless it is a term of a secondary variable.
-        # Without a sill, small shares are usual.
+        # A tiny share means that only this fold determines a drift term. That is a failure, unless the term
+        # belongs to a secondary variable. Small shares are normal for a model without a sill.
         is_lost = shares < (1e-10 if model.drift_degree < 0 else 1e-13)
         if np.abs(directions[: len(own), is_lost]).max(initial=0) > 1e-6:
             status[own] = Status.SINGULAR_DRIFT

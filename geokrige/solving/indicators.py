@@ -24,7 +24,7 @@ from geokrige.targets.targets import Targets
 
 @dataclass(frozen=True)
 class Indicators:
-    """Estimators whose columns, one after another, are 1 where something holds and 0 elsewhere."""
+    """Estimators of indicators. Each of their columns is 1 where a condition is true, and 0 elsewhere."""
 
     estimators: Sequence[Estimator]
 
@@ -44,7 +44,7 @@ class Indicators:
         return [estimator.problem for estimator in self.estimators]
 
     def aimed_like(self, aimed: Estimator, progress: Progress | None) -> Indicators:
-        """Ready for the targets that an estimator of the same samples has been aimed at."""
+        """Prepare for the same targets as `aimed`, which is an estimator of the same samples."""
         found = [one if one.asked == aimed.asked else one.with_search(aimed.asked) for one in self.estimators]
         with silenced():
             for estimator in found:
@@ -55,7 +55,7 @@ class Indicators:
         return min(estimator.run_length(nodes) for estimator in self.estimators)
 
     def estimate(self, targets: Targets) -> tuple[Floats, NDArray[np.uint8]]:
-        """(indicators, targets) before any correction, and the statuses."""
+        """Return the uncorrected estimates (indicators, targets), and the statuses."""
         found = [estimator.estimate(targets, Wanted()) for estimator in self.estimators]
         return np.vstack([layers["prediction"] for layers in found]), worst_status(
             [layers["status"] for layers in found]
@@ -63,18 +63,24 @@ class Indicators:
 
 
 def worst_status(statuses: Sequence[NDArray[np.uint8]]) -> NDArray[np.uint8]:
-    """A target that fails in one of several solves has that failure."""
+    """Combine the statuses of several solves. A target that fails in any solve gets that failure's status."""
     return reduce(lambda one, other: np.where(is_estimated(one) & (other != 0), other, one), statuses)
 
 
 def class_probabilities(kriged: Floats) -> Floats:
-    """Kriged indicators (classes, targets) can be negative, and under several models need not sum to 1."""
+    """Convert kriged indicators (classes, targets) to probabilities.
+
+    Kriged indicators can be negative, and with several models they need not sum to 1.
+    """
     shares = np.maximum(kriged, 0.0) + (kriged <= 0).all(axis=0)
     return shares / reduce(np.add, shares)
 
 
 def ordered_exceedances(kriged: Floats) -> Floats:
-    """For rising thresholds: from 0 to 1 and never rising, as the mean of an upward and a downward pass."""
+    """Correct the order relations of exceedance probabilities, which are sorted by increasing threshold.
+
+    The result lies between 0 and 1 and never increases. It is the mean of an upward and a downward pass.
+    """
     shares = np.clip(kriged, 0.0, 1.0)
     return (np.minimum.accumulate(shares) + np.maximum.accumulate(shares[::-1])[::-1]) / 2
 
@@ -94,7 +100,7 @@ class ClassJob:
 
     @cached_property
     def audit(self) -> Audit:
-        # No code can be too high or too low.
+        # Class codes have no range to check.
         return replace(self.indicators.estimators[0].audit, lowest=-np.inf, highest=np.inf)
 
     @property

@@ -1,4 +1,4 @@
-"""Jobs: a way to compute layers, applied to a list of targets or tile by tile to a grid."""
+"""A job computes layers. This module runs a job on a list of targets, or tile by tile on a grid."""
 
 from __future__ import annotations
 
@@ -32,21 +32,21 @@ class Job(Protocol):
 
     @property
     def stage(self) -> str:
-        """What progress calls the work."""
+        """The name of the work in progress reports."""
 
     @property
     def audit(self) -> Audit: ...
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """The leading axes of each layer but the status."""
+        """The leading axes of each layer except the status."""
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What decides the result, beyond the estimator and the targets."""
+        """The settings that affect the result, apart from the estimator and the targets."""
 
     def run_length(self, nodes: int) -> int:
-        """How many targets to compute at once. Refuses targets that cannot be computed."""
+        """Return how many targets to compute at once. Raise an error if such targets cannot be computed."""
 
     def compute(self, targets: Targets) -> Layers: ...
 
@@ -97,9 +97,9 @@ def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
     numbers = sum(int(np.prod((*leading, *shape), dtype=float)) for leading in job.shapes.values())
     if numbers > MAX_NUMBERS_IN_MEMORY:
         raise GeokrigeError(
-            f"The result would take {numbers * 8 / 1e9:,.0f} GB of memory, and the limit is "
-            f"{MAX_NUMBERS_IN_MEMORY * 8 / 1e9:.0f}. Write it to a GeoTIFF, which streams, or take fewer "
-            "targets."
+            f"The result would need {numbers * 8 / 1e9:,.0f} GB of memory, but the limit is "
+            f"{MAX_NUMBERS_IN_MEMORY * 8 / 1e9:.0f} GB. Write it to a GeoTIFF, which is written tile by "
+            "tile, or use fewer targets."
         )
     layers: Layers = {name: np.empty((*leading, *shape)) for name, leading in job.shapes.items()}
     return {**layers, "status": np.empty(shape, dtype=np.uint8)}
@@ -125,7 +125,7 @@ def _compute_kept(job: Job, targets: Targets) -> Layers:
 def compute_tile(
     job: Job, cells: Cells, window: Window, lookups: Mapping[str, Surface] | None = None
 ) -> Tile:
-    """`lookups` stand in for the drift rasters, on a worker that cannot open their files."""
+    """Compute one tile. `lookups` replace the drift rasters on a worker that cannot open their files."""
     centres = cells.centres(window)
     if centres is None:
         return Tile(window, None, job.audit.masked(window.size))
@@ -169,7 +169,7 @@ def compute_targets(
     job: Job, targets: Targets, progress: Progress | None = None
 ) -> tuple[Layers, Counter[str]]:
     """The layers of a list of targets, and what `Audit` counts in them."""
-    # Shorter than a tile, so that a list of moderate length still keeps every thread busy.
+    # A run is shorter than a tile, so that a list of moderate length still keeps every thread busy.
     length = min(job.run_length(len(targets.offsets)), 4096)
     whole = _blank(job, (len(targets),))
     for name, layer in whole.items():

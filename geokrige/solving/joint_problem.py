@@ -1,4 +1,4 @@
-"""Adding secondary variables, gradients or azimuths to a problem, and refusing what does not go with them."""
+"""Add secondary variables, gradients or azimuths to a problem, and reject incompatible options."""
 
 from __future__ import annotations
 
@@ -27,9 +27,11 @@ from geokrige.solving.search import MAX_GLOBAL_SAMPLES, Search
 
 
 def with_secondaries(problem: Problem, secondaries: Sequence[Secondary], model: Model | None) -> Problem:
-    """`model` is the given one, in the order of these variables."""
+    """Add secondary variables. `model` is the user's model, if any, with its variables in the same order."""
     if secondaries and problem.mean.prior is not None:
-        raise GeokrigeError(f"Cokriging takes no {option('prior')}. Leave it out, or give {option('mean')}.")
+        raise GeokrigeError(
+            f"Cokriging does not support {option('prior')}. Leave it out, or give {option('mean')}."
+        )
     found = []
     for index, secondary in enumerate(secondaries, 1):
         samples = secondary.samples
@@ -37,7 +39,8 @@ def with_secondaries(problem: Problem, secondaries: Sequence[Secondary], model: 
             _require_beside(samples, problem.samples)
             if model is None and np.ptp(samples.values) == 0:
                 raise GeokrigeError(
-                    f"All its values are equal, so it cannot help. Leave it out of {option('secondary')}."
+                    "All values are equal, so this variable cannot improve the estimate. Leave it out of "
+                    f"{option('secondary')}."
                 )
             own = model.marginal(index) if isinstance(model, Coregionalization) else Model()
             transform = _transform(secondary, own, problem.transforms[0])
@@ -65,20 +68,24 @@ def _transform(secondary: Secondary, model: Model, primary: Transform) -> Transf
             return transform
     notify(
         "secondary-untransformed",
-        f"It has values of zero or less, so it is used without the {primary.name} transform.",
+        f"This variable has zero or negative values, so it is used without the {primary.name} transform.",
     )
     return Transform()
 
 
 def _mean(secondary: Secondary, transform: Transform, primary: Mean) -> Mean:
-    """A known one, or else the primary trend, and each primary drift that these samples have."""
+    """Return the mean of a secondary variable.
+
+    It is either a known mean, or the primary variable's trend plus each of its drifts that these samples
+    have.
+    """
     samples, known = secondary.samples, secondary.mean
     if known is None and primary.known is not None:
         with silenced():
             known = float(prepare_problem(samples, read_mean(samples), transform).scores.mean())
         notify(
             "secondary-mean-assumed",
-            f"Simple cokriging needs its mean, and takes that of its samples, {known:.6g}.",
+            f"Simple cokriging needs the mean of this variable, so it uses the sample mean, {known:.6g}.",
         )
     if known is not None:
         return read_mean(samples, known)
@@ -97,7 +104,7 @@ def with_gradients(
 ) -> Problem:
     if gradients is None:
         return problem
-    require_type(gradients, Gradients, "gradients takes Gradients(coords, gradients)")
+    require_type(gradients, Gradients, "gradients must be Gradients(coords, gradients)")
     obstacles = {
         "secondary variables": problem.secondaries,
         "a transform": problem.is_transformed,
@@ -105,14 +112,14 @@ def with_gradients(
         "a moving search": search not in (None, Search(), Search("all")),
     }
     if obstacle := next((name for name, applies in obstacles.items() if applies), None):
-        raise GeokrigeError(f"Gradients do not go with {obstacle}. Leave out one of the two.")
+        raise GeokrigeError(f"Gradients cannot be combined with {obstacle}. Leave out one of the two.")
     require_differentiable(model)
     slopes = working_slopes(gradients, problem.samples)
     check_remoteness(slopes.points[:, : problem.dimension], problem.samples, "The gradients")
     joined = problem.joined_by(slopes=slopes)
     if joined.size > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
-            f"With gradients, all measurements are used at once. There are {joined.size:,}, and the limit is "
+            f"With gradients, all measurements are used at once. There are {joined.size:,}, but the limit is "
             f"{MAX_GLOBAL_SAMPLES:,}. Use a subset."
         )
     return joined
@@ -123,10 +130,11 @@ def with_azimuths(problem: Problem, source: Source | None, model: Model | None =
         return problem
     if problem.dimension != 2 or not problem.is_alone:
         raise GeokrigeError(
-            f"{option('azimuths')} is for 2D maps of one variable, without gradients. Leave it out."
+            f"{option('azimuths')} applies only to 2D maps of one variable without gradients. Leave it out."
         )
     if model is not None and all(len(set(structure.ranges)) == 1 for structure in model.structures):
         raise GeokrigeError(
-            f"The model has no anisotropy for {option('azimuths')} to turn. Give it two ranges, or fit one."
+            f"The model has no anisotropy for {option('azimuths')} to rotate. Give the model two ranges, or "
+            "fit an anisotropic model."
         )
     return problem.localised(Azimuths(source, problem.samples))

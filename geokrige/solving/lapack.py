@@ -1,6 +1,6 @@
-"""Some of LAPACK, called without Python's global lock. SciPy's own wrappers hold it, and stall other threads.
+"""LAPACK routines that are called without the GIL. SciPy's wrappers hold it, which blocks other threads.
 
-Matrices are stored by columns, and only their lower triangles count.
+Matrices are stored by columns, and only their lower triangles are used.
 """
 
 from __future__ import annotations
@@ -45,7 +45,8 @@ def inverse_of_lower(lower: Floats) -> Floats:
 
 def solve_lower(lower: Floats, columns: Floats, transposed: bool = False) -> Floats:
     """L⁻¹B, or with `transposed` L'⁻¹B."""
-    # Rows in C's order are the columns of B', so it solves from the right, and nothing has to be turned.
+    # In C order, the rows of B are the columns of B'. Solving from the right therefore avoids a transposed
+    # copy.
     solved, (size, count) = np.array(columns, dtype=float, order="C"), columns.shape
     if solved.size:
         factor, turn = np.asfortranarray(lower, dtype=float), b"N" if transposed else b"T"

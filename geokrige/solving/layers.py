@@ -19,7 +19,7 @@ Layers = dict[str, NDArray[Any]]
 
 
 def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:
-    """Add the status, so that a target has finite numbers in all layers, or else NaN and a reason."""
+    """Add the status layer. A target then has either finite values in all layers, or NaN and a reason."""
     finite = np.logical_and.reduce(
         [np.isfinite(layer).reshape(-1, len(status)).all(axis=0) for layer in layers.values()]
     )
@@ -55,14 +55,14 @@ class Wanted:
         shares = distinct("A quantile", quantiles)
         if outside := [share for share in shares if not 0 < share < 1]:
             raise GeokrigeError(
-                f"A quantile lies between 0 and 1, such as 0.5 for the median; not {outside[0]:g}."
+                f"A quantile must lie between 0 and 1, such as 0.5 for the median, not {outside[0]:g}."
             )
         error = require_number(option("observation_error"), observation_error, least=0)
         return cls(shares, distinct("A threshold", thresholds), error, bool(standard_error))
 
     @property
     def layer_names(self) -> list[str]:
-        """The layers of numbers, in order."""
+        """The names of the numeric layers, in order."""
         return [
             "prediction",
             "variance",
@@ -81,5 +81,5 @@ def exceedance_name(threshold: float) -> str:
 
 
 def in_patches(count: int) -> list[slice]:
-    """Work on one patch at a time stays in the cache, and has the same shape whatever the tile size."""
+    """Split targets into patches. A patch fits in the cache, and has the same shape for any tile size."""
     return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

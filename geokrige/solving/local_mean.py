@@ -1,9 +1,8 @@
 """A smooth local mean of values at scattered points, over an area that shrinks where they are dense.
 
-The values are spread onto ever finer lattices by quadratic B-splines. Each lattice corrects the estimate of
-the
-one before it, as far as it has samples nearby. So the result has continuous slopes, and is the same for any
-tiles.
+The values are spread onto successively finer lattices by quadratic B-splines. Each lattice corrects the
+estimate of the previous one, to the extent that it has samples nearby. So the result has continuous slopes,
+and does not depend on the tiling.
 """
 
 from __future__ import annotations
@@ -19,7 +18,7 @@ from geokrige.arrays import Floats
 
 # The estimate of the coarser lattice counts as this many samples.
 _COARSER = 16.0
-# A lattice is not worth having if a sample has fewer neighbours on it.
+# Refinement stops when the samples have on average fewer neighbours than this on a lattice.
 _FEWEST_NEIGHBOURS = 1.0
 _LEAST_NODES, _NODES_A_SAMPLE = 1 << 18, 4
 # The mean weight of a sample at its own place, along one axis.
@@ -34,7 +33,7 @@ class _Lattice(NamedTuple):
 
 
 class LocalMean:
-    """Of positive values at points (axes, n), as a share of their overall mean.
+    """The local mean of positive values at points (axes, n), relative to their overall mean.
 
     It is 1 far from all points.
     """
@@ -42,7 +41,7 @@ class LocalMean:
     def __init__(self, points: Floats, values: Floats) -> None:
         self.origin, spans = points.min(axis=1, keepdims=True), np.ptp(points, axis=1)
         self.lattices, terms = list[_Lattice](), values / (values.mean() or 1.0) + 1j
-        #: At each point, without its own value.
+        #: The local mean at each point, computed without that point's own value.
         self.left_out = np.ones(len(values))
         for step in spans.max() / 2.0 ** np.arange(1, 30 if spans.max() else 1):
             shape = tuple((spans / step).astype(int) + 2 * _MARGIN + 2)

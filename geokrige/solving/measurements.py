@@ -25,9 +25,9 @@ _SLOPES_AT_ONCE = 256
 
 
 class Measurements(NamedTuple):
-    """Each secondary variable, and the slopes, are scaled to the variance of the primary variable.
+    """The rows of the system. Secondary variables and slopes are scaled to the primary variable's variance.
 
-    That changes no estimate. It lets one rule judge the conditioning, whatever the units are.
+    The scaling does not change any estimate. It lets one rule check the conditioning, whatever the units are.
     """
 
     points: Floats
@@ -45,7 +45,7 @@ class Measurements(NamedTuple):
     directions: Floats
 
     def padded(self, drift: Floats) -> Floats:
-        """The drift (outputs, terms, targets) of targets, which have none of the secondary terms."""
+        """Pad the targets' drift (outputs, terms, targets) with zeros for the secondary variables' terms."""
         spare = self.terms.shape[1] - drift.shape[1]
         return np.pad(drift, ((0, 0), (0, spare), (0, 0))) if spare else drift
 
@@ -106,7 +106,7 @@ def _with_slopes(own: Measurements, problem: Problem, model: Model) -> Measureme
 
 
 def joint_matrix(problem: Problem, model: Model) -> Floats:
-    """K of all measurements, with their errors."""
+    """Return the covariance matrix K of all measurements, including their errors."""
     rows = measurements_of(problem, model)
     count = len(rows.points) - len(rows.directions)
     points, variables, matrix = rows.points[:count], rows.variables[:count], np.diag(rows.errors)
@@ -129,7 +129,7 @@ def joint_matrix(problem: Problem, model: Model) -> Floats:
 def labels_of_all(problem: Problem, labels: Integers, *, whole_places: bool = True) -> Integers:
     """Extend labels of the samples to all measurements.
 
-    With `whole_places`, those at a sample share its label.
+    With `whole_places`, a measurement at a sample's location gets that sample's label.
     """
     others = [
         *(one.points for one in problem.secondaries),
@@ -142,7 +142,10 @@ def labels_of_all(problem: Problem, labels: Integers, *, whole_places: bool = Tr
 
 
 def groups_of_all(problem: Problem) -> Integers:
-    """Each variable numbers its own groups. Without any, each of its samples is a group."""
+    """Return the group of each row. Each variable numbers its own groups.
+
+    If a variable has no groups, each of its samples is a group.
+    """
     return np.concatenate(
         [np.arange(len(one)) if one.groups is None else one.groups for one in problem.variables]
     )
@@ -158,7 +161,7 @@ def takes_everything(search: Search, problem: Problem) -> bool:
 
 
 def describe_others(problem: Problem) -> dict[str, Any]:
-    """What a summary says of the measurements beyond the samples."""
+    """Return the summary's entries for the measurements other than the samples."""
     if problem.turning:
         return {"turned_by": problem.turning.name}
     if problem.slopes:
@@ -181,4 +184,4 @@ def describe_others(problem: Problem) -> dict[str, Any]:
 def require_alone(problem: Problem, work: str) -> None:
     if not problem.is_alone or problem.is_local:
         others = "gradients" if problem.slopes else "azimuths" if problem.is_local else "secondary variables"
-        raise GeokrigeError(f"{work} is not available with {others}. Make the Kriging without them.")
+        raise GeokrigeError(f"{work} is not available with {others}. Create the Kriging object without them.")

@@ -1,4 +1,4 @@
-"""Building the problem and the estimator, and refusing parts that do not go together."""
+"""Build the problem and the estimator, and reject incompatible combinations."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def suited_samples(
     trend_prior: object,
     has_gradients: bool = False,
 ) -> Samples:
-    """The samples, taken from the sphere to their working CRS if anything has directions or belongs to it."""
+    """Move the samples from the sphere to their working CRS if any option needs directions or that CRS."""
     needs = {
         "a model that was fitted in a projection": model and model.crs and not means_sphere(model.crs),
         "an anisotropic model": is_anisotropic
@@ -70,7 +70,7 @@ def prepare_problem(
         where = f"{len(missing):,} of {counted(len(samples), 'sample')} ({samples.named_rows(np.isnan(row))})"
         if len(missing) >= len(samples) / 2:
             raise GeokrigeError(
-                f"{covariate.name} has no value at {where}: they lie outside it or on its nodata. "
+                f"{covariate.name} has no value at {where}. They lie outside it or on its nodata cells. "
                 "Check its extent and CRS, and the CRS of the samples."
             )
         if len(missing):
@@ -97,13 +97,13 @@ def prepare_estimator(problem: Problem, model: Model, search: Search | None) -> 
         assert isinstance(model, Coregionalization)  # nosec B101
         with about(secondary.samples.name):
             check_scale(model.marginal(index), secondary)
-    # A search that cannot be used is refused now, though its choices are made later.
+    # Reject an invalid search now, although its missing settings are chosen later.
     plain_search(search or Search(), problem, model)
     return Estimator(problem, model, search or Search())
 
 
 def agreed_transform(model: Model, given: str | Transform | None) -> Transform:
-    """The transform to use. It is the model's own, and one that is given must agree with that."""
+    """Return the transform to use. If the model records one, a given transform must agree with it."""
     given = None if means_auto(given) else given
     recorded, transform = model.transform, as_transform(given)
     if recorded is None or recorded == transform or (recorded == BoxCox() and type(transform) is BoxCox):
@@ -134,7 +134,8 @@ def _require_usable(model: Model, problem: Problem) -> None:
         raise GeokrigeError("The model has no variance. Give it a nugget or a structure with a partial sill.")
     if not 1e-250 < model.total_sill < 1e250:
         raise GeokrigeError(
-            f"A sill of {model.total_sill:g} is beyond computing with. Change the unit of the values."
+            f"A sill of {model.total_sill:g} is too large or too small to compute with. Change the unit of "
+            "the values."
         )
     if model.crs and space.crs is not None and not space.is_named(model.crs):
         fitted = f"on the {SPHERE}" if means_sphere(model.crs) else f"in {crs_label(model.crs)}"
@@ -150,8 +151,8 @@ def _require_usable(model: Model, problem: Problem) -> None:
     kind = max(model.structures, key=lambda structure: structure.drift_degree).kind
     if mean.known is not None or mean.prior is not None:
         raise GeokrigeError(
-            f"A {kind} model has no sill, so its mean must be estimated freely. Leave out {option('mean')} "
-            f"and {option('prior')}."
+            f"A {kind} model has no sill, so its mean must be estimated from the samples. Leave out "
+            f"{option('mean')} and {option('prior')}."
         )
     if mean.trend < model.drift_degree:
         raise GeokrigeError(
@@ -165,7 +166,7 @@ def _require_usable(model: Model, problem: Problem) -> None:
 
 
 def _require_transformed_mean(problem: Problem, scores: Floats, residuals: Floats) -> None:
-    """Refuse a known mean or a prior that is in the original units."""
+    """Reject a known mean or a prior that is in the original units."""
     prior, expected, span = problem.mean.prior, scores - residuals, max(np.ptp(scores), 3.0)
     after = (
         f"after the {problem.transforms[0].name} transform the values run from {scores.min():.4g} to "
@@ -179,8 +180,9 @@ def _require_transformed_mean(problem: Problem, scores: Floats, residuals: Float
     row = np.linalg.solve(problem.to_given.T, problem.terms.mean(axis=0))
     is_off = abs(level - scores.mean()) > max(span, 3 * np.sqrt(row @ prior.covariance @ row))
     if not is_off and problem.terms.shape[1] > 1:
-        # A vague constant hides wrong slopes. So the prior's drift is set against the least-squares one. They
-        # may differ by what the prior's own covariance allows, and besides by about the range of the scores.
+        # A vague prior on the constant can hide wrong slopes, so compare the prior's drift with the
+        # least-squares drift. They may differ by what the prior's covariance allows, plus about the range of
+        # the scores.
         scale = 3 / span / np.sqrt(len(problem))
         basis, factor = np.linalg.qr(problem.terms * scale)
         gap = basis.T @ residuals * scale

@@ -31,22 +31,23 @@ def sample_matrix(problem: Problem, model: Model) -> Floats:
     count = problem.size
     if count > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
-            f"This takes all samples at once, and {count:,} pass the limit of {MAX_GLOBAL_SAMPLES:,}. "
-            "Use Samples.subset."
+            f"This calculation uses all samples at once, and {count:,} samples exceed the limit of "
+            f"{MAX_GLOBAL_SAMPLES:,}. Select fewer with Samples.subset."
         )
     if not problem.is_alone:
         return joint_matrix(problem, model)
     matrix = covariance_matrix(model, problem.points, problem.points)
     matrix[np.diag_indices(count)] += model.nugget + problem.errors
     if lifted := problem.mean.terms_up_to(model.drift_degree):
-        # As in the engine: this makes a generalised covariance positive definite, and changes no contrast.
+        # As in the engine, this makes a generalised covariance positive definite without changing any
+        # contrast.
         polynomials = np.linalg.qr(problem.terms[:, :lifted])[0]
         matrix += 100 * count * np.abs(matrix).max() * polynomials @ polynomials.T
     return matrix
 
 
 def regression(problem: Problem, model: Model, column: int = 0) -> Regression:
-    require_alone(problem, "The regression on the drift, with its likelihood,")
+    require_alone(problem, "Computing the drift coefficients or the likelihood")
     (count, terms), matrix = problem.terms.shape, sample_matrix(problem, model)
     try:
         lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
@@ -60,7 +61,8 @@ def regression(problem: Problem, model: Model, column: int = 0) -> Regression:
     has_prior = problem.mean.prior is not None
     if terms and not has_prior and np.linalg.matrix_rank(problem.terms, tol=1e-9 * math.sqrt(count)) < terms:
         raise GeokrigeError(
-            "The samples cannot tell the drift terms apart. Leave out those that repeat others."
+            "The drift terms are linearly dependent at the samples. Leave out the terms that repeat the "
+            "information in others."
         )
     precision = problem.precision + drift.T @ drift
     covariance = np.linalg.inv(precision)

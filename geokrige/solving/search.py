@@ -20,22 +20,25 @@ MAX_SECTORS = 32
 
 @dataclass(frozen=True)
 class Search:
-    """A neighbourhood: the samples nearest to the target's centre, in the distance of an ellipsoid.
+    """A search neighbourhood, which decides the samples that are used to estimate each target.
 
-    Of samples at equal distance, the one with the lower x comes first, then the lower y, then the lower z.
+    Pass it as `search` to limit the number of neighbours, their distance, or their share per sector or group.
+    The search takes the samples nearest to the target's centre, with distances scaled by an ellipsoid. Among
+    samples at equal distance, the one with the lower x comes first, then the lower y, then the lower z.
 
     Attributes:
-        max_samples: The most neighbours, "all", or "auto". With "auto" and no other limit, all samples
-            are used by a fast method. With another limit, "auto" is a number that suits the data.
-        min_samples: A target with fewer neighbours is nodata.
-        radius: The farthest neighbour, measured along the major axis.
-        sectors: Equal sectors clockwise from the major axis, each giving at most max_samples / sectors
-            samples, rounded up. In 3D, 8 are the octants.
-        ranges: The ellipsoid's shape; only their ratios count, and one number is a circle. By default the
-            shape and angles are those of the model's structure with the largest partial sill.
-        angles: Its orientation, as for a structure.
-        max_per_group: The most neighbours from one of `Samples.groups`, such as a drillhole.
-        min_groups: A target whose neighbours come from fewer groups is nodata.
+        max_samples: The maximum number of neighbours, "all", or "auto". With "auto" and no other limit, a
+            fast method uses all samples. With another limit, "auto" chooses a number that suits the data.
+        min_samples: The minimum number of neighbours. A target with fewer gets nodata.
+        radius: The maximum distance to a neighbour, measured along the major axis.
+        sectors: The number of equal sectors, which run clockwise from the major axis. Each sector supplies
+            at most max_samples / sectors samples, rounded up. In 3D, 8 sectors are the octants.
+        ranges: The shape of the ellipsoid. Only the ratios of the ranges matter, and a single number gives
+            a circle. By default, the shape and angles come from the model's structure with the largest
+            partial sill.
+        angles: The orientation of the ellipsoid, as for a structure.
+        max_per_group: The maximum number of neighbours from one of `Samples.groups`, such as a drillhole.
+        min_groups: The minimum number of groups among the neighbours. A target with fewer gets nodata.
 
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
@@ -71,7 +74,7 @@ class Search:
                     )
         elif self.max_samples == "all" and self.sectors > 1:
             raise GeokrigeError(
-                f"Sectors share out a number of samples, so they do not go with "
+                "Sectors divide a fixed number of samples between them, so they cannot be combined with "
                 f"{option('max_samples', 'all')}. Give a number, such as {option('max_samples', 32)}."
             )
         if self.radius is not None:
@@ -83,17 +86,17 @@ class Search:
         if self.ranges is not None:
             checked["ranges"], checked["angles"] = checked_ellipsoid(self.ranges, self.angles)
         elif np.size(self.angles):
-            raise GeokrigeError("A search with angles needs ranges, which give the ellipse its shape.")
+            raise GeokrigeError("A search with angles also needs ranges, which give the ellipse its shape.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True)
 class PairedSearch(Search):
-    """For cokriging: each primary neighbour also brings the nearest sample of every secondary variable.
+    """A search for cokriging. Each primary neighbour adds its nearest sample of every secondary variable.
 
-    Without those, the nearest samples of a dense secondary variable all lie around the target. Nothing then
-    shows whether the variable is higher there than at the primary neighbours.
+    Without these samples, all neighbours from a dense secondary variable lie close to the target. Kriging
+    then cannot see whether that variable is higher at the target than at the primary neighbours.
     """
 
     paired: bool = field(default=True, init=False)
@@ -114,19 +117,19 @@ def takes_all(search: Search, count: int) -> bool:
 
 
 def search_matrix(search: Search) -> Floats:
-    """Takes a lag to the space in which the ellipsoid is a sphere with the major axis's radius."""
+    """Return the matrix that maps the search ellipsoid to a sphere with the radius of the major axis."""
     ranges = search.ranges or (1.0,)
     return scaling_matrix([length / ranges[0] for length in ranges], search.angles)
 
 
 def turned_search(search: Search, directions: Floats) -> Floats:
-    """`search_matrix` at each place of a turning anisotropy."""
+    """Return `search_matrix` at each location of a locally varying anisotropy."""
     ranges = search.ranges or (1.0,)
     return turned_scaling([length / ranges[0] for length in ranges], search.angles, directions)
 
 
 def describe_search(search: Search) -> dict[str, Any]:
-    """The settings, as JSON holds them."""
+    """Return the settings in a form that can be written as JSON."""
     return {
         name: list(value) if isinstance(value, tuple) else value for name, value in asdict(search).items()
     }
@@ -135,7 +138,7 @@ def describe_search(search: Search) -> dict[str, Any]:
 def within_limit(neighbours: int) -> int:
     if neighbours > MAX_GLOBAL_SAMPLES:
         raise GeokrigeError(
-            f"With {option('max_samples', 'all')}, a target could have {neighbours:,} neighbours, and the "
+            f"With {option('max_samples', 'all')}, a target could have {neighbours:,} neighbours, but the "
             f"limit is {MAX_GLOBAL_SAMPLES:,}. Give a number, such as {option('max_samples', 64)}."
         )
     return neighbours

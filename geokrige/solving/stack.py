@@ -28,9 +28,10 @@ from geokrige.targets.mask import Mask
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
-#: The model of values that are all equal. A model must have some variance, and this one rounds to none.
+#: The model for values that are all equal. A model must have some variance, so this one has a negligible
+#: amount.
 CONSTANT_MODEL = Model(1e-30)
-# The settings that are told for each band. The others are the same for all.
+# The settings that are reported for each band. The other settings are the same for all bands.
 _OF_A_BAND = (
     "samples_used",
     "samples_skipped",
@@ -48,7 +49,7 @@ class Stack:
     names: list[str]
     #: None for a band with too few samples.
     estimators: list[Estimator | None]
-    #: The places of all bands.
+    #: The sample locations of all bands.
     places: Samples
     #: The column of labels, or None if the bands are columns.
     by: str | None = None
@@ -58,7 +59,10 @@ class Stack:
 
     @cached_property
     def problems(self) -> list[Problem]:
-        """Those of constant bands come last, because they have neither the drift nor the transform."""
+        """The problems of the bands.
+
+        Constant bands come last, because they have no drift and no transform.
+        """
         ranked = sorted(
             filter(None, self.estimators), key=lambda estimator: estimator.model is CONSTANT_MODEL
         )
@@ -106,7 +110,7 @@ class Stack:
 
 
 class _Remembered:
-    """A drift function whose latest answer serves the next band too."""
+    """A drift function that caches its latest result, so that the next band can reuse it."""
 
     def __init__(self, function: Callable[[Floats], ArrayLike]) -> None:
         self.function, self.coords = function, np.empty(0)
@@ -119,10 +123,13 @@ class _Remembered:
 
 @dataclass(frozen=True)
 class StackAudit(Audit):
-    """It counts each cell of each band. Columns are judged apart, because their units differ."""
+    """An audit that counts each cell of each band.
+
+    Columns are checked separately, because their units differ.
+    """
 
     bands: int = 1
-    #: The name and the audit of each column; none for labels.
+    #: The name and the audit of each column. It is empty if the bands come from labels.
     columns: tuple[tuple[str, Audit], ...] = ()
 
     def masked(self, cells: int) -> Counter[str]:
@@ -158,7 +165,7 @@ class StackAudit(Audit):
 
 
 def summed_reports(reports: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Of what `Audit.report` returns."""
+    """Add up several results of `Audit.report`."""
     return {
         "statuses": dict(sum((Counter(one["statuses"]) for one in reports), Counter[str]())),
         "negative_estimates": sum(one["negative_estimates"] for one in reports),
@@ -170,7 +177,7 @@ class StackJob:
     """The layers of a grid's cells, with a leading axis for the bands.
 
     Attributes:
-        masks: For each band, what its own hull or greatest distance keeps, in the working CRS.
+        masks: For each band, the area within its own hull or maximum distance, in the working CRS.
     """
 
     stack: Stack

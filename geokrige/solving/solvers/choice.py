@@ -23,12 +23,12 @@ def best_solver(problem: Problem, model: Model, search: Search, labels: Integers
         return (LocalSolver if problem.is_local else CompiledSolver)(problem, model, search, labels)
     if problem.is_local:
         raise GeokrigeError(
-            "A turning anisotropy, a soft boundary or a limit on high grades needs a model that the compiled "
-            "engine can evaluate. Use a built-in family."
+            "A turning anisotropy, a soft boundary or a limit on high grades needs a model that the "
+            "compiled engine can evaluate. Use a built-in model family."
         )
     notify(
         "solver-slow",
-        "The model's correlation has corners or waves that the compiled engine cannot follow exactly, so the "
-        "slower NumPy solver is used.",
+        "The model's correlation function has corners or oscillations that the compiled engine cannot "
+        "evaluate exactly, so the slower NumPy solver is used.",
     )
     return PlainSolver(problem, model, search, labels)

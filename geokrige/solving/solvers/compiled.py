@@ -1,4 +1,4 @@
-"""The compiled solver: the problem and the model as the engine's arrays, and targets through its kernels."""
+"""The compiled solver. It converts the problem and the model to arrays, and calls the engine's kernels."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class CompiledSolver(Solver):
         self.is_global = labels is None and takes_everything(search, problem)
         if self.is_global:
             self.factor, self.group = kernels.factorise_all(self.system)
-            # One verdict for all targets: a trial target tells whether the system needs regularising.
+            # All targets share one system, so one trial target shows whether it needs regularising.
             trial = self._solve_first(point_targets(problem.points[:1]), problem.terms[:1].T[None])
             if trial.status[0] == Status.ILL_CONDITIONED:
                 del self.factor
@@ -69,7 +69,7 @@ class CompiledSolver(Solver):
         return build_tree(points, search_matrix(self.search))
 
     def with_search(self, search: Search) -> Solver:
-        # Sharing the trees spares building them again.
+        # Share the trees, to avoid building them again.
         other = object.__new__(type(self))
         vars(other).update(vars(self))
         Solver.__init__(other, self.problem, self.model, search, self.labels)
@@ -77,7 +77,10 @@ class CompiledSolver(Solver):
         return other
 
     def _rules(self) -> list[Rules]:
-        """For each variable. Only the primary one must have its least number of samples and groups."""
+        """Return the rules of each variable.
+
+        The minimum numbers of samples and groups apply only to the primary variable.
+        """
         search, most, none = self.search, self.most_of_each, np.empty(0, dtype=np.int64)
         quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else most
         groups = groups_of_all(self.problem) if uses_groups(search) else None
@@ -111,7 +114,8 @@ class CompiledSolver(Solver):
         )
         if self.problem.columns == 1:
             return solved
-        # The kernels carry one column of values. The weights serve any number, but only for one output.
+        # The kernels krige one column of values. The weights can be applied to any number of columns, but
+        # they are available for only one output at a time.
         by_node = (
             self._solve_first(targets.node(node), drift[[node]], weights=True) for node in range(len(drift))
         )
@@ -169,7 +173,7 @@ class CompiledSolver(Solver):
 
 
 class LocalSolver(CompiledSolver):
-    """For a problem whose ellipsoids turn from place to place, or whose samples have a reach of their own."""
+    """The solver for locally varying ellipsoids, or for samples that have their own maximum distance."""
 
     def _tree(self, points: Floats) -> Tree:
         if self.problem.turning is None:

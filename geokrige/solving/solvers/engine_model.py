@@ -23,7 +23,7 @@ from geokrige.model.model import Model, Structure, is_built_in, unit_structure
 from geokrige.model.structures import Exponential
 from geokrige.targets.targets import Targets
 
-# Further off than this, a table is not exact.
+# A table whose error exceeds this does not count as exact.
 _TABLE_ERROR = 1e-11
 _UPPER = np.triu_indices(3)
 
@@ -62,7 +62,10 @@ def engine_covariance(model: Model) -> Covariance:
 
 
 def is_tabulated_exactly(model: Model, coords: Floats) -> bool:
-    """Whether the engine's tables hold around these samples. A user's family may have corners or waves."""
+    """Whether the engine's tables are accurate at these samples' distances.
+
+    A user's family may have corners or oscillations that the tables cannot follow.
+    """
     # Targets lie beyond the samples too.
     span = 2 * float(np.linalg.norm(np.ptp(coords, axis=0)))
     for structure in model.structures:

@@ -28,8 +28,8 @@ from geokrige.solving.search import (
 )
 from geokrige.targets.targets import Targets
 
-# The condition number past which a system is regularised, and the share of its diagonal that is then
-# added. A generalised covariance is solved with a diagonal some hundred times its own size.
+# The condition number above which a system is regularised, and the share of its diagonal that is then added.
+# A generalised covariance is solved with a diagonal that is a few hundred times its own size.
 _WITH_SILL = 1e11, 1e-6
 
 _WITHOUT_SILL = 1e15, 1e-11
@@ -54,19 +54,21 @@ class Solved(NamedTuple):
     multipliers: Floats
     #: (targets, most): rows of the problem, padded with -1. It may be empty unless weights were asked for.
     neighbours: Integers
-    #: (targets, most), padded with 0. Likewise.
+    #: (targets, most), padded with 0. It may be empty unless weights were asked for.
     weights: Floats
-    #: Like `covariance`: the targets' own, if the model differs from target to target.
+    #: The targets' own covariances, in the layout of `covariance`. It is set only if the model differs
+    #: between targets.
     own: Floats | None = None
 
     def weighted(self, columns: Floats) -> Floats:
-        """(columns, targets): the weights applied to other values (samples, columns)."""
+        """Apply the weights to other values (samples, columns), and return (columns, targets)."""
         count, width = self.weights.shape
         rows = self.weights.ravel(), np.maximum(self.neighbours, 0).ravel(), np.arange(count + 1) * width
         return (sparse.csr_array(rows, shape=(count, len(columns))) @ columns).T
 
 
-#: From targets and their drift for one output, to predictions (columns, targets) and statuses.
+#: A function that takes targets and their drift for one output, and returns predictions (columns, targets)
+#: and statuses.
 Predictor = Callable[[Targets, Floats], tuple[Floats, NDArray[np.uint8]]]
 
 
@@ -74,11 +76,11 @@ class Solver(ABC):
     """Solves the kriging system of any targets. Threads can share one.
 
     Args:
-        search: It must leave nothing to choose.
-        labels: One for each measurement. A target does not use the label that it has as `hidden`.
+        search: A search with every setting chosen.
+        labels: A label for each measurement. A target skips the measurements that have its `hidden` label.
     """
 
-    #: Whether it solves each target's system to rounding, and can give its weights.
+    #: Whether it solves each target's system to rounding accuracy, and can give its weights.
     is_exact = True
 
     def __init__(
@@ -86,7 +88,7 @@ class Solver(ABC):
     ) -> None:
         if uses_groups(search) and problem.groups is None:
             raise GeokrigeError(
-                "The search counts groups, but the samples have none. Name their column with "
+                "The search uses groups, but the samples have none. Name the group column with "
                 f"{option('group')}."
             )
         self.problem, self.model, self.search, self.labels = problem, model, search, labels
@@ -96,14 +98,14 @@ class Solver(ABC):
                 scaling = search_matrix(search).T
                 each = [_most_within(one.points @ scaling, search.radius) for one in problem.variables]
             within_limit(sum(each))
-        #: The most neighbours that the search takes of one variable, and that a target can have in all.
+        #: The maximum number of neighbours from one variable, and from all variables together.
         self.most_of_each, self.most = max(each), sum(each)
         if isinstance(search, PairedSearch):
             self.most += each[0] * len(problem.secondaries)
 
     @cached_property
     def companions(self) -> Integers:
-        """(samples, secondaries) under a `PairedSearch`: the row of each variable's nearest measurement."""
+        """For a `PairedSearch`, the row of each variable's nearest sample, as (samples, secondaries)."""
         if not isinstance(self.search, PairedSearch) or not self.problem.secondaries:
             return np.empty((0, 0), dtype=np.int64)
         problem, scaling = self.problem, search_matrix(self.search).T
@@ -122,7 +124,10 @@ class Solver(ABC):
         """
 
     def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
-        """What kriges other values (samples, columns) in place of the residuals, without variances."""
+        """Return a function that kriges other values (samples, columns) instead of the residuals.
+
+        It computes no variances.
+        """
         return partial(_weighted, self, columns)
 
     def with_search(self, search: Search) -> Solver:
@@ -130,7 +135,7 @@ class Solver(ABC):
         return type(self)(self.problem, self.model, search, self.labels)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A Dask worker builds its own tree or factor, which is far more than the samples to send.
+        # A Dask worker builds its own tree or factor, because these are much larger to send than the samples.
         return type(self), (self.problem, self.model, self.search, self.labels)
 
 
@@ -142,7 +147,7 @@ def _weighted(
 
 
 def _most_within(points: Floats, radius: float) -> int:
-    """An upper bound on the points in any ball: one fits in two cells along each axis."""
+    """Return an upper bound on the number of points in any ball. A ball fits in two cells along each axis."""
     cells = np.floor((points - points.min(axis=0)) / (2.001 * radius))
     _, counts = np.unique(cells, axis=0, return_counts=True)
     return int(np.sort(counts)[-(2 ** int(cells.any(axis=0).sum())) :].sum())

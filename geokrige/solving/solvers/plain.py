@@ -69,7 +69,7 @@ class PlainSolver(Solver):
     def _covariances(
         self, first: tuple[Floats, Integers], second: tuple[Floats, Integers], with_nugget: bool
     ) -> Floats:
-        """Between two sets of points, each with their variables."""
+        """Return the covariances between two sets of points. Each set is given with its variables."""
         lags = (first[0][:, None] - second[0])[..., : self.problem.dimension]
         nugget, *sills = self.rows.sills[:, first[1][:, None], second[1]]
         matrix = with_nugget * nugget * (np.linalg.norm(lags, axis=-1) <= self.problem.coincident)

@@ -1,6 +1,7 @@
-"""Solvers for bands that have their samples at much the same places, and models of one shape.
+"""Solvers for bands that have mostly the same sample locations, and models with the same shape.
 
-The dear part is the covariances between those places and the targets. They are computed once for all bands.
+The expensive part is the covariances between those locations and the targets. They are computed once for all
+bands.
 """
 
 from __future__ import annotations
@@ -27,18 +28,22 @@ from geokrige.solving.solvers.engine_model import batches_of, engine_covariance,
 from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.targets import Targets
 
-#: Of more places, the default is the fast solver, which this one would not beat.
+#: With more locations than this, the default is the fast solver, and sharing would not be faster.
 MOST_SHARED_PLACES = 1500
-# The factors of all bands may take this many numbers.
+# The factors of all bands may hold at most this many numbers.
 _MOST_NUMBERS = 50_000_000
-# A drift term that the others explain to this share is left to the exact solver, which reports it.
+# If the other terms explain all but this share of a drift term, the band goes to the exact solver, which
+# reports the problem.
 _REDUNDANT = 1e-7
-# With a larger trace of its inverse, K of all places would cost the variance too many digits.
+# If the trace of K⁻¹ of all locations exceeds this, the variance would lose too many digits.
 _SAFE_TRACE = 1e6
 
 
 class AtTargets(NamedTuple):
-    """Under a model of sill 1. The first axis runs over patches, and the last over their targets."""
+    """Covariances for a model of sill 1.
+
+    The first axis runs over patches, and the last over their targets.
+    """
 
     #: (patches, places, targets): c, and K⁻¹c if K of all places has a safe inverse.
     covariances: Floats
@@ -49,7 +54,10 @@ class AtTargets(NamedTuple):
 
 
 class SharedCovariances:
-    """Those between all places and the latest targets of each thread. `coincident` is as in `Problem`."""
+    """The covariances between all locations and each thread's latest targets.
+
+    `coincident` is as in `Problem`.
+    """
 
     def __init__(self, shape: Model, places: Floats, coincident: float) -> None:
         self.shape, self.places, self.coincident = shape, np.ascontiguousarray(places), coincident
@@ -77,7 +85,7 @@ class SharedCovariances:
     def _computed(self, targets: Targets) -> AtTargets:
         every, patches = np.arange(len(self.places)), len(targets) // PATCH_TARGETS
         sums = np.zeros((len(targets) // LANES, len(every), LANES))
-        # A target without a place gets its status elsewhere.
+        # A target without valid coordinates gets its status elsewhere.
         nodes = np.nan_to_num(targets.node_positions(), posinf=0.0, neginf=0.0)
         for node in range(nodes.shape[1]):
             cross_covariances(self.covariance, self.places, every, to_lanes(nodes[:, node]), sums)
@@ -109,7 +117,7 @@ def _inverse_factor(matrix: Floats) -> Floats:
 
 
 class SharingSolver(Solver):
-    """All samples, exactly, for whole patches of a grid's cells. It raises LinAlgError where it is unsafe.
+    """Kriges whole patches of a grid exactly, from all samples. It raises LinAlgError if it is inaccurate.
 
     With W = K⁻¹ of all places, a band that lacks the places M has c'K⁻¹c = c'Wc − (Wc)ₘ' Wₘₘ⁻¹ (Wc)ₘ.
     That is the cheaper way for a band that has most of the places.
@@ -131,7 +139,7 @@ class SharingSolver(Solver):
             raise np.linalg.LinAlgError
         self.root = np.linalg.inv(lower)
         self.coefficients = self.root.T @ self.root @ drift.T @ values
-        #: Takes the shared covariances to the kriged residual, and to F'K⁻¹c.
+        #: This matrix maps the shared covariances to the kriged residual, and to F'K⁻¹c.
         self.readings = np.zeros((1 + len(precision), len(shared.places)))
         self.readings[:, rows] = sill * np.vstack([values - drift @ self.coefficients, drift.T]) @ inverse
         self.lacking: Indices | None = None
@@ -146,9 +154,9 @@ class SharingSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not multipliers, "it serves no transform"  # nosec B101
-        assert not weights, "it gives no weights"  # nosec B101
-        # Each patch is a matrix product of its own, so its bits do not depend on the others.
+        assert not multipliers, "this solver does not support transforms"  # nosec B101
+        assert not weights, "this solver cannot give weights"  # nosec B101
+        # Each patch has its own matrix product, so its rounding does not depend on other patches.
         shared, terms = self.shared.at(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
         wanted = terms.reshape(len(terms), len(shared.own), PATCH_TARGETS).transpose(1, 0, 2).copy()
         read = self.readings @ shared.covariances
@@ -177,7 +185,10 @@ def _squares(columns: Floats) -> Floats:
 def sharing_solvers(
     problems: Sequence[Problem], models: Sequence[Model], search: Search
 ) -> list[Solver | None]:
-    """For bands whose models differ only by a factor. None stands where a band needs a solver of its own."""
+    """Return solvers for bands whose models differ only by a factor.
+
+    The entry is None for a band that needs its own solver.
+    """
     places, rows = np.unique(np.vstack([problem.points for problem in problems]), axis=0, return_inverse=True)
     model, sizes, solvers = models[0], np.array(list(map(len, problems))), list[Solver | None]()
     is_worth_it = (

@@ -22,7 +22,7 @@ from geokrige.targets.targets import Targets
 
 
 class SlopeSolver(Solver):
-    """It takes no transform, so a target has one output."""
+    """This solver does not support transforms, so a target has one output."""
 
     def __init__(
         self, problem: Problem, model: Model, search: Search, labels: Integers | None = None
@@ -43,7 +43,7 @@ class SlopeSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not weights, "a slope is no sample, so it has no place among the weights"  # nosec B101
+        assert not weights, "weights are not available when there are slopes"  # nosec B101
         count, terms = len(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
         prediction, variance, none = np.zeros((1, 1, count)), np.zeros((1, count)), np.empty((count, 0))
         status = np.where(
@@ -54,7 +54,7 @@ class SlopeSolver(Solver):
         )
         batches = batches_of(engine_covariance(self.model), targets, drift)
         own = from_lanes(np.broadcast_to(batches.own, (len(batches.centres), 1, LANES)), count)[0]
-        # Each patch is solved alone, so its bits do not depend on the others.
+        # Each patch is solved separately, so its rounding does not depend on other patches.
         for patch in in_patches(count):
             whitened = linalg.solve_triangular(self.lower, self._covariances(targets.take(patch)), lower=True)
             left = terms[:, patch] - self.drift.T @ whitened
@@ -66,9 +66,9 @@ class SlopeSolver(Solver):
         )
 
     def _covariances(self, targets: Targets) -> Floats:
-        """(measurements, targets)"""
+        """Return the covariances (measurements, targets)."""
         problem, found = self.problem, np.zeros((self.problem.size, len(targets)))
-        # A target without a place gets its status elsewhere.
+        # A target without valid coordinates gets its status elsewhere.
         nodes = np.where(targets.status == 0, targets.node_positions(), 0.0).transpose(1, 2, 0)
         slopes = self.rows.points[len(problem) :], self.rows.directions
         for share, node in zip(targets.weights, nodes, strict=True):

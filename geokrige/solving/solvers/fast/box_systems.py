@@ -20,11 +20,11 @@ _IN_A_LARGE_SYSTEM = 1024
 
 
 class Footprint(NamedTuple):
-    """What the targets of a job look like. It is the same for all its tiles."""
+    """The size and shape of a job's targets. They are the same for all its tiles."""
 
     #: How far nodes lie from their centre in the plane.
     radius: float = 0.0
-    #: Nodes that stand for theirs.
+    #: A few nodes that represent a target's own nodes.
     offsets: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
 
 
@@ -42,7 +42,7 @@ class BoxSystems:
 
     def large(self, region: Floats, radius: float = 0.0) -> Local:
         if not self.has_regions:
-            # One system of all samples serves every region.
+            # One system of all samples is used for every region.
             return self._large.get(None, partial(self.systems.around, np.zeros((1, 4)), 0.0))
         focus = surroundings(region[None], radius)
         return self._large.get(focus.tobytes(), partial(self.systems.around, focus, 0.0, _IN_A_LARGE_SYSTEM))

@@ -1,6 +1,6 @@
 """Two charts that cover the sphere. In each, the variance is found as in a plane.
 
-A chart only decides which samples count as near. All covariances are those of chords.
+A chart only decides which samples count as near. All covariances use chord distances.
 """
 
 from __future__ import annotations
@@ -11,19 +11,20 @@ import numpy as np
 
 from geokrige.arrays import Flags, Floats
 
-# A chart is stereographic, but its radius levels off at this, so that the far pole has a place too.
+# A chart is stereographic, but its radius levels off at this value, so that the opposite pole also has a
+# finite position.
 _RADIUS = 4.0
 # The charts overlap between these sines of the latitude.
 _OVERLAP = 0.1
 
 
 class Chart(NamedTuple):
-    #: (3, 3): takes a point to the unit sphere, with the chart's middle at z = 1.
+    #: (3, 3): maps a point to the unit sphere, with the chart's centre at z = 1.
     turn: Floats
 
     @classmethod
     def pair(cls, points: Floats, radii: Floats) -> tuple[Chart, Chart]:
-        """One around the samples, and one around the opposite side."""
+        """Return one chart centred on the samples, and one centred on the opposite side of the sphere."""
         middle = (points / radii).mean(axis=0) + np.array([0, 0, 1e-9])
         frame = np.linalg.svd(middle[None])[2][::-1]
         frame = frame * np.sign(frame[2] @ middle)
@@ -31,7 +32,7 @@ class Chart(NamedTuple):
 
     @property
     def matrix(self) -> Floats:
-        """Its largest scale where it serves."""
+        """The chart's largest scale in the area where it is used."""
         return np.eye(2) * np.linalg.norm(self.turn[0]) / (1 - _OVERLAP)
 
     def _on_unit_sphere(self, positions: Floats) -> Floats:
@@ -50,7 +51,10 @@ class Chart(NamedTuple):
         return np.linalg.solve(self.turn, (np.hstack([2 * plain, 1 - square]) / (1 + square)).T).T
 
     def weight(self, positions: Floats) -> Floats:
-        """Its share in the variance at positions (3, n). Those of the two charts add up to 1."""
+        """Return the chart's weight in the variance at positions (3, n).
+
+        The two charts' weights add up to 1.
+        """
         t = np.clip(self._on_unit_sphere(positions)[2] / (2 * _OVERLAP) + 0.5, 0.0, 1.0)
         return t**3 * (t * (6 * t - 15) + 10)
 

@@ -16,20 +16,22 @@ from geokrige.solving.solvers.fast.local_systems import LARGEST, Local
 from geokrige.solving.solvers.fast.quadtree import Boxes, across, leaves, surroundings
 from geokrige.targets.targets import node_fractions
 
-# A box has at most this many samples around it. Finer clusters make systems dearer, and then allow more.
+# A box has at most this many samples around it. Finer clusters make each system more expensive, so the limit
+# is then raised.
 _NEAR_SAMPLES, _MOST_NEAR_SAMPLES = 48, 160
 
 #: The coarseness starts at 1, and two steps halve it.
 _LAST_STEP = 10
 
-# A better system may change the standard error at the probes by these shares: on average, and at most. If no
-# better one can be had, the last share is enough.
+# The standard error at the probes may differ from that of a better system by these shares: the first on
+# average, and the second at most. If the system cannot be refined further, the third share is accepted.
 _MEAN_CHANGE, _MOST_CHANGE, _LAST_CHANGE = 0.005, 0.03, 0.07
 
-# In a gap the variance is flat, so a hillshade shows errors far below those. There a better system may change
-# the slope of the standard error by this share, in half of the boxes. Nearly level boxes would rule a mean.
+# In a gap the variance is flat, so a hillshade shows much smaller errors than those. There, the slope of the
+# standard error may differ from that of a better system by this share. We take the median over the boxes,
+# because nearly flat boxes would dominate a mean.
 _SLOPE_CHANGE = 0.01
-# A standard error that changes by less than this share between two test places is level.
+# A standard error that changes by less than this share between two test points counts as flat.
 _LEVEL = 1e-4
 _PROBES = 16
 _TOO_MANY = "its variance depends on too many samples"
@@ -39,7 +41,10 @@ _TESTS = 1.7 * node_fractions((_SIDE, _SIDE))
 
 
 class Coarseness(NamedTuple):
-    """A cluster's size over its distance from a box, for boxes among the samples and for open ones."""
+    """The allowed ratio of a cluster's size to its distance from a box.
+
+    There is one value for boxes among the samples, and one for open boxes, which lie in gaps or at the edge.
+    """
 
     among: float
     open: float
@@ -51,19 +56,19 @@ class Coarseness(NamedTuple):
 
 
 class _Changes(NamedTuple):
-    """By what shares a better system changes the standard errors in a box, and their slope."""
+    """The relative changes that a better system makes to the standard errors in a box, and to their slope."""
 
     values: Floats
     slope: float
-    #: The points in the box's own system.
+    #: The number of points in the box's own system.
     size: int
 
 
 def tested_coarseness(source: BoxSystems) -> Coarseness:
-    """The largest coarseness that keeps the tolerance at some probes."""
+    """Return the largest coarseness that meets the tolerance at some probes."""
     places, generator = source.systems.places, np.random.default_rng(0)
     first, second = places[generator.integers(len(places), size=(2, 4 * _PROBES))]
-    # Places between two samples fall into gaps as often as these are large.
+    # Points between two random samples fall in a gap more often if the gap is large.
     probes = np.vstack([first, first + (second - first) * generator.random((len(first), 1))])
     probes = probes[source.plane.serves(probes)]
     among = _coarsest(source, probes, None)
@@ -78,7 +83,7 @@ def tested_coarseness(source: BoxSystems) -> Coarseness:
 
 
 def _require_large_enough(source: BoxSystems, boxes: Boxes) -> None:
-    """Where far samples matter much, the large systems are tested too, against ones of twice the size."""
+    """Test the large systems against systems of twice the size. This is needed if distant samples matter."""
     chosen = np.flatnonzero(boxes.is_open)
     for index in chosen[:: len(chosen) // 4 + 1]:
         large = source.large(boxes.regions[index])
@@ -89,7 +94,7 @@ def _require_large_enough(source: BoxSystems, boxes: Boxes) -> None:
 
 
 def _coarsest(source: BoxSystems, probes: Floats, among: float | None) -> float:
-    """The coarseness for the probes' boxes among the samples, or if that is known, for the open ones."""
+    """Find the coarseness for the probes' boxes among the samples or, if `among` is given, for open boxes."""
     step = 0 if among is None else 2
     while True:
         coarseness = 2 ** (-step / 2)

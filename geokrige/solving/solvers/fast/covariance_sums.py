@@ -32,14 +32,15 @@ from geokrige.solving.solvers.engine_model import engine_covariance
 
 # The quadtree reaches this many extents beyond the samples, and has 2^10 extents along a side.
 _BEYOND, _SIDE = 341, 1024
-# The boxes whose error is measured, in extents; and the gaps to a point, in sides of the box.
+# The sizes of the boxes whose error is measured, in extents. Then the distances from a box to a source, in
+# sides of the box.
 _SIZES = _SIDE * 2.0 ** (-np.arange(2 * DEPTH + 1) / 2)
 _GAPS = np.append(0.0, 2.0 ** (np.arange(-16, 33) / 4))
 _TESTS = np.cos(np.pi * np.arange(LANES + 1) / LANES)
 
 
 class Plane(NamedTuple):
-    """The plane in which a structure is round and has a range of 1. The samples start at 0 in it."""
+    """The plane in which a structure is isotropic with a range of 1. The lowest sample coordinates are 0."""
 
     matrix: Floats
     origin: Floats
@@ -56,18 +57,21 @@ class Plane(NamedTuple):
         return plane._replace(shift=plane.place(coords.T).min(axis=1))
 
     def position(self, places: Floats) -> Floats:
-        """Where places (n, 2) of the plane lie."""
+        """Convert places (n, 2) in the plane back to the original coordinates."""
         return np.linalg.solve(self.matrix, (places + self.shift).T).T + self.origin
 
     def weight(self, positions: Floats) -> Floats:
-        """A plane serves everywhere, unlike a `Chart`."""
+        """A plane has weight 1 everywhere, unlike a `Chart`."""
         return np.ones(positions.shape[1])
 
     def serves(self, places: Floats) -> Flags:
         return np.ones(len(places), dtype=bool)
 
     def place(self, positions: Floats) -> Floats:
-        """(2, ...) from positions (2 or 3, ...). The bits of a matrix product would depend on the sizes."""
+        """Convert positions (2 or 3, ...) to places (2, ...) in the plane.
+
+        We avoid a matrix product, because its rounding would depend on the sizes of the arrays.
+        """
         x, y = positions[0] - self.origin[0], positions[1] - self.origin[1]
         return np.array(
             [a * x + b * y - shift for (a, b), shift in zip(self.matrix, self.shift, strict=True)]
@@ -107,7 +111,7 @@ class StructureSum:
         )
 
     def allow(self, error: float) -> None:
-        """Set how far each covariance may be off."""
+        """Set the allowed error of each covariance."""
         error, sources = error / self.structure.partial_sill, self.sources
         sizes = _SIZES * sources.side / _SIDE
         polynomial, gaps = self.structure.polynomial, np.outer(sizes, _GAPS)
@@ -119,7 +123,7 @@ class StructureSum:
         )
         distances = np.geomspace(1e-2, 1e6, 400)
         if polynomial:
-            # A polynomial ends in a corner at the range, which only small boxes may straddle.
+            # A polynomial structure has a kink at its range. Only small boxes may straddle it.
             across = np.maximum(1 - np.outer(sizes, np.linspace(0.1, 0.9, 5)), 0)
             limits[
                 (_interpolation_errors(self.structure.correlation, sizes, across) > error).any(axis=1), 1
@@ -174,12 +178,15 @@ class StructureSum:
 
 
 def _interpolation_errors(function: Callable[[Floats], Floats], sizes: Floats, gaps: Floats) -> Floats:
-    """(sizes, gaps): the error along a side of a box that points at a source, faces it, or ends beside it."""
+    """Return the interpolation error (sizes, gaps) along one side of a box.
+
+    It is the largest of three cases: the side points at the source, faces it, or ends beside it.
+    """
     along, gaps = sizes[:, None, None] * (np.append(NODES, _TESTS) + 1) / 2, gaps[..., None]
     middle = sizes[:, None, None] / 2
     values = function(np.array([gaps + along, np.hypot(gaps, along - middle), np.hypot(gaps, along)]))
     interpolated = values[..., :LANES] @ (np.vander(_TESTS, LANES, increasing=True) @ TO_POWERS).T
-    # What is only rounding would be no smaller in a direct sum.
+    # Ignore rounding errors, because a direct sum would have them too.
     errors = np.abs(interpolated - values[..., LANES:]) - 1e-14 * np.abs(values).max(axis=-1, keepdims=True)
     return errors.max(axis=(0, -1))
 
@@ -201,7 +208,8 @@ class CovarianceSums:
     def at(self, spread: list[Floats], positions: Floats, area: float = 0.0) -> Floats:
         """The sums at positions (2 or 3, n).
 
-        For the positions of a grid, `area` is that of one. Then a sum's bits do not depend on the others.
+        For positions on a grid, `area` is the area per position. Each sum is then bit-identical whichever
+        other positions are computed with it.
         """
         parts = (part.at(own, positions, area) for part, own in zip(self.parts, spread, strict=True))
         return sum(parts, np.zeros(positions.shape[1]))
@@ -213,7 +221,8 @@ class CovarianceSums:
     def at_samples(self, weights: Floats) -> Floats:
         sums = np.zeros(len(weights))
         for part in self.parts:
-            # The length depends on nothing but the samples, so the number of threads changes no bit.
+            # The length depends only on the samples, so the result is bit-identical for any number of
+            # threads.
             length = max(2048, 1 << max(len(weights).bit_length() - 6, 0))
             runs = [part.order[start : start + length] for start in range(0, len(weights), length)]
             work = partial(part.at, part.spread(weights), area=0.0)

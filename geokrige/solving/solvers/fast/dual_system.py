@@ -1,4 +1,4 @@
-"""The one system behind a whole map: Ka + Fb = z and F'a = Qb. The prediction is then c'a + f'b."""
+"""The dual kriging system of a whole map: Ka + Fb = z and F'a = Qb. The prediction is c'a + f'b."""
 
 from __future__ import annotations
 
@@ -21,15 +21,15 @@ from geokrige.solving.solvers.interface import regularisation
 Sums = CovarianceSums | SphereSums
 
 _MOST_STEPS = 600
-# Errors are aimed at these shares of a small standard error: that of the sums, and that of the iteration.
+# The target errors of the sums and of the iteration, as shares of a small standard error.
 _SUM_ERROR, _ITERATION_ERROR = 0.003, 0.002
-# The check by exact sums allows this share.
+# The final check with exact sums allows an error of this share.
 _CHECKED_ERROR = 0.02
 _PROBES = 256
 
 
 class OutOfTolerance(Exception):
-    """The fast method cannot vouch for its result. The text says why."""
+    """The fast method cannot guarantee its tolerance. The message says why."""
 
 
 class Dual(NamedTuple):
@@ -39,16 +39,16 @@ class Dual(NamedTuple):
     weights: Floats
     #: (columns, terms): b.
     coefficients: Floats
-    #: How far each covariance in a sum may be off.
+    #: The allowed error of each covariance in a sum.
     error: float
 
 
 class DualSystem:
-    """Preconditioned conjugate gradients that keep to the drift's constraint.
+    """Preconditioned conjugate gradients that preserve the drift constraint.
 
     Args:
-        terms: Independent drift terms, of which those that the model needs come first.
-        places: (axes, samples), none negative: where distances tell which samples are near.
+        terms: Linearly independent drift terms. Those that the model requires come first.
+        places: (axes, samples): non-negative coordinates that are used to find nearby samples.
     """
 
     def __init__(
@@ -65,13 +65,13 @@ class DualSystem:
             self.noise = self.noise + jitter * model.total_sill
             self.factor = inverse_factor(model, problem.points, self.noise, neighbours)
         if not (self.factor.variances > 0).all():
-            raise OutOfTolerance("the model is too smooth for samples this close")
-        # Many samples together know the field far better than a few neighbours do.
+            raise OutOfTolerance("the model is too smooth for samples that are so close together")
+        # All samples together determine the field much more precisely than a few neighbours do.
         smooth = np.maximum(self.factor.variances - self.noise, 1e-4 * self.factor.variances)
         self.small_error = math.sqrt(np.quantile(smooth, 0.1) / 10)
 
     def _trace(self) -> float:
-        """About the trace of K⁻¹."""
+        """Return an approximation of the trace of K⁻¹."""
         weights = self.factor.weights
         with np.errstate(all="ignore"):
             return float(np.sum((1 + np.einsum("ij,ij->i", weights, weights)) / self.factor.variances))
@@ -95,7 +95,10 @@ class DualSystem:
         return Dual(np.array([a for a, _ in solutions]), np.array([b for _, b in solutions]), error)
 
     def drift_precision(self, intrinsic: int) -> Floats:
-        """Q + F'K⁻¹F for the terms beyond the first few, once those are estimated. Call `solve` first."""
+        """Return Q + F'K⁻¹F for the terms after the first `intrinsic`, once those are eliminated.
+
+        Call `solve` first.
+        """
         needed, others, none = (
             self.terms[:, :intrinsic],
             self.terms[:, intrinsic:],
@@ -104,7 +107,8 @@ class DualSystem:
         if not others.size:
             return np.zeros((0, 0))
         guess = self._preconditioner(needed, none)
-        # In this basis the matrix is near the identity, so a few digits serve in every direction.
+        # In this basis the matrix is near the identity, so a few correct digits are enough in every
+        # direction.
         sizes, directions = np.linalg.eigh(np.array([guess(column)[0] for column in others.T]) @ others)
         sizes = np.maximum(sizes, 1e-14 * sizes[-1])
         basis = others @ (directions / np.sqrt(sizes))
@@ -118,7 +122,7 @@ class DualSystem:
         return root @ (found + found.T) / 2 @ root.T + self.precision[intrinsic:, intrinsic:]
 
     def _preconditioner(self, terms: Floats, precision: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """The solution of the system with the approximate inverse in place of K⁻¹."""
+        """Return a function that solves the system with the approximate inverse in place of K⁻¹."""
         weighted = np.array([times_inverse(self.factor, term) for term in terms.T]).reshape(terms.T.shape)
         spread = np.linalg.inv(precision + weighted @ terms)
 
@@ -148,13 +152,13 @@ class DualSystem:
         for _ in range(_MOST_STEPS):
             step, its_slope = solve(residual)
             if not has_prior:
-                # A free drift takes up its part of the residual at once.
+                # Without a prior, the drift absorbs its part of the residual immediately.
                 coefficients, residual, its_slope = (
                     coefficients + its_slope,
                     residual - terms @ its_slope,
                     0 * its_slope,
                 )
-                # Rounding must not lead the weights away from F'a = 0.
+                # Project the step, so that rounding errors do not accumulate in the constraint F'a = 0.
                 step -= basis @ (basis.T @ step)
             size = float(residual @ step)
             first = first or size
@@ -179,7 +183,10 @@ class DualSystem:
         raise OutOfTolerance("its equations are too close to singular")
 
     def _misfit(self, residual: Floats, rows: Indices | slice = slice(None)) -> float:
-        """The residual in small standard errors. A noisy sample passes only a part of its own to the map."""
+        """Return the RMS residual in units of `small_error`.
+
+        A noisy sample counts less, because only a part of its residual reaches the map.
+        """
         return math.sqrt(np.mean(residual**2 / (self.small_error**2 + self.noise[rows])))
 
     def _check(self, values: Floats, weights: Floats, coefficients: Floats) -> None:

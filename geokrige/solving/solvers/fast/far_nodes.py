@@ -1,4 +1,4 @@
-"""Seen from far, a block's covariance depends only on the mean and the spread of its nodes."""
+"""At a large distance, a block's covariance depends only on the mean and the spread of its nodes."""
 
 from __future__ import annotations
 
@@ -14,13 +14,17 @@ from geokrige.model.model import Model
 from geokrige.targets.targets import Targets
 
 NO_FAR_NODES = FarNodes(np.empty((4, 3, LANES)), np.empty((4, LANES)), np.empty(0))
-# From this many radii of the block on, four nodes are right to about 1e-5 of the change across it.
+# Beyond this many block radii, the error of four nodes is about 1e-5 of the change in covariance across the
+# block.
 _RADII = 5.0
 _SIGNS = np.array([[-1.0, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
 
 
 def four_nodes(nodes: Floats) -> Floats:
-    """(4, 2): places with the same moments up to the third as nodes (n, 2) that are symmetric about 0."""
+    """Return four points (4, 2) with the same moments as `nodes`, up to the third.
+
+    The nodes (n, 2) must be symmetric about 0.
+    """
     (xx, xy), (_, yy) = nodes.T @ nodes / len(nodes)
     if not xx:
         return _SIGNS * (0.0, math.sqrt(yy))
@@ -30,7 +34,7 @@ def four_nodes(nodes: Floats) -> Floats:
 
 
 def far_nodes(model: Model, targets: Targets, outputs: int) -> FarNodes:
-    """For the mean of equal blocks in the plane. Other targets keep all their nodes."""
+    """Return four far nodes for the means of identical 2D blocks. Other targets keep all their nodes."""
     nodes = targets.offsets[:, :2, 0]
     if (
         outputs > 1

@@ -18,12 +18,14 @@ from geokrige.targets.targets import Targets
 
 # A patch is smooth if no sample is within this many of its radii from its middle.
 _RADII = 2.5
-# A polynomial structure ends in a corner at its range. Only a patch of this radius, in ranges, may cross it.
+# A polynomial structure has a kink at its range. A patch may cross it only if its radius, in ranges, is at
+# most this.
 _SMALL_RADIUS = 0.1
 # The outer probes lie on the edges of the patch, so that two such patches meet without a step.
 _PLACES = -np.cos(np.pi * np.arange(5) / 4)
 _PROBES = len(_PLACES) ** 2
-# A batch of the engine then holds probes of one patch only, so no bit depends on the other patches.
+# With padding, each batch holds the probes of only one patch, so its rounding does not depend on other
+# patches.
 _PADDED = -(-_PROBES // LANES) * LANES
 
 
@@ -42,7 +44,7 @@ def _layout() -> tuple[Floats, Floats, Floats]:
 
 
 class FarPatches:
-    """Each structure has its own idea of what is far."""
+    """Finds the patches that are far from all samples. Distance is measured separately for each structure."""
 
     def __init__(self, model: Model, coords: Floats) -> None:
         self.scalings = [scaling_matrix(part.ranges, part.angles)[:2, :2] for part in model.structures]
@@ -53,13 +55,16 @@ class FarPatches:
         ]
 
     def among(self, targets: Targets) -> Flags:
-        """Which patches of a grid's cells are smooth. Empty if the targets are no whole, regular patches."""
+        """Flag the patches of a grid that are smooth.
+
+        The result is empty unless the targets are whole, regular patches.
+        """
         edges = targets.cell_edges
         if edges is None or len(targets) % PATCH_TARGETS or targets.offsets.shape[-1] > 1:
             return np.zeros(0, dtype=bool)
         centres = targets.centres[:2].T.reshape(-1, PATCH_TARGETS, 2)
         tested = [PATCH_TARGETS // 3, 2 * PATCH_TARGETS // 3, -1]
-        # The cells of a reprojected grid are no parallelograms.
+        # The cells of a reprojected grid are not parallelograms.
         misfit = np.abs(centres[:, tested] - centres[:, :1] - _layout()[0][tested] @ edges).max(axis=(1, 2))
         is_far = misfit <= 1e-6 * np.abs(edges).max()
         is_far &= (targets.status == 0).reshape(-1, PATCH_TARGETS).any(axis=1)
@@ -86,9 +91,9 @@ def probes_of(targets: Targets, patches: Indices) -> Targets:
 
 
 def at_cells(values: Floats) -> Floats:
-    """From values (..., probes) to (..., patches, cells).
+    """Interpolate values (..., probes) to (..., patches, cells).
 
-    Each patch is a product of its own, for the same bits.
+    Each patch has its own matrix product, so that its rounding does not depend on other patches.
     """
     by_patch = values.reshape(-1, values.shape[-1] // _PADDED, _PADDED)[..., :_PROBES].transpose(1, 0, 2)
     found = np.ascontiguousarray(by_patch) @ _layout()[2]

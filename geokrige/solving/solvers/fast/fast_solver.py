@@ -1,4 +1,4 @@
-"""The solver behind the default map: the prediction from one global system, the variance from local ones."""
+"""The default solver. The prediction comes from one global system, and the variance from local systems."""
 
 from __future__ import annotations
 
@@ -29,12 +29,12 @@ from geokrige.solving.solvers.interface import Predictor, Solved, Solver
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, located
 
-# A drift term that the others explain to this share is left out.
+# A drift term is left out if the other terms explain all but this share of it.
 _REDUNDANT = 1e-9
 
 
 class FastSolver(Solver):
-    """It raises `OutOfTolerance` if it cannot vouch for its results."""
+    """Kriges from all samples. It raises `OutOfTolerance` if it cannot guarantee its tolerance."""
 
     is_exact = False
 
@@ -49,7 +49,7 @@ class FastSolver(Solver):
             else [_shared_plane(model, problem.coords)]
         )
         self.kept = _independent_terms(problem)
-        #: Gives every drift term from the kept ones.
+        #: This matrix expresses every drift term as a combination of the kept terms.
         self._expansion = np.linalg.lstsq(problem.terms[:, self.kept], problem.terms, rcond=None)[0]
         system = self._system()
         self.noise, self.is_regularized = system.noise, system.is_regularized
@@ -106,7 +106,7 @@ class FastSolver(Solver):
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not weights, "there are no weights of single samples"  # nosec B101
+        assert not weights, "the fast solver cannot give sample weights"  # nosec B101
         targets = replace(targets, status=self.status_of(targets, drift))
         is_far = self._far_patches.among(targets) if self._far_patches else np.zeros(0, dtype=bool)
         found = self._by_patch(targets, drift, is_far) if is_far.any() else self._each(targets, drift)
@@ -144,7 +144,8 @@ class FastSolver(Solver):
     def _each(self, targets: Targets, drift: Floats) -> Sequence[Floats]:
         """The predictions, the error covariances and the multipliers."""
         rows = _samples_under(self.problem, targets)
-        # Kept as an attribute, it would make a cycle, and the solver's memory would be freed late.
+        # Storing this as an attribute would create a reference cycle, which would delay freeing the solver's
+        # memory.
         predictor = _Prediction(self, self.dual, self._sums, self._spreads, self.problem.residuals)
         return predictor.at(targets, drift, rows), *self._errors(targets, drift, rows)
 
@@ -174,7 +175,7 @@ class FastSolver(Solver):
         return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status
 
     def left_out(self, progress: Progress | None) -> tuple[Floats, Floats, Floats]:
-        """For each sample, estimated from all the others: its errors (k, n), their variance, and μ'f."""
+        """Return each sample's leave-one-out errors (k, n), their variance, and μ'f."""
         found = np.zeros((2, len(self.problem)))
         for field in self.variances:
             shares = field.plane.weight(self.problem.coords.T)
@@ -208,7 +209,8 @@ class _Prediction:
 
     def at(self, targets: Targets, drift: Floats, rows: Indices) -> Floats:
         """(columns, outputs, targets). `rows` are the samples that point targets are on."""
-        # The sums at a list of targets depend on how these lie, so masked ones must stay among them.
+        # The sums at a list of targets depend on the positions of all of them, so masked targets must stay in
+        # the list.
         active = np.flatnonzero(
             (located(targets.centres) if targets.cell_edges is None else targets.status) == 0
         )
@@ -237,7 +239,8 @@ class _Prediction:
 def _shared_plane(model: Model, coords: Floats) -> Plane:
     """The plane that decides which samples count as near. It has the structures' mean anisotropy.
 
-    Between neighbours one structure may matter most, and across gaps another. So both distances count.
+    One structure may dominate between neighbours, and another across gaps. So the structures are weighted at
+    both distances.
     """
     if len(model.structures) < 2:
         return Plane.of(model.main_structure, coords)
@@ -258,7 +261,10 @@ def _samples_under(problem: Problem, targets: Targets) -> Indices:
 
 
 def _independent_terms(problem: Problem) -> Indices:
-    """The drift terms that do not follow from earlier ones at the samples. Under a prior, all count."""
+    """Return the drift terms that are independent of earlier terms at the samples.
+
+    With a prior, return all.
+    """
     kept: list[int] = []
     for term in range(problem.terms.shape[1]):
         novelty = np.diag(np.linalg.qr(problem.terms[:, [*kept, term]], mode="r"))[-1]

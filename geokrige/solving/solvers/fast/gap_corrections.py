@@ -1,7 +1,8 @@
-"""Correcting the small systems of open boxes to large ones.
+"""Correct the small systems of open boxes so that they match large systems.
 
-In gaps the variance is so flat that even the errors of small systems would show. There a large system, which
-a whole region shares, gives the variance at a few places in each box. A polynomial makes up the difference.
+In gaps the variance is so flat that even the minor errors of small systems would be visible. So a large
+system, which a whole region shares, gives the variance at a few points in each box. A polynomial then
+corrects the difference.
 """
 
 from __future__ import annotations
@@ -22,17 +23,18 @@ from geokrige.solving.solvers.fast.system_cache import Cache
 NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
 _NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
 _LATTICE = np.stack(np.meshgrid(_NODES, _NODES), axis=-1).reshape(-1, 2)
-# A solve for one box would spend most of its time waiting for memory.
+# Boxes are solved in groups, because a solve for one box would spend most of its time waiting for memory.
 _AT_ONCE = 8
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 
 
 class GapCorrections:
-    """
+    """The corrections of the open boxes.
+
     Args:
         offsets: The nodes of a target.
-        large_system: It gives the system of a region.
-        has_regions: False if that is the same for all regions.
+        large_system: A function that returns the system of a region.
+        has_regions: False if all regions have the same system.
     """
 
     def __init__(
@@ -52,10 +54,11 @@ class GapCorrections:
         self._answers = Cache[dict[int, Floats]](lambda found: sum(part.nbytes for part in found.values()))
 
     def of(self, index: int, local: Local) -> Floats:
-        """The corrections of an open box's system, as `LocalSystem` has them."""
+        """Return the corrections of an open box's system, in the form of `LocalSystem.corrections`."""
         indices, total = np.array([index]), np.zeros((3, len(_LATTICE)))
         if self.has_regions:
-            # Regions differ a little too, so their answers are blended as those of the boxes are.
+            # Neighbouring regions also differ a little, so their results are blended in the same way as those
+            # of boxes.
             for region in overlapping(self._reaches, self.boxes.supports[index]).tolist():
                 if self._shares(region, indices).any():
                     total += self._answers.get(region, partial(self._answer, region))[index]
@@ -70,15 +73,15 @@ class GapCorrections:
         return _TO_POWERS @ changes @ _TO_POWERS.T
 
     def _shares(self, region: int, indices: Indices) -> Floats:
-        """(boxes, lattice): the weights of a region. Its own boxes always have some."""
+        """Return a region's weights (boxes, lattice). They are never zero in the region's own boxes."""
         square, places = self._regions[region], across(self.boxes.supports[indices, None], _LATTICE)
         is_own = (self.boxes.regions[indices] == square).all(axis=1)
         return fading(square, places) + 1e-9 * is_own[:, None]
 
     def _answer(self, region: int) -> dict[int, Floats]:
-        """For each box that a region reaches: its weighted errors and its weights.
+        """Return the weighted errors and the weights for each box that a region reaches.
 
-        A large system is dear to build and to keep, so it answers for all its boxes at once.
+        A large system is expensive to build and to store, so it is evaluated for all its boxes at once.
         """
         stop_if_abandoned()
         indices = self._open[overlapping(self.boxes.supports[self._open], self._reaches[region])]
@@ -88,7 +91,7 @@ class GapCorrections:
         return dict(zip(indices.tolist(), found.transpose(1, 0, 2), strict=True))
 
     def _group_answer(self, group: int) -> dict[int, Floats]:
-        """The errors of some boxes, from the one system that serves all regions."""
+        """Return the errors of a group of boxes, from the single system that all regions share."""
         indices = self._open[group * _AT_ONCE : (group + 1) * _AT_ONCE]
         everywhere = np.ones((len(indices), len(_LATTICE)), dtype=bool)
         found = self._errors(self.large_system(self.boxes.regions[indices[0]]), indices, everywhere)

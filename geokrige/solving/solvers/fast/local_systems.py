@@ -1,7 +1,7 @@
-"""Small kriging systems that stand for all samples near one place, and give the variance there.
+"""Small kriging systems that approximate the system of all samples near one place, and give its variance.
 
-Near samples enter one by one. A far cluster enters as its most central sample, with the noise of the
-cluster's mean. What all samples know about the drift is put in exactly.
+Nearby samples are included individually. A distant cluster is represented by its most central sample, with
+the noise of the cluster's mean. The information that all samples give about the drift is included exactly.
 """
 
 from __future__ import annotations
@@ -39,11 +39,11 @@ class Local(NamedTuple):
     is_single: Flags
     #: (points, terms): F.
     terms: Floats
-    #: L, with any numbers above its diagonal; G = F'K⁻¹; and R.
+    #: L, whose entries above the diagonal are arbitrary. Then G = F'K⁻¹, and R.
     lower: Floats
     gain: Floats
     root: Floats
-    #: K holds this many times the product of the terms that a generalised covariance needs.
+    #: K includes lift × FF' for the drift terms that a generalised covariance needs.
     lift: float
 
     @property
@@ -51,7 +51,7 @@ class Local(NamedTuple):
         return inverse_of_lower(self.lower)
 
     def left_out(self) -> tuple[Floats, Floats]:
-        """For each point, when it is estimated from all the others: the variance of its error, and μ'f."""
+        """Return each point's leave-one-out error variance, and μ'f."""
         drift = self.root @ self.gain
         with np.errstate(divide="ignore"):
             variances = 1 / ((self.inverse**2).sum(axis=0) - (drift**2).sum(axis=0))
@@ -59,7 +59,8 @@ class Local(NamedTuple):
 
 
 class LocalSystems:
-    """
+    """Builds the local systems of one plane or chart.
+
     Args:
         noise: The nugget and the error variance of each sample.
         kept: The problem's drift terms that are independent.
@@ -84,7 +85,7 @@ class LocalSystems:
         columns = shares[:, None] * np.column_stack(
             [np.ones(len(noise)), shares * noise, *problem.covariates]
         )
-        # Memory that the tree does not reach is never taken from the system.
+        # The operating system allocates only the pages that the tree really uses.
         room = 2 * len(noise)
         tree = ClusterTree(
             np.ascontiguousarray(np.column_stack([self.places, np.arange(len(noise))])),
@@ -96,7 +97,7 @@ class LocalSystems:
         self.tree = ClusterTree(tree.points, tree.links[:nodes], tree.boxes[:nodes], tree.sums[:nodes])
 
     def count(self, boxes: Floats, most: int) -> Integers:
-        """The samples in each box, counted to a little beyond `most`."""
+        """Count the samples in each box. Counting stops soon after the count exceeds `most`."""
         counts = np.empty(len(boxes), dtype=np.int64)
         count_within(
             self.tree,
@@ -110,10 +111,11 @@ class LocalSystems:
     def around(self, focus: Floats, coarseness: float, most: int = LARGEST) -> Local:
         """The system for some boxes (n, 4) of the plane.
 
-        Clusters are split until none has a size over its distance above `coarseness`, or there are `most`.
+        Clusters are split until none has a ratio of size to distance above `coarseness`, or until there are
+        `most` of them.
         """
         entries, tree = np.empty(most, dtype=np.int64), self.tree
-        # Near samples screen the far ones, so a coarse system can do with very few of those.
+        # Nearby samples screen distant ones, so a coarse system needs very few distant points.
         thinning = coarseness**2 / ((focus[:, 2:].max(axis=0) - focus[:, :2].min(axis=0)).max() or np.inf)
         size = cut_tree(
             tree,
@@ -163,9 +165,10 @@ class LocalSystems:
         )
 
     def errors_at(self, local: Local, positions: Floats, offsets: Floats, like: Floats) -> Floats:
-        """(2, n): the variance without the nugget, and μ'f, at positions (n, axes) with nodes (nodes, 2).
+        """Return the variance without the nugget, and μ'f, as an array (2, n).
 
-        Covariates are not known everywhere, so they are those of the samples nearest to `like` (n, axes).
+        The targets lie at `positions` (n, axes) and have the nodes `offsets` (nodes, 2). Covariates are not
+        known everywhere, so they are taken from the samples nearest to `like` (n, axes).
         """
         positions, offsets, first = (
             in_three_dimensions(positions),
@@ -200,7 +203,8 @@ class LocalSystems:
         for attempt in range(8):
             lift = scale * 3.0 ** (attempt + 1) if polynomials.size else 0.0
             lifted = matrix + lift * polynomials @ polynomials.T if lift else matrix.copy()
-            # Clusters have less noise than samples, which can take a smooth model to the limit of rounding.
+            # Clusters have less noise than samples, which can make the matrix of a smooth model numerically
+            # singular.
             lifted.flat[:: len(matrix) + 1] += attempt and scale * 1e-16 * 10**attempt
             if (lower := cholesky(lifted)) is not None:
                 return lower, lift

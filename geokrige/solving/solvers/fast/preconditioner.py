@@ -16,13 +16,17 @@ from geokrige.running import ordered_map
 from geokrige.solving.solvers.engine_model import engine_covariance
 
 _WIDTH = 32
-# The samples that are searched together grow by this share, so most near ones in their tree are earlier.
+# Each new tree has this share more samples than the last, so most of a sample's neighbours in its tree come
+# earlier in the order.
 _GROWTH = 0.25
 _SAMPLES_A_TASK = 8192
 
 
 def earlier_neighbours(places: Floats) -> NDArray[np.int32]:
-    """(samples, width): near samples that come earlier, from coarse to fine. The padding is itself."""
+    """Return each sample's nearby earlier samples (samples, width), in an order from coarse to fine.
+
+    Rows are padded with the sample's own index.
+    """
     order = _coarse_to_fine(places)
     points, found = places.T[order], np.empty((len(order), _WIDTH), dtype=np.int32)
 
@@ -41,7 +45,11 @@ def earlier_neighbours(places: Floats) -> NDArray[np.int32]:
 
 
 def _coarse_to_fine(places: Floats) -> Indices:
-    """First a random sample from each of a few large cells, then from ever smaller ones that have none."""
+    """Order the samples from coarse to fine.
+
+    Take a random sample from each of a few large cells, then from each smaller cell that has none yet, and so
+    on.
+    """
     order = np.random.default_rng(0).permutation(places.shape[1])
     unit, levels = places[:, order] / (1.001 * places.max() or 1.0), np.full(len(order), 30)
     for level in range(bits := 60 // len(places)):

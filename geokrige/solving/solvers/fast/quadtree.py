@@ -10,7 +10,8 @@ from geokrige.arrays import Flags, Floats, Indices, Integers
 from geokrige.solving.solvers.fast.covariance_sums import root_square
 from geokrige.solving.solvers.fast.local_systems import LARGEST, LocalSystems
 
-# In sides of a box: how far its weight reaches beyond it, and how far out its samples are counted.
+# How far a box's weight extends beyond it, and how far out its samples are counted. Both are in sides of the
+# box.
 _FADE, _SURROUNDINGS = 0.2, 0.3
 # A region is the largest box that has at most this many samples around it.
 _IN_A_REGION = 400
@@ -20,15 +21,15 @@ _QUARTERS = np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 
 
 class Boxes(NamedTuple):
-    #: (boxes, 5): the lowest x and y, the highest, and how far the weight reaches beyond.
+    #: (boxes, 5): the lowest x and y, the highest x and y, and how far the weight extends beyond the box.
     squares: Floats
     #: (boxes, 4): where their weights are not zero.
     supports: Floats
     #: (boxes, 5): the square of the region that each lies in.
     regions: Floats
-    #: The samples around each.
+    #: The number of samples around each box.
     counts: Integers
-    #: Whether each lies in a gap or at the edge of the samples.
+    #: Whether each box lies in a gap or at the edge of the samples.
     is_open: Flags
 
 
@@ -41,7 +42,7 @@ def surroundings(squares: Floats, radius: float) -> Floats:
 
 
 def across(boxes: Floats, unit: Floats) -> Floats:
-    """Where places from -1 to 1 across some boxes lie in the plane."""
+    """Convert coordinates that run from -1 to 1 across each box to places in the plane."""
     return (boxes[..., :2] + boxes[..., 2:] + unit * (boxes[..., 2:] - boxes[..., :2])) / 2
 
 
@@ -57,7 +58,10 @@ def fading(square: Floats, places: Floats) -> Floats:
 
 
 def leaves(systems: LocalSystems, most: float, radius: float, only: Floats | None = None) -> Boxes:
-    """The boxes with at most `most` samples around them, for blocks of a radius; `only` at some places."""
+    """Return the boxes that have at most `most` samples around them, for blocks of the given radius.
+
+    If `only` is given, return only the boxes that contain those places.
+    """
     corner, side = root_square(systems.places.T)
     corners, regions, found = np.full((1, 2), corner), np.full((1, 5), np.nan), []
     while len(corners):

@@ -1,4 +1,4 @@
-"""What `CovarianceSums` does, for samples on the sphere. Every sample is summed directly."""
+"""The equivalent of `CovarianceSums` for samples on the sphere. Every sample is summed directly."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from geokrige.model.model import Model
 from geokrige.running import ordered_map, stop_if_abandoned
 from geokrige.solving.solvers.engine_model import engine_covariance
 
-# So many samples and their covariances stay in the fastest cache.
+# This many samples and their covariances fit in the fastest cache.
 _SAMPLES_AT_ONCE = 256
 _TARGETS_A_TASK = 1024
 

@@ -34,7 +34,7 @@ from geokrige.targets.targets import Targets, node_fractions
 
 
 class VarianceField:
-    """By default, `coarseness` is the largest that a test at some probes allows."""
+    """The variance in one plane or chart. By default, `coarseness` is the largest that passes a test."""
 
     def __init__(
         self, systems: LocalSystems, plane: Plane | Chart, coarseness: Coarseness | None = None
@@ -60,14 +60,14 @@ class VarianceField:
         edges = np.diag(targets.block_size) if targets.cell_edges is None else targets.cell_edges  # type: ignore[arg-type]
         radius = float(np.abs(edges @ self.plane.matrix.T).sum(axis=0).max()) / 2
         if isinstance(self.plane, Chart):
-            # Blocks on the sphere all face another way, so the corrections in gaps are those of points.
+            # Each block on the sphere has a different orientation, so gaps use the corrections for points.
             return Footprint(radius)
         # The corrections are ratios of two systems, so a few nodes are enough for them.
         offsets = four_nodes(node_fractions([round(math.sqrt(len(targets.offsets)))] * 2) @ edges)
         return Footprint(radius, tuple(map(tuple, offsets.tolist())))
 
     def blend(self, targets: Targets, drift: Floats) -> tuple[Floats, Floats]:
-        """The error covariances and the multipliers, as `Solved` has them."""
+        """Return the error covariances and the multipliers, in the layout of `Solved`."""
         batches = batches_of(self.systems.covariance, targets, drift)
         (outputs, terms), count = batches.drift.shape[1:3], len(batches.centres)
         blend = Blend(
@@ -86,7 +86,10 @@ class VarianceField:
         ) / weights
 
     def _blend_boxes(self, targets: Targets, batches: Batches, blend: Blend) -> Flags:
-        """Return the targets that no box serves, because their blocks hold too many samples."""
+        """Blend the boxes.
+
+        Return the targets that no box covers, because their blocks hold too many samples.
+        """
         footprint, active = self._footprint(targets), targets.status == 0
         places = np.clip(
             self.plane.place(np.where(active, targets.centres, 0.0)), self.corner, self.corner + self.side
@@ -104,7 +107,7 @@ class VarianceField:
         return from_lanes(blend.weights, len(targets)) == 0
 
     def _solve_alone(self, targets: Targets, batches: Batches, target: int, blend: Blend) -> None:
-        """A polygon or a large block has a system of its own, around its nodes."""
+        """Solve a polygon or a large block with its own system, which is built around its nodes."""
         nodes = self.plane.place(targets.take(np.array([target])).node_positions()[..., 0]).T
         coarseness = min(self.coarseness) / (1 if targets.cell_edges is not None else 2)
         system = self.systems.for_engine(
@@ -119,7 +122,7 @@ class VarianceField:
         self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), own)
 
     def left_out(self, progress: Progress | None) -> Floats:
-        """(2, samples): what `Local.left_out` gives, from the system of each sample's own box."""
+        """Return the results (2, samples) of `Local.left_out`, from the system of each sample's own box."""
         boxes, found = self._boxes(0.0), np.full((2, len(self.systems.places)), np.nan)
 
         def fill(indices: Indices) -> int:
