@@ -125,6 +125,7 @@ LABELS = {
     "variance": "“Kind of variance”",
     "by": "“Date or label field”",
     "repeats": "“Repeated samples”",
+    "min_length": "“Minimum assayed length”",
     "where": "the layer's filter",
     "model": "“Model file” (in the dialog, the Variogram tab)",
     # The dialog has no control for these, so the label says where to find them.

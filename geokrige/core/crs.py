@@ -163,6 +163,11 @@ def unit_name(crs: Any) -> str:
     return "unit" if parsed is None else parsed.axis_info[0].unit_name
 
 
+def plural_unit(crs: Any) -> str:
+    name = unit_name(crs)
+    return name.replace("foot", "feet") if "foot" in name else f"{name}s"
+
+
 def unit_symbol(crs: CRS | None) -> str:
     """The symbol for the unit of x and y. It is empty for a local grid, whose unit is not known."""
     return "" if crs is None else _UNIT_SYMBOLS.get(unit_name(crs), unit_name(crs))

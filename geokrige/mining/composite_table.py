@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.arrays import Flags, Floats, Indices, Integers
-from geokrige.core.crs import unit_name
+from geokrige.core.crs import plural_unit, unit_name
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.gslib import is_gslib
@@ -61,7 +61,7 @@ class Composites:
             and {"m": "met", "ft": "foot"}[plan.length_unit] not in unit_name(self.crs).lower()
         ):
             raise GeokrigeError(
-                f"The composites' CRS is in {unit_name(self.crs)}s, but the plan says {plan.length_unit!r}. "
+                f"The composites' CRS is in {plural_unit(self.crs)}, but the plan says {plan.length_unit!r}. "
                 "Correct one of them."
             )
         self.is_placed = np.asarray(np.isfinite(self.coords).all(axis=1))

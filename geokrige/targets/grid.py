@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, parse_crs, reproject, unit_name
+from geokrige.core.crs import crs_label, parse_crs, plural_unit, reproject
 from geokrige.core.longitudes import in_one_piece, is_in_degrees, near_longitude
 from geokrige.core.misfit import complete
 from geokrige.core.samples import Samples, require_samples
@@ -357,7 +357,7 @@ def _checked_cell_size(cell_size: float | Sequence[float], crs: CRS | None) -> t
 def _require_few_cells(width: float, height: float, cell_size: float, crs: Any) -> None:
     if max(width, 1) * max(height, 1) > MAX_CELLS or max(width, height) >= 2**31:
         raise GeokrigeError(
-            f"A cell size of {cell_size:g} (in {unit_name(crs)}s) makes {width:,.0f} × {height:,.0f} cells, "
+            f"A cell size of {cell_size:g} (in {plural_unit(crs)}) makes {width:,.0f} × {height:,.0f} cells, "
             f"or {width * height * 8 / 1e9:,.0f} GB for the two rasters. The limit is {MAX_CELLS:,} cells: "
             f"give a larger {option('cell_size')}, or smaller {option('bounds')}."
             + f" For cells in degrees, give {option('grid_crs', 'EPSG:4326')}."

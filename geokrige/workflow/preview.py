@@ -11,7 +11,7 @@ import numpy as np
 from affine import Affine
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import reproject, unit_name
+from geokrige.core.crs import plural_unit, reproject
 from geokrige.core.samples import describe_samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.model_file import model_from_dict, model_to_dict
@@ -92,7 +92,7 @@ class Preview:
         return {
             **describe_samples(samples),
             "crs_label": samples.space.label,
-            "unit": "metre" if samples.on_sphere else unit_name(samples.crs),
+            "units": "metres" if samples.on_sphere else plural_unit(samples.crs),
             "lowest": samples.values.min(),
             "mean": samples.values.mean(),
             "highest": samples.values.max(),
@@ -155,7 +155,7 @@ class Preview:
             "width": grid.width,
             "height": grid.height,
             "cell_size": grid.cell_size[0],
-            "unit": unit_name(grid.crs),
+            "units": plural_unit(grid.crs),
             "bytes": cell.bytes_of(2 * grid.width * grid.height * len(self._bands)),
         }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from pyproj import CRS
 
-from geokrige.core.crs import crs_label, reproject, same_crs, unit_name
+from geokrige.core.crs import crs_label, plural_unit, reproject, same_crs
 from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
@@ -49,7 +49,7 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
         mask = read_mask("hull", run.used_places, crs)
     megabytes = writing.bytes_of(grid.width * grid.height * len(layers) * bands) / 1e6
     log.info(
-        f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {unit_name(grid.crs)}s: "
+        f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {plural_unit(grid.crs)}: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
     writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), len(layers) * bands)

@@ -57,5 +57,5 @@ class Fill(Algorithm):
         call.run("fill", outputs, source=drift_file(layer, band or 1), band=band, **call.mask())
         call.style_on_loading(outputs["prediction"], VALUES)
         call.style_on_loading(outputs.get("variance", ""), DOUBT)
-        names = {"OUTPUT": outputs["prediction"], "VARIANCE": outputs["variance"]}
+        names = {"OUTPUT": outputs["prediction"], "VARIANCE": outputs.get("variance")}
         return {name: path for name, path in names.items() if path}

@@ -181,6 +181,6 @@ class DataPage(Page):
             f"{band}{found['samples_used']:,} samples are used; {found['samples_skipped']:,} skipped, "
             f"{found['samples_merged']:,} merged. They lie at {found['location']}.",
             f"The values range from {found['lowest']:.6g} to {found['highest']:.6g}, with a mean of "
-            f"{found['mean']:.5g}. Distances are in {found['unit']}s: {found['crs_label']}.",
+            f"{found['mean']:.5g}. Distances are in {found['units']}: {found['crs_label']}.",
         ]
         self.summary.setText("\n".join([*lines, *information]))

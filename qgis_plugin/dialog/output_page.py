@@ -179,6 +179,6 @@ class OutputPage(Page):
 
     def show_grid(self, grid: dict[str, Any]) -> None:
         self.size.setText(
-            f"{grid['width']:,} × {grid['height']:,} cells of {grid['cell_size']:g} {grid['unit']}s; "
+            f"{grid['width']:,} × {grid['height']:,} cells of {grid['cell_size']:g} {grid['units']}; "
             f"at most {max(grid['bytes'] / 1e6, 0.1):,.1f} MB for the two rasters."
         )

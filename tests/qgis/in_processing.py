@@ -133,6 +133,7 @@ def scenario_clipping_limits_and_filling_equal_the_command():
     command("fill", "holed.tif", "--model", MODEL, "--mask", river, "--max-distance", 120, "-o", "full.tif")
     assert raster(found["OUTPUT"]) == raster(WORK / "full.tif") != raster(holed)
     assert raster(found["VARIANCE"]) == raster(WORK / "full_variance.tif")
+    assert "VARIANCE" not in run("fill", INPUT=holed, MODEL=MODEL)
 
 
 def scenario_validate_equals_the_command():

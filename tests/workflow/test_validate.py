@@ -21,5 +21,5 @@ def test_the_command_prints_scores_and_writes_residuals(sample_rasters, tmp_path
     assert 0.88 < summary["coverage_95"] < 0.99
     assert f"{summary['rmse']:.4g}" in command(*given).stdout
     assert "--group" in refusal_of(*given, "--scheme", "groups")
-    assert "--folds goes with" in refusal_of(*given, "--folds", 5)
+    assert "--folds can be used only with" in refusal_of(*given, "--folds", 5)
     assert "No sample could be estimated" in refusal_of(*given, "--radius", 1)
