@@ -1,15 +1,13 @@
-"""What release 0.1 offered must keep working. Later releases may add to it.
+"""What a release offered must keep working. Later releases may add to it.
 
-`public_face.json` is the record of that release, and `stored/` holds files that it wrote or read.
+`releases/` has the record of each release, and `stored/` holds files that they wrote or read.
 """
 
 import ast
 import enum
 import inspect
 import json
-import os
 import shutil
-import subprocess
 from dataclasses import fields, is_dataclass
 from functools import reduce
 from pathlib import Path
@@ -21,12 +19,20 @@ import rasterio
 
 import geokrige as gk
 from geokrige.cli import main
+from tests.public_face import RELEASES, algorithms, notice_codes
 from tests.summaries import summary_keys
 
 ROOT = Path(__file__).parent.parent
 STORED = ROOT / "tests/stored"
-RELEASE = json.loads((ROOT / "tests/public_face.json").read_text(encoding="utf-8"))
-QGIS_PYTHON = os.environ.get("QGIS_PYTHON", "/usr/bin/python3")
+RECORDS = {
+    path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(RELEASES.glob("*.json"))
+}
+KEYWORDS = RECORDS["0.1"]["keywords"]
+
+
+def recorded(part):
+    """The name and the contents of each entry in one part of every record."""
+    return [entry for record in RECORDS.values() for entry in record[part].items()]
 
 
 def public(name):
@@ -69,14 +75,13 @@ def broken_members(released, kind):
             yield f"{name} has become a method"
 
 
-@pytest.mark.parametrize("entry", RELEASE["python"], ids=lambda entry: entry.partition("(")[0])
-def test_a_released_name_works_as_it_did(entry):
-    name, bracket, rest = entry.partition("(")
-    thing = public(name)
-    if bracket:
-        assert list(broken_calls(bracket + rest, thing)) == []
-    if members := RELEASE["python"][entry]:
-        assert list(broken_members(members, thing)) == []
+def test_the_released_names_work_as_they_did():
+    faults = []
+    for entry, members in recorded("python"):
+        name, bracket, rest = entry.partition("(")
+        calls = broken_calls(bracket + rest, public(name)) if bracket else ()
+        faults += [f"{name}: {fault}" for fault in (*calls, *broken_members(members, public(name)))]
+    assert faults == []
 
 
 @pytest.mark.parametrize(
@@ -96,11 +101,11 @@ def test_the_check_allows_additions_only(function, is_broken):
     assert bool(list(broken_calls("(a, b=1, *, c='x')", function))) is is_broken
 
 
-@pytest.mark.parametrize("name", RELEASE["keywords"])
+@pytest.mark.parametrize("name", KEYWORDS)
 def test_the_keywords_that_a_release_took_by_two_stars_are_accepted(name):
     function = public(name)
     parameters = inspect.signature(function).parameters
-    if unnamed := dict.fromkeys(set(RELEASE["keywords"][name]) - set(parameters)):
+    if unnamed := dict.fromkeys(set(KEYWORDS[name]) - set(parameters)):
         # The signature does not show these, so only a call can tell.
         model = gk.Spherical(1, 20)
         kriging = gk.Kriging(gk.Samples([[0, 0], [10, 0], [0, 10]], [1, 2, 3]), model)
@@ -111,44 +116,21 @@ def test_none_stands_for_the_default_of_any_option(tmp_path):
     given = {"source": ROOT / "sample_rasters/meuse.gpkg", "value": "zinc", "output": tmp_path / "a.tif"}
     given |= {"model": gk.Spherical(1e5, 900), "cell_size": 500, "overwrite": True}
     for job in (gk.krige, gk.simulate):
-        assert job(**dict.fromkeys(RELEASE["keywords"][f"gk.{job.__name__}"]) | given) == job(**given)
+        assert job(**dict.fromkeys(KEYWORDS[f"gk.{job.__name__}"]) | given) == job(**given)
 
 
-@pytest.mark.parametrize("name", RELEASE["commands"])
-def test_a_command_keeps_its_flags(name):
-    parameters = main.commands[name].params
-    released = set(RELEASE["commands"][name])
+@pytest.mark.parametrize(("name", "flags"), recorded("commands"))
+def test_a_command_keeps_its_flags(name, flags):
+    parameters, released = main.commands[name].params, set(flags)
     assert released <= {flag for entry in parameters for flag in (*entry.opts, *entry.secondary_opts)}
     assert {flag for entry in parameters if entry.required for flag in entry.opts} <= released
 
 
-_LIST_ALGORITHMS = """
-import json
-from qgis.core import QgsApplication
-from qgis_plugin.algorithms.provider import Provider
-
-application = QgsApplication([], False)
-provider = Provider()
-application.processingRegistry().addProvider(provider)
-print(json.dumps({
-    algorithm.id(): {
-        entry.name(): entry.options() if entry.type() == "enum" else entry.type()
-        for entry in [*algorithm.outputDefinitions(), *algorithm.parameterDefinitions()]
-    }
-    for algorithm in provider.algorithms()
-}), flush=True)
-"""
-
-
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("qgis"), reason="the Processing ids were NOT checked: that needs QGIS")
-def test_processing_keeps_its_ids_and_parameters(tmp_path):
-    variables = {"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen", "LANG": "C.UTF-8"}
-    words = [QGIS_PYTHON, "-B", "-c", _LIST_ALGORITHMS]
-    done = subprocess.run(words, cwd=ROOT, env=variables, capture_output=True, text=True, timeout=120)
-    assert done.stdout, done.stderr
-    found = json.loads(done.stdout)
-    for algorithm, parameters in RELEASE["processing"].items():
+def test_processing_keeps_its_ids_and_parameters():
+    found = algorithms()
+    for algorithm, parameters in recorded("processing"):
         for name, released in parameters.items():
             # A saved model holds the number of a choice, so further choices can only come last.
             current = found[algorithm][name]
@@ -157,8 +139,13 @@ def test_processing_keeps_its_ids_and_parameters(tmp_path):
 
 def test_summaries_keep_their_keys():
     found = summary_keys()
-    lost = {name: set(keys) - set(found[name]) for name, keys in RELEASE["summaries"].items()}
-    assert not any(lost.values()), lost
+    assert [
+        (name, key) for name, keys in recorded("summaries") for key in keys if key not in found[name]
+    ] == []
+
+
+def test_notices_keep_their_codes():
+    assert {code for record in RECORDS.values() for code in record.get("notices", ())} <= set(notice_codes())
 
 
 def test_a_version_1_model_opens_whole():
@@ -181,11 +168,10 @@ def test_a_stored_plan_gives_the_same_blocks(tmp_path, version):
     pd.testing.assert_frame_equal(pd.read_csv(summary["outputs"]["csv"])[list(expected)], expected, rtol=1e-9)
 
 
-def test_a_version_1_raster_is_a_template_and_names_its_settings():
-    with rasterio.open(STORED / "raster-1.tif") as raster:
+@pytest.mark.parametrize("name", ["raster-1.tif", "raster-2.tif"])
+def test_a_stored_raster_is_a_template_and_names_its_settings(name):
+    with rasterio.open(STORED / name) as raster:
         settings, cells = json.loads(raster.tags()["GEOKRIGE_SETTINGS"]), raster.read(1)
     samples = gk.Samples([[0, 0], [10, 0], [0, 10], [10, 10]], [1, 2, 3, 4])
     kriging = gk.Kriging(samples, gk.Spherical(1, 20), search=gk.Search(**settings["search"]))
-    np.testing.assert_allclose(
-        kriging.predict(gk.Grid.like(STORED / "raster-1.tif")).prediction, cells, rtol=1e-6
-    )
+    np.testing.assert_allclose(kriging.predict(gk.Grid.like(STORED / name)).prediction, cells, rtol=1e-6)

@@ -364,7 +364,7 @@ def scenario_ids_and_parameters_are_the_pinned_ones():
         for algorithm in plugin.provider.algorithms()
     }
     (WORK / "processing_face.json").write_text(json.dumps(found))
-    released = json.loads((Path(__file__).parents[1] / "public_face.json").read_text())["processing"]
+    released = json.loads((Path(__file__).parents[1] / "releases/0.1.json").read_text())["processing"]
     for name, parameters in released.items():
         for key, pinned in parameters.items():
             # A choice is stored by its place, so new ones may only be added at the end.
