@@ -41,7 +41,7 @@ def test_a_hand_written_model_file(tmp_path, encoding):
         ("partial_sill", "sill", 'Did you mean "partial_sill"'),
         ("nugget", "nuget", 'Did you mean "nugget"'),
         ("spherical", "matern", '"smoothness" is missing'),
-        ("spherical", "sph", "out of spherical"),
+        ("spherical", "sph", "one of spherical"),
         ("0.59", "-1", "partial_sill must be 0 or more"),
         ("0.59", "NaN", "finite"),
         ("0.59", '"0.59"', "must be a number"),
