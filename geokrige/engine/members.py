@@ -13,7 +13,7 @@ from geokrige.engine.layout import PATCH_BATCHES, Members
 
 def members_space(width: int, slots: NDArray[np.int32]) -> Members:
     """Allocate for up to `width` samples in each batch of a patch."""
-    samples, lanes = np.empty((2, PATCH_BATCHES, width), dtype=np.int64)
+    samples, lanes = np.empty((2, PATCH_BATCHES, width + 1), dtype=np.int64)
     sizes, live = np.empty((2, PATCH_BATCHES), dtype=np.int64)
     return Members(samples, lanes, sizes, live, slots)
 
@@ -27,6 +27,17 @@ def add_member(members: Members, row: int, sample: int, lanes: int) -> None:
         size = members.sizes[row]
         members.samples[row, size], members.lanes[row, size] = sample, lanes
         members.sizes[row] = members.slots[sample] = size + 1
+
+
+@inlined
+def set_members(members: Members, row: int, samples: Integers, lanes: Integers) -> None:
+    """Fill a row with those of some different samples that any lane uses. The row needs one spare place."""
+    size = 0
+    for position in range(len(samples)):
+        # Always writing, and only sometimes advancing, avoids a branch that cannot be predicted.
+        members.samples[row, size], members.lanes[row, size] = samples[position], lanes[position]
+        size += lanes[position] != 0
+    members.sizes[row] = size
 
 
 @inlined

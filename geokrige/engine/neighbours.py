@@ -19,12 +19,13 @@ from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import LANES, Lanes, aligned_empty, lane, load, magnitude, splat, store, where
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
-from geokrige.engine.members import add_member, release_slots
+from geokrige.engine.members import add_member, release_slots, set_members
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import (
     NOTHING_HIDDEN,
     Point,
     Walk,
+    flat_lag_to,
     lag_to,
     list_candidates,
     pseudo_angle,
@@ -177,6 +178,7 @@ def _choose_in_sector(
     sector: int,
     target: tuple[Lanes, Lanes, Lanes],
     active: int,
+    is_flat: bool,
 ) -> None:
     """Set `ranking.chosen` to the lanes for which each candidate is among its sector's nearest.
 
@@ -191,8 +193,12 @@ def _choose_in_sector(
     outer, inner = splat(0.0), splat(np.inf)
     recent_count = 0
     for position in range(len(candidates)):
-        lag = lag_to(matrix, points, candidates[position], target)
-        squared = squared_length(lag)
+        if is_flat:
+            u, v = flat_lag_to(matrix, points, candidates[position], target)
+            lag, squared = (u, v, splat(0.0)), u * u + v * v
+        else:
+            lag = lag_to(matrix, points, candidates[position], target)
+            squared = squared_length(lag)
         eligible = squared <= limit
         if has_sectors:
             angle = pseudo_angle(lag, rules.halves)
@@ -291,17 +297,27 @@ def _search_together(
             continue
         target = load_point(batches.centres, batch)
         last = last_lane(active)
-        count = splat(0.0)
+        is_flat, count = tree.is_flat and (target[2] == 0.0) & active == active, splat(0.0)
         for sector in range(sectors):
             candidates = walk.candidates[sector, : walk.candidate_counts[sector]]
-            _choose_in_sector(tree.matrix, rules, points, candidates, ranking, sector, target, active)
+            _choose_in_sector(
+                tree.matrix, rules, points, candidates, ranking, sector, target, active, is_flat
+            )
             for position in range(len(candidates)):
-                lanes = ranking.chosen[position]
-                ranking.recent[sector, position] = lanes >> last & 1
-                if lanes:
-                    count = where(lanes, count + 1.0, count)
-                    add_member(members, row, candidates[position], lanes)
-        release_slots(members, row)
+                ranking.recent[sector, position] = ranking.chosen[position] >> last & 1
+            if sectors == 1:
+                set_members(members, row, candidates, ranking.chosen)
+            else:
+                for position in range(len(candidates)):
+                    if ranking.chosen[position]:
+                        add_member(members, row, candidates[position], ranking.chosen[position])
+        if sectors > 1:
+            release_slots(members, row)
+        # With one sector, only the minimum number of samples needs a count, and only until it is reached.
+        for position in range(members.sizes[row]):
+            count = where(members.lanes[row, position], count + 1.0, count)
+            if sectors == 1 and (count >= rules.least) & active == active:
+                break
         # If `rules.most` is not a multiple of the number of sectors, the sectors can hold a few samples too
         # many.
         while count > rules.most:

@@ -147,7 +147,10 @@ def fill_target(
     if batches.is_point and system.covariance.nugget > 0 and not is_coupled:
         for row in range(count):
             at = 3 * work.samples[row]
-            dx, dy, dz = item(points, at) - x, item(points, at + 1) - y, item(points, at + 2) - z
+            dx = item(points, at) - x
+            if not dx * dx <= system.coincident:
+                continue
+            dy, dz = item(points, at + 1) - y, item(points, at + 2) - z
             on_sample = fma(dx, dx, fma(dy, dy, dz * dz)) <= system.coincident
             if on_sample:
                 store(

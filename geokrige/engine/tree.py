@@ -34,6 +34,8 @@ class Tree(NamedTuple):
     metric: Floats
     #: Whether `metric` differs between targets. Its distances are then never shorter than those of `matrix`.
     is_turned: bool
+    #: Whether all points have z = 0, and `matrix` keeps them in that plane.
+    is_flat: bool
 
 
 class Rules(NamedTuple):
@@ -115,7 +117,10 @@ def build_tree(points: Floats, matrix: Floats) -> Tree:
             boxes[1 << level : 2 << level, corner] = extreme(children[::2], children[1::2])
     slack = 1e-13 * float(np.abs(matrix).max() * np.abs(points).max()) + 1e-300
     matrix = np.array(matrix, order="C")
-    return Tree(points.take(samples, axis=0), samples, boxes, leaf_size, matrix, origin, slack, matrix, False)
+    is_flat = not (axes[2].any() or matrix[2, :2].any())
+    return Tree(
+        points.take(samples, axis=0), samples, boxes, leaf_size, matrix, origin, slack, matrix, False, is_flat
+    )
 
 
 def groups_of_nodes(tree: Tree, groups: Integers) -> Integers:

@@ -58,6 +58,13 @@ def lag_to(matrix: Floats, points: Floats, index: int, start: tuple[Lanes, ...])
 
 
 @inlined
+def flat_lag_to(matrix: Floats, points: Floats, index: int, start: tuple[Lanes, ...]) -> tuple[Lanes, Lanes]:
+    """`lag_to` where every z is 0. Only zeros are left out, so it rounds in the same way."""
+    dx, dy = item(points, 3 * index) - start[0], item(points, 3 * index + 1) - start[1]
+    return item(matrix, 0) * dx + item(matrix, 1) * dy, item(matrix, 3) * dx + item(matrix, 4) * dy
+
+
+@inlined
 def squared_length(lag: tuple[Lanes, ...]) -> Lanes:
     return lag[0] * lag[0] + lag[1] * lag[1] + lag[2] * lag[2]
 
