@@ -210,16 +210,19 @@ def blend_in(
     outputs, terms = batches.drift.shape[1], batches.drift.shape[2]
     size, pairs, given = len(system.points), packed(outputs), work[outputs]
     drift_row, nugget = -(-size // LANES) * LANES, covariance.nugget if batches.is_point else 0.0
+    low_x, low_y, high_x, high_y = box[0] - box[4], box[1] - box[4], box[2] + box[4], box[3] + box[4]
     for batch in range(len(places)):
-        weight = _fading(load(places, 2 * batch), box[0], box[2], box[4]) * _fading(
-            load(places, 2 * batch + 1), box[1], box[3], box[4]
-        )
+        # Most batches are far from the box, and this test is much quicker than their weights.
+        x, y = load(places, 2 * batch), load(places, 2 * batch + 1)
+        if not (x >= low_x) & (x <= high_x) & (y >= low_y) & (y <= high_y):
+            continue
+        weight = _fading(x, box[0], box[2], box[4]) * _fading(y, box[1], box[3], box[4])
         live = batches.active[batch] & (weight > 0.0)
         if not live:
             continue
         _add_live(blend.weights, batch, weight, live)
-        u = (2.0 * load(places, 2 * batch) - (box[0] + box[2])) / (box[2] - box[0] + 2 * box[4])
-        v = (2.0 * load(places, 2 * batch + 1) - (box[1] + box[3])) / (box[3] - box[1] + 2 * box[4])
+        u = (2.0 * x - (box[0] + box[2])) / (box[2] - box[0] + 2 * box[4])
+        v = (2.0 * y - (box[1] + box[3])) / (box[3] - box[1] + 2 * box[4])
         scale, shift = _polynomial(system.corrections[0], u, v), _polynomial(system.corrections[1], u, v)
         drift, own = (
             batches.drift[batch if len(batches.drift) > 1 else 0],
