@@ -11,7 +11,11 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import machine
 from holdouts import add_data_option
@@ -89,21 +93,38 @@ def seconds_of(name: str, checkout: Path, data: Path) -> float:
         return float(subprocess.check_output(words, cwd=scratch, env={**os.environ, "PYTHONPATH": folders}))
 
 
+def demo_seconds(checkout: Path) -> list[float]:
+    """The demo's command with an empty cache of kernels, and the best of three later runs."""
+    words = [sys.executable, "-m", "geokrige", "krige", str(ROOT / "sample_rasters/meuse.gpkg")]
+    words += ["--value", "zinc", "-o", "zinc.tif", "--overwrite"]
+    with tempfile.TemporaryDirectory() as scratch:
+        variables = {**os.environ, "PYTHONPATH": str(checkout.resolve()), "NUMBA_CACHE_DIR": scratch}
+        run = partial(subprocess.run, words, cwd=scratch, env=variables, check=True, capture_output=True)
+        first, *later = timeit.repeat(run, number=1, repeat=4)
+    return [first, min(later)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path, help="the checkout to compare with")
-    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}; all by default")
+    parser.add_argument(
+        "jobs", nargs="*", metavar="JOB", help=f"any of {', '.join(JOBS)}, demo; all by default"
+    )
     parser.add_argument("--repeats", type=int, default=2, help="runs of each checkout; the fastest counts")
     add_data_option(parser)
     arguments = parser.parse_args()
     print("| Job | Seconds | The other checkout | Ratio |\n| --- | ---: | ---: | ---: |")
-    for name in arguments.jobs or JOBS:
+    for name in arguments.jobs or [*JOBS, "demo"]:
+        titles = ["The demo's first run", "Later runs of the demo"] if name == "demo" else JOBS[name][:1]
         turns = [
-            [seconds_of(name, checkout, arguments.data) for checkout in (ROOT, arguments.other)]
+            [
+                demo_seconds(checkout) if name == "demo" else [seconds_of(name, checkout, arguments.data)]
+                for checkout in (ROOT, arguments.other)
+            ]
             for _ in range(arguments.repeats)
         ]
-        own, other = map(min, zip(*turns, strict=True))
-        print(f"| {JOBS[name][0]} | {own:.2f} | {other:.2f} | {other / own:.2f} × |", flush=True)
+        for title, own, other in zip(titles, *np.min(turns, axis=0), strict=True):
+            print(f"| {title} | {own:.2f} | {other:.2f} | {other / own:.2f} × |", flush=True)
     print(f"\n{machine.description()}")
 
 
