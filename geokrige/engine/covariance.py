@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from geokrige.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
@@ -36,6 +37,8 @@ from geokrige.engine.lanes import (
 #: the index of a table.
 CUBIC_FORM, SEPTIC_FORM, EXPONENTIAL_FORM = -1, -2, -3
 _HALVINGS = 3 / math.log(2)
+_FEW_NODES = chebyshev.chebpts1(13)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_FEW_NODES, len(_FEW_NODES) - 1))
 
 
 class Covariance(NamedTuple):
@@ -53,16 +56,28 @@ class Covariance(NamedTuple):
 
 
 def tabulate(
-    function: Callable[[Floats], Floats], octaves: tuple[int, int] = (-TABLE_OCTAVES, TABLE_OCTAVES)
+    function: Callable[[Floats], Floats],
+    octaves: tuple[int, int] = (-TABLE_OCTAVES, TABLE_OCTAVES),
+    is_smooth: bool = False,
 ) -> Floats:
     """Interpolate a function of distance on each piece of squared distance, at Chebyshev's nodes.
 
-    Below the given octaves the table holds the function's value at zero, and above them 0.
+    Below the given octaves the table holds the function's value at zero, and above them 0. A function
+    that `is_smooth` away from zero is evaluated at a tenth of the nodes, which still gives it within 1e-13.
     """
     per_octave = 1 << TABLE_BITS
     nodes = np.cos(np.pi * (np.arange(LANES) + 0.5) / LANES)
     within_octave = 1 + (np.arange(per_octave)[:, None] + (nodes + 1) / 2) / per_octave
-    values = function(np.sqrt(np.ldexp(within_octave, np.arange(*octaves)[:, None, None]))).reshape(-1, LANES)
+    if is_smooth:
+        few = function(np.exp2((np.arange(*octaves)[:, None] + (_FEW_NODES + 1) / 2) / 2))
+        spread = (
+            chebyshev.chebvander(2 * np.log2(within_octave.ravel()) - 1, len(_FEW_NODES) - 1) @ _TO_SERIES
+        )
+        values = (few[:, :1] + np.einsum("on,kn->ok", few - few[:, :1], spread)).reshape(-1, LANES)
+    else:
+        values = function(np.sqrt(np.ldexp(within_octave, np.arange(*octaves)[:, None, None]))).reshape(
+            -1, LANES
+        )
     # Interpolating only the small remainder keeps the rounding error of the coefficients below that of the
     # value.
     level = values[:, LANES // 2]
@@ -74,7 +89,7 @@ def tabulate(
     pieces[:] = np.linalg.solve(np.vander(nodes, increasing=True), (values - level[:, None]).T).T
     pieces[:, 0] += level
     # Numbers close to underflow add no accuracy, and they make the processor very slow.
-    table[np.abs(table) < 1e-100] = 0.0
+    pieces[np.abs(pieces) < 1e-100] = 0.0
     return table
 
 
@@ -82,7 +97,7 @@ def differentiated(table: Floats) -> Floats:
     """Return the table of the derivative with respect to the squared distance."""
     octaves = (np.arange(TABLE_PIECES) - 1 >> TABLE_BITS) - TABLE_OCTAVES
     slopes = np.zeros_like(table)
-    slopes[:, :-1] = np.ldexp(table[:, 1:] * np.arange(1, LANES), (TABLE_BITS + 1 - octaves)[:, None])
+    slopes[:, :-1] = table[:, 1:] * np.arange(1, LANES) * np.ldexp(1.0, TABLE_BITS + 1 - octaves)[:, None]
     return slopes
 
 

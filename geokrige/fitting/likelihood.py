@@ -31,7 +31,7 @@ from geokrige.engine.vecchia import (
 from geokrige.model.anisotropy import scaling_matrix
 from geokrige.model.coregionalization import Coregionalization, unit_sills
 from geokrige.model.model import Model, Structure, unit_structure
-from geokrige.model.structures import Exponential
+from geokrige.model.structures import Exponential, Matern
 from geokrige.running import ordered_map
 from geokrige.solving.solvers.engine_model import engine_metrics
 
@@ -88,12 +88,16 @@ def entries(model: Model) -> Floats:
 
 @lru_cache(maxsize=12)
 def _tables(unit: Structure, octaves: tuple[int, int]) -> Floats:
-    table = tabulate(unit.correlation, octaves)
+    # Every step of a fit needs new tables of Bessel functions, which are slow.
+    is_smooth = type(unit) is Matern
+    table = tabulate(unit.correlation, octaves, is_smooth)
     by_shape = np.zeros_like(table)
     for name, value in unit.shape.items():
         step = value * _SHAPE_STEP
         nearby: dict[str, Any] = {name: value - step}
-        by_shape = np.subtract(table, tabulate(replace(unit, **nearby).correlation, octaves)) / step
+        by_shape = (
+            np.subtract(table, tabulate(replace(unit, **nearby).correlation, octaves, is_smooth)) / step
+        )
     return np.array([table, by_shape, differentiated(table)])
 
 

@@ -15,7 +15,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from geokrige.arrays import Floats
 from geokrige.fitting.fisher_scoring import jacobian_of
@@ -146,6 +145,9 @@ class ModelPosterior:
 
         We draw the square roots of the variances, because their logarithms have long lower tails.
         """
+        # Imported here because every command would otherwise wait for it.
+        from scipy.stats import multivariate_t
+
         if (
             self.deviance.count > _MOST_SAMPLES
             or len(self.best) > _MOST_PARAMETERS
@@ -171,7 +173,7 @@ class ModelPosterior:
         spread = laplace = self._laplace * slopes * slopes[:, None]
         proposals, roots, objectives = [], np.empty((0, len(centre))), np.empty(0)
         for count in _ROUNDS:
-            proposals.append(stats.multivariate_t(centre, 1.2 * spread, _DEGREES))
+            proposals.append(multivariate_t(centre, 1.2 * spread, _DEGREES))
             drawn = np.reshape(proposals[-1].rvs(count, generator), (count, -1))
             drawn = drawn[((drawn >= low) & (drawn <= high)).all(axis=1)]
             roots, objectives = (

@@ -3,6 +3,8 @@ import pytest
 from scipy import optimize
 
 import geokrige as gk
+from geokrige.engine.covariance import tabulate
+from geokrige.engine.vecchia import look_up_all
 from geokrige.fitting.likelihood import Data, Exact, Vecchia, entries
 from geokrige.fitting.parameters import Candidate, Parameters, Scales
 from tests.cases import TRUE_MODEL, drawn_samples
@@ -73,3 +75,11 @@ def test_smoothness_and_a_tilted_ellipsoid_are_recovered():
     truth = gk.Nugget(0.02) + gk.Exponential(1, (150, 60, 15), (40, -25, 20))
     solid = gk.fit_model(drawn_samples(truth, 500, dimension=3)).model.main_structure
     assert abs(dense.rotation(solid.angles)[2] @ dense.rotation((40, -25, 20))[2]) > np.cos(np.radians(8))
+
+
+@pytest.mark.parametrize("smoothness", [0.1, 0.5, 1.0, 2.14, 10.0])
+def test_a_smooth_function_is_tabulated_from_few_nodes(smoothness):
+    correlation = gk.Matern(1, 1, smoothness=smoothness).correlation
+    squared, found = np.geomspace(1e-11, 4000, 4000), np.empty(4000)
+    look_up_all(tabulate(correlation, (-40, 12), is_smooth=True)[None], 0, squared, found)
+    np.testing.assert_allclose(found, correlation(np.sqrt(squared)), rtol=0, atol=1e-13)
