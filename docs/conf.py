@@ -23,6 +23,8 @@ extensions = [
 ]
 html_theme, html_title, html_show_sourcelink = "furo", "geokrige", False
 myst_heading_anchors = 3
+# It would turn the two hyphens of an option into a dash.
+smartquotes = False
 # scikit-learn adds these methods, with links into its own manual.
 autodoc_default_options = {"exclude-members": "set_predict_request, set_score_request"}
 default_role = "literal"

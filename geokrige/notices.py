@@ -53,6 +53,11 @@ def _as_keyword(name: str, value: object) -> str:
     return f"{name}=" if value is None else f"{name}={value!r}"
 
 
+def with_code(notice: Notice) -> str:
+    """The text to show. A warning ends with its code, by which the manual lists it."""
+    return notice.text + f" [{notice.code}]" * (notice.level == "warning")
+
+
 def _tell_python(notice: Notice) -> None:
     if notice.level == "information":
         log.info("%s", notice.text)
@@ -61,7 +66,7 @@ def _tell_python(notice: Notice) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(GeokrigeWarning(notice.text, notice.code), stacklevel=level)
+    warnings.warn(GeokrigeWarning(with_code(notice), notice.code), stacklevel=level)
 
 
 class _Audience(NamedTuple):

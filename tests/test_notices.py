@@ -41,7 +41,7 @@ def test_only_a_warning_goes_through_warnings_and_it_points_at_the_caller(caplog
     assert (information.code, information.level, information.rows) == ("missing-skipped", "information", (1,))
     assert (warning.code, warning.level, warning.option) == ("nodata-guessed", "warning", "nodata")
     assert [(one.category, one.message.code, str(one.message)) for one in caught] == [
-        (gk.GeokrigeWarning, warning.code, warning.text)
+        (gk.GeokrigeWarning, warning.code, f"{warning.text} [nodata-guessed]")
     ]
     assert caught[0].filename == in_a_row.__code__.co_filename
     assert caplog.messages == [information.text]
@@ -94,7 +94,7 @@ def test_one_notice_names_its_option_as_each_front_end_does(plan, tmp_path):
         {"task": "run", "command": "krige", "arguments": arguments, "labels": {"discretize": "“Nodes”"}}
     )
     label = text_in(replies[-1]["value"])
-    assert {"kind": "warning", "text": label} in replies
+    assert {"kind": "warning", "text": f"{label} [nodes-too-few]"} in replies
     plan["domain"][0]["model"] = short
     planned = text_in(gk.estimate(plan))
 

@@ -9,7 +9,13 @@ cells[62:76, 22:38] = cells[30:38, 48:58] = profile["nodata"]
 with rasterio.open("holes.tif", "w", **profile) as raster:
     raster.write(cells, 1)
 
-gk.fill("holes.tif", "filled.tif", mask="sample_rasters/meuse_outline.gpkg", kind="matern", structures=1)
+gk.fill(
+    "holes.tif",
+    "filled.tif",
+    mask="sample_rasters/meuse_outline.gpkg",
+    kind="matern",
+    structures=1,
+)
 _, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4))
 gk.plot.raster_map("holes.tif", ax=left, label="Before")
 gk.plot.raster_map("filled.tif", ax=right, label="After")

@@ -3,7 +3,9 @@ import matplotlib.pyplot as plt
 import geokrige as gk
 
 samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
-kriging = gk.Kriging(samples, gk.fit_model(samples, transform="log", kind="exponential"))
+kriging = gk.Kriging(
+    samples, gk.fit_model(samples, transform="log", kind="exponential")
+)
 grid = gk.Grid.around(samples, cell_size=30)
 maps = kriging.simulate(grid, 3, mask="sample_rasters/meuse_outline.gpkg")
 

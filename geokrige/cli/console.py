@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from geokrige.cli.flags import as_flag
-from geokrige.notices import Wording, heard_by, log, worded
+from geokrige.notices import Wording, heard_by, log, with_code, worded
 from geokrige.running import Progress
 
 COMPILING = "Compiling part of the engine for this machine. This takes up to a minute, once for each part."
@@ -44,7 +44,7 @@ def messages_to(say: Callable[[str, str], None], words: Wording) -> Iterator[Non
         with (
             warnings.catch_warnings(),
             worded(words),
-            heard_by(lambda notice: say_once(notice.level, notice.text)),
+            heard_by(lambda notice: say_once(notice.level, with_code(notice))),
             on_compilation(lambda _: say_once("step", COMPILING)),
         ):
             # Show the warnings of other libraries in the same way.

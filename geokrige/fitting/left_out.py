@@ -9,16 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from geokrige.advice.on_intervals import Coverage, needed_intervals
+from geokrige.advice.on_transform import bias_finding
 from geokrige.fitting.selection import RankedModel
 from geokrige.model.model import Model
 from geokrige.notices import silenced
 from geokrige.problem import Problem
 from geokrige.solving.calibrating import residuals_of
 from geokrige.solving.default_search import plain_search
+from geokrige.solving.error_layers import Stretch
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.folds import folds_for_a_fit
 from geokrige.solving.holdout import HeldOut, hold_out
 from geokrige.solving.search import Search
+from geokrige.validation.cross_validation import sample_scores
 
 # In 3D, a lower-ranked candidate also wins if its error is below this share of the best candidate's error.
 _CLEARLY_BETTER = 0.97
@@ -32,6 +35,8 @@ class LeftOut(NamedTuple):
     msse: float
     #: A description of any clear problem with the model's intervals, or an empty string.
     finding: str = ""
+    #: The same for a bias that the transform causes.
+    bias: str = ""
 
 
 def left_out_estimates(model: Model, problem: Problem, *, whole_places: bool = True) -> HeldOut:
@@ -53,7 +58,11 @@ def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> L
     msse = np.mean(squares / np.maximum(found.variance[known] + errors, 1e-30 * spread))
     needed = needed_intervals(problem, problem.values[known, 0], residuals_of(problem, found).standardized)
     finding = Coverage.of(scores, found.score[0, known], needed).finding()
-    return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), finding)
+    bias = ""
+    if problem.is_transformed:
+        with np.errstate(over="ignore", invalid="ignore"):
+            bias = bias_finding(*sample_scores(problem, found, Stretch())[:2])
+    return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), finding, bias)
 
 
 def without_overconfidence(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from geokrige.advice.on_fit import report_held, report_secondary_gain, report_spread, report_weaknesses
+from geokrige.advice.on_transform import report_bias
 from geokrige.core.samples import Samples, require_samples
 from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError, require_count, require_number
@@ -275,6 +276,7 @@ def fit_problem(
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
     fitting = _fit_jointly if problem.secondaries else _fit_alone
     fit, left_out = fitting(problem, method, asked, anisotropy, progress or no_progress)
+    report_bias(left_out.bias)
     advice = advice or Advice()
     may_transform = advice.transform and not problem.is_transformed
     report_spread(

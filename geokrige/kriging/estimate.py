@@ -14,7 +14,9 @@ from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
 from geokrige.display import Displayed, range_of
 from geokrige.errors import GeokrigeError
+from geokrige.io.model_file import model_from_dict
 from geokrige.kriging.xarray_export import as_dataset
+from geokrige.model.model import Model
 from geokrige.notices import Notice
 from geokrige.running import Progress
 from geokrige.solving.aiming import Placing, aim
@@ -94,6 +96,11 @@ class Estimate(Displayed):
         return np.sqrt(self.variance)
 
     @property
+    def model(self) -> Model:
+        """The variogram model that was used. Give it to `Kriging` to cross-validate the map."""
+        return model_from_dict(self._known_background().settings["model"])
+
+    @property
     def layers(self) -> dict[str, Floats]:
         """The prediction, the variance, the quantiles and the probabilities, by their names in outputs."""
         return {
@@ -109,6 +116,8 @@ class Estimate(Displayed):
         *,
         samples: bool = True,
         cmap: str | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw a map of one layer.
@@ -117,6 +126,8 @@ class Estimate(Displayed):
             layer: "standard_error", or a name in `layers`, such as "prediction" or "exceedance_500".
             samples: Whether to mark the samples on the map of a grid.
             cmap: A matplotlib colour map.
+            vmin, vmax: The ends of the colour scale. Give both to compare maps. Default: they suit the
+                values.
             ax: The matplotlib axis to draw on. Default: a new figure.
 
         Returns:
@@ -124,7 +135,7 @@ class Estimate(Displayed):
         """
         from geokrige.notebook.result_plots import plot_estimate
 
-        return plot_estimate(self, self._known_background(), layer, samples, cmap, ax)
+        return plot_estimate(self, self._known_background(), layer, samples, cmap, (vmin, vmax), ax)
 
     def to_geodataframe(self) -> GeoDataFrame:
         """Convert the estimate to a GeoDataFrame, with a column for each of `layers` and one for the status.

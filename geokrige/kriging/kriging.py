@@ -335,5 +335,5 @@ class Kriging(Displayed):
 
 def estimator_of(kriging: Kriging, user: str) -> Estimator:
     """Return the estimator of a `Kriging`. `user` names the public function, for the error message."""
-    require_type(kriging, Kriging, f"{user} takes a Kriging")
+    require_type(kriging, Kriging, f"{user} takes a Kriging, such as Kriging(samples, estimate.model)")
     return kriging._estimator

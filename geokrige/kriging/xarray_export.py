@@ -17,9 +17,7 @@ def as_dataset(layers: Mapping[str, NDArray[Any]], grid: Grid) -> Any:
     try:
         import xarray
     except ImportError:
-        raise GeokrigeError(
-            'to_xarray needs xarray. In a clone of the repository, run pip install ".[xarray]".'
-        ) from None
+        raise GeokrigeError("to_xarray needs the package xarray. Run pip install xarray.") from None
     rows, columns = np.arange(grid.height) + 0.5, np.arange(grid.width) + 0.5
     mapping, axes = cf_attributes(grid)
     coords: dict[str, Any] = {"spatial_ref": ((), 0, mapping)}

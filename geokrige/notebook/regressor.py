@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.utils import validation
@@ -14,7 +16,10 @@ from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.model_fit import fit_model
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.kriging.kriging import Kriging
+from geokrige.notices import collect_notices, notify, repeat, silenced
 from geokrige.phrases import counted, quoted
 from geokrige.solving.search import Search
 from geokrige.solving.stack import CONSTANT_MODEL
@@ -30,8 +35,9 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         regressor: Another regressor, such as a random forest. Its residuals are kriged, and added to its
             prediction. They are out-of-fold residuals, because a flexible model fits its training samples too
             closely.
-        coordinates: The columns of X that hold x, y and perhaps z, by position or by name.
-        crs: The CRS of the coordinates. Give it if they are longitude and latitude.
+        coordinates: The columns of X that hold x, y and perhaps z, by position or by name. Default: the
+            columns with the usual names, as in `read_samples`, and otherwise the first two.
+        crs: The CRS of the coordinates. Default: WGS 84 if they are named as longitude and latitude.
         model: A variogram model. Default: a model is fitted.
         kind: The family of the fitted model. Default: the best of several.
         anisotropy: Whether the fitted ranges differ by direction. Default: chosen from the data.
@@ -59,7 +65,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self,
         regressor: Any = None,
         *,
-        coordinates: Sequence[int | str] = (0, 1),
+        coordinates: Sequence[int | str] | None = None,
         crs: Any = None,
         model: Any = None,
         kind: str | None = None,
@@ -94,7 +100,8 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
                 "Residuals cannot be transformed. Use TransformedTargetRegressor for the regressor."
             )
         numbers, values = self._validated(X, y, y_numeric=True, ensure_min_features=2, ensure_min_samples=2)
-        self._places = self._coordinate_columns()
+        self._places = self._coordinate_columns(numbers)
+        self._crs = self._crs_of(numbers)
         self.regressor_ = None
         if self.regressor is not None:
             features = self._features(X, numbers)
@@ -107,7 +114,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             values = values - cross_val_predict(self.regressor, features, values, cv=folds)
         drifts = self._drifts(numbers)
         samples = Samples(
-            numbers[:, self._places], values, self.crs, covariates=drifts, name="y", nodata="none"
+            numbers[:, self._places], values, self._crs, covariates=drifts, name="y", nodata="none"
         )
         mean: dict[str, Any] = {"trend": self.trend, "drift": list(drifts)}
         model, transform = self.model, self.target_transform
@@ -138,7 +145,7 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         validation.check_is_fitted(self, "kriging_")
         numbers = self._validated(X, reset=False)
         found = self.kriging_.predict(
-            numbers[:, self._places], crs=self.crs, covariates=self._drifts(numbers) or None
+            numbers[:, self._places], crs=self._crs, covariates=self._drifts(numbers) or None
         )
         prediction = found.prediction
         if self.regressor_ is not None:
@@ -150,8 +157,33 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         check = getattr(validation, "validate_data", None) or getattr(type(self), "_validate_data")  # noqa: B009
         return check(self, *data, dtype=np.float64, **rules)
 
-    def _coordinate_columns(self) -> list[int]:
+    def _crs_of(self, numbers: Floats) -> Any:
+        names = [str(name) for name in getattr(self, "feature_names_in_", ())]
+        if self.crs is not None or not names:
+            return self.crs
+        x, y = (names[place] for place in self._places[:2])
+        # Its name differs from both of theirs.
+        value = f"{x} {y} row"
+        table = pd.DataFrame({x: numbers[:, self._places[0]], y: numbers[:, self._places[1]], value: 0.0})
+        with silenced(), collect_notices() as notices:
+            crs = read_samples(table, value, x=x, y=y).source_crs
+        repeat(notice for notice in notices if notice.code == "crs-inferred")
+        return crs
+
+    def _usual_columns(self, names: list[str], numbers: Floats) -> list[int]:
+        with suppress(GeokrigeError):
+            return list(map(names.index, choose_columns(pd.DataFrame(numbers, columns=names), self.crs)))
+        notify(
+            "coordinates-assumed",
+            f"The names of the columns do not tell which are the coordinates, so {names[0]!r} is taken as x "
+            f"and {names[1]!r} as y. If that is wrong, name them with coordinates=.",
+        )
+        return [0, 1]
+
+    def _coordinate_columns(self, numbers: Floats) -> list[int]:
         names = list(getattr(self, "feature_names_in_", ()))
+        if self.coordinates is None:
+            return self._usual_columns(names, numbers) if names else [0, 1]
         known: dict[int | str, int] = {
             place: place for place in range(-self.n_features_in_, self.n_features_in_)
         }

@@ -37,6 +37,7 @@ def plot_estimate(
     layer: str,
     with_samples: bool,
     cmap: str | None,
+    ends: tuple[float | None, float | None],
     ax: Axes | None,
 ) -> Axes:
     layers, samples = {**estimate.layers, "standard_error": estimate.standard_error}, background.samples
@@ -44,12 +45,17 @@ def plot_estimate(
     values = layers[layer]
     label = short_name(samples.name) + f": {layer.replace('_', ' ')}" * (layer != "prediction")
     cmap = cmap or (VALUE_COLOURS if layer.startswith(("prediction", "quantile")) else ERROR_COLOURS)
+    ax = axis_or_new(ax)
+    earlier = {*ax.images, *ax.collections}
     if background.centres is not None:
-        return draw_places(
-            in_one_piece(background.centres, samples.crs), values, samples.crs, label, cmap, axis_or_new(ax)
-        )
-    preview = preview_of_estimate(replace(estimate, prediction=values), "prediction")
-    return draw_preview(preview, samples if with_samples else None, label, cmap, axis_or_new(ax))
+        draw_places(in_one_piece(background.centres, samples.crs), values, samples.crs, label, cmap, ax)
+    else:
+        preview = preview_of_estimate(replace(estimate, prediction=values), "prediction")
+        draw_preview(preview, samples if with_samples else None, label, cmap, ax)
+    for drawn in {*ax.images, *ax.collections} - earlier:
+        if drawn.colorbar:
+            drawn.set_clim(*ends)
+    return ax
 
 
 def plot_fit(fit: Fit, ax: Axes | None) -> Axes:
@@ -68,6 +74,8 @@ def plot_fit(fit: Fit, ax: Axes | None) -> Axes:
         )
 
     ax = draw(model.main_structure, reach, ax)
+    if (transform := fit.model.transform).name != "none":
+        ax.set_ylabel(f"{ax.get_ylabel()}, after the {transform.name} transform")
     for structure, own in close_ups(model, reach, typical_spacing(residuals.cartesian))[-1:]:
         inset = draw(structure, own, ax.inset_axes((0.58, 0.09, 0.39, 0.33)))
         inset.set(xlabel="", ylabel="")

@@ -22,9 +22,7 @@ from geokrige.targets.grid import Window
 try:
     import distributed
 except ImportError:
-    raise GeokrigeError(
-        'A scheduler needs Dask. In a clone of the repository, run pip install ".[dask]".'
-    ) from None
+    raise GeokrigeError('A scheduler needs Dask. Run pip install "dask[distributed]".') from None
 
 # Older versions of Dask have no error of their own for a closed client.
 _CLOSED = getattr(distributed.client, "ClosedClientError", OSError)

@@ -12,6 +12,7 @@ from scipy import special
 
 from geokrige.advice.on_intervals import Coverage, needed_intervals, report_intervals
 from geokrige.advice.on_samples import check_repeats
+from geokrige.advice.on_transform import bias_finding, report_bias
 from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
 from geokrige.display import Displayed
@@ -226,6 +227,10 @@ def validate_estimator(
         raise GeokrigeError(
             "The errors overflow. Check that the model was fitted to these values, with this transform."
         )
+    # Other schemes predict across gaps, where uneven sampling alone can cause a bias.
+    if problem.is_transformed and scheme == "leave-one-out":
+        known = np.isfinite(validation.prediction)
+        report_bias(bias_finding(validation.observed[known], validation.prediction[known]))
     if isinstance(estimator.model, Coregionalization):
         single = Estimator(problem.joined_by(), alone or estimator.model.marginal(), estimator.asked)
         validation.baselines.update(_cokriging_baselines(estimator, single, labels, held_out))

@@ -599,8 +599,9 @@ class Compositing(Group):
     )
     unassayed: float | Assignments | None = _option(
         "text",
-        "[COL=]GRADE",
-        "The grade to use for core that has no assay. Default: such core has no grade.",
+        "GRADE",
+        "The grade to use for core that has no assay. For one assay, write COL=GRADE. "
+        " Default: such core has no grade.",
         repeats=True,
     )
     non_numeric: str | None = _option("text", "skip", "Treat any other text among the grades as not sampled.")

@@ -6,6 +6,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import geokrige as gk
+from tests.support import notice
 
 MODEL = gk.Nugget(0.2) + gk.Exponential(1, 300)
 
@@ -48,3 +49,13 @@ def test_regression_kriging_has_honest_intervals(field):
     assert 0.92 < np.mean(np.abs(prediction - values[400:]) < 1.96 * error) < 0.98
     alone = regressor.regressor_.predict(table[["a", "b"]][400:])
     assert np.std(prediction - values[400:]) < 0.9 * np.std(alone - values[400:])
+
+
+def test_coordinates_are_found_by_their_names_and_degrees_are_projected(field):
+    table, values = field[0][:100], field[1][:100]
+    table = pd.DataFrame({"height": table.a, "lat": 60 + table.north / 1e5, "lon": 10 + table.east / 5e4})
+    told = gk.KrigingRegressor(coordinates=("lon", "lat"), crs=4326, model=MODEL).fit(table[:80], values[:80])
+    found = gk.KrigingRegressor(model=MODEL).fit(table[:80], values[:80])
+    np.testing.assert_allclose(found.predict(table[80:]), told.predict(table[80:]))
+    with notice("coordinates-assumed"):
+        gk.KrigingRegressor(model=MODEL).fit(field[0][:100].set_axis(list("pqrs"), axis=1), values)

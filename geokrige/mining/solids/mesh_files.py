@@ -47,11 +47,7 @@ def require_library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise GeokrigeError(
-            f"This file format needs the package {name}. In a clone of the geokrige repository, run pip "
-            "install "
-            '".[mining]".'
-        ) from None
+        raise GeokrigeError(f"This file format needs the package {name}. Run pip install {name}.") from None
 
 
 def read_triangles(source: str | os.PathLike[str]) -> Floats:

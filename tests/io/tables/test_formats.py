@@ -1,6 +1,7 @@
 import gzip
 import random
 import zipfile
+from importlib import metadata
 
 import geopandas
 import numpy as np
@@ -8,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from packaging.version import Version
 from shapely import box
 
 import geokrige as gk
@@ -66,6 +68,8 @@ def mutate(content, rng):
 )
 def test_mutated_files(tmp_path, suffix):
     """Damaged files give samples or a refusal, never another exception."""
+    if suffix == "xls" and Version(metadata.version("python-calamine")) < Version("0.9"):
+        pytest.skip("this python-calamine runs out of memory on a damaged .xls file")
     write_sound_file(path := tmp_path / f"points.{suffix}")
     original, rng = path.read_bytes(), random.Random(suffix)
     assert len(read_samples(path, "v")) == 4
