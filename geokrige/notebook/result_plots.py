@@ -74,7 +74,7 @@ def plot_fit(fit: Fit, ax: Axes | None) -> Axes:
         )
 
     ax = draw(model.main_structure, reach, ax)
-    if (transform := fit.model.transform).name != "none":
+    if (transform := fit.model.transform) and transform.name != "none":
         ax.set_ylabel(f"{ax.get_ylabel()}, after the {transform.name} transform")
     for structure, own in close_ups(model, reach, typical_spacing(residuals.cartesian))[-1:]:
         inset = draw(structure, own, ax.inset_axes((0.58, 0.09, 0.39, 0.33)))
