@@ -33,7 +33,9 @@ def write_rows(path, count):
     else:
         # A Shapefile is to pass the limit only with its .dbf.
         part = table[: count // (2 if path.suffix == ".gpkg" else 5)]
-        geopandas.GeoDataFrame(part, geometry=shapely.points(part[["x", "y"]]), crs=28992).to_file(path)
+        geopandas.GeoDataFrame(part, geometry=shapely.points(part[["x", "y"]].to_numpy()), crs=28992).to_file(
+            path
+        )
     return path
 
 
