@@ -106,5 +106,5 @@ def test_fixed_shapes_hold_and_fixed_sills_are_refused():
     for options, words in (({"fixed": {"nugget": 1}}, "matrix"), ({"method": "least-squares"}, "likelihood")):
         with pytest.raises(gk.GeokrigeError, match=words):
             gk.fit_model(a, secondary=b, **options)
-    with pytest.raises(gk.GeokrigeError, match=r"^b: All its values are equal"):
+    with pytest.raises(gk.GeokrigeError, match=r"^b: All values are equal"):
         gk.fit_model(a, secondary=b.with_values(np.ones(60)), kind="spherical")
