@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geokrige.arrays import Flags, Floats, Integers
-from geokrige.engine.compiler import inlined, kernel, routine
+from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
 from geokrige.engine.covariance import (
     Covariance,
     add_covariances,
@@ -17,11 +17,13 @@ from geokrige.engine.covariance import (
     six_from,
     squared_distance,
 )
+from geokrige.engine.factor import BLOCK, Four, store_four
 from geokrige.engine.lanes import LANES, Lanes, fma, item, load, negative, splat, store, where
 from geokrige.engine.layout import Batches
 
 # These constants are typed, because Numba compiles a routine again for each literal argument.
 _FIRST: Any = np.int64(0)
+_ROWS_AT_A_TIME = LANES if HAS_WIDE_REGISTERS else BLOCK
 
 
 class LocalSystem(NamedTuple):
@@ -102,25 +104,26 @@ def touched_boxes(places: Floats, active: Integers, boxes: Floats, out: Flags) -
                 break
 
 
+@inlined
+def _add_products(panels: Floats, at: int, value: Lanes, sums: Four) -> Four:
+    a, b = fma(item(panels, at), value, sums[0]), fma(item(panels, at + 1), value, sums[1])
+    return a, b, fma(item(panels, at + 2), value, sums[2]), fma(item(panels, at + 3), value, sums[3])
+
+
 @routine
 def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
-    """Multiply all rows of the panels by eight vectors. Eight rows at a time stay in registers."""
-    for panel in range(len(panels)):
-        a = b = c = d = e = f = g = h = splat(0.0)
-        for column in range(min(size, LANES * (panel + 1))):
-            value, at = load(given, column), LANES * (panel * size + column)
-            a, b = fma(item(panels, at), value, a), fma(item(panels, at + 1), value, b)
-            c, d = fma(item(panels, at + 2), value, c), fma(item(panels, at + 3), value, d)
-            e, f = fma(item(panels, at + 4), value, e), fma(item(panels, at + 5), value, f)
-            g, h = fma(item(panels, at + 6), value, g), fma(item(panels, at + 7), value, h)
-        store(out, LANES * panel, a)
-        store(out, LANES * panel + 1, b)
-        store(out, LANES * panel + 2, c)
-        store(out, LANES * panel + 3, d)
-        store(out, LANES * panel + 4, e)
-        store(out, LANES * panel + 5, f)
-        store(out, LANES * panel + 6, g)
-        store(out, LANES * panel + 7, h)
+    """Multiply all rows of the panels by eight vectors, with as many sums at a time as fit in registers."""
+    for row in range(0, LANES * len(panels), _ROWS_AT_A_TIME):
+        upper = lower = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        first = (row & -LANES) * size + (row & LANES - 1)
+        for column in range(min(size, row + _ROWS_AT_A_TIME)):
+            value, at = load(given, column), first + LANES * column
+            upper = _add_products(panels, at, value, upper)
+            if HAS_WIDE_REGISTERS:
+                lower = _add_products(panels, at + BLOCK, value, lower)
+        store_four(out, row, upper)
+        if HAS_WIDE_REGISTERS:
+            store_four(out, row + BLOCK, lower)
 
 
 @inlined
