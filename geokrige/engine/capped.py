@@ -15,7 +15,7 @@ from geokrige.engine.lanes import LANES, Lanes, load, splat, store, where
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
 from geokrige.engine.members import add_member, release_slots
 from geokrige.engine.tree import Rules, Tree
-from geokrige.engine.walk import Walk, lag_to, squared_length
+from geokrige.engine.walk import TIE_MARGIN, Walk, lag_to, squared_length
 
 
 @routine
@@ -36,13 +36,12 @@ def _sort_by_group(candidates: Integers, groups: Integers) -> None:
 def _insert(keys: Floats, numbers: Floats, start: int, size: int, key: Lanes, number: Lanes) -> None:
     """Insert an entry into each lane's sorted list, and drop the last entry of the list."""
     moved_key, moved_number = key, number
-    has_entered = 0
     for place in range(start, start + size):
         old_key, old_number = load(keys, place), load(numbers, place)
-        precedes = (key < old_key) | ((key == old_key) & (number < old_number))
-        store(keys, place, where(precedes, where(has_entered, moved_key, key), old_key))
-        store(numbers, place, where(precedes, where(has_entered, moved_number, number), old_number))
-        moved_key, moved_number, has_entered = old_key, old_number, precedes
+        precedes = key - old_key < where(number < old_number, TIE_MARGIN, 0.0)
+        store(keys, place, where(precedes, moved_key, old_key))
+        store(numbers, place, where(precedes, moved_number, old_number))
+        moved_key, moved_number = where(precedes, old_key, key), where(precedes, old_number, number)
 
 
 @routine

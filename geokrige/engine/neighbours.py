@@ -17,12 +17,24 @@ from geokrige.arrays import Floats, Integers
 from geokrige.engine.capped import search_capped
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
-from geokrige.engine.lanes import LANES, Lanes, aligned_empty, lane, load, magnitude, splat, store, where
+from geokrige.engine.lanes import (
+    LANES,
+    Lanes,
+    aligned_empty,
+    item,
+    lane,
+    load,
+    magnitude,
+    splat,
+    store,
+    where,
+)
 from geokrige.engine.layout import PATCH_BATCHES, Batches, Members
 from geokrige.engine.members import add_member, release_slots, set_members
 from geokrige.engine.tree import Rules, Tree
 from geokrige.engine.walk import (
     NOTHING_HIDDEN,
+    TIE_MARGIN,
     Point,
     Walk,
     flat_lag_to,
@@ -39,6 +51,9 @@ _CAPPED_CANDIDATES = 3072
 # distance.
 _FEW_UNDECIDED = 16
 _GUESSES = 16
+# The caps of a sample that was not chosen recently, and of one that was.
+_CAPS = np.array([0.0, np.inf])
+_MARGINS = np.array([0.0, TIE_MARGIN])
 
 
 class Ranking(NamedTuple):
@@ -149,7 +164,7 @@ def _choose_by_threshold(ranking: Ranking, undecided: int, wanted: int, active: 
         store(ranking.ranks, index, squared)
         is_eligible = squared < np.inf
         low, high = np.minimum(low, squared), where(is_eligible, np.maximum(high, squared), high)
-        above = where(is_eligible, above + 1.0, above)
+        above += where(is_eligible, 1.0, 0.0)
     threshold, unsettled = high if wanted else splat(-1.0), active & (above > wanted) if wanted else 0
     for _ in range(_GUESSES):
         if not unsettled:
@@ -158,7 +173,7 @@ def _choose_by_threshold(ranking: Ranking, undecided: int, wanted: int, active: 
         threshold = where(unsettled, low + (high - low) * (wanted - below) / (above - below), threshold)
         count = splat(0.0)
         for index in range(undecided):
-            count = where(load(ranking.ranks, index) <= threshold, count + 1.0, count)
+            count += where(load(ranking.ranks, index) <= threshold, 1.0, 0.0)
         short, over = count < wanted, count > wanted
         low, below = where(short, threshold, low), where(short, count, below)
         high, above = where(over, threshold, high), where(over, count, above)
@@ -199,16 +214,16 @@ def _choose_in_sector(
         else:
             lag = lag_to(matrix, points, candidates[position], target)
             squared = squared_length(lag)
-        eligible = squared <= limit
+        squared = where(squared <= limit, squared, np.inf)
         if has_sectors:
             angle = pseudo_angle(lag, rules.halves)
-            eligible &= (angle >= start) & (angle < stop)
-        squared = where(eligible, squared, np.inf)
+            squared = where((angle >= start) & (angle < stop), squared, np.inf)
         store(distances, position, squared)
-        was_taken = -recent[position]
-        outer = where(was_taken, np.maximum(outer, squared), outer)
-        inner = where(was_taken, inner, np.minimum(inner, squared))
-        recent_count -= was_taken
+        # The cap hides the sample from one of the bounds. With AVX2, a mask of lanes is much slower.
+        cap = item(_CAPS, recent[position])
+        outer = np.maximum(outer, np.minimum(squared, cap))
+        inner = np.minimum(inner, np.maximum(squared, cap))
+        recent_count += recent[position]
     outer = np.minimum(outer, 1e300) if recent_count == rules.quota else splat(1e300)
 
     wanted, undecided = rules.quota, 0
@@ -227,12 +242,10 @@ def _choose_in_sector(
         squared, rank = load(distances, position), splat(0.0)
         for earlier in range(later):
             other = ranking.undecided[earlier]
-            rival = load(distances, other)
-            wins_ties = -np.int64(candidates[other] < candidates[position])
-            nearer = (rival < squared) | ((rival == squared) & wins_ties)
-            rank = where(nearer, rank + 1.0, rank)
-            rival_rank = load(ranking.ranks, earlier)
-            store(ranking.ranks, earlier, where(nearer, rival_rank, rival_rank + 1.0))
+            margin = item(_MARGINS, np.int64(candidates[other] < candidates[position]))
+            is_nearer = where(load(distances, other) - squared < margin, 1.0, 0.0)
+            rank += is_nearer
+            store(ranking.ranks, earlier, load(ranking.ranks, earlier) + (1.0 - is_nearer))
         store(ranking.ranks, later, rank)
     for index in range(undecided):
         position = ranking.undecided[index]

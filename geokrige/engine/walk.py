@@ -16,6 +16,9 @@ Point = tuple[float, float, float]
 
 #: A value of `Batches.hidden` that hides nothing.
 NOTHING_HIDDEN: Any = np.int64(-1)
+#: A sample that wins ties comes first if its squared distance exceeds the other's by less than this. That
+#: takes one comparison, and combining the masks of three is slow with AVX2.
+TIE_MARGIN = 1e-300
 
 
 class Walk(NamedTuple):
