@@ -1,4 +1,4 @@
-"""Short names for the types of arrays, and two helpers that many layers need."""
+"""Short names for the types of arrays, and a few helpers that many layers need."""
 
 from __future__ import annotations
 
@@ -23,3 +23,8 @@ def in_three_dimensions(coords: Floats) -> Floats:
     points = np.zeros((len(coords), 3))
     points[:, : coords.shape[1]] = coords
     return points
+
+
+def finite_rows(table: Floats) -> Flags:
+    """Flag the rows that hold only finite numbers. NumPy's `all(axis=1)` is slow for such short rows."""
+    return np.logical_and.reduce([np.isfinite(column) for column in table.T])

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import lonlat_crs, reproject
 from geokrige.core.distortion import representatives
 from geokrige.core.longitudes import ALL_ROUND, in_one_piece
@@ -21,7 +20,7 @@ def location_in_words(coords: Floats, crs: CRS | None) -> str:
         degrees = reproject(
             coords[:, :2] if len(coords) <= _MOST_POINTS else representatives(coords), crs, lonlat_crs(crs)
         )
-        if len(degrees := degrees[np.isfinite(degrees).all(axis=1)]):
+        if len(degrees := degrees[finite_rows(degrees)]):
             return _in_degrees(in_one_piece(degrees, lonlat_crs(crs)))
     low, high = coords[:, :2].min(axis=0), coords[:, :2].max(axis=0)
     decimals = _decimals(float((high - low).max()), 0)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Indices
+from geokrige.arrays import Flags, Floats, Indices, finite_rows
 from geokrige.core.classes import Classes, as_classes, holds_classes
 from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import crs_label, crs_text, parse_crs, reproject
@@ -309,9 +309,7 @@ class Samples(Displayed):
         self._set(**self._take(~unusable), skipped=self.skipped + count)
 
     def _skip_missing(self) -> None:
-        self._skip(
-            "missing-skipped", np.asarray(~np.isfinite(self.coords).all(axis=1)), "missing coordinates"
-        )
+        self._skip("missing-skipped", ~finite_rows(self.coords), "missing coordinates")
         self._skip("missing-skipped", ~np.isfinite(self.values), f"a missing value of {self.name!r}")
         self._skip("missing-skipped", ~np.isfinite(self.error), "a missing measurement error")
         for key in self.covariates:
@@ -364,7 +362,10 @@ class Samples(Displayed):
     def _require_valid_numbers(self) -> None:
         checks = [
             (self.error < 0, "Measurement error is a variance, but it is negative"),
-            ((np.abs(self.coords) >= HUGE).any(axis=1), "The coordinates are impossibly large"),
+            (
+                np.logical_or.reduce([np.abs(axis) >= HUGE for axis in self.coords.T]),
+                "The coordinates are impossibly large",
+            ),
             *(
                 (np.abs(column) > _LARGEST_VALUE, f"{key!r} is too large to compute with")
                 for key, column in [(self.name, self.values), *self.covariates.items()]

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import crs_label, lonlat_crs, reproject, same_crs, with_length_unit
 from geokrige.core.longitudes import in_one_piece, is_in_degrees
 from geokrige.core.misfit import complete, mostly_degrees, within_degrees
@@ -22,7 +22,7 @@ _SPECK = 1e-3
 
 def remoteness(points: Floats, sample_points: Floats, axes: int = 2) -> float:
     """The gap between two bounding boxes, divided by the diagonal of the second."""
-    points = points[np.isfinite(points[:, :axes]).all(axis=1), :axes]
+    points = points[finite_rows(points[:, :axes]), :axes]
     low, high = np.array([(np.nanmin(axis), np.nanmax(axis)) for axis in sample_points.T[:axes]]).T
     if not len(points):
         return np.inf

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geokrige.arrays import finite_rows
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
@@ -64,7 +65,7 @@ def read_labelled(source: Any, value: str, by: str, date_order: str | None, **op
         with silenced(), collect_notices() as heard:
             places = table.samples(value)
         repeat(notice for notice in heard if notice.code not in _MERGING)
-    is_placed = np.isfinite(table.located.coords).all(axis=1)
+    is_placed = finite_rows(table.located.coords)
     labels, bands_of, times = in_order(np.where(is_placed, table.labels(by), ""), by, date_order)
     if not 0 < len(labels) <= MAX_BANDS:
         raise GeokrigeError(

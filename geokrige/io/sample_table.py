@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
+from geokrige.arrays import Floats, Indices, finite_rows
 from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes, is_categorical, report_alike
 from geokrige.core.near_repeats import near_repeats
 from geokrige.core.nodata import NodataRule, holds_code
@@ -229,7 +229,7 @@ class SampleTable:
         """Give a notice that names the column, such as a date, in which the merged samples differ."""
         if samples.merged < _OFTEN_REPEATED * (len(samples) + samples.merged):
             return
-        placed = np.isfinite(self.located.coords).all(axis=1)
+        placed = finite_rows(self.located.coords)
         places = np.unique(self.located.coords[placed], axis=0, return_inverse=True)[1].ravel()
         found = {}
         for name in self.frame.columns:

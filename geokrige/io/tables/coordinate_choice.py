@@ -11,7 +11,7 @@ import pandas as pd
 from pyproj import CRS
 from scipy.spatial.distance import cdist
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import parse_crs
 from geokrige.core.misfit import complete, misfit, mostly_degrees
 from geokrige.core.nodata import HUGE
@@ -198,7 +198,7 @@ def _best(candidates: list[_Candidate], merit: Callable[[_Candidate], int]) -> l
 
 
 def _shared_rows(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    rows = np.flatnonzero(np.isfinite(first + second).all(axis=1))
+    rows = np.flatnonzero(finite_rows(first + second))
     rows = rows[:: len(rows) // _COMPARED_ROWS + 1]
     return first[rows], second[rows]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Indices
+from geokrige.arrays import Flags, Floats, Indices, finite_rows
 from geokrige.core.crs import crs_label, means_planar, parse_crs, same_crs
 from geokrige.core.misfit import complete, misfit, mostly_degrees, within_degrees
 from geokrige.errors import GeokrigeError
@@ -79,7 +79,7 @@ def locate(
 def placeless_rows(coords: Floats, rows: Indices, count: int) -> Flags:
     """Flag the rows of the table that have no position, such as a row of units or totals."""
     placeless = np.ones(count, dtype=bool)
-    placeless[rows[np.isfinite(coords).all(axis=1)]] = False
+    placeless[rows[finite_rows(coords)]] = False
     return placeless
 
 
@@ -116,7 +116,7 @@ def _column_points(
     reading = read_pair(frame, x, y)
     coords, is_text = reading.coords, reading.is_text.T
     # Units, totals and notes have a number in neither column, and are simply rows without a position.
-    notes = np.isnan(coords).all(axis=1)
+    notes = np.isnan(coords[:, 0]) & np.isnan(coords[:, 1])
     for name, text in zip((x, y), is_text, strict=True):
         wrong = np.flatnonzero(text if notes.all() else text & ~notes)
         if len(wrong) and (skip_text is None or notes.all()):
@@ -204,7 +204,7 @@ def _columns_crs(frame: pd.DataFrame, x: str, y: str, reading: PairReading, crs:
 def _repeats_geometry(frame: pd.DataFrame, coords: Floats) -> bool:
     """Whether the coordinate columns are close to the geometry, which shows that they share its CRS."""
     bounds = shapely.bounds(frame.geometry.to_numpy())
-    both = np.isfinite(bounds).all(axis=1) & np.isfinite(coords).all(axis=1)
+    both = finite_rows(bounds) & finite_rows(coords)
     if not both.any():
         return False
     low, high = bounds[both, :2], bounds[both, 2:]
@@ -251,7 +251,7 @@ def locate_rows(
             f"Each row needs one position, but there is a MultiPoint in {rows_in(frame, repeated)}. "
             "Split them into single points first."
         )
-    missing = ~np.isfinite(coords).all(axis=1)
+    missing = ~finite_rows(coords)
     coords[missing] = np.nan
     if found_crs is not None and (doubt := misfit(coords[~missing], found_crs)):
         notify("crs-misfit", doubt)

@@ -57,7 +57,7 @@ class _Axis:
         return set(words_of(self.label))
 
     def has_only(self, letters: str) -> bool:
-        found = set(np.unique(self.letters).tolist()) - {""}
+        found = set(self.letters[self.letters != ""].tolist())
         return bool(found) and found <= set(letters)
 
 

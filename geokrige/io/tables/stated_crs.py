@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, unit_name
 from geokrige.core.misfit import complete, lies_in_area, misfit
 from geokrige.errors import GeokrigeError
@@ -25,7 +25,7 @@ _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "
 def by_epsg_column(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, CRS] | None:
     """Reproject each row from its own CRS to a common one. Return None if no column of codes applies."""
     name = next((name for name in frame.columns if "".join(words_of(name)) in _CODE_NAMES), None)
-    if name is None or means_planar(crs) or not (placed := np.isfinite(coords).all(axis=1)).any():
+    if name is None or means_planar(crs) or not (placed := finite_rows(coords)).any():
         return None
     labels = text_column(frame, name)
     try:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Flags, Floats
+from geokrige.arrays import Flags, Floats, finite_rows
 from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import has_geometry, numbers_and_text, rows_in
 from geokrige.notices import notify, option, silenced
@@ -85,7 +85,7 @@ def _is_aggregate(coords: Floats, row: int) -> bool:
 
     The label alone is not enough, because Max and Total can also be names.
     """
-    above = coords[:row, :2][np.isfinite(coords[:row, :2]).all(axis=1)]
+    above = coords[:row, :2][finite_rows(coords[:row, :2])]
     if len(above) < 2:
         return False
     here, spread = coords[row, :2], np.ptp(above, axis=0).max()
@@ -140,6 +140,6 @@ def _is_alike(frame: pd.DataFrame, coords: Floats, first: int, row: int) -> bool
     """Whether a later row is a statistic too: by its label, or by x and y being the same percentile."""
     if np.isnan(coords[row, :2]).any():
         return False
-    above = coords[:first, :2][np.isfinite(coords[:first, :2]).all(axis=1)]
+    above = coords[:first, :2][finite_rows(coords[:first, :2])]
     ranks = np.mean(above < coords[row, :2], axis=0) if len(above) >= _FEWEST else np.array([0.0, 1.0])
     return bool(_label(frame, row)) or bool(np.ptp(ranks) <= 1.5 / max(len(above), _FEWEST))

@@ -18,7 +18,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, finite_rows
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.polygon_layers import only
 from geokrige.io.staging import staged
@@ -78,7 +78,7 @@ def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.Da
 
 def points_from(coords: Floats) -> NDArray[np.object_]:
     points = shapely.points(coords)
-    points[~np.isfinite(coords).all(axis=1)] = None
+    points[~finite_rows(coords)] = None
     return points
 
 

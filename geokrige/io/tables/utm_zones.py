@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Integers
+from geokrige.arrays import Flags, Floats, Integers, finite_rows
 from geokrige.core.crs import horizontal, lonlat_crs, parse_crs, reproject
 from geokrige.core.projection import utm_zone
 from geokrige.errors import GeokrigeError
@@ -42,7 +42,7 @@ _NEAR_ZONES = 2
 
 def in_one_crs(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Floats, CRS] | None:
     """Reproject each row from its UTM zone to a common CRS. Return None if no column of zones applies."""
-    given, placed = parse_crs(crs), np.isfinite(coords).all(axis=1)
+    given, placed = parse_crs(crs), finite_rows(coords)
     own = horizontal(given).utm_zone if given else None
     looks_like_utm = (coords[:, 0] > 0) & (coords[:, 0] < 1e6) & (coords[:, 1] >= 0) & (coords[:, 1] <= 1e7)
     if (crs is not None and own is None) or looks_like_utm.sum() <= placed.sum() / 2:
