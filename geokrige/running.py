@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cached_property
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import threadpoolctl
@@ -30,7 +31,8 @@ def no_progress(stage: str, done: int, total: int) -> None:
 
 # How many threads the work may use. Zero marks a worker thread, which starts no others.
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+# One event for each `ordered_map` that the work is inside.
+_abandoned: ContextVar[tuple[threading.Event, ...]] = ContextVar("abandoned", default=())
 
 
 class _SerialBlas:
@@ -85,18 +87,24 @@ def thread_count() -> int:
 
 
 def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Generator[Result, None, None]:
-    """Yield the results in order. Only a few tasks run ahead, so that memory stays bounded."""
+    """Yield the results in order. Only a few tasks run ahead, so that memory stays bounded.
+
+    If the tasks are too few to occupy the threads, each task may use its share of them for its own parts.
+    """
     if _threads.get() == 0:
         yield from map(work, tasks)
         return
     count, abandoned = thread_count(), threading.Event()
     pending: deque[Future[Result]] = deque()
+    tasks = iter(tasks)
+    first = list(islice(tasks, count // 2 + 1))
+    share = count // len(first) if 0 < len(first) <= count // 2 else 0
     with ThreadPoolExecutor(count, thread_name_prefix="geokrige") as pool:
         try:
-            for task in tasks:
+            for task in chain(first, tasks):
                 context = copy_context()
-                context.run(_threads.set, 0)
-                context.run(_abandoned.set, abandoned)
+                context.run(_threads.set, share)
+                context.run(_abandoned.set, (*_abandoned.get(), abandoned))
                 pending.append(pool.submit(context.run, work, task))
                 if len(pending) > 2 * count:
                     yield pending.popleft().result()
@@ -110,7 +118,7 @@ def ordered_map(work: Callable[[Task], Result], tasks: Iterable[Task]) -> Genera
 
 def stop_if_abandoned() -> None:
     """Stop if the run was interrupted. A long task of `ordered_map` must call this regularly."""
-    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+    if any(abandoned.is_set() for abandoned in _abandoned.get()):
         raise CancelledError
 
 

@@ -7,7 +7,7 @@ import pytest
 import threadpoolctl
 
 import geokrige as gk
-from geokrige.running import ordered_map, stop_if_abandoned, using_threads
+from geokrige.running import ordered_map, stop_if_abandoned, thread_count, using_threads
 from tests.cases import field_samples
 
 
@@ -68,7 +68,18 @@ def test_work_on_a_worker_thread_starts_no_further_threads():
         assert [len(used) for used in ordered_map(outer, range(6))] == [1] * 6
 
 
-def test_a_long_task_ends_when_its_results_are_no_longer_wanted():
+@pytest.mark.parametrize(("tasks", "share"), [(1, 8), (2, 4), (3, 2), (4, 2), (5, 1), (40, 1)])
+def test_few_tasks_share_the_idle_threads(tasks, share):
+    def outer(task):
+        together = threading.Barrier(share, timeout=60)
+        return thread_count(), sorted(ordered_map(lambda _: together.wait(), range(share)))
+
+    with using_threads(8):
+        assert list(ordered_map(outer, range(tasks))) == [(share, list(range(share)))] * tasks
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_a_long_task_ends_when_its_results_are_no_longer_wanted(is_nested):
     started, stopped = threading.Event(), []
 
     def work(number):
@@ -83,8 +94,10 @@ def test_a_long_task_ends_when_its_results_are_no_longer_wanted():
             stopped.append(number)
         return None
 
-    with using_threads(2):
-        results = ordered_map(work, range(2))
+    with using_threads(4):
+        results = ordered_map(
+            lambda one: next(ordered_map(work, [one])) if is_nested else work(one), range(2)
+        )
         assert next(results)
         results.close()
     assert stopped == [1]

@@ -37,10 +37,14 @@ def cholesky(matrix: Floats) -> Floats | None:
     return None if failure[0] else lower
 
 
-def inverse_of_lower(lower: Floats) -> Floats:
-    inverse = np.array(lower, dtype=float, order="F")
-    _call("lapack", "dtrtri", b"L", b"N", len(inverse), inverse, max(len(inverse), 1), np.zeros(1, np.intc))
-    return np.triu(inverse.T).T
+def inverse_of_lower(lower: Floats, spare_rows: int = 0) -> Floats:
+    """L⁻¹, with `spare_rows` rows of zeros below it."""
+    size, factor = len(lower), np.asfortranarray(lower, dtype=float)
+    inverse = np.zeros((size + spare_rows, size), order="F")
+    if size:
+        _call("lapack", "dlacpy", b"L", size, size, factor, size, inverse, len(inverse))
+        _call("lapack", "dtrtri", b"L", b"N", size, inverse, len(inverse), np.zeros(1, np.intc))
+    return inverse
 
 
 def solve_lower(lower: Floats, columns: Floats, transposed: bool = False) -> Floats:

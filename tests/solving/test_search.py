@@ -10,10 +10,13 @@ from tests.support import CORNER_MODEL, CORNER_SAMPLES, notice
 @pytest.mark.slow
 def test_nothing_grows_with_the_square_of_the_samples():
     table = np.random.default_rng(0).uniform(0, 1000, (600_000, 3))
-    gk.Kriging(CORNER_SAMPLES, CORNER_MODEL, search=gk.Search(2)).predict([[5, 5]])
+    # A smaller job compiles the kernels first, because tracing makes the compiler very slow.
+    few = gk.Samples(table[:5000, :2], table[:5000, 2])
+    gk.Kriging(few, CORNER_MODEL).predict(gk.Grid.around(few, cell_size=50))
     tracemalloc.start()
     samples = gk.Samples(table[:, :2], table[:, 2])
-    estimate = gk.Kriging(samples, CORNER_MODEL).predict(gk.Grid.around(samples, cell_size=50))
+    # Each further thread has scratch space of a fixed size.
+    estimate = gk.Kriging(samples, CORNER_MODEL).predict(gk.Grid.around(samples, cell_size=50), threads=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 600 * len(table)

@@ -46,15 +46,11 @@ class Local(NamedTuple):
     #: K includes lift × FF' for the drift terms that a generalised covariance needs.
     lift: float
 
-    @property
-    def inverse(self) -> Floats:
-        return inverse_of_lower(self.lower)
-
     def left_out(self) -> tuple[Floats, Floats]:
         """Return each point's leave-one-out error variance, and μ'f."""
         drift = self.root @ self.gain
         with np.errstate(divide="ignore"):
-            variances = 1 / ((self.inverse**2).sum(axis=0) - (drift**2).sum(axis=0))
+            variances = 1 / ((inverse_of_lower(self.lower) ** 2).sum(axis=0) - (drift**2).sum(axis=0))
         return variances, -variances * (drift * (self.root @ self.terms.T)).sum(axis=0)
 
 
@@ -153,12 +149,10 @@ class LocalSystems:
 
     def for_engine(self, local: Local, corrections: Floats) -> LocalSystem:
         size, drift_row = len(local.rows), -(-len(local.rows) // LANES) * LANES
-        rows = np.zeros((drift_row + -(-len(local.gain) // LANES) * LANES, size))
-        rows[:size], rows[drift_row : drift_row + len(local.gain)] = local.inverse, local.gain
-        panels, lifted = (
-            rows.reshape(-1, LANES, size).transpose(0, 2, 1),
-            local.lift * local.terms[:, : self.intrinsic],
-        )
+        rows = inverse_of_lower(local.lower, drift_row - size + -(-len(local.gain) // LANES) * LANES)
+        rows[drift_row : drift_row + len(local.gain)] = local.gain
+        panels = rows.T.reshape(size, -1, LANES).transpose(1, 0, 2)
+        lifted = local.lift * local.terms[:, : self.intrinsic]
         # Copies have one memory layout for every shape, so the kernel is compiled once.
         return LocalSystem(
             local.points, panels.copy(), local.root.copy(), lifted.copy(), local.lift, corrections

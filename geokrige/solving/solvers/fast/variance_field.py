@@ -54,6 +54,10 @@ class VarianceField:
         coarseness = self.coarseness.open if gaps.boxes.is_open[index] else self.coarseness.among
         return self.systems.for_engine(*self._source.corrected(gaps, index, coarseness, footprint.radius))
 
+    def _kept(self, footprint: Footprint, index: int) -> LocalSystem:
+        stop_if_abandoned()
+        return self._small.get((footprint, index), partial(self._system, footprint, index))
+
     def _footprint(self, targets: Targets) -> Footprint:
         if targets.is_point:
             return Footprint()
@@ -78,8 +82,11 @@ class VarianceField:
         is_alone = targets.status == 0
         if targets.cell_edges is not None or targets.block_size is not None or targets.is_point:
             is_alone &= self._blend_boxes(targets, batches, blend)
-        for target in np.flatnonzero(is_alone):
-            self._solve_alone(targets, batches, int(target), blend)
+        alone = np.flatnonzero(is_alone).tolist()
+        solved = ordered_map(partial(self._solve_alone, targets, batches, blend), alone)
+        for target, own in zip(alone, solved, strict=True):
+            for sums, gained in zip(blend, own, strict=True):
+                sums[target // LANES] += gained[0]
         weights = np.maximum(from_lanes(blend.weights, len(targets)), 1e-300)
         return from_lanes(blend.covariance, len(targets)) / weights, from_lanes(
             blend.multipliers, len(targets)
@@ -100,14 +107,14 @@ class VarianceField:
         is_touched = np.zeros(len(near), dtype=bool)
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
         far = far_nodes(self.systems.model, targets, batches.drift.shape[1])
-        for index in near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist():
-            stop_if_abandoned()
-            system = self._small.get((footprint, index), partial(self._system, footprint, index))
+        indices = near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist()
+        for index, system in zip(indices, ordered_map(partial(self._kept, footprint), indices), strict=True):
             self._add(system, boxes.squares[index], batches, in_lanes, blend, far)
         return from_lanes(blend.weights, len(targets)) == 0
 
-    def _solve_alone(self, targets: Targets, batches: Batches, target: int, blend: Blend) -> None:
-        """Solve a polygon or a large block with its own system, which is built around its nodes."""
+    def _solve_alone(self, targets: Targets, batches: Batches, blend: Blend, target: int) -> Blend:
+        """Solve a polygon or a large block with its own system, and return what its batch gains."""
+        stop_if_abandoned()
         nodes = self.plane.place(targets.take(np.array([target])).node_positions()[..., 0]).T
         coarseness = min(self.coarseness) / (1 if targets.cell_edges is not None else 2)
         system = self.systems.for_engine(
@@ -118,8 +125,9 @@ class VarianceField:
             name: part[[batch]] for name, part in batches._asdict().items() if np.ndim(part) and len(part) > 1
         }
         alone = batches._replace(**parts)._replace(active=np.array([1 << lane]))
-        own = Blend(*(part[batch : batch + 1] for part in blend))
+        own = Blend(*(np.zeros_like(part[:1]) for part in blend))
         self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), own)
+        return own
 
     def left_out(self, progress: Progress | None) -> Floats:
         """Return the results (2, samples) of `Local.left_out`, from the system of each sample's own box."""
