@@ -99,6 +99,8 @@ def demo_seconds(checkout: Path) -> list[float]:
     words += ["--value", "zinc", "-o", "zinc.tif", "--overwrite"]
     with tempfile.TemporaryDirectory() as scratch:
         variables = {**os.environ, "PYTHONPATH": str(checkout.resolve()), "NUMBA_CACHE_DIR": scratch}
+        # An installed package has its bytecode.
+        variables.pop("PYTHONDONTWRITEBYTECODE", None)
         run = partial(subprocess.run, words, cwd=scratch, env=variables, check=True, capture_output=True)
         first, *later = timeit.repeat(run, number=1, repeat=4)
     return [first, min(later)]

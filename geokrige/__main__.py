@@ -1,3 +1,3 @@
-from geokrige.cli import main
+from geokrige.cli import run_program
 
-main(prog_name="geokrige")
+run_program()
