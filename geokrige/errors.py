@@ -42,7 +42,7 @@ def require_number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
     """Return `value` as a finite float, or raise an error that names the argument."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise GeokrigeError(f"{name} must be a number, not {value!r}.")
     try:
         number = float(value)

@@ -80,9 +80,9 @@ def entries(model: Model) -> Floats:
     numbers = [model.nugget]
     for structure in model.structures:
         scaling = scaling_matrix(structure.ranges, structure.angles)
-        metric = scaling.T @ scaling
+        metric = (scaling.T @ scaling).tolist()
         numbers += [structure.partial_sill, sum(structure.shape.values())]
-        numbers += [metric[row, column] * (1 if row == column else 2) for row, column in _PAIRS]
+        numbers += [metric[row][column] * (1 if row == column else 2) for row, column in _PAIRS]
     return np.array(numbers)
 
 
@@ -119,8 +119,11 @@ def as_differentiable(model: Model, span: tuple[float, float]) -> Differentiable
     parts = []
     for structure in model.structures:
         # Bessel functions are slow, so only the distances that occur are tabulated.
-        ends = max(span[0] / max(structure.ranges), 1e-20), span[1] / min(structure.ranges)
-        low, high = np.clip(4 * np.floor(np.log2(ends) / 2) + (-4, 8), *_OCTAVES).astype(int).tolist()
+        ends = span[0] / max(structure.ranges), span[1] / min(structure.ranges)
+        low, high = (
+            min(max(4 * math.floor(math.log2(max(end, 1e-20)) / 2) + margin, _OCTAVES[0]), _OCTAVES[1])
+            for end, margin in zip(ends, (-4, 8), strict=True)
+        )
         parts.append((unit_structure(structure), (low, high)))
     return Differentiable(
         model.nugget,

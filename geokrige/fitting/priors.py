@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,10 +73,15 @@ def nugget_offset(scales: Scales) -> float:
     return scales.noise / scales.variance + _NO_NUGGET
 
 
-def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
+@lru_cache(maxsize=4)
+def _likelihood_priors(parameters: Parameters) -> tuple[Floats, Floats]:
     # The prior of a shape parameter is centred on 1, or on the nearest allowed value.
     shapes = np.clip(0.0, parameters.low, parameters.high)
-    forms, centres = _normal_priors(parameters, _FOR_LIKELIHOOD, math.log(_USUAL_RANGE), shapes)
+    return _normal_priors(parameters, _FOR_LIKELIHOOD, math.log(_USUAL_RANGE), shapes)
+
+
+def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalty:
+    forms, centres = _likelihood_priors(parameters)
     deviations = forms @ vector - centres
     value, gradient, curvature = deviations @ deviations, 2 * deviations @ forms, 2 * forms.T @ forms
     if ("nugget", None) in parameters.keys:

@@ -34,7 +34,7 @@ def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...]
 def _listed(value: object) -> list[object]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return list(value) if isinstance(value, (list, Iterable)) and not isinstance(value, str) else [value]
 
 
 def _sin_cos(degrees: float) -> tuple[float, float]:
@@ -51,16 +51,20 @@ def axes(angles: Sequence[float]) -> Floats:
     axes about the major one.
     """
     (sin_a, cos_a), (sin_d, cos_d), (sin_r, cos_r) = (_sin_cos(a) for a in (*angles, 0, 0, 0)[:3])
-    major = np.array([sin_a * cos_d, cos_a * cos_d, sin_d])
-    level = np.array([-cos_a, sin_a, 0.0])
-    upward = np.array([-sin_a * sin_d, -cos_a * sin_d, cos_d])
-    return np.array([major, level * cos_r + upward * sin_r, upward * cos_r - level * sin_r])
+    # A fit calls this thousands of times, and plain numbers are faster than tiny arrays.
+    level_and_upward = (-cos_a, -sin_a * sin_d), (sin_a, -cos_a * sin_d), (0.0, cos_d)
+    second = [level * cos_r + upward * sin_r for level, upward in level_and_upward]
+    third = [upward * cos_r - level * sin_r for level, upward in level_and_upward]
+    return np.array([[sin_a * cos_d, cos_a * cos_d, sin_d], second, third])
+
+
+_UNTURNED = axes(())
 
 
 def scaling_matrix(ranges: Sequence[float], angles: Sequence[float]) -> Floats:
     """The 3 × 3 matrix that converts a lag to its components along the axes, in units of their ranges."""
     lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
-    return axes(angles if len(ranges) > 1 else ()) / lengths[:, None]
+    return (axes(angles) if len(ranges) > 1 else _UNTURNED) / lengths[:, None]
 
 
 def require_dimension(ranges: Sequence[float], dimension: int, owner: str) -> None:

@@ -70,7 +70,7 @@ def independence_test(samples: Samples, *, permutations: int = 999, seed: int = 
     variance = values.var(ddof=1)
 
     def ratio(some: np.ndarray) -> float:
-        return float(np.mean((some[first] - some[second]) ** 2) / 2 / variance)
+        return float(((some[first] - some[second]) ** 2).sum()) / len(first) / 2 / float(variance)
 
     observed = ratio(values[involved])
     shuffled = (

@@ -37,7 +37,7 @@ def _table(unit: Structure) -> Floats:
 
 def engine_metrics(model: Model) -> Floats:
     matrices = [scaling_matrix(entry.ranges, entry.angles) for entry in model.structures]
-    return np.array([np.asarray(np.linalg.qr(one, "r"))[_UPPER] for one in matrices]).reshape(-1, 6)
+    return np.array([np.linalg.qr(one, "raw")[0].T[_UPPER] for one in matrices]).reshape(-1, 6)
 
 
 def engine_covariance(model: Model) -> Covariance:
