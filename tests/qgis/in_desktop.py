@@ -47,7 +47,7 @@ from qgis.PyQt.QtWidgets import (
     QToolButton,
 )
 
-ERRORS = []
+ERRORS, ADDED = [], []
 
 
 def dialog():
@@ -76,7 +76,8 @@ def photograph(name, widget=None):
 
 
 def layer(name):
-    return QgsProject.instance().mapLayersByName(name)[-1]
+    """The newest layer of this name. QGIS lists layers by their random ids."""
+    return max(QgsProject.instance().mapLayersByName(name), key=lambda one: ADDED.index(one.id()))
 
 
 def last_problem():
@@ -611,6 +612,7 @@ def scenario_settings_are_remembered_and_no_process_is_left():
 
 def main():
     sys.excepthook = lambda kind, error, trace: ERRORS.append(traceback.format_exception(error))
+    QgsProject.instance().layerWasAdded.connect(lambda added: ADDED.append(added.id()))
     try:
         run_scenarios(globals(), "in_desktop")
     finally:
