@@ -42,6 +42,7 @@ def require_number(
     name: str, value: object, *, above: float | None = None, least: float | None = None
 ) -> float:
     """Return `value` as a finite float, or raise an error that names the argument."""
+    # The test for a float is only a shortcut, because that for an abstract class is slow.
     if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):
         raise GeokrigeError(f"{name} must be a number, not {value!r}.")
     try:

@@ -34,6 +34,7 @@ def checked_ellipsoid(ranges: object, angles: object) -> tuple[tuple[float, ...]
 def _listed(value: object) -> list[object]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
+    # The test for a list is only a shortcut, because that for an abstract class is slow.
     return list(value) if isinstance(value, (list, Iterable)) and not isinstance(value, str) else [value]
 
 

@@ -54,7 +54,7 @@ class VarianceField:
         coarseness = self.coarseness.open if gaps.boxes.is_open[index] else self.coarseness.among
         return self.systems.for_engine(*self._source.corrected(gaps, index, coarseness, footprint.radius))
 
-    def _kept(self, footprint: Footprint, index: int) -> LocalSystem:
+    def _cached_system(self, footprint: Footprint, index: int) -> LocalSystem:
         stop_if_abandoned()
         return self._small.get((footprint, index), partial(self._system, footprint, index))
 
@@ -108,7 +108,8 @@ class VarianceField:
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
         far = far_nodes(self.systems.model, targets, batches.drift.shape[1])
         indices = near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist()
-        for index, system in zip(indices, ordered_map(partial(self._kept, footprint), indices), strict=True):
+        systems = ordered_map(partial(self._cached_system, footprint), indices)
+        for index, system in zip(indices, systems, strict=True):
             self._add(system, boxes.squares[index], batches, in_lanes, blend, far)
         return from_lanes(blend.weights, len(targets)) == 0
 
