@@ -17,8 +17,8 @@ from geokrige.engine.covariance import (
     six_from,
     squared_distance,
 )
-from geokrige.engine.factor import BLOCK, Four, store_four
-from geokrige.engine.lanes import LANES, Lanes, fma, item, load, negative, splat, store, where
+from geokrige.engine.factor import BLOCK, add_products, store_four
+from geokrige.engine.lanes import LANES, Lanes, fma, load, negative, splat, store, where
 from geokrige.engine.layout import Batches
 
 # These constants are typed, because Numba compiles a routine again for each literal argument.
@@ -104,12 +104,6 @@ def touched_boxes(places: Floats, active: Integers, boxes: Floats, out: Flags) -
                 break
 
 
-@inlined
-def _add_products(panels: Floats, at: int, value: Lanes, sums: Four) -> Four:
-    a, b = fma(item(panels, at), value, sums[0]), fma(item(panels, at + 1), value, sums[1])
-    return a, b, fma(item(panels, at + 2), value, sums[2]), fma(item(panels, at + 3), value, sums[3])
-
-
 @routine
 def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
     """Multiply all rows of the panels by eight vectors, with as many sums at a time as fit in registers."""
@@ -118,9 +112,9 @@ def _multiply(panels: Floats, size: int, given: Floats, out: Floats) -> None:
         first = (row & -LANES) * size + (row & LANES - 1)
         for column in range(min(size, row + _ROWS_AT_A_TIME)):
             value, at = load(given, column), first + LANES * column
-            upper = _add_products(panels, at, value, upper)
+            upper = add_products(panels, at, value, upper)
             if HAS_WIDE_REGISTERS:
-                lower = _add_products(panels, at + BLOCK, value, lower)
+                lower = add_products(panels, at + BLOCK, value, lower)
         store_four(out, row, upper)
         if HAS_WIDE_REGISTERS:
             store_four(out, row + BLOCK, lower)

@@ -159,8 +159,8 @@ def substitute(
 
 
 @inlined
-def _less_product(panels: Floats, at: int, known: Lanes, sums: Four) -> Four:
-    """Subtract a column of four rows times a vector from four sums. The vector is already negated."""
+def add_products(panels: Floats, at: int, known: Lanes, sums: Four) -> Four:
+    """Add a column of four rows times a vector to four sums. To subtract, give the negated vector."""
     a, b = fma(item(panels, at), known, sums[0]), fma(item(panels, at + 1), known, sums[1])
     return a, b, fma(item(panels, at + 2), known, sums[2]), fma(item(panels, at + 3), known, sums[3])
 
@@ -186,14 +186,14 @@ def substitute_three(
                 negative(load(third, column)),
             )
             a, c, e = (
-                _less_product(panels, upper, u, a),
-                _less_product(panels, upper, v, c),
-                _less_product(panels, upper, w, e),
+                add_products(panels, upper, u, a),
+                add_products(panels, upper, v, c),
+                add_products(panels, upper, w, e),
             )
             b, d, f = (
-                _less_product(panels, lower, u, b),
-                _less_product(panels, lower, v, d),
-                _less_product(panels, lower, w, f),
+                add_products(panels, lower, u, b),
+                add_products(panels, lower, v, d),
+                add_products(panels, lower, w, f),
             )
         _finish_panel(panels, reciprocals, core, first, row, a, b)
         _finish_panel(panels, reciprocals, core, second, row, c, d)
