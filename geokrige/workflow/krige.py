@@ -58,6 +58,7 @@ def krige(
     repeats: str | None = None,
     by: str | None = None,
     date_order: str | None = None,
+    period: str | None = None,
     fit_each: bool = False,
     secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
     classes: bool = False,

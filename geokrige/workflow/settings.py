@@ -183,6 +183,11 @@ class Stacking(Group):
         "Whether the dates that name the bands have the day first (dmy) or the month first (mdy). It is "
         "needed only if the order is ambiguous.",
     )
+    period: str | None = _option(
+        "text",
+        "month|quarter|year",
+        "Group the dates that name the bands into these periods. Default: each date is a band.",
+    )
     fit_each: bool = _option(
         "flag",
         "",

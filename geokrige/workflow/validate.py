@@ -57,6 +57,7 @@ def validate(
     repeats: str | None = None,
     by: str | None = None,
     date_order: str | None = None,
+    period: str | None = None,
     fit_each: bool = False,
     secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
     classes: bool = False,
