@@ -9,8 +9,8 @@ import io
 import logging
 import lzma
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +20,15 @@ from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.staging import file_and_layer
+from geokrige.mining.solids.dxf_files import read_dxf
+from geokrige.mining.solids.faces import Contents, Names
+from geokrige.mining.solids.obj_files import read_obj
+from geokrige.mining.solids.ply_files import read_ply
 from geokrige.notices import notify
 from geokrige.phrases import quoted
 
 MESH_ENDINGS = ".dxf", ".stl", ".obj", ".ply", ".omf"
 _PACKINGS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}
-
-#: The triangles (n, 3 corners, 3) of each layer or element.
-Parts = dict[str, list[Floats]]
 
 
 def mesh_ending(source: object) -> str | None:
@@ -53,7 +54,8 @@ def require_library(name: str) -> Any:
 def read_triangles(source: str | os.PathLike[str]) -> Floats:
     """Read the triangles of a wireframe, as an array (triangles, 3 corners, 3).
 
-    "FILE|layername=NAME" selects one layer of a DXF file, or one element of an OMF file.
+    "FILE|layername=NAME" selects one layer of a DXF file, one group of an OBJ file, or one element of
+    an OMF file.
     """
     (path, layer), ending = file_and_layer(source), mesh_ending(source)
     if ending is None:
@@ -64,13 +66,10 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
         require_small(os.path.getsize(path))
         with _PACKINGS.get(Path(path).suffix.lower(), open)(path, "rb") as file:
             data = read_unpacked(file)
-        parts = (
-            _from_dxf(data)
-            if ending == ".dxf"
-            else _from_omf(data)
-            if ending == ".omf"
-            else _from_trimesh(data, ending)
-        )
+        if ending == ".dxf":
+            require_library("ezdxf")
+        readers = {".dxf": read_dxf, ".obj": read_obj, ".ply": read_ply, ".stl": _from_stl, ".omf": _from_omf}
+        contents = readers[ending](data)
     except GeokrigeError as problem:
         raise GeokrigeError(f"Cannot read the wireframe {path}: {problem}") from None
     except FileNotFoundError:
@@ -80,20 +79,27 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
         raise GeokrigeError(
             f"The wireframe {path} is cut off, damaged, or text that is not UTF-8. Export it again."
         ) from None
-    # The three libraries raise all kinds of errors for a damaged file.
+    # The libraries raise all kinds of errors for a damaged file.
     except Exception as problem:
         raise GeokrigeError(
             f"Cannot read the wireframe {path} as {ending[1:].upper()} "
             f"({str(problem)[:200] or type(problem).__name__}). Export it again."
         ) from None
-    parts = {name: found for name, found in parts.items() if sum(map(len, found))}
-    if not parts:
+    if not contents.parts:
+        others = _skipped(contents, "")
         raise GeokrigeError(
-            f"The wireframe {path} contains no triangles. Export its faces, and not only points or lines."
+            f"The wireframe {path} contains no triangles{others and f', but only this: {others}'}. Export it "
+            "as a mesh of faces."
         )
     triangles = np.concatenate(
-        [found for name in _chosen(parts, layer, path, ending) for found in parts[name]]
+        [found for names in _chosen(contents, layer, path, ending) for found in contents.parts[names]]
     )
+    if others := _skipped(contents, layer):
+        notify(
+            "shapes-skipped",
+            f"Only the faces of the wireframe {path} are used. This is skipped: {others}. If it is part of "
+            "the shape, export it as a plain mesh.",
+        )
     if not (np.abs(triangles) < 1e12).all():
         raise GeokrigeError(
             f"The wireframe {path} has coordinates that are missing or impossibly large. Export it again."
@@ -101,89 +107,60 @@ def read_triangles(source: str | os.PathLike[str]) -> Floats:
     return triangles
 
 
-def _chosen(parts: Parts, layer: str, path: str, ending: str) -> list[str]:
-    if layer and ending not in (".dxf", ".omf"):
-        raise GeokrigeError(f"Only DXF and OMF files have layers. Leave out |layername after {path}.")
+def _is_in(layer: str, names: Names) -> bool:
+    return layer.casefold() in map(str.casefold, names)
+
+
+def _skipped(contents: Contents, layer: str) -> str:
+    kinds: Counter[str] = Counter()
+    for (names, kind), count in contents.skipped.items():
+        if not layer or not names or _is_in(layer, names):
+            kinds[kind] += count
+    return ", ".join(f"{count:,} × {kind}" for kind, count in kinds.items())
+
+
+def _chosen(contents: Contents, layer: str, path: str, ending: str) -> list[Names]:
+    if layer and ending in (".stl", ".ply"):
+        raise GeokrigeError(f"STL and PLY files have no layers. Leave out |layername after {path}.")
+    shown = list({names[0].casefold(): names[0] for names in contents.parts if names}.values())
     if layer:
-        if not (found := [name for name in parts if name.casefold() == layer.casefold()]):
+        if not (found := [names for names in contents.parts if _is_in(layer, names)]):
             raise GeokrigeError(
-                f"{path} has no layer {layer!r}. Its layers with triangles are {quoted(parts)}."
+                f"{path} has no faces in a layer {layer!r}. Its layers with faces are {quoted(shown)}."
             )
         return found
-    remedy = f"To use only one, add |layername={next(iter(parts))} to the name of the file."
-    if len(parts) > 1 and ending == ".omf":
-        raise GeokrigeError(f"{path} contains the surfaces {quoted(parts)}. {remedy}")
-    if len(parts) > 1:
+    if len(shown) > 1:
+        remedy = f"To use only one, add |layername={shown[0]} to the name of the file."
+        if ending == ".omf":
+            raise GeokrigeError(f"{path} contains the surfaces {quoted(shown)}. {remedy}")
         notify(
             "layers-joined",
-            f"{path} has triangles in the layers {quoted(parts, 8)}, and all are used. {remedy}",
+            f"{path} has triangles in the {'groups' if ending == '.obj' else 'layers'} {quoted(shown, 8)}, "
+            f"and all are used. {remedy}",
         )
-    return list(parts)
+    return list(contents.parts)
 
 
-def _from_trimesh(data: bytes, ending: str) -> Parts:
+def _from_stl(data: bytes) -> Contents:
     trimesh = require_library("trimesh")
     logging.getLogger("trimesh").setLevel(logging.ERROR)
     if (
-        ending == ".stl"
-        and data.lstrip()[:5].lower() == b"solid"
+        data.lstrip()[:5].lower() == b"solid"
         and b"vertex" in data[:1000].lower()
         and b"endsolid" not in data[-1000:].lower()
     ):
         raise GeokrigeError("It is cut off before its end. Export it again.")
-    if ending == ".obj":
-        # The names of objects may be in any encoding. They are not used.
-        data = data.decode(
-            "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-        ).encode()
-    if ending == ".ply":
-        # Comments in the header may be in any encoding too.
-        head, mark, body = data.partition(b"end_header")
-        data = head.decode("ascii", "ignore").encode() + mark + body
-    found = trimesh.load(io.BytesIO(data), file_type=ending[1:], process=False, skip_materials=True)
-    meshes = found.geometry.values() if isinstance(found, trimesh.Scene) else [found]
-    return {
-        "": [np.array(mesh.triangles, dtype=float) for mesh in meshes if isinstance(mesh, trimesh.Trimesh)]
-    }
+    found, contents = trimesh.load(io.BytesIO(data), file_type="stl", process=False), Contents()
+    for mesh in found.geometry.values() if isinstance(found, trimesh.Scene) else [found]:
+        contents.add((), np.array(mesh.triangles, dtype=float))
+    return contents
 
 
-def _from_dxf(data: bytes) -> Parts:
-    require_library("ezdxf")
-    from ezdxf import recover
-    from ezdxf.document import Drawing
-    from ezdxf.lldxf.tagger import binary_tags_loader
-    from ezdxf.render import MeshBuilder
-
-    logging.getLogger("ezdxf").setLevel(logging.ERROR)
-    is_binary = data.startswith(b"AutoCAD Binary DXF")
-    if not is_binary:
-        data = re.sub(rb"[ \t]+(?=\r?\n)", b"", data)
-        if b"ENTITIES" in data and b"ENDSEC" not in data[data.index(b"ENTITIES") :]:
-            raise GeokrigeError("It is cut off before its end. Export it again.")
-    drawing = Drawing.load(binary_tags_loader(data)) if is_binary else recover.read(io.BytesIO(data))[0]
-    corners: dict[str, list[Any]] = {}
-    for entity in _exploded(drawing.modelspace()):
-        kind, faces = entity.dxftype(), []
-        if kind == "3DFACE":
-            faces = [[point.xyz for point in entity.wcs_vertices()]]
-        elif kind == "MESH" or (kind == "POLYLINE" and (entity.is_poly_face_mesh or entity.is_polygon_mesh)):
-            mesh = MeshBuilder.from_mesh(entity) if kind == "MESH" else MeshBuilder.from_polyface(entity)
-            faces = [[point.xyz for point in face] for face in mesh.faces_as_vertices()]
-        fans = ((face[0], *face[place : place + 2]) for face in faces for place in range(1, len(face) - 1))
-        corners.setdefault(entity.dxf.layer, []).extend(fans)
-    return {layer: [np.array(found, dtype=float).reshape(-1, 3, 3)] for layer, found in corners.items()}
-
-
-def _exploded(entities: Iterable[Any]) -> Iterator[Any]:
-    for entity in entities:
-        yield from _exploded(entity.virtual_entities()) if entity.dxftype() == "INSERT" else [entity]
-
-
-def _from_omf(data: bytes) -> Parts:
+def _from_omf(data: bytes) -> Contents:
     omf = require_library("omf")
     if data.startswith(b"PK"):
         raise GeokrigeError("It is in version 2 of OMF. Export it as version 1.")
-    project, parts = omf.OMFReader(io.BytesIO(data)).get_project(), Parts()
+    project, contents = omf.OMFReader(io.BytesIO(data)).get_project(), Contents()
     for number, element in enumerate(project.elements, 1):
         geometry = element.geometry
         if isinstance(geometry, omf.SurfaceGeometry):
@@ -192,9 +169,9 @@ def _from_omf(data: bytes) -> Parts:
             triangles = _grid_triangles(geometry)
         else:
             continue
-        name = element.name if element.name and element.name not in parts else str(number)
-        parts[name] = [triangles + np.array(geometry.origin) + np.array(project.origin)]
-    return parts
+        name = element.name if element.name and (element.name,) not in contents.parts else str(number)
+        contents.add((name,), triangles + np.array(geometry.origin) + np.array(project.origin))
+    return contents
 
 
 def _grid_triangles(grid: Any) -> Floats:
