@@ -19,6 +19,7 @@ from geokrige.errors import GeokrigeError, require_choice
 from geokrige.io.tables.table_reader import numbers_and_text, text_column
 from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.drillholes.column_roles import Table
+from geokrige.mining.drillholes.densities import has_density_name, is_density
 from geokrige.notices import option, silenced
 
 #: Two depths count as the same if they differ by less than this.
@@ -33,6 +34,13 @@ class Intervals(NamedTuple):
     bottoms: Floats
     values: NDArray[Any]
 
+    def only(self, kept: Flags) -> Intervals:
+        return Intervals(self.tops[kept], self.bottoms[kept], self.values[kept])
+
+    @property
+    def length(self) -> float:
+        return float(np.sum(self.bottoms - self.tops))
+
 
 def read_grades(
     table: Table,
@@ -41,10 +49,8 @@ def read_grades(
     over_limit: str | None,
     non_numeric: str | None,
     nodata: NodataRule,
-    *,
-    is_filled: bool,
-) -> Floats:
-    """Return the grade of each row, or NaN where it was not sampled."""
+) -> tuple[Floats, Flags]:
+    """Return the grade of each row, or NaN where it was not sampled, and the skipped over-limit rows."""
     require_choice(option("below_detection"), below_detection, "half", "zero", "skip")
     if non_numeric in ("half", "zero"):
         raise GeokrigeError(f"For grades such as <0.01, give {option('below_detection', non_numeric)}.")
@@ -55,13 +61,7 @@ def read_grades(
             grades = numeric_column(table.frame, name, non_numeric="half")
     is_limit = is_text & np.isfinite(grades)
     is_over = _settle_over_limit(table, name, grades, is_text & ~is_limit, over_limit, non_numeric)
-    if is_filled:
-        table.refuse(
-            is_over & np.isnan(grades),
-            f"grades of {name!r} over an upper limit",
-            "If they were skipped, they would get the grade of unassayed core. Give "
-            f"{option('over_limit', 'limit')}.",
-        )
+    is_skipped = is_over & np.isnan(grades)
     if (other := is_text & ~is_limit & ~is_over).any():
         example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
         if non_numeric is None:
@@ -84,6 +84,15 @@ def read_grades(
             "They count as not sampled.",
         )
     grades[coded] = np.nan
+    if has_density_name(name) and is_density(name, grades):
+        is_void = (grades <= 0) | is_limit
+        table.report(
+            "nodata-guessed",
+            is_void,
+            f"with an impossible density, such as 0, for {name!r}",
+            "They count as not sampled.",
+        )
+        return np.where(is_void, np.nan, grades), is_skipped
     table.refuse(np.abs(grades) >= HUGE, "an impossible grade")
     below = is_limit | (grades < 0)
     if below_detection is None:
@@ -108,7 +117,7 @@ def read_grades(
     table.report(
         "below-detection", below, f"below detection for {name!r}", f"They count as {words[below_detection]}."
     )
-    return grades
+    return grades, is_skipped
 
 
 def _settle_over_limit(

@@ -16,13 +16,22 @@ from pyproj import CRS
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.crs import unit_name
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.table_reader import find_column, numbers_and_text, read_table, rows_in, text_column
+from geokrige.io.tables.coordinate_names import words_of
+from geokrige.io.tables.table_reader import (
+    find_column,
+    has_geometry,
+    numbers_and_text,
+    read_table,
+    rows_in,
+    text_column,
+)
 from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
 #: The names are in order of preference. Case, punctuation and a unit at the end do not matter.
 _USUAL_NAMES = {
-    "hole": "holeid bhid dhid hole holename holeno drillhole drillholeid borehole boreholeid dh ddh id",
+    "hole": "holeid bhid dhid hole holename holeno drillhole drillholeid borehole boreholeid dh ddh "
+    "holenumber dhname holecode id",
     "from": "from depthfrom fromdepth mfrom sampfrom samplefrom geolfrom start top",
     "to": "to depthto todepth mto sampto sampleto geolto end bottom",
     "depth": "at depth surveydepth distance dist md measureddepth from",
@@ -32,10 +41,28 @@ _USUAL_NAMES = {
     "z": "z zcollar collarz zcoord elevation elev rl collarrl altitude",
     "domain": "domain zone lithology lith litho rocktype rock code",
 }
+_GRIDS = "collar hole dh survey surv surveyed utm grid local mine map gps dgps"
+_INTERVALS = "depth assay sample samp interval int geol geology lith litho lithology log"
+#: Words that may stand beside a usual name, as in "UTM_RL" or "Assay_From".
+_EXTRA_WORDS = {
+    **dict.fromkeys(("from", "to"), _INTERVALS),
+    **dict.fromkeys(("azimuth", "dip"), _GRIDS),
+    "z": f"{_GRIDS} coord coordinate",
+    "depth": "survey surv station reading dh downhole",
+    "end": "hole dh collar total max maximum final drilled eoh of",
+}
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"(?i)\(.*?\)|\[.*?\]|[\W_](m|ft|feet|metres|meters|deg|degrees)\s*$", "", name)
 
 
 def _bare(name: str) -> str:
-    return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]|[\W_](m|ft|deg)\s*$", "", name.casefold()))
+    return re.sub(r"[\W_]+", "", _without_unit(name).casefold())
+
+
+def _option_of(role: str) -> str:
+    return option(role if role in ("z", "domain") else f"{role}_column")
 
 
 def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
@@ -43,7 +70,7 @@ def require_one_unit(columns: Iterable[str], crs: CRS | None) -> None:
     units = {
         match[1] in ("ft", "feet"): repr(name)
         for name in columns
-        if (match := re.search(r"[\W_](m|ft|feet)\W*$", name.casefold()))
+        if (match := re.search(r"[\W_](m|metres|meters|ft|feet)\W*$", name.casefold()))
     }
     if crs is not None:
         units.setdefault("foot" in unit_name(crs).lower(), "the collars' CRS")
@@ -61,6 +88,8 @@ class Table:
     ) -> None:
         self.title = f"{title} {os.path.basename(source)}" if isinstance(source, str | os.PathLike) else title
         self.named, self.frame = named, read_table(source, as_text=True, **reading)
+        #: The words that name the grid of the x and y columns, such as "utm" in "UTM_East".
+        self.grid: tuple[str, ...] = ()
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -70,20 +99,37 @@ class Table:
         except GeokrigeError as problem:
             raise GeokrigeError(f"In the {self.title}: {problem}") from None
 
+    def _candidates(self, role: str) -> list[str]:
+        """Return the columns that have a usual name for this role, the most likely first."""
+        usual, ranks = _USUAL_NAMES[role].split(), {}
+        grid = set(self.grid if role in ("z", "azimuth", "dip") else ())
+        extra = {*_EXTRA_WORDS.get(role, "").split(), *grid}
+        if role == "z" and has_geometry(self.frame) and self.frame.geometry.has_z.any():
+            extra = set()  # The geometry is a better guess than a column such as "GPS_Z".
+        for name in self.frame.columns:
+            words = words_of(_without_unit(name))
+            is_whole = _bare(name) in usual
+            core = _bare(name) if is_whole else "".join(word for word in words if word not in extra)
+            if core in usual:
+                ranks[name] = (not grid or not grid <= set(words), not is_whole, usual.index(core))
+        return sorted(ranks, key=ranks.__getitem__)
+
     def find(self, role: str) -> str | None:
-        usual = {_bare(name): name for name in reversed(self.frame.columns)}
-        found = next((usual[name] for name in _USUAL_NAMES[role].split() if name in usual), None)
+        found, *rivals = self._candidates(role) or [None]
         if (given := self.named.get(role)) is None:
-            rivals = [usual[name] for name in _USUAL_NAMES[role].split() if name in usual][1:]
-            if rivals and role in ("z", "domain"):
+            if (
+                found
+                and rivals
+                and (role in ("z", "domain") or _bare(found) not in _USUAL_NAMES[role].split())
+            ):
                 notify(
                     "column-chosen",
                     f"In the {self.title}, {role} is taken from {found!r}. To use {rivals[0]!r} instead, "
-                    f"give {option(role)}.",
+                    f"give {_option_of(role)}.",
                 )
             return found
         # One option applies to several tables, which may have different names for the column.
-        if found and role in ("hole", "from", "to", "azimuth", "dip") and _bare(given) not in usual:
+        if found and role in ("hole", "from", "to", "azimuth", "dip") and not self._has_column(given):
             notify("column-substituted", f"The {self.title} has no column {given!r}, so {found!r} is used.")
             return found
         with self.blamed():
@@ -91,23 +137,25 @@ class Table:
 
     def has(self, role: str) -> bool:
         """Return whether the table has such a column, even if an option names a column of another table."""
-        names = [self.named.get(role) or "", *_USUAL_NAMES[role].split()]
-        return any(_bare(name) == _bare(column) for name in names for column in self.frame.columns)
+        return bool(self._candidates(role)) or self._has_column(self.named.get(role) or "")
+
+    def _has_column(self, name: str) -> bool:
+        return bool(name) and _bare(name) in map(_bare, self.frame.columns)
 
     def column(self, role: str) -> str:
         if (name := self.find(role)) is None:
-            naming = option(role if role in ("z", "domain") else f"{role}_column")
             raise GeokrigeError(
-                f"The {self.title} has no column with a usual name for {role!r}. Name it with {naming}. "
-                f"The columns are {quoted(self.frame.columns)}."
+                f"The {self.title} has no column with a usual name for {role!r}. Name it with "
+                f"{_option_of(role)}. The columns are {quoted(self.frame.columns)}."
             )
         return name
 
-    def numbers(self, role: str) -> Floats:
+    def numbers(self, role: str, optional: Any = np.False_) -> Floats:
+        """Return a column of numbers. Text is an error, except in the `optional` rows."""
         name = self.column(role)
         with self.blamed():
             numbers, is_text = numbers_and_text(self.frame, name)
-        if is_text.any():
+        if (is_text := is_text & ~optional).any():
             self.refuse(
                 is_text, f"text such as {quoted(text_column(self.frame, name)[is_text][:1])} for {name!r}"
             )

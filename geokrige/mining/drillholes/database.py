@@ -25,6 +25,7 @@ from geokrige.mining.drillholes.compositing import (
     OUTSIDE,
     Cuts,
     averaged,
+    covering,
     cut_hole,
     merged_cuts,
     overlaid,
@@ -68,6 +69,10 @@ class Drillholes:
     _bottoms: dict[str, float] = field(repr=False)
     #: How deep each hole is known to go.
     _ends: dict[str, float] = field(repr=False)
+    #: The intervals that are logged as lost core.
+    _lost: dict[str, Intervals] = field(repr=False, default_factory=dict)
+    #: For each assay whose gaps were filled: its intervals before that, by hole.
+    _measured: dict[str, dict[str, Intervals]] = field(repr=False, default_factory=dict)
 
     @property
     def values(self) -> list[str]:
@@ -139,7 +144,8 @@ class Drillholes:
         Returns:
             A DataFrame with the columns hole, from, to, x, y, z and length, one column for each assay, and
             domain if there are domains. The position is halfway between from and to, and length is the
-            assayed length. With several assays, NAME_length is the assayed length of each.
+            assayed length. With several assays, NAME_length is the assayed length of each. If unassayed
+            core was given a grade, filled_length (or NAME_filled_length) is the part that has this grade.
         """
         length = require_number(option("length"), length, above=0)
         least = (
@@ -210,6 +216,10 @@ class Drillholes:
             own, found[name] = averaged(cuts, holes[hole]) if is_assayed else (0 * lengths, np.nan * lengths)
             if len(self._assays) > 1:
                 found[f"{name}_length"] = own
+            if name in self._measured:
+                measured = self._measured[name].get(hole) if is_assayed else None
+                rest = own if measured is None else own - averaged(cuts, measured)[0]
+                found[filled_column(self.values, name)] = rest * (rest > TOUCHING)
         return {name: column[lengths > 0] for name, column in {**found, "domain": cuts.domains}.items()}
 
     def _without_short(self, table: pd.DataFrame, least: float) -> pd.DataFrame:
@@ -231,6 +241,8 @@ class Drillholes:
                     f"keep all composites, give {option('min_length', 0)}.",
                 )
             table.loc[short, [name, lengths.name]] = [np.nan, 0.0]
+            if name in self._measured:
+                table.loc[short, filled_column(self.values, name)] = 0.0
         return table.dropna(subset=self.values, how="all").reset_index(drop=True)
 
     def _with_unassayed_rock(
@@ -252,6 +264,8 @@ class Drillholes:
                 )
                 probes = [parts[-1]["from"] + TOUCHING, (parts[-1]["from"] + parts[-1]["to"]) / 2]
                 is_bare.append((np.searchsorted(graded.get(hole, []), probes) % 2 == 0).all(axis=0))
+                if hole in self._lost:
+                    is_bare[-1] &= covering(self._lost[hole], probes[1]) < 0
         if not parts:
             return table
         rock = _joined(parts)
@@ -279,6 +293,10 @@ class Drillholes:
 
 def length_column(values: Sequence[str], name: str) -> str:
     return f"{name}_length" if len(values) > 1 else "length"
+
+
+def filled_column(values: Sequence[str], name: str) -> str:
+    return f"{name}_filled_length" if len(values) > 1 else "filled_length"
 
 
 def named_files(given: Assignments, name: str) -> dict[str, Any]:
@@ -312,7 +330,7 @@ def _with_long_gaps(logged: Intervals | None, end: float, length: float) -> Inte
     """
     filled = overlaid([*([] if logged is None else [logged]), whole(end, "")])
     kept = (filled.values != "") | (filled.bottoms - filled.tops >= length - TOUCHING)
-    return Intervals(*(column[kept] for column in filled))
+    return filled.only(kept)
 
 
 def _require_few_composites(depths: Collection[float], length: float) -> None:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from geokrige.core.nodata import HUGE, NodataRule
+from geokrige.core.nodata import NodataRule
 from geokrige.errors import GeokrigeError, as_list, require_choice
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_reader import find_column
 from geokrige.mining.drillholes.assays import (
-    DEEPEST,
     TOUCHING,
     Intervals,
     gaps_and_overlaps,
@@ -21,10 +19,13 @@ from geokrige.mining.drillholes.assays import (
     read_grades,
     settled,
 )
-from geokrige.mining.drillholes.collars import oriented, read_collars
-from geokrige.mining.drillholes.column_roles import Table, is_density, require_one_unit
-from geokrige.mining.drillholes.compositing import overlaid, whole
-from geokrige.mining.drillholes.database import COLUMNS, Drillholes, length_column
+from geokrige.mining.drillholes.collars import read_collars
+from geokrige.mining.drillholes.column_roles import Table, require_one_unit
+from geokrige.mining.drillholes.database import COLUMNS, Drillholes, filled_column, length_column
+from geokrige.mining.drillholes.hole_directions import along_axes, oriented
+from geokrige.mining.drillholes.hole_lengths import hole_lengths, report_missing_lengths
+from geokrige.mining.drillholes.lost_core import lost_labels, split_off
+from geokrige.mining.drillholes.unassayed import fill_grades, filled
 from geokrige.notices import collect_notices, notify, option
 from geokrige.phrases import counted, quoted
 
@@ -74,7 +75,7 @@ def read_drillholes(
         below_detection: What to use for a grade such as <0.01, or a negative grade: "half" of the limit,
             "zero", or "skip" to count it as not sampled. Default: such grades are an error.
         over_limit: What to use for a grade such as >10: the "limit", or "skip" to count it as not sampled.
-        unassayed: The grade of core that was not assayed. Give one number for all assays except the density,
+        unassayed: The grade of core that was not assayed. Give one number for all assays except densities,
             or a mapping from assay to number. Default: such core has no grade.
         non_numeric: Give "skip" to count other text among the grades as not sampled. Default: such text is an
             error.
@@ -117,28 +118,29 @@ def read_drillholes(
     with collect_notices() as notices:
         collar_table, table = table_of(collars, "collar"), table_of(assays, "assay")
         survey_table = None if surveys is None else table_of(surveys, "survey")
+        log_table = table if domain_intervals is None else table_of(domain_intervals, "domain")
         paths, found_crs = read_collars(collar_table, x, y, crs, NodataRule.parse(nodata))
+        if survey_table:
+            survey_table.grid = collar_table.grid
         lengths = [
-            collar_table.find("z"),
-            table.column("from"),
-            table.column("to"),
+            *(collar_table.find(role) for role in ("z", "end")),
+            *(one.column(role) for one in (table, log_table) for role in ("from", "to")),
             survey_table.column("depth") if survey_table else None,
         ]
         require_one_unit(filter(None, lengths), found_crs)
-        names = _names(table, value)
-        given = {} if unassayed is None else _given_grades(unassayed, names)
-        grades = {
-            name: read_grades(
-                table,
-                name,
-                below_detection,
-                over_limit,
-                non_numeric,
-                NodataRule.parse(nodata),
-                is_filled=name in given,
+        names, grades, too_high = _names(table, value), {}, {}
+        for name in names:
+            grades[name], too_high[name] = read_grades(
+                table, name, below_detection, over_limit, non_numeric, NodataRule.parse(nodata)
             )
-            for name in names
-        }
+        given = {} if unassayed is None else fill_grades(unassayed, grades)
+        for name in given:
+            table.refuse(
+                too_high[name],
+                f"grades of {name!r} over an upper limit",
+                "If they were skipped, they would get the grade of unassayed core. Give "
+                f"{option('over_limit', 'limit')}.",
+            )
         tops, bottoms, by_hole = read_depths(table, paths)
         assayed = {}
         for name, own in grades.items():
@@ -172,24 +174,33 @@ def read_drillholes(
                 )
         last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
 
-        logged = None
+        logged, lost, deepest = None, {}, dict(last)
         if domain_intervals is not None:
-            table = table_of(domain_intervals, "domain")
-            tops, bottoms, by_hole = read_depths(table, paths)
+            tops, bottoms, by_hole = read_depths(log_table, paths)
+            deepest |= {hole: max(last.get(hole, 0), bottoms[rows].max()) for hole, rows in by_hole.items()}
         if domain is not None or domain_intervals is not None:
-            labels = table.labels("domain")
-            logged = _intervals(table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
-        ends = {hole: float(np.fmax(paths[hole].end, bottom)) for hole, bottom in last.items()}
+            labels = log_table.labels("domain")
+            logged = _intervals(log_table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
+            losses = lost_labels(logged, assayed[names[0]])
+            logged, lost = split_off(logged, losses)
+            log_table.report(
+                "core-lost",
+                np.isin(labels, losses),
+                f"of lost core ({quoted(losses)}), with a length of "
+                f"{sum(part.length for part in lost.values()):g} in all",
+                "Lost core is not a domain. It counts as part of the domain above it"
+                + (", and does not get the grade of unassayed core." if given else "."),
+            )
+        ends = hole_lengths(paths, deepest, survey_table)
         paths, dip_down = oriented(paths, collar_table, survey_table, dip_down, ends)
-        logged_ends = {hole: float(part.bottoms[-1]) for hole, part in (logged or {}).items()}
-        depths = {
-            hole: np.fmax(path.end, max(last.get(hole, 0.0), logged_ends.get(hole, 0.0)))
-            for hole, path in paths.items()
-        }
-        ends = {hole: float(depth) for hole, depth in depths.items() if 0 < depth <= DEEPEST}
-        assayed |= {name: _filled(assayed[name], ends, name, grade) for name, grade in given.items()}
+        paths = along_axes(paths, found_crs)
+        if given:
+            report_missing_lengths(paths, ends)
+        measured = {name: assayed[name] for name in given}
+        assayed |= {name: filled(assayed[name], ends, lost, name, grade) for name, grade in given.items()}
+    cut_ends = ends if given else last
     return Drillholes(
-        names[0], found_crs, dip_down, tuple(notices), paths, assayed, logged, ends if given else last, ends
+        names[0], found_crs, dip_down, tuple(notices), paths, assayed, logged, cut_ends, ends, lost, measured
     )
 
 
@@ -216,56 +227,13 @@ def _names(table: Table, value: str | Sequence[str]) -> list[str]:
         names = list(dict.fromkeys(find_column(table.frame, one) for one in as_list(value)))
     if not names:
         raise GeokrigeError(f"Give at least one {option('value')}.")
-    own = [*COLUMNS, *(length_column(names, name).lower() for name in names)]
+    own = [
+        *COLUMNS,
+        *(kind(names, name).lower() for kind in (length_column, filled_column) for name in names),
+    ]
     for name in names:
         if name.lower() in own:
             raise GeokrigeError(
                 f"The composites already have a column {name!r}. Rename that column in the assay table."
             )
     return names
-
-
-def _given_grades(unassayed: Any, names: Sequence[str]) -> dict[str, float]:
-    """Return the grade of unassayed core, by assay.
-
-    `unassayed` is one number for all assays except the density, a mapping, or texts NAME=NUMBER.
-    """
-    entries = (
-        unassayed.items()
-        if isinstance(unassayed, Mapping)
-        else [str(one).rpartition("=")[::2] for one in as_list(unassayed)]
-    )
-    found: dict[str, float] = {}
-    for named, text in sorted(entries, key=lambda entry: bool(entry[0])):
-        own = [
-            name
-            for name in names
-            if (named.strip().casefold() == name.casefold() if named else not is_density(name))
-        ]
-        try:
-            grade = float(text)
-        except (TypeError, ValueError):
-            grade = math.nan
-        if not own or not 0 <= grade < HUGE:
-            raise GeokrigeError(
-                f"{option('unassayed')} takes a grade of 0 or more. To set it for one assay, write it as in "
-                f"{names[0]}=0. The assays are {quoted(names)}."
-            )
-        found |= dict.fromkeys(own, grade)
-    return found
-
-
-def _filled(
-    assayed: dict[str, Intervals], ends: Mapping[str, float], name: str, grade: float
-) -> dict[str, Intervals]:
-    filled = {
-        hole: overlaid([*([assayed[hole]] if hole in assayed else []), whole(end, grade)])
-        for hole, end in ends.items()
-    }
-    total = sum(ends.values())
-    added = total - sum(float(np.sum(part.bottoms - part.tops)) for part in assayed.values())
-    notify(
-        "unassayed-filled",
-        f"{added / total:.1%} of the core has no assay of {name!r}, and was given the grade {grade:g}.",
-    )
-    return filled
