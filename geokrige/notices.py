@@ -156,7 +156,8 @@ def joined(*codes: str) -> Iterator[None]:
 def repeat(notices: Iterable[Notice]) -> None:
     """Issue notices that were collected earlier without being shown."""
     for notice in notices:
-        notify(notice.code, notice.text, notice.rows)
+        # A notice that was collected inside `about` already starts with the subject.
+        notify(notice.code, notice.text.removeprefix(_audience.get().subject), notice.rows)
 
 
 @contextmanager

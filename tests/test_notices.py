@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import geokrige as gk
-from geokrige.notices import Wording, collect_notices, notify, option, silenced, worded
+from geokrige.notices import Wording, about, collect_notices, notify, option, repeat, silenced, worded
 from geokrige.running import ordered_map, using_threads
 from tests.cases import corner_table, in_a_row
 from tests.support import (
@@ -120,3 +120,11 @@ def test_a_name_that_looks_like_an_option_survives_in_the_notices_of_a_plan(plan
     del plan["domain"][1]
     summary = gk.estimate(plan)
     assert "pit--zone2" in summary["notices"][codes_of(summary).index("domains-unplanned")]
+
+
+def test_a_repeated_notice_names_its_subject_once():
+    with silenced(), collect_notices() as notices, about("Domain ore"):
+        with silenced(), collect_notices() as heard:
+            notify("domain-empty", "Text.")
+        repeat(heard)
+    assert [notice.text for notice in notices] == ["Domain ore: Text."]

@@ -100,8 +100,8 @@ def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None
             ),
         ],
         title="The model",
-        note="Ranges are practical ranges, major axis first. Azimuths run clockwise from north."
-        + " A negative dip is downward." * (dimension == 3),
+        note="Ranges are practical ranges. The first lies along the azimuth, and need not be the longest. "
+        "Azimuths run clockwise from north." + " A negative dip is downward." * (dimension == 3),
     )
 
 
