@@ -42,7 +42,8 @@ class _Steps(NamedTuple):
 class Shares:
     """The shares of all blocks. Where solids overlap, the rock belongs to the first.
 
-    With `has_rest`, there is one more part: the rock outside all solids.
+    With `has_rest`, there is one more part: the rock outside all solids. A pit holds the rock above its
+    surface, or inside its solid.
     """
 
     def __init__(
@@ -50,23 +51,26 @@ class Shares:
         blocks: BlockModel,
         solids: Sequence[Solid],
         ground: Heights | None,
-        pits: Sequence[Heights],
+        pits: Sequence[Heights | Solid],
         *,
         has_rest: bool,
     ) -> None:
         self.blocks, self.solids, self.ground, self.pits = blocks, solids, ground, pits
         self.parts = len(solids) + has_rest
         #: The coordinates are in block sizes, measured from the origin.
-        self.triangles = [blocks.locate(solid.triangles) for solid in solids]
-        met = _footprint(self.triangles, blocks.count)
-        many = int(np.clip(2 ** np.ceil(np.log2(_ALL_LINES / max(met.sum(), 1))), _FEWEST_LINES, _MOST_LINES))
+        self.triangles = {
+            solid: blocks.locate(solid.triangles) for solid in (*solids, *pits) if isinstance(solid, Solid)
+        }
+        lines = np.maximum(self._lines_for(solids), _FEWEST_LINES * has_rest)
+        # A small closed pit needs as many lines as a small solid does.
+        lines = np.maximum(
+            lines, self._lines_for([pit for pit in pits if isinstance(pit, Solid)]) * (lines > 0)
+        )
+        groups = {count: np.flatnonzero(lines == count) for count in np.unique(lines[lines > 0]).tolist()}
         tasks = [
-            (columns[start : start + _LINES_AT_ONCE // lines], lines)
-            for columns, lines in (
-                (np.flatnonzero(met), many),
-                (np.flatnonzero(~met & has_rest), _FEWEST_LINES),
-            )
-            for start in range(0, len(columns), _LINES_AT_ONCE // lines)
+            (columns[start : start + _LINES_AT_ONCE // count], count)
+            for count, columns in groups.items()
+            for start in range(0, len(columns), _LINES_AT_ONCE // count)
         ]
         found = list(ordered_map(lambda task: self._changes(*task), tasks))
         self._steps = []
@@ -83,6 +87,12 @@ class Shares:
         return np.array([steps.at(keys) for steps in self._steps]).reshape(
             self.parts, 1 + len(self.pits), len(numbers)
         )
+
+    def _lines_for(self, solids: Sequence[Solid]) -> Integers:
+        """Return the number of lines that these solids need in each column."""
+        met = _footprint([self.triangles[solid] for solid in solids], self.blocks.count)
+        many = np.clip(2 ** np.ceil(np.log2(_ALL_LINES / max(met.sum(), 1))), _FEWEST_LINES, _MOST_LINES)
+        return met.astype(np.int64) * int(many)
 
     def _keys(self, columns: Integers, benches: Integers) -> Integers:
         return columns * (self.blocks.count[2] + 2) + benches
@@ -112,7 +122,7 @@ class Shares:
         The state has a bit set for each solid, the ground and each pit that contains the rock just above.
         """
         blocks, top = self.blocks, self.blocks.count[2]
-        events = [solid.passages(own, places) for solid, own in zip(self.solids, self.triangles, strict=True)]
+        events = [solid.passages(self.triangles[solid], places) for solid in self.solids]
         points = blocks.origin + places @ block_edges(blocks)[:2]
 
         def level(surface: Heights, missing: float) -> Floats:
@@ -127,7 +137,12 @@ class Shares:
 
         lowest, highest = np.zeros(len(places)), np.full(len(places), float(top))
         events.append(between(lowest, level(self.ground, 0.0) if self.ground else highest))
-        events += [between(level(pit, top), highest) for pit in self.pits]
+        events += [
+            pit.passages(self.triangles[pit], places)
+            if isinstance(pit, Solid)
+            else between(level(pit, top), highest)
+            for pit in self.pits
+        ]
         lines, heights = (np.concatenate([event[index] for event in events]) for index in (0, 1))
         ticks = np.rint(heights.clip(0, top) * _TICKS).astype(np.int64)
         order = np.argsort(lines * (top * _TICKS + 1) + ticks, kind="stable")

@@ -17,7 +17,7 @@ from geokrige.mining.composite_table import Composites
 from geokrige.mining.plans.plan import Plan
 from geokrige.mining.solids.mesh_files import mesh_ending
 from geokrige.mining.solids.solid import Solid
-from geokrige.mining.solids.surfaces import MeshHeights
+from geokrige.mining.solids.surfaces import MeshHeights, roofed_share
 from geokrige.notices import notify
 
 LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
@@ -25,6 +25,8 @@ LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
 _SLIVER = 1e-6
 # A warning is given if the blocks contain less than this share of a solid.
 _MOST_OF_A_SOLID = 0.99
+# A pit is a solid if it has a roof over more than this share of its footprint.
+_ROOFED = 0.5
 
 
 class Parts(NamedTuple):
@@ -54,8 +56,8 @@ class Zoning:
                 "plans."
             )
         self.rule = domain_rule(plan, composites) if has_rest else None
-        self.ground = plan.topography and _heights(plan.topography, samples, takes_floor=False)
-        pits = [_heights(surface, samples, takes_floor=True) for surface in plan.pits.values()]
+        self.ground = plan.topography and _ground(plan.topography, composites)
+        pits = [_pit(name, source, samples) for name, source in plan.pits.items()]
         self.shares = None
         if plan.cuts_blocks and (solids or self.ground or pits):
             self.shares = Shares(plan.blocks, list(solids.values()), self.ground, pits, has_rest=has_rest)
@@ -113,5 +115,26 @@ class Zoning:
         return {"solid": {"name": solid.name, "volume": solid.volume, "volume_in_blocks": volume}}
 
 
-def _heights(source: Any, samples: Samples, *, takes_floor: bool) -> Heights:
-    return MeshHeights(source, takes_floor=takes_floor) if mesh_ending(source) else Surface(source, samples)
+def _ground(source: Any, composites: Composites) -> Heights:
+    return (
+        MeshHeights(source, takes_floor=False) if mesh_ending(source) else Surface(source, composites.first)
+    )
+
+
+def _pit(name: str, source: Any, samples: Samples) -> Heights | Solid:
+    if not mesh_ending(source):
+        return Surface(source, samples)
+    shell = MeshHeights(source, takes_floor=True)
+    if roofed_share(shell.triangles) <= _ROOFED:
+        return shell
+    try:
+        solid = Solid(source)
+    except GeokrigeError:
+        notify(
+            "solid-open",
+            f"The wireframe of the pit {name!r} has a floor and a roof, but no clear inside. So the pit "
+            "holds all rock above its floor. If it is a stope, close the wireframe.",
+        )
+        return shell
+    notify("pit-solid", f"The pit {name!r} is a closed solid, so it holds only the rock inside it.")
+    return solid

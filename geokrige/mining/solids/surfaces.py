@@ -34,6 +34,24 @@ class MeshHeights:
         return found
 
 
+def roofed_share(triangles: Floats) -> float:
+    """Return the share of a wireframe's footprint where it has both a floor and a roof.
+
+    This is 1 for a closed solid. For a pit shell it is 0, or small if some walls overhang.
+    """
+    areas, levels = np.abs(areas_of(triangles)[:, 2]), triangles[..., 2]
+    lines, _, heights = crossings(
+        triangles, np.einsum("c,tcx->tx", [0.3371, 0.3259, 0.337], triangles)[:, :2]
+    )
+    lowest, highest = np.full((2, len(areas)), np.nan)
+    np.fmin.at(lowest, lines, heights)
+    np.fmax.at(highest, lines, heights)
+    # Each triangle that a line crosses covers the same piece of the footprint.
+    weights = areas / np.maximum(np.bincount(lines, minlength=len(areas)), 1)
+    has_roof = highest - lowest > 1e-6 * (np.ptp(levels) + np.abs(levels).max())
+    return float(weights[has_roof].sum() / (weights.sum() or 1.0))
+
+
 class MeshNormals:
     """A `Turning` that follows the nearest part of a wireframe, averaged over about `reach` around it."""
 

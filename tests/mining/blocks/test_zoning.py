@@ -8,7 +8,8 @@ import shapely
 
 import geokrige as gk
 from tests.cases import PLAN_BLOCKS
-from tests.mining.cases import run_plan
+from tests.mining.cases import box, run_plan, sheet, write_obj
+from tests.support import codes_of
 
 
 @pytest.mark.slow
@@ -86,3 +87,44 @@ def test_the_blocks_of_gslib(plan, shared_data):
     corners = theirs[list("xyz")].to_numpy()[:, None] + list(itertools.product((-2.5, 2.5), repeat=3))
     inside = gk.mining.Solid(folder / "dom1.ply.xz").contains(corners.reshape(-1, 3))
     np.testing.assert_array_equal(inside.reshape(-1, 8).mean(axis=1), theirs["__in"])
+
+
+def _without_roof(triangles):
+    return triangles[triangles[..., 2].min(axis=1) < triangles[..., 2].max()]
+
+
+STOPE = box((33, 41, 6), (53, 61, 16))
+SHELL = _without_roof(box((40, 40, 6), (60, 60, 16)))
+
+
+@pytest.mark.parametrize(
+    ("triangles", "volume", "code"),
+    [
+        (STOPE, 4000, "pit-solid"),
+        (np.vstack([STOPE, box((33, 41, 22), (43, 51, 27))]), 4500, "pit-solid"),
+        # One triangle of a wall is missing.
+        (STOPE[1:], 4000, "pit-solid"),
+        # The ground at 30 cuts it.
+        (box((33, 41, 25), (53, 61, 45)), 2000, "pit-solid"),
+        (SHELL, 9600, None),
+        # Its opening is under a twentieth of its surface, but it has no roof.
+        (_without_roof(box((40, 40, 2), (60, 60, 102))), 11_200, None),
+        (np.vstack([SHELL, SHELL]), 9600, None),
+        (np.vstack([sheet([40, 60], [40, 60], lambda x, y, z=z: z) for z in (6, 16)]), 9600, "solid-open"),
+    ],
+)
+def test_a_closed_pit_holds_the_rock_inside_and_a_shell_the_rock_above(
+    plan, tmp_path, triangles, volume, code
+):
+    ground = write_obj(tmp_path / "ground.obj", sheet([-9, 109], [-9, 109], lambda x, y: 30))
+    plan |= {
+        "units": {"length": "m", "grade": "g/t"},
+        "blocks": {"origin": [0, 0, 0], "size": [20, 20, 10], "count": [5, 5, 4], "topography": ground},
+        "domain": [{"density": 2, "model": plan["domain"][0]["model"], "pass": [{"radius": 200}]}],
+        "pit": [{"name": "a", "surface": write_obj(tmp_path / "a.obj", triangles)}],
+    }
+    plan["output"]["cutoffs"] = [-99]
+    summary = run_plan(plan)[0]
+    assert summary["resource"][1]["tonnes"] == pytest.approx(2 * volume, rel=1e-3)
+    assert ("pit-solid" in codes_of(summary)) == (code == "pit-solid")
+    assert code is None or code in codes_of(summary)
