@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats
+from geokrige.arrays import Floats, Integers
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.gslib import label_numbers
 from geokrige.mining.blocks.block_kriging import COUNTS, FIGURES, Columns
@@ -30,7 +30,8 @@ class Slab(NamedTuple):
 class Layout:
     """The columns of the outputs.
 
-    A table has a row for each block and domain. A grid has one entry per block.
+    A table has a row for each block and domain. A grid has one entry per block, which describes only the
+    estimated parts of the block. In both, volume × share × density × grade adds up to the resource table.
     """
 
     def __init__(self, plan: Plan, is_partial: bool) -> None:
@@ -46,18 +47,37 @@ class Layout:
         sizes = _SIZES if plan.has_block_sizes else ()
         #: The columns of a table.
         self.columns = [*"ijkxyz", *sizes, "domain", *shares, *densities, *grades, *figures, "status"]
+        #: For each array that is a mean over the parts of a block: its column, and the share that weights it.
+        self._means = {
+            name: (name, "proportion") for name in (*(one.column for one in plan.reported), "density")
+        }
+        # A pit can hold the parts of a block in another ratio than the whole block does.
+        in_pits = {
+            f"{name}_{share}": (name, share)
+            for share in self.shares[1:] * plan.mixes_domains
+            for name in self._means
+        }
+        self._means |= in_pits
+        has_densities = bool(plan.density) or len({domain.density for domain in plan.domains}) > 1
         #: The arrays of a grid.
         self.arrays = [
             "domain",
             *grades,
             *figures,
             *shares,
-            *(densities if is_partial or plan.density else []),
+            *(densities if is_partial or has_densities else []),
+            *in_pits,
         ]
-        #: The arrays that each have a GeoTIFF.
-        self.rasters = [*grades, *["proportion"] * plan.cuts_blocks]
+        #: The arrays that each have a GeoTIFF. The files are named before the domain table is read.
+        self.rasters = [
+            *grades,
+            *self.shares * (plan.cuts_blocks or plan.domain_table is not None),
+            *["density"] * has_densities,
+            *in_pits,
+        ]
         taken = Counter(
-            name.casefold() for name in (*self.columns, *({"class", *self.shares} - {*shares, *figures}))
+            name.casefold()
+            for name in (*self.columns, *in_pits, *({"class", *self.shares} - {*shares, *figures}))
         )
         if twice := [name for name in grades if taken[name.casefold()] > 1]:
             raise GeokrigeError(
@@ -99,28 +119,34 @@ class Layout:
     def on_grid(self, slab: Slab, name: str) -> Floats:
         """Return one column of the slab, with one value per block.
 
-        If a block has several rows, its grades are averaged by tonnes and its shares are added. Its other
-        figures are those of its largest part. Domains and classes are numbered by `label_numbers`.
+        The shares of the block's estimated parts are added. Their grades are averaged by tonnes, and their
+        densities by volume. The other figures are those of the largest estimated part, or else of the largest
+        part. Domains and classes are numbered by `label_numbers`.
         """
         blocks, count, found = slab.parts.numbers - slab.numbers.start, len(slab.numbers), slab.found
-        values, shares = slab.parts.codes if name == "domain" else found[name], found["proportion"]
+        is_estimated = found["pass"] > 0
         if name in self.shares:
-            return np.bincount(blocks, values, count).astype(float)
+            return np.bincount(blocks, found[name] * is_estimated, count).astype(float)
+        if name in self._means:
+            column, share = self._means[name]
+            weights = found[share] * is_estimated * (1.0 if column == "density" else found["density"])
+            return _mean_by_block(blocks, found[column], weights, count)
+        values = slab.parts.codes if name == "domain" else found[name]
         if name in self.labels:
             values = np.array([*label_numbers(self.labels[name]), np.nan])[values]
+        ranks, best = found["proportion"] + 2.0 * is_estimated, np.zeros(count)
+        np.maximum.at(best, blocks, ranks)
+        rows = np.flatnonzero(ranks == best[blocks])
+        rows = rows[np.diff(blocks[rows], prepend=-1) > 0]
         gridded = np.full(count, 0.0 if name in COUNTS else np.nan)
-        gridded[blocks] = values
-        if len(rows := np.flatnonzero(np.bincount(blocks, minlength=count)[blocks] > 1)):
-            rows = rows[np.lexsort((-shares[rows], blocks[rows]))]
-            starts = np.flatnonzero(np.diff(blocks[rows], prepend=-1))
-            joined = values[rows[starts]]
-            if name in ("density", *(grade.column for grade in self.plan.reported)):
-                weights = (shares * (1.0 if name == "density" else found["density"]) * np.isfinite(values))[
-                    rows
-                ]
-                totals = np.add.reduceat(weights, starts)
-                joined = np.add.reduceat(weights * np.nan_to_num(values[rows]), starts) / np.where(
-                    totals, totals, np.nan
-                )
-            gridded[blocks[rows[starts]]] = joined
+        gridded[blocks[rows]] = values[rows]
         return gridded
+
+
+def _mean_by_block(blocks: Integers, values: Floats, weights: Floats, count: int) -> Floats:
+    """A part without a value counts as zero, as in the resource table. A block without any value gets NaN."""
+    totals, has_value = np.bincount(blocks, weights, count), (weights > 0) & np.isfinite(values)
+    blocks, values, weights = blocks[has_value], values[has_value], weights[has_value]
+    # Dividing the weights first keeps the value of a block with one part exact.
+    means = np.bincount(blocks, weights / totals[blocks] * values, count)
+    return np.where(np.bincount(blocks, minlength=count) > 0, means, np.nan)

@@ -153,7 +153,7 @@ def _vtk(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Ite
 
 @contextmanager
 def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Write]:
-    """Write one file for each grade and variance. It has one band per bench, from the lowest up."""
+    """Write one file for each of `Layout.rasters`. It has one band per bench, from the lowest up."""
     blocks = layout.plan.blocks
     (width, height, benches), (across, along, _) = blocks.count, block_edges(blocks)
     corner = blocks.origin + height * along

@@ -181,6 +181,11 @@ class DomainRun:
     def estimate(self, centres: Floats) -> tuple[Columns, list[Columns]]:
         """Return the columns of the blocks, and all the figures of each quantity."""
         plan, figures = self.plan, [run.kriging.estimate(centres) for run in self.runs]
+        # A block without its first grade is not in the resource, so it must not carry other metal.
+        is_left_out = figures[0]["pass"] == 0
+        for one in figures[1:]:
+            for name, blank in blank_figures(1).items():
+                one[name][is_left_out] = figures[0][name][is_left_out] if name == "status" else blank
         found = {name: values for name, values in figures[0].items() if name not in ("grade", "variance")}
         own = {run.data.quantity: one for run, one in zip(self.runs, figures, strict=True)}
         for quantity in plan.kriged:

@@ -23,9 +23,10 @@ from geokrige.mining.blocks.resource import Resource
 from geokrige.mining.blocks.zoning import Zoning
 from geokrige.mining.composite_table import Composites
 from geokrige.mining.grade_statistics import round_cutoffs
-from geokrige.mining.plans.plan import METRES, Plan
+from geokrige.mining.plans.plan import GRIDS, METRES, Plan
 from geokrige.mining.solids.solid import Solid
 from geokrige.notices import about, notify
+from geokrige.phrases import counted, quoted
 from geokrige.running import Progress, no_progress, ordered_map, with_progress
 
 
@@ -54,7 +55,7 @@ class Estimation:
             DomainRun(composites, place, solids.get(domain.name), progress)
             for place, domain in enumerate(plan.domains)
         ]
-        self._estimated = 0
+        self._estimated = self._partly_estimated = 0
         self.preview_steps = [
             -(-count // most) for count, most in zip(blocks.count, (200, 200, 100), strict=True)
         ]
@@ -144,7 +145,10 @@ class Estimation:
                     domain.add(numbers[own], shares[0, own], tonnes[0, own], figures[place])
                 self.resource.add(codes, tonnes, slab.found)
                 self.left_out.update(left_out)
-                self._estimated += int(np.count_nonzero(np.diff(numbers[slab.found["pass"] > 0], prepend=-1)))
+                is_done = slab.found["pass"] > 0
+                done = np.unique(numbers[is_done])
+                self._estimated += len(done)
+                self._partly_estimated += len(np.intersect1d(done, numbers[~is_done]))
                 indices = blocks.indices(np.arange(slab.numbers.start, slab.numbers.stop))
                 shown = ~(indices % self.preview_steps).any(axis=1)
                 for grade, preview in self.previews.items():
@@ -175,6 +179,13 @@ class Estimation:
                 "extent.",
             )
         domains = self._checked_domains()
+        if self._partly_estimated and (grids := [kind for kind in GRIDS if kind in plan.outputs]):
+            notify(
+                "blocks-partial",
+                f"Only a part of the rock is estimated in {counted(self._partly_estimated, 'block')}. In the "
+                f"output {quoted(grids)}, the grade and the proportion of such a block describe only that "
+                "part. Multiply the volume of each block by its proportion.",
+            )
         for name in self.resource.empty_pits:
             notify(
                 "pit-empty",

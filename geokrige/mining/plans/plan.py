@@ -31,6 +31,8 @@ CLASS_LIMITS = {
     "hole_spacing": ("hole_spacing", "most"),
     "slope": ("slope", "least"),
 }
+#: The outputs that have one entry for each block.
+GRIDS = "geotiff", "vtk", "gslib", "omf"
 OUTPUT_ENDINGS = {
     "csv": (".csv",),
     "parquet": (".parquet",),
@@ -126,7 +128,7 @@ class Plan:
     domain_table: Any
     domain_polygons: Any
     domains: tuple[Domain, ...]
-    #: The surface of each pit, by its name.
+    #: The surface or the solid of each pit, by its name.
     pits: Mapping[str, Any]
     classes: tuple[ClassRule, ...]
     cutoffs: tuple[float, ...]
@@ -155,6 +157,13 @@ class Plan:
     def class_names(self) -> list[str]:
         """The distinct class names. The last is for the blocks that meet no rule."""
         return list(dict.fromkeys([*(rule.name for rule in self.classes), UNCLASSIFIED]))
+
+    @property
+    def mixes_domains(self) -> bool:
+        """Whether several domains can share a block."""
+        return len(self.domains) > 1 and (
+            self.domain_table is not None or any(domain.solid for domain in self.domains)
+        )
 
     @property
     def cuts_blocks(self) -> bool:
