@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import parse_crs, same_crs
+from geokrige.core.crs import parse_crs, reproject, same_crs
 from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
@@ -56,6 +57,7 @@ def read_targets(source: Any, samples: Samples, crs: Any = None, *, is_slice: bo
 
 def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats, CRS | None]:
     # Imported here, so that arrays of targets do not wait for pandas.
+    from geokrige.io.tables.coordinate_choice import UnclearColumnsError
     from geokrige.io.tables.locating import locate_rows
     from geokrige.io.tables.table_reader import has_geometry, matching_columns
 
@@ -64,16 +66,40 @@ def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats,
     # If the targets have the same coordinate columns as the samples, use those.
     columns = {axis: name for axis, name in named.items() if matching_columns(frame, name)}
     x, y = (None, None) if is_layer or not columns.keys() >= {"x", "y"} else (columns["x"], columns["y"])
-    usual_z = "z" if is_layer or matching_columns(frame, "z") else named.get("z", "z")
-    z = columns.get("z", usual_z) if axes == 3 else None
-    if crs is None and not is_layer and samples.source_crs is None:
-        crs = "none"
-    elif crs is None and not is_layer and samples.source_crs and samples.source_crs.is_geographic:
-        # Columns of degrees are on the samples' datum, not on WGS 84.
-        with silenced():
-            is_degrees = mostly_degrees(locate_rows(frame, x=x, y=y, z=z, crs="none")[0])
-            crs = samples.source_crs if is_degrees and locate_rows(frame, x=x, y=y, z=z)[1] else None
-    return locate_rows(frame, x=x, y=y, z=z, crs=crs, summary_rows=origin.summary_rows)
+    z = None
+    if axes == 3:
+        has_z = is_layer or matching_columns(frame, "z")
+        z = columns.get("z") or ("z" if has_z else _height_column(frame, samples) or named.get("z", "z"))
+    # A block model may have coordinates from its own origin beside the real ones.
+    near = reproject(samples.coords[:: len(samples) // 500 + 1, :2], samples.crs, samples.source_crs)
+    located = partial(locate_rows, frame, x=x, y=y, z=z, near=near if crs is None else None)
+    try:
+        if crs is None and not is_layer and samples.source_crs is None:
+            crs = "none"
+        elif crs is None and not is_layer and samples.source_crs and samples.source_crs.is_geographic:
+            # Columns of degrees are on the samples' datum, not on WGS 84.
+            with silenced():
+                is_degrees = mostly_degrees(located(crs="none")[0])
+                crs = samples.source_crs if is_degrees and located()[1] else None
+        return located(crs=crs, summary_rows=origin.summary_rows)
+    except UnclearColumnsError as unclear:
+        raise GeokrigeError(
+            f"In the table of targets: {unclear.problem} Keep only the right pair, and name its columns "
+            f"{named.get('x', 'x')!r} and {named.get('y', 'y')!r}."
+        ) from None
+
+
+def _height_column(frame: Any, samples: Samples) -> str | None:
+    """Find a column such as ZC or RL. Its values must overlap the z of the samples, which may be depths."""
+    from geokrige.io.tables.coordinate_names import height_names
+    from geokrige.io.tables.table_reader import numbers_and_text
+
+    for name in height_names([str(name) for name in frame.columns]):
+        heights, known = numbers_and_text(frame, name)[0], samples.coords[:, 2]
+        if (heights >= known.min()).any() and (heights <= known.max()).any():
+            notify("column-chosen", f"The z of the targets is taken from the column {name!r}.")
+            return name
+    return None
 
 
 def as_frame(source: Any) -> Any:

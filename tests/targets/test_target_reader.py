@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geokrige as gk
+from geokrige.targets.target_reader import read_targets
 from tests.cases import field_samples
 from tests.support import codes_of, refusal_of, summary_of
 
@@ -39,3 +40,49 @@ def test_every_method_reads_a_table_of_degrees_on_the_datum_of_the_samples(crs, 
         pd.read_csv(tmp_path / "out.csv")["prediction"],
     ):
         assert_allclose(found, table["v"], atol=1e-6)
+
+
+CORNER = np.array([5e5, 58e5, 300])
+BLOCKS = CORNER + np.array([[5, 5, 5], [15, 5, 5], [25, 5, 5], [5, 15, 5], [5, 5, 15], [15, 25, 15]])
+HOLES = gk.Samples(CORNER + np.random.default_rng(0).uniform(0, 40, (9, 3)), range(9), 32631)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "XC YC ZC",
+        "XCENTRE YCENTRE ZCENTRE",
+        "xcen ycen zcen",
+        "centroid_x centroid_y centroid_z",
+        "XCENTROID YCENTROID ZCENTROID",
+        "xworld yworld zworld",
+        "MIDX MIDY MIDZ",
+        "XPT YPT ZPT",
+        "Block_X Block_Y Block_Z",
+        "EAST NORTH RL",
+    ],
+)
+def test_the_names_of_block_models(names):
+    sizes = dict.fromkeys(
+        ["XINC", "YINC", "ZINC", "dim_x", "dim_y", "dim_z", "NX", "NY", "XMORIG", "YMORIG"], 10
+    )
+    table = pd.DataFrame(BLOCKS, columns=names.split()).assign(**sizes)
+    assert_allclose(read_targets(table, HOLES).coords, BLOCKS)
+
+
+def test_the_real_coordinates_are_preferred_to_those_from_the_origin_of_the_model():
+    names = [axis + kind for kind in ("centre", "world") for axis in "xyz"]
+    table = pd.DataFrame(np.hstack([BLOCKS - CORNER, BLOCKS]), columns=names)
+    assert_allclose(read_targets(table, HOLES).coords, BLOCKS)
+
+
+def test_an_elevation_is_not_taken_for_a_depth():
+    with pytest.raises(gk.GeokrigeError, match="no column 'z'"):
+        read_targets(pd.DataFrame(BLOCKS + np.array([0, 0, 900]), columns=["x", "y", "elevation"]), HOLES)
+
+
+def test_unclear_targets_get_a_remedy_that_works():
+    table = pd.DataFrame(BLOCKS, columns=["a", "b", "z"])
+    with pytest.raises(gk.GeokrigeError, match="name its columns 'x' and 'y'"):
+        read_targets(table, HOLES)
+    assert_allclose(read_targets(table.rename(columns={"a": "x", "b": "y"}), HOLES).coords, BLOCKS)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geokrige.arrays import Flags, Floats
 from geokrige.io.tables.angles import AXIS_LETTERS, side_of
-from geokrige.io.tables.coordinate_names import PARTS, coordinate_name, words_of
+from geokrige.io.tables.coordinate_names import HEMISPHERE_WORDS, PARTS, coordinate_name, words_of
 from geokrige.io.tables.numerals import is_missing
 from geokrige.io.tables.row_choice import UNIT_ROWS
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, text_column
@@ -19,6 +19,7 @@ from geokrige.notices import notify
 from geokrige.phrases import quoted
 
 _PART_WORDS = frozenset(word for words in PARTS.values() for word in words)
+_SIDE_NAMES = ("ns", "nors", "northsouth", "ew", "we", "eorw", "eastwest", "eo")
 _PART_CELL = re.compile(r"\s*(-?\d+(?:[.,]\d+)?)\s*(?:['\"′″’”]{1,2}|min\w*\.?|sec\w*\.?)?\s*([NSEWO])?\s*")
 
 
@@ -96,10 +97,11 @@ def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[s
     beside: list[dict[int, str]] = []
     for axis, group in enumerate(groups):
         lettered = [name for name in names if letters_in(frame, name, axis) is not None]
-        named.append(next((name for name in lettered if _names_a_side(name)), None))
         places = [names.index(name) for name in group]
         steps = {min(places) - 1: -1, max(places) + 1: 1}
         beside.append({steps[names.index(name)]: name for name in lettered if names.index(name) in steps})
+        nameless = [name for name in beside[axis].values() if name.startswith("column_")]
+        named.append(next((name for name in lettered if _names_a_side(name) or name in nameless), None))
     # A single column of N or W may be a slope aspect or a wind direction. That is unlikely if each coordinate
     # has such a column beside it.
     if any(named) or not (shared := beside[0].keys() & beside[1].keys()):
@@ -117,18 +119,25 @@ def side_columns(frame: pd.DataFrame, groups: Sequence[Sequence[str]]) -> list[s
 
 def _names_a_side(name: str) -> bool:
     # "S/N" is yes or no in Spanish and Portuguese.
-    joined = "".join(word for word in words_of(name) if not word.isdigit())
-    return joined.startswith("hem") or joined in (
-        "ns",
-        "nors",
-        "northsouth",
-        "ew",
-        "we",
-        "eorw",
-        "eastwest",
-        "eo",
-        "column",
-    )
+    words = [word for word in words_of(name) if not word.isdigit()]
+    return bool(HEMISPHERE_WORDS & {*words[:1]}) or "".join(words) in _SIDE_NAMES
+
+
+def side_doubt(degrees: Floats, letters: NDArray[np.str_], axis: int, *, is_named: bool) -> str:
+    """Say why a column of letters cannot give the signs of these degrees, or return "".
+
+    `is_named` tells whether the name of the column mentions the coordinate.
+    """
+    forward, backward = (letters == letter for letter in AXIS_LETTERS[axis][:2])
+    if (degrees[forward] < 0).any():
+        return "Its letters contradict the minus signs."
+    sizes = np.abs(degrees[np.isfinite(degrees)])
+    if is_named or not (forward.any() and backward.any() and len(sizes)):
+        return ""
+    # One site can have both letters only if it lies at the equator, at Greenwich or at 180°.
+    if np.ptp(sizes) < 5 < min(sizes.min(), 180 - sizes.max()):
+        return "Its letters would split one site into two mirror images."
+    return ""
 
 
 def read_part(frame: pd.DataFrame, name: str) -> tuple[Floats, Flags, NDArray[np.str_]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,14 @@ _MOST_PLACES = 0.8
 _HEADERLESS = ["column_1", "column_2"], ["column_1", "column_2", "column_3"]
 
 
+class UnclearColumnsError(GeokrigeError):
+    """The user must say which columns are the coordinates. For targets, that takes another remedy."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem} Name the right ones with {option('x')} and {option('y')}.")
+        self.problem = problem
+
+
 class _Candidate(NamedTuple):
     pair: CoordinatePair
     #: The positions of some rows, with NaN where a row has none.
@@ -38,18 +46,20 @@ class _Candidate(NamedTuple):
     is_degrees: bool
 
 
-def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
-    """Choose the x and y columns by their names and values. Refuse the table if the choice is not clear."""
+def choose_columns(
+    frame: pd.DataFrame, crs: Any, values: Collection[str] = (), near: Floats | None = None
+) -> tuple[str, str]:
+    """Choose the x and y columns by their names and values. Refuse the table if the choice is not clear.
+
+    `values` are the columns to be kriged. `near` are points that the positions should lie near.
+    """
     rows = np.union1d(
         np.arange(min(UNIT_ROWS, len(frame))), np.arange(0, len(frame), len(frame) // _GLANCED_ROWS + 1)
     )
     some = frame.iloc[rows]
     pairs = _named_pairs(some) or _lettered_pairs(some)
     if not pairs:
-        raise GeokrigeError(
-            f"Found no coordinate columns among {quoted(frame.columns)}. Name them with {option('x')} and "
-            f"{option('y')}."
-        )
+        raise UnclearColumnsError(f"Found no coordinate columns among {quoted(frame.columns)}.")
     given, candidates = parse_crs(crs), [_read(some, pair) for pair in pairs]
     for candidate in candidates:
         # These are nodata codes, and would overflow.
@@ -57,11 +67,15 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
     if not (
         left := [one for one in candidates if _is_credible(one, given, _is_from_a_join(frame, one.pair))]
     ):
+        _require_no_row_numbers(frame, candidates[0])
         raise _refusal("No columns are clearly coordinates", candidates)
     # With no CRS, longitude and latitude are the only pair that can put the map in its place.
     wants_degrees = crs is None or (given is not None and given.is_geographic)
     left = _best(left, lambda one: min(_places(one), 2))
     left = _best(left, lambda one: given is None or misfit(complete(one.coords), given) is None)
+    if near is not None:
+        left = _best(left, lambda one: one.is_degrees or _lies_near(complete(one.coords), near))
+    left = _with_one_y_each(left, list(frame.columns))
     if wants_degrees and (
         degrees := [one for one in left if one.is_degrees and one.pair.evidence >= Evidence.GOOD]
     ):
@@ -93,7 +107,31 @@ def choose_columns(frame: pd.DataFrame, crs: Any) -> tuple[str, str]:
             [first, *fuller],
         )
     _require_no_row_numbers(frame, first)
+    # These are the symbols of yttrium and nitrogen.
+    if first.pair.y in values and first.pair.y in ("Y", "N"):
+        raise _refusal(
+            f"{option('value')} is {first.pair.y!r}, but that may also be a coordinate", candidates
+        )
     return first.pair.x, first.pair.y
+
+
+def _lies_near(coords: Floats, points: Floats) -> bool:
+    if not len(coords):
+        return False
+    distance = np.abs(np.median(coords, axis=0) - np.median(points, axis=0)).max()
+    return bool(distance <= max(np.ptp(points, axis=0).max(), np.ptp(coords, axis=0).max()))
+
+
+def _with_one_y_each(candidates: list[_Candidate], names: list[str]) -> list[_Candidate]:
+    """If one x has several columns that may be y, such as y and yttrium, keep those next to it."""
+    return [
+        one
+        for x in dict.fromkeys(one.pair.x for one in candidates)
+        for one in _best(
+            _best([one for one in candidates if one.pair.x == x], lambda one: one.pair.evidence),
+            lambda one: abs(names.index(one.pair.x) - names.index(one.pair.y)) == 1,
+        )
+    ]
 
 
 def _places(candidate: _Candidate) -> int:
@@ -110,9 +148,8 @@ def _require_no_row_numbers(frame: pd.DataFrame, candidate: _Candidate) -> None:
     ]
     numbers = complete(candidate.coords)[:, 0]
     if twins and len(numbers) > 2 and (numbers % 1 == 0).all() and (np.diff(numbers) > 0).all():
-        raise GeokrigeError(
-            f"The column {x!r} seems to count the rows, so x may be {twins[0]!r}, with {y!r} as y. Name them "
-            f"with {option('x')} and {option('y')}."
+        raise UnclearColumnsError(
+            f"The column {x!r} seems to count the rows, so x may be {twins[0]!r}, with {y!r} as y."
         )
 
 
@@ -120,6 +157,13 @@ def _named_pairs(frame: pd.DataFrame) -> list[CoordinatePair]:
     if list(frame.columns) in _HEADERLESS:
         return [CoordinatePair("column_1", "column_2", Evidence.FAIR)]
     pairs = coordinate_pairs(frame.columns)
+    # A second column Y has been renamed, and either of the two may be yttrium.
+    pairs += [
+        pair._replace(y=pair.y + ending)
+        for pair in pairs
+        for ending in ("_2", ".1")
+        if pair.y + ending in frame.columns and pair.x + ending not in frame.columns
+    ]
     parts = {part for pair in pairs for name in pair[:2] for part in further_columns(frame, name).values()}
     return [pair for pair in pairs if not parts & {pair.x, pair.y}] or pairs
 
@@ -160,6 +204,8 @@ def _is_from_a_join(frame: pd.DataFrame, pair: CoordinatePair) -> bool:
 def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) -> bool:
     """The weaker the names, the more the values must look like positions."""
     evidence, coords = candidate.pair.evidence, complete(candidate.coords)
+    if _is_lopsided(coords):
+        return False
     if evidence >= Evidence.GOOD:
         return True
     if not len(coords) or _are_identifiers(coords):
@@ -171,6 +217,20 @@ def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) ->
     if crs is not None and crs.is_geographic:
         return mostly_degrees(coords) and bool((coords % 1 != 0).any()) and _is_off_origin(coords)
     return _is_map_grid(coords)
+
+
+def _is_lopsided(coords: Floats) -> bool:
+    """Whether one column is a projected coordinate, and the other only a small measurement."""
+    if len(coords) < 5:
+        return False
+    middles, spreads = np.median(coords, axis=0), np.ptp(np.quantile(coords, [0.1, 0.9], axis=0), axis=0)
+    small, large = np.argsort(np.abs(middles))
+    # Samples at the equator have small northings too, but then they spread as widely as the eastings do.
+    return bool(
+        abs(middles[large]) > max(1e5, spreads[large])
+        and 0 < middles[small] < 1e3
+        and 0 < spreads[small] < spreads[large] / 5
+    )
 
 
 def _is_off_origin(coords: Floats) -> bool:
@@ -232,7 +292,4 @@ def _refusal(problem: str, candidates: list[_Candidate]) -> GeokrigeError:
     for pair, coords, _ in candidates[:6]:
         example = "".join(f" (such as {x:.10g}, {y:.10g})" for x, y in complete(coords)[:1])
         listed.append(f"{pair.x!r} and {pair.y!r}{example}")
-    return GeokrigeError(
-        f"{problem}. The candidates are {'; '.join(listed)}. Name the right ones with {option('x')} and "
-        f"{option('y')}."
-    )
+    return UnclearColumnsError(f"{problem}. The candidates are {'; '.join(listed)}.")

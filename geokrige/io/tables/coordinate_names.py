@@ -87,15 +87,17 @@ _KINDS = (
 )
 _USUAL = _vocabulary(
     "coordinate coordinates coords coord coor koordinate koord coordenada coordonnée coordinata location loc "
-    "position pos point collar centre center utm gps geo geog geogr geographic geograficzna geografische "
-    "geographische zeměpisná decimal dec wgs dd dms ddm deg degree degrees grad grados graus degrés ft m"
+    "position pos point collar centre center world utm gps geo geog geogr geographic geograficzna "
+    "geografische geographische zeměpisná decimal dec wgs dd dms ddm deg degree degrees grad grados graus "
+    "degrés ft m"
 )
 _PLACES = _vocabulary(
-    "site station sample well hole borehole plot grid map local mine world global proj projected centroid "
-    "mid tree field cell obs observation survey gauge node real true lambert rd bng os gk lv nad etrs mga "
-    "epsg sp l km feet meter meters metre metres punkt punto ponto pt "
+    "site station sample well hole borehole plot grid map local mine global proj projected centroid "
+    "mid cen cent ctr block tree field cell obs observation survey gauge node real true "
+    "lambert rd bng os gk lv nad etrs mga epsg sp l km feet meter meters metre metres punkt punto ponto pt "
     "pixel px image stage die probe quadrat transect rel relative dist distance offset μm um mm cm"
 )
+HEMISPHERE_WORDS = _vocabulary("hem hemi hemis hemisphere hemisferio emisfero")
 #: The words for the parts of an angle that have columns of their own.
 PARTS = {
     "degrees": _vocabulary(
@@ -105,9 +107,13 @@ PARTS = {
     "seconds": _vocabulary(
         "s sec secs second seconds sek sekunden seg segundos secondes secondi сек секунды"
     ),
-    "side": _vocabulary("h hem hemi hemis hemisphere hemisferio ns ew we sn ref dir direction card sign"),
+    "side": HEMISPHERE_WORDS | _vocabulary("h ns ew we sn ref dir direction card sign"),
 }
 _GLUED = _USUAL | frozenset(word for words in PARTS.values() for word in words if len(word) > 1)
+# Block models join these to x and y, as in XC, XCENT and MIDX.
+_CENTRE_WORDS = _vocabulary("c cen cent centroid ctr mid pt")
+# Y is also yttrium, and N is nitrogen.
+_CONCENTRATION = re.compile(r"%|(?<![a-z])(pp[mbt]|pct|percent|gpt|[mnuμ]?g ?[/_ ] ?(k?g|l|t))(?![a-z])")
 _SIDE_WORDS = frozenset(words_of(word)[0] for word in SIDES)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -150,6 +156,8 @@ def _unglued(word: str) -> list[str]:
     if word not in _USUAL | _PLACES and not any(word in words for words in known):
         for cut in range(1, len(word)):
             for affix, core in ((word[:cut], word[cut:]), (word[cut:], word[:cut])):
+                if affix in _CENTRE_WORDS and core in ("x", "y"):
+                    return [core, "centroid"]
                 if affix in _GLUED and len(affix) > 1 and any(core in words for words in known):
                     return [core, affix]
     return [word]
@@ -165,6 +173,8 @@ def _axis_in_brackets(name: str) -> int | None:
 
 @lru_cache(maxsize=4096)
 def coordinate_name(name: str) -> CoordinateName | None:
+    if _CONCENTRATION.search(name[:100].casefold()):
+        return None
     words = [part for word in words_of(_BRACKETS.sub(" ", name[:100])) for part in _unglued(word)]
     for kind in _KINDS:
         for place, word in enumerate(words):
@@ -204,4 +214,14 @@ def coordinate_pairs(names: Iterable[str]) -> list[CoordinatePair]:
             for x, y, first, _ in found
             if not taken & {x, y}
         ),
+    ]
+
+
+def height_names(names: Sequence[str]) -> list[str]:
+    """The names that may be z, the likeliest first. ZC goes with XC, and centroid_z with centroid_x."""
+    xs = [pair.x.casefold() for pair in coordinate_pairs(names) if pair.evidence >= Evidence.FAIR]
+    siblings = [x[: found.start()] + "z" + x[found.end() :] for x in xs for found in re.finditer("x", x)]
+    return [
+        *(name for sibling in siblings for name in names if name.casefold() == sibling),
+        *(name for name in names if set(words_of(name)) - _USUAL in ({"z"}, {"rl"}, {"elev"}, {"elevation"})),
     ]

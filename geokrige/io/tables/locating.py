@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,7 +49,10 @@ def locate(
     non_numeric: str | None = None,
     *,
     takes_lines: bool = False,
+    values: Collection[str] = (),
+    near: Floats | None = None,
 ) -> Located:
+    """Locate the rows. `values` and `near` help to find the columns; see `choose_columns`."""
     if (x is None) != (y is None):
         raise GeokrigeError(f"Give both {option('x')} and {option('y')}, or neither.")
     own_z = z is not None and means_geometry_z(frame, z)
@@ -57,9 +61,9 @@ def locate(
         coords, rows = geometry_points(frame, own_z, takes_lines=takes_lines)
         found_crs = _layer_crs(complete(coords), parse_crs(frame.crs), crs)
     else:
-        names = choose_columns(frame, crs) if x is None or y is None else (x, y)
+        names = choose_columns(frame, crs, values, near) if x is None or y is None else (x, y)
         columns = find_column(frame, names[0]), find_column(frame, names[1])
-        coords, found_crs = _column_points(frame, *columns, crs, skip_text, is_guessed=x is None)
+        coords, found_crs = _column_points(frame, *columns, crs, skip_text, values, is_guessed=x is None)
         rows = np.arange(len(frame))
         if own_z:
             solid, parts = geometry_points(frame, True)
@@ -109,7 +113,14 @@ def _layer_crs(coords: Floats, own: CRS | None, crs: Any) -> CRS | None:
 
 
 def _column_points(
-    frame: pd.DataFrame, x: str, y: str, crs: Any, skip_text: str | None, *, is_guessed: bool
+    frame: pd.DataFrame,
+    x: str,
+    y: str,
+    crs: Any,
+    skip_text: str | None,
+    values: Collection[str],
+    *,
+    is_guessed: bool,
 ) -> tuple[Floats, CRS | None]:
     if x == y:
         raise GeokrigeError(f"{option('x')} and {option('y')} both name the column {x!r}.")
@@ -128,8 +139,10 @@ def _column_points(
             )
     _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
     found_crs: CRS | None
+    # A column that is kriged does not also give the CRS.
+    others = frame[[name for name in frame.columns if name not in values]] if values else frame
     if not reading.is_angular and (
-        zoned := by_epsg_column(frame, coords, crs) or in_one_crs(frame, coords, crs)
+        zoned := by_epsg_column(others, coords, crs) or in_one_crs(others, coords, crs)
     ):
         coords, found_crs = zoned
     else:
@@ -240,10 +253,11 @@ def locate_rows(
     z: str | None = None,
     crs: Any = None,
     summary_rows: str | None = "keep",
+    near: Floats | None = None,
 ) -> tuple[Floats, CRS | None]:
     """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
 
-    coords, rows, found_crs = locate(frame, x, y, z, crs)
+    coords, rows, found_crs = locate(frame, x, y, z, crs, near=near)
     unplace_summary_rows(frame, coords, summary_rows)
     if len(rows) > len(frame):
         repeated = rows[1:][np.diff(rows) == 0]

@@ -17,10 +17,18 @@ from numpy.typing import NDArray
 from geokrige.arrays import Flags, Floats
 from geokrige.core.misfit import within_degrees
 from geokrige.errors import GeokrigeError
-from geokrige.io.tables.angle_columns import further_columns, label_of, letters_in, read_part, side_columns
+from geokrige.io.tables.angle_columns import (
+    further_columns,
+    label_of,
+    letters_in,
+    read_part,
+    side_columns,
+    side_doubt,
+)
 from geokrige.io.tables.angles import AXIS_LETTERS, SIDES, parse_angle
 from geokrige.io.tables.coordinate_names import coordinate_name, words_of
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, rows_in
+from geokrige.notices import notify
 from geokrige.phrases import quoted
 
 # O means east in the languages of the first set of words, and west in those of the second.
@@ -99,6 +107,11 @@ def _read_cells(frame: pd.DataFrame, name: str) -> _Axis:
 
 def _add_further_columns(frame: pd.DataFrame, axes: list[_Axis]) -> list[str]:
     remarks, parts = [], [further_columns(frame, axis.name) for axis in axes]
+    # A column S after only one of the coordinates is sulphur, and not its seconds.
+    if not all("seconds" in found for found in parts):
+        for found in parts:
+            if "seconds" in found and not coordinate_name(found["seconds"]):
+                del found["seconds"]
     others = side_columns(
         frame, [[axis.name, *found.values()] for axis, found in zip(axes, parts, strict=True)]
     )
@@ -113,14 +126,17 @@ def _add_further_columns(frame: pd.DataFrame, axes: list[_Axis]) -> list[str]:
             and not (axis.letters != "").any()
             and (letters := letters_in(frame, side, index)) is not None
         ):
+            if doubt := side_doubt(axis.numbers, letters, index, is_named="side" in found):
+                notify("column-passed-over", f"The column {side!r} is not taken as the hemisphere. {doubt}")
+                continue
             axis.letters = letters
             remarks.append(f"The column {side!r} gives the sign of {axis.name!r}.")
     return remarks
 
 
 def _add_minutes(frame: pd.DataFrame, axis: _Axis, names: list[str]) -> list[str]:
-    # Decimal degrees need no minutes, so ignore the columns beside them.
-    if not names or (axis.numbers % 1 > 0).any():
+    # Decimal degrees need no minutes, so ignore the columns beside them. Neither do metres.
+    if not names or (axis.numbers % 1 > 0).any() or (np.abs(axis.numbers) > 360).mean() > 0.5:
         return []
     parts = [read_part(frame, name) for name in names]
     has_degrees = np.isfinite(axis.numbers)

@@ -9,7 +9,7 @@ import pandas as pd
 from pyproj import CRS
 
 from geokrige.arrays import Floats, finite_rows
-from geokrige.core.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, unit_name
+from geokrige.core.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, same_crs, unit_name
 from geokrige.core.misfit import complete, lies_in_area, misfit
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.angle_columns import label_of
@@ -37,9 +37,20 @@ def by_epsg_column(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Float
         for label, one in systems.items()
         if one and not misfit(coords[placed & (labels == label)], one)
     }
-    if len(suited) < len(systems) or (crs is not None and len(suited) == 1):
+    if len(suited) < len(systems):
+        notify(
+            "column-passed-over",
+            f"The column {name!r} is not taken as the CRS. The coordinates do not fit it.",
+        )
         return None
     first, moved = next(iter(suited.values())), np.full_like(coords, np.nan)
+    if crs is not None and len(suited) == 1:
+        if not same_crs(first, parse_crs(crs)):
+            notify(
+                "crs-overruled",
+                f"The column {name!r} says {crs_label(first)}; {option('crs')} overrules that.",
+            )
+        return None
     target = parse_crs(crs) or (first if len(suited) == 1 else lonlat_crs(first))
     for label, system in suited.items():
         moved[labels == label] = reproject(coords[labels == label], system, target)

@@ -74,3 +74,35 @@ def test_weak_evidence_and_two_readings_are_refused_with_the_candidates(pairs):
 def test_the_row_numbers_of_r_are_no_x():
     with pytest.raises(gk.GeokrigeError, match=r"count the rows.*'X\.1'"):
         choose_columns(table(("X.1,Y", METRES)).assign(X=range(1, 31)), None)
+
+
+YTTRIUM = RANDOM.uniform(5, 60, 30)
+
+
+@pytest.mark.parametrize(
+    ("names", "right", "coords"),
+    [
+        ("Y,X,Y_2", "X,Y_2", METRES),
+        ("Y,Zn,X,Y.1", "X,Y.1", LOCAL),
+        ("X,Y,La,Y_2", "X,Y", LOCAL),
+        ("x,y,W,Y", "x,y", DEGREES),
+        ("Y (ppm),X,Y (m)", "X,Y (m)", LOCAL),
+        ("N (%),E,N", "E,N", LOCAL),
+        ("La,Y,E,N,S,W,Zn,Easting,Northing", "Easting,Northing", METRES),
+    ],
+)
+def test_elements_are_not_coordinates(names, right, coords):
+    frame = pd.DataFrame({name: RANDOM.permutation(YTTRIUM) for name in names.split(",")})
+    frame[right.split(",")] = coords
+    assert ",".join(choose_columns(frame, None)) == right
+
+
+def test_an_element_does_not_stand_in_for_a_coordinate():
+    with pytest.raises(gk.GeokrigeError, match="x= and y="):
+        choose_columns(table(("X,Northing", METRES)).assign(Y=YTTRIUM), None)
+    with pytest.raises(gk.GeokrigeError, match="x= and y="):
+        choose_columns(table(("E,Nord", LOCAL)).assign(N=YTTRIUM), None, values=["N"])
+
+
+def test_a_site_at_the_equator_has_small_northings():
+    assert choose_columns(table(("X,Y", LOCAL + np.array([5e5, 0]))), None) == ("X", "Y")

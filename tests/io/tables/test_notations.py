@@ -124,3 +124,18 @@ def test_other_letters_and_conventions_change_no_sign(degrees_in, text):
 
 def test_packed_digits_near_greenwich(degrees_in):
     assert_allclose(degrees_in("lat,ns,lon,ew,v\n5130.0,N,00015.0,W,1"), [(-0.25, 51.5)])
+
+
+@pytest.mark.parametrize(
+    ("text", "latitudes"),
+    [
+        ("lon,lat,v,hematite\n10,45,1,S\n10,45.5,2,S", [45, 45.5]),
+        ("lon,lat,v,Hem\n10,45,1,S\n10,45.5,2,N", [45, 45.5]),
+        ("lon,lat,v,,w\n10,45,1,S,1\n10,45.5,2,S,1", [45, 45.5]),
+        ("lon,lat,v,NS\n10,-1,1,N\n10,0.5,2,S", [-1, 0.5]),
+        ("lon,lat,v,NS\n10,1,1,N\n10,0.5,2,S", [1, -0.5]),
+        ("v,lon_d,lon_m,lat_d,lat_m,S\n1,10,0,45,0,12\n2,10,0,45,30,50", [45, 45.5]),
+    ],
+)
+def test_a_part_of_an_angle_must_fit_its_meaning(degrees_in, text, latitudes):
+    assert_allclose(degrees_in(text)[:, 1], latitudes)

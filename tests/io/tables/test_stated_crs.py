@@ -25,3 +25,10 @@ def test_the_unit_in_a_header_counts(read_text, unit, row, crs, code, expected):
         assert_allclose(
             read_text(f"Easting ({unit}),Northing ({unit}),v\n{row},1", crs=crs).coords, [expected], atol=1
         )
+
+
+@pytest.mark.parametrize(("cell", "code"), [(4326, "column-passed-over"), (32633, "crs-overruled")])
+def test_a_code_does_not_overrule_the_coordinates_or_the_option(read_text, cell, code):
+    with notice(code):
+        samples = read_text(f"srs,x,y,v\n{cell},525000,5010000,1", crs=32632)
+    assert (samples.crs.to_epsg(), samples.coords.tolist()) == (32632, [[525_000, 5_010_000]])
