@@ -22,6 +22,7 @@ NON_NUMERIC = [
     ("Take <x as zero", "zero"),
 ]
 DATE_ORDERS = [("Automatic", None), ("Day first", "dmy"), ("Month first", "mdy")]
+PERIODS = [("Each date", None), ("Month", "month"), ("Quarter", "quarter"), ("Year", "year")]
 REPEATS = [("Keep", None), ("Skip", "skip")]
 TRENDS = [("None", None), ("Linear", 1), ("Quadratic", 2)]
 SUPPORTS = [("Block: the average of each cell", None), ("Point: the centre of each cell", "point")]
@@ -50,6 +51,7 @@ HELP = {
     "is degrees clockwise from north.",
     "by": "A field of dates or other labels. The raster gets one band for each date or label.",
     "date_order": "Whether the day or the month comes first in a date such as 03/04/2024.",
+    "period": "Makes one band for each month, quarter or year, instead of one for each date.",
     "thresholds": "Enter a number to get an extra raster. It shows the probability that the value exceeds "
     "this number.",
     "unassayed": "The grade to use for core that has no assay. Give one number, such as 0, or one for each "
@@ -65,6 +67,8 @@ HELP = {
     "grid_crs": "The CRS of the output rasters. It may be in degrees. The default is the working CRS.",
     "substitute": "Replace text codes in the field with numbers, as in ND=0.05. Separate the entries with "
     "semicolons.",
+    "censored": "The name of the field that flags the values that are detection limits. Type “negative” if "
+    "-5 means <5, or “none” to take the numbers as they stand. By default, the flags are found in the layer.",
     "mean": "The known mean of the field. If you use a transform, give the mean of the transformed values.",
     "trend": "A gradual change of the mean across the area, for universal kriging. A linear trend is a "
     "slope. A quadratic trend is curved, like a dome.",
@@ -130,6 +134,7 @@ LABELS = {
     "model": "“Model file” (in the dialog, the Variogram tab)",
     # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
+    "censored": "“Flags of non-detects” (in the Processing Toolbox)",
     "substitute": "“Numbers for text codes” (in the Processing Toolbox)",
 }
 
@@ -139,6 +144,7 @@ _LISTS: dict[str, Sequence[tuple[str, Any]]] = {
     "variance": VARIANCES,
     "non_numeric": NON_NUMERIC,
     "date_order": DATE_ORDERS,
+    "period": PERIODS,
     "repeats": REPEATS,
     "trend": TRENDS,
     "dtype": DATA_TYPES,

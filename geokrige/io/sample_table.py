@@ -16,14 +16,27 @@ from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes
 from geokrige.core.near_repeats import near_repeats
 from geokrige.core.nodata import NodataRule, holds_code
 from geokrige.core.samples import Samples, as_read, without
-from geokrige.errors import GeokrigeError, require_choice, require_number
+from geokrige.errors import GeokrigeError, as_list, require_choice, require_number
 from geokrige.io.tables.geometry_points import geometry_points
+from geokrige.io.tables.lab_table import LabTable
 from geokrige.io.tables.locating import Located, locate, means_geometry_z, placeless_rows, report_missing_crs
 from geokrige.io.tables.numerals import is_number, parse_numbers
 from geokrige.io.tables.row_choice import chosen_rows, parse_substitutes, with_others_blank
 from geokrige.io.tables.summary_rows import unplace_summary_rows
-from geokrige.io.tables.table_reader import find_column, numbering_of, read_table, text_column
-from geokrige.io.tables.value_columns import class_column, is_class_column, means_no_class, numeric_column
+from geokrige.io.tables.table_reader import (
+    find_column,
+    matching_columns,
+    numbering_of,
+    read_table,
+    text_column,
+)
+from geokrige.io.tables.value_columns import (
+    class_column,
+    is_class_column,
+    means_no_class,
+    numeric_column,
+    values_of,
+)
 from geokrige.notices import Notice, if_offered, notify, option, silenced
 from geokrige.phrases import counted, quoted
 
@@ -68,27 +81,43 @@ class SampleTable:
         report_missing_crs(self.located, given["crs"])
         self._placeless = placeless_rows(self.located.coords, self.located.rows, len(frame))
         self._values: dict[str, Floats] = {}
+        self._factors: dict[str, Floats | None] = {}
+        self._censored = _flag_columns(values, given["censored"])
 
     def _numbers(self, column: str, rule: str | None, **more: Any) -> Floats:
         return numeric_column(self.frame, column, non_numeric=rule, ignore=self._placeless, **more)[
             self.located.rows
         ]
 
+    @cached_property
+    def _laboratory(self) -> LabTable:
+        nodata = NodataRule.parse(self._options["nodata"])
+        return LabTable(self.frame, ~self._placeless, self.located.coords, nodata, self._options["by"])
+
+    def _results(self, value: str, if_classes: str) -> Floats:
+        rule, substitutes = self._options["non_numeric"], parse_substitutes(self._options["substitute"])
+        codes = [code_of(text.strip()) for text in substitutes if is_number(text)]
+        column = self._laboratory.column(value, self._censored.get(value), rule, codes)
+        self._factors[value] = column.factors
+        return values_of(
+            self.frame,
+            column,
+            non_numeric=rule,
+            substitutes=substitutes,
+            ignore=self._placeless,
+            if_classes=if_classes,
+        )[self.located.rows]
+
     def values(self, value: str) -> Floats:
         """Return the column's value at each point, or NaN where it is missing."""
         if value not in self._values:
-            substitutes = parse_substitutes(self._options["substitute"])
             remedy = if_offered(
                 "classes",
                 f" To map classes such as soil types, give {option('classes', True)}.",
                 if_offered("drift", f" Classes can serve as a {option('drift')}."),
             )
             self._values[value] = (
-                self._heights()
-                if means_geometry_z(self.frame, value)
-                else self._numbers(
-                    value, self._options["non_numeric"], substitutes=substitutes, if_classes=remedy
-                )
+                self._heights() if means_geometry_z(self.frame, value) else self._results(value, remedy)
             )
         return self._values[value]
 
@@ -119,6 +148,13 @@ class SampleTable:
 
     def labels(self, column: str) -> NDArray[np.str_]:
         return text_column(self.frame, column)[self.located.rows]
+
+    def _errors(self, value: str) -> Floats:
+        """A column of error variances is in the unit of its own row, and one number is in that of the map."""
+        factors, error = self._factors.get(value), self._options["error"]
+        if factors is None or not (isinstance(error, str) and matching_columns(self.frame, error)):
+            return self._variances
+        return self._variances * factors[self.located.rows] ** 2
 
     @cached_property
     def _variances(self) -> Floats:
@@ -186,7 +222,7 @@ class SampleTable:
             self.located.coords[points],
             keywords.pop("values") if "values" in keywords else self.values(value)[points],
             self.located.crs,
-            error=self._variances[points],
+            error=self._errors(value)[points],
             covariates={**self._covariates_at(points), **keywords.pop("covariates", {})},
             groups=None if self._groups is None else self._groups[points],
             name=self.names[value],
@@ -250,3 +286,14 @@ class SampleTable:
                 f"{option('where', f'{name}={found[name][0]}')}."
                 + if_offered("by", f" To get one band for each value, give {option('by', name)}."),
             )
+
+
+def _flag_columns(values: Sequence[str], censored: str | Sequence[str] | None) -> dict[str, str]:
+    """The entry of `censored` for each column of values. One entry serves them all."""
+    given = as_list(censored or [])
+    if len(given) not in (0, 1, len(values)):
+        raise GeokrigeError(
+            f"{option('censored')} names {counted(len(given), 'column')} for "
+            f"{counted(len(values), 'column')} of values. Name one for each, in the same order."
+        )
+    return dict(zip(values, given * len(values), strict=False))

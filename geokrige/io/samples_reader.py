@@ -36,6 +36,7 @@ def read_samples(
     repeats: str | None = None,
     where: Assignments | None = None,
     substitute: Assignments | None = None,
+    censored: str | None = None,
 ) -> Samples:
     """Read samples from a point layer, a text table, a workbook, Parquet, or a DataFrame.
 
@@ -63,6 +64,8 @@ def read_samples(
         repeats: "skip" leaves out samples that repeat the value of another at almost the same place.
         where: The rows to use, as in "year=2020" or {"year": [2020, 2021], "crop": "maize"}.
         substitute: Values for text in the value column, as in "ND=0.05" or {"ND": 0.05, "T": 0}.
+        censored: The column that flags the rows whose value is a detection limit. "negative" reads −5 as
+            "<5", and "none" takes the numbers as they stand. By default such marks are found in the table.
 
     Returns:
         The cleaned `Samples`, with a notice for whatever was skipped, merged or guessed.

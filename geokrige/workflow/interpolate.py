@@ -53,6 +53,7 @@ def interpolate(
     nodata: float | str | Sequence[float | str] | None = None,
     non_numeric: str | None = None,
     substitute: Assignments | None = None,
+    censored: str | Sequence[str] | None = None,
     where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

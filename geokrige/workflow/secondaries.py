@@ -12,7 +12,7 @@ from typing import Any
 from geokrige.core.classes import code_of
 from geokrige.core.crs import crs_label
 from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.errors import GeokrigeError, as_list
 from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
 from geokrige.io.sample_table import ON_COORDINATES
 from geokrige.io.samples_reader import read_samples
@@ -44,6 +44,7 @@ _OF_ITS_TABLE = (
     "nodata",
     "non_numeric",
     "substitute",
+    "censored",
     "where",
     "encoding",
     "decimal",
@@ -86,9 +87,10 @@ def read_secondary(
                 "The source is Samples and has no columns. Give the secondary variable as Samples too."
             )
         else:
-            samples = read_samples(
-                source, value, **{**options, "error": None, "to_crs": primary.space, **own}
-            )
+            # A column of errors or of flags describes the primary variable alone.
+            words = [one for one in as_list(options.get("censored")) if one in ("none", "negative")]
+            options = {**options, "error": None, "censored": words, "to_crs": primary.space, **own}
+            samples = read_samples(source, value, **options)
     if file is None and samples.name == primary.name and "where" not in own:
         raise GeokrigeError(
             f"{samples.name!r} is the primary variable. Give another column as {option('secondary')}."

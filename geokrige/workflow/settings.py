@@ -143,7 +143,17 @@ class Reading(Group):
         "Default: stop with an error.",
     )
     substitute: Assignments | None = _option(
-        "text", "TEXT=NUMBER", "Replace a text among the values with a number, as in ND=0.05.", repeats=True
+        "text",
+        "TEXT=NUMBER",
+        "Replace a text or a code among the values with a number, as in ND=0.05.",
+        repeats=True,
+    )
+    censored: str | Sequence[str] | None = _option(
+        "text",
+        "COL|negative|none",
+        "The column that flags the rows whose value is a detection limit. Give 'negative' if -5 means <5, or "
+        "'none' to take the numbers as they stand. Default: found in the table.",
+        repeats=True,
     )
     where: Assignments | None = _option(
         "text",
@@ -191,8 +201,8 @@ class Stacking(Group):
     fit_each: bool = _option(
         "flag",
         "",
-        "Fit a separate variogram for each band, class or indicator. Default: they share the shape of one "
-        "variogram.",
+        "Fit a separate variogram for each label, class or indicator, and for columns that add up to a "
+        "whole. Default: they share the shape of one variogram.",
         False,
     )
 
@@ -605,8 +615,8 @@ class Compositing(Group):
     unassayed: float | Assignments | None = _option(
         "text",
         "GRADE",
-        "The grade to use for core that has no assay. For one assay, write COL=GRADE. "
-        " Default: such core has no grade.",
+        "The grade to use for core that has no assay. It is not used for a density. To choose the columns, "
+        "write COL=GRADE for each. Default: such core has no grade.",
         repeats=True,
     )
     non_numeric: str | None = _option("text", "skip", "Treat any other text among the grades as not sampled.")

@@ -143,6 +143,7 @@ DATA = [
     setting("TREND", choice(choices.TRENDS), "Trend"),
     setting("DRIFT", _RASTERS, "Drift rasters"),
     setting("REPEATS", choice(choices.REPEATS), "Repeated samples"),
+    setting("CENSORED", TEXT, "Flags of non-detects: a field's name, negative or none"),
 ]
 FIT = [
     setting("KIND", choice([("Automatic", None), *choices.FITTED_KINDS]), "Family"),
@@ -168,6 +169,7 @@ BANDS = [
     setting("MORE_FIELDS", fields(), "More fields (one band each)", "more_values"),
     setting("BY_FIELD", field(), "Date or label field (one band for each value)", "by"),
     setting("DATE_ORDER", choice(choices.DATE_ORDERS), "Date order"),
+    setting("PERIOD", choice(choices.PERIODS), "Period"),
 ]
 LIMITS = setting("LIMITS", TEXT, "Limits, such as 0,100", advanced=False)
 MAX_DISTANCE = setting("MAX_DISTANCE", number(0), "Max distance from a sample", advanced=False)

@@ -56,6 +56,7 @@ class DataPage(Page):
         form = self.form("Advanced")
         self.by = self._optional_field(form, "by", "Date or label field")
         self.date_order = self.add(form, "date_order", "Date order", combo(choices.DATE_ORDERS))
+        self.period = self.add(form, "period", "Period", combo(choices.PERIODS))
         self.error = self._optional_field(form, "error", "Error variance field")
         self.non_numeric = self.add(form, "non_numeric", "Non-numeric values", combo(choices.NON_NUMERIC))
         self.nodata = self.add(form, "nodata", "No-data value", QLineEdit())
@@ -157,6 +158,7 @@ class DataPage(Page):
             repeats=self.repeats.currentData(),
             by=self.by.currentField(),
             date_order=self.by.currentField() and self.date_order.currentData(),
+            period=self.by.currentField() and self.period.currentData(),
         )
 
     def show_histogram(self, found: dict[str, Any] | None) -> None:

@@ -20,7 +20,13 @@ _LOOKS = {
     "refusal": ("/mIconCritical.svg", "220, 50, 50"),
 }
 #: For each option without a control of its own, the control that is closest in meaning.
-_STAND_INS = {"crs": "layer", "x": "layer", "classes": "field", "substitute": "non_numeric"}
+_STAND_INS = {
+    "crs": "layer",
+    "x": "layer",
+    "classes": "field",
+    "substitute": "non_numeric",
+    "censored": "non_numeric",
+}
 
 
 def level_icon(level: str) -> Any:

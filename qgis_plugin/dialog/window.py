@@ -56,6 +56,7 @@ _OF_THE_FILES = ("output", "standard_error", "thresholds", "contours", "report")
 _OF_THE_LAYER = (
     "by",
     "date_order",
+    "period",
     "extent",
     "extent_layer",
     "like",

@@ -30,6 +30,9 @@ class Qualifier(IntEnum):
     TEXT = 5
 
 
+LIMIT_SIGNS = {Qualifier.BELOW: "<", Qualifier.ABOVE: ">"}
+
+
 class Results(NamedTuple):
     #: The measurement of each row, or its limit. It is NaN where the row gives neither.
     numbers: Floats
@@ -90,6 +93,11 @@ def split_result(cell: str) -> tuple[str, Qualifier]:
     return number[0], qualifier
 
 
+def is_limit(cell: str) -> bool:
+    number, qualifier = split_result(cell)
+    return bool(number) and qualifier in LIMIT_SIGNS
+
+
 def read_results(frame: pd.DataFrame, name: str, *, needs_limits: bool = True) -> Results:
     """Read each cell of a column. Without `needs_limits`, a limit is NaN, and so it cannot be ambiguous."""
     name = find_column(frame, name)
@@ -100,9 +108,7 @@ def read_results(frame: pd.DataFrame, name: str, *, needs_limits: bool = True) -
     cells = cell_texts(frame[name])
     splits = {cell: split_result(cell) for cell in {cells[row] for row in rows}}
     # If no cell is a number or a limit, "2B" is the name of a class.
-    has_results = not np.isnan(numbers).all() or any(
-        qualifier in (Qualifier.BELOW, Qualifier.ABOVE) and number for number, qualifier in splits.values()
-    )
+    has_results = not np.isnan(numbers).all() or any(map(is_limit, splits))
     for row in rows:
         number, qualifiers[row] = splits[cells[row]] if has_results else ("", Qualifier.TEXT)
         cells[row] = number if needs_limits or qualifiers[row] == Qualifier.REMARK else ""

@@ -1,0 +1,223 @@
+"""Finding the columns that go with a column of results: its flags, its detection limits and its units."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geokrige.arrays import Flags, Floats
+from geokrige.errors import GeokrigeError
+from geokrige.io.tables.numerals import is_missing, is_number
+from geokrige.io.tables.qualifiers import Qualifier, qualifier_of, read_results, split_result
+from geokrige.io.tables.table_reader import cell_texts
+from geokrige.io.tables.units import unit_of
+from geokrige.notices import silenced
+
+# Each pattern matches one word of a column's name.
+_FLAG = re.compile(
+    r"q|qual(s|ifiers?)?|fla?gs?|remarks?|rmk|letter|prefix|sign|symbol|operator|modifier|condition"
+    r"|cens\w*|(non)?detect\w*|nd|bdl|below|vorzeichen|signo|sinal"
+)
+_LIMIT = re.compile(
+    r"\w*limite?s?|\w*grenze|l?lo[dqr]|[mp]?[drq]l|l[dq]|bg|nwg|detection|reporting|quanti(fic|t)ation"
+)
+_UNIT = re.compile(r"\w*units?|uom|\w*einheit|unidade?|unites?")
+_RESULT = re.compile(r"result\w*|valu?e|val|conc\w*|measure\w*|reading|valor|valeur|\w*wert|ergebnis")
+_QUESTION = re.compile(r"cens\w*|(non)?detect\w*|nd|bdl|below")
+# With these names, "yes" marks a non-detect. With "detected", it marks a detection.
+_MEANS_BELOW = re.compile(r"cens\w*|non\w*|not|nd|bdl|below|l?lo[dqr]")
+_YES, _NO = {"y", "yes", "t", "true", "1", "1.0"}, {"n", "no", "f", "false", "0", "0.0"}
+_MOST_LABELS = 60
+_SOME_ROWS = 2000
+
+
+@cache
+def _words(name: str) -> frozenset[str]:
+    """The words of a name such as "ResultMeasure/MeasureUnitCode"."""
+    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    return frozenset(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold()))
+
+
+def _is_named(name: str, role: re.Pattern[str]) -> bool:
+    return any(map(role.fullmatch, _words(name)))
+
+
+def flags_in(frame: pd.DataFrame, name: str) -> NDArray[np.int8]:
+    """The qualifier that a column of flags gives to each row. Its flags are codes, or yes and no."""
+    which, labels = _coded(frame[name])
+    if (answers := {label.casefold() for label in labels} - {""}) and answers <= _YES | _NO:
+        says_detected = _is_named(name, re.compile(r"detect\w*|d")) and not _is_named(name, _MEANS_BELOW)
+        below = _NO if says_detected else _YES
+        meanings = [Qualifier.BELOW * (label.casefold() in below) for label in labels]
+    else:
+        meanings = [qualifier_of(label) for label in labels]
+    return np.array(meanings, dtype=np.int8)[which]
+
+
+def _coded(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
+    """The distinct cells of a column, with "" for a missing one, and which of them each row has."""
+    which, cells = pd.factorize(column, use_na_sentinel=False)
+    return which, ["" if is_missing(cell) else cell.strip() for cell in cell_texts(pd.Series(cells))]
+
+
+def _looks_censored(numbers: Floats, below: Flags) -> float:
+    """From 0 to 1: how much more often than the others the flagged rows are blank, repeated or low."""
+    if below.all() or not below.any():
+        return 0.0
+    own, others = pd.Series(numbers[below]), pd.Series(numbers[~below])
+    return max(
+        own.isna().mean() - others.isna().mean(),
+        own.duplicated(keep=False).mean() - others.duplicated(keep=False).mean(),
+        (own < others.median()).mean() - (others < own.median()).mean() - 0.5,
+    )
+
+
+class Companions:
+    """The columns of a table that describe its results. Only the rows that are `used` count.
+
+    A column must hold what its role needs. Its name, or else its position, shows which results it describes.
+    """
+
+    def __init__(self, frame: pd.DataFrame, used: Flags, coords: Floats) -> None:
+        self._frame, self._used, self._coords = frame, used, coords
+        self._names = [name for name in frame if name != getattr(frame, "active_geometry_name", None)]
+        rows = np.flatnonzero(used)
+        self._some = frame.iloc[rows[:: len(rows) // _SOME_ROWS + 1]]
+
+    def flags(self, value: str) -> str | None:
+        return self._nearest(value, (one for one in self._flag_columns if self._owns(value, one, _FLAG)))
+
+    def limits(self, value: str, detections: Floats) -> str | None:
+        """Most detections lie above a detection limit. That is not so for a legal limit."""
+
+        def fits(name: str) -> bool:
+            limits = self.numbers(name)[self._used]
+            is_higher = np.sum(limits > detections[self._used]) > np.sum(limits <= detections[self._used])
+            return bool((limits > 0).any() and not (limits < 0).any() and not is_higher)
+
+        named = (one for one in self._limit_columns if one != value and self._owns(value, one, _LIMIT))
+        return self._nearest(value, filter(fits, named))
+
+    def units(self, value: str) -> str | None:
+        own = [one for one in self._unit_columns if self._owns(value, one, _UNIT)]
+        return max(own, key=lambda one: (_likeness(value, one, _UNIT), -self._gap(value, one)), default=None)
+
+    def numbers(self, name: str) -> Floats:
+        try:
+            with silenced():
+                return read_results(self._frame, name).numbers
+        except GeokrigeError:  # An ambiguous column is refused only if the user asks for it.
+            return np.full(len(self._frame), np.nan)
+
+    def _gap(self, one: str, other: str) -> int:
+        return abs(self._names.index(one) - self._names.index(other))
+
+    def _nearest(self, value: str, names: Iterable[str]) -> str | None:
+        return min(names, key=lambda name: self._gap(value, name), default=None)
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        """The distinct cells of each column that has only a few."""
+        found = {}
+        for name in self._names:
+            if self._frame[name].dtype.kind in "iufmM" and not _is_named(name, _FLAG):
+                continue
+            try:
+                if self._some[name].nunique() <= _MOST_LABELS:
+                    found[name] = [label for label in _coded(self._frame[name][self._used])[1] if label]
+            except TypeError:  # The cells are lists.
+                continue
+        return {name: labels for name, labels in found.items() if labels}
+
+    def _columns_with(self, fits: Callable[[str, list[str]], bool]) -> list[str]:
+        return [name for name, labels in self._labels.items() if fits(name, labels)]
+
+    @cached_property
+    def _flag_columns(self) -> list[str]:
+        def fits(name: str, labels: list[str]) -> bool:
+            if {label.casefold() for label in labels} <= _YES | _NO:
+                # A column that holds only 1 can be a detection limit.
+                return len(labels) > 1 and _is_named(name, _QUESTION)
+            known = [label for label in labels if qualifier_of(label) != Qualifier.TEXT]
+            marks = [label for label in known if qualifier_of(label) > Qualifier.REMARK]
+            if any(map(is_number, labels)) or not marks:
+                return False
+            # Without a telling name, U and R can be "urban" and "rural", and ND can be North Dakota.
+            is_plain = any(re.search(r"[<>≤≥]|\w{5}", label) for label in marks)
+            return (
+                _is_named(name, _FLAG)
+                or (is_plain and 2 * len(known) >= len(labels))
+                or (len(known) == len(labels) and (flags_in(self._some, name) == Qualifier.NONE).any())
+            )
+
+        return self._columns_with(fits)
+
+    @cached_property
+    def _unit_columns(self) -> list[str]:
+        def fits(name: str, labels: list[str]) -> bool:
+            units = [unit for label in labels if (unit := unit_of(label))]
+            is_plain, are_all = any(unit.is_unmistakable for unit in units), len(units) == len(labels)
+            if _is_named(name, _UNIT):
+                return is_plain or (are_all and all(unit.kind.startswith("length") for unit in units))
+            return is_plain and are_all
+
+        return self._columns_with(fits)
+
+    @cached_property
+    def _numeric_columns(self) -> list[str]:
+        """The columns that may hold measurements. The coordinates do not."""
+
+        def fits(name: str) -> bool:
+            cells = [cell for cell in cell_texts(self._some[name].head(200)) if not is_missing(cell)]
+            results = sum(is_number(cell) or split_result(cell)[1] != Qualifier.TEXT for cell in cells)
+            return 2 * results >= len(cells)
+
+        def is_coordinate(name: str) -> bool:
+            some = pd.to_numeric(self._some[name].astype(str).str.replace(",", "."), errors="coerce")
+            return any(np.isin(some, axis).mean() > 0.9 and some.nunique() > 1 for axis in self._coords.T[:2])
+
+        others = {*self._flag_columns, *self._unit_columns}
+        return [name for name in self._names if name not in others and fits(name) and not is_coordinate(name)]
+
+    @cached_property
+    def _limit_columns(self) -> list[str]:
+        named = [name for name in self._names if _is_named(name, _LIMIT)]
+        return [name for name in named if name in self._numeric_columns]
+
+    def _owns(self, value: str, companion: str, role: re.Pattern[str]) -> bool:
+        """Whether the companion describes this column of values, and not another one."""
+        # Limits can have a column of units for themselves.
+        unfit = set() if role is _UNIT else {*self._limit_columns} - {value}
+        rivals = [one for one in self._names if one == value or one in {*self._numeric_columns} - unfit]
+        likeness = {one: _likeness(one, companion, role) for one in rivals}
+        if best := max(likeness.values()):
+            rivals = [one for one in rivals if likeness[one] == best]
+        elif measured := [one for one in rivals if one == value or one not in self._limit_columns]:
+            rivals = [one for one in measured if _is_named(one, _RESULT)] or measured
+        place = self._names.index(companion)
+        before = [one for one in rivals if self._names.index(one) < place][-1:]
+        after = [one for one in rivals if self._names.index(one) > place][:1]
+        if value not in (beside := before + after) or len(beside) == 1:
+            return value in beside
+        if role is not _FLAG:
+            return value in before
+        below = (flags_in(self._frame, companion) == Qualifier.BELOW)[self._used]
+        evidence = [_looks_censored(self.numbers(one)[self._used], below) for one in beside]
+        if abs(evidence[0] - evidence[1]) > 0.1:
+            return value == beside[int(np.argmax(evidence))]
+        # A sign stands before its number, and a letter stands after it.
+        return value in (after if {"<", ">"} & set(self._labels[companion]) else before)
+
+
+def _likeness(name: str, companion: str, role: re.Pattern[str]) -> float:
+    """The share of words that two names have in common, apart from those that give the companion's role."""
+    stem = {word for word in _words(companion) if not role.fullmatch(word)}
+    if all(word.isdigit() for word in stem):  # Repeated names such as "flag" are numbered.
+        return 0.0
+    return len(stem & _words(name)) / len(stem | _words(name))
