@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from geokrige.arrays import Floats, Integers
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.class_reader import ClassSamples, read_classes
-from geokrige.io.tables.gslib import is_gslib
-from geokrige.io.tables.table_writer import table_path
+from geokrige.io.tables.table_writer import table_path, with_columns
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import log, notify, option, silenced
 from geokrige.phrases import counted
@@ -127,21 +125,19 @@ class ClassRun(Run):
 
 
 def _class_columns(run: ClassRun, probability: Floats) -> dict[str, Any]:
-    """A GSLIB table holds only numbers, so it gets the code of each class instead of its name."""
-    names = np.array(list(run.legend) if is_gslib(Path(run.output)) else run.classes.labels, dtype=object)
-    likeliest = names[probability.argmax(axis=0)]
+    likeliest = np.array(run.classes.labels, dtype=object)[probability.argmax(axis=0)]
     likeliest[np.isnan(probability[0])] = None
     columns = {
         f"probability_{label}": row for label, row in zip(run.classes.labels, probability, strict=True)
     }
-    return {"prediction": likeliest.astype(float) if is_gslib(Path(run.output)) else likeliest, **columns}
+    return {"prediction": likeliest, **columns}
 
 
 def krige_classes(run: ClassRun) -> dict[str, Any]:
     if run.settings[OtherTargets].at is None:
         grid, placing, how = prepare_rasters(run, ["prediction", "probability"], len(run.legend) // 2 + 1)
         return run.finish_classes(write_classes(run.indicators, run.legend, grid, placing, run.output, how))
-    table = TargetTable(run)
+    table = TargetTable(run, len(run.legend) + 2)
     layers, targets, summary = table.compute(
         run.estimator, lambda aimed: ClassJob(run.indicators.aimed_like(aimed, run.progress), run.legend)
     )
@@ -149,7 +145,8 @@ def krige_classes(run: ClassRun) -> dict[str, Any]:
         **_class_columns(run, layers["probability"]),
         "status": status_column(layers["status"], run.output),
     }
-    return run.finish_classes(table.write(columns, summary), TargetEstimates(table.centres(targets), layers))
+    summary = table.write(columns, summary, {"prediction": run.legend})
+    return run.finish_classes(summary, TargetEstimates(table.centres(targets), layers))
 
 
 def validate_classes(run: ClassRun) -> dict[str, Any]:
@@ -170,6 +167,8 @@ def validate_classes(run: ClassRun) -> dict[str, Any]:
             **_class_columns(run, class_probabilities(held_out.kriged[:, back])),
             "status": status_column(held_out.status[back], run.output),
         }
-        write_sample_table(sample_table(problem.samples, columns), problem.samples, run.output, run.overwrite)
+        table = with_columns(sample_table(problem.samples, {}), columns)
+        legends = dict.fromkeys(("observed", "prediction"), run.legend)
+        write_sample_table(table, problem.samples, run.output, run.overwrite, legends)
         summary["outputs"] = {"residuals": os.fspath(run.output)}
     return run.finish_classes(summary)

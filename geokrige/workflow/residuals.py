@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from geokrige.core.crs import reproject
 from geokrige.core.samples import Samples
+from geokrige.io.tables.gslib import Legends
 from geokrige.io.tables.table_writer import write_table
 from geokrige.targets.status import status_column
 from geokrige.validation.cross_validation import Validation
@@ -58,6 +60,19 @@ def sample_table(samples: Samples, columns: Mapping[str, Any]) -> pd.DataFrame:
     )
 
 
-def write_sample_table(table: pd.DataFrame, samples: Samples, output: FilePath, overwrite: bool) -> None:
+def write_sample_table(
+    table: pd.DataFrame,
+    samples: Samples,
+    output: FilePath,
+    overwrite: bool,
+    legends: Legends = MappingProxyType({}),
+) -> None:
     coords = table[list("xyz"[: samples.dimension])].to_numpy()
-    write_table(table, output, overwrite=overwrite, coords=coords, crs=samples.source_crs or samples.crs)
+    write_table(
+        table,
+        output,
+        overwrite=overwrite,
+        coords=coords,
+        crs=samples.source_crs or samples.crs,
+        legends=legends,
+    )

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ import pandas as pd
 
 from geokrige.arrays import Floats
 from geokrige.core.longitudes import in_one_piece
+from geokrige.io.tables.gslib import Legends
 from geokrige.io.tables.table_reader import read_table
-from geokrige.io.tables.table_writer import table_path, with_columns, write_table
+from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
 from geokrige.notices import about, option, renamed
 from geokrige.raster.profile import SETTINGS_TAG
@@ -31,9 +33,12 @@ from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Rea
 
 
 class TargetTable:
-    """The targets of a run. They are read once, and are checked before the fit."""
+    """The targets of a run. They are read once, and are checked before the fit.
 
-    def __init__(self, run: Run) -> None:
+    `added` is the number of columns that the results will take.
+    """
+
+    def __init__(self, run: Run, added: int = 0) -> None:
         self.run, settings, given = run, run.settings, run.settings[OtherTargets]
         for group in (Gridding, RasterFormat):
             settings[group].refuse(f"with {option('at')} the output is a table, not a grid")
@@ -44,6 +49,7 @@ class TargetTable:
         elif (frame := as_frame(given.at)) is None:
             coords = coordinates_from(given.at, samples.dimension if support.elevation is None else 2)
             frame = pd.DataFrame(coords, columns=list("xyz")[: coords.shape[1]])
+        require_room(run.output, frame, added)
         with renamed(crs="at_crs"):
             self.rows = read_targets(frame, samples, given.at_crs, is_slice=support.elevation is not None)
         with about(f"The targets of {option('at')}" if run.mean.columns else ""):
@@ -81,7 +87,9 @@ class TargetTable:
         """The centres of the targets in the working CRS, for drawing a map."""
         return in_one_piece(self.run.samples.space.leave(targets.centres.T, None), self.run.samples.crs)
 
-    def write(self, columns: Mapping[str, Any], summary: dict[str, Any]) -> dict[str, Any]:
+    def write(
+        self, columns: Mapping[str, Any], summary: dict[str, Any], legends: Legends = MappingProxyType({})
+    ) -> dict[str, Any]:
         write_table(
             with_columns(self.rows.frame, columns),
             self.run.output,
@@ -89,15 +97,19 @@ class TargetTable:
             coords=self.rows.coords,
             crs=self.rows.crs,
             metadata={SETTINGS_TAG: json.dumps(summary)},
+            legends=legends,
         )
         return {**summary, "outputs": {"table": os.fspath(self.run.output)}}
 
 
 def run_to_table(
-    run: Run, make_job: Callable[[Estimator], Job], columns_of: Callable[[Layers], Mapping[str, Any]]
+    run: Run,
+    make_job: Callable[[Estimator], Job],
+    columns_of: Callable[[Layers], Mapping[str, Any]],
+    count: int = 0,
 ) -> dict[str, Any]:
-    """Run a job at the targets, and write them with its columns and the status."""
-    table = TargetTable(run)
+    """Run a job at the targets, and write them with its `count` columns and the status."""
+    table = TargetTable(run, count + 1)
     layers, targets, summary = table.compute(run.estimator, make_job)
     summary = table.write(
         {**columns_of(layers), "status": status_column(layers["status"], run.output)}, summary

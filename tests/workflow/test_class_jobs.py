@@ -8,6 +8,7 @@ import rasterio
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
+from geokrige.io.tables.table_reader import read_table
 from tests.support import band, codes_of, refusal_of, summary_of
 
 MODEL = gk.Nugget(0.01) + gk.Cubic(0.2, 45)
@@ -224,3 +225,30 @@ def test_labels_like_numbers_match_their_own_raster_and_other_codes_get_a_warnin
     assert "classes-differ" in codes_of(gk.validate("s.csv", "v", drift=f"other={raster}", **options))
     with pytest.raises(gk.GeokrigeError, match="holds several rasters"):
         gk.validate("s.csv", "v", drift="o.nc", **options)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "gpkg", "dat"])
+def test_classes_that_differ_only_in_case_get_their_own_columns(tmp_path, suffix):
+    table = soils(30).replace({"soil": dict(zip(LABELS, ("QA", "Qa", "Qa_2"), strict=True))})
+    at, path = table[table.soil != "QA"].assign(Co=1, CO=2), tmp_path / f"o.{suffix}"
+    summary = gk.krige(table, "soil", path, at=at, **OPTIONS)
+    found = read_table(path)
+    names = ["probability_QA", "probability_Qa_3", "probability_Qa_2"]
+    assert_allclose(found[names], at.soil.to_numpy()[:, None] == ["QA", "Qa", "Qa_2"], atol=1e-9)
+    assert (
+        found.prediction.tolist()
+        == (at.soil.map(summary["classes"]) if suffix == "dat" else at.soil).tolist()
+    )
+    gk.validate(table, "soil", output=(checked := tmp_path / f"v.{suffix}"), **OPTIONS)
+    assert set(names) < set(read_table(checked))
+    if suffix == "dat":
+        assert "class-key-written" in codes_of(summary)
+        for one in (path, checked):
+            assert "prediction: 1 is 'QA', 2 is 'Qa', 3 is 'Qa_2'" in one.read_text().splitlines()[0]
+
+
+def test_too_many_columns_are_refused_before_the_fit(tmp_path, monkeypatch):
+    monkeypatch.delattr("geokrige.workflow.class_jobs.ClassRun.indicators")
+    at = pd.DataFrame(np.ones((1, 1994))).rename(columns={0: "x", 1: "y"})
+    with pytest.raises(gk.GeokrigeError, match="1,999 columns"):
+        gk.krige(soils(), "soil", tmp_path / "o.gpkg", at=at, **OPTIONS)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,9 +17,10 @@ from geokrige.errors import GeokrigeError, memory_guard
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.layer_choice import choose_layer
+from geokrige.io.tables.layer_files import CELL_BYTES, is_layer, read_layer
 from geokrige.io.tables.plain_numbers import read_plain
 from geokrige.io.tables.workbooks import read_other_workbook, read_xlsx
-from geokrige.notices import notify, option
+from geokrige.notices import option
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
 # These files are never text tables, so the user should see the error from their own reader.
@@ -45,10 +45,6 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
 _DATABASE_SUFFIXES = (".gpkg", ".sqlite", ".db")
 
 
-# Each cell of a binary format counts this many bytes towards the size limit.
-_CELL_BYTES = 8
-
-
 def read_file(
     path: Path, layer: str | None, encoding: str | None, may_be_numbers: bool = False
 ) -> tuple[pd.DataFrame, bool]:
@@ -60,7 +56,7 @@ def read_file(
         if not path.exists():
             raise GeokrigeError("There is no such file.")
         if path.is_dir():
-            return _read_layer(path, layer, encoding), False
+            return read_layer(path, layer, encoding), False
         with path.open("rb") as file:
             start = file.read(8)
         suffix = path.suffix.lower()
@@ -88,15 +84,14 @@ def read_file(
                     return read_delimited(archive.read(choose_layer(tables, tables, layer)), encoding), True
             # GDAL looks only at the top of an archive.
             nested = [name for name in names if "/" in name and name.lower().endswith((".shp", ".gpkg"))]
-            inner = f"/vsizip/{path}/{nested[0]}" if len(nested) == 1 else path
-            return _read_layer(inner, layer, encoding), False
+            return read_layer(path, layer, encoding, nested[0] if len(nested) == 1 else ""), False
         unpack = next((call for magic, call in _UNPACKERS.items() if start.startswith(magic)), None)
-        if unpack is None and suffix not in _TEXT_SUFFIXES and (suffix in _LAYER_SUFFIXES or _is_layer(path)):
-            return _read_layer(path, layer, encoding), False
+        if unpack is None and suffix not in _TEXT_SUFFIXES and (suffix in _LAYER_SUFFIXES or is_layer(path)):
+            return read_layer(path, layer, encoding), False
         with unpack(path) if unpack else path.open("rb") as file:
             content = read_unpacked(file)
         if unpack and path.stem.lower().endswith(_LAYER_SUFFIXES):
-            return _read_layer(content, layer, encoding), False
+            return read_layer(content, layer, encoding), False
         _refuse_layer(layer)
         plain = read_plain(content) if may_be_numbers and encoding is None else None
         return read_delimited(content, encoding) if plain is None else plain, True
@@ -121,69 +116,30 @@ def _refuse_layer(layer: str | None) -> None:
         raise GeokrigeError(f"It has no layers or sheets, so leave out {option('layer')}.")
 
 
-def _is_layer(path: Path) -> bool:
-    import pyogrio
-
-    try:
-        return pyogrio.read_info(path, layer=0)["driver"] != "CSV"
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
-        return False
-
-
-def _read_layer(source: Path | str | bytes, layer: str | None, encoding: str | None) -> pd.DataFrame:
-    import pyogrio
-
-    if isinstance(source, Path) and source.suffix.lower() == ".shp":
-        for part in (".shx", ".dbf"):
-            if not any(source.with_suffix(spelling).exists() for spelling in (part, part.upper())):
-                raise GeokrigeError(
-                    f"A Shapefile needs its {part} file beside it, but that file is missing. Copy it into "
-                    "the same folder."
-                )
-        # The attributes are in the .dbf, which is often far larger than the file that was named.
-        table_file = source.with_suffix(".dbf" if source.with_suffix(".dbf").exists() else ".DBF")
-        require_small(source.stat().st_size + table_file.stat().st_size)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # reading the layer repeats them
-        # QGIS keeps its styles in a table of their own.
-        kinds = {name: kind for name, kind in pyogrio.list_layers(source) if name != "layer_styles"}
-        spatial = [name for name, kind in kinds.items() if kind]
-        if layer is None and len(spatial) > 1:
-            # A GPX file always lists five layers, even if some are empty.
-            spatial = [name for name in spatial if len(pyogrio.read_bounds(source, name, max_features=1)[0])]
-    points = [name for name in spatial if "Point" in kinds[name] or kinds[name] == "Unknown"]
-    name = choose_layer(list(kinds), points or spatial, layer)
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always")
-        try:
-            fields = pyogrio.read_info(source, layer=name, encoding=encoding)
-            require_small(_CELL_BYTES * fields["features"] * (len(fields["fields"]) + 2))
-            table = pyogrio.read_dataframe(source, layer=name, encoding=encoding)
-        except UnicodeError:
-            raise GeokrigeError(
-                f"Its text is in another encoding. Name the encoding with {option('encoding')}."
-            ) from None
-    for remark in remarks:
-        if issubclass(remark.category, RuntimeWarning):  # GDAL's own
-            notify("gdal-remark", f"GDAL remarks: {remark.message}")
-    # One NULL turns a field of integers into floats, and an identifier would be written back as 1.2e14.
-    for field, dtype in zip(fields["fields"], fields["dtypes"], strict=True):
-        if str(dtype).startswith("int") and field in table and table[field].dtype.kind == "f":
-            table[field] = table[field].astype("Int64")
-    return table
-
-
 def _read_parquet(path: Path) -> pd.DataFrame:
     try:
         import pyarrow.parquet
     except ImportError:
         raise GeokrigeError("Parquet needs the package pyarrow: pip install pyarrow") from None
     contents = pyarrow.parquet.read_metadata(path)
-    require_small(_CELL_BYTES * contents.num_rows * contents.num_columns)
+    require_small(CELL_BYTES * contents.num_rows * contents.num_columns)
     # Text and geometries take far more memory than numbers.
     require_small(sum(contents.row_group(index).total_byte_size for index in range(contents.num_row_groups)))
-    if b"geo" in (pyarrow.parquet.read_schema(path).metadata or {}):
+    schema = pyarrow.parquet.read_schema(path)
+    if b"geo" in (schema.metadata or {}):
         import geopandas
 
-        return geopandas.read_parquet(path)
-    return pd.read_parquet(path)
+        table = geopandas.read_parquet(path)
+    else:
+        table = pd.read_parquet(path)
+    # One NULL turns a column of integers into floats, which hold only 15 digits.
+    for field in schema:
+        if (
+            pyarrow.types.is_integer(field.type)
+            and field.name in table
+            and table[field.name].dtype.kind == "f"
+        ):
+            table[field.name] = pd.array(
+                pyarrow.parquet.read_table(path, columns=[field.name])[0].to_pylist()
+            )
+    return table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MISSING = -999.0
+#: For some columns, the label of each code.
+Legends = Mapping[str, Mapping[int, str]]
+# A longer key is of identifiers, and would only swell the title.
+_LONGEST_KEY = 1000
 
 
 def gslib_header(title: str, names: Sequence[str]) -> str:
@@ -47,19 +51,36 @@ def legend(labels: Sequence[str], most: int = 20) -> str:
     return ", ".join(pairs) + " and so on" * (len(labels) > most)
 
 
-def gslib_text(table: pd.DataFrame) -> str:
+def gslib_text(table: pd.DataFrame, legends: Legends) -> str:
+    """The text of a file. Labels become numbers, and the title holds the key to them."""
     columns, title = [], f"Written by geokrige; {MISSING:g} is missing"
     for name in table:
-        if table[name].dtype.kind in "biuf":
-            columns.append(table[name].to_numpy(dtype=float, na_value=np.nan))
+        column = table[name]
+        if column.dtype.kind in "bf":
+            columns.append(gslib_rows([column.to_numpy(dtype=float, na_value=np.nan)]).split())
             continue
-        cells = table[name].astype(object).where(table[name].notna(), "").astype(str)
+        cells = [str(cell) for cell in column.astype(object).where(column.notna(), "").tolist()]
         labels = sorted(set(cells) - {""})
-        if key := legend(labels):
+        if name in legends:
+            codes = {label: str(code) for code, label in legends[name].items()}
+            if any(label != code for label, code in codes.items()):
+                key = ", ".join(f"{code} is {label!r}" for label, code in codes.items())
+                notify(
+                    "class-key-written",
+                    f"GSLIB holds only numbers, so the classes are written as codes: {key}. The first line "
+                    "of the file holds this key.",
+                )
+                title += f"; {name}: {key}"
+        elif all(re.fullmatch(r"0|-?[1-9][0-9]*", label) for label in labels):
+            # Long identifiers would lose digits as floats.
+            codes = {label: label for label in labels}
+        else:
+            codes = dict(zip(labels, map(str, label_numbers(labels)), strict=True))
             notify(
                 "labels-numbered",
-                f"GSLIB holds only numbers, so {name!r} is numbered in alphabetical order: {key}.",
+                f"GSLIB holds only numbers, so {name!r} is numbered in alphabetical order: {legend(labels)}.",
             )
-            title += f"; {name}: {key}"
-        columns.append(cells.map(dict(zip(labels, label_numbers(labels), strict=True))).to_numpy(dtype=float))
-    return gslib_header(title, list(table.columns)) + gslib_rows(columns)
+            title += f"; {name}: {legend(labels, _LONGEST_KEY)}"
+        columns.append([codes.get(cell, f"{MISSING:g}") for cell in cells])
+    rows = (" ".join(row) + "\n" for row in zip(*columns, strict=True))
+    return gslib_header(title, list(table.columns)) + "".join(rows)

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import geopandas
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 from numpy.typing import ArrayLike, NDArray
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from geokrige.arrays import Floats, finite_rows
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.polygon_layers import only
 from geokrige.io.staging import staged
-from geokrige.io.tables.gslib import gslib_text, is_gslib
+from geokrige.io.tables.geopackage import MAX_FIELDS, write_geopackage
+from geokrige.io.tables.gslib import Legends, gslib_text, is_gslib
+from geokrige.io.tables.layer_files import DATES, KEY, layer_names
 from geokrige.notices import notify
 from geokrige.phrases import counted, quoted
 
@@ -44,19 +43,63 @@ def table_path(path: str | os.PathLike[str]) -> Path:
 
 def _require_no_other_layers(path: Path) -> None:
     """Refuse a GeoPackage with several layers, because writing replaces the whole file."""
-    if path.suffix.lower() == ".gpkg" and os.path.isfile(path):
-        with suppress(DataSourceError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-            if len(names) > 1:
-                raise GeokrigeError(
-                    f"{path} holds the layers {quoted(names)}, which writing to it would remove. Give the "
-                    "output a file of its own."
-                )
+    if path.suffix.lower() == ".gpkg" and os.path.isfile(path) and len(names := layer_names(path)) > 1:
+        raise GeokrigeError(
+            f"{path} holds the layers {quoted(names)}, which writing to it would remove. Give the output a "
+            "file of its own."
+        )
+
+
+def require_room(path: str | os.PathLike[str], frame: pd.DataFrame, added: int = 0) -> None:
+    """Refuse an output that cannot hold the columns of the frame and this many more."""
+    count = (
+        len(frame.columns) + added - isinstance(frame, geopandas.GeoDataFrame) - len(frame.attrs.get(KEY, ()))
+    )
+    if Path(path).suffix.lower() == ".gpkg" and count > MAX_FIELDS:
+        raise GeokrigeError(
+            f"The table would have {count:,} columns, but a GeoPackage holds at most {MAX_FIELDS:,}. Write "
+            "a .csv file instead."
+        )
+
+
+def _distinct_fields(names: Iterable[str]) -> dict[str, str]:
+    """New names for those that repeat an earlier one, in a format that ignores case or runs of spaces."""
+
+    def plain(name: str) -> str:
+        return " ".join(str(name).lower().split())
+
+    names, seen, renamed = list(names), set(), {}
+    taken = set(map(plain, names))
+    for name in names:
+        if plain(name) in seen:
+            renamed[name] = next(
+                f"{name}_{n}" for n in range(2, len(names) + 2) if plain(f"{name}_{n}") not in taken
+            )
+            taken.add(plain(renamed[name]))
+        seen.add(plain(name))
+    if renamed:
+        notify(
+            "columns-renamed",
+            f"Column names must differ in more than case or spacing, so {quoted(renamed)} is written as "
+            f"{quoted(renamed.values())}.",
+        )
+    return renamed
+
+
+def _renamed(frame: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    table = frame.rename(columns=names)
+    if isinstance(frame, geopandas.GeoDataFrame) and frame.active_geometry_name in names:
+        table = table.set_geometry(names[frame.active_geometry_name])
+    table.attrs = {
+        kind: [names.get(name, name) for name in frame.attrs.get(kind, ())] for kind in (KEY, DATES)
+    }
+    return table
 
 
 def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
     """Append columns. An input column with the same name, in any letter case, is renamed and kept."""
+    distinct = _distinct_fields(columns)
+    columns = {distinct.get(name, name): column for name, column in columns.items()}
     wanted = {name.lower() for name in columns}
     taken = wanted | {str(name).lower() for name in frame.columns}
     renamed = {}
@@ -72,8 +115,10 @@ def with_columns(frame: pd.DataFrame, columns: Mapping[str, ArrayLike]) -> pd.Da
             "columns-renamed",
             f"The input has a column {quoted(renamed)} already; it is kept as {quoted(renamed.values())}.",
         )
-    added = pd.DataFrame(dict(columns), index=frame.index)
-    return pd.concat([frame.rename(columns=renamed), added], axis=1)
+    kept = _renamed(frame, renamed)
+    table = pd.concat([kept, pd.DataFrame(columns, index=frame.index)], axis=1)
+    table.attrs = kept.attrs
+    return table
 
 
 def points_from(coords: Floats) -> NDArray[np.object_]:
@@ -90,42 +135,26 @@ def write_table(
     coords: Floats | None = None,
     crs: Any = None,
     metadata: Mapping[str, str] | None = None,
+    legends: Legends = MappingProxyType({}),
 ) -> None:
-    """Write CSV, GSLIB or a GeoPackage, whose points are `coords` in `crs` if the frame has no geometry."""
+    """Write CSV, GSLIB or a GeoPackage, whose points are `coords` in `crs` if the frame has no geometry.
+
+    `legends` gives the codes that some columns of labels get in GSLIB.
+    """
+    require_room(path, frame)
     with staged([table_path(path)], overwrite=overwrite) as (draft,):
         if draft.suffix.lower() == ".csv":
             inert_text(_without_geometry(frame)).to_csv(draft, index=False, lineterminator="\n")
             return
         if is_gslib(draft):
-            draft.write_text(gslib_text(_without_geometry(frame)), encoding="utf-8")
+            draft.write_text(gslib_text(_without_geometry(frame), legends), encoding="utf-8")
             return
         if not isinstance(frame, geopandas.GeoDataFrame):
             assert coords is not None  # nosec B101
-            frame = geopandas.GeoDataFrame(with_columns(frame, {"geometry": points_from(coords)}), crs=crs)
-        _write_geopackage(frame, draft, metadata)
-
-
-def _write_geopackage(frame: Any, path: Path, metadata: Mapping[str, str] | None) -> None:
-    names = {str(name).lower() for name in frame.columns}
-    # A column with the name of the GeoPackage's own key would reorder the rows, or fail.
-    key, shape = (
-        next(base + "_" * n for n in range(99) if base + "_" * n not in names) for base in ("fid", "geom")
-    )
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message="'crs' was not provided")
-            # Version 1.2 opens without a warning in the older GDAL that many QGIS installations have.
-            frame.to_file(
-                path,
-                driver="GPKG",
-                engine="pyogrio",
-                index=False,
-                metadata=metadata and dict(metadata),
-                dataset_options={"VERSION": "1.2"},
-                layer_options={"FID": key, "GEOMETRY_NAME": shape},
-            )
-    except (DataLayerError, DataSourceError) as problem:
-        raise GeokrigeError(f"Cannot write {path.name}: {problem}. Try a .csv output.") from None
+            located = with_columns(frame, {"geometry": points_from(coords)})
+            frame = geopandas.GeoDataFrame(located, crs=crs)
+            frame.attrs = located.attrs
+        write_geopackage(_renamed(frame, _distinct_fields(frame.columns)), draft, metadata)
 
 
 def _without_geometry(frame: pd.DataFrame) -> pd.DataFrame:

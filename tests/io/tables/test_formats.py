@@ -169,3 +169,9 @@ def test_zipped_table(tmp_path):
     with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
         archive.writestr("folder/table.csv", EUROPEAN)
     assert_array_equal(read_table(tmp_path / "table.zip"), CLEAN_NUMBERS)
+
+
+def test_long_integers_of_parquet_keep_their_digits_beside_a_null(tmp_path):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    parquet.write_table(arrow.table({"id": [10**17 + 1, None]}), tmp_path / "a.parquet")
+    assert int(read_table(tmp_path / "a.parquet")["id"][0]) == 10**17 + 1
