@@ -34,6 +34,9 @@ from geokrige.solving.solvers.interface import Solved, Solver, regularisation
 from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets
 
+#: The model for values that are all equal. A model must have some variance, so this one has a negligible
+#: amount.
+CONSTANT_MODEL = Model(1e-30)
 #: Transformed blocks need the covariance of every pair of nodes.
 MAX_TRANSFORMED_NODES = 256
 # The number of targets in one call of the engine is limited, so that no array exceeds this many elements.
@@ -231,6 +234,9 @@ class Estimator:
         # Targets without an estimate hold arbitrary numbers. They are set to NaN below.
         with np.errstate(all="ignore"):
             scores = solved.prediction + prepared.base
+            if self._is_constant:
+                # Any variance or rounding error would give a chance of 50% to exceed the constant itself.
+                scores[:], solved.covariance[:] = self.problem.values[0][:, None, None], 0.0
             columns = [
                 self._back_transformed(transform, one, prepared, solved, wanted)
                 if is_transformed
@@ -251,6 +257,16 @@ class Estimator:
             if wanted.standard_error:
                 layers["standard_error"] = np.sqrt(layers["variance"])
         return blank_failures(layers, solved.status)
+
+    @cached_property
+    def _is_constant(self) -> bool:
+        # The model is compared by value, because it may have come back from a file or another process.
+        return (
+            not self.model.structures
+            and self.model.nugget == CONSTANT_MODEL.nugget
+            and not self.problem.is_transformed
+            and not np.ptp(self.problem.values, axis=0).any()
+        )
 
     def _stretch(self, targets: Targets, scores: Floats, solved: Solved) -> Stretch:
         """`scores` are (outputs, targets)."""

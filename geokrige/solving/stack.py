@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.advice.on_results import Audit
 from geokrige.arrays import Floats
 from geokrige.core.samples import Samples
-from geokrige.model.model import Model
 from geokrige.notices import by_band
 from geokrige.problem import Problem
 from geokrige.running import stop_if_abandoned
 from geokrige.solving.default_search import is_open, plain_search
+from geokrige.solving.estimator import CONSTANT_MODEL as CONSTANT_MODEL
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.layers import Layers, Wanted
 from geokrige.solving.search import Search
@@ -28,9 +28,6 @@ from geokrige.targets.mask import Mask
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
-#: The model for values that are all equal. A model must have some variance, so this one has a negligible
-#: amount.
-CONSTANT_MODEL = Model(1e-30)
 # The settings that are reported for each band. The other settings are the same for all bands.
 _OF_A_BAND = (
     "samples_used",
@@ -56,6 +53,8 @@ class Stack:
     times: list[datetime] | None = None
     #: Whether the models of bands that vary differ only by a factor.
     has_one_shape: bool = False
+    #: The period that the dates were grouped into.
+    period: str | None = None
 
     @cached_property
     def problems(self) -> list[Problem]:
@@ -81,6 +80,7 @@ class Stack:
             **{key: value for key, value in first.items() if key not in _OF_A_BAND},
             "value": self.places.name if self.by else self.names,
             "by": self.by,
+            **({"period": self.period} if self.period else {}),
             "location": self.places.location,
             "samples_used": sum(settings["samples_used"] for settings in each),
             "bands": [
