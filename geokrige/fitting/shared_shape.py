@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from geokrige.advice.on_fit import report_spread, report_weaknesses
 from geokrige.errors import GeokrigeError
+from geokrige.fitting.left_out import leave_out
 from geokrige.fitting.likelihood import Data, Exact, Vecchia
 from geokrige.fitting.model_fit import checked_options
 from geokrige.fitting.selection import EXACT_SAMPLES, Choices, LikelihoodFitter, rank_candidates
@@ -19,6 +21,7 @@ from geokrige.notices import option, silenced
 from geokrige.problem import Problem
 from geokrige.running import Progress, no_progress
 from geokrige.variogram.directional_bins import directional_bins
+from geokrige.variogram.independence import independence_test
 
 # The shape is fitted to a random choice of bands that have about this many samples together.
 _POOLED_SAMPLES, _MOST_POOLED = 4000, 40
@@ -81,9 +84,7 @@ def fit_shared_shape(
     `options` are the keywords of `fit_problem`. The values of each problem must vary.
     """
     method, asked, anisotropy = checked_options(problems[0], **options)
-    if method in ("ml", "least-squares") or any(
-        name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()
-    ):
+    if not can_share_shape(problems[0], options):
         raise GeokrigeError(
             "The variogram of an indicator, or a variogram shape that bands share, must be fitted by "
             f"restricted likelihood with a free sill. Leave out {option('method')} and any fixed sill or "
@@ -108,6 +109,28 @@ def fit_shared_shape(
         for band, count in zip(bands, degrees, strict=True)
     ]
     return SharedShape(shape, sills)
+
+
+def can_share_shape(problem: Problem, options: Mapping[str, Any]) -> bool:
+    method, asked, _ = checked_options(problem, **options)
+    return method not in ("ml", "least-squares") and not any(
+        name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()
+    )
+
+
+def check_shared_model(model: Model, problem: Problem, is_calibrated: bool) -> None:
+    """Give the notices that a fit of this band alone would give about such a model."""
+    residuals, left_out = problem.detrended(), leave_out(model, problem)
+    report_weaknesses(
+        model,
+        independence_test(residuals),
+        left_out.error_share,
+        problem,
+        residuals,
+        directional_bins(residuals),
+    )
+    # No transform is advised, because it would break the sum of shares.
+    report_spread(residuals, "" if is_calibrated else left_out.finding, lambda: False)
 
 
 def _usable(problem: Problem, is_indicator: bool) -> _Band | None:

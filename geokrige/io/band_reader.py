@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import finite_rows
+from geokrige.arrays import Flags, finite_rows
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
+from geokrige.io.rounds import Visit, report_split_rounds
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
+from geokrige.io.shares import Shares, find_shares
 from geokrige.io.tables.labels import in_order
-from geokrige.io.tables.table_reader import find_column, rows_in
-from geokrige.notices import by_band, collect_notices, joined, notify, option, repeat, silenced
+from geokrige.io.tables.table_reader import find_column, numbering_of, rows_in
+from geokrige.notices import Notice, by_band, collect_notices, joined, notify, option, repeat, silenced
 from geokrige.phrases import counted, quoted
 
 MAX_BANDS = 10_000
@@ -31,6 +33,8 @@ class BandSamples(NamedTuple):
     #: The column of labels, or None if the bands are columns.
     by: str | None = None
     times: list[datetime] | None = None
+    #: The sets of columns that add up to a whole.
+    shares: Sequence[Shares] = ()
 
 
 def read_columns(source: Any, values: Sequence[str], **options: Any) -> BandSamples:
@@ -50,14 +54,22 @@ def read_columns(source: Any, values: Sequence[str], **options: Any) -> BandSamp
         )
     bands: list[Samples | None] = []
     with by_band(names) as band:
-        for value, name in zip(values, names, strict=True):
+        for value, name, column in zip(values, names, numbers, strict=True):
             with band(name):
                 bands.append(table.as_read(samples := table.samples(value, to_crs=places.space), ()))
                 table.report_repeated_places(samples)
-    return BandSamples(names, bands, table.as_read(places, ()))
+            column[~_is_usable(table, samples.notices)] = np.nan
+    shares = find_shares(names, numbers, table.located.rows, numbering_of(table.frame))
+    return BandSamples(names, bands, table.as_read(places, ()), shares=shares)
 
 
-def read_labelled(source: Any, value: str, by: str, date_order: str | None, **options: Any) -> BandSamples:
+def _is_usable(table: SampleTable, heard: Iterable[Notice]) -> Flags:
+    return ~np.isin(table.located.rows, [row for one in heard if one.code in _SKIPPING for row in one.rows])
+
+
+def read_labelled(
+    source: Any, value: str, by: str, date_order: str | None, period: str | None, **options: Any
+) -> BandSamples:
     with joined(*ON_COORDINATES):
         table = SampleTable(source, [value], **options)
         by = find_column(table.frame, by)
@@ -66,14 +78,17 @@ def read_labelled(source: Any, value: str, by: str, date_order: str | None, **op
             places = table.samples(value)
         repeat(notice for notice in heard if notice.code not in _MERGING)
     is_placed = finite_rows(table.located.coords)
-    labels, bands_of, times = in_order(np.where(is_placed, table.labels(by), ""), by, date_order)
+    labels, bands_of, times, days = in_order(
+        np.where(is_placed, table.labels(by), ""), by, date_order, period
+    )
     if not 0 < len(labels) <= MAX_BANDS:
         raise GeokrigeError(
             f"The column {by!r} has {len(labels):,} different entries, but a stack must have 1 to "
             f"{MAX_BANDS:,} bands. Check {option('by')}."
+            + f" To group the dates, give {option('period')}."
+            * (times is not None)
         )
-    rows = table.located.rows
-    usable = ~np.isin(rows, [row for notice in heard if notice.code in _SKIPPING for row in notice.rows])
+    rows, usable = table.located.rows, _is_usable(table, heard)
     if len(unlabelled := rows[usable & (bands_of < 0)]):
         notify(
             "missing-skipped",
@@ -83,11 +98,18 @@ def read_labelled(source: Any, value: str, by: str, date_order: str | None, **op
         )
     order = np.flatnonzero(usable & (bands_of >= 0))
     order = order[np.argsort(bands_of[order], kind="stable")]
+    members = np.split(order, np.searchsorted(bands_of[order], range(1, len(labels))))
+    if days:
+        place_of = np.unique(table.located.coords, axis=0, return_inverse=True)[1].ravel()
+        visits = [
+            Visit(label, *span, set(place_of[points].tolist()))
+            for label, span, points in zip(labels, days, members, strict=True)
+            if len(points)
+        ]
+        report_split_rounds(visits, by)
     bands: list[Samples | None] = []
     with by_band(labels) as band:
-        for label, points in zip(
-            labels, np.split(order, np.searchsorted(bands_of[order], range(1, len(labels)))), strict=True
-        ):
+        for label, points in zip(labels, members, strict=True):
             with band(label):
                 found = table.samples(value, points, to_crs=places.space, nodata=()) if len(points) else None
                 bands.append(found and table.as_read(found, ()))

@@ -28,7 +28,9 @@ def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "c
     is_stack = stacking.by is not None or (isinstance(value, list | tuple) and len(value) > 1)
     wants_calibration(settings[Uncertainty].variance)
     if stacking.by is None:
-        stacking.refuse(f"it goes with {option('by')}", "date_order", *["fit_each"] * (not indicating.given))
+        stacking.refuse(f"it goes with {option('by')}", "date_order", "period")
+        if not is_stack and not indicating.given:
+            stacking.refuse(f"it goes with {option('by')}, or with several columns", "fit_each")
     if is_stack:
         for group in (Cokriging, Indicating, TurningSettings, *[Scoring] * (settings.command == "validate")):
             settings[group].refuse("it does not go with several bands. Make a run for each band")

@@ -62,9 +62,11 @@ def validate_stack(run: StackRun) -> dict[str, Any]:
     described = {name: describe_validation(one) for name, one in validations.items()}
     summary["bands"] = [{**band, **described.get(band["name"], {})} for band in summary["bands"]]
     if run.stack.by:
+        # By default, each band chooses its own size of blocks.
+        sizes = {one.fold_size for one in validations.values()}
         summary |= {
             "scheme": next(iter(validations.values())).scheme,
-            "fold_size": None,
+            "fold_size": sizes.pop() if len(sizes) == 1 else None,
             **pooled_scores(validations.values()),
         }
     if run.output:

@@ -10,10 +10,11 @@ from typing import Any
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.model_fit import Fit, described_by
-from geokrige.fitting.shared_shape import fit_shared_shape
+from geokrige.fitting.shared_shape import check_shared_model, fit_shared_shape
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES
 from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
+from geokrige.io.shares import Shares
 from geokrige.model.model import Model, scaled_model
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import by_band, log, notify, option, silenced
@@ -29,6 +30,7 @@ from geokrige.workflow.combinations import only_value
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources
 from geokrige.workflow.settings import Fitting, Stacking, Validating
+from geokrige.workflow.share_sums import needs_own_fits, report_shares
 
 # A band needs at least this many samples, and more samples than its drift has terms.
 _FEWEST_IN_A_BAND = 3
@@ -51,7 +53,7 @@ class StackRun(Run):
             raise GeokrigeError(f"{option('by')} takes one {option('value')}. Make a run for each column.")
         else:
             found = read_labelled(
-                self.source, value, stacking.by, stacking.date_order, **self.reading_options
+                self.source, value, stacking.by, stacking.date_order, stacking.period, **self.reading_options
             )
         count = sum(len(samples) for samples in found.samples if samples)
         log.info(
@@ -78,11 +80,15 @@ class StackRun(Run):
         names, by, stacking = self.bands.names, self.bands.by, self.settings[Stacking]
         problems = self._problems()
         varying = {name: one for name, one in problems.items() if not self.is_constant(one.samples)}
-        is_shared = self.given_model is not None or (by is not None and not stacking.fit_each)
-        fits = {} if is_shared else self._own_fits(varying)
-        models = (
-            self._shared_models(varying) if is_shared else {name: fit.model for name, fit in fits.items()}
-        )
+        together = self._sharing_a_shape(varying)
+        models = {
+            name: model
+            for group in together
+            for name, model in self._shared_models({name: varying[name] for name in group}).items()
+        }
+        fits = self._own_fits({name: one for name, one in varying.items() if name not in models})
+        self._check_shares(varying, models)
+        models |= {name: fit.model for name, fit in fits.items()}
         progress = self.progress if self.progress and self.is_calibrated else no_progress
         estimators = {}
         with by_band(names) as band:
@@ -95,14 +101,43 @@ class StackRun(Run):
                         )
         progress("calibrating", len(problems), len(problems))
         if not estimators:
-            raise GeokrigeError(f"No band has enough samples to krige. Check {option('by')}.")
+            raise GeokrigeError(
+                f"No band has enough samples to krige. Check {option('by')}."
+                + f" To group the dates, give {option('period')}."
+                * bool(self.bands.times and not stacking.period)
+            )
         if empty := [name for name in names if name not in estimators]:
             notify(
                 "bands-empty",
                 f"{len(empty):,} of {counted(len(names), 'band')} have too few samples, and are nodata: "
                 f"{quoted(empty, 5)}.",
             )
-        return Stack(names, list(map(estimators.get, names)), self.samples, by, self.bands.times, is_shared)
+        bands, has_one_shape = list(map(estimators.get, names)), together == [list(varying)]
+        return Stack(names, bands, self.samples, by, self.bands.times, has_one_shape, stacking.period)
+
+    def _sharing_a_shape(self, problems: Mapping[str, Problem]) -> list[list[str]]:
+        """The sets of bands that have one shape of variogram. Every other band gets a fit of its own."""
+        if self.given_model is not None or (self.bands.by and not self.settings[Stacking].fit_each):
+            return [list(problems)]
+        return [
+            shares.names for shares, parts in self._shares_among(problems) if not needs_own_fits(self, parts)
+        ]
+
+    def _shares_among(self, problems: Mapping[str, Problem]) -> list[tuple[Shares, list[Problem]]]:
+        return [
+            (shares, [problems[name] for name in shares.names])
+            for shares in self.bands.shares
+            if set(shares.names) <= problems.keys()
+        ]
+
+    def _check_shares(self, problems: Mapping[str, Problem], shared: Mapping[str, Model]) -> None:
+        for shares, parts in self._shares_among(problems):
+            report_shares(self, shares, parts)
+        if self.bands.by is None and self.given_model is None:
+            with by_band(self.bands.names) as band:
+                for name, model in shared.items():
+                    with band(name):
+                        check_shared_model(model, problems[name], self.is_calibrated)
 
     @cached_property
     def _common_transform(self) -> Transform | None:
@@ -142,7 +177,7 @@ class StackRun(Run):
         }
 
     def _own_fits(self, problems: Mapping[str, Problem]) -> dict[str, Fit]:
-        fits, progress = {}, self.progress or no_progress
+        fits, progress = {}, self.progress if self.progress and problems else no_progress
         with by_band(self.bands.names) as band:
             for done, (name, problem) in enumerate(problems.items()):
                 progress("fitting", done, len(problems))

@@ -9,8 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.io.model_file import model_from_dict
-from geokrige.io.tables.labels import in_order
-from tests.support import band, codes_of, notice, refusal_of, summary_of, write_raster
+from tests.support import band, codes_of, refusal_of, summary_of, write_raster
 
 MODEL = gk.Nugget(0.1) + gk.Exponential(1, 400)
 DAYS = ["2024-01-09", "2024-01-10", "2024-02-01", "2024-11-30"]
@@ -219,6 +218,10 @@ def test_station_heights_serve_at_the_samples_and_the_raster_at_the_cells(table,
     [
         ("--by day --value elev", "takes one --value"),
         ("--fit-each", "goes with --by"),
+        ("--period month", "goes with --by"),
+        ("--value elev --period month", "goes with --by"),
+        ("--by day --period week", "month or quarter or year"),
+        ("--by x --period year", "leave out --period"),
         ("--by day --fix nugget=2", "--fit-each"),
         ("--drift elev", "--drift elev=RASTER"),
         ("--drift elev=dem.tif --bounds 510000 5000000 511000 5001000", "no value on the grid"),
@@ -231,11 +234,61 @@ def test_refusals_come_before_any_fit(table, options, message):
     assert "Fitting" not in said
 
 
-def test_months_as_a_spreadsheet_shows_them_are_dates_and_serial_numbers_get_a_warning():
-    assert in_order(np.array(["Feb-00", "Dec-99", "05-Jan-00"]), "date").labels == [
-        "Dec-99",
-        "05-Jan-00",
-        "Feb-00",
-    ]
-    with notice("dates-unread"):
-        assert in_order(np.array(["36526", "36495"]), "date").times is None
+@pytest.mark.parametrize("level", [0.0, 0.1])
+@pytest.mark.parametrize("options", [{}, {"support": "point", "limits": (0, None)}, {"error": 0.01}])
+@pytest.mark.parametrize("by", ["day", None])
+def test_equal_values_are_certain_in_every_layer(table, level, options, by):
+    dry = table[table.day == DAYS[0]].assign(day="2023-01-01", v=level)
+    given = {"thresholds": [level - 0.01, level], "quantiles": [0.05, 0.95], "standard_error": True}
+    source = pd.concat([dry, table]) if by else dry
+    paths = gk.krige(source, "v", "a.tif", by=by, kind="exponential", **given, **GRID, **options)["outputs"]
+    found = [np.unique(band(path)).tolist() for path in paths.values()]
+    assert found == [[level], [0], [0], [level], [level], [1], [0]]
+
+
+def test_a_new_observation_of_a_constant_has_only_its_own_error(table):
+    dry = table.assign(v=0.0)
+    gk.krige(
+        dry, "v", "a.csv", by="day", at=[(500_100, 5_000_300)], crs=32633, thresholds=2, observation_error=4
+    )
+    found = pd.read_csv("a.csv").iloc[0]
+    assert found[f"{DAYS[0]}_variance"] == 4
+    assert found[f"{DAYS[0]}_exceedance_2"] == pytest.approx(0.158655, abs=1e-6)
+
+
+def test_validation_of_bands_records_the_size_of_its_blocks(table):
+    summary = gk.validate(
+        table, "v", by="day", crs=32633, model=MODEL, scheme="spatial-blocks", fold_size=250
+    )
+    assert summary["fold_size"] == 250
+
+
+@pytest.mark.parametrize(
+    ("period", "names", "months"),
+    [
+        ("month", ["2024-01", "2024-02", "2024-11"], [1, 2, 11]),
+        ("quarter", ["2024-Q1", "2024-Q4"], [1, 10]),
+        ("year", ["2024"], [1]),
+    ],
+)
+def test_each_period_equals_its_rows_alone(table, period, names, months):
+    xarray, given = pytest.importorskip("xarray"), {"by": "day", "period": period, "model": MODEL}
+    last = table[pd.to_datetime(table.day).dt.month >= months[-1]]
+    gk.krige(last, "v", "one.tif", model=MODEL, **GRID)
+    for name in "a.tif", "a.nc":
+        assert gk.krige(table, "v", name, **given, **GRID)["period"] == period
+    assert bands_of("a.tif")[1] == tuple(names)
+    assert_allclose(band("a.tif", len(names)), band("one.tif"), rtol=1e-9)
+    times = xarray.load_dataset("a.nc").time
+    assert_array_equal(times, np.array([f"2024-{month:02}-01" for month in months], "datetime64[ns]"))
+    gk.krige(table, "v", "at.csv", at=[(500_010, 5_000_790)], crs=32633, **given)
+    assert [f"{name}_prediction" for name in names] == list(pd.read_csv("at.csv").filter(like="prediction"))
+    assert [one["name"] for one in gk.validate(table, "v", crs=32633, **given)["bands"]] == names
+
+
+def test_times_within_one_second_have_bands_of_their_own(table):
+    xarray = pytest.importorskip("xarray")
+    times = pd.Timestamp("2024-01-01 10:00") + pd.to_timedelta([0, 250, 500, 750], "ms")
+    timed = table.assign(day=table.day.map(dict(zip(DAYS, times, strict=True))))
+    gk.krige(timed, "v", "a.nc", by="day", model=MODEL, **GRID)
+    assert np.abs(xarray.load_dataset("a.nc").time.values - times.values).max() < np.timedelta64(1, "us")

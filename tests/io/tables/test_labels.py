@@ -7,6 +7,7 @@ import pytest
 import geokrige as gk
 from geokrige.io.tables.labels import in_order
 from tests.fuzzing import ROUNDS
+from tests.support import notice
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,24 @@ def test_any_labels_are_ordered_or_refused():
         except gk.GeokrigeError:
             continue
         assert found.places.max() == len(found.labels) - 1
+
+
+def test_a_period_follows_the_date_as_it_is_written():
+    labels = ["2024-03-31 24:00", "2024-03-31T23:30-05:00", "2024-04-01T00:00+02:00", "NA"]
+    found = in_order(np.array(labels), "time", period="quarter")
+    assert (found.labels, found.places.tolist()) == (["2024-Q1", "2024-Q2"], [0, 0, 1, -1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "period"),
+    [(["2023", "2024"], "quarter"), (["2024-Q1"], "month"), (["Jan", "Feb"], "year"), (["a", "b"], "month")],
+)
+def test_a_period_needs_dates_that_lie_within_one(labels, period):
+    with pytest.raises(gk.GeokrigeError, match="period="):
+        in_order(np.array(labels), "date", period=period)
+
+
+def test_days_without_a_year_are_in_order_but_have_no_time():
+    with notice("dates-unread"):
+        found = in_order(np.array(["2 abril", "29 febrero", "10 abril"]), "when")
+    assert (found.labels, found.times) == (["29 febrero", "2 abril", "10 abril"], None)
