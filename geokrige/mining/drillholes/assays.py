@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -16,11 +15,11 @@ from numpy.typing import NDArray
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
 from geokrige.errors import GeokrigeError, require_choice
-from geokrige.io.tables.table_reader import numbers_and_text, text_column
-from geokrige.io.tables.value_columns import numeric_column
+from geokrige.io.tables.qualifiers import Qualifier, read_results, split_result
+from geokrige.io.tables.table_reader import text_column
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.densities import has_density_name, is_density
-from geokrige.notices import option, silenced
+from geokrige.notices import option
 
 #: Two depths count as the same if they differ by less than this.
 TOUCHING = 1e-6
@@ -55,24 +54,18 @@ def read_grades(
     if non_numeric in ("half", "zero"):
         raise GeokrigeError(f"For grades such as <0.01, give {option('below_detection', non_numeric)}.")
     require_choice(option("non_numeric"), non_numeric, "skip")
+    require_choice(option("over_limit"), over_limit, "limit", "skip")
     with table.blamed():
-        numbers, is_text = numbers_and_text(table.frame, name)
-        with silenced():
-            grades = numeric_column(table.frame, name, non_numeric="half")
-    is_limit = is_text & np.isfinite(grades)
-    is_over = _settle_over_limit(table, name, grades, is_text & ~is_limit, over_limit, non_numeric)
-    is_skipped = is_over & np.isnan(grades)
-    if (other := is_text & ~is_limit & ~is_over).any():
-        example = re.sub(r"\s+", " ", text_column(table.frame, name)[other][0])[:30]
-        if non_numeric is None:
-            table.refuse(
-                other,
-                f"text such as {example!r} for {name!r}",
-                f"Correct it, or give {option('non_numeric', 'skip')}.",
-            )
-        table.report(
-            "text-skipped", other, f"with text such as {example!r} for {name!r}", "They count as not sampled."
+        grades, qualifiers = read_results(
+            table.frame, name, needs_limits=below_detection == "half" or over_limit == "limit"
         )
+    numbers = np.where(qualifiers <= Qualifier.REMARK, grades, np.nan)
+    is_limit, is_over = qualifiers == Qualifier.BELOW, qualifiers == Qualifier.ABOVE
+    is_skipped = _settle_over_limit(table, name, grades, is_over, over_limit, non_numeric)
+    grades[is_skipped | (qualifiers >= Qualifier.REJECTED)] = np.nan
+    _settle_text(table, name, qualifiers, non_numeric)
+    if below_detection in (None, "half"):
+        is_limit &= ~_without_limit(table, name, is_limit, non_numeric)
     codes, guesses = nodata
     guessed = likely_codes(numbers) | (holds_code(numbers, USUAL_CODES) & (numbers < 0))
     coded = (guessed & guesses) | holds_code(numbers, codes) | (np.abs(numbers) >= HUGE)
@@ -102,7 +95,7 @@ def read_grades(
             f"Give {option('below_detection')} as half, zero or skip. If a number means 'not sampled', give "
             f"it as {option('nodata')}.",
         )
-    grades = np.where(grades < 0, -grades / 2, grades)
+    grades = np.where(below, np.abs(grades) / 2, grades)
     if below_detection == "half" and (measured := grades[~below & (grades > 0)]).size:
         doubt = f"If that code means 'not sampled', give it as {option('nodata')}."
         table.report(
@@ -120,43 +113,65 @@ def read_grades(
     return grades, is_skipped
 
 
+def _example(table: Table, name: str, rows: Flags) -> str:
+    return repr(re.sub(r"\s+", " ", "".join(text_column(table.frame, name)[rows][:1]))[:30])
+
+
+def _settle_text(table: Table, name: str, qualifiers: NDArray[np.int8], non_numeric: str | None) -> None:
+    """Refuse or report text and rejected results, and report remarks such as the J in "35 J"."""
+    if (other := qualifiers >= Qualifier.REJECTED).any():
+        problem = f"text such as {_example(table, name, other)} for {name!r}"
+        if non_numeric is None:
+            table.refuse(other, problem, f"Correct it, or give {option('non_numeric', 'skip')}.")
+        table.report("text-skipped", other, f"with {problem}", "They count as not sampled.")
+    if (remarked := qualifiers == Qualifier.REMARK).any():
+        problem = f"with a remark such as {_example(table, name, remarked)} for {name!r}"
+        table.report("remarks-ignored", remarked, problem, "Their numbers are used as they are.")
+
+
+def _without_limit(table: Table, name: str, is_below: Flags, non_numeric: str | None) -> Flags:
+    """Find results such as "ND". They give no limit, so half of it is not known."""
+    is_bare = is_below.copy()
+    if is_below.any():
+        is_bare[is_below] = [not split_result(cell)[0] for cell in text_column(table.frame, name)[is_below]]
+    if is_bare.any():
+        problem = (
+            f"results of {name!r} below detection without a limit, such as {_example(table, name, is_bare)},"
+        )
+        remedy = f"Write each limit, as in <0.01, or give {option('below_detection', 'zero')}."
+        if non_numeric is None:
+            table.refuse(is_bare, problem, remedy)
+        outcome = f"They count as not sampled, which makes the grades too high. {remedy}"
+        table.report("non-detects-skipped", is_bare, f"with {problem[:-1]}", outcome)
+    return is_bare
+
+
 def _settle_over_limit(
-    table: Table, name: str, grades: Floats, is_text: Flags, rule: str | None, non_numeric: str | None
+    table: Table, name: str, limits: Floats, is_over: Flags, rule: str | None, non_numeric: str | None
 ) -> Flags:
-    """Find texts such as >10, and put their limits into `grades` if the rule says so."""
-    require_choice(option("over_limit"), rule, "limit", "skip")
-    limits = np.full(len(grades), np.nan)
-    for row, text in zip(np.flatnonzero(is_text), text_column(table.frame, name)[is_text], strict=True):
-        if match := re.fullmatch(r"(?:>=?|≥)\s*(\d+(?:[.,]\d+)?|\.\d+)", text):
-            # In >10,000 the comma cannot be told from a decimal mark.
-            limits[row] = (
-                math.inf
-                if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1])
-                else float(match[1].replace(",", "."))
-            )
-    is_over, remedy = ~np.isnan(limits), f"Enter their true grades, or give {option('over_limit', 'limit')}."
+    """Refuse or report results such as >10. Returns those that are skipped."""
+    remedy = f"Enter their true grades, or give {option('over_limit', 'limit')}."
     if rule == "limit":
         table.refuse(
-            np.isinf(limits),
-            f"an upper limit of {name!r} whose comma could be a decimal mark or a thousands separator",
-            "Write it without a comma.",
+            is_over & np.isnan(limits),
+            f"grades of {name!r} over an upper limit that is not given",
+            "Write the limit, as in >10.",
         )
-        grades[is_over] = limits[is_over]
         table.report(
             "over-limit-taken",
             is_over,
             f"over the upper limit of {name!r}",
             "They count as that limit, which is lower than their true grade.",
         )
-    elif rule is None and non_numeric is None:
+        return np.zeros_like(is_over)
+    if rule is None and non_numeric is None:
         table.refuse(is_over, f"grades of {name!r} over an upper limit, such as '>10',", remedy)
-    else:
-        table.report(
-            "over-limit-skipped",
-            is_over,
-            f"over the upper limit of {name!r}",
-            f"They are the highest grades, but they count as not sampled. {remedy}",
-        )
+    table.report(
+        "over-limit-skipped",
+        is_over,
+        f"over the upper limit of {name!r}",
+        f"They are the highest grades, but they count as not sampled. {remedy}",
+    )
     return is_over
 
 

@@ -13,6 +13,7 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.io.tables.coordinate_names import coordinate_name
 from geokrige.io.tables.locating import locate_rows
+from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import has_geometry
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.notices import option, silenced
@@ -49,6 +50,13 @@ def read_collars(
     for axis in coords.T:
         usable &= ~nodata.likely(axis, is_coordinate=True) & (np.abs(axis) < HUGE)
     table.report("collars-skipped", ~usable, "without a name or a position", "They are skipped.")
+    placed = coords.copy()
+    # Its notices name an option that compositing does not have.
+    with silenced():
+        unplace_summary_rows(table.frame, placed, None)
+    is_summary = usable & np.isnan(placed[:, 0])
+    table.report("collars-skipped", is_summary, "with totals or other statistics", "They are skipped.")
+    usable &= ~is_summary
     at_origin = usable & ~coords[:, :2].any(axis=1)
     others = np.abs(coords[usable & ~at_origin, :2]).max(axis=1)
     if nodata.guesses and len(others) and others.min() > _FAR_FROM_ORIGIN:

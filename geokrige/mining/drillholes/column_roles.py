@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,6 +25,7 @@ from geokrige.io.tables.table_reader import (
     rows_in,
     text_column,
 )
+from geokrige.mining.drillholes.spellings import as_known, as_usual, loosely
 from geokrige.notices import notify, option
 from geokrige.phrases import counted, quoted
 
@@ -90,6 +91,8 @@ class Table:
         self.named, self.frame = named, read_table(source, as_text=True, **reading)
         #: The words that name the grid of the x and y columns, such as "utm" in "UTM_East".
         self.grid: tuple[str, ...] = ()
+        #: The holes that have a collar. This table may spell them differently.
+        self.holes: Collection[str] = ()
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -161,25 +164,33 @@ class Table:
             )
         return numbers
 
-    def labels(self, role: str) -> NDArray[np.str_]:
+    def labels(self, role: str, *, merges: bool = False) -> NDArray[np.str_]:
+        """Return a column of names. With `merges`, the spellings of one word become one name."""
         name = self.column(role)
         column = self.frame[name]
         # A DataFrame holds whole numbers as floats as soon as one is missing.
         if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
             return text_column(self.frame.assign(**{name: column.astype("Int64")}), name)
         spellings, which = np.unique(text_column(self.frame, name), return_inverse=True)
-        labels = np.array([unicodedata.normalize("NFC", label) for label in spellings.tolist()], dtype=str)
+        labels = [unicodedata.normalize("NFC", label) for label in spellings.tolist()]
+        counts = dict(zip(labels, np.bincount(which).tolist(), strict=True))
+        changes = as_usual(counts) if merges else as_known(labels, self.holes) if role == "hole" else {}
+        if changes:
+            notify(
+                "labels-alike",
+                f"In {name!r} of the {self.title}, {quoted(changes, 5)} will be read as "
+                f"{quoted(changes.values(), 5)}. If they are not the same, give them other names.",
+            )
+        labels = [changes.get(label, label) for label in labels]
         alike: dict[str, str] = {}
-        for label in labels.tolist():
-            if (
-                first := alike.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip(". "), label)
-            ) != label:
+        for label in labels:
+            if (first := alike.setdefault(loosely(label), label)) != label:
                 notify(
                     "labels-alike",
                     f"The {self.title} has both {first!r} and {label!r} in {name!r}. They are treated as "
                     "different names. Check the spelling.",
                 )
-        return labels[which]
+        return np.array(labels, dtype=str)[which]
 
     def refuse(self, wrong: Any, problem: str, remedy: str = "Correct the table.") -> None:
         if len(rows := _rows(wrong)):

@@ -120,8 +120,8 @@ def read_drillholes(
         survey_table = None if surveys is None else table_of(surveys, "survey")
         log_table = table if domain_intervals is None else table_of(domain_intervals, "domain")
         paths, found_crs = read_collars(collar_table, x, y, crs, NodataRule.parse(nodata))
-        if survey_table:
-            survey_table.grid = collar_table.grid
+        for other in filter(None, (table, survey_table, log_table)):
+            other.grid, other.holes = collar_table.grid, paths
         lengths = [
             *(collar_table.find(role) for role in ("z", "end")),
             *(one.column(role) for one in (table, log_table) for role in ("from", "to")),
@@ -179,7 +179,7 @@ def read_drillholes(
             tops, bottoms, by_hole = read_depths(log_table, paths)
             deepest |= {hole: max(last.get(hole, 0), bottoms[rows].max()) for hole, rows in by_hole.items()}
         if domain is not None or domain_intervals is not None:
-            labels = log_table.labels("domain")
+            labels = log_table.labels("domain", merges=True)
             logged = _intervals(log_table, tops, bottoms, labels, labels != "", by_hole, overlaps and "first")
             losses = lost_labels(logged, assayed[names[0]])
             logged, lost = split_off(logged, losses)

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from geokrige.arrays import Floats
 from geokrige.errors import GeokrigeError, require_choice
+from geokrige.io.tables.table_reader import text_column
 from geokrige.mining.drillholes.assays import DEEPEST, TOUCHING
 from geokrige.mining.drillholes.collars import Path
 from geokrige.mining.drillholes.column_roles import Table
@@ -98,6 +99,13 @@ def _from_collars(
     if dip_down is None and agreement:
         dip_down = "positive" if agreement > 0 else "negative"
     is_idle |= ~np.isin(holes, wanted)
+    is_given = text_column(collars.frame, collars.column("dip")) != ""
+    collars.report(
+        "collar-direction-unused",
+        is_idle & is_given & is_surveyed & np.isin(holes, wanted) & ~((azimuths == 0) & (dips == 0)),
+        "without a valid azimuth and dip",
+        "Those holes start in the direction of their first survey.",
+    )
     if is_idle.all():
         return {}, dip_down
     return _along_surveys(
@@ -154,10 +162,11 @@ def _along_surveys(
         "without a depth or a direction",
         "They are not used for the path of the hole.",
     )
+    by_hole = table.rows_by_hole(usable, paths)
+    usable &= np.isin(table.labels("hole"), list(by_hole))
     table.refuse(usable & ((depths < 0) | (depths > DEEPEST)), "a negative or impossible depth")
     table.refuse(usable & (np.abs(dips) > 90), "a dip beyond 90°", "Dips are degrees from the horizontal.")
     table.refuse(usable & (np.abs(azimuths) > 360), "an azimuth beyond 360°")
-    by_hole = table.rows_by_hole(usable, paths)
     signs = np.array([np.sign(np.median(dips[rows])) for rows in by_hole.values()])
     if dip_down is None:
         if signs.any() and signs.sum() == 0:

@@ -2,6 +2,7 @@ import pytest
 
 import geokrige as gk
 from tests.mining.cases import one_hole
+from tests.support import notice, notice_of
 
 
 @pytest.mark.parametrize(
@@ -17,3 +18,26 @@ def test_below_detection_unsampled_and_zero_are_three_things(rule, grades):
 def test_a_declared_code_adds_to_the_usual_ones():
     table = one_hole([(0, 1, -99), (1, 2, -1), (2, 3, 4)], nodata=-1, below_detection="half").composite(1)
     assert table["Au"].tolist() == [4]
+
+
+def test_each_qualifier_of_a_laboratory_is_read():
+    assays = [
+        (top, top + 1, cell) for top, cell in enumerate(["ND<1", "0.4 U", "3.5 J", "> 20", "7 R", "2.5"])
+    ]
+    with notice("below-detection", "remarks-ignored", "over-limit-taken", "text-skipped"):
+        table = one_hole(assays, below_detection="half", over_limit="limit", non_numeric="skip").composite(1)
+    assert table["Au"].tolist() == [0.5, 0.2, 3.5, 20, 2.5]
+
+
+def test_a_non_detect_without_a_limit_has_no_half():
+    assays = [(0, 1, "BDL"), (1, 2, "4")]
+    with pytest.raises(gk.GeokrigeError, match="below_detection="):
+        one_hole(assays, below_detection="half")
+    assert one_hole(assays, below_detection="zero").composite(2)["Au"].tolist() == [2]
+    with notice_of("non-detects-skipped", rows=[0]):
+        assert one_hole(assays, non_numeric="skip").composite(2)["Au"].tolist() == [4]
+
+
+def test_an_upper_limit_with_an_unclear_comma_is_refused():
+    with pytest.raises(gk.GeokrigeError, match="10,000"):
+        one_hole([(0, 1, ">10,000"), (1, 2, "4")], over_limit="limit")

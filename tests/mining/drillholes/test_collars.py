@@ -45,3 +45,15 @@ def test_surveys_go_before_the_collars_and_zeros_there_are_blanks():
         collars=collars, surveys=surveys, assays=collars[["hole"]].assign(start=0, to=2, au=1), value="au"
     )
     assert_allclose([found.positions(hole, [2])[0, 2] for hole in "ABCD"], [-2, -1, -2, -2])
+
+
+def test_a_row_of_totals_is_not_a_barren_hole():
+    names = ["A", "B", "Total"]
+    collars = pd.DataFrame(
+        {"hole": names, "x": [100, 110, 210], "y": [50, 70, 120], "z": 9, "eoh": [4, 4, 8]}
+    )
+    surveys = pd.DataFrame({"hole": names, "at": 0, "azimuth": 0, "dip": [-90, -90, -180]})
+    assays = pd.DataFrame({"hole": ["A"], "from": 0, "to": 4, "au": 1})
+    with notice_of("collars-skipped", rows=[2]):
+        holes = read_drillholes(collars=collars, surveys=surveys, assays=assays, value="au", unassayed=0)
+    assert holes.composite(4)["au"].tolist() == [1, 0]

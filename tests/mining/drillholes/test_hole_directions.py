@@ -25,14 +25,15 @@ def test_a_hole_curves_from_its_collar_to_a_deep_first_survey(sign):
     assert_allclose(offset((90, sign * 70), (100, 90, -50)), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize(("collar", "depth"), [((90, -70), 0), ((0, 0), 50), (("?", "?"), 50)])
+@pytest.mark.parametrize(("collar", "depth"), [((90, -70), 0), ((0, 0), 50), ((np.nan, np.nan), 50)])
 def test_the_survey_is_used_alone_if_it_is_at_the_collar_or_the_collar_is_blank(collar, depth):
     assert_allclose(offset(collar, (depth, 0, -30)), [0, 100 * 0.75**0.5, -50], atol=1e-9)
 
 
-def test_a_collar_that_contradicts_the_survey_is_not_used():
+@pytest.mark.parametrize("collar", [(180, -30), (0, "(30)"), (-999, -999)])
+def test_a_collar_that_is_invalid_or_contradicts_the_survey_is_not_used(collar):
     with notice("collar-direction-unused"):
-        assert_allclose(offset((180, -30), (50, 0, -30)), [0, 100 * 0.75**0.5, -50], atol=1e-9)
+        assert_allclose(offset(collar, (50, 0, -30)), [0, 100 * 0.75**0.5, -50], atol=1e-9)
 
 
 @pytest.mark.parametrize(
