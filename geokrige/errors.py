@@ -5,13 +5,28 @@ from __future__ import annotations
 import math
 import numbers
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+#: `notices.option` puts this private character before an option that the running command does not have.
+NOT_OFFERED = "\ue000"
+
+
+def without_unoffered(message: str) -> str:
+    """Drop each sentence that advises an option which the command lacks. The first, the cause, is kept."""
+    if NOT_OFFERED not in message:
+        return message
+    cause, *others = re.split(r"(?<=[.?]) (?![a-z])", message)
+    return " ".join([cause.replace(NOT_OFFERED, ""), *(one for one in others if NOT_OFFERED not in one)])
+
 
 class GeokrigeError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(without_unoffered(one) if isinstance(one, str) else one for one in args))
 
 
 class Interrupted(GeokrigeError):

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, SupportsInt
 
-from geokrige.errors import GeokrigeError, GeokrigeWarning
+from geokrige.errors import NOT_OFFERED, GeokrigeError, GeokrigeWarning, without_unoffered
 from geokrige.notice_codes import INFORMATION, WARNINGS
 
 
@@ -103,24 +103,30 @@ def wording() -> Wording:
 
 
 def option(name: str, value: object = None) -> str:
-    """Name an option as the user enters it: `cell_size=`, `--cell-size`, a QGIS label or a plan's key."""
-    return wording().spell(name, value)
+    """Name an option as the user enters it: `cell_size=`, `--cell-size`, a QGIS label or a plan's key.
+
+    If the command lacks the option, the sentence that names it is left out of the notice or the error. So
+    give each remedy a sentence of its own.
+    """
+    words = wording()
+    return NOT_OFFERED * (name in words.lacking) + words.spell(name, value)
 
 
 def if_offered(name: str, advice: str, otherwise: str = "") -> str:
-    """Return `advice` if the front end offers the option `name`, and `otherwise` if it does not."""
+    """Return `advice` if the command offers the option `name`, and `otherwise` if it does not."""
     return otherwise if name in wording().lacking else advice
 
 
 def notify(code: str, text: str, rows: Iterable[SupportsInt] = ()) -> None:
     """Issue a notice. Its code determines its level and its option."""
     audience, is_warning = _audience.get(), code in WARNINGS
+    remedy = (WARNINGS if is_warning else INFORMATION)[code]
     notice = Notice(
         code,
         "warning" if is_warning else "information",
-        audience.subject + text,
+        audience.subject + without_unoffered(text),
         tuple(sorted(set(map(int, rows)))),
-        (WARNINGS if is_warning else INFORMATION)[code],
+        None if remedy in audience.wording.lacking else remedy,
     )
     if audience.held and code in audience.held[0]:
         audience.held[1].append(notice)
@@ -200,13 +206,20 @@ def worded(words: Wording) -> AbstractContextManager[None]:
     return _changed(wording=words)
 
 
+def without_options(*names: str) -> AbstractContextManager[None]:
+    """Leave advice about these options out of the messages of the block, because they do not apply to it."""
+    outer = wording()
+    return worded(outer._replace(lacking={*outer.lacking, *names}))
+
+
 def renamed(**names: str) -> AbstractContextManager[None]:
     """Rename options in the messages of the block. With `crs="at_crs"`, they say `at_crs` for `crs`.
 
     Use it for a step that several options share.
     """
     outer = wording()
-    return worded(outer._replace(spell=lambda name, value: outer.spell(names.get(name, name), value)))
+    lacking = {*outer.lacking} - names.keys() | {old for old, new in names.items() if new in outer.lacking}
+    return worded(Wording(lambda name, value: outer.spell(names.get(name, name), value), lacking))
 
 
 def heard_by(listener: Callable[[Notice], None]) -> AbstractContextManager[None]:

@@ -1,6 +1,7 @@
 """Small things that many tests need."""
 
 import json
+import shlex
 from contextlib import contextmanager
 
 import numpy as np
@@ -99,7 +100,7 @@ def assert_same_model(found, expected, rel, length=1.0, variance=1.0):
 
 def with_options(arguments, options):
     """The arguments with more options, each of which takes the place of an earlier one of its name."""
-    kept, words = list(arguments), options.split()
+    kept, words = list(arguments), shlex.split(options)
     for flag in {word for word in words if word.startswith("--")} & set(kept):
         del kept[kept.index(flag) : kept.index(flag) + 2]
     return [*kept, *words]

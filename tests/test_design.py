@@ -191,6 +191,7 @@ def test_each_test_file_is_named_after_a_module():
     others = (
         "test_design.py",
         "test_manual.py",
+        "test_remedies.py",
         "test_docstrings.py",
         "test_compatibility.py",
         "qgis",

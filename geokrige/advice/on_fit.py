@@ -87,7 +87,7 @@ def report_weaknesses(
         for structure in model.structures
     )
     test = f"a test of independence gives p = {independence.p_value:.2g}"
-    remedy = f"Look for outliers, or give a model of your own with {option('model')}."
+    remedy = f"Look for outliers. You can also give a model of your own with {option('model')}."
     is_flat = shared < 0.1 * (model.total_sill + bins.noise)
     if is_flat and problem.mean.varying_terms and error_share <= _NO_GAIN:
         notify(

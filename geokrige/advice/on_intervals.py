@@ -9,7 +9,7 @@ from scipy import special
 
 from geokrige.arrays import Floats, Indices
 from geokrige.model.transforms.definitions import AUTO, BoxCox
-from geokrige.notices import notify, option
+from geokrige.notices import if_offered, notify, option
 from geokrige.problem import Problem
 
 #: The nominal coverage of the intervals that are checked.
@@ -97,10 +97,14 @@ def needed_intervals(problem: Problem, observed: Floats, normal: Floats) -> Floa
 
 def report_intervals(finding: str, *, transform_helps: bool = False) -> None:
     remedy = (
-        f"{option('transform', AUTO)}, which did better in a quick cross-validation, and " * transform_helps
+        f" Give {option('transform', AUTO)}, which did better in a quick cross-validation." * transform_helps
+    )
+    calibrate = if_offered(
+        "variance",
+        f"{'Also give' if transform_helps else 'Give'} {option('variance', 'calibrated')}.",
+        "When you make the map, ask for the calibrated variance.",
     )
     notify(
         "intervals-wrong",
-        f"{finding} Quantiles and probabilities will also be misleading. Give "
-        f"{remedy}{option('variance', 'calibrated')}.",
+        f"{finding} Quantiles and probabilities will also be misleading.{remedy} {calibrate}",
     )

@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.model.limits import NO_LIMITS, Limits
-from geokrige.notices import notify, option
+from geokrige.model.transforms.definitions import AUTO
+from geokrige.notices import if_offered, notify, option
+from geokrige.phrases import rounded
 from geokrige.targets.status import Status
 
 #: This layer is counted but not written. It is 1 where the back-transform cannot correct for an extrapolated
 #: drift.
 OVERREACHED = "overreached"
+#: This layer is counted but not written. It is how far the limits move a prediction, beyond clipping it.
+LIFT = "lift"
 #: The counts of estimates that cannot be right. These are not statuses.
 DOUBTS = "negative", "above_whole", "wild"
 # The samples look like fractions or percentages if the highest reaches this share of 1 or of 100.
 _NEAR_WHOLE = 0.9
+# A lift matters if it is this share of the distance from the samples' mean to the limit, at this share of
+# the targets.
+_LARGE_LIFT, _OFTEN = 0.1, 0.05
+# Lifts are added up in whole steps, so that their sum does not depend on the tiles.
+_LIFT_STEP = 1e-4
 
 
 def _reasons() -> dict[Status, str]:
@@ -29,8 +38,8 @@ def _reasons() -> dict[Status, str]:
         f"Widen {option('radius')} or lower {option('min_samples')}",
         Status.SINGULAR_DRIFT: (
             "their neighbours cannot determine the drift. They are too few, lie in a line, have the same "
-            "value of a covariate, or lack the class of the target. Simplify the drift, or with a moving "
-            f"search raise {option('max_samples')}"
+            "value of a covariate, or lack the class of the target. Simplify the drift. With a moving "
+            f"search, you can also raise {option('max_samples')}"
         ),
         Status.ILL_CONDITIONED: "their systems are singular. Add a nugget to the model",
         Status.NO_COVARIATE: "a drift or the mean has no value there, or has a class that no sample has",
@@ -50,6 +59,14 @@ class Audit:
     #: A description of how nearly singular systems are regularised.
     regularisation: str
     limits: Limits = NO_LIMITS
+    #: The mean of the samples.
+    mean: float = field(default=np.nan, kw_only=True)
+    #: Whether a transform could still be added to the run.
+    may_transform: bool = field(default=False, kw_only=True)
+
+    @property
+    def _margin(self) -> float:
+        return min(self.mean - self.limits.low, self.limits.high - self.mean)
 
     @property
     def _whole(self) -> float:
@@ -80,6 +97,10 @@ class Audit:
             )
         if OVERREACHED in layers:
             counts[OVERREACHED] = int(np.count_nonzero(layers[OVERREACHED] == 1))
+        if LIFT in layers and self._margin > 0:
+            lifts = np.abs(layers[LIFT]) / self._margin
+            counts["lifted"] = len(lifts := lifts[lifts > _LARGE_LIFT])
+            counts[LIFT] = int(np.rint(lifts / _LIFT_STEP).sum())
         return counts
 
     def report(self, counts: Counter[str]) -> dict[str, Any]:
@@ -110,15 +131,36 @@ class Audit:
             notify(
                 "drift-extrapolated",
                 f"At {share(OVERREACHED)} the drift is extrapolated so far that the mean in the original "
-                "units is unreliable, and can lie outside its quantiles. Simplify the drift, or use "
-                f"{option('quantiles', 0.5)}.",
+                "units is unreliable, and can lie outside its quantiles. Simplify the drift. You can also "
+                f"map the median, with {option('quantiles', 0.5)}.",
             )
         if counts["negative"]:
             high = None if self.limits.high == np.inf else self.limits.high
+            limit = option("limits", (0, high))
+            remedy = f"set a lower limit with {limit}."
             notify(
                 "estimates-negative",
                 f"{share('negative')} have a negative estimate, though no sample is negative. If the values "
-                f"cannot be negative, set a lower limit ({option('limits', (0, high))}).",
+                "cannot be negative, "
+                + if_offered(
+                    "transform",
+                    f"give {option('transform', AUTO)} together with {limit}. The limit alone makes low "
+                    "estimates too high."
+                    if self.may_transform
+                    else remedy,
+                    remedy,
+                ),
+            )
+        if counts["lifted"] > _OFTEN * (counts["ok"] + counts["regularized"]):
+            is_low = self.mean - self.limits.low == self._margin
+            size = rounded(counts[LIFT] / counts["lifted"] * _LIFT_STEP * self._margin)
+            notify(
+                "limits-lift",
+                f"The limits {'raise' if is_low else 'lower'} {share('lifted')} by {size} on average, and "
+                f"the mean of the samples is {rounded(self.mean)}. Near a limit, the error can go only one "
+                f"way, so the estimates there are too {'high' if is_low else 'low'}. Use "
+                f"{option('transform', 'boxcox' if is_low and self.lowest >= 0 else 'normal-score')}, with "
+                f"a model that is fitted to it. Or leave out {option('limits')}, and clip the map yourself.",
             )
         if counts["above_whole"]:
             notify(

@@ -112,7 +112,7 @@ def as_flag(name: str, value: object) -> str:
         value = with_commas(value)
     typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value
     # These characters are special in a shell, so they need quotes.
-    return f'{flag_of(name)} "{typed}"' if set(str(typed)) & set("<>|&;") else f"{flag_of(name)} {typed}"
+    return f'{flag_of(name)} "{typed}"' if set(str(typed)) & set("<>|&;()*# ") else f"{flag_of(name)} {typed}"
 
 
 class GroupedCommand(click.Command):

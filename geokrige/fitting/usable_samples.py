@@ -11,7 +11,7 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.fitting.likelihood import Data
 from geokrige.fitting.parameters import Scales
-from geokrige.notices import if_offered, notify, option
+from geokrige.notices import notify, option
 from geokrige.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.pair_sampling import diagonal
@@ -49,12 +49,12 @@ def _require_enough(samples: Samples) -> None:
     if len(samples) < FEWEST_SAMPLES:
         raise GeokrigeError(
             f"Fitting a variogram needs at least {FEWEST_SAMPLES} samples, but the data have "
-            f"{len(samples)}. Add samples, or give a model of your own with {option('model')}."
+            f"{len(samples)}. Add samples. You can also give a model of your own with {option('model')}."
         )
     if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
         raise GeokrigeError(
             f"All {len(samples):,} values are equal ({samples.values[0]:g}), so there is no variogram to "
-            "fit and the map would be constant. Check the input, or give a model of your own with "
+            "fit and the map would be constant. Check the input. You can also give a model of your own with "
             f"{option('model')}."
         )
 
@@ -89,8 +89,8 @@ def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool,
     if anisotropy is None and not enough and samples.dimension == 3:
         notify(
             "anisotropy-not-tried",
-            "There are too few samples to detect an anisotropy."
-            + if_offered("anisotropy", f" If the ground is layered, give {option('anisotropy', True)}."),
+            "There are too few samples to detect an anisotropy. If the ground is layered, give "
+            f"{option('anisotropy', True)}.",
         )
     return (True,) if anisotropy else (False, True) if enough else (False,)
 

@@ -74,6 +74,7 @@ class SampleTable:
             given["crs"],
             given["non_numeric"],
             takes_lines=True,
+            values=list(self.names.values()),
         )
         unplace_summary_rows(self.frame, located.coords, given["summary_rows"])
         self._kept = chosen[located.rows]
@@ -114,7 +115,7 @@ class SampleTable:
             remedy = if_offered(
                 "classes",
                 f" To map classes such as soil types, give {option('classes', True)}.",
-                if_offered("drift", f" Classes can serve as a {option('drift')}."),
+                f" Classes can serve as a {option('drift')}.",
             )
             self._values[value] = (
                 self._heights() if means_geometry_z(self.frame, value) else self._results(value, remedy)
@@ -133,7 +134,7 @@ class SampleTable:
                 "values-classes",
                 f"{samples.name!r} holds only {len(codes)} whole numbers, which may be codes of classes. A "
                 "mean of codes has no "
-                "meaning." + if_offered("classes", f" If they are classes, give {option('classes', True)}."),
+                f"meaning. If they are classes, give {option('classes', True)}.",
             )
 
     def _heights(self) -> Floats:
@@ -284,7 +285,7 @@ class SampleTable:
                 f"The places were sampled for several values of {name!r} ({quoted(found[name], 3)}), and "
                 "the map shows their mean. To map one of them, give "
                 f"{option('where', f'{name}={found[name][0]}')}."
-                + if_offered("by", f" To get one band for each value, give {option('by', name)}."),
+                f" To get one band for each value, give {option('by', name)}.",
             )
 
 

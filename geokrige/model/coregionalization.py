@@ -234,8 +234,8 @@ def for_variables(model: Model, names: Sequence[str]) -> Model:
         return model
     if len(names) == 1:
         raise GeokrigeError(
-            f"The model describes the variables {quoted(model.variables)}. Give the others with "
-            f"{option('secondary')}, or fit {names[0]!r} alone."
+            f"The model describes the variables {quoted(model.variables)}. Fit {names[0]!r} alone. Or give "
+            f"the other variables with {option('secondary')}."
         )
     spelled = [name.casefold() for name in model.variables]
     chosen = [

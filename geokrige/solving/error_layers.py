@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geokrige.advice.on_results import OVERREACHED
+from geokrige.advice.on_results import LIFT, OVERREACHED
 from geokrige.arrays import Floats
 from geokrige.model.error_shape import ErrorShape
 from geokrige.model.limits import Limits
@@ -48,6 +48,8 @@ def gaussian_layers(
         mean, squares = limits.gaussian_moments(scores, variance)
         squares = squares + (mean - prediction) ** 2
     layers: Layers = {"prediction": prediction, "variance": squares + wanted.observation_error}
+    if limits.are_set:
+        layers[LIFT] = prediction - limits.clip(scores)
     if wanted.quantiles or wanted.thresholds:
         deviation = np.sqrt(variance + wanted.observation_error)
         layers |= _probability_layers(

@@ -61,7 +61,12 @@ def audit_of(problem: Problem, model: Model) -> Audit:
         else f"{jitter:g} of its own size"
     )
     return Audit(
-        float(values.min()), float(values.max()), f"raising the diagonal by {amount}", problem.limits
+        float(values.min()),
+        float(values.max()),
+        f"raising the diagonal by {amount}",
+        problem.limits,
+        mean=float(values.mean()),
+        may_transform=not problem.is_transformed and model.drift_degree < 0,
     )
 
 

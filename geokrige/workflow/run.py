@@ -276,6 +276,9 @@ class Run(ExitStack):
     def problem(self) -> Problem:
         problem = self.problem_of(self.samples)
         if self.is_constant(self.samples):
+            for group in (MeanSettings, Transforming, TurningSettings, Cokriging):
+                for name in self.settings[group].given:
+                    report_ignored(name, "all values are equal")
             return problem
         problem = with_secondaries(problem, self.secondaries, self.suited_model)
         return with_azimuths(problem, self.settings[TurningSettings].azimuths, self.suited_model)

@@ -9,6 +9,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from geokrige.errors import memory_guard
+from geokrige.notices import without_options
 from geokrige.workflow.settings import COMMANDS, options_of
 
 Arguments = ParamSpec("Arguments")
@@ -19,8 +20,12 @@ _GUESSES = {"search": "max_samples", "resolution": "cell_size", "grid": "like", 
 
 
 def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Add the options' help to the docstring, suggest a fix for a wrong keyword, and guard the memory."""
+    """Add the options' help to the docstring, suggest a fix for a wrong keyword, and guard the memory.
+
+    The messages of the job then advise only the options that it has.
+    """
     known = list(inspect.signature(function).parameters)
+    lacking = {entry.name for command in COMMANDS for entry in options_of(command)} - {*known}
 
     @wraps(function)
     def run(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -29,7 +34,7 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             hint = f" Did you mean {close[0]!r}?" if close else ""
             hint = " Pass gradients to Kriging instead." if name == "gradients" else hint
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
-        with memory_guard():
+        with memory_guard(), without_options(*lacking):
             return function(*args, **keywords)
 
     options = options_of(function.__name__ if function.__name__ in COMMANDS else "krige")
