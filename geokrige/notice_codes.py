@@ -108,7 +108,7 @@ WARNINGS: dict[str, str | None] = {
     "search-moving": "max_samples",
     "secondary-no-gain": "secondary",
     "shapes-skipped": None,
-    "shares-unbalanced": "model",
+    "shares-unbalanced": None,
     "solid-beyond-blocks": None,
     "solid-coarse": None,
     "solid-hollow": None,
@@ -139,7 +139,6 @@ WARNINGS: dict[str, str | None] = {
 
 #: These only report what was done.
 INFORMATION: dict[str, str | None] = {
-    "bands-constant": None,
     "below-detection": "below_detection",
     "blocks-remote": None,
     "cache-rebuilt": None,

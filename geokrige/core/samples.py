@@ -48,6 +48,8 @@ class Origin(NamedTuple):
     #: The distance within which two points coincide.
     tolerance: float = 0.0
     numbering: Numbering = BY_POSITION
+    #: Whether the values are the z of the points' geometry, and so are heights in their vertical CRS.
+    are_heights: bool = False
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -450,12 +452,9 @@ def origin_of(samples: Samples) -> Origin:
     return samples._origin
 
 
-def as_read(
-    samples: Samples, columns: Mapping[str, str], summary_rows: str | None, notices: Iterable[Notice]
-) -> Samples:
-    """Return the samples with a record of the options and the notices from reading their table."""
-    origin = samples._origin._replace(columns=tuple(columns.items()), summary_rows=summary_rows)
-    return samples._replace(_origin=origin, notices=tuple(notices))
+def as_read(samples: Samples, notices: Iterable[Notice], **origin: Any) -> Samples:
+    """Return the samples with the notices from reading their table, and these fields of their `Origin`."""
+    return samples._replace(_origin=samples._origin._replace(**origin), notices=tuple(notices))
 
 
 def on_a_plane(samples: Samples, need: str) -> Samples:

@@ -259,8 +259,13 @@ class SampleTable:
         }
 
     def as_read(self, samples: Samples, notices: Iterable[Notice]) -> Samples:
-        columns = {axis: self._options[axis] for axis in "xyz" if self._options[axis]}
-        return as_read(samples, columns, self._options["summary_rows"], notices)
+        return as_read(
+            samples,
+            notices,
+            columns=tuple((axis, self._options[axis]) for axis in "xyz" if self._options[axis]),
+            summary_rows=self._options["summary_rows"],
+            are_heights=any(means_geometry_z(self.frame, value) for value in self.names),
+        )
 
     def report_repeated_places(self, samples: Samples) -> None:
         """Give a notice that names the column, such as a date, in which the merged samples differ."""

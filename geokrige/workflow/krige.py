@@ -151,6 +151,7 @@ def krige(
                 run,
                 lambda aimed: kriging_job(aimed, wanted, run.indicators, progress),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
+                len(wanted.layer_names),
             )
         grid, placing, how = prepare_rasters(run, wanted.layer_names)
         return run.finish(

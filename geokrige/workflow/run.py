@@ -48,13 +48,12 @@ from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
 from geokrige.running import Progress, using_threads
 from geokrige.solving.calibrating import calibrated, model_draws, wants_calibration
-from geokrige.solving.estimator import Estimator
+from geokrige.solving.estimator import CONSTANT_MODEL, Estimator
 from geokrige.solving.indicators import Indicators
 from geokrige.solving.joint_problem import with_azimuths, with_secondaries
 from geokrige.solving.layers import Wanted
 from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.solving.search import Search, takes_all, within_limit
-from geokrige.solving.stack import CONSTANT_MODEL
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
 from geokrige.validation.cross_validation import Validation, check_intervals, validate_estimator

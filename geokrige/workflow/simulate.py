@@ -128,6 +128,7 @@ def simulate(
                 run,
                 make_job,
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
+                count,
             )
         grid, placing, how = prepare_rasters(run, ["realizations"], count)
         return run.finish(write_simulation(run.estimator, grid, placing, make_job, run.output, how))
