@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
@@ -21,27 +21,28 @@ from geokrige.notices import silenced
 
 # Each pattern matches one word of a column's name.
 _FLAG = re.compile(
-    r"q|qual(s|ifiers?)?|fla?gs?|remarks?|rmk|letter|prefix|sign|symbol|operator|modifier|condition"
-    r"|cens\w*|(non)?detect\w*|nd|bdl|below|vorzeichen|signo|sinal"
+    r"q|qual(s|ifiers?)?|fla?gs?|remar\w+|rmk|letter|prefix|sign|symbol|operator|modifier|condition"
+    r"|cen|cens\w*|(non)?detect\w*|nd|bdl|below|vorzeichen|signo|sinal"
 )
 _LIMIT = re.compile(
     r"\w*limite?s?|\w*grenze|l?lo[dqr]|[mp]?[drq]l|l[dq]|bg|nwg|detection|reporting|quanti(fic|t)ation"
 )
 _UNIT = re.compile(r"\w*units?|uom|\w*einheit|unidade?|unites?")
 _RESULT = re.compile(r"result\w*|valu?e|val|conc\w*|measure\w*|reading|valor|valeur|\w*wert|ergebnis")
-_QUESTION = re.compile(r"cens\w*|(non)?detect\w*|nd|bdl|below")
+_QUESTION = re.compile(r"cen|cens\w*|(non)?detect\w*|nd|bdl|below")
 # With these names, "yes" marks a non-detect. With "detected", it marks a detection.
-_MEANS_BELOW = re.compile(r"cens\w*|non\w*|not|nd|bdl|below|l?lo[dqr]")
+_MEANS_BELOW = re.compile(r"cen|cens\w*|non\w*|not|nd|bdl|below|l?lo[dqr]")
 _YES, _NO = {"y", "yes", "t", "true", "1", "1.0"}, {"n", "no", "f", "false", "0", "0.0"}
 _MOST_LABELS = 60
 _SOME_ROWS = 2000
 
 
 @cache
-def _words(name: str) -> frozenset[str]:
-    """The words of a name such as "ResultMeasure/MeasureUnitCode"."""
-    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
-    return frozenset(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold()))
+def _words(name: str) -> tuple[str, ...]:
+    """The words of a name such as "ResultMeasure/MeasureUnitCode". ProUCL writes "d_Lead" for "detected"."""
+    plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", re.sub("^[dD]_", "detected_", name)))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\w)(?=[A-Z][a-z]{2})", " ", plain)
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def _is_named(name: str, role: re.Pattern[str]) -> bool:
@@ -52,12 +53,19 @@ def flags_in(frame: pd.DataFrame, name: str) -> NDArray[np.int8]:
     """The qualifier that a column of flags gives to each row. Its flags are codes, or yes and no."""
     which, labels = _coded(frame[name])
     if (answers := {label.casefold() for label in labels} - {""}) and answers <= _YES | _NO:
-        says_detected = _is_named(name, re.compile(r"detect\w*|d")) and not _is_named(name, _MEANS_BELOW)
+        says_detected = _is_named(name, re.compile(r"detect\w*")) and not _is_named(name, _MEANS_BELOW)
         below = _NO if says_detected else _YES
         meanings = [Qualifier.BELOW * (label.casefold() in below) for label in labels]
     else:
-        meanings = [qualifier_of(label) for label in labels]
+        meanings = list(map(_flag_meaning, labels))
     return np.array(meanings, dtype=np.int8)[which]
+
+
+def _flag_meaning(label: str) -> Qualifier:
+    """A flag can be a whole phrase, such as "Résultat < au seuil de quantification"."""
+    qualifier = qualifier_of(label)
+    is_phrase = qualifier == Qualifier.TEXT and re.fullmatch(r"[^\d>]*<[^\d>]+", label)
+    return Qualifier.BELOW if is_phrase else qualifier
 
 
 def _coded(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:
@@ -91,18 +99,23 @@ class Companions:
         self._some = frame.iloc[rows[:: len(rows) // _SOME_ROWS + 1]]
 
     def flags(self, value: str) -> str | None:
-        return self._nearest(value, (one for one in self._flag_columns if self._owns(value, one, _FLAG)))
+        own = [one for one in self._flag_columns if self._owns(value, one, _FLAG)]
+        return min(own, key=lambda one: self._gap(value, one), default=None)
 
     def limits(self, value: str, detections: Floats) -> str | None:
-        """Most detections lie above a detection limit. That is not so for a legal limit."""
-
-        def fits(name: str) -> bool:
+        """The column of limits. Of several, the highest is taken, since results are reported down to it."""
+        levels, detections = {}, detections[self._used]
+        for name in self._limit_columns:
+            if name == value or not self._owns(value, name, _LIMIT):
+                continue
             limits = self.numbers(name)[self._used]
-            is_higher = np.sum(limits > detections[self._used]) > np.sum(limits <= detections[self._used])
-            return bool((limits > 0).any() and not (limits < 0).any() and not is_higher)
-
-        named = (one for one in self._limit_columns if one != value and self._owns(value, one, _LIMIT))
-        return self._nearest(value, filter(fits, named))
+            known = limits[limits > 0]
+            # A legal limit lies above most detections. An RL that never repeats is an elevation.
+            is_legal = np.sum(limits > detections) > np.sum(limits <= detections)
+            is_other = "rl" in _words(name) and len(np.unique(known)) > max(3, len(known) / 2)
+            if len(known) and not (is_legal or is_other or (limits < 0).any()):
+                levels[name] = np.median(known)
+        return max(levels, key=levels.__getitem__, default=None)
 
     def units(self, value: str) -> str | None:
         own = [one for one in self._unit_columns if self._owns(value, one, _UNIT)]
@@ -117,9 +130,6 @@ class Companions:
 
     def _gap(self, one: str, other: str) -> int:
         return abs(self._names.index(one) - self._names.index(other))
-
-    def _nearest(self, value: str, names: Iterable[str]) -> str | None:
-        return min(names, key=lambda name: self._gap(value, name), default=None)
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
@@ -144,8 +154,8 @@ class Companions:
             if {label.casefold() for label in labels} <= _YES | _NO:
                 # A column that holds only 1 can be a detection limit.
                 return len(labels) > 1 and _is_named(name, _QUESTION)
-            known = [label for label in labels if qualifier_of(label) != Qualifier.TEXT]
-            marks = [label for label in known if qualifier_of(label) > Qualifier.REMARK]
+            known = [label for label in labels if _flag_meaning(label) != Qualifier.TEXT]
+            marks = [label for label in known if _flag_meaning(label) > Qualifier.REMARK]
             if any(map(is_number, labels)) or not marks:
                 return False
             # Without a telling name, U and R can be "urban" and "rural", and ND can be North Dakota.
@@ -218,6 +228,8 @@ class Companions:
 def _likeness(name: str, companion: str, role: re.Pattern[str]) -> float:
     """The share of words that two names have in common, apart from those that give the companion's role."""
     stem = {word for word in _words(companion) if not role.fullmatch(word)}
-    if all(word.isdigit() for word in stem):  # Repeated names such as "flag" are numbered.
+    words = _words(name)
+    # Repeated names such as "flag" are numbered. "parm_cd" and "remark_cd" only end alike.
+    if all(map(str.isdigit, stem)) or not (words and (words[0] in stem or _RESULT.fullmatch(words[0]))):
         return 0.0
-    return len(stem & _words(name)) / len(stem | _words(name))
+    return len(stem & {*words}) / len(stem | {*words})

@@ -75,6 +75,8 @@ class LabTable:
         # In place of the limit, some laboratories write zero or half of it.
         lacks_limit = (qualifiers == Qualifier.BELOW) & (~(numbers > 0) | (numbers == limits / 2))
         numbers = np.where(takes_limit := lacks_limit & (limits > 0), limits, numbers)
+        if non_numeric == "half" and len(rows := np.flatnonzero(takes_limit & self._used)):
+            notify("flags-read", f"Took the limits in {rows_in(frame, rows)} from {limit_column!r}.", rows)
         factors = self._factors(name, ~np.isnan(numbers) & ~is_code, limit_column, takes_limit)
         return Column(name, Results(numbers, qualifiers), flags, factors, self._variables)
 
@@ -164,15 +166,18 @@ class LabTable:
 
 def _are_negative_limits(numbers: Floats) -> bool:
     """Whether a few round negative numbers stand apart from detections that all lie above their size."""
-    limits, counts = np.unique(-numbers[numbers < 0], return_counts=True)
     detections = numbers[numbers >= 0]
-    if len(np.unique(detections)) < _FEWEST_DETECTIONS:
-        return False
-    repeat = counts.mean() >= 2
     # Real values pass smoothly through zero, and only rarely repeat.
+    if (
+        not len(detections)
+        or detections.min() == 0
+        or np.mean(detections < -numbers[numbers < 0].max()) > 0.05
+    ):
+        return False
+    limits, counts = np.unique(-numbers[numbers < 0], return_counts=True)
+    repeat = counts.mean() >= 2
     return bool(
         all(float(f"{limit:.{3 if repeat else 1}g}") == float(f"{limit:.6g}") for limit in limits)
         and (repeat or (len(limits) == 1 and detections.mean() > 1.2 * np.median(detections)))
-        and detections.min() > 0
-        and np.mean(detections < limits[0]) <= 0.05
+        and len(np.unique(detections)) >= _FEWEST_DETECTIONS
     )

@@ -46,6 +46,8 @@ _LIMIT = (
     r"|l?lo[dqr]|m?[drq]l|pql|l[dqc]|bg|nw?g)"
 )
 _WORDS = {
+    # A result above the detection limit is an ordinary one.
+    Qualifier.NONE: re.compile(r"=|detect(?:ed)?|(?:>=?|≥)(?:lo[dqr]|m?[drq]l|l[dqc]|bg)"),
     Qualifier.BELOW: re.compile(
         rf"(?:<=?|≤|(?:present)?below|less(?:than)?){_LIMIT}?|lt|n/?d|b[dqr]l?|b?lo[dqr]|m?dl|ld|nwg|nn|nq"
         r"|t|tr|traces?|no[nt]?-?detect(?:ed|s|ad[oa]|e)?|undetected|naodetectad[oa]|nichtnachweisbar"
@@ -54,7 +56,6 @@ _WORDS = {
     Qualifier.ABOVE: re.compile(rf"(?:>=?|≥|(?:present)?above|greater(?:than)?){_LIMIT}?|gt|over-?range"),
     Qualifier.REMARK: re.compile(r"[*~≈]|estimated?"),
     Qualifier.REJECTED: re.compile(r"rejected"),
-    Qualifier.NONE: re.compile(r"=|detect(?:ed)?"),
 }
 # These letters mean the same in the codes of the US EPA and the USGS. K, L, M and N do not.
 _LETTERS = re.compile(r"[BDEHJRU]{1,3}[+*-]?|u|uj|j")
