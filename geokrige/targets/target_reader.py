@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
 from geokrige.notices import notify, option, silenced
+from geokrige.phrases import Numbering
 
 
 class TargetRows(NamedTuple):
@@ -47,7 +49,7 @@ def read_targets(source: Any, samples: Samples, crs: Any = None, *, is_slice: bo
         points = coords = coordinates_from(source, axes)
     else:
         points, crs = _located(frame, samples, crs, axes)
-        coords = points
+        frame, coords = _without_unit_rows(frame, points)
     if crs is None:
         remedy = f"Give their CRS with {option('crs')}."
         crs = likely_crs(points, samples, "The targets", remedy, as_given=frame is not None)
@@ -87,6 +89,31 @@ def _located(frame: Any, samples: Samples, crs: Any, axes: int) -> tuple[Floats,
             f"In the table of targets: {unclear.problem} Keep only the right pair, and name its columns "
             f"{named.get('x', 'x')!r} and {named.get('y', 'y')!r}."
         ) from None
+
+
+def _without_unit_rows(frame: Any, coords: Floats) -> tuple[Any, Floats]:
+    """Remove a row of units under the header of a file. It is no target, and turns every column into text."""
+    from geokrige.io.tables.numerals import is_missing, is_number
+    from geokrige.io.tables.row_choice import UNIT_ROWS
+    from geokrige.io.tables.table_reader import cell_texts, numbering_of, rows_in, with_numbers_typed
+
+    numbering, placed, count = numbering_of(frame), np.flatnonzero(np.isfinite(coords[:, 0])), 0
+    if numbering.numbers is None or not len(placed):
+        return frame, coords
+    numeric = [is_number(cell) for cell in cell_texts(frame.iloc[placed[0]])]
+    while count < min(UNIT_ROWS, placed[0]):
+        cells = cell_texts(frame.iloc[count])
+        has_units = sum(not is_missing(cell) for cell in compress(cells, numeric)) > 1
+        # A dash stands for a column without a unit.
+        if any(map(is_number, cells)) or not (has_units or set("".join(cells)) <= set("-– ")):
+            break
+        count += 1
+    if not count:
+        return frame, coords
+    notify("lines-skipped", f"Skipped {rows_in(frame, np.arange(count))} of the targets as a row of units.")
+    frame = with_numbers_typed(frame, np.arange(len(frame)) < count).iloc[count:].reset_index(drop=True)
+    frame.attrs["numbering"] = Numbering(numbering.word, numbering.numbers[count:])
+    return frame, coords[count:]
 
 
 def _height_column(frame: Any, samples: Samples) -> str | None:

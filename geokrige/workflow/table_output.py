@@ -14,8 +14,8 @@ import pandas as pd
 
 from geokrige.arrays import Floats
 from geokrige.core.longitudes import in_one_piece
-from geokrige.io.tables.gslib import Legends
-from geokrige.io.tables.table_reader import read_table
+from geokrige.io.tables.gslib import Legends, is_gslib
+from geokrige.io.tables.table_reader import read_table, with_numbers_typed
 from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
 from geokrige.notices import about, option, renamed
@@ -52,6 +52,7 @@ class TargetTable:
         require_room(run.output, frame, added)
         with renamed(crs="at_crs"):
             self.rows = read_targets(frame, samples, given.at_crs, is_slice=support.elevation is not None)
+        frame = self.rows.frame
         with about(f"The targets of {option('at')}" if run.mean.columns else ""):
             self.covariates = {
                 name: class_column(frame, name)
@@ -90,8 +91,12 @@ class TargetTable:
     def write(
         self, columns: Mapping[str, Any], summary: dict[str, Any], legends: Legends = MappingProxyType({})
     ) -> dict[str, Any]:
+        frame = self.rows.frame
+        if is_gslib(self.run.output) and self.rows.coords is not None:
+            # One word such as "Total" would turn the numbers of its column into numbered labels.
+            frame = with_numbers_typed(frame, np.isnan(self.rows.coords[:, 0]))
         write_table(
-            with_columns(self.rows.frame, columns),
+            with_columns(frame, columns),
             self.run.output,
             overwrite=self.run.overwrite,
             coords=self.rows.coords,

@@ -86,3 +86,13 @@ def test_unclear_targets_get_a_remedy_that_works():
     with pytest.raises(gk.GeokrigeError, match="name its columns 'x' and 'y'"):
         read_targets(table, HOLES)
     assert_allclose(read_targets(table.rename(columns={"a": "x", "b": "y"}), HOLES).coords, BLOCKS)
+
+
+@pytest.mark.parametrize("axis", "xz")
+def test_text_among_the_coordinates_gets_a_remedy_that_works(axis):
+    table = pd.DataFrame(BLOCKS, columns=list("xyz")).astype(str)
+    table.loc[3, axis] = "about 5"
+    with pytest.raises(gk.GeokrigeError, match="leave them empty"):
+        read_targets(table, HOLES)
+    table.loc[3, axis] = ""
+    assert np.isnan(read_targets(table, HOLES).coords[:, 0]).tolist() == [row == 3 for row in range(6)]

@@ -206,7 +206,7 @@ def _is_credible(candidate: _Candidate, crs: CRS | None, may_be_joined: bool) ->
     evidence, coords = candidate.pair.evidence, complete(candidate.coords)
     if _is_lopsided(coords):
         return False
-    if evidence >= Evidence.GOOD:
+    if evidence >= Evidence.GOOD or not len(candidate.coords):
         return True
     if not len(coords) or _are_identifiers(coords):
         return False

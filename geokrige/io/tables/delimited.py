@@ -48,6 +48,8 @@ def read_delimited(content: bytes, encoding: str | None) -> pd.DataFrame:
         )
     text = text.replace("\0", "\ufffd")  # pandas would cut the cell short there
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if re.match(r"\s*```", text):  # a table that was copied with its Markdown fence
+        text = re.sub(r"(?m)^```.*$", "", text)
     line_count, text = text.count("\n"), text.lstrip("\n")
     if declared := re.match(r'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE):  # Excel's convention
         text = text[declared.end() :]

@@ -24,6 +24,7 @@ from geokrige.io.tables.table_reader import (
     find_column,
     has_geometry,
     matching_columns,
+    numbers_and_text,
     rows_in,
 )
 from geokrige.io.tables.utm_zones import in_one_crs
@@ -51,19 +52,30 @@ def locate(
     takes_lines: bool = False,
     values: Collection[str] = (),
     near: Floats | None = None,
+    offers_skip: bool = True,
 ) -> Located:
-    """Locate the rows. `values` and `near` help to find the columns; see `choose_columns`."""
+    """Locate the rows. `values` and `near` help to find the columns; see `choose_columns`.
+
+    `offers_skip` tells whether the user can give `non_numeric` for this table.
+    """
     if (x is None) != (y is None):
         raise GeokrigeError(f"Give both {option('x')} and {option('y')}, or neither.")
     own_z = z is not None and means_geometry_z(frame, z)
     skip_text = None if non_numeric is None else "skip"
+    remedy = (
+        f"To leave such rows out, give {option('non_numeric', 'skip')}."
+        if offers_skip
+        else "Correct those cells, or leave them empty."
+    )
     if x is None and has_geometry(frame):
         coords, rows = geometry_points(frame, own_z, takes_lines=takes_lines)
         found_crs = _layer_crs(complete(coords), parse_crs(frame.crs), crs)
     else:
         names = choose_columns(frame, crs, values, near) if x is None or y is None else (x, y)
         columns = find_column(frame, names[0]), find_column(frame, names[1])
-        coords, found_crs = _column_points(frame, *columns, crs, skip_text, values, is_guessed=x is None)
+        coords, found_crs = _column_points(
+            frame, *columns, crs, None if skip_text else remedy, values, is_guessed=x is None
+        )
         rows = np.arange(len(frame))
         if own_z:
             solid, parts = geometry_points(frame, True)
@@ -75,6 +87,8 @@ def locate(
             coords = np.column_stack([coords, solid[:, 2]])
     if z is not None and not own_z:
         placeless = placeless_rows(coords, rows, len(frame))
+        if not offers_skip and len(wrong := np.flatnonzero(numbers_and_text(frame, z)[1] & ~placeless)):
+            raise GeokrigeError(f"The column {z!r} holds text in {rows_in(frame, wrong)}. {remedy}")
         heights = numeric_column(frame, z, non_numeric=skip_text, ignore=placeless)
         coords = np.column_stack([coords, heights[rows]])
     return Located(coords, rows, found_crs)
@@ -117,11 +131,12 @@ def _column_points(
     x: str,
     y: str,
     crs: Any,
-    skip_text: str | None,
+    remedy: str | None,
     values: Collection[str],
     *,
     is_guessed: bool,
 ) -> tuple[Floats, CRS | None]:
+    """Read two columns. Text in them is refused with the `remedy`, or is skipped if that is None."""
     if x == y:
         raise GeokrigeError(f"{option('x')} and {option('y')} both name the column {x!r}.")
     reading = read_pair(frame, x, y)
@@ -130,11 +145,11 @@ def _column_points(
     notes = np.isnan(coords[:, 0]) & np.isnan(coords[:, 1])
     for name, text in zip((x, y), is_text, strict=True):
         wrong = np.flatnonzero(text if notes.all() else text & ~notes)
-        if len(wrong) and (skip_text is None or notes.all()):
+        if len(wrong) and (remedy or notes.all()):
             raise GeokrigeError(
                 f"The column {name!r} holds text such as {quoted([frame[name].iloc[wrong[0]]])} in "
                 f"{rows_in(frame, wrong)}. Coordinates must be numbers, or angles such as 41°27'09\"N."
-                + f" To leave such rows out, give {option('non_numeric', 'skip')}."
+                + f" {remedy}"
                 * (not notes.all())
             )
     _require_one_table(frame, np.flatnonzero(is_text[0] & is_text[1]), np.flatnonzero(~notes))
@@ -253,11 +268,11 @@ def locate_rows(
     z: str | None = None,
     crs: Any = None,
     summary_rows: str | None = "keep",
-    near: Floats | None = None,
+    near: Any = None,
 ) -> tuple[Floats, CRS | None]:
     """The position of each row of a table, NaN where it has none, and their CRS. Nothing is reprojected."""
 
-    coords, rows, found_crs = locate(frame, x, y, z, crs, near=near)
+    coords, rows, found_crs = locate(frame, x, y, z, crs, near=near, offers_skip=False)
     unplace_summary_rows(frame, coords, summary_rows)
     if len(rows) > len(frame):
         repeated = rows[1:][np.diff(rows) == 0]

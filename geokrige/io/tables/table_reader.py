@@ -109,6 +109,20 @@ def _typed(table: pd.DataFrame, name: str) -> Any:
     return numbers
 
 
+def with_numbers_typed(table: pd.DataFrame, notes: Flags) -> pd.DataFrame:
+    """Make each column numeric that holds text only in the flagged rows. That text becomes missing."""
+    table = table.copy()
+    for name in [name for name in table.columns if pd.api.types.infer_dtype(table[name]) == "string"]:
+        cells = cell_texts(table[name])
+        bare = [
+            "" if is_note and not is_number(cell) else cell
+            for cell, is_note in zip(cells, notes, strict=True)
+        ]
+        if bare != cells and (typed := _typed(table.assign(**{name: bare}), name)).dtype.kind in "if":
+            table[name] = typed
+    return table
+
+
 def _with_wkt_geometry(table: pd.DataFrame) -> pd.DataFrame:
     for name in [name for name in table.columns if _key(name) in _GEOMETRY_NAMES]:
         import geopandas
