@@ -13,7 +13,7 @@ from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
 from geokrige.io.rounds import Visit, report_split_rounds
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
-from geokrige.io.shares import Shares, find_shares
+from geokrige.io.share_columns import Shares, find_shares
 from geokrige.io.tables.labels import in_order
 from geokrige.io.tables.table_reader import find_column, numbering_of, rows_in
 from geokrige.notices import Notice, by_band, collect_notices, joined, notify, option, repeat, silenced

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from geokrige.fitting.shared_shape import can_share_shape
-from geokrige.io.shares import Shares
+from geokrige.io.share_columns import Shares
 from geokrige.notices import if_offered, notify, option
 from geokrige.phrases import quoted, row_list
 from geokrige.problem import Problem
@@ -20,7 +20,7 @@ from geokrige.workflow.settings import Fitting, Stacking
 def needs_own_fits(run: Run, problems: Sequence[Problem]) -> list[str]:
     """Return the options that rule out one shape for these shares."""
     fitting = run.settings[Fitting].given
-    applies = {
+    applies: dict[str, bool] = {
         "fit_each": run.settings[Stacking].fit_each,
         "transform": any(problem.is_transformed for problem in problems),
         **{

@@ -35,7 +35,8 @@ def krige_stack(run: StackRun) -> dict[str, Any]:
 
 
 def _to_table(run: StackRun, wanted: Wanted) -> dict[str, Any]:
-    table, columns, summaries = TargetTable(run), dict[str, Any](), []
+    table = TargetTable(run, len(run.bands.names) * (len(wanted.layer_names) + 1))
+    columns, summaries = dict[str, Any](), []
     stack, count = run.stack, len(table.rows.frame)
     with by_band(stack.names) as band:
         for name, estimator in zip(stack.names, stack.estimators, strict=True):

@@ -14,7 +14,7 @@ from geokrige.fitting.shared_shape import check_shared_model, fit_shared_shape
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES
 from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
-from geokrige.io.shares import Shares
+from geokrige.io.share_columns import Shares
 from geokrige.model.model import Model, scaled_model
 from geokrige.model.transforms.definitions import Transform
 from geokrige.notices import by_band, log, notify, option, silenced

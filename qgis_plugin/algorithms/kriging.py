@@ -115,7 +115,7 @@ class Krige(_OnPoints):
     on the sphere. Lines, such as contours, are sampled along their length.
 
     For cokriging, choose “Secondary fields” under the advanced parameters. For a raster with several bands,
-    choose “More fields” or a date field there.
+    choose “More fields” or a date field there. “Period” groups the dates by month, quarter or year.
 
     The log lists everything that was skipped, merged or guessed. The report adds plots and cross-validation.
     """

@@ -302,6 +302,16 @@ def scenario_further_layers_bands_and_cokriging_equal_the_command():
         ), flags
 
 
+def scenario_a_period_groups_the_dates_of_a_field():
+    days = "2024-03-10", "2024-03-11", "2024-06-10"
+    rows = [(x, y, zinc, days[index % 3]) for index, (x, y, _, zinc) in enumerate(meuse_rows())]
+    layer = memory_layer(rows, fields="field=zinc:double&field=day:string")
+    found = run("krige", INPUT=layer, FIELD="zinc", BY_FIELD="day", PERIOD=2, MODEL=MODEL, CELL_SIZE=200)
+    bands = QgsRasterLayer(found["OUTPUT"])
+    assert bands.bandCount() == 2
+    assert "2024-Q2" in bands.bandName(2), bands.bandName(2)
+
+
 def scenario_classes_keep_their_names():
     rows = [(x, y, key, "peat" if zinc > 400 else "sand") for x, y, key, zinc in meuse_rows()]
     layer = memory_layer(rows, fields="field=fid:integer&field=soil:string")

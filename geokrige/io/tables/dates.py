@@ -124,17 +124,26 @@ def _serial_dates(texts: list[str]) -> list[Date] | None:
     return [Date(time, datetime(time.year, time.month, time.day)) for time in times]
 
 
-def _in_one_order(texts: list[str], name: str, date_order: str | None, packed: bool) -> list[_Parts] | None:
-    """Split the dates into parts, with the day and the month in the order that fits all of them."""
+def _in_one_order(
+    texts: list[str], name: str, date_order: str | None, is_likely: bool
+) -> list[_Parts] | None:
+    """Split the dates into parts, with the day and the month in the order that fits all of them.
+
+    `is_likely` says that the column's name or an option points to dates.
+    """
     split = list(map(_without_clock, texts))
     words = {word for text, _ in split for word in WORD.findall(text)}
-    months = month_numbers(words) if words else {}
+    months = (
+        month_numbers(words, is_likely or any(re.search(r"(19|20)\d\d", text) for text in texts))
+        if words
+        else {}
+    )
 
     def read(order: str) -> list[_Parts | None]:
         # With dots, the day comes first, unless the user says otherwise.
         found = [
             _with_clock(
-                _numeric(text, order == "mdy" and (date_order == "mdy" or "." not in text), packed)
+                _numeric(text, order == "mdy" and (date_order == "mdy" or "." not in text), is_likely)
                 or _named(text, months),
                 clock,
             )
@@ -180,7 +189,7 @@ def _without_clock(text: str) -> tuple[str, re.Match[str] | None]:
     return (text.replace(clock[0], "") if clock else text), clock
 
 
-def _numeric(text: str, is_month_first: bool, packed: bool) -> _Parts | None:
+def _numeric(text: str, is_month_first: bool, is_likely: bool) -> _Parts | None:
     if match := _YEAR_FIRST.fullmatch(text):
         # 2020.5 is a number.
         return _Parts(match[1], int(match[2]), match[3]) if match[3] or "." not in text else None
@@ -191,7 +200,7 @@ def _numeric(text: str, is_month_first: bool, packed: bool) -> _Parts | None:
         return _Parts(match[2], int(match[1]))
     if match := _QUARTER.fullmatch(text):
         return _Parts(match[1] or match[4], 3 * int(match[2] or match[3]) - 2, is_quarter=True)
-    if packed and (match := _PACKED.fullmatch(text.removesuffix(".0"))):
+    if is_likely and (match := _PACKED.fullmatch(text.removesuffix(".0"))):
         clock = _time_of_day(*(int(part or 0) for part in match.group(4, 5, 6)))
         return (
             None if clock is None else _Parts(match[1], int(match[2]) if match[2] else None, match[3], clock)

@@ -27,17 +27,22 @@ def folded(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.category(letter).startswith("M"))
 
 
-def month_numbers(words: set[str]) -> dict[str, int]:
+def month_numbers(words: set[str], are_dates: bool) -> dict[str, int]:
     """Return the month of each folded word, or 0 for a weekday or another word that belongs in a date.
 
     The language is the one that knows most of the words. Other words are left out. So are words on which
     such languages disagree: "listopad" is November in Polish, but October in Croatian.
+
+    Short words such as "set" or "out" are months in some language. So a single month that is not English
+    counts only if there is other evidence that the entries `are_dates`.
     """
     # Most tables need no other language than English, and loading the others takes time.
     languages = _LANGUAGES[:1] if words <= _vocabulary("en").keys() else _LANGUAGES
     readings = [{word: own[word] for word in words & own.keys()} for own in map(_vocabulary, languages)]
     scores = [(len(reading), any(reading.values())) for reading in readings]
     first, *others = (one for one, score in zip(readings, scores, strict=True) if score == max(scores))
+    if len(languages) > 1 and not are_dates and len(set(first.values()) - {0}) < 2:
+        return {}
     return {
         word: month for word, month in first.items() if all(one.get(word, month) == month for one in others)
     }

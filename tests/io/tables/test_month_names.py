@@ -40,3 +40,10 @@ def test_names_on_which_languages_disagree_are_not_guessed():
 
 def test_words_of_different_languages_are_plain_labels():
     assert in_order(np.array(["Ene", "Dez", "Mag"]), "site").labels == ["Dez", "Ene", "Mag"]
+
+
+def test_one_word_that_is_a_month_somewhere_is_a_plain_label():
+    labels = np.array(["Set-01", "Set-02"])
+    with no_notices():
+        assert in_order(labels, "campaign").times is None
+    assert [time.month for time in in_order(labels, "data").times] == [9, 9]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geokrige.io.shares import find_shares
+from geokrige.io.share_columns import find_shares
 from geokrige.phrases import BY_POSITION
 
 PARTS = np.random.default_rng(0).dirichlet([4, 2, 1], 50).T
