@@ -71,7 +71,7 @@ def read_labelled(
     source: Any, value: str, by: str, date_order: str | None, period: str | None, **options: Any
 ) -> BandSamples:
     with joined(*ON_COORDINATES):
-        table = SampleTable(source, [value], **options)
+        table = SampleTable(source, [value], by=by, **options)
         by = find_column(table.frame, by)
         # Nodata codes and extreme values are easiest to detect in the values of all bands together.
         with silenced(), collect_notices() as heard:

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
-from tests.support import codes_and_rows
+from geokrige.io.band_reader import read_labelled
+from tests.support import codes_and_rows, notice
 
 COUNT = 40
 _random = np.random.default_rng(3)
@@ -190,3 +191,23 @@ def test_units_that_cannot_be_converted_are_refused(others):
     with pytest.raises(gk.GeokrigeError, match=r"'units'.*where='units=mg/l'"):
         read(columns)
     assert_array_equal(read(columns, where="units=mg/l").values, TRUE[len(others) :])
+
+
+@pytest.mark.parametrize(
+    ("labels", "scale", "code"),
+    [(["2023", "2024"], 1000, "units-converted"), (["lead", "nitrate"], 1, "units-differ")],
+)
+def test_dates_get_one_unit_but_substances_keep_their_own(labels, scale, code):
+    is_second = np.arange(COUNT) >= 25
+    frame = pd.DataFrame(
+        {
+            **PLACES,
+            "band": np.where(is_second, *labels[::-1]),
+            "v": TRUE,
+            "units": np.where(is_second, "mg/l", "ug/l"),
+        }
+    )
+    with notice(code):
+        one, other = read_labelled(frame, "v", "band", None, None, crs="none").samples
+    assert_allclose(one.values, TRUE[:25])
+    assert_allclose(other.values, TRUE[25:] * scale)
