@@ -118,7 +118,8 @@ class Table:
         return sorted(ranks, key=ranks.__getitem__)
 
     def find(self, role: str) -> str | None:
-        found, *rivals = self._candidates(role) or [None]
+        candidates = self._candidates(role)
+        found, rivals = next(iter(candidates), None), candidates[1:]
         if (given := self.named.get(role)) is None:
             if (
                 found

@@ -16,12 +16,12 @@ from geokrige.mining.drillholes.assays import (
     Intervals,
     gaps_and_overlaps,
     read_depths,
-    read_grades,
     settled,
 )
 from geokrige.mining.drillholes.collars import read_collars
 from geokrige.mining.drillholes.column_roles import Table, require_one_unit
 from geokrige.mining.drillholes.database import COLUMNS, Drillholes, filled_column, length_column
+from geokrige.mining.drillholes.grades import read_grades
 from geokrige.mining.drillholes.hole_directions import along_axes, oriented
 from geokrige.mining.drillholes.hole_lengths import hole_lengths, report_missing_lengths
 from geokrige.mining.drillholes.lost_core import lost_labels, split_off
@@ -174,7 +174,8 @@ def read_drillholes(
                 )
         last = {hole: float(bottoms[rows].max()) for hole, rows in by_hole.items()}
 
-        logged, lost, deepest = None, {}, dict(last)
+        logged, deepest = None, dict(last)
+        lost: dict[str, Intervals] = {}
         if domain_intervals is not None:
             tops, bottoms, by_hole = read_depths(log_table, paths)
             deepest |= {hole: max(last.get(hole, 0), bottoms[rows].max()) for hole, rows in by_hole.items()}

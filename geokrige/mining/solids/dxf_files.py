@@ -53,7 +53,7 @@ def _read_entities(entities: Iterable[Any], blocks: dict[str, Contents | None]) 
     loose: defaultdict[Names, list[list[Any]]] = defaultdict(list)
     for entity in entities:
         kind = entity.dxftype()
-        layer = (entity.dxf.layer if entity.dxf.is_supported("layer") else "0",)
+        layer: Names = (entity.dxf.layer if entity.dxf.is_supported("layer") else "0",)
         if entity.dxf.is_supported("invisible") and entity.dxf.invisible:
             contents.skipped[layer, f"invisible {kind}"] += 1
         elif kind == "INSERT":

@@ -21,7 +21,7 @@ class _Property(NamedTuple):
     name: str
     item: np.dtype[Any]
     #: For a list: the type of the number of its items.
-    count: np.dtype[Any] | None
+    counter: np.dtype[Any] | None
 
 
 def read_ply(data: bytes) -> Contents:
@@ -50,7 +50,7 @@ def read_ply(data: bytes) -> Contents:
             contents.skipped[(), "line" if name == "edge" else "list of triangle strips"] += rows
     if "face" in tables:
         vertices = np.column_stack([tables["vertex"][axis] for axis in "xyz"]).astype(float)
-        faces = tables["face"].get("vertex_indices", tables["face"].get("vertex_index"))
+        faces = tables["face"]["vertex_index" if "vertex_index" in tables["face"] else "vertex_indices"]
         is_array = isinstance(faces, np.ndarray)
         contents.add_faces(
             (), vertices, faces.astype(np.intp) if is_array else [face.astype(np.intp) for face in faces]
@@ -70,11 +70,11 @@ def _read_element(
     # Usually all rows have lists of the same length, and can be read at once.
     fields: list[Any] = []
     for one, value in zip(properties, first, strict=True):
-        fields += [(f"{one.name} count", one.count)] * (one.count is not None)
+        fields += [(f"{one.name} count", one.counter)] * (one.counter is not None)
         fields.append((one.name, one.item, np.shape(value)))
     if (stop := start + rows * (end - start)) <= len(body):
         table = np.frombuffer(body, np.dtype(fields), rows, start)
-        if not any(np.ptp(table[f"{one.name} count"]) for one in properties if one.count is not None):
+        if not any(np.ptp(table[f"{one.name} count"]) for one in properties if one.counter is not None):
             return {one.name: table[one.name] for one in properties}, stop
     found = [first]
     for _ in range(rows - 1):
@@ -92,7 +92,7 @@ def _read_row(body: bytes, start: int, properties: list[_Property]) -> tuple[lis
         return values
 
     row = [
-        take(one.item, 1)[0] if one.count is None else take(one.item, int(take(one.count, 1)[0]))
+        take(one.item, 1)[0] if one.counter is None else take(one.item, int(take(one.counter, 1)[0]))
         for one in properties
     ]
     return row, start

@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 
 import geokrige as gk
+from tests.cases import COLLARS
 from tests.mining.cases import one_hole
 from tests.support import notice, notice_of
 
@@ -41,3 +43,19 @@ def test_a_non_detect_without_a_limit_has_no_half():
 def test_an_upper_limit_with_an_unclear_comma_is_refused():
     with pytest.raises(gk.GeokrigeError, match="10,000"):
         one_hole([(0, 1, ">10,000"), (1, 2, "4")], over_limit="limit")
+
+
+def grades_with(**columns):
+    assays = pd.DataFrame({"hole": "A", "from": [0, 1, 2], "to": [1, 2, 3], **columns})
+    holes = gk.mining.read_drillholes(collars=COLLARS, assays=assays, value="au", below_detection="half")
+    return holes.composite(1)["au"].tolist()
+
+
+def test_a_flag_and_a_limit_may_stand_beside_the_grade():
+    with notice_of("flags-read", rows=[0, 1]):
+        assert grades_with(au=[0.2, None, 3], au_flag=["<", "ND", ""], au_dl=0.1) == [0.1, 0.05, 3]
+    assert grades_with(au=[0.2, 1, 3], cu=[5, 5, 9], cu_flag=["<", "<", ""]) == [0.2, 1, 3]
+
+
+def test_grades_in_two_units_are_converted():
+    assert grades_with(au=[2, 500, 3], au_unit=["ppm", "ppb", "ppm"]) == pytest.approx([2, 0.5, 3])
