@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -117,6 +118,16 @@ def reproject(coords: ArrayLike, source: Any, target: Any) -> Floats:
     moved[:, 0], moved[:, 1] = _transformer(source.srs, target.srs).transform(x, y)
     moved[~(np.isfinite(moved[:, 0]) & np.isfinite(moved[:, 1])), :2] = np.nan
     return moved
+
+
+def is_ballpark(place: Floats, source: CRS, target: CRS) -> bool:
+    """Whether PROJ transforms this place as if both CRSs had the same datum, because it knows no shift."""
+    used = _transformer(source.srs, target.srs)
+    used.transform(*place[:2].tolist())
+    # PROJ records its choice only if it has several operations to choose from.
+    with suppress(ProjError):
+        used = used.get_last_used_operation()
+    return "ballpark" in used.description.lower()
 
 
 @lru_cache(maxsize=64)

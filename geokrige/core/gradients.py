@@ -13,6 +13,7 @@ from geokrige.arrays import Floats, Indices, in_three_dimensions
 from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import parse_crs, reproject
 from geokrige.core.ordering import coordinate_order
+from geokrige.core.datums import report_missing_shift
 from geokrige.core.samples import Samples, as_floats, origin_of
 from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError
@@ -125,6 +126,7 @@ def working_slopes(given: Gradients, samples: Samples) -> Slopes:
             "The gradients have a CRS, but the samples have none. Give a CRS for both, or for neither."
         )
     points = reproject(given.coords, given.crs, samples.crs)
+    report_missing_shift("The gradients", given.crs, samples.crs, points)
     known = np.isfinite(given.gradients) & np.isfinite(points.sum(axis=1, keepdims=True))
     if not known.any():
         raise GeokrigeError("No gradient has both a usable place and a measured component.")

@@ -13,6 +13,7 @@ from pyproj.crs.coordinate_operation import UTMConversion
 
 from geokrige.arrays import Floats
 from geokrige.core.crs import crs_label, horizontal, lonlat_crs, parse_crs, reproject, same_crs
+from geokrige.core.datums import report_missing_shift
 from geokrige.core.distortion import (
     distortion,
     local_distortion,
@@ -60,7 +61,8 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
         return Space(wanted or source)  # a local grid is planar already
 
     require_valid_angles(coords, source)
-    probes, base = probes_of(coords), lonlat_crs(source)
+    # A datum that only +towgs84 defines would lose that shift in a new projection.
+    probes, base = probes_of(coords), CRS.from_epsg(4326) if source.is_bound else lonlat_crs(source)
     if doubt := misfit(probes, source):
         notify("crs-misfit", doubt)
     lonlat, every = (
@@ -70,6 +72,7 @@ def choose_space(coords: Floats, source: CRS | None, to_crs: Any) -> Space:
     if len(lonlat) == 0:
         return Space(wanted or source)
     if wanted is not None:
+        report_missing_shift("The samples", wanted, source, probes)
         return _reported(Space(wanted, None, distortion(every, base, wanted)), source)
 
     own = math.inf if source.is_geographic else distortion(every, base, source)

@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import crs_label, lonlat_crs, reproject, same_crs, with_length_unit
+from geokrige.core.datums import report_missing_shift
 from geokrige.core.longitudes import in_one_piece, is_in_degrees
 from geokrige.core.misfit import complete, mostly_degrees, within_degrees
 from geokrige.core.samples import Samples
@@ -90,11 +91,14 @@ def require_no_degrees(points: Floats, crs: CRS | None, samples: Samples, subjec
         )
 
 
-def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None, coords: Floats) -> None:
-    """Give a notice if either a layer or the samples have no CRS, and so are assumed to share the other's.
+def notify_of_assumed_crs(
+    subject: str, crs: CRS | None, working_crs: CRS | None, coords: Floats, *, is_working: bool = True
+) -> None:
+    """Give a notice if a layer and the samples are only assumed to share a CRS, or to share a datum.
 
-    `coords` are those of the samples.
+    `coords` are those of the samples, in `working_crs`. If `is_working` is False, that is the CRS of a grid.
     """
+    report_missing_shift(subject, crs, working_crs, coords, is_working=is_working)
     if crs is not None and working_crs is None and crs.is_geographic and not mostly_degrees(coords):
         raise GeokrigeError(
             f"{subject} is in degrees, in {crs_label(crs)}. The samples have no CRS, and their coordinates "
@@ -111,3 +115,8 @@ def notify_of_assumed_crs(subject: str, crs: CRS | None, working_crs: CRS | None
             f"{subject} is in {crs_label(crs)}. The samples have no CRS, and are taken to be in the same "
             "CRS.",
         )
+
+
+def check_crs_of_mask(own_crs: CRS | None, grid_crs: CRS | None, samples: Samples) -> None:
+    """A mask is transformed straight to the CRS of its grid, whatever the working CRS is."""
+    notify_of_assumed_crs("The mask", own_crs, grid_crs, _samples_in(samples, grid_crs), is_working=False)

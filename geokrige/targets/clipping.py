@@ -15,7 +15,7 @@ from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
-from geokrige.io.assumed_crs import notify_of_assumed_crs, require_no_degrees
+from geokrige.io.assumed_crs import check_crs_of_mask, require_no_degrees
 from geokrige.io.drift_sources import names_a_raster
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.targets.hull import hull_mask
@@ -57,7 +57,7 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
             raise GeokrigeError(f"The raster is in degrees, but the mask's coordinates are not. {remedy}")
         require_no_degrees(corners, crs, samples, "The mask's coordinates", remedy)
     if not is_bare:
-        notify_of_assumed_crs("The mask", own_crs, crs, samples.coords)
+        check_crs_of_mask(own_crs, crs, samples)
     if crs is not None and (crs.is_geographic or samples.on_sphere):
         return MaskInItsOwnCrs(geometries, own_crs or crs, crs)
     return PolygonMask(geometries, own_crs, crs)

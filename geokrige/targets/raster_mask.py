@@ -12,7 +12,7 @@ from geokrige.arrays import Flags, Floats
 from geokrige.core.crs import reproject, same_crs
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
-from geokrige.io.assumed_crs import notify_of_assumed_crs
+from geokrige.io.assumed_crs import check_crs_of_mask
 from geokrige.io.raster_band import RasterBand
 from geokrige.io.rasters import open_raster, raster_crs, report_first_band
 from geokrige.notices import notify
@@ -55,7 +55,7 @@ class RasterMask(Mask):
                 f"Every cell of the mask {path} is nodata or 0, so it keeps nothing. Give a raster with "
                 "values, or with ones, where the map is wanted."
             )
-        notify_of_assumed_crs("The mask", self._grid.crs, crs, samples.coords)
+        check_crs_of_mask(self._grid.crs, crs, samples)
         self._is_reprojected = None not in (crs, self._grid.crs) and not same_crs(crs, self._grid.crs)
         self._extent = Window(0, 0, *self._grid.shape)
         outline = reproject(net_over(self._grid, self._extent, 65), self._grid.crs, crs)

@@ -6,6 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from geokrige.core.crs import crs_label, plural_unit, reproject, same_crs
+from geokrige.core.datums import report_missing_shift
 from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
@@ -113,6 +114,7 @@ def _bounds_in(crs: CRS | None, given: Gridding, samples: Samples) -> Bounds:
     bounds = checked_bounds(given.bounds, own)
     if same_crs(own, crs):
         return bounds
+    report_missing_shift("The bounds", crs, own, corners, is_working=False)
     x, y = np.meshgrid(np.linspace(bounds[0], bounds[2], 33), np.linspace(bounds[1], bounds[3], 33))
     if (extent := extent_of(reproject(np.column_stack([x.ravel(), y.ravel()]), own, crs), crs)) is None:
         raise GeokrigeError(
