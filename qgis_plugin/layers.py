@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, Iterable, Iterator, Sequence
 
 from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
@@ -30,7 +32,11 @@ def crs_text(crs: Any) -> str:
     """Return a CRS as text for the engine's options."""
     if not crs.isValid():
         return "none"
-    return str(crs.authid() if crs.authid().startswith(("EPSG:", "ESRI:")) else crs.toWkt())
+    if crs.authid().startswith(("EPSG:", "ESRI:")):
+        return str(crs.authid())
+    # The default is WKT1, which cannot describe Equal Earth or a rotated pole. QGIS 3.36 moved the variants.
+    variants = getattr(Qgis, "CrsWktVariant", None)
+    return str(crs.toWkt(variants.Preferred if variants else QgsCoordinateReferenceSystem.WKT_PREFERRED))
 
 
 def bounds_options(box: Any, crs: Any) -> dict[str, Any]:

@@ -15,6 +15,8 @@ from geokrige.phrases import quoted
 
 #: Add this to the name of a column or a raster to declare that its numbers are classes.
 AS_CLASSES = "|classes"
+#: This declares the opposite, for a raster that seems to hold classes.
+AS_NUMBERS = "|numbers"
 
 
 class Classes(NamedTuple):
@@ -37,10 +39,12 @@ class Classes(NamedTuple):
         return Classes(self.labels, self.indices[index])
 
 
-def declared_classes(name: str) -> tuple[str, bool]:
-    """Return the name without the `AS_CLASSES` suffix, and whether it had that suffix."""
-    bare = name.removesuffix(AS_CLASSES)
-    return bare, bare != name
+def declared_classes(name: str) -> tuple[str, bool | None]:
+    """Return the name without its suffix, and whether that declares classes. It is None without a suffix."""
+    for suffix in (AS_CLASSES, AS_NUMBERS):
+        if name.endswith(suffix):
+            return name.removesuffix(suffix), suffix == AS_CLASSES
+    return name, None
 
 
 def is_categorical(data: object) -> bool:

@@ -93,9 +93,16 @@ def _equivalent(first_text: str, second_text: str) -> bool:
         return True
     if first.is_projected != second.is_projected:
         return False  # This also avoids a slow search of the registry.
+    if _has_own_datum(first) or _has_own_datum(second):
+        return False
     # A .prj file describes a registered CRS with different names and axes.
     authority = first.to_authority()
     return authority is not None and authority == second.to_authority()
+
+
+def _has_own_datum(crs: CRS) -> bool:
+    """Whether it is a PROJ string with +towgs84. To search the registry for one takes many seconds."""
+    return crs.is_bound and crs.name == "unknown"
 
 
 def horizontal(crs: CRS) -> CRS:
@@ -145,7 +152,8 @@ def _transformer(source_text: str, target_text: str) -> Transformer:
 
 @lru_cache(maxsize=64)
 def _exact_code(text: str) -> str | None:
-    authority = _from_text(text).to_authority(min_confidence=100)
+    crs = _from_text(text)
+    authority = None if _has_own_datum(crs) else crs.to_authority(min_confidence=100)
     return ":".join(authority) if authority else None
 
 

@@ -45,8 +45,8 @@ def report_missing_shift(
             return
         size = "Such a shift is usually 50 to 500 m"
         remedy = (
-            f"Give the data in {crs_label(unlinked[0])} a CRS that states its shift to WGS 84, such as a PROJ "
-            "string with +towgs84."
+            f"Give the data in {crs_label(unlinked[0])} a CRS that states its shift to WGS 84, such as a "
+            "PROJ string with +towgs84."
         )
     else:
         first, second = reproject(moved, crs, _WGS84), reproject(places, other, _WGS84)

@@ -12,8 +12,8 @@ from pyproj import CRS
 from geokrige.arrays import Floats, Indices, in_three_dimensions
 from geokrige.core.coincident import coincidence_tolerance, find_coincident
 from geokrige.core.crs import parse_crs, reproject
-from geokrige.core.ordering import coordinate_order
 from geokrige.core.datums import report_missing_shift
+from geokrige.core.ordering import coordinate_order
 from geokrige.core.samples import Samples, as_floats, origin_of
 from geokrige.display import Displayed
 from geokrige.errors import GeokrigeError

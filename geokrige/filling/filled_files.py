@@ -21,9 +21,12 @@ from geokrige.errors import GeokrigeError
 from geokrige.filling.spool import Spool
 from geokrige.filling.survey import Survey
 from geokrige.io.raster_band import RasterBand
+from geokrige.io.raster_legend import Legend
+from geokrige.io.rasters import CLASS_TAG
 from geokrige.raster.band_statistics import Statistics
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.raster.sidecar import write_sidecar
 from geokrige.raster.streaming import overview_factors
 from geokrige.running import Progress
 from geokrige.solving.layers import Layers
@@ -46,19 +49,19 @@ def write_filled(
 ) -> dict[str, Any]:
     """Write both layers, and return the settings with the count of each status among the gap cells."""
     band, grid, factors = survey.band, survey.grid, overview_factors(survey.grid)
-    profile = geotiff_profile(grid, 1, output_type(band))
-    profile |= {
-        "crs": band.dataset.crs,
-        "tiled": True,
-        "blockxsize": BLOCK_SIDE,
-        "blockysize": BLOCK_SIDE,
-        "zlevel": 1,
-    }
+    layout = {"tiled": True, "blockxsize": BLOCK_SIDE, "blockysize": BLOCK_SIDE, "zlevel": 1}
+    profiles = [geotiff_profile(grid, 1, output_type(band)) | layout for _ in drafts]
+    # The filled raster holds the same quantity as the input, so it alone keeps a vertical CRS.
+    profiles[0] |= {"crs": band.dataset.crs, **_coding_of_classes(survey)}
     counts: Counter[str] = Counter()
     statistics = [Statistics()] * len(drafts)
     with rasterio.Env(ZLEVEL_OVERVIEW=1), gdal_failures():
         with ExitStack() as stack:
-            files = [stack.enter_context(rasterio.open(draft, "w", **profile)) for draft in drafts]
+            files = [
+                stack.enter_context(rasterio.open(draft, "w", **profile))
+                for draft, profile in zip(drafts, profiles, strict=True)
+            ]
+            _describe(band, *files)
             for top, left, cells, known in band.parts(BLOCK_SIDE):
                 progress("writing", top, grid.height)
                 part = Window(top, left, *cells.shape)
@@ -66,24 +69,47 @@ def write_filled(
                     tile = block_window(*key).overlap(part)
                     inside = tile.within(part).slices
                     layers = _tile(band, cells[inside], known[inside], spool.blended(key), audit, counts)
-                    for number, layer in enumerate(layers):
-                        files[number].write(
-                            layer, 1, window=rasterio.windows.Window.from_slices(*tile.slices)
-                        )
+                    for number, (file, layer) in enumerate(zip(files, layers, strict=True)):
+                        stored = np.nan_to_num(layer, nan=file.nodata).astype(file.dtypes[0])
+                        file.write(stored, 1, window=rasterio.windows.Window.from_slices(*tile.slices))
                         statistics[number] = statistics[number].joined(Statistics.of(layer))
             summary = {**settings, **audit.report(counts)}
-            _describe(band, *files)
             for file, found in zip(files, statistics, strict=True):
                 file.update_tags(
                     **{SETTINGS_TAG: json.dumps(summary)}, TIFFTAG_SOFTWARE=f"geokrige {__version__}"
                 )
                 file.update_tags(1, **found.tags(survey.whole.size))
                 if factors:
-                    file.build_overviews(factors, Resampling.average)
+                    are_codes = band.legend and file is files[0]
+                    file.build_overviews(factors, Resampling.mode if are_codes else Resampling.average)
         for draft in drafts:
             require_complete(draft, SETTINGS_TAG, len(factors))
+    if band.legend:
+        write_sidecar(drafts[0], profiles[1]["crs"], _whole_codes(band.legend))
     progress("writing", grid.height, grid.height)
     return summary
+
+
+def _coding_of_classes(survey: Survey) -> dict[str, Any]:
+    """Classes keep their whole numbers, which a colour table needs."""
+    band = survey.band
+    if (
+        not band.legend
+        or np.dtype(band.stored_type).kind not in "iu"
+        or np.dtype(band.stored_type).itemsize > 4
+    ):
+        return {}
+    dtype, nodata = np.dtype(band.stored_type), band.dataset.nodatavals[band.index - 1]
+    if nodata is None:
+        dtype = (
+            dtype if survey.highest < np.iinfo(dtype).max else np.dtype(f"{dtype.kind}{2 * dtype.itemsize}")
+        )
+        nodata = min(np.iinfo(dtype).max, 2**32)
+    return {"dtype": dtype.name, "nodata": nodata, "predictor": 1}
+
+
+def _whole_codes(legend: Legend) -> dict[int, str]:
+    return {int(code): label for code, label in legend.labels.items() if code.is_integer()}
 
 
 def _tile(
@@ -120,7 +146,14 @@ def _describe(band: RasterBand, filled: Any, variance: Any) -> None:
         filled.scales, filled.offsets = [band.scale], [band.offset]
     if unit := source.units[band.index - 1]:
         filled.units = [unit]
-    for file, name in ((filled, band.name), (variance, f"{band.name} variance")):
+    if band.legend:
+        filled.update_tags(
+            1, **{f"{CLASS_TAG}{code}": text for code, text in _whole_codes(band.legend).items()}
+        )
+        if band.legend.colours and filled.dtypes[0] in ("uint8", "uint16"):
+            filled.write_colormap(1, band.legend.colours)
+    doubt = "chance of a wrong class" if band.legend else "variance"
+    for file, name in ((filled, band.name), (variance, f"{band.name} {doubt}")):
         file.set_band_description(1, name)
         if meaning := source.tags().get("AREA_OR_POINT"):
             file.update_tags(AREA_OR_POINT=meaning)

@@ -41,4 +41,6 @@ def fitting_cells(survey: Survey) -> Indices:
     core = np.indices((_CORE_SIDE, _CORE_SIDE)).reshape(2, 1, -1).repeat(len(middles), axis=1)
     offsets = np.concatenate([core, np.rint([steps.real, steps.imag]).astype(np.int64)], axis=2)
     rows, columns = (np.array(np.divmod(middles, survey.grid.width))[..., None] + offsets).reshape(2, -1)
-    return np.union1d(survey.known_among(rows, columns), some(survey.examples[has_known], _SCATTERED))
+    numbers = np.union1d(survey.known_among(rows, columns), some(survey.examples[has_known], _SCATTERED))
+    # The few cells that differ from a flat raster would otherwise be missed.
+    return numbers if np.ptp(survey.values(numbers)) else np.union1d(numbers, survey.extremes)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from geokrige.arrays import Floats, Indices, in_three_dimensions
 from geokrige.core.samples import Samples
 from geokrige.core.space import SPHERE, Space
+from geokrige.filling.class_gaps import LikeliestClass
 from geokrige.filling.pieces import Division, Piece
 from geokrige.filling.spool import Spool, as_records
 from geokrige.filling.surroundings import surroundings
@@ -101,14 +102,21 @@ class GapKriging:
                 )
             else:
                 samples = Samples(self._coords(numbers), values, nodata=())
-            problem = prepare_problem(samples, self.mean, Transform(), limits=self.limits)
+            codes, indicators = np.unique(values), None
+            if self.survey.band.legend:
+                indicators = (samples.values[:, None] == codes).astype(float)
+            problem = prepare_problem(samples, self.mean, Transform(), indicators, self.limits)
         estimator = Estimator(problem, self.model, Search())
         if is_quick_exactly(
             len(problem), sum(self.division.cells(piece, tile).sum() for tile in piece.tiles())
         ):
             estimator = estimator.exact
         estimator.settle(None)
-        return KrigingJob(estimator, Wanted())
+        return (
+            KrigingJob(estimator, Wanted())
+            if indicators is None
+            else LikeliestClass(estimator, Wanted(), codes)
+        )
 
     def _estimate(self, job: KrigingJob, piece: Piece, tile: Window) -> tuple[Window, NDArray[Any]]:
         own = self.division.cells(piece, tile)
@@ -117,4 +125,5 @@ class GapKriging:
         layers, _ = compute_targets(
             job, Targets(centres, located(centres), clipped=~self.wanted.read(tile)[own])
         )
-        return tile, as_records(rows, columns, layers, piece.weights(rows, columns))
+        weights = piece.weights(rows, columns, blends=self.survey.band.legend is None)
+        return tile, as_records(rows, columns, layers, weights)

@@ -11,6 +11,7 @@ import numpy as np
 from geokrige.core.misfit import within_degrees
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError
+from geokrige.filling.class_gaps import typical_indicator
 from geokrige.filling.fitting_cells import fitting_cells
 from geokrige.filling.survey import Survey
 from geokrige.fitting.model_fit import Fit, fit_problem
@@ -52,10 +53,11 @@ def sampled_problem(survey: Survey, model: Model | None, to_crs: Any) -> Problem
             "CRS first.",
         )
     numbers = fitting_cells(survey)
+    values = survey.values(numbers)
     with _only_relevant_notices():
         samples = Samples(
             survey.centres(numbers),
-            survey.values(numbers),
+            typical_indicator(values) if survey.band.legend else values,
             survey.grid.crs,
             to_crs=to_crs,
             name=survey.band.name,

@@ -8,10 +8,13 @@ are blended with weights that change smoothly and add up to 1.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.filling.survey import SQUARE, Survey, squares_of
@@ -50,13 +53,25 @@ class Piece(NamedTuple):
         """Its window, cut where the blocks of a bitmap end."""
         return (block_window(*key).overlap(self.window) for key in block_keys(self.window))
 
-    def weights(self, rows: Indices, columns: Indices) -> Floats:
+    def weights(self, rows: Indices, columns: Indices, *, blends: bool = True) -> Floats:
+        """Without blending, each cell belongs to only one piece, as class codes need."""
         weights = np.ones(len(rows))
         for axis, start, end in self.ramps:
             share = np.clip(((rows, columns)[axis] + 0.5 - start) / (end - start), 0, 1)
             # The slope is zero at both ends, so the blend leaves no crease in a hillshade.
-            weights *= share * share * (3 - 2 * share)
+            weights *= share * share * (3 - 2 * share) if blends else share > 0.5
         return weights
+
+
+def _joined_at_seam(groups: Indices, count: int) -> tuple[Indices, int]:
+    """Give one label to the groups that touch where the last column meets the first."""
+    east = np.pad(groups[:, -1], 1)
+    pairs = np.hstack([[groups[:, 0], east[step : step + len(groups)]] for step in range(3)])
+    west, east = pairs[:, pairs.all(axis=0)] - 1
+    count, labels = connected_components(
+        coo_array((np.ones(len(west)), (west, east)), shape=(count, count)), directed=False
+    )
+    return np.append(0, labels + 1).astype(groups.dtype)[groups], count
 
 
 class Division:
@@ -65,7 +80,11 @@ class Division:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self._groups, self.group_count = ndimage.label(survey.has_gap, _AROUND)
-        self._at_rim = ndimage.binary_dilation(survey.examples >= 0, _AROUND)
+        if survey.period:
+            self._groups, self.group_count = _joined_at_seam(self._groups, self.group_count)
+        self._at_rim = survey.across_seam(
+            survey.examples >= 0, 1, partial(ndimage.binary_dilation, structure=_AROUND)
+        )
         self.pieces = [
             piece
             for group, (down, across) in enumerate(ndimage.find_objects(self._groups), 1)

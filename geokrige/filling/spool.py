@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geokrige.arrays import Floats, Indices
 from geokrige.solving.layers import Layers
-from geokrige.targets.bitmap import BLOCK_SIDE
+from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap, block_keys, block_window
 from geokrige.targets.grid import Window
 from geokrige.targets.status import Status, is_estimated
 
@@ -39,6 +39,18 @@ class Spool:
         key = tile.row // BLOCK_SIDE, tile.column // BLOCK_SIDE
         self._places[key].append((self._file.tell(), records.nbytes))
         self._file.write(records.tobytes())
+
+    def add_constant(self, value: float, cells: Bitmap, whole: Window) -> None:
+        """Give these cells of the raster one value, with a variance of 0."""
+        for key in block_keys(whole):
+            rows, columns = np.nonzero(cells.read(tile := block_window(*key)))
+            if count := len(rows):
+                layers: Layers = {
+                    "prediction": np.full(count, value),
+                    "variance": np.zeros(count),
+                    "status": np.full(count, Status.OK, dtype=np.uint8),
+                }
+                self.add(tile, as_records(rows, columns, layers, np.ones(count)))
 
     def blended(self, key: tuple[int, int]) -> Layers | None:
         """The layers of a whole block, or None if nothing was estimated there.

@@ -38,6 +38,7 @@ def surroundings(survey: Survey, division: Division, piece: Piece) -> Indices:
             # A lattice could miss all known cells where they are few, as on islands.
             examples = survey.pyramid[min(level - SQUARE_LEVEL, len(survey.pyramid) - 1)]
             down, across = _around(rows >> level, columns >> level, _REACH_WHEN_CUT if piece.ramps else REACH)
+            across = survey.wrapped(across, level)
             inside = (down >= 0) & (down < examples.shape[0]) & (across >= 0) & (across < examples.shape[1])
             numbers = examples[down[inside], across[inside]]
             found.append(numbers[numbers >= 0])

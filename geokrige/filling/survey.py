@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from geokrige.arrays import Flags, Floats, Indices
+from geokrige.core.longitudes import columns_around_globe
 from geokrige.errors import GeokrigeError
 from geokrige.io.raster_band import RasterBand
-from geokrige.io.rasters import raster_crs
 from geokrige.model.limits import Limits
 from geokrige.notices import option
 from geokrige.running import Progress
 from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap, by_block
-from geokrige.targets.grid import Grid, Window
+from geokrige.targets.grid import Window, grid_of
 
 #: The work is planned on squares of 2 ** SQUARE_LEVEL cells a side, so that the plan fits in memory.
 SQUARE_LEVEL = 3
@@ -50,19 +50,20 @@ class Survey:
         has_gap: For each square, whether it holds a gap cell.
         examples: For each square, the number of one of its known cells, or −1.
         lowest, highest: The range of the known values.
+        extremes: The numbers of two cells that hold those values.
+        period: The number of columns around the globe, or None if the raster does not span it.
     """
 
     def __init__(self, band: RasterBand, limits: Limits, progress: Progress) -> None:
         dataset = band.dataset
-        self.band, self.grid = (
-            band,
-            Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset)),
-        )
+        self.band, self.grid = band, grid_of(dataset)
+        self.period = columns_around_globe(self.grid.transform, self.grid.shape, self.grid.crs)
         self.whole = Window(0, 0, *self.grid.shape)
         self.known, self.gaps = Bitmap(), Bitmap()
         self.has_gap = np.zeros(squares_of(self.whole)[2:], dtype=bool)
         self.examples = np.empty(self.has_gap.shape, dtype=np.int64)
         self.lowest, self.highest = np.inf, -np.inf
+        self.extremes = np.zeros(2, dtype=np.int64)
         self._row_ends: list[Indices] = []
         for top, left, cells, known in band.parts(BLOCK_SIDE):
             progress("reading", top, self.grid.height)
@@ -98,6 +99,10 @@ class Survey:
                 f"floating-point numbers. If they mean no data, declare them with {option('nodata')}."
             )
         ends = self.band.in_true_units(extremes)
+        for side, is_beyond in enumerate((ends.min() < self.lowest, ends.max() > self.highest)):
+            if is_beyond:
+                place = (known & (cells == extremes[ends.argsort()[side]])).argmax()
+                self.extremes[side] = self.numbers(*np.add(divmod(place, cells.shape[1]), (top, left)))
         self.lowest, self.highest = min(self.lowest, float(ends.min())), max(self.highest, float(ends.max()))
         # A cell that is on a limit can be slightly beyond it, after scaling or in single precision.
         slack = 1e-7 * np.abs(ends).max()
@@ -114,8 +119,22 @@ class Survey:
     def numbers(self, rows: Indices, columns: Indices) -> Indices:
         return rows.astype(np.int64) * self.grid.width + columns
 
+    def wrapped(self, columns: Indices, level: int = 0) -> Indices:
+        """Continue beyond the edges of a raster that spans the globe. A column is 2 ** level cells wide."""
+        if self.period is None:
+            return columns
+        width, period = (-(-count >> level) for count in (self.grid.width, self.period))
+        return np.where((columns < 0) | (columns >= width), columns % period, columns)
+
+    def across_seam(self, squares: NDArray[Any], margin: int, step: Callable[[Any], Any]) -> NDArray[Any]:
+        """Apply a filter to the squares. Around the globe, it sees `margin` squares beyond each side."""
+        if self.period is None:
+            return np.asarray(step(squares))
+        return np.asarray(step(np.pad(squares, ((0, 0), (margin, margin)), "wrap"))[:, margin:-margin])
+
     def known_among(self, rows: Indices, columns: Indices) -> Indices:
         """The numbers of those cells that are in the raster and have a value."""
+        columns = self.wrapped(columns)
         inside = (rows >= 0) & (columns >= 0)
         rows, columns = rows[inside], columns[inside]
         return self.numbers(rows, columns)[self.known.at(rows, columns)]
@@ -140,7 +159,8 @@ class Survey:
     @cached_property
     def depth(self) -> NDArray[np.float32]:
         """For each square, the distance in squares to one with a known cell."""
-        return np.asarray(ndimage.distance_transform_edt(self.examples < 0), dtype=np.float32)
+        half = self.examples.shape[1] // 2 + 1
+        return self.across_seam(self.examples < 0, half, ndimage.distance_transform_edt).astype(np.float32)
 
     @cached_property
     def pyramid(self) -> list[Indices]:

@@ -59,10 +59,12 @@ def _are_near(survey: Survey, tile: Window, centres: Floats, distance: float, sp
     # The nearest known cell is on the edge of the known area, so only edge cells go into the tree.
     reach = math.ceil(distance / max(shortest, distance / max(survey.grid.shape)))
     numbers = []
-    for key in block_keys(around := tile.widened(reach).overlap(survey.whole)):
-        part = block_window(*key).overlap(around)
-        rows, columns = np.nonzero(edge_of(survey.known.read(part.widened(1))))
-        numbers.append(survey.numbers(rows + part.row, columns + part.column))
+    for turn in (-survey.period, 0, survey.period) if survey.period else (0,):
+        around = tile._replace(column=tile.column + turn).widened(reach).overlap(survey.whole)
+        for key in block_keys(around) if around.size else ():
+            part = block_window(*key).overlap(around)
+            rows, columns = np.nonzero(edge_of(survey.known.read(part.widened(1))))
+            numbers.append(survey.numbers(rows + part.row, columns + part.column))
     known = space.enter(survey.centres(np.concatenate(numbers)), survey.grid.crs)
     tree = KDTree(known[np.isfinite(known[:, 0])], balanced_tree=False)
     # The distance is often a whole number of cells, and rounding must not exclude cells at exactly that

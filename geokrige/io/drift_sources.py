@@ -6,6 +6,8 @@ import inspect
 import math
 import numbers
 import os
+import re
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -17,15 +19,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geokrige.arrays import Floats
-from geokrige.core.classes import AS_CLASSES, code_of, declared_classes
+from geokrige.core.classes import AS_CLASSES, AS_NUMBERS, code_of, declared_classes
 from geokrige.core.samples import Samples, classes_of
 from geokrige.core.space import Space
 from geokrige.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.io.raster_legend import Legend, read_legend, special_codes
 from geokrige.io.raster_objects import raster_as_path
-from geokrige.io.rasters import Surface, class_labels, open_raster
+from geokrige.io.rasters import Surface, open_raster, source_files
 from geokrige.io.settings_files import read_json, require_keys
+from geokrige.io.staging import file_of
 from geokrige.model.mean import Covariate, Mean, Prior, Source
-from geokrige.notices import notify, option
+from geokrige.notices import notify, option, silenced
 from geokrige.phrases import counted, quoted
 
 MAX_DRIFT_TERMS = 64
@@ -33,6 +37,8 @@ MAX_DRIFT_TERMS = 64
 # codes.
 _OFTEN = 0.2
 _RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
+# GDAL names a part of a file with the driver, the file and the part, as in GPKG:maps.gpkg:soil.
+_SUBDATASET = re.compile(r"netcdf:|\w{2,}:(.*:)?[^:]+\.[a-z]\w+\"?(:|$)", re.IGNORECASE)
 
 PriorLike = Prior | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -61,9 +67,13 @@ def _require_one_argument(function: Callable[..., Any]) -> None:
 def names_a_raster(name: str) -> bool:
     """Whether a name refers to a raster and not a column: it has a raster's extension, or GDAL opens it."""
     if os.path.exists(name):
-        with suppress(GeokrigeError), open_raster(name):
+        import rasterio
+
+        with suppress(rasterio.errors.RasterioError, OSError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            rasterio.open(name).close()
             return True
-    return name.lower().endswith(_RASTER_ENDINGS) or name.lower().startswith("netcdf:")
+    return name.lower().endswith(_RASTER_ENDINGS) or bool(_SUBDATASET.match(name))
 
 
 def column_and_raster(source: str) -> tuple[str | None, str | None]:
@@ -84,22 +94,31 @@ def needed_columns(sources: Iterable[object]) -> list[str]:
     for name, is_declared in (declared_classes(source) for source in sources if isinstance(source, str)):
         column, raster = column_and_raster(name)
         if column and raster:
-            with open_raster(raster) as dataset:
-                is_declared |= bool(class_labels(dataset))
+            with silenced(), open_raster(raster) as dataset:
+                is_declared = read_legend(dataset, 1, is_declared) is not None
         if column:
-            columns.append(column + AS_CLASSES * is_declared)
+            columns.append(column + AS_CLASSES * bool(is_declared))
     return columns
 
 
 def _drift(source: Any, samples: Samples) -> Covariate:
-    source, is_declared = declared_classes(source) if isinstance(source, str) else (source, False)
-    drift = _covariate(source, samples)
-    is_named = isinstance(drift.function, Surface) and drift.function.labels
-    return (
-        with_classes(drift, samples)
-        if is_declared or is_named or (drift.column or drift.name) in samples.classes
-        else drift
-    )
+    drift, holds_classes = _covariate(source, samples)
+    return with_classes(drift, samples) if holds_classes else drift
+
+
+def _known_mean(source: Any, samples: Samples) -> Covariate:
+    known, holds_classes = _covariate(source, samples)
+    if holds_classes:
+        raise GeokrigeError(
+            f"Classes cannot be a known mean. Give them as {option('drift')}.{_as_numbers(known)}"
+        )
+    return known
+
+
+def _as_numbers(covariate: Covariate) -> str:
+    """How to overrule the guess that a raster holds classes."""
+    is_raster = isinstance(covariate.function, Surface)
+    return f" If the raster holds measurements, add {AS_NUMBERS} to its name." * is_raster
 
 
 def with_classes(drift: Covariate, samples: Samples) -> Covariate:
@@ -128,7 +147,7 @@ def with_classes(drift: Covariate, samples: Samples) -> Covariate:
     if len(labels) > MAX_DRIFT_TERMS:
         raise GeokrigeError(
             f"{drift.name} has {len(labels):,} classes at the samples, and a drift takes at most "
-            f"{MAX_DRIFT_TERMS}. Group them into fewer classes."
+            f"{MAX_DRIFT_TERMS}. Group them into fewer classes.{_as_numbers(drift)}"
         )
     drift = replace(drift, function=surface, classes=labels, codes=tuple(codes))
     if drift.column and isinstance(surface, Surface):
@@ -146,20 +165,23 @@ def with_classes(drift: Covariate, samples: Samples) -> Covariate:
     return drift
 
 
-def _covariate(source: Any, samples: Samples) -> Covariate:
+def _covariate(source: Any, samples: Samples) -> tuple[Covariate, bool]:
+    """Return the covariate, and whether it holds classes."""
+    source, is_declared = declared_classes(source) if isinstance(source, str) else (source, None)
     if callable(source):
         _require_one_argument(source)
         function = partial(_at_working_coords, source, samples.space) if samples.on_sphere else source
-        return Covariate(getattr(source, "__name__", type(source).__name__), function)
+        return Covariate(getattr(source, "__name__", type(source).__name__), function), False
     if isinstance(source, str) and source in samples.covariates:
-        return Covariate(source, None)
+        return Covariate(source, None), bool(is_declared) or source in samples.classes
     column, raster = column_and_raster(source) if isinstance(source, str) else (None, None)
     if column and raster:
         if column not in samples.covariates:
             raise GeokrigeError(
                 f"The samples have no covariate {column!r}. Read them with covariates=[{column!r}]."
             )
-        return Covariate(source, Surface(raster, samples), column)
+        surface, legend = _surface(raster, samples, True if column in samples.classes else is_declared)
+        return Covariate(source, surface, column), legend is not None
     if not isinstance(source, str | os.PathLike):
         raise GeokrigeError(
             "A drift or mean is a raster's path, a covariate's name or a function, not "
@@ -172,7 +194,17 @@ def _covariate(source: Any, samples: Samples) -> Covariate:
         raise GeokrigeError(
             f"{quoted([source])} is neither a raster file nor a covariate of the samples. {known}"
         )
-    return Covariate(os.fspath(source), Surface(source, samples))
+    surface, legend = _surface(source, samples, is_declared)
+    return Covariate(os.fspath(source), surface), legend is not None
+
+
+def _surface(
+    path: str | os.PathLike[str], samples: Samples, is_declared: bool | None
+) -> tuple[Surface, Legend | None]:
+    with open_raster(path) as dataset:
+        legend = read_legend(dataset, 1, is_declared)
+        gaps = special_codes(dataset, 1) if legend is None and is_declared is None else []
+    return Surface(path, samples, gaps, legend.labels if legend else {}), legend
 
 
 def read_mean(
@@ -193,14 +225,10 @@ def read_mean(
                 f"{option('trend')}, {option('drift')} or {option('prior')}. To have a raster's coefficient "
                 f"estimated, give it as {option('drift')}."
             )
-        if isinstance(mean, str) and (
-            declared_classes(mean)[1] or column_and_raster(mean)[0] in samples.classes
-        ):
-            raise GeokrigeError(f"Classes cannot be a known mean. Give them as {option('drift')}.")
         known = (
             require_number(option("mean"), mean)
             if isinstance(mean, numbers.Real)
-            else _covariate(mean, samples)
+            else _known_mean(mean, samples)
         )
     drifts = tuple(_drift(source, samples) for source in sources)
     made = Mean(
@@ -222,3 +250,11 @@ def read_mean(
 def drift_rasters(mean: Mean) -> dict[str, Surface]:
     """Return the rasters that the mean uses, keyed by the name of their covariate."""
     return {one.name: one.function for one in mean.covariates if isinstance(one.function, Surface)}
+
+
+def input_files(settings: Mapping[str, Any]) -> list[str]:
+    """The files of the rasters that an estimator reads, found from the settings that it records."""
+    means = (one.get("mean") for one in (settings, *settings.get("secondary", ())))
+    names = [*means, *settings.get("drift", ()), settings.get("turned_by")]
+    rasters = (column_and_raster(name)[1] for name in names if isinstance(name, str))
+    return [file for path in rasters if path and os.path.exists(file_of(path)) for file in source_files(path)]

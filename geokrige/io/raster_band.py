@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from geokrige.arrays import Flags, Floats, Indices
 from geokrige.core.nodata import NodataRule, holds_code
 from geokrige.errors import GeokrigeError, require_count
+from geokrige.io.raster_legend import read_legend, special_codes
 from geokrige.io.rasters import read_cells, read_in_parts, report_first_band, undeclared_codes
 from geokrige.notices import option
 
@@ -19,10 +20,13 @@ from geokrige.notices import option
 class RasterBand:
     """One band of a raster, which threads can share.
 
-    `index` counts from 1. The codes in `nodata` are used in addition to those of the file.
+    `index` counts from 1. The codes in `nodata` are used in addition to those of the file. `are_classes`
+    says whether the cells are class codes. With None, the file decides.
     """
 
-    def __init__(self, dataset: Any, index: int | None, nodata: object) -> None:
+    def __init__(
+        self, dataset: Any, index: int | None, nodata: object, are_classes: bool | None = False
+    ) -> None:
         if not dataset.count:
             raise GeokrigeError(f"{dataset.name} has no band of its own. Name one of its subdatasets.")
         if index is None:
@@ -36,8 +40,12 @@ class RasterBand:
             )
         self.scale, self.offset = dataset.scales[self.index - 1], dataset.offsets[self.index - 1]
         self.name = dataset.descriptions[self.index - 1] or f"band {self.index}"
+        #: It is None unless the cells are classes.
+        self.legend = read_legend(dataset, self.index, are_classes)
         rule = NodataRule.parse(nodata)
         self._codes = [*rule.codes, *(undeclared_codes(dataset, self.index) if rule.guesses else [])]
+        if self.legend is None and are_classes is None:
+            self._codes += special_codes(dataset, self.index)
 
     def in_true_units(self, stored: NDArray[Any]) -> Floats:
         return np.asarray(stored.astype(float) * self.scale + self.offset)

@@ -6,26 +6,37 @@ temporary file.
 
 from __future__ import annotations
 
-import atexit
 import hashlib
 import os
-import re
-import shutil
 import sys
-import tempfile
-import threading
 from collections.abc import Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from affine import Affine
+from pyproj import CRS
 
-from geokrige.core.crs import crs_text, parse_crs
+from geokrige.core.crs import parse_crs
 from geokrige.errors import GeokrigeError
+from geokrige.io.cf_conventions import (
+    Attributes,
+    Axis,
+    crs_of_degrees,
+    crs_of_mapping,
+    decoded,
+    find_axis,
+    flag_tags,
+    in_unit_of_crs,
+    transform_of,
+)
+from geokrige.io.netcdf_rasters import attributes_in
+from geokrige.io.raster_legend import read_legend
+from geokrige.io.rasters import CLASS_TAG, raster_crs, read_cells, require_position
+from geokrige.io.temporary_rasters import temporary_raster
+from geokrige.notices import notify
 
-_AXIS_NAMES = {"x": ("x", "lon", "longitude", "easting"), "y": ("y", "lat", "latitude", "northing")}
+_MAPPING_KEYS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 
 
 def raster_as_path(source: Any) -> Any:
@@ -60,92 +71,84 @@ def _from_dataset(dataset: Any) -> str:
                 return str(dataset.name)
     if dataset.mode == "w":
         raise GeokrigeError(f"The raster {dataset.name} is open for writing. Close it, and give its path.")
-    cells = dataset.read(masked=True)
+    require_position(dataset)
+    parts = [read_cells(dataset, band, 0, 0, *dataset.shape) for band in dataset.indexes]
+    cells = np.ma.stack([np.ma.masked_array(stored, ~known) for stored, known in parts])
     scales, offsets = (np.reshape(one, (-1, 1, 1)) for one in (dataset.scales, dataset.offsets))
     numbers = cells if (scales == 1).all() and not offsets.any() else cells * scales + offsets
-    return _written(Path(dataset.name).stem, numbers, dataset.transform, dataset.crs, dataset.tags(1))
+    # The copy holds floats, which cannot have a colour table.
+    tags = flag_tags(dataset.tags(1))
+    if legend := read_legend(dataset):
+        codes = np.unique(cells[0].compressed()).tolist()
+        tags = {f"{CLASS_TAG}{code:.0f}": legend.labels.get(code, f"{code:.0f}") for code in codes}
+    return _written(Path(dataset.name).stem, numbers, dataset.transform, raster_crs(dataset), tags)
 
 
 def _from_array(array: Any) -> str:
-    x, y = (_dimension(array, axis) for axis in "xy")
-    array = array.squeeze([name for name in array.dims if name not in (x, y) and array.sizes[name] == 1])
+    subject, dimensions = "the DataArray", [_axis(array, name) for name in array.dims]
+    x, y = (_dimension(dimensions, axis) for axis in "xy")
+    plane = y.name, x.name
+    array = array.squeeze([name for name in array.dims if name not in plane and array.sizes[name] == 1])
     if array.ndim > 3 or array.dtype.kind not in "biuf":
         raise GeokrigeError(
-            f"A raster must hold numbers with the dimensions {y} and {x}, but this DataArray holds "
+            f"A raster must hold numbers with the dimensions {y.name} and {x.name}, but this DataArray holds "
             f"{array.dtype} with the dimensions {', '.join(map(str, array.dims))}."
         )
-    cells = np.ma.asarray(array.transpose(..., y, x).to_numpy()).reshape(-1, array.sizes[y], array.sizes[x])
-    for key in ("_FillValue", "missing_value", "nodata"):
-        if array.attrs.get(key) is not None:
-            cells = np.ma.masked_where(np.isin(cells.data, array.attrs[key]), cells)
-    # These attributes are present only if the numbers have not been decoded.
-    scale, offset = array.attrs.get("scale_factor", 1), array.attrs.get("add_offset", 0)
-    cells = cells if (scale, offset) == (1, 0) else cells * scale + offset
-    mapping: Mapping[str, Any] = next(
-        (one.attrs for one in array.coords.values() if {"crs_wkt", "spatial_ref"} & set(one.attrs)), {}
-    )
-    crs = mapping.get("crs_wkt") or mapping.get("spatial_ref") or array.attrs.get("crs")
-    if crs is None and str(x).lower().startswith("lon") and str(y).lower().startswith("lat"):
-        crs = "EPSG:4326"
-    if x in array.coords and y in array.coords:
-        (west, width), (north, height) = _edge_and_step(array[x]), _edge_and_step(array[y])
-        transform = Affine(width, 0, west, 0, height, north)
+    array, mapping = array.transpose(..., *plane), _grid_mapping(array)
+    if "gcps" in mapping:
+        raise GeokrigeError("The DataArray is placed only by control points. Reproject it to a grid first.")
+    crs = crs_of_mapping(mapping, x) or parse_crs(array.attrs.get("crs"))
+    if x.centres is None or y.centres is None:
+        # A rotated grid has a coordinate for each cell. Unlike its GeoTransform, these follow a slice.
+        others = [_axis(array, name) for name, one in array.coords.items() if one.dims == plane]
+        others = [
+            one for one in others if not (crs and crs.is_projected and any(map(one.holds_degrees, "xy")))
+        ]
+        x, y = find_axis(others, "x") or x, find_axis(others, "y") or y
+    crs = crs or crs_of_degrees("The DataArray", x, y)
+    if x.centres is not None and y.centres is not None:
+        transform = in_unit_of_crs(subject, transform_of(subject, x, y), crs, x)
     elif "GeoTransform" in mapping:
         transform = Affine.from_gdal(*map(float, mapping["GeoTransform"].split()))
     else:
-        raise GeokrigeError(f"The DataArray has no position. Give it the coordinates {x} and {y}.")
-    return _written(str(array.name or "array"), cells, transform, crs_text(parse_crs(crs)), {})
-
-
-def _dimension(array: Any, axis: str) -> Any:
-    for name in array.dims:
-        if str(name).lower() in _AXIS_NAMES[axis] or array[name].attrs.get("axis") == axis.upper():
-            return name
-    raise GeokrigeError(
-        f"The DataArray has no dimension for {axis}. Its dimensions are {', '.join(map(str, array.dims))}. "
-        f"Rename one to {axis!r}."
-    )
-
-
-def _edge_and_step(coordinate: Any) -> tuple[float, float]:
-    centres = coordinate.to_numpy().astype(float)
-    step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
-    # Coordinates in single precision are a little uneven.
-    if not step or np.abs(centres - centres[0] - step * np.arange(len(centres))).max() > 0.05 * abs(step):
-        raise GeokrigeError(
-            f"A raster needs two or more evenly spaced cells along {coordinate.name}. Interpolate the "
-            "DataArray to a regular grid first."
+        raise GeokrigeError(f"The DataArray has no position. Give it the coordinates {x.name} and {y.name}.")
+    if crs is None and not mapping and "grid_mapping" in array.attrs:
+        notify(
+            "crs-assumed",
+            "The DataArray has lost its grid mapping, so it is taken to be in the CRS of the samples. To "
+            "keep its CRS, open its file with decode_coords='all'.",
         )
-    return centres[0] - step / 2, step
+    cells = decoded(array.to_numpy(), array.attrs, array.encoding).reshape(-1, *array.shape[-2:])
+    return _written(str(array.name or "array"), cells, transform, crs, flag_tags(array.attrs))
 
 
-@cache
-def _folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="geokrige-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+def _axis(array: Any, name: Any) -> Axis:
+    if name not in array.coords or array[name].dtype.kind not in "iuf":
+        return Axis(name, {}, None)
+    return Axis(name, array[name].attrs, array[name].to_numpy().astype(float))
 
 
-def _written(name: str, cells: Any, transform: Affine, crs: Any, tags: Mapping[str, str]) -> str:
-    """Write a temporary raster. Its name is a hash of its contents, so each raster is written only once."""
-    import rasterio
+def _dimension(dimensions: list[Axis], axis: str) -> Axis:
+    if (found := find_axis(dimensions, axis)) is None:
+        raise GeokrigeError(
+            f"The DataArray has no dimension for {axis}. Its dimensions are "
+            f"{', '.join(str(one.name) for one in dimensions)}. Rename one to {axis!r}."
+        )
+    return found
 
-    numbers = np.ascontiguousarray(cells.astype(np.result_type(cells.dtype, np.float32)).filled(np.nan))
-    digest = hashlib.sha256(f"{numbers.shape} {transform[:6]} {crs} {tags}".encode())
-    digest.update(numbers.data)
-    path = _folder() / f"{re.sub(r'[^A-Za-z0-9_-]+', '_', name)[:40]}-{digest.hexdigest()[:12]}.tif"
-    count, height, width = numbers.shape
-    if not path.exists():
-        draft = path.with_suffix(f".{threading.get_ident()}")
-        profile = {
-            "dtype": numbers.dtype,
-            "nodata": np.nan,
-            "crs": crs,
-            "transform": transform,
-            "tiled": True,
-        }
-        with rasterio.open(draft, "w", "GTiff", width, height, count, **profile, bigtiff="if_safer") as file:
-            file.write(numbers)
-            file.update_tags(1, **tags)
-        os.replace(draft, path)
-    return str(path)
+
+def _grid_mapping(array: Any) -> Attributes:
+    name = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
+    for one in [array.coords[name]] if name in array.coords else array.coords.values():
+        if _MAPPING_KEYS & set(one.attrs):
+            return dict(one.attrs)
+    # By default, xarray does not attach the grid mapping of a file to its variables.
+    source = str(array.encoding.get("source"))
+    return attributes_in(source, name) if name and os.path.isfile(source) else {}
+
+
+def _written(name: str, cells: Any, transform: Affine, crs: CRS | None, tags: Mapping[str, str]) -> str:
+    numbers = cells.astype(np.result_type(cells.dtype, np.float32))
+    identity = hashlib.sha256(repr(cells.shape).encode())
+    identity.update(np.ascontiguousarray(numbers.filled(np.nan)).data)
+    return temporary_raster(name, identity.digest(), numbers, len(numbers), transform, crs, tags)

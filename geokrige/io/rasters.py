@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
+from geokrige.core.classes import code_of
 from geokrige.core.crs import parse_crs
+from geokrige.core.longitudes import columns_around_globe, is_in_degrees, near_longitude
 from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
 from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import notify_of_assumed_crs
-from geokrige.notices import notify, option
+from geokrige.io.netcdf_rasters import by_its_axes
+from geokrige.io.staging import file_of
+from geokrige.notices import notify, option, silenced
 
 # Points are looked up in one square window of this width at a time, so that any raster fits in memory.
 _WINDOW = 1024
@@ -37,34 +43,50 @@ def open_raster(path: str | os.PathLike[str]) -> Iterator[Any]:
     """Open a raster. Refuse it if it is not georeferenced."""
     import rasterio
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
-            dataset = rasterio.open(path)
-    except rasterio.errors.NotGeoreferencedWarning:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path) as container:
-                parts = container.subdatasets
-        if parts:
-            raise GeokrigeError(
-                f"{path} holds several rasters. Name one of them: {', '.join(parts[:8])}."
-            ) from None
-        raise GeokrigeError(f"The raster {path} has no position. Georeference it first.") from None
-    except (rasterio.errors.RasterioError, OSError, TypeError) as problem:
-        raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
-    with dataset:
+    with ExitStack() as stack:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+                dataset = stack.enter_context(by_its_axes(stack.enter_context(rasterio.open(path))))
+        except (rasterio.errors.RasterioError, OSError, TypeError) as problem:
+            raise GeokrigeError(f"Cannot read {path} as a raster: {problem}") from None
+        require_position(dataset)
         yield dataset
+
+
+def require_position(dataset: Any) -> None:
+    # GDAL gives the identity to a raster that has no transform.
+    if dataset.transform != Affine.identity():
+        return
+    if not dataset.count and (parts := dataset.subdatasets):
+        raise GeokrigeError(
+            f"{dataset.name} holds several rasters. Name one of them: {', '.join(parts[:8])}."
+        )
+    if dataset.gcps[0] or dataset.rpcs:
+        raise GeokrigeError(
+            f"The raster {dataset.name} is placed only by control points or a sensor model. Warp it to a "
+            "regular grid first, with gdalwarp or with Warp in QGIS."
+        )
+    import rasterio
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", rasterio.errors.NotGeoreferencedWarning)
+        try:
+            dataset.read_transform()
+        except rasterio.errors.NotGeoreferencedWarning:
+            raise GeokrigeError(
+                f"The raster {dataset.name} has no position. Georeference it first."
+            ) from None
 
 
 def source_files(path: str) -> list[str]:
     """Return the file and, for a virtual raster, all the files that it reads."""
-    with open_raster(path) as dataset:
+    with silenced(), open_raster(path) as dataset:
         sources = dataset.files[1:] if dataset.driver == "VRT" else []
     # A viewer may add overviews and statistics at any time.
     sources = [name for name in sources if not name.lower().endswith((".ovr", ".aux.xml"))]
     return [
-        path,
+        file_of(path),
         *(
             file
             for name in sources
@@ -73,22 +95,15 @@ def source_files(path: str) -> list[str]:
     ]
 
 
-def class_labels(dataset: Any) -> dict[float, str]:
-    """The label of each code, from our own tags or from the flags of the CF conventions."""
-    tags = dataset.tags(1)
-    if "flag_meanings" in tags and "flag_values" in tags:
-        return dict(
-            zip(
-                map(float, re.findall(r"-?\d+", tags["flag_values"])),
-                tags["flag_meanings"].split(),
-                strict=False,
-            )
-        )
-    return {
-        float(found[1]): label
-        for key, label in tags.items()
-        if (found := re.fullmatch(CLASS_TAG + r"(\d+)", key))
-    }
+def _numbers_in_tag(dataset: Any, band: int, key: str) -> list[float]:
+    """GDAL writes a NetCDF attribute that holds several numbers as {1,2}."""
+    numbers = map(code_of, re.split(r"[\s,{}\[\]]+", dataset.tags(band).get(key, "")))
+    return [number for number in numbers if not math.isnan(number)]
+
+
+def flag_codes(dataset: Any, band: int) -> list[float]:
+    """The flag values of the CF conventions. They are classes, or special cells among measurements."""
+    return _numbers_in_tag(dataset, band, "flag_values")
 
 
 def raster_crs(dataset: Any) -> CRS | None:
@@ -109,6 +124,9 @@ def read_cells(
         # alpha bands.
         if (nodata := dataset.nodatavals[band - 1]) is not None:
             known &= cells.data != nodata
+        # In a NetCDF file that has a _FillValue, GDAL ignores the missing_value.
+        if codes := _numbers_in_tag(dataset, band, "missing_value"):
+            known &= ~holds_code(cells.data.ravel().astype(float), codes).reshape(known.shape)
         for alpha in set(_alpha_bands(dataset)) - {band}:
             known &= dataset.read(alpha, window=window) != 0
     except (rasterio.errors.RasterioError, OSError) as problem:
@@ -143,6 +161,14 @@ def read_in_parts(dataset: Any, band: int, side: int) -> Iterator[tuple[int, int
             yield top, left, cells, known
 
 
+def glance(dataset: Any, band: int) -> Iterator[tuple[NDArray[Any], Flags]]:
+    """Yield the results of `read_cells` for a limited number of blocks, from all over the raster."""
+    blocks = list(dataset.block_windows(band))
+    for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
+        # With two rows or more, the cells have neighbours in both directions.
+        yield read_cells(dataset, band, window.row_off, window.col_off, max(window.height, 2), window.width)
+
+
 class Excerpt(NamedTuple):
     """Some of a raster's cells, for a worker that cannot open its file."""
 
@@ -163,31 +189,46 @@ class Surface:
     """The first band of a raster as a function of Cartesian points, bilinear between cell centres.
 
     A point has a value if the cell that it lies in has one. Neighbouring cells without one are left out
-    of the interpolation.
+    of the interpolation. In a raster that spans the globe, the first column follows the last.
+
+    Args:
+        gaps: Further stored numbers that count as nodata.
+        labels: The label of each code, if the raster names its classes.
     """
 
-    def __init__(self, path: str | os.PathLike[str], samples: Samples) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        samples: Samples,
+        gaps: Sequence[float] = (),
+        labels: Mapping[float, str] | None = None,
+    ) -> None:
+        self.labels = labels or {}
         self.path, self.space = os.fspath(path), samples.space
         self._excerpt: Excerpt | None = None
         self._is_stepped = False
         self._mapping: Callable[[Floats], Floats] = np.asarray
         with open_raster(path) as dataset:
-            self.crs, self.shape = raster_crs(dataset), dataset.shape
+            self.crs, (height, self._width) = raster_crs(dataset), dataset.shape
+            self._cells_path = getattr(dataset, "cells_path", self.path)
+            self._period = columns_around_globe(dataset.transform, dataset.shape, self.crs)
+            # Around the globe, the first column is repeated after the last.
+            self.shape = height, max(self._width, (self._period or 0) + 1)
             self.to_cells = tuple(~dataset.transform)[:6]
-            self.west = min(dataset.bounds.left, dataset.bounds.right)
-            self.codes = undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else []
-            #: The label of each code, if the raster names its classes.
-            self.labels = class_labels(dataset)
+            a, b, c = dataset.transform[:3]
+            self._middle = a * self._width / 2 + b * height / 2 + c
+            self.codes = [*gaps, *(undeclared_codes(dataset, 1) if origin_of(samples).nodata.guesses else [])]
             report_first_band(dataset)
         notify_of_assumed_crs(f"The raster {self.path}", self.crs, samples.crs, samples.coords)
 
     def _cells_of(self, coords: Floats) -> tuple[Floats, Floats]:
         """Fractional rows and columns."""
         x, y = self.space.leave(coords, self.crs).T[:2]
-        if self.crs is not None and self.crs.is_geographic:
-            x = np.where(x < self.west, x + 360.0, x)
+        if is_in_degrees(self.crs):
+            x = near_longitude(x, self._middle)
         a, b, c, d, e, f = self.to_cells
-        return d * x + e * y + f, a * x + b * y + c
+        columns = a * x + b * y + c
+        return d * x + e * y + f, (columns - 0.5) % self._period + 0.5 if self._period else columns
 
     def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         """Cells in their true units, with NaN for nodata."""
@@ -195,8 +236,11 @@ class Surface:
 
         if self._excerpt is not None:
             return self._excerpt.cut(top, bottom, left, right)
+        if right > self._width:
+            first = self._read(top, bottom, 0, 1)
+            return np.hstack([self._read(top, bottom, left, right - 1), first]) if left < right - 1 else first
         try:
-            with rasterio.open(self.path) as dataset:
+            with rasterio.open(self._cells_path) as dataset:
                 stored, known = read_cells(dataset, 1, top, left, bottom - top, right - left)
                 cells = stored.astype(float)
                 cells[~known | holds_code(cells.ravel(), self.codes).reshape(cells.shape)] = np.nan
@@ -225,7 +269,9 @@ class Surface:
         blur those cells with their neighbours.
         """
         rows, columns = self._cells_of(np.vstack([middle, middle + edges]))
-        return self.stepped() if np.hypot(rows[1:] - rows[0], columns[1:] - columns[0]).min() > 0.9 else self
+        across = np.abs(columns[1:] - columns[0])
+        across = np.minimum(across, self._period - across) if self._period else across
+        return self.stepped() if np.hypot(rows[1:] - rows[0], across).min() > 0.9 else self
 
     def excerpt(self, outline: Floats) -> Surface:
         """Return a copy that needs no file, because it holds the cells under the points of `outline`."""
@@ -241,6 +287,10 @@ class Surface:
                 .astype(int)
                 .tolist()
             )
+        if (
+            self._period and ends[3] - ends[2] > self._period / 2
+        ):  # The points may lie on both sides of the seam.
+            ends[2:] = 0, self.shape[1]
         top, bottom, left, right = ends
         part = copy.copy(self)
         part._excerpt = Excerpt(
@@ -265,19 +315,8 @@ class Surface:
 
 def undeclared_codes(dataset: Any, band: int) -> list[float]:
     """Return the usual nodata codes that cannot be real values, judging by a subset of the raster's cells."""
-    import rasterio
-
-    cells, blocks = [], list(dataset.block_windows(band))
-    try:
-        for _, window in blocks[:: len(blocks) // _GLANCED_BLOCKS + 1]:
-            block = dataset.read(band, window=window, masked=True).compressed()
-            cells.append(block[:: len(block) // 4096 + 1].astype(float))
-    except (rasterio.errors.RasterioError, OSError) as problem:
-        raise GeokrigeError(
-            f"Cannot read the raster {dataset.name}: {problem.__cause__ or problem}"
-        ) from None
-    seen = np.unique(np.concatenate(cells))
-    seen = seen[np.isfinite(seen)]
+    blocks = (cells[known] for cells, known in glance(dataset, band))
+    seen = np.unique(np.concatenate([block[:: len(block) // 4096 + 1].astype(float) for block in blocks]))
     found = likely_codes(seen)
     # A raster has many more values than a set of samples, so a smaller gap is enough to reveal a high code.
     if len(seen) > 100 and seen[-1] >= 9999 and seen[-1] > 2 * abs(seen[-2]):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import re
 import shutil
 import sys
 from collections import Counter
@@ -27,6 +28,17 @@ def file_and_layer(source: str | os.PathLike[str]) -> tuple[str, str]:
     """Split FILE|layername=NAME, the form that QGIS uses, into the file and the layer."""
     file, _, layer = os.path.expanduser(source).partition("|layername=")
     return file, layer
+
+
+def file_of(source: str | os.PathLike[str]) -> str:
+    """The file in the name of a layer, or of a GDAL subdataset such as GPKG:FILE:TABLE."""
+    name = file_and_layer(source)[0]
+    if os.path.exists(name) or not re.match(r"\w{2,}:", name):
+        return name
+    # The file's own name may hold colons, as on Windows.
+    parts = name.split(":")
+    spans = itertools.combinations(range(1, len(parts) + 1), 2)
+    return next(filter(os.path.isfile, (":".join(parts[start:end]).strip('"') for start, end in spans)), name)
 
 
 def require_writable(paths: Sequence[Path], *, overwrite: bool) -> None:
@@ -62,7 +74,7 @@ def _require_free_names(paths: Sequence[Path], *, overwrite: bool) -> None:
 
 def require_apart(outputs: Sequence[Path], inputs: Iterable[object]) -> None:
     """Refuse an output that is also an input. Inputs that are not paths are skipped."""
-    files = [file_and_layer(given)[0] for given in inputs if isinstance(given, str | os.PathLike)]
+    files = [file_of(given) for given in inputs if isinstance(given, str | os.PathLike)]
     for path in outputs:
         if os.path.exists(path) and any(os.path.exists(file) and path.samefile(file) for file in files):
             raise GeokrigeError(f"{path} is an input of this run. Give the output another name.")
@@ -77,7 +89,7 @@ def require_space(sizes: Mapping[Path, float]) -> None:
         if needed[disk] > (free := shutil.disk_usage(path.parent).free):
             raise GeokrigeError(
                 f"The outputs may need {sum(sizes.values()) / 1e6:,.0f} MB, and the disk of {path} has "
-                f"{free / 1e6:,.0f} MB free. Free some space, choose another folder, or use larger cells."
+                f"{free / 1e6:,.0f} MB free. Free some space, or choose another folder."
             )
 
 

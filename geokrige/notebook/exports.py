@@ -14,12 +14,19 @@ import shapely
 
 from geokrige import __version__
 from geokrige.errors import GeokrigeError
-from geokrige.io.staging import staged
+from geokrige.io.drift_sources import input_files
+from geokrige.io.staging import require_apart, staged
 from geokrige.io.tables.table_reader import has_geometry
 from geokrige.io.tables.table_writer import points_from, with_columns
 from geokrige.kriging.estimate import Background, Estimate
 from geokrige.raster.integrity import gdal_failures, require_complete
-from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.raster.profile import (
+    SETTINGS_TAG,
+    geotiff_profile,
+    holds_heights,
+    is_in_unit_of_values,
+    report_vertical_crs,
+)
 from geokrige.raster.streaming import Writing, describe_grid, layer_paths
 from geokrige.targets.grid import Grid
 from geokrige.targets.status import status_names
@@ -57,10 +64,14 @@ def write_layers(
     if any((np.abs(layer) > np.finfo(dtype).max).any() for layer in layers.values()):
         raise GeokrigeError("The values are outside the range that float32 can hold. Give dtype='float64'.")
     paths = layer_paths(path, list(layers), takes_netcdf=False)
+    require_apart(paths, input_files(background.settings))
+    if not (are_heights := holds_heights(background.samples)):
+        report_vertical_crs(grid)
     settings = json.dumps({**background.settings, "grid": describe_grid(grid)})
     with staged(paths, overwrite=overwrite) as drafts, gdal_failures():
         for draft, (name, layer) in zip(drafts, layers.items(), strict=True):
-            with rasterio.open(draft, "w", **geotiff_profile(grid, 1, dtype), tiled=True) as file:
+            profile = geotiff_profile(grid, 1, dtype, are_heights=are_heights and is_in_unit_of_values(name))
+            with rasterio.open(draft, "w", **profile, tiled=True) as file:
                 file.write(layer.astype(dtype), 1)
                 file.set_band_description(1, f"{background.samples.name} {name.replace('_', ' ')}")
                 file.update_tags(**{SETTINGS_TAG: settings}, TIFFTAG_SOFTWARE=f"geokrige {__version__}")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import colorsys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from xml.etree import ElementTree  # nosec B405  # It only writes here, and parses nothing.
 
 import numpy as np
 import rasterio
@@ -60,12 +59,3 @@ def write_codes(source: Path, path: Path, legend: Mapping[int, str]) -> None:
                 codes.write(
                     np.nan_to_num(floats.read(1, window=window), nan=nodata).astype(dtype), 1, window=window
                 )
-
-
-def write_category_names(path: Path, legend: Mapping[int, str]) -> None:
-    """GDAL and QGIS read the names of classes only from a small file beside the raster."""
-    root = ElementTree.Element("PAMDataset")
-    names = ElementTree.SubElement(ElementTree.SubElement(root, "PAMRasterBand", band="1"), "CategoryNames")
-    for code in range(max(legend) + 1):
-        ElementTree.SubElement(names, "Category").text = legend.get(code, "")
-    ElementTree.ElementTree(root).write(f"{path}.aux.xml", encoding="utf-8")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -15,6 +14,7 @@ import rasterio
 
 from geokrige import __version__
 from geokrige.errors import GeokrigeError
+from geokrige.io.netcdf_rasters import open_netcdf
 from geokrige.raster.profile import SETTINGS_TAG
 from geokrige.running import Progress
 from geokrige.targets.grid import Grid, cf_attributes
@@ -49,12 +49,8 @@ def write_netcdf(
     legend: Mapping[int, str] | None = None,
 ) -> None:
     """Write the NetCDF file. With a `legend`, the first layer holds classes and has no band axis."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "numpy.ndarray size changed")
-        import netCDF4
-
     try:
-        with netCDF4.Dataset(path, "w") as file:
+        with open_netcdf(path, "w") as file:
             file.setncatts(
                 {
                     "Conventions": "CF-1.8",
@@ -100,7 +96,7 @@ def _add_grid(file: Any, grid: Grid) -> None:
         variable.setncatts(described.get(name.upper(), plain))
         variable[:] = numbers
     if grid.crs:
-        mapping["spatial_ref"] = grid.crs.to_wkt()
+        mapping["spatial_ref"] = mapping["crs_wkt"]
     file.createVariable("spatial_ref", "i4").setncatts(mapping)
 
 
@@ -147,7 +143,10 @@ def _variable(file: Any, name: str, raster: Any, leading: list[str], title: str)
         chunksizes=chunks,
         fill_value=raster.nodata,
     )
-    variable.setncatts({"long_name": title.replace("_", " "), "grid_mapping": "spatial_ref"})
+    # xarray attaches the grid mapping to a variable only if it is listed among the coordinates.
+    variable.setncatts(
+        {"long_name": title.replace("_", " "), "grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+    )
     # Whole chunks are written at once, so a cache for each variable would only take memory.
     variable.set_var_chunk_cache(size=0)
     return variable

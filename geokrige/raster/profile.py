@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.crs import crs_text
+from geokrige.core.crs import crs_label, crs_text, horizontal
+from geokrige.core.samples import Samples
+from geokrige.notices import notify
+from geokrige.raster.sidecar import needs_sidecar
 from geokrige.targets.grid import Grid
 
 #: The tag that holds the resolved settings, as JSON.
@@ -15,14 +18,43 @@ SETTINGS_TAG = "GEOKRIGE_SETTINGS"
 COG_CODING = {"compress": "deflate", "level": 1, "predictor": "floating_point", "bigtiff": "if_safer"}
 
 
-def geotiff_profile(grid: Grid, bands: int, dtype: str) -> dict[str, Any]:
-    """The keywords for `rasterio.open`, apart from the shape of the blocks."""
+def holds_heights(samples: Samples) -> bool:
+    """Whether the values were read from the z of the points."""
+    return samples.name == "height"
+
+
+def is_in_unit_of_values(layer: str) -> bool:
+    return layer in ("prediction", "realizations") or layer.startswith("quantile")
+
+
+def report_vertical_crs(grid: Grid) -> None:
+    """Give the notice for a raster whose values are not heights."""
+    if grid.crs is not None and (flat := horizontal(grid.crs)) is not grid.crs:
+        notify(
+            "vertical-crs-dropped",
+            f"The raster is in {crs_label(flat)}, without the vertical part of {crs_label(grid.crs)}. "
+            "Otherwise GDAL would take its values as heights, and change them when it reprojects the raster.",
+        )
+
+
+def geotiff_profile(grid: Grid, bands: int, dtype: str, *, are_heights: bool = False) -> dict[str, Any]:
+    """The keywords for `rasterio.open`, apart from the shape of the blocks.
+
+    Only heights keep a vertical CRS, because gdalwarp converts the values of a raster that has one.
+    """
+    crs = crs_text(grid.crs if are_heights or grid.crs is None else horizontal(grid.crs))
+    if needs_sidecar(crs):
+        notify(
+            "crs-in-sidecar",
+            f"A GeoTIFF cannot hold {crs_label(crs)}, so this CRS is written to a file beside each raster. "
+            "Its name ends in .aux.xml. Keep the two files together.",
+        )
     return {
         "driver": "GTiff",
         "width": grid.width,
         "height": grid.height,
         "count": bands,
-        "crs": crs_text(grid.crs),
+        "crs": crs,
         "transform": grid.transform,
         "dtype": dtype,
         "nodata": np.nan,

@@ -11,7 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +23,23 @@ from rasterio.enums import Resampling
 from geokrige import __version__
 from geokrige.core.crs import crs_text
 from geokrige.errors import Cancelled, GeokrigeError, Interrupted, require_path
-from geokrige.io.drift_sources import drift_rasters
+from geokrige.io.drift_sources import drift_rasters, input_files
 from geokrige.io.rasters import CACHE_BYTES
-from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_space, staged
+from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_apart, require_space, staged
 from geokrige.notices import log, notify, option
 from geokrige.raster.band_statistics import Statistics
-from geokrige.raster.class_raster import write_category_names, write_codes
+from geokrige.raster.class_raster import write_codes
 from geokrige.raster.integrity import gdal_failures, require_complete
 from geokrige.raster.journal import Journal, fingerprint
 from geokrige.raster.netcdf import BandAxis, require_north_up, write_netcdf
-from geokrige.raster.profile import COG_CODING, SETTINGS_TAG
+from geokrige.raster.profile import (
+    COG_CODING,
+    SETTINGS_TAG,
+    holds_heights,
+    is_in_unit_of_values,
+    report_vertical_crs,
+)
+from geokrige.raster.sidecar import write_sidecar
 from geokrige.raster.tiff_blocks import BlockFile, block_side
 from geokrige.raster.tiles import PackedTile, TileTask
 from geokrige.running import Progress, no_progress, ordered_map, thread_count, with_progress
@@ -148,6 +155,14 @@ class RasterOutput:
         self.paths, self.axis = layer_paths(path, list(bands)), axis
         self.problems = job.indicators.problems if isinstance(job, ClassJob) else estimator.problems
         how.require_format(self.paths[0], grid)
+        require_apart(
+            self.paths, [*input_files(estimator.settings), *(cells.mask.files if cells.mask else ())]
+        )
+        self._are_heights = holds_heights(self.problems[0].samples) and not (
+            legend or is_netcdf(self.paths[0])
+        )
+        if not self._are_heights:
+            report_vertical_crs(grid)
         self.journal = Journal(self.paths[0])
         self.settings = {
             **estimator.settings,
@@ -171,7 +186,7 @@ class RasterOutput:
             try:
                 # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
                 parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
-                self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
+                files = self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
                 summary = {**self.settings, **self.job.audit.report(self._counts)}
                 if is_netcdf(drafts[0]):
                     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
@@ -188,6 +203,8 @@ class RasterOutput:
                         )
                 else:
                     self._finish(drafts, summary)
+                    for file in files:
+                        write_sidecar(file.path, file.crs, self.legend if file is files[0] else None)
             except (Cancelled, GeokrigeError) as failure:
                 self._is_worth_keeping &= how.resume or isinstance(failure, Interrupted)
                 raise
@@ -226,13 +243,16 @@ class RasterOutput:
         self.journal.start({"digests": digests, "tile_size": size, "overwrite": overwrite})
         return size
 
-    def _write_tiles(self, drafts: Sequence[Path], overwrite: bool) -> None:
+    def _write_tiles(self, drafts: Sequence[Path], overwrite: bool) -> list[BlockFile]:
         grid, size = self.cells.grid, self._begin(overwrite)
+        if is_netcdf(self.paths[0]):
+            grid = replace(grid, crs=None)  # Only the cells of these drafts are used.
         task = TileTask(self.job, self.cells, self.how.dtype, block_side(size))
         with ExitStack() as stack:
             files = []
-            for draft, names in zip(drafts, self.bands.values(), strict=True):
-                files.append(BlockFile(draft, grid, len(names), task.dtype, task.block_side))
+            for draft, (name, titles) in zip(drafts, self.bands.items(), strict=True):
+                are_heights = self._are_heights and is_in_unit_of_values(name)
+                files.append(BlockFile(draft, grid, len(titles), task.dtype, task.block_side, are_heights))
                 stack.enter_context(files[-1].file)
             recovered = done = 0
             for tile in self.journal.recover(files):
@@ -259,6 +279,7 @@ class RasterOutput:
                 self._is_worth_keeping = True
             for file in files:
                 file.finish()
+        return files
 
     def _computed(self, task: TileTask, windows: Iterable[Window]) -> Generator[PackedTile, None, None]:
         if self.how.scheduler is None:
@@ -311,8 +332,6 @@ class RasterOutput:
                 finished.append(path)
         for path, draft in zip(finished, drafts, strict=True):
             os.replace(path, draft)
-        if self.legend:
-            write_category_names(drafts[0], self.legend)
 
     @staticmethod
     def _as_codes(draft: Path, legend: Mapping[int, str]) -> Path:

@@ -63,11 +63,16 @@ def compress_tile(bands: NDArray[Any], side: int) -> list[bytes]:
 class BlockFile:
     """A draft whose blocks are listed with `place`, whether they were appended now or by an earlier run."""
 
-    def __init__(self, path: Path, grid: Grid, bands: int, dtype: str, side: int) -> None:
+    def __init__(
+        self, path: Path, grid: Grid, bands: int, dtype: str, side: int, are_heights: bool = False
+    ) -> None:
         self.path, self.side = path, side
+        profile = geotiff_profile(grid, bands, dtype, are_heights=are_heights)
+        #: The header may be unable to hold it, so the finished file also needs `write_sidecar`.
+        self.crs: str | None = profile["crs"]
         with rasterio.MemoryFile() as memory:
             layout = {"tiled": True, "blockxsize": side, "blockysize": side, "sparse_ok": True}
-            memory.open(**geotiff_profile(grid, bands, dtype), **layout, endianness="little").close()
+            memory.open(**profile, **layout, endianness="little").close()
             self._head = memory.read()
         self.end = len(self._head)
         self._table = np.zeros((2, bands, -(-grid.height // side), -(-grid.width // side)), dtype=np.uint64)

@@ -32,6 +32,8 @@ def means_hull(source: object) -> bool:
 def _is_raster(source: object) -> bool:
     if not isinstance(source, str | os.PathLike) or not names_a_raster(os.fspath(source)):
         return False
+    if not os.path.exists(source):  # It names a raster inside a file.
+        return True
     import pyogrio
 
     # A GeoPackage can hold both kinds of layer, in which case its polygons are used.
@@ -67,6 +69,7 @@ class _Both(Mask):
     def __init__(self, first: Mask, second: Mask) -> None:
         self._first, self._second = first, second
         self.bounds, self.area = first.bounds, min(first.area, second.area)
+        self.files = first.files + second.files
 
     def digest(self) -> bytes:
         return self._first.digest() + self._second.digest()

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
 from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, parse_crs, plural_unit, reproject
+from geokrige.core.crs import crs_label, horizontal, parse_crs, plural_unit, reproject
 from geokrige.core.longitudes import in_one_piece, is_in_degrees, near_longitude
 from geokrige.core.misfit import complete
 from geokrige.core.samples import Samples, require_samples
@@ -158,7 +158,7 @@ class Grid:
             The `Grid`.
         """
         with open_raster(raster_as_path(raster)) as dataset:
-            return cls(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
+            return grid_of(dataset)
 
     @classmethod
     def around(
@@ -240,12 +240,26 @@ class Grid:
         return a * columns + b * rows + c, d * columns + e * rows + f
 
 
+def grid_of(dataset: Any) -> Grid:
+    """The grid of an open raster."""
+    if dataset.width * dataset.height > MAX_CELLS:
+        raise GeokrigeError(
+            f"{dataset.name} has {dataset.width:,} × {dataset.height:,} cells, and the limit is "
+            f"{MAX_CELLS:,}. Cut it into smaller rasters, with gdal_translate or with Clip Raster in QGIS."
+        )
+    return Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
+
+
 def cf_attributes(grid: Grid) -> tuple[dict[str, Any], dict[str, dict[str, str]]]:
-    """The CF attributes of the grid mapping, and of the axes "X" and "Y" if the grid has a CRS."""
+    """The CF attributes of the grid mapping, and of the axes "X" and "Y" if the grid has a CRS.
+
+    A vertical CRS is left out, because it would declare the values of every layer to be heights.
+    """
     mapping = {"GeoTransform": " ".join(map(repr, grid.transform.to_gdal()))}
     if grid.crs is None:
         return mapping, {}
-    return mapping | grid.crs.to_cf(), {entry.get("axis", ""): entry for entry in grid.crs.cs_to_cf()}
+    crs = horizontal(grid.crs)
+    return mapping | crs.to_cf(), {entry.get("axis", ""): entry for entry in crs.cs_to_cf()}
 
 
 def net_over(grid: Grid, window: Window, side: int) -> Floats:

@@ -28,6 +28,8 @@ class Mask(ABC):
     bounds: Bounds | None = None
     #: At most this area is kept.
     area: float = math.inf
+    #: The rasters that it was read from.
+    files: tuple[str, ...] = ()
 
     @abstractmethod
     def touches(self, x: Floats, y: Floats) -> bool:

@@ -14,10 +14,10 @@ from geokrige.core.samples import Samples, origin_of
 from geokrige.errors import GeokrigeError
 from geokrige.io.assumed_crs import check_crs_of_mask
 from geokrige.io.raster_band import RasterBand
-from geokrige.io.rasters import open_raster, raster_crs, report_first_band
+from geokrige.io.rasters import open_raster, report_first_band, source_files
 from geokrige.notices import notify
 from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap
-from geokrige.targets.grid import Grid, Window, extent_of, net_over
+from geokrige.targets.grid import Window, extent_of, grid_of, net_over
 from geokrige.targets.mask import Mask
 
 
@@ -28,8 +28,9 @@ class RasterMask(Mask):
     """
 
     def __init__(self, path: str | os.PathLike[str], crs: CRS | None, samples: Samples) -> None:
+        self.files = tuple(source_files(os.fspath(path)))
         with open_raster(path) as dataset:
-            self._grid = Grid(dataset.transform, dataset.width, dataset.height, raster_crs(dataset))
+            self._grid = grid_of(dataset)
             report_first_band(dataset)
             band = RasterBand(dataset, 1, None if origin_of(samples).nodata.guesses else "none")
             valued, ones, levels = Bitmap(), Bitmap(), set[float]()

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from shapely import Geometry
 
 from geokrige import __version__
 from geokrige.advice.on_results import Audit
+from geokrige.core.classes import AS_NUMBERS, declared_classes
 from geokrige.core.crs import crs_text
 from geokrige.core.samples import Samples
 from geokrige.errors import require_path
@@ -28,16 +31,17 @@ from geokrige.filling.wanted_gaps import wanted_gaps
 from geokrige.io.model_file import ModelLike, as_model, model_to_dict
 from geokrige.io.raster_band import RasterBand
 from geokrige.io.raster_objects import raster_as_path
-from geokrige.io.rasters import CACHE_BYTES, open_raster
+from geokrige.io.rasters import CACHE_BYTES, open_raster, source_files
 from geokrige.io.staging import require_apart, require_space, require_writable, staged
 from geokrige.model.limits import Limits, LimitsLike
-from geokrige.notices import collect_notices, log, notice_keys, notify, option
+from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.phrases import counted
 from geokrige.raster.streaming import describe_grid, layer_paths
 from geokrige.running import Progress, no_progress, using_threads
 from geokrige.solving.preparation import prepare_estimator
 from geokrige.targets.bitmap import Bitmap
 from geokrige.targets.clipping import means_hull, read_mask
+from geokrige.targets.grid import grid_of
 from geokrige.targets.hull import hull_mask
 from geokrige.targets.reach import checked_distance
 from geokrige.workflow.settings import FilePath, Filling, Fitting, GivenModel, Limiting, Running, Settings
@@ -72,7 +76,8 @@ def fill(
     Use it for the voids of an elevation model or the clouds of an image. The other cells keep their values.
 
     Args:
-        source: A raster file.
+        source: A raster file. Add `|classes` or `|numbers` to its name to say what its cells are. Otherwise
+            its colour table and its class names decide. A gap among classes gets the most likely class.
         output: The .tif file to write, on the same grid. The variance goes to a second file, whose name ends
             in `_variance`.
         progress: A function that is called with the name of the stage, the work done and the total work. It
@@ -90,11 +95,12 @@ def fill(
     settings = Settings("fill", locals())
     given, running, report = settings[Filling], settings[Running], progress or no_progress
     require_path("The raster to fill", source)
+    source, are_classes = declared_classes(os.fspath(source))
     paths, checked_limits = (
         layer_paths(output, _LAYERS, takes_netcdf=False),
         Limits.parse(settings[Limiting].limits),
     )
-    require_apart(paths, [source, mask, model])
+    require_apart(paths, [*source_files(source), mask, model])
     require_writable(paths, overwrite=running.overwrite)
     if max_distance is not None:
         max_distance = checked_distance(max_distance)
@@ -108,23 +114,29 @@ def fill(
         staged(paths, overwrite=running.overwrite) as drafts,
         tempfile.TemporaryFile(dir=drafts[0].parent) as scratch,
     ):
-        survey, spool = (
-            Survey(RasterBand(dataset, given.band, given.nodata), checked_limits, report),
-            Spool(scratch),
-        )
+        grid = grid_of(dataset)
+        cells = RasterBand(dataset, given.band, given.nodata, are_classes)
+        if cells.legend:
+            settings[Limiting].refuse(
+                f"the raster holds classes. If it holds measurements, end its name with {AS_NUMBERS}"
+            )
+        survey, spool = Survey(cells, checked_limits, report), Spool(scratch)
         summary = {
             "geokrige": __version__,
             "value": survey.band.name,
             "band": survey.band.index,
+            "holds_classes": cells.legend is not None,
             "cells_known": survey.known.count,
             "crs": None,
             "model": None,
             "limits": checked_limits.describe(),
             "max_distance": max_distance,
             "support": "point",
-            "grid": describe_grid(survey.grid),
+            "grid": describe_grid(grid),
         }
-        audit = Audit(survey.lowest, survey.highest, "", checked_limits)
+        # Class codes have no range to check.
+        ends = (-np.inf, np.inf) if cells.legend else (survey.lowest, survey.highest)
+        audit = Audit(*ends, "", checked_limits)
         if survey.gaps.count:
             found, audit = _krige_gaps(survey, settings, audit, paths, spool, report)
             summary |= found
@@ -152,20 +164,22 @@ def _krige_gaps(
     # Compression roughly halves the size of a raster, and the variance is zero outside the gaps.
     size = np.dtype(output_type(survey.band)).itemsize
     require_space({paths[0]: survey.known.count * size / 2 + wanted.count * (2 * size + RECORD_BYTES)})
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = {"crs": crs_text(space.crs), "on_sphere": space.is_sphere}
+    if model is None and survey.lowest == survey.highest:
+        notify("values-constant", f"Every known cell holds {survey.lowest:.7g}, so the gaps get that value.")
+        spool.add_constant(survey.lowest, wanted, survey.whole)
+        return found, audit
+    is_fitted = model is None
     if model is None:
         fit = fit_cells(problem, settings[Fitting].given, progress)
         model, found["fit"] = fit.model, fit.describe()
         log.info("Fitted %s.", model)
-    # This also refuses a model that does not suit the raster.
-    regularisation = prepare_estimator(problem, model, None).audit.regularisation
+    # This also refuses a model that does not suit the raster. Its notices are for a model from elsewhere. One
+    # that was fitted to the cells around the gaps need not describe the whole raster.
+    with silenced() if is_fitted else nullcontext():
+        regularisation = prepare_estimator(problem, model, None).audit.regularisation
     GapKriging(survey, division, wanted, model, problem.mean, audit.limits, space).run(spool, progress)
-    return {
-        **found,
-        "crs": crs_text(space.crs),
-        "on_sphere": space.is_sphere,
-        "model": model_to_dict(model),
-    }, replace(audit, regularisation=regularisation)
+    return found | {"model": model_to_dict(model)}, replace(audit, regularisation=regularisation)
 
 
 def _wanted(survey: Survey, given: Filling, samples: Samples) -> Bitmap:

@@ -61,7 +61,7 @@ def test_each_input_on_another_datum_is_reported(role, tmp_path):
         samples = gk.Samples(PLACES, values, OLD, to_crs=NEW if role == "to_crs" else None)
         if role == "secondary":
             other = gk.Samples(PLACES[::2] + 50, values[::2], NEW, name="other")
-            gk.fit_model(samples, secondary=other, kind="exponential", method="wls")
+            gk.fit_model(samples, secondary=other, kind="exponential")
         kriging = gk.Kriging(samples, MODEL, drift=raster if role == "drift" else ())
         if role == "targets":
             kriging.predict(PLACES, crs=NEW)

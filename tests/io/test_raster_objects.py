@@ -3,6 +3,7 @@ import pytest
 import rasterio
 import rasterio.vrt
 import rioxarray
+from affine import Affine
 
 import geokrige as gk
 
@@ -69,3 +70,12 @@ def test_arrays_serve_as_a_template_and_are_filled(path, sample_rasters, tmp_pat
     ):
         with pytest.raises(gk.GeokrigeError, match=words):
             gk.Grid.like(wrong)
+
+
+def test_a_slice_of_a_rotated_array_lies_where_its_cells_are(zinc):
+    place = Affine.translation(179_000, 333_000) * Affine.rotation(25) * Affine.scale(200, -200)
+    array = gk.Kriging(zinc, MODEL).predict(gk.Grid(place, 12, 10, zinc.crs)).to_xarray().prediction
+    grid = gk.Grid.like(array[3:, 4::2].transpose())
+    expected = place * Affine.translation(3.5, 3) * Affine.scale(2, 1)
+    assert (grid.shape, grid.crs) == ((7, 4), zinc.crs)
+    np.testing.assert_allclose(grid.transform, expected, atol=1e-6)

@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from functools import partial
 
 import geopandas
 import numpy as np
@@ -175,3 +176,17 @@ def test_layers_left_by_an_earlier_run_are_named(tmp_path):
     assert gk.krige(CORNER_SAMPLES, **job, quantiles=0.9)["notices"] == []
     with notice("stale-layers"):
         gk.krige(CORNER_SAMPLES, **job)
+
+
+@pytest.mark.parametrize("role", ["drift", "mean", "mask", "source of a virtual drift", "export"])
+def test_no_writer_replaces_a_raster_that_it_reads(role, tmp_path):
+    cells = np.add.outer(np.arange(5.0), np.arange(5.0) ** 2)
+    path = write_raster(tmp_path / "in.tif", cells, Affine(4, 0, -5, 0, -4, 15))
+    rasterio.shutil.copy(path, virtual := tmp_path / "in.vrt", driver="VRT")
+    mean = {"mean": {"mean": path}, "mask": {}, "source of a virtual drift": {"drift": virtual}}
+    kriging = gk.Kriging(CORNER_SAMPLES, CORNER_MODEL, **mean.get(role, {"drift": path}))
+    grid, mask = gk.Grid.like(path), path if role == "mask" else None
+    write = partial(gk.write_geotiff, kriging, grid, mask=mask, max_distance=50)
+    with pytest.raises(gk.GeokrigeError, match="is an input"):
+        (kriging.predict(grid).to_geotiff if role == "export" else write)(path, overwrite=True)
+    np.testing.assert_array_equal(band(path), cells)

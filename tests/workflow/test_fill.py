@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import geokrige as gk
+from geokrige.filling import pieces
 from tests.support import band, codes_of, refusal_of, summary_of, write_raster
 
 PLACE = Affine(10, 0, 500_000, 0, -10, 5_000_000)
@@ -36,9 +37,9 @@ def filled(source, name="out", **given):
     return *map(band, summary["outputs"].values()), summary
 
 
-def from_all_cells(points):
+def from_all_cells(points, cells=GROUND):
     """Ordinary kriging of the gaps with MODEL, written out."""
-    known, values = points[~GAPS], GROUND[~GAPS]
+    known, values = points[~GAPS], cells[~GAPS]
     system = np.pad(400 * np.exp(-cdist(known, known) / 100), (0, 1), constant_values=1)
     system[-1, -1] = 0
     right = np.vstack([400 * np.exp(-cdist(known, points[GAPS]) / 100), np.ones(GAPS.sum())])
@@ -181,3 +182,100 @@ def test_refusals_name_their_cause(holed, tmp_path):
     ]:
         assert cause in refusal_of("fill", *words)
     assert not out.exists()
+
+
+@pytest.mark.parametrize("distance", [None, 600_000])
+def test_a_world_raster_is_filled_alike_wherever_its_seam_is(distance, tmp_path):
+    lat, lon = np.radians(np.mgrid[87.5:-90:-5, -177.5:180:5])
+    cells = 10 * np.cos(lat) * np.sin(2 * lon + 1) + 5 * np.sin(3 * lat)
+    cells[12:18, -7:] = cells[22:28, -3:] = cells[22:28, :9] = np.nan
+    found = []
+    for west, turn in ((-180, 0), (0, 36)):
+        place = Affine(5, 0, west, 0, -5, 90)
+        source = write_raster(tmp_path / f"{turn}.tif", np.roll(cells, turn, axis=1), place, 4326)
+        layers = filled(source, f"out{turn}", model=gk.Exponential(60, 2e7), max_distance=distance)[:2]
+        found.append(np.roll(layers, -turn, axis=2))
+    np.testing.assert_allclose(*found, atol=0.03)
+
+
+def soil_map(path, gaps, nodata=0):
+    """Codes whose means are codes too, so that no rounded average would pass."""
+    cells = np.where(COLUMNS + ROWS / 4 < 20, 1, np.where(ROWS < 40, 9, 5)).astype("uint8")
+    with rasterio.open(
+        write_raster(path, np.where(gaps, np.uint8(0), cells), PLACE, 32632, nodata), "r+"
+    ) as raster:
+        raster.write_colormap(1, {1: (200, 0, 0, 255), 5: (0, 200, 0, 255), 9: (0, 0, 200, 255)})
+    return path, cells
+
+
+def test_a_gap_among_classes_gets_the_class_with_the_highest_indicator(tmp_path):
+    source, truth = soil_map(tmp_path / "soil.tif", GAPS)
+    found, doubt, summary = filled(source)
+    chances = np.maximum([from_all_cells(centres(), truth == code)[0] for code in (1, 5, 9)], 0)
+    chances /= chances.sum(axis=0)
+    is_clear = chances.max(axis=0) > 0.55
+    np.testing.assert_array_equal(
+        found[GAPS][is_clear], np.array([1, 5, 9])[chances.argmax(axis=0)][is_clear]
+    )
+    # In the open corner the mean matters, and `fill` takes it from nearby cells, not from all.
+    is_enclosed = ROWS[GAPS] < 30
+    np.testing.assert_allclose(doubt[GAPS][is_enclosed], 1 - chances.max(axis=0)[is_enclosed], atol=0.01)
+    np.testing.assert_array_equal(found[~GAPS], truth[~GAPS])
+    with rasterio.open(summary["outputs"]["prediction"]) as raster:
+        assert (raster.dtypes[0], raster.colormap(1)[5]) == ("uint8", (0, 200, 0, 255))
+    assert "raster-classes" in codes_of(summary)
+
+
+def test_classes_are_not_blended_between_pieces_and_unfilled_cells_stay_nodata(tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces, "MOST_RIM_SQUARES", 16)
+    source, truth = soil_map(tmp_path / "soil.tif", (ROWS > 10) & (ROWS < 20), nodata=None)
+    found, *_ = filled(source, nodata=0, max_distance=30)
+    np.testing.assert_array_equal(found == 255, np.abs(ROWS - 15) < 2)
+    assert set(np.unique(found)) == {1, 5, 9, 255}
+    assert (found == truth)[found != 255].mean() > 0.99
+
+
+def test_the_user_says_whether_the_cells_are_classes(tmp_path):
+    source, truth = soil_map(tmp_path / "soil.tif", GAPS)
+    plain = write_raster(tmp_path / "plain.tif", np.where(GAPS, np.nan, truth), PLACE, 32632)
+    summary_of("fill", f"{plain}|classes", "-o", tmp_path / "a.tif", "--kind", "exponential")
+    assert set(np.unique(band(tmp_path / "a.tif"))) == {1, 5, 9}
+    assert (band(tmp_path / "a.tif") == truth)[GAPS].mean() > 0.8
+    gk.fill(f"{source}|numbers", tmp_path / "b.tif", model=MODEL)
+    np.testing.assert_allclose(band(tmp_path / "b.tif"), filled(plain)[0], rtol=1e-6)
+    assert "--limits" in refusal_of("fill", source, "-o", tmp_path / "c.tif", "--limits", "0,")
+
+
+def test_a_constant_raster_is_filled_with_its_value(tmp_path):
+    source = write_raster(tmp_path / "in.tif", np.where(GAPS, np.nan, 7.5), PLACE, 32632)
+    found, variance, summary = filled(source, model=None)
+    assert (found == 7.5).all()
+    assert not variance.any()
+    assert (codes_of(summary), summary["statuses"]) == (["values-constant"], {"ok": GAPS.sum()})
+
+
+@pytest.mark.slow
+def test_one_odd_cell_in_a_flat_raster_is_enough_for_a_fit(tmp_path):
+    cells = np.full((400, 400), 2.0)
+    cells[5:8, 5:8], cells[333, 333] = np.nan, 3
+    source = write_raster(tmp_path / "in.tif", cells, PLACE, 32632)
+    np.testing.assert_allclose(filled(source, model=None, kind="exponential")[0][5:8, 5:8], 2)
+
+
+@pytest.mark.slow
+def test_the_fitted_model_of_a_plane_is_not_called_wrong(tmp_path):
+    plane = 3.0 * ROWS - 2.0 * COLUMNS
+    source = write_raster(tmp_path / "in.tif", np.where(GAPS, np.nan, plane), PLACE, 32632)
+    found, variance, summary = filled(source, model=None)
+    assert (np.abs(found - plane) <= 3 * np.sqrt(variance)).all()
+    assert codes_of(summary) == []
+
+
+def test_a_huge_raster_gets_no_advice_about_options_that_fill_lacks(tmp_path):
+    (source := tmp_path / "huge.vrt").write_text(
+        '<VRTDataset rasterXSize="70000" rasterYSize="70000"><GeoTransform>0,1,0,0,0,-1</GeoTransform>'
+        '<VRTRasterBand dataType="Float32" band="1"/></VRTDataset>'
+    )
+    refusal = refusal_of("fill", source, "-o", tmp_path / "a.tif")
+    assert "limit" in refusal
+    assert "--" not in refusal
