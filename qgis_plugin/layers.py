@@ -149,7 +149,9 @@ def drift_file(layer: Any, band: int = 1) -> str:
             f"{layer.name()} has a no-data value that was set in QGIS, but not in its file. The engine "
             "reads only the file. Use Export ▸ Save As to save a copy with that no-data value."
         )
-    return raster_file(layer)
+    # The end of the layer's name can say what its cells hold.
+    suffix = re.search(r"\|(classes|numbers)$", layer.name())
+    return raster_file(layer) + (suffix[0] if suffix else "")
 
 
 def raster_file(layer: Any) -> str:

@@ -88,7 +88,7 @@ def code_of(label: str) -> float:
 def report_alike(labels: Sequence[str], name: str) -> None:
     spellings: dict[str, list[str]] = {}
     for label in labels:
-        bare = re.sub(r"[\s_\u0300-\u036f]+|[.,;]$", "", unicodedata.normalize("NFD", label.casefold()))
+        bare = re.sub(r"[\s_\u0300-\u036f]+|[.,;]$", "", unicodedata.normalize("NFKD", label.casefold()))
         spellings.setdefault(bare, []).append(label)
     if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
         notify(

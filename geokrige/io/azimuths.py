@@ -7,6 +7,7 @@ import os
 import numpy as np
 
 from geokrige.arrays import Floats
+from geokrige.core.classes import declared_classes
 from geokrige.core.samples import Samples
 from geokrige.errors import GeokrigeError, require_path
 from geokrige.io.raster_objects import raster_as_path
@@ -35,7 +36,8 @@ class Azimuths:
             found = self.function.at(samples.coords)
         else:
             require_path(option("azimuths"), source := raster_as_path(source))
-            self.name, surface = os.fspath(source), Surface(source, samples)
+            self.name = declared_classes(os.fspath(source))[0]
+            surface = Surface(self.name, samples)
             # The angle halfway between 179° and 1° is 0°, so interpolate the doubled angle as a vector.
             self.parts, found = (
                 [surface.mapped(part) for part in (_doubled_cosine, _doubled_sine)],

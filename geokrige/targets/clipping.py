@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import shapely
 from pyproj import CRS
 
 from geokrige.arrays import Flags, Floats
+from geokrige.core.classes import declared_classes
 from geokrige.core.longitudes import is_in_degrees
 from geokrige.core.misfit import mostly_degrees
 from geokrige.core.samples import Samples
@@ -34,12 +34,10 @@ def _is_raster(source: object) -> bool:
         return False
     if not os.path.exists(source):  # It names a raster inside a file.
         return True
-    import pyogrio
+    from geokrige.io.tables.layer_files import layer_names
 
     # A GeoPackage can hold both kinds of layer, in which case its polygons are used.
-    with suppress(pyogrio.errors.DataSourceError):
-        return not len(pyogrio.list_layers(source))
-    return True
+    return not layer_names(source)
 
 
 def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
@@ -48,6 +46,7 @@ def read_mask(source: Any, samples: Samples, crs: CRS | None) -> Mask | None:
         return source
     if means_hull(source):
         return hull_mask(samples.cartesian, samples.space, crs)
+    source = declared_classes(source)[0] if isinstance(source, str) else source
     if _is_raster(path := raster_as_path(source)):
         return RasterMask(path, crs, samples)
     is_bare = isinstance(source, shapely.Geometry)

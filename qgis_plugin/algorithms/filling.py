@@ -16,10 +16,7 @@ from ..layers import drift_file
 from ..processes import Problem
 from ..styling import DOUBT, VALUES
 from .base import Algorithm, Call
-from .parameters import FIT, LIMITS, MASKS, MODEL, NODATA, TO_CRS, choice, number, setting
-
-# The engine reads these from the end of the raster's name.
-_CONTENTS = ("What the file says", None), ("Numbers", "|numbers"), ("Classes", "|classes")
+from .parameters import FIT, LIMITS, MASKS, MODEL, NODATA, TO_CRS, number, setting
 
 
 class Fill(Algorithm):
@@ -29,7 +26,8 @@ class Fill(Algorithm):
     cells around it. The variance shows how uncertain each filled cell is. It is 0 in the other cells.
 
     In a raster of classes, such as land cover, each gap cell gets the most likely class. The second output
-    then holds the chance that this class is wrong.
+    then holds the chance that this class is wrong. To say what the cells hold, end the name of the layer with
+    |classes or |numbers.
 
     To leave some cells empty, such as the sea, give a mask or a maximum distance.
     """
@@ -43,7 +41,6 @@ class Fill(Algorithm):
         NODATA,
         TO_CRS,
         *FIT,
-        setting("CONTENT", choice(_CONTENTS), "The cells hold"),
     )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -61,8 +58,7 @@ class Fill(Algorithm):
         if layer is None:
             raise Problem(self.invalidRasterError(call.parameters, "INPUT"))
         outputs = call.rasters(OUTPUT="prediction", VARIANCE="variance")
-        source = drift_file(layer, band or 1) + (call.options.pop("content", None) or "")
-        summary = call.run("fill", outputs, source=source, band=band, **call.mask())
+        summary = call.run("fill", outputs, source=drift_file(layer, band or 1), band=band, **call.mask())
         if not summary["holds_classes"]:
             call.style_on_loading(outputs["prediction"], VALUES)
         call.style_on_loading(outputs.get("variance", ""), DOUBT)

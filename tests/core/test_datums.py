@@ -51,7 +51,18 @@ def test_the_warning_gives_the_size_and_its_remedy_applies_the_shift(tmp_path):
     assert band(tmp_path / "b.tif").item() == pytest.approx(1000 - SHIFT[1], abs=6)
 
 
-@pytest.mark.parametrize("role", ["to_crs", "like", "drift", "mask", "raster mask", "targets", "secondary"])
+@pytest.mark.parametrize(
+    "role",
+    [
+        "to_crs",
+        "like",
+        "drift",
+        "mask",
+        "raster mask",
+        "targets",
+        pytest.param("secondary", marks=pytest.mark.slow),
+    ],
+)
 def test_each_input_on_another_datum_is_reported(role, tmp_path):
     place = Affine(500, 0, CORNER[0] - 500, 0, -500, CORNER[1] + 2500)
     raster = write_raster(tmp_path / "r.tif", np.arange(36.0).reshape(6, 6), place, NEW)

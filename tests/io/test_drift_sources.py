@@ -34,12 +34,12 @@ def test_a_table_of_a_geopackage_serves_as_drift_and_mask(tmp_path):
     places = np.random.default_rng(0).uniform(0, 100, (20, 2))
     frame = geopandas.GeoDataFrame({"v": places[:, 0]}, geometry=shapely.points(places), crs=32631)
     frame.to_file(file, layer="samples")
-    for table, values in {"height": cells, "area": (cells < 30).astype("float32")}.items():
+    for table, values in {"HEIGHT": cells, "AREA": (cells < 30).astype("float32")}.items():
         plain = write_raster(tmp_path / f"{table}.tif", values, place, 32631)
         rasterio.shutil.copy(plain, file, driver="GPKG", raster_table=table, append_subdataset="YES")
 
     def mapped(name):
-        rasters = {"drift": name("height"), "mask": name("area"), "like": name("height")}
+        rasters = {"drift": name("HEIGHT"), "mask": name("AREA"), "like": name("HEIGHT")}
         return gk.interpolate(frame, "v", model=gk.Exponential(900, 50), **rasters).prediction
 
     found = mapped(lambda table: f"GPKG:{file}:{table}")
