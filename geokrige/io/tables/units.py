@@ -130,7 +130,7 @@ def conversion_factors(
         start = f"The column {column!r} gives {name!r} different units: {shown}."
         if None in in_unit or any(units[text].kind != common.kind for text in stated):
             raise GeokrigeError(
-                f"{start} They cannot be converted. Give all rows one unit, or use only some rows, as with "
+                f"{start} They cannot be converted. Give all rows one unit. To use only some rows, give "
                 f"{option('where', f'{column}={stated[0]}')}."
             )
         scales = {text: _rounded(units[text].size / common.size) for text in stated}
