@@ -159,7 +159,7 @@ def test_a_version_1_model_opens_whole():
     )
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_plan_gives_the_same_blocks(tmp_path, version):
     for path in STORED.glob(f"*-{version}.*"):
         (tmp_path / path.name).write_bytes(path.read_bytes())

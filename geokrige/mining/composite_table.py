@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,13 @@ from geokrige.errors import GeokrigeError
 from geokrige.io.tables.gslib import is_gslib
 from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.value_columns import numeric_column
+from geokrige.mining.collar_ground import CollarGround
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.compositing import OUTSIDE
+from geokrige.mining.hole_traces import read_traces
 from geokrige.mining.plans.plan import ALL, HEAVIEST, LIGHTEST, Domain, Plan, Quantity
 from geokrige.mining.solids.solid import Solid
+from geokrige.mining.unassayed_core import unassayed_shares, warn_of_unassayed
 from geokrige.notices import about, notify, option, silenced
 from geokrige.phrases import counted, quoted
 
@@ -31,6 +35,7 @@ class Composites:
         places: For each row, the index of its domain in the plan, or −1.
         labels: For each row, the name of that domain, or else the row's own label.
         values: The values of each quantity, by its name. Missing values are NaN.
+        unassayed: The unassayed shares of the core, by grade and domain. Empty if the table has no depths.
     """
 
     def __init__(self, plan: Plan, solids: Mapping[str, Solid]) -> None:
@@ -70,6 +75,23 @@ class Composites:
         #: out.
         self.by_domain = [self._own(place, domain) for place, domain in enumerate(plan.domains)]
         self._check_values()
+        self._traces, self.unassayed = read_traces(table, self.holes, self.coords), {}
+        if self._traces:
+            self.unassayed = unassayed_shares(
+                table,
+                self._traces,
+                {grade.name: self.grades(grade.name) for grade in plan.grades},
+                self.places,
+                {domain.name: solids.get(domain.name) for domain in plan.domains},
+                # A table or polygons may well put the gaps outside every domain.
+                counts_gaps=plan.domain_table is None and plan.domain_polygons is None,
+            )
+        warn_of_unassayed(self.unassayed)
+
+    @cached_property
+    def ground(self) -> CollarGround | None:
+        """The surface through the collars, or None if the table does not show where they are."""
+        return self._traces and CollarGround(self._traces, self.coords)
 
     def samples(self, name: str, chosen: Flags) -> Samples:
         rows = np.flatnonzero(chosen)

@@ -92,7 +92,7 @@ def estimate(
                     write(slab)
         summary = estimation.finish()
         if "resource" in drafts:
-            write_resource(given, summary["resource"], drafts["resource"])
+            write_resource(given, summary["resource"], notices, drafts["resource"])
         if "report" in drafts:
             command = shell_line(
                 ["geokrige", "estimate", "PLAN" if isinstance(plan, Mapping) else os.fspath(plan)]

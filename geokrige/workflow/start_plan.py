@@ -13,6 +13,7 @@ from geokrige.io.staging import staged
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.mining.drillholes.database import named_files
 from geokrige.mining.plans.starter import StarterPlan
+from geokrige.mining.unassayed_core import warn_of_unassayed
 from geokrige.notices import collect_notices, notice_keys, notify
 from geokrige.phrases import quoted
 from geokrige.running import Progress
@@ -65,6 +66,7 @@ def plan(
                 "plan-guessed",
                 f"The plan guesses {' and '.join(starter.guesses)}. Check the lines that say CHECK.",
             )
+        warn_of_unassayed(starter.unassayed)
         if starter.left_out:
             notify("domains-unplanned", f"The plan does not estimate {quoted(starter.left_out, 10)}.")
     return {

@@ -17,6 +17,8 @@ from geokrige.mining.blocks.block_kriging import BlockKriging, Columns, blank_fi
 from geokrige.mining.blocks.block_model import block_edges
 from geokrige.mining.blocks.classification import HoleSpacing, classify, uses_hole_spacing
 from geokrige.mining.blocks.domain_checks import doubts_from, neighbourhood_analysis, validate_by_hole
+from geokrige.mining.blocks.resource import metal_in, metal_in_words
+from geokrige.mining.blocks.search_shape import limited_searches
 from geokrige.mining.blocks.tallies import Tally
 from geokrige.mining.change_of_support import BlockGrades
 from geokrige.mining.composite_table import Composites, title_of
@@ -26,7 +28,8 @@ from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.solids.surfaces import MeshNormals
 from geokrige.model.turning import Turning
-from geokrige.notices import about, notify
+from geokrige.notices import about, notify, option
+from geokrige.phrases import counted
 from geokrige.running import Progress
 from geokrige.solving.estimator import Estimator
 from geokrige.solving.preparation import prepare_estimator
@@ -40,6 +43,8 @@ _DENSEST_ORE = 7.6
 # A domain with fewer density samples uses the density in the plan, unless the plan gives a model for them.
 _FEWEST_DENSITIES = 10
 _CURVE_POINTS = 41
+# A warning is given if the passes miss more than this share of the drilled blocks, or of an outlined domain.
+_MUCH_UNREACHED = 0.05
 
 
 class GradeRun:
@@ -57,6 +62,12 @@ class GradeRun:
         self.validation: Validation | None = None
         self.doubts: list[str] = []
         self.neighbourhoods: list[dict[str, Any]] = []
+        self.floor = plan.grade_floors.get(data.quantity.name, -math.inf)
+
+    def estimate(self, centres: Floats) -> Columns:
+        found = self.kriging.estimate(centres)
+        grades = np.maximum(found["grade"], self.floor)
+        return found | {"grade": grades, "raised_by": grades - found["grade"]}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -73,18 +84,7 @@ class GradeRun:
         statuses = {name: count for name, count in tally.counts.items() if count and name not in DOUBTS}
         if is_first and not statuses:
             notify("domain-empty", "No block lies in this domain.")
-        if is_first and (count := tally.counts["too_few_samples"]):
-            notify(
-                "blocks-unreached",
-                f"{count:,} of {sum(statuses.values()):,} blocks are out of reach of every pass. They are "
-                "not included in any tonnage.",
-            )
-        if count := tally.counts["negative"]:
-            notify(
-                "blocks-negative",
-                f"{count:,} blocks have a negative grade, because some kriging weights are negative. These "
-                "grades were not changed. Cap the high grades, or use fewer samples.",
-            )
+        self._report_low_grades()
         # The other statuses get the same notices as in any other kriging.
         tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0}))
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
@@ -115,7 +115,34 @@ class GradeRun:
             and {**self.validation.scores, "baselines": self.validation.baselines},
             "neighbourhoods": self.neighbourhoods,
             "change_of_support": self._change_of_support() if means["blocks"] else None,
+            "floored": {
+                "blocks": int(tally.floored[0]),
+                "tonnes": float(tally.floored[1]),
+                **metal_in(data.quantity.unit, float(tally.floored[2])),
+            },
         }
+
+    def _report_low_grades(self) -> None:
+        quantity, means = self.data.quantity, self.tally.means()
+        count, tonnes, product = self.tally.negative.tolist()
+        if count and quantity != self.plan.density:
+            notify(
+                "blocks-negative",
+                f"The grade is negative in {counted(int(count), 'block')}, with {tonnes:,.0f} t of rock and "
+                f"{metal_in_words(quantity.unit, -product)} of metal. A cutoff of 0 on this grade leaves "
+                "them out of the resource table, but they are in the block model. The usual cause is "
+                "negative kriging weights, so cap the high grades or use fewer samples. To raise these "
+                f"blocks to zero, give {option('grade_floor', 0)}.",
+            )
+        count, tonnes, product = self.tally.floored.tolist()
+        if count:
+            before = means["tonnes"] * means["grade"] - product
+            notify(
+                "grades-floored",
+                f"The grade of {counted(int(count), 'block')}, with {tonnes:,.0f} t of rock, is raised to "
+                f"{self.floor:g}. This adds {metal_in_words(quantity.unit, product)} of metal"
+                + (f", or {product / before:.2%}." if before > 0 else "."),
+            )
 
     def _change_of_support(self) -> dict[str, Any]:
         data, cutoffs, (tonnes, metal) = self.data, self.tally.cutoffs, self.tally.above
@@ -167,26 +194,39 @@ class DomainRun:
             if count >= (_FEWEST_DENSITIES if quantity == plan.density and is_fitted else 1):
                 with about(title_of(plan, domain, quantity)):
                     data = prepare_domain(composites, place, quantity, turning, progress)
-                    # The other quantities use the search ellipsoids of the first grade, so that they reach
-                    # the same blocks.
-                    searches = (
-                        [one.search for one in self.runs[0].kriging.passes] if self.runs else domain.passes
-                    )
-                    self.runs.append(GradeRun(plan, data, searches))
+                    self.runs.append(GradeRun(plan, data, self._searches(data)))
+        places = plan.blocks.locate(self.runs[0].data.samples.coords)
+        cells = places[((places >= 0) & (places < plan.blocks.count)).all(axis=1)].astype(np.int64)
+        self._drilled = np.unique(np.ravel_multi_index(tuple(cells.T), plan.blocks.count, order="F"))
+        #: The number of the domain's blocks that hold one of its composites, and of those that are estimated.
+        self.drilled = self.drilled_estimated = 0
         self._spacing = HoleSpacing(self.runs[0].data.samples) if uses_hole_spacing(plan) else None
         #: Volumes, counted in blocks: the whole domain, its estimated part, and how much of that part lacks
         #: each quantity.
         self.volume, self.estimated, self.lacking = 0.0, 0.0, dict.fromkeys(plan.kriged, 0.0)
 
+    def _searches(self, data: DomainData) -> Sequence[Search]:
+        # The other quantities use the search ellipsoids of the first grade, so that they reach the same
+        # blocks.
+        if self.runs:
+            return [one.search for one in self.runs[0].kriging.passes]
+        if data.fit and self.plan.version >= 3:
+            return limited_searches(self.domain.passes, data.model, self.plan.blocks.size)
+        return self.domain.passes
+
     def estimate(self, centres: Floats) -> tuple[Columns, list[Columns]]:
         """Return the columns of the blocks, and all the figures of each quantity."""
-        plan, figures = self.plan, [run.kriging.estimate(centres) for run in self.runs]
+        plan, figures = self.plan, [run.estimate(centres) for run in self.runs]
         # A block without its first grade is not in the resource, so it must not carry other metal.
         is_left_out = figures[0]["pass"] == 0
         for one in figures[1:]:
-            for name, blank in blank_figures(1).items():
+            for name, blank in (blank_figures(1) | {"raised_by": np.zeros(1)}).items():
                 one[name][is_left_out] = figures[0][name][is_left_out] if name == "status" else blank
-        found = {name: values for name, values in figures[0].items() if name not in ("grade", "variance")}
+        found = {
+            name: values
+            for name, values in figures[0].items()
+            if name not in ("grade", "variance", "raised_by")
+        }
         own = {run.data.quantity: one for run, one in zip(self.runs, figures, strict=True)}
         for quantity in plan.kriged:
             one = own.get(quantity) or blank_figures(len(centres))
@@ -208,6 +248,9 @@ class DomainRun:
         indices, is_done = self.plan.blocks.indices(numbers), figures[0]["pass"] > 0
         self.volume += float(shares.sum())
         self.estimated += float(shares[is_done].sum())
+        is_drilled = np.isin(numbers, self._drilled)
+        self.drilled += int(is_drilled.sum())
+        self.drilled_estimated += int((is_drilled & is_done).sum())
         reached = {}
         for run, found in zip(self.runs, figures, strict=True):
             run.tally.add(numbers, indices, tonnes, found)
@@ -215,7 +258,23 @@ class DomainRun:
         for quantity in self.lacking:
             self.lacking[quantity] += float(shares[is_done & ~reached.get(quantity, np.False_)].sum())
 
+    def _report_unreached(self) -> None:
+        """Warn only of a loss that matters. The corners of a block model are nearly always out of reach."""
+        if not (count := self.runs[0].tally.counts["too_few_samples"]):
+            return
+        text = f"No pass reaches {counted(count, 'block')}. They are not included in any tonnage."
+        missed, share = self.drilled - self.drilled_estimated, 1 - self.estimated / self.volume
+        if missed > _MUCH_UNREACHED * self.drilled:
+            loss = f"Of the {self.drilled:,} blocks that hold a composite, {missed:,} have no estimate."
+        elif not self.estimated or (self.plan.has_outline(self.domain) and share > _MUCH_UNREACHED):
+            loss = f"They make up {share:.0%} of the domain."
+        else:
+            notify("blocks-remote", text)
+            return
+        notify("blocks-unreached", f'{text} {loss} Add a pass with larger "radii" or lower minimums.')
+
     def report_gaps(self) -> None:
+        self._report_unreached()
         for quantity, volume in self.lacking.items():
             share = volume / (self.estimated or 1)
             part = f"{share:.1%}" if share >= 0.001 else "under 0.1%"

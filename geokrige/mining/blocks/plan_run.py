@@ -23,11 +23,14 @@ from geokrige.mining.blocks.resource import Resource
 from geokrige.mining.blocks.zoning import Zoning
 from geokrige.mining.composite_table import Composites
 from geokrige.mining.grade_statistics import round_cutoffs
-from geokrige.mining.plans.plan import GRIDS, METRES, Plan
+from geokrige.mining.plans.plan import COLLARS, GRIDS, METRES, Plan
 from geokrige.mining.solids.solid import Solid
-from geokrige.notices import about, notify
+from geokrige.notices import about, notify, option
 from geokrige.phrases import counted, quoted
 from geokrige.running import Progress, no_progress, ordered_map, with_progress
+
+# A warning is given if more than this share of the tonnes seems to lie in the air.
+_MUCH_AIR = 0.01
 
 
 class Estimation:
@@ -178,6 +181,8 @@ class Estimation:
                 f"{count:,} blocks are left out because the topography has no value over them. Check its "
                 "extent.",
             )
+        if plan.topography is None:
+            self._warn_of_air()
         domains = self._checked_domains()
         if self._partly_estimated and (grids := [kind for kind in GRIDS if kind in plan.outputs]):
             notify(
@@ -201,6 +206,23 @@ class Estimation:
             "resource": self.resource.rows(self.cutoffs),
         }
 
+    def _warn_of_air(self) -> None:
+        """Estimate the tonnes above the collars from each domain's sample of blocks."""
+        plan, air = self.plan, 0.0
+        tallies = [run.runs[0].tally for run in self.domains if not plan.has_outline(run.domain)]
+        if not tallies or (ground := self.composites.ground) is None or not ground.is_plausible:
+            return
+        for tally in tallies:
+            if len(centres := plan.blocks.centres(tally.kept)):
+                air += tally.means()["tonnes"] * np.mean(centres[:, 2] > ground(centres))
+        if (share := air / self.resource.totals[0]) > _MUCH_AIR:
+            notify(
+                "topography-missing",
+                f"The plan has no topography, and about {share:.0%} of the tonnes lie above the collars. If "
+                f"the holes start at the ground, that is air. Give {option('topography', COLLARS)}, or name "
+                "a file of the ground.",
+            )
+
     def _checked_domains(self) -> dict[str, dict[str, Any]]:
         runs = [run for domain in self.domains for run in domain.runs]
 
@@ -214,6 +236,10 @@ class Estimation:
         for place, (run, own) in enumerate(zip(self.domains, found.values(), strict=True)):
             own["grade_tonnage"] = self.resource.grade_tonnage(self.cutoffs, place)
             own["share_estimated"] = run.estimated / run.volume if run.volume else None
+            own["drilled_blocks"] = {"count": run.drilled, "estimated": run.drilled_estimated}
+            own["share_unassayed"] = {
+                name: shares[run.domain.name].share for name, shares in self.composites.unassayed.items()
+            }
             with about(run.domain.title):
                 run.report_gaps()
                 if run.domain.solid:

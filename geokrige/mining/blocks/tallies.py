@@ -31,6 +31,9 @@ class Tally:
         self._reaches = max(blocks.size) * np.array([0.5, 1, 2, 4, 8, 16, np.inf])
         self._by_distance = np.zeros((2 + len(_AVERAGED), len(self._reaches)))
         self._by_grade = np.zeros((2, len(cutoffs) + 1))
+        #: For the blocks below zero, and for those that were raised to the floor: their number, their tonnes,
+        #: and tonnes × the grade that they lacked.
+        self.negative, self.floored = np.zeros((2, 3))
         #: The block numbers of a small random sample of the estimated blocks.
         self.kept = np.empty(0, dtype=np.int64)
 
@@ -51,6 +54,9 @@ class Tally:
         )
         for swaths, places in zip(self.swaths, (indices[done] // self.widths).T, strict=True):
             swaths += sums(places, swaths)
+        for totals, lack in ((self.negative, -found["grade"]), (self.floored, found["raised_by"])):
+            is_low = lack > 0
+            totals += is_low.sum(), tonnes[is_low].sum(), tonnes[is_low] @ lack[is_low]
         kept = np.r_[self.kept, numbers[done]]
         # Multiplying by the golden ratio shuffles the numbers, the same way in every run.
         self.kept = kept[np.argsort(kept.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:_KEPT_BLOCKS]]

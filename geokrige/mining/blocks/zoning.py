@@ -14,11 +14,12 @@ from geokrige.io.rasters import Surface
 from geokrige.mining.blocks.domain_sources import domain_rule
 from geokrige.mining.blocks.shares import MOST_SOLIDS_AND_PITS, Heights, Shares
 from geokrige.mining.composite_table import Composites
-from geokrige.mining.plans.plan import Plan
+from geokrige.mining.plans.plan import COLLARS, Plan
 from geokrige.mining.solids.mesh_files import mesh_ending
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.solids.surfaces import MeshHeights, roofed_share
-from geokrige.notices import notify
+from geokrige.notices import notify, option
+from geokrige.phrases import counted
 
 LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
 # A smaller share of a block is rounding error, such as where a wall lies on a face of the block.
@@ -115,7 +116,32 @@ class Zoning:
         return {"solid": {"name": solid.name, "volume": solid.volume, "volume_in_blocks": volume}}
 
 
+def _collar_ground(composites: Composites) -> Heights:
+    remedy = f"Give a raster or a wireframe of the ground as {option('topography')}"
+    if (ground := composites.ground) is None:
+        raise GeokrigeError(
+            "The collars cannot be found from the composites. That needs the depths down the hole, in the "
+            f"columns 'from' and 'to'. {remedy}, or leave that key out."
+        )
+    if not ground.is_plausible:
+        raise GeokrigeError(
+            f"{ground.share_above:.0%} of the composites lie above the surface through the collars, so the "
+            f"holes seem to start underground. {remedy}, or leave that key out."
+        )
+    notify(
+        "topography-from-collars",
+        f"The ground is a surface through {counted(len(ground.collars), 'collar')}, and is only a guess "
+        "between them. "
+        + f"It leaves out {counted(ground.underground, 'collar')} steeply below another. "
+        * bool(ground.underground)
+        + f"{remedy} if you have one.",
+    )
+    return ground
+
+
 def _ground(source: Any, composites: Composites) -> Heights:
+    if source == COLLARS:
+        return _collar_ground(composites)
     return (
         MeshHeights(source, takes_floor=False) if mesh_ending(source) else Surface(source, composites.first)
     )

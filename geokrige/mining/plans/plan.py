@@ -13,7 +13,7 @@ from geokrige.model.model import Model
 from geokrige.solving.search import Search
 
 PLAN_FORMAT = "geokrige-plan"
-VERSION = 2
+VERSION = 3
 METRES = {"m": 1.0, "ft": 0.3048}
 #: In tonnes per cubic metre. A density outside these limits must be in another unit.
 LIGHTEST, HEAVIEST = 0.3, 23.0
@@ -23,6 +23,8 @@ ALL = "all"
 UNCLASSIFIED = "unclassified"
 #: For `follow`: the walls of the domain's own solid.
 WALLS = "walls"
+#: For `topography`: a surface through the collars.
+COLLARS = "collars"
 #: For each key of a class: the figure of a block that it limits, and whether it is a maximum or a minimum.
 CLASS_LIMITS = {
     "pass": ("pass", "most"),
@@ -124,6 +126,9 @@ class Plan:
     length_unit: str
     blocks: BlockModel
     discretize: tuple[int, ...]
+    #: The lowest grade that a block can get, by the name of the grade.
+    grade_floors: Mapping[str, float]
+    #: A file, `COLLARS` or None.
     topography: Any
     domain_table: Any
     domain_polygons: Any
@@ -157,6 +162,14 @@ class Plan:
     def class_names(self) -> list[str]:
         """The distinct class names. The last is for the blocks that meet no rule."""
         return list(dict.fromkeys([*(rule.name for rule in self.classes), UNCLASSIFIED]))
+
+    @property
+    def most_passes(self) -> int:
+        return max(len(domain.passes) for domain in self.domains)
+
+    def has_outline(self, domain: Domain) -> bool:
+        """Whether the domain has limits of its own. Otherwise it extends to the edges of the block model."""
+        return bool(domain.solid) or self.domain_table is not None or self.domain_polygons is not None
 
     @property
     def mixes_domains(self) -> bool:

@@ -28,6 +28,7 @@ from geokrige.mining.plans.entries import (
 )
 from geokrige.mining.plans.plan import (
     CLASS_LIMITS,
+    COLLARS,
     METRES,
     OUTPUT_ENDINGS,
     PLAN_FORMAT,
@@ -67,7 +68,7 @@ _KEYS = {
     **{name: (name, "[composites]") for name in (*_READING, "nodata")},
     **{name: (name, "[[domain.pass]]") for name in ("max_samples", "min_samples", "radius")},
     "hole_column": ("hole", "[composites]"),
-    "discretize": ("discretize", "[blocks]"),
+    **{name: (name, "[blocks]") for name in ("discretize", "grade_floor", "topography")},
     "model": ("model", "[[domain]]"),
     "sectors": ("octants", "[[domain.pass]]"),
     "max_per_group": ("max_per_hole", "[[domain.pass]]"),
@@ -147,7 +148,7 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
         contents["blocks"],
         "[blocks]",
         ("origin", "size", "count"),
-        ("azimuth", "discretize", "topography", "domain_table", "domain_polygons"),
+        ("azimuth", "discretize", "grade_floor", "topography", "domain_table", "domain_polygons"),
     )
     if "domain_table" in blocks and "domain_polygons" in blocks:
         raise GeokrigeError("Blocks take their domains from domain_table or from domain_polygons, not both.")
@@ -197,7 +198,8 @@ def _plan(contents: Mapping[str, Any], text: str, sources: Sources) -> Plan:
             blocks["origin"], blocks["size"], blocks["count"], azimuth=blocks.get("azimuth", 0.0)
         ),
         discretize=node_counts(nodes, 3),
-        topography=sources.file(blocks, "topography"),
+        grade_floors=_grade_floors(blocks.get("grade_floor", {}), names),
+        topography=COLLARS if blocks.get("topography") == COLLARS else sources.file(blocks, "topography"),
         domain_table=sources.table(blocks, "domain_table"),
         domain_polygons=sources.table(blocks, "domain_polygons"),
         domains=domains,
@@ -240,6 +242,12 @@ def _grades(composites: Mapping[str, Any], units: Mapping[str, Any]) -> tuple[Qu
         )
         for name in names
     )
+
+
+def _grade_floors(given: Any, grades: Sequence[str]) -> dict[str, float]:
+    floors = given if isinstance(given, Mapping) else dict.fromkeys(grades, given)
+    require_among('"grade_floor"', floors, grades)
+    return {name: require_number("grade_floor", floor) for name, floor in floors.items()}
 
 
 def _equivalent(entry: Any, grades: Sequence[Quantity]) -> Equivalent:

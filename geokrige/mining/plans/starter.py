@@ -19,11 +19,14 @@ from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import find_column, numbers_and_text
 from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.blocks.block_model import BlockModel
+from geokrige.mining.collar_ground import CollarGround
 from geokrige.mining.drillholes.column_roles import Table, is_density
 from geokrige.mining.drillholes.compositing import OUTSIDE
 from geokrige.mining.grade_statistics import round_cutoffs
-from geokrige.mining.plans.plan import ALL, METRES, PLAN_FORMAT, VERSION
+from geokrige.mining.hole_traces import read_traces
+from geokrige.mining.plans.plan import ALL, COLLARS, METRES, PLAN_FORMAT, VERSION
 from geokrige.mining.solids.solid import Solid
+from geokrige.mining.unassayed_core import MUCH_UNASSAYED, unassayed_shares
 from geokrige.notices import Wording, option, silenced, worded
 from geokrige.phrases import quoted
 
@@ -77,19 +80,19 @@ class StarterPlan:
             )
         self.length_unit = length_unit or (crs and ("ft" if "foot" in unit_name(crs).lower() else "m"))
         self.units = {name: _unit_in(name) or grade_unit for name in self.grades}
-        is_usable = np.isfinite(self.coords).all(axis=1) & np.isfinite(self.columns[self.grades[0]])
+        is_free = np.isfinite(self.coords).all(axis=1)
         shapes = {name: Solid(path) for name, path in solids.items()}
-        domains = [] if shapes or labels is not None else [_Domain(ALL, is_usable)]
-        domains += [
-            _Domain(name, is_usable & (labels == name))
-            for name in ([] if labels is None else np.unique(labels).tolist())
-            if name
-        ]
+        members = {} if shapes or labels is not None else {ALL: is_free}
+        if labels is not None:
+            members = {name: is_free & (labels == name) for name in np.unique(labels).tolist() if name}
         for name, shape in shapes.items():
-            domains.append(
-                _Domain(name, is_usable & shape.contains(self.coords), self._relative(solids[name]))
-            )
-            is_usable = is_usable & ~domains[-1].rows
+            members[name] = is_free & shape.contains(self.coords)
+            is_free = is_free & ~members[name]
+        is_graded = np.isfinite(self.columns[self.grades[0]])
+        domains = [
+            _Domain(name, rows & is_graded, self._relative(solids[name]) if shapes else None)
+            for name, rows in members.items()
+        ]
         self.domains = [one for one in domains if one.name != OUTSIDE and self._is_enough(one.rows)]
         self.left_out = [one.name for one in domains if one.name not in [kept.name for kept in self.domains]]
         if not self.domains:
@@ -100,6 +103,16 @@ class StarterPlan:
         used = np.any([domain.rows for domain in self.domains], axis=0)
         self.spacing = self._spacing(used)
         self.blocks = self._blocks(used, [shape.bounds for shape in shapes.values()])
+        traces, self.unassayed = read_traces(table, self.holes, self.coords), {}
+        self.has_ground = traces is not None and CollarGround(traces, self.coords).is_plausible
+        if traces:
+            self.unassayed = unassayed_shares(
+                table,
+                traces,
+                {name: self.columns[name] for name in self.grades},
+                np.select([members[one.name] for one in self.domains], list(range(len(self.domains))), -1),
+                {one.name: shapes.get(one.name) for one in self.domains},
+            )
 
     def _is_enough(self, rows: Flags) -> bool:
         return bool(rows.sum() >= _FEWEST_COMPOSITES and len(np.unique(self.holes[rows])) >= _FEWEST_HOLES)
@@ -150,6 +163,7 @@ class StarterPlan:
             *["the unit of length (m)"] * (not self.length_unit),
             *[f"the unit of {quoted(unknown)} (%)"] * bool(unknown),
             *["the density (2.7 t/m³)"] * (not self.density),
+            *["the ground (a surface through the collars)"] * self.has_ground,
         ]
 
     def text(self, stem: str) -> str:
@@ -176,7 +190,11 @@ class StarterPlan:
             f"origin = {_numbers(blocks.origin)}    # the outer corner of the first block",
             f"size = {_numbers(blocks.size)}    # about a third of the hole spacing",
             f"count = {_numbers(blocks.count)}",
-            '# topography = "ground.dxf"    # without one, blocks above the ground count as rock',
+            f'topography = "{COLLARS}"    # CHECK: a surface through the collars; better, a file such as '
+            '"ground.dxf"'
+            if self.has_ground
+            else '# topography = "ground.dxf"    # CHECK: without one, blocks above the ground count as rock',
+            "grade_floor = 0    # negative estimates are raised to this, and the added metal is reported",
             *(line for domain in self.domains for line in self._domain_lines(domain)),
             *(
                 [
@@ -225,16 +243,30 @@ class StarterPlan:
             f"density = {np.mean(densities):.3g}    # t/m³; the mean of the composites"
             if len(densities)
             else "density = 2.7    # CHECK: this is a guess, in t/m³",
+            *(
+                f"# CHECK: at least {core.share:.0%} of the core has no assay of {_text(name)}. "
+                + (
+                    "It was given a fixed grade."
+                    if core.filled > core.blank
+                    else "It gets the grade of the rest."
+                )
+                + " Is it barren?"
+                for name, shares in self.unassayed.items()
+                if (core := shares[domain.name]).share > MUCH_UNASSAYED
+            ),
             f"# cap = {{ {caps} }}    # 99th percentiles; see the probability plots in the report",
             "# fit = { plane = { dip = 60, dip_direction = 90, pitch = 0 } }    # if you know the "
             "orientation",
         ]
         spacing = self._spacing(domain.rows)
-        for factor, least, holes in ((1.5, 8, 3), (3, 4, 2)):
+        # Without a solid, only the search keeps the estimate near the drilled ground.
+        for factor, least, holes in ((1.5, 8, 3), (3 if domain.solid else 2, 4, 2)):
+            # A sphere, because the tonnes must not depend on a fitted shape that nobody has looked at.
+            radius = max(float(f"{factor * spacing:.2g}"), factor * max(self.blocks.size))
             lines += [
                 "\n[[domain.pass]]",
-                f"radius = {float(f'{factor * spacing:.2g}'):.10g}    # along the major axis; the search "
-                "has the shape of the first grade's model",
+                f"radii = {_numbers([radius] * 3)}    # if you know the orientation, add a plane and shorten "
+                "the third",
                 "max_samples = 24",
                 f"min_samples = {least}",
                 "max_per_hole = 6",

@@ -12,7 +12,7 @@ import numpy as np
 from geokrige.mining.blocks.domain_run import BIAS_LIMIT, GradeRun
 from geokrige.mining.blocks.plan_run import Estimation
 from geokrige.mining.blocks.resource import metal_in, resource_frame, usual_metal
-from geokrige.mining.plans.plan import ALL, Plan, Quantity
+from geokrige.mining.plans.plan import ALL, COLLARS, Plan, Quantity
 from geokrige.mining.review import resource_plots as plots
 from geokrige.mining.review.contacts import contacts_of
 from geokrige.mining.review.domain_sections import add_grade_sections, reach_in_words, signed
@@ -160,6 +160,8 @@ def _add_verdict(
         paragraphs.append(f"Of {summary['blocks']:,} blocks, these are left out: {', '.join(left_out)}.")
     if plan.topography is None:
         paragraphs.append("The plan has no topography, so any blocks above the ground count as rock.")
+    elif plan.topography == COLLARS:
+        paragraphs.append("The ground is a surface through the collars, not a surveyed topography.")
     paragraphs.append(
         "The classes follow the rules in the plan. They are its author's judgement."
         if plan.classes

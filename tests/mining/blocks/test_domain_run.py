@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
-from tests.mining.cases import run_plan, sheet, write_obj
+from tests.mining.cases import box, run_plan, sheet, write_obj
 from tests.oracles import dense
 from tests.support import codes_of
 
@@ -145,3 +145,42 @@ def test_blocks_among_equal_grades_meet_that_cutoff(simple, grade):
     simple["composites"]["file"]["au"], simple["output"]["cutoffs"] = grade, [grade]
     summary, blocks = run_plan(simple)
     assert summary["grade_tonnage"][0]["tonnes"] == pytest.approx(len(blocks) * 2000 * 0.3048**3)
+
+
+def test_a_floor_raises_negative_blocks_and_reports_the_metal(simple):
+    table = simple["composites"]["file"]
+    table["au"] = np.where(table.index % 17 == 0, 50, 0.01)
+    simple["domain"][0]["model"] = gk.Nugget(0.001) + gk.Gaussian(1, 90)
+    simple |= {"units": {"length": "m", "grade": "%"}}
+    summary, before = run_plan(simple)
+    negative = before["grade"][before["grade"] < 0]
+    (warning,) = (one["text"] for one in summary["notice_details"] if one["code"] == "blocks-negative")
+    assert f"{2000 * len(negative):,} t" in warning
+    assert summary["resource"][0]["tonnes"] == pytest.approx(2000 * (before["grade"] >= 0).sum())
+    simple["blocks"]["grade_floor"] = 0
+    summary, after = run_plan(simple)
+    pd.testing.assert_frame_equal(after, before.assign(grade=before["grade"].clip(lower=0)))
+    floored = summary["domains"]["west"]["floored"]
+    assert (floored["blocks"], floored["metal_tonnes"]) == (
+        len(negative),
+        pytest.approx(-20 * negative.sum()),
+    )
+    assert summary["resource"][0]["tonnes"] == pytest.approx(2000 * before["grade"].count())
+    assert {"blocks-negative", "grades-floored"} & set(codes_of(summary)) == {"grades-floored"}
+
+
+@pytest.mark.parametrize(
+    ("search", "has_solid", "code"),
+    [
+        ({"radius": 12}, False, "blocks-remote"),
+        ({"radius": 12}, True, "blocks-unreached"),
+        ({"radii": [60, 6, 1]}, False, "blocks-unreached"),
+    ],
+)
+def test_unreached_blocks_are_a_warning_if_they_are_drilled_or_outlined(
+    simple, tmp_path, search, has_solid, code
+):
+    simple["domain"] = [{"density": 2, "model": gk.Spherical(3, 50), "pass": [search]}]
+    if has_solid:
+        simple["domain"][0]["solid"] = write_obj(tmp_path / "a.obj", box((20, 30, 0), (70, 70, 30)))
+    assert {"blocks-remote", "blocks-unreached"} & set(codes_of(run_plan(simple)[0])) == {code}
