@@ -48,7 +48,7 @@ def unassayed_shares(
     spans, gaps = traces.spans, traces.gaps
 
     def total(domains: Integers, lengths: Floats) -> Floats:
-        return np.bincount(domains + 1, lengths, len(solids) + 1)[1:]
+        return np.bincount(domains + 1, lengths, len(solids) + 1)[1:].astype(float)
 
     def lengths_of(name: str, kind: str, otherwise: Floats) -> Floats:
         columns = matching_columns(table.frame, f"{name}_{kind}") or matching_columns(table.frame, kind)
