@@ -49,7 +49,7 @@ def write_filled(
 ) -> dict[str, Any]:
     """Write both layers, and return the settings with the count of each status among the gap cells."""
     band, grid, factors = survey.band, survey.grid, overview_factors(survey.grid)
-    layout = {"tiled": True, "blockxsize": BLOCK_SIDE, "blockysize": BLOCK_SIDE, "zlevel": 1}
+    layout: dict[str, Any] = {"tiled": True, "blockxsize": BLOCK_SIDE, "blockysize": BLOCK_SIDE, "zlevel": 1}
     profiles = [geotiff_profile(grid, 1, output_type(band)) | layout for _ in drafts]
     # The filled raster holds the same quantity as the input, so it alone keeps a vertical CRS.
     profiles[0] |= {"crs": band.dataset.crs, **_coding_of_classes(survey)}

@@ -159,7 +159,7 @@ class Survey:
     @cached_property
     def depth(self) -> NDArray[np.float32]:
         """For each square, the distance in squares to one with a known cell."""
-        half = self.examples.shape[1] // 2 + 1
+        half = squares_of(self.whole).width // 2 + 1
         return self.across_seam(self.examples < 0, half, ndimage.distance_transform_edt).astype(np.float32)
 
     @cached_property

@@ -108,7 +108,7 @@ def transform_of(subject: str, x: Axis, y: Axis) -> Affine:
     """The transform of cells with these centres. Each axis has one dimension, or both have (y, x)."""
     assert x.centres is not None  # nosec B101
     assert y.centres is not None  # nosec B101
-    numbers = []
+    numbers, is_rotated = [], x.centres.ndim == 2
     for axis, centres in ((x, np.atleast_2d(x.centres)), (y, y.centres.reshape(len(y.centres), -1))):
         if axis.holds_degrees("x"):
             centres = np.unwrap(centres, period=360)
@@ -118,7 +118,7 @@ def transform_of(subject: str, x: Axis, y: Axis) -> Affine:
         down = (centres[-1, 0] - first) / max(rows.size - 1, 1)
         # Coordinates in single precision are a little uneven.
         error = np.abs(centres - first - across * columns - down * rows).max()
-        if not (error < 0.05 * np.hypot(across, down) and 1 not in np.shape(axis.centres)):
+        if not error < 0.05 * np.hypot(across, down) or (is_rotated and 1 in centres.shape):
             raise GeokrigeError(
                 f"A raster needs two or more evenly spaced cells along {axis.name}. Interpolate {subject} to "
                 "a regular grid first."

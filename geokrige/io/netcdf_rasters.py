@@ -11,7 +11,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from affine import Affine
@@ -44,7 +44,7 @@ class Placed:
         return getattr(self._dataset, name)
 
 
-def open_netcdf(path: str | os.PathLike[str], mode: str = "r") -> Any:
+def open_netcdf(path: str | os.PathLike[str], mode: Literal["r", "w"] = "r") -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
         import netCDF4

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.core.crs import crs_label, crs_text, horizontal
-from geokrige.core.samples import Samples
+from geokrige.core.samples import Samples, origin_of
 from geokrige.notices import notify
 from geokrige.raster.sidecar import needs_sidecar
 from geokrige.targets.grid import Grid
@@ -20,7 +20,7 @@ COG_CODING = {"compress": "deflate", "level": 1, "predictor": "floating_point", 
 
 def holds_heights(samples: Samples) -> bool:
     """Whether the values were read from the z of the points."""
-    return samples.name == "height"
+    return origin_of(samples).are_heights
 
 
 def is_in_unit_of_values(layer: str) -> bool:

@@ -24,6 +24,7 @@ from inside import (
 )
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsGeometry,
     QgsPointXY,
@@ -320,6 +321,22 @@ def scenario_classes_keep_their_names():
     labels = [entry.label for entry in classes.renderer().classes()]
     assert labels[1:3] == ["peat", "sand"], labels[:5]
     assert QgsRasterLayer(found["PROBABILITY"]).bandCount() == 2
+
+
+def scenario_the_name_of_a_layer_says_whether_it_holds_classes():
+    rows = [(x, y, key, "peat" if zinc > 400 else "sand") for x, y, key, zinc in meuse_rows()]
+    layer = memory_layer(rows, fields="field=fid:integer&field=soil:string")
+    holed = run("krigeclasses", INPUT=layer, FIELD="soil", CELL_SIZE=200, MASK_HULL=True)["OUTPUT"]
+    for name, renderer in (("soil", "paletted"), ("soil|numbers", "singlebandgray")):
+        found = run("fill", INPUT=QgsRasterLayer(holed, name), MODEL=MODEL)["OUTPUT"]
+        filled = QgsRasterLayer(found)
+        assert filled.renderer().type() == renderer, filled.renderer().type()
+
+
+def scenario_a_crs_that_needs_wkt2_reaches_the_raster():
+    crs = QgsCoordinateReferenceSystem.fromProj("+proj=eqearth +lon_0=5 +datum=WGS84")
+    made = QgsRasterLayer(run("krige", **ZINC, MODEL=MODEL, GRID_CRS=crs, CELL_SIZE=200)["OUTPUT"])
+    assert "+proj=eqearth +lon_0=5" in made.crs().toProj(), made.crs().toProj()
 
 
 def scenario_an_extent_in_degrees_over_a_continent_and_a_raster_in_degrees():

@@ -13,7 +13,7 @@ FEET = CRS("EPSG:2263+6360")
 PLACES = np.random.default_rng(0).uniform((1_000_000, 200_000), (1_003_000, 203_000), (20, 2))
 HEIGHTS = PLACES[:, 0] / 100 - 9900
 LAYER = geopandas.GeoDataFrame(
-    {"zinc": HEIGHTS, "soil": np.where(HEIGHTS > 115, "clay", "sand")},
+    {"zinc": HEIGHTS, "height": HEIGHTS, "soil": np.where(HEIGHTS > 115, "clay", "sand")},
     geometry=shapely.points(*PLACES.T, HEIGHTS),
     crs=FEET,
 )
@@ -27,14 +27,14 @@ def crs_of(path):
         return CRS(raster.crs.to_wkt(version="WKT2_2019"))
 
 
-@pytest.mark.parametrize("value", ["zinc", "geometry"])
+@pytest.mark.parametrize("value", ["zinc", "height", "geometry"])
 def test_only_heights_keep_a_vertical_crs(value, tmp_path):
     summary = gk.krige(LAYER, value, tmp_path / "a.tif", model=MODEL, cell_size=500)
     exported = gk.interpolate(LAYER, value, model=MODEL, cell_size=500).to_geotiff(tmp_path / "b.tif")
     for outputs in (summary["outputs"], exported):
         assert crs_of(outputs["prediction"]).is_compound == (value == "geometry")
         assert crs_of(outputs["variance"]).to_epsg() == 2263
-    assert ("vertical-crs-dropped" in codes_of(summary)) == (value == "zinc")
+    assert ("vertical-crs-dropped" in codes_of(summary)) == (value != "geometry")
 
 
 def test_a_filled_raster_keeps_its_vertical_crs_but_the_variance_does_not(tmp_path):
