@@ -6,7 +6,6 @@ import inspect
 import math
 import numbers
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -27,7 +26,7 @@ from geokrige.io.raster_legend import Legend, read_legend, special_codes
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface, open_raster, source_files
 from geokrige.io.settings_files import read_json, require_keys
-from geokrige.io.staging import file_of
+from geokrige.io.staging import file_and_layer, file_of
 from geokrige.model.mean import Covariate, Mean, Prior, Source
 from geokrige.notices import notify, option, silenced
 from geokrige.phrases import counted, quoted
@@ -37,8 +36,6 @@ MAX_DRIFT_TERMS = 64
 # codes.
 _OFTEN = 0.2
 _RASTER_ENDINGS = (".tif", ".tiff", ".vrt", ".asc", ".img", ".nc", ".grd")
-# GDAL names a part of a file with the driver, the file and the part, as in GPKG:maps.gpkg:soil.
-_SUBDATASET = re.compile(r"netcdf:|\w{2,}:(.*:)?[^:]+\.[a-z]\w+\"?(:|$)", re.IGNORECASE)
 
 PriorLike = Prior | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -73,7 +70,9 @@ def names_a_raster(name: str) -> bool:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             rasterio.open(name).close()
             return True
-    return name.lower().endswith(_RASTER_ENDINGS) or bool(_SUBDATASET.match(name))
+    # GDAL names a part of a file by the driver, the file and the part, as in GPKG:maps.gpkg:soil.
+    is_part = name.lower().startswith(("netcdf:", "gpkg:")) or file_of(name) != file_and_layer(name)[0]
+    return is_part or name.lower().endswith(_RASTER_ENDINGS)
 
 
 def column_and_raster(source: str) -> tuple[str | None, str | None]:

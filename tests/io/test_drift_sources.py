@@ -9,6 +9,7 @@ import shapely
 from affine import Affine
 
 import geokrige as gk
+from geokrige.io.drift_sources import needed_columns
 from tests.cases import corner_table
 from tests.support import CORNER_MODEL, CORNER_VALUES, summary_of, write_raster
 
@@ -47,3 +48,7 @@ def test_a_table_of_a_geopackage_serves_as_drift_and_mask(tmp_path):
     np.testing.assert_array_equal(np.isfinite(found), cells < 30)
     with pytest.raises(gk.GeokrigeError, match="several rasters"):
         gk.interpolate(frame, "v", drift=str(file))
+
+
+def test_a_column_with_a_colon_is_no_subdataset():
+    assert needed_columns(["As:conc.ppm", "GPKG:absent.gpkg:soil"]) == ["As:conc.ppm"]
