@@ -33,7 +33,7 @@ WARNINGS: dict[str, str | None] = {
     "crs-missing": "crs",
     "crs-not-shared": "crs",
     "dates-unread": "by",
-    "datum-shift-missing": "crs",
+    "datum-shift-missing": "to_crs",
     "decimal-guessed": "decimal",
     "densities-unused": None,
     "density-too-high": None,

@@ -21,11 +21,8 @@ from qgis.core import (
 
 from .processes import Cancelled, Listener, Problem
 
-# Each provider has its own names for whole numbers, text and dates.
-_LABEL_TYPES = re.compile(
-    r"^(small|big)?int(eger)?\d*$|^(string|text|varchar|date|datetime|timestamp)$", re.IGNORECASE
-)
-_MOST_LABELS = 20
+# Each provider has its own names for text, dates and truth values.
+_LABEL_TYPES = re.compile(r"^(string|text|varchar|date|datetime|timestamp|bool(ean)?)$", re.IGNORECASE)
 
 
 def crs_text(crs: Any) -> str:
@@ -49,19 +46,20 @@ def bounds_options(box: Any, crs: Any) -> dict[str, Any]:
     return {"bounds": [west, south, east, north], **({"bounds_crs": crs_text(crs)} if crs.isValid() else {})}
 
 
-def with_labels(source: Any, names: Sequence[str]) -> list[str]:
-    """Return these field names, plus the fields that could hold a date or a sampling campaign.
+def sample_fields(source: Any, names: Sequence[str]) -> list[str]:
+    """Return these field names and all other plain fields, in the order of the layer.
 
-    The engine needs the extra fields to detect that the same places were sampled several times.
+    The engine looks in the other fields for dates, and for the flags, limits and units of the values.
     """
     # Names in a GeoPackage must differ by more than their case.
-    others = {
-        field.name().lower(): field.name()
-        for field in source.fields()
-        if _LABEL_TYPES.search(field.typeName())
-    }
-    taken = {"geometry", *(name.lower() for name in names)}
-    return [*names, *[name for key, name in others.items() if key not in taken][:_MOST_LABELS]]
+    chosen = {field.name().lower(): field.name() for field in source.fields() if _is_plain(field)}
+    chosen.pop("geometry", None)
+    chosen.update({name.lower(): name for name in names})
+    return sorted({*chosen.values(), *names}, key=source.fields().lookupField)
+
+
+def _is_plain(field: Any) -> bool:
+    return bool(field.isNumeric() or _LABEL_TYPES.search(field.typeName()))
 
 
 def export(listener: Listener, source: Any, features: Iterable[Any], names: Iterable[str], path: Path) -> str:

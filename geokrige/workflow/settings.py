@@ -349,7 +349,8 @@ class MeanSettings(Group):
         "text",
         "RASTER|COL|COL=RASTER",
         "A variable that the mean depends on, such as elevation (an external drift). COL=RASTER reads the "
-        "column at the samples and the raster at the targets. Add `|classes` if its numbers are class codes.",
+        "column at the samples and the raster at the targets. Add `|classes` if its numbers are class codes, "
+        "or `|numbers` if a raster only seems to hold classes.",
         (),
         repeats=True,
     )

@@ -23,7 +23,7 @@ from qgis.core import (
 from qgis.PyQt import QtCore
 
 from .. import choices
-from ..layers import bounds_options, crs_text, with_labels
+from ..layers import bounds_options, crs_text, sample_fields
 from ..processes import Problem
 from ..styling import DOUBT, VALUES
 from ..temporal import band_times
@@ -87,7 +87,7 @@ class _OnPoints(Algorithm):
         fields = [*named, *others, *call.options.get("secondary", [])]
         crs = crs_text(call.source("INPUT").sourceCrs())
         return {
-            "source": call.exported("INPUT", with_labels(call.source("INPUT"), fields)),
+            "source": call.exported("INPUT", sample_fields(call.source("INPUT"), fields)),
             "value": named if len(named) > 1 else named[0] if named else "geometry",
             "crs": crs,
         }

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QListWidget, QListWidgetItem
 
 from .. import choices
-from ..layers import crs_text, with_labels
+from ..layers import crs_text, sample_fields
 from .sample_plots import HistogramPlot
 from .widgets import Page, combo, given, layer_box, note
 
@@ -146,7 +146,7 @@ class DataPage(Page):
 
     def fields(self) -> list[str]:
         named = [box.currentField() for box in (self.field, self.error, self.by) if box.currentField()]
-        return with_labels(self.layer.currentLayer(), named)
+        return sample_fields(self.layer.currentLayer(), named)
 
     def options(self) -> dict[str, Any]:
         return given(

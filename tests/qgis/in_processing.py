@@ -313,6 +313,18 @@ def scenario_a_period_groups_the_dates_of_a_field():
     assert "2024-Q2" in bands.bandName(2), bands.bandName(2)
 
 
+def scenario_the_flags_of_a_laboratory_go_with_their_own_field():
+    rows = [
+        (x, y, key, "<" * (zinc < 200), max(zinc, 200), max(zinc, 200)) for x, y, key, zinc in meuse_rows()
+    ]
+    fields = "field=depth:double&field=flag:string&field=zinc:double&field=lead:double"
+    layer = memory_layer(rows, fields=fields)
+    for field, is_halved in (("zinc", True), ("lead", False)):
+        found = run("krige", INPUT=layer, FIELD=field, NON_NUMERIC=2, MODEL=MODEL, CELL_SIZE=100)
+        lowest = QgsRasterLayer(found["OUTPUT"]).dataProvider().bandStatistics(1).minimumValue
+        assert (lowest < 120) == is_halved, (field, lowest)
+
+
 def scenario_classes_keep_their_names():
     rows = [(x, y, key, "peat" if zinc > 400 else "sand") for x, y, key, zinc in meuse_rows()]
     layer = memory_layer(rows, fields="field=fid:integer&field=soil:string")

@@ -10,6 +10,7 @@ from pyproj import CRS
 
 from geokrige.arrays import Floats, finite_rows
 from geokrige.core.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, same_crs, unit_name
+from geokrige.core.datums import report_missing_shift
 from geokrige.core.misfit import complete, lies_in_area, misfit
 from geokrige.errors import GeokrigeError
 from geokrige.io.tables.angle_columns import label_of
@@ -54,6 +55,7 @@ def by_epsg_column(frame: pd.DataFrame, coords: Floats, crs: Any) -> tuple[Float
     target = parse_crs(crs) or (first if len(suited) == 1 else lonlat_crs(first))
     for label, system in suited.items():
         moved[labels == label] = reproject(coords[labels == label], system, target)
+        report_missing_shift(f"The rows in {label}", system, target, moved[labels == label], is_working=False)
     notify("zones-read", f"The column {name!r} gives the CRS of each row: {quoted(suited, 6)}.")
     return moved, target
 
