@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import validation
 
 from geokrige.arrays import Floats
@@ -19,6 +18,7 @@ from geokrige.fitting.model_fit import fit_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.kriging.kriging import Kriging
+from geokrige.notebook.fold_regressors import FoldRegressors, text_columns
 from geokrige.notices import collect_notices, notify, repeat, silenced
 from geokrige.phrases import counted, quoted
 from geokrige.solving.search import Search
@@ -28,13 +28,14 @@ from geokrige.solving.stack import CONSTANT_MODEL
 class KrigingRegressor(RegressorMixin, BaseEstimator):
     """Kriging as a scikit-learn regressor. Use it in `cross_val_score`, `GridSearchCV` or a pipeline.
 
-    X holds the coordinates. Any further columns are used as linear drifts. If you give `regressor`, they are
-    its features instead.
+    X holds the coordinates. Any further columns are used as drifts, and a DataFrame's columns of text are
+    classes. If you give `regressor`, they are its features instead, and may hold whatever it accepts.
 
     Args:
         regressor: Another regressor, such as a random forest. Its residuals are kriged, and added to its
-            prediction. They are out-of-fold residuals, because a flexible model fits its training samples too
-            closely.
+            prediction. A flexible model fits its training samples too closely. So one copy is fitted for each
+            fold, and each sample is used together with the copy that did not see it. If the regressor refuses
+            columns of text, they are one-hot encoded.
         coordinates: The columns of X that hold x, y and perhaps z, by position or by name. Default: the
             columns with the usual names, as in `read_samples`, and otherwise the first two.
         crs: The CRS of the coordinates. Default: WGS 84 if they are named as longitude and latitude.
@@ -46,11 +47,12 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         max_samples: The number of neighbours of each target. Default: all samples.
         variance: "kriging", or "calibrated" for standard errors that are adjusted to match the errors in
             cross-validation.
-        cv: The number of shuffled folds for the residuals of `regressor`, or a scikit-learn splitter.
+        cv: The number of shuffled folds for the residuals of `regressor`, or a scikit-learn splitter that
+            tests each sample once.
 
     Attributes:
         kriging_: The `Kriging` of y, or of the residuals. Its `model` is the variogram.
-        regressor_: The fitted copy of `regressor`, or None.
+        regressor_: A copy of `regressor` that is fitted to all samples, or None.
 
     Examples:
         >>> from sklearn.model_selection import KFold, cross_val_score
@@ -85,12 +87,13 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         )
         self.max_samples, self.variance, self.cv = max_samples, variance, cv
 
-    def fit(self, X: Any, y: Any) -> KrigingRegressor:
+    def fit(self, X: Any, y: Any, groups: Any = None) -> KrigingRegressor:
         """Fit the regressor if there is one, and then the variogram.
 
         Args:
             X: An array or a DataFrame, with a row for each sample.
             y: The measured values.
+            groups: A label for each sample. The folds of `regressor` keep each group together.
 
         Returns:
             This estimator.
@@ -99,22 +102,19 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             raise GeokrigeError(
                 "Residuals cannot be transformed. Use TransformedTargetRegressor for the regressor."
             )
-        numbers, values = self._validated(X, y, y_numeric=True, ensure_min_features=2, ensure_min_samples=2)
-        self._places = self._coordinate_columns(numbers)
-        self._crs = self._crs_of(numbers)
-        self.regressor_ = None
+        table = self._table(X, reset=True)
+        values = validation.check_X_y(np.zeros((len(table), 1)), y, y_numeric=True, estimator=self)[1]
+        self._places = self._coordinate_columns(table)
+        coords = self._coords(table)
+        self._crs = self._crs_of(coords)
+        self.regressor_, self._scatter = None, 0.0
         if self.regressor is not None:
-            features = self._features(X, numbers)
-            folds = (
-                KFold(min(self.cv, len(values)), shuffle=True, random_state=0)
-                if isinstance(self.cv, int)
-                else self.cv
-            )
-            self.regressor_ = clone(self.regressor).fit(features, values)
-            values = values - cross_val_predict(self.regressor, features, values, cv=folds)
-        drifts = self._drifts(numbers)
+            self._folds = FoldRegressors(self.regressor, self._features(table), values, self.cv, groups)
+            self.regressor_, values = self._folds.of_all, self._folds.residuals
+            self._scatter = _variance_within_places(coords, values)
+        drifts = self._drifts(table)
         samples = Samples(
-            numbers[:, self._places], values, self._crs, covariates=drifts, name="y", nodata="none"
+            coords, values, self._crs, error=self._scatter, covariates=drifts, name="y", nodata="none"
         )
         mean: dict[str, Any] = {"trend": self.trend, "drift": list(drifts)}
         model, transform = self.model, self.target_transform
@@ -130,6 +130,8 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.kriging_ = Kriging(
             samples, model, search=search, transform=transform, variance=self.variance, **mean
         )
+        if self.regressor is not None:
+            self._folds.locate(coords, self._crs, self.kriging_.model)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -143,36 +145,49 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             The predictions, or the predictions and their standard errors.
         """
         validation.check_is_fitted(self, "kriging_")
-        numbers = self._validated(X, reset=False)
-        found = self.kriging_.predict(
-            numbers[:, self._places], crs=self._crs, covariates=self._drifts(numbers) or None
-        )
+        table = self._table(X, reset=False)
+        coords = self._coords(table)
+        found = self.kriging_.predict(coords, crs=self._crs, covariates=self._drifts(table) or None)
         prediction = found.prediction
         if self.regressor_ is not None:
-            prediction = prediction + self.regressor_.predict(self._features(X, numbers))
-        return (prediction, found.standard_error) if return_std else prediction
+            prediction = prediction + self._folds.predict(self._features(table), coords, self._crs)
+        return (prediction, np.sqrt(found.variance + self._scatter)) if return_std else prediction
 
-    def _validated(self, *data: Any, **rules: Any) -> Any:
-        # scikit-learn 1.6 made this method a function.
-        check = getattr(validation, "validate_data", None) or getattr(type(self), "_validate_data")  # noqa: B009
-        return check(self, *data, dtype=np.float64, **rules)
+    def _table(self, X: Any, *, reset: bool) -> Any:
+        """Check the shape and the names of X, and return it as a DataFrame or an array."""
+        is_frame = isinstance(X, pd.DataFrame)
+        # scikit-learn 1.6 made this method a function, and renamed its argument.
+        is_new = hasattr(validation, "validate_data")
+        check = validation.validate_data if is_new else type(self)._validate_data
+        least = {"ensure_min_features": 2, "ensure_min_samples": 2} if reset else {}
+        if self.regressor is None and not is_frame:
+            return check(self, X, reset=reset, dtype=np.float64, **least)
+        # NumPy would turn the numbers in a list into text, if the list also holds text.
+        table = X if is_frame or isinstance(X, np.ndarray) else pd.DataFrame(X).to_numpy()
+        validation.check_array(np.broadcast_to(0.0, table.shape), estimator=self, **least)
+        unchecked = {"skip_check_array": True} if is_new else {"cast_to_ndarray": False}
+        check(self, X, reset=reset, **unchecked)
+        return table
 
-    def _crs_of(self, numbers: Floats) -> Any:
+    def _coords(self, table: Any) -> Floats:
+        return _numbers(_columns(table, self._places))
+
+    def _crs_of(self, coords: Floats) -> Any:
         names = [str(name) for name in getattr(self, "feature_names_in_", ())]
         if self.crs is not None or not names:
             return self.crs
         x, y = (names[place] for place in self._places[:2])
         # Its name differs from both of theirs.
         value = f"{x} {y} row"
-        table = pd.DataFrame({x: numbers[:, self._places[0]], y: numbers[:, self._places[1]], value: 0.0})
+        table = pd.DataFrame({x: coords[:, 0], y: coords[:, 1], value: 0.0})
         with silenced(), collect_notices() as notices:
             crs = read_samples(table, value, x=x, y=y).source_crs
         repeat(notice for notice in notices if notice.code == "crs-inferred")
         return crs
 
-    def _usual_columns(self, names: list[str], numbers: Floats) -> list[int]:
+    def _usual_columns(self, names: list[str], table: Any) -> list[int]:
         with suppress(GeokrigeError):
-            return list(map(names.index, choose_columns(pd.DataFrame(numbers, columns=names), self.crs)))
+            return list(map(names.index, choose_columns(pd.DataFrame(table, columns=names), self.crs)))
         notify(
             "coordinates-assumed",
             f"The names of the columns do not tell which are the coordinates, so {names[0]!r} is taken as x "
@@ -180,10 +195,10 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         )
         return [0, 1]
 
-    def _coordinate_columns(self, numbers: Floats) -> list[int]:
+    def _coordinate_columns(self, table: Any) -> list[int]:
         names = list(getattr(self, "feature_names_in_", ()))
         if self.coordinates is None:
-            return self._usual_columns(names, numbers) if names else [0, 1]
+            return self._usual_columns(names, table) if names else [0, 1]
         known: dict[int | str, int] = {
             place: place for place in range(-self.n_features_in_, self.n_features_in_)
         }
@@ -199,14 +214,32 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
     def _others(self) -> list[int]:
         return [place for place in range(self.n_features_in_) if place not in self._places]
 
-    def _features(self, given: Any, numbers: Floats) -> Any:
+    def _features(self, table: Any) -> Any:
         """The columns other than the coordinates, or the coordinates if there are no others."""
-        columns = self._others() or self._places
-        return given.iloc[:, columns] if hasattr(given, "iloc") else numbers[:, columns]
+        return _columns(table, self._others() or self._places)
 
-    def _drifts(self, numbers: Floats) -> dict[str, Floats]:
-        return (
-            {}
-            if self.regressor is not None
-            else {f"column_{place}": numbers[:, place] for place in self._others()}
-        )
+    def _drifts(self, table: Any) -> dict[str, Any]:
+        if self.regressor is not None:
+            return {}
+        text = text_columns(table) if isinstance(table, pd.DataFrame) else []
+        return {
+            f"column_{place}": table.iloc[:, place]
+            if place in text
+            else _numbers(_columns(table, [place]))[:, 0]
+            for place in self._others()
+        }
+
+
+def _columns(table: Any, places: list[int]) -> Any:
+    return table.iloc[:, places] if isinstance(table, pd.DataFrame) else table[:, places]
+
+
+def _numbers(columns: Any) -> Floats:
+    return validation.check_array(columns, dtype=np.float64, input_name="X")
+
+
+def _variance_within_places(coords: Floats, residuals: Floats) -> float:
+    """The variance among the residuals of rows that share a place. No map can predict this part."""
+    places, place, counts = np.unique(coords, axis=0, return_inverse=True, return_counts=True)
+    means = np.bincount(place.ravel(), residuals) / counts
+    return float(np.sum((residuals - means[place.ravel()]) ** 2) / max(len(coords) - len(places), 1))
