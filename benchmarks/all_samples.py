@@ -21,7 +21,7 @@ from runners import with_geokrige
 from runners.common import Run
 
 sys.path.append(str(Path(__file__).resolve().parent.parent))
-from tests.layouts import LAYOUTS, MODELS, differences, grid_over, samples_of
+from tests.layouts import MODELS, SMOOTH_MODELS, differences, grid_over, samples_of
 
 _WILD = "oise", "berlin", "texas", "soil-eu", "soil-si", "guatemala", "yield-1", "yield-2"
 _COMPARED_CELLS = 1500
@@ -48,13 +48,22 @@ def _agreement_rows(data: Path) -> Iterator[tuple[str, list[list[float]]]]:
     tracks = data.parent / "cases/tracks"
     samples = gk.read_samples(tracks / "tracks.csv", "depth")
     yield "tracks", [_compared(samples, gk.read_model(tracks / "M.json"), grid_over(samples, 100))]
-    for layout in LAYOUTS:
+    for layout in "clusters", "lines", "gaps":
         fields = [
             (samples_of(layout, model, 2500, seed), model) for seed, model in enumerate(MODELS.values(), 1)
         ]
         yield (
             f"{layout}, worst of {len(MODELS)} models",
             [_compared(*one, grid_over(one[0], 100)) for one in fields],
+        )
+    for title, layout, sizes in (
+        ("large cells", "gaps", (40, 13, 4)),
+        ("tight clusters", "tight_clusters", (100,)),
+    ):
+        fields = [(samples_of(layout, model, 2500), model) for model in SMOOTH_MODELS.values()]
+        yield (
+            f"{title}, worst of {len(fields)} smooth models",
+            [_compared(*one, grid_over(one[0], cells)) for one in fields for cells in sizes],
         )
 
 

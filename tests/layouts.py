@@ -35,7 +35,21 @@ def gaps(count, random):
     return places[(np.linalg.norm(places[:, None] - centres, axis=2) > 190).all(axis=1)][:count]
 
 
-LAYOUTS = {layout.__name__: layout for layout in (clusters, lines, gaps)}
+def even(count, random):
+    return random.uniform(0, SIDE, (count, 2))
+
+
+def tight_clusters(count, random):
+    centres = random.uniform(0, SIDE, (12, 2))
+    return centres[random.integers(12, size=count)] + random.normal(0, 0.1, (count, 2))
+
+
+LAYOUTS = {layout.__name__: layout for layout in (clusters, lines, gaps, even, tight_clusters)}
+#: Their kriging variance is a tiny share of the sill, so it shows the smallest error in a covariance.
+SMOOTH_MODELS = {
+    "gaussian": gk.Nugget(1e-6) + gk.Gaussian(1, 300),
+    "matern": gk.Nugget(1e-5) + gk.Matern(1, (800, 600), (20,), smoothness=5),
+}
 
 
 def samples_of(layout, model, count, seed=0, **options):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.advice.on_search import check_blocks, check_cells, check_crowded_polygons, check_polygons
+from geokrige.advice.on_search import check_blocks, check_cells, check_polygons
 from geokrige.advice.on_targets import (
     check_block_nodes,
     check_polygon_nodes,
@@ -34,7 +34,7 @@ from geokrige.targets.targets import MAX_NODES, Targets, node_counts
 
 #: The number of floating-point operations that take about a second.
 QUICK_WORK = 3e10
-# The fast solver's variance is accurate for polygons that contain up to this many samples.
+# A polygon with more samples has so small an error that the exact solver is preferred.
 _MOST_INSIDE = 600
 
 
@@ -166,8 +166,6 @@ def aim_at_features(
         if not takes_all(search, len(samples)):
             most = most_neighbours(search, len(samples))
             check_polygons(targets, samples, most, search.radius, most < MAX_NEIGHBOURS)
-        elif is_open(estimator.asked) and len(samples) > MAX_GLOBAL_SAMPLES:
-            check_crowded_polygons(targets, _MOST_INSIDE)
     return estimator if search == estimator.search else estimator.with_search(search), targets
 
 

@@ -43,6 +43,9 @@ SMALL_SET = 1_000
 # For each dimension, the exact solver is the default for up to this many samples. In 2D, it is faster than
 # the fast solver up to that size.
 _EXACT_SAMPLES = {2: 500, 3: 2000}
+# If the fast solver cannot do a 2D job, the exact solver takes over for up to this many samples. It then
+# needs about a millisecond for each target.
+_AFFORDABLE = 5000
 # With secondary variables, the exact solver is the default for up to this many samples of all variables
 # together.
 _EXACT_JOINTLY = 3000
@@ -91,11 +94,9 @@ def choose(asked: Search, problem: Problem, model: Model, progress: Progress | N
             return Choice(everything, FastSolver(problem, model, everything, progress))
         except OutOfTolerance as failure:
             obstacle = f"the fast method cannot reach its tolerance: {failure}"
-    return (
-        Choice(everything)
-        if len(problem) <= SMALL_SET
-        else Choice(suited_search(asked, problem, model), None, obstacle)
-    )
+    if problem.samples.dimension == 2 and len(problem) <= _AFFORDABLE:
+        return Choice(everything)
+    return Choice(suited_search(asked, problem, model), None, obstacle)
 
 
 def _obstacle_to_fast(problem: Problem, model: Model) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from geokrige.arrays import Floats, Indices
 from geokrige.model.model import Model
 from geokrige.problem import Problem
-from geokrige.running import Progress, no_progress
+from geokrige.running import Progress, no_progress, stop_if_abandoned
 from geokrige.solving.solvers.fast.covariance_sums import CovarianceSums
 from geokrige.solving.solvers.fast.preconditioner import earlier_neighbours, inverse_factor, times_inverse
 from geokrige.solving.solvers.fast.sphere_sums import SphereSums
@@ -120,6 +120,22 @@ class DualSystem:
         )
         root = directions * np.sqrt(sizes)
         return root @ (found + found.T) / 2 @ root.T + self.precision[intrinsic:, intrinsic:]
+
+    def error_variance(self, covariances: Floats, own: float, drift: Floats, accuracy: float) -> float:
+        """Return the kriging variance of one target, with the symbols c, c₀₀ and f, to about `accuracy`."""
+
+        def times_matrix(weights: Floats) -> Floats:
+            return self.sums.at_samples(weights) + self.noise * weights
+
+        # These weights are unbiased, and the iteration keeps them so.
+        start = np.linalg.lstsq(self.terms.T, drift, rcond=None)[0]
+        steps = self._iterate(covariances - times_matrix(start), self.terms, self.precision, accuracy, np.inf)
+        for _, solution in steps:
+            stop_if_abandoned()
+            weights, multipliers = start + solution[0], solution[1]
+        # This is the true error of these weights, so the rest of the iteration's error has little effect.
+        from_prior = multipliers @ self.precision @ multipliers
+        return float(own + weights @ (times_matrix(weights) - 2 * covariances) + from_prior)
 
     def _preconditioner(self, terms: Floats, precision: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
         """Return a function that solves the system with the approximate inverse in place of K⁻¹."""

@@ -15,13 +15,16 @@ from geokrige.arrays import Flags, Floats, Indices, weighted_mean
 from geokrige.core.spacing import typical_spacing
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.model.model import Model
+from geokrige.notices import notify
 from geokrige.problem import Problem
 from geokrige.running import Progress
+from geokrige.solving.matrices import engine_matrix
 from geokrige.solving.search import Search
+from geokrige.solving.solvers.engine_model import engine_covariance
 from geokrige.solving.solvers.fast.charts import Chart
 from geokrige.solving.solvers.fast.coarseness import Coarseness
 from geokrige.solving.solvers.fast.covariance_sums import Plane
-from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem, Sums
+from geokrige.solving.solvers.fast.dual_system import Dual, DualSystem, OutOfTolerance, Sums
 from geokrige.solving.solvers.fast.far_patches import FarPatches, at_cells, probes_of
 from geokrige.solving.solvers.fast.local_systems import LocalSystems
 from geokrige.solving.solvers.fast.variance_field import VarianceField
@@ -31,6 +34,9 @@ from geokrige.targets.targets import Targets, located
 
 # A drift term is left out if the other terms explain all but this share of it.
 _REDUNDANT = 1e-9
+# The global system gives a variance to this share of the local system's, which can be many times too high.
+_VARIANCE_ERROR = 1e-4
+_SAMPLES_AT_ONCE = 1024
 
 
 class FastSolver(Solver):
@@ -53,6 +59,7 @@ class FastSolver(Solver):
         self._expansion = np.linalg.lstsq(problem.terms[:, self.kept], problem.terms, rcond=None)[0]
         system = self._system()
         self.noise, self.is_regularized = system.noise, system.is_regularized
+        self._small_error = system.small_error
         self.dual = system.solve(problem.residuals, progress)
         self._drift_precision = system.drift_precision(
             int(np.sum(self.kept < problem.mean.terms_up_to(model.drift_degree)))
@@ -84,7 +91,9 @@ class FastSolver(Solver):
         """One for the plane, or one for each chart of the sphere."""
         known = self.noise, self.kept, self._drift_precision
         return [
-            VarianceField(LocalSystems(self.problem, self.model, plane, *known), plane, coarseness)
+            VarianceField(
+                LocalSystems(self.problem, self.model, plane, *known), plane, self._small_error, coarseness
+            )
             for plane, coarseness in zip(self.planes, self._coarseness, strict=True)
         ]
 
@@ -160,7 +169,7 @@ class FastSolver(Solver):
             shares = field.plane.weight(np.where(targets.status == 0, targets.centres, 1.0))
             served = replace(targets, status=np.where(shares > 0, targets.status, np.uint8(Status.MASKED)))
             if (served.status == 0).any():
-                own, its_multipliers = field.blend(served, drift[:, self.kept])
+                own, its_multipliers = field.blend(served, drift[:, self.kept], self._variance_from_all)
                 covariance += shares * own
                 found[:, self.kept] += shares * its_multipliers
         if len(on := np.flatnonzero(rows >= 0)):
@@ -170,6 +179,27 @@ class FastSolver(Solver):
             covariance[0, on] = share * nugget + share**2 * (covariance[0, on] - nugget)
             found[..., on] *= share
         return covariance, found
+
+    def _variance_from_all(self, target: Targets, drift: Floats, own: float, upper_bound: float) -> float:
+        """Solve the global system for one target that is too large for a local system."""
+        system, covariance = self._system(), engine_covariance(self.model)
+        system.sums.allow(self.dual.error)
+        nodes, points = target.node_positions()[..., 0].T, self.problem.points
+        covariances = np.concatenate(
+            [
+                weighted_mean(engine_matrix(covariance, nodes, some), target.weights)
+                for some in np.array_split(points, len(points) // _SAMPLES_AT_ONCE + 1)
+            ]
+        )
+        try:
+            return system.error_variance(covariances, own, drift, _VARIANCE_ERROR * upper_bound)
+        except OutOfTolerance as failure:
+            notify(
+                "variance-overstated",
+                f"The variance of a large target can be too high, because {failure}. Split it into smaller "
+                "targets to avoid that.",
+            )
+            return upper_bound
 
     def marked(self, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         return np.where(status == 0, np.uint8(Status.REGULARIZED), status) if self.is_regularized else status

@@ -27,6 +27,9 @@ from geokrige.solving.solvers.fast.covariance_sums import Plane
 
 #: The most points in a system.
 LARGEST = 2048
+# A cluster counts as at least this share of its parent's size. Evenly spread samples give about 0.7, and
+# samples along a line give 0.5.
+_LEAST_SHARE = 0.4
 
 
 class Local(NamedTuple):
@@ -91,6 +94,7 @@ class LocalSystems:
         )
         nodes = grow_tree(tree, np.ascontiguousarray(columns), np.array([[-np.inf] * 2, [np.inf] * 2]))
         self.tree = ClusterTree(tree.points, tree.links[:nodes], tree.boxes[:nodes], tree.sums[:nodes])
+        self._to_cut = _with_widened_clusters(self.tree)
 
     def count(self, boxes: Floats, most: int) -> Integers:
         """Count the samples in each box. Counting stops soon after the count exceeds `most`."""
@@ -110,7 +114,7 @@ class LocalSystems:
         Clusters are split until none has a ratio of size to distance above `coarseness`, or until there are
         `most` of them.
         """
-        entries, tree = np.empty(most, dtype=np.int64), self.tree
+        entries, tree = np.empty(most, dtype=np.int64), self._to_cut
         # Nearby samples screen distant ones, so a coarse system needs very few distant points.
         thinning = coarseness**2 / ((focus[:, 2:].max(axis=0) - focus[:, :2].min(axis=0)).max() or np.inf)
         size = cut_tree(
@@ -203,3 +207,21 @@ class LocalSystems:
             if (lower := cholesky(lifted)) is not None:
                 return lower, lift
         raise GeokrigeError("The samples' covariance matrix is singular. Add a nugget to the model.")
+
+
+def _with_widened_clusters(tree: ClusterTree) -> ClusterTree:
+    """Widen the boxes of tight, isolated clusters, so that a cut splits them into a few parts.
+
+    In a smooth field, such a cluster measures the slope as well as the value. The slope matters as far as the
+    next cluster, and one point cannot represent it.
+    """
+    boxes, nodes = tree.boxes.copy(), np.array([0])
+
+    def sizes(some: Indices) -> Floats:
+        return np.hypot(*(boxes[some, 2:] - boxes[some, :2]).T)
+
+    while len(parents := nodes[tree.links[nodes, 2] > 0]):
+        nodes = (tree.links[parents, 2, None] + [0, 1]).ravel()
+        lacking = np.maximum(_LEAST_SHARE * np.repeat(sizes(parents), 2) - sizes(nodes), 0.0)
+        boxes[nodes] += np.outer(lacking / np.sqrt(8), [-1, -1, 1, 1])
+    return tree._replace(boxes=boxes)

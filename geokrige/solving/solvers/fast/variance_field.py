@@ -7,15 +7,17 @@ Each box of a quadtree has a small system, whose weight fades out across the edg
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Indices
+from geokrige.arrays import Flags, Floats, Indices, weighted_mean
 from geokrige.engine.blending import Blend, FarNodes, LocalSystem, blend_in, touched_boxes
 from geokrige.engine.lanes import LANES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.layout import Batches
+from geokrige.model.transforms.back_transform import pair_weights
 from geokrige.running import Progress, ordered_map, stop_if_abandoned, with_progress
 from geokrige.solving.solvers.engine_model import batches_of
 from geokrige.solving.solvers.fast.box_systems import BoxSystems, Footprint
@@ -24,7 +26,7 @@ from geokrige.solving.solvers.fast.coarseness import Coarseness, tested_coarsene
 from geokrige.solving.solvers.fast.covariance_sums import Plane, root_square
 from geokrige.solving.solvers.fast.far_nodes import NO_FAR_NODES, far_nodes, four_nodes
 from geokrige.solving.solvers.fast.gap_corrections import NO_CORRECTION, GapCorrections
-from geokrige.solving.solvers.fast.local_systems import LARGEST, LocalSystems
+from geokrige.solving.solvers.fast.local_systems import LARGEST, Local, LocalSystems
 from geokrige.solving.solvers.fast.quadtree import (
     leaves,
     overlapping,
@@ -32,14 +34,38 @@ from geokrige.solving.solvers.fast.quadtree import (
 from geokrige.solving.solvers.fast.system_cache import Cache
 from geokrige.targets.targets import Targets, node_fractions
 
+#: A function that returns a target's variance from all samples. It takes the target, its mean drift, its own
+#: covariance, and the variance from a local system.
+FromAll = Callable[[Targets, Floats, float, float], float]
+# A full system is large enough if halving it changes the variance by at most this share.
+_HALF_CHANGE = 0.1
+
+
+def _empty_blend(batches: Batches) -> Blend:
+    (outputs, terms), count = batches.drift.shape[1:3], len(batches.centres)
+    return Blend(
+        np.zeros((count, LANES)),
+        np.zeros((count, outputs * (outputs + 1) // 2, LANES)),
+        np.zeros((count, outputs, terms, LANES)),
+    )
+
 
 class VarianceField:
-    """The variance in one plane or chart. By default, `coarseness` is the largest that passes a test."""
+    """The variance in one plane or chart.
+
+    Args:
+        small_error: A standard error that few points fall below.
+        coarseness: By default, it is the largest that passes a test.
+    """
 
     def __init__(
-        self, systems: LocalSystems, plane: Plane | Chart, coarseness: Coarseness | None = None
+        self,
+        systems: LocalSystems,
+        plane: Plane | Chart,
+        small_error: float,
+        coarseness: Coarseness | None = None,
     ) -> None:
-        self.systems, self.plane = systems, plane
+        self.systems, self.plane, self._small_error = systems, plane, small_error
         self.corner, self.side = root_square(systems.places.T)
         self._source = BoxSystems(systems, plane)
         self._small = Cache[LocalSystem](lambda system: system.panels.nbytes)
@@ -70,20 +96,15 @@ class VarianceField:
         offsets = four_nodes(node_fractions([round(math.sqrt(len(targets.offsets)))] * 2) @ edges)
         return Footprint(radius, tuple(map(tuple, offsets.tolist())))
 
-    def blend(self, targets: Targets, drift: Floats) -> tuple[Floats, Floats]:
+    def blend(self, targets: Targets, drift: Floats, from_all: FromAll) -> tuple[Floats, Floats]:
         """Return the error covariances and the multipliers, in the layout of `Solved`."""
         batches = batches_of(self.systems.covariance, targets, drift)
-        (outputs, terms), count = batches.drift.shape[1:3], len(batches.centres)
-        blend = Blend(
-            np.zeros((count, LANES)),
-            np.zeros((count, outputs * (outputs + 1) // 2, LANES)),
-            np.zeros((count, outputs, terms, LANES)),
-        )
+        blend = _empty_blend(batches)
         is_alone = targets.status == 0
         if targets.cell_edges is not None or targets.block_size is not None or targets.is_point:
             is_alone &= self._blend_boxes(targets, batches, blend)
         alone = np.flatnonzero(is_alone).tolist()
-        solved = ordered_map(partial(self._solve_alone, targets, batches, blend), alone)
+        solved = ordered_map(partial(self._solve_alone, targets, batches, from_all), alone)
         for target, own in zip(alone, solved, strict=True):
             for sums, gained in zip(blend, own, strict=True):
                 sums[target // LANES] += gained[0]
@@ -106,29 +127,42 @@ class VarianceField:
         near = overlapping(boxes.supports, np.append(low, high))
         is_touched = np.zeros(len(near), dtype=bool)
         touched_boxes(in_lanes, batches.active, boxes.supports[near], is_touched)
-        far = far_nodes(self.systems.model, targets, batches.drift.shape[1])
+        far = far_nodes(self.systems.model, targets, batches.drift.shape[1], self._small_error)
         indices = near[is_touched & (boxes.counts[near] <= LARGEST // 2)].tolist()
         systems = ordered_map(partial(self._cached_system, footprint), indices)
         for index, system in zip(indices, systems, strict=True):
             self._add(system, boxes.squares[index], batches, in_lanes, blend, far)
         return from_lanes(blend.weights, len(targets)) == 0
 
-    def _solve_alone(self, targets: Targets, batches: Batches, blend: Blend, target: int) -> Blend:
+    def _solve_alone(self, targets: Targets, batches: Batches, from_all: FromAll, target: int) -> Blend:
         """Solve a polygon or a large block with its own system, and return what its batch gains."""
         stop_if_abandoned()
-        nodes = self.plane.place(targets.take(np.array([target])).node_positions()[..., 0]).T
+        one = targets.take(np.array([target]))
+        focus = np.tile(self.plane.place(one.node_positions()[..., 0]).T, 2)
         coarseness = min(self.coarseness) / (1 if targets.cell_edges is not None else 2)
-        system = self.systems.for_engine(
-            self.systems.around(np.hstack([nodes, nodes]), coarseness), NO_CORRECTION
-        )
         batch, lane = divmod(target, LANES)
         parts: dict[str, Any] = {
             name: part[[batch]] for name, part in batches._asdict().items() if np.ndim(part) and len(part) > 1
         }
         alone = batches._replace(**parts)._replace(active=np.array([1 << lane]))
-        own = Blend(*(np.zeros_like(part[:1]) for part in blend))
-        self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), own)
-        return own
+        shares = one.weights if batches.drift.shape[1] > 1 else np.ones((1, 1))
+
+        def of_mean(pairs: Floats) -> float:
+            return float(weighted_mean(pairs[0, :, lane, None], pair_weights(shares))[0])
+
+        def solved(local: Local) -> Blend:
+            system, found = self.systems.for_engine(local, NO_CORRECTION), _empty_blend(alone)
+            self._add(system, np.array([-1.0, -1.0, 1.0, 1.0, 0.5]), alone, np.zeros((1, 2, LANES)), found)
+            return found
+
+        found = solved(local := self.systems.around(focus, coarseness))
+        if len(local.rows) > LARGEST - LANES:
+            # The system is full. If half of it gives another variance, then it is too small itself.
+            variance, half = of_mean(found.covariance), self.systems.around(focus, coarseness, LARGEST // 2)
+            if abs(of_mean(solved(half).covariance) - variance) > _HALF_CHANGE * variance > 0:
+                drift = weighted_mean(alone.drift[0, ..., lane], shares)
+                found.covariance[:] *= from_all(one, drift, of_mean(alone.own), variance) / variance
+        return found
 
     def left_out(self, progress: Progress | None) -> Floats:
         """Return the results (2, samples) of `Local.left_out`, from the system of each sample's own box."""

@@ -1,6 +1,7 @@
 """The default against the exact solver with all samples, which the dense oracle checks in its turn."""
 
 import pickle
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -9,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.kriging.kriging import estimator_of
-from geokrige.solving import aiming, holdout
-from tests.layouts import LAYOUTS, MODELS, differences, grid_over, samples_of
+from geokrige.solving import aiming, default_search, holdout
+from tests.layouts import MODELS, SMOOTH_MODELS, differences, grid_over, samples_of
 from tests.support import no_notices, notice
 
 #: More than one local system can hold, so that no system sees all samples one by one.
@@ -40,12 +41,54 @@ def assert_within_tolerance(found, exact):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("family", "layout"), list(zip(MODELS, 4 * list(LAYOUTS), strict=False)))
+@pytest.mark.parametrize(("family", "layout"), list(zip(MODELS, cycle(["clusters", "lines", "gaps"]))))
 def test_every_family_is_within_the_tolerance(family, layout):
     samples = samples_of(layout, MODELS[family], MANY)
     default, exact = both(samples, MODELS[family], trend=int(family == "thin-plate"))
     grid = grid_over(samples, 20)
     assert_within_tolerance(default.predict(grid, support="point"), exact.predict(grid, support="point"))
+
+
+@pytest.mark.parametrize("family", SMOOTH_MODELS)
+def test_cells_of_any_size_in_a_smooth_field(family):
+    samples = samples_of("gaps", SMOOTH_MODELS[family], FEW)
+    default, exact = both(samples, SMOOTH_MODELS[family])
+    for cells, nodes in (40, 4), (13, 4), (13, 8), (3, 4):
+        grid = grid_over(samples, cells)
+        assert_within_tolerance(
+            default.predict(grid, discretize=nodes), exact.predict(grid, discretize=nodes)
+        )
+
+
+@pytest.mark.parametrize("family", SMOOTH_MODELS)
+def test_tight_clusters_in_a_smooth_field(family):
+    samples = samples_of("tight_clusters", SMOOTH_MODELS[family], 1200)
+    default, exact = both(samples, SMOOTH_MODELS[family])
+    grid = grid_over(samples, 15)
+    assert_within_tolerance(default.predict(grid), exact.predict(grid))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options", [{"trend": 1}, {"prior": gk.Prior([0.0], [[1e-3]])}], ids=["trend", "prior"]
+)
+def test_targets_that_hold_more_samples_than_a_local_system(monkeypatch, options):
+    monkeypatch.setattr(aiming, "_MOST_INSIDE", np.inf)
+    samples = samples_of("even", MODELS["exponential"], 4000)
+    default, exact = both(samples, MODELS["exponential"], **options)
+    for targets, nodes in (grid_over(samples, 1), 40), ([shapely.box(*samples.bounds)], None):
+        found, expected = (one.predict(targets, discretize=nodes) for one in (default, exact))
+        assert_within_tolerance(found, expected)
+        assert_allclose(found.variance, expected.variance, rtol=0.01)
+
+
+@pytest.mark.slow
+def test_a_transformed_block_that_holds_more_samples_than_a_local_system():
+    model = gk.Exponential(0.06, 300)
+    samples = samples_of("even", model, 4000)
+    default, exact = both(samples.with_values(np.exp(samples.values)), model, transform="log")
+    grid = grid_over(samples, 1)
+    assert_within_tolerance(default.predict(grid, discretize=16), exact.predict(grid, discretize=16))
 
 
 def wave(at):
@@ -175,10 +218,16 @@ def test_a_pure_nugget_gives_the_mean():
     assert_allclose(found.variance, 1 + 1 / FEW, rtol=1e-6)
 
 
-def test_a_solution_that_does_not_converge_gives_way_to_a_moving_search(monkeypatch):
+def test_a_solution_that_does_not_converge_gives_way_to_the_exact_solver_or_a_moving_search(monkeypatch):
     samples, model = samples_of("lines", MODELS["matern"], 1100), MODELS["matern"]
     monkeypatch.setattr("geokrige.solving.solvers.fast.dual_system._MOST_STEPS", 2)
     kriging, grid = gk.Kriging(samples, model), grid_over(samples, 8)
+    with no_notices():
+        found = kriging.predict(grid)
+    exact = gk.Kriging(samples, model, search=gk.Search("all")).predict(grid)
+    assert_array_equal([found.prediction, found.variance], [exact.prediction, exact.variance])
+    monkeypatch.setattr(default_search, "_AFFORDABLE", 1000)
+    kriging = gk.Kriging(samples, model)
     with notice("search-moving"):
         found = kriging.predict(grid)
     assert kriging.settings["solver"] == "exact"
