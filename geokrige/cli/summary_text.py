@@ -113,6 +113,10 @@ def tonnage_table(summary: dict[str, Any]) -> str:
         [row["cutoff"], f"{row['tonnes']:,.0f}", *(one["grade"] or "–" for one in row["grades"].values())]
         for row in whole
     ]
+    if (passes := len(whole[0]["tonnes_by_pass"])) > 1:
+        header += [f"Tonnes in pass {number + 1}" for number in range(passes)]
+        for row, cells in zip(whole, rows, strict=True):
+            cells += [f"{tonnes:,.0f}" for tonnes in row["tonnes_by_pass"]]
     if not any(row["class"] for row in whole):
         return aligned([header, *rows])
     return aligned(

@@ -25,7 +25,7 @@ from geokrige.mining.blocks.block_kriging import COUNTS
 from geokrige.mining.blocks.block_model import block_axes, block_edges
 from geokrige.mining.solids.mesh_files import require_library
 from geokrige.raster.integrity import gdal_failures, require_complete
-from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile
+from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile, report_vertical_crs
 from geokrige.raster.streaming import layer_paths
 from geokrige.targets.grid import Grid
 
@@ -158,10 +158,8 @@ def _geotiff(layout: Layout, paths: Sequence[Path], settings: dict[str, Any]) ->
     (width, height, benches), (across, along, _) = blocks.count, block_edges(blocks)
     corner = blocks.origin + height * along
     transform = Affine(across[0], -along[0], corner[0], across[1], -along[1], corner[1])
-    profile = {
-        **geotiff_profile(Grid(transform, width, height, settings["crs"]), benches, "float32"),
-        "blockysize": 1,
-    }
+    report_vertical_crs(grid := Grid(transform, width, height, settings["crs"]))
+    profile = {**geotiff_profile(grid, benches, "float32"), "blockysize": 1}
     with (
         rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
         gdal_failures(),

@@ -230,7 +230,3 @@ class Table:
 def _rows(flags_or_rows: Any) -> Indices:
     given = np.asarray(flags_or_rows)
     return np.flatnonzero(given) if given.dtype == bool else np.unique(given).astype(np.intp)
-
-
-def is_density(name: str) -> bool:
-    return bool(re.fullmatch(r"(bulk|dry)?dens(ity)?(tm3|gcm3)?|sg|bd|specificgravity", _bare(name)))

@@ -89,9 +89,7 @@ def plan_wording(outer: Wording) -> Wording:
         key, table = _KEYS[name]
         return f"{key}{'' if value is None else ' = ' + json.dumps(value)} under {table}"
 
-    return Wording(
-        spell, lacking=("transform", "trend", "anisotropy", "repeats", "to_crs", "classes", "drift")
-    )
+    return Wording(spell, {*outer.lacking} - _KEYS.keys())
 
 
 def read_plan(source: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:

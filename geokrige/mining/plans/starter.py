@@ -20,8 +20,9 @@ from geokrige.io.tables.table_reader import find_column, numbers_and_text
 from geokrige.io.tables.value_columns import numeric_column
 from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.mining.collar_ground import CollarGround
-from geokrige.mining.drillholes.column_roles import Table, is_density
+from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.compositing import OUTSIDE
+from geokrige.mining.drillholes.densities import density_column, has_density_name
 from geokrige.mining.grade_statistics import round_cutoffs
 from geokrige.mining.hole_traces import read_traces
 from geokrige.mining.plans.plan import ALL, COLLARS, METRES, PLAN_FORMAT, VERSION
@@ -30,6 +31,7 @@ from geokrige.mining.unassayed_core import MUCH_UNASSAYED, unassayed_shares
 from geokrige.notices import Wording, option, silenced, worded
 from geokrige.phrases import quoted
 
+_CHECK_DENSITY = "    # CHECK: only its values suggest that this column is a density"
 _UNIT_ENDINGS = {
     "%": ("%", "pct", "perc", "percent"),
     "g/t": ("g/t", "gpt", "gt"),
@@ -71,8 +73,8 @@ class StarterPlan:
             with table.blamed():
                 self.coords, crs = locate_rows(table.frame, z=z)
         with table.blamed():
-            self.columns = {name: numeric_column(table.frame, name) for name in _value_columns(table, values)}
-        self.density = next((name for name in self.columns if is_density(name)), None)
+            self.columns, self.density = _grades_and_density(table, values)
+        self._density_is_guessed = self.density is not None and not has_density_name(self.density)
         self.grades = [name for name in self.columns if name != self.density]
         if not self.grades:
             raise GeokrigeError(
@@ -163,6 +165,7 @@ class StarterPlan:
             *["the unit of length (m)"] * (not self.length_unit),
             *[f"the unit of {quoted(unknown)} (%)"] * bool(unknown),
             *["the density (2.7 t/m³)"] * (not self.density),
+            *[f"that {self.density!r} is the density"] * self._density_is_guessed,
             *["the ground (a surface through the collars)"] * self.has_ground,
         ]
 
@@ -185,7 +188,11 @@ class StarterPlan:
             "\n[composites]",
             f"file = {_text(self._relative(self.source))}",
             f"value = [{', '.join(map(_text, self.grades))}]    # cutoffs and classes use the first grade",
-            *([f"density = {_text(self.density)}"] if self.density else []),
+            *(
+                [f"density = {_text(self.density)}" + _CHECK_DENSITY * self._density_is_guessed]
+                if self.density
+                else []
+            ),
             "\n[blocks]",
             f"origin = {_numbers(blocks.origin)}    # the outer corner of the first block",
             f"size = {_numbers(blocks.size)}    # about a third of the hole spacing",
@@ -275,18 +282,21 @@ class StarterPlan:
         return lines
 
 
-def _value_columns(table: Table, values: Sequence[str]) -> list[str]:
-    frame, found = table.frame, []
+def _grades_and_density(table: Table, values: Sequence[str]) -> tuple[dict[str, Floats], str | None]:
+    """The columns that the plan estimates, and the one among them that holds the density."""
+    frame, found = table.frame, {}
     with silenced():
         roles = [table.find(role) for role in ("hole", "domain", "z")]
     for name in frame.columns:
         if name not in roles and name != "geometry" and not re.fullmatch(_NOT_GRADES, name.casefold()):
             numbers, is_text = numbers_and_text(frame, name)
-            found += [name] * bool(np.isfinite(numbers).any() and not is_text.any())
-    if not values:
-        return found
-    densities = [name for name in found if is_density(name)]
-    return [*(find_column(frame, name) for name in values), *densities]
+            if np.isfinite(numbers).any() and not is_text.any():
+                found[name] = numbers
+    asked = {name: numeric_column(frame, name) for name in (find_column(frame, one) for one in values)}
+    density = density_column(found | asked)
+    if density is None or (density in asked and not has_density_name(density)):
+        return asked or found, None
+    return (asked or found) | {density: (found | asked)[density]}, density
 
 
 def _unit_in(name: str) -> str | None:

@@ -22,6 +22,17 @@ def test_a_starter_plan_holds_the_data(plan, tmp_path):
         gk.plan(tmp_path / "c.csv", output=tmp_path / "a.toml")
 
 
+@pytest.mark.parametrize(("name", "is_guessed"), [("DBD", False), ("archimedes", True)])
+def test_the_density_is_found_by_its_values(plan, tmp_path, name, is_guessed):
+    table = plan["composites"]["file"]
+    table.assign(**{name: np.linspace(2.5, 3.1, len(table))}).to_csv(tmp_path / "c.csv", index=False)
+    summary = gk.plan(tmp_path / "c.csv", value="au", output=tmp_path / "a.toml")
+    assert (summary["value"], summary["density"]) == (["au"], name)
+    assert (
+        f'density = "{name}"    # CHECK' in (tmp_path / "a.toml").read_text(encoding="utf-8")
+    ) == is_guessed
+
+
 @pytest.mark.slow
 def test_a_starter_plan_for_a_solid_runs_as_it_is(plan, tmp_path):
     plan["composites"]["file"].to_csv(tmp_path / "c.csv", index=False)
