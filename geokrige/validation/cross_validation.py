@@ -284,7 +284,8 @@ def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> Samp
             problem, score, field_variance, held_out.lagrange[known], stretch
         )
     else:
-        prediction, variance = gaussian_layers(score, field_variance, stretch, Wanted(), limits).values()
+        layers = gaussian_layers(score, field_variance, stretch, Wanted(), limits)
+        prediction, variance = layers["prediction"], layers["variance"]
     if problem.is_transformed or limits.are_set or stretch.shape:
         crps = np.zeros(len(observed))
         for share in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
