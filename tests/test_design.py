@@ -194,6 +194,7 @@ def test_each_test_file_is_named_after_a_module():
         "test_remedies.py",
         "test_docstrings.py",
         "test_compatibility.py",
+        "test_released_numbers.py",
         "qgis",
         "oracles",
     )

@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><CategoryNames><Category /><Category>clay</Category><Category>loam</Category><Category>sand</Category></CategoryNames></PAMRasterBand></PAMDataset>
