@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import validation
 
@@ -158,9 +159,9 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         is_frame = isinstance(X, pd.DataFrame)
         # scikit-learn 1.6 made this method a function, and renamed its argument.
         is_new = hasattr(validation, "validate_data")
-        check = validation.validate_data if is_new else type(self)._validate_data
+        check = validation.validate_data if is_new else getattr(type(self), "_validate_data")  # noqa: B009
         least = {"ensure_min_features": 2, "ensure_min_samples": 2} if reset else {}
-        if self.regressor is None and not is_frame:
+        if (self.regressor is None and not is_frame) or sparse.issparse(X):
             return check(self, X, reset=reset, dtype=np.float64, **least)
         # NumPy would turn the numbers in a list into text, if the list also holds text.
         table = X if is_frame or isinstance(X, np.ndarray) else pd.DataFrame(X).to_numpy()

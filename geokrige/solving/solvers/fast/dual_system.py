@@ -128,7 +128,7 @@ class DualSystem:
             return self.sums.at_samples(weights) + self.noise * weights
 
         # These weights are unbiased, and the iteration keeps them so.
-        start = np.linalg.lstsq(self.terms.T, drift, rcond=None)[0]
+        start = np.asarray(np.linalg.lstsq(self.terms.T, drift, rcond=None)[0], dtype=float)
         steps = self._iterate(covariances - times_matrix(start), self.terms, self.precision, accuracy, np.inf)
         for _, solution in steps:
             stop_if_abandoned()

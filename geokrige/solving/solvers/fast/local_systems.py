@@ -215,13 +215,14 @@ def _with_widened_clusters(tree: ClusterTree) -> ClusterTree:
     In a smooth field, such a cluster measures the slope as well as the value. The slope matters as far as the
     next cluster, and one point cannot represent it.
     """
-    boxes, nodes = tree.boxes.copy(), np.array([0])
+    boxes = tree.boxes.copy()
+    nodes: Indices = np.array([0])
 
     def sizes(some: Indices) -> Floats:
         return np.hypot(*(boxes[some, 2:] - boxes[some, :2]).T)
 
     while len(parents := nodes[tree.links[nodes, 2] > 0]):
-        nodes = (tree.links[parents, 2, None] + [0, 1]).ravel()
+        nodes = np.add.outer(tree.links[parents, 2], np.arange(2)).ravel()
         lacking = np.maximum(_LEAST_SHARE * np.repeat(sizes(parents), 2) - sizes(nodes), 0.0)
         boxes[nodes] += np.outer(lacking / np.sqrt(8), [-1, -1, 1, 1])
     return tree._replace(boxes=boxes)
