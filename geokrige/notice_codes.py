@@ -141,7 +141,6 @@ WARNINGS: dict[str, str | None] = {
 INFORMATION: dict[str, str | None] = {
     "below-detection": "below_detection",
     "blocks-remote": None,
-    "cache-rebuilt": None,
     "class-key-written": None,
     "collars-repeated": None,
     "column-chosen": None,

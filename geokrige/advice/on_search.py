@@ -38,18 +38,6 @@ def check_polygons(
         )
 
 
-def check_crowded_polygons(targets: Targets, most: int) -> None:
-    assert targets.samples_inside is not None  # nosec B101
-    if len(rows := np.flatnonzero(targets.samples_inside > most)):
-        notify(
-            "variance-overstated",
-            f"The polygons in {row_list(rows)} hold over {most:,} samples each. Their estimates use all "
-            "samples. Their variances are computed from clusters of samples, and can be too high. Split the "
-            "polygons to avoid that.",
-            rows,
-        )
-
-
 def check_blocks(targets: Targets, samples: Samples, most: int) -> None:
     """Give a notice if blocks hold more samples than the search takes."""
     if targets.block_size is None or most >= len(samples) or samples.on_sphere:
