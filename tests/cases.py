@@ -7,14 +7,14 @@ import pytest
 from shapely import Point
 
 import geokrige as gk
-from geokrige.core.samples import Samples
+from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import read_mean
-from geokrige.model.model import Nugget
-from geokrige.model.structures import Spherical
-from geokrige.model.transforms.definitions import as_transform
-from geokrige.solving.preparation import prepare_problem
-from geokrige.solving.solvers.compiled import CompiledSolver
-from geokrige.solving.solvers.plain import PlainSolver
+from geokrige.kriging.preparation import prepare_problem
+from geokrige.model.covariance.model import Nugget
+from geokrige.model.covariance.structures import Spherical
+from geokrige.model.marginal.transforms import as_transform
+from geokrige.solvers.compiled import CompiledSolver
+from geokrige.solvers.dense import PlainSolver
 from geokrige.targets.targets import as_blocks, point_targets
 from tests.oracles import dense
 from tests.support import CORNER_VALUES, CORNERS

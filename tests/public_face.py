@@ -10,8 +10,8 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import geokrige as gk
+from geokrige.base.notice_codes import INFORMATION, WARNINGS
 from geokrige.cli import main
-from geokrige.notice_codes import INFORMATION, WARNINGS
 from tests.summaries import summary_keys
 
 ROOT = Path(__file__).parent.parent

@@ -10,8 +10,8 @@ import rasterio
 from click.testing import CliRunner
 
 import geokrige as gk
+from geokrige.base.notices import collect_notices
 from geokrige.cli import main
-from geokrige.notices import collect_notices
 
 #: Four samples on the corners of a square. Ordinary kriging gives 2.5 in its middle.
 CORNERS = np.array([[0.0, 0], [10, 0], [0, 10], [10, 10]])

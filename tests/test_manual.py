@@ -10,7 +10,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
-from geokrige.notice_codes import INFORMATION, WARNINGS
+from geokrige.base.notice_codes import INFORMATION, WARNINGS
 from tests.summaries import summary_keys
 from tests.support import command
 

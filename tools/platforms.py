@@ -29,7 +29,7 @@ PYTHON = "3.13"
 #: The tests that run when none are named.
 TESTS = {
     "qgis": ["tests/qgis"],
-    "windows": ["tests/io", "tests/raster", "tests/cli", "tests/test_running.py"],
+    "windows": ["tests/io", "tests/raster", "tests/cli", "tests/base/test_running.py"],
     # Emulation is slow, so only the numbers are checked.
     "arm": ["tests/oracles/gstat/test_gstat.py"],
 }

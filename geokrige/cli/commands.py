@@ -13,9 +13,9 @@ import click
 
 import geokrige
 from geokrige import __version__
+from geokrige.base.errors import GeokrigeError, memory_guard
 from geokrige.cli.flags import GroupedCommand, several_values, single
 from geokrige.cli.summary_text import domain_table, ranking_table, score_table, tonnage_table
-from geokrige.errors import GeokrigeError, memory_guard
 
 _INTERRUPTED = 130
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from tqdm import tqdm
 
+from geokrige.base.notices import Wording, heard_by, log, with_code, worded
+from geokrige.base.running import Progress
 from geokrige.cli.flags import as_flag
-from geokrige.notices import Wording, heard_by, log, with_code, worded
-from geokrige.running import Progress
 
 COMPILING = "Compiling part of the engine for this machine. This takes up to a minute, once for each part."
 # The seconds between two updates of a progress bar in a log file.

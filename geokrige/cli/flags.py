@@ -107,7 +107,7 @@ def as_flag(name: str, value: object) -> str:
         return flag_of(name)
     if isinstance(value, tuple):
         # Imported here, because `--help` must not wait for numpy.
-        from geokrige.phrases import with_commas
+        from geokrige.base.phrases import with_commas
 
         value = with_commas(value)
     typed = f"{value:.10g}" if isinstance(value, float) else repr(value) if value in (".", ",") else value

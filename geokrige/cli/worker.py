@@ -22,14 +22,14 @@ from typing import Any
 import numpy as np
 
 import geokrige as gk
+from geokrige.base.errors import memory_guard
+from geokrige.base.notices import Wording, log, silenced
+from geokrige.base.phrases import with_commas
+from geokrige.base.running import Progress, using_threads
 from geokrige.cli.console import messages_to
 from geokrige.engine.compiler import on_compilation
-from geokrige.errors import memory_guard
 from geokrige.io.model_file import model_to_dict
 from geokrige.io.rasters import open_raster
-from geokrige.notices import Wording, log, silenced
-from geokrige.phrases import with_commas
-from geokrige.running import Progress, using_threads
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.preview import Preview
 from geokrige.workflow.settings import COMMANDS, Settings

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Integers
+from geokrige.base.arrays import Flags, Floats, Integers
 from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
 from geokrige.engine.covariance import (
     Covariance,

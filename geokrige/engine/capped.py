@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import LANES, Lanes, load, splat, store, where

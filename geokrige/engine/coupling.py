@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import routine
 from geokrige.engine.covariance import CUBIC_FORM, Covariance, correlation, cubic, six_from, squared_distance
 from geokrige.engine.lanes import LANES, Lanes, fma, item, load, store, where

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import kernel
 from geokrige.engine.covariance import Covariance, add_covariances, load_point
 from geokrige.engine.lanes import fma, load, splat, store

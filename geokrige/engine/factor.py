@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.coupling import add_coupled
 from geokrige.engine.covariance import add_covariances, correlation, load_point, six_from, squared_distance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.engine.compiler import kernel
 from geokrige.engine.covariance import Covariance, correlation, load_point, packed, six_from, squared_distance
 from geokrige.engine.lanes import LANES, fma, lane, load, magnitude, negative, splat, sqrt, store, where

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import load_point, packed, six_from, squared_distance
 from geokrige.engine.lanes import ALL_LANES, Lanes, fma, load, lookup, negative, splat, store, where

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
 from geokrige.engine.covariance import CUBIC_FORM, Covariance, correlation, cubic, six_from
 from geokrige.engine.lanes import LANES, Lanes, fma, item, lane, load, splat, store

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Integers
+from geokrige.base.arrays import Integers
 from geokrige.engine.compiler import HAS_WIDE_REGISTERS, inlined, kernel, routine
 from geokrige.engine.coupling import MOST_VARIABLES
 from geokrige.engine.factor import BLOCK, Factor, Group, factor_space, factorise, substitute_three

@@ -21,7 +21,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 
 LANES = 8
 ALL_LANES = (1 << LANES) - 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.coupling import Coupling
 from geokrige.engine.covariance import Covariance
 from geokrige.engine.lanes import LANES

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Integers
+from geokrige.base.arrays import Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.lanes import LANES
 from geokrige.engine.layout import PATCH_BATCHES, Members

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.capped import search_capped
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.covariance import load_point

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import node_covariances
 from geokrige.engine.factor import BLOCK, Factor, factor_space, factorise

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import kernel
 from geokrige.engine.covariance import packed
 from geokrige.engine.lanes import LANES, fma, item, load, splat, store, where

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.lanes import LANES
 
 #: Added to a direction's pseudo-angle (0 to 4) when it points below the ellipsoid's equator.

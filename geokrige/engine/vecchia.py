@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, kernel, routine
 from geokrige.engine.covariance import exponential, load_point, packed, six_from, squared_distance
 from geokrige.engine.lanes import (

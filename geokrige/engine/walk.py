@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.compiler import inlined, routine
 from geokrige.engine.lanes import Lanes, item, lane, magnitude, splat, where
 from geokrige.engine.tree import LOWER_HALF, Rules, Tree

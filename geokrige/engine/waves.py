@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.engine.compiler import inlined, kernel
 from geokrige.engine.covariance import load_point
 from geokrige.engine.lanes import Lanes, fma, item, magnitude, nearest_integer, splat, store

@@ -10,10 +10,10 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.fitting.likelihood import Deviance, entries
 from geokrige.fitting.priors import Penalty
-from geokrige.model.model import Model
+from geokrige.model.covariance.model import Model
 
 _STEP = 1e-6
 # No logarithm or angle moves by more than this in one step.

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.samples import Samples
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.notices import collect_notices, repeat, silenced
+from geokrige.base.running import Progress
+from geokrige.data.samples import Samples
 from geokrige.fitting.model_fit import described_by
 from geokrige.fitting.shared_shape import fit_shared_shape
+from geokrige.kriging.indicators import Indicators
+from geokrige.kriging.preparation import prepare_estimator, prepare_problem
+from geokrige.kriging.stack import CONSTANT_MODEL
+from geokrige.model.covariance.model import Model, scaled_model
+from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Mean
-from geokrige.model.model import Model, scaled_model
-from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import collect_notices, repeat, silenced
-from geokrige.running import Progress
-from geokrige.solving.indicators import Indicators
-from geokrige.solving.preparation import prepare_estimator, prepare_problem
-from geokrige.solving.search import Search
-from geokrige.solving.stack import CONSTANT_MODEL
+from geokrige.solvers.search import Search
 
 # If the share of ones or of zeros is below this, an indicator gives little information about the shared
 # shape.

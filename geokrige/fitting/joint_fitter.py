@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import about, silenced
 from geokrige.fitting.fisher_scoring import minimise
 from geokrige.fitting.joint_likelihood import JointVecchia
 from geokrige.fitting.joint_parameters import JointParameters, joint_priors
@@ -19,11 +20,10 @@ from geokrige.fitting.parameters import Parameters, Scales
 from geokrige.fitting.priors import caution_for, no_priors
 from geokrige.fitting.selection import RankedModel, lowest_of, price_of
 from geokrige.fitting.usable_samples import likelihood_data, usable_samples
-from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model
-from geokrige.model.structures import Exponential
-from geokrige.notices import about, silenced
-from geokrige.problem import Problem
+from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.model.covariance.model import Model
+from geokrige.model.covariance.structures import Exponential
+from geokrige.model.problem import Problem
 
 # A descent stops when a step is expected to gain less deviance than this. The first value applies during the
 # search, and the second to the best candidate.

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Integers, in_three_dimensions
+from geokrige.base.arrays import Floats, Integers, in_three_dimensions
+from geokrige.base.running import ordered_map
 from geokrige.engine.joint_vecchia import condition_jointly
 from geokrige.engine.lanes import LANES, from_lanes, to_lanes
 from geokrige.engine.vecchia import SLOTS, Conditionals, scratch_space
@@ -30,9 +31,8 @@ from geokrige.fitting.likelihood import (
     earlier_neighbours,
     without_ties,
 )
-from geokrige.model.coregionalization import Coregionalization
-from geokrige.model.model import Model
-from geokrige.running import ordered_map
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model
 
 # A sample of the last variable is conditioned on about this many neighbours, from all variables together.
 _ALL_NEIGHBOURS = 64

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.fitting.parameters import NUGGET_FLOOR, Parameters
 from geokrige.fitting.priors import Penalty, weak_priors
-from geokrige.model.coregionalization import Coregionalization
-from geokrige.model.model import Model
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model
 
 # The prior penalises very small variances. Dividing a variance by e adds this much to the deviance. For a
 # structure, the weight is only large enough to keep L away from its bounds.

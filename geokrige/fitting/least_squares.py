@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.fitting.log_ellipsoid import LOG_SHAPE_BASIS, ranges_and_angles
 from geokrige.fitting.parameters import ANISOTROPY, Candidate, Parameters, Scales
 from geokrige.fitting.priors import least_squares_priors
-from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model
+from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.model.covariance.model import Model
 from geokrige.variogram.directional_bins import DirectionalBins
 
 # Semivariances below this share of the variance count as equal, because a relative residual is undefined at

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.advice.on_intervals import Coverage, needed_intervals
-from geokrige.advice.on_transform import bias_finding
+from geokrige.base.notices import silenced
+from geokrige.checks.intervals import Coverage, needed_intervals
+from geokrige.checks.transform import bias_finding
 from geokrige.fitting.selection import RankedModel
-from geokrige.model.model import Model
-from geokrige.notices import silenced
-from geokrige.problem import Problem
-from geokrige.solving.calibrating import residuals_of
-from geokrige.solving.default_search import plain_search
-from geokrige.solving.error_layers import Stretch
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.folds import folds_for_a_fit
-from geokrige.solving.holdout import HeldOut, hold_out
-from geokrige.solving.search import Search
-from geokrige.validation.cross_validation import sample_scores
+from geokrige.kriging.calibrating import residuals_of
+from geokrige.kriging.error_layers import Stretch
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.validation.cross_validation import sample_scores
+from geokrige.kriging.validation.folds import folds_for_a_fit
+from geokrige.kriging.validation.holdout import HeldOut, hold_out
+from geokrige.model.covariance.model import Model
+from geokrige.model.problem import Problem
+from geokrige.solvers.default_search import plain_search
+from geokrige.solvers.search import Search
 
 # In 3D, a lower-ranked candidate also wins if its error is below this share of the best candidate's error.
 _CLEARLY_BETTER = 0.97

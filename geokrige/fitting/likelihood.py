@@ -16,7 +16,8 @@ from scipy import linalg
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Flags, Floats, Integers, in_three_dimensions
+from geokrige.base.arrays import Flags, Floats, Integers, in_three_dimensions
+from geokrige.base.running import ordered_map
 from geokrige.engine.covariance import differentiated, tabulate
 from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, from_lanes, to_lanes
 from geokrige.engine.vecchia import (
@@ -28,12 +29,11 @@ from geokrige.engine.vecchia import (
     look_up_all,
     scratch_space,
 )
-from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.coregionalization import Coregionalization, unit_sills
-from geokrige.model.model import Model, Structure, unit_structure
-from geokrige.model.structures import Exponential, Matern
-from geokrige.running import ordered_map
-from geokrige.solving.solvers.engine_model import engine_metrics
+from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
+from geokrige.model.covariance.model import Model, Structure, unit_structure
+from geokrige.model.covariance.structures import Exponential, Matern
+from geokrige.solvers.engine_model import engine_metrics
 
 NEIGHBOURS = 30
 #: With more samples than this, only this many are conditioned on their neighbours. The neighbours still come

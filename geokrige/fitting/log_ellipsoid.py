@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.model.anisotropy import axes, azimuth_and_dip
+from geokrige.base.arrays import Floats
+from geokrige.model.covariance.anisotropy import axes, azimuth_and_dip
 
 _TRACELESS = np.array(
     [

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from geokrige.advice.on_fit import report_held, report_secondary_gain, report_spread, report_weaknesses
-from geokrige.advice.on_transform import report_bias
-from geokrige.core.samples import Samples, require_samples
-from geokrige.display import Displayed
-from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.base.display import Displayed
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.base.notices import Notice, collect_notices, option, repeat, silenced
+from geokrige.base.running import Progress, no_progress, using_threads
+from geokrige.checks.fit import report_held, report_secondary_gain, report_spread, report_weaknesses
+from geokrige.checks.transform import report_bias
+from geokrige.data.samples import Samples, require_samples
 from geokrige.fitting.joint_fitter import JointFitter
 from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
@@ -31,18 +33,16 @@ from geokrige.fitting.transform_trial import auto_transform, helpful_transforms
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
-from geokrige.model.coregionalization import Coregionalization, unit_sills
+from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
+from geokrige.kriging.preparation import prepare_problem, suited_samples
+from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
+from geokrige.model.covariance.local_anisotropy import unturning, usual_angles
+from geokrige.model.covariance.model import Model
+from geokrige.model.covariance.structures import fitted_families, require_valid_family
+from geokrige.model.marginal.transforms import Transform, as_transform, means_auto
 from geokrige.model.mean import Source
-from geokrige.model.model import Model
+from geokrige.model.problem import Problem
 from geokrige.model.secondary import SecondaryLike, as_secondaries
-from geokrige.model.structures import fitted_families, require_valid_family
-from geokrige.model.transforms.definitions import Transform, as_transform, means_auto
-from geokrige.model.turning import unturning, usual_angles
-from geokrige.notices import Notice, collect_notices, option, repeat, silenced
-from geokrige.problem import Problem
-from geokrige.running import Progress, no_progress, using_threads
-from geokrige.solving.joint_problem import with_azimuths, with_secondaries
-from geokrige.solving.preparation import prepare_problem, suited_samples
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
@@ -110,7 +110,7 @@ class Fit(Displayed):
         Returns:
             The axis.
         """
-        from geokrige.notebook.result_plots import plot_fit
+        from geokrige.api.result_plots import plot_fit
 
         return plot_fit(self, ax)
 

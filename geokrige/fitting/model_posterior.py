@@ -16,15 +16,15 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.fitting.fisher_scoring import jacobian_of
 from geokrige.fitting.joint_likelihood import JointVecchia
 from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.likelihood import Summed
 from geokrige.fitting.parameters import ANGLES, ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
 from geokrige.fitting.priors import Penalty, nugget_offset
-from geokrige.model.coregionalization import Coregionalization
-from geokrige.model.model import Model
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model
 
 # Importance sampling is used for up to this many samples and parameters.
 _MOST_SAMPLES, _MOST_PARAMETERS = 300, 8

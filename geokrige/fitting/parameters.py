@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.fitting.log_ellipsoid import ranges_and_angles
-from geokrige.model.anisotropy import axes, checked_ellipsoid, require_dimension
-from geokrige.model.coregionalization import with_structures
-from geokrige.model.model import Model, Structure
-from geokrige.model.structures import fitted_families
+from geokrige.model.covariance.anisotropy import axes, checked_ellipsoid, require_dimension
+from geokrige.model.covariance.coregionalization import with_structures
+from geokrige.model.covariance.model import Model, Structure
+from geokrige.model.covariance.structures import fitted_families
 
 RATIOS = ("ratio", "third_ratio")
 ANGLES = ("azimuth", "dip", "rake")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.fitting.parameters import COMMON, RATIOS, Parameters, Scales
 
 

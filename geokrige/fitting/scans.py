@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from geokrige.fitting.parameters import Scales
-from geokrige.model.model import Model, Structure
+from geokrige.model.covariance.model import Model, Structure
 
 #: Models, grouped into regions that may each have a minimum of their own.
 Scan = list[list[Model]]

@@ -14,17 +14,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.running import Progress
 from geokrige.fitting.fisher_scoring import Minimum, descent, minimise, race
 from geokrige.fitting.least_squares import fit_candidate, refit
 from geokrige.fitting.likelihood import Data, Exact, Summed, Vecchia
 from geokrige.fitting.parameters import ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
 from geokrige.fitting.priors import caution_for, no_priors, weak_priors
 from geokrige.fitting.scans import Scan, direction_scan, scale_scan
-from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model
-from geokrige.model.structures import Exponential, fitted_families
-from geokrige.running import Progress
+from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.model.covariance.model import Model
+from geokrige.model.covariance.structures import Exponential, fitted_families
 from geokrige.variogram.directional_bins import DirectionalBins
 
 #: Up to this many samples, the likelihood is exact.

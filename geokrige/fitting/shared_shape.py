@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.advice.on_fit import report_spread, report_weaknesses
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option, silenced
+from geokrige.base.running import Progress, no_progress
+from geokrige.checks.fit import report_spread, report_weaknesses
 from geokrige.fitting.left_out import leave_out
 from geokrige.fitting.likelihood import Data, Exact, Vecchia
 from geokrige.fitting.model_fit import checked_options
 from geokrige.fitting.selection import EXACT_SAMPLES, Choices, LikelihoodFitter, rank_candidates
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES, anisotropy_options, likelihood_data, scales_of
-from geokrige.model.model import Model, scaled_model
-from geokrige.notices import option, silenced
-from geokrige.problem import Problem
-from geokrige.running import Progress, no_progress
+from geokrige.model.covariance.model import Model, scaled_model
+from geokrige.model.problem import Problem
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.independence import independence_test
 

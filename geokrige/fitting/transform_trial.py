@@ -14,29 +14,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.advice.on_samples import skewness
-from geokrige.arrays import Floats, Indices
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option, silenced
+from geokrige.checks.samples import skewness
+from geokrige.data.samples import Samples
 from geokrige.fitting.left_out import left_out_estimates
 from geokrige.fitting.likelihood import without_ties
 from geokrige.fitting.parameters import Candidate, Parameters
 from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
-from geokrige.model.mean import Mean
-from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import (
+from geokrige.kriging.error_layers import Stretch
+from geokrige.kriging.preparation import prepare_problem
+from geokrige.kriging.validation.cross_validation import sample_scores
+from geokrige.model.covariance.model import Model
+from geokrige.model.marginal.transforms import (
     AUTO,
     BoxCox,
     Log,
     Transform,
     describe_transform,
 )
-from geokrige.notices import notify, option, silenced
-from geokrige.problem import Problem
-from geokrige.solving.error_layers import Stretch
-from geokrige.solving.preparation import prepare_problem
-from geokrige.validation.cross_validation import sample_scores
+from geokrige.model.mean import Mean
+from geokrige.model.problem import Problem
 from geokrige.variogram.directional_bins import directional_bins
 
 # A transform must reduce the CRPS below the first share of its original value, and keep the RMSE below the

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from geokrige.arrays import Indices
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.data.samples import Samples
 from geokrige.fitting.likelihood import Data
 from geokrige.fitting.parameters import Scales
-from geokrige.notices import notify, option
-from geokrige.problem import Problem
+from geokrige.model.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.pair_sampling import diagonal
 

@@ -7,14 +7,14 @@ import math
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats, finite_rows
-from geokrige.core.crs import crs_label, lonlat_crs, reproject, same_crs, with_length_unit
-from geokrige.core.datums import report_missing_shift
-from geokrige.core.longitudes import in_one_piece, is_in_degrees
-from geokrige.core.misfit import complete, mostly_degrees, within_degrees
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
-from geokrige.notices import notify, option
+from geokrige.base.arrays import Floats, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.data.crs import crs_label, lonlat_crs, reproject, same_crs, with_length_unit
+from geokrige.data.datums import report_missing_shift
+from geokrige.data.longitudes import in_one_piece, is_in_degrees
+from geokrige.data.misfit import complete, mostly_degrees, within_degrees
+from geokrige.data.samples import Samples
 
 # If an area could be in degrees, and is smaller than this fraction of the samples' extent, then it is
 # unlikely to be in metres.

@@ -6,15 +6,15 @@ import os
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.classes import declared_classes
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_path
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted
+from geokrige.data.classes import declared_classes
+from geokrige.data.samples import Samples
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface
 from geokrige.model.mean import Covariate, Source
-from geokrige.notices import notify, option
-from geokrige.phrases import counted
 
 
 def _doubled_cosine(azimuths: Floats) -> Floats:

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, finite_rows
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import Notice, by_band, collect_notices, joined, notify, option, repeat, silenced
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.samples import Samples
 from geokrige.io.rounds import Visit, report_split_rounds
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
 from geokrige.io.share_columns import Shares, find_shares
 from geokrige.io.tables.labels import in_order
 from geokrige.io.tables.table_reader import find_column, numbering_of, rows_in
-from geokrige.notices import Notice, by_band, collect_notices, joined, notify, option, repeat, silenced
-from geokrige.phrases import counted, quoted
 
 MAX_BANDS = 10_000
 _SKIPPING = {"missing-skipped", "nodata-skipped", "nodata-guessed", "origin-skipped", "reprojection-failed"}

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, parse_crs, plural_unit
-from geokrige.errors import GeokrigeError
-from geokrige.notices import notify
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.data.crs import crs_label, parse_crs, plural_unit
 
 Attributes = Mapping[str, Any]
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.nodata import NodataRule
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices, joined, option
+from geokrige.data.nodata import NodataRule
+from geokrige.data.samples import Samples
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
-from geokrige.notices import collect_notices, joined, option
 
 MAX_CLASSES = 64
 

@@ -17,19 +17,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.arrays import Floats
-from geokrige.core.classes import AS_CLASSES, AS_NUMBERS, code_of, declared_classes
-from geokrige.core.samples import Samples, classes_of
-from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.base.notices import notify, option, silenced
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.classes import AS_CLASSES, AS_NUMBERS, code_of, declared_classes
+from geokrige.data.samples import Samples, classes_of
+from geokrige.data.space import Space
 from geokrige.io.raster_legend import Legend, read_legend, special_codes
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface, open_raster, source_files
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.io.staging import file_and_layer, file_of
 from geokrige.model.mean import Covariate, Mean, Prior, Source
-from geokrige.notices import notify, option, silenced
-from geokrige.phrases import counted, quoted
 
 MAX_DRIFT_TERMS = 64
 # Any map of classes is wrong at some samples. If it is wrong at more than this fraction, it may use different

@@ -9,16 +9,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.base.errors import GeokrigeError, require_path
+from geokrige.base.notices import option
+from geokrige.base.phrases import quoted
 from geokrige.io.settings_files import read_json, require_keys
 from geokrige.io.skgstat_import import from_skgstat, is_variogram
 from geokrige.io.staging import staged
-from geokrige.model.coregionalization import Coregionalization
-from geokrige.model.model import Model, Structure
-from geokrige.model.structures import families
-from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, describe_transform
-from geokrige.notices import option
-from geokrige.phrases import quoted
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model, Structure
+from geokrige.model.covariance.structures import families
+from geokrige.model.marginal.transforms import BoxCox, Transform, as_transform, describe_transform
 
 FORMAT = "geokrige-model"
 #: The newest version of the format. Only models of several variables need it. A model of one variable is

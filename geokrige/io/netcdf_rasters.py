@@ -16,7 +16,8 @@ from typing import Any, Literal
 import numpy as np
 from affine import Affine
 
-from geokrige.core.crs import crs_text, parse_crs
+from geokrige.base.notices import notify
+from geokrige.data.crs import crs_text, parse_crs
 from geokrige.io.cf_conventions import (
     Attributes,
     Axis,
@@ -29,7 +30,6 @@ from geokrige.io.cf_conventions import (
 )
 from geokrige.io.staging import file_of
 from geokrige.io.temporary_rasters import temporary_raster
-from geokrige.notices import notify
 
 
 class Placed:

@@ -7,11 +7,11 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags
-from geokrige.core.crs import crs_label, reproject, same_crs
-from geokrige.errors import GeokrigeError
-from geokrige.notices import notify
-from geokrige.phrases import counted, row_list
+from geokrige.base.arrays import Flags
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import counted, row_list
+from geokrige.data.crs import crs_label, reproject, same_crs
 
 Geometries = NDArray[np.object_]
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats, Indices
-from geokrige.core.nodata import NodataRule, holds_code
-from geokrige.errors import GeokrigeError, require_count
+from geokrige.base.arrays import Flags, Floats, Indices
+from geokrige.base.errors import GeokrigeError, require_count
+from geokrige.base.notices import option
+from geokrige.data.nodata import NodataRule, holds_code
 from geokrige.io.raster_legend import read_legend, special_codes
 from geokrige.io.rasters import read_cells, read_in_parts, report_first_band, undeclared_codes
-from geokrige.notices import option
 
 
 class RasterBand:

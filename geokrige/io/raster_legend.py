@@ -12,11 +12,11 @@ from xml.etree import ElementTree  # nosec B405  # It parses only what GDAL has 
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.classes import AS_CLASSES, AS_NUMBERS, code_of
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import notify
+from geokrige.data.classes import AS_CLASSES, AS_NUMBERS, code_of
 from geokrige.io.netcdf_rasters import Placed
 from geokrige.io.rasters import CLASS_TAG, flag_codes, glance
-from geokrige.notices import notify
 
 # More values than this are measurements if they change gradually, whatever the file says about them.
 _MOST_ORDERED_CLASSES = 64

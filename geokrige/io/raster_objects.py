@@ -17,8 +17,9 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from geokrige.core.crs import parse_crs
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.data.crs import parse_crs
 from geokrige.io.cf_conventions import (
     Attributes,
     Axis,
@@ -34,7 +35,6 @@ from geokrige.io.netcdf_rasters import attributes_in
 from geokrige.io.raster_legend import read_legend
 from geokrige.io.rasters import CLASS_TAG, raster_crs, read_cells, require_position
 from geokrige.io.temporary_rasters import temporary_raster
-from geokrige.notices import notify
 
 _MAPPING_KEYS = {"crs_wkt", "spatial_ref", "grid_mapping_name", "GeoTransform"}
 

@@ -16,17 +16,17 @@ from affine import Affine
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.classes import code_of
-from geokrige.core.crs import parse_crs
-from geokrige.core.longitudes import columns_around_globe, is_in_degrees, near_longitude
-from geokrige.core.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
-from geokrige.core.samples import Samples, origin_of
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option, silenced
+from geokrige.data.classes import code_of
+from geokrige.data.crs import parse_crs
+from geokrige.data.longitudes import columns_around_globe, is_in_degrees, near_longitude
+from geokrige.data.nodata import HUGE, USUAL_CODES, holds_code, likely_codes
+from geokrige.data.samples import Samples, origin_of
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.netcdf_rasters import by_its_axes
 from geokrige.io.staging import file_of
-from geokrige.notices import notify, option, silenced
 
 # Points are looked up in one square window of this width at a time, so that any raster fits in memory.
 _WINDOW = 1024

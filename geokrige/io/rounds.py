@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
+from geokrige.base.notices import notify, option
 from geokrige.io.tables.dates import PERIODS
 from geokrige.io.tables.labels import period_start
-from geokrige.notices import notify, option
 
 _LONGEST_ROUND = timedelta(days=14)
 # Two parts of one round may share a few places, such as a well that is measured each day as a check.

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices, finite_rows
-from geokrige.core.classes import AS_CLASSES, Classes, code_of, declared_classes, is_categorical, report_alike
-from geokrige.core.near_repeats import near_repeats
-from geokrige.core.nodata import NodataRule, holds_code
-from geokrige.core.samples import Samples, as_read, without
-from geokrige.errors import GeokrigeError, as_list, require_choice, require_number
+from geokrige.base.arrays import Floats, Indices, finite_rows
+from geokrige.base.errors import GeokrigeError, as_list, require_choice, require_number
+from geokrige.base.notices import Notice, if_offered, notify, option, silenced
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.classes import AS_CLASSES, Classes, code_of, declared_classes, is_categorical, report_alike
+from geokrige.data.near_repeats import near_repeats
+from geokrige.data.nodata import NodataRule, holds_code
+from geokrige.data.samples import Samples, as_read, without
 from geokrige.io.tables.geometry_points import geometry_points
 from geokrige.io.tables.lab_table import LabTable
 from geokrige.io.tables.locating import Located, locate, means_geometry_z, placeless_rows, report_missing_crs
@@ -37,8 +39,6 @@ from geokrige.io.tables.value_columns import (
     numeric_column,
     values_of,
 )
-from geokrige.notices import Notice, if_offered, notify, option, silenced
-from geokrige.phrases import counted, quoted
 
 #: One notice reports all that was done to the coordinates. It uses the first of these codes that applies.
 ON_COORDINATES = "zones-read", "degrees-assumed", "degrees-too-large", "coordinates-chosen", "reprojected"

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from geokrige.core.samples import Samples
-from geokrige.errors import as_list, memory_guard
+from geokrige.base.errors import as_list, memory_guard
+from geokrige.base.notices import collect_notices, joined
+from geokrige.data.samples import Samples
 from geokrige.io.sample_table import ON_COORDINATES, SampleTable
 from geokrige.io.tables.row_choice import Assignments
-from geokrige.notices import collect_notices, joined
 
 
 def read_samples(

@@ -8,7 +8,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.size_limit import read_settings
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Indices
-from geokrige.phrases import Numbering
+from geokrige.base.arrays import Flags, Floats, Indices
+from geokrige.base.phrases import Numbering
 
 # With fewer complete rows, the sums can agree by chance.
 _FEWEST_ROWS = 8

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import IO
 
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.base.errors import GeokrigeError, require_path
 
 VARIABLE = "GEOKRIGE_MAX_INPUT_MB"
 DEFAULT_MEGABYTES = 1000

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
-from geokrige.model.model import Model, Structure
-from geokrige.model.skgstat_export import SKGSTAT_SHAPES, range_ratio
-from geokrige.model.structures import families
-from geokrige.notices import notify
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.model.covariance.model import Model, Structure
+from geokrige.model.covariance.skgstat_export import SKGSTAT_SHAPES, range_ratio
+from geokrige.model.covariance.structures import families
 
 _NOT_SEMIVARIANCES = ("entropy", "minmax", "percentile")
 

@@ -13,8 +13,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
 
 GEOTIFF_ENDINGS = (".tif", ".tiff")
 NETCDF_ENDING = ".nc"

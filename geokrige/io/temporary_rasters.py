@@ -18,7 +18,7 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 
-from geokrige.core.crs import crs_text
+from geokrige.data.crs import crs_text
 
 
 @cache

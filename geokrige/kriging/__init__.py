@@ -1,1 +1,1 @@
-"""The `Kriging` class and its results."""
+"""Prediction, simulation and validation, from a prepared problem, a model and a search."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 
 _SCORES = np.linspace(-6, 6, 1201)
 

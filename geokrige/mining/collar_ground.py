@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.mining.hole_traces import Traces
 
 # If more than this share of the composites lies above the surface, the holes start underground.

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats, Indices, Integers
-from geokrige.core.crs import plural_unit, unit_name
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Indices, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import about, notify, option, silenced
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.crs import plural_unit, unit_name
+from geokrige.data.samples import Samples
 from geokrige.io.tables.gslib import is_gslib
 from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.value_columns import numeric_column
@@ -24,8 +26,6 @@ from geokrige.mining.hole_traces import read_traces
 from geokrige.mining.plans.plan import ALL, HEAVIEST, LIGHTEST, Domain, Plan, Quantity
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.unassayed_core import unassayed_shares, warn_of_unassayed
-from geokrige.notices import about, notify, option, silenced
-from geokrige.phrases import counted, quoted
 
 
 class Composites:

@@ -14,19 +14,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices, notify, option, repeat, silenced
+from geokrige.base.running import Progress
 from geokrige.fitting.left_out import leave_out
 from geokrige.fitting.model_fit import Fit, fit_problem
 from geokrige.io.drift_sources import read_mean
+from geokrige.kriging.preparation import prepare_problem
 from geokrige.mining.grade_statistics import downhole_variogram
-from geokrige.model.anisotropy import axes
-from geokrige.model.model import Model, Structure
-from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import collect_notices, notify, option, repeat, silenced
-from geokrige.problem import Problem
-from geokrige.running import Progress
-from geokrige.solving.preparation import prepare_problem
+from geokrige.model.covariance.anisotropy import axes
+from geokrige.model.covariance.model import Model, Structure
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.problem import Problem
 
 # Two axes count as the same if they differ by less than this many degrees.
 _SAME_AXIS = 30.0

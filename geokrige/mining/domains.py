@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, silenced
+from geokrige.base.phrases import counted
+from geokrige.base.running import Progress
+from geokrige.data.samples import Samples
 from geokrige.fitting.model_fit import Fit
 from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import model_to_dict
+from geokrige.kriging.preparation import prepare_problem
 from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.mining.composite_table import Composites
 from geokrige.mining.domain_fit import fit_domain
 from geokrige.mining.grade_statistics import Declustering, decluster, describe_grades
 from geokrige.mining.plans.entries import require_among
 from geokrige.mining.plans.plan import Domain, Quantity, Treatment
-from geokrige.model.model import Model
-from geokrige.model.transforms.definitions import Transform
-from geokrige.model.turning import Turning
-from geokrige.notices import notify, silenced
-from geokrige.phrases import counted
-from geokrige.problem import Problem
-from geokrige.running import Progress
-from geokrige.solving.preparation import prepare_problem
+from geokrige.model.covariance.local_anisotropy import Turning
+from geokrige.model.covariance.model import Model
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples, require_samples
-from geokrige.display import Displayed
-from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.model.anisotropy import azimuth_and_dip
+from geokrige.base.arrays import Floats
+from geokrige.base.display import Displayed
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.data.samples import Samples, require_samples
+from geokrige.model.covariance.anisotropy import azimuth_and_dip
 from geokrige.variogram.direction import Direction
 from geokrige.variogram.empirical import EmpiricalVariogram
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.notices import silenced
 from geokrige.io.tables.table_reader import numbers_and_text
 from geokrige.mining.drillholes.column_roles import Table
-from geokrige.notices import silenced
 
 # The steps in depth must match the steps in space within this share. Otherwise the columns are not depths.
 _DEPTH_TOLERANCE = 0.1

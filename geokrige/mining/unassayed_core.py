@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
 from geokrige.io.tables.table_reader import matching_columns, numbers_and_text
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.hole_traces import Traces
 from geokrige.mining.plans.plan import ALL
 from geokrige.mining.solids.solid import Solid
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 #: Above this share, the treatment of unassayed core changes the metal enough to matter.
 MUCH_UNASSAYED = 0.05

@@ -1,1 +1,1 @@
-"""Variogram models, the mean, and transforms."""
+"""What is assumed about the field: its covariance, its mean and its marginal distribution."""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples, classes_of
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
+from geokrige.data.samples import Samples, classes_of
 
 #: A raster's path, the name of one of the samples' covariates, or a function of (n, 2 or 3) coordinates.
 Source = str | os.PathLike[str] | Callable[[Floats], ArrayLike]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from geokrige.core.samples import Samples, named, require_samples
-from geokrige.core.shared_places import beside
+from geokrige.base.errors import GeokrigeError, as_list, require_number
+from geokrige.data.samples import Samples, named, require_samples
+from geokrige.data.shared_places import beside
 from geokrige.engine.coupling import MOST_VARIABLES
-from geokrige.errors import GeokrigeError, as_list, require_number
-from geokrige.model.transforms.definitions import Transform
+from geokrige.model.marginal.transforms import Transform
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

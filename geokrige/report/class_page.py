@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.samples import Samples
-from geokrige.model.model import Model, scaled_model
-from geokrige.notices import Notice
-from geokrige.phrases import counted
+from geokrige.base.notices import Notice
+from geokrige.base.phrases import counted
+from geokrige.data.samples import Samples
+from geokrige.kriging.indicators import Indicators
+from geokrige.model.covariance.model import Model, scaled_model
 from geokrige.report.maps import ERROR_COLOURS, draw_classes, draw_preview
 from geokrige.report.page import Chart, Page
 from geokrige.report.raster_preview import preview_of_file
@@ -18,7 +19,6 @@ from geokrige.report.results_section import TargetEstimates
 from geokrige.report.settings_section import settings_in_words
 from geokrige.report.text import number, percent, short_name
 from geokrige.report.variogram_section import add_variography
-from geokrige.solving.indicators import Indicators
 
 # Limits for kriging's Brier score, divided by the score of the overall class shares. Above the first, kriging
 # has no skill. Above the second, it has little skill.

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.advice.on_intervals import Coverage
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
+from geokrige.base.arrays import Floats
+from geokrige.checks.intervals import Coverage
+from geokrige.data.samples import Samples
+from geokrige.kriging.validation.cross_validation import Z_95, Validation, coverage_of
 from geokrige.report.canvas import (
     BLUE,
     GREY,
@@ -23,7 +24,6 @@ from geokrige.report.canvas import (
     require_type,
 )
 from geokrige.report.text import number_beside, percent, short_name
-from geokrige.validation.cross_validation import Z_95, Validation, coverage_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.samples import Samples
+from geokrige.base.notices import Notice
+from geokrige.base.phrases import counted
+from geokrige.data.samples import Samples
 from geokrige.fitting.model_fit import Fit
 from geokrige.io.model_file import model_to_dict
-from geokrige.model.coregionalization import Coregionalization
-from geokrige.model.model import Model
-from geokrige.notices import Notice
-from geokrige.phrases import counted
-from geokrige.problem import Problem
+from geokrige.kriging.validation.cross_validation import Validation
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model
+from geokrige.model.problem import Problem
 from geokrige.report.distributions import histogram
 from geokrige.report.maps import samples_map
 from geokrige.report.model_words import add_intervals_table, model_in_words
@@ -28,7 +29,6 @@ from geokrige.report.text import number, short_name
 from geokrige.report.validation_section import add_threshold_scores, add_validation
 from geokrige.report.variogram_section import add_variography
 from geokrige.report.verdict import headline_numbers, judge
-from geokrige.validation.cross_validation import Validation
 
 _METHODS = {
     "penalized-reml": "restricted maximum likelihood with weak priors",

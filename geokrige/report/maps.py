@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import unit_symbol
-from geokrige.core.longitudes import is_in_degrees
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.api.estimate import Estimate
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.data.crs import unit_symbol
+from geokrige.data.longitudes import is_in_degrees
+from geokrige.data.samples import Samples
 from geokrige.io.raster_objects import raster_as_path
-from geokrige.kriging.estimate import Estimate
-from geokrige.raster.class_raster import class_colours
+from geokrige.kriging.validation.cross_validation import Validation
+from geokrige.output.class_raster import class_colours
 from geokrige.report.canvas import (
     GREY,
     INK,
@@ -32,7 +33,6 @@ from geokrige.report.canvas import (
 from geokrige.report.raster_preview import Preview, preview_of_estimate, preview_of_file
 from geokrige.report.text import short_name, with_unit
 from geokrige.targets.grid import Grid, on_grid
-from geokrige.validation.cross_validation import Validation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

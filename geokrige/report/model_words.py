@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from geokrige.fitting.model_fit import Fit
 from geokrige.fitting.model_posterior import named_parameters
-from geokrige.model.model import Model, Structure
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.report.page import Page
 from geokrige.report.text import MISSING, number, percent, with_unit
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from geokrige import __version__
-from geokrige.notices import Notice
+from geokrige.base.notices import Notice
 from geokrige.report.stylesheet import STYLESHEET
 from geokrige.report.svg import as_svg
 from geokrige.report.text import printable

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from affine import Affine
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.api.estimate import Estimate
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.rasters import CACHE_BYTES, open_raster, raster_crs
-from geokrige.kriging.estimate import Estimate
 from geokrige.targets.grid import Grid
 
 MOST_CELLS_ACROSS = 800

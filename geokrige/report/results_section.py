@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
+from geokrige.base.arrays import Floats
+from geokrige.data.samples import Samples
 from geokrige.report.maps import ERROR_COLOURS, VALUE_COLOURS, draw_places, draw_preview, places_to_mark
 from geokrige.report.page import Chart
 from geokrige.report.raster_preview import preview_of_file

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.core.shared_places import shared_places
-from geokrige.model.coregionalization import Coregionalization, unit_sills
-from geokrige.model.model import Model
-from geokrige.notices import silenced
-from geokrige.problem import Problem
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import silenced
+from geokrige.data.samples import Samples
+from geokrige.data.shared_places import shared_places
+from geokrige.kriging.validation.cross_validation import Validation
+from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
+from geokrige.model.covariance.model import Model
+from geokrige.model.problem import Problem
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import number, short_name
 from geokrige.report.variogram_plots import cross_plot, model_curve, variogram
 from geokrige.report.variogram_section import PAIRS
-from geokrige.validation.cross_validation import Validation
 from geokrige.variogram.cross import FEWEST_SHARED, cross_variogram
 from geokrige.variogram.empirical import empirical_variogram
 from geokrige.variogram.model_lags import reach_of

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from geokrige.core.crs import crs_label
-from geokrige.model.limits import Limits
+from geokrige.data.crs import crs_label
+from geokrige.model.marginal.limits import Limits
 from geokrige.report.text import number
 
 # These are shown elsewhere on the page.

@@ -6,9 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geokrige.core.samples import Samples
-from geokrige.notices import Notice
-from geokrige.phrases import counted
+from geokrige.base.notices import Notice
+from geokrige.base.phrases import counted
+from geokrige.data.samples import Samples
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.stack import CONSTANT_MODEL, Stack
+from geokrige.kriging.validation.cross_validation import Validation, coverage_of, pooled_scores
 from geokrige.report.maps import VALUE_COLOURS, draw_preview
 from geokrige.report.page import Chart, Page
 from geokrige.report.raster_preview import preview_of_file
@@ -16,9 +19,6 @@ from geokrige.report.settings_section import settings_in_words
 from geokrige.report.text import MISSING, number, percent, short_name
 from geokrige.report.validation_section import add_coverage
 from geokrige.report.variogram_section import add_variography
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.stack import CONSTANT_MODEL, Stack
-from geokrige.validation.cross_validation import Validation, coverage_of, pooled_scores
 
 _MOST_MAPS = 6
 

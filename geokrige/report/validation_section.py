@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from geokrige.advice.on_intervals import Coverage
-from geokrige.core.samples import origin_of
+from geokrige.checks.intervals import Coverage
+from geokrige.data.samples import origin_of
+from geokrige.kriging.validation.cross_validation import Validation, coverage_of
 from geokrige.report.distributions import draw_reliability, observed_against_predicted, standardized_errors
 from geokrige.report.maps import residual_map
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import MISSING, number, number_beside, percent
-from geokrige.validation.cross_validation import Validation, coverage_of
 
 _HIDDEN = {
     "leave-one-out": "Each sample in turn was hidden and predicted from the others.",

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, require_number
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.io.model_file import ModelLike, any_model
-from geokrige.model.anisotropy import scaling_matrix
-from geokrige.model.model import Model, Structure
+from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.report.canvas import (
     GREY,
     INK,

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.core.spacing import typical_spacing
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import silenced
+from geokrige.data.samples import Samples
+from geokrige.data.spacing import typical_spacing
 from geokrige.fitting.model_fit import Fit
-from geokrige.model.model import Model, Structure
-from geokrige.notices import silenced
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.report import variogram_plots
 from geokrige.report.model_words import add_model_table, add_ranking_table
 from geokrige.report.page import Chart, Page

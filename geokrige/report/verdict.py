@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from geokrige.advice.on_samples import HEAVY_SKEW, skewness
-from geokrige.core.near_repeats import near_repeats
+from geokrige.checks.samples import HEAVY_SKEW, skewness
+from geokrige.data.near_repeats import near_repeats
+from geokrige.kriging.validation.cross_validation import Validation, coverage_of
 from geokrige.report.page import Tile, Tone
 from geokrige.report.text import number, percent
-from geokrige.validation.cross_validation import Validation, coverage_of
 
 # Limits for kriging's RMSE, divided by the RMSE of the mean. Above the first, kriging has no skill. Above the
 # second, it has little skill.

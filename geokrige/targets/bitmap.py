@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from geokrige.arrays import Flags, Indices
+from geokrige.base.arrays import Flags, Indices
 from geokrige.targets.grid import Window
 
 BLOCK_SIDE = 256

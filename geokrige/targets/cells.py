@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Floats, Indices
-from geokrige.core.crs import same_crs
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.base.notices import option
+from geokrige.data.crs import same_crs
+from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.rasters import Surface
-from geokrige.notices import option
 from geokrige.targets.clipping import read_mask, with_reach
 from geokrige.targets.grid import Grid, Window, net_over, on_grid
 from geokrige.targets.status import Status

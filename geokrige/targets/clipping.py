@@ -9,12 +9,12 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.classes import declared_classes
-from geokrige.core.longitudes import is_in_degrees
-from geokrige.core.misfit import mostly_degrees
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.data.classes import declared_classes
+from geokrige.data.longitudes import is_in_degrees
+from geokrige.data.misfit import mostly_degrees
+from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import check_crs_of_mask, require_no_degrees
 from geokrige.io.drift_sources import names_a_raster
 from geokrige.io.raster_objects import raster_as_path

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.arrays import Floats
-from geokrige.core.classes import Classes, as_classes
-from geokrige.core.samples import Samples, as_floats, origin_of
-from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError, require_number
-from geokrige.model.model import Model
-from geokrige.notices import notify, option
-from geokrige.phrases import BY_POSITION, quoted, row_list
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_number
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import BY_POSITION, quoted, row_list
+from geokrige.data.classes import Classes, as_classes
+from geokrige.data.samples import Samples, as_floats, origin_of
+from geokrige.data.space import Space
+from geokrige.model.covariance.model import Model
 from geokrige.targets.cells import checked_elevation
 from geokrige.targets.polygons import polygon_targets
 from geokrige.targets.target_reader import read_targets

@@ -13,18 +13,18 @@ from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import crs_label, horizontal, parse_crs, plural_unit, reproject
-from geokrige.core.longitudes import in_one_piece, is_in_degrees, near_longitude
-from geokrige.core.misfit import complete
-from geokrige.core.samples import Samples, require_samples
-from geokrige.core.spacing import typical_spacing
-from geokrige.display import html_table
-from geokrige.errors import GeokrigeError, require_count, require_number
+from geokrige.base.arrays import Floats
+from geokrige.base.display import html_table
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.base.notices import option, silenced
+from geokrige.data.crs import crs_label, horizontal, parse_crs, plural_unit, reproject
+from geokrige.data.longitudes import in_one_piece, is_in_degrees, near_longitude
+from geokrige.data.misfit import complete
+from geokrige.data.samples import Samples, require_samples
+from geokrige.data.spacing import typical_spacing
 from geokrige.io.assumed_crs import require_no_degrees
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import open_raster, raster_crs
-from geokrige.notices import option, silenced
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

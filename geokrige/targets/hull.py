@@ -9,10 +9,10 @@ import shapely
 from pyproj import CRS
 from scipy.spatial import ConvexHull, QhullError
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
+from geokrige.data.space import Space
 from geokrige.targets.mask import Mask, MaskInItsOwnCrs, hull_of
 
 _NO_AREA = "The samples lie on one line, so their hull has no area. Give {} in place of {}."

@@ -11,13 +11,13 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import crs_label, parse_crs, reproject, same_crs
-from geokrige.core.longitudes import is_in_degrees, near_longitude
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import row_list
+from geokrige.data.crs import crs_label, parse_crs, reproject, same_crs
+from geokrige.data.longitudes import is_in_degrees, near_longitude
 from geokrige.io.polygon_layers import Geometries, polygons_in
-from geokrige.notices import notify
-from geokrige.phrases import row_list
 from geokrige.targets.grid import Bounds, extent_of
 
 

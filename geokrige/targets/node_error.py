@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.arrays import Floats
-from geokrige.model.model import Model, scaled_distance
+from geokrige.base.arrays import Floats
+from geokrige.model.covariance.model import Model, scaled_distance
 
 
 def excess_variance(model: Model, steps: Floats, counts: ArrayLike) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.io.polygon_layers import Geometries
 
 

@@ -11,16 +11,16 @@ import shapely
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Indices
-from geokrige.core.crs import crs_label, reproject
-from geokrige.core.longitudes import is_in_degrees
-from geokrige.core.samples import Samples
-from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import row_list
+from geokrige.data.crs import crs_label, reproject
+from geokrige.data.longitudes import is_in_degrees
+from geokrige.data.samples import Samples
+from geokrige.data.space import Space
 from geokrige.io.polygon_layers import polygons_in
-from geokrige.model.model import Model
-from geokrige.notices import notify
-from geokrige.phrases import row_list
+from geokrige.model.covariance.model import Model
 from geokrige.targets.cells import checked_elevation
 from geokrige.targets.node_error import excess_variance
 from geokrige.targets.polygon_nodes import polygon_nodes

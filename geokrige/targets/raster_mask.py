@@ -8,14 +8,14 @@ import os
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import reproject, same_crs
-from geokrige.core.samples import Samples, origin_of
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.data.crs import reproject, same_crs
+from geokrige.data.samples import Samples, origin_of
 from geokrige.io.assumed_crs import check_crs_of_mask
 from geokrige.io.raster_band import RasterBand
 from geokrige.io.rasters import open_raster, report_first_band, source_files
-from geokrige.notices import notify
 from geokrige.targets.bitmap import BLOCK_SIDE, Bitmap
 from geokrige.targets.grid import Window, extent_of, grid_of, net_over
 from geokrige.targets.mask import Mask

@@ -9,11 +9,11 @@ import numpy as np
 from pyproj import CRS
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import same_crs
-from geokrige.core.samples import Samples
-from geokrige.errors import require_number
-from geokrige.notices import option
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import require_number
+from geokrige.base.notices import option
+from geokrige.data.crs import same_crs
+from geokrige.data.samples import Samples
 from geokrige.targets.mask import Mask
 from geokrige.targets.targets import Targets
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags
+from geokrige.base.arrays import Flags
 from geokrige.engine import layout
 from geokrige.io.tables.gslib import is_gslib
 

@@ -11,14 +11,14 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import parse_crs, reproject, same_crs
-from geokrige.core.misfit import mostly_degrees
-from geokrige.core.samples import Samples, origin_of
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option, silenced
+from geokrige.base.phrases import Numbering
+from geokrige.data.crs import parse_crs, reproject, same_crs
+from geokrige.data.misfit import mostly_degrees
+from geokrige.data.samples import Samples, origin_of
 from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
-from geokrige.notices import notify, option, silenced
-from geokrige.phrases import Numbering
 
 
 class TargetRows(NamedTuple):

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Flags, Floats, Indices, Integers, weighted_mean
-from geokrige.core.ordering import coordinate_order
+from geokrige.base.arrays import Flags, Floats, Indices, Integers, weighted_mean
+from geokrige.base.errors import GeokrigeError, require_count
+from geokrige.base.notices import option
+from geokrige.data.ordering import coordinate_order
 from geokrige.engine.lanes import LANES
 from geokrige.engine.tree import halving_order, levels_for
-from geokrige.errors import GeokrigeError, require_count
-from geokrige.notices import option
 from geokrige.targets.status import Status
 
 DEFAULT_DISCRETIZATION = 4

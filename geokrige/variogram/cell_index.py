@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
 
 # Crowded cells are cut into runs of this many samples, so that threads get similar amounts of work.
 _RUN = 256

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples, on_a_plane, require_samples
-from geokrige.core.shared_places import beside, shared_places
-from geokrige.errors import GeokrigeError
-from geokrige.notices import silenced
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import silenced
+from geokrige.data.samples import Samples, on_a_plane, require_samples
+from geokrige.data.shared_places import beside, shared_places
 from geokrige.variogram.direction import TOLERANCE, Direction, in_direction
 from geokrige.variogram.empirical import (
     LAGS,

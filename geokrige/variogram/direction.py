@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats
-from geokrige.errors import GeokrigeError, require_number
-from geokrige.model.anisotropy import axes
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError, require_number
+from geokrige.model.covariance.anisotropy import axes
 
 TOLERANCE = 22.5
 

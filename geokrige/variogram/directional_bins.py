@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.core.spacing import typical_spacing
+from geokrige.base.arrays import Floats
+from geokrige.data.samples import Samples
+from geokrige.data.spacing import typical_spacing
 from geokrige.engine.pairs import COUNT, LENGTH, MOMENTS, SECTORS, SQUARE, Binning
 from geokrige.variogram.empirical import per_pair
 from geokrige.variogram.pair_sampling import diagonal, sorted_columns, tally_pairs

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples, on_a_plane, require_samples
-from geokrige.display import Displayed
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.display import Displayed
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.base.notices import Notice, collect_notices, notify
+from geokrige.data.samples import Samples, on_a_plane, require_samples
 from geokrige.engine.pairs import CONE, COUNT, LENGTH, SQUARE, Binning
-from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.model.model import Model
-from geokrige.notices import Notice, collect_notices, notify
+from geokrige.model.covariance.model import Model
 from geokrige.variogram.direction import TOLERANCE, Direction
 from geokrige.variogram.model_lags import axis_directions
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.core.ordering import coordinate_order
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, require_count
+from geokrige.base.errors import GeokrigeError, require_count
+from geokrige.data.ordering import coordinate_order
+from geokrige.data.samples import Samples
 
 _PROBES = 2000
 _NEAREST = 4

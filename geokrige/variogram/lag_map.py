@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples, on_a_plane, require_samples
-from geokrige.display import Displayed
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.display import Displayed
+from geokrige.base.errors import require_count, require_number
+from geokrige.base.notices import Notice
+from geokrige.data.samples import Samples, on_a_plane, require_samples
 from geokrige.engine.pairs import CELLS, COUNT, SQUARE, Binning
-from geokrige.errors import require_count, require_number
-from geokrige.notices import Notice
 from geokrige.variogram.empirical import checked_sampling, per_pair, read_only, report_pairs
 from geokrige.variogram.pair_sampling import MAX_PAIRS, diagonal, sorted_columns, tally_pairs
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from geokrige.model.anisotropy import axes, azimuth_and_dip, scaling_matrix
-from geokrige.model.model import Model, Structure
+from geokrige.model.covariance.anisotropy import axes, azimuth_and_dip, scaling_matrix
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.variogram.direction import Direction
 
 # Lags are drawn out to this many ranges, where the data reach farther.

@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.ordering import coordinate_order
-from geokrige.core.samples import Samples, require_samples
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.running import thread_count
+from geokrige.data.ordering import coordinate_order
+from geokrige.data.samples import Samples, require_samples
 from geokrige.engine.pairs import CELLS, Binning, sum_pairs
-from geokrige.errors import GeokrigeError
-from geokrige.running import thread_count
 from geokrige.variogram.cell_index import Candidates, find_candidates
 
 #: Enough for all the pairs of 10,000 samples.

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
 from geokrige.variogram.direction import Direction, in_direction
 from geokrige.variogram.pair_sampling import listed_pairs
 

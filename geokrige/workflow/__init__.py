@@ -1,1 +1,1 @@
-"""The complete jobs that the commands run, from reading the input to writing the output."""
+"""The stages of a job, from reading the input to writing the output."""

@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.api.geotiff import write_classes
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import log, notify, option, silenced
+from geokrige.base.phrases import counted
+from geokrige.data.samples import Samples
 from geokrige.io.class_reader import ClassSamples, read_classes
 from geokrige.io.tables.table_writer import table_path, with_columns
-from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import log, notify, option, silenced
-from geokrige.phrases import counted
-from geokrige.problem import Problem
-from geokrige.raster.class_raster import class_legend
-from geokrige.raster.geotiff import write_classes
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.indicators import ClassJob, Indicators, class_probabilities
+from geokrige.kriging.preparation import prepare_problem
+from geokrige.kriging.validation.folds import chosen_folds
+from geokrige.kriging.validation.probabilities import HeldOutIndicators, class_scores, hold_out_indicators
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.problem import Problem
+from geokrige.output.class_raster import class_legend
 from geokrige.report.class_page import class_report
 from geokrige.report.results_section import TargetEstimates
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.folds import chosen_folds
-from geokrige.solving.indicators import ClassJob, Indicators, class_probabilities
-from geokrige.solving.preparation import prepare_problem
 from geokrige.targets.status import status_column
-from geokrige.validation.probabilities import HeldOutIndicators, class_scores, hold_out_indicators
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.residuals import sample_table, write_sample_table

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
-from geokrige.solving.calibrating import wants_calibration
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
+from geokrige.kriging.calibrating import wants_calibration
 from geokrige.workflow.settings import (
     Cokriging,
     FurtherLayers,

@@ -9,7 +9,7 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geokrige.errors import as_list
+from geokrige.base.errors import as_list
 from geokrige.workflow.settings import Settings, flag_of, options_of
 
 

@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from affine import Affine
 
-from geokrige.arrays import Floats
-from geokrige.core.crs import plural_unit, reproject
-from geokrige.core.samples import describe_samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import Notice, collect_notices, heard_by, notice_keys, repeat, silenced
+from geokrige.base.running import Progress
+from geokrige.data.crs import plural_unit, reproject
+from geokrige.data.samples import describe_samples
 from geokrige.io.model_file import model_from_dict, model_to_dict
-from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import Notice, collect_notices, heard_by, notice_keys, repeat, silenced
-from geokrige.problem import Problem
-from geokrige.raster.streaming import Writing
-from geokrige.running import Progress
-from geokrige.solving.aiming import Placing, aim_at_grid
-from geokrige.solving.default_search import is_open, sketch_of_default
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import KrigingJob, run_job
-from geokrige.solving.layers import Wanted
-from geokrige.solving.preparation import prepare_problem
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.jobs import KrigingJob, run_job
+from geokrige.kriging.layers import Wanted
+from geokrige.kriging.preparation import prepare_problem
+from geokrige.kriging.target_setup import Placing, aim_at_grid
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.problem import Problem
+from geokrige.output.streaming import Writing
+from geokrige.solvers.default_search import is_open, sketch_of_default
 from geokrige.targets.clipping import means_hull, read_mask
 from geokrige.targets.grid import Grid
 from geokrige.targets.mask import Mask

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.samples import Samples
-from geokrige.core.spacing import typical_spacing
-from geokrige.model.model import Model, Structure
-from geokrige.notices import silenced
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import silenced
+from geokrige.data.samples import Samples
+from geokrige.data.spacing import typical_spacing
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.report.variogram_plots import direction_name, has_variogram, model_curve, range_outline
 from geokrige.variogram.direction import Direction
 from geokrige.variogram.empirical import LAGS, estimate_variogram

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 from pyproj import CRS
 
-from geokrige.core.crs import crs_label, plural_unit, reproject, same_crs
-from geokrige.core.datums import report_missing_shift
-from geokrige.core.longitudes import is_in_degrees
-from geokrige.core.misfit import mostly_degrees
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import log, option, silenced
+from geokrige.data.crs import crs_label, plural_unit, reproject, same_crs
+from geokrige.data.datums import report_missing_shift
+from geokrige.data.longitudes import is_in_degrees
+from geokrige.data.misfit import mostly_degrees
+from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import likely_crs, remoteness, require_no_degrees
-from geokrige.notices import log, option, silenced
-from geokrige.raster.journal import Journal
-from geokrige.raster.streaming import Writing, layer_paths
-from geokrige.solving.aiming import Placing, cells_for, require_drift_on
+from geokrige.kriging.target_setup import Placing, cells_for, require_drift_on
+from geokrige.output.journal import Journal
+from geokrige.output.streaming import Writing, layer_paths
 from geokrige.targets.clipping import means_hull, read_mask, with_reach
 from geokrige.targets.grid import (
     Bounds,
@@ -40,7 +40,7 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     run.overwrite = Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume)
     run.check_outputs(paths)
     if writing.scheduler is not None:
-        from geokrige.raster.cluster import connected
+        from geokrige.output.cluster import connected
 
         # Connect now, so that a wrong address is reported before the fit.
         writing.scheduler = run.enter_context(connected(writing.scheduler))

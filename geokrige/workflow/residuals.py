@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.core.crs import reproject
-from geokrige.core.samples import Samples
+from geokrige.data.crs import reproject
+from geokrige.data.samples import Samples
 from geokrige.io.tables.gslib import Legends
 from geokrige.io.tables.table_writer import write_table
+from geokrige.kriging.validation.cross_validation import Validation
 from geokrige.targets.status import status_column
-from geokrige.validation.cross_validation import Validation
 from geokrige.workflow.settings import FilePath
 
 

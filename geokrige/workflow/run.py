@@ -12,12 +12,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geokrige.advice.on_targets import report_ignored
-from geokrige.arrays import Floats
-from geokrige.core.classes import declared_classes
-from geokrige.core.samples import Samples
-from geokrige.core.space import Space
-from geokrige.errors import GeokrigeError, as_list, require_path
+from geokrige.api.kriging import Kriging
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, as_list, require_path
+from geokrige.base.notices import collect_notices, log, notice_keys, notify, option, silenced
+from geokrige.base.phrases import counted
+from geokrige.base.running import Progress, using_threads
+from geokrige.checks.targets import report_ignored
+from geokrige.data.classes import declared_classes
+from geokrige.data.samples import Samples
+from geokrige.data.space import Space
 from geokrige.fitting.indicator_models import fit_indicators
 from geokrige.fitting.model_fit import Advice, Fit, fit_problem, fits_directions
 from geokrige.fitting.transform_trial import auto_transform
@@ -33,31 +37,27 @@ from geokrige.io.staging import (
     require_writable,
     staged,
 )
-from geokrige.kriging.kriging import Kriging
-from geokrige.model.coregionalization import for_variables
-from geokrige.model.limits import Limits
+from geokrige.kriging.calibrating import calibrated, model_draws, wants_calibration
+from geokrige.kriging.estimator import CONSTANT_MODEL, Estimator
+from geokrige.kriging.indicators import Indicators
+from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
+from geokrige.kriging.layers import Wanted
+from geokrige.kriging.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
+from geokrige.kriging.validation.cross_validation import Validation, check_intervals, validate_estimator
+from geokrige.kriging.validation.probabilities import threshold_scores
+from geokrige.model.covariance.coregionalization import for_variables
+from geokrige.model.covariance.model import Model
+from geokrige.model.marginal.limits import Limits
+from geokrige.model.marginal.transforms import BoxCox, Transform, as_transform, means_auto
 from geokrige.model.mean import Mean
-from geokrige.model.model import Model
+from geokrige.model.problem import Problem
 from geokrige.model.secondary import Secondary, as_secondaries
-from geokrige.model.transforms.definitions import BoxCox, Transform, as_transform, means_auto
-from geokrige.notices import collect_notices, log, notice_keys, notify, option, silenced
-from geokrige.phrases import counted
-from geokrige.problem import Problem
-from geokrige.raster.streaming import is_netcdf
+from geokrige.output.streaming import is_netcdf
 from geokrige.report.kriging_page import kriging_report
 from geokrige.report.results_section import TargetEstimates
-from geokrige.running import Progress, using_threads
-from geokrige.solving.calibrating import calibrated, model_draws, wants_calibration
-from geokrige.solving.estimator import CONSTANT_MODEL, Estimator
-from geokrige.solving.indicators import Indicators
-from geokrige.solving.joint_problem import with_azimuths, with_secondaries
-from geokrige.solving.layers import Wanted
-from geokrige.solving.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
-from geokrige.solving.search import Search, takes_all, within_limit
+from geokrige.solvers.search import Search, takes_all, within_limit
 from geokrige.targets.reach import checked_distance
 from geokrige.targets.targets import node_counts
-from geokrige.validation.cross_validation import Validation, check_intervals, validate_estimator
-from geokrige.validation.probabilities import threshold_scores
 from geokrige.workflow.command_line import command_words, shell_line
 from geokrige.workflow.secondaries import read_secondary, secondary_files
 from geokrige.workflow.settings import (

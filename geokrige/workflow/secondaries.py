@@ -9,18 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from geokrige.core.classes import code_of
-from geokrige.core.crs import crs_label
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError, as_list
-from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
-from geokrige.io.sample_table import ON_COORDINATES
-from geokrige.io.samples_reader import read_samples
-from geokrige.io.tables.locating import locate
-from geokrige.io.tables.table_reader import find_column, read_table
-from geokrige.model.secondary import Secondary
-from geokrige.model.transforms.definitions import BoxCox
-from geokrige.notices import (
+from geokrige.base.errors import GeokrigeError, as_list
+from geokrige.base.notices import (
     Wording,
     about,
     collect_notices,
@@ -31,6 +21,16 @@ from geokrige.notices import (
     worded,
     wording,
 )
+from geokrige.data.classes import code_of
+from geokrige.data.crs import crs_label
+from geokrige.data.samples import Samples
+from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
+from geokrige.io.sample_table import ON_COORDINATES
+from geokrige.io.samples_reader import read_samples
+from geokrige.io.tables.locating import locate
+from geokrige.io.tables.table_reader import find_column, read_table
+from geokrige.model.marginal.transforms import BoxCox
+from geokrige.model.secondary import Secondary
 
 _OF_THE_VARIABLE = "mean", "transform", "boxcox_power"
 _OF_ITS_TABLE = (

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeVar
 
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from pandas import DataFrame
     from shapely import Geometry
 
-    from geokrige.core.samples import Samples
+    from geokrige.data.samples import Samples
     from geokrige.io.drift_sources import PriorLike
     from geokrige.io.model_file import ModelLike
     from geokrige.io.tables.row_choice import Assignments
-    from geokrige.model.limits import LimitsLike
+    from geokrige.model.marginal.limits import LimitsLike
+    from geokrige.model.marginal.transforms import Transform
     from geokrige.model.mean import Source
     from geokrige.model.secondary import Secondary
-    from geokrige.model.transforms.definitions import Transform
     from geokrige.targets.grid import Grid
 
 FilePath = str | os.PathLike[str]

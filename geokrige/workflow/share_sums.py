@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from geokrige.base.notices import if_offered, notify, option
+from geokrige.base.phrases import quoted, row_list
 from geokrige.fitting.shared_shape import can_share_shape
 from geokrige.io.share_columns import Shares
-from geokrige.notices import if_offered, notify, option
-from geokrige.phrases import quoted, row_list
-from geokrige.problem import Problem
+from geokrige.model.problem import Problem
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import Fitting, Stacking
 

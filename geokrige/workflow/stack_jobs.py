@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
+from geokrige.api.geotiff import write_stack
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import by_band
 from geokrige.io.tables.table_writer import table_path
-from geokrige.notices import by_band
-from geokrige.raster.geotiff import write_stack
-from geokrige.solving.jobs import KrigingJob
-from geokrige.solving.layers import Layers, Wanted
-from geokrige.solving.stack import summed_reports
+from geokrige.kriging.jobs import KrigingJob
+from geokrige.kriging.layers import Layers, Wanted
+from geokrige.kriging.stack import summed_reports
+from geokrige.kriging.validation.cross_validation import pooled_scores
 from geokrige.targets.clipping import means_hull
 from geokrige.targets.status import Status, status_column
-from geokrige.validation.cross_validation import pooled_scores
 from geokrige.workflow.raster_output import prepare_rasters
 from geokrige.workflow.residuals import describe_validation, write_residuals
 from geokrige.workflow.settings import FurtherLayers, Gridding, OtherTargets

@@ -7,25 +7,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import by_band, log, notify, option, silenced
+from geokrige.base.phrases import counted, quoted
+from geokrige.base.running import no_progress
+from geokrige.data.samples import Samples
 from geokrige.fitting.model_fit import Fit, described_by
 from geokrige.fitting.shared_shape import check_shared_model, fit_shared_shape
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.fitting.usable_samples import FEWEST_SAMPLES
 from geokrige.io.band_reader import BandSamples, read_columns, read_labelled
 from geokrige.io.share_columns import Shares
-from geokrige.model.model import Model, scaled_model
-from geokrige.model.transforms.definitions import Transform
-from geokrige.notices import by_band, log, notify, option, silenced
-from geokrige.phrases import counted, quoted
-from geokrige.problem import Problem
-from geokrige.raster.netcdf import variable_name
-from geokrige.raster.streaming import is_netcdf
+from geokrige.kriging.stack import CONSTANT_MODEL, Stack
+from geokrige.kriging.validation.cross_validation import Validation, check_intervals, validate_estimator
+from geokrige.model.covariance.model import Model, scaled_model
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.problem import Problem
+from geokrige.output.netcdf import variable_name
+from geokrige.output.streaming import is_netcdf
 from geokrige.report.stack_page import stack_report
-from geokrige.running import no_progress
-from geokrige.solving.stack import CONSTANT_MODEL, Stack
-from geokrige.validation.cross_validation import Validation, check_intervals, validate_estimator
 from geokrige.workflow.combinations import only_value
 from geokrige.workflow.command_line import shell_line
 from geokrige.workflow.run import Run, ranges_unit, raster_sources

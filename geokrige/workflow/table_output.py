@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats
-from geokrige.core.longitudes import in_one_piece
+from geokrige.base.arrays import Floats
+from geokrige.base.notices import about, option, renamed
+from geokrige.data.longitudes import in_one_piece
 from geokrige.io.tables.gslib import Legends, is_gslib
 from geokrige.io.tables.table_reader import read_table, with_numbers_typed
 from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
-from geokrige.notices import about, option, renamed
-from geokrige.raster.profile import SETTINGS_TAG
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.jobs import Job, compute_targets
+from geokrige.kriging.layers import Layers
+from geokrige.kriging.target_setup import Placing, aim_at_features
+from geokrige.output.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
-from geokrige.solving.aiming import Placing, aim_at_features
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.jobs import Job, compute_targets
-from geokrige.solving.layers import Layers
 from geokrige.targets.status import status_column
 from geokrige.targets.target_reader import as_frame, coordinates_from, read_targets
 from geokrige.targets.targets import Targets

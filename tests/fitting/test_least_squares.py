@@ -3,8 +3,8 @@ import pytest
 
 from geokrige.fitting.least_squares import fit_candidate
 from geokrige.fitting.parameters import Candidate, Scales
-from geokrige.model.model import Nugget
-from geokrige.model.structures import Cubic, Exponential, Gaussian, Matern, Spherical, Stable
+from geokrige.model.covariance.model import Nugget
+from geokrige.model.covariance.structures import Cubic, Exponential, Gaussian, Matern, Spherical, Stable
 from geokrige.variogram.directional_bins import DirectionalBins
 from tests.support import assert_same_model
 

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices
+from geokrige.data.samples import Samples
 from geokrige.fitting.model_fit import fit_model
-from geokrige.model.anisotropy import axes
-from geokrige.model.model import Nugget
-from geokrige.model.structures import Spherical
-from geokrige.notices import collect_notices
+from geokrige.model.covariance.anisotropy import axes
+from geokrige.model.covariance.model import Nugget
+from geokrige.model.covariance.structures import Spherical
 from tests.cases import ANISOTROPIC, LATTICE, exact_field, field_at
 from tests.fuzzing import ROUNDS, hard_samples
 from tests.support import assert_same_model

@@ -6,7 +6,7 @@ import pytest
 import geokrige as gk
 from geokrige.fitting.transform_trial import TrialErrors, auto_transform, helpful_transforms, trial_errors
 from geokrige.io.drift_sources import read_mean
-from geokrige.model.transforms.definitions import Log, Transform
+from geokrige.model.marginal.transforms import Log, Transform
 from tests.cases import patchy_samples, problem_of, smooth_peak
 from tests.support import notice
 

@@ -5,7 +5,7 @@ import shapely
 from numpy.testing import assert_allclose
 
 import geokrige as gk
-from geokrige.core.crs import reproject
+from geokrige.data.crs import reproject
 from tests.cases import scatter
 from tests.support import band
 

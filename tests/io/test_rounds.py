@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from geokrige.base.notices import collect_notices
 from geokrige.io.band_reader import read_labelled
-from geokrige.notices import collect_notices
 
 PLACES = np.random.default_rng(0).uniform(0, 100, (12, 2))
 

@@ -9,9 +9,9 @@ import shapely
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices
 from geokrige.io.samples_reader import read_samples
-from geokrige.notices import collect_notices
 from tests.cases import point_layer
 from tests.support import CORNER_MODEL, CORNERS, codes_and_rows, notice_of, refusal_of
 

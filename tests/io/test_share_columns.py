@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from geokrige.base.phrases import BY_POSITION
 from geokrige.io.share_columns import find_shares
-from geokrige.phrases import BY_POSITION
 
 PARTS = np.random.default_rng(0).dirichlet([4, 2, 1], 50).T
 

@@ -371,8 +371,8 @@ def scenario_contours_give_their_own_heights():
 
 
 def scenario_an_output_that_cannot_be_replaced_loses_nothing():
-    from geokrige_qgis.output_files import publish
-    from geokrige_qgis.processes import Problem
+    from geokrige._qgis.output_files import publish
+    from geokrige._qgis.processes import Problem
 
     (folder := WORK / "blocked").mkdir()
     for name in ("draft", "draft_variance", "a_variance.tif"):

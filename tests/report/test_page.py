@@ -1,4 +1,4 @@
-from geokrige.notices import Notice
+from geokrige.base.notices import Notice
 from geokrige.report.page import Page, Tile
 from tests.report.reading import Parsed
 

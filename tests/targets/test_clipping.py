@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 import geokrige as gk
-from geokrige.solving.jobs import KrigingJob
+from geokrige.kriging.jobs import KrigingJob
 from tests.support import band, notice, write_raster
 
 RANDOM = np.random.default_rng(4)

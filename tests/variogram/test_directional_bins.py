@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geokrige.core.samples import Samples
+from geokrige.data.samples import Samples
 from geokrige.variogram.directional_bins import directional_bins
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.data.samples import Samples
 from geokrige.variogram.empirical import empirical_variogram
 from geokrige.variogram.lag_map import variogram_map
 from tests.cases import all_pairs, laid_out

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from geokrige.core.samples import Samples
-from geokrige.notices import collect_notices
+from geokrige.base.notices import collect_notices
+from geokrige.data.samples import Samples
 from geokrige.variogram.empirical import empirical_variogram
 from tests.cases import laid_out
 from tests.support import notice

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
+from geokrige.base.running import no_progress
 from geokrige.io.model_file import model_to_dict
-from geokrige.running import no_progress
 from geokrige.workflow.preview import Preview
 
 NESTED = gk.Nugget(0.1) + gk.Spherical(1, 300) + gk.Exponential(1, (9000, 4000), 30)

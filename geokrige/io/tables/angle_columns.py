@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.notices import notify
+from geokrige.base.phrases import quoted
 from geokrige.io.tables.angles import AXIS_LETTERS, side_of
 from geokrige.io.tables.coordinate_names import HEMISPHERE_WORDS, PARTS, coordinate_name, words_of
 from geokrige.io.tables.numerals import is_missing
 from geokrige.io.tables.row_choice import UNIT_ROWS
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, text_column
-from geokrige.notices import notify
-from geokrige.phrases import quoted
 
 _PART_WORDS = frozenset(word for words in PARTS.values() for word in words)
 _SIDE_NAMES = ("ns", "nors", "northsouth", "ew", "we", "eorw", "eastwest", "eo")

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import silenced
 from geokrige.io.tables.numerals import is_missing, is_number
 from geokrige.io.tables.qualifiers import Qualifier, qualifier_of, read_results, split_result
 from geokrige.io.tables.table_reader import cell_texts
 from geokrige.io.tables.units import unit_of
-from geokrige.notices import silenced
 
 # Each pattern matches one word of a column's name.
 _FLAG = re.compile(

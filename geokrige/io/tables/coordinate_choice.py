@@ -11,19 +11,19 @@ import pandas as pd
 from pyproj import CRS
 from scipy.spatial.distance import cdist
 
-from geokrige.arrays import Floats, finite_rows
-from geokrige.core.crs import parse_crs
-from geokrige.core.misfit import complete, misfit, mostly_degrees
-from geokrige.core.nodata import HUGE
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option, silenced
+from geokrige.base.phrases import quoted
+from geokrige.data.crs import parse_crs
+from geokrige.data.misfit import complete, misfit, mostly_degrees
+from geokrige.data.nodata import HUGE
 from geokrige.io.tables.angle_columns import further_columns
 from geokrige.io.tables.angles import AXIS_LETTERS, is_angle, parse_angle
 from geokrige.io.tables.coordinate_names import CoordinatePair, Evidence, coordinate_pairs
 from geokrige.io.tables.notations import read_pair
 from geokrige.io.tables.row_choice import UNIT_ROWS
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text
-from geokrige.notices import option, silenced
-from geokrige.phrases import quoted
 
 _GLANCED_ROWS, _COMPARED_ROWS = 2000, 400
 # The chosen pair must have at least this fraction of the distinct positions that any other pair has.

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import notify, option
 from geokrige.io.tables.month_names import WORD, folded, month_numbers
-from geokrige.notices import notify, option
 
 DATE_ORDERS = "dmy", "mdy"
 #: The length of each period, in months.

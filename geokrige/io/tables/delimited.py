@@ -11,7 +11,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
 from geokrige.io.tables.angles import is_angle
 from geokrige.io.tables.header import (
     COMMENT_MARKS,
@@ -21,8 +23,6 @@ from geokrige.io.tables.header import (
     split_header,
 )
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, proven_marks
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)  # In a tie the earlier wins: it is less often accidental.

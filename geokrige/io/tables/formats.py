@@ -13,14 +13,14 @@ from typing import Any
 
 import pandas as pd
 
-from geokrige.errors import GeokrigeError, memory_guard
+from geokrige.base.errors import GeokrigeError, memory_guard
+from geokrige.base.notices import option
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.layer_choice import choose_layer
 from geokrige.io.tables.layer_files import CELL_BYTES, is_layer, read_layer
 from geokrige.io.tables.plain_numbers import read_plain
 from geokrige.io.tables.workbooks import read_other_workbook, read_xlsx
-from geokrige.notices import option
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xyz", ".prn", ".pts", ".eas", ".gslib", ".out")
 # These files are never text tables, so the user should see the error from their own reader.

@@ -10,13 +10,13 @@ import shapely
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Floats, Indices
-from geokrige.core.crs import parse_crs, with_length_unit
-from geokrige.core.longitudes import in_one_piece, is_in_degrees
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.crs import parse_crs, with_length_unit
+from geokrige.data.longitudes import in_one_piece, is_in_degrees
 from geokrige.io.tables.table_reader import rows_in
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 # The first number is how many points a line gets per mean distance between neighbouring lines. The second is
 # the approximate limit on the total number of points.

@@ -15,8 +15,8 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from geokrige.arrays import Flags
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.tables.layer_files import DATES, KEY
 
 #: SQLite allows 2,000 columns. Two of them hold the key and the geometry.

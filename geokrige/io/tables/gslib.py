@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.notices import notify
+from geokrige.base.notices import notify
 
 if TYPE_CHECKING:
     import pandas as pd

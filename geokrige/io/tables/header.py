@@ -7,12 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import Numbering, counted, quoted
 from geokrige.io.tables.angles import is_angle
 from geokrige.io.tables.coordinate_names import coordinate_pairs
 from geokrige.io.tables.numerals import is_missing, is_number
-from geokrige.notices import notify
-from geokrige.phrases import Numbering, counted, quoted
 
 ROWS_EXAMINED = 500
 COMMENT_MARKS = ("#", "//", "%")

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.nodata import USUAL_CODES, NodataRule, holds_code
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.nodata import USUAL_CODES, NodataRule, holds_code
 from geokrige.io.tables.companions import Companions, flags_in
 from geokrige.io.tables.qualifiers import LIMIT_SIGNS, Qualifier, Results, read_results
 from geokrige.io.tables.table_reader import find_column, matching_columns, rows_in, text_column
 from geokrige.io.tables.units import conversion_factors
 from geokrige.io.tables.value_columns import Column
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 _FEWEST_DETECTIONS = 8
 

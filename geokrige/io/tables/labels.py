@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Indices
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.arrays import Indices
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import notify, option
 from geokrige.io.tables.dates import PERIODS, Date, read_dates
 from geokrige.io.tables.numerals import is_missing
-from geokrige.notices import notify, option
 
 
 class Ordered(NamedTuple):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from geokrige.errors import GeokrigeError
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
 
 
 def choose_layer(names: Sequence[str], likely: Sequence[str], layer: str | None) -> str:

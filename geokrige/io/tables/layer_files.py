@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
 from geokrige.io.size_limit import require_small
 from geokrige.io.tables.layer_choice import choose_layer
-from geokrige.notices import notify, option
 
 #: Each cell of a binary format counts this many bytes towards the size limit.
 CELL_BYTES = 8

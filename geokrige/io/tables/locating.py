@@ -10,10 +10,12 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Indices, finite_rows
-from geokrige.core.crs import crs_label, means_planar, parse_crs, same_crs
-from geokrige.core.misfit import complete, misfit, mostly_degrees, within_degrees
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Indices, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
+from geokrige.data.crs import crs_label, means_planar, parse_crs, same_crs
+from geokrige.data.misfit import complete, misfit, mostly_degrees, within_degrees
 from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.io.tables.coordinate_names import coordinate_name, coordinate_pairs
 from geokrige.io.tables.geometry_points import geometry_points
@@ -29,8 +31,6 @@ from geokrige.io.tables.table_reader import (
 )
 from geokrige.io.tables.utm_zones import in_one_crs
 from geokrige.io.tables.value_columns import numeric_column
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 _WGS_84 = CRS.from_epsg(4326)
 

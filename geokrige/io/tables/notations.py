@@ -14,9 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.misfit import within_degrees
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import quoted
+from geokrige.data.misfit import within_degrees
 from geokrige.io.tables.angle_columns import (
     further_columns,
     label_of,
@@ -28,8 +30,6 @@ from geokrige.io.tables.angle_columns import (
 from geokrige.io.tables.angles import AXIS_LETTERS, SIDES, parse_angle
 from geokrige.io.tables.coordinate_names import coordinate_name, words_of
 from geokrige.io.tables.table_reader import cell_texts, numbers_and_text, rows_in
-from geokrige.notices import notify
-from geokrige.phrases import quoted
 
 # O means east in the languages of the first set of words, and west in those of the second.
 _O_IS_EAST = {"lange", "laenge", "langengrad", "laengengrad", "lengte", "lengtegraad"}

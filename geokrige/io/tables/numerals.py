@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats
-from geokrige.errors import GeokrigeError
-from geokrige.notices import option
-from geokrige.phrases import BY_POSITION, Numbering, row_list
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option
+from geokrige.base.phrases import BY_POSITION, Numbering, row_list
 
 # This means that the file may use either decimal mark, so even "1.234" is ambiguous.
 EITHER_MARK = "?"

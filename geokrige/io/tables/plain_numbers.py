@@ -8,12 +8,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices, silenced
+from geokrige.base.phrases import Numbering
 from geokrige.io.tables.delimited import read_delimited
 from geokrige.io.tables.header import ROWS_EXAMINED
 from geokrige.io.tables.numerals import proven_marks
-from geokrige.notices import collect_notices, silenced
-from geokrige.phrases import Numbering
 
 # Shorter files are quick either way.
 _FEWEST_BYTES = 1_000_000

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.io.tables.numerals import is_number
 from geokrige.io.tables.table_reader import cell_texts, find_column, numbers_and_text, parse_in_table
 

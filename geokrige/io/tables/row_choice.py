@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags
-from geokrige.errors import GeokrigeError, as_list, require_number
+from geokrige.base.arrays import Flags
+from geokrige.base.errors import GeokrigeError, as_list, require_number
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.numerals import is_number
 from geokrige.io.tables.table_reader import find_column, text_column
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 #: "NAME=VALUE", a list of such texts, or a mapping, in which a value may be a list.
 Assignments = str | Sequence[str] | Mapping[str, Any]

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from geokrige.arrays import Floats, finite_rows
-from geokrige.core.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, same_crs, unit_name
-from geokrige.core.datums import report_missing_shift
-from geokrige.core.misfit import complete, lies_in_area, misfit
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
+from geokrige.data.crs import crs_label, lonlat_crs, means_planar, parse_crs, reproject, same_crs, unit_name
+from geokrige.data.datums import report_missing_shift
+from geokrige.data.misfit import complete, lies_in_area, misfit
 from geokrige.io.tables.angle_columns import label_of
 from geokrige.io.tables.coordinate_names import words_of
 from geokrige.io.tables.table_reader import text_column
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 _CODE_NAMES = {"epsg", "epsgcode", "srid", "crs", "srs"}
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}

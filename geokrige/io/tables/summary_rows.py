@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Flags, Floats, finite_rows
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.arrays import Flags, Floats, finite_rows
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import notify, option, silenced
+from geokrige.base.phrases import quoted
 from geokrige.io.tables.table_reader import has_geometry, numbers_and_text, rows_in
-from geokrige.notices import notify, option, silenced
-from geokrige.phrases import quoted
 
 _LABEL = re.compile(
     r"\s*((grand |sub)?totals?|sum|summe|gesamt|suma|soma|somme|totaal|итого|mean|average|avg|mittelwert|"

@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Flags, Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import BY_POSITION, Numbering, quoted, row_list
 from geokrige.io.staging import file_and_layer
 from geokrige.io.tables.formats import read_file
 from geokrige.io.tables.header import distinct_names
 from geokrige.io.tables.numerals import ParsedNumbers, is_number, parse_decimal, parse_numbers, stored_text
-from geokrige.notices import notify, option
-from geokrige.phrases import BY_POSITION, Numbering, quoted, row_list
 
 _GEOMETRY_NAMES = ("wkt", "geometry", "geom", "thegeom", "wktgeom")
 _IDENTIFIER_NAME = re.compile(

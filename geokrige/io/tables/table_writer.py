@@ -15,15 +15,15 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from geokrige.arrays import Floats, finite_rows
-from geokrige.errors import GeokrigeError, require_path
+from geokrige.base.arrays import Floats, finite_rows
+from geokrige.base.errors import GeokrigeError, require_path
+from geokrige.base.notices import notify
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.polygon_layers import only
 from geokrige.io.staging import staged
 from geokrige.io.tables.geopackage import MAX_FIELDS, write_geopackage
 from geokrige.io.tables.gslib import Legends, gslib_text, is_gslib
 from geokrige.io.tables.layer_files import DATES, KEY, layer_names
-from geokrige.notices import notify
-from geokrige.phrases import counted, quoted
 
 TABLE_ENDINGS = (".csv", ".gpkg", ".dat")
 # A spreadsheet would run such a cell as a formula.

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.numerals import is_missing
 from geokrige.io.tables.table_reader import rows_in
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "d": 0.1, "": 1.0, "k": 1e3}
 _BASES = {

@@ -11,14 +11,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Integers, finite_rows
-from geokrige.core.crs import horizontal, lonlat_crs, parse_crs, reproject
-from geokrige.core.projection import utm_zone
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Integers, finite_rows
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.data.crs import horizontal, lonlat_crs, parse_crs, reproject
+from geokrige.data.projection import utm_zone
 from geokrige.io.tables.angles import side_of
 from geokrige.io.tables.coordinate_names import HEMISPHERE_WORDS, words_of
 from geokrige.io.tables.table_reader import rows_in, text_column
-from geokrige.notices import notify, option
 
 # Farms and mines have zones too, but these words are used only for the zones of a projection.
 _UTM_WORDS = {"utm", "utmz", "utmzn", "utmzone", "utmzona", "mga", "fuso", "huso", "fuseau"}

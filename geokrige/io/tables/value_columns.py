@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Flags, Floats, Indices
-from geokrige.core.classes import Classes, as_classes, is_categorical
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.classes import Classes, as_classes, is_categorical
 from geokrige.io.tables.numerals import is_missing, is_number
 from geokrige.io.tables.qualifiers import LIMIT_SIGNS, Qualifier, Results, is_limit, read_results
 from geokrige.io.tables.table_reader import cell_texts, find_column, rows_in
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 NON_NUMERIC_RULES = ("skip", "half", "zero")
 

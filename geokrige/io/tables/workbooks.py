@@ -12,14 +12,14 @@ from typing import IO, Any
 
 import pandas as pd
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.angles import is_angle
 from geokrige.io.tables.header import name_columns, split_header
 from geokrige.io.tables.layer_choice import choose_layer
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, stored_text
 from geokrige.io.tables.percent_cells import percent_formats, shows_percent
-from geokrige.notices import notify
-from geokrige.phrases import counted, quoted
 
 #: The rows of each sheet, from its first row on.
 Sheets = dict[str, list[list[str]]]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats, Integers
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.tables.gslib import label_numbers
 from geokrige.mining.blocks.block_kriging import COUNTS, FIGURES, Columns
 from geokrige.mining.blocks.classification import uses_hole_spacing

@@ -16,7 +16,7 @@ import rasterio
 from affine import Affine
 from numpy.typing import NDArray
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.tables.gslib import gslib_header, gslib_rows, label_numbers, legend
 from geokrige.io.tables.table_writer import inert_text
@@ -24,9 +24,9 @@ from geokrige.mining.blocks.block_columns import Layout, Slab
 from geokrige.mining.blocks.block_kriging import COUNTS
 from geokrige.mining.blocks.block_model import block_axes, block_edges
 from geokrige.mining.solids.mesh_files import require_library
-from geokrige.raster.integrity import gdal_failures, require_complete
-from geokrige.raster.profile import SETTINGS_TAG, geotiff_profile, report_vertical_crs
-from geokrige.raster.streaming import layer_paths
+from geokrige.output.integrity import gdal_failures, require_complete
+from geokrige.output.profile import SETTINGS_TAG, geotiff_profile, report_vertical_crs
+from geokrige.output.streaming import layer_paths
 from geokrige.targets.grid import Grid
 
 Write = Callable[[Slab], object]

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.spacing import inverse_distance
+from geokrige.base.arrays import Floats, Integers
+from geokrige.data.spacing import inverse_distance
+from geokrige.kriging.estimator import Estimator, solve_with_weights
+from geokrige.kriging.jobs import compute_targets
+from geokrige.kriging.layers import Layers
 from geokrige.mining.plans.plan import HighGrade
-from geokrige.model.model import continuous_covariance
-from geokrige.solving.estimator import Estimator, solve_with_weights
-from geokrige.solving.jobs import compute_targets
-from geokrige.solving.layers import Layers
-from geokrige.solving.search import search_matrix, turned_search
+from geokrige.model.covariance.model import continuous_covariance
+from geokrige.solvers.search import search_matrix, turned_search
 from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets, as_blocks, point_targets
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.errors import GeokrigeError, require_count, require_number
-from geokrige.model.anisotropy import axes
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError, require_count, require_number
+from geokrige.model.covariance.anisotropy import axes
 
 MAX_BLOCKS = 2_000_000_000
 _SLAB = 65_536

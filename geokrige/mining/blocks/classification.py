@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
+from geokrige.base.arrays import Floats, Integers
+from geokrige.data.samples import Samples
 from geokrige.mining.blocks.block_kriging import Columns
 from geokrige.mining.plans.plan import CLASS_LIMITS, UNCLASSIFIED, Domain, Plan
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, silenced
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.validation.cross_validation import Validation, validate_estimator
 from geokrige.mining.blocks.block_kriging import BlockKriging
 from geokrige.mining.blocks.block_model import block_edges
 from geokrige.mining.plans.plan import Plan
-from geokrige.notices import notify, silenced
-from geokrige.solving.estimator import Estimator
-from geokrige.validation.cross_validation import Validation, validate_estimator
 
 _SAMPLE_COUNTS = (4, 8, 12, 16, 24, 32, 48, 64)
 _SIZE_FACTORS = (0.5, 1.0, 2.0, 4.0)

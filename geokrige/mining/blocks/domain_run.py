@@ -9,10 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_results import DOUBTS
-from geokrige.advice.on_targets import check_block_nodes
-from geokrige.arrays import Floats, Integers
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import about, notify, option
+from geokrige.base.phrases import counted
+from geokrige.base.running import Progress
+from geokrige.checks.results import DOUBTS
+from geokrige.checks.targets import check_block_nodes
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.preparation import prepare_estimator
+from geokrige.kriging.validation.cross_validation import Validation
 from geokrige.mining.blocks.block_kriging import BlockKriging, Columns, blank_figures
 from geokrige.mining.blocks.block_model import block_edges
 from geokrige.mining.blocks.classification import HoleSpacing, classify, uses_hole_spacing
@@ -27,14 +33,8 @@ from geokrige.mining.plans.plan import LIGHTEST, WALLS, Domain, Plan
 from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.solids.surfaces import MeshNormals
-from geokrige.model.turning import Turning
-from geokrige.notices import about, notify, option
-from geokrige.phrases import counted
-from geokrige.running import Progress
-from geokrige.solving.estimator import Estimator
-from geokrige.solving.preparation import prepare_estimator
-from geokrige.solving.search import Search, describe_search
-from geokrige.validation.cross_validation import Validation
+from geokrige.model.covariance.local_anisotropy import Turning
+from geokrige.solvers.search import Search, describe_search
 
 #: A warning is given if the blocks' mean differs from the nearest-neighbour mean by more than this share.
 BIAS_LIMIT = 0.05

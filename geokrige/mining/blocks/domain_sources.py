@@ -9,9 +9,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats, Indices, Integers
-from geokrige.core.crs import parse_crs
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import quoted
+from geokrige.data.crs import parse_crs
 from geokrige.io.assumed_crs import notify_of_assumed_crs
 from geokrige.io.polygon_layers import polygons_in
 from geokrige.io.tables.locating import locate_rows
@@ -22,8 +24,6 @@ from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.plans.plan import ALL, Plan
 from geokrige.mining.solids.mesh_files import mesh_ending
 from geokrige.mining.solids.rays import ranges_of
-from geokrige.notices import notify
-from geokrige.phrases import quoted
 
 _CENTRES = "{}c", "{}centre", "{}center", "{}world", "centroid_{}"
 _SIZES = "d{}", "{}inc", "{}size", "dim_{}"

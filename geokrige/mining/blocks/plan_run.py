@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from geokrige import __version__
-from geokrige.core.crs import crs_text
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import about, notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.base.running import Progress, no_progress, ordered_map, with_progress
+from geokrige.data.crs import crs_text
 from geokrige.io.staging import require_space
 from geokrige.mining.blocks.block_columns import Layout, Slab
 from geokrige.mining.blocks.block_kriging import Columns
@@ -25,9 +28,6 @@ from geokrige.mining.composite_table import Composites
 from geokrige.mining.grade_statistics import round_cutoffs
 from geokrige.mining.plans.plan import COLLARS, GRIDS, METRES, Plan
 from geokrige.mining.solids.solid import Solid
-from geokrige.notices import about, notify, option
-from geokrige.phrases import counted, quoted
-from geokrige.running import Progress, no_progress, ordered_map, with_progress
 
 # A warning is given if more than this share of the tonnes seems to lie in the air.
 _MUCH_AIR = 0.01

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.notices import Notice
+from geokrige.base.phrases import rounded
 from geokrige.io.tables.table_writer import inert_text
 from geokrige.mining.blocks.block_kriging import Columns
 from geokrige.mining.plans.plan import Plan, Quantity
-from geokrige.notices import Notice
-from geokrige.phrases import rounded
 from geokrige.report.text import printable
 
 _GRAMS_AN_OUNCE = 31.1034768

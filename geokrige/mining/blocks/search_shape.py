@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from geokrige.model.model import Model
-from geokrige.notices import notify
-from geokrige.phrases import rounded
-from geokrige.solving.search import Search
+from geokrige.base.notices import notify
+from geokrige.base.phrases import rounded
+from geokrige.model.covariance.model import Model
+from geokrige.solvers.search import Search
 
 # Holes show short ranges only along themselves, so a fit can have a ratio of 40 that the rock does not have.
 _LARGEST_RATIO = 4.0

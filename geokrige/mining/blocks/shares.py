@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats, Indices, Integers
+from geokrige.base.arrays import Flags, Floats, Indices, Integers
+from geokrige.base.running import ordered_map
 from geokrige.mining.blocks.block_model import BlockModel, block_edges
 from geokrige.mining.solids.solid import Solid
-from geokrige.running import ordered_map
 
 MOST_SOLIDS_AND_PITS = 60
 # The columns that meet a solid have about this many lines in total. The number per column is a power of two.

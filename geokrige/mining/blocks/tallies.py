@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.advice.on_results import Audit
-from geokrige.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Integers
+from geokrige.checks.results import Audit
 from geokrige.mining.blocks.block_kriging import Columns
 from geokrige.mining.blocks.block_model import BlockModel
 

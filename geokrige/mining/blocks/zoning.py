@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Integers
-from geokrige.core.samples import Samples
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted
+from geokrige.data.samples import Samples
 from geokrige.io.rasters import Surface
 from geokrige.mining.blocks.domain_sources import domain_rule
 from geokrige.mining.blocks.shares import MOST_SOLIDS_AND_PITS, Heights, Shares
@@ -18,8 +20,6 @@ from geokrige.mining.plans.plan import COLLARS, Plan
 from geokrige.mining.solids.mesh_files import mesh_ending
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.solids.surfaces import MeshHeights, roofed_share
-from geokrige.notices import notify, option
-from geokrige.phrases import counted
 
 LEFT_OUT = "outside_domains", "above_topography", "beyond_topography"
 # A smaller share of a block is rounding error, such as where a wall lies on a face of the block.

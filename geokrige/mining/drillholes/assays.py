@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats, Indices
+from geokrige.base.arrays import Flags, Floats, Indices
 from geokrige.mining.drillholes.column_roles import Table
 
 #: Two depths count as the same if they differ by less than this.

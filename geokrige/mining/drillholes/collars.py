@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.core.nodata import HUGE, NodataRule, holds_code, stray_origins
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import option, silenced
+from geokrige.data.nodata import HUGE, NodataRule, holds_code, stray_origins
 from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.io.tables.coordinate_names import coordinate_name
 from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.summary_rows import unplace_summary_rows
 from geokrige.io.tables.table_reader import has_geometry
 from geokrige.mining.drillholes.column_roles import Table
-from geokrige.notices import option, silenced
 
 # No mine grid extends this far. If the other collars do, (0, 0) is a position that was never filled in.
 _FAR_FROM_ORIGIN = 1e5

@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
-from geokrige.arrays import Flags, Floats, Indices
-from geokrige.core.crs import unit_name
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Indices
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.crs import unit_name
 from geokrige.io.tables.coordinate_names import words_of
 from geokrige.io.tables.table_reader import (
     find_column,
@@ -26,8 +28,6 @@ from geokrige.io.tables.table_reader import (
     text_column,
 )
 from geokrige.mining.drillholes.spellings import as_known, as_usual, loosely
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 #: The names are in order of preference. Case, punctuation and a unit at the end do not matter.
 _USUAL_NAMES = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Floats, Indices
+from geokrige.base.arrays import Floats, Indices
 from geokrige.mining.drillholes.assays import TOUCHING, Intervals
 
 #: The label of core that lies in no solid and has no other label.

@@ -12,8 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, as_list, require_number
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, as_list, require_number
+from geokrige.base.notices import Notice, notify, option
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.staging import file_and_layer
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.mining.drillholes.assays import (
@@ -35,8 +37,6 @@ from geokrige.mining.drillholes.desurvey import desurvey
 from geokrige.mining.drillholes.walls import stretches_in
 from geokrige.mining.solids.mesh_files import mesh_name
 from geokrige.mining.solids.solid import Solid
-from geokrige.notices import Notice, notify, option
-from geokrige.phrases import counted, quoted
 
 MAX_COMPOSITES = 20_000_000
 # If less than this share of a domain is unassayed, the composites around the gaps outline it well enough.

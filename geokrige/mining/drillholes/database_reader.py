@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.core.nodata import NodataRule
-from geokrige.errors import GeokrigeError, as_list, require_choice
+from geokrige.base.errors import GeokrigeError, as_list, require_choice
+from geokrige.base.notices import collect_notices, notify, option
+from geokrige.base.phrases import counted, quoted
+from geokrige.data.nodata import NodataRule
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_reader import find_column
 from geokrige.mining.drillholes.assays import (
@@ -26,8 +28,6 @@ from geokrige.mining.drillholes.hole_directions import along_axes, oriented
 from geokrige.mining.drillholes.hole_lengths import hole_lengths, report_missing_lengths
 from geokrige.mining.drillholes.lost_core import lost_labels, split_off
 from geokrige.mining.drillholes.unassayed import fill_grades, filled
-from geokrige.notices import collect_notices, notify, option
-from geokrige.phrases import counted, quoted
 
 
 def read_drillholes(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.io.tables.coordinate_names import words_of
 
 _DENSITY_WORD = re.compile(

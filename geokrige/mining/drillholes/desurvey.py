@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 
 
 def directions(azimuths: Floats, dips_down: Floats) -> Floats:

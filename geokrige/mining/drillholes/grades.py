@@ -10,16 +10,16 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import option
+from geokrige.data.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, likely_codes
 from geokrige.io.tables.companions import Companions, flags_in
 from geokrige.io.tables.qualifiers import Qualifier, read_results, split_result
 from geokrige.io.tables.table_reader import text_column
 from geokrige.io.tables.units import conversion_factors
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.densities import has_density_name, is_density
-from geokrige.notices import option
 
 
 def read_grades(

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.table_reader import text_column
 from geokrige.mining.drillholes.assays import DEEPEST, TOUCHING
 from geokrige.mining.drillholes.collars import Path
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.desurvey import directions, doglegs
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 # No real hole turns this far between two stations.
 _SHARP_TURN = np.radians(30)

@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import counted, quoted
 from geokrige.mining.drillholes.assays import DEEPEST
 from geokrige.mining.drillholes.collars import Path
 from geokrige.mining.drillholes.column_roles import Table
-from geokrige.notices import notify, option
-from geokrige.phrases import counted, quoted
 
 # No hole is this long, in metres or in feet.
 _LONGEST = 50_000

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.core.nodata import HUGE
-from geokrige.errors import GeokrigeError, as_list
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, as_list
+from geokrige.base.notices import notify, option
+from geokrige.base.phrases import quoted
+from geokrige.data.nodata import HUGE
 from geokrige.mining.drillholes.assays import Intervals
 from geokrige.mining.drillholes.compositing import overlaid, whole
 from geokrige.mining.drillholes.densities import has_density_name, is_density
-from geokrige.notices import notify, option
-from geokrige.phrases import quoted
 
 
 def fill_grades(unassayed: Any, columns: Mapping[str, Floats]) -> dict[str, float]:

@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from geokrige.errors import GeokrigeError, require_choice, require_count, require_number
+from geokrige.base.errors import GeokrigeError, require_choice, require_count, require_number
+from geokrige.base.phrases import quoted
 from geokrige.io.model_file import FORMAT, as_model, model_from_dict
 from geokrige.mining.plans.entries import (
     Sources,
@@ -23,10 +24,9 @@ from geokrige.mining.plans.entries import (
 )
 from geokrige.mining.plans.plan import ALL, HEAVIEST, LIGHTEST, WALLS, Domain, HighGrade, Treatment
 from geokrige.mining.solids.mesh_files import mesh_ending
-from geokrige.model.anisotropy import plane_angles
-from geokrige.model.model import Model
-from geokrige.phrases import quoted
-from geokrige.solving.search import MAX_NEIGHBOURS, Search
+from geokrige.model.covariance.anisotropy import plane_angles
+from geokrige.model.covariance.model import Model
+from geokrige.solvers.search import MAX_NEIGHBOURS, Search
 
 _FOR_EACH_GRADE = "model", "fit", "cap", "high_grade"
 _DOMAIN_KEYS = "name", "codes", "solid", "soft", "follow", "decluster_cell", *_FOR_EACH_GRADE

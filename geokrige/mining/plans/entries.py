@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from geokrige.errors import GeokrigeError, as_list, require_number
+from geokrige.base.errors import GeokrigeError, as_list, require_number
+from geokrige.base.phrases import quoted
 from geokrige.io.settings_files import require_keys
 from geokrige.io.staging import file_and_layer
-from geokrige.phrases import quoted
 
 
 @contextmanager

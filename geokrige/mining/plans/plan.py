@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from geokrige.io.staging import GEOTIFF_ENDINGS, PAGE_ENDINGS
 from geokrige.mining.blocks.block_model import BlockModel
-from geokrige.model.model import Model
-from geokrige.solving.search import Search
+from geokrige.model.covariance.model import Model
+from geokrige.solvers.search import Search
 
 PLAN_FORMAT = "geokrige-plan"
 VERSION = 3

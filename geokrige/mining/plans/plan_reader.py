@@ -10,7 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from geokrige.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.base.errors import GeokrigeError, as_list, require_count, require_number
+from geokrige.base.notices import Wording
+from geokrige.base.phrases import quoted
 from geokrige.io.settings_files import require_keys
 from geokrige.io.size_limit import read_settings
 from geokrige.mining.blocks.block_model import BlockModel
@@ -39,8 +41,6 @@ from geokrige.mining.plans.plan import (
     Plan,
     Quantity,
 )
-from geokrige.notices import Wording
-from geokrige.phrases import quoted
 from geokrige.targets.targets import node_counts
 
 if sys.version_info >= (3, 11):

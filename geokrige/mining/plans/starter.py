@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Flags, Floats
-from geokrige.core.crs import unit_name
-from geokrige.errors import GeokrigeError, require_choice
+from geokrige.base.arrays import Flags, Floats
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import Wording, option, silenced, worded
+from geokrige.base.phrases import quoted
+from geokrige.data.crs import unit_name
 from geokrige.io.tables.locating import locate_rows
 from geokrige.io.tables.table_reader import find_column, numbers_and_text
 from geokrige.io.tables.value_columns import numeric_column
@@ -28,8 +30,6 @@ from geokrige.mining.hole_traces import read_traces
 from geokrige.mining.plans.plan import ALL, COLLARS, METRES, PLAN_FORMAT, VERSION
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.unassayed_core import MUCH_UNASSAYED, unassayed_shares
-from geokrige.notices import Wording, option, silenced, worded
-from geokrige.phrases import quoted
 
 _CHECK_DENSITY = "    # CHECK: only its values suggest that this column is a density"
 _UNIT_ENDINGS = {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats
+from geokrige.base.arrays import Floats
 from geokrige.mining.composite_table import Composites
 
 _BINS = 8

@@ -7,12 +7,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.phrases import counted
 from geokrige.mining.blocks.domain_run import GradeRun
 from geokrige.mining.grade_statistics import downhole_variogram
 from geokrige.mining.plans.plan import Plan
 from geokrige.mining.review import resource_plots as plots
-from geokrige.phrases import counted
 from geokrige.report.distributions import histogram
 from geokrige.report.page import Chart, Page
 from geokrige.report.text import MISSING, number, percent, short_name

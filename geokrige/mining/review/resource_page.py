@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from geokrige.base.notices import Notice
+from geokrige.base.phrases import counted
 from geokrige.mining.blocks.domain_run import BIAS_LIMIT, GradeRun
 from geokrige.mining.blocks.plan_run import Estimation
 from geokrige.mining.blocks.resource import metal_in, resource_frame, usual_metal
@@ -16,8 +18,6 @@ from geokrige.mining.plans.plan import ALL, COLLARS, Plan, Quantity
 from geokrige.mining.review import resource_plots as plots
 from geokrige.mining.review.contacts import contacts_of
 from geokrige.mining.review.domain_sections import add_grade_sections, reach_in_words, signed
-from geokrige.notices import Notice
-from geokrige.phrases import counted
 from geokrige.report.page import Chart, Page, Tile
 from geokrige.report.text import MISSING, number, percent, short_name
 

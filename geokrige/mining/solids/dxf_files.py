@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.size_limit import require_small
 from geokrige.mining.solids.faces import Contents, Names
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geokrige.arrays import Floats, Indices
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats, Indices
+from geokrige.base.errors import GeokrigeError
 
 #: The names that select a part of a file: its layer, or its groups. The first is shown in messages.
 Names = tuple[str, ...]

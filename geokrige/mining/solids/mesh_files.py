@@ -16,16 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import quoted
 from geokrige.io.size_limit import read_unpacked, require_small
 from geokrige.io.staging import file_and_layer
 from geokrige.mining.solids.dxf_files import read_dxf
 from geokrige.mining.solids.faces import Contents, Names
 from geokrige.mining.solids.obj_files import read_obj
 from geokrige.mining.solids.ply_files import read_ply
-from geokrige.notices import notify
-from geokrige.phrases import quoted
 
 MESH_ENDINGS = ".dxf", ".stl", ".obj", ".ply", ".omf"
 _PACKINGS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".xz": lzma.open, ".bz2": bz2.open}

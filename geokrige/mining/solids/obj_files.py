@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.mining.solids.faces import Contents, Names
 
 _NOT_FACES = {

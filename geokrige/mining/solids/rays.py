@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.arrays import Floats, Indices
+from geokrige.base.arrays import Floats, Indices
 
 _TESTS_AT_ONCE = 1 << 16
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from geokrige.arrays import Flags, Floats, Indices, Integers
-from geokrige.core.coincident import find_coincident
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Flags, Floats, Indices, Integers
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import notify
+from geokrige.base.phrases import counted
+from geokrige.data.coincident import find_coincident
 from geokrige.mining.solids.mesh_files import mesh_ending, mesh_name, read_triangles
 from geokrige.mining.solids.rays import crossings
-from geokrige.notices import notify
-from geokrige.phrases import counted
 
 # Corners that are closer than this share of the extent are merged.
 _SAME_CORNER = 1e-7

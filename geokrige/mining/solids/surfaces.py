@@ -7,8 +7,8 @@ import os
 import numpy as np
 from scipy.spatial import KDTree
 
-from geokrige.arrays import Floats
-from geokrige.errors import GeokrigeError
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError
 from geokrige.mining.solids.mesh_files import read_triangles
 from geokrige.mining.solids.rays import crossings
 from geokrige.mining.solids.solid import areas_of

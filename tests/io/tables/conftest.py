@@ -1,7 +1,7 @@
 import pytest
 
 import geokrige as gk
-from geokrige.core.crs import reproject
+from geokrige.data.crs import reproject
 from geokrige.io.tables.table_reader import read_table
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
-from geokrige.core.crs import reproject
+from geokrige.data.crs import reproject
 from geokrige.io.tables.coordinate_choice import choose_columns
 
 RANDOM = np.random.default_rng(0)

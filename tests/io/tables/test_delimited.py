@@ -3,7 +3,7 @@ import gzip
 import pytest
 from numpy.testing import assert_array_equal
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from tests.io.tables.cases import CLEAN, CLEAN_NUMBERS, EUROPEAN, SPACED, numbers_in
 
 FORMS = {

@@ -13,7 +13,7 @@ from packaging.version import Version
 from shapely import box
 
 import geokrige as gk
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.value_columns import numeric_column

@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from shapely import MultiPoint, Point
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import collect_notices
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.locating import locate_rows
-from geokrige.notices import collect_notices
 from tests.cases import PLACES, SURVEY, point_layer
 from tests.io.tables.cases import csv_line
 from tests.support import (

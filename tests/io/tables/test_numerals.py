@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import geokrige as gk
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.tables.table_reader import read_table
 from geokrige.io.tables.value_columns import numeric_column
 from tests.cases import SURVEY

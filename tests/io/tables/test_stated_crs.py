@@ -1,7 +1,7 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from geokrige.core.crs import reproject
+from geokrige.data.crs import reproject
 from tests.support import notice
 
 

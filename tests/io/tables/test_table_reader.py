@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from geokrige.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError
 from geokrige.io.tables.table_reader import find_column, read_table
 from tests.support import notice
 

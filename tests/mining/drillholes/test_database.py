@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import geokrige as gk
+from geokrige.base.notices import collect_notices
 from geokrige.mining import read_drillholes
-from geokrige.notices import collect_notices
 from tests.cases import COLLARS
 from tests.fuzzing import ROUNDS, mutated
 from tests.mining.cases import one_hole

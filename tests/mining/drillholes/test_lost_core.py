@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from geokrige.notices import collect_notices
+from geokrige.base.notices import collect_notices
 from tests.mining.cases import one_hole
 from tests.support import notice_of
 

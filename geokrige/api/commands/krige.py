@@ -1,0 +1,159 @@
+"""The main job, which kriges a point layer into rasters or a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike, DTypeLike
+from pandas import DataFrame
+from shapely import Geometry
+
+from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.geotiff import write_estimates
+from geokrige.base.running import Progress
+from geokrige.data.samples import Samples
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
+from geokrige.io.tables.row_choice import Assignments
+from geokrige.kriging.indicators import kriging_job
+from geokrige.kriging.layers import Wanted
+from geokrige.model.marginal.limits import LimitsLike
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
+from geokrige.targets.grid import Grid
+from geokrige.workflow.class_jobs import ClassRun, krige_classes
+from geokrige.workflow.combinations import kind_of_run, only_value
+from geokrige.workflow.raster_output import prepare_rasters
+from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, FurtherLayers, OtherTargets, Settings
+from geokrige.workflow.stack_jobs import krige_stack
+from geokrige.workflow.stack_run import StackRun
+from geokrige.workflow.table_output import run_to_table
+
+
+@whole_job
+def krige(
+    source: FilePath | DataFrame | Samples,
+    value: str | Sequence[str] | None = None,
+    output: FilePath | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    censored: str | Sequence[str] | None = None,
+    where: Assignments | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    by: str | None = None,
+    date_order: str | None = None,
+    period: str | None = None,
+    fit_each: bool = False,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
+    classes: bool = False,
+    indicator: bool = False,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    variance: str = "kriging",
+    azimuths: Source | None = None,
+    limits: LimitsLike | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    cell_size: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    bounds_crs: Any = None,
+    grid_crs: Any = None,
+    like: FilePath | Grid | None = None,
+    mask: FilePath | GeoDataFrame | Geometry | None = None,
+    at: FilePath | DataFrame | ArrayLike | None = None,
+    at_crs: Any = None,
+    block_size: float | Sequence[float] | None = None,
+    max_distance: float | None = None,
+    support: str | None = None,
+    discretize: int | Sequence[int] | None = None,
+    elevation: float | None = None,
+    standard_error: bool = False,
+    quantiles: float | Sequence[float] = (),
+    thresholds: float | Sequence[float] = (),
+    observation_error: float = 0.0,
+    report: FilePath | None = None,
+    dtype: DTypeLike = "float32",
+    tile_size: int | None = None,
+    cog: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Read the samples, fit a variogram, krige, and write the result to files.
+
+    Use it for a map of any size, as the command `geokrige krige` does. For a map in memory, use
+    `interpolate`. Where the command takes a file, you can also give an object: a `Model`, a `Grid`, a
+    GeoDataFrame, an xarray DataArray or a function.
+
+    Args:
+        source: A file of points, a (Geo)DataFrame, or `Samples`.
+        value: The column to krige. With a list of columns, each becomes a band.
+        output: The file to write. For a .tif, the variance goes to a second file, whose name ends in
+            `_variance`. A .nc file holds all layers. With `at`, give a .csv or .gpkg file.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
+
+    Returns:
+        A summary of the run as a dictionary, the same that `--json` prints.
+
+    Examples:
+        >>> summary = gk.krige("sample_rasters/meuse.gpkg", "zinc", "zinc.tif", cell_size=100)
+        >>> summary["outputs"]["variance"]
+        'zinc_variance.tif'
+    """
+    settings = Settings("krige", locals())
+    kind = kind_of_run(settings, value)
+    if kind == "classes":
+        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
+            return krige_classes(class_run)
+    if kind == "stack":
+        with StackRun(settings, source, value, output, progress) as stack_run:
+            return krige_stack(stack_run)
+    with Run(settings, source, only_value(value), output, progress) as run:
+        wanted = Wanted.checked(**run.settings[FurtherLayers].given)
+        if run.settings[OtherTargets].at is not None:
+            return run_to_table(
+                run,
+                lambda aimed: kriging_job(aimed, wanted, run.indicators, progress),
+                lambda layers: {name: layers[name] for name in wanted.layer_names},
+                len(wanted.layer_names),
+            )
+        grid, placing, how = prepare_rasters(run, wanted.layer_names)
+        return run.finish(
+            write_estimates(run.estimator, grid, placing, wanted, run.output, how, run.indicators)
+        )

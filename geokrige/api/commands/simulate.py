@@ -1,0 +1,134 @@
+"""Simulating realisations from a point layer, into a raster or a table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
+
+from geopandas import GeoDataFrame
+from numpy.typing import ArrayLike, DTypeLike
+from pandas import DataFrame
+from shapely import Geometry
+
+from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.geotiff import write_simulation
+from geokrige.base.errors import require_count
+from geokrige.base.notices import option
+from geokrige.base.running import Progress
+from geokrige.data.samples import Samples
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
+from geokrige.io.tables.row_choice import Assignments
+from geokrige.kriging.simulation.conditioning import MAX_REALIZATIONS, SimulationJob
+from geokrige.model.marginal.limits import LimitsLike
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.mean import Source
+from geokrige.targets.grid import Grid
+from geokrige.workflow.raster_output import prepare_rasters
+from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, OtherTargets, Settings, Simulating
+from geokrige.workflow.table_output import run_to_table
+
+
+@whole_job
+def simulate(
+    source: FilePath | DataFrame | Samples,
+    value: str | None = None,
+    output: FilePath | None = None,
+    *,
+    realizations: int = 1,
+    seed: int = 0,
+    conditional: bool = True,
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    censored: str | Sequence[str] | None = None,
+    where: Assignments | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    limits: LimitsLike | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    cell_size: float | Sequence[float] | None = None,
+    bounds: Sequence[float] | None = None,
+    bounds_crs: Any = None,
+    grid_crs: Any = None,
+    like: FilePath | Grid | None = None,
+    mask: FilePath | GeoDataFrame | Geometry | None = None,
+    at: FilePath | DataFrame | ArrayLike | None = None,
+    at_crs: Any = None,
+    block_size: float | Sequence[float] | None = None,
+    max_distance: float | None = None,
+    support: str | None = None,
+    discretize: int | Sequence[int] | None = None,
+    elevation: float | None = None,
+    dtype: DTypeLike = "float32",
+    tile_size: int | None = None,
+    cog: bool = False,
+    resume: bool = False,
+    scheduler: Any = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Write equally likely maps that match the samples, as `geokrige simulate` does.
+
+    Use it when a result depends on the local variation that kriging smooths away, such as the area above a
+    limit.
+
+    Args:
+        source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
+        value: The column that holds the measurements.
+        output: The .tif or .nc file to write, with a band for each realisation. With `at`, give a table file.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
+
+    Returns:
+        A summary of the run as a dictionary, the same that `--json` prints.
+
+    Examples:
+        >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
+        >>> summary = gk.simulate("sample_rasters/meuse.gpkg", "zinc", "s.tif", model=model, cell_size=200)
+    """
+    with Run(Settings("simulate", locals()), source, value, output, progress) as run:
+        simulating = run.settings[Simulating]
+        count = require_count(option("realizations"), simulating.realizations, most=MAX_REALIZATIONS)
+        make_job = partial(SimulationJob, **vars(simulating), progress=progress)
+        if run.settings[OtherTargets].at is not None:
+            return run_to_table(
+                run,
+                make_job,
+                lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
+                count,
+            )
+        grid, placing, how = prepare_rasters(run, ["realizations"], count)
+        return run.finish(write_simulation(run.estimator, grid, placing, make_job, run.output, how))

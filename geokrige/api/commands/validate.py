@@ -1,0 +1,133 @@
+"""Cross-validating a point layer, and writing the residuals."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from pandas import DataFrame
+
+from geokrige.api.commands.whole_job import whole_job
+from geokrige.base.running import Progress
+from geokrige.data.samples import Samples
+from geokrige.io.drift_sources import PriorLike
+from geokrige.io.model_file import ModelLike
+from geokrige.io.tables.row_choice import Assignments
+from geokrige.io.tables.table_writer import table_path
+from geokrige.model.marginal.limits import LimitsLike
+from geokrige.model.marginal.transforms import Transform
+from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
+from geokrige.workflow.class_jobs import ClassRun, validate_classes
+from geokrige.workflow.combinations import kind_of_run, only_value
+from geokrige.workflow.residuals import describe_validation, write_residuals
+from geokrige.workflow.run import Run
+from geokrige.workflow.settings import FilePath, Settings
+from geokrige.workflow.stack_jobs import validate_stack
+from geokrige.workflow.stack_run import StackRun
+
+
+@whole_job
+def validate(
+    source: FilePath | DataFrame | Samples,
+    value: str | Sequence[str] | None = None,
+    output: FilePath | None = None,
+    *,
+    scheme: str = "leave-one-out",
+    folds: int | None = None,
+    fold_size: float | None = None,
+    seed: int = 0,
+    thresholds: float | Sequence[float] = (),
+    x: str | None = None,
+    y: str | None = None,
+    z: str | None = None,
+    crs: Any = None,
+    to_crs: Any = None,
+    layer: str | None = None,
+    error: str | float | None = None,
+    group: str | None = None,
+    nodata: float | str | Sequence[float | str] | None = None,
+    non_numeric: str | None = None,
+    substitute: Assignments | None = None,
+    censored: str | Sequence[str] | None = None,
+    where: Assignments | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    summary_rows: str | None = None,
+    repeats: str | None = None,
+    by: str | None = None,
+    date_order: str | None = None,
+    period: str | None = None,
+    fit_each: bool = False,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
+    classes: bool = False,
+    indicator: bool = False,
+    model: ModelLike | None = None,
+    transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
+    variance: str = "kriging",
+    azimuths: Source | None = None,
+    limits: LimitsLike | None = None,
+    method: str = "auto",
+    kind: str | Sequence[str] | None = None,
+    structures: int | None = None,
+    anisotropy: bool | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    mean: float | Source | None = None,
+    trend: int = 0,
+    drift: Source | Sequence[Source] = (),
+    prior: PriorLike | None = None,
+    max_samples: int | Literal["all", "auto"] | None = None,
+    min_samples: int | None = None,
+    radius: float | None = None,
+    sectors: int | None = None,
+    search_ranges: float | Sequence[float] | None = None,
+    search_angles: float | Sequence[float] | None = None,
+    max_per_group: int | None = None,
+    min_groups: int | None = None,
+    report: FilePath | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Read the samples, fit a variogram and cross-validate it, as `geokrige validate` does.
+
+    Use it to compare settings before you make the map. For the errors as arrays, use `cross_validate`.
+
+    Args:
+        source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
+        value: The column that holds the measurements.
+        output: A .csv or .gpkg file for the error at each sample. Default: no file is written.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
+
+    Returns:
+        A summary of the run as a dictionary, the same that `--json` prints.
+
+    Examples:
+        >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
+        >>> round(gk.validate("sample_rasters/meuse.gpkg", "zinc", model=model)["rmse"])
+        225
+    """
+    settings = Settings("validate", locals())
+    kind = kind_of_run(settings, value)
+    if kind == "classes":
+        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
+            return validate_classes(class_run)
+    if kind == "stack":
+        with StackRun(settings, source, value, output, progress) as stack_run:
+            return validate_stack(stack_run)
+    with Run(settings, source, only_value(value), output, progress) as run:
+        run.check_outputs([table_path(output)] if output else [])
+        validation = run.validation()
+        run.check_validations([validation])
+        summary = {
+            **run.estimator.settings,
+            **describe_validation(validation),
+            **({"thresholds": run.scores_at_thresholds(validation)} if run.thresholds else {}),
+            "outputs": {"residuals": os.fspath(output)} if output else {},
+        }
+        if output:
+            write_residuals({"": validation}, None, output, run.overwrite)
+        return run.finish(summary, validation)

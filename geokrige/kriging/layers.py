@@ -1,0 +1,85 @@
+"""The arrays that a job computes for its targets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geokrige.base.errors import GeokrigeError, require_number
+from geokrige.base.notices import option
+from geokrige.engine.layout import PATCH_TARGETS
+from geokrige.targets.status import Status, is_estimated
+
+#: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
+Layers = dict[str, NDArray[Any]]
+
+
+def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:
+    """Add the status layer. A target then has either finite values in all layers, or NaN and a reason."""
+    finite = np.logical_and.reduce(
+        [np.isfinite(layer).reshape(-1, len(status)).all(axis=0) for layer in layers.values()]
+    )
+    if status.any() or not finite.all():
+        status[is_estimated(status) & ~finite] = Status.OVERFLOW
+        blank = ~is_estimated(status)
+        for layer in layers.values():
+            layer[..., blank] = np.nan
+    return {**layers, "status": status}
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to compute besides the prediction and the variance of the field."""
+
+    quantiles: tuple[float, ...] = ()
+    thresholds: tuple[float, ...] = ()
+    observation_error: float = 0.0
+    standard_error: bool = False
+
+    @classmethod
+    def checked(
+        cls,
+        quantiles: Iterable[float] | float = (),
+        thresholds: Iterable[float] | float = (),
+        observation_error: float = 0.0,
+        standard_error: bool = False,
+    ) -> Wanted:
+        def distinct(name: str, values: Iterable[float] | float) -> tuple[float, ...]:
+            listed = values if isinstance(values, Iterable) else [values]
+            return tuple(dict.fromkeys(require_number(name, value) for value in listed))
+
+        shares = distinct("A quantile", quantiles)
+        if outside := [share for share in shares if not 0 < share < 1]:
+            raise GeokrigeError(
+                f"A quantile must lie between 0 and 1, such as 0.5 for the median, not {outside[0]:g}."
+            )
+        error = require_number(option("observation_error"), observation_error, least=0)
+        return cls(shares, distinct("A threshold", thresholds), error, bool(standard_error))
+
+    @property
+    def layer_names(self) -> list[str]:
+        """The names of the numeric layers, in order."""
+        return [
+            "prediction",
+            "variance",
+            *(["standard_error"] if self.standard_error else []),
+            *map(quantile_name, self.quantiles),
+            *map(exceedance_name, self.thresholds),
+        ]
+
+
+def quantile_name(share: float) -> str:
+    return f"quantile_{share!r}"
+
+
+def exceedance_name(threshold: float) -> str:
+    return f"exceedance_{threshold!r}".removesuffix(".0")
+
+
+def in_patches(count: int) -> list[slice]:
+    """Split targets into patches. A patch fits in the cache, and has the same shape for any tile size."""
+    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

@@ -1,0 +1,378 @@
+"""Cross-validation: each sample is estimated from samples outside its fold. The model is not refitted."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from geokrige.api.kriging import Kriging, estimator_of
+from geokrige.base.arrays import Floats, Integers
+from geokrige.base.display import Displayed
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import Notice, collect_notices, silenced
+from geokrige.base.running import Progress, using_threads
+from geokrige.checks.intervals import Coverage, needed_intervals, report_intervals
+from geokrige.checks.samples import check_repeats
+from geokrige.checks.transform import bias_finding, report_bias
+from geokrige.data.samples import Samples
+from geokrige.kriging.calibrating import residuals_of
+from geokrige.kriging.error_layers import Stretch, gaussian_layers, transformed_layers
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.layers import Wanted, in_patches
+from geokrige.kriging.validation.folds import chosen_folds
+from geokrige.kriging.validation.holdout import HeldOut, hold_out, mean_of_others, require_some
+from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.model import Model
+from geokrige.model.marginal.back_transform import Distribution
+from geokrige.model.problem import Problem
+from geokrige.solvers.measurements import labels_of_all
+from geokrige.targets.status import is_estimated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Half of a 95% interval, in standard deviations.
+Z_95 = float(special.ndtri(0.975))
+# The CRPS of a transformed or limited value is integrated over this many quantiles.
+_QUANTILES = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Displayed):
+    """The result of `cross_validate`. Use it to judge a model, or to compare several.
+
+    The arrays are in the order of `samples`. They are NaN for samples without an estimate.
+
+    Attributes:
+        samples: The samples that were validated.
+        scheme: How the samples were left out.
+        prediction: The estimate of each sample from the samples outside its fold.
+        variance: The variance of the residual. It includes the measurement error of the sample.
+        standardized: The residual divided by its standard deviation. With a transform, it is computed from
+            the transformed values. With limits, it is computed before the estimate is censored.
+        status: The `Status` code of each sample.
+        fold: The fold of each sample. Samples with the same number were left out together.
+        scores: count, rmse, mae, bias (prediction minus observation), msse (the mean squared standardised
+            error, ideally 1), crps, and coverage_95 (the share of samples inside their 95% interval).
+        baselines: The rmse, mae and bias of simpler methods. "inverse_distance" weights the same neighbours
+            by inverse squared distance, and "mean" is the mean of the samples outside the fold. With
+            secondary variables, "kriging_alone" is kriging without them. If secondary values were measured at
+            the samples, the main scores leave them out together with the sample, and "secondary_at_target"
+            keeps them.
+        fold_size: The side length of a spatial block, if that scheme was used.
+        notices: What was skipped, merged or guessed, and any warnings about the results.
+        interval: For each sample, the nominal coverage of the narrowest central interval that contains it.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> validation = gk.cross_validate(kriging)
+        >>> bool(validation.scores["rmse"] < validation.baselines["mean"]["rmse"])
+        True
+    """
+
+    samples: Samples
+    scheme: str
+    prediction: Floats
+    variance: Floats
+    standardized: Floats
+    status: NDArray[np.uint8]
+    fold: Integers
+    scores: dict[str, Any]
+    baselines: dict[str, dict[str, float]]
+    fold_size: float | None = None
+    notices: tuple[Notice, ...] = ()
+    interval: Floats = field(default_factory=lambda: np.empty(0))
+
+    def _facts(self) -> Mapping[str, object]:
+        return {
+            "scheme": self.scheme,
+            "samples": f"{self.scores['count']:,}",
+            "RMSE": f"{self.scores['rmse']:.4g}",
+            "RMSE of inverse distance": f"{self.baselines['inverse_distance']['rmse']:.4g}",
+            "bias": f"{self.scores['bias']:.3g}",
+            "inside the 95% intervals": f"{self.scores['coverage_95']:.1%}",
+        }
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Plot the observed values against their predictions.
+
+        Args:
+            ax: The matplotlib axis to draw on. Default: a new figure.
+
+        Returns:
+            The axis.
+        """
+        from geokrige.api.result_plots import plot_validation
+
+        return plot_validation(self, ax)
+
+    @property
+    def coverage_by_level(self) -> list[dict[str, Any]]:
+        """The coverage of the 90% intervals, from the lowest fifth of the predictions to the highest.
+
+        Each entry has the name of the `fifth`, the `count` of its samples and their `coverage_90`.
+        """
+        return coverage_of([self]).by_level()
+
+    @property
+    def observed(self) -> Floats:
+        """The measured value of each sample."""
+        return self.samples.values
+
+    @property
+    def residual(self) -> Floats:
+        """The observation minus the prediction."""
+        return self.observed - self.prediction
+
+
+class SampleScores(NamedTuple):
+    """One number for each left-out sample. All but `standardized` are in the original units."""
+
+    observed: Floats
+    prediction: Floats
+    variance: Floats
+    standardized: Floats
+    crps: Floats
+    interval: Floats
+
+
+def coverage_of(validations: Iterable[Validation]) -> Coverage:
+    """The coverage of several validations together. Each is split into fifths separately."""
+    parts = [
+        Coverage.of(
+            *(array[is_estimated(one.status)] for array in (one.observed, one.prediction, one.interval))
+        )
+        for one in validations
+    ]
+    fifths, needed, has_levels = zip(*parts, strict=True)
+    return Coverage(np.concatenate(fifths), np.concatenate(needed), 2 * sum(has_levels) > len(parts))
+
+
+def check_intervals(validations: Iterable[Validation]) -> None:
+    if finding := coverage_of(validations).finding():
+        report_intervals(finding)
+
+
+def cross_validate(
+    kriging: Kriging,
+    scheme: str = "leave-one-out",
+    *,
+    folds: int | None = None,
+    fold_size: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Hide samples, and predict them from the others. Use it to see how good a map will be.
+
+    Args:
+        kriging: The `Kriging` estimator.
+        scheme: How the samples are left out. "leave-one-out" leaves out one at a time. "k-fold" assigns them
+            to folds at random. "spatial-blocks" assigns square blocks to the folds. "groups" makes one fold
+            for each of `Samples.groups`.
+        folds: The number of folds for "k-fold" and "spatial-blocks". Default: 10.
+        fold_size: The side length of a spatial block. Default: a size that gives about three blocks in each
+            fold.
+        seed: The seed of the random numbers that assign the folds.
+        threads: The number of threads. Default: one for each core.
+        progress: A function that is called with the name of the stage, the work done and the total work. It
+            can raise `Cancelled` to stop the job.
+
+    Returns:
+        A `Validation` with the error of each sample, and the scores.
+
+    Examples:
+        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
+        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
+        >>> round(gk.cross_validate(kriging).scores["rmse"])
+        225
+    """
+    estimator = estimator_of(kriging, "cross_validate")
+    with using_threads(threads), collect_notices(kriging.notices) as notices:
+        found = validate_estimator(estimator, scheme, folds, fold_size, seed, progress)
+        if not estimator.calibration:
+            check_intervals([found])
+    return replace(found, notices=tuple(notices))
+
+
+def validate_estimator(
+    estimator: Estimator,
+    scheme: str = "leave-one-out",
+    folds: int | None = None,
+    fold_size: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+    alone: Model | None = None,
+) -> Validation:
+    """Cross-validate an estimator.
+
+    `alone` is the model that cokriging is compared with. By default it is the estimator's model of the
+    primary variable.
+    """
+    problem = estimator.problem
+    labels, fold_size = chosen_folds(problem, scheme, folds, fold_size, seed)
+    if scheme != "spatial-blocks":
+        check_repeats(problem.samples)
+    held_out = hold_out(estimator, labels, progress)
+    require_some(held_out.status)
+    with np.errstate(over="ignore", invalid="ignore"):
+        validation = _scored(problem, scheme, labels, held_out, left_out_stretch(estimator, held_out, labels))
+    if not np.isfinite(list(validation.scores.values())).all():
+        raise GeokrigeError(
+            "The errors overflow. Check that the model was fitted to these values, with this transform."
+        )
+    # Other schemes predict across gaps, where uneven sampling alone can cause a bias.
+    if problem.is_transformed and scheme == "leave-one-out":
+        known = np.isfinite(validation.prediction)
+        report_bias(bias_finding(validation.observed[known], validation.prediction[known]))
+    if isinstance(estimator.model, Coregionalization):
+        single = Estimator(problem.joined_by(), alone or estimator.model.marginal(), estimator.asked)
+        validation.baselines.update(_cokriging_baselines(estimator, single, labels, held_out))
+    return replace(validation, fold_size=fold_size)
+
+
+def _cokriging_baselines(
+    joint: Estimator, single: Estimator, labels: Integers, held_out: HeldOut
+) -> dict[str, dict[str, float]]:
+    problem, baselines = joint.problem, {}
+    with silenced():
+        trials = {"kriging_alone": hold_out(single, labels)}
+        if (labels_of_all(problem, labels)[len(problem) :] >= 0).any():
+            trials["secondary_at_target"] = hold_out(joint, labels, whole_places=False)
+    for name, trial in trials.items():
+        # Compare only the samples that both methods could estimate.
+        both = trial._replace(status=np.where(is_estimated(held_out.status), trial.status, held_out.status))
+        if is_estimated(both.status).any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                baselines[name] = _errors(*sample_scores(problem, both, Stretch())[:2])
+    return baselines
+
+
+def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
+    errors = prediction - observed
+    return {
+        "rmse": float(np.sqrt(np.mean(errors**2))),
+        "mae": float(np.abs(errors).mean()),
+        "bias": float(errors.mean()),
+    }
+
+
+def left_out_stretch(estimator: Estimator, held_out: HeldOut, labels: Integers) -> Stretch:
+    """The calibration of the variance, for the samples that were estimated."""
+    if (calibration := estimator.calibration) is None:
+        return Stretch()
+    residuals = residuals_of(estimator.problem, held_out)
+    return Stretch(calibration.left_out_factors(residuals, labels[residuals.rows]), calibration.shape)
+
+
+def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> SampleScores:
+    """The scores of the samples that were estimated, in the problem's order."""
+    known, _, score, field_variance, steps = residuals_of(problem, held_out)
+    observed, deviation, limits = (
+        problem.values[known, 0],
+        np.sqrt(field_variance + problem.errors[known]),
+        problem.limits,
+    )
+    if problem.is_transformed:
+        prediction, variance = _original_units(
+            problem, score, field_variance, held_out.lagrange[known], stretch
+        )
+    else:
+        layers = gaussian_layers(score, field_variance, stretch, Wanted(), limits)
+        prediction, variance = layers["prediction"], layers["variance"]
+    if problem.is_transformed or limits.are_set or stretch.shape:
+        crps = np.zeros(len(observed))
+        for share in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
+            excess = observed - limits.clip(
+                problem.transforms[0].inverse(score + deviation * stretch.step(share))
+            )
+            crps += 2 * excess * (share - (excess < 0)) / _QUANTILES
+    else:
+        density = np.exp(-(steps**2) / 2) / np.sqrt(2 * np.pi)
+        crps = np.maximum(deviation, 1e-150) * (
+            steps * special.erf(steps / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
+        )
+    interval = needed_intervals(problem, observed, stretch.to_normal(steps))
+    return SampleScores(observed, prediction, variance, steps / stretch.factors, crps, interval)
+
+
+def _scored(
+    problem: Problem, scheme: str, labels: Integers, held_out: HeldOut, stretch: Stretch
+) -> Validation:
+    known = is_estimated(held_out.status)
+    samples, order = problem.samples, problem.order
+    values = problem.values[:, 0]
+    observed, prediction, variance, standardized, crps, interval = sample_scores(problem, held_out, stretch)
+    others = mean_of_others(values, labels)
+
+    def in_sample_order(array: NDArray[Any], rows: Any = known) -> NDArray[Any]:
+        result = np.full(len(values), np.nan) if rows is known else np.empty_like(array)
+        result[order[rows]] = array
+        return result
+
+    scores = {
+        "count": len(observed),
+        **_errors(observed, prediction),
+        "msse": float(np.mean(standardized**2)),
+        "crps": float(crps.mean()),
+        "coverage_95": float(np.mean(interval <= 0.95)),
+    }
+    return Validation(
+        samples,
+        scheme,
+        in_sample_order(prediction),
+        in_sample_order(variance + samples.error[order][known] * stretch.factors**2),
+        in_sample_order(standardized),
+        in_sample_order(held_out.status, slice(None)),
+        in_sample_order(labels, slice(None)),
+        scores,
+        {
+            "inverse_distance": _errors(observed, held_out.inverse_distance[0, known]),
+            "mean": _errors(observed, others[known]),
+        },
+        interval=in_sample_order(interval),
+    )
+
+
+def _original_units(
+    problem: Problem, score: Floats, variance: Floats, lagrange: Floats, stretch: Stretch
+) -> Floats:
+    """The predictions and their variances."""
+    results = np.empty((2, len(score)))
+    for patch in in_patches(len(score)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            known = Distribution(
+                problem.transforms[0],
+                score[None, patch],
+                variance[None, patch],
+                0.0,
+                lagrange[None, patch],
+                np.ones((1, 1)),
+            )
+        layers = transformed_layers(known, stretch.take(patch), Wanted(), problem.limits)
+        results[:, patch] = layers["prediction"], layers["variance"]
+    return results
+
+
+def pooled_scores(validations: Collection[Validation]) -> dict[str, Any]:
+    """The scores and the baselines of all their samples together."""
+    counts = [one.scores["count"] for one in validations]
+
+    def pooled(scores: list[Mapping[str, float]]) -> dict[str, float]:
+        powers = {name: 2 if name == "rmse" else 1 for name in scores[0] if name != "count"}
+        return {
+            name: float(np.average([one[name] ** power for one in scores], weights=counts)) ** (1 / power)
+            for name, power in powers.items()
+        }
+
+    baselines = {
+        name: pooled([one.baselines[name] for one in validations]) for name in ("inverse_distance", "mean")
+    }
+    scores, by_level = pooled([one.scores for one in validations]), coverage_of(validations).by_level()
+    return {"count": sum(counts), **scores, "coverage_by_level": by_level, "baselines": baselines}

@@ -1,0 +1,65 @@
+"""Locally varying anisotropy. Each target is kriged with the ellipsoids at its own centre."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from geokrige.base.arrays import Floats, in_three_dimensions
+from geokrige.model.covariance.anisotropy import axes, plane_angles
+
+
+class Turning(Protocol):
+    #: Its name in a summary.
+    name: str
+
+    def directions(self, points: Floats) -> Floats:
+        """Return the direction of one axis of the ellipsoid at points of shape (n, 3).
+
+        In 2D it is the major axis, with shape (n, 2). In 3D it is the third axis, with shape (n, 3). A zero
+        vector means no rotation.
+        """
+
+
+def turned_axes(angles: Sequence[float], directions: Floats) -> Floats:
+    """Return an ellipsoid's axes after the smallest rotation that aligns one of them with each direction.
+
+    The shape is (n, 3, 3), with the axes as rows.
+    """
+    own = axes(angles)
+    start, ends = (
+        (own[0], in_three_dimensions(directions)) if directions.shape[1] == 2 else (own[2], directions)
+    )
+    ends = np.where(ends.any(axis=1, keepdims=True), ends, start)
+    cosines = (ends * start).sum(axis=1)
+    # An axis can be reversed. Choosing the nearer direction keeps Rodrigues' formula from dividing by zero.
+    pivots = np.cross(start, ends * np.where(cosines < 0, -1.0, 1.0)[:, None])[:, None]
+    once = np.cross(pivots, own)
+    return np.asarray(own + once + np.cross(pivots, once) / (1 + np.abs(cosines))[:, None, None])
+
+
+def turned_scaling(ranges: Sequence[float], angles: Sequence[float], directions: Floats) -> Floats:
+    """Return the `scaling_matrix` at each place, with shape (n, 3, 3)."""
+    lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
+    return turned_axes(angles if len(ranges) > 1 else (), directions) / lengths[:, None]
+
+
+def unturning(angles: Sequence[float], directions: Floats) -> Floats:
+    """Return matrices (n, 3, 3) that undo the local rotation of a lag at each place."""
+    return np.asarray(np.einsum("ai,naj->nij", axes(angles), turned_axes(angles, directions)))
+
+
+def usual_angles(directions: Floats) -> tuple[float, ...]:
+    """The angles before any local rotation: north in 2D, and along the strike of the mean plane in 3D."""
+    if directions.shape[1] == 2:
+        return (0.0,)
+    east, north, up = np.linalg.eigh(directions.T @ directions)[1][:, -1]
+    east, north, up = np.copysign(1, up) * np.array([east, north, up])
+    return plane_angles(
+        round(math.degrees(math.acos(min(up, 1))), 1),
+        round(math.degrees(math.atan2(east, north)), 1) % 360,
+        0.0,
+    )

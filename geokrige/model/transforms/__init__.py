@@ -1,1 +1,0 @@
-"""Transforms of the values, and their back-transforms."""

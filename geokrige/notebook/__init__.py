@@ -1,1 +1,0 @@
-"""The plots and exports that results offer as their own methods."""

@@ -1,0 +1,1 @@
+"""Computing the tiles of a raster, and writing them to GeoTIFF or NetCDF."""

@@ -1,1 +1,0 @@
-"""Tiling and GeoTIFF writing."""

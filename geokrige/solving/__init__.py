@@ -1,1 +1,0 @@
-"""Compute estimates at targets from a prepared problem, a model and a search."""

@@ -1,1 +1,0 @@
-"""Kriging from all samples in the plane, to a stated tolerance and in about linear time."""
