@@ -14,7 +14,7 @@ from geokrige.model.covariance.model import Nugget
 from geokrige.model.covariance.structures import Spherical
 from geokrige.model.marginal.transforms import as_transform
 from geokrige.solvers.compiled import CompiledSolver
-from geokrige.solvers.dense import PlainSolver
+from geokrige.solvers.dense import DenseSolver
 from geokrige.targets.targets import as_blocks, point_targets
 from tests.oracles import dense
 from tests.support import CORNER_VALUES, CORNERS
@@ -101,7 +101,7 @@ TRUE_MODEL = gk.Nugget(0.1) + gk.Exponential(1, (45, 15), (60,))
 ANISOTROPIC = Nugget(0.1) + Spherical(1, (300, 100), (120,))
 LATTICE = np.indices((16, 13)).reshape(2, -1).T * 50.0
 
-SOLVERS = pytest.mark.parametrize("solver", [CompiledSolver, PlainSolver])
+SOLVERS = pytest.mark.parametrize("solver", [CompiledSolver, DenseSolver])
 
 
 def scatter(west, south, east, north):

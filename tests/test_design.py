@@ -39,8 +39,9 @@ LAYERS = [
     "api plot",
     "cli __main__",
 ]
-#: The modules that still import from `api`.
+#: The imports from `api` in these modules are not checked. They go up a layer, or form a circle.
 UPWARD = {
+    "api.estimate",
     "fitting.model_fit",
     "kriging.validation.cross_validation",
     "report.maps",

@@ -21,8 +21,8 @@ from geokrige.io.model_file import model_from_dict
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import Indicators, kriging_job
 from geokrige.kriging.jobs import run_job
-from geokrige.kriging.layers import Layers, Wanted, exceedance_name, quantile_name
-from geokrige.kriging.target_setup import Placing, aim
+from geokrige.kriging.layers import Layers, OutputLayers, exceedance_name, quantile_name
+from geokrige.kriging.target_setup import TargetOptions, prepare_targets
 from geokrige.model.covariance.model import Model
 from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid
@@ -190,16 +190,18 @@ class Estimate(Displayed):
 def estimate_at(
     estimator: Estimator,
     targets: Any,
-    placing: Placing,
-    wanted: Wanted,
+    target_options: TargetOptions,
+    wanted: OutputLayers,
     tile_size: int | None = None,
     progress: Progress | None = None,
     indicators: Indicators | None = None,
 ) -> Estimate:
     samples, rows = estimator.problem.samples, None
     if not isinstance(targets, Grid):
-        targets = rows = read_targets(targets, samples, placing.crs, is_slice=placing.elevation is not None)
-    estimator, places = aim(estimator, targets, placing, progress)
+        targets = rows = read_targets(
+            targets, samples, target_options.crs, is_slice=target_options.elevation is not None
+        )
+    estimator, places = prepare_targets(estimator, targets, target_options, progress)
     job = kriging_job(estimator, wanted, indicators, progress)
     layers, settings = run_job(job, places, tile_size, progress), {**estimator.settings, **job.settings}
     return Estimate(

@@ -13,10 +13,10 @@ from geokrige.base.running import Progress, using_threads
 from geokrige.data.samples import Samples
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import ClassJob, Indicators, kriging_job
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.simulation.conditioning import SimulationJob
 from geokrige.kriging.stack import Stack, StackJob
-from geokrige.kriging.target_setup import Placing, aim_at_grid, cells_for, check_against_cells
+from geokrige.kriging.target_setup import TargetOptions, cells_for, check_against_cells, prepare_cells
 from geokrige.output.netcdf import BandAxis
 from geokrige.output.streaming import RasterOutput, Writing
 from geokrige.targets.clipping import read_mask, with_reach
@@ -81,13 +81,13 @@ def write_geotiff(
         'zinc_variance.tif'
     """
     how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
-    wanted = Wanted.checked(quantiles, thresholds, observation_error, standard_error)
-    estimator, placing = (
+    wanted = OutputLayers.checked(quantiles, thresholds, observation_error, standard_error)
+    estimator, target_options = (
         estimator_of(kriging, "write_geotiff"),
-        Placing(support, discretize, None, mask, elevation, max_distance=max_distance),
+        TargetOptions(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
-        return write_estimates(estimator, grid, placing, wanted, path, how) | notice_keys(notices)
+        return write_estimates(estimator, grid, target_options, wanted, path, how) | notice_keys(notices)
 
 
 def write_realizations(
@@ -141,27 +141,30 @@ def write_realizations(
         >>> summary = gk.write_realizations(kriging, grid, "simulated.tif", 3)
     """
     how = Writing(dtype, cog, overwrite, resume, tile_size, scheduler, progress)
-    estimator, placing = (
+    estimator, target_options = (
         estimator_of(kriging, "write_realizations"),
-        Placing(support, discretize, None, mask, elevation, max_distance=max_distance),
+        TargetOptions(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
         make_job = partial(
             SimulationJob, realizations=realizations, seed=seed, conditional=conditional, progress=progress
         )
-        return write_simulation(estimator, grid, placing, make_job, path, how) | notice_keys(notices)
+        return write_simulation(estimator, grid, target_options, make_job, path, how) | notice_keys(notices)
 
 
 def write_estimates(
     estimator: Estimator,
     grid: Grid,
-    placing: Placing,
-    wanted: Wanted,
+    target_options: TargetOptions,
+    wanted: OutputLayers,
     path: str | os.PathLike[str],
     how: Writing,
     indicators: Indicators | None = None,
 ) -> dict[str, Any]:
-    cells, value = aim_at_grid(estimator, grid, placing, how.progress), estimator.problem.samples.name
+    cells, value = (
+        prepare_cells(estimator, grid, target_options, how.progress),
+        estimator.problem.samples.name,
+    )
     bands = {name: [f"{value} {name.replace('_', ' ')}"] for name in wanted.layer_names}
     job = kriging_job(estimator, wanted, indicators, how.progress)
     return RasterOutput(estimator, job, cells, path, bands, how).write()
@@ -171,13 +174,13 @@ def write_classes(
     indicators: Indicators,
     legend: Mapping[int, str],
     grid: Grid,
-    placing: Placing,
+    target_options: TargetOptions,
     path: str | os.PathLike[str],
     how: Writing,
 ) -> dict[str, Any]:
     first, labels = indicators.estimators[0], list(legend.values())
-    cells = aim_at_grid(first, grid, placing, how.progress)
-    job = ClassJob(indicators.aimed_like(first, how.progress), legend)
+    cells = prepare_cells(first, grid, target_options, how.progress)
+    job = ClassJob(indicators.with_search_of(first, how.progress), legend)
     bands = {"prediction": [first.problem.samples.name], "probability": labels}
     return RasterOutput(first, job, cells, path, bands, how, BandAxis("class", labels), legend).write()
 
@@ -185,12 +188,12 @@ def write_classes(
 def write_simulation(
     estimator: Estimator,
     grid: Grid,
-    placing: Placing,
+    target_options: TargetOptions,
     make_job: Callable[[Estimator], SimulationJob],
     path: str | os.PathLike[str],
     how: Writing,
 ) -> dict[str, Any]:
-    cells = aim_at_grid(estimator, grid, placing, how.progress)
+    cells = prepare_cells(estimator, grid, target_options, how.progress)
     job = make_job(estimator)
     names = [f"{estimator.problem.samples.name} realisation {number + 1}" for number in range(job.count)]
     axis = BandAxis("realization", [str(number + 1) for number in range(job.count)])
@@ -200,25 +203,29 @@ def write_simulation(
 def write_stack(
     stack: Stack,
     grid: Grid,
-    placing: Placing,
+    target_options: TargetOptions,
     has_hull: bool,
-    wanted: Wanted,
+    wanted: OutputLayers,
     path: str | os.PathLike[str],
     how: Writing,
 ) -> dict[str, Any]:
     """With `has_hull`, each band is clipped to the hull of its own samples."""
     stack, masks = stack.for_cells(), list[Mask | None]()
-    cells = cells_for(stack.places, stack.problems[0].mean, grid, placing)
+    cells = cells_for(stack.places, stack.problems[0].mean, grid, target_options)
     with by_band(stack.names) as band:
         for name, estimator in zip(stack.names, stack.estimators, strict=True):
             with band(name):
-                masks.append(_own_mask(estimator.problem.samples, placing, has_hull) if estimator else None)
+                masks.append(
+                    _own_mask(estimator.problem.samples, target_options, has_hull) if estimator else None
+                )
                 if estimator:
                     check_against_cells(estimator, cells, how.progress)
     bands, axis = dict.fromkeys(wanted.layer_names, stack.names), BandAxis(stack.by, stack.names, stack.times)
     return RasterOutput(stack, StackJob(stack, wanted, masks), cells, path, bands, how, axis).write()
 
 
-def _own_mask(samples: Samples, placing: Placing, has_hull: bool) -> Mask | None:
+def _own_mask(samples: Samples, target_options: TargetOptions, has_hull: bool) -> Mask | None:
     hull = read_mask("hull", samples, samples.crs) if has_hull else None
-    return with_reach(hull, samples, placing.max_distance, samples.crs, placing.elevation or 0.0)
+    return with_reach(
+        hull, samples, target_options.max_distance, samples.crs, target_options.elevation or 0.0
+    )

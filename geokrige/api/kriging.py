@@ -32,17 +32,17 @@ from geokrige.kriging.calibrating import (
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import run_job
 from geokrige.kriging.joint_problem import with_azimuths, with_gradients, with_secondaries
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.kriging.simulation.conditioning import SimulationJob
-from geokrige.kriging.target_setup import Placing, aim, for_weights
+from geokrige.kriging.target_setup import TargetOptions, for_weights, prepare_targets
 from geokrige.model.covariance.coregionalization import for_variables
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.limits import Limits, LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries
-from geokrige.solvers.default_search import is_open
+from geokrige.solvers.default_search import is_default_search
 from geokrige.solvers.measurements import require_alone
 from geokrige.solvers.regression import regression
 from geokrige.solvers.search import Search
@@ -213,10 +213,12 @@ class Kriging(Displayed):
         Returns:
             An `Estimate`, with the prediction and the variance of each target.
         """
-        wanted = Wanted.checked(quantiles, thresholds, observation_error)
-        placing = Placing(support, discretize, block_size, mask, elevation, crs, covariates, max_distance)
+        wanted = OutputLayers.checked(quantiles, thresholds, observation_error)
+        target_options = TargetOptions(
+            support, discretize, block_size, mask, elevation, crs, covariates, max_distance
+        )
         with using_threads(threads), collect_notices(self._notices) as notices:
-            estimate = estimate_at(self._estimator, targets, placing, wanted, tile_size, progress)
+            estimate = estimate_at(self._estimator, targets, target_options, wanted, tile_size, progress)
         return replace(estimate, notices=tuple(notices))
 
     def simulate(
@@ -229,7 +231,7 @@ class Kriging(Displayed):
         threads: int | None = None,
         tile_size: int | None = None,
         progress: Progress | None = None,
-        **placing: Any,
+        **target_options: Any,
     ) -> Floats:
         """Simulate equally likely realisations. By default they match the samples.
 
@@ -244,45 +246,47 @@ class Kriging(Displayed):
             tile_size: The number of cells along the side of a tile. It does not change the result.
             progress: A function that is called with the name of the stage, the work done and the total work.
                 It can raise `Cancelled` to stop the job.
-            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+            **target_options: The keywords of `Kriging.predict` from `support` to `covariates`.
 
         Returns:
             An array of (realisations, targets) or (realisations, rows, columns), in the original units.
         """
         with using_threads(threads):
-            estimator, places = aim(self._estimator, targets, Placing(**placing), progress)
+            estimator, places = prepare_targets(
+                self._estimator, targets, TargetOptions(**target_options), progress
+            )
             job = SimulationJob(estimator, realizations, seed, conditional, progress)
             return run_job(job, places, tile_size, progress)["realizations"]
 
-    def weights(self, targets: Any, **placing: Any) -> Weights:
+    def weights(self, targets: Any, **target_options: Any) -> Weights:
         """Find the neighbours of each target, and their weights. Use it to see how an estimate was made.
 
         Args:
             targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
-            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+            **target_options: The keywords of `Kriging.predict` from `support` to `covariates`.
 
         Returns:
             The `Weights`, with one row for each target.
         """
         with collect_notices(self._notices) as notices:
-            found = weights_of(*self._aimed_at_all(targets, Placing(**placing))[:2])
+            found = weights_of(*self._aimed_at_all(targets, TargetOptions(**target_options))[:2])
         return replace(found, notices=tuple(notices))
 
-    def posterior(self, targets: Any, **placing: Any) -> Posterior:
+    def posterior(self, targets: Any, **target_options: Any) -> Posterior:
         """Predict a small set of targets, with the covariances between all their errors.
 
         Use it for the uncertainty of a sum or a difference of targets, or for exact realisations.
 
         Args:
             targets: A `Grid`, coordinates (n, 2 or 3), or a table or layer of points or polygons.
-            **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+            **target_options: The keywords of `Kriging.predict` from `support` to `covariates`.
 
         Returns:
             A `Posterior`.
         """
         require_kriging_variance(self._estimator, "The posterior")
         with collect_notices(self._notices) as notices:
-            found = posterior_of(*self._aimed_at_all(targets, Placing(**placing)))
+            found = posterior_of(*self._aimed_at_all(targets, TargetOptions(**target_options)))
         return replace(found, notices=tuple(notices))
 
     def coefficients(self) -> Coefficients:
@@ -320,12 +324,16 @@ class Kriging(Displayed):
         fitted = regression(self._estimator.problem, self.model)
         return float(fitted.restricted_log_likelihood if restricted else fitted.log_likelihood)
 
-    def _aimed_at_all(self, targets: Any, placing: Placing) -> tuple[Estimator, Targets, tuple[int, ...]]:
+    def _aimed_at_all(
+        self, targets: Any, target_options: TargetOptions
+    ) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """Prepare all targets at once. Returns the estimator, the targets and the shape of their results."""
         require_alone(self._estimator.problem, "A matrix of weights or of covariances")
-        is_default = is_open(self._estimator.asked)
+        is_default = is_default_search(self._estimator.asked)
         # The exact estimator places the targets without any set-up.
-        estimator, places = aim(self._estimator.exact if is_default else self._estimator, targets, placing)
+        estimator, places = prepare_targets(
+            self._estimator.exact if is_default else self._estimator, targets, target_options
+        )
         if isinstance(places, Cells):
             require_few_targets(math.prod(places.grid.shape))
         listed = places.all_targets() if isinstance(places, Cells) else places.without_clipped()

@@ -154,7 +154,7 @@ def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...])
         )
     prepared, solved = solve_with_weights(estimator, targets)
     mean = (solved.prediction + prepared.base)[0, 0]
-    estimator.audit.report(estimator.audit.count({"status": solved.status}))
+    estimator.diagnostics.report(estimator.diagnostics.count({"status": solved.status}))
     known = np.flatnonzero(np.isfinite(mean))
     covariance = np.full((len(targets), len(targets)), np.nan)
     if len(known):

@@ -16,7 +16,7 @@ from geokrige.kriging.jobs import run_job
 from geokrige.kriging.preparation import prepare_estimator, prepare_problem
 from geokrige.kriging.simulation.conditioning import SimulationJob
 from geokrige.kriging.simulation.unconditional import require_sill
-from geokrige.kriging.target_setup import Placing, aim
+from geokrige.kriging.target_setup import TargetOptions, prepare_targets
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.transforms import Transform
 from geokrige.targets.grid import Grid
@@ -32,7 +32,7 @@ def random_field(
     threads: int | None = None,
     tile_size: int | None = None,
     progress: Progress | None = None,
-    **placing: Any,
+    **target_options: Any,
 ) -> Floats:
     """Simulate Gaussian fields from a model alone. Use it to make test data.
 
@@ -46,7 +46,7 @@ def random_field(
         tile_size: The number of cells along the side of a tile. It does not change the result.
         progress: A function that is called with the name of the stage, the work done and the total work. It
             can raise `Cancelled` to stop the job.
-        **placing: The keywords of `Kriging.predict` from `support` to `covariates`.
+        **target_options: The keywords of `Kriging.predict` from `support` to `covariates`.
 
     Returns:
         An array of (realisations, targets), or for a grid (realisations, rows, columns).
@@ -58,12 +58,12 @@ def random_field(
     """
     bare = as_model(model)
     require_sill(bare)
-    if placing.get("max_distance") is not None:
+    if target_options.get("max_distance") is not None:
         raise GeokrigeError(
             "A random field has no samples to measure a distance from. Leave out max_distance."
         )
     has_three_axes = not isinstance(targets, Grid) and np.shape(targets)[-1:] == (3,)
-    is_solid = has_three_axes or placing.get("elevation") is not None
+    is_solid = has_three_axes or target_options.get("elevation") is not None
     if isinstance(targets, Grid):
         targets = Grid(targets.transform, targets.width, targets.height)
     # Without conditioning, this dummy sample only sets the dimension.
@@ -71,6 +71,6 @@ def random_field(
     problem = prepare_problem(anchor, read_mean(anchor, mean), Transform())
     estimator = prepare_estimator(problem, Model(bare.nugget, bare.structures), None)
     with using_threads(threads):
-        estimator, places = aim(estimator, targets, Placing(**placing))
+        estimator, places = prepare_targets(estimator, targets, TargetOptions(**target_options))
         job = SimulationJob(estimator, realizations, seed, False, progress)
         return run_job(job, places, tile_size, progress)["realizations"]

@@ -51,7 +51,7 @@ def _reasons() -> dict[Status, str]:
 
 
 @dataclass(frozen=True)
-class Audit:
+class Diagnostics:
     """Counts problems tile by tile, and gives the notices about them at the end."""
 
     lowest: float

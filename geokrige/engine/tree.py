@@ -33,7 +33,7 @@ class Tree(NamedTuple):
     #: locally.
     metric: Floats
     #: Whether `metric` differs between targets. Its distances are then never shorter than those of `matrix`.
-    is_turned: bool
+    is_rotated: bool
     #: Whether all points have z = 0, and `matrix` keeps them in that plane.
     is_flat: bool
 

@@ -205,7 +205,7 @@ def take_nearest(
             fellows = _taken_from_group(rules.groups, rules.node_groups[node], walk.taken, walk.filled)
             if fellows >= rules.most_per_group:
                 continue
-        if sectors > 1 and not tree.is_turned:
+        if sectors > 1 and not tree.is_rotated:
             low, high = _box(tree.boxes, node, centre)
             wanted = False
             for sector in range(sectors):

@@ -13,7 +13,7 @@ from geokrige.checks.intervals import Coverage, needed_intervals
 from geokrige.checks.transform import bias_finding
 from geokrige.fitting.selection import RankedModel
 from geokrige.kriging.calibrating import residuals_of
-from geokrige.kriging.error_layers import Stretch
+from geokrige.kriging.error_layers import VarianceScale
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.validation.cross_validation import sample_scores
 from geokrige.kriging.validation.folds import folds_for_a_fit
@@ -40,7 +40,7 @@ class LeftOut(NamedTuple):
 
 
 def left_out_estimates(model: Model, problem: Problem, *, whole_places: bool = True) -> HeldOut:
-    search = plain_search(Search(), problem, model) if problem.is_alone else Search()
+    search = plain_search(Search(), problem, model) if problem.is_univariate else Search()
     with silenced():
         return hold_out(
             Estimator(problem, model, search), folds_for_a_fit(problem), whole_places=whole_places
@@ -61,7 +61,7 @@ def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> L
     bias = ""
     if problem.is_transformed:
         with np.errstate(over="ignore", invalid="ignore"):
-            bias = bias_finding(*sample_scores(problem, found, Stretch())[:2])
+            bias = bias_finding(*sample_scores(problem, found, VarianceScale())[:2])
     return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), finding, bias)
 
 

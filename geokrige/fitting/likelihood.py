@@ -56,7 +56,7 @@ class Data(NamedTuple):
     #: This is below 1 if the Gaussian likelihood overstates the information in these values.
     weight: float = 1.0
     #: (samples, 3, 3), for a locally varying anisotropy: the matrix that undoes the rotation at each sample.
-    unturning: Floats | None = None
+    unrotation: Floats | None = None
 
 
 class Deviance(NamedTuple):
@@ -233,8 +233,8 @@ class Vecchia:
         rows = order[members].T
         self.count, self.size = len(ranks), len(members[0])
         places = in_three_dimensions(data.coords)[rows]
-        if data.unturning is not None:
-            places = np.einsum("nij,rnj->rni", data.unturning[rows[-1]], places - places[-1])
+        if data.unrotation is not None:
+            places = np.einsum("nij,rnj->rni", data.unrotation[rows[-1]], places - places[-1])
         self.given = Conditionals(
             to_lanes(places.transpose(0, 2, 1)),
             to_lanes(np.where(members.T < 0, 1e40 * data.columns[:, -1].var(), data.errors[rows])),

@@ -36,7 +36,7 @@ from geokrige.io.model_file import model_to_dict
 from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
 from geokrige.kriging.preparation import prepare_problem, suited_samples
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
-from geokrige.model.covariance.local_anisotropy import unturning, usual_angles
+from geokrige.model.covariance.local_anisotropy import unrotation, usual_angles
 from geokrige.model.covariance.model import Model
 from geokrige.model.covariance.structures import fitted_families, require_valid_family
 from geokrige.model.marginal.transforms import Transform, as_transform, means_auto
@@ -271,7 +271,7 @@ def fit_problem(
     progress: Progress | None = None,
     advice: Advice | None = None,
 ) -> Fit:
-    if problem.turning:
+    if problem.local_anisotropy:
         fixed = _with_fixed_angles(problem, method, fixed)
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
     fitting = _fit_jointly if problem.secondaries else _fit_alone
@@ -289,13 +289,13 @@ def fit_problem(
 
 def _with_fixed_angles(problem: Problem, method: str, fixed: Mapping[str, Any] | None) -> dict[str, Any]:
     """Fix the angles. A locally varying anisotropy sets the orientation, so only the ranges are fitted."""
-    assert problem.turning  # nosec B101
+    assert problem.local_anisotropy  # nosec B101
     if method == "least-squares":
         raise GeokrigeError(
             f"A turning anisotropy cannot be fitted by least squares. Leave out {option('method')}."
         )
     held = parse_fixed(fixed, problem.dimension)
-    usual = usual_angles(problem.turning.directions(problem.points))
+    usual = usual_angles(problem.local_anisotropy.directions(problem.points))
     return {
         **{name: angle for name, angle in zip(ANGLES, usual, strict=False) if (name, None) not in held},
         **(fixed or {}),
@@ -363,10 +363,10 @@ def _fit_alone(
         fitter = LeastSquaresFitter(bins)
     else:
         data = likelihood_data(problem, residuals, used, restricted=method != "ml")
-        if problem.turning:
+        if problem.local_anisotropy:
             angles = [held[name, None] for name in ANGLES if (name, None) in held]
             data = data._replace(
-                unturning=unturning(angles, problem.turning.directions(problem.points[used]))
+                unrotation=unrotation(angles, problem.local_anisotropy.directions(problem.points[used]))
             )
         fitter = LikelihoodFitter(data, bins, scales, choices.anisotropy[-1], method == "penalized-reml")
 

@@ -126,7 +126,7 @@ class LikelihoodFitter:
         shape, dimension = self.starts[anisotropic].structures[0], data.coords.shape[1]
         ratios = np.round(np.sqrt(np.divide(shape.ranges, shape.ranges[0])), 2).clip(0.01)
         space = scaling_matrix(ratios.tolist(), np.round(shape.angles).tolist())
-        space = space if data.unturning is None else np.eye(3)
+        space = space if data.unrotation is None else np.eye(3)
         self.approximate = Summed([Vecchia(one, space[:dimension, :dimension]) for one in (data, *others)])
         self.penalty = math.log(self.approximate.count)
         #: The lowest criterion so far, for each number of structures.
@@ -202,7 +202,7 @@ class LikelihoodFitter:
         return best
 
     def refine(self, ranking: list[tuple[Parameters, RankedModel]]) -> list[tuple[Parameters, RankedModel]]:
-        is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others and self.data.unturning is None
+        is_small = len(self.data.coords) <= EXACT_SAMPLES and not self.others and self.data.unrotation is None
         deviance = Summed([Exact(self.data)]) if is_small else self.approximate
         refined = []
         for place, (parameters, entry) in enumerate(ranking):

@@ -24,7 +24,7 @@ from geokrige.fitting.likelihood import without_ties
 from geokrige.fitting.parameters import Candidate, Parameters
 from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
-from geokrige.kriging.error_layers import Stretch
+from geokrige.kriging.error_layers import VarianceScale
 from geokrige.kriging.preparation import prepare_problem
 from geokrige.kriging.validation.cross_validation import sample_scores
 from geokrige.model.covariance.model import Model
@@ -122,7 +122,7 @@ def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
         with silenced(), np.errstate(over="ignore", invalid="ignore"):
             samples = problem.samples.subset(problem.order)
             trial = Problem(samples, problem.mean, transform, problem.covariates, problem.values[:, :1])
-            found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial), Stretch())
+            found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial), VarianceScale())
             squares = (found.prediction - found.observed) ** 2
     except GeokrigeError:
         # The user did not ask for the trial, so an error in it must not stop their fit.

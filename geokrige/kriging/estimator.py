@@ -15,20 +15,20 @@ from geokrige.base.arrays import Floats, Integers, weighted_mean
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import notify, option
 from geokrige.base.running import Progress, using_threads
-from geokrige.checks.results import OVERREACHED, Audit
+from geokrige.checks.results import OVERREACHED, Diagnostics
 from geokrige.data.samples import describe_samples
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.io.model_file import model_to_dict
 from geokrige.kriging.calibration import Calibration
-from geokrige.kriging.error_layers import Stretch, gaussian_layers, transformed_layers
-from geokrige.kriging.layers import Layers, Wanted, blank_failures, in_patches
+from geokrige.kriging.error_layers import VarianceScale, gaussian_layers, transformed_layers
+from geokrige.kriging.layers import Layers, OutputLayers, blank_failures
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.back_transform import Distribution, pair_weights
 from geokrige.model.marginal.transforms import Transform, describe_transform
 from geokrige.model.problem import Problem
 from geokrige.solvers.choice import best_solver
 from geokrige.solvers.default_search import Choice, choose
-from geokrige.solvers.interface import Solved, Solver, regularisation
+from geokrige.solvers.interface import Solved, Solver, in_patches, regularisation
 from geokrige.solvers.measurements import describe_others
 from geokrige.solvers.search import MAX_GLOBAL_SAMPLES, Search, describe_search
 from geokrige.targets.status import Status, is_estimated
@@ -53,14 +53,14 @@ class Prepared(NamedTuple):
     base: Floats
 
 
-def audit_of(problem: Problem, model: Model) -> Audit:
+def diagnostics_of(problem: Problem, model: Model) -> Diagnostics:
     jitter, values = regularisation(model)[1], problem.values
     amount = (
         f"{jitter:g} of the sill ({jitter * model.total_sill:.3g})"
         if model.drift_degree < 0
         else f"{jitter:g} of its own size"
     )
-    return Audit(
+    return Diagnostics(
         float(values.min()),
         float(values.max()),
         f"raising the diagonal by {amount}",
@@ -88,7 +88,7 @@ class Estimator:
     ) -> None:
         self.problem, self.model, self.asked = problem, model, asked
         self._labels, self._make_solver = labels, make_solver
-        self.audit = audit_of(problem, model)
+        self.diagnostics = diagnostics_of(problem, model)
         self._choice: Choice | None = None
         self.calibration: Calibration | None = None
 
@@ -177,7 +177,7 @@ class Estimator:
         numbers = max(numbers, self.solver.most**2 // 2048)
         return min(_LONGEST_RUN, max(1, _RUN_NUMBERS // numbers // PATCH_TARGETS) * PATCH_TARGETS)
 
-    def check(self, nodes: int, wanted: Wanted) -> None:
+    def check(self, nodes: int, wanted: OutputLayers) -> None:
         """Raise an error if the requested output cannot be estimated, before any work is done."""
         if (
             self.problem.limits.are_set
@@ -231,7 +231,7 @@ class Estimator:
             covariates = weighted_mean(covariates, targets.weights)[:, None]
         return Prepared(targets, terms.transpose(1, 0, 2), problem.base(terms, covariates))
 
-    def estimate(self, targets: Targets, wanted: Wanted) -> Layers:
+    def estimate(self, targets: Targets, wanted: OutputLayers) -> Layers:
         """The layers of one run of targets. They have a leading axis if the problem has several columns."""
         is_transformed = self.problem.is_transformed
         prepared = self.prepare(targets, by_node=is_transformed)
@@ -248,7 +248,7 @@ class Estimator:
                 else gaussian_layers(
                     one[0],
                     solved.covariance[0],
-                    self._stretch(prepared.targets, one, solved),
+                    self._variance_scale(prepared.targets, one, solved),
                     wanted,
                     self.problem.limits,
                 )
@@ -273,27 +273,27 @@ class Estimator:
             and not np.ptp(self.problem.values, axis=0).any()
         )
 
-    def _stretch(self, targets: Targets, scores: Floats, solved: Solved) -> Stretch:
+    def _variance_scale(self, targets: Targets, scores: Floats, solved: Solved) -> VarianceScale:
         """`scores` are (outputs, targets)."""
         if self.calibration is None:
-            return Stretch()
+            return VarianceScale()
         score, variance = scores[0], solved.covariance[0]
         if len(scores) > 1:
             score, variance = (
                 weighted_mean(scores, targets.weights),
                 weighted_mean(solved.covariance, pair_weights(targets.weights)),
             )
-        return Stretch(self.calibration.factors(targets, score, variance), self.calibration.shape)
+        return VarianceScale(self.calibration.factors(targets, score, variance), self.calibration.shape)
 
     def _back_transformed(
-        self, transform: Transform, scores: Floats, prepared: Prepared, solved: Solved, wanted: Wanted
+        self, transform: Transform, scores: Floats, prepared: Prepared, solved: Solved, wanted: OutputLayers
     ) -> Layers:
         targets, lagrange = prepared.targets, np.zeros_like(scores)
         # Under a prior the scores have a true posterior distribution, whose mean needs no correction.
         for term in range(prepared.drift.shape[1] if self.problem.mean.prior is None else 0):
             lagrange += solved.multipliers[:, term] * prepared.drift[:, term]
         weights = np.broadcast_to(targets.weights, scores.shape)
-        limits, stretch = self.problem.limits, self._stretch(targets, scores, solved)
+        limits, variance_scale = self.problem.limits, self._variance_scale(targets, scores, solved)
         nugget = 0.0 if targets.is_point else self.model.nugget
         layers: Layers = {name: np.zeros(len(targets)) for name in wanted.layer_names}
         layers[OVERREACHED] = np.zeros(len(targets))
@@ -305,7 +305,7 @@ class Estimator:
                 for array in (scores, solved.covariance, lagrange, weights)
             ]
             known = Distribution(transform, parts[0], parts[1], nugget, parts[2], parts[3])
-            for name, layer in transformed_layers(known, stretch.take(patch), wanted, limits).items():
+            for name, layer in transformed_layers(known, variance_scale.take(patch), wanted, limits).items():
                 layers[name][patch] = layer
         return layers
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from geokrige.base.arrays import Floats
 from geokrige.base.notices import silenced
 from geokrige.base.running import Progress
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import KrigingJob
-from geokrige.kriging.layers import Layers, Wanted, blank_failures, exceedance_name
+from geokrige.kriging.layers import Layers, OutputLayers, blank_failures, exceedance_name
 from geokrige.model.problem import Problem
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets
@@ -43,9 +43,12 @@ class Indicators:
     def problems(self) -> list[Problem]:
         return [estimator.problem for estimator in self.estimators]
 
-    def aimed_like(self, aimed: Estimator, progress: Progress | None) -> Indicators:
-        """Prepare for the same targets as `aimed`, which is an estimator of the same samples."""
-        found = [one if one.asked == aimed.asked else one.with_search(aimed.asked) for one in self.estimators]
+    def with_search_of(self, prepared_estimator: Estimator, progress: Progress | None) -> Indicators:
+        """Prepare for the same targets as `prepared_estimator`, which is an estimator of the same samples."""
+        found = [
+            one if one.asked == prepared_estimator.asked else one.with_search(prepared_estimator.asked)
+            for one in self.estimators
+        ]
         with silenced():
             for estimator in found:
                 estimator.settle(progress)
@@ -56,7 +59,7 @@ class Indicators:
 
     def estimate(self, targets: Targets) -> tuple[Floats, NDArray[np.uint8]]:
         """Return the uncorrected estimates (indicators, targets), and the statuses."""
-        found = [estimator.estimate(targets, Wanted()) for estimator in self.estimators]
+        found = [estimator.estimate(targets, OutputLayers()) for estimator in self.estimators]
         return np.vstack([layers["prediction"] for layers in found]), worst_status(
             [layers["status"] for layers in found]
         )
@@ -99,9 +102,9 @@ class ClassJob:
         self.run_length(1)
 
     @cached_property
-    def audit(self) -> Audit:
+    def diagnostics(self) -> Diagnostics:
         # Class codes have no range to check.
-        return replace(self.indicators.estimators[0].audit, lowest=-np.inf, highest=np.inf)
+        return replace(self.indicators.estimators[0].diagnostics, lowest=-np.inf, highest=np.inf)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -149,8 +152,8 @@ class ThresholdJob(KrigingJob):
 
 
 def kriging_job(
-    estimator: Estimator, wanted: Wanted, indicators: Indicators | None, progress: Progress | None
+    estimator: Estimator, wanted: OutputLayers, indicators: Indicators | None, progress: Progress | None
 ) -> KrigingJob:
     if indicators is None:
         return KrigingJob(estimator, wanted)
-    return ThresholdJob(estimator, wanted, indicators.aimed_like(estimator, progress))
+    return ThresholdJob(estimator, wanted, indicators.with_search_of(estimator, progress))

@@ -13,12 +13,12 @@ import numpy as np
 from geokrige.base.arrays import Indices
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.running import Progress, ordered_map, with_progress
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.checks.targets import report_ignored
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.io.rasters import Surface
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Layers, Wanted
+from geokrige.kriging.layers import Layers, OutputLayers
 from geokrige.targets.cells import Cells, checked_tile_size
 from geokrige.targets.grid import Window, tile_windows
 from geokrige.targets.status import Status
@@ -35,7 +35,7 @@ class Job(Protocol):
         """The name of the work in progress reports."""
 
     @property
-    def audit(self) -> Audit: ...
+    def diagnostics(self) -> Diagnostics: ...
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -54,7 +54,7 @@ class Job(Protocol):
 @dataclass(frozen=True)
 class KrigingJob:
     estimator: Estimator
-    wanted: Wanted
+    wanted: OutputLayers
     stage = "kriging"
 
     def __post_init__(self) -> None:
@@ -62,8 +62,8 @@ class KrigingJob:
         self.run_length(1)
 
     @property
-    def audit(self) -> Audit:
-        return self.estimator.audit
+    def diagnostics(self) -> Diagnostics:
+        return self.estimator.diagnostics
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
@@ -128,7 +128,7 @@ def compute_tile(
     """Compute one tile. `lookups` replace the drift rasters on a worker that cannot open their files."""
     centres = cells.centres(window)
     if centres is None:
-        return Tile(window, None, job.audit.masked(window.size))
+        return Tile(window, None, job.diagnostics.masked(window.size))
     centres, length = (
         replace(centres, lookups=lookups or cells.lookups),
         job.run_length(math.prod(cells.counts)),
@@ -143,7 +143,7 @@ def compute_tile(
         else {name: np.concatenate([run[name] for run in runs], -1) for name in runs[0]}
     )
     layers = {name: layer.take(cells.places(window), axis=-1) for name, layer in joined.items()}
-    return Tile(window, layers, job.audit.count(layers))
+    return Tile(window, layers, job.diagnostics.count(layers))
 
 
 def run_on_grid(job: Job, cells: Cells, tile_size: int | None, progress: Progress | None) -> Layers:
@@ -161,14 +161,14 @@ def run_on_grid(job: Job, cells: Cells, tile_size: int | None, progress: Progres
     tiles = with_progress(
         tiles, lambda tile: tile.window.size, job.stage, math.prod(cells.grid.shape), progress
     )
-    job.audit.report(sum((tile.counts for tile in tiles), Counter()))
+    job.diagnostics.report(sum((tile.counts for tile in tiles), Counter()))
     return whole
 
 
 def compute_targets(
     job: Job, targets: Targets, progress: Progress | None = None
 ) -> tuple[Layers, Counter[str]]:
-    """The layers of a list of targets, and what `Audit` counts in them."""
+    """The layers of a list of targets, and what `Diagnostics` counts in them."""
     # A run is shorter than a tile, so that a list of moderate length still keeps every thread busy.
     length = min(job.run_length(len(targets.offsets)), 4096)
     whole = _blank(job, (len(targets),))
@@ -179,12 +179,12 @@ def compute_targets(
         layers = _compute_kept(job, targets.take(run))
         for name, layer in whole.items():
             layer[..., run] = layers[name]
-        return len(run), job.audit.count(layers)
+        return len(run), job.diagnostics.count(layers)
 
     failed = targets.status[targets.status != 0]
     runs = ordered_map(fill, compact_runs(targets, length))
     runs = with_progress(runs, lambda run: run[0], job.stage, len(targets), progress, len(failed))
-    return whole, sum((counts for _, counts in runs), job.audit.count({"status": failed}))
+    return whole, sum((counts for _, counts in runs), job.diagnostics.count({"status": failed}))
 
 
 def run_job(job: Job, places: Cells | Targets, tile_size: int | None, progress: Progress | None) -> Layers:
@@ -195,5 +195,5 @@ def run_job(job: Job, places: Cells | Targets, tile_size: int | None, progress: 
         checked_tile_size(tile_size, 1)
         report_ignored("tile_size", "only a grid has tiles")
     layers, counts = compute_targets(job, places, progress)
-    job.audit.report(counts)
+    job.diagnostics.report(counts)
     return layers

@@ -128,7 +128,7 @@ def with_gradients(
 def with_azimuths(problem: Problem, source: Source | None, model: Model | None = None) -> Problem:
     if source is None:
         return problem
-    if problem.dimension != 2 or not problem.is_alone:
+    if problem.dimension != 2 or not problem.is_univariate:
         raise GeokrigeError(
             f"{option('azimuths')} applies only to 2D maps of one variable without gradients. Leave it out."
         )

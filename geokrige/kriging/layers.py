@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.base.notices import option
-from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.targets.status import Status, is_estimated
 
 #: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
@@ -32,7 +31,7 @@ def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class OutputLayers:
     """What to compute besides the prediction and the variance of the field."""
 
     quantiles: tuple[float, ...] = ()
@@ -47,7 +46,7 @@ class Wanted:
         thresholds: Iterable[float] | float = (),
         observation_error: float = 0.0,
         standard_error: bool = False,
-    ) -> Wanted:
+    ) -> OutputLayers:
         def distinct(name: str, values: Iterable[float] | float) -> tuple[float, ...]:
             listed = values if isinstance(values, Iterable) else [values]
             return tuple(dict.fromkeys(require_number(name, value) for value in listed))
@@ -78,8 +77,3 @@ def quantile_name(share: float) -> str:
 
 def exceedance_name(threshold: float) -> str:
     return f"exceedance_{threshold!r}".removesuffix(".0")
-
-
-def in_patches(count: int) -> list[slice]:
-    """Split targets into patches. A patch fits in the cache, and has the same shape for any tile size."""
-    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]

@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike, NDArray
 from geokrige.base.arrays import Floats
 from geokrige.base.notices import by_band
 from geokrige.base.running import stop_if_abandoned
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.data.samples import Samples
 from geokrige.kriging.estimator import CONSTANT_MODEL as CONSTANT_MODEL
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Layers, Wanted
+from geokrige.kriging.layers import Layers, OutputLayers
 from geokrige.model.problem import Problem
-from geokrige.solvers.default_search import is_open, plain_search
+from geokrige.solvers.default_search import is_default_search, plain_search
 from geokrige.solvers.search import Search
 from geokrige.solvers.sharing import MOST_SHARED_PLACES, sharing_solvers
 from geokrige.targets.mask import Mask
@@ -97,7 +97,7 @@ class Stack:
         if not self.has_one_shape or not bands:
             return self
         asked = next(iter(bands.values())).asked
-        if not (is_open(asked) or asked == Search("all")) or asked.min_samples > 1:
+        if not (is_default_search(asked) or asked == Search("all")) or asked.min_samples > 1:
             return self
         first, estimators = next(iter(bands.values())), list(self.estimators)
         search = plain_search(replace(asked, max_samples="all"), first.problem, first.model)
@@ -122,15 +122,15 @@ class _Remembered:
 
 
 @dataclass(frozen=True)
-class StackAudit(Audit):
-    """An audit that counts each cell of each band.
+class StackDiagnostics(Diagnostics):
+    """Diagnostics that count each cell of each band.
 
     Columns are checked separately, because their units differ.
     """
 
     bands: int = 1
-    #: The name and the audit of each column. It is empty if the bands come from labels.
-    columns: tuple[tuple[str, Audit], ...] = ()
+    #: The name and the diagnostics of each column. It is empty if the bands come from labels.
+    columns: tuple[tuple[str, Diagnostics], ...] = ()
 
     def masked(self, cells: int) -> Counter[str]:
         return Counter(
@@ -143,8 +143,10 @@ class StackAudit(Audit):
         return Counter(
             {
                 f"{index} {kind}": count
-                for index, (_, audit) in enumerate(self.columns)
-                for kind, count in audit.count({name: layer[index] for name, layer in layers.items()}).items()
+                for index, (_, diagnostics) in enumerate(self.columns)
+                for kind, count in diagnostics.count(
+                    {name: layer[index] for name, layer in layers.items()}
+                ).items()
             }
         )
 
@@ -153,19 +155,19 @@ class StackAudit(Audit):
             return super().report(counts)
         found = []
         with by_band([name for name, _ in self.columns]) as band:
-            for index, (name, audit) in enumerate(self.columns):
+            for index, (name, diagnostics) in enumerate(self.columns):
                 with band(name):
                     own = {
                         key.partition(" ")[2]: count
                         for key, count in counts.items()
                         if key.startswith(f"{index} ")
                     }
-                    found.append(audit.report(Counter(own)))
+                    found.append(diagnostics.report(Counter(own)))
         return summed_reports(found)
 
 
 def summed_reports(reports: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Add up several results of `Audit.report`."""
+    """Add up several results of `Diagnostics.report`."""
     return {
         "statuses": dict(sum((Counter(one["statuses"]) for one in reports), Counter[str]())),
         "negative_estimates": sum(one["negative_estimates"] for one in reports),
@@ -181,7 +183,7 @@ class StackJob:
     """
 
     stack: Stack
-    wanted: Wanted
+    wanted: OutputLayers
     masks: Sequence[Mask | None]
     stage = "kriging"
 
@@ -190,12 +192,20 @@ class StackJob:
         self.run_length(1)
 
     @cached_property
-    def audit(self) -> Audit:
-        audits = [estimator.audit for estimator in self.stack.estimators if estimator]
-        lowest, highest = min(audit.lowest for audit in audits), max(audit.highest for audit in audits)
-        columns = () if self.stack.by else tuple(zip(self.stack.names, audits, strict=True))
-        return StackAudit(
-            lowest, highest, audits[0].regularisation, audits[0].limits, len(self.stack.names), columns
+    def diagnostics(self) -> Diagnostics:
+        all_diagnostics = [estimator.diagnostics for estimator in self.stack.estimators if estimator]
+        lowest, highest = (
+            min(diagnostics.lowest for diagnostics in all_diagnostics),
+            max(diagnostics.highest for diagnostics in all_diagnostics),
+        )
+        columns = () if self.stack.by else tuple(zip(self.stack.names, all_diagnostics, strict=True))
+        return StackDiagnostics(
+            lowest,
+            highest,
+            all_diagnostics[0].regularisation,
+            all_diagnostics[0].limits,
+            len(self.stack.names),
+            columns,
         )
 
     @property

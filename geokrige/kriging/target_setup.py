@@ -24,7 +24,7 @@ from geokrige.data.samples import Samples
 from geokrige.io.rasters import Surface
 from geokrige.kriging.estimator import MAX_TRANSFORMED_NODES, Estimator
 from geokrige.model.mean import Mean
-from geokrige.solvers.default_search import SMALL_SET, is_open, search_for_polygons, suited_search
+from geokrige.solvers.default_search import SMALL_SET, is_default_search, search_for_polygons, suited_search
 from geokrige.solvers.search import MAX_GLOBAL_SAMPLES, MAX_NEIGHBOURS, most_neighbours, takes_all
 from geokrige.targets.cells import Cells
 from geokrige.targets.features import feature_targets
@@ -39,7 +39,7 @@ _MOST_INSIDE = 600
 
 
 @dataclass(frozen=True)
-class Placing:
+class TargetOptions:
     """The keywords that describe the targets. See `Kriging.predict` for their meaning."""
 
     support: str | None = None
@@ -52,27 +52,31 @@ class Placing:
     max_distance: float | None = None
 
 
-def aim(
-    estimator: Estimator, targets: Any, placing: Placing, progress: Progress | None = None
+def prepare_targets(
+    estimator: Estimator, targets: Any, target_options: TargetOptions, progress: Progress | None = None
 ) -> tuple[Estimator, Cells | Targets]:
     """Return an estimator and the targets. The estimator is a new one if another search suits them better."""
     if isinstance(targets, Grid):
-        return estimator, aim_at_grid(estimator, targets, placing, progress)
-    return aim_at_features(estimator, targets, placing, progress)
+        return estimator, prepare_cells(estimator, targets, target_options, progress)
+    return prepare_features(estimator, targets, target_options, progress)
 
 
-def aim_at_grid(
-    estimator: Estimator, grid: Grid, placing: Placing, progress: Progress | None = None
+def prepare_cells(
+    estimator: Estimator, grid: Grid, target_options: TargetOptions, progress: Progress | None = None
 ) -> Cells:
-    cells = cells_for(estimator.problem.samples, estimator.problem.mean, grid, placing)
+    cells = cells_for(estimator.problem.samples, estimator.problem.mean, grid, target_options)
     check_against_cells(estimator, cells, progress)
     return cells
 
 
-def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cells:
+def cells_for(samples: Samples, mean: Mean, grid: Grid, target_options: TargetOptions) -> Cells:
     """Return the grid's cells. Raise an error if the mean cannot be evaluated on them. No model is needed."""
     require_type(grid, Grid, "A raster needs a Grid, such as Grid.around(samples)")
-    if placing.block_size is not None or placing.crs is not None or placing.covariates is not None:
+    if (
+        target_options.block_size is not None
+        or target_options.crs is not None
+        or target_options.covariates is not None
+    ):
         raise GeokrigeError(
             "block_size, crs and covariates apply only to points. A grid has its own cells and CRS, so leave "
             "them out."
@@ -86,18 +90,18 @@ def cells_for(samples: Samples, mean: Mean, grid: Grid, placing: Placing) -> Cel
     cells = Cells(
         grid,
         samples,
-        support=placing.support,
-        discretize=placing.discretize,
-        mask=placing.mask,
-        elevation=placing.elevation,
-        max_distance=placing.max_distance,
+        support=target_options.support,
+        discretize=target_options.discretize,
+        mask=target_options.mask,
+        elevation=target_options.elevation,
+        max_distance=target_options.max_distance,
     )
     check_remoteness(cells.outline(), samples, "The grid's cells")
     for covariate in mean.covariates:
         if covariate.column and isinstance(covariate.function, Surface):
             cells.take_cell_means(covariate.name, covariate.function)
     if cells.support != "block":
-        _check_unused_nodes(placing)
+        _check_unused_nodes(target_options)
     return cells
 
 
@@ -129,35 +133,39 @@ def check_against_cells(estimator: Estimator, cells: Cells, progress: Progress |
         )
 
 
-def aim_at_features(
-    estimator: Estimator, source: Any, placing: Placing, progress: Progress | None = None
+def prepare_features(
+    estimator: Estimator, source: Any, target_options: TargetOptions, progress: Progress | None = None
 ) -> tuple[Estimator, Targets]:
-    if placing.mask is not None:
+    if target_options.mask is not None:
         raise GeokrigeError(
             f"{option('mask')} applies only to the cells of a grid. Leave it out for other targets."
         )
     problem, samples = estimator.problem, estimator.problem.samples
     most_nodes = MAX_TRANSFORMED_NODES if problem.is_transformed else MAX_NODES
-    shape = {name: value for name, value in vars(placing).items() if name not in ("mask", "max_distance")}
+    shape = {
+        name: value for name, value in vars(target_options).items() if name not in ("mask", "max_distance")
+    }
     targets = feature_targets(
         source, samples, estimator.model, problem.mean.columns, most_nodes=most_nodes, **shape
     )
-    targets = clip_far(targets, samples, placing.max_distance)
+    targets = clip_far(targets, samples, target_options.max_distance)
     check_remoteness(targets.centres[:, targets.status == 0].T, samples, "The targets")
     if (
-        is_open(estimator.asked)
+        is_default_search(estimator.asked)
         and samples.dimension == 2
-        and not problem.is_local
+        and not problem.is_per_target
         and _is_worth_exact(targets, problem.size)
     ):
         estimator = estimator.exact
     estimator.settle(progress)
     search = estimator.search
     if targets.is_point:
-        _check_unused_nodes(placing)
+        _check_unused_nodes(target_options)
     elif targets.block_size is not None:
         check_block_nodes(
-            estimator.model, np.diag(targets.block_size), node_counts(placing.discretize, samples.dimension)
+            estimator.model,
+            np.diag(targets.block_size),
+            node_counts(target_options.discretize, samples.dimension),
         )
         check_blocks(targets, samples, most_neighbours(search, len(samples)))
     else:
@@ -196,7 +204,7 @@ def for_weights(estimator: Estimator, targets: int) -> Estimator:
     return estimator.with_search(search)
 
 
-def _check_unused_nodes(placing: Placing) -> None:
-    if placing.discretize is not None:
-        node_counts(placing.discretize, np.size(placing.discretize))
+def _check_unused_nodes(target_options: TargetOptions) -> None:
+    if target_options.discretize is not None:
+        node_counts(target_options.discretize, np.size(target_options.discretize))
         report_ignored("discretize", "the targets are points and not blocks")

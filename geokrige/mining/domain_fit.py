@@ -35,8 +35,8 @@ _ACROSS_HOLES = 60.0
 
 
 def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress | None) -> Fit:
-    problem = problem.localised(problem.turning)
-    if problem.turning or "angles" in options.get("fixed", {}):
+    problem = problem.localised(problem.local_anisotropy)
+    if problem.local_anisotropy or "angles" in options.get("fixed", {}):
         return fit_problem(problem, **options, progress=progress)
     with silenced(), collect_notices() as heard:
         fit = fit_problem(problem, **options, progress=progress)

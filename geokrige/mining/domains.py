@@ -24,7 +24,7 @@ from geokrige.mining.domain_fit import fit_domain
 from geokrige.mining.grade_statistics import Declustering, decluster, describe_grades
 from geokrige.mining.plans.entries import require_among
 from geokrige.mining.plans.plan import Domain, Quantity, Treatment
-from geokrige.model.covariance.local_anisotropy import Turning
+from geokrige.model.covariance.local_anisotropy import LocalAnisotropy
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.problem import Problem
@@ -55,7 +55,11 @@ class DomainData:
     @cached_property
     def description(self) -> dict[str, Any]:
         weights, raw, capped = self.declustering.weights, self.uncapped.values, self.samples.values
-        metal, rule, turning = float(weights @ raw), self.treatment.high_grade, self.problem.turning
+        metal, rule, local_anisotropy = (
+            float(weights @ raw),
+            self.treatment.high_grade,
+            self.problem.local_anisotropy,
+        )
         return {
             "density": self.domain.density,
             "holes": len(np.unique(np.asarray(self.samples.groups))),
@@ -67,24 +71,32 @@ class DomainData:
             "composites_capped": int(np.count_nonzero(raw != capped)),
             "metal_removed": float(weights @ (raw - capped)) / metal if metal else 0.0,
             "composites_restricted": int(np.count_nonzero(capped > rule.above)) if rule else 0,
-            "follows": turning.name if turning else None,
+            "follows": local_anisotropy.name if local_anisotropy else None,
             "model": model_to_dict(self.model),
         }
 
 
 def prepare_domain(
-    composites: Composites, place: int, quantity: Quantity, turning: Turning | None, progress: Progress | None
+    composites: Composites,
+    place: int,
+    quantity: Quantity,
+    local_anisotropy: LocalAnisotropy | None,
+    progress: Progress | None,
 ) -> DomainData:
     plan = composites.plan
     domain, uncapped = plan.domains[place], composites.by_domain[place][quantity.name]
     treatment = domain.treatments[quantity.name]
-    problem = widened = _problem(uncapped, treatment, turning, np.full(len(composites.coords), np.inf))
+    problem = widened = _problem(
+        uncapped, treatment, local_anisotropy, np.full(len(composites.coords), np.inf)
+    )
     if domain.soft:
         reaches = _soft_reaches(composites, place)
         # The nodata codes and negative grades of a neighbouring domain were not checked, so exclude them.
         is_used = (composites.places == place) | ((reaches > 0) & (composites.grades(quantity.name) >= 0))
         with silenced():
-            widened = _problem(composites.samples(quantity.name, is_used), treatment, turning, reaches)
+            widened = _problem(
+                composites.samples(quantity.name, is_used), treatment, local_anisotropy, reaches
+            )
     fit = None if treatment.model else fit_domain(problem, treatment.fit, progress)
     model = fit.model if fit else treatment.model
     assert model is not None  # nosec B101
@@ -99,13 +111,15 @@ def prepare_domain(
     return data
 
 
-def _problem(uncapped: Samples, treatment: Treatment, turning: Turning | None, reaches: Floats) -> Problem:
+def _problem(
+    uncapped: Samples, treatment: Treatment, local_anisotropy: LocalAnisotropy | None, reaches: Floats
+) -> Problem:
     """`reaches` has an entry for each row of the table."""
     samples = uncapped.with_values(np.minimum(uncapped.values, treatment.cap or np.inf))
     reaches = reaches[samples.rows]
     if (rule := treatment.high_grade) and not rule.is_capped:
         reaches = np.where(samples.values > rule.above, np.minimum(reaches, rule.radius), reaches)
-    return prepare_problem(samples, read_mean(samples), Transform()).localised(turning, reaches)
+    return prepare_problem(samples, read_mean(samples), Transform()).localised(local_anisotropy, reaches)
 
 
 def _soft_reaches(composites: Composites, place: int) -> Floats:

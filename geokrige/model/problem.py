@@ -14,7 +14,7 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.data.gradients import Slopes
 from geokrige.data.ordering import coordinate_order
 from geokrige.data.samples import Samples, origin_of
-from geokrige.model.covariance.local_anisotropy import Turning
+from geokrige.model.covariance.local_anisotropy import LocalAnisotropy
 from geokrige.model.marginal.despiking import despiked_scores
 from geokrige.model.marginal.limits import NO_LIMITS, Limits
 from geokrige.model.marginal.noisy_scores import noisy_scores
@@ -65,7 +65,7 @@ class Problem:
         self.samples, self.mean, self.limits = samples, mean, limits
         self.secondaries: tuple[Problem, ...] = ()
         self.slopes: Slopes | None = None
-        self.turning: Turning | None = None
+        self.local_anisotropy: LocalAnisotropy | None = None
         self.reaches: Floats | None = None
         self.order = coordinate_order(samples.cartesian.T)
         self.coords, self.covariates = samples.cartesian[self.order], covariates[:, self.order]
@@ -116,20 +116,20 @@ class Problem:
         return sum(map(len, self.variables)) + (len(self.slopes.values) if self.slopes else 0)
 
     @property
-    def is_alone(self) -> bool:
+    def is_univariate(self) -> bool:
         """Whether its own samples are the only measurements."""
         return self.size == len(self)
 
     @property
-    def is_local(self) -> bool:
+    def is_per_target(self) -> bool:
         """Whether each target needs a search and a system of its own."""
-        return self.turning is not None or self.reaches is not None
+        return self.local_anisotropy is not None or self.reaches is not None
 
-    def localised(self, turning: Turning | None, reaches: Floats | None = None) -> Problem:
+    def localised(self, local_anisotropy: LocalAnisotropy | None, reaches: Floats | None = None) -> Problem:
         """The same problem with these local rules. `reaches` are in the order of the samples."""
         other = copy.copy(self)
-        other.turning, other.reaches = (
-            turning,
+        other.local_anisotropy, other.reaches = (
+            local_anisotropy,
             None if reaches is None or np.isinf(reaches).all() else reaches[self.order],
         )
         return other

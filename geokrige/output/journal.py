@@ -38,7 +38,7 @@ def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells:
         arrays += [problem.coords, problem.scores, problem.errors, problem.covariates, problem.values]
         arrays += [] if (groups := problem.samples.groups) is None else [groups[problem.order].astype(str)]
         arrays += problem.slopes or ()
-        arrays += [problem.turning.directions(problem.points)] if problem.turning else []
+        arrays += [problem.local_anisotropy.directions(problem.points)] if problem.local_anisotropy else []
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
         "mask": cells.mask.digest() if cells.mask else b"",

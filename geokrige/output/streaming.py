@@ -187,7 +187,7 @@ class RasterOutput:
                 # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
                 parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
                 files = self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
-                summary = {**self.settings, **self.job.audit.report(self._counts)}
+                summary = {**self.settings, **self.job.diagnostics.report(self._counts)}
                 if is_netcdf(drafts[0]):
                     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
                         if self.legend:

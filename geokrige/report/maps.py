@@ -143,14 +143,14 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
 
     grid = preview.grid
     # The image is drawn in columns and rows. The grid's transform then places it, and may rotate or flip it.
-    placing = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+    target_options = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
     image = ax.imshow(
         preview.values,
         cmap=cmap,
         origin="upper",
         extent=(0, grid.width, grid.height, 0),
         interpolation="nearest",
-        transform=placing,
+        transform=target_options,
     )
     image.set_clim(*colour_limits(preview.values))
     if np.isfinite(preview.values).any():
@@ -181,12 +181,12 @@ def draw_classes(
     style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(legend) - 0.5}
     if isinstance(source, Preview):
         grid = source.grid
-        placing = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+        target_options = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
         ax.imshow(
             places,
             extent=(0, grid.width, grid.height, 0),
             interpolation="nearest",
-            transform=placing,
+            transform=target_options,
             **style,
         )
         ax.set(xlim=grid.bounds[::2], ylim=grid.bounds[1::2])

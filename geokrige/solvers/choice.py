@@ -7,10 +7,10 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import notify
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
-from geokrige.solvers.compiled import CompiledSolver, LocalSolver
-from geokrige.solvers.dense import PlainSolver
+from geokrige.solvers.compiled import CompiledSolver, PerTargetSolver
+from geokrige.solvers.dense import DenseSolver
 from geokrige.solvers.engine_model import is_tabulated_exactly
-from geokrige.solvers.gradients import SlopeSolver
+from geokrige.solvers.gradients import GradientSolver
 from geokrige.solvers.interface import Solver
 from geokrige.solvers.search import Search
 
@@ -18,10 +18,10 @@ from geokrige.solvers.search import Search
 def best_solver(problem: Problem, model: Model, search: Search, labels: Integers | None = None) -> Solver:
     """The compiled solver, unless there are slopes or it could not evaluate the model exactly."""
     if problem.slopes:
-        return SlopeSolver(problem, model, search, labels)
+        return GradientSolver(problem, model, search, labels)
     if is_tabulated_exactly(model, problem.coords):
-        return (LocalSolver if problem.is_local else CompiledSolver)(problem, model, search, labels)
-    if problem.is_local:
+        return (PerTargetSolver if problem.is_per_target else CompiledSolver)(problem, model, search, labels)
+    if problem.is_per_target:
         raise GeokrigeError(
             "A turning anisotropy, a soft boundary or a limit on high grades needs a model that the "
             "compiled engine can evaluate. Use a built-in model family."
@@ -31,4 +31,4 @@ def best_solver(problem: Problem, model: Model, search: Search, labels: Integers
         "The model's correlation function has corners or oscillations that the compiled engine cannot "
         "evaluate exactly, so the slower NumPy solver is used.",
     )
-    return PlainSolver(problem, model, search, labels)
+    return DenseSolver(problem, model, search, labels)

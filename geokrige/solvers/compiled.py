@@ -11,13 +11,13 @@ from geokrige.engine.lanes import LANES, from_lanes
 from geokrige.engine.layout import Batches, Solutions, System
 from geokrige.engine.one_by_one import krige_one_by_one
 from geokrige.engine.tree import Rules, Tree, build_tree, groups_of_nodes, sector_geometry
-from geokrige.model.covariance.local_anisotropy import turned_scaling
+from geokrige.model.covariance.local_anisotropy import rotated_scaling
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
 from geokrige.solvers.engine_model import batches_of, engine_covariance, lane_bits
 from geokrige.solvers.interface import Solved, Solver, regularisation
 from geokrige.solvers.measurements import groups_of_all, measurements_of, takes_everything
-from geokrige.solvers.search import Search, search_matrix, turned_search, uses_groups
+from geokrige.solvers.search import Search, rotated_search, search_matrix, uses_groups
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, point_targets
 
@@ -131,7 +131,7 @@ class CompiledSolver(Solver):
         count, (outputs, terms) = len(targets), drift.shape[:2]
         size, pairs = -(-count // LANES), outputs * (outputs + 1) // 2
         batches = batches_of(self.system.covariance, targets, drift)
-        if self.problem.is_local:
+        if self.problem.is_per_target:
             batches = batches._replace(own=np.zeros((size, pairs, LANES)))
         status = np.full((size, LANES), Status.MASKED, dtype=np.uint8)
         status.ravel()[:count] = targets.status
@@ -152,7 +152,7 @@ class CompiledSolver(Solver):
             from_lanes(solutions.multipliers, count)[:, :own_terms],
             solutions.neighbours.reshape(-1, self.most)[:count],
             solutions.weights.reshape(-1, self.most)[:count],
-            from_lanes(batches.own, count) if self.problem.is_local else None,
+            from_lanes(batches.own, count) if self.problem.is_per_target else None,
         )
 
     def _nearby(self, system: System, batches: Batches, solutions: Solutions) -> None:
@@ -172,27 +172,27 @@ class CompiledSolver(Solver):
         status[regularised & (status == 0)] = Status.REGULARIZED
 
 
-class LocalSolver(CompiledSolver):
+class PerTargetSolver(CompiledSolver):
     """The solver for locally varying ellipsoids, or for samples that have their own maximum distance."""
 
     def _tree(self, points: Floats) -> Tree:
-        if self.problem.turning is None:
+        if self.problem.local_anisotropy is None:
             return super()._tree(points)
         # The sphere around the ellipsoid bounds it in any orientation.
         ranges = self.search.ranges or (1.0,)
-        return build_tree(points, np.eye(3) * ranges[0] / max(ranges))._replace(is_turned=True)
+        return build_tree(points, np.eye(3) * ranges[0] / max(ranges))._replace(is_rotated=True)
 
     def _nearby(self, system: System, batches: Batches, solutions: Solutions) -> None:
         searches, metrics = np.array([search_matrix(self.search)]), np.array([system.covariance.metrics])
-        if (turning := self.problem.turning) is not None:
-            directions = turning.directions(
+        if (local_anisotropy := self.problem.local_anisotropy) is not None:
+            directions = local_anisotropy.directions(
                 np.nan_to_num(from_lanes(batches.centres, len(batches.centres) * LANES).T)
             )
-            searches = turned_search(self.search, directions)
+            searches = rotated_search(self.search, directions)
             metrics = np.empty((len(directions), len(self.model.structures), 6))
             for index, structure in enumerate(self.model.structures):
                 triangles = np.linalg.qr(
-                    turned_scaling(structure.ranges, structure.angles, directions), mode="r"
+                    rotated_scaling(structure.ranges, structure.angles, directions), mode="r"
                 )
                 metrics[:, index] = np.asarray(triangles)[(..., *np.triu_indices(3))]
         krige_one_by_one(system, self.trees[0], self.rules[0], batches, searches, metrics, solutions)

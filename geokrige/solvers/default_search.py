@@ -25,7 +25,7 @@ from geokrige.solvers.engine_model import is_tabulated_exactly
 from geokrige.solvers.interface import Solver
 from geokrige.solvers.iterative.dual_system import OutOfTolerance
 from geokrige.solvers.iterative.sketch_solver import SketchSolver
-from geokrige.solvers.iterative.solver import FastSolver
+from geokrige.solvers.iterative.solver import IterativeSolver
 from geokrige.solvers.search import (
     MAX_GLOBAL_SAMPLES,
     MAX_NEIGHBOURS,
@@ -66,12 +66,12 @@ _ALL_FOR_POLYGONS = 5000
 class Choice(NamedTuple):
     search: Search
     #: None for an exact solver, which is built when it is needed.
-    fast: FastSolver | None = None
+    fast: IterativeSolver | None = None
     #: Why the default does not use all samples, if it does not.
     obstacle: str = ""
 
 
-def is_open(asked: Search) -> bool:
+def is_default_search(asked: Search) -> bool:
     """Whether a search sets no limit, so that the default applies."""
     return (
         asked.max_samples == "auto" and asked.radius is None and asked.sectors == 1 and not uses_groups(asked)
@@ -79,19 +79,19 @@ def is_open(asked: Search) -> bool:
 
 
 def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
-    if problem.is_local:
+    if problem.is_per_target:
         # A locally rotated ellipsoid is valid only near its target, so distant samples would be misleading.
         return Choice(plain_search(asked, problem, model))
-    if not problem.is_alone:
+    if not problem.is_univariate:
         return _joint_choice(asked, problem, model)
-    if not is_open(asked) or asked.min_samples > len(problem):
+    if not is_default_search(asked) or asked.min_samples > len(problem):
         return Choice(suited_search(asked, problem, model))
     everything = plain_search(replace(asked, max_samples="all"), problem, model)
     if len(problem) <= _EXACT_SAMPLES[problem.samples.dimension]:
         return Choice(everything)
     if not (obstacle := _obstacle_to_fast(problem, model)):
         try:
-            return Choice(everything, FastSolver(problem, model, everything, progress))
+            return Choice(everything, IterativeSolver(problem, model, everything, progress))
         except OutOfTolerance as failure:
             obstacle = f"the fast method cannot reach its tolerance: {failure}"
     if problem.samples.dimension == 2 and len(problem) <= _AFFORDABLE:
@@ -115,17 +115,17 @@ def sketch_of_default(moving: Solver, progress: Progress | None) -> Solver:
     If the default also uses a moving search, return `moving` itself.
     """
     problem = moving.problem
-    if problem.is_alone and not problem.is_local and not _obstacle_to_fast(problem, moving.model):
+    if problem.is_univariate and not problem.is_per_target and not _obstacle_to_fast(problem, moving.model):
         with suppress(OutOfTolerance):
             return SketchSolver(moving, progress)
     return moving
 
 
 def _joint_choice(asked: Search, problem: Problem, model: Model) -> Choice:
-    if problem.slopes or (is_open(asked) and problem.size <= _EXACT_JOINTLY):
+    if problem.slopes or (is_default_search(asked) and problem.size <= _EXACT_JOINTLY):
         return Choice(plain_search(replace(asked, max_samples="all"), problem, model))
     search = plain_search(asked, problem, model)
-    if not is_open(asked):
+    if not is_default_search(asked):
         return Choice(search)
     paired = PairedSearch(
         search.max_samples, min_samples=search.min_samples, ranges=search.ranges, angles=search.angles
@@ -143,7 +143,7 @@ def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int 
     require_dimension(search.ranges or (), problem.dimension, "The search")
     if search.max_samples != "auto":
         return search
-    if problem.size <= SMALL_SET and search.sectors == 1 and not problem.is_local:
+    if problem.size <= SMALL_SET and search.sectors == 1 and not problem.is_per_target:
         return replace(search, max_samples="all")
     most = max(neighbours, search.min_samples, search.min_groups)
     return replace(search, max_samples=-(-most // search.sectors) * search.sectors)
@@ -154,7 +154,7 @@ def suited_search(asked: Search, problem: Problem, model: Model) -> Search:
     plain = plain_search(asked, problem, model)
     if asked.max_samples != "auto" or len(problem) <= SMALL_SET:
         return plain
-    if is_open(asked):
+    if is_default_search(asked):
         # Sectors lie around the z axis, which is not the vertical on the sphere.
         ladder = [(most, 1) for most in _GIVEN_COUNTS[:3]] if problem.samples.on_sphere else _LADDER
         searches = [replace(plain, max_samples=most, sectors=sectors) for most, sectors in ladder]
@@ -200,7 +200,7 @@ def search_for_polygons(asked: Search, search: Search, targets: Targets, problem
     if asked.ranges is None and asked.radius is None:
         search = replace(search, ranges=(1.0,), angles=())
     search = replace(search, sectors=asked.sectors)
-    is_cheaper = problem.size <= min(_ALL_FOR_POLYGONS, 10 * most) and not problem.is_local
+    is_cheaper = problem.size <= min(_ALL_FOR_POLYGONS, 10 * most) and not problem.is_per_target
     if asked.sectors == 1 and (is_cheaper or (most > MAX_NEIGHBOURS and problem.size <= MAX_GLOBAL_SAMPLES)):
         return replace(search, max_samples="all")
     return replace(search, max_samples=min(most, MAX_NEIGHBOURS))

@@ -18,7 +18,7 @@ from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
 
-class PlainSolver(Solver):
+class DenseSolver(Solver):
     @cached_property
     def rows(self) -> Measurements:
         return measurements_of(self.problem, self.model)

@@ -7,13 +7,12 @@ from scipy import linalg
 
 from geokrige.base.arrays import Floats, Integers
 from geokrige.engine.lanes import LANES, from_lanes
-from geokrige.kriging.layers import in_patches
 from geokrige.model.covariance.derivatives import slope_covariances
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
 from geokrige.solvers.dense_factor import regularised_factor
 from geokrige.solvers.engine_model import batches_of, engine_covariance
-from geokrige.solvers.interface import Solved, Solver
+from geokrige.solvers.interface import Solved, Solver, in_patches
 from geokrige.solvers.matrices import covariance_matrix
 from geokrige.solvers.measurements import measurements_of
 from geokrige.solvers.search import Search
@@ -21,7 +20,7 @@ from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
 
-class SlopeSolver(Solver):
+class GradientSolver(Solver):
     """This solver does not support transforms, so a target has one output."""
 
     def __init__(

@@ -16,6 +16,7 @@ from geokrige.base.arrays import Floats, Integers
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import option
 from geokrige.base.running import Progress
+from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
 from geokrige.solvers.search import (
@@ -37,6 +38,11 @@ _WITHOUT_SILL = 1e15, 1e-11
 
 def regularisation(model: Model) -> tuple[float, float]:
     return _WITH_SILL if model.drift_degree < 0 else _WITHOUT_SILL
+
+
+def in_patches(count: int) -> list[slice]:
+    """Split targets into patches. A patch fits in the cache, and has the same shape for any tile size."""
+    return [slice(start, start + PATCH_TARGETS) for start in range(0, count, PATCH_TARGETS)]
 
 
 class Solved(NamedTuple):

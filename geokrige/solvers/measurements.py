@@ -154,7 +154,7 @@ def groups_of_all(problem: Problem) -> Integers:
 def takes_everything(search: Search, problem: Problem) -> bool:
     """Whether every target has the same system, of all samples of every variable."""
     return (
-        not problem.is_local
+        not problem.is_per_target
         and takes_all(search, len(problem))
         and takes_all(search, max(map(len, problem.variables)))
     )
@@ -162,8 +162,8 @@ def takes_everything(search: Search, problem: Problem) -> bool:
 
 def describe_others(problem: Problem) -> dict[str, Any]:
     """Return the summary's entries for the measurements other than the samples."""
-    if problem.turning:
-        return {"turned_by": problem.turning.name}
+    if problem.local_anisotropy:
+        return {"turned_by": problem.local_anisotropy.name}
     if problem.slopes:
         return {"slopes_used": len(problem.slopes.values)}
     secondaries = [
@@ -182,6 +182,8 @@ def describe_others(problem: Problem) -> dict[str, Any]:
 
 
 def require_alone(problem: Problem, work: str) -> None:
-    if not problem.is_alone or problem.is_local:
-        others = "gradients" if problem.slopes else "azimuths" if problem.is_local else "secondary variables"
+    if not problem.is_univariate or problem.is_per_target:
+        others = (
+            "gradients" if problem.slopes else "azimuths" if problem.is_per_target else "secondary variables"
+        )
         raise GeokrigeError(f"{work} is not available with {others}. Create the Kriging object without them.")

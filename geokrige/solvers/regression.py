@@ -34,7 +34,7 @@ def sample_matrix(problem: Problem, model: Model) -> Floats:
             f"This calculation uses all samples at once, and {count:,} samples exceed the limit of "
             f"{MAX_GLOBAL_SAMPLES:,}. Select fewer with Samples.subset."
         )
-    if not problem.is_alone:
+    if not problem.is_univariate:
         return joint_matrix(problem, model)
     matrix = covariance_matrix(model, problem.points, problem.points)
     matrix[np.diag_indices(count)] += model.nugget + problem.errors

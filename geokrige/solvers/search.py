@@ -11,7 +11,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError, require_count, require_number
 from geokrige.base.notices import option
 from geokrige.model.covariance.anisotropy import checked_ellipsoid, scaling_matrix
-from geokrige.model.covariance.local_anisotropy import turned_scaling
+from geokrige.model.covariance.local_anisotropy import rotated_scaling
 
 MAX_NEIGHBOURS = 2_000
 MAX_GLOBAL_SAMPLES = 20_000
@@ -122,10 +122,10 @@ def search_matrix(search: Search) -> Floats:
     return scaling_matrix([length / ranges[0] for length in ranges], search.angles)
 
 
-def turned_search(search: Search, directions: Floats) -> Floats:
+def rotated_search(search: Search, directions: Floats) -> Floats:
     """Return `search_matrix` at each location of a locally varying anisotropy."""
     ranges = search.ranges or (1.0,)
-    return turned_scaling([length / ranges[0] for length in ranges], search.angles, directions)
+    return rotated_scaling([length / ranges[0] for length in ranges], search.angles, directions)
 
 
 def describe_search(search: Search) -> dict[str, Any]:

@@ -135,11 +135,18 @@ def _class_columns(run: ClassRun, probability: Floats) -> dict[str, Any]:
 
 def krige_classes(run: ClassRun) -> dict[str, Any]:
     if run.settings[OtherTargets].at is None:
-        grid, placing, how = prepare_rasters(run, ["prediction", "probability"], len(run.legend) // 2 + 1)
-        return run.finish_classes(write_classes(run.indicators, run.legend, grid, placing, run.output, how))
+        grid, target_options, how = prepare_rasters(
+            run, ["prediction", "probability"], len(run.legend) // 2 + 1
+        )
+        return run.finish_classes(
+            write_classes(run.indicators, run.legend, grid, target_options, run.output, how)
+        )
     table = TargetTable(run, len(run.legend) + 2)
     layers, targets, summary = table.compute(
-        run.estimator, lambda aimed: ClassJob(run.indicators.aimed_like(aimed, run.progress), run.legend)
+        run.estimator,
+        lambda prepared_estimator: ClassJob(
+            run.indicators.with_search_of(prepared_estimator, run.progress), run.legend
+        ),
     )
     columns = {
         **_class_columns(run, layers["probability"]),

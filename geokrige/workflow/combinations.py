@@ -12,13 +12,13 @@ from geokrige.workflow.settings import (
     FurtherLayers,
     Indicating,
     Limiting,
+    LocalAnisotropySettings,
     MeanSettings,
     Reading,
     Scoring,
     Settings,
     Stacking,
     Transforming,
-    TurningSettings,
     Uncertainty,
 )
 
@@ -32,13 +32,18 @@ def kind_of_run(settings: Settings, value: Any) -> Literal["single", "stack", "c
         if not is_stack and not indicating.given:
             stacking.refuse(f"it goes with {option('by')}, or with several columns", "fit_each")
     if is_stack:
-        for group in (Cokriging, Indicating, TurningSettings, *[Scoring] * (settings.command == "validate")):
+        for group in (
+            Cokriging,
+            Indicating,
+            LocalAnisotropySettings,
+            *[Scoring] * (settings.command == "validate"),
+        ):
             settings[group].refuse("it does not go with several bands. Make a run for each band")
         return "stack"
     if indicating.given:
         reason = f"it does not go with {option(next(iter(indicating.given)), True)}"
         settings[Cokriging].refuse(reason)
-        settings[TurningSettings].refuse(reason)
+        settings[LocalAnisotropySettings].refuse(reason)
         settings[MeanSettings].refuse(reason, "mean", "prior")
     if indicating.classes:
         for group in (Transforming, Uncertainty, Limiting, FurtherLayers):

@@ -19,13 +19,13 @@ from geokrige.data.samples import describe_samples
 from geokrige.io.model_file import model_from_dict, model_to_dict
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import KrigingJob, run_job
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.preparation import prepare_problem
-from geokrige.kriging.target_setup import Placing, aim_at_grid
+from geokrige.kriging.target_setup import TargetOptions, prepare_cells
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.problem import Problem
 from geokrige.output.streaming import Writing
-from geokrige.solvers.default_search import is_open, sketch_of_default
+from geokrige.solvers.default_search import is_default_search, sketch_of_default
 from geokrige.targets.clipping import means_hull, read_mask
 from geokrige.targets.grid import Grid
 from geokrige.targets.mask import Mask
@@ -162,7 +162,7 @@ class Preview:
     def map(self, model: Mapping[str, Any], options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
         """The prediction and its standard error at the centres of coarse cells."""
         (fine, mask), run = self._grid(options), self._run({**options, "model": model_from_dict(model)})
-        is_quick = (is_open(run.search) or run.search.max_samples == "all") and len(
+        is_quick = (is_default_search(run.search) or run.search.max_samples == "all") and len(
             self.samples
         ) > _MOST_AT_ONCE
         if is_quick:
@@ -182,9 +182,9 @@ class Preview:
             with silenced(), collect_notices() as heard:
                 if means_hull(options.get("mask")):
                     mask = read_mask("hull", run.used_places, grid.crs or self.samples.crs)
-                placing = Placing("point", mask=mask, max_distance=options.get("max_distance"))
-                cells = aim_at_grid(estimator, grid, placing, progress)
-                layers = run_job(KrigingJob(estimator, Wanted.checked()), cells, 64, progress)
+                target_options = TargetOptions("point", mask=mask, max_distance=options.get("max_distance"))
+                cells = prepare_cells(estimator, grid, target_options, progress)
+                layers = run_job(KrigingJob(estimator, OutputLayers.checked()), cells, 64, progress)
             # What else holds for these coarse cells need not hold for the real ones.
             repeat(notice for notice in heard if notice.code == "targets-remote")
         drawn = self.samples.coords[:: len(self.samples) // _MOST_DRAWN + 1, :2]

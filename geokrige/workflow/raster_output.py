@@ -13,7 +13,7 @@ from geokrige.data.longitudes import is_in_degrees
 from geokrige.data.misfit import mostly_degrees
 from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import likely_crs, remoteness, require_no_degrees
-from geokrige.kriging.target_setup import Placing, cells_for, require_drift_on
+from geokrige.kriging.target_setup import TargetOptions, cells_for, require_drift_on
 from geokrige.output.journal import Journal
 from geokrige.output.streaming import Writing, layer_paths
 from geokrige.targets.clipping import means_hull, read_mask, with_reach
@@ -31,7 +31,7 @@ from geokrige.workflow.run import Run
 from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Support
 
 
-def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, Placing, Writing]:
+def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, TargetOptions, Writing]:
     """Return the grid, the support and mask of its cells, and the settings for writing them."""
     settings = run.settings
     settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
@@ -54,13 +54,13 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
     writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), len(layers) * bands)
-    placing = Placing(**settings[Support].given, mask=mask, max_distance=distance)
+    target_options = TargetOptions(**settings[Support].given, mask=mask, max_distance=distance)
     # Check the grid's format and covariates now, because the fit can take a while.
     writing.require_format(paths[0], grid)
     if run.mean.covariates:
         with silenced():
-            require_drift_on(cells_for(run.samples, run.mean, grid, placing), run.samples, run.mean)
-    return grid, placing, writing
+            require_drift_on(cells_for(run.samples, run.mean, grid, target_options), run.samples, run.mean)
+    return grid, target_options, writing
 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:

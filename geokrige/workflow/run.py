@@ -41,7 +41,7 @@ from geokrige.kriging.calibrating import calibrated, model_draws, wants_calibrat
 from geokrige.kriging.estimator import CONSTANT_MODEL, Estimator
 from geokrige.kriging.indicators import Indicators
 from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
 from geokrige.kriging.validation.cross_validation import Validation, check_intervals, validate_estimator
 from geokrige.kriging.validation.probabilities import threshold_scores
@@ -66,6 +66,7 @@ from geokrige.workflow.settings import (
     GivenModel,
     Indicating,
     Limiting,
+    LocalAnisotropySettings,
     MeanSettings,
     OtherTargets,
     Reaching,
@@ -78,7 +79,6 @@ from geokrige.workflow.settings import (
     Stacking,
     Support,
     Transforming,
-    TurningSettings,
     Uncertainty,
     Validating,
 )
@@ -154,7 +154,7 @@ class Run(ExitStack):
         if not samples.on_sphere:
             return samples
         is_anisotropic = fits_directions(samples, fitting.anisotropy, fitting.fixed) or bool(
-            self.settings[TurningSettings].given
+            self.settings[LocalAnisotropySettings].given
         )
         return suited_samples(
             samples, self.given_model, self.search, is_anisotropic, mean.trend and mean.prior
@@ -275,12 +275,12 @@ class Run(ExitStack):
     def problem(self) -> Problem:
         problem = self.problem_of(self.samples)
         if self.is_constant(self.samples):
-            for group in (MeanSettings, Transforming, TurningSettings, Cokriging):
+            for group in (MeanSettings, Transforming, LocalAnisotropySettings, Cokriging):
                 for name in self.settings[group].given:
                     report_ignored(name, "all values are equal")
             return problem
         problem = with_secondaries(problem, self.secondaries, self.suited_model)
-        return with_azimuths(problem, self.settings[TurningSettings].azimuths, self.suited_model)
+        return with_azimuths(problem, self.settings[LocalAnisotropySettings].azimuths, self.suited_model)
 
     @property
     def used_places(self) -> Samples:
@@ -323,7 +323,7 @@ class Run(ExitStack):
 
     @cached_property
     def thresholds(self) -> tuple[float, ...]:
-        return Wanted.checked(thresholds=self.settings[Scoring].thresholds).thresholds
+        return OutputLayers.checked(thresholds=self.settings[Scoring].thresholds).thresholds
 
     @cached_property
     def indicators(self) -> Indicators | None:

@@ -283,7 +283,7 @@ class Uncertainty(Group):
 
 
 @dataclass(frozen=True)
-class TurningSettings(Group):
+class LocalAnisotropySettings(Group):
     title = "Turning anisotropy"
     azimuths: Source | None = _option(
         "text",
@@ -731,7 +731,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         GivenModel,
         Transforming,
         Uncertainty,
-        TurningSettings,
+        LocalAnisotropySettings,
         Limiting,
         Fitting,
         MeanSettings,
@@ -761,7 +761,16 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         RasterFormat,
         Running,
     ),
-    "fit": (Reading, Cokriging, Transforming, TurningSettings, Fitting, MeanSettings, Reporting, Running),
+    "fit": (
+        Reading,
+        Cokriging,
+        Transforming,
+        LocalAnisotropySettings,
+        Fitting,
+        MeanSettings,
+        Reporting,
+        Running,
+    ),
     "validate": (
         Validating,
         Scoring,
@@ -772,7 +781,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         GivenModel,
         Transforming,
         Uncertainty,
-        TurningSettings,
+        LocalAnisotropySettings,
         Limiting,
         Fitting,
         MeanSettings,

@@ -13,7 +13,7 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import by_band
 from geokrige.io.tables.table_writer import table_path
 from geokrige.kriging.jobs import KrigingJob
-from geokrige.kriging.layers import Layers, Wanted
+from geokrige.kriging.layers import Layers, OutputLayers
 from geokrige.kriging.stack import summed_reports
 from geokrige.kriging.validation.cross_validation import pooled_scores
 from geokrige.targets.clipping import means_hull
@@ -26,15 +26,15 @@ from geokrige.workflow.table_output import TargetTable
 
 
 def krige_stack(run: StackRun) -> dict[str, Any]:
-    wanted = Wanted.checked(**run.settings[FurtherLayers].given)
+    wanted = OutputLayers.checked(**run.settings[FurtherLayers].given)
     if run.settings[OtherTargets].at is not None:
         return run.finish_stack(_to_table(run, wanted))
-    grid, placing, how = prepare_rasters(run, wanted.layer_names, len(run.bands.names))
+    grid, target_options, how = prepare_rasters(run, wanted.layer_names, len(run.bands.names))
     has_hull = means_hull(run.settings[Gridding].mask)
-    return run.finish_stack(write_stack(run.stack, grid, placing, has_hull, wanted, run.output, how))
+    return run.finish_stack(write_stack(run.stack, grid, target_options, has_hull, wanted, run.output, how))
 
 
-def _to_table(run: StackRun, wanted: Wanted) -> dict[str, Any]:
+def _to_table(run: StackRun, wanted: OutputLayers) -> dict[str, Any]:
     table = TargetTable(run, len(run.bands.names) * (len(wanted.layer_names) + 1))
     columns, summaries = dict[str, Any](), []
     stack, count = run.stack, len(table.rows.frame)

@@ -22,7 +22,7 @@ from geokrige.io.tables.value_columns import class_column, numeric_column
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import Job, compute_targets
 from geokrige.kriging.layers import Layers
-from geokrige.kriging.target_setup import Placing, aim_at_features
+from geokrige.kriging.target_setup import TargetOptions, prepare_features
 from geokrige.output.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
 from geokrige.targets.status import status_column
@@ -60,7 +60,7 @@ class TargetTable:
                 else numeric_column(frame, name, non_numeric=reading.non_numeric)
                 for name, classes in run.mean.columns.items()
             }
-        self.placing = Placing(
+        self.target_options = TargetOptions(
             **support.given, block_size=given.block_size, max_distance=settings[Reaching].max_distance
         )
 
@@ -69,8 +69,8 @@ class TargetTable:
     ) -> tuple[Layers, Targets, dict[str, Any]]:
         """The layers, the targets, and the summary."""
         covariates = {name: self.covariates[name] for name in estimator.problem.mean.columns}
-        placing, progress = replace(self.placing, covariates=covariates), self.run.progress
-        estimator, targets = aim_at_features(estimator, self.rows, placing, progress)
+        target_options, progress = replace(self.target_options, covariates=covariates), self.run.progress
+        estimator, targets = prepare_features(estimator, self.rows, target_options, progress)
         job = make_job(estimator)
         layers, counts = compute_targets(job, targets, progress)
         summary = {
@@ -78,9 +78,13 @@ class TargetTable:
             **job.settings,
             "support": "point" if targets.is_point else "block",
             "nodes": len(targets.offsets),
-            "block_size": None if placing.block_size is None else np.ravel(placing.block_size).tolist(),
-            "max_distance": None if placing.max_distance is None else float(placing.max_distance),
-            **job.audit.report(counts),
+            "block_size": None
+            if target_options.block_size is None
+            else np.ravel(target_options.block_size).tolist(),
+            "max_distance": None
+            if target_options.max_distance is None
+            else float(target_options.max_distance),
+            **job.diagnostics.report(counts),
         }
         return layers, targets, summary
 

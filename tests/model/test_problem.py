@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.validation.holdout import hold_out
 from tests.cases import SOLVERS, engine_targets, problem_of
 from tests.support import CORNERS, notice_of
@@ -40,7 +40,7 @@ def test_neither_origin_nor_unit_costs_digits(scale):
 @pytest.mark.parametrize("search", [gk.Search("all"), gk.Search(12)], ids=["global", "moving"])
 def test_each_of_several_columns_is_kriged_as_it_would_be_alone(scene, search, transform, mean, solver):
     samples, model, centres = scene
-    columns, wanted = three_columns(samples), Wanted((0.2,), (5.0,), standard_error=True)
+    columns, wanted = three_columns(samples), OutputLayers((0.2,), (5.0,), standard_error=True)
     problem = problem_of(samples, transform, columns, **mean)
     for size in (None, [6.0] * samples.dimension):
         targets = engine_targets(centres, size)

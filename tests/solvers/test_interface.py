@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import geokrige as gk
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from tests.cases import (
     FAMILIES,
     LAYOUTS,
@@ -108,7 +108,7 @@ def test_each_solver_flags_a_singular_model_and_an_undetermined_drift(solver):
 
     def estimate(model, search, at, **mean):
         estimator = Estimator(problem_of(line, **mean), model, search, make_solver=solver)
-        return estimator.estimate(engine_targets(np.array(at)), Wanted())
+        return estimator.estimate(engine_targets(np.array(at)), OutputLayers())
 
     smooth = estimate(gk.Nugget(0) + gk.Gaussian(1, 100), gk.Search(8), [[9.5, 0]])
     assert smooth["status"].tolist() == [gk.Status.REGULARIZED]

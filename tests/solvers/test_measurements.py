@@ -10,7 +10,7 @@ from scipy import linalg
 import geokrige as gk
 from geokrige.api.kriging import estimator_of
 from geokrige.kriging.validation.holdout import hold_out
-from geokrige.solvers.dense import PlainSolver
+from geokrige.solvers.dense import DenseSolver
 from geokrige.solvers.search import PairedSearch
 from geokrige.targets.targets import point_targets
 from tests.joint_fields import MODEL, dense_covariance, joint_samples
@@ -82,7 +82,7 @@ def test_the_engine_takes_the_neighbours_of_the_plain_solver(search, dimension, 
     points = np.vstack([points, points[0] + np.linspace(0, 9, 40)[:, None] * (np.arange(3) < dimension)])
     labels = np.arange(estimator.problem.size) % 5 if hides else None
     targets = replace(point_targets(points), hidden=np.arange(60) % 5 if hides else None)
-    plain = PlainSolver(estimator.problem, estimator.model, estimator.search, labels)
+    plain = DenseSolver(estimator.problem, estimator.model, estimator.search, labels)
     found, expected = (
         solver.solve(targets, np.ones((1, 1, 1)), weights=True)
         for solver in (estimator.with_search(estimator.search, labels).solver, plain)

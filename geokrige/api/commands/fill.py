@@ -21,7 +21,7 @@ from geokrige.base.errors import require_path
 from geokrige.base.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.base.phrases import counted
 from geokrige.base.running import Progress, no_progress, using_threads
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.data.classes import AS_NUMBERS, declared_classes
 from geokrige.data.crs import crs_text
 from geokrige.data.samples import Samples
@@ -136,9 +136,9 @@ def fill(
         }
         # Class codes have no range to check.
         ends = (-np.inf, np.inf) if cells.legend else (survey.lowest, survey.highest)
-        audit = Audit(*ends, "", checked_limits)
+        diagnostics = Diagnostics(*ends, "", checked_limits)
         if survey.gaps.count:
-            found, audit = _krige_gaps(survey, settings, audit, paths, spool, report)
+            found, diagnostics = _krige_gaps(survey, settings, diagnostics, paths, spool, report)
             summary |= found
         else:
             notify(
@@ -147,14 +147,19 @@ def fill(
                 f"give it with {option('nodata')}.",
             )
         fit = {"fit": summary.pop("fit")} if "fit" in summary else {}
-        summary = write_filled(survey, spool, audit, drafts, summary, report) | fit
+        summary = write_filled(survey, spool, diagnostics, drafts, summary, report) | fit
     return {**summary, "outputs": dict(zip(_LAYERS, map(str, paths), strict=True)), **notice_keys(notices)}
 
 
 def _krige_gaps(
-    survey: Survey, settings: Settings, audit: Audit, paths: Sequence[Path], spool: Spool, progress: Progress
-) -> tuple[dict[str, Any], Audit]:
-    """Write the estimates to the spool. Returns their entries for the summary, and their audit."""
+    survey: Survey,
+    settings: Settings,
+    diagnostics: Diagnostics,
+    paths: Sequence[Path],
+    spool: Spool,
+    progress: Progress,
+) -> tuple[dict[str, Any], Diagnostics]:
+    """Write the estimates to the spool. Returns their entries for the summary, and their diagnostics."""
     given = settings[GivenModel].model
     model = None if given is None else as_model(given)
     problem = sampled_problem(survey, model, settings[Filling].to_crs)
@@ -168,7 +173,7 @@ def _krige_gaps(
     if model is None and survey.lowest == survey.highest:
         notify("values-constant", f"Every known cell holds {survey.lowest:.7g}, so the gaps get that value.")
         spool.add_constant(survey.lowest, wanted, survey.whole)
-        return found, audit
+        return found, diagnostics
     is_fitted = model is None
     if model is None:
         fit = fit_cells(problem, settings[Fitting].given, progress)
@@ -177,9 +182,9 @@ def _krige_gaps(
     # This also refuses a model that does not suit the raster. Its notices are for a model from elsewhere. One
     # that was fitted to the cells around the gaps need not describe the whole raster.
     with silenced() if is_fitted else nullcontext():
-        regularisation = prepare_estimator(problem, model, None).audit.regularisation
-    GapKriging(survey, division, wanted, model, problem.mean, audit.limits, space).run(spool, progress)
-    return found | {"model": model_to_dict(model)}, replace(audit, regularisation=regularisation)
+        regularisation = prepare_estimator(problem, model, None).diagnostics.regularisation
+    GapKriging(survey, division, wanted, model, problem.mean, diagnostics.limits, space).run(spool, progress)
+    return found | {"model": model_to_dict(model)}, replace(diagnostics, regularisation=regularisation)
 
 
 def _wanted(survey: Survey, given: Filling, samples: Samples) -> Bitmap:

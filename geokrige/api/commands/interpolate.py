@@ -22,8 +22,8 @@ from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_reader import read_table
-from geokrige.kriging.layers import Wanted
-from geokrige.kriging.target_setup import Placing
+from geokrige.kriging.layers import OutputLayers
+from geokrige.kriging.target_setup import TargetOptions
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
@@ -128,20 +128,20 @@ def interpolate(
             "several bands."
         )
     with Run(settings, source, only_value(value), IN_MEMORY, progress) as run:
-        wanted, others = Wanted.checked(**settings[FurtherLayers].given), settings[OtherTargets]
-        placing = Placing(**settings[Support].given, max_distance=max_distance)
+        wanted, others = OutputLayers.checked(**settings[FurtherLayers].given), settings[OtherTargets]
+        target_options = TargetOptions(**settings[Support].given, max_distance=max_distance)
         targets: Any = others.at
         if targets is None:
             others.refuse(f"it describes the targets of {option('at')}")
             targets, clipping = make_grid(run.samples, settings[Gridding])
             # Compute the hull later, after the samples without a drift value have been dropped.
-            placing = replace(placing, mask=mask if means_hull(mask) else clipping)
+            target_options = replace(target_options, mask=mask if means_hull(mask) else clipping)
         else:
             settings[Gridding].refuse(f"with {option('at')} the targets are not a grid")
             if isinstance(targets, str | os.PathLike):
                 targets = read_table(targets, encoding=encoding, decimal=decimal)
             with renamed(crs="at_crs"):
                 targets = read_targets(targets, run.samples, at_crs, is_slice=elevation is not None)
-            placing = replace(placing, block_size=block_size)
-        estimate = estimate_at(run.estimator, targets, placing, wanted, None, progress, run.indicators)
+            target_options = replace(target_options, block_size=block_size)
+        estimate = estimate_at(run.estimator, targets, target_options, wanted, None, progress, run.indicators)
     return replace(estimate, notices=tuple(run.notices))

@@ -18,7 +18,7 @@ from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.kriging.indicators import kriging_job
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
@@ -145,15 +145,15 @@ def krige(
         with StackRun(settings, source, value, output, progress) as stack_run:
             return krige_stack(stack_run)
     with Run(settings, source, only_value(value), output, progress) as run:
-        wanted = Wanted.checked(**run.settings[FurtherLayers].given)
+        wanted = OutputLayers.checked(**run.settings[FurtherLayers].given)
         if run.settings[OtherTargets].at is not None:
             return run_to_table(
                 run,
-                lambda aimed: kriging_job(aimed, wanted, run.indicators, progress),
+                lambda prepared_estimator: kriging_job(prepared_estimator, wanted, run.indicators, progress),
                 lambda layers: {name: layers[name] for name in wanted.layer_names},
                 len(wanted.layer_names),
             )
-        grid, placing, how = prepare_rasters(run, wanted.layer_names)
+        grid, target_options, how = prepare_rasters(run, wanted.layer_names)
         return run.finish(
-            write_estimates(run.estimator, grid, placing, wanted, run.output, how, run.indicators)
+            write_estimates(run.estimator, grid, target_options, wanted, run.output, how, run.indicators)
         )

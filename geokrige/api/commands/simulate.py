@@ -130,5 +130,5 @@ def simulate(
                 lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
                 count,
             )
-        grid, placing, how = prepare_rasters(run, ["realizations"], count)
-        return run.finish(write_simulation(run.estimator, grid, placing, make_job, run.output, how))
+        grid, target_options, how = prepare_rasters(run, ["realizations"], count)
+        return run.finish(write_simulation(run.estimator, grid, target_options, make_job, run.output, how))

@@ -19,9 +19,10 @@ from geokrige.base.notices import option
 from geokrige.base.running import Progress, ordered_map, with_progress
 from geokrige.kriging.calibrating import require_kriging_variance
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Layers, blank_failures, in_patches
+from geokrige.kriging.layers import Layers, blank_failures
 from geokrige.kriging.simulation.unconditional import Fields, require_sill
 from geokrige.model.marginal.back_transform import expected_value
+from geokrige.solvers.interface import in_patches
 from geokrige.solvers.measurements import require_alone
 from geokrige.solvers.regression import regression
 from geokrige.targets.status import is_estimated
@@ -49,7 +50,11 @@ class SimulationJob:
         problem, model = estimator.problem, estimator.model
         require_alone(problem, "Simulation")
         require_kriging_variance(estimator, "Simulation")
-        self.estimator, self.audit, self.conditional = estimator, estimator.audit, bool(conditional)
+        self.estimator, self.diagnostics, self.conditional = (
+            estimator,
+            estimator.diagnostics,
+            bool(conditional),
+        )
         self.count = require_count(option("realizations"), realizations, most=MAX_REALIZATIONS)
         self.seed = require_count(option("seed"), seed, least=0)
         if not conditional:

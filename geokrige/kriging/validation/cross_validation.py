@@ -21,15 +21,16 @@ from geokrige.checks.samples import check_repeats
 from geokrige.checks.transform import bias_finding, report_bias
 from geokrige.data.samples import Samples
 from geokrige.kriging.calibrating import residuals_of
-from geokrige.kriging.error_layers import Stretch, gaussian_layers, transformed_layers
+from geokrige.kriging.error_layers import VarianceScale, gaussian_layers, transformed_layers
 from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Wanted, in_patches
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.validation.folds import chosen_folds
 from geokrige.kriging.validation.holdout import HeldOut, hold_out, mean_of_others, require_some
 from geokrige.model.covariance.coregionalization import Coregionalization
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.back_transform import Distribution
 from geokrige.model.problem import Problem
+from geokrige.solvers.interface import in_patches
 from geokrige.solvers.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
 
@@ -222,7 +223,9 @@ def validate_estimator(
     held_out = hold_out(estimator, labels, progress)
     require_some(held_out.status)
     with np.errstate(over="ignore", invalid="ignore"):
-        validation = _scored(problem, scheme, labels, held_out, left_out_stretch(estimator, held_out, labels))
+        validation = _scored(
+            problem, scheme, labels, held_out, left_out_variance_scale(estimator, held_out, labels)
+        )
     if not np.isfinite(list(validation.scores.values())).all():
         raise GeokrigeError(
             "The errors overflow. Check that the model was fitted to these values, with this transform."
@@ -250,7 +253,7 @@ def _cokriging_baselines(
         both = trial._replace(status=np.where(is_estimated(held_out.status), trial.status, held_out.status))
         if is_estimated(both.status).any():
             with np.errstate(over="ignore", invalid="ignore"):
-                baselines[name] = _errors(*sample_scores(problem, both, Stretch())[:2])
+                baselines[name] = _errors(*sample_scores(problem, both, VarianceScale())[:2])
     return baselines
 
 
@@ -263,15 +266,15 @@ def _errors(observed: Floats, prediction: Floats) -> dict[str, float]:
     }
 
 
-def left_out_stretch(estimator: Estimator, held_out: HeldOut, labels: Integers) -> Stretch:
+def left_out_variance_scale(estimator: Estimator, held_out: HeldOut, labels: Integers) -> VarianceScale:
     """The calibration of the variance, for the samples that were estimated."""
     if (calibration := estimator.calibration) is None:
-        return Stretch()
+        return VarianceScale()
     residuals = residuals_of(estimator.problem, held_out)
-    return Stretch(calibration.left_out_factors(residuals, labels[residuals.rows]), calibration.shape)
+    return VarianceScale(calibration.left_out_factors(residuals, labels[residuals.rows]), calibration.shape)
 
 
-def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> SampleScores:
+def sample_scores(problem: Problem, held_out: HeldOut, variance_scale: VarianceScale) -> SampleScores:
     """The scores of the samples that were estimated, in the problem's order."""
     known, _, score, field_variance, steps = residuals_of(problem, held_out)
     observed, deviation, limits = (
@@ -281,16 +284,16 @@ def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> Samp
     )
     if problem.is_transformed:
         prediction, variance = _original_units(
-            problem, score, field_variance, held_out.lagrange[known], stretch
+            problem, score, field_variance, held_out.lagrange[known], variance_scale
         )
     else:
-        layers = gaussian_layers(score, field_variance, stretch, Wanted(), limits)
+        layers = gaussian_layers(score, field_variance, variance_scale, OutputLayers(), limits)
         prediction, variance = layers["prediction"], layers["variance"]
-    if problem.is_transformed or limits.are_set or stretch.shape:
+    if problem.is_transformed or limits.are_set or variance_scale.shape:
         crps = np.zeros(len(observed))
         for share in (np.arange(_QUANTILES) + 0.5) / _QUANTILES:
             excess = observed - limits.clip(
-                problem.transforms[0].inverse(score + deviation * stretch.step(share))
+                problem.transforms[0].inverse(score + deviation * variance_scale.step(share))
             )
             crps += 2 * excess * (share - (excess < 0)) / _QUANTILES
     else:
@@ -298,17 +301,19 @@ def sample_scores(problem: Problem, held_out: HeldOut, stretch: Stretch) -> Samp
         crps = np.maximum(deviation, 1e-150) * (
             steps * special.erf(steps / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi)
         )
-    interval = needed_intervals(problem, observed, stretch.to_normal(steps))
-    return SampleScores(observed, prediction, variance, steps / stretch.factors, crps, interval)
+    interval = needed_intervals(problem, observed, variance_scale.to_normal(steps))
+    return SampleScores(observed, prediction, variance, steps / variance_scale.factors, crps, interval)
 
 
 def _scored(
-    problem: Problem, scheme: str, labels: Integers, held_out: HeldOut, stretch: Stretch
+    problem: Problem, scheme: str, labels: Integers, held_out: HeldOut, variance_scale: VarianceScale
 ) -> Validation:
     known = is_estimated(held_out.status)
     samples, order = problem.samples, problem.order
     values = problem.values[:, 0]
-    observed, prediction, variance, standardized, crps, interval = sample_scores(problem, held_out, stretch)
+    observed, prediction, variance, standardized, crps, interval = sample_scores(
+        problem, held_out, variance_scale
+    )
     others = mean_of_others(values, labels)
 
     def in_sample_order(array: NDArray[Any], rows: Any = known) -> NDArray[Any]:
@@ -327,7 +332,7 @@ def _scored(
         samples,
         scheme,
         in_sample_order(prediction),
-        in_sample_order(variance + samples.error[order][known] * stretch.factors**2),
+        in_sample_order(variance + samples.error[order][known] * variance_scale.factors**2),
         in_sample_order(standardized),
         in_sample_order(held_out.status, slice(None)),
         in_sample_order(labels, slice(None)),
@@ -341,7 +346,7 @@ def _scored(
 
 
 def _original_units(
-    problem: Problem, score: Floats, variance: Floats, lagrange: Floats, stretch: Stretch
+    problem: Problem, score: Floats, variance: Floats, lagrange: Floats, variance_scale: VarianceScale
 ) -> Floats:
     """The predictions and their variances."""
     results = np.empty((2, len(score)))
@@ -355,7 +360,7 @@ def _original_units(
                 lagrange[None, patch],
                 np.ones((1, 1)),
             )
-        layers = transformed_layers(known, stretch.take(patch), Wanted(), problem.limits)
+        layers = transformed_layers(known, variance_scale.take(patch), OutputLayers(), problem.limits)
         results[:, patch] = layers["prediction"], layers["variance"]
     return results
 

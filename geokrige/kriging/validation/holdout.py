@@ -19,9 +19,9 @@ from geokrige.kriging.jobs import compute_targets, run_job
 from geokrige.kriging.layers import Layers, blank_failures
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
-from geokrige.solvers.default_search import is_open
+from geokrige.solvers.default_search import is_default_search
 from geokrige.solvers.dense_factor import regularised_inverse
-from geokrige.solvers.iterative.solver import FastSolver
+from geokrige.solvers.iterative.solver import IterativeSolver
 from geokrige.solvers.measurements import labels_of_all, measurements_of, takes_everything
 from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets, point_targets
@@ -52,16 +52,16 @@ def hold_out(
     estimator.settle(progress)
     problem, search = estimator.problem, estimator.search
     every_label = labels_of_all(problem, labels, whole_places=whole_places)
-    if takes_everything(search, problem) and (search.min_samples == 1 or is_open(estimator.asked)):
+    if takes_everything(search, problem) and (search.min_samples == 1 or is_default_search(estimator.asked)):
         if (
-            is_open(estimator.asked)
+            is_default_search(estimator.asked)
             and len(problem) > _CLOSED_FORM
-            and isinstance(estimator.solver, FastSolver)
+            and isinstance(estimator.solver, IterativeSolver)
         ):
             layers = _by_fast_solver(estimator, estimator.solver, labels, progress)
         else:
             layers = _in_closed_form(problem, estimator.model, every_label)
-        estimator.audit.report(estimator.audit.count(layers))
+        estimator.diagnostics.report(estimator.diagnostics.count(layers))
     else:
         status = np.where(labels < 0, Status.MASKED, Status.OK).astype(np.uint8)
         rows = {"row": np.arange(len(problem), dtype=float)}
@@ -99,7 +99,11 @@ class _HoldOutJob:
     stage = "validating"
 
     def __init__(self, estimator: Estimator, whole: Problem | None = None) -> None:
-        self.estimator, self.whole, self.audit = estimator, whole or estimator.problem, estimator.audit
+        self.estimator, self.whole, self.diagnostics = (
+            estimator,
+            whole or estimator.problem,
+            estimator.diagnostics,
+        )
         self.shapes = _shapes(self.whole)
         self.settings: dict[str, Any] = {}
 
@@ -126,7 +130,7 @@ class _HoldOutJob:
 
 
 def _by_fast_solver(
-    estimator: Estimator, solver: FastSolver, labels: Integers, progress: Progress | None
+    estimator: Estimator, solver: IterativeSolver, labels: Integers, progress: Progress | None
 ) -> Layers:
     """Use the fast solver.
 

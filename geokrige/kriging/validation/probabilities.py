@@ -13,7 +13,7 @@ from geokrige.base.arrays import Floats, Integers
 from geokrige.base.running import Progress
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import Indicators, class_probabilities, ordered_exceedances, worst_status
-from geokrige.kriging.validation.cross_validation import left_out_stretch
+from geokrige.kriging.validation.cross_validation import left_out_variance_scale
 from geokrige.kriging.validation.holdout import hold_out, mean_of_others, require_some
 from geokrige.model.marginal.back_transform import gaussian_step
 from geokrige.targets.status import is_estimated
@@ -81,13 +81,16 @@ def threshold_scores(
     problem, held_out, levels = estimator.problem, hold_out(estimator, labels), sorted(thresholds)
     deviation = np.sqrt(held_out.variance + problem.errors)
     observed = np.array([problem.values[:, 0] > level for level in levels], dtype=float)
-    known, stretch = is_estimated(held_out.status), left_out_stretch(estimator, held_out, labels)
+    known, variance_scale = (
+        is_estimated(held_out.status),
+        left_out_variance_scale(estimator, held_out, labels),
+    )
     gaussian = np.full(observed.shape, np.nan)
     for row, level in zip(gaussian, levels, strict=True):
         steps = gaussian_step(
             held_out.score[0], deviation, problem.transforms[0].highest_score(np.array(level))
         )
-        row[known] = problem.limits.exceedance(special.ndtr(-stretch.to_normal(steps[known])), level)
+        row[known] = problem.limits.exceedance(special.ndtr(-variance_scale.to_normal(steps[known])), level)
     methods = {
         "gaussian": gaussian,
         "share": np.array([mean_of_others(row, labels) for row in observed]),

@@ -15,7 +15,7 @@ from geokrige.kriging.jobs import compute_targets
 from geokrige.kriging.layers import Layers
 from geokrige.mining.plans.plan import HighGrade
 from geokrige.model.covariance.model import continuous_covariance
-from geokrige.solvers.search import search_matrix, turned_search
+from geokrige.solvers.search import rotated_search, search_matrix
 from geokrige.targets.status import Status, is_estimated
 from geokrige.targets.targets import Targets, as_blocks, point_targets
 
@@ -78,7 +78,11 @@ class _PassJob:
 
     def __init__(self, estimator: Estimator, block_variance: float, high_grade: HighGrade | None) -> None:
         self.capped_beyond = high_grade if high_grade and high_grade.is_capped else None
-        self.estimator, self.audit, self.block_variance = estimator, estimator.audit, block_variance
+        self.estimator, self.diagnostics, self.block_variance = (
+            estimator,
+            estimator.diagnostics,
+            block_variance,
+        )
         self.shapes: dict[str, tuple[int, ...]] = {name: () for name in FIGURES if name != "pass"}
         self.settings: dict[str, Any] = {}
         self._coords, self._most = estimator.problem.coords.T.copy(), estimator.solver.most
@@ -119,11 +123,11 @@ class _PassJob:
             axis[neighbours] - centre[:, None] for axis, centre in zip(self._coords, centres, strict=True)
         )
         # The nearest-neighbour and inverse-distance estimates measure distance as the search does.
-        search, turning = self.estimator.search, problem.turning
+        search, local_anisotropy = self.estimator.search, problem.local_anisotropy
         matrix = (
             search_matrix(search)
-            if turning is None
-            else np.moveaxis(turned_search(search, turning.directions(centres.T)), 0, -1)[..., None]
+            if local_anisotropy is None
+            else np.moveaxis(rotated_search(search, local_anisotropy.directions(centres.T)), 0, -1)[..., None]
         )
         squares = np.where(used, sum((a * x + b * y + c * z) ** 2 for a, b, c in matrix), np.inf)
         near = grades[neighbours]

@@ -33,7 +33,7 @@ from geokrige.mining.plans.plan import LIGHTEST, WALLS, Domain, Plan
 from geokrige.mining.solids.mesh_files import mesh_name, read_triangles
 from geokrige.mining.solids.solid import Solid
 from geokrige.mining.solids.surfaces import MeshNormals
-from geokrige.model.covariance.local_anisotropy import Turning
+from geokrige.model.covariance.local_anisotropy import LocalAnisotropy
 from geokrige.solvers.search import Search, describe_search
 
 #: A warning is given if the blocks' mean differs from the nearest-neighbour mean by more than this share.
@@ -58,7 +58,7 @@ class GradeRun:
         self.kriging = BlockKriging(passes, edges, plan.discretize, data.treatment.high_grade)
         values = data.samples.values
         curve = np.linspace(min(0.0, values.min()), float(np.quantile(values, 0.95)), _CURVE_POINTS)
-        self.tally = Tally(plan.blocks, len(passes), curve, passes[0].audit)
+        self.tally = Tally(plan.blocks, len(passes), curve, passes[0].diagnostics)
         self.validation: Validation | None = None
         self.doubts: list[str] = []
         self.neighbourhoods: list[dict[str, Any]] = []
@@ -86,7 +86,9 @@ class GradeRun:
             notify("domain-empty", "No block lies in this domain.")
         self._report_low_grades()
         # The other statuses get the same notices as in any other kriging.
-        tally.audit.report(Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0}))
+        tally.diagnostics.report(
+            Counter({**tally.counts, "too_few_samples": 0, "negative": 0, "above_whole": 0})
+        )
         if abs(means["relative_bias"] or 0) > BIAS_LIMIT:
             notify(
                 "blocks-biased",
@@ -177,7 +179,7 @@ class DomainRun:
         domain = self.domain = plan.domains[place]
         self.runs: list[GradeRun] = []
         with about(domain.title):
-            turning = _turning(
+            local_anisotropy = _local_anisotropy(
                 domain, solid, max(plan.blocks.size), composites.by_domain[place][plan.grades[0].name].coords
             )
             if domain.density > _DENSEST_ORE:
@@ -193,7 +195,7 @@ class DomainRun:
             )
             if count >= (_FEWEST_DENSITIES if quantity == plan.density and is_fitted else 1):
                 with about(title_of(plan, domain, quantity)):
-                    data = prepare_domain(composites, place, quantity, turning, progress)
+                    data = prepare_domain(composites, place, quantity, local_anisotropy, progress)
                     self.runs.append(GradeRun(plan, data, self._searches(data)))
         places = plan.blocks.locate(self.runs[0].data.samples.coords)
         cells = places[((places >= 0) & (places < plan.blocks.count)).all(axis=1)].astype(np.int64)
@@ -296,7 +298,9 @@ class DomainRun:
                 )
 
 
-def _turning(domain: Domain, solid: Solid | None, reach: float, coords: Floats) -> Turning | None:
+def _local_anisotropy(
+    domain: Domain, solid: Solid | None, reach: float, coords: Floats
+) -> LocalAnisotropy | None:
     if domain.follow is None:
         return None
     if solid is not None and domain.follow == WALLS:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geokrige.base.arrays import Floats, Integers
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.mining.blocks.block_kriging import Columns
 from geokrige.mining.blocks.block_model import BlockModel
 
@@ -19,8 +19,8 @@ _KEPT_BLOCKS = 500
 
 
 class Tally:
-    def __init__(self, blocks: BlockModel, passes: int, cutoffs: Floats, audit: Audit) -> None:
-        self.cutoffs, self.audit = cutoffs, audit
+    def __init__(self, blocks: BlockModel, passes: int, cutoffs: Floats, diagnostics: Diagnostics) -> None:
+        self.cutoffs, self.diagnostics = cutoffs, diagnostics
         self.counts: Counter[str] = Counter()
         #: The number of blocks per swath, along each axis.
         self.widths = -(-np.array(blocks.count) // _MOST_SWATHS)
@@ -38,7 +38,7 @@ class Tally:
         self.kept = np.empty(0, dtype=np.int64)
 
     def add(self, numbers: Integers, indices: Integers, tonnes: Floats, found: Columns) -> None:
-        self.counts += self.audit.count({"status": found["status"], "prediction": found["grade"]})
+        self.counts += self.diagnostics.count({"status": found["status"], "prediction": found["grade"]})
         done = found["pass"] > 0
         parts = [tonnes[done], *(tonnes[done] * found[name][done] for name in _AVERAGED), None]
 

@@ -36,8 +36,8 @@ def grade_label(quantity: Quantity) -> str:
 
 
 def _axis_label(plan: Plan, axis: int) -> str:
-    is_turned = axis < 2 and plan.blocks.azimuth
-    name = f"Along the model's {'xy'[axis]}" if is_turned else ("Easting", "Northing", "Elevation")[axis]
+    is_rotated = axis < 2 and plan.blocks.azimuth
+    name = f"Along the model's {'xy'[axis]}" if is_rotated else ("Easting", "Northing", "Elevation")[axis]
     return f"{name} ({plan.length_unit})"
 
 

@@ -53,7 +53,7 @@ def roofed_share(triangles: Floats) -> float:
 
 
 class MeshNormals:
-    """A `Turning` that follows the nearest part of a wireframe, averaged over about `reach` around it."""
+    """A local anisotropy that follows the nearest part of a wireframe, averaged over about `reach`."""
 
     def __init__(self, triangles: Floats, name: str, reach: float) -> None:
         self.name, normals = name, areas_of(triangles)

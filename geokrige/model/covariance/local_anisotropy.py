@@ -12,7 +12,7 @@ from geokrige.base.arrays import Floats, in_three_dimensions
 from geokrige.model.covariance.anisotropy import axes, plane_angles
 
 
-class Turning(Protocol):
+class LocalAnisotropy(Protocol):
     #: Its name in a summary.
     name: str
 
@@ -24,7 +24,7 @@ class Turning(Protocol):
         """
 
 
-def turned_axes(angles: Sequence[float], directions: Floats) -> Floats:
+def rotated_axes(angles: Sequence[float], directions: Floats) -> Floats:
     """Return an ellipsoid's axes after the smallest rotation that aligns one of them with each direction.
 
     The shape is (n, 3, 3), with the axes as rows.
@@ -41,15 +41,15 @@ def turned_axes(angles: Sequence[float], directions: Floats) -> Floats:
     return np.asarray(own + once + np.cross(pivots, once) / (1 + np.abs(cosines))[:, None, None])
 
 
-def turned_scaling(ranges: Sequence[float], angles: Sequence[float], directions: Floats) -> Floats:
+def rotated_scaling(ranges: Sequence[float], angles: Sequence[float], directions: Floats) -> Floats:
     """Return the `scaling_matrix` at each place, with shape (n, 3, 3)."""
     lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
-    return turned_axes(angles if len(ranges) > 1 else (), directions) / lengths[:, None]
+    return rotated_axes(angles if len(ranges) > 1 else (), directions) / lengths[:, None]
 
 
-def unturning(angles: Sequence[float], directions: Floats) -> Floats:
+def unrotation(angles: Sequence[float], directions: Floats) -> Floats:
     """Return matrices (n, 3, 3) that undo the local rotation of a lag at each place."""
-    return np.asarray(np.einsum("ai,naj->nij", axes(angles), turned_axes(angles, directions)))
+    return np.asarray(np.einsum("ai,naj->nij", axes(angles), rotated_axes(angles, directions)))
 
 
 def usual_angles(directions: Floats) -> tuple[float, ...]:

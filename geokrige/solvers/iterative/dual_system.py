@@ -84,10 +84,12 @@ class DualSystem:
         self.sums.allow(error)
         extent = np.ptp(self.problem.coords, axis=0)
         spread = abs(float(self.model.semivariance(extent[None])[0])) + self.noise.min()
-        aim = len(columns) * (_ITERATION_ERROR * self.small_error) ** 2 / spread
+        prepare_targets = len(columns) * (_ITERATION_ERROR * self.small_error) ** 2 / spread
         solutions = []
         for number, column in enumerate(columns.T):
-            for done, found in self._iterate(column, self.terms, self.precision, aim, _ITERATION_ERROR):
+            for done, found in self._iterate(
+                column, self.terms, self.precision, prepare_targets, _ITERATION_ERROR
+            ):
                 (progress or no_progress)("solving", int(100 * (number + done)), 100 * columns.shape[1])
                 solution = found
             self._check(column, *solution)
@@ -149,11 +151,11 @@ class DualSystem:
         return solve
 
     def _iterate(
-        self, values: Floats, terms: Floats, precision: Floats, aim: float, share: float
+        self, values: Floats, terms: Floats, precision: Floats, prepare_targets: float, share: float
     ) -> Iterator[tuple[float, tuple[Floats, Floats]]]:
         """Yield the share of the work that is done and the solution so far, until the residual r is small.
 
-        That is when r'K⁻¹r is below `aim`, and `_misfit` is below `share`.
+        That is when r'K⁻¹r is below `prepare_targets`, and `_misfit` is below `share`.
         """
         solve, has_prior = self._preconditioner(terms, precision), precision.any()
         basis = np.linalg.qr(terms)[0] if terms.size else terms
@@ -178,13 +180,13 @@ class DualSystem:
                 step -= basis @ (basis.T @ step)
             size = float(residual @ step)
             first = first or size
-            if size <= aim and self._misfit(residual) <= share:
+            if size <= prepare_targets and self._misfit(residual) <= share:
                 yield 1.0, (weights, coefficients)
                 return
             if not size > 0:
                 break
             yield (
-                min(max(math.log(first / size) / math.log(max(first / aim, 2.0)), 0.0), 0.99),
+                min(max(math.log(first / size) / math.log(max(first / prepare_targets, 2.0)), 0.0), 0.99),
                 (weights, coefficients),
             )
             # This form of the step tolerates sums that are not exactly symmetric.

@@ -9,15 +9,15 @@ import numpy as np
 from geokrige.base.arrays import Floats, Indices
 from geokrige.base.running import Progress
 from geokrige.solvers.interface import Solver
-from geokrige.solvers.iterative.solver import FastSolver
+from geokrige.solvers.iterative.solver import IterativeSolver
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets
 
 
-class SketchSolver(FastSolver):
+class SketchSolver(IterativeSolver):
     """The prediction comes from all samples, and the variance from a moving search.
 
-    The local systems of `FastSolver` take seconds to build, however few cells a map has.
+    The local systems of `IterativeSolver` take seconds to build, however few cells a map has.
     """
 
     def __init__(self, moving: Solver, progress: Progress | None = None) -> None:

@@ -39,7 +39,7 @@ _VARIANCE_ERROR = 1e-4
 _SAMPLES_AT_ONCE = 1024
 
 
-class FastSolver(Solver):
+class IterativeSolver(Solver):
     """Kriges from all samples. It raises `OutOfTolerance` if it cannot guarantee its tolerance."""
 
     is_exact = False
@@ -101,7 +101,7 @@ class FastSolver(Solver):
         # A Dask worker gets the solution, and builds its own trees.
         return (
             object.__new__,
-            (FastSolver,),
+            (IterativeSolver,),
             {name: part for name, part in vars(self).items() if name not in ("variances", "_far_patches")},
         )
 
@@ -225,7 +225,7 @@ class FastSolver(Solver):
 class _Prediction:
     """c'a + f'b for some columns of values."""
 
-    solver: FastSolver
+    solver: IterativeSolver
     dual: Dual
     sums: Sums
     spreads: list[list[Floats]]

@@ -100,10 +100,10 @@ class VarianceField:
         """Return the error covariances and the multipliers, in the layout of `Solved`."""
         batches = batches_of(self.systems.covariance, targets, drift)
         blend = _empty_blend(batches)
-        is_alone = targets.status == 0
+        is_univariate = targets.status == 0
         if targets.cell_edges is not None or targets.block_size is not None or targets.is_point:
-            is_alone &= self._blend_boxes(targets, batches, blend)
-        alone = np.flatnonzero(is_alone).tolist()
+            is_univariate &= self._blend_boxes(targets, batches, blend)
+        alone = np.flatnonzero(is_univariate).tolist()
         solved = ordered_map(partial(self._solve_alone, targets, batches, from_all), alone)
         for target, own in zip(alone, solved, strict=True):
             for sums, gained in zip(blend, own, strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 
 from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.data.classes import AS_NUMBERS
 from geokrige.kriging.indicators import class_probabilities
 from geokrige.kriging.jobs import KrigingJob
@@ -37,8 +37,8 @@ class LikeliestClass(KrigingJob):
     codes: Floats
 
     @cached_property
-    def audit(self) -> Audit:
-        return replace(self.estimator.audit, lowest=-np.inf, highest=np.inf)
+    def diagnostics(self) -> Diagnostics:
+        return replace(self.estimator.diagnostics, lowest=-np.inf, highest=np.inf)
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -18,7 +18,7 @@ from geokrige import __version__
 from geokrige.base.arrays import Flags
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.running import Progress
-from geokrige.checks.results import Audit
+from geokrige.checks.results import Diagnostics
 from geokrige.io.raster_band import RasterBand
 from geokrige.io.raster_legend import Legend
 from geokrige.io.rasters import CLASS_TAG
@@ -42,7 +42,7 @@ def output_type(band: RasterBand) -> str:
 def write_filled(
     survey: Survey,
     spool: Spool,
-    audit: Audit,
+    diagnostics: Diagnostics,
     drafts: Sequence[Path],
     settings: dict[str, Any],
     progress: Progress,
@@ -68,12 +68,14 @@ def write_filled(
                 for key in block_keys(part):
                     tile = block_window(*key).overlap(part)
                     inside = tile.within(part).slices
-                    layers = _tile(band, cells[inside], known[inside], spool.blended(key), audit, counts)
+                    layers = _tile(
+                        band, cells[inside], known[inside], spool.blended(key), diagnostics, counts
+                    )
                     for number, (file, layer) in enumerate(zip(files, layers, strict=True)):
                         stored = np.nan_to_num(layer, nan=file.nodata).astype(file.dtypes[0])
                         file.write(stored, 1, window=rasterio.windows.Window.from_slices(*tile.slices))
                         statistics[number] = statistics[number].joined(Statistics.of(layer))
-            summary = {**settings, **audit.report(counts)}
+            summary = {**settings, **diagnostics.report(counts)}
             for file, found in zip(files, statistics, strict=True):
                 file.update_tags(
                     **{SETTINGS_TAG: json.dumps(summary)}, TIFFTAG_SOFTWARE=f"geokrige {__version__}"
@@ -117,7 +119,7 @@ def _tile(
     cells: NDArray[Any],
     known: Flags,
     estimates: Layers | None,
-    audit: Audit,
+    diagnostics: Diagnostics,
     counts: Counter[str],
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The two layers of a tile. Its gap cells are added to `counts`."""
@@ -128,8 +130,8 @@ def _tile(
         return filled, variance
     found = {name: layer[: len(gaps), : gaps.shape[1]][gaps] for name, layer in estimates.items()}
     # Rounding in the blend can put a value slightly beyond a limit.
-    found["prediction"] = audit.limits.clip(found["prediction"])
-    counts.update(audit.count(found))
+    found["prediction"] = diagnostics.limits.clip(found["prediction"])
+    counts.update(diagnostics.count(found))
     with np.errstate(over="ignore"):
         filled[gaps], variance[gaps] = (found["prediction"] - band.offset) / band.scale, found["variance"]
     if np.isinf(filled).any() or np.isinf(variance).any():

@@ -17,7 +17,7 @@ from geokrige.data.samples import Samples
 from geokrige.data.space import SPHERE, Space
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import KrigingJob, compute_targets
-from geokrige.kriging.layers import Wanted
+from geokrige.kriging.layers import OutputLayers
 from geokrige.kriging.preparation import prepare_problem
 from geokrige.kriging.target_setup import is_quick_exactly
 from geokrige.model.covariance.model import Model
@@ -113,9 +113,9 @@ class GapKriging:
             estimator = estimator.exact
         estimator.settle(None)
         return (
-            KrigingJob(estimator, Wanted())
+            KrigingJob(estimator, OutputLayers())
             if indicators is None
-            else LikeliestClass(estimator, Wanted(), codes)
+            else LikeliestClass(estimator, OutputLayers(), codes)
         )
 
     def _estimate(self, job: KrigingJob, piece: Piece, tile: Window) -> tuple[Window, NDArray[Any]]:

@@ -11,7 +11,7 @@ import geokrige as gk
 from geokrige.api.kriging import estimator_of
 from geokrige.model.covariance.structures import families
 from geokrige.solvers.compiled import CompiledSolver
-from geokrige.solvers.dense import PlainSolver
+from geokrige.solvers.dense import DenseSolver
 from tests.cases import TRUE_MODEL, drawn_samples
 from tests.oracles import dense
 from tests.support import assert_mean_is
@@ -103,7 +103,7 @@ def test_a_family_of_ones_own_kriges_as_a_dense_solve_does(own, scene, kind, sea
     )
     is_slow = kind == "cornered"
     assert ("solver-slow" in {one.code for one in points.notices}) == is_slow
-    assert type(estimator_of(kriging, "test").solver) is (PlainSolver if is_slow else CompiledSolver)
+    assert type(estimator_of(kriging, "test").solver) is (DenseSolver if is_slow else CompiledSolver)
 
 
 @OWN_KINDS

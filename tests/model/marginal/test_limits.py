@@ -57,18 +57,20 @@ def test_points_equal_numerical_integration(case):
     np.testing.assert_allclose(found.variance, variance, rtol=0.02)
 
 
-@pytest.mark.parametrize("placing", [{}, {"block_size": 12, "discretize": 2}], ids=["points", "blocks"])
+@pytest.mark.parametrize(
+    "target_options", [{}, {"block_size": 12, "discretize": 2}], ids=["points", "blocks"]
+)
 @pytest.mark.parametrize("case", CASES)
-def test_all_layers_agree_with_many_realisations(case, placing):
+def test_all_layers_agree_with_many_realisations(case, target_options):
     kriging, count = gk.Kriging(SAMPLES, **CASES[case], limits=LIMITS), 2500
     levels = 4.9, 5, 60, 99, 100
-    found = kriging.predict(TARGETS, **placing, quantiles=(0.1, 0.9), thresholds=levels)
-    draws = kriging.simulate(TARGETS, count, **placing)
+    found = kriging.predict(TARGETS, **target_options, quantiles=(0.1, 0.9), thresholds=levels)
+    draws = kriging.simulate(TARGETS, count, **target_options)
     assert draws.min() >= 5
     assert draws.max() == 100
     allowed = 4 * found.standard_error / np.sqrt(count)
     assert (np.abs(draws.mean(axis=0) - found.prediction) < allowed).all()
-    unlimited = gk.Kriging(SAMPLES, **CASES[case]).predict(TARGETS, **placing)
+    unlimited = gk.Kriging(SAMPLES, **CASES[case]).predict(TARGETS, **target_options)
     assert (np.abs(draws.mean(axis=0) - unlimited.prediction) > 3 * allowed).any()
     np.testing.assert_allclose(draws.std(axis=0), found.standard_error, rtol=0.1, atol=0.2)
     for level in levels:

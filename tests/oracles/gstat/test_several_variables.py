@@ -67,8 +67,10 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_cokriging_agrees(case):
-    rows, options, placing = CASES[case]
-    found = cokriging(rows, **options).predict(TARGETS[list(options.get("axes", "xy"))].to_numpy(), **placing)
+    rows, options, target_options = CASES[case]
+    found = cokriging(rows, **options).predict(
+        TARGETS[list(options.get("axes", "xy"))].to_numpy(), **target_options
+    )
     assert_agrees(case, found.prediction, found.variance)
 
 
