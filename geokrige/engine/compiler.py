@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,15 +28,30 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 
+class _RecoveringCache(FunctionCache):
+    """Numba's cache, but a damaged file counts as missing. A crash or a full disk can leave such a file."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling damaged bytes can raise any error.
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba detects changes only in the function's own file. We put the digest of all engine files in the
     # cache's name, so that a change to a routine in another file cannot leave stale machine code in use.
     function.__qualname__ += f"_{_DIGEST}{'_checked' if numba.config.BOUNDSCHECK else ''}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # There is no writable cache folder, so compile on every run.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # There is no writable cache folder, so compile on every run.
+        # `cache=True` sets the same attribute. Numba has no public way to choose its class.
+        setattr(compiled, "_cache", _RecoveringCache(function))  # noqa: B010
+    return cast(Function, compiled)
 
 
 def routine(function: Function) -> Function:
