@@ -13,6 +13,8 @@ from .api.commands.simulate import simulate as simulate
 from .api.commands.start_plan import plan as plan
 from .api.commands.validate import validate as validate
 from .api.estimate import Estimate as Estimate
+from .api.fit import Fit as Fit
+from .api.fit import fit_model as fit_model
 from .api.geotiff import write_geotiff as write_geotiff
 from .api.geotiff import write_realizations as write_realizations
 from .api.kriging import Kriging as Kriging
@@ -27,8 +29,6 @@ from .base.errors import GeokrigeWarning as GeokrigeWarning
 from .base.notices import Notice as Notice
 from .data.gradients import Gradients as Gradients
 from .data.samples import Samples as Samples
-from .fitting.model_fit import Fit as Fit
-from .fitting.model_fit import fit_model as fit_model
 from .fitting.selection import RankedModel as RankedModel
 from .io.model_file import read_model as read_model
 from .io.model_file import write_model as write_model

@@ -42,7 +42,6 @@ LAYERS = [
 #: The imports from `api` in these modules are not checked. They go up a layer, or form a circle.
 UPWARD = {
     "api.estimate",
-    "fitting.model_fit",
     "kriging.validation.cross_validation",
     "report.maps",
     "report.raster_preview",

@@ -12,6 +12,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import validation
 
+from geokrige.api.fit import fit_model
 from geokrige.api.fold_regressors import FoldRegressors, text_columns
 from geokrige.api.kriging import Kriging
 from geokrige.base.arrays import Floats
@@ -19,7 +20,6 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import collect_notices, notify, repeat, silenced
 from geokrige.base.phrases import counted, quoted
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import fit_model
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.coordinate_choice import choose_columns
 from geokrige.kriging.stack import CONSTANT_MODEL

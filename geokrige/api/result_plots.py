@@ -12,7 +12,7 @@ from geokrige.api.estimate import Background, Estimate
 from geokrige.base.errors import require_choice
 from geokrige.data.longitudes import in_one_piece
 from geokrige.data.spacing import typical_spacing
-from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_fit import FitResult
 from geokrige.kriging.validation.cross_validation import Validation
 from geokrige.model.covariance.coregionalization import Coregionalization
 from geokrige.model.covariance.model import Structure
@@ -58,7 +58,7 @@ def plot_estimate(
     return ax
 
 
-def plot_fit(fit: Fit, ax: Axes | None) -> Axes:
+def plot_fit(fit: FitResult, ax: Axes | None) -> Axes:
     """Plot the variogram up to where the model levels off. A structure too short to see gets an inset."""
     model, residuals = (
         fit.model.marginal(0) if isinstance(fit.model, Coregionalization) else fit.model,

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from geokrige.base.notices import Notice, collect_notices, option, repeat, silen
 from geokrige.base.running import Progress, no_progress, using_threads
 from geokrige.checks.fit import report_held, report_secondary_gain, report_spread, report_weaknesses
 from geokrige.checks.transform import report_bias
-from geokrige.data.samples import Samples, require_samples
+from geokrige.data.samples import Samples
 from geokrige.fitting.joint_fitter import JointFitter
 from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
@@ -29,26 +29,17 @@ from geokrige.fitting.selection import (
     RankedModel,
     rank_candidates,
 )
-from geokrige.fitting.transform_trial import auto_transform, helpful_transforms
+from geokrige.fitting.transform_trial import helpful_transforms
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
-from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import model_to_dict
-from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
-from geokrige.kriging.preparation import prepare_problem, suited_samples
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.local_anisotropy import unrotation, usual_angles
 from geokrige.model.covariance.model import Model
 from geokrige.model.covariance.structures import fitted_families, require_valid_family
-from geokrige.model.marginal.transforms import Transform, as_transform, means_auto
-from geokrige.model.mean import Source
 from geokrige.model.problem import Problem
-from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
 from geokrige.variogram.independence import Independence, independence_test
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 METHODS = ("auto", "penalized-reml", "reml", "ml", "least-squares")
 MOST_STRUCTURES = 3
@@ -68,26 +59,8 @@ _ON_THE_MODEL = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Displayed):
-    """A fitted model, and the evidence for it.
-
-    `fit_model` returns it. Use it to inspect the model and the other candidates, or pass it to `Kriging` as
-    the model.
-
-    Attributes:
-        model: The model, without the samples' measurement error.
-        notices: The notices about the samples, and any reasons not to trust the model.
-        method: The fitting method that was used. It is never "auto".
-        ranking: Every candidate that was fitted, best first.
-        independence: The test of whether the residuals have any spatial dependence.
-        residuals: The samples with the values that the model describes. These are the transformed values
-            minus the drift.
-        alone: With secondary variables, the fit of the primary variable by itself.
-
-    Examples:
-        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
-        >>> ax = gk.fit_model(samples, kind="exponential", structures=1).plot()
-    """
+class FitResult(Displayed):
+    """A fitted model, and the evidence for it. The public `Fit` describes the attributes."""
 
     model: Model
     method: str
@@ -95,24 +68,11 @@ class Fit(Displayed):
     independence: Independence
     residuals: Samples
     notices: tuple[Notice, ...] = ()
-    alone: Fit | None = None
+    alone: FitResult | None = None
     _posterior: ModelPosterior | None = field(default=None, repr=False)
 
     def _facts(self) -> Mapping[str, object]:
         return {"model": self.model, "method": self.method, "candidates": len(self.ranking)}
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the model over the empirical variogram. Use it to check the fit by eye.
-
-        Args:
-            ax: The matplotlib axis to draw on. By default, a new figure is created.
-
-        Returns:
-            The axis.
-        """
-        from geokrige.api.result_plots import plot_fit
-
-        return plot_fit(self, ax)
 
     def intervals(self, share: float = 0.95) -> dict[str, tuple[float, float]]:
         """Return a central posterior interval for each fitted parameter.
@@ -178,80 +138,14 @@ class Fit(Displayed):
         return axis_variograms(self.residuals, self.model)
 
 
+Fit = FitResult
+
+
 class Advice(NamedTuple):
     """The remedies that the user could still apply, and that the fit's notices may therefore suggest."""
 
     calibration: bool = False
     transform: bool = True
-
-
-def fit_model(
-    samples: Samples,
-    *,
-    method: str = "auto",
-    kind: str | Iterable[str] | None = None,
-    structures: int | None = None,
-    anisotropy: bool | None = None,
-    fixed: Mapping[str, Any] | None = None,
-    mean: float | Source | None = None,
-    trend: int = 0,
-    drift: Source | Sequence[Source] = (),
-    prior: PriorLike | None = None,
-    transform: str | Transform | None = None,
-    secondary: SecondaryLike | None = None,
-    azimuths: Source | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Fit:
-    """Fit a variogram model to samples. Whatever you do not give is chosen from the data.
-
-    Use it to inspect the model, or to reuse one model for several maps.
-
-    Args:
-        samples: 2D or 3D samples.
-        method: "penalized-reml", "reml", "ml", "least-squares", or "auto". Currently "auto" means
-            "penalized-reml".
-        kind: The family, or the families to choose among: spherical, exponential, gaussian, cubic, matern
-            or stable. You can also give the `kind` of a `Structure` subclass of your own.
-        structures: The number of nested structures, not counting the nugget.
-        anisotropy: Whether ranges differ by direction.
-        fixed: The parameters to keep fixed, such as `{"nugget": 0, "azimuth": 30, "range_2": 900}`.
-        mean, trend, drift, prior, transform: As for `Kriging`. The model then describes the residuals of
-            the transformed values. The transform "auto" uses a Box-Cox transform if that is clearly better
-            in cross-validation, and otherwise no transform. A prior does not affect the fit.
-        secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
-        azimuths: As for `Kriging`. The ranges are then fitted along and across the local direction.
-        threads: The number of threads. By default there is one for each core.
-        progress: A function that is called with the name of the stage, the work done and the total work.
-            It may raise `Cancelled`.
-
-    Returns:
-        A `Fit`, which you can pass to `Kriging` as its model.
-
-    Examples:
-        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
-        >>> fit = gk.fit_model(samples, kind="spherical", structures=1)
-        >>> fit.model.structures[0].kind
-        'spherical'
-    """
-    require_samples(samples, "fit_model")
-    with using_threads(threads), collect_notices(samples.notices) as notices:
-        samples = suited_samples(
-            samples,
-            None,
-            None,
-            azimuths is not None or fits_directions(samples, anisotropy, fixed),
-            trend and prior,
-        )
-        assumed, is_auto = read_mean(samples, mean, trend, drift, prior), means_auto(transform)
-        problem = prepare_problem(
-            samples, assumed, auto_transform([samples], assumed) if is_auto else as_transform(transform)
-        )
-        problem = with_azimuths(with_secondaries(problem, as_secondaries(secondary, samples), None), azimuths)
-        fit = fit_problem(
-            problem, method, kind, structures, anisotropy, fixed, progress, Advice(True, not is_auto)
-        )
-    return replace(fit, notices=tuple(notices))
 
 
 def fits_directions(samples: Samples, anisotropy: bool | None, fixed: Mapping[str, Any] | None) -> bool:
@@ -270,7 +164,7 @@ def fit_problem(
     fixed: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     advice: Advice | None = None,
-) -> Fit:
+) -> FitResult:
     if problem.local_anisotropy:
         fixed = _with_fixed_angles(problem, method, fixed)
     method, asked, anisotropy = checked_options(problem, method, kind, structures, anisotropy, fixed)
@@ -304,7 +198,7 @@ def _with_fixed_angles(problem: Problem, method: str, fixed: Mapping[str, Any] |
 
 def _fit_jointly(
     problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
-) -> tuple[Fit, LeftOut]:
+) -> tuple[FitResult, LeftOut]:
     if method == "least-squares":
         raise GeokrigeError(
             f"A model of several variables cannot be fitted by least squares. Leave out {option('method')}, "
@@ -339,7 +233,9 @@ def _fit_jointly(
     posterior = ModelPosterior(
         fitter.deviance, fitter.priors, parameters, model, partial(described_by, problem=problem)
     )
-    return Fit(model, method, ranking, alone.independence, alone.residuals, (), alone, posterior), left_out
+    return FitResult(
+        model, method, ranking, alone.independence, alone.residuals, (), alone, posterior
+    ), left_out
 
 
 def _checked_ranking(
@@ -352,7 +248,7 @@ def _checked_ranking(
 
 def _fit_alone(
     problem: Problem, method: str, asked: Choices, anisotropy: bool | None, progress: Progress
-) -> tuple[Fit, LeftOut]:
+) -> tuple[FitResult, LeftOut]:
     held = asked.fixed
     residuals, used = usable_samples(problem.detrended())
     choices = asked._replace(anisotropy=anisotropy_options(residuals, anisotropy))
@@ -378,7 +274,7 @@ def _fit_alone(
     ranked = rank_candidates(fitter, choices, scales, progress)
     ranking = tuple(replace(entry, model=finished(entry.model)) for entry in ranked)
     ranking, left_out = _checked_ranking(ranking, problem, method)
-    fit = Fit(ranking[0].model, method, ranking, independence_test(residuals), residuals)
+    fit = FitResult(ranking[0].model, method, ranking, independence_test(residuals), residuals)
     if isinstance(fitter, LikelihoodFitter):
         parameters, describe = parameters_of(fit.model, scales, held), partial(described_by, problem=problem)
         fit = replace(

@@ -19,7 +19,7 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import collect_notices, notify, option, repeat, silenced
 from geokrige.base.running import Progress
 from geokrige.fitting.left_out import leave_out
-from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.fitting.model_fit import FitResult, fit_problem
 from geokrige.io.drift_sources import read_mean
 from geokrige.kriging.preparation import prepare_problem
 from geokrige.mining.grade_statistics import downhole_variogram
@@ -34,7 +34,7 @@ _SAME_AXIS = 30.0
 _ACROSS_HOLES = 60.0
 
 
-def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress | None) -> Fit:
+def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress | None) -> FitResult:
     problem = problem.localised(problem.local_anisotropy)
     if problem.local_anisotropy or "angles" in options.get("fixed", {}):
         return fit_problem(problem, **options, progress=progress)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_fit import FitResult
 from geokrige.fitting.model_posterior import named_parameters
 from geokrige.model.covariance.model import Model, Structure
 from geokrige.report.page import Page
@@ -105,7 +105,7 @@ def add_model_table(page: Page, model: Model, unit: str, dimension: int) -> None
     )
 
 
-def add_ranking_table(page: Page, fit: Fit, unit: str) -> None:
+def add_ranking_table(page: Page, fit: FitResult, unit: str) -> None:
     best = fit.ranking[0]
     has_likelihood = best.log_likelihood is not None
     is_overruled = any(entry.remark for entry in fit.ranking)

@@ -11,7 +11,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.notices import silenced
 from geokrige.data.samples import Samples
 from geokrige.data.spacing import typical_spacing
-from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_fit import FitResult
 from geokrige.model.covariance.model import Model, Structure
 from geokrige.report import variogram_plots
 from geokrige.report.model_words import add_model_table, add_ranking_table
@@ -45,7 +45,7 @@ _COMPASS = {
 }
 
 
-def add_variography(page: Page, residuals: Samples, model: Model, fit: Fit | None = None) -> None:
+def add_variography(page: Page, residuals: Samples, model: Model, fit: FitResult | None = None) -> None:
     """Add the model's table, the variograms and the variogram map.
 
     For a fitted model, add the evidence for it.
@@ -167,7 +167,7 @@ def _pairs_in_words(variogram: EmpiricalVariogram) -> str:
     return f"Pairs {where}.{sampled}"
 
 
-def _reading_guide(model: Model, fit: Fit | None, error: float) -> str:
+def _reading_guide(model: Model, fit: FitResult | None, error: float) -> str:
     guide = (
         "In the plots below, the dots show how much samples differ at each distance. The number above a dot "
         "is its number of pairs."

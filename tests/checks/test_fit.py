@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import geokrige as gk
+from geokrige.api.fit import fit_model
 from geokrige.base.notices import Wording, worded, wording
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import fit_model
 from tests.cases import (
     ANISOTROPIC,
     LATTICE,

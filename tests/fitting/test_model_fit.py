@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
+from geokrige.api.fit import fit_model
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import collect_notices
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import fit_model
 from geokrige.model.covariance.anisotropy import axes
 from geokrige.model.covariance.model import Nugget
 from geokrige.model.covariance.structures import Spherical

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from geokrige.api.fit import fit_model
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import collect_notices
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import fit_model
 from geokrige.variogram.directional_bins import directional_bins
 from tests.cases import ANISOTROPIC, LATTICE, field_at
 from tests.support import notice
