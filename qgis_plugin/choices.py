@@ -69,6 +69,8 @@ HELP = {
     "semicolons.",
     "censored": "The name of the field that flags the values that are detection limits. Type “negative” if "
     "-5 means <5, or “none” to take the numbers as they stand. By default, the flags are found in the layer.",
+    "units": "The name of the field that gives the unit of each value. Type “none” to convert nothing. By "
+    "default, the field is found in the layer.",
     "mean": "The known mean of the field. If you use a transform, give the mean of the transformed values.",
     "trend": "A gradual change of the mean across the area, for universal kriging. A linear trend is a "
     "slope. A quadratic trend is curved, like a dome.",
@@ -135,6 +137,7 @@ LABELS = {
     # The dialog has no control for these, so the label says where to find them.
     "classes": "“Krige classes” (in the Processing Toolbox)",
     "censored": "“Flags of non-detects” (in the Processing Toolbox)",
+    "units": "“Units of the values” (in the Processing Toolbox)",
     "substitute": "“Numbers for text codes” (in the Processing Toolbox)",
 }
 

@@ -59,6 +59,7 @@ TROUBLES = {
         "limits-inferred", {"v": np.where(LOW, -1, PLUME)}, "--non-numeric half --nodata none"
     ),
     "units": Trouble("", {"v": SMOOTH, "units": first("mg/kg dry", rest=["mg/l as N"] * COUNT)}),
+    "loose units": Trouble("units-unused", {"v": SMOOTH, "w": PLUME, "unit": np.where(LOW, "g/l", "mg/l")}),
     "a nodata code": Trouble("nodata-guessed", {"v": first(-9999)}),
     "a doubtful code": Trouble("nodata-suspected", {"v": first(-1)}),
     "an absurd value": Trouble("values-absurd", {"v": first(123456)}),

@@ -24,7 +24,7 @@ from geokrige.base.phrases import counted, quoted
 from geokrige.data.classes import AS_CLASSES, AS_NUMBERS, code_of, declared_classes
 from geokrige.data.samples import Samples, classes_of
 from geokrige.data.space import Space
-from geokrige.io.raster_legend import Legend, read_legend, special_codes
+from geokrige.io.raster_legend import Legend, read_legend, report_likely_codes, special_codes
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import Surface, open_raster, source_files
 from geokrige.io.settings_files import read_json, require_keys
@@ -202,7 +202,10 @@ def _surface(
 ) -> tuple[Surface, Legend | None]:
     with open_raster(path) as dataset:
         legend = read_legend(dataset, 1, is_declared)
-        gaps = special_codes(dataset, 1) if legend is None and is_declared is None else []
+        gaps = []
+        if legend is None and is_declared is None:
+            gaps = special_codes(dataset, 1)
+            report_likely_codes(dataset, 1)
     return Surface(path, samples, gaps, legend.labels if legend else {}), legend
 
 

@@ -20,6 +20,7 @@ from geokrige.io.rasters import CLASS_TAG, flag_codes, glance
 
 # More values than this are measurements if they change gradually, whatever the file says about them.
 _MOST_ORDERED_CLASSES = 64
+_FEW_CLASSES = 5
 _MOST_PAIRS_IN_A_BLOCK = 4096
 # The field type "string" and the field usage "minimum" of GDAL's attribute tables.
 _TEXT_FIELD, _LOWER_END = "2", "3"
@@ -187,3 +188,20 @@ def _shows_a_measurement(values: Floats, pairs: Floats, colours: Mapping[int, tu
     if len(steps) and len(random_steps) and steps.mean() < random_steps.mean() / 2:
         return bool(is_ramp or len(values) > _MOST_ORDERED_CLASSES)
     return bool(is_ramp and len(steps) > ranks.shape[1] / 2)
+
+
+def report_likely_codes(dataset: Any, band: int) -> None:
+    """Warn if a raster that is read as numbers consists of patches of a few whole numbers."""
+    values, pairs = _some_cells(dataset, band)
+    if not 2 < len(values) <= _MOST_ORDERED_CLASSES or (values % 1).any() or not pairs.size:
+        return
+    steps = np.abs(np.subtract(*np.searchsorted(values, pairs)))
+    # A rounded surface has many levels, and moves from each to the next.
+    is_surface = len(values) > _FEW_CLASSES and steps[steps > 0].sum() < 1.5 * np.count_nonzero(steps)
+    if np.mean(steps == 0) > 0.5 and not is_surface:
+        notify(
+            "values-classes",
+            f"{dataset.name} holds patches of only {len(values)} whole numbers, which may be class codes. "
+            f"They are read as measurements. If they are classes, add {AS_CLASSES} to its name. If they are "
+            f"not, add {AS_NUMBERS}.",
+        )

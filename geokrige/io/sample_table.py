@@ -83,7 +83,7 @@ class SampleTable:
         self._placeless = placeless_rows(self.located.coords, self.located.rows, len(frame))
         self._values: dict[str, Floats] = {}
         self._factors: dict[str, Floats | None] = {}
-        self._censored = _flag_columns(values, given["censored"])
+        self._censored, self._units = (_for_each(values, name, given[name]) for name in ("censored", "units"))
 
     def _numbers(self, column: str, rule: str | None, **more: Any) -> Floats:
         return numeric_column(self.frame, column, non_numeric=rule, ignore=self._placeless, **more)[
@@ -98,7 +98,9 @@ class SampleTable:
     def _results(self, value: str, if_classes: str) -> Floats:
         rule, substitutes = self._options["non_numeric"], parse_substitutes(self._options["substitute"])
         codes = [code_of(text.strip()) for text in substitutes if is_number(text)]
-        column = self._laboratory.column(value, self._censored.get(value), rule, codes)
+        column = self._laboratory.column(
+            value, self._censored.get(value), self._units.get(value), rule, codes
+        )
         self._factors[value] = column.factors
         return values_of(
             self.frame,
@@ -294,12 +296,12 @@ class SampleTable:
             )
 
 
-def _flag_columns(values: Sequence[str], censored: str | Sequence[str] | None) -> dict[str, str]:
-    """The entry of `censored` for each column of values. One entry serves them all."""
-    given = as_list(censored or [])
+def _for_each(values: Sequence[str], name: str, entries: str | Sequence[str] | None) -> dict[str, str]:
+    """The entry of the option `name` for each column of values. One entry serves them all."""
+    given = as_list(entries or [])
     if len(given) not in (0, 1, len(values)):
         raise GeokrigeError(
-            f"{option('censored')} names {counted(len(given), 'column')} for "
+            f"{option(name)} names {counted(len(given), 'column')} for "
             f"{counted(len(values), 'column')} of values. Name one for each, in the same order."
         )
     return dict(zip(values, given * len(values), strict=False))

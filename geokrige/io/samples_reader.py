@@ -37,6 +37,7 @@ def read_samples(
     where: Assignments | None = None,
     substitute: Assignments | None = None,
     censored: str | None = None,
+    units: str | None = None,
 ) -> Samples:
     """Read samples from a point layer, a text table, a workbook, Parquet, or a DataFrame.
 
@@ -66,6 +67,8 @@ def read_samples(
         substitute: Values for text in the value column, as in "ND=0.05" or {"ND": 0.05, "T": 0}.
         censored: The column that flags the rows whose value is a detection limit. "negative" reads −5 as
             "<5", and "none" takes the numbers as they stand. By default such marks are found in the table.
+        units: The column that gives the unit of each value, or "none" to convert nothing. By default it is
+            found in the table.
 
     Returns:
         The cleaned `Samples`, with a notice for whatever was skipped, merged or guessed.

@@ -234,6 +234,10 @@ class Composites:
                 rows, "negative grades", f"{codes} To keep the numbers, give {option('nodata', 'none')}."
             )
         self._table.report("grades-negative", rows, "with a negative grade", "They are kriged as they are.")
+        rows = self._rows_where(
+            [grade.name for grade in plan.grades if grade.unit == "%"], lambda values: values > 100
+        )
+        self._table.refuse(rows, "a grade above 100%", f"Check the unit of the grades in the plan. {codes}")
         if plan.density:
             rows = self._rows_where(
                 [plan.density.name], lambda values: (values < LIGHTEST) | (values > HEAVIEST)

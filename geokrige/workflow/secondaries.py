@@ -45,6 +45,7 @@ _OF_ITS_TABLE = (
     "non_numeric",
     "substitute",
     "censored",
+    "units",
     "where",
     "encoding",
     "decimal",
@@ -87,9 +88,12 @@ def read_secondary(
                 "The source is Samples and has no columns. Give the secondary variable as Samples too."
             )
         else:
-            # A column of errors or of flags describes the primary variable alone.
-            words = [one for one in as_list(options.get("censored")) if one in ("none", "negative")]
-            options = {**options, "error": None, "censored": words, "to_crs": primary.space, **own}
+            # A column of errors, flags or units describes the primary variable alone.
+            words = {
+                name: [one for one in as_list(options.get(name)) if one in ("none", "negative")][:1]
+                for name in ("censored", "units")
+            }
+            options = {**options, "error": None, **words, "to_crs": primary.space, **own}
             samples = read_samples(source, value, **options)
     if file is None and samples.name == primary.name and "where" not in own:
         raise GeokrigeError(

@@ -155,6 +155,13 @@ class Reading(Group):
         "'none' to take the numbers as they stand. Default: found in the table.",
         repeats=True,
     )
+    units: str | Sequence[str] | None = _option(
+        "text",
+        "COL|none",
+        "The column that gives the unit of each value. Different units are converted to the most frequent "
+        "one. Give 'none' to convert nothing. Default: found in the table.",
+        repeats=True,
+    )
     where: Assignments | None = _option(
         "text",
         "COL=VALUE",

@@ -144,6 +144,7 @@ DATA = [
     setting("DRIFT", _RASTERS, "Drift rasters"),
     setting("REPEATS", choice(choices.REPEATS), "Repeated samples"),
     setting("CENSORED", TEXT, "Flags of non-detects: a field's name, negative or none"),
+    setting("UNITS", TEXT, "Units of the values: a field's name or none"),
 ]
 FIT = [
     setting("KIND", choice([("Automatic", None), *choices.FITTED_KINDS]), "Family"),

@@ -147,3 +147,19 @@ def test_flags_among_measurements_are_gaps(tmp_path):
         raster.update_tags(1, flag_values="{251,252}", flag_meanings="cloud land")
     gk.fill(path, tmp_path / "out.tif", model=gk.Exponential(500, 400))
     np.testing.assert_allclose(band(tmp_path / "out.tif"), HILL * 100, atol=2)
+
+
+@pytest.mark.parametrize(
+    ("cells", "suffix", "warns"),
+    [
+        (np.take([0, 112, 311, 512], patches(3)), "", True),
+        (patches(12), "", True),
+        (patches(12), "|numbers", False),
+        (np.rint(15 * HILL), "", False),
+    ],
+)
+def test_bare_patches_of_whole_numbers_get_a_warning(cells, suffix, warns, tmp_path):
+    path = write_raster(tmp_path / "cover.tif", cells.astype("int16"), PLACE)
+    samples = gk.Samples(np.random.default_rng(0).uniform(0, 600, (30, 2)), np.arange(30.0))
+    notices = gk.Kriging(samples, MODEL, drift=f"{path}{suffix}").notices
+    assert ("values-classes" in {one.code for one in notices}) == warns

@@ -27,6 +27,7 @@ from geokrige.data.crs import crs_text
 from geokrige.data.samples import Samples
 from geokrige.io.model_file import ModelLike, as_model, model_to_dict
 from geokrige.io.raster_band import RasterBand
+from geokrige.io.raster_legend import report_likely_codes
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import CACHE_BYTES, open_raster, source_files
 from geokrige.io.staging import require_apart, require_space, require_writable, staged
@@ -116,6 +117,8 @@ def fill(
     ):
         grid = grid_of(dataset)
         cells = RasterBand(dataset, given.band, given.nodata, are_classes)
+        if cells.legend is None and are_classes is None:
+            report_likely_codes(dataset, cells.index)
         if cells.legend:
             settings[Limiting].refuse(
                 f"the raster holds classes. If it holds measurements, end its name with {AS_NUMBERS}"

@@ -41,6 +41,7 @@ def fit(
     non_numeric: str | None = None,
     substitute: Assignments | None = None,
     censored: str | Sequence[str] | None = None,
+    units: str | Sequence[str] | None = None,
     where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

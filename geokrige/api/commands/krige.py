@@ -52,6 +52,7 @@ def krige(
     non_numeric: str | None = None,
     substitute: Assignments | None = None,
     censored: str | Sequence[str] | None = None,
+    units: str | Sequence[str] | None = None,
     where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

@@ -51,6 +51,7 @@ def validate(
     non_numeric: str | None = None,
     substitute: Assignments | None = None,
     censored: str | Sequence[str] | None = None,
+    units: str | Sequence[str] | None = None,
     where: Assignments | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

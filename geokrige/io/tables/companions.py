@@ -29,11 +29,15 @@ _LIMIT = re.compile(
 )
 _UNIT = re.compile(r"\w*units?|uom|\w*einheit|unidade?|unites?")
 _RESULT = re.compile(r"result\w*|valu?e|val|conc\w*|measure\w*|reading|valor|valeur|\w*wert|ergebnis")
+_BESIDE_RESULTS = re.compile(r"dilution|df|factor|depth|year|month|id")
+# "M" and "Km" are left out, because they are also names of geological units.
+_LENGTH = re.compile(r"(?:(?i:ft|feet|metres|meters)|cm|mm|in)\b")
 _QUESTION = re.compile(r"cen|cens\w*|(non)?detect\w*|nd|bdl|below")
 # With these names, "yes" marks a non-detect. With "detected", it marks a detection.
 _MEANS_BELOW = re.compile(r"cen|cens\w*|non\w*|not|nd|bdl|below|l?lo[dqr]")
 _YES, _NO = {"y", "yes", "t", "true", "1", "1.0"}, {"n", "no", "f", "false", "0", "0.0"}
 _MOST_LABELS = 60
+_MOST_RIVALS = 8
 _SOME_ROWS = 2000
 
 
@@ -121,6 +125,16 @@ class Companions:
         own = [one for one in self._unit_columns if self._owns(value, one, _UNIT)]
         return max(own, key=lambda one: (_likeness(value, one, _UNIT), -self._gap(value, one)), default=None)
 
+    def loose_units(self, value: str) -> str | None:
+        """A column of units that may describe the results, although it stands beside another column."""
+        rivals = [one for one in self._numeric_columns if one != value]
+        if _is_named(value, _BESIDE_RESULTS) or any(_is_named(one, _RESULT) for one in rivals):
+            return None
+        loose = [
+            name for name in self._unit_columns if not any(_likeness(one, name, _UNIT) for one in rivals)
+        ]
+        return loose[0] if len(loose) == 1 else None
+
     def numbers(self, name: str) -> Floats:
         try:
             with silenced():
@@ -174,7 +188,7 @@ class Companions:
             units = [unit for label in labels if (unit := unit_of(label))]
             is_plain, are_all = any(unit.is_unmistakable for unit in units), len(units) == len(labels)
             if _is_named(name, _UNIT):
-                return is_plain or (are_all and all(unit.kind.startswith("length") for unit in units))
+                return is_plain or any(map(_LENGTH.match, labels))
             return is_plain and are_all
 
         return self._columns_with(fits)
@@ -209,20 +223,23 @@ class Companions:
         if best := max(likeness.values()):
             rivals = [one for one in rivals if likeness[one] == best]
         elif measured := [one for one in rivals if one == value or one not in self._limit_columns]:
-            rivals = [one for one in measured if _is_named(one, _RESULT)] or measured
+            results = [one for one in measured if not _is_named(one, _BESIDE_RESULTS)] or measured
+            rivals = [one for one in results if _is_named(one, _RESULT)] or results
         place = self._names.index(companion)
         before = [one for one in rivals if self._names.index(one) < place][-1:]
         after = [one for one in rivals if self._names.index(one) > place][:1]
-        if value not in (beside := before + after) or len(beside) == 1:
-            return value in beside
-        if role is not _FLAG:
-            return value in before
-        below = (flags_in(self._frame, companion) == Qualifier.BELOW)[self._used]
-        evidence = [_looks_censored(self.numbers(one)[self._used], below) for one in beside]
-        if abs(evidence[0] - evidence[1]) > 0.1:
-            return value == beside[int(np.argmax(evidence))]
-        # A sign stands before its number, and a letter stands after it.
-        return value in (after if {"<", ">"} & set(self._labels[companion]) else before)
+        if role is _FLAG and len(rivals) > 1:
+            below = (flags_in(self._frame, companion) == Qualifier.BELOW)[self._used]
+            near = sorted(rivals, key=lambda one: self._gap(one, companion))[:_MOST_RIVALS]
+            evidence = {one: _looks_censored(self.numbers(one)[self._used], below) for one in near}
+            best = [one for one in near if evidence[one] >= max(evidence.values()) - 0.1]
+            if len(best) == 1:
+                return value in best
+            # A sign stands before its number, and a letter stands after it.
+            if {"<", ">"} & set(self._labels[companion]):
+                before, after = after, before
+            return value in ([one for one in before + after if one in best] or best)[:1]
+        return value in (before or after)
 
 
 def _likeness(name: str, companion: str, role: re.Pattern[str]) -> float:

@@ -17,7 +17,7 @@ from geokrige.data.nodata import USUAL_CODES, NodataRule, holds_code
 from geokrige.io.tables.companions import Companions, flags_in
 from geokrige.io.tables.qualifiers import LIMIT_SIGNS, Qualifier, Results, read_results
 from geokrige.io.tables.table_reader import find_column, matching_columns, rows_in, text_column
-from geokrige.io.tables.units import conversion_factors
+from geokrige.io.tables.units import conversion_factors, report_loose_units
 from geokrige.io.tables.value_columns import Column
 
 _FEWEST_DETECTIONS = 8
@@ -48,7 +48,12 @@ class LabTable:
                 self._variables = [rows[own] for own in bands.values()]
 
     def column(
-        self, value: str, censored: str | None, non_numeric: str | None, substituted: Collection[float]
+        self,
+        value: str,
+        censored: str | None,
+        units: str | None,
+        non_numeric: str | None,
+        substituted: Collection[float],
     ) -> Column:
         """Read a column of results, with all that the table says about them.
 
@@ -77,11 +82,11 @@ class LabTable:
         numbers = np.where(takes_limit := lacks_limit & (limits > 0), limits, numbers)
         if non_numeric == "half" and len(rows := np.flatnonzero(takes_limit & self._used)):
             notify("flags-read", f"Took the limits in {rows_in(frame, rows)} from {limit_column!r}.", rows)
-        factors = self._factors(name, ~np.isnan(numbers) & ~is_code, limit_column, takes_limit)
+        factors = self._factors(name, units, ~np.isnan(numbers) & ~is_code, limit_column, takes_limit)
         return Column(name, Results(numbers, qualifiers), flags, factors, self._variables)
 
-    def _says(self, censored: str | None, word: str) -> bool:
-        return censored == word and not matching_columns(self._frame, word)
+    def _says(self, given: str | None, word: str) -> bool:
+        return given == word and not matching_columns(self._frame, word)
 
     def _marks(
         self,
@@ -138,23 +143,34 @@ class LabTable:
         if censored or (uses_limits and marks.flags):
             notify("flags-read", found, rows)
         elif uses_limits:
-            notify("limits-inferred", f"{found} They are read as non-detects. {otherwise}", rows)
+            notify("limits-inferred", f"{found} Such rows are read as non-detects. {otherwise}", rows)
         else:
             effect = (
-                "They are skipped, which makes the map too high."
+                "Such rows are skipped, which makes the map too high."
                 if np.isnan(numbers[rows]).all()
-                else "Their numbers are used as if they had been measured."
+                else "Such numbers are used as if they were valid measurements."
+            )
+            aim = (
+                "leave out rejected results"
+                if (marks.qualifiers[rows] == Qualifier.REJECTED).all()
+                else "use half of the limit for a non-detect"
             )
             notify(
                 "limits-unused",
-                f"{found} {effect} To use half of the limit for a non-detect, give "
-                f"{option('non_numeric', 'half')}. {otherwise}",
+                f"{found} {effect} To {aim}, give {option('non_numeric', 'half')}. {otherwise}",
                 rows,
             )
         return bool(censored) or uses_limits
 
-    def _factors(self, name: str, has_number: Flags, limits: str | None, is_limit: Flags) -> Floats | None:
-        if not (column := self._companions.units(name)):
+    def _factors(
+        self, name: str, given: str | None, has_number: Flags, limits: str | None, is_limit: Flags
+    ) -> Floats | None:
+        if self._says(given, "none"):
+            return None
+        if not (column := find_column(self._frame, given) if given else self._companions.units(name)):
+            report_loose_units(
+                name, self._companions.loose_units(name), self._frame, np.flatnonzero(has_number & self._used)
+            )
             return None
         units = text_column(self._frame, column)
         if limits and (of_limits := self._companions.units(limits)):
@@ -179,5 +195,7 @@ def _are_negative_limits(numbers: Floats) -> bool:
     return bool(
         all(float(f"{limit:.{3 if repeat else 1}g}") == float(f"{limit:.6g}") for limit in limits)
         and (repeat or (len(limits) == 1 and detections.mean() > 1.2 * np.median(detections)))
+        # Among whole numbers such as temperatures, -1 and -2 are ordinary.
+        and ((detections % 1).any() or limits[0] >= 5 or detections.mean() > 1.2 * np.median(detections))
         and len(np.unique(detections)) >= _FEWEST_DETECTIONS
     )

@@ -17,7 +17,7 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import notify, option
 from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.numerals import is_missing
-from geokrige.io.tables.table_reader import rows_in
+from geokrige.io.tables.table_reader import rows_in, text_column
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "d": 0.1, "": 1.0, "k": 1e3}
 _BASES = {
@@ -138,7 +138,8 @@ def conversion_factors(
         changed = rows[factors[rows] != 1]
         notify(
             "units-converted",
-            f"{start} Converted {rows_in(frame, changed)}, so that all results are in {stated[0]}.",
+            f"{start} Converted {rows_in(frame, changed)}, so that all results are in {stated[0]}. If "
+            f"the column describes other numbers, give {option('units', 'none')}.",
             changed,
         )
     if len(chosen) > 1:
@@ -148,3 +149,18 @@ def conversion_factors(
             "keeps its own unit.",
         )
     return factors if (factors != 1).any() else None
+
+
+def report_loose_units(name: str, column: str | None, frame: pd.DataFrame, rows: Indices) -> None:
+    """Warn if a column that was not applied to the results gives their rows different units."""
+    texts = (
+        {text for text in text_column(frame, column)[rows].tolist() if not is_missing(text)} if column else ()
+    )
+    if len({unit_of(text) or text for text in texts}) > 1:
+        notify(
+            "units-unused",
+            f"The column {column!r} holds different units ({quoted(sorted(texts), 5)}). It stands beside "
+            f"another column, so {name!r} was not converted. If the units apply to {name!r}, put their "
+            f"column next to it. Or give {option('units', column)}. If they do not apply, give "
+            f"{option('units', 'none')}.",
+        )

@@ -17,6 +17,7 @@ from geokrige.data.classes import Classes, as_classes, is_categorical
 from geokrige.io.tables.numerals import is_missing, is_number
 from geokrige.io.tables.qualifiers import LIMIT_SIGNS, Qualifier, Results, is_limit, read_results
 from geokrige.io.tables.table_reader import cell_texts, find_column, rows_in
+from geokrige.io.tables.units import unit_of
 
 NON_NUMERIC_RULES = ("skip", "half", "zero")
 
@@ -136,13 +137,22 @@ class _Reading:
             self.values[self.is_open & (qualifiers == Qualifier.REMARK)] = np.nan
         elif len(rows := self.take(qualifiers == Qualifier.REMARK)):
             notify("remarks-ignored", f"{self.described(rows)}. Those numbers are used as they are.", rows)
+        if len(rows := self.take(qualifiers == Qualifier.REJECTED)):
+            notify(
+                "text-skipped",
+                f"The laboratory rejected {self.name!r} in {rows_in(self.frame, rows)}. Such results are "
+                "taken as missing.",
+                rows,
+            )
         if not len(rows := np.flatnonzero(self.is_open & (qualifiers != Qualifier.NONE))):
             return
         has_limits = np.isin(qualifiers[rows], list(LIMIT_SIGNS)).any()
         if not has_limits and np.isnan(self.numbers).all() and np.isnan(self.values).all():
+            example = self.cells[rows[0]]
+            has_unit = (parts := re.fullmatch(r"[<>]?[\d.,]+ (.+)", example)) and unit_of(parts[1])
             raise GeokrigeError(
-                f"The column {self.name!r} holds no numbers, only text such as "
-                f"{quoted([self.cells[rows[0]]])}.{if_classes}"
+                f"The column {self.name!r} holds no numbers, only text such as {quoted([example])}."
+                + (" Write the unit in a column of its own." if has_unit else if_classes)
             )
         if rule is None:
             raise GeokrigeError(

@@ -16,10 +16,10 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import notify
 from geokrige.base.phrases import counted, quoted
 from geokrige.io.tables.angles import is_angle
+from geokrige.io.tables.cell_formats import limit_sign, meaningful_formats, shows_percent
 from geokrige.io.tables.header import name_columns, split_header
 from geokrige.io.tables.layer_choice import choose_layer
 from geokrige.io.tables.numerals import EITHER_MARK, is_number, stored_text
-from geokrige.io.tables.percent_cells import percent_formats, shows_percent
 
 #: The rows of each sheet, from its first row on.
 Sheets = dict[str, list[list[str]]]
@@ -82,7 +82,7 @@ def read_other_workbook(path: Path, layer: str | None) -> pd.DataFrame:
     sheets = {name: [list(map(_text, row)) for row in rows] for name, rows in values.items()}
     name = _chosen_sheet(sheets, layer)
     rows = sheets[name]
-    for (row, column), code in percent_formats(path, name, len(rows), len(rows[0])).items():
+    for (row, column), code in meaningful_formats(path, name, len(rows), len(rows[0])).items():
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = _text(values[name][row][column], code)
     return _table(rows)
@@ -143,6 +143,8 @@ def _text(value: object, number_format: str = "") -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
+        if sign := limit_sign(number_format, value):
+            return sign + _text(abs(value), "0%" * shows_percent(number_format, value))
         if shows_percent(number_format, value):
             # In floats, 0.07 times 100 is 7.000000000000001.
             return _Percentage(_text(float(Decimal(str(value)) * 100)))

@@ -264,7 +264,7 @@ class DomainRun:
         """Warn only of a loss that matters. The corners of a block model are nearly always out of reach."""
         if not (count := self.runs[0].tally.counts["too_few_samples"]):
             return
-        text = f"No pass reaches {counted(count, 'block')}. They are not included in any tonnage."
+        text = f"The search passes miss {counted(count, 'block')}, which no tonnage includes."
         missed, share = self.drilled - self.drilled_estimated, 1 - self.estimated / self.volume
         if missed > _MUCH_UNREACHED * self.drilled:
             loss = f"Of the {self.drilled:,} blocks that hold a composite, {missed:,} have no estimate."

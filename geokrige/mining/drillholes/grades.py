@@ -17,7 +17,7 @@ from geokrige.data.nodata import HUGE, USUAL_CODES, NodataRule, holds_code, like
 from geokrige.io.tables.companions import Companions, flags_in
 from geokrige.io.tables.qualifiers import Qualifier, read_results, split_result
 from geokrige.io.tables.table_reader import text_column
-from geokrige.io.tables.units import conversion_factors
+from geokrige.io.tables.units import conversion_factors, report_loose_units
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.densities import has_density_name, is_density
 
@@ -120,6 +120,9 @@ def _results(table: Table, name: str, needs_limits: bool) -> tuple[Floats, NDArr
         rows = np.flatnonzero(~np.isnan(numbers) & ~is_code)
         with table.blamed():
             factors = conversion_factors(frame, name, column, text_column(frame, column), [rows])
+    else:
+        with table.blamed():
+            report_loose_units(name, companions.loose_units(name), frame, np.flatnonzero(~np.isnan(numbers)))
     return numbers, qualifiers, 1.0 if factors is None else factors
 
 
@@ -129,7 +132,13 @@ def _example(table: Table, name: str, rows: Flags) -> str:
 
 def _settle_text(table: Table, name: str, qualifiers: NDArray[np.int8], non_numeric: str | None) -> None:
     """Refuse or report text and rejected results, and report remarks such as the J in "35 J"."""
-    if (other := qualifiers >= Qualifier.REJECTED).any():
+    table.report(
+        "text-skipped",
+        qualifiers == Qualifier.REJECTED,
+        f"whose {name!r} the laboratory rejected",
+        "They count as not sampled.",
+    )
+    if (other := qualifiers == Qualifier.TEXT).any():
         problem = f"text such as {_example(table, name, other)} for {name!r}"
         if non_numeric is None:
             table.refuse(other, problem, f"Correct it, or give {option('non_numeric', 'skip')}.")

@@ -13,7 +13,7 @@ from geokrige.mining.drillholes.compositing import covering
 
 _PHRASE = re.compile(
     r"(sgn|significant|total)?(co?re?|sample)(lo?ss|lost|missing)|(lost|lossof|missing|no)(core|sample)"
-    r"|(no|zero)(core|sample)?(recovery|recovered|return)|(core)?notrecovered|lost|loss|kernverlust"
+    r"|(no|zero)(core|sample)?(rec|recov|recovery|recovered|return)|(core)?notrecovered|lost|loss|kernverlust"
     r"|sin(recuperacion|testigo|muestra)|sem(recuperacao|testemunho)|pertedecarottes?|carotteperdue"
 )
 #: These may also be rocks: CL is a usual code for clay.

@@ -24,7 +24,7 @@ from geokrige.mining.blocks.block_model import BlockModel
 from geokrige.mining.collar_ground import CollarGround
 from geokrige.mining.drillholes.column_roles import Table
 from geokrige.mining.drillholes.compositing import OUTSIDE
-from geokrige.mining.drillholes.densities import density_column, has_density_name
+from geokrige.mining.drillholes.densities import density_column, has_density_name, is_density
 from geokrige.mining.grade_statistics import round_cutoffs
 from geokrige.mining.hole_traces import read_traces
 from geokrige.mining.plans.plan import ALL, COLLARS, METRES, PLAN_FORMAT, VERSION
@@ -294,6 +294,12 @@ def _grades_and_density(table: Table, values: Sequence[str]) -> tuple[dict[str, 
                 found[name] = numbers
     asked = {name: numeric_column(frame, name) for name in (find_column(frame, one) for one in values)}
     density = density_column(found | asked)
+    # A second column of densities is no grade either.
+    found = {
+        name: one
+        for name, one in found.items()
+        if name == density or not (has_density_name(name) and is_density(name, one))
+    }
     if density is None or (density in asked and not has_density_name(density)):
         return asked or found, None
     return (asked or found) | {density: (found | asked)[density]}, density

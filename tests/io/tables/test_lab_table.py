@@ -1,6 +1,7 @@
 """One set of wells, written in the ways that laboratories do. Each must give the same samples."""
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -59,6 +60,8 @@ BESIDE_THE_CELL = {
     "joined name": {"depth": DEPTH, "leadCen": BELOW, "lead": SHOWN},
     "phrase": {"lead": SHOWN, "remarque": either("Résultat < au seuil de quantification", "> LQ")},
     "two limits": {"lead": either("", TRUE), "flag": either("U", ""), "MDL": LIMIT / 5, "RL": LIMIT},
+    "after a dilution": {"lead": SHOWN, "Dilution": 1, "Qualifier": either("U", "")},
+    "after another result": {"lead": SHOWN, "tin": DEPTH, "Qualifier": either("U", "")},
     "zero": {"lead": either(0, TRUE), "flag": either("ND", ""), "MDL": LIMIT},
     "halved already": {"lead": HALF, "flag": either("U", ""), "MDL": LIMIT},
     "only a limit": {"lead": either("", TRUE), "reporting_limit": either(LIMIT, "")},
@@ -102,6 +105,8 @@ def test_flags_do_not_apply_to_another_column(form):
         {"lead": TRUE, "units": either("ppm", "mg/kg")},
         {"lead": TRUE, "depth": DEPTH, "depth_unit": either("ft", "m")},
         {"lead": np.where(BELOW, 0, TRUE + 100), "RL": DEPTH},
+        {"lead": TRUE, "unit": either("M", "Km")},
+        {"lead": np.where(BELOW, -LIMIT, np.ceil(DEPTH))},
         {"lead": np.round(DEPTH - 8)},
         {"lead": np.round(DEPTH - 8, 1)},
     ],
@@ -211,3 +216,35 @@ def test_dates_get_one_unit_but_substances_keep_their_own(labels, scale, code):
         one, other = read_labelled(frame, "v", "band", None, None, crs="none").samples
     assert_allclose(one.values, TRUE[:25])
     assert_allclose(other.values, TRUE[25:] * scale)
+
+
+def test_units_beside_another_result_are_reported_and_can_be_named_or_turned_off():
+    written, units = np.where(IS_HIGH, TRUE / 1000, TRUE), np.where(IS_HIGH, "mg/l", "ug/l")
+    assert_allclose(read({"lead": written, "Dilution": 1, "Units": units}).values, TRUE)
+    columns = {"lead": written, "tin": DEPTH, "Units": units}
+    assert "units-unused" in dict(warnings_of(read(columns)))
+    assert_allclose(read(columns, units="Units").values, TRUE)
+    unchanged = read(columns, "tin", units="none")
+    assert_array_equal(unchanged.values, DEPTH)
+    assert unchanged.notices == ()
+
+
+def test_lengths_are_converted_or_refused():
+    assert_allclose(read({"lead": either(DEPTH / 0.3048, DEPTH), "unit": either("ft", "m")}).values, DEPTH)
+    with pytest.raises(gk.GeokrigeError, match="cannot be converted"):
+        read({"lead": DEPTH, "unit": either("ft AMSL", "mAOD")})
+
+
+@pytest.mark.parametrize(("sign", "number_format"), [(1, '"<"0.0'), (1, r"\<General"), (-1, '0.0;"< "0.0')])
+def test_a_workbook_can_show_the_sign_in_its_format(sign, number_format, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["x", "y", "lead"])
+    for row, cells in enumerate(
+        zip(PLACES["x"], PLACES["y"], np.where(BELOW, sign * LIMIT, TRUE), strict=True)
+    ):
+        book.active.append(cells)
+        if BELOW[row] or sign < 0:
+            book.active.cell(row + 2, 3).number_format = number_format
+    book.save(tmp_path / "wells.xlsx")
+    samples = gk.read_samples(tmp_path / "wells.xlsx", "lead", non_numeric="half", censored="none")
+    assert_allclose(samples.values, HALF)

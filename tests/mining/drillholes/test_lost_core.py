@@ -8,7 +8,9 @@ from tests.mining.cases import one_hole
 from tests.support import notice_of
 
 
-@pytest.mark.parametrize("label", ["No Core", "CORE_LOSS", "not recovered", "Sin recuperación", "NR", "CL"])
+@pytest.mark.parametrize(
+    "label", ["No Core", "CORE_LOSS", "not recovered", "Sin recuperación", "No recov.", "NR", "CL"]
+)
 @pytest.mark.parametrize("unassayed", [None, 0])
 def test_lost_core_is_neither_a_domain_nor_barren(label, unassayed):
     assays = [(0, 3, 2, "reef"), (3, 8, np.nan, label), (8, 12, 5, "reef")]

@@ -101,3 +101,11 @@ def test_a_starter_plan_names_the_unassayed_share_of_a_domain(tmp_path, unassaye
     assert "core-unassayed" in codes_of(gk.plan(tmp_path / "c.csv", output=tmp_path / "a.toml"))
     host, ore = (tmp_path / "a.toml").read_text(encoding="utf-8").split("[[domain]]")[1:]
     assert ["CHECK: at least 20%" in ore, "CHECK: at least" in host] == [True, False]
+
+
+def test_a_grade_above_100_percent_is_refused(plan, tmp_path):
+    table = plan["composites"]["file"]
+    table.assign(au=table["au"] * 1000).to_csv(tmp_path / "c.csv", index=False)
+    gk.plan(tmp_path / "c.csv", length_unit="m", grade_unit="%", output=tmp_path / "a.toml")
+    with pytest.raises(gk.GeokrigeError, match="above 100%"):
+        gk.estimate(tmp_path / "a.toml")

@@ -1,4 +1,4 @@
-"""Finding the cells of a workbook that are shown as percentages. They store a hundredth of what they show.
+"""Finding the cells of a workbook whose format changes their meaning, such as 1.2% for 0.012, or <2 for 2.
 
 calamine reads the values of .xls, .xlsb and .ods files, but not their number formats.
 """
@@ -21,6 +21,7 @@ Formats = dict[tuple[int, int], str]
 
 # Text in quotes or brackets, and the character after \, _ or *, does not scale the number.
 _LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
+_SIGN = re.compile(r'(?:\[[^\]]*\])*["\\]? ?([<>])')
 _BUILT_IN = {9: "0%", 10: "0.00%"}
 # The types of records in [MS-XLSB].
 _ROW, _NUMBER_CELLS, _FORMAT, _STYLE, _SHEET, _CELL_STYLES = 0, (2, 5, 9), 44, 47, 156, 617
@@ -37,8 +38,19 @@ def shows_percent(number_format: str, number: float) -> bool:
     return "%" in sections[1 if number < 0 and len(sections) > 1 else 0]
 
 
-def percent_formats(path: Path, sheet: str, height: int, width: int) -> Formats:
-    """The formats that have a percent sign, in a sheet whose values fill this many rows and columns."""
+def limit_sign(number_format: str, number: float) -> str:
+    """The < or > that the format shows before the number, if any. Some formats show -2 as <2."""
+    sections = number_format.split(";")
+    found = _SIGN.match(sections[1 if number < 0 and len(sections) > 1 else 0])
+    return found[1] if found and not re.search(r"\[[<>=]", number_format) else ""
+
+
+def _has_meaning(number_format: str) -> bool:
+    return bool({*"%<>"} & {*number_format})
+
+
+def meaningful_formats(path: Path, sheet: str, height: int, width: int) -> Formats:
+    """The formats with %, < or >, in a sheet whose values fill this many rows and columns."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             return _in_xls(path, sheet)
@@ -60,13 +72,13 @@ def _in_xls(path: Path, name: str) -> Formats:
         logfile=io.StringIO(),
     )
     codes = [book.format_map[style.format_key].format_str or "" for style in book.xf_list]
-    if not any("%" in code for code in codes):
+    if not any(map(_has_meaning, codes)):
         return {}
     return {
         (row, column): codes[cell.xf_index]
         for row, cells in enumerate(book.sheet_by_name(name).get_rows())
         for column, cell in enumerate(cells)
-        if "%" in codes[cell.xf_index]
+        if _has_meaning(codes[cell.xf_index])
     }
 
 
@@ -101,8 +113,8 @@ def _in_xlsb(archive: zipfile.ZipFile, name: str) -> Formats:
             codes = []
         elif kind == _STYLE:
             codes.append(formats.get(struct.unpack_from("<H", body, 2)[0], ""))
-    percents = {index: code for index, code in enumerate(codes) if "%" in code}
-    if not percents:
+    wanted = {index: code for index, code in enumerate(codes) if _has_meaning(code)}
+    if not wanted:
         return {}
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.bin.rels"))  # nosec B314
     targets, parts = {link.get("Id"): link.get("Target", "") for link in links}, {}
@@ -116,7 +128,7 @@ def _in_xlsb(archive: zipfile.ZipFile, name: str) -> Formats:
             row = struct.unpack_from("<I", body)[0]
         elif kind in _NUMBER_CELLS:
             column, style = struct.unpack_from("<II", body)
-            if code := percents.get(style & 0xFFFFFF):
+            if code := wanted.get(style & 0xFFFFFF):
                 found[row, column] = code
     return found
 
