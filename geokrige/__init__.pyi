@@ -22,6 +22,8 @@ from .api.posterior import KarhunenLoeve as KarhunenLoeve
 from .api.posterior import Posterior as Posterior
 from .api.random_field import random_field as random_field
 from .api.regressor import KrigingRegressor as KrigingRegressor
+from .api.validation import Validation as Validation
+from .api.validation import cross_validate as cross_validate
 from .api.weights import Weights as Weights
 from .base.errors import Cancelled as Cancelled
 from .base.errors import GeokrigeError as GeokrigeError
@@ -33,8 +35,6 @@ from .fitting.selection import RankedModel as RankedModel
 from .io.model_file import read_model as read_model
 from .io.model_file import write_model as write_model
 from .io.samples_reader import read_samples as read_samples
-from .kriging.validation.cross_validation import Validation as Validation
-from .kriging.validation.cross_validation import cross_validate as cross_validate
 from .model.covariance.coregionalization import Coregionalization as Coregionalization
 from .model.covariance.model import Model as Model
 from .model.covariance.model import Nugget as Nugget

@@ -41,10 +41,6 @@ LAYERS = [
 ]
 #: The imports from `api` in these modules are not checked. They go up a layer, or form a circle.
 UPWARD = {
-    "api.estimate",
-    "kriging.validation.cross_validation",
-    "report.maps",
-    "report.raster_preview",
     "workflow.class_jobs",
     "workflow.run",
     "workflow.stack_jobs",

@@ -5,18 +5,19 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.api.exports import Background, as_geodataframe, write_layers
+from geokrige.api.result_plots import Places, plot_layer
 from geokrige.api.xarray_export import as_dataset
 from geokrige.base.arrays import Floats
 from geokrige.base.display import Displayed, range_of
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import Notice
 from geokrige.base.running import Progress
-from geokrige.data.samples import Samples
 from geokrige.io.model_file import model_from_dict
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import Indicators, kriging_job
@@ -24,25 +25,16 @@ from geokrige.kriging.jobs import run_job
 from geokrige.kriging.layers import Layers, OutputLayers, exceedance_name, quantile_name
 from geokrige.kriging.target_setup import TargetOptions, prepare_targets
 from geokrige.model.covariance.model import Model
+from geokrige.report.maps import named_layer
+from geokrige.report.raster_preview import preview_of_array
 from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid
 from geokrige.targets.status import Status
-from geokrige.targets.target_reader import TargetRows, read_targets
+from geokrige.targets.target_reader import read_targets
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
-
-
-class Background(NamedTuple):
-    """The samples, settings and targets of an estimate."""
-
-    samples: Samples
-    #: The settings, as the outputs record them.
-    settings: Mapping[str, Any]
-    #: The targets as they were given, and their centres in the working CRS. Both are None for a grid.
-    rows: TargetRows | None = None
-    centres: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,9 +125,14 @@ class Estimate(Displayed):
         Returns:
             The axis.
         """
-        from geokrige.api.result_plots import plot_estimate
-
-        return plot_estimate(self, self._known_background(), layer, samples, cmap, (vmin, vmax), ax)
+        values, known = named_layer(self.layers, layer), self._known_background()
+        drawn = (
+            preview_of_array(values, self.grid, layer)
+            if self.grid
+            else Places(values, known.centres, known.samples.crs)
+        )
+        marked = known.samples if samples else None
+        return plot_layer(drawn, known.samples.name, layer, marked, cmap, (vmin, vmax), ax)
 
     def to_geodataframe(self) -> GeoDataFrame:
         """Convert the estimate to a GeoDataFrame, with a column for each of `layers` and one for the status.
@@ -144,9 +141,7 @@ class Estimate(Displayed):
             A GeoDataFrame. For a grid, it has a point at the centre of each cell that has a value. For other
             targets, it has their original rows.
         """
-        from geokrige.api.exports import as_geodataframe
-
-        return as_geodataframe(self, self._known_background())
+        return as_geodataframe(self.layers | {"status": self.status}, self.grid, self._known_background())
 
     def to_geotiff(
         self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
@@ -163,9 +158,7 @@ class Estimate(Displayed):
         Returns:
             The path of each layer.
         """
-        from geokrige.api.exports import write_layers
-
-        return write_layers(self, self._known_background(), path, dtype, overwrite)
+        return write_layers(self.layers, self.grid, self._known_background(), path, dtype, overwrite)
 
     def _known_background(self) -> Background:
         if self._background is None:

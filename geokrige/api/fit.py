@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from geokrige.api.result_plots import plot_fit
 from geokrige.base.notices import Notice, collect_notices
 from geokrige.base.running import Progress, using_threads
 from geokrige.data.samples import Samples, require_samples
@@ -53,9 +54,7 @@ class Fit(FitResult):
         Returns:
             The axis.
         """
-        from geokrige.api.result_plots import plot_fit
-
-        return plot_fit(self, ax)
+        return plot_fit(self.model, self.residuals, ax)
 
 
 def public_fit(result: FitResult, notices: Iterable[Notice] = ()) -> Fit:

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from pyproj import CRS
 
-from geokrige.api.estimate import Background, Estimate
-from geokrige.base.errors import require_choice
+from geokrige.base.arrays import Floats
 from geokrige.data.longitudes import in_one_piece
+from geokrige.data.samples import Samples
 from geokrige.data.spacing import typical_spacing
-from geokrige.fitting.model_fit import FitResult
-from geokrige.kriging.validation.cross_validation import Validation
 from geokrige.model.covariance.coregionalization import Coregionalization
-from geokrige.model.covariance.model import Structure
+from geokrige.model.covariance.model import Model, Structure
 from geokrige.report.canvas import axis_or_new
-from geokrige.report.distributions import observed_against_predicted
-from geokrige.report.maps import ERROR_COLOURS, VALUE_COLOURS, draw_places, draw_preview
-from geokrige.report.raster_preview import preview_of_estimate
+from geokrige.report.maps import colours_of, draw_places, draw_preview
+from geokrige.report.raster_preview import Preview
 from geokrige.report.text import short_name
 from geokrige.report.variogram_plots import variogram
 from geokrige.variogram.direction import Direction
@@ -31,39 +28,41 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_estimate(
-    estimate: Estimate,
-    background: Background,
+class Places(NamedTuple):
+    """Values at targets that are not a grid."""
+
+    values: Floats
+    centres: Floats
+    crs: CRS | None
+
+
+def plot_layer(
+    source: Preview | Places,
+    value: str,
     layer: str,
-    with_samples: bool,
+    samples: Samples | None,
     cmap: str | None,
     ends: tuple[float | None, float | None],
     ax: Axes | None,
 ) -> Axes:
-    layers, samples = {**estimate.layers, "standard_error": estimate.standard_error}, background.samples
-    require_choice("layer", layer, *layers)
-    values = layers[layer]
-    label = short_name(samples.name) + f": {layer.replace('_', ' ')}" * (layer != "prediction")
-    cmap = cmap or (VALUE_COLOURS if layer.startswith(("prediction", "quantile")) else ERROR_COLOURS)
-    ax = axis_or_new(ax)
+    """Map one layer of the variable `value`. The samples are marked only on a grid."""
+    label = short_name(value) + f": {layer.replace('_', ' ')}" * (layer != "prediction")
+    ax, cmap = axis_or_new(ax), cmap or colours_of(layer)
     earlier = {*ax.images, *ax.collections}
-    if background.centres is not None:
-        draw_places(in_one_piece(background.centres, samples.crs), values, samples.crs, label, cmap, ax)
+    if isinstance(source, Preview):
+        draw_preview(source, samples, label, cmap, ax)
     else:
-        preview = preview_of_estimate(replace(estimate, prediction=values), "prediction")
-        draw_preview(preview, samples if with_samples else None, label, cmap, ax)
+        draw_places(in_one_piece(source.centres, source.crs), source.values, source.crs, label, cmap, ax)
     for drawn in {*ax.images, *ax.collections} - earlier:
         if drawn.colorbar:
             drawn.set_clim(*ends)
     return ax
 
 
-def plot_fit(fit: FitResult, ax: Axes | None) -> Axes:
+def plot_fit(model: Model, residuals: Samples, ax: Axes | None) -> Axes:
     """Plot the variogram up to where the model levels off. A structure too short to see gets an inset."""
-    model, residuals = (
-        fit.model.marginal(0) if isinstance(fit.model, Coregionalization) else fit.model,
-        fit.residuals,
-    )
+    transform = model.transform
+    model = model.marginal(0) if isinstance(model, Coregionalization) else model
     columns, reach = sorted_columns(residuals), reach_of(model, None, diagonal(residuals) / 3)
 
     def draw(structure: Structure | None, longest: float, on: Axes | None) -> Axes:
@@ -74,7 +73,7 @@ def plot_fit(fit: FitResult, ax: Axes | None) -> Axes:
         )
 
     ax = draw(model.main_structure, reach, ax)
-    if (transform := fit.model.transform) and transform.name != "none":
+    if transform and transform.name != "none":
         ax.set_ylabel(f"{ax.get_ylabel()}, after the {transform.name} transform")
     for structure, own in close_ups(model, reach, typical_spacing(residuals.cartesian))[-1:]:
         inset = draw(structure, own, ax.inset_axes((0.58, 0.09, 0.39, 0.33)))
@@ -82,7 +81,3 @@ def plot_fit(fit: FitResult, ax: Axes | None) -> Axes:
         inset.tick_params(labelsize="x-small")
         inset.legend().remove()
     return ax
-
-
-def plot_validation(validation: Validation, ax: Axes | None) -> Axes:
-    return observed_against_predicted(validation, ax=ax)

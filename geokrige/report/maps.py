@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from pyproj import CRS
 
-from geokrige.api.estimate import Estimate
 from geokrige.base.arrays import Floats
-from geokrige.base.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError, require_choice
 from geokrige.data.crs import unit_symbol
 from geokrige.data.longitudes import is_in_degrees
 from geokrige.data.samples import Samples
@@ -30,7 +29,7 @@ from geokrige.report.canvas import (
     label_axes,
     require_type,
 )
-from geokrige.report.raster_preview import Preview, preview_of_estimate, preview_of_file
+from geokrige.report.raster_preview import Preview, preview_of_array, preview_of_file
 from geokrige.report.text import short_name, with_unit
 from geokrige.targets.grid import Grid, on_grid
 
@@ -42,6 +41,27 @@ VALUE_COLOURS, ERROR_COLOURS = "viridis", "magma_r"
 # More dots than these would hide each other, or the raster beneath them.
 _MOST_DOTS, _MOST_MARKS = 10_000, 3000
 _MOST_CELLS_ACROSS = 250
+
+
+@runtime_checkable
+class EstimateLike(Protocol):
+    """What a map needs of an `Estimate`."""
+
+    @property
+    def grid(self) -> Grid | None: ...
+
+    @property
+    def layers(self) -> Mapping[str, Floats]: ...
+
+
+def named_layer(layers: Mapping[str, Floats], name: str) -> Floats:
+    """Return one of the layers. The standard error is offered wherever there is a variance."""
+    require_choice("layer", name, *dict.fromkeys([*layers, *["standard_error"] * ("variance" in layers)]))
+    return layers[name] if name in layers else np.sqrt(layers["variance"])
+
+
+def colours_of(layer: str) -> str:
+    return VALUE_COLOURS if layer.startswith(("prediction", "quantile", "realization")) else ERROR_COLOURS
 
 
 def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
@@ -98,7 +118,7 @@ def residual_map(validation: Validation, *, ax: Axes | None = None) -> Axes:
 
 
 def raster_map(
-    source: str | os.PathLike[str] | Estimate,
+    source: str | os.PathLike[str] | EstimateLike,
     samples: Samples | None = None,
     *,
     layer: str | None = None,
@@ -111,7 +131,7 @@ def raster_map(
     Args:
         source: A raster file, whose first band is drawn, or an estimate on a grid.
         samples: `Samples` to mark on the map.
-        layer: The layer of an estimate: "prediction", "variance" or "standard_error". Default: "prediction".
+        layer: The layer of an estimate, as for `Estimate.plot`. Default: "prediction".
         label: The label of the colour bar. Default: the name of the band, file or layer.
         cmap: A matplotlib colour map.
         ax: The matplotlib axis to draw on. Default: a new figure.
@@ -124,8 +144,11 @@ def raster_map(
     """
     if samples is not None:
         require_type(samples, Samples, "read_samples")
-    if isinstance(source := raster_as_path(source), Estimate):
-        preview = preview_of_estimate(source, layer or "prediction")
+    if isinstance(source := raster_as_path(source), EstimateLike):
+        if source.grid is None:
+            raise GeokrigeError("Only an estimate on a Grid can be mapped. Give a Grid to predict.")
+        name = layer or "prediction"
+        preview = preview_of_array(named_layer(source.layers, name), source.grid, name.replace("_", " "))
     elif not isinstance(source, str | os.PathLike):
         raise GeokrigeError(f"This plot takes a raster's path or an Estimate, not {type(source).__name__}.")
     elif layer is not None:
@@ -134,7 +157,7 @@ def raster_map(
         )
     else:
         preview = preview_of_file(source)
-    colours = cmap or (VALUE_COLOURS if layer in (None, "prediction") else ERROR_COLOURS)
+    colours = cmap or colours_of(layer or "prediction")
     return draw_preview(preview, samples, label or short_name(preview.name), colours, axis_or_new(ax))
 
 
@@ -143,14 +166,14 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
 
     grid = preview.grid
     # The image is drawn in columns and rows. The grid's transform then places it, and may rotate or flip it.
-    target_options = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+    placement = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
     image = ax.imshow(
         preview.values,
         cmap=cmap,
         origin="upper",
         extent=(0, grid.width, grid.height, 0),
         interpolation="nearest",
-        transform=target_options,
+        transform=placement,
     )
     image.set_clim(*colour_limits(preview.values))
     if np.isfinite(preview.values).any():
@@ -181,12 +204,12 @@ def draw_classes(
     style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(legend) - 0.5}
     if isinstance(source, Preview):
         grid = source.grid
-        target_options = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
+        placement = Affine2D(np.reshape(grid.transform[:9], (3, 3))) + ax.transData
         ax.imshow(
             places,
             extent=(0, grid.width, grid.height, 0),
             interpolation="nearest",
-            transform=target_options,
+            transform=placement,
             **style,
         )
         ax.set(xlim=grid.bounds[::2], ylim=grid.bounds[1::2])

@@ -1,4 +1,4 @@
-"""A raster or an estimate on a grid, reduced to the number of cells that a picture can show."""
+"""A raster file or an array, reduced to the number of cells that a picture can show."""
 
 from __future__ import annotations
 
@@ -9,14 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from affine import Affine
 
-from geokrige.api.estimate import Estimate
 from geokrige.base.arrays import Floats
-from geokrige.base.errors import GeokrigeError
 from geokrige.io.rasters import CACHE_BYTES, open_raster, raster_crs
 from geokrige.targets.grid import Grid
 
 MOST_CELLS_ACROSS = 800
-_LAYERS = ("prediction", "variance", "standard_error")
 
 
 class Preview(NamedTuple):
@@ -38,18 +35,13 @@ def preview_of_file(path: str | os.PathLike[str], band: int = 1) -> Preview:
         return Preview(values, grid, dataset.descriptions[band - 1] or os.path.basename(path))
 
 
-def preview_of_estimate(estimate: Estimate, layer: str) -> Preview:
-    if estimate.grid is None:
-        raise GeokrigeError("Only an estimate on a Grid can be mapped. Give a Grid to predict.")
-    if layer not in _LAYERS:
-        raise GeokrigeError(f"layer must be one of {', '.join(_LAYERS)}, not {layer!r}.")
-    grid = _coarsened(estimate.grid)
+def preview_of_array(values: Floats, grid: Grid, name: str) -> Preview:
+    coarse = _coarsened(grid)
     rows, columns = (
         ((np.arange(few) + 0.5) * many / few).astype(int)
-        for few, many in zip(grid.shape, estimate.grid.shape, strict=True)
+        for few, many in zip(coarse.shape, grid.shape, strict=True)
     )
-    values = (estimate.prediction if layer == "prediction" else estimate.variance)[np.ix_(rows, columns)]
-    return Preview(np.sqrt(values) if layer == "standard_error" else values, grid, layer.replace("_", " "))
+    return Preview(values[np.ix_(rows, columns)], coarse, name)
 
 
 def _coarsened(grid: Grid) -> Grid:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from geokrige.api.kriging import Kriging, estimator_of
 from geokrige.base.arrays import Floats, Integers
-from geokrige.base.display import Displayed
 from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import Notice, collect_notices, silenced
-from geokrige.base.running import Progress, using_threads
+from geokrige.base.notices import Notice, silenced
+from geokrige.base.running import Progress
 from geokrige.checks.intervals import Coverage, needed_intervals, report_intervals
 from geokrige.checks.samples import check_repeats
 from geokrige.checks.transform import bias_finding, report_bias
@@ -34,9 +32,6 @@ from geokrige.solvers.interface import in_patches
 from geokrige.solvers.measurements import labels_of_all
 from geokrige.targets.status import is_estimated
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 #: Half of a 95% interval, in standard deviations.
 Z_95 = float(special.ndtri(0.975))
 # The CRPS of a transformed or limited value is integrated over this many quantiles.
@@ -44,38 +39,8 @@ _QUANTILES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(Displayed):
-    """The result of `cross_validate`. Use it to judge a model, or to compare several.
-
-    The arrays are in the order of `samples`. They are NaN for samples without an estimate.
-
-    Attributes:
-        samples: The samples that were validated.
-        scheme: How the samples were left out.
-        prediction: The estimate of each sample from the samples outside its fold.
-        variance: The variance of the residual. It includes the measurement error of the sample.
-        standardized: The residual divided by its standard deviation. With a transform, it is computed from
-            the transformed values. With limits, it is computed before the estimate is censored.
-        status: The `Status` code of each sample.
-        fold: The fold of each sample. Samples with the same number were left out together.
-        scores: count, rmse, mae, bias (prediction minus observation), msse (the mean squared standardised
-            error, ideally 1), crps, and coverage_95 (the share of samples inside their 95% interval).
-        baselines: The rmse, mae and bias of simpler methods. "inverse_distance" weights the same neighbours
-            by inverse squared distance, and "mean" is the mean of the samples outside the fold. With
-            secondary variables, "kriging_alone" is kriging without them. If secondary values were measured at
-            the samples, the main scores leave them out together with the sample, and "secondary_at_target"
-            keeps them.
-        fold_size: The side length of a spatial block, if that scheme was used.
-        notices: What was skipped, merged or guessed, and any warnings about the results.
-        interval: For each sample, the nominal coverage of the narrowest central interval that contains it.
-
-    Examples:
-        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
-        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
-        >>> validation = gk.cross_validate(kriging)
-        >>> bool(validation.scores["rmse"] < validation.baselines["mean"]["rmse"])
-        True
-    """
+class Validation:
+    """The data of a cross-validation. The public class of the same name describes the fields."""
 
     samples: Samples
     scheme: str
@@ -89,29 +54,6 @@ class Validation(Displayed):
     fold_size: float | None = None
     notices: tuple[Notice, ...] = ()
     interval: Floats = field(default_factory=lambda: np.empty(0))
-
-    def _facts(self) -> Mapping[str, object]:
-        return {
-            "scheme": self.scheme,
-            "samples": f"{self.scores['count']:,}",
-            "RMSE": f"{self.scores['rmse']:.4g}",
-            "RMSE of inverse distance": f"{self.baselines['inverse_distance']['rmse']:.4g}",
-            "bias": f"{self.scores['bias']:.3g}",
-            "inside the 95% intervals": f"{self.scores['coverage_95']:.1%}",
-        }
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Plot the observed values against their predictions.
-
-        Args:
-            ax: The matplotlib axis to draw on. Default: a new figure.
-
-        Returns:
-            The axis.
-        """
-        from geokrige.api.result_plots import plot_validation
-
-        return plot_validation(self, ax)
 
     @property
     def coverage_by_level(self) -> list[dict[str, Any]]:
@@ -158,48 +100,6 @@ def coverage_of(validations: Iterable[Validation]) -> Coverage:
 def check_intervals(validations: Iterable[Validation]) -> None:
     if finding := coverage_of(validations).finding():
         report_intervals(finding)
-
-
-def cross_validate(
-    kriging: Kriging,
-    scheme: str = "leave-one-out",
-    *,
-    folds: int | None = None,
-    fold_size: float | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Validation:
-    """Hide samples, and predict them from the others. Use it to see how good a map will be.
-
-    Args:
-        kriging: The `Kriging` estimator.
-        scheme: How the samples are left out. "leave-one-out" leaves out one at a time. "k-fold" assigns them
-            to folds at random. "spatial-blocks" assigns square blocks to the folds. "groups" makes one fold
-            for each of `Samples.groups`.
-        folds: The number of folds for "k-fold" and "spatial-blocks". Default: 10.
-        fold_size: The side length of a spatial block. Default: a size that gives about three blocks in each
-            fold.
-        seed: The seed of the random numbers that assign the folds.
-        threads: The number of threads. Default: one for each core.
-        progress: A function that is called with the name of the stage, the work done and the total work. It
-            can raise `Cancelled` to stop the job.
-
-    Returns:
-        A `Validation` with the error of each sample, and the scores.
-
-    Examples:
-        >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
-        >>> kriging = gk.Kriging(samples, gk.Nugget(25_000) + gk.Spherical(135_000, 830))
-        >>> round(gk.cross_validate(kriging).scores["rmse"])
-        225
-    """
-    estimator = estimator_of(kriging, "cross_validate")
-    with using_threads(threads), collect_notices(kriging.notices) as notices:
-        found = validate_estimator(estimator, scheme, folds, fold_size, seed, progress)
-        if not estimator.calibration:
-            check_intervals([found])
-    return replace(found, notices=tuple(notices))
 
 
 def validate_estimator(
