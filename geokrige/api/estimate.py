@@ -70,6 +70,7 @@ class Estimate(Displayed):
     grid: Grid | None = None
     notices: tuple[Notice, ...] = ()
     _background: Background | None = None
+    _exports_standard_error: bool = False
 
     def _facts(self) -> Mapping[str, object]:
         known = int(np.isfinite(self.prediction).sum())
@@ -98,6 +99,7 @@ class Estimate(Displayed):
         return {
             "prediction": self.prediction,
             "variance": self.variance,
+            **({"standard_error": self.standard_error} if self._exports_standard_error else {}),
             **{quantile_name(share): layer for share, layer in self.quantiles.items()},
             **{exceedance_name(level): layer for level, layer in self.exceedance.items()},
         }
@@ -204,6 +206,7 @@ def estimate_at(
         {share: layers[quantile_name(share)] for share in wanted.quantiles},
         {level: layers[exceedance_name(level)] for level in wanted.thresholds},
         places.grid if isinstance(places, Cells) else None,
+        _exports_standard_error=wanted.standard_error,
         _background=Background(samples, settings | places.describe())
         if isinstance(places, Cells)
         else Background(samples, settings, rows, samples.space.leave(places.centres.T, None)),

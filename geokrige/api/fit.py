@@ -15,7 +15,7 @@ from geokrige.fitting.transform_trial import auto_transform
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
 from geokrige.kriging.preparation import prepare_problem, suited_samples
-from geokrige.model.marginal.transforms import Transform, as_transform, means_auto
+from geokrige.model.marginal.transforms import Transform, as_transform, means_auto, with_power
 from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 
@@ -75,6 +75,7 @@ def fit_model(
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
     transform: str | Transform | None = None,
+    boxcox_power: float | None = None,
     secondary: SecondaryLike | None = None,
     azimuths: Source | None = None,
     threads: int | None = None,
@@ -96,6 +97,7 @@ def fit_model(
         mean, trend, drift, prior, transform: As for `Kriging`. The model then describes the residuals of
             the transformed values. The transform "auto" uses a Box-Cox transform if that is clearly better
             in cross-validation, and otherwise no transform. A prior does not affect the fit.
+        boxcox_power: As for `Kriging`.
         secondary: As for `Kriging`. The model is then a `Coregionalization` of all the variables.
         azimuths: As for `Kriging`. The ranges are then fitted along and across the local direction.
         threads: The number of threads. By default there is one for each core.
@@ -112,6 +114,7 @@ def fit_model(
         'spherical'
     """
     require_samples(samples, "fit_model")
+    transform = with_power(transform, boxcox_power)
     with using_threads(threads), collect_notices(samples.notices) as notices:
         samples = suited_samples(
             samples,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -39,7 +39,7 @@ from geokrige.kriging.target_setup import TargetOptions, for_weights, prepare_ta
 from geokrige.model.covariance.coregionalization import for_variables
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.limits import Limits, LimitsLike
-from geokrige.model.marginal.transforms import Transform
+from geokrige.model.marginal.transforms import Transform, with_power
 from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.solvers.default_search import is_default_search
@@ -48,6 +48,7 @@ from geokrige.solvers.regression import regression
 from geokrige.solvers.search import Search
 from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets
+from geokrige.workflow.settings import Searching, Settings
 
 
 class Kriging(Displayed):
@@ -58,8 +59,10 @@ class Kriging(Displayed):
 
     Args:
         samples: The measurements, with their measurement error if they have one.
-        model: A `Model`, a single structure, a `Fit`, or the path of a model file.
+        model: A `Model`, a single structure, the path of a model file, or the result of `fit` or `fit_model`.
         search: Which samples each target is estimated from. Default: a search that suits the data.
+        max_samples, min_samples, radius, sectors, search_ranges, search_angles, max_per_group, min_groups:
+            The fields of the `Search`, as `krige` names them. Each replaces that field of `search`.
         mean: A known mean, for simple kriging: a number, a raster, a covariate's name or a function.
         trend: The degree of a polynomial trend in the coordinates, 1 or 2, for universal kriging.
         drift: External drifts: rasters, names of the samples' covariates, or functions. A function takes
@@ -68,6 +71,7 @@ class Kriging(Displayed):
         transform: "log", "boxcox", "normal-score" or a `BoxCox`. The model, the mean and the prior then
             describe the transformed values. The results are back-transformed to the original units. Default:
             the transform that the model was fitted with.
+        boxcox_power: The power of the transform "boxcox". Default: it is fitted.
         limits: Physical limits, such as (0, 100) or (0, None). Values are censored at the limits, so that
             predictions, quantiles and realisations stay within them.
         secondary: For cokriging, the `Samples` or a `Secondary` of each further variable. The model is then a
@@ -77,7 +81,7 @@ class Kriging(Displayed):
             major axes of the model and of the search turn to that direction.
         variance: "kriging" for the standard kriging variance, or "calibrated". The second adjusts the
             variance, quantiles and probabilities to match the errors in cross-validation. If the model is a
-            `Fit`, they then also include the uncertainty of the fit. The prediction does not change.
+            fit, they then also include the uncertainty of the fit. The prediction does not change.
 
     Examples:
         >>> samples = gk.read_samples("sample_rasters/meuse.gpkg", "zinc")
@@ -89,14 +93,23 @@ class Kriging(Displayed):
     def __init__(
         self,
         samples: Samples,
-        model: ModelLike | Fitted,
+        model: ModelLike,
         *,
         search: Search | None = None,
+        max_samples: int | Literal["all", "auto"] | None = None,
+        min_samples: int | None = None,
+        radius: float | None = None,
+        sectors: int | None = None,
+        search_ranges: float | Sequence[float] | None = None,
+        search_angles: float | Sequence[float] | None = None,
+        max_per_group: int | None = None,
+        min_groups: int | None = None,
         mean: float | Source | None = None,
         trend: int = 0,
         drift: Source | Sequence[Source] = (),
         prior: PriorLike | None = None,
         transform: str | Transform | None = None,
+        boxcox_power: float | None = None,
         limits: LimitsLike | None = None,
         secondary: SecondaryLike | None = None,
         gradients: Gradients | None = None,
@@ -106,12 +119,14 @@ class Kriging(Displayed):
         require_samples(samples, "Kriging")
         if not isinstance(search, Search | None):
             raise GeokrigeError(f"search must be a Search, such as Search(max_samples=32), not {search!r}.")
+        if parts := Settings("krige", locals())[Searching].given:
+            search = replace(
+                search or Search(), **{name.removeprefix("search_"): parts[name] for name in parts}
+            )
+        transform = with_power(transform, boxcox_power)
         with collect_notices(samples.notices) as self._notices:
             draw = model_draws(model) if isinstance(model, Fitted) else None
-            model, is_calibrated = (
-                any_model(model.model if isinstance(model, Fitted) else model),
-                wants_calibration(variance),
-            )
+            model, is_calibrated = any_model(model), wants_calibration(variance)
             samples = suited_samples(samples, model, search, False, trend and prior, gradients is not None)
             others = as_secondaries(secondary, samples)
             model = for_variables(model, [samples.name, *(other.samples.name for other in others)])
@@ -172,10 +187,12 @@ class Kriging(Displayed):
         mask: Any = None,
         max_distance: float | None = None,
         elevation: float | None = None,
+        at_crs: Any = None,
         crs: Any = None,
         covariates: Mapping[str, ArrayLike] | None = None,
         quantiles: Iterable[float] | float = (),
         thresholds: Iterable[float] | float = (),
+        standard_error: bool = False,
         observation_error: float = 0.0,
         threads: int | None = None,
         tile_size: int | None = None,
@@ -195,13 +212,15 @@ class Kriging(Displayed):
                 layer or a geometry), the path of a raster, or "hull" for the convex hull of the samples.
             max_distance: Targets farther than this from every sample are nodata. The others do not change.
             elevation: The z of a grid or of polygons, when the samples are 3D.
-            crs: The CRS of targets that have none of their own. Default: the working CRS for arrays, and the
-                input CRS of the samples for tables. If the CRS is ambiguous, an error is raised.
+            at_crs: The CRS of targets that have none of their own. Default: the working CRS for arrays, and
+                the input CRS of the samples for tables. If the CRS is ambiguous, an error is raised.
+            crs: Another name for `at_crs`.
             covariates: The values at the targets of each drift that is a column, by name. They are needed if
                 the targets are not a table.
             quantiles: The quantiles to compute, such as 0.5 for the median. See `Estimate.quantiles`.
             thresholds: The values for which to compute the probability of exceeding them. See
                 `Estimate.exceedance`.
+            standard_error: Whether the standard error is among `Estimate.layers`, and so is exported too.
             observation_error: The error variance of a new measurement. The variance is then reported for such
                 a measurement instead of for the true value.
             threads: The number of threads. Default: one for each core.
@@ -213,9 +232,9 @@ class Kriging(Displayed):
         Returns:
             An `Estimate`, with the prediction and the variance of each target.
         """
-        wanted = OutputLayers.checked(quantiles, thresholds, observation_error)
+        wanted = OutputLayers.checked(quantiles, thresholds, observation_error, standard_error)
         target_options = TargetOptions(
-            support, discretize, block_size, mask, elevation, crs, covariates, max_distance
+            support, discretize, block_size, mask, elevation, _one_crs(crs, at_crs), covariates, max_distance
         )
         with using_threads(threads), collect_notices(self._notices) as notices:
             estimate = estimate_at(self._estimator, targets, target_options, wanted, tile_size, progress)
@@ -253,7 +272,7 @@ class Kriging(Displayed):
         """
         with using_threads(threads):
             estimator, places = prepare_targets(
-                self._estimator, targets, TargetOptions(**target_options), progress
+                self._estimator, targets, _target_options(**target_options), progress
             )
             job = SimulationJob(estimator, realizations, seed, conditional, progress)
             return run_job(job, places, tile_size, progress)["realizations"]
@@ -269,7 +288,7 @@ class Kriging(Displayed):
             The `Weights`, with one row for each target.
         """
         with collect_notices(self._notices) as notices:
-            found = weights_of(*self._aimed_at_all(targets, TargetOptions(**target_options))[:2])
+            found = weights_of(*self._aimed_at_all(targets, _target_options(**target_options))[:2])
         return replace(found, notices=tuple(notices))
 
     def posterior(self, targets: Any, **target_options: Any) -> Posterior:
@@ -286,7 +305,7 @@ class Kriging(Displayed):
         """
         require_kriging_variance(self._estimator, "The posterior")
         with collect_notices(self._notices) as notices:
-            found = posterior_of(*self._aimed_at_all(targets, TargetOptions(**target_options)))
+            found = posterior_of(*self._aimed_at_all(targets, _target_options(**target_options)))
         return replace(found, notices=tuple(notices))
 
     def coefficients(self) -> Coefficients:
@@ -339,6 +358,16 @@ class Kriging(Displayed):
         listed = places.all_targets() if isinstance(places, Cells) else places.without_clipped()
         shape = places.grid.shape if isinstance(places, Cells) else (len(places),)
         return for_weights(self._estimator, len(listed)) if is_default else estimator, listed, shape
+
+
+def _one_crs(crs: Any, at_crs: Any) -> Any:
+    if crs is not None and at_crs is not None:
+        raise GeokrigeError("crs and at_crs both give the CRS of the targets. Leave out crs.")
+    return crs if at_crs is None else at_crs
+
+
+def _target_options(crs: Any = None, at_crs: Any = None, **others: Any) -> TargetOptions:
+    return TargetOptions(crs=_one_crs(crs, at_crs), **others)
 
 
 def estimator_of(kriging: Kriging, user: str) -> Estimator:

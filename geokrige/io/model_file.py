@@ -5,9 +5,10 @@ from __future__ import annotations
 import json
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from geokrige.base.errors import GeokrigeError, require_path
 from geokrige.base.notices import option
@@ -27,7 +28,15 @@ VERSION = 2
 
 _TRANSFORM_KEYS = "transform", "boxcox_power"
 
-ModelLike = Model | Structure | str | os.PathLike[str]
+
+class HasModel(Protocol):
+    """A fit, or any other result that keeps its model."""
+
+    @property
+    def model(self) -> Model: ...
+
+
+ModelLike = Model | Structure | HasModel | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def model_to_dict(model: Model) -> dict[str, Any]:
@@ -163,7 +172,7 @@ def write_model(model: ModelLike, path: str | os.PathLike[str], *, overwrite: bo
     """Save a model, for a later run or for QGIS.
 
     Args:
-        model: A `Model`, or a single structure.
+        model: A `Model`, a single structure, or a fit.
         path: The JSON file to write.
         overwrite: Whether to replace an existing file.
 
@@ -190,7 +199,7 @@ def as_model(model: object) -> Model:
 
 
 def any_model(model: object) -> Model:
-    """Convert a `Model`, a single structure, a model file's path or a `skgstat.Variogram` to a `Model`."""
+    """Convert a structure, a fit, a model file's path or contents, or a `skgstat.Variogram` to a `Model`."""
     if isinstance(model, Model):
         return model
     if isinstance(model, Structure):
@@ -203,7 +212,11 @@ def any_model(model: object) -> Model:
         return read_model(model)
     if is_variogram(model):
         return from_skgstat(model)
+    if isinstance(own := getattr(model, "model", None), Model):
+        return own
+    # A summary that was read back from JSON holds the contents of a model file.
+    if isinstance(model, Mapping) and isinstance(own := model.get("model", model), dict) and "format" in own:
+        return model_from_dict(own)
     raise GeokrigeError(
-        f"A model is a sum of structures, the .model of a fit, or the path of a model file, "
-        f"not {type(model).__name__}."
+        f"A model is a sum of structures, a fit, or the path of a model file, not {type(model).__name__}."
     )

@@ -1,8 +1,11 @@
 """What must hold of kriging whatever the data, and its equals in other libraries."""
 
+import inspect
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from pyproj import Transformer
 from scipy.interpolate import RBFInterpolator
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -192,3 +195,54 @@ def test_nugget_and_measurement_error_differ():
         )
     )
     assert_allclose([vague.prediction, vague.variance], [absent.prediction, absent.variance], atol=1e-8)
+
+
+def keywords(*functions):
+    parameters = (one for function in functions for one in inspect.signature(function).parameters.values())
+    return {one.name: one.default for one in parameters if one.kind is one.KEYWORD_ONLY}
+
+
+def test_the_steps_take_the_keywords_of_krige_with_their_defaults():
+    steps = keywords(gk.read_samples, gk.fit_model, gk.Kriging, gk.Kriging.predict, gk.write_geotiff)
+    whole = keywords(gk.krige)
+    as_arguments = {"model", "at", "cell_size", "bounds", "bounds_crs", "grid_crs", "like"}
+    whole_jobs_only = {"by", "date_order", "period", "fit_each", "classes", "indicator", "report"}
+    assert whole.keys() - steps.keys() <= as_arguments | whole_jobs_only
+    assert steps.keys() - whole.keys() <= {"covariates", "gradients", "search"}
+    # Both defaults of each of these mean the same.
+    assert {name for name in whole.keys() & steps.keys() if whole[name] != steps[name]} == {
+        "secondary",
+        "support",
+    }
+
+
+def test_the_same_words_give_the_same_estimate_in_steps_and_in_one_call():
+    random = np.random.default_rng(0)
+    coords = random.uniform(0, 2000, (40, 2)) + np.array([500_000, 5_000_000])
+    samples = gk.Samples(coords, random.lognormal(size=40), crs=32631, groups=np.arange(40) // 2)
+    at = np.column_stack(Transformer.from_crs(32631, 32632, always_xy=True).transform(*(coords[:9] + 30).T))
+    search = {"min_samples": 2, "radius": 900, "sectors": 4, "max_per_group": 1, "min_groups": 2}
+    words = {"max_samples": 8, "search_ranges": (2, 1), "search_angles": 30, **search}
+    words |= {"transform": "boxcox", "boxcox_power": 0.5}
+    model = gk.Nugget(0.1) + gk.Spherical(1, 800)
+    kriging = gk.Kriging(samples, model, **words)
+    assert kriging.search == gk.Search(8, ranges=(2, 1), angles=(30,), **search)
+    assert kriging.settings["boxcox_power"] == 0.5
+    whole = gk.interpolate(samples, model=model, at=at, at_crs=32632, **words)
+    assert_allclose(layers(kriging.predict(at, at_crs=32632)), layers(whole))
+    assert_allclose(layers(kriging.predict(coords[:9] + 30)), layers(whole), rtol=1e-6)
+    assert_allclose(kriging.simulate(at, at_crs=32632), kriging.simulate(at, crs=32632))
+    with pytest.raises(gk.GeokrigeError, match="at_crs"):
+        kriging.predict(at, crs=32631, at_crs=32632)
+
+
+def test_a_keyword_replaces_one_field_of_the_search():
+    kriging = gk.Kriging(CORNER_SAMPLES, CORNER_MODEL, search=gk.Search(3, radius=50), max_samples=2)
+    assert (kriging.search.max_samples, kriging.search.radius) == (2, 50)
+
+
+def test_the_standard_error_is_exported_on_request():
+    kriging = gk.Kriging(CORNER_SAMPLES, CORNER_MODEL)
+    assert "standard_error" not in kriging.predict([[3, 4]]).to_geodataframe()
+    table = kriging.predict([[3, 4]], standard_error=True).to_geodataframe()
+    assert_allclose(table.standard_error**2, table.variance)

@@ -149,7 +149,8 @@ def _soft(table: Mapping[str, Any]) -> dict[str | None, float]:
 def _model(table: Mapping[str, Any], sources: Sources) -> Model | None:
     if (given := table.get("model")) is None:
         return None
-    if isinstance(given, Mapping):
+    # The summary of a fit is a mapping too.
+    if isinstance(given, Mapping) and "model" not in given:
         if isinstance(given.get("structures"), list):
             given = {**given, "structures": list(map(_with_angles, given["structures"]))}
         model = model_from_dict({"format": FORMAT, "version": 1, **given})

@@ -171,6 +171,17 @@ def as_transform(transform: object) -> Transform:
     return TRANSFORMS[name]()
 
 
+def with_power(transform: str | Transform | None, boxcox_power: float | None) -> str | Transform | None:
+    """Combine the two keywords that choose a transform."""
+    if boxcox_power is None:
+        return transform
+    if means_auto(transform) or as_transform(transform) != BoxCox():
+        raise GeokrigeError(
+            f"Leave out {option('boxcox_power')}: it goes with {option('transform', 'boxcox')}."
+        )
+    return BoxCox(boxcox_power)
+
+
 def describe_transform(transform: Transform) -> dict[str, object]:
     """The keys that record a transform in a model file or a summary."""
     if type(transform) is BoxCox and transform.power is not None:
