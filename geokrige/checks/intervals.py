@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,12 @@ class Coverage(NamedTuple):
     def of(cls, observed: Floats, prediction: Floats, needed: Floats) -> Coverage:
         fifths = np.argsort(np.argsort(prediction, kind="stable")) * len(FIFTHS) // max(len(prediction), 1)
         return cls(fifths, needed, len(observed) > 1 and bool(prediction.std() > _FLAT * observed.std()))
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Coverage]) -> Coverage:
+        """The coverage of several bands together. Each keeps its own fifths."""
+        fifths, needed, has_levels = zip(*parts, strict=True)
+        return cls(np.concatenate(fifths), np.concatenate(needed), 2 * sum(has_levels) > len(parts))
 
     def by_level(self) -> list[dict[str, Any]]:
         """The coverage of each fifth, in the form that a summary uses."""

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
-from geokrige.base.arrays import Floats
+from geokrige.base.arrays import Floats, Integers
 from geokrige.base.notices import if_offered, notify, option
 from geokrige.base.phrases import counted
-from geokrige.data.near_repeats import near_repeats
+from geokrige.data.near_repeats import near_repeats, near_repeats_of_classes
 from geokrige.data.samples import Samples
 from geokrige.model.problem import Problem
 
@@ -24,17 +24,24 @@ def skewness(values: Floats) -> float:
     return float(np.mean(((values - values.mean()) / (values.std() or 1.0)) ** 3))
 
 
-def check_repeats(samples: Samples) -> None:
-    if (repeats := near_repeats(samples)).any():
-        notify(
-            "repeats-suspected",
-            f"{counted(int(repeats.sum()), 'sample')} repeat{'s' * (int(repeats.sum()) == 1)} the value of "
-            f"another at almost the same place ({samples.named_rows(repeats)}), as when rows are entered "
-            "twice. That makes the nugget too small, and makes the map look better in cross-validation than "
-            "it is. If they are duplicates, "
-            + if_offered("repeats", f"give {option('repeats', 'skip')}.", "remove them."),
-            samples.rows[repeats],
-        )
+def check_repeats(samples: Samples, classes: Integers | None = None) -> None:
+    """Warn of rows that seem to be entered twice. Any `classes` are compared instead of the values."""
+    repeats = (
+        near_repeats(samples) if classes is None else near_repeats_of_classes(samples.cartesian, classes)
+    )
+    if not repeats.any():
+        return
+    remedy = "remove them."
+    if classes is None:
+        remedy = if_offered("repeats", f"give {option('repeats', 'skip')}.", remedy)
+    notify(
+        "repeats-suspected",
+        f"{counted(int(repeats.sum()), 'sample')} repeat{'s' * (int(repeats.sum()) == 1)} the value of "
+        f"another at almost the same place ({samples.named_rows(repeats)}), as when rows are entered "
+        "twice. That makes the nugget too small, and makes the map look better in cross-validation than "
+        f"it is. If they are duplicates, {remedy}",
+        samples.rows[repeats],
+    )
 
 
 def _check_directions(samples: Samples) -> None:

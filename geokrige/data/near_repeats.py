@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 from scipy.spatial import KDTree
 
-from geokrige.base.arrays import Flags
+from geokrige.base.arrays import Flags, Floats, Integers
 from geokrige.data.ordering import coordinate_order
 from geokrige.data.samples import Samples
 
@@ -20,6 +21,9 @@ _COMMON = 0.1
 # rounding steps.
 _STEPS_APART, _EQUAL_FOR_EACH_APART = 2.5, 4
 _PROBES = 5000
+# For classes, this fraction of the samples must be later twins, which is far more than chance gives. Nearly
+# all must agree, and the probability of that must be small.
+_MANY, _NEARLY_ALL, _BY_CHANCE = 0.02, 0.9, 1e-3
 
 
 def near_repeats(samples: Samples) -> Flags:
@@ -43,4 +47,22 @@ def near_repeats(samples: Samples) -> Flags:
         if is_equal.sum() < max(1, _MOSTLY * len(rows), _EQUAL_FOR_EACH_APART * apart):
             return repeats
     repeats[order[np.maximum(rows, twins)[is_equal]]] = True
+    return repeats
+
+
+def near_repeats_of_classes(coords: Floats, classes: Integers) -> Flags:
+    """Flag the later sample of each pair that has the same class at almost the same place.
+
+    Neighbours often have the same class. So the pairs count only if they agree far more often than that.
+    """
+    repeats = np.zeros(len(classes), dtype=bool)
+    if len(classes) < 20:
+        return repeats
+    distances, near = KDTree(coords, balanced_tree=False).query(coords, k=[2, 3, 4])
+    is_twin = distances[:, 0] < _CLOSE * distances[:, 2]
+    later = np.flatnonzero(is_twin & (near[:, 0] < np.arange(len(classes))))
+    equal = later[classes[later] == classes[near[later, 0]]]
+    usual = np.mean(classes == classes[np.where(is_twin, near[:, 1], near[:, 0])])
+    if len(equal) >= max(_NEARLY_ALL * len(later), _MANY * len(classes)):
+        repeats[equal] = special.bdtrc(len(equal) - 1, len(later), usual) < _BY_CHANCE
     return repeats

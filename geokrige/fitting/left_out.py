@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from geokrige.base.arrays import Floats
 from geokrige.base.notices import silenced
 from geokrige.checks.intervals import Coverage, needed_intervals
-from geokrige.checks.transform import bias_finding
 from geokrige.fitting.selection import RankedModel
 from geokrige.kriging.calibrating import residuals_of
 from geokrige.kriging.error_layers import VarianceScale
@@ -27,28 +28,52 @@ from geokrige.solvers.search import Search
 _CLEARLY_BETTER = 0.97
 # A model whose mean squared standardised error exceeds this understates its uncertainty.
 _OVERCONFIDENT = 1.25
+_QUICK_WITH_ALL, _QUICK_NEIGHBOURS = 200, 32
 
 
 class LeftOut(NamedTuple):
     #: The RMSE of the left-out scores divided by their standard deviation.
     error_share: float
     msse: float
-    #: A description of any clear problem with the model's intervals, or an empty string.
-    finding: str = ""
-    #: The same for a bias that the transform causes.
-    bias: str = ""
+    #: None if no sample could be estimated.
+    coverage: Coverage | None = None
+    #: With a transform, the observed values and their back-transformed predictions, as (2, samples).
+    compared: Floats = np.empty((2, 0))
+
+    @classmethod
+    def pooled(cls, bands: Sequence[LeftOut]) -> LeftOut:
+        """The results of several bands together."""
+        parts = [(one, one.coverage) for one in bands if one.coverage]
+        if len(bands) == 1 or not parts:
+            return bands[0]
+        counts = np.array([len(coverage.needed) for _, coverage in parts])
+        # Even the plain mean has a share of n / (n - 1) in cross-validation, which matters in small bands.
+        shares = np.array([one.error_share for one, _ in parts]) * (counts - 1) / counts
+        return cls(
+            math.sqrt(np.average(shares**2, weights=counts)),
+            float(np.average([one.msse for one, _ in parts], weights=counts)),
+            Coverage.pooled([coverage for _, coverage in parts]),
+            np.hstack([one.compared for one in bands]),
+        )
 
 
-def left_out_estimates(model: Model, problem: Problem, *, whole_places: bool = True) -> HeldOut:
-    search = plain_search(Search(), problem, model) if problem.is_univariate else Search()
+def left_out_estimates(
+    model: Model, problem: Problem, *, whole_places: bool = True, quickly: bool = False
+) -> HeldOut:
+    """With `quickly`, all but small sets are kriged from their nearest samples."""
+    search = Search()
+    if quickly and problem.size > _QUICK_WITH_ALL:
+        search = Search(_QUICK_NEIGHBOURS)
+    elif problem.is_univariate:
+        search = plain_search(search, problem, model)
     with silenced():
         return hold_out(
             Estimator(problem, model, search), folds_for_a_fit(problem), whole_places=whole_places
         )
 
 
-def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> LeftOut:
-    found = left_out_estimates(model, problem, whole_places=whole_places)
+def leave_out(model: Model, problem: Problem, *, whole_places: bool = True, quickly: bool = False) -> LeftOut:
+    found = left_out_estimates(model, problem, whole_places=whole_places, quickly=quickly)
     known = np.isfinite(found.score[0])
     scores, errors = problem.scores[known, 0], problem.errors[known]
     if not known.any() or np.ptp(scores) == 0:
@@ -57,12 +82,12 @@ def leave_out(model: Model, problem: Problem, *, whole_places: bool = True) -> L
     spread = np.average((scores - np.average(scores, weights=weights)) ** 2, weights=weights)
     msse = np.mean(squares / np.maximum(found.variance[known] + errors, 1e-30 * spread))
     needed = needed_intervals(problem, problem.values[known, 0], residuals_of(problem, found).standardized)
-    finding = Coverage.of(scores, found.score[0, known], needed).finding()
-    bias = ""
-    if problem.is_transformed:
-        with np.errstate(over="ignore", invalid="ignore"):
-            bias = bias_finding(*sample_scores(problem, found, VarianceScale())[:2])
-    return LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), finding, bias)
+    coverage = Coverage.of(scores, found.score[0, known], needed)
+    result = LeftOut(math.sqrt(np.average(squares, weights=weights) / spread), float(msse), coverage)
+    if not problem.is_transformed:
+        return result
+    with np.errstate(over="ignore", invalid="ignore"):
+        return result._replace(compared=np.array(sample_scores(problem, found, VarianceScale())[:2]))
 
 
 def without_overconfidence(

@@ -18,10 +18,18 @@ import numpy as np
 
 from geokrige.base.arrays import Floats
 from geokrige.fitting.fisher_scoring import jacobian_of
-from geokrige.fitting.joint_likelihood import JointVecchia
-from geokrige.fitting.joint_parameters import JointParameters
 from geokrige.fitting.likelihood import Summed
-from geokrige.fitting.parameters import ANGLES, ANISOTROPY, COMMON, RATIOS, Candidate, Key, Parameters, Scales
+from geokrige.fitting.parameters import (
+    ANGLES,
+    ANISOTROPY,
+    COMMON,
+    RATIOS,
+    Candidate,
+    JointParameters,
+    Key,
+    Parameters,
+    Scales,
+)
 from geokrige.fitting.priors import Penalty, nugget_offset
 from geokrige.model.covariance.coregionalization import Coregionalization
 from geokrige.model.covariance.model import Model
@@ -48,7 +56,7 @@ class ModelPosterior:
 
     def __init__(
         self,
-        deviance: Summed | JointVecchia,
+        deviance: Summed,
         priors: Callable[[Any, Floats], Penalty],
         parameters: Parameters | JointParameters,
         model: Model,
@@ -128,9 +136,9 @@ class ModelPosterior:
     def _laplace(self) -> Floats:
         """The covariance of the points."""
         model = self.parameters.model(self.best)
-        slopes = jacobian_of(self.parameters, self.best, model)
+        jacobian = jacobian_of(self.parameters, self.best, model)
         curvature = (
-            slopes @ self.deviance(model).information @ slopes.T
+            jacobian @ self.deviance(model).information @ jacobian.T
             + self.priors(self.parameters, self.best).curvature
         )
         if self.offset is not None:
@@ -169,8 +177,8 @@ class ModelPosterior:
             rooted(self._to_points(self.best)),
             map(rooted, self._bounds),
         )
-        slopes = np.where(is_root, np.maximum(centre, _LEAST_ROOT) / 2, 1.0)
-        spread = laplace = self._laplace * slopes * slopes[:, None]
+        derivatives = np.where(is_root, np.maximum(centre, _LEAST_ROOT) / 2, 1.0)
+        spread = laplace = self._laplace * derivatives * derivatives[:, None]
         proposals, roots, objectives = [], np.empty((0, len(centre))), np.empty(0)
         for count in _ROUNDS:
             proposals.append(multivariate_t(centre, 1.2 * spread, _DEGREES))
@@ -202,7 +210,7 @@ class ModelPosterior:
         shapes = [vectors[:, index] for index, (name, _) in enumerate(self.keys) if name not in COMMON]
         # In this order, models that need the same table follow one another.
         for row in np.lexsort([np.arange(len(vectors)), *shapes]):
-            found[row] = self.deviance(self.parameters.model(vectors[row]), slopes=False).value
+            found[row] = self.deviance(self.parameters.model(vectors[row]), derivatives=False).value
             found[row] += self.priors(self.parameters, vectors[row]).value
         return found
 

@@ -18,7 +18,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.fitting.log_ellipsoid import ranges_and_angles
 from geokrige.model.covariance.anisotropy import axes, checked_ellipsoid, require_dimension
-from geokrige.model.covariance.coregionalization import with_structures
+from geokrige.model.covariance.coregionalization import Coregionalization, with_structures
 from geokrige.model.covariance.model import Model, Structure
 from geokrige.model.covariance.structures import fitted_families
 
@@ -35,6 +35,8 @@ _MOST_RATIO = {2: 20.0, 3: 500.0}
 #: The maximum range, in units of the samples' extent. With a longer range, the variogram is a straight line
 #: at every lag in the data.
 LONGEST_RANGE = 10.0
+# A fit of several variables starts with at least this share of the sill in each part.
+_LEAST_SHARE = 0.05
 
 #: A parameter's name and the index of its structure. The index is None for a parameter of the whole model.
 Key = tuple[str, "int | None"]
@@ -228,6 +230,69 @@ class Parameters:
         if all(index is None for _, index in self.fixed):
             places.sort(key=lambda place: structures[place].ranges[0])
         return with_structures(model, structures, places)
+
+
+class JointParameters:
+    """The vector of a candidate for several variables: the shapes of its structures, then its sill matrices.
+
+    Each matrix is written as L L', so every vector gives a valid model. L is measured in standard deviations
+    of each variable. The vector holds the logarithms of its diagonal.
+
+    `covariance` is a rough covariance matrix of the variables at lag zero.
+    """
+
+    def __init__(self, single: Parameters, names: Sequence[str], covariance: Floats) -> None:
+        self.names, self.deviations = list(names), np.sqrt(np.diag(covariance))
+        self.correlations = covariance / self.deviations / self.deviations[:, None]
+        self.shapes = Parameters(
+            single.candidate,
+            single.scales,
+            {**single.fixed, ("nugget", None): 0.0, ("partial_sill", None): 1.0},
+        )
+        #: The parts that have a matrix. The nugget is part 0, and can be fixed at zero.
+        self.parts = list(range(("nugget", None) in single.fixed, 1 + len(single.candidate.kinds)))
+        self.places = np.tril_indices(len(names))
+        self.is_diagonal = np.tile(np.equal(*self.places), len(self.parts))
+        self.low = np.append(self.shapes.low, np.where(self.is_diagonal, math.log(NUGGET_FLOOR) / 2, -1e3))
+        self.high = np.append(self.shapes.high, np.where(self.is_diagonal, math.log(1e3), 1e3))
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    def vector(self, model: Model) -> Floats:
+        """Return the vector of a model.
+
+        A model of one variable supplies only the shapes and the sill shares.
+        """
+        if isinstance(model, Coregionalization):
+            sills = model.sills / self.deviations / self.deviations[:, None]
+        else:
+            shares = (
+                np.array([model.nugget, *(one.partial_sill for one in model.structures)]) / model.total_sill
+            )
+            sills = np.maximum(shares, _LEAST_SHARE)[:, None, None] * self.correlations
+            # Start the nugget's cross terms at zero. Without collocated samples, the fit would never change
+            # them.
+            sills[0] *= np.eye(len(self.names))
+        roots = np.linalg.cholesky(sills[self.parts] + 1e-9 * np.eye(len(self.names)))[
+            (..., *self.places)
+        ].ravel()
+        roots[self.is_diagonal] = np.log(roots[self.is_diagonal])
+        return np.clip(np.append(self.shapes.vector(model), roots), self.low, self.high)
+
+    def roots(self, vector: Floats) -> Floats:
+        """Return the entries of each L, with the shape (parts, entries)."""
+        roots = vector[len(self.shapes) :].copy()
+        roots[self.is_diagonal] = np.exp(roots[self.is_diagonal])
+        return roots.reshape(len(self.parts), -1)
+
+    def model(self, vector: Floats) -> Model:
+        structures = self.shapes.model(vector[: len(self.shapes)]).structures
+        lower = np.zeros((1 + len(structures), len(self.names), len(self.names)))
+        lower[(np.array(self.parts)[:, None], *self.places)] = self.roots(vector)
+        lower *= self.deviations[:, None]
+        nugget, *sills = lower @ lower.transpose(0, 2, 1)
+        return Coregionalization(self.names, nugget, zip(structures, sills, strict=True))
 
 
 def nugget_floor(structures: Sequence[Structure]) -> float:

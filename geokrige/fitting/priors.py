@@ -13,9 +13,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from geokrige.base.arrays import Floats
-from geokrige.fitting.parameters import COMMON, RATIOS, Parameters, Scales
+from geokrige.fitting.parameters import COMMON, RATIOS, JointParameters, Parameters, Scales
 
 
 class _Spreads(NamedTuple):
@@ -38,6 +39,8 @@ _USUAL_RANGE = 0.3
 # variance.
 _NUGGET_WEIGHT = 2.0
 _NO_NUGGET = 1e-3
+# The same weight for a structure's matrix of sills. It is only large enough to keep it away from its bounds.
+_STRUCTURE_WEIGHT = 0.25
 _MOST_CAUTION = 2.0
 
 
@@ -93,11 +96,33 @@ def weak_priors(parameters: Parameters, vector: Floats, weight: float) -> Penalt
     if (total := float(np.exp(vector[sills]).sum())) > 1:
         # The likelihood can hardly distinguish a high sill with a long range from a lower sill with a shorter
         # range.
-        excess, slopes = math.log(total) / _SILL_SPREAD, np.zeros(len(vector))
-        slopes[sills] = np.exp(vector[sills]) / total / _SILL_SPREAD
-        value, gradient = value + excess**2, gradient + 2 * excess * slopes
-        curvature = curvature + 2 * np.outer(slopes, slopes)
+        excess, derivatives = math.log(total) / _SILL_SPREAD, np.zeros(len(vector))
+        derivatives[sills] = np.exp(vector[sills]) / total / _SILL_SPREAD
+        value, gradient = value + excess**2, gradient + 2 * excess * derivatives
+        curvature = curvature + 2 * np.outer(derivatives, derivatives)
     return Penalty(weight * float(value), weight * gradient, weight * curvature)
+
+
+def joint_priors(parameters: JointParameters, vector: Floats, weight: float) -> Penalty:
+    """Apply the usual priors to the shapes, and a weak Wishart prior to each sill matrix."""
+    count, roots, diagonal = len(parameters.shapes), parameters.roots(vector), parameters.is_diagonal
+    weights = (
+        np.repeat(
+            [_STRUCTURE_WEIGHT if part else _NUGGET_WEIGHT for part in parameters.parts], roots.shape[1]
+        )
+        * weight
+    )
+    roots = roots.ravel()
+    squares, inside = roots**2, roots**2 / (roots**2 + _NO_NUGGET)
+    value = weights @ (squares - diagonal * (1 + np.log(squares + _NO_NUGGET)))
+    gradient = weights * np.where(diagonal, 2 * (squares - inside), 2 * roots)
+    curvature = weights * np.where(diagonal, 4 * squares + 0.5, 2.0)
+    shapes = weak_priors(parameters.shapes, vector[:count], weight)
+    return Penalty(
+        shapes.value + float(value),
+        np.append(shapes.gradient, gradient),
+        linalg.block_diag(shapes.curvature, np.diag(curvature)),
+    )
 
 
 def least_squares_priors(parameters: Parameters, usual_range: float) -> tuple[Floats, Floats]:

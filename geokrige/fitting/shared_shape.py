@@ -1,165 +1,210 @@
-"""One shape of variogram for many bands, such as dates, with a sill for each."""
+"""One shape of variogram for many bands, such as dates, with a sill for each variable in each band."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
+from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import option, silenced
+from geokrige.base.notices import by_band, option
 from geokrige.base.running import Progress, no_progress
-from geokrige.checks.fit import report_spread, report_weaknesses
-from geokrige.fitting.left_out import leave_out
-from geokrige.fitting.likelihood import Data, Exact, Vecchia
-from geokrige.fitting.model_fit import checked_options
-from geokrige.fitting.selection import EXACT_SAMPLES, Choices, LikelihoodFitter, rank_candidates
-from geokrige.fitting.usable_samples import FEWEST_SAMPLES, anisotropy_options, likelihood_data, scales_of
+from geokrige.fitting.fit_checks import Advice, FittedBand, check_fit
+from geokrige.fitting.fitters import plain_deviance
+from geokrige.fitting.model_fit import described_by, rank_models
+from geokrige.fitting.options import FitOptions, checked_options
+from geokrige.fitting.selection import Choices
+from geokrige.fitting.usable_samples import FEWEST_SAMPLES, Variable, chosen_bands, variables_of
+from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.model import Model, scaled_model
 from geokrige.model.problem import Problem
-from geokrige.variogram.directional_bins import directional_bins
-from geokrige.variogram.independence import independence_test
 
 # The shape is fitted to a random choice of bands that have about this many samples together.
-_POOLED_SAMPLES, _MOST_POOLED = 4000, 40
+_POOLED_SAMPLES = 4000
 # With fewer degrees of freedom than this, a band's sill is shrunk towards the median sill.
 _FEW_DEGREES = 8
-_ROUNDS_WITH_ERRORS = 6
+# With measurement errors, the logarithm of a sill is sought between these changes, to this precision.
+_LOG_CHANGES, _LOG_PRECISION = (-14.0, 10.0), 0.02
+# This first shape is used only to put the bands on one scale.
+_PILOT = FitOptions("penalized-reml", Choices(("exponential",), range(1, 2), (), {}), False)
 
 
-class SharedShape(NamedTuple):
-    #: Its total sill is 1.
-    shape: Model
-    sills: list[float]
-
-
-class _Band:
-    def __init__(self, problem: Problem, is_indicator: bool) -> None:
-        self.residuals = problem.detrended()
-        self.data = likelihood_data(
-            problem, self.residuals, np.arange(len(problem)), restricted=True, spare=1
-        )
-        values, coords = self.data.columns[:, -1], self.data.coords
-        nearest = KDTree(coords).query(coords, k=[2])[1][:, 0]
-        #: A first estimate of the sill. The plain variance would be dominated by a trend or a long range.
-        self.sill = float(np.mean((values - values[nearest]) ** 2) / 2 or values.var())
-        if is_indicator:
-            # Only neighbours that differ carry information. If a share p of them differ, their differences
-            # have the kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
-            share = max(float(np.mean(problem.values != problem.values[nearest])), 2 / len(problem))
-            self.data = self.data._replace(weight=2 * share / max(1 - share, 2 * share))
-
-    def scaled(self) -> Data:
-        columns = self.data.columns.copy()
-        columns[:, -1] /= math.sqrt(self.sill)
-        return self.data._replace(columns=columns, errors=self.data.errors / self.sill)
-
-    def measure_sill(self, shape: Model) -> int:
-        """Set the sill to its maximum likelihood estimate for a shape, and return its degrees of freedom."""
-        is_small = len(self.data.coords) <= EXACT_SAMPLES
-        deviance = Exact(self.data) if is_small else Vecchia(self.data, np.eye(self.data.coords.shape[1]))
-        degrees = deviance.count - self.data.columns.shape[1] + 1
-        # The deviance is a + degrees × log s + q / s. That is exact without measurement errors.
-        for _ in range(_ROUNDS_WITH_ERRORS if self.data.errors.any() else 1):
-            one, two = (
-                deviance(scaled_model(shape, times * self.sill), slopes=False).value for times in (1, 2)
-            )
-            if math.isfinite(one + two):
-                self.sill *= max(2 * (one - two + degrees * math.log(2)) / degrees, 1e-3)
-        return degrees
-
-
-def fit_shared_shape(
+def fit_bands(
     problems: Sequence[Problem],
     options: Mapping[str, Any],
     progress: Progress | None,
-    *,
-    are_indicators: bool = False,
-) -> SharedShape:
-    """Fit one shape to all problems, and a sill to each.
+    advice: Advice | None = None,
+    names: Sequence[str] = (),
+) -> list[Model]:
+    """Fit one shape to all problems, check it, and return a model for each.
 
-    `options` are the keywords of `fit_problem`. The values of each problem must vary.
+    `options` are the keywords of `fit_problem`. All problems have the same secondary variables. If their
+    samples have one name, as dates do, they are checked together. Otherwise each is checked by itself.
     """
-    method, asked, anisotropy = checked_options(problems[0], **options)
-    if not can_share_shape(problems[0], options):
-        raise GeokrigeError(
-            "The variogram of an indicator, or a variogram shape that bands share, must be fitted by "
-            f"restricted likelihood with a free sill. Leave out {option('method')} and any fixed sill or "
-            f"nugget. To fit each band separately, use {option('fit_each', True)}."
-        )
-    bands = [_usable(problem, are_indicators) for problem in problems]
-    pooled = _pooled([band for band in bands if band])
-    # The first shape is used only to put the bands on one scale.
-    pilot = Choices(("exponential",), range(1, 2), (False,), {})
-    shape = _fitted(pooled, pilot, True, no_progress)
-    for band in pooled:
-        band.measure_sill(shape)
-    with silenced():
-        directions = anisotropy_options(pooled[0].residuals, anisotropy)
-    shape = _fitted(
-        pooled, asked._replace(anisotropy=directions), method == "penalized-reml", progress or no_progress
-    )
-    degrees = [band.measure_sill(shape) if band else 0 for band in bands]
-    usual = float(np.median([band.sill for band in bands if band]))
-    sills = [
-        usual * (band.sill / usual) ** min(count / _FEW_DEGREES, 1) if band else usual
-        for band, count in zip(bands, degrees, strict=True)
-    ]
-    return SharedShape(shape, sills)
+    checked, advice = checked_options(problems[0], **options), advice or Advice()
+    names = names or [f"band {number + 1}" for number in range(len(problems))]
+    models, bands = shared_models(problems, checked, progress or no_progress)
+    if len({problem.samples.name for problem in problems}) == 1:
+        check_fit(list(bands.values()), checked, advice, [names[index] for index in bands])
+        return models
+    with by_band(names) as named:
+        for index, band in bands.items():
+            with named(names[index]):
+                check_fit([band], checked, advice)
+    return models
 
 
 def can_share_shape(problem: Problem, options: Mapping[str, Any]) -> bool:
-    method, asked, _ = checked_options(problem, **options)
-    return method not in ("ml", "least-squares") and not any(
-        name in ("nugget", "partial_sill") and size for (name, _), size in asked.fixed.items()
-    )
+    """Whether `fit_bands` gives models that differ only by a factor, and that suit each band."""
+    return not checked_options(problem, **options).fixes_a_variance
 
 
-def check_shared_model(model: Model, problem: Problem, is_calibrated: bool) -> None:
-    """Give the notices that a fit of this band alone would give about such a model."""
-    residuals, left_out = problem.detrended(), leave_out(model, problem)
-    report_weaknesses(
-        model,
-        independence_test(residuals),
-        left_out.error_share,
-        problem,
-        residuals,
-        directional_bins(residuals),
-    )
-    # No transform is advised, because it would break the sum of shares.
-    report_spread(residuals, "" if is_calibrated else left_out.finding, lambda: False)
+def shared_models(
+    problems: Sequence[Problem], options: FitOptions, progress: Progress
+) -> tuple[list[Model], dict[int, FittedBand]]:
+    """Return a model for each problem, and what the checks need for those that have enough variation.
+
+    A fixed nugget is the same in every band, and the rest of the model is scaled. A fixed partial sill sets
+    the scale, so all bands then get the same model.
+    """
+    is_scaled = not options.fixed_variances("partial_sill")
+    nugget = sum(options.fixed_variances("nugget")) * is_scaled
+    if nugget:
+        held = {**options.choices.fixed, ("nugget", None): 0.0}
+        options = options._replace(choices=options.choices._replace(fixed=held))
+    found = {index: _sills_of(problem, options, nugget) for index, problem in enumerate(problems)}
+    bands = {index: sills for index, sills in found.items() if sills}
+    alone, shape = _shapes(_pooled(list(bands.values())), options, progress, is_scaled)
+    factors = np.ones((len(problems), len(problems[0].variables)))
+    for place in range(factors.shape[1] * is_scaled):
+        own = shape.marginal(place) if isinstance(shape, Coregionalization) else shape
+        for band in bands.values():
+            band[place].measure(own)
+        factors[:, place] = usual = np.median([band[place].size for band in bands.values()])
+        for index, band in bands.items():
+            factors[index, place] *= (band[place].size / usual) ** min(band[place].degrees / _FEW_DEGREES, 1)
+    models = [
+        described_by(_scaled(shape, row, nugget), problem)
+        for problem, row in zip(problems, factors, strict=True)
+    ]
+    return models, {
+        index: FittedBand(
+            problems[index],
+            band[0].given,
+            models[index],
+            _scaled(alone, factors[index, :1] * shape.total_sill / alone.total_sill, nugget),
+            band[0].excess,
+        )
+        for index, band in bands.items()
+    }
 
 
-def _usable(problem: Problem, is_indicator: bool) -> _Band | None:
-    """Return the band, or None if no variation is left to estimate a sill from after removing the drift."""
+class _Sill:
+    """The factor that scales a shape to one variable in one band."""
+
+    def __init__(self, given: Variable, nugget: float) -> None:
+        # To the likelihood, a fixed nugget is the same as a measurement error.
+        self.given, self.data = given, given.data._replace(errors=given.data.errors + nugget)
+        values, coords = self.data.columns[:, -1], self.data.coords
+        self.nearest = KDTree(coords).query(coords, k=[2])[1][:, 0]
+        #: At first it is a rough estimate. The plain variance would be dominated by a trend or a long range.
+        self.size = float(np.mean((values - values[self.nearest]) ** 2) / 2 or values.var())
+        self.degrees, self.excess = 0, -math.inf
+
+    def scaled(self) -> Variable:
+        return self.given._replace(data=self.data).divided(self.size)
+
+    def measure(self, shape: Model) -> None:
+        """Set the size to its maximum likelihood estimate."""
+        data, deviance = self.data, plain_deviance(self.data)
+        self.degrees = degrees = deviance.count - (data.columns.shape[1] - 1) * data.restricted
+        if data.errors.any():
+            best = minimize_scalar(
+                lambda log: deviance(scaled_model(shape, self.size * math.exp(log)), derivatives=False).value,
+                bounds=_LOG_CHANGES,
+                options={"xatol": _LOG_PRECISION},
+            )
+            factor, lowest = math.exp(best.x), best.fun
+        else:
+            # The deviance is a + degrees × log(factor) + squares / factor.
+            found = deviance(scaled_model(shape, self.size), derivatives=False)
+            factor = max(found.squares / degrees, 1e-12)
+            lowest = found.value - found.squares + degrees * (1 + math.log(factor))
+        if math.isfinite(lowest):
+            self.size *= factor
+            variance = np.mean(data.columns[:, -1] ** 2) * deviance.count / degrees
+            self.excess = data.weight * (lowest - degrees * (1 + math.log(2 * math.pi * variance)))
+
+
+def _sills_of(problem: Problem, options: FitOptions, nugget: float) -> list[_Sill]:
+    """Return one for each variable, or none if a variable has no variation left after removing the drift."""
     try:
-        band = _Band(problem, is_indicator)
+        sills = [_Sill(one, nugget) for one in variables_of(problem, options, is_pooled=True)]
     except GeokrigeError:
-        return None
-    return band if band.sill > 0 else None
+        return []
+    if options.of_indicators:
+        # Only neighbours that differ carry information. If a share p of them differ, their differences
+        # have the kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
+        first = sills[0]
+        share = max(float(np.mean(problem.values != problem.values[first.nearest])), 2 / len(problem))
+        first.data = first.data._replace(weight=2 * share / max(1 - share, 2 * share))
+        first.given = first.given._replace(data=first.given.data._replace(weight=first.data.weight))
+    return sills if all(sill.size > 0 for sill in sills) else []
 
 
-def _pooled(bands: list[_Band]) -> list[_Band]:
-    """The bands to fit to, with the largest first."""
-    sizes = np.array([len(band.residuals) for band in bands])
+def _pooled(bands: list[list[_Sill]]) -> list[list[_Sill]]:
+    sizes = np.array([len(band[0].data.coords) for band in bands])
     if sizes.sum() < 2 * FEWEST_SAMPLES and sizes.max(initial=0) < FEWEST_SAMPLES:
         raise GeokrigeError(
             f"There are too few samples to fit a variogram. Add samples, or give {option('model')}."
         )
-    order = np.random.default_rng(0).permutation(np.flatnonzero(sizes >= sizes.max() / 4))[:_MOST_POOLED]
-    order = order[: max(np.searchsorted(np.cumsum(sizes[order]), _POOLED_SAMPLES) + 1, 3)]
-    return [bands[index] for index in order[np.argsort(-sizes[order], kind="stable")]]
+    return [bands[index] for index in chosen_bands(sizes, _POOLED_SAMPLES)]
 
 
-def _fitted(bands: list[_Band], choices: Choices, with_priors: bool, progress: Progress) -> Model:
-    first, *others = (band.scaled() for band in bands)
-    residuals = bands[0].residuals.with_values(first.columns[:, -1], error=first.errors)
-    bins = directional_bins(residuals)
-    scales = scales_of(residuals, bins)
-    fitter = LikelihoodFitter(first, bins, scales, choices.anisotropy[-1], with_priors, others)
-    model = rank_candidates(fitter, choices, scales, progress)[0].model
-    # Measurement error can account for everything.
-    return scaled_model(model, 1 / model.total_sill) if model.total_sill > 0 else Model(1.0)
+def _shapes(
+    bands: list[list[_Sill]], options: FitOptions, progress: Progress, is_scaled: bool
+) -> tuple[Model, Model]:
+    """Return the shape of the primary variable alone, and that of all variables."""
+    if not is_scaled:
+        shape = rank_models([[band[0].given] for band in bands], options, progress).candidates[0].model
+        return shape, shape
+    for sills in zip(*bands, strict=True):
+        pilot = rank_models([[sill.scaled()] for sill in sills], _PILOT, no_progress).candidates[0].model
+        for sill in sills:
+            sill.measure(scaled_model(pilot, 1 / pilot.total_sill))
+    scaled = [[sill.scaled() for sill in band] for band in bands]
+    alone = rank_models([band[:1] for band in scaled], options, progress).candidates[0].model
+    if len(scaled[0]) > 1:
+        return alone, rank_models(scaled, options, progress, alone).candidates[0].model
+    shape = scaled_model(alone, 1 / alone.total_sill)
+    return shape, shape
+
+
+def _scaled(shape: Model, factors: Floats, nugget: float) -> Model:
+    """Multiply the variance of each variable by its factor, and add a fixed nugget."""
+    if not isinstance(shape, Coregionalization):
+        model = scaled_model(shape, float(factors[0]))
+        return replace(model, nugget=model.nugget + nugget)
+    first, *sills = shape.sills * np.outer(np.sqrt(factors), np.sqrt(factors))
+    return Coregionalization(shape.variables, first, zip(unit_sills(shape), sills, strict=True))
+
+
+def fit_shared_shape(
+    problems: Sequence[Problem], options: Mapping[str, Any], progress: Progress | None
+) -> tuple[Model, list[float]]:
+    if not can_share_shape(problems[0], options):
+        raise GeokrigeError(f"Leave out any fixed sill or nugget, or give {option('fit_each', True)}.")
+    models = shared_models(problems, checked_options(problems[0], **options), progress or no_progress)[0]
+    return scaled_model(models[0], 1 / models[0].total_sill), [model.total_sill for model in models]
+
+
+def check_shared_model(model: Model, problem: Problem, is_calibrated: bool) -> None:
+    options = checked_options(problem)
+    band = FittedBand(problem, variables_of(problem, options, is_pooled=True)[0], model, model)
+    check_fit([band], options, Advice(not is_calibrated, False))

@@ -19,10 +19,10 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import notify, option, silenced
 from geokrige.checks.samples import skewness
 from geokrige.data.samples import Samples
+from geokrige.fitting.fitters import LikelihoodFitter
 from geokrige.fitting.left_out import left_out_estimates
 from geokrige.fitting.likelihood import without_ties
 from geokrige.fitting.parameters import Candidate, Parameters
-from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import anisotropy_options, likelihood_data, scales_of, usable_samples
 from geokrige.kriging.error_layers import VarianceScale
 from geokrige.kriging.preparation import prepare_problem
@@ -61,16 +61,19 @@ class TrialErrors(NamedTuple):
         return self.rmse <= _NO_WORSE * other.rmse < math.inf and self.crps < _CLEARLY_BETTER * other.crps
 
 
-def helpful_transforms(problems: Sequence[Problem]) -> Iterator[tuple[Transform, float]]:
+def helpful_transforms(
+    problems: Sequence[Problem], most: int = _MOST_BANDS
+) -> Iterator[tuple[Transform, float]]:
     """Yield each transform that is better than no transform, with its CRPS relative to no transform.
 
-    The problems must be untransformed. Several problems are bands that must all get the same transform.
+    The problems must be untransformed. Several problems are bands that must all get the same transform. Up to
+    `most` of them are tried.
     """
     # A known mean or a prior describes the current scores, so it would be wrong after another transform.
     if problems[0].mean.known is not None or problems[0].mean.prior is not None:
         return
-    tried = sorted(problems, key=len, reverse=True)[: max(len(problems) // 2, _MOST_BANDS)]
-    tried = tried[:: math.ceil(len(tried) / _MOST_BANDS)]
+    tried = sorted(problems, key=len, reverse=True)[: max(len(problems) // 2, most)]
+    tried = tried[:: math.ceil(len(tried) / most)]
     candidates = [
         one
         for one in _CANDIDATES
@@ -119,7 +122,7 @@ def auto_transform(bands: Sequence[Samples], mean: Mean) -> Transform:
 def trial_errors(problem: Problem, transform: Transform) -> TrialErrors:
     """Fit quickly with this transform in place of the problem's own, and cross-validate on the whole set."""
     try:
-        with silenced(), np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             samples = problem.samples.subset(problem.order)
             trial = Problem(samples, problem.mean, transform, problem.covariates, problem.values[:, :1])
             found = sample_scores(trial, left_out_estimates(_quick_model(trial), trial), VarianceScale())
@@ -141,7 +144,7 @@ def _quick_model(problem: Problem) -> Model:
         scales_of(residuals, bins),
         likelihood_data(problem, residuals, rows[used], restricted=True),
     )
-    fitter = LikelihoodFitter(data, bins, scales, anisotropy[-1], with_priors=True)
+    fitter = LikelihoodFitter([data], bins, scales, anisotropy[-1], with_priors=True)
     fits = [fitter.fit(Parameters(Candidate(("matern",), flag), scales, {}), []) for flag in anisotropy]
     return min(fits, key=lambda fit: round(fit.criterion - fits[0].criterion, 3)).model
 

@@ -3,52 +3,90 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
+from typing import NamedTuple
 
 import numpy as np
 
-from geokrige.base.arrays import Indices
+from geokrige.base.arrays import Indices, Integers
 from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import notify, option
+from geokrige.base.notices import about, option
+from geokrige.checks.fit import FEWEST_FOR_ANISOTROPY, spanned_axes
 from geokrige.data.samples import Samples
 from geokrige.fitting.likelihood import Data
-from geokrige.fitting.parameters import Scales
+from geokrige.fitting.options import FitOptions
+from geokrige.fitting.parameters import ANGLES, Scales
+from geokrige.model.covariance.local_anisotropy import unrotation
 from geokrige.model.problem import Problem
 from geokrige.variogram.directional_bins import DirectionalBins
 from geokrige.variogram.pair_sampling import diagonal
 
 FEWEST_SAMPLES = 10
 
-_FEWEST_FOR_ANISOTROPY = 40
+_FEWEST_BANDS, _MOST_BANDS = 3, 40
 
 
-def usable_samples(samples: Samples) -> tuple[Samples, Indices]:
+class Variable(NamedTuple):
+    """The samples of one variable, as a fit uses them."""
+
+    residuals: Samples
+    data: Data
+    #: Samples of two variables within this distance are at the same place.
+    coincident: float
+
+    def divided(self, variance: float) -> Variable:
+        """The same samples, in a unit in which this variance is 1."""
+        columns, errors = self.data.columns.copy(), self.data.errors / variance
+        columns[:, -1] /= math.sqrt(variance)
+        return self._replace(
+            residuals=self.residuals.with_values(columns[:, -1], error=errors),
+            data=self.data._replace(columns=columns, errors=errors),
+        )
+
+
+def variables_of(problem: Problem, options: FitOptions, *, is_pooled: bool = False) -> list[Variable]:
+    """Return the primary variable, and then the secondary ones.
+
+    Raise an error if one has too few samples or does not vary. A band that is pooled needs fewer.
+    """
+    held, origin, found = options.choices.fixed, problem.coords.min(axis=0), []
+    for variable in problem.variables:
+        with nullcontext() if variable is problem else about(variable.samples.name):
+            residuals, used = usable_samples(variable.detrended(), 2 if is_pooled else FEWEST_SAMPLES)
+            spare = 0 if options.method == "least-squares" and not is_pooled else 1 if is_pooled else 5
+            data = likelihood_data(variable, residuals, used, restricted=options.method != "ml", spare=spare)
+        data = data._replace(coords=residuals.cartesian - origin)
+        if problem.local_anisotropy:
+            angles = [held[name, None] for name in ANGLES if (name, None) in held]
+            directions = problem.local_anisotropy.directions(variable.points[used])
+            data = data._replace(unrotation=unrotation(angles, directions))
+        found.append(Variable(residuals, data, problem.coincident))
+    return found
+
+
+def usable_samples(samples: Samples, fewest: int = FEWEST_SAMPLES) -> tuple[Samples, Indices]:
     """Return the samples that are useful for a fit, and their indices.
 
     Raise an error if they are too few or do not vary.
     """
-    _require_enough(samples)
+    _require_enough(samples, fewest)
     used = np.arange(len(samples))
-    # One huge error variance would dominate the mean error, and so distort the nugget.
-    typical = np.median(samples.error)
-    spread = samples.values[samples.error <= typical].var()
-    vague = samples.error > 10 * (spread + typical)
-    if spread > 0 and vague.any():
-        notify(
-            "vague-samples-not-fitted",
-            f"{vague.sum():,} sample(s) were left out of the variogram fit, because their measurement error "
-            "is far larger than the variance of the values. Kriging still uses them.",
-        )
-        used = np.flatnonzero(~vague)
+    if samples.error.any():
+        # One huge error variance would dominate the mean error, and so distort the nugget.
+        typical = np.median(samples.error)
+        spread = samples.values[samples.error <= typical].var()
+        if spread > 0:
+            used = np.flatnonzero(samples.error <= 10 * (spread + typical))
     if len(used) < len(samples):
         samples = samples.subset(used)
-        _require_enough(samples)
+        _require_enough(samples, fewest)
     return samples, used
 
 
-def _require_enough(samples: Samples) -> None:
-    if len(samples) < FEWEST_SAMPLES:
+def _require_enough(samples: Samples, fewest: int) -> None:
+    if len(samples) < fewest:
         raise GeokrigeError(
-            f"Fitting a variogram needs at least {FEWEST_SAMPLES} samples, but the data have "
+            f"Fitting a variogram needs at least {fewest} samples, but the data have "
             f"{len(samples)}. Add samples. You can also give a model of your own with {option('model')}."
         )
     if np.ptp(samples.values) <= 1e-14 * np.abs(samples.values).max():
@@ -61,38 +99,9 @@ def _require_enough(samples: Samples) -> None:
 
 def anisotropy_options(samples: Samples, anisotropy: bool | None) -> tuple[bool, ...]:
     """Whether to try isotropic candidates (False), anisotropic ones (True), or both."""
-    if samples.on_sphere or (anisotropy is not None and not anisotropy):
+    if samples.on_sphere or (anisotropy is not None and not anisotropy) or spanned_axes(samples) == 1:
         return (False,)
-    centred = samples.cartesian - samples.cartesian.mean(axis=0)
-    _, spreads, principal = np.linalg.svd(centred, full_matrices=False)
-    # Distant clusters also form a long, thin shape. Unlike a line, they are wider than the steps between
-    # their samples.
-    step = np.median(np.diff(np.sort(centred @ principal[0])))
-    if spreads[1] < 1e-3 * spreads[0] and spreads[1] / math.sqrt(len(samples)) <= step:
-        notify(
-            "samples-on-line",
-            "The samples lie on one line, so they give no information about other directions. The fitted "
-            "model is isotropic, and estimates away from the line depend on that assumption.",
-        )
-        return (False,)
-    if samples.dimension == 3 and spreads[2] < 1e-6 * spreads[0]:
-        notify(
-            "samples-in-plane",
-            "The 3D samples lie in one plane, so the fitted range across that plane is a guess.",
-        )
-    enough = len(samples) >= _FEWEST_FOR_ANISOTROPY
-    if anisotropy and not enough:
-        notify(
-            "anisotropy-uncertain",
-            f"The anisotropy is fitted to only {len(samples)} samples, so its angle and ratio are uncertain.",
-        )
-    if anisotropy is None and not enough and samples.dimension == 3:
-        notify(
-            "anisotropy-not-tried",
-            "There are too few samples to detect an anisotropy. If the ground is layered, give "
-            f"{option('anisotropy', True)}.",
-        )
-    return (True,) if anisotropy else (False, True) if enough else (False,)
+    return (True,) if anisotropy else (False, True) if len(samples) >= FEWEST_FOR_ANISOTROPY else (False,)
 
 
 def scales_of(residuals: Samples, bins: DirectionalBins) -> Scales:
@@ -125,3 +134,10 @@ def likelihood_data(
         residuals.error,
         restricted,
     )
+
+
+def chosen_bands(sizes: Integers, samples: int) -> Indices:
+    """Choose large bands at random that have about this many samples together. The largest comes first."""
+    order = np.random.default_rng(0).permutation(np.flatnonzero(sizes >= sizes.max() / 4))[:_MOST_BANDS]
+    order = order[: max(np.searchsorted(np.cumsum(sizes[order]), samples) + 1, _FEWEST_BANDS)]
+    return order[np.argsort(-sizes[order], kind="stable")]

@@ -92,7 +92,7 @@ def test_a_transform_is_named_only_where_it_predicts_better():
 
 @pytest.mark.slow
 def test_no_transform_is_tried_for_a_reader_who_cannot_give_one(monkeypatch):
-    monkeypatch.setattr("geokrige.fitting.model_fit.helpful_transforms", lambda problem: pytest.fail("tried"))
+    monkeypatch.setattr("geokrige.fitting.fit_checks.helpful_transforms", lambda *_: pytest.fail("tried"))
     with worded(wording()._replace(lacking=("transform",))), notice("values-skewed"):
         fit_model(smooth_peak())
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import geokrige as gk
+from geokrige.fitting.fitters import LikelihoodFitter
 from geokrige.fitting.likelihood import Data
 from geokrige.fitting.parameters import Candidate, Parameters
-from geokrige.fitting.selection import LikelihoodFitter
 from geokrige.fitting.usable_samples import scales_of
 from geokrige.variogram.directional_bins import directional_bins
 from tests.cases import TRUE_MODEL, drawn_samples
@@ -40,7 +40,7 @@ def test_a_start_on_a_plateau_ends_as_well_as_one_at_the_truth(kind, plateau, an
     samples = drawn_samples(TRUE_MODEL, 80)
     bins = directional_bins(samples)
     data = Data(samples.coords, np.c_[np.ones(80), samples.values], samples.error, True)
-    fitter = LikelihoodFitter(data, bins, scales_of(samples, bins), anisotropic, with_priors=False)
+    fitter = LikelihoodFitter([data], bins, scales_of(samples, bins), anisotropic, with_priors=False)
     parameters = Parameters(Candidate((kind,), anisotropic), scales_of(samples, bins), {})
     expected = fitter.fit(parameters, [TRUE_MODEL]).criterion
     fitter.starts[anisotropic] = gk.Nugget(1) + plateau

@@ -58,7 +58,6 @@ def test_each_share_has_its_own_sill_and_another_column_its_own_model(soil):
         {"limits": (0, 100)},
         {"error": 20},
         {"mean": 30},
-        {"method": "ml"},
         {"fixed": {"nugget": 30}},
     ],
 )

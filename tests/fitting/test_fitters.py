@@ -4,11 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import geokrige as gk
-from geokrige.fitting import joint_likelihood
-from geokrige.fitting.joint_likelihood import JointVecchia
-from geokrige.fitting.joint_parameters import JointParameters, joint_priors
-from geokrige.fitting.likelihood import Data, entries
-from geokrige.fitting.parameters import Candidate, Parameters, Scales
+from geokrige.fitting.likelihood import Data, JointVecchia, entries
+from geokrige.fitting.parameters import Candidate, JointParameters, Parameters, Scales
+from geokrige.fitting.priors import joint_priors
 from tests.joint_fields import MODEL, dense_covariance, joint_samples
 from tests.support import notice
 
@@ -36,8 +34,8 @@ def exact_deviance(model, variables):
 
 
 def test_with_all_neighbours_the_deviance_is_the_exact_one(monkeypatch):
-    monkeypatch.setattr(joint_likelihood, "_FEWEST_OWN", 60)
-    monkeypatch.setattr(joint_likelihood, "_MOST_OWN", 60)
+    monkeypatch.setattr("geokrige.fitting.likelihood._FEWEST_OWN", 60)
+    monkeypatch.setattr("geokrige.fitting.likelihood._MOST_OWN", 60)
     a, b, c = joint_samples(30)
     variables = a.subset(slice(20)), b.subset(slice(10, None)), c
     assert likelihood(variables)(MODEL).value == pytest.approx(exact_deviance(MODEL, variables), abs=1e-4)
@@ -58,7 +56,7 @@ def test_the_gradients_of_the_deviance_and_of_the_prior_match_differences(dimens
     )
     for index, step in enumerate(1e-5 * np.eye(len(vector))):
         up, down = parameters.model(vector + step), parameters.model(vector - step)
-        change = deviance(up, slopes=False).value - deviance(down, slopes=False).value
+        change = deviance(up, derivatives=False).value - deviance(down, slopes=False).value
         assert gradient @ (entries(up) - entries(down)) == pytest.approx(change, rel=1e-3, abs=1e-8)
         change = (
             joint_priors(parameters, vector + step, 1.0).value
