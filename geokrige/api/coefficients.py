@@ -10,7 +10,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.display import Displayed
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
-from geokrige.solvers.regression import regression
+from geokrige.solvers.dense_system import regression
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,8 +13,7 @@ from geokrige.data.samples import Samples, require_samples
 from geokrige.fitting.model_fit import Advice, FitResult, fit_problem, fits_directions
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.io.drift_sources import PriorLike, read_mean
-from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
-from geokrige.kriging.preparation import prepare_problem, suited_samples
+from geokrige.kriging.preparation import prepare_problem, suited_samples, with_azimuths, with_secondaries
 from geokrige.model.marginal.transforms import Transform, as_transform, means_auto, with_power
 from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries

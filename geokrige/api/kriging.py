@@ -22,7 +22,7 @@ from geokrige.data.gradients import Gradients
 from geokrige.data.samples import Samples, require_samples
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.io.model_file import ModelLike, any_model
-from geokrige.kriging.calibrating import (
+from geokrige.kriging.calibration import (
     Fitted,
     calibrated,
     model_draws,
@@ -31,9 +31,16 @@ from geokrige.kriging.calibrating import (
 )
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import run_job
-from geokrige.kriging.joint_problem import with_azimuths, with_gradients, with_secondaries
 from geokrige.kriging.layers import OutputLayers
-from geokrige.kriging.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
+from geokrige.kriging.preparation import (
+    agreed_transform,
+    prepare_estimator,
+    prepare_problem,
+    suited_samples,
+    with_azimuths,
+    with_gradients,
+    with_secondaries,
+)
 from geokrige.kriging.simulation.conditioning import SimulationJob
 from geokrige.kriging.target_setup import TargetOptions, for_weights, prepare_targets
 from geokrige.model.covariance.coregionalization import for_variables
@@ -43,8 +50,8 @@ from geokrige.model.marginal.transforms import Transform, with_power
 from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.solvers.default_search import is_default_search
+from geokrige.solvers.dense_system import regression
 from geokrige.solvers.measurements import require_alone
-from geokrige.solvers.regression import regression
 from geokrige.solvers.search import Search
 from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets

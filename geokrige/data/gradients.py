@@ -1,4 +1,4 @@
-"""Measured slopes of a field, such as the dip of a geological surface."""
+"""Measured gradients of a field, such as the dip of a geological surface."""
 
 from __future__ import annotations
 
@@ -46,20 +46,20 @@ class Gradients(Displayed):
     def __init__(
         self, coords: ArrayLike, gradients: ArrayLike, crs: Any = None, *, error: ArrayLike = 0.0
     ) -> None:
-        points, slopes, errors = (
+        points, vectors, errors = (
             as_floats("coords", coords),
             as_floats("gradients", gradients),
             as_floats("error", error),
         )
-        if points.ndim != 2 or points.shape[1] not in (2, 3) or slopes.shape != points.shape:
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or vectors.shape != points.shape:
             raise GeokrigeError(
                 f"coords and gradients must both have the shape (n, 2) or (n, 3), not {points.shape} and "
-                f"{slopes.shape}."
+                f"{vectors.shape}."
             )
         if errors.shape not in ((), (len(points),)) or not ((errors >= 0) & (errors < np.inf)).all():
             raise GeokrigeError("error must be a variance of 0 or more: one number, or one for each place.")
         vars(self).update(
-            coords=points, gradients=slopes, crs=parse_crs(crs), error=np.broadcast_to(errors, len(points))
+            coords=points, gradients=vectors, crs=parse_crs(crs), error=np.broadcast_to(errors, len(points))
         )
 
     @classmethod
@@ -108,7 +108,7 @@ class Gradients(Displayed):
         return cls(coords, -np.tan(np.radians(dips))[:, None] * downhill, crs, error=error)
 
 
-class Slopes(NamedTuple):
+class Components(NamedTuple):
     """One row for each measured component, in the working CRS: direction · gradient = value + error."""
 
     points: Floats
@@ -117,7 +117,7 @@ class Slopes(NamedTuple):
     errors: Floats
 
 
-def working_slopes(given: Gradients, samples: Samples) -> Slopes:
+def working_components(given: Gradients, samples: Samples) -> Components:
     """The usable components, in an order that does not depend on that of the rows."""
     if given.coords.shape[1] != samples.dimension:
         raise GeokrigeError(f"The samples are {samples.dimension}D, so the gradients must be too.")
@@ -143,12 +143,12 @@ def working_slopes(given: Gradients, samples: Samples) -> Slopes:
             reproject(_stepped(given, rows, axis, step), given.crs, samples.crs) for step in (0.5, -0.5)
         )
         directions = ahead - behind if given.crs else np.tile(np.eye(samples.dimension)[axis], (len(rows), 1))
-        found = Slopes(points[rows], directions, given.gradients[rows, axis], given.error[rows])
+        found = Components(points[rows], directions, given.gradients[rows, axis], given.error[rows])
         parts.append(_merged(found, origin_of(samples).tolerance))
     places, directions, values, errors = map(np.concatenate, zip(*parts, strict=True))
     if repeats := int(known.sum()) - len(values):
         notify("samples-merged", f"Merged {counted(repeats, 'repeated slope')} into the mean of each place.")
-    return Slopes(in_three_dimensions(places), in_three_dimensions(directions), values, errors)
+    return Components(in_three_dimensions(places), in_three_dimensions(directions), values, errors)
 
 
 def _stepped(given: Gradients, rows: Indices, axis: int, step: float) -> Floats:
@@ -162,13 +162,16 @@ def _stepped(given: Gradients, rows: Indices, axis: int, step: float) -> Floats:
     return coords
 
 
-def _merged(slopes: Slopes, tolerance: float) -> Slopes:
-    """Sort the slopes along one axis, and merge those that are at the same place."""
-    keep = np.ones(len(slopes.values), dtype=bool)
-    if sets := find_coincident(slopes.points, max(tolerance, coincidence_tolerance(slopes.points))):
+def _merged(components: Components, tolerance: float) -> Components:
+    """Sort the components along one axis, and merge those that are at the same place."""
+    keep = np.ones(len(components.values), dtype=bool)
+    if sets := find_coincident(components.points, max(tolerance, coincidence_tolerance(components.points))):
         firsts = sets.least(sets.members)
-        weights, totals, errors = sets.precision_weights(slopes.errors)
-        slopes.values[firsts], slopes.errors[firsts] = sets.mean(slopes.values, weights, totals), errors
+        weights, totals, errors = sets.precision_weights(components.errors)
+        components.values[firsts], components.errors[firsts] = (
+            sets.mean(components.values, weights, totals),
+            errors,
+        )
         keep[sets.members], keep[firsts] = False, True
-    order = np.flatnonzero(keep)[coordinate_order(slopes.points[keep].T)]
-    return Slopes(*(array[order] for array in slopes))
+    order = np.flatnonzero(keep)[coordinate_order(components.points[keep].T)]
+    return Components(*(array[order] for array in components))

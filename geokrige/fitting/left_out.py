@@ -13,7 +13,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.notices import silenced
 from geokrige.checks.intervals import Coverage, needed_intervals
 from geokrige.fitting.selection import RankedModel
-from geokrige.kriging.calibrating import residuals_of
+from geokrige.kriging.calibration import residuals_of
 from geokrige.kriging.error_layers import VarianceScale
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.validation.cross_validation import sample_scores

@@ -1,168 +1,128 @@
-"""Estimate from cross-validation the factor by which the real errors differ from the kriging errors.
-
-The logarithm of that factor is linear in five features: a constant, the level of the prediction, its square,
-the kriging variance, and the size of the errors nearby. The coefficients and the shape of the errors maximise
-a likelihood with priors. The priors were chosen on simulated fields.
-"""
+"""Giving an estimator a calibrated variance."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from functools import reduce
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
-from scipy import optimize, special
 
-from geokrige.base.arrays import Floats, Indices, Integers, weighted_mean
-from geokrige.kriging.local_mean import LocalMean
-from geokrige.model.covariance.anisotropy import scaling_matrix
+from geokrige.base.arrays import Floats
+from geokrige.base.errors import GeokrigeError, require_choice
+from geokrige.base.notices import option, silenced
+from geokrige.base.running import Progress, ordered_map
+from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.validation.folds import folds_for_a_fit
+from geokrige.kriging.validation.holdout import HeldOut, hold_out
+from geokrige.kriging.variance_factor import Calibration, Inflation, Residuals
+from geokrige.model.covariance.coregionalization import for_variables
 from geokrige.model.covariance.model import Model
-from geokrige.model.marginal.error_shape import ErrorShape
-from geokrige.targets.targets import Targets
+from geokrige.model.problem import Problem
+from geokrige.solvers.choice import best_solver
+from geokrige.solvers.default_search import probes_among
+from geokrige.targets.status import is_estimated
 
-# The priors of the five features, then of the tail and the skew.
-_PRIOR_MEANS = np.array([0.0, 0.0, 0.0, 0.0, 0.5, 0.35, 0.0])
-_PRIOR_DEVIATIONS = np.array([0.5, 0.25, 0.07, 0.15, 0.25, 0.35, 0.7])
-_MOST_FITTED = 20_000
-# The factor is itself an estimate. That adds this many times 1/n to the variance.
-_OWN_UNCERTAINTY = 2.0
-_LEVELS = np.linspace(0.025, 0.975, 11)
-# Predictions that differ by less than this share of the samples' standard deviation count as about the same
-# level.
-_SAME_LEVEL = 0.05
+VARIANCES = "kriging", "calibrated"
+# With more measurements, the uncertainty of the model adds about one per cent to the variance, or less.
+_MOST_UNCERTAIN = 1000
+_DRAWS = 40
 
-
-class Inflation(NamedTuple):
-    """A factor on the variance, as a smooth function of the logarithm of the kriging variance."""
-
-    centre: float = 0.0
-    width: float = 1.0
-    #: The coefficients of the factor's logarithm, in increasing powers of `bounded`.
-    coefficients: tuple[float, ...] = (0.0,)
-
-    def bounded(self, variances: Floats) -> Floats:
-        """Map variances to between −1 and 1, to prevent extrapolation far beyond the observed variances."""
-        return np.tanh((np.log(np.maximum(variances, 1e-300)) - self.centre) / self.width)
-
-    def __call__(self, variances: Floats) -> Floats:
-        return np.exp(np.polynomial.polynomial.polyval(self.bounded(variances), self.coefficients))
-
-    @classmethod
-    def around(cls, variances: Floats) -> Inflation:
-        logarithms = np.log(np.maximum(variances, 1e-300))
-        low, centre, high = np.quantile(logarithms, [0.1, 0.5, 0.9]).tolist()
-        return cls(centre, max(high - low, 0.01))
+#: A function that draws the given number of models from the posterior of a fit.
+ModelDraws = Callable[[int], Sequence[Model]]
 
 
-class Residuals(NamedTuple):
-    """Left-out samples, in the units of the scores."""
+@runtime_checkable
+class Fitted(Protocol):
+    """The part of `Fit` that calibration needs."""
 
-    #: The samples' rows in the problem, in increasing order.
-    rows: Indices
-    #: (axes, n)
-    points: Floats
-    predictions: Floats
-    #: The kriging variances, without the measurement error.
-    variances: Floats
-    #: The errors divided by their standard deviations, which include the measurement error.
-    standardized: Floats
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def method(self) -> str: ...
+
+    def draw(self, count: int) -> list[Model]: ...
 
 
-class Calibration:
-    """The fitted factor and shape of the errors. It needs at least one residual.
+def model_draws(fit: Fitted | None) -> ModelDraws | None:
+    return fit.draw if fit and fit.method != "least-squares" else None
 
-    Args:
-        spread: The standard deviation of the scores.
-        inflations: What the uncertainty of the model adds, for points (True) and for blocks (False).
-    """
 
-    def __init__(
-        self, residuals: Residuals, model: Model, spread: float, inflations: Mapping[bool, Inflation]
-    ) -> None:
-        self.nugget, self.inflations, count = model.nugget, inflations, len(residuals.standardized)
-        main, axes = model.main_structure, len(residuals.points)
-        self.scaling = scaling_matrix(main.ranges, main.angles)[:axes, :axes] if main else np.eye(axes)
-        self.knots = np.quantile(residuals.predictions, _LEVELS)
-        self.widths = np.maximum(np.gradient(self.knots) / 2, _SAME_LEVEL * spread + 1e-300)
-        self.variances = Inflation.around(residuals.variances)
-        features = self._features(residuals.predictions, residuals.variances, np.ones(count))
-        # Fit the level first, so that the local term contains only what the level does not explain.
-        sizes = np.abs(residuals.standardized) / np.exp(
-            _fitted(features, residuals.standardized)[0] @ features
+def require_kriging_variance(estimator: Estimator, work: str) -> None:
+    if estimator.calibration:
+        raise GeokrigeError(
+            f"{work} uses the model's own variance, so it cannot be calibrated. Leave out "
+            f"{option('variance')}."
         )
-        self.sizes, self.local = sizes, LocalMean(self._scaled(residuals.points), sizes)
-        features[-1] = np.log(self.local.left_out)
-        self.coefficients, self.shape = _fitted(features, residuals.standardized)
-        self.coefficients[0] += math.log1p(_OWN_UNCERTAINTY / count) / 2
-        self.residuals = residuals
 
-    def factors(self, targets: Targets, predictions: Floats, variances: Floats) -> Floats:
-        """Return the factor on the standard deviation of each target's score."""
-        axes = len(self.scaling)
-        if targets.cell_edges is None:
-            positions = targets.node_positions()[:axes]
-            local = self.local.at(self._scaled(positions.reshape(axes, -1))).reshape(positions.shape[1:])
-            local = weighted_mean(local, targets.weights)
-        else:
-            local = self.local.at(self._scaled(targets.centres[:axes]))
-        return self._factors(predictions, variances, local, targets.is_point)
 
-    def left_out_factors(self, held_out: Residuals, folds: Integers) -> Floats:
-        """Return the factors for a cross-validation.
+def wants_calibration(variance: str) -> bool:
+    require_choice(option("variance"), variance, *VARIANCES)
+    return variance == "calibrated"
 
-        The local term excludes the errors of a sample's own fold.
-        """
-        rows = np.searchsorted(self.residuals.rows, held_out.rows).clip(max=len(self.sizes) - 1)
-        rows[self.residuals.rows[rows] != held_out.rows] = -1
-        points, known = self._scaled(held_out.points), self._scaled(self.residuals.points)
-        local = np.where(rows >= 0, self.local.left_out[rows], self.local.at(points))
-        labels, sizes = np.unique(folds, return_counts=True)
-        for fold in labels[sizes > 1]:
-            others = np.ones(len(self.sizes), dtype=bool)
-            others[rows[(folds == fold) & (rows >= 0)]] = False
-            local[folds == fold] = (
-                LocalMean(known[:, others], self.sizes[others]).at(points[:, folds == fold])
-                if others.any()
-                else 1.0
+
+def calibrated(estimator: Estimator, draw: ModelDraws | None, progress: Progress | None) -> Estimator:
+    problem = estimator.problem
+    # In 3D, whole holes are left out, since blocks lie between them.
+    labels = folds_for_a_fit(problem) if problem.samples.dimension == 3 else np.arange(len(problem))
+    with silenced():
+        held_out = hold_out(estimator, labels, progress) if len(problem) > 1 else None
+        if held_out is None or not is_estimated(held_out.status).any():
+            raise GeokrigeError(
+                "No sample can be estimated from the others, so the variance cannot be calibrated. Widen the "
+                f"search, or leave out {option('variance')}."
             )
-        return self._factors(held_out.predictions, held_out.variances, local, True)
-
-    def _factors(self, predictions: Floats, variances: Floats, local: Floats, is_point: bool) -> Floats:
-        features = self._features(predictions, variances + (0.0 if is_point else self.nugget), local)
-        # Sum in a fixed order, so that the result is bit-identical for any number of targets.
-        logarithm = reduce(np.add, self.coefficients[:, None] * features)
-        return np.exp(logarithm) * np.sqrt(self.inflations.get(is_point, Inflation())(variances))
-
-    def _features(self, predictions: Floats, variances: Floats, local: Floats) -> Floats:
-        rank = reduce(
-            np.add, special.expit((predictions - self.knots[:, None]) / self.widths[:, None])
-        ) / len(self.knots)
-        level = special.ndtri(0.025 + 0.95 * rank)
-        by_variance = self.variances.width * self.variances.bounded(variances)
-        return np.array([np.ones(len(level)), level, level**2 - 0.8, by_variance, np.log(local)])
-
-    def _scaled(self, points: Floats) -> Floats:
-        return np.array([reduce(np.add, row[:, None] * points) for row in self.scaling])
+        is_uncertain = draw is not None and problem.size <= _MOST_UNCERTAIN
+        names = [variable.samples.name for variable in problem.variables]
+        models = [for_variables(model, names) for model in draw(_DRAWS)] if draw and is_uncertain else []
+        inflations = model_inflations(estimator, models) if models else {}
+    residuals, spread = residuals_of(problem, held_out), float(problem.scores.std())
+    return estimator.with_calibration(Calibration(residuals, estimator.model, spread, inflations))
 
 
-def _fitted(features: Floats, errors: Floats) -> tuple[Floats, ErrorShape]:
-    rows = np.random.default_rng(0).permutation(len(errors))[:_MOST_FITTED]
-    features, errors = features[:, rows], errors[rows]
-
-    def objective(steps: Floats) -> float:
-        *coefficients, tail, skew = _PRIOR_MEANS + _PRIOR_DEVIATIONS * steps
-        logarithm = np.array(coefficients) @ features
-        misfit = ErrorShape(tail, skew).misfit(errors * np.exp(-logarithm)) + logarithm
-        return float(misfit.sum() + steps @ steps / 2) / len(errors)
-
-    # Only the constant may be far from its prior, for example when a given model is in another unit.
-    bounds = [(-40, 40), *[(-5, 5)] * 4, (-0.95, 3), (-4, 4)]
-    start = np.zeros(len(bounds))
-    start[0] = np.clip(math.log(np.abs(errors).mean() / 0.8 + 1e-9) / _PRIOR_DEVIATIONS[0], *bounds[0])
-    found = (
-        _PRIOR_MEANS
-        + _PRIOR_DEVIATIONS * optimize.minimize(objective, start, method="L-BFGS-B", bounds=bounds).x
+def residuals_of(problem: Problem, held_out: HeldOut) -> Residuals:
+    """Return the residuals of the samples that were estimated."""
+    known = is_estimated(held_out.status)
+    score, variance = held_out.score[0, known], held_out.variance[known]
+    deviation = np.sqrt(np.maximum(variance + problem.errors[known], 1e-300))
+    return Residuals(
+        np.flatnonzero(known),
+        problem.coords[known].T,
+        score,
+        variance,
+        (problem.scores[known, 0] - score) / deviation,
     )
-    return found[:-2], ErrorShape(*found[-2:].tolist())
+
+
+def model_inflations(estimator: Estimator, models: Sequence[Model]) -> dict[bool, Inflation]:
+    """The mean squared error over these models, divided by the kriging variance, for points and blocks.
+
+    The error includes each model's own variance, and the difference between its prediction and the fitted
+    model's.
+    """
+    problem, search = estimator.problem, estimator.search
+    probes, drift = probes_among(problem)
+
+    def solved(model: Model) -> Floats:
+        found = best_solver(problem, model, search).solve(probes, drift)
+        return np.where(is_estimated(found.status), [found.prediction[0, 0], found.covariance[0]], np.nan)
+
+    (prediction, variance), others = solved(estimator.model), np.array(list(ordered_map(solved, models)))
+    squares = (others[:, 1] + (others[:, 0] - prediction) ** 2).mean(axis=0)
+    # The variance of a block does not include the nugget.
+    nuggets = {
+        True: (0.0, 0.0),
+        False: (estimator.model.nugget, float(np.mean([model.nugget for model in models]))),
+    }
+    inflations = {}
+    for is_point, (own, theirs) in nuggets.items():
+        known = (variance - own > 1e-9 * estimator.model.total_sill) & (squares > theirs)
+        if known.sum() > 10:
+            curve = Inflation.around(variance[known] - own)
+            powers = np.vander(curve.bounded(variance[known] - own), 3, increasing=True)
+            ratios = np.log((squares[known] - theirs) / (variance[known] - own))
+            coefficients = np.linalg.solve(powers.T @ powers + np.diag([0, 0.1, 0.1]), powers.T @ ratios)
+            # Correct the bias: the mean of a logarithm is below the logarithm of the mean.
+            coefficients[0] += np.log(np.exp(ratios - powers @ coefficients).mean())
+            inflations[is_point] = curve._replace(coefficients=tuple(coefficients.tolist()))
+    return inflations

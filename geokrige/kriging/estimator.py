@@ -19,9 +19,9 @@ from geokrige.checks.results import OVERREACHED, Diagnostics
 from geokrige.data.samples import describe_samples
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.io.model_file import model_to_dict
-from geokrige.kriging.calibration import Calibration
 from geokrige.kriging.error_layers import VarianceScale, gaussian_layers, transformed_layers
 from geokrige.kriging.layers import Layers, OutputLayers, blank_failures
+from geokrige.kriging.variance_factor import Calibration
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.back_transform import Distribution, pair_weights
 from geokrige.model.marginal.transforms import Transform, describe_transform
@@ -173,6 +173,7 @@ class Estimator:
         )
         # An exact solver stores the kriging weights in order to krige several columns.
         numbers += 2 * self.solver.most * (problem.columns > 1)
+        numbers += self.solver.numbers_per_target(nodes if problem.is_transformed else 1)
         # Long runs over many samples would delay progress reports and cancellation.
         numbers = max(numbers, self.solver.most**2 // 2048)
         return min(_LONGEST_RUN, max(1, _RUN_NUMBERS // numbers // PATCH_TARGETS) * PATCH_TARGETS)
@@ -239,7 +240,7 @@ class Estimator:
         # Targets without an estimate hold arbitrary numbers. They are set to NaN below.
         with np.errstate(all="ignore"):
             scores = solved.prediction + prepared.base
-            if self._is_constant:
+            if self.is_constant:
                 # Any variance or rounding error would give a chance of 50% to exceed the constant itself.
                 scores[:], solved.covariance[:] = self.problem.values[0][:, None, None], 0.0
             columns = [
@@ -248,7 +249,7 @@ class Estimator:
                 else gaussian_layers(
                     one[0],
                     solved.covariance[0],
-                    self._variance_scale(prepared.targets, one, solved),
+                    self.variance_scale(prepared.targets, one, solved),
                     wanted,
                     self.problem.limits,
                 )
@@ -264,7 +265,7 @@ class Estimator:
         return blank_failures(layers, solved.status)
 
     @cached_property
-    def _is_constant(self) -> bool:
+    def is_constant(self) -> bool:
         # The model is compared by value, because it may have come back from a file or another process.
         return (
             not self.model.structures
@@ -273,7 +274,7 @@ class Estimator:
             and not np.ptp(self.problem.values, axis=0).any()
         )
 
-    def _variance_scale(self, targets: Targets, scores: Floats, solved: Solved) -> VarianceScale:
+    def variance_scale(self, targets: Targets, scores: Floats, solved: Solved) -> VarianceScale:
         """`scores` are (outputs, targets)."""
         if self.calibration is None:
             return VarianceScale()
@@ -293,7 +294,7 @@ class Estimator:
         for term in range(prepared.drift.shape[1] if self.problem.mean.prior is None else 0):
             lagrange += solved.multipliers[:, term] * prepared.drift[:, term]
         weights = np.broadcast_to(targets.weights, scores.shape)
-        limits, variance_scale = self.problem.limits, self._variance_scale(targets, scores, solved)
+        limits, variance_scale = self.problem.limits, self.variance_scale(targets, scores, solved)
         nugget = 0.0 if targets.is_point else self.model.nugget
         layers: Layers = {name: np.zeros(len(targets)) for name in wanted.layer_names}
         layers[OVERREACHED] = np.zeros(len(targets))

@@ -1,22 +1,32 @@
-"""Build the problem and the estimator, and reject incompatible combinations."""
+"""Build the problem, add secondary variables, gradients or azimuths to it, and build the estimator."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from geokrige.base.arrays import Floats
-from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import about, if_offered, notify, option
+from geokrige.base.errors import GeokrigeError, require_type
+from geokrige.base.notices import about, if_offered, notify, option, silenced
 from geokrige.base.phrases import counted
 from geokrige.checks.model import check_model, check_scale
 from geokrige.checks.samples import check_problem
+from geokrige.checks.targets import check_remoteness
 from geokrige.data.crs import crs_label
+from geokrige.data.gradients import Gradients, working_components
 from geokrige.data.samples import Samples, on_a_plane, without
 from geokrige.data.space import SPHERE, means_sphere
+from geokrige.io.assumed_crs import notify_of_assumed_crs, remoteness
+from geokrige.io.azimuths import Azimuths
+from geokrige.io.drift_sources import read_mean, with_classes
 from geokrige.kriging.estimator import Estimator
+from geokrige.kriging.gradient_rows import gradient_rows
 from geokrige.model.covariance.anisotropy import require_dimension
 from geokrige.model.covariance.coregionalization import Coregionalization
+from geokrige.model.covariance.derivatives import require_differentiable
 from geokrige.model.covariance.model import Model, unit_structure
 from geokrige.model.covariance.structures import require_valid_family
 from geokrige.model.marginal.limits import NO_LIMITS, Limits
@@ -27,8 +37,9 @@ from geokrige.model.marginal.transforms import (
     describe_transform,
     means_auto,
 )
-from geokrige.model.mean import Mean
+from geokrige.model.mean import Mean, Source
 from geokrige.model.problem import Problem
+from geokrige.model.secondary import Secondary
 from geokrige.solvers.default_search import plain_search
 from geokrige.solvers.search import Search
 
@@ -194,3 +205,97 @@ def _require_transformed_mean(problem: Problem, scores: Floats, residuals: Float
             f"The prior's mean runs from {expected.min():.4g} to {expected.max():.4g} at the samples, but "
             f"{after}. Give the prior for the transformed values."
         )
+
+
+def with_secondaries(problem: Problem, secondaries: Sequence[Secondary], model: Model | None) -> Problem:
+    """Add secondary variables. `model` is the user's model, if any, with its variables in the same order."""
+    found = []
+    for index, secondary in enumerate(secondaries, 1):
+        samples = secondary.samples
+        with about(samples.name):
+            _require_beside(samples, problem.samples)
+            if model is None and np.ptp(samples.values) == 0:
+                raise GeokrigeError(
+                    "All values are equal, so this variable cannot improve the estimate. Leave it out of "
+                    f"{option('secondary')}."
+                )
+            own = model.marginal(index) if isinstance(model, Coregionalization) else Model()
+            transform = _transform(secondary, own, problem.transforms[0])
+            found.append(prepare_problem(samples, _mean(secondary, transform, problem.mean), transform))
+    return problem.joined_by(found, problem.gradients) if found else problem
+
+
+def _require_beside(samples: Samples, primary: Samples) -> None:
+    notify_of_assumed_crs("It", samples.source_crs, primary.crs, primary.coords)
+    gaps = remoteness(samples.coords, primary.coords), remoteness(primary.coords, samples.coords)
+    if min(gaps) > 1 or not np.isfinite(samples.cartesian).all():
+        raise GeokrigeError(
+            f"Its samples lie far from those of {primary.name!r}, which are at {primary.location}. Check its "
+            "coordinates and its CRS."
+        )
+
+
+def _transform(secondary: Secondary, model: Model, primary: Transform) -> Transform:
+    if model.transform is not None or not (secondary.transform is None or means_auto(secondary.transform)):
+        with silenced():
+            return agreed_transform(model, secondary.transform)
+    # A Box-Cox power is fitted to each variable, unless zeros rule that out.
+    for transform in (type(primary)(), primary):
+        if not transform.cannot_take(secondary.samples.values).any():
+            return transform
+    notify(
+        "secondary-untransformed",
+        f"This variable has zero or negative values, so it is used without the {primary.name} transform.",
+    )
+    return Transform()
+
+
+def _mean(secondary: Secondary, transform: Transform, primary: Mean) -> Mean:
+    """Return the mean of a secondary variable.
+
+    It is either a known mean, or the primary variable's trend plus each of its drifts that these samples
+    have. A prior describes only the primary variable.
+    """
+    samples, known = secondary.samples, secondary.mean
+    if known is None and primary.known is not None:
+        with silenced():
+            known = float(prepare_problem(samples, read_mean(samples), transform).scores.mean())
+        notify(
+            "secondary-mean-assumed",
+            f"Simple cokriging needs the mean of this variable, so it uses the sample mean, {known:.6g}.",
+        )
+    if known is not None:
+        return read_mean(samples, known)
+    drifts = [
+        drift if drift.column in samples.covariates else replace(drift, column=None)
+        for drift in primary.drifts
+        if drift.function is not None or drift.name in samples.covariates
+    ]
+    drifts = [with_classes(drift, samples) if drift.classes else drift for drift in drifts]
+    return replace(primary, drifts=tuple(drifts), prior=None)
+
+
+def with_gradients(
+    problem: Problem, gradients: Gradients | None, model: Model, search: Search | None = None
+) -> Problem:
+    if gradients is None:
+        return problem
+    require_type(gradients, Gradients, "gradients must be Gradients(coords, gradients)")
+    require_differentiable(model)
+    _require_usable(model, problem)
+    components = working_components(gradients, problem.samples)
+    check_remoteness(components.points[:, : problem.dimension], problem.samples, "The gradients")
+    return problem.joined_by(problem.secondaries, gradient_rows(components, problem, model))
+
+
+def with_azimuths(problem: Problem, source: Source | None, model: Model | None = None) -> Problem:
+    if source is None:
+        return problem
+    if problem.dimension != 2:
+        raise GeokrigeError(f"{option('azimuths')} applies only to 2D maps. Leave it out.")
+    if model is not None and all(len(set(structure.ranges)) == 1 for structure in model.structures):
+        raise GeokrigeError(
+            f"The model has no anisotropy for {option('azimuths')} to rotate. Give the model two ranges, or "
+            "fit an anisotropic model."
+        )
+    return problem.localised(Azimuths(source, problem.samples))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from geokrige.base.arrays import Floats, Indices, Integers, in_three_dimensions
 from geokrige.base.errors import GeokrigeError
-from geokrige.data.gradients import Slopes
 from geokrige.data.ordering import coordinate_order
 from geokrige.data.samples import Samples, origin_of
 from geokrige.model.covariance.local_anisotropy import LocalAnisotropy
@@ -20,6 +20,17 @@ from geokrige.model.marginal.limits import NO_LIMITS, Limits
 from geokrige.model.marginal.noisy_scores import noisy_scores
 from geokrige.model.marginal.transforms import BoxCox, NormalScore, Transform, fitted_transform
 from geokrige.model.mean import Covariate, Mean
+
+
+class GradientRows(NamedTuple):
+    """Measured components of the gradient of the scores. The fields mean the same as those of `Problem`."""
+
+    points: Floats
+    #: (components, 3): a component is the product of the gradient with this vector.
+    directions: Floats
+    errors: Floats
+    terms: Floats
+    residuals: Floats
 
 
 class Problem:
@@ -47,8 +58,8 @@ class Problem:
             constant is the median of the scores.
         precision: The prior's precision Q for coefficients of `terms`.
         secondaries: For cokriging, the problem of each secondary variable.
-        slopes: Measured slopes of the field, if there are any.
-        turning: How the direction of the anisotropy varies from place to place, or None.
+        gradients: Measured gradients of the field, if there are any.
+        local_anisotropy: How the direction of the anisotropy varies from place to place, or None.
         reaches: For each row, the search distance beyond which the sample is not used, or None.
     """
 
@@ -64,7 +75,7 @@ class Problem:
         limits.require_inside(samples)
         self.samples, self.mean, self.limits = samples, mean, limits
         self.secondaries: tuple[Problem, ...] = ()
-        self.slopes: Slopes | None = None
+        self.gradients: GradientRows | None = None
         self.local_anisotropy: LocalAnisotropy | None = None
         self.reaches: Floats | None = None
         self.order = coordinate_order(samples.cartesian.T)
@@ -112,8 +123,23 @@ class Problem:
 
     @property
     def size(self) -> int:
-        """The total number of measurements, including secondary samples and slopes."""
-        return sum(map(len, self.variables)) + (len(self.slopes.values) if self.slopes else 0)
+        """The total number of measurements, including secondary samples and components of gradients."""
+        return sum(map(len, self.variables)) + (len(self.gradients.points) if self.gradients else 0)
+
+    @property
+    def parts(self) -> tuple[Problem | GradientRows, ...]:
+        """All measurements, in the order of the rows of the kriging system."""
+        return *self.variables, *([self.gradients] if self.gradients else [])
+
+    @property
+    def all_residuals(self) -> Floats:
+        """(size, k), each row in its own unit. A secondary variable with one column serves every column."""
+        shapes = [(len(part.points), self.columns) for part in self.parts]
+        return np.vstack([*map(np.broadcast_to, (part.residuals for part in self.parts), shapes)])
+
+    @property
+    def slopes(self) -> GradientRows | None:
+        return self.gradients
 
     @property
     def is_univariate(self) -> bool:
@@ -134,10 +160,12 @@ class Problem:
         )
         return other
 
-    def joined_by(self, secondaries: Sequence[Problem] = (), slopes: Slopes | None = None) -> Problem:
-        """A copy with these secondary variables and slopes, which replace any that it had."""
+    def joined_by(
+        self, secondaries: Sequence[Problem] = (), gradients: GradientRows | None = None
+    ) -> Problem:
+        """A copy with these secondary variables and gradients, which replace any that it had."""
         other = copy.copy(self)
-        other.secondaries, other.slopes = tuple(secondaries), slopes
+        other.secondaries, other.gradients = tuple(secondaries), gradients
         return other
 
     @property

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from geokrige.base.arrays import Floats, Integers
 from geokrige.engine import kernels
 from geokrige.engine.coupling import Coupling
+from geokrige.engine.factor import Factor, Group
 from geokrige.engine.lanes import LANES, from_lanes
 from geokrige.engine.layout import Batches, Solutions, System
 from geokrige.engine.one_by_one import krige_one_by_one
@@ -18,6 +21,7 @@ from geokrige.solvers.engine_model import batches_of, engine_covariance, lane_bi
 from geokrige.solvers.interface import Solved, Solver, regularisation
 from geokrige.solvers.measurements import groups_of_all, measurements_of, takes_everything
 from geokrige.solvers.search import Search, rotated_search, search_matrix, uses_groups
+from geokrige.solvers.system_cache import Cache
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets, point_targets
 
@@ -29,6 +33,7 @@ class CompiledSolver(Solver):
         super().__init__(problem, model, search, labels)
         limit, self.jitter = regularisation(model)
         self.rows = rows = measurements_of(problem, model)
+        self._columns = problem.all_residuals if problem.secondaries else problem.residuals
         probe = np.random.default_rng(0).standard_normal(problem.size)
         self.system = System(
             engine_covariance(model),
@@ -36,7 +41,7 @@ class CompiledSolver(Solver):
             np.array(rows.errors),
             np.ascontiguousarray(np.column_stack([rows.terms, rows.residuals[:, 0], probe])),
             np.array(rows.precision, order="C"),
-            problem.mean.terms_up_to(model.drift_degree),
+            rows.polynomials,
             problem.coincident**2,
             limit,
             0.0,
@@ -49,13 +54,11 @@ class CompiledSolver(Solver):
         )
         self.is_global = labels is None and takes_everything(search, problem)
         if self.is_global:
-            self.factor, self.group = kernels.factorise_all(self.system)
+            self._factors = Cache[tuple[Factor, Group]](lambda found: found[0].panels.nbytes)
             # All targets share one system, so one trial target shows whether it needs regularising.
             trial = self._solve_first(point_targets(problem.points[:1]), problem.terms[:1].T[None])
             if trial.status[0] == Status.ILL_CONDITIONED:
-                del self.factor
-                self.system = self._regularised()
-                self.factor, self.group = kernels.factorise_all(self.system)
+                self.system, self._factors = self._regularised(), Cache(self._factors.size_of)
         else:
             trees = [self._tree(variable.points) for variable in problem.variables]
             starts = np.cumsum([0, *map(len, problem.variables)])
@@ -120,9 +123,7 @@ class CompiledSolver(Solver):
             self._solve_first(targets.node(node), drift[[node]], weights=True) for node in range(len(drift))
         )
         outputs = [solved] if len(drift) == 1 else by_node
-        return solved._replace(
-            prediction=np.stack([one.weighted(self.problem.residuals) for one in outputs], axis=1)
-        )
+        return solved._replace(prediction=np.stack([one.weighted(self._columns) for one in outputs], axis=1))
 
     def _solve_first(
         self, targets: Targets, drift: Floats, multipliers: bool = False, weights: bool = False
@@ -145,6 +146,8 @@ class CompiledSolver(Solver):
             np.zeros(listed),
         )
         self._run(batches, solutions)
+        if self.problem.secondaries:
+            solutions.weights[:] *= self.rows.scales[solutions.neighbours]
         return Solved(
             from_lanes(solutions.prediction, count)[None],
             from_lanes(solutions.covariance, count),
@@ -162,7 +165,8 @@ class CompiledSolver(Solver):
         status = solutions.status
         if self.is_global:
             regularised = (status == 0) & bool(self.system.jitter)
-            kernels.krige_from_all(self.system, self.factor, self.group, batches, solutions)
+            factor, group = self._factors.get(None, partial(kernels.factorise_all, self.system))
+            kernels.krige_from_all(self.system, factor, group, batches, solutions)
         else:
             self._nearby(self.system, batches, solutions)
             regularised = status == int(Status.ILL_CONDITIONED)

@@ -20,8 +20,7 @@ from geokrige.base.running import Progress
 from geokrige.model.covariance.anisotropy import require_dimension
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
-from geokrige.solvers.choice import best_solver
-from geokrige.solvers.engine_model import is_tabulated_exactly
+from geokrige.solvers.choice import best_solver, first_solver, needs_of
 from geokrige.solvers.interface import Solver
 from geokrige.solvers.iterative.dual_system import OutOfTolerance
 from geokrige.solvers.iterative.sketch_solver import SketchSolver
@@ -79,10 +78,7 @@ def is_default_search(asked: Search) -> bool:
 
 
 def choose(asked: Search, problem: Problem, model: Model, progress: Progress | None) -> Choice:
-    if problem.is_per_target:
-        # A locally rotated ellipsoid is valid only near its target, so distant samples would be misleading.
-        return Choice(plain_search(asked, problem, model))
-    if not problem.is_univariate:
+    if problem.is_per_target or not problem.is_univariate:
         return _joint_choice(asked, problem, model)
     if not is_default_search(asked) or asked.min_samples > len(problem):
         return Choice(suited_search(asked, problem, model))
@@ -104,7 +100,7 @@ def _obstacle_to_fast(problem: Problem, model: Model) -> str:
         return f"in 3D it can use at most {_EXACT_SAMPLES[3]:,} samples"
     if problem.samples.on_sphere and len(problem) > _MOST_ON_THE_SPHERE:
         return f"on the sphere it can use at most {_MOST_ON_THE_SPHERE:,} samples"
-    if not is_tabulated_exactly(model, problem.coords):
+    if first_solver(needs_of(problem, model)) is not IterativeSolver:
         return "the compiled engine cannot evaluate this model"
     return ""
 
@@ -114,25 +110,32 @@ def sketch_of_default(moving: Solver, progress: Progress | None) -> Solver:
 
     If the default also uses a moving search, return `moving` itself.
     """
-    problem = moving.problem
-    if problem.is_univariate and not problem.is_per_target and not _obstacle_to_fast(problem, moving.model):
+    if not _obstacle_to_fast(moving.problem, moving.model):
         with suppress(OutOfTolerance):
             return SketchSolver(moving, progress)
     return moving
 
 
 def _joint_choice(asked: Search, problem: Problem, model: Model) -> Choice:
-    if problem.slopes or (is_default_search(asked) and problem.size <= _EXACT_JOINTLY):
-        return Choice(plain_search(replace(asked, max_samples="all"), problem, model))
+    """Choose for a problem with other measurements or with local rules."""
     search = plain_search(asked, problem, model)
     if not is_default_search(asked):
         return Choice(search)
-    paired = PairedSearch(
-        search.max_samples, min_samples=search.min_samples, ranges=search.ranges, angles=search.angles
+    moving = search
+    if problem.secondaries:
+        moving = PairedSearch(
+            search.max_samples, min_samples=search.min_samples, ranges=search.ranges, angles=search.angles
+        )
+    if problem.is_per_target:
+        # A locally rotated ellipsoid is valid only near its target, so distant samples would be misleading.
+        return Choice(moving)
+    # With gradients a moving search is slow too, so all measurements are used for as long as they fit.
+    most, case = (
+        (MAX_GLOBAL_SAMPLES, "with gradients") if problem.gradients else (_EXACT_JOINTLY, "in cokriging")
     )
-    return Choice(
-        paired, None, f"in cokriging it can use at most {_EXACT_JOINTLY:,} samples of all variables together"
-    )
+    if problem.size <= most:
+        return Choice(replace(search, max_samples="all"))
+    return Choice(moving, None, f"{case} it can use at most {most:,} measurements of all kinds together")
 
 
 def plain_search(asked: Search, problem: Problem, model: Model, neighbours: int = _NEIGHBOURS) -> Search:

@@ -1,139 +1,141 @@
-"""The readable solver: one dense system for each target, in NumPy. Try a new idea here first."""
+"""The general solver: dense systems in NumPy. It supports everything, so try a new idea here first."""
 
 from __future__ import annotations
 
-from collections import Counter
-from functools import cached_property, lru_cache
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
-from scipy import linalg
+from numpy.typing import NDArray
 
-from geokrige.base.arrays import Flags, Floats, Integers
-from geokrige.model.covariance.model import scaled_distance
-from geokrige.solvers.interface import Solved, Solver, regularisation
-from geokrige.solvers.measurements import Measurements, groups_of_all, measurements_of
-from geokrige.solvers.search import search_matrix
+from geokrige.base.arrays import Floats, Indices, Integers
+from geokrige.base.running import Progress, stop_if_abandoned
+from geokrige.model.covariance.local_anisotropy import rotated_models
+from geokrige.model.covariance.model import Model
+from geokrige.model.problem import Problem
+from geokrige.solvers.dense_system import DenseSystem
+from geokrige.solvers.interface import Predictor, Solved, Solver, in_patches
+from geokrige.solvers.linear_algebra import products, solve_factored, solve_lower
+from geokrige.solvers.matrices import own_covariances
+from geokrige.solvers.measurements import measurements_of, takes_everything
+from geokrige.solvers.neighbourhoods import Neighbourhoods
+from geokrige.solvers.search import Search, rotated_search, search_matrix
+from geokrige.solvers.system_cache import Cache
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
+_OUTPUTS_AT_ONCE = 1024
+
 
 class DenseSolver(Solver):
-    @cached_property
-    def rows(self) -> Measurements:
-        return measurements_of(self.problem, self.model)
+    """Targets of a patch that have the same neighbours and the same model are solved together.
+
+    Patches are solved apart, so that the rounding does not depend on the tiles.
+    """
+
+    def __init__(
+        self, problem: Problem, model: Model, search: Search, labels: Integers | None = None
+    ) -> None:
+        super().__init__(problem, model, search, labels)
+        self.rows = measurements_of(problem, model)
+        is_global = labels is None and takes_everything(search, problem)
+        self.neighbourhoods = None if is_global else Neighbourhoods(self)
+        self._cache = Cache[DenseSystem](lambda system: system.lower.nbytes)
+        if is_global:
+            self.system_of_all()
+
+    def system_of_all(self) -> DenseSystem:
+        return self._cache.get(None, partial(DenseSystem, self.rows, self.model))
 
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
         own_terms, drift = drift.shape[1], self.rows.padded(drift)
         count, (outputs, terms) = len(targets), drift.shape[:2]
+        drift, own = (
+            np.broadcast_to(drift, (outputs, terms, count)),
+            np.zeros((outputs * (outputs + 1) // 2, count)),
+        )
         solved = Solved(
             np.zeros((self.problem.columns, outputs, count)),
-            np.zeros((outputs * (outputs + 1) // 2, count)),
-            targets.status.copy(),
+            np.zeros_like(own),
+            np.where(targets.status == 0, np.uint8(Status.TOO_FEW_SAMPLES), targets.status),
             np.zeros((outputs, own_terms, count)),
             np.full((count, self.most if weights else 0), -1),
             np.zeros((count, self.most if weights else 0)),
+            own,
         )
-        nodes, drift = targets.node_positions().T, np.broadcast_to(drift, (outputs, terms, count))
-        shares = np.broadcast_to(targets.weights, nodes.shape[1::-1])
-        # Neighbouring targets often have the same neighbours.
-        system_of = lru_cache(maxsize=1)(self._system)
-        for target in np.flatnonzero(targets.status == 0):
-            rows = self._neighbours(
-                targets.centres[:, target], None if targets.hidden is None else targets.hidden[target]
-            )
-            if not rows:
-                solved.status[target] = Status.TOO_FEW_SAMPLES
-                continue
-            factors, known, solved.status[target] = system_of(rows)
-            averaging = np.eye(outputs) if outputs > 1 else shares[None, :, target]
-            around = self.rows.points[rows,], self.rows.variables[rows,]
-            own = nodes[target], np.zeros(nodes.shape[1], dtype=np.int64)
-            c = self._covariances(around, own, targets.is_point) @ averaging.T
-            c00 = averaging @ self._covariances(own, own, targets.is_point) @ averaging.T
-            f = drift[..., target].T
-            if np.abs(f - known @ (known.T @ f)).max(initial=0) > 1e-7:
-                solved.status[target] = Status.SINGULAR_DRIFT
-                continue
-            solution = linalg.lu_solve(factors, np.vstack([c, known.T @ f]))
-            w, mu = solution[: len(rows)], known @ solution[len(rows) :]
-            solved.prediction[..., target] = self.rows.residuals[rows,].T @ w
-            solved.covariance[:, target] = (c00 - w.T @ c - mu.T @ f)[np.tril_indices(outputs)]
-            solved.multipliers[..., target] = mu[:own_terms].T
-            if weights:
-                solved.neighbours[target, : len(rows)], solved.weights[target, : len(rows)] = rows, w[:, 0]
+        for group, rows, model in self._groups(targets):
+            stop_if_abandoned()
+            is_global = self.neighbourhoods is None
+            system = self.system_of_all() if is_global else DenseSystem(self.rows.take(rows), model)
+            for some in np.array_split(group, -(-len(group) * outputs // _OUTPUTS_AT_ONCE)):
+                part, fitted = targets.take(some), system.drift
+                c = system.rows.with_targets(model, part, outputs)
+                f = drift[..., some].transpose(1, 0, 2).reshape(terms, c.shape[1])
+                left, lifted = fitted.unexplained(c, f), system.lifting.T @ f
+                own[:, some] = own_covariances(model, part, outputs, is_global)
+                explained = products(solve_lower(system.lower, c), outputs) + products(lifted, outputs)
+                solved.covariance[:, some] = own[:, some] - explained + products(left, outputs)
+                prediction = system.dual[0].T @ c + system.dual[1].T @ f
+                solved.prediction[..., some] = prediction.reshape(-1, outputs, len(some))
+                mu = (system.lifting @ lifted - fitted.root @ left).reshape(terms, outputs, len(some))
+                solved.multipliers[..., some] = mu[:own_terms].transpose(1, 0, 2)
+                solved.status[some] = _status(system, f, outputs)
+                if weights:
+                    solved.neighbours[some, : len(rows)] = rows
+                    scaled = solve_factored(system.lower, c) + fitted.weighted @ left
+                    solved.weights[some, : len(rows)] = scaled.T * system.rows.scales
         return solved
 
-    def _covariances(
-        self, first: tuple[Floats, Integers], second: tuple[Floats, Integers], with_nugget: bool
-    ) -> Floats:
-        """Return the covariances between two sets of points. Each set is given with its variables."""
-        lags = (first[0][:, None] - second[0])[..., : self.problem.dimension]
-        nugget, *sills = self.rows.sills[:, first[1][:, None], second[1]]
-        matrix = with_nugget * nugget * (np.linalg.norm(lags, axis=-1) <= self.problem.coincident)
-        for structure, sill in zip(self.model.structures, sills, strict=True):
-            matrix += sill * structure.correlation(scaled_distance(structure, lags))
-        return matrix
+    def _groups(self, targets: Targets) -> Iterator[tuple[Indices, Indices, Model]]:
+        """Yield the targets that share a system, with its rows and its model."""
+        for patch in in_patches(len(targets)):
+            if not len(active := patch.start + np.flatnonzero(targets.status[patch] == 0)):
+                continue
+            if self.neighbourhoods is None:
+                yield active, np.arange(self.problem.size), self.model
+                continue
+            centres = targets.centres[:, active].T
+            models = [self.model] * len(active)
+            scalings = np.broadcast_to(search_matrix(self.search), (len(active), 3, 3))
+            if self.problem.local_anisotropy:
+                directions = self.problem.local_anisotropy.directions(centres)
+                models, scalings = (
+                    rotated_models(self.model, directions),
+                    rotated_search(self.search, directions),
+                )
+            groups = defaultdict[tuple[bytes, int], list[int]](list)
+            for index, target in enumerate(active):
+                hidden = None if targets.hidden is None else targets.hidden[target]
+                if len(rows := self.neighbourhoods.around(centres[index], scalings[index], hidden)):
+                    groups[rows.tobytes(), id(models[index])].append(index)
+            for (key, _), members in groups.items():
+                yield active[members], np.frombuffer(key, np.intp), models[members[0]]
 
-    def _system(self, rows: tuple[int, ...]) -> tuple[Any, Floats, Status]:
-        """The factors of [K F; F' −Q], a basis of the drift that these samples determine, and a status."""
-        problem, status = self.problem, Status.OK
-        around = self.rows.points[rows,], self.rows.variables[rows,]
-        k = self._covariances(around, around, True) + np.diag(self.rows.errors[rows,])
-        limit, jitter = regularisation(self.model)
-        if self.model.drift_degree < 0 and np.linalg.eigvalsh(k)[0] * limit < self.model.total_sill:
-            k, status = k + jitter * self.model.total_sill * np.eye(len(rows)), Status.REGULARIZED
-        f = self.rows.terms[rows,]
-        known = linalg.orth(f.T, 1e-7) if f.size and problem.mean.prior is None else np.eye(f.shape[1])
-        f = f @ known
-        return (
-            linalg.lu_factor(np.block([[k, f], [f.T, -known.T @ self.rows.precision @ known]])),
-            known,
-            status,
-        )
+    def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
+        if self.neighbourhoods is not None:
+            return super().predictor(columns, progress)
+        system, scaled = self.system_of_all(), columns * self.rows.scales[:, None]
+        return partial(self._predicted, *system.drift.dual(scaled))
 
-    def _neighbours(self, centre: Floats, hidden: int | None) -> tuple[int, ...]:
-        search, groups = self.search, groups_of_all(self.problem)
-        visible = np.ones(len(groups), dtype=bool) if self.labels is None else self.labels != hidden
-        lags = (self.rows.points - centre) @ search_matrix(search).T
-        own, *others = (
-            self._nearest(lags, visible & (self.rows.variables == variable), groups)
-            for variable in range(len(self.problem.variables))
-        )
-        if len(own) < search.min_samples or len(set(groups[own])) < search.min_groups:
-            return ()
-        if len(self.companions):
-            others.append([row for row in self.companions[own].ravel().tolist() if visible[row]])
-        return tuple(sorted(set(own).union(*others)))
-
-    def _nearest(self, lags: Floats, allowed: Flags, groups: Integers) -> list[int]:
-        """Take the samples nearest first, and skip those whose sector or group is full."""
-        search, most, squares = self.search, self.most_of_each, (lags**2).sum(axis=1)
-        allowed = allowed & (squares <= (search.radius or np.inf) ** 2)
-        # The rows are sorted by position, so a stable sort settles ties by the lower x, y and z.
-        candidates = [row for row in np.argsort(squares, kind="stable").tolist() if allowed[row]]
-        sectors = _sectors(lags, search.sectors, self.problem.dimension)
-        quota = -(-search.max_samples // search.sectors) if isinstance(search.max_samples, int) else most
-        taken: list[int] = []
-        in_sector, in_group = Counter[int](), Counter[int]()
-        for row in candidates:
-            if in_sector[sectors[row]] < quota and in_group[groups[row]] < (search.max_per_group or most):
-                taken.append(row)
-                in_sector[sectors[row]] += 1
-                in_group[groups[row]] += 1
-            if len(taken) == most:
-                break
-        return taken
+    def _predicted(
+        self, dual: Floats, coefficients: Floats, targets: Targets, drift: Floats
+    ) -> tuple[Floats, NDArray[np.uint8]]:
+        """Predict from all measurements, without the weights of each target."""
+        found, status = np.zeros((dual.shape[1], len(targets))), targets.status.copy()
+        drift = np.broadcast_to(self.rows.padded(drift)[0], (len(coefficients), len(targets)))
+        for some, _, _ in self._groups(targets):
+            c, f = self.rows.with_targets(self.model, targets.take(some), 1), drift[:, some]
+            found[:, some], status[some] = (
+                dual.T @ c + coefficients.T @ f,
+                _status(self.system_of_all(), f, 1),
+            )
+        return found, status
 
 
-def _sectors(lags: Floats, count: int, dimension: int) -> Integers:
-    """Wedges run clockwise from the major axis. In 3D, eight sectors are four wedges above and four below."""
-    along, left, up = lags.T
-    wedges = 4 if count == 8 and dimension == 3 else count
-    # A sample on the target has no direction, and counts as lying to the right.
-    turns = np.where((along == 0) & (left == 0), 0.25, np.arctan2(-left, along) / (2 * np.pi))
-    return (np.floor(np.round(turns * wedges, 12)) % wedges + (wedges < count) * wedges * (up < 0)).astype(
-        np.int64
-    )
+def _status(system: DenseSystem, drift: Floats, outputs: int) -> NDArray[np.uint8]:
+    is_singular = system.drift.cannot_give(drift).reshape(outputs, -1).any(axis=0)
+    otherwise = Status.REGULARIZED if system.added else Status.OK
+    return np.where(is_singular, np.uint8(Status.SINGULAR_DRIFT), np.uint8(otherwise))

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from geokrige.base.arrays import Flags, Floats, Integers
+from geokrige.base.errors import GeokrigeError
 from geokrige.engine.covariance import (
     CUBIC_FORM,
     EXPONENTIAL_FORM,
@@ -19,7 +20,7 @@ from geokrige.engine.lanes import LANES, TABLE_PIECES, aligned_empty, to_lanes
 from geokrige.engine.layout import Batches
 from geokrige.engine.vecchia import look_up_all
 from geokrige.model.covariance.anisotropy import scaling_matrix
-from geokrige.model.covariance.model import Model, Structure, is_built_in, unit_structure
+from geokrige.model.covariance.model import Model, Structure, depends_on_lag_only, is_built_in, unit_structure
 from geokrige.model.covariance.structures import Exponential
 from geokrige.targets.targets import Targets
 
@@ -46,6 +47,11 @@ def engine_covariance(model: Model) -> Covariance:
     forms: list[int] = []
     tabulated: list[Floats] = []
     for index, structure in enumerate(structures):
+        if not depends_on_lag_only(type(structure)):
+            raise GeokrigeError(
+                f"This step needs a covariance that depends only on the lag, and the {structure.kind} family "
+                "also depends on the places. Use another family."
+            )
         polynomials[index, : len(structure.polynomial)] = structure.polynomial
         if structure.polynomial:
             forms.append(CUBIC_FORM if len(structure.polynomial) <= 4 else SEPTIC_FORM)
@@ -69,6 +75,8 @@ def is_tabulated_exactly(model: Model, coords: Floats) -> bool:
     # Targets lie beyond the samples too.
     span = 2 * float(np.linalg.norm(np.ptp(coords, axis=0)))
     for structure in model.structures:
+        if not depends_on_lag_only(type(structure)):
+            return False
         if not is_built_in(type(structure)) and not structure.polynomial:
             squares = (span / min(structure.ranges) * np.geomspace(1e-6, 1, 4096)) ** 2
             found = np.empty_like(squares)

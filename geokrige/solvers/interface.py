@@ -60,14 +60,14 @@ class Solved(NamedTuple):
     multipliers: Floats
     #: (targets, most): rows of the problem, padded with -1. It may be empty unless weights were asked for.
     neighbours: Integers
-    #: (targets, most), padded with 0. It may be empty unless weights were asked for.
+    #: (targets, most): the weights of `Problem.all_residuals`, padded with 0. It is as empty as `neighbours`.
     weights: Floats
-    #: The targets' own covariances, in the layout of `covariance`. It is set only if the model differs
-    #: between targets.
+    #: The targets' own covariances, in the layout of `covariance`. It may be None if all targets have the
+    #: same model.
     own: Floats | None = None
 
     def weighted(self, columns: Floats) -> Floats:
-        """Apply the weights to other values (samples, columns), and return (columns, targets)."""
+        """Apply the weights to other values (measurements, columns), and return (columns, targets)."""
         count, width = self.weights.shape
         rows = self.weights.ravel(), np.maximum(self.neighbours, 0).ravel(), np.arange(count + 1) * width
         return (sparse.csr_array(rows, shape=(count, len(columns))) @ columns).T
@@ -99,13 +99,15 @@ class Solver(ABC):
             )
         self.problem, self.model, self.search, self.labels = problem, model, search, labels
         each = [most_neighbours(search, len(variable)) for variable in problem.variables]
+        components = len(problem.gradients.points) if problem.gradients else 0
+        components = min(components, problem.dimension * most_neighbours(search, components))
         if search.max_samples == "all" and self.is_exact:
             if search.radius is not None:
                 scaling = search_matrix(search).T
                 each = [_most_within(one.points @ scaling, search.radius) for one in problem.variables]
-            within_limit(sum(each))
-        #: The maximum number of neighbours from one variable, and from all variables together.
-        self.most_of_each, self.most = max(each), sum(each)
+            within_limit(sum(each) + components)
+        #: The maximum number of neighbours from one variable, and from all measurements together.
+        self.most_of_each, self.most = max(each), sum(each) + components
         if isinstance(search, PairedSearch):
             self.most += each[0] * len(problem.secondaries)
 
@@ -130,11 +132,15 @@ class Solver(ABC):
         """
 
     def predictor(self, columns: Floats, progress: Progress | None = None) -> Predictor:
-        """Return a function that kriges other values (samples, columns) instead of the residuals.
+        """Return a function that kriges other values (measurements, columns) in place of `all_residuals`.
 
         It computes no variances.
         """
         return partial(_weighted, self, columns)
+
+    def numbers_per_target(self, outputs: int) -> int:
+        """How many numbers it holds for each target of a run, beside the results."""
+        return 0
 
     def with_search(self, search: Search) -> Solver:
         """The same solver for another moving search with the same ellipsoid."""

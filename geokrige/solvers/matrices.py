@@ -6,20 +6,47 @@ import numpy as np
 
 from geokrige.base.arrays import Floats
 from geokrige.engine.covariance import Covariance, cross_covariances
-from geokrige.engine.lanes import LANES, to_lanes
-from geokrige.model.covariance.model import Model, continuous_covariance, is_built_in
-from geokrige.solvers.engine_model import engine_covariance
+from geokrige.engine.lanes import LANES, from_lanes, to_lanes
+from geokrige.model.covariance.model import Model, depends_on_lag_only, is_built_in
+from geokrige.solvers.engine_model import batches_of, engine_covariance
+from geokrige.targets.targets import Targets
 
 _ROWS_AT_ONCE = 512
 
 
-def covariance_matrix(model: Model, first: Floats, second: Floats) -> Floats:
-    """The covariances, without the nugget, between two sets of points (n, 3)."""
-    if not all(is_built_in(type(structure)) for structure in model.structures):
-        # The engine's tables may not be exact for a user's family.
-        axes = 2 if any(len(structure.ranges) == 2 for structure in model.structures) else 3
-        return np.array([continuous_covariance(model, (second - point)[:, :axes]) for point in first])
-    return engine_matrix(engine_covariance(model), first, second)
+def _is_for_the_engine(model: Model) -> bool:
+    # The engine's tables may not be exact for a user's family.
+    return all(is_built_in(type(one)) and depends_on_lag_only(type(one)) for one in model.structures)
+
+
+def covariance_matrix(model: Model, first: Floats, second: Floats, compiled: bool = True) -> Floats:
+    """The covariances, without the nugget, between two sets of points (n, 3).
+
+    With `compiled`, the engine computes them if it can. That is much faster for a large matrix.
+    """
+    if compiled and _is_for_the_engine(model):
+        return engine_matrix(engine_covariance(model), first, second)
+    matrix = np.zeros((len(first), len(second)))
+    for start in range(0, len(first), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        for structure in model.structures:
+            matrix[some] += structure.partial_sill * structure.correlation_between(first[some], second)
+    return matrix
+
+
+def own_covariances(model: Model, targets: Targets, outputs: int, compiled: bool = True) -> Floats:
+    """The covariances among each target's outputs, in the layout of `Solved.covariance`."""
+    count, pairs = len(targets), np.tril_indices(outputs)
+    if compiled and _is_for_the_engine(model):
+        own = batches_of(engine_covariance(model), targets, np.zeros((outputs, 0, 1))).own
+        return from_lanes(np.broadcast_to(own, (-(-count // LANES), *own.shape[1:])), count)
+    is_stationary = all(depends_on_lag_only(type(one)) for one in model.structures)
+    nodes = targets.offsets.transpose(2, 0, 1) if is_stationary else targets.node_positions().T
+    found = []
+    for points, shares in zip(*np.broadcast_arrays(nodes, targets.weights.T[..., None]), strict=True):
+        matrix = covariance_matrix(model, points, points, compiled=False)
+        found.append(matrix[pairs] if outputs > 1 else [shares[:, 0] @ matrix @ shares[:, 0]])
+    return np.broadcast_to(np.transpose(found) + targets.is_point * model.nugget, (len(pairs[0]), count))
 
 
 def engine_matrix(covariance: Covariance, first: Floats, second: Floats) -> Floats:

@@ -2,128 +2,177 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from geokrige.base.arrays import Floats, Integers
+from geokrige.base.arrays import Floats, Indices, Integers
 from geokrige.base.errors import GeokrigeError
 from geokrige.data.samples import describe_samples
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
-from geokrige.model.covariance.derivatives import slope_covariances
+from geokrige.model.covariance.derivatives import gradient_correlations, gradient_variances
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.transforms import describe_transform
 from geokrige.model.problem import Problem
 from geokrige.solvers.matrices import covariance_matrix
 from geokrige.solvers.search import Search, takes_all
+from geokrige.targets.targets import Targets
 
 #: The label of a measurement that is never hidden. Negative labels of targets are no lower than −1.
 NEVER_HIDDEN = -2
-_SLOPES_AT_ONCE = 256
+_GRADIENTS_AT_ONCE = 256
+_COVARIANCES_AT_ONCE = 1 << 17
 
 
-class Measurements(NamedTuple):
-    """The rows of the system. Secondary variables and slopes are scaled to the primary variable's variance.
+@dataclass(frozen=True)
+class Measurements:
+    """The rows of the system. Secondary variables and gradients are scaled to the primary's variance.
 
     The scaling does not change any estimate. It lets one rule check the conditioning, whatever the units are.
+
+    The methods take a model for its structures, which may be rotated.
     """
 
     points: Floats
-    #: The variable of each row. Slopes come last, and count as variable 0.
+    #: The variable of each row. Gradients come last, and count as variable 0.
     variables: Integers
     errors: Floats
     #: (rows, terms): the terms of the primary variable, then those of each secondary one.
     terms: Floats
     #: (rows, k)
     residuals: Floats
+    #: The factor by which each row was multiplied.
+    scales: Floats
     precision: Floats
     #: (1 + structures, variables, variables), with the nugget first.
     sills: Floats
-    #: (slopes, 3)
+    #: (gradients, 3)
     directions: Floats
+    #: How many leading terms a model without a sill needs.
+    polynomials: int
+    #: As in `Problem`.
+    coincident: float
+    #: As for `covariance_matrix`.
+    compiled: bool = True
+
+    @property
+    def value_count(self) -> int:
+        """The number of rows before the gradients."""
+        return len(self.points) - len(self.directions)
+
+    def take(self, rows: Indices) -> Measurements:
+        """The neighbours of a target. `rows` must be in ascending order."""
+        names = "points", "variables", "errors", "terms", "residuals", "scales"
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in names},
+            directions=self.directions[rows[rows >= self.value_count] - self.value_count],
+            compiled=False,
+        )
 
     def padded(self, drift: Floats) -> Floats:
         """Pad the targets' drift (outputs, terms, targets) with zeros for the secondary variables' terms."""
         spare = self.terms.shape[1] - drift.shape[1]
         return np.pad(drift, ((0, 0), (0, spare), (0, 0))) if spare else drift
 
+    def matrix(self, model: Model) -> Floats:
+        """Return the covariance matrix K of the rows, including their errors."""
+        count = self.value_count
+        points, variables = self.points[:count], self.variables[:count]
+        matrix = self._with_values(model, points, variables)
+        if self.sills.shape[1] > 1:
+            self._add_nugget(matrix, points, variables)
+        else:
+            matrix[np.diag_indices(count)] += self.sills[0, 0, 0]
+        if len(self.directions):
+            matrix = np.pad(matrix, ((0, 0), (0, len(self.directions))))
+            matrix[:count, count:] = matrix[count:, :count].T
+            self._add_gradients(matrix[count:, count:], model, self.points[count:], 0, self.directions)
+        matrix.flat[:: len(matrix) + 1] += self.errors
+        return matrix
+
+    def with_targets(self, model: Model, targets: Targets, outputs: int) -> Floats:
+        """Return the covariances (rows, outputs × targets) with the targets' means, or with their nodes."""
+        nodes, size = targets.node_positions().transpose(1, 2, 0), len(self.points)
+        if outputs > 1 or targets.is_point:
+            found = self._with_values(model, nodes.reshape(-1, 3), 0)
+            if targets.is_point:
+                self._add_nugget(found, nodes[0], 0)
+            return found
+        found, step = np.zeros((size, len(targets))), max(1, _COVARIANCES_AT_ONCE // size // len(targets))
+        shares = np.broadcast_to(targets.weights, nodes.shape[:2])
+        for start in range(0, len(nodes), step):
+            some = slice(start, start + step)
+            each = self._with_values(model, nodes[some].reshape(-1, 3), 0)
+            found += np.einsum("int,nt->it", each.reshape(size, -1, len(targets)), shares[some])
+        return found
+
+    def _with_values(self, model: Model, others: Floats, their: Integers | int) -> Floats:
+        """The covariances, without the nugget, with values of the variables `their` at other points."""
+        points, variables = self.points[: self.value_count], self.variables[: self.value_count]
+        if self.sills.shape[1] == 1:
+            found = covariance_matrix(model, points, others, self.compiled)
+        else:
+            found = np.zeros((len(points), len(others)))
+            for structure, sills in zip(unit_sills(model), self.sills[1:], strict=True):
+                part = covariance_matrix(Model(0.0, (structure,)), points, others, self.compiled)
+                part *= sills[variables[:, None], their]
+                found += part
+        if len(self.directions):
+            found = np.vstack([found, np.zeros((len(self.directions), len(others)))])
+            self._add_gradients(found[len(points) :], model, others, their)
+        return found
+
+    def _add_nugget(self, matrix: Floats, others: Floats, their: Integers | int) -> None:
+        """Values at the same place share the nugget."""
+        rows, columns = np.nonzero(cdist(self.points[: self.value_count], others) <= self.coincident)
+        matrix[rows, columns] += self.sills[
+            0, self.variables[rows], np.broadcast_to(their, len(others))[columns]
+        ]
+
+    def _add_gradients(
+        self, matrix: Floats, model: Model, others: Floats, their: Integers | int, along: Floats | None = None
+    ) -> None:
+        points = self.points[self.value_count :]
+        for structure, sills in zip(model.structures, self.sills[1:, 0], strict=True):
+            # A structure that only the secondary variables have may be rough.
+            for start in range(0, len(points) if sills[0] else 0, _GRADIENTS_AT_ONCE):
+                some = slice(start, start + _GRADIENTS_AT_ONCE)
+                found = gradient_correlations(structure, points[some], self.directions[some], others, along)
+                matrix[some] += sills[their] * found
+
 
 def measurements_of(problem: Problem, model: Model) -> Measurements:
     sills = np.array([model.nugget, *(one.partial_sill for one in model.structures)])[:, None, None]
-    variables = np.repeat(
-        np.arange(len(problem.variables), dtype=np.int64), list(map(len, problem.variables))
-    )
-    own = Measurements(
-        problem.points,
+    units, each = np.ones(1), problem.variables
+    if isinstance(model, Coregionalization):
+        units = np.sqrt(model.total_sill / np.diag(model.sills.sum(axis=0)))
+        sills = model.sills * units * units[:, None]
+    variables = np.repeat(np.arange(len(each), dtype=np.int64), list(map(len, each)))
+    scales, directions = units[variables], np.empty((0, 3))
+    terms = linalg.block_diag(*(one.terms for one in each))
+    if gradients := problem.gradients:
+        own = np.sqrt(model.total_sill / gradient_variances(model, gradients.directions))
+        scales, directions = np.append(scales, own), gradients.directions * own[:, None]
+        spare = terms.shape[1] - gradients.terms.shape[1]
+        terms = np.vstack([terms, np.pad(gradients.terms * own[:, None], ((0, 0), (0, spare)))])
+        variables = np.pad(variables, (0, len(own)))
+    return Measurements(
+        problem.points if problem.is_univariate else np.vstack([part.points for part in problem.parts]),
         variables,
-        problem.errors,
-        problem.terms,
-        problem.residuals,
-        problem.precision,
+        np.concatenate([part.errors for part in problem.parts]) * scales**2,
+        terms,
+        problem.all_residuals * scales[:, None],
+        scales,
+        linalg.block_diag(*(one.precision for one in each)),
         sills,
-        np.empty((0, 3)),
+        directions,
+        problem.mean.terms_up_to(model.drift_degree),
+        problem.coincident,
     )
-    if problem.slopes:
-        return _with_slopes(own, problem, model)
-    if not isinstance(model, Coregionalization):
-        return own
-    scales, parts = np.sqrt(model.total_sill / np.diag(model.sills.sum(axis=0))), problem.variables
-    terms = linalg.block_diag(*(part.terms for part in parts))
-    return own._replace(
-        points=np.vstack([part.points for part in parts]),
-        errors=np.concatenate([part.errors for part in parts]) * scales[variables] ** 2,
-        terms=terms,
-        residuals=np.vstack([part.residuals for part in parts]) * scales[variables, None],
-        precision=np.zeros((terms.shape[1],) * 2),
-        sills=model.sills * scales * scales[:, None],
-    )
-
-
-def _with_slopes(own: Measurements, problem: Problem, model: Model) -> Measurements:
-    assert problem.slopes  # nosec B101
-    points, directions, values, errors = problem.slopes
-    variances = [
-        slope_covariances(model, np.zeros((1, 3)), one[None], np.zeros((1, 3)), one[None])[0, 0]
-        for one in directions
-    ]
-    scales = np.sqrt(model.total_sill / np.array(variances))
-    directions, none = directions * scales[:, None], np.empty((0, len(points)))
-    # A central difference is exact for a trend of up to the second degree, however long the step is.
-    terms = (
-        problem.drift_terms((points + directions).T, none)
-        - problem.drift_terms((points - directions).T, none)
-    ).T / 2
-    return own._replace(
-        points=np.vstack([own.points, points]),
-        variables=np.zeros(problem.size, dtype=np.int64),
-        errors=np.append(own.errors, errors * scales**2),
-        terms=np.vstack([own.terms, terms]),
-        residuals=np.vstack([own.residuals, (values * scales)[:, None] - terms @ problem.expected]),
-        directions=directions,
-    )
-
-
-def joint_matrix(problem: Problem, model: Model) -> Floats:
-    """Return the covariance matrix K of all measurements, including their errors."""
-    rows = measurements_of(problem, model)
-    count = len(rows.points) - len(rows.directions)
-    points, variables, matrix = rows.points[:count], rows.variables[:count], np.diag(rows.errors)
-    for structure, sills in zip(unit_sills(model), rows.sills[1:], strict=True):
-        part = covariance_matrix(Model(0.0, (structure,)), points, points)
-        part *= sills[np.ix_(variables, variables)]
-        matrix[:count, :count] += part
-    tree = KDTree(points)
-    pairs = tree.sparse_distance_matrix(tree, problem.coincident, output_type="ndarray")
-    matrix[pairs["i"], pairs["j"]] += rows.sills[0, variables[pairs["i"]], variables[pairs["j"]]]
-    for start in range(count, len(matrix), _SLOPES_AT_ONCE):
-        some = slice(start, start + _SLOPES_AT_ONCE)
-        slopes = rows.points[some], rows.directions[start - count :][:_SLOPES_AT_ONCE]
-        matrix[some, :count] = slope_covariances(model, *slopes, points)
-        matrix[:count, some] = matrix[some, :count].T
-        matrix[some, count:] += slope_covariances(model, *slopes, rows.points[count:], rows.directions)
-    return matrix
 
 
 def labels_of_all(problem: Problem, labels: Integers, *, whole_places: bool = True) -> Integers:
@@ -131,11 +180,7 @@ def labels_of_all(problem: Problem, labels: Integers, *, whole_places: bool = Tr
 
     With `whole_places`, a measurement at a sample's location gets that sample's label.
     """
-    others = [
-        *(one.points for one in problem.secondaries),
-        *([problem.slopes.points] if problem.slopes else []),
-    ]
-    under = [problem.sample_under(points.T) for points in others]
+    under = [problem.sample_under(part.points.T) for part in problem.parts[1:]]
     return np.concatenate(
         [labels, *(np.where((rows >= 0) & whole_places, labels[rows], NEVER_HIDDEN) for rows in under)]
     )
@@ -152,20 +197,16 @@ def groups_of_all(problem: Problem) -> Integers:
 
 
 def takes_everything(search: Search, problem: Problem) -> bool:
-    """Whether every target has the same system, of all samples of every variable."""
+    """Whether every target has the same system, of all measurements."""
     return (
         not problem.is_per_target
         and takes_all(search, len(problem))
-        and takes_all(search, max(map(len, problem.variables)))
+        and takes_all(search, max(len(part.points) for part in problem.parts))
     )
 
 
 def describe_others(problem: Problem) -> dict[str, Any]:
-    """Return the summary's entries for the measurements other than the samples."""
-    if problem.local_anisotropy:
-        return {"turned_by": problem.local_anisotropy.name}
-    if problem.slopes:
-        return {"slopes_used": len(problem.slopes.values)}
+    """Return the summary's entries for secondary variables, gradients and local anisotropy."""
     secondaries = [
         {
             **{
@@ -178,12 +219,20 @@ def describe_others(problem: Problem) -> dict[str, Any]:
         }
         for one in problem.secondaries
     ]
-    return {"secondary": secondaries} if secondaries else {}
+    return {
+        **({"secondary": secondaries} if secondaries else {}),
+        **({"slopes_used": len(problem.gradients.points)} if problem.gradients else {}),
+        **({"turned_by": problem.local_anisotropy.name} if problem.local_anisotropy else {}),
+    }
 
 
 def require_alone(problem: Problem, work: str) -> None:
     if not problem.is_univariate or problem.is_per_target:
         others = (
-            "gradients" if problem.slopes else "azimuths" if problem.is_per_target else "secondary variables"
+            "gradients"
+            if problem.gradients
+            else "azimuths"
+            if problem.is_per_target
+            else "secondary variables"
         )
         raise GeokrigeError(f"{work} is not available with {others}. Create the Kriging object without them.")

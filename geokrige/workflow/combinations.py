@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import option
-from geokrige.kriging.calibrating import wants_calibration
+from geokrige.kriging.calibration import wants_calibration
 from geokrige.workflow.settings import (
     Cokriging,
     FurtherLayers,

@@ -37,12 +37,18 @@ from geokrige.io.staging import (
     require_writable,
     staged,
 )
-from geokrige.kriging.calibrating import calibrated, model_draws, wants_calibration
+from geokrige.kriging.calibration import calibrated, model_draws, wants_calibration
 from geokrige.kriging.estimator import CONSTANT_MODEL, Estimator
 from geokrige.kriging.indicators import Indicators
-from geokrige.kriging.joint_problem import with_azimuths, with_secondaries
 from geokrige.kriging.layers import OutputLayers
-from geokrige.kriging.preparation import agreed_transform, prepare_estimator, prepare_problem, suited_samples
+from geokrige.kriging.preparation import (
+    agreed_transform,
+    prepare_estimator,
+    prepare_problem,
+    suited_samples,
+    with_azimuths,
+    with_secondaries,
+)
 from geokrige.kriging.validation.cross_validation import Validation, check_intervals, validate_estimator
 from geokrige.kriging.validation.probabilities import threshold_scores
 from geokrige.model.covariance.coregionalization import for_variables

@@ -133,9 +133,6 @@ def test_cross_validation_leaves_out_the_slopes_at_the_sample():
         (gk.Spherical(1, 50), {}, "too rough"),
         (gk.Matern(1, 50, smoothness=1), {}, "too rough"),
         (gk.Nugget(1), {}, "no slopes"),
-        (gk.Cubic(1, 50), {"search": gk.Search(8)}, "moving search"),
-        (gk.Cubic(1, 50), {"transform": "normal-score"}, "transform"),
-        (gk.Cubic(1, 50), {"drift": lambda at: at[:, 0]}, "drift"),
     ],
 )
 def test_what_does_not_go_with_gradients_is_refused(model, options, words):

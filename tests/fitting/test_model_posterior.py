@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import geokrige as gk
 from geokrige.api.kriging import estimator_of
 from geokrige.fitting.priors import caution_for
-from geokrige.kriging.calibrating import model_inflations
+from geokrige.kriging.calibration import model_inflations
 from tests.joint_fields import joint_samples
 
 ONE = {"kind": "exponential", "structures": 1, "anisotropy": False}

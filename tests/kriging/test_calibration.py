@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import geokrige as gk
-from geokrige.kriging.local_mean import LocalMean
+from geokrige.kriging.variance_factor import LocalMean
 from geokrige.model.marginal.error_shape import ErrorShape
 from tests.support import band, codes_of
 

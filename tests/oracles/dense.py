@@ -1,6 +1,7 @@
 """Kriging the plain way: a dense saddle-point system for each target, sharing no code with the product."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import optimize, special
@@ -151,6 +152,58 @@ def at_nodes(samples, model, chosen, nodes, is_point, *, mean=None, trend=0, dri
     right = np.vstack([cross, f0.T])
     solution = np.linalg.solve(np.block([[among, f], [f.T, np.zeros((f.shape[1],) * 2)]]), right)
     return base0 + (values - base) @ solution[: len(near)], own - solution.T @ right
+
+
+def joint(
+    variables, model, search, target, *, nodes=None, gradients=None, azimuth=None, terms=None, prior=None
+):
+    """The prediction at each node of one target, and the covariance matrix of the errors.
+
+    `variables` are samples, the primary ones first. `gradients` are places and vectors, and each component is
+    taken as the difference of two close values. `azimuth` replaces the angle of every ellipse. `terms` gives
+    the drift at some points, which has its own coefficients for each variable.
+    """
+    terms = terms or (lambda at: np.ones((len(at), 1)))
+    sills = getattr(model, "sills", [[[model.nugget]], *([[one.partial_sill]] for one in model.structures)])
+    if azimuth is not None:
+        search = SimpleNamespace(**{**vars(search), "angles": (azimuth,)})
+
+    # A reading is a weighted sum of values of one variable: (variable, has a nugget, points, weights).
+    readings, values, errors = [], [], []
+    for variable, samples in enumerate(variables):
+        for row in neighbours(samples.coords, target, search, samples.groups):
+            readings.append((variable, True, [samples.coords[row]], [1.0]))
+            values.append(samples.values[row])
+            errors.append(samples.error[row])
+    for row in neighbours(gradients[0], target, search) if gradients else ():
+        for step, value in zip(0.01 * np.eye(len(target)), gradients[1][row], strict=True):
+            readings.append((0, False, [gradients[0][row] + step, gradients[0][row] - step], [50.0, -50.0]))
+            values.append(value)
+            errors.append(0.0)
+    count = len(readings)
+    readings += [(0, nodes is None, [target + node], [1.0]) for node in ([0] if nodes is None else nodes)]
+
+    owner = np.repeat(np.arange(len(readings)), [len(one[2]) for one in readings])
+    points, kind = np.vstack([one[2] for one in readings]), np.array([one[0] for one in readings])[owner]
+    is_noisy, lags = np.array([one[1] for one in readings])[owner], points[:, None] - points
+    summing = (owner == np.arange(len(readings))[:, None]) * np.concatenate([one[3] for one in readings])
+    nugget, *sills = np.array(sills)[:, kind][:, :, kind]
+    total = nugget * (lags == 0).all(axis=-1) * np.outer(is_noisy, is_noisy)
+    for sill, one in zip(sills, model.structures, strict=True):
+        scaled = along_axes(lags, one.ranges, one.angles if azimuth is None else (azimuth,))
+        total = total + sill * SHAPES[one.kind](np.linalg.norm(scaled, axis=-1) / one.ranges[0], one)
+    total = summing @ total @ summing.T
+    drifts = [summing @ (terms(points) * (kind == variable)[:, None]) for variable in range(len(variables))]
+    base = np.zeros(len(readings))
+    if prior:
+        total, base = total + drifts[0] @ prior.covariance @ drifts[0].T, drifts[0] @ prior.mean
+    f = np.hstack([np.empty((len(readings), 0)), *drifts[bool(prior) :]])
+    matrix = np.block([[total[:count, :count] + np.diag(errors), f[:count]], [f[:count].T, 0 * f.T @ f]])
+    right = np.vstack([total[:count, count:], f[count:].T])
+    solution = np.linalg.solve(matrix, right)
+    return base[count:] + (values - base[:count]) @ solution[:count], total[
+        count:, count:
+    ] - solution.T @ right
 
 
 def cell_centres(grid):

@@ -17,14 +17,14 @@ from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError, require_count
 from geokrige.base.notices import option
 from geokrige.base.running import Progress, ordered_map, with_progress
-from geokrige.kriging.calibrating import require_kriging_variance
+from geokrige.kriging.calibration import require_kriging_variance
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.layers import Layers, blank_failures
 from geokrige.kriging.simulation.unconditional import Fields, require_sill
 from geokrige.model.marginal.back_transform import expected_value
+from geokrige.solvers.dense_system import regression
 from geokrige.solvers.interface import in_patches
 from geokrige.solvers.measurements import require_alone
-from geokrige.solvers.regression import regression
 from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 

@@ -18,7 +18,7 @@ from geokrige.checks.intervals import Coverage, needed_intervals, report_interva
 from geokrige.checks.samples import check_repeats
 from geokrige.checks.transform import bias_finding, report_bias
 from geokrige.data.samples import Samples
-from geokrige.kriging.calibrating import residuals_of
+from geokrige.kriging.calibration import residuals_of
 from geokrige.kriging.error_layers import VarianceScale, gaussian_layers, transformed_layers
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.layers import OutputLayers

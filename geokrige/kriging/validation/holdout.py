@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -20,7 +21,7 @@ from geokrige.kriging.layers import Layers, blank_failures
 from geokrige.model.covariance.model import Model
 from geokrige.model.problem import Problem
 from geokrige.solvers.default_search import is_default_search
-from geokrige.solvers.dense_factor import regularised_inverse
+from geokrige.solvers.dense_system import DenseSystem
 from geokrige.solvers.iterative.solver import IterativeSolver
 from geokrige.solvers.measurements import labels_of_all, measurements_of, takes_everything
 from geokrige.targets.status import Status, is_estimated
@@ -178,17 +179,15 @@ def _in_closed_form(problem: Problem, model: Model, labels: Integers) -> Layers:
     and the error covariance R_II⁻¹.
     """
     rows, count = measurements_of(problem, model), len(problem)
-    terms, (inverse, added) = rows.terms, regularised_inverse(problem, model)
-    weighted = inverse @ terms
-    precision = rows.precision + terms.T @ weighted
-    scale = np.sqrt(np.maximum(np.diag(precision), 1e-300))
-    gain = (
-        np.linalg.pinv(precision / scale / scale[:, None], rcond=1e-12)
-        @ (weighted / scale).T
-        / scale[:, None]
-    )
+    system = DenseSystem(rows, model, keeps_inverse=True)
+    terms, added, weighted = rows.terms, system.added, system.drift.weighted
+    gain = system.drift.root @ weighted.T
+    inverse = linalg.lapack.dlauum(system.inverse, lower=True, overwrite_c=True)[0]
+    # The factor is as large as K⁻¹.
+    del system
+    inverse += np.tril(inverse, -1).T
     with_drift = np.diag(inverse).copy()
-    inverse -= weighted @ gain
+    inverse -= weighted @ weighted.T
     pulls = inverse @ rows.residuals
 
     layers: Layers = {name: np.zeros((*leading, count)) for name, leading in _shapes(problem).items()}

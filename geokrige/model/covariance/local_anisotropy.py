@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from geokrige.base.arrays import Floats, in_three_dimensions
 from geokrige.model.covariance.anisotropy import axes, plane_angles
+from geokrige.model.covariance.model import Model, Structure
 
 
 class LocalAnisotropy(Protocol):
@@ -45,6 +47,28 @@ def rotated_scaling(ranges: Sequence[float], angles: Sequence[float], directions
     """Return the `scaling_matrix` at each place, with shape (n, 3, 3)."""
     lengths = np.array([*ranges, ranges[0], ranges[0]][:3], dtype=float)
     return rotated_axes(angles if len(ranges) > 1 else (), directions) / lengths[:, None]
+
+
+def rotated_models(model: Model, directions: Floats) -> list[Model]:
+    """Return the model of the primary variable at each place. Equal directions share one object."""
+    distinct, places = np.unique(directions, axis=0, return_inverse=True)
+    rotated = [_rotated_structures(structure, distinct) for structure in model.structures]
+    models = [Model(model.nugget, tuple(one[index] for one in rotated)) for index in range(len(distinct))]
+    return [models[index] for index in places.ravel()]
+
+
+def _rotated_structures(structure: Structure, directions: Floats) -> list[Structure]:
+    if len(structure.ranges) == 1:
+        return [structure] * len(directions)
+    (east, north, up), second, _ = rotated_axes(structure.angles, directions).transpose(1, 2, 0)
+    azimuth, dip = np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))
+    # The second axis has these components along the level and the upward axis of `axes`.
+    level = second[1] * np.sin(azimuth) - second[0] * np.cos(azimuth)
+    upward = second[2] * np.cos(dip) - (second[0] * np.sin(azimuth) + second[1] * np.cos(azimuth)) * np.sin(
+        dip
+    )
+    angles = np.degrees([azimuth, dip, np.arctan2(upward, level)][: 2 * len(structure.ranges) - 3])
+    return [replace(structure, angles=turns) for turns in angles.T.tolist()]
 
 
 def unrotation(angles: Sequence[float], directions: Floats) -> Floats:

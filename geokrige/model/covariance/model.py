@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from geokrige.base.arrays import Floats
 from geokrige.base.display import html_table
@@ -27,6 +28,9 @@ class Structure:
     To add a family of your own, subclass this class and define `correlation`. You can then krige and simulate
     with it, fit it by its `kind`, and store it in a model file. To add a parameter, make the subclass a
     frozen dataclass with a keyword-only field, and list that field in `fit_bounds`.
+
+    If the correlation also depends on where the two points are, as across a fault, define
+    `correlation_between` too. You can krige and cross-validate with such a family, but not fit or simulate.
 
     Args:
         partial_sill: The variance of this term alone.
@@ -56,6 +60,9 @@ class Structure:
             # A family with a new curve must not inherit the properties of its parent's curve.
             for name in ("correlation", "polynomial", "spectrum", "origin_power"):
                 setattr(cls, name, own.get(name, vars(Structure)[name]))
+        if not depends_on_lag_only(cls):
+            setattr(cls, "spectrum", _no_spectrum)  # noqa: B010
+        if "correlation" in own or "polynomial" in own or "correlation_between" in own:
             cls.kind = own.get("kind", cls.__name__.lower())
             if any(
                 other.kind == cls.kind for other in subclasses() if is_built_in(other) and other is not cls
@@ -86,6 +93,19 @@ class Structure:
         """
         inside = np.polynomial.polynomial.polyval(np.minimum(distance, 1.0), self.polynomial)
         return np.where(distance < 1.0, inside, 0.0)
+
+    def correlation_between(self, first: Floats, second: Floats) -> Floats:
+        """Compute the correlations between two sets of points. By default they follow from `correlation`.
+
+        Define this method if they depend on more than the lag. They must be positive definite.
+
+        Args:
+            first, second: Points in the working CRS, with shape (n, 3). In 2D, z is 0.
+
+        Returns:
+            A matrix with a row for each of the first points, and a column for each of the second.
+        """
+        return self.correlation(cdist(*scaled_points(self, first, second)))
 
     def spectrum(self, count: int, extent: float, random: np.random.Generator) -> tuple[Floats, Floats]:
         """Draw the random waves that simulation uses.
@@ -138,6 +158,28 @@ def subclasses(parent: type[Structure] = Structure) -> Iterator[type[Structure]]
 
 def is_built_in(family: type[Structure]) -> bool:
     return family.__module__.startswith(f"{__package__}.")
+
+
+def depends_on_lag_only(family: type[Structure]) -> bool:
+    return family.correlation_between is Structure.correlation_between
+
+
+def _no_spectrum(structure: Structure, *_: object) -> None:
+    raise GeokrigeError(
+        f"Simulation needs a covariance that depends only on the lag, and the {structure.kind} family also "
+        "depends on the places. Use another family."
+    )
+
+
+def scaled_points(structure: Structure, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Two sets of points (n, 3) along the axes of the structure, in units of their ranges."""
+    x, y, z = scaling_matrix(structure.ranges, structure.angles).T
+    # An origin among the points saves digits. A matrix product could round equal points differently.
+    one, other = (
+        lags[:, :1] * x + lags[:, 1:2] * y + lags[:, 2:] * z
+        for lags in (first - first[:1], second - first[:1])
+    )
+    return one, other
 
 
 def unit_structure(structure: Structure) -> Structure:

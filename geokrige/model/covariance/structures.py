@@ -14,7 +14,7 @@ from scipy import special
 from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.model.covariance.matern import matern, matern_scale
-from geokrige.model.covariance.model import Structure, is_built_in, subclasses
+from geokrige.model.covariance.model import Structure, depends_on_lag_only, is_built_in, subclasses
 from geokrige.model.covariance.spectra import (
     HIGHEST_FREQUENCY,
     OCTAVE_SPAN,
@@ -270,11 +270,13 @@ def families() -> dict[str, type[Structure]]:
 
 
 def fitted_families() -> dict[str, type[Structure]]:
-    """The families that can be fitted: they have a sill, and at most one parameter of their own."""
+    """The families that can be fitted: they depend on the lag, with a sill and at most one own parameter."""
     return {
         kind: family
         for kind, family in families().items()
-        if family.drift_degree < 0 and len(fields(family)) - 3 == len(family.fit_bounds) <= 1
+        if depends_on_lag_only(family)
+        and family.drift_degree < 0
+        and len(fields(family)) - 3 == len(family.fit_bounds) <= 1
     }
 
 

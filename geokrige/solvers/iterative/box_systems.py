@@ -14,7 +14,7 @@ from geokrige.solvers.iterative.covariance_sums import Plane
 from geokrige.solvers.iterative.gap_corrections import NO_CORRECTION, GapCorrections
 from geokrige.solvers.iterative.local_systems import LARGEST, Local, LocalSystems
 from geokrige.solvers.iterative.quadtree import Boxes, surroundings, widened
-from geokrige.solvers.iterative.system_cache import Cache
+from geokrige.solvers.system_cache import Cache
 
 _IN_A_LARGE_SYSTEM = 1024
 

@@ -18,7 +18,7 @@ from geokrige.solvers.iterative.charts import Chart
 from geokrige.solvers.iterative.covariance_sums import Plane
 from geokrige.solvers.iterative.local_systems import Local, LocalSystems
 from geokrige.solvers.iterative.quadtree import Boxes, across, fading, overlapping, widened
-from geokrige.solvers.iterative.system_cache import Cache
+from geokrige.solvers.system_cache import Cache
 
 NO_CORRECTION = np.array([[[1.0]], [[0.0]]])
 _NODES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)

@@ -22,7 +22,7 @@ from geokrige.model.problem import Problem
 from geokrige.solvers.engine_model import engine_covariance
 from geokrige.solvers.iterative.charts import Chart
 from geokrige.solvers.iterative.covariance_sums import Plane
-from geokrige.solvers.lapack import cholesky, inverse_of_lower, solve_lower
+from geokrige.solvers.linear_algebra import cholesky, inverse_of_lower, solve_lower
 from geokrige.solvers.matrices import engine_matrix
 
 #: The most points in a system.

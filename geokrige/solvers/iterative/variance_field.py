@@ -31,7 +31,7 @@ from geokrige.solvers.iterative.quadtree import (
     leaves,
     overlapping,
 )
-from geokrige.solvers.iterative.system_cache import Cache
+from geokrige.solvers.system_cache import Cache
 from geokrige.targets.targets import Targets, node_fractions
 
 #: A function that returns a target's variance from all samples. It takes the target, its mean drift, its own

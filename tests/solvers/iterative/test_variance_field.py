@@ -39,7 +39,7 @@ def test_crossing_anisotropies_build_each_large_system_once(monkeypatch):
         return around(self, focus, coarseness, *most)
 
     monkeypatch.setattr(LocalSystems, "around", recorded)
-    monkeypatch.setattr("geokrige.solvers.iterative.system_cache._CACHED_BYTES", 1e6)
+    monkeypatch.setattr("geokrige.solvers.system_cache._CACHED_BYTES", 1e6)
     kriging.predict(gk.Grid.from_bounds(-50, -50, 450, 200, cell_size=10))
     large = [focus for focus, coarseness in built if coarseness == 0]
     assert len(large) == len(set(large)) > 10
