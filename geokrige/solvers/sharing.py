@@ -1,7 +1,7 @@
-"""Solvers for bands that have mostly the same sample locations, and models with the same shape.
+"""Solvers for bands that have mostly the same places, and models that differ only by a factor.
 
-The expensive part is the covariances between those locations and the targets. They are computed once for all
-bands.
+The system of all places, and their covariances with the targets, are computed once for all bands. They have a
+sill of 1.
 """
 
 from __future__ import annotations
@@ -13,200 +13,284 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import KDTree
 
 from geokrige.base.arrays import Floats, Indices
 from geokrige.engine.covariance import cross_covariances
-from geokrige.engine.lanes import LANES, from_lanes, to_lanes
+from geokrige.engine.lanes import LANES, to_lanes
 from geokrige.engine.layout import PATCH_TARGETS
 from geokrige.model.covariance.model import Model, scaled_model
 from geokrige.model.problem import Problem
-from geokrige.solvers.engine_model import batches_of, engine_covariance, is_tabulated_exactly
+from geokrige.solvers.choice import Need, needs_of
+from geokrige.solvers.engine_model import engine_covariance
 from geokrige.solvers.interface import Solved, Solver, regularisation
-from geokrige.solvers.matrices import covariance_matrix
+from geokrige.solvers.linear_algebra import LeastSquares, cholesky, inverse_of_lower, products, solve_factored
+from geokrige.solvers.matrices import covariance_matrix, own_covariances
 from geokrige.solvers.search import Search
+from geokrige.solvers.system_cache import Cache
+from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets
 
-#: With more locations than this, the default is the fast solver, and sharing would not be faster.
+#: Up to this many places, sharing is faster for any number of cells, unless the values are transformed.
 MOST_SHARED_PLACES = 1500
-# The factors of all bands may hold at most this many numbers.
-_MOST_NUMBERS = 50_000_000
-# If the other terms explain all but this share of a drift term, the band goes to the exact solver, which
-# reports the problem.
-_REDUNDANT = 1e-7
-# If the trace of K⁻¹ of all locations exceeds this, the variance would lose too many digits.
+# These limit the memory: the number of places, and its product with the outputs of a target.
+_MOST_PLACES, _MOST_OUTPUTS = 4000, 40_000
+# If the trace of K⁻¹ of all places exceeds this, the variance would lose too many digits.
 _SAFE_TRACE = 1e6
+# In floating-point operations of a matrix product: one covariance, and the iterative solver's work for each
+# sample and for each output of a target.
+_COVARIANCE, _ITERATIVE_SAMPLE, _ITERATIVE_OUTPUT = 30, 1e7, 5e4
 
 
 class AtTargets(NamedTuple):
-    """Covariances for a model of sill 1.
+    """The first axis runs over patches, and the last over their targets, one output after another."""
 
-    The first axis runs over patches, and the last over their targets.
-    """
-
-    #: (patches, places, targets): c, and K⁻¹c if K of all places has a safe inverse.
+    #: (patches, places, outputs × targets): c, and K⁻¹c if K of all places has a safe inverse.
     covariances: Floats
     weights: Floats | None
-    #: (patches, targets): c₀₀, and c'K⁻¹c.
+    #: (patches, pairs of outputs, targets): c₀₀, and c₀₀ − c'K⁻¹c.
     own: Floats
-    explained: Floats | None
+    remaining: Floats | None
+    #: That difference for the latest `Pattern`.
+    latest: dict[Pattern, Floats]
 
 
-class SharedCovariances:
-    """The covariances between all locations and each thread's latest targets.
+class SharedSystem:
+    """The system of all places, and their covariances with each thread's latest targets.
 
     `coincident` is as in `Problem`.
     """
 
     def __init__(self, shape: Model, places: Floats, coincident: float) -> None:
         self.shape, self.places, self.coincident = shape, np.ascontiguousarray(places), coincident
-        self.covariance, self._tree, self._latest = (
-            engine_covariance(shape),
-            KDTree(places),
-            threading.local(),
-        )
-        self.precision: Floats | None = None
+        self.covariance, self._tree = engine_covariance(shape), KDTree(places)
+        self._latest = threading.local()
+        #: L and K⁻¹, if they are safe to use.
+        self.inverted: tuple[Floats, Floats] | None = None
         with suppress(np.linalg.LinAlgError):
-            inverse = _inverse_factor(
-                covariance_matrix(shape, places, places) + shape.nugget * np.eye(len(places))
-            )
-            self.precision = inverse.T @ inverse if np.sum(inverse**2) < _SAFE_TRACE else None
+            lower, inverse = _factors(self.matrix(np.arange(len(places)), 0.0), _SAFE_TRACE)
+            self.inverted = lower, inverse.T @ inverse
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SharedCovariances, (self.shape, self.places, self.coincident)
+        return SharedSystem, (self.shape, self.places, self.coincident)
 
-    def at(self, targets: Targets) -> AtTargets:
-        if getattr(self._latest, "centres", None) is not targets.centres:
-            self._latest.found, self._latest.centres = self._computed(targets), targets.centres
-        found: AtTargets = self._latest.found
+    def matrix(self, rows: Indices, errors: Floats | float) -> Floats:
+        matrix = covariance_matrix(self.shape, self.places[rows], self.places[rows])
+        matrix.flat[:: len(rows) + 1] += self.shape.nugget + errors
+        return matrix
+
+    def at(self, targets: Targets, outputs: int) -> AtTargets:
+        latest = self._latest
+        if getattr(latest, "centres", None) is not targets.centres or latest.outputs != outputs:
+            # Free the old arrays first.
+            latest.found = latest.centres = None
+            latest.found, latest.centres, latest.outputs = (
+                self._at(targets, outputs),
+                targets.centres,
+                outputs,
+            )
+        found: AtTargets = latest.found
         return found
 
-    def _computed(self, targets: Targets) -> AtTargets:
+    def _at(self, targets: Targets, outputs: int) -> AtTargets:
         every, patches = np.arange(len(self.places)), len(targets) // PATCH_TARGETS
-        sums = np.zeros((len(targets) // LANES, len(every), LANES))
+        sums = np.zeros((outputs, len(targets) // LANES, len(every), LANES))
         # A target without valid coordinates gets its status elsewhere.
         nodes = np.nan_to_num(targets.node_positions(), posinf=0.0, neginf=0.0)
         for node in range(nodes.shape[1]):
-            cross_covariances(self.covariance, self.places, every, to_lanes(nodes[:, node]), sums)
-        found = (
-            sums.reshape(patches, -1, len(every), LANES)
-            .transpose(0, 2, 1, 3)
-            .reshape(patches, len(every), -1)
-        )
-        found /= nodes.shape[1]
+            cross_covariances(
+                self.covariance, self.places, every, to_lanes(nodes[:, node]), sums[node % outputs]
+            )
+        found = sums.reshape(outputs, patches, -1, len(every), LANES).transpose(1, 3, 0, 2, 4)
+        found = found.reshape(patches, len(every), -1)
+        del sums
+        found /= nodes.shape[1] / outputs
         if targets.is_point:
             # A point on a sample shares its nugget.
             distances, nearest = self._tree.query(nodes[:, 0].T, distance_upper_bound=self.coincident)
             on = np.flatnonzero(np.isfinite(distances))
             found[on // PATCH_TARGETS, nearest[on], on % PATCH_TARGETS] += self.shape.nugget
-        own = batches_of(self.covariance, targets, np.zeros((1, 0, 1))).own
-        own = from_lanes(np.broadcast_to(own, (len(sums), *own.shape[1:])), len(targets))[0].reshape(
-            patches, -1
-        )
-        if self.precision is None:
-            return AtTargets(found, None, own, None)
-        weights = self.precision @ found
-        return AtTargets(found, weights, own, np.einsum("pit,pit->pt", found, weights))
+        own = own_covariances(self.shape, targets, outputs).reshape(-1, patches, PATCH_TARGETS).swapaxes(0, 1)
+        if self.inverted is None:
+            return AtTargets(found, None, own, None, {})
+        # Each patch has its own matrix product, so its rounding does not depend on other patches.
+        weights = self.inverted[1] @ found
+        return AtTargets(found, weights, own, own - products(found, outputs, weights), {})
 
 
-def _inverse_factor(matrix: Floats) -> Floats:
-    return (
-        np.asarray(linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0]) if len(matrix) else matrix
-    )
+def _factors(matrix: Floats, limit: float) -> tuple[Floats, Floats]:
+    """L and L⁻¹. It raises LinAlgError unless the trace of the matrix's inverse is below the limit."""
+    if (lower := cholesky(matrix)) is not None:
+        inverse = inverse_of_lower(lower)
+        if np.einsum("ij,ij->", inverse, inverse) < limit:
+            return lower, inverse
+    raise np.linalg.LinAlgError
+
+
+def _is_nearly_all(rows: Indices, errors: Floats, places: int) -> bool:
+    return 2 * len(rows) > places and not errors.any()
+
+
+class Pattern:
+    """The system of the bands that have these of the places, with these measurement errors.
+
+    With W = K⁻¹ of all places, the inverse without the places M is W − W[:, M] W[M, M]⁻¹ W[M, :]. That is the
+    cheaper way if M is small.
+    """
+
+    def __init__(self, shared: SharedSystem, rows: Indices, errors: Floats) -> None:
+        self.shared, self.rows, self.errors = shared, rows, errors
+        self.whole = shared.inverted if _is_nearly_all(rows, errors, len(shared.places)) else None
+        self.lacking = np.delete(np.arange(len(shared.places)), rows)
+        self._cache = Cache[Floats](lambda inverse: inverse.nbytes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pattern, (self.shared, self.rows, self.errors)
+
+    def _whitening(self) -> Floats:
+        if self.whole:
+            return _factors(self.whole[1][np.ix_(self.lacking, self.lacking)], np.inf)[1]
+        return _factors(self.shared.matrix(self.rows, self.errors), regularisation(self.shared.shape)[0])[1]
+
+    def solve(self, columns: Floats) -> Floats:
+        """K⁻¹B. Both B and the result have a row for every place, with zeros where there is no sample."""
+        whitening, found = self._cache.get(None, self._whitening), np.zeros_like(columns)
+        if self.whole is None:
+            found[self.rows] = whitening.T @ (whitening @ columns[self.rows])
+            return found
+        lower, precision = self.whole
+        # These values at the lacking places follow from the others, so they get no weight.
+        found[self.lacking] = -whitening.T @ (whitening @ (precision[self.lacking] @ columns))
+        found = solve_factored(lower, columns + found)
+        found[self.lacking] = 0.0
+        return found
+
+    def remaining(self, at: AtTargets, outputs: int) -> Floats:
+        """c₀₀ − c'K⁻¹c."""
+        if self not in at.latest:
+            at.latest.clear()
+            whitening = self._cache.get(None, self._whitening)
+            if self.whole is None or at.weights is None:
+                at.latest[self] = at.own - products(whitening @ at.covariances[:, self.rows], outputs)
+            else:
+                at.latest[self] = at.remaining + products(whitening @ at.weights[:, self.lacking], outputs)
+        return at.latest[self]
 
 
 class SharingSolver(Solver):
-    """Kriges whole patches of a grid exactly, from all samples. It raises LinAlgError if it is inaccurate.
+    """Kriges whole patches of a grid exactly, from all samples. It raises LinAlgError if it is inaccurate."""
 
-    With W = K⁻¹ of all places, a band that lacks the places M has c'K⁻¹c = c'Wc − (Wc)ₘ' Wₘₘ⁻¹ (Wc)ₘ.
-    That is the cheaper way for a band that has most of the places.
-    """
-
-    def __init__(
-        self, problem: Problem, model: Model, search: Search, shared: SharedCovariances, rows: Indices
-    ) -> None:
+    def __init__(self, problem: Problem, model: Model, search: Search, pattern: Pattern) -> None:
         super().__init__(problem, model, search)
-        self.shared, self.rows, sill = shared, rows, model.total_sill
-        matrix = covariance_matrix(model, problem.points, problem.points)
-        matrix.flat[:: len(problem) + 1] += model.nugget + problem.errors
-        inverse = _inverse_factor(matrix)
-        drift, values = inverse @ problem.terms, inverse @ problem.residuals[:, 0]
-        precision = problem.precision + drift.T @ drift
-        lower = np.linalg.cholesky(precision)
-        is_novel = (np.diag(lower) ** 2 > _REDUNDANT * np.diag(precision)).all()
-        if not is_novel or np.sum(inverse**2) * sill >= regularisation(model)[0]:
+        self.pattern, count = pattern, problem.terms.shape[1]
+        given = np.zeros((len(pattern.shared.places), count + problem.columns))
+        given[pattern.rows] = np.hstack([problem.terms, problem.residuals])
+        fitted = LeastSquares(given[:, :count], problem.precision * model.total_sill, pattern.solve)
+        if fitted.undetermined.size:
             raise np.linalg.LinAlgError
-        self.root = np.linalg.inv(lower)
-        self.coefficients = self.root.T @ self.root @ drift.T @ values
-        #: This matrix maps the shared covariances to the kriged residual, and to F'K⁻¹c.
-        self.readings = np.zeros((1 + len(precision), len(shared.places)))
-        self.readings[:, rows] = sill * np.vstack([values - drift @ self.coefficients, drift.T]) @ inverse
-        self.lacking: Indices | None = None
-        self.whitening = math.sqrt(sill) * inverse
-        if shared.precision is not None and 2 * len(rows) > len(shared.places) and not problem.errors.any():
-            self.lacking = np.setdiff1d(np.arange(len(shared.places)), rows)
-            self.whitening = _inverse_factor(shared.precision[np.ix_(self.lacking, self.lacking)])
+        dual, self.coefficients = fitted.dual(given[:, count:])
+        #: One product of the shared covariances with `readings` gives all that depends on the band.
+        self.root, self.readings = fitted.root, np.vstack([dual.T, fitted.weighted.T])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SharingSolver, (self.problem, self.model, self.search, self.shared, self.rows)
+        return SharingSolver, (self.problem, self.model, self.search, self.pattern)
+
+    def numbers_per_target(self, outputs: int) -> int:
+        # All bands use the same arrays, so these may be larger than usual.
+        return len(self.pattern.shared.places) * outputs // 4
 
     def solve(
         self, targets: Targets, drift: Floats, *, multipliers: bool = False, weights: bool = False
     ) -> Solved:
-        assert not multipliers, "this solver does not support transforms"  # nosec B101
         assert not weights, "this solver cannot give weights"  # nosec B101
-        # Each patch has its own matrix product, so its rounding does not depend on other patches.
-        shared, terms = self.shared.at(targets), np.broadcast_to(drift[0], (drift.shape[1], len(targets)))
-        wanted = terms.reshape(len(terms), len(shared.own), PATCH_TARGETS).transpose(1, 0, 2).copy()
-        read = self.readings @ shared.covariances
-        if self.lacking is None or shared.weights is None or shared.explained is None:
-            explained = _squares(self.whitening @ shared.covariances[:, self.rows])
-        else:
-            explained = shared.explained - _squares(self.whitening @ shared.weights[:, self.lacking])
-        variance = self.model.total_sill * (shared.own - explained) + _squares(
-            self.root @ (wanted - read[:, 1:])
+        (outputs, terms), columns, sill = drift.shape[:2], self.problem.columns, self.model.total_sill
+        at, patches = self.pattern.shared.at(targets, outputs), len(targets) // PATCH_TARGETS
+        f = np.broadcast_to(drift, (outputs, terms, len(targets))).reshape(
+            outputs, terms, patches, PATCH_TARGETS
         )
-        prediction, none = read[:, 0] + self.coefficients @ wanted, np.empty((len(targets), 0))
+        f = np.ascontiguousarray(f.transpose(2, 1, 0, 3)).reshape(patches, terms, outputs * PATCH_TARGETS)
+
+        def joined(found: Floats, parts: int) -> Floats:
+            """From (patches, rows, parts × targets) to (rows, parts, targets)."""
+            found = found.reshape(patches, found.shape[1], parts, PATCH_TARGETS).transpose(1, 2, 0, 3)
+            return found.reshape(len(found), parts, len(targets))
+
+        read, none = self.readings @ at.covariances, np.empty((len(targets), 0))
+        left = self.root.T @ f - read[:, columns:]
         return Solved(
-            prediction.reshape(1, 1, -1),
-            variance.reshape(1, -1),
+            joined(read[:, :columns] + self.coefficients.T @ f, outputs),
+            sill * joined(self.pattern.remaining(at, outputs) + products(left, outputs), 1)[:, 0],
             targets.status.copy(),
-            np.zeros((1, len(terms), len(targets))),
+            -sill * joined(self.root @ left, outputs).swapaxes(0, 1) if multipliers else np.empty((0, 0, 0)),
             none.astype(np.int64),
             none,
         )
 
 
-def _squares(columns: Floats) -> Floats:
-    return np.asarray(np.einsum("pit,pit->pt", columns, columns))
-
-
 def sharing_solvers(
-    problems: Sequence[Problem], models: Sequence[Model], search: Search
+    problems: Sequence[Problem], models: Sequence[Model], search: Search, cells: Cells | None = None
 ) -> list[Solver | None]:
-    """Return solvers for bands whose models differ only by a factor.
+    """Return solvers that krige these cells, for bands whose models differ only by a factor.
 
     The entry is None for a band that needs its own solver.
     """
-    places, rows = np.unique(np.vstack([problem.points for problem in problems]), axis=0, return_inverse=True)
-    model, sizes, solvers = models[0], np.array(list(map(len, problems))), list[Solver | None]()
-    is_worth_it = (
-        len(places) <= min(MOST_SHARED_PLACES, sizes.sum() / 2) and np.sum(sizes**2.0) <= _MOST_NUMBERS
-    )
-    if (
-        not is_worth_it
-        or model.drift_degree >= 0
-        or problems[0].is_transformed
-        or not is_tabulated_exactly(model, places)
+    solvers: list[Solver | None] = [None] * len(problems)
+    model, first = models[0], problems[0]
+    if model.drift_degree >= 0 or needs_of(first, model) not in Need.PRIOR:
+        return solvers
+    if not all(one.is_univariate and not one.is_per_target for one in problems):
+        return solvers
+    places = first.points
+    for start in range(0, len(problems), 64):
+        places = np.unique(np.vstack([places, *(one.points for one in problems[start : start + 64])]), axis=0)
+        if len(places) > _MOST_PLACES:
+            return solvers
+    tree, bands = KDTree(places), dict[tuple[bytes, bytes], list[int]]()
+    for band, (problem, own) in enumerate(zip(problems, models, strict=True)):
+        key = (
+            tree.query(problem.points)[1].astype(np.intp).tobytes(),
+            (problem.errors / own.total_sill).tobytes(),
+        )
+        bands.setdefault(key, []).append(band)
+    patterns = [(np.frombuffer(rows, np.intp), np.frombuffer(errors)) for rows, errors in bands]
+    sizes = [
+        len(places) - len(rows) if _is_nearly_all(rows, errors, len(places)) else len(rows)
+        for rows, errors in patterns
+    ]
+    if not _is_faster(problems, len(places), sizes, cells):
+        return solvers
+    shared = SharedSystem(scaled_model(model, 1 / model.total_sill), places, first.coincident)
+    if not shared.inverted and not _is_faster(
+        problems, len(places), [len(rows) for rows, _ in patterns], cells
     ):
-        return [None] * len(problems)
-    shared = SharedCovariances(scaled_model(model, 1 / model.total_sill), places, problems[0].coincident)
-    for problem, own, its_rows in zip(
-        problems, models, np.split(rows.ravel(), np.cumsum(sizes)[:-1]), strict=True
-    ):
-        try:
-            solvers.append(SharingSolver(problem, own, search, shared, its_rows))
-        except np.linalg.LinAlgError:
-            solvers.append(None)
+        return solvers
+    for (rows, errors), members in zip(patterns, bands.values(), strict=True):
+        pattern = Pattern(shared, rows, errors)
+        for band in members:
+            with suppress(np.linalg.LinAlgError):
+                solvers[band] = SharingSolver(problems[band], models[band], search, pattern)
     return solvers
+
+
+def _is_faster(problems: Sequence[Problem], places: int, sizes: Sequence[int], cells: Cells | None) -> bool:
+    """Whether sharing is faster than a solver for each band. `sizes` are those of the patterns' factors."""
+    samples, is_transformed = (
+        np.array([*map(len, problems)], float),
+        any(one.is_transformed for one in problems),
+    )
+    if places > samples.sum() / 2:
+        return False
+    if places <= MOST_SHARED_PLACES and not is_transformed:
+        return True
+    if cells is None:
+        return False
+    targets, nodes = math.prod(cells.grid.shape), math.prod(cells.counts)
+    outputs, factors = nodes if is_transformed else 1, np.array(sizes, float)
+    each = (
+        2 * outputs * (places**2 + (factors**2).sum() + 2 * places * len(samples))
+        + _COVARIANCE * nodes * places
+    )
+    shared = places**3 + (factors**3).sum() + targets * each
+    exact = samples**3 / 3 + targets * samples * (outputs * samples + _COVARIANCE * nodes)
+    iterative = _ITERATIVE_SAMPLE * samples + _ITERATIVE_OUTPUT * outputs * targets
+    return places * outputs <= _MOST_OUTPUTS and bool(shared < np.minimum(exact, iterative).sum())
