@@ -40,11 +40,7 @@ LAYERS = [
     "cli __main__",
 ]
 #: The imports from `api` in these modules are not checked. They go up a layer, or form a circle.
-UPWARD = {
-    "workflow.class_jobs",
-    "workflow.run",
-    "workflow.stack_jobs",
-}
+UPWARD = {}
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 #: The leading underscore of these only keeps them apart from the fields of a NamedTuple.
 NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
@@ -177,6 +173,7 @@ def test_each_test_file_is_named_after_a_module():
         "test_design.py",
         "test_manual.py",
         "test_remedies.py",
+        "test_pairs.py",
         "test_docstrings.py",
         "test_compatibility.py",
         "test_released_numbers.py",

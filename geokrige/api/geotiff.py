@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geokrige.api.kriging import Kriging, estimator_of
-from geokrige.base.notices import by_band, collect_notices, notice_keys
+from geokrige.base.notices import collect_notices, notice_keys
 from geokrige.base.running import Progress, using_threads
-from geokrige.data.samples import Samples
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.indicators import ClassJob, Indicators, kriging_job
 from geokrige.kriging.layers import OutputLayers
-from geokrige.kriging.simulation.conditioning import SimulationJob
-from geokrige.kriging.stack import Stack, StackJob
-from geokrige.kriging.target_setup import TargetOptions, cells_for, check_against_cells, prepare_cells
-from geokrige.output.netcdf import BandAxis
-from geokrige.output.streaming import RasterOutput, Writing
-from geokrige.targets.clipping import read_mask, with_reach
+from geokrige.kriging.stack import Stack
+from geokrige.kriging.target_setup import TargetOptions
+from geokrige.kriging.tasks import Band, Prediction, Simulation
+from geokrige.output.raster_jobs import write_rasters
+from geokrige.output.streaming import Writing
 from geokrige.targets.grid import Grid
-from geokrige.targets.mask import Mask
 
 
 def write_geotiff(
@@ -87,7 +81,10 @@ def write_geotiff(
         TargetOptions(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
-        return write_estimates(estimator, grid, target_options, wanted, path, how) | notice_keys(notices)
+        stack = Stack.of(Band(estimator))
+        return write_rasters(stack, Prediction(wanted), grid, target_options, path, how) | notice_keys(
+            notices
+        )
 
 
 def write_realizations(
@@ -146,86 +143,5 @@ def write_realizations(
         TargetOptions(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
-        make_job = partial(
-            SimulationJob, realizations=realizations, seed=seed, conditional=conditional, progress=progress
-        )
-        return write_simulation(estimator, grid, target_options, make_job, path, how) | notice_keys(notices)
-
-
-def write_estimates(
-    estimator: Estimator,
-    grid: Grid,
-    target_options: TargetOptions,
-    wanted: OutputLayers,
-    path: str | os.PathLike[str],
-    how: Writing,
-    indicators: Indicators | None = None,
-) -> dict[str, Any]:
-    cells, value = (
-        prepare_cells(estimator, grid, target_options, how.progress),
-        estimator.problem.samples.name,
-    )
-    bands = {name: [f"{value} {name.replace('_', ' ')}"] for name in wanted.layer_names}
-    job = kriging_job(estimator, wanted, indicators, how.progress)
-    return RasterOutput(estimator, job, cells, path, bands, how).write()
-
-
-def write_classes(
-    indicators: Indicators,
-    legend: Mapping[int, str],
-    grid: Grid,
-    target_options: TargetOptions,
-    path: str | os.PathLike[str],
-    how: Writing,
-) -> dict[str, Any]:
-    first, labels = indicators.estimators[0], list(legend.values())
-    cells = prepare_cells(first, grid, target_options, how.progress)
-    job = ClassJob(indicators.with_search_of(first, how.progress), legend)
-    bands = {"prediction": [first.problem.samples.name], "probability": labels}
-    return RasterOutput(first, job, cells, path, bands, how, BandAxis("class", labels), legend).write()
-
-
-def write_simulation(
-    estimator: Estimator,
-    grid: Grid,
-    target_options: TargetOptions,
-    make_job: Callable[[Estimator], SimulationJob],
-    path: str | os.PathLike[str],
-    how: Writing,
-) -> dict[str, Any]:
-    cells = prepare_cells(estimator, grid, target_options, how.progress)
-    job = make_job(estimator)
-    names = [f"{estimator.problem.samples.name} realisation {number + 1}" for number in range(job.count)]
-    axis = BandAxis("realization", [str(number + 1) for number in range(job.count)])
-    return RasterOutput(estimator, job, cells, path, {"realizations": names}, how, axis).write()
-
-
-def write_stack(
-    stack: Stack,
-    grid: Grid,
-    target_options: TargetOptions,
-    has_hull: bool,
-    wanted: OutputLayers,
-    path: str | os.PathLike[str],
-    how: Writing,
-) -> dict[str, Any]:
-    """With `has_hull`, each band is clipped to the hull of its own samples."""
-    stack, masks = stack.for_cells(), list[Mask | None]()
-    cells = cells_for(stack.places, stack.problems[0].mean, grid, target_options)
-    with by_band(stack.names) as band:
-        for name, estimator in zip(stack.names, stack.estimators, strict=True):
-            with band(name):
-                masks.append(
-                    _own_mask(estimator.problem.samples, target_options, has_hull) if estimator else None
-                )
-                if estimator:
-                    check_against_cells(estimator, cells, how.progress)
-    bands, axis = dict.fromkeys(wanted.layer_names, stack.names), BandAxis(stack.by, stack.names, stack.times)
-    return RasterOutput(stack, StackJob(stack, wanted, masks), cells, path, bands, how, axis).write()
-
-
-def _own_mask(samples: Samples, target_options: TargetOptions, has_hull: bool) -> Mask | None:
-    hull = read_mask("hull", samples, samples.crs) if has_hull else None
-    return with_reach(
-        hull, samples, target_options.max_distance, samples.crs, target_options.elevation or 0.0
-    )
+        stack, task = Stack.of(Band(estimator)), Simulation(realizations, seed, conditional)
+        return write_rasters(stack, task, grid, target_options, path, how) | notice_keys(notices)

@@ -22,7 +22,7 @@ from geokrige.base.phrases import counted, quoted
 from geokrige.data.samples import Samples
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.coordinate_choice import choose_columns
-from geokrige.kriging.stack import CONSTANT_MODEL
+from geokrige.kriging.estimator import CONSTANT_MODEL
 from geokrige.solvers.search import Search
 
 

@@ -6,7 +6,7 @@ import inspect
 import logging
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, SupportsInt
@@ -170,8 +170,12 @@ def repeat(notices: Iterable[Notice]) -> None:
 def by_band(names: Sequence[str]) -> Iterator[Callable[[str], AbstractContextManager[None]]]:
     """Yield a context manager for the work on each band.
 
-    At the end, similar notices of different bands are combined.
+    At the end, similar notices of different bands are combined. The one band of a plain run has no name, and
+    its notices are given at once.
     """
+    if list(names) == [""]:
+        yield lambda name: nullcontext()
+        return
     heard: dict[str, dict[str, list[Notice]]] = {}
 
     @contextmanager

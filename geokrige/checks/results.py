@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,17 @@ class Diagnostics:
     #: Whether a transform could still be added to the run.
     may_transform: bool = field(default=False, kw_only=True)
 
+    @staticmethod
+    def pooled(bands: Sequence[Diagnostics]) -> Diagnostics:
+        """The diagnostics of several dates of one variable together."""
+        return replace(
+            bands[0],
+            lowest=min(one.lowest for one in bands),
+            highest=max(one.highest for one in bands),
+            mean=float(np.mean([one.mean for one in bands])),
+            may_transform=all(one.may_transform for one in bands),
+        )
+
     @property
     def _margin(self) -> float:
         return min(self.mean - self.limits.low, self.limits.high - self.mean)
@@ -85,13 +96,16 @@ class Diagnostics:
         status = layers["status"].ravel()
         found = np.bincount(status) if status.any() else [len(status)]
         counts = Counter({Status(code).name.lower(): int(count) for code, count in enumerate(found) if count})
+        if (values := layers.get("prediction", layers.get("realizations"))) is not None and len(status):
+            # A target counts once, in however many realisations it is wrong.
+            rows = values.reshape(-1, len(status))
+            is_unexpected = self.lowest >= 0 and self.limits.low == -np.inf
+            counts["negative"] = int(np.count_nonzero((rows < 0).any(axis=0))) if is_unexpected else 0
+            # On a sample, rounding can leave the estimate slightly too high.
+            counts["above_whole"] = int(np.count_nonzero((rows > self._whole * (1 + 1e-9)).any(axis=0)))
         if "prediction" in layers:
             prediction, span = layers["prediction"], self.highest - self.lowest
             span = max(span, 1e-6 * abs(self.highest)) if span else np.inf
-            is_unexpected = self.lowest >= 0 and self.limits.low == -np.inf
-            counts["negative"] = int(np.count_nonzero(prediction < 0)) if is_unexpected else 0
-            # On a sample, rounding can leave the estimate slightly too high.
-            counts["above_whole"] = int(np.count_nonzero(prediction > self._whole * (1 + 1e-9)))
             counts["wild"] = int(
                 np.count_nonzero((prediction < self.lowest - span) | (prediction > self.highest + span))
             )

@@ -79,7 +79,7 @@ def _on_points(
     parameters = [
         click.Argument(["source"], metavar="POINTS"),
         several_values("The column of measured values. If you give several columns, each becomes a band.")
-        if name in ("krige", "validate")
+        if name != "fit"
         else single("--value", required=True, metavar="COL", help="The column of measured values."),
         single("-o", "--output", required=required, metavar="FILE", help=output),
     ]

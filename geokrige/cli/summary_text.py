@@ -49,9 +49,9 @@ def ranking_table(summary: dict[str, Any]) -> str:
 
 def score_table(summary: dict[str, Any]) -> str:
     names = ("accuracy", "brier") if "classes" in summary else ("rmse", "mae", "bias")
-    if "bands" in summary and not summary["by"]:
+    if "count" not in summary:
         return "\n\n".join(
-            f"{band['name']}: {score_table({**summary, **band, 'by': True})}"
+            f"{band['name']}: {score_table({**summary, **band})}"
             for band in summary["bands"]
             if "rmse" in band
         )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,38 @@ from geokrige.targets.status import Status, is_estimated
 
 #: Arrays by name: "prediction", "variance", "status", and any that were asked for besides.
 Layers = dict[str, NDArray[Any]]
+
+
+class Axis(NamedTuple):
+    """What the bands of a layer stand for."""
+
+    #: The name of the dimension. With None, each entry is a variable of its own in NetCDF.
+    name: str | None
+    labels: Sequence[str]
+    times: Sequence[datetime] | None = None
+
+
+class Layer(NamedTuple):
+    """What one layer holds for one variable at one date. Every output format is written from this."""
+
+    #: The words that follow the name of the variable.
+    title: str = ""
+    #: The classes or the realisations.
+    axis: Axis | None = None
+    #: The start of the name of each of their columns in a table.
+    stem: str = ""
+    #: The label of each code, if the layer holds classes.
+    legend: Mapping[int, str] | None = None
+
+    def titles(self, variable: str, band: str = "") -> list[str]:
+        """The description of each of its bands in a raster."""
+        if self.axis is None:
+            return [band or f"{variable} {self.title}".strip()]
+        start = band or variable * bool(self.title)
+        return [" ".join(filter(None, (start, self.title, label))) for label in self.axis.labels]
+
+    def columns(self, name: str) -> list[str]:
+        return [f"{self.stem}_{label}" for label in self.axis.labels] if self.axis else [name]
 
 
 def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:

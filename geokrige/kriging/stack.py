@@ -1,11 +1,10 @@
-"""Several bands on one grid, each with an estimator of its own."""
+"""The bands of a run, on one grid. A plain run is a stack of one band."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -17,96 +16,128 @@ from geokrige.base.notices import by_band
 from geokrige.base.running import stop_if_abandoned
 from geokrige.checks.results import Diagnostics
 from geokrige.data.samples import Samples
-from geokrige.kriging.estimator import CONSTANT_MODEL as CONSTANT_MODEL
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.layers import Layers, OutputLayers
+from geokrige.kriging.estimator import CONSTANT_MODEL, Estimator
+from geokrige.kriging.jobs import Job
+from geokrige.kriging.layers import Axis, Layers
+from geokrige.kriging.tasks import Band
 from geokrige.model.problem import Problem
 from geokrige.solvers.default_search import is_default_search, plain_search
 from geokrige.solvers.search import Search
-from geokrige.solvers.sharing import MOST_SHARED_PLACES, sharing_solvers
+from geokrige.solvers.sharing import sharing_solvers
+from geokrige.targets.cells import Cells
 from geokrige.targets.mask import Mask
 from geokrige.targets.status import Status
 from geokrige.targets.targets import Targets
 
-# The settings that are reported for each band. The other settings are the same for all bands.
+# The settings that are reported for each band only.
 _OF_A_BAND = (
-    "samples_used",
-    "samples_skipped",
-    "samples_merged",
-    "model",
-    "transform",
-    "boxcox_power",
-    "search",
-    "solver",
+    *("samples_used", "samples_skipped", "samples_merged", "model", "transform", "boxcox_power"),
+    *("search", "solver", "indicators"),
 )
 
 
 @dataclass(frozen=True)
 class Stack:
+    """The bands run through the labels of the first variable, then through those of the next."""
+
+    #: A plain run has one band, whose name is empty.
     names: list[str]
     #: None for a band with too few samples.
-    estimators: list[Estimator | None]
+    bands: list[Band | None]
     #: The sample locations of all bands.
     places: Samples
-    #: The column of labels, or None if the bands are columns.
-    by: str | None = None
-    times: list[datetime] | None = None
+    variables: Sequence[str]
+    #: The dates or other labels, named after their column.
+    labels: Axis | None = None
     #: Whether the models of bands that vary differ only by a factor.
     has_one_shape: bool = False
     #: The period that the dates were grouped into.
     period: str | None = None
 
-    @cached_property
-    def problems(self) -> list[Problem]:
-        """The problems of the bands.
+    @classmethod
+    def of(cls, band: Band) -> Stack:
+        samples = band.estimator.problem.samples
+        return cls([""], [band], samples, [samples.name])
 
-        Constant bands come last, because they have no drift and no transform.
-        """
-        ranked = sorted(
-            filter(None, self.estimators), key=lambda estimator: estimator.model is CONSTANT_MODEL
+    @property
+    def axes(self) -> list[Axis]:
+        return [*[Axis(None, self.variables)] * (len(self.variables) > 1), *filter(None, [self.labels])]
+
+    @property
+    def by(self) -> str | None:
+        return self.labels.name if self.labels else None
+
+    @property
+    def estimators(self) -> list[Estimator | None]:
+        return [band.estimator if band else None for band in self.bands]
+
+    @cached_property
+    def typical(self) -> Band:
+        """The first band that varies, if there is one. A constant band has no drift and no transform."""
+        return min(filter(None, self.bands), key=lambda band: band.estimator.model is CONSTANT_MODEL)
+
+    @property
+    def problems(self) -> list[Problem]:
+        """Every problem that the results depend on, with that of the typical band first."""
+        bands = [self.typical, *(band for band in self.bands if band and band is not self.typical)]
+        estimators = (
+            one
+            for band in bands
+            for one in (band.estimator, *(band.indicators.estimators if band.indicators else ()))
         )
-        return [estimator.problem for estimator in ranked]
+        return [problem for estimator in estimators for problem in estimator.problems]
 
     @property
     def settings(self) -> dict[str, Any]:
-        each = [estimator.settings if estimator else {"samples_used": 0} for estimator in self.estimators]
-        first = next(
-            own
-            for own, one in zip(each, self.estimators, strict=True)
-            if one and one.problem is self.problems[0]
-        )
-        times = [{"time": time.isoformat()} for time in self.times or ()] or [{}] * len(self.names)
+        if not self.axes:
+            return self.typical.estimator.settings
+        each = [
+            band.estimator.settings | (band.indicators.settings if band.indicators else {})
+            if band
+            else {"samples_used": 0}
+            for band in self.bands
+        ]
+        times = [{"time": time.isoformat()} for time in (self.labels and self.labels.times) or ()]
         return {
-            **{key: value for key, value in first.items() if key not in _OF_A_BAND},
-            "value": self.places.name if self.by else self.names,
+            **of_all_bands(self.typical.estimator.settings),
+            "value": list(self.variables) if len(self.variables) > 1 else self.variables[0],
             "by": self.by,
             **({"period": self.period} if self.period else {}),
             "location": self.places.location,
             "samples_used": sum(settings["samples_used"] for settings in each),
             "bands": [
-                {"name": name, **time, **{key: settings[key] for key in _OF_A_BAND if key in settings}}
-                for name, time, settings in zip(self.names, times, each, strict=True)
+                {"name": name, **time, **{key: own[key] for key in (*_OF_A_BAND, "secondary") if key in own}}
+                for name, time, own in zip(
+                    self.names, times * len(self.variables) or [{}] * len(each), each, strict=True
+                )
             ],
         }
 
-    def for_cells(self) -> Stack:
-        """The same stack, with solvers that share their work where that is possible."""
-        bands = {
-            index: one for index, one in enumerate(self.estimators) if one and one.model is not CONSTANT_MODEL
+    def sharing_work(self, cells: Cells) -> Stack:
+        """The same stack, with solvers that share their work for these cells where that is possible."""
+        varying = {
+            index: band
+            for index, band in enumerate(self.bands)
+            if band and band.estimator.model is not CONSTANT_MODEL
         }
-        if not self.has_one_shape or not bands:
+        if not self.has_one_shape or len(varying) < 2:
             return self
-        asked = next(iter(bands.values())).asked
+        estimators = [band.estimator for band in varying.values()]
+        first, asked, bands = estimators[0], estimators[0].asked, list(self.bands)
         if not (is_default_search(asked) or asked == Search("all")) or asked.min_samples > 1:
             return self
-        first, estimators = next(iter(bands.values())), list(self.estimators)
         search = plain_search(replace(asked, max_samples="all"), first.problem, first.model)
         solvers = sharing_solvers(
-            [one.problem for one in bands.values()], [one.model for one in bands.values()], search
+            [one.problem for one in estimators], [one.model for one in estimators], search, cells
         )
-        for (index, estimator), solver in zip(bands.items(), solvers, strict=True):
-            estimators[index] = estimator.solved_by(solver) if solver else estimator
-        return replace(self, estimators=estimators)
+        for (index, band), solver in zip(varying.items(), solvers, strict=True):
+            bands[index] = band._replace(estimator=band.estimator.solved_by(solver)) if solver else band
+        return replace(self, bands=bands)
+
+
+def of_all_bands(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings of one band that hold for all bands."""
+    return {key: value for key, value in settings.items() if key not in _OF_A_BAND}
 
 
 class _Remembered:
@@ -123,45 +154,33 @@ class _Remembered:
 
 @dataclass(frozen=True)
 class StackDiagnostics(Diagnostics):
-    """Diagnostics that count each cell of each band.
+    """Diagnostics that count each cell of each band. The variables are kept apart, as their units differ."""
 
-    Columns are checked separately, because their units differ.
-    """
-
-    bands: int = 1
-    #: The name and the diagnostics of each column. It is empty if the bands come from labels.
-    columns: tuple[tuple[str, Diagnostics], ...] = ()
+    #: The name and the diagnostics of each variable.
+    variables: tuple[tuple[str, Diagnostics], ...] = ()
+    labels: int = 1
 
     def masked(self, cells: int) -> Counter[str]:
-        return Counter(
-            {f"{index} masked": cells for index in range(len(self.columns))} or {"masked": cells * self.bands}
-        )
+        return Counter({f"{index} masked": cells * self.labels for index in range(len(self.variables))})
 
     def count(self, layers: Mapping[str, NDArray[Any]]) -> Counter[str]:
-        if not self.columns:
-            return super().count(layers)
-        return Counter(
-            {
-                f"{index} {kind}": count
-                for index, (_, diagnostics) in enumerate(self.columns)
-                for kind, count in diagnostics.count(
-                    {name: layer[index] for name, layer in layers.items()}
-                ).items()
-            }
-        )
+        counts = Counter[str]()
+        for band in range(len(layers["status"])):
+            index = band // self.labels
+            own = self.variables[index][1].count({name: layer[band] for name, layer in layers.items()})
+            counts.update({f"{index} {kind}": count for kind, count in own.items()})
+        return counts
 
     def report(self, counts: Counter[str]) -> dict[str, Any]:
-        if not self.columns:
-            return super().report(counts)
         found = []
-        with by_band([name for name, _ in self.columns]) as band:
-            for index, (name, diagnostics) in enumerate(self.columns):
+        with by_band([name for name, _ in self.variables]) as band:
+            for index, (name, diagnostics) in enumerate(self.variables):
+                own = {
+                    key.partition(" ")[2]: count
+                    for key, count in counts.items()
+                    if key.startswith(f"{index} ")
+                }
                 with band(name):
-                    own = {
-                        key.partition(" ")[2]: count
-                        for key, count in counts.items()
-                        if key.startswith(f"{index} ")
-                    }
                     found.append(diagnostics.report(Counter(own)))
         return summed_reports(found)
 
@@ -174,79 +193,58 @@ def summed_reports(reports: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
 class StackJob:
-    """The layers of a grid's cells, with a leading axis for the bands.
+    """Runs the job of each band on a grid's cells. Each layer gets a leading axis for the bands.
 
-    Attributes:
+    Args:
         masks: For each band, the area within its own hull or maximum distance, in the working CRS.
     """
 
-    stack: Stack
-    wanted: OutputLayers
-    masks: Sequence[Mask | None]
-    stage = "kriging"
-
-    def __post_init__(self) -> None:
-        # The solvers are built here, before the threads share them.
-        self.run_length(1)
-
-    @cached_property
-    def diagnostics(self) -> Diagnostics:
-        all_diagnostics = [estimator.diagnostics for estimator in self.stack.estimators if estimator]
-        lowest, highest = (
-            min(diagnostics.lowest for diagnostics in all_diagnostics),
-            max(diagnostics.highest for diagnostics in all_diagnostics),
+    def __init__(self, stack: Stack, jobs: Sequence[Job | None], masks: Sequence[Mask | None]) -> None:
+        self.stack, self.jobs, self.masks = stack, jobs, masks
+        first, count = next(filter(None, jobs)), len(jobs) // len(stack.variables)
+        self.stage, self.settings = first.stage, of_all_bands(first.settings)
+        self.shapes = {name: (len(jobs), *shape) for name, shape in first.shapes.items()}
+        variables = tuple(
+            (
+                name * (len(stack.variables) > 1),
+                Diagnostics.pooled(
+                    [job.diagnostics for job in jobs[index * count :][:count] if job] or [first.diagnostics]
+                ),
+            )
+            for index, name in enumerate(stack.variables)
         )
-        columns = () if self.stack.by else tuple(zip(self.stack.names, all_diagnostics, strict=True))
-        return StackDiagnostics(
-            lowest,
-            highest,
-            all_diagnostics[0].regularisation,
-            all_diagnostics[0].limits,
-            len(self.stack.names),
-            columns,
-        )
-
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        return dict.fromkeys(self.wanted.layer_names, (len(self.stack.names),))
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"observation_error": self.wanted.observation_error}
+        self.diagnostics = StackDiagnostics(np.nan, np.nan, "", variables=variables, labels=count)
 
     def run_length(self, nodes: int) -> int:
-        estimators = [estimator for estimator in self.stack.estimators if estimator]
-        for estimator in estimators:
-            estimator.check(nodes, self.wanted)
-        return min(
-            estimator.run_length(nodes, extra=min(len(self.stack.places), MOST_SHARED_PLACES) // 4)
-            for estimator in estimators
-        )
+        return min(job.run_length(nodes) for job in self.jobs if job)
 
     def compute(self, targets: Targets) -> Layers:
-        shape, space = (len(self.stack.names), len(targets)), self.stack.places.space
-        layers: Layers = {name: np.full(shape, np.nan) for name in self.wanted.layer_names}
+        layers: Layers = {
+            name: np.full((*shape, len(targets)), np.nan) for name, shape in self.shapes.items()
+        }
         statuses = np.tile(
-            np.where(targets.status == 0, np.uint8(Status.TOO_FEW_SAMPLES), targets.status), (shape[0], 1)
+            np.where(targets.status == 0, np.uint8(Status.TOO_FEW_SAMPLES), targets.status),
+            (len(self.jobs), 1),
         )
-        functions = {one.name: one.function for one in self.stack.problems[0].mean.covariates if one.function}
-        targets = replace(
-            targets,
-            lookups={name: _Remembered(targets.lookups.get(name, own)) for name, own in functions.items()},
-        )
-        for index, (estimator, mask) in enumerate(zip(self.stack.estimators, self.masks, strict=True)):
+        covariates = self.stack.typical.estimator.problem.mean.covariates
+        lookups = {
+            one.name: targets.lookups.get(one.name, one.function) for one in covariates if one.function
+        }
+        targets = replace(targets, lookups={name: _Remembered(one) for name, one in lookups.items()})
+        for index, (job, mask) in enumerate(zip(self.jobs, self.masks, strict=True)):
             stop_if_abandoned()
-            if estimator is None:
+            if job is None:
                 continue
-            found = estimator.estimate(targets, self.wanted)
+            found = job.compute(targets)
             statuses[index] = found.pop("status")
             for name, layer in found.items():
-                (layers[name] if name in layers else layers.setdefault(name, np.zeros(shape)))[index] = layer
+                if name not in layers:  # It is counted, but not written.
+                    layers[name] = np.zeros(statuses.shape)
+                layers[name][index] = layer
             if mask is not None:
-                outside = ~mask.covers(*space.leave(targets.centres.T, None).T[:2])
+                outside = ~mask.covers(*self.stack.places.space.leave(targets.centres.T, None).T[:2])
                 statuses[index, outside] = Status.MASKED
                 for layer in layers.values():
-                    layer[index, outside] = np.nan
+                    layer[index][..., outside] = np.nan
         return {**layers, "status": statuses}

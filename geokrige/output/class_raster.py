@@ -47,15 +47,12 @@ def write_codes(source: Path, path: Path, legend: Mapping[int, str]) -> None:
     with rasterio.open(source) as floats:
         profile = {**floats.profile, "dtype": dtype, "nodata": nodata, "predictor": 1, "bigtiff": "if_safer"}
         with rasterio.open(path, "w", **profile) as codes:
-            codes.write_colormap(
-                1,
-                {
-                    code: (*colour, 255)
-                    for code, colour in zip(legend, class_colours(len(legend)), strict=True)
-                },
-            )
-            codes.update_tags(1, **{f"{CLASS_TAG}{code}": label for code, label in legend.items()})
+            if codes.count == 1:  # A GeoTIFF of several bands cannot have a colour table.
+                colours = zip(legend, class_colours(len(legend)), strict=True)
+                codes.write_colormap(1, {code: (*colour, 255) for code, colour in colours})
+            for band in codes.indexes:
+                codes.update_tags(band, **{f"{CLASS_TAG}{code}": label for code, label in legend.items()})
             for _, window in floats.block_windows(1):
                 codes.write(
-                    np.nan_to_num(floats.read(1, window=window), nan=nodata).astype(dtype), 1, window=window
+                    np.nan_to_num(floats.read(window=window), nan=nodata).astype(dtype), window=window
                 )

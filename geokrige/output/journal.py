@@ -37,7 +37,7 @@ def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells:
     for problem in problems:
         arrays += [problem.coords, problem.scores, problem.errors, problem.covariates, problem.values]
         arrays += [] if (groups := problem.samples.groups) is None else [groups[problem.order].astype(str)]
-        arrays += problem.slopes or ()
+        arrays += problem.gradients or ()
         arrays += [problem.local_anisotropy.directions(problem.points)] if problem.local_anisotropy else []
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),

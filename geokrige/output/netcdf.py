@@ -6,8 +6,9 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -16,20 +17,12 @@ from geokrige import __version__
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.running import Progress
 from geokrige.io.netcdf_rasters import open_netcdf
+from geokrige.kriging.layers import Axis, Layer
 from geokrige.output.profile import SETTINGS_TAG
 from geokrige.targets.grid import Grid, cf_attributes
 
 _CHUNK = 256
 _CELLS_AT_ONCE = 1 << 22
-
-
-class BandAxis(NamedTuple):
-    """What the bands of each layer stand for."""
-
-    #: The dimension's name. With None, each band is a variable of its own.
-    name: str | None
-    labels: Sequence[str]
-    times: Sequence[datetime] | None = None
 
 
 def require_north_up(grid: Grid) -> None:
@@ -41,14 +34,14 @@ def require_north_up(grid: Grid) -> None:
 
 def write_netcdf(
     path: Path,
-    layers: Mapping[str, Path],
+    sources: Mapping[str, Path],
+    layers: Mapping[str, Layer],
+    axes: Sequence[Axis],
     grid: Grid,
-    axis: BandAxis | None,
     summary: Mapping[str, Any],
     progress: Progress,
-    legend: Mapping[int, str] | None = None,
 ) -> None:
-    """Write the NetCDF file. With a `legend`, the first layer holds classes and has no band axis."""
+    """Write the file from a GeoTIFF of each layer, whose bands run through `axes` and the layer's own."""
     try:
         with open_netcdf(path, "w") as file:
             file.setncatts(
@@ -59,28 +52,24 @@ def write_netcdf(
                 }
             )
             _add_grid(file, grid)
-            leading = [_add_axis(file, axis)] if axis and axis.name else []
-            for done, (layer, source) in enumerate(layers.items()):
+            shared = [_add_axis(file, axis) for axis in axes if axis.name]
+            parts = next((axis.labels for axis in axes if not axis.name), [""])
+            for done, (name, layer) in enumerate(layers.items()):
                 progress("writing", done, len(layers))
-                with rasterio.open(source) as raster:
-                    if axis and not axis.name:
-                        for band, label in enumerate(axis.labels, 1):
-                            _copy(
-                                raster,
-                                band,
-                                _variable(file, f"{label}_{layer}", raster, [], f"{label} {layer}"),
-                                (),
-                            )
-                        continue
-                    own = [] if legend and not done else leading
-                    variable = _variable(file, layer, raster, own, f"{summary['value']} {layer}")
-                    if legend and not done:
-                        meanings = " ".join(map(variable_name, legend.values()))
-                        variable.setncatts(
-                            {"flag_values": np.array(list(legend), variable.dtype), "flag_meanings": meanings}
+                dimensions = [*shared, *([_add_axis(file, layer.axis)] if layer.axis else [])]
+                with rasterio.open(sources[name]) as raster:
+                    variables = [
+                        _variable(
+                            file,
+                            f"{part}_{name}",
+                            raster,
+                            dimensions,
+                            f"{part or summary['value']} {name}",
+                            layer.legend,
                         )
-                    for band in raster.indexes:
-                        _copy(raster, band, variable, (band - 1,) * len(own))
+                        for part in parts
+                    ]
+                    _copy(raster, [(one, place) for one in variables for place in np.ndindex(one.shape[:-2])])
     except RuntimeError as problem:  # netCDF4 raises this for a full disk.
         raise OSError(str(problem)) from None
     progress("writing", len(layers), len(layers))
@@ -100,7 +89,7 @@ def _add_grid(file: Any, grid: Grid) -> None:
     file.createVariable("spatial_ref", "i4").setncatts(mapping)
 
 
-def _add_axis(file: Any, axis: BandAxis) -> str:
+def _add_axis(file: Any, axis: Axis) -> str:
     name = "time" if axis.times else _free_name(file, str(axis.name))
     file.createDimension(name, len(axis.labels))
     if axis.times:
@@ -117,7 +106,9 @@ def _add_axis(file: Any, axis: BandAxis) -> str:
     else:
         # GDAL needs numbers along an axis, so the labels go into a separate variable.
         file.createVariable(name, "i4", (name,))[:] = np.arange(1, len(axis.labels) + 1)
-        file.createVariable("label", str, (name,))[:] = np.array(axis.labels, dtype=object)
+        file.createVariable(f"{name}_label" if "label" in file.variables else "label", str, (name,))[:] = (
+            np.array(axis.labels, dtype=object)
+        )
     return name
 
 
@@ -132,7 +123,9 @@ def _free_name(file: Any, text: str) -> str:
     return name
 
 
-def _variable(file: Any, name: str, raster: Any, leading: list[str], title: str) -> Any:
+def _variable(
+    file: Any, name: str, raster: Any, leading: list[str], title: str, legend: Mapping[int, str] | None
+) -> Any:
     chunks = [1] * len(leading) + [min(side, _CHUNK) for side in raster.shape]
     variable = file.createVariable(
         _free_name(file, name),
@@ -147,14 +140,23 @@ def _variable(file: Any, name: str, raster: Any, leading: list[str], title: str)
     variable.setncatts(
         {"long_name": title.replace("_", " "), "grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
     )
+    if legend:
+        meanings = " ".join(map(variable_name, legend.values()))
+        variable.setncatts({"flag_values": np.array(list(legend), variable.dtype), "flag_meanings": meanings})
     # Whole chunks are written at once, so a cache for each variable would only take memory.
     variable.set_var_chunk_cache(size=0)
     return variable
 
 
-def _copy(raster: Any, band: int, variable: Any, place: tuple[int, ...]) -> None:
-    width = _CELLS_AT_ONCE // _CHUNK
-    for top in range(0, raster.height, _CHUNK):
-        for left in range(0, raster.width, width):
-            rows, columns = (top, min(top + _CHUNK, raster.height)), (left, min(left + width, raster.width))
-            variable[(*place, slice(*rows), slice(*columns))] = raster.read(band, window=(rows, columns))
+def _copy(raster: Any, places: Sequence[tuple[Any, tuple[int, ...]]]) -> None:
+    """Copy each band to its variable, at its place along the leading axes."""
+    height, width = min(_CHUNK, raster.height), min(_CELLS_AT_ONCE // _CHUNK, raster.width)
+    # Each call to read looks at all bands of the file, so reading them one by one takes quadratic time.
+    step = max(_CELLS_AT_ONCE // (height * width), 1)
+    for first, top, left in product(
+        range(0, len(places), step), range(0, raster.height, height), range(0, raster.width, width)
+    ):
+        rows, columns = (top, min(top + height, raster.height)), (left, min(left + width, raster.width))
+        bands = raster.read(raster.indexes[first : first + step], window=(rows, columns))
+        for (variable, place), cells in zip(places[first:], bands, strict=False):
+            variable[(*place, slice(*rows), slice(*columns))] = cells

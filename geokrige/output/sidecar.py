@@ -23,7 +23,7 @@ def needs_sidecar(crs: str | None) -> bool:
             return len(trial.files) > 1
 
 
-def write_sidecar(path: Path, crs: str | None, labels: Mapping[int, str] | None) -> None:
+def write_sidecar(path: Path, crs: str | None, labels: Mapping[int, str] | None, bands: int = 1) -> None:
     """Write the CRS if that is needed, and the names of the classes if there are any."""
     root = ElementTree.Element("PAMDataset")
     if needs_sidecar(crs):
@@ -31,9 +31,10 @@ def write_sidecar(path: Path, crs: str | None, labels: Mapping[int, str] | None)
             version="WKT2_2019"
         )
     if labels and min(labels) >= 0 and max(labels) <= _LARGEST_NAMED_CODE:
-        band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
-        names = ElementTree.SubElement(band, "CategoryNames")
-        for code in range(max(labels) + 1):
-            ElementTree.SubElement(names, "Category").text = labels.get(code, "")
+        for number in range(1, bands + 1):
+            band = ElementTree.SubElement(root, "PAMRasterBand", band=str(number))
+            names = ElementTree.SubElement(band, "CategoryNames")
+            for code in range(max(labels) + 1):
+                ElementTree.SubElement(names, "Category").text = labels.get(code, "")
     if len(root):
         ElementTree.ElementTree(root).write(f"{path}.aux.xml", encoding="utf-8")

@@ -28,15 +28,14 @@ from geokrige.data.crs import crs_text
 from geokrige.io.drift_sources import drift_rasters, input_files
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_apart, require_space, staged
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.indicators import ClassJob
 from geokrige.kriging.jobs import Job, tile_size_for
+from geokrige.kriging.layers import Layer
 from geokrige.kriging.stack import Stack
 from geokrige.output.band_statistics import Statistics
 from geokrige.output.class_raster import write_codes
 from geokrige.output.integrity import gdal_failures, require_complete
 from geokrige.output.journal import Journal, fingerprint
-from geokrige.output.netcdf import BandAxis, require_north_up, write_netcdf
+from geokrige.output.netcdf import require_north_up, write_netcdf
 from geokrige.output.profile import (
     COG_CODING,
     SETTINGS_TAG,
@@ -134,43 +133,40 @@ class Writing:
 
 
 class RasterOutput:
-    """The files of one run.
-
-    `bands` has the names of each layer's bands. With a `legend`, the first layer holds classes.
-    """
+    """The files of one run. `layers` describes one band of the stack, and `job` computes all its bands."""
 
     def __init__(
         self,
-        estimator: Estimator | Stack,
+        stack: Stack,
         job: Job,
+        layers: Mapping[str, Layer],
         cells: Cells,
         path: str | os.PathLike[str],
-        bands: dict[str, list[str]],
         how: Writing,
-        axis: BandAxis | None = None,
-        legend: Mapping[int, str] | None = None,
     ) -> None:
-        self.legend = legend
-        self.job, self.cells, self.bands, self.how, grid = job, cells, bands, how, cells.grid
-        self.paths, self.axis = layer_paths(path, list(bands)), axis
-        self.problems = job.indicators.problems if isinstance(job, ClassJob) else estimator.problems
+        self.job, self.layers, self.cells, self.how, grid = job, layers, cells, how, cells.grid
+        self.paths, self.axes, self.problems = layer_paths(path, list(layers)), stack.axes, stack.problems
+        #: The description of each band of each layer.
+        self.bands = {
+            name: [title for band in stack.names for title in layer.titles(stack.variables[0], band)]
+            for name, layer in layers.items()
+        }
         how.require_format(self.paths[0], grid)
-        require_apart(
-            self.paths, [*input_files(estimator.settings), *(cells.mask.files if cells.mask else ())]
-        )
+        settings = stack.settings
+        require_apart(self.paths, [*input_files(settings), *(cells.mask.files if cells.mask else ())])
         self._are_heights = holds_heights(self.problems[0].samples) and not (
-            legend or is_netcdf(self.paths[0])
+            any(layer.legend for layer in layers.values()) or is_netcdf(self.paths[0])
         )
         if not self._are_heights:
             report_vertical_crs(grid)
         self.journal = Journal(self.paths[0])
         self.settings = {
-            **estimator.settings,
+            **settings,
             **job.settings,
             **cells.describe(),
             "grid": describe_grid(grid),
         }
-        self._statistics = [[Statistics()] * len(names) for names in bands.values()]
+        self._statistics = [[Statistics()] * len(names) for names in self.bands.values()]
         self._counts: Counter[str] = Counter()
         self._is_worth_keeping = False
 
@@ -190,21 +186,17 @@ class RasterOutput:
                 summary = {**self.settings, **self.job.diagnostics.report(self._counts)}
                 if is_netcdf(drafts[0]):
                     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
-                        if self.legend:
-                            parts["prediction"] = self._as_codes(parts["prediction"], self.legend)
+                        for name, layer in self.layers.items():
+                            if layer.legend:
+                                parts[name] = self._as_codes(parts[name], layer.legend)
+                        progress = how.progress or no_progress
                         write_netcdf(
-                            drafts[0],
-                            parts,
-                            self.cells.grid,
-                            self.axis,
-                            summary,
-                            how.progress or no_progress,
-                            self.legend,
+                            drafts[0], parts, self.layers, self.axes, self.cells.grid, summary, progress
                         )
                 else:
                     self._finish(drafts, summary)
-                    for file in files:
-                        write_sidecar(file.path, file.crs, self.legend if file is files[0] else None)
+                    for file, (name, layer) in zip(files, self.layers.items(), strict=True):
+                        write_sidecar(file.path, file.crs, layer.legend, len(self.bands[name]))
             except (Cancelled, GeokrigeError) as failure:
                 self._is_worth_keeping &= how.resume or isinstance(failure, Interrupted)
                 raise
@@ -309,7 +301,7 @@ class RasterOutput:
             ):
                 if factors or self.how.cog:
                     progress("overviews", done, len(drafts))
-                legend = None if done else self.legend
+                legend = list(self.layers.values())[done].legend
                 path = self._as_codes(draft, legend) if legend else draft
                 # Class codes cannot be averaged.
                 resampling = Resampling.mode if legend else Resampling.average

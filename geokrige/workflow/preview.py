@@ -16,6 +16,7 @@ from geokrige.base.notices import Notice, collect_notices, heard_by, notice_keys
 from geokrige.base.running import Progress
 from geokrige.data.crs import plural_unit, reproject
 from geokrige.data.samples import describe_samples
+from geokrige.io.band_reader import BandSamples
 from geokrige.io.model_file import model_from_dict, model_to_dict
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.jobs import KrigingJob, run_job
@@ -30,11 +31,11 @@ from geokrige.targets.clipping import means_hull, read_mask
 from geokrige.targets.grid import Grid
 from geokrige.targets.mask import Mask
 from geokrige.variogram.model_lags import round_step
+from geokrige.workflow.modelling import Modelling, Place
 from geokrige.workflow.preview_variograms import Variograms
 from geokrige.workflow.raster_output import make_grid
 from geokrige.workflow.run import IN_MEMORY, Run
 from geokrige.workflow.settings import Gridding, RasterFormat, Settings
-from geokrige.workflow.stack_run import StackRun
 
 # The map has about this many cells.
 _CELLS = 30_000
@@ -55,14 +56,11 @@ class Preview:
 
     def __init__(self, source: str, value: str, options: Mapping[str, Any]) -> None:
         self._source, self._value, self._options = source, value, options
-        self._stack: StackRun | None = None
         with collect_notices() as self._notices:
-            if options.get("by"):
-                self._stack = StackRun(Settings("krige", options), source, value, IN_MEMORY, None)
-                found = self._stack.bands
-                self._bands = {name: one for name, one in zip(found.names, found.samples, strict=True) if one}
-            else:
-                self._bands = {"": Run(Settings("krige", options), source, value, IN_MEMORY, None).samples}
+            self._whole = Run(Settings("krige", options), source, value, IN_MEMORY, None)
+            found = self._whole.bands
+            own = found.samples[0] if self._whole.has_bands else [self._whole.samples]
+        self._bands = {name: one for name, one in zip(found.names, own, strict=True) if one}
         self._band: str | None = None
         #: The options of the last fit of all bands, with its estimators and notices.
         self._fitted: tuple[Mapping[str, Any], dict[str, Estimator | None], list[Notice]] | None = None
@@ -75,14 +73,22 @@ class Preview:
             self._band, self.samples = None, self._bands[band]
             with collect_notices() as self._band_notices:
                 self._base = self._run({})
-                self._problem = self._base.problem
+                self._problem = Modelling(self._base).problems[Place(0, 0)]
             self._band, self._variograms = band, {}
         return self
 
     def _run(self, further: Mapping[str, Any]) -> Run:
         """A run on the samples that were read already."""
-        run = Run(Settings("krige", {**self._options, **further}), self._source, self._value, IN_MEMORY, None)
-        run.samples = run.suited(self.samples)
+        options = {
+            **self._options,
+            **further,
+            "by": None,
+            "date_order": None,
+            "period": None,
+            "fit_each": None,
+        }
+        run = Run(Settings("krige", options), self._source, self._value, IN_MEMORY, None)
+        run.bands = BandSamples.of(self.samples)
         if self._band is not None and run.samples is self._base.samples:
             run.mean = self._base.mean
         return run
@@ -96,7 +102,7 @@ class Preview:
             "lowest": samples.values.min(),
             "mean": samples.values.mean(),
             "highest": samples.values.max(),
-            "bands": list(self._bands) if self._stack else [],
+            "bands": list(self._bands) if self._whole.has_bands else [],
             "band": self._band,
             "histogram": _histogram(problem),
             **notice_keys([*self._notices, *self._band_notices]),
@@ -110,23 +116,25 @@ class Preview:
 
     def fit(self, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
         """The model that a run would take for this band, and the number of candidates for it."""
-        if self._stack is not None:
-            return self._shared_fit(self._stack, options, progress)
+        if self._whole.has_bands:
+            return self._shared_fit(options, progress)
         with self._run(options) as run:
-            run.progress, run.problem = progress, self._problem
-            model, count = run.estimator.model, len(run.fit.ranking) if run.fit else 0
-        return {"model": model_to_dict(model), "candidates": count, **notice_keys(run.notices)}
+            run.progress, modelling = progress, Modelling(run)
+            modelling.problems = {Place(0, 0): self._problem}
+            model, fit = modelling.stack.typical.estimator.model, modelling.fit
+        return {
+            "model": model_to_dict(model),
+            "candidates": len(fit.ranking) if fit else 0,
+            **notice_keys(run.notices),
+        }
 
-    def _shared_fit(self, read: StackRun, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
+    def _shared_fit(self, options: Mapping[str, Any], progress: Progress) -> dict[str, Any]:
         if self._fitted is None or self._fitted[0] != options:
             settings = Settings("krige", {**self._options, **options})
-            with StackRun(settings, self._source, self._value, IN_MEMORY, progress) as run:
-                run.bands = read.bands
-                self._fitted = (
-                    options,
-                    dict(zip(run.stack.names, run.stack.estimators, strict=True)),
-                    run.notices,
-                )
+            with Run(settings, self._source, self._value, IN_MEMORY, progress) as run:
+                run.bands = self._whole.bands
+                stack = Modelling(run).stack
+            self._fitted = options, dict(zip(stack.names, stack.estimators, strict=True)), run.notices
         _, estimators, notices = self._fitted
         if (estimator := estimators[str(self._band)]) is None:
             raise GeokrigeError(f"The band {self._band} has too few samples to krige. Show another one.")
@@ -138,14 +146,14 @@ class Preview:
         given = model_from_dict(model)
         # A model brings its own transform where none is given.
         with silenced():
-            transform = self._run({"model": given}).transform
+            transform = Modelling(self._base).transform_with(given)
             if transform not in self._variograms:
                 problem = prepare_problem(self._base.samples, self._base.mean, transform)
                 self._variograms[transform] = Variograms(problem.detrended())
         return self._variograms[transform].against(given, lag, direction)
 
     def _grid(self, options: Mapping[str, Any]) -> tuple[Grid, Mask | None]:
-        places = self._stack.samples if self._stack else self.samples
+        places = self._whole.samples
         with silenced():
             return make_grid(places, Settings("krige", options)[Gridding])
 
@@ -176,12 +184,12 @@ class Preview:
             )
         grid = _coarse(fine)
         with heard_by(lambda notice: None), run:
-            estimator = run.estimator
+            estimator = Modelling(run).stack.typical.estimator
             if is_quick:
                 estimator = estimator.solved_by(sketch_of_default(estimator.solver, progress))
             with silenced(), collect_notices() as heard:
                 if means_hull(options.get("mask")):
-                    mask = read_mask("hull", run.used_places, grid.crs or self.samples.crs)
+                    mask = read_mask("hull", estimator.problem.samples, grid.crs or self.samples.crs)
                 target_options = TargetOptions("point", mask=mask, max_distance=options.get("max_distance"))
                 cells = prepare_cells(estimator, grid, target_options, progress)
                 layers = run_job(KrigingJob(estimator, OutputLayers.checked()), cells, 64, progress)

@@ -14,6 +14,7 @@ from geokrige.data.misfit import mostly_degrees
 from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import likely_crs, remoteness, require_no_degrees
 from geokrige.kriging.target_setup import TargetOptions, cells_for, require_drift_on
+from geokrige.kriging.tasks import Task
 from geokrige.output.journal import Journal
 from geokrige.output.streaming import Writing, layer_paths
 from geokrige.targets.clipping import means_hull, read_mask, with_reach
@@ -27,15 +28,15 @@ from geokrige.targets.grid import (
     grid_crs_of,
 )
 from geokrige.targets.mask import Mask
-from geokrige.workflow.run import Run
+from geokrige.workflow.modelling import Modelling
 from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Support
 
 
-def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, TargetOptions, Writing]:
+def prepare_rasters(modelling: Modelling, task: Task) -> tuple[Grid, TargetOptions, Writing]:
     """Return the grid, the support and mask of its cells, and the settings for writing them."""
-    settings = run.settings
+    run, settings = modelling.run, modelling.settings
     settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
-    paths = layer_paths(run.output, layers)
+    paths = layer_paths(run.output, list(task.layers))
     writing = Writing(**settings[RasterFormat].given, overwrite=run.overwrite, progress=run.progress)
     run.overwrite = Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume)
     run.check_outputs(paths)
@@ -47,13 +48,14 @@ def prepare_rasters(run: Run, layers: list[str], bands: int = 1) -> tuple[Grid, 
     grid, mask = make_grid(run.samples, settings[Gridding])
     crs, distance = grid.crs or run.samples.crs, settings[Reaching].max_distance
     if means_hull(settings[Gridding].mask):
-        mask = read_mask("hull", run.used_places, crs)
-    megabytes = writing.bytes_of(grid.width * grid.height * len(layers) * bands) / 1e6
+        mask = read_mask("hull", modelling.used_places, crs)
+    bands = len(run.bands.names) * sum(len(layer.titles("")) for layer in task.layers.values())
+    megabytes = writing.bytes_of(grid.width * grid.height * bands) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {plural_unit(grid.crs)}: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
-    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), len(layers) * bands)
+    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), bands)
     target_options = TargetOptions(**settings[Support].given, mask=mask, max_distance=distance)
     # Check the grid's format and covariates now, because the fit can take a while.
     writing.require_format(paths[0], grid)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
+
+import pandas as pd
 
 from geokrige.base.errors import GeokrigeError, as_list
 from geokrige.base.notices import (
@@ -25,10 +27,11 @@ from geokrige.data.classes import code_of
 from geokrige.data.crs import crs_label
 from geokrige.data.samples import Samples
 from geokrige.io.assumed_crs import likely_crs, notify_of_assumed_crs
+from geokrige.io.band_reader import BandSamples, Labelling, read_bands
 from geokrige.io.sample_table import ON_COORDINATES
 from geokrige.io.samples_reader import read_samples
 from geokrige.io.tables.locating import locate
-from geokrige.io.tables.table_reader import find_column, read_table
+from geokrige.io.tables.table_reader import find_column, matching_columns, read_table
 from geokrige.model.marginal.transforms import BoxCox
 from geokrige.model.secondary import Secondary
 
@@ -62,12 +65,26 @@ _ON_PLACES = {
 }
 
 
-def read_secondary(
-    given: Any, source: Any, primary: Samples, options: Mapping[str, Any]
-) -> Secondary | Samples:
-    """Read one secondary variable. The primary samples were read from `source` with `options`."""
+def read_secondaries(
+    entries: Sequence[Any], source: Any, primary: BandSamples, options: Mapping[str, Any]
+) -> list[list[Secondary]]:
+    """The secondary variables of each label. The primary samples were read from `source` with `options`."""
+    if len(set(texts := [entry for entry in entries if isinstance(entry, str)])) < len(texts):
+        raise GeokrigeError(f"{option('secondary')} names a variable twice. Give each one once.")
+    count, found = (
+        len(primary.samples[0]),
+        [_read_secondary(one, source, primary, options) for one in entries],
+    )
+    # A variable without labels, such as the elevation, serves all of them.
+    return [[one for own in found if (one := own[label % len(own)])] for label in range(count)]
+
+
+def _read_secondary(
+    given: Any, source: Any, bands: BandSamples, options: Mapping[str, Any]
+) -> list[Secondary | None]:
     if isinstance(given, Samples | Secondary):
-        return given
+        return [given if isinstance(given, Secondary) else Secondary(given)]
+    primary = bands.places
     own = _parsed(given)
     described = {key: own.pop(key) for key in _OF_THE_VARIABLE if key in own}
     file, value = own.pop("file", None), own.pop("value")
@@ -82,7 +99,7 @@ def read_secondary(
     )
     with about(f"Secondary {value!r}"), worded(own_words), silenced(), collect_notices() as heard:
         if file is not None:
-            samples = _from_another_file(file, value, primary, options, own)
+            found = _read(*_another_file(file, primary, options, own), value, bands.labelling)
         elif isinstance(source, Samples):
             raise GeokrigeError(
                 "The source is Samples and has no columns. Give the secondary variable as Samples too."
@@ -94,10 +111,10 @@ def read_secondary(
                 for name in ("censored", "units")
             }
             options = {**options, "error": None, **words, "to_crs": primary.space, **own}
-            samples = read_samples(source, value, **options)
-    if file is None and samples.name == primary.name and "where" not in own:
+            found = _read(source, options, value, bands.labelling)
+    if file is None and list(found.variables) == list(bands.variables) and "where" not in own:
         raise GeokrigeError(
-            f"{samples.name!r} is the primary variable. Give another column as {option('secondary')}."
+            f"{found.variables[0]!r} is the primary variable. Give another column as {option('secondary')}."
         )
     told = {(notice.code, notice.rows) for notice in primary.notices}
     repeat(
@@ -110,7 +127,15 @@ def read_secondary(
         if transform not in (None, "boxcox"):
             raise GeokrigeError(f"In {given!r}, boxcox_power goes with transform=boxcox.")
         transform = BoxCox(described["boxcox_power"])
-    return Secondary(samples, mean=described.get("mean"), transform=transform)
+    return [
+        one and Secondary(one, mean=described.get("mean"), transform=transform) for one in found.samples[0]
+    ]
+
+
+def _read(source: Any, options: Mapping[str, Any], value: str, labelling: Labelling | None) -> BandSamples:
+    if labelling is None or (isinstance(source, pd.DataFrame) and not matching_columns(source, labelling.by)):
+        return BandSamples.of(read_samples(source, value, **options))
+    return read_bands(source, [value], labelling, **options)
 
 
 def secondary_files(entries: list[Any]) -> list[str]:
@@ -145,10 +170,10 @@ def _parsed(given: Any) -> dict[str, Any]:
     return {"file" if "value" in found else "value": first, **found}
 
 
-def _from_another_file(
-    file: str, value: str, primary: Samples, main: Mapping[str, Any], own: dict[str, Any]
-) -> Samples:
-    """The file takes the coordinate columns and the CRS of the main one, unless it has its own."""
+def _another_file(
+    file: str, primary: Samples, main: Mapping[str, Any], own: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table and its options. It takes the coordinate columns and the CRS of the main one by default."""
     reading = {key: own.pop(key, None) for key in ("layer", "encoding", "decimal")}
     frame = read_table(file, **reading, as_text=True)
     options = {key: main[key] for key in _INHERITED if key in main}
@@ -171,4 +196,4 @@ def _from_another_file(
             stated.coords, primary, "Its coordinates", f"Add {option('crs', 'CRS')}.", as_given=True
         )
         notify("crs-inferred", f"{file} has no CRS, and is taken to be in {crs_label(options['crs'])}.")
-    return read_samples(frame, value, **options, to_crs=primary.space)
+    return frame, {**options, "to_crs": primary.space}

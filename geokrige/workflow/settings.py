@@ -228,15 +228,20 @@ class Cokriging(Group):
 
 
 @dataclass(frozen=True)
-class Indicating(Group):
-    title = "Classes and indicators"
+class Classifying(Group):
+    title = "Classes"
     classes: bool = _option(
         "flag",
         "",
-        "Treat the values as classes, such as soil types. The result is the most likely class, and the "
+        "Treat the values as classes, such as soil types. Kriging gives the most likely class, and the "
         "probability of each class.",
         False,
     )
+
+
+@dataclass(frozen=True)
+class Indicating(Group):
+    title = "Indicators"
     indicator: bool = _option(
         "flag",
         "",
@@ -734,6 +739,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         Stacking,
         Cokriging,
+        Classifying,
         Indicating,
         GivenModel,
         Transforming,
@@ -755,8 +761,13 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
     "simulate": (
         Simulating,
         Reading,
+        Stacking,
+        Cokriging,
+        Classifying,
         GivenModel,
         Transforming,
+        Uncertainty,
+        LocalAnisotropySettings,
         Limiting,
         Fitting,
         MeanSettings,
@@ -784,6 +795,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reading,
         Stacking,
         Cokriging,
+        Classifying,
         Indicating,
         GivenModel,
         Transforming,

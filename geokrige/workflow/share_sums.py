@@ -22,18 +22,23 @@ def needs_own_fits(run: Run, problems: Sequence[Problem]) -> list[str]:
     fitting = run.settings[Fitting].given
     applies: dict[str, bool] = {
         "fit_each": run.settings[Stacking].fit_each,
+        "secondary": any(problem.secondaries for problem in problems),
         "transform": any(problem.is_transformed for problem in problems),
-        **{
-            name: not can_share_shape(problems[0], {name: fitting[name]})
-            for name in ("method", "fixed")
-            if name in fitting
-        },
+        "fixed": not can_share_shape(problems[0], fitting),
     }
     return [name for name, is_so in applies.items() if is_so]
 
 
 def report_shares(run: Run, shares: Shares, problems: Sequence[Problem]) -> None:
     """Say that the sum is kept, or else what to change in order to keep it."""
+    finding = f"The columns {quoted(shares.names)} add up to {shares.whole:.6g} in the samples"
+    if run.settings.command == "simulate":
+        notify(
+            "shares-unbalanced",
+            f"{finding}, but their realisations will not keep this sum. Simulate all but one of them, and "
+            "subtract those from the whole.",
+        )
+        return
     model, first = run.given_model, problems[0]
     applies = {
         **dict.fromkeys(needs_own_fits(run, problems), True),
@@ -45,7 +50,6 @@ def report_shares(run: Run, shares: Shares, problems: Sequence[Problem]) -> None
         "error": model is None and first.errors.any(),
     }
     in_the_way = [option(name) for name, is_so in applies.items() if is_so]
-    finding = f"The columns {quoted(shares.names)} add up to {shares.whole:.6g} in the samples"
     if not in_the_way and not len(shares.odd_rows):
         if model is None:
             notify(

@@ -4,41 +4,44 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from geokrige.base.arrays import Floats
-from geokrige.base.notices import about, option, renamed
+from geokrige.base.errors import GeokrigeError
+from geokrige.base.notices import about, by_band, notify, option, renamed
 from geokrige.data.longitudes import in_one_piece
-from geokrige.io.tables.gslib import Legends, is_gslib
-from geokrige.io.tables.table_reader import read_table, with_numbers_typed
+from geokrige.io.tables.table_reader import (
+    matching_columns,
+    read_table,
+    rows_in,
+    text_column,
+)
 from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.jobs import Job, compute_targets
+from geokrige.kriging.jobs import compute_targets
 from geokrige.kriging.layers import Layers
+from geokrige.kriging.stack import Stack, of_all_bands, summed_reports
 from geokrige.kriging.target_setup import TargetOptions, prepare_features
+from geokrige.kriging.tasks import Band, Task
 from geokrige.output.profile import SETTINGS_TAG
 from geokrige.report.results_section import TargetEstimates
-from geokrige.targets.status import status_column
+from geokrige.targets.status import Status, status_column
 from geokrige.targets.target_reader import as_frame, coordinates_from, read_targets
-from geokrige.targets.targets import Targets
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Reaching, Reading, Support
 
 
 class TargetTable:
-    """The targets of a run. They are read once, and are checked before the fit.
+    """The targets of a run. They are read once, and are checked before the fit."""
 
-    `added` is the number of columns that the results will take.
-    """
-
-    def __init__(self, run: Run, added: int = 0) -> None:
+    def __init__(self, run: Run, task: Task) -> None:
+        self.task = task
         self.run, settings, given = run, run.settings, run.settings[OtherTargets]
         for group in (Gridding, RasterFormat):
             settings[group].refuse(f"with {option('at')} the output is a table, not a grid")
@@ -49,7 +52,8 @@ class TargetTable:
         elif (frame := as_frame(given.at)) is None:
             coords = coordinates_from(given.at, samples.dimension if support.elevation is None else 2)
             frame = pd.DataFrame(coords, columns=list("xyz")[: coords.shape[1]])
-        require_room(run.output, frame, added)
+        own = sum(len(layer.columns("")) for layer in task.layers.values()) + 1
+        require_room(run.output, frame, own * len(run.bands.names))
         with renamed(crs="at_crs"):
             self.rows = read_targets(frame, samples, given.at_crs, is_slice=support.elevation is not None)
         frame = self.rows.frame
@@ -64,43 +68,38 @@ class TargetTable:
             **support.given, block_size=given.block_size, max_distance=settings[Reaching].max_distance
         )
 
-    def compute(
-        self, estimator: Estimator, make_job: Callable[[Estimator], Job]
-    ) -> tuple[Layers, Targets, dict[str, Any]]:
-        """The layers, the targets, and the summary."""
-        covariates = {name: self.covariates[name] for name in estimator.problem.mean.columns}
-        target_options, progress = replace(self.target_options, covariates=covariates), self.run.progress
-        estimator, targets = prepare_features(estimator, self.rows, target_options, progress)
-        job = make_job(estimator)
-        layers, counts = compute_targets(job, targets, progress)
-        summary = {
-            **estimator.settings,
-            **job.settings,
-            "support": "point" if targets.is_point else "block",
-            "nodes": len(targets.offsets),
-            "block_size": None
-            if target_options.block_size is None
-            else np.ravel(target_options.block_size).tolist(),
-            "max_distance": None
-            if target_options.max_distance is None
-            else float(target_options.max_distance),
-            **job.diagnostics.report(counts),
-        }
-        return layers, targets, summary
-
-    def centres(self, targets: Targets) -> Floats:
-        """The centres of the targets in the working CRS, for drawing a map."""
-        return in_one_piece(self.run.samples.space.leave(targets.centres.T, None), self.run.samples.crs)
-
-    def write(
-        self, columns: Mapping[str, Any], summary: dict[str, Any], legends: Legends = MappingProxyType({})
-    ) -> dict[str, Any]:
-        frame = self.rows.frame
-        if is_gslib(self.run.output) and self.rows.coords is not None:
-            # One word such as "Total" would turn the numbers of its column into numbered labels.
-            frame = with_numbers_typed(frame, np.isnan(self.rows.coords[:, 0]))
+    def write(self, stack: Stack) -> tuple[dict[str, Any], TargetEstimates | None]:
+        """Run the task for each band. Return the summary, and the estimates if the run has only one band."""
+        found, summaries, estimates = list[Layers](), [], None
+        with by_band(stack.names) as in_band:
+            for name, band in zip(stack.names, stack.bands, strict=True):
+                with in_band(name):
+                    layers, centres, summary = self._compute(band) if band else (self._blank(), None, None)
+                found.append(layers)
+                summaries += [summary] if summary else []
+        named = {f"{name}_" * bool(name): layers for name, layers in zip(stack.names, found, strict=True)}
+        if stack.axes:
+            summary = {
+                **stack.settings,
+                **of_all_bands(summaries[0][1]),
+                **summed_reports([own for _, own in summaries]),
+            }
+            named |= self._of_own_labels(stack, found)
+        else:
+            summary = {**summaries[0][0], **summaries[0][1]}
+            estimates = TargetEstimates(centres, self._numbers(found[0]))
+        columns, legends = {}, {}
+        for start, layers in named.items():
+            numbers = self._numbers(layers)
+            for name, layer in self.task.layers.items():
+                for column in layer.columns(name):
+                    columns[start + column] = (
+                        _labels(numbers[column], layer.legend) if layer.legend else numbers[column]
+                    )
+                    legends |= {start + column: layer.legend} if layer.legend else {}
+            columns[f"{start}status"] = status_column(layers["status"], self.run.output)
         write_table(
-            with_columns(frame, columns),
+            with_columns(self.rows.frame, columns),
             self.run.output,
             overwrite=self.run.overwrite,
             coords=self.rows.coords,
@@ -108,19 +107,70 @@ class TargetTable:
             metadata={SETTINGS_TAG: json.dumps(summary)},
             legends=legends,
         )
-        return {**summary, "outputs": {"table": os.fspath(self.run.output)}}
+        return {**summary, "outputs": {"table": os.fspath(self.run.output)}}, estimates
+
+    def _compute(self, band: Band) -> tuple[Layers, Floats, tuple[dict[str, Any], dict[str, Any]]]:
+        """The layers, the centres of the targets, and the settings of the estimator and of the job."""
+        covariates = {name: self.covariates[name] for name in band.estimator.problem.mean.columns}
+        options, progress, samples = (
+            replace(self.target_options, covariates=covariates),
+            self.run.progress,
+            self.run.samples,
+        )
+        estimator, targets = prepare_features(band.estimator, self.rows, options, progress)
+        job = self.task.job(band._replace(estimator=estimator), progress)
+        layers, counts = compute_targets(job, targets, progress)
+        summary = {
+            **job.settings,
+            "support": "point" if targets.is_point else "block",
+            "nodes": len(targets.offsets),
+            "block_size": None if options.block_size is None else np.ravel(options.block_size).tolist(),
+            "max_distance": None if options.max_distance is None else float(options.max_distance),
+            **job.diagnostics.report(counts),
+        }
+        centres = in_one_piece(samples.space.leave(targets.centres.T, None), samples.crs)
+        return layers, centres, (estimator.settings, summary)
+
+    def _blank(self) -> Layers:
+        count = len(self.rows.frame)
+        layers = {
+            name: np.full((len(layer.axis.labels), count) if layer.axis else count, np.nan)
+            for name, layer in self.task.layers.items()
+        }
+        return {**layers, "status": np.full(count, Status.TOO_FEW_SAMPLES, dtype=np.uint8)}
+
+    def _numbers(self, layers: Layers) -> dict[str, Floats]:
+        """The numbers of each column."""
+        return {
+            column: row
+            for name, layer in self.task.layers.items()
+            for column, row in zip(layer.columns(name), np.atleast_2d(layers[name]), strict=True)
+        }
+
+    def _of_own_labels(self, stack: Stack, found: Sequence[Layers]) -> dict[str, Layers]:
+        """If the targets have dates too, the layers at each target's own date, for each variable."""
+        labelling, frame = self.run.bands.labelling, self.rows.frame
+        if labelling is None or len(matching_columns(frame, labelling.by)) != 1:
+            return {}
+        try:
+            label_of = labelling.places_of(text_column(frame, labelling.by))
+        except GeokrigeError:  # The column has the same name, but holds something else.
+            return {}
+        chosen, count = {}, len(labelling.labels)
+        for index, variable in enumerate(stack.variables if (label_of >= 0).any() else ()):
+            chosen[f"{variable}_" * (len(stack.variables) > 1)] = own = self._blank()
+            for label in np.unique(label_of[label_of >= 0]):
+                for name, layer in own.items():
+                    layer[..., label_of == label] = found[index * count + label][name][..., label_of == label]
+        if chosen and len(rows := np.flatnonzero(label_of < 0)):
+            notify(
+                "targets-unestimated",
+                f"No sample has the {labelling.by!r} of the targets in {rows_in(frame, rows)}. So they "
+                "have no estimate for their own band.",
+                rows,
+            )
+        return chosen
 
 
-def run_to_table(
-    run: Run,
-    make_job: Callable[[Estimator], Job],
-    columns_of: Callable[[Layers], Mapping[str, Any]],
-    count: int = 0,
-) -> dict[str, Any]:
-    """Run a job at the targets, and write them with its `count` columns and the status."""
-    table = TargetTable(run, count + 1)
-    layers, targets, summary = table.compute(run.estimator, make_job)
-    summary = table.write(
-        {**columns_of(layers), "status": status_column(layers["status"], run.output)}, summary
-    )
-    return run.finish(summary, estimates=TargetEstimates(table.centres(targets), columns_of(layers)))
+def _labels(codes: Floats, legend: Mapping[int, str]) -> NDArray[np.object_]:
+    return np.array([legend.get(code) for code in codes.tolist()], dtype=object)

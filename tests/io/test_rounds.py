@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from geokrige.base.notices import collect_notices
-from geokrige.io.band_reader import read_labelled
+from geokrige.io.band_reader import Labelling, read_bands
 
 PLACES = np.random.default_rng(0).uniform(0, 100, (12, 2))
 
@@ -17,7 +17,7 @@ def warnings_for(starts, days=3, period=None):
         for start in starts
     ]
     with collect_notices() as notices:
-        read_labelled(pd.concat(rounds), "v", "date", None, period, crs="none")
+        read_bands(pd.concat(rounds), ["v"], Labelling("date", None, period), crs="none")
     return [one.text for one in notices if one.code == "rounds-split"]
 
 

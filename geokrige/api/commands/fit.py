@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from pandas import DataFrame
 
-from geokrige import __version__
 from geokrige.api.commands.whole_job import whole_job
 from geokrige.base.running import Progress
-from geokrige.data.samples import Samples, describe_samples
+from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
-from geokrige.io.model_file import model_to_dict, write_model
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
+from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, Settings
 
@@ -86,16 +83,4 @@ def fit(
         'exponential'
     """
     with Run(Settings("fit", locals()), source, value, output, progress) as run:
-        run.check_outputs([Path(output)] if output else [])
-        assert run.fit is not None, "this command takes no model"  # nosec B101
-        if output:
-            write_model(run.fit.model, output, overwrite=run.overwrite)
-        outputs = {"model": os.fspath(output)} if output else {}
-        return run.finish(
-            {
-                "geokrige": __version__,
-                **describe_samples(run.problem.samples),
-                "model": model_to_dict(run.fit.model),
-                "outputs": outputs,
-            }
-        )
+        return pipeline.fit(run).summary

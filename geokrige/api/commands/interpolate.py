@@ -14,7 +14,7 @@ from shapely import Geometry
 
 from geokrige.api.commands.whole_job import whole_job
 from geokrige.api.estimate import Estimate, estimate_at
-from geokrige.base.errors import GeokrigeError
+from geokrige.base.errors import GeokrigeError, as_list
 from geokrige.base.notices import option, renamed
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
@@ -31,7 +31,7 @@ from geokrige.model.secondary import Secondary
 from geokrige.targets.clipping import means_hull
 from geokrige.targets.grid import Grid
 from geokrige.targets.target_reader import read_targets
-from geokrige.workflow.combinations import kind_of_run, only_value
+from geokrige.workflow.modelling import Modelling
 from geokrige.workflow.raster_output import make_grid
 from geokrige.workflow.run import IN_MEMORY, Run
 from geokrige.workflow.settings import FilePath, FurtherLayers, Gridding, OtherTargets, Settings, Support
@@ -123,12 +123,12 @@ def interpolate(
         True
     """
     settings = Settings("krige", locals())
-    if kind_of_run(settings, value) != "single":
+    if len(as_list(value)) > 1:
         raise GeokrigeError(
             "interpolate maps one column. Call it once for each column, or use krige to write a file with "
             "several bands."
         )
-    with Run(settings, source, only_value(value), IN_MEMORY, progress) as run:
+    with Run(settings, source, value, IN_MEMORY, progress) as run:
         wanted, others = OutputLayers.checked(**settings[FurtherLayers].given), settings[OtherTargets]
         target_options = TargetOptions(**settings[Support].given, max_distance=max_distance)
         targets: Any = others.at
@@ -144,5 +144,6 @@ def interpolate(
             with renamed(crs="at_crs"):
                 targets = read_targets(targets, run.samples, at_crs, is_slice=elevation is not None)
             target_options = replace(target_options, block_size=block_size)
-        estimate = estimate_at(run.estimator, targets, target_options, wanted, None, progress, run.indicators)
+        estimator, indicators, _ = Modelling(run).stack.typical
+        estimate = estimate_at(estimator, targets, target_options, wanted, None, progress, indicators)
     return replace(estimate, notices=tuple(run.notices))

@@ -11,27 +11,19 @@ from pandas import DataFrame
 from shapely import Geometry
 
 from geokrige.api.commands.whole_job import whole_job
-from geokrige.api.geotiff import write_estimates
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
-from geokrige.kriging.indicators import kriging_job
-from geokrige.kriging.layers import OutputLayers
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
 from geokrige.targets.grid import Grid
-from geokrige.workflow.class_jobs import ClassRun, krige_classes
-from geokrige.workflow.combinations import kind_of_run, only_value
-from geokrige.workflow.raster_output import prepare_rasters
+from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import FilePath, FurtherLayers, OtherTargets, Settings
-from geokrige.workflow.stack_jobs import krige_stack
-from geokrige.workflow.stack_run import StackRun
-from geokrige.workflow.table_output import run_to_table
+from geokrige.workflow.settings import FilePath, Settings
 
 
 @whole_job
@@ -137,24 +129,5 @@ def krige(
         >>> summary["outputs"]["variance"]
         'zinc_variance.tif'
     """
-    settings = Settings("krige", locals())
-    kind = kind_of_run(settings, value)
-    if kind == "classes":
-        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
-            return krige_classes(class_run)
-    if kind == "stack":
-        with StackRun(settings, source, value, output, progress) as stack_run:
-            return krige_stack(stack_run)
-    with Run(settings, source, only_value(value), output, progress) as run:
-        wanted = OutputLayers.checked(**run.settings[FurtherLayers].given)
-        if run.settings[OtherTargets].at is not None:
-            return run_to_table(
-                run,
-                lambda prepared_estimator: kriging_job(prepared_estimator, wanted, run.indicators, progress),
-                lambda layers: {name: layers[name] for name in wanted.layer_names},
-                len(wanted.layer_names),
-            )
-        grid, target_options, how = prepare_rasters(run, wanted.layer_names)
-        return run.finish(
-            write_estimates(run.estimator, grid, target_options, wanted, run.output, how, run.indicators)
-        )
+    with Run(Settings("krige", locals()), source, value, output, progress) as run:
+        return pipeline.estimate(run).summary

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, Literal
 
 from geopandas import GeoDataFrame
@@ -12,29 +11,25 @@ from pandas import DataFrame
 from shapely import Geometry
 
 from geokrige.api.commands.whole_job import whole_job
-from geokrige.api.geotiff import write_simulation
-from geokrige.base.errors import require_count
-from geokrige.base.notices import option
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
-from geokrige.kriging.simulation.conditioning import MAX_REALIZATIONS, SimulationJob
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
+from geokrige.model.secondary import Secondary
 from geokrige.targets.grid import Grid
-from geokrige.workflow.raster_output import prepare_rasters
+from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
-from geokrige.workflow.settings import FilePath, OtherTargets, Settings, Simulating
-from geokrige.workflow.table_output import run_to_table
+from geokrige.workflow.settings import FilePath, Settings
 
 
 @whole_job
 def simulate(
     source: FilePath | DataFrame | Samples,
-    value: str | None = None,
+    value: str | Sequence[str] | None = None,
     output: FilePath | None = None,
     *,
     realizations: int = 1,
@@ -58,9 +53,17 @@ def simulate(
     decimal: str | None = None,
     summary_rows: str | None = None,
     repeats: str | None = None,
+    by: str | None = None,
+    date_order: str | None = None,
+    period: str | None = None,
+    fit_each: bool = False,
+    secondary: str | Samples | Secondary | Sequence[str | Samples | Secondary] = (),
+    classes: bool = False,
     model: ModelLike | None = None,
     transform: str | Transform | None = None,
     boxcox_power: float | None = None,
+    variance: str = "kriging",
+    azimuths: Source | None = None,
     limits: LimitsLike | None = None,
     method: str = "auto",
     kind: str | Sequence[str] | None = None,
@@ -108,7 +111,8 @@ def simulate(
 
     Args:
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
-        value: The column that holds the measurements.
+        value: The column that holds the measurements. Several columns are simulated together, so that their
+            realisations keep their correlation.
         output: The .tif or .nc file to write, with a band for each realisation. With `at`, give a table file.
         progress: A function that is called with the name of the stage, the work done and the total work. It
             can raise `Cancelled` to stop the job.
@@ -121,15 +125,4 @@ def simulate(
         >>> summary = gk.simulate("sample_rasters/meuse.gpkg", "zinc", "s.tif", model=model, cell_size=200)
     """
     with Run(Settings("simulate", locals()), source, value, output, progress) as run:
-        simulating = run.settings[Simulating]
-        count = require_count(option("realizations"), simulating.realizations, most=MAX_REALIZATIONS)
-        make_job = partial(SimulationJob, **vars(simulating), progress=progress)
-        if run.settings[OtherTargets].at is not None:
-            return run_to_table(
-                run,
-                make_job,
-                lambda layers: {f"realization_{n}": row for n, row in enumerate(layers["realizations"], 1)},
-                count,
-            )
-        grid, target_options, how = prepare_rasters(run, ["realizations"], count)
-        return run.finish(write_simulation(run.estimator, grid, target_options, make_job, run.output, how))
+        return pipeline.estimate(run).summary

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -14,18 +13,13 @@ from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
 from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
-from geokrige.io.tables.table_writer import table_path
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
-from geokrige.workflow.class_jobs import ClassRun, validate_classes
-from geokrige.workflow.combinations import kind_of_run, only_value
-from geokrige.workflow.residuals import describe_validation, write_residuals
+from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, Settings
-from geokrige.workflow.stack_jobs import validate_stack
-from geokrige.workflow.stack_run import StackRun
 
 
 @whole_job
@@ -111,24 +105,5 @@ def validate(
         >>> round(gk.validate("sample_rasters/meuse.gpkg", "zinc", model=model)["rmse"])
         225
     """
-    settings = Settings("validate", locals())
-    kind = kind_of_run(settings, value)
-    if kind == "classes":
-        with ClassRun(settings, source, only_value(value), output, progress) as class_run:
-            return validate_classes(class_run)
-    if kind == "stack":
-        with StackRun(settings, source, value, output, progress) as stack_run:
-            return validate_stack(stack_run)
-    with Run(settings, source, only_value(value), output, progress) as run:
-        run.check_outputs([table_path(output)] if output else [])
-        validation = run.validation()
-        run.check_validations([validation])
-        summary = {
-            **run.estimator.settings,
-            **describe_validation(validation),
-            **({"thresholds": run.scores_at_thresholds(validation)} if run.thresholds else {}),
-            "outputs": {"residuals": os.fspath(output)} if output else {},
-        }
-        if output:
-            write_residuals({"": validation}, None, output, run.overwrite)
-        return run.finish(summary, validation)
+    with Run(Settings("validate", locals()), source, value, output, progress) as run:
+        return pipeline.validate(run).summary

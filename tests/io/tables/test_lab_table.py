@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import geokrige as gk
-from geokrige.io.band_reader import read_labelled
+from geokrige.io.band_reader import Labelling, read_bands
 from tests.support import codes_and_rows, notice
 
 COUNT = 40
@@ -213,7 +213,7 @@ def test_dates_get_one_unit_but_substances_keep_their_own(labels, scale, code):
         }
     )
     with notice(code):
-        one, other = read_labelled(frame, "v", "band", None, None, crs="none").samples
+        one, other = read_bands(frame, ["v"], Labelling("band"), crs="none").samples[0]
     assert_allclose(one.values, TRUE[:25])
     assert_allclose(other.values, TRUE[25:] * scale)
 

@@ -1,0 +1,53 @@
+"""Running a task for all bands of a stack on a grid, into raster files."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from geokrige.base.notices import by_band
+from geokrige.checks.targets import check_remoteness
+from geokrige.data.samples import Samples
+from geokrige.kriging.jobs import Job
+from geokrige.kriging.stack import Stack, StackJob
+from geokrige.kriging.target_setup import TargetOptions, cells_for, check_against_cells
+from geokrige.kriging.tasks import Prediction, Task
+from geokrige.output.streaming import RasterOutput, Writing
+from geokrige.targets.clipping import read_mask, with_reach
+from geokrige.targets.grid import Grid
+from geokrige.targets.mask import Mask
+
+
+def write_rasters(
+    stack: Stack,
+    task: Task,
+    grid: Grid,
+    options: TargetOptions,
+    path: str | os.PathLike[str],
+    how: Writing,
+    has_hull: bool = False,
+) -> dict[str, Any]:
+    """Return the summary. With `has_hull`, each band is clipped to the hull of its own samples."""
+    cells = cells_for(stack.places, stack.typical.estimator.problem.mean, grid, options)
+    if isinstance(task, Prediction):
+        stack = stack.sharing_work(cells)
+    jobs, masks, outline = list[Job | None](), list[Mask | None](), cells.outline()
+    with by_band(stack.names) as about:
+        for name, band in zip(stack.names, stack.bands, strict=True):
+            job, mask = None, None
+            with about(name):
+                if band and stack.axes:
+                    check_remoteness(outline, band.estimator.problem.samples, "The grid's cells")
+                    mask = _own_mask(band.estimator.problem.samples, options, has_hull)
+                if band:
+                    check_against_cells(band.estimator, cells, how.progress)
+                    job = task.job(band, how.progress)
+            jobs.append(job)
+            masks.append(mask)
+    whole = StackJob(stack, jobs, masks) if stack.axes else next(filter(None, jobs))
+    return RasterOutput(stack, whole, task.layers, cells, path, how).write()
+
+
+def _own_mask(samples: Samples, options: TargetOptions, has_hull: bool) -> Mask | None:
+    hull = read_mask("hull", samples, samples.crs) if has_hull else None
+    return with_reach(hull, samples, options.max_distance, samples.crs, options.elevation or 0.0)
