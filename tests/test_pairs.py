@@ -190,7 +190,7 @@ class Case:
         mean, variance, lagrange = self.solve(name, value, rows, target)
         is_log, (low, high) = "transform" in self.pair, LIMITS if "limits" in self.pair else (-np.inf, np.inf)
         # The mean of the realisations has no correction for the estimated drift.
-        centre = mean - lagrange * (is_log and self.command != "simulate")
+        centre = mean + lagrange * (is_log and self.command != "simulate")
         steps = np.linspace(-9, 9, 40_001)
         outcomes = np.clip((np.exp if is_log else np.asarray)(centre + np.sqrt(variance) * steps), low, high)
         found = {"prediction": np.average(outcomes, weights=stats.norm.pdf(steps))}

@@ -90,13 +90,8 @@ class Stack:
     @property
     def settings(self) -> dict[str, Any]:
         if not self.axes:
-            return self.typical.estimator.settings
-        each = [
-            band.estimator.settings | (band.indicators.settings if band.indicators else {})
-            if band
-            else {"samples_used": 0}
-            for band in self.bands
-        ]
+            return self.typical.settings
+        each = [band.settings if band else {"samples_used": 0} for band in self.bands]
         times = [{"time": time.isoformat()} for time in (self.labels and self.labels.times) or ()]
         return {
             **of_all_bands(self.typical.estimator.settings),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from geokrige.base.running import Progress
 from geokrige.kriging.estimator import Estimator
@@ -23,6 +23,10 @@ class Band(NamedTuple):
     indicators: Indicators | None = None
     #: Bands with different numbers get independent realisations.
     stream: int = 0
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.estimator.settings | (self.indicators.settings if self.indicators else {})
 
     def settled_indicators(self, progress: Progress | None) -> Indicators:
         assert self.indicators is not None  # nosec B101
