@@ -1,1 +1,1 @@
-"""Gaussian realisations."""
+"""Realisations of values and of classes."""
