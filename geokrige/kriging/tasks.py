@@ -11,6 +11,7 @@ from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import ClassJob, Indicators, ThresholdJob
 from geokrige.kriging.jobs import Job, KrigingJob
 from geokrige.kriging.layers import Axis, Layer, OutputLayers
+from geokrige.kriging.simulation.classes import ClassSimulationJob
 from geokrige.kriging.simulation.conditioning import SimulationJob
 
 
@@ -88,7 +89,5 @@ class Simulation:
     def job(self, band: Band, progress: Progress | None) -> Job:
         options = self.realizations, self.seed, self.conditional, progress, band.stream
         if self.legend is None:
-            return SimulationJob(band.estimator, *options[: 4 + bool(band.stream)])
-        from geokrige.kriging.simulation.classes import ClassSimulationJob
-
+            return SimulationJob(band.estimator, *options)
         return ClassSimulationJob(band.settled_indicators(progress), self.legend, *options)

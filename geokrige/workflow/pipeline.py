@@ -14,7 +14,7 @@ from geokrige.io.model_file import model_to_dict, write_model
 from geokrige.io.tables.table_writer import table_path
 from geokrige.kriging.calibration import model_draws
 from geokrige.kriging.layers import OutputLayers
-from geokrige.kriging.simulation.conditioning import MAX_REALIZATIONS
+from geokrige.kriging.simulation.streams import MAX_REALIZATIONS
 from geokrige.kriging.stack import of_all_bands
 from geokrige.kriging.tasks import Classification, Prediction, Simulation, Task
 from geokrige.output.raster_jobs import write_rasters

@@ -148,7 +148,7 @@ class ClassSimulationJob:
 
 
 class _KrigedSecondary:
-    """The standardised map of a secondary variable, without its nugget. It is a drift of the latent fields."""
+    """The standardised map of a secondary variable, without its nugget: a drift of the latent fields."""
 
     def __init__(self, primary: Problem, secondary: Problem, model: Model, progress: Progress | None) -> None:
         # The latent fields have the drifts already, so only the rest of the variable adds information.

@@ -20,13 +20,12 @@ from geokrige.checks.targets import report_ignored
 from geokrige.kriging.estimator import Estimator
 from geokrige.kriging.indicators import worst_status
 from geokrige.kriging.layers import Layers, OutputLayers, blank_failures
-from geokrige.kriging.simulation.streams import MAX_REALIZATIONS as MAX_REALIZATIONS
 from geokrige.kriging.simulation.streams import RandomStreams
 from geokrige.kriging.simulation.unconditional import Fields, require_sill, variable_order
 from geokrige.model.marginal.back_transform import expected_value
 from geokrige.model.problem import GradientRows, Problem
-from geokrige.solvers.interface import in_patches
 from geokrige.solvers.dense_system import regression
+from geokrige.solvers.interface import in_patches
 from geokrige.targets.targets import Targets, point_targets
 
 # With more samples than this, the mean of an unconditional field is fitted by ordinary least squares.

@@ -28,7 +28,7 @@ GRID = gk.Grid.from_bounds(0, 0, 100, 100, cell_size=2.5)
 @pytest.fixture(scope="module")
 def columns():
     fields = gk.random_field(gk.Matern(1, (35, 17), 90, smoothness=1.5), COORDS, 3, seed=4)
-    return np.eye(3)[(fields + [[0.4], [0], [-0.4]]).argmax(axis=0)]
+    return np.eye(3)[(fields + np.c_[[0.4, 0, -0.4]]).argmax(axis=0)]
 
 
 def indicators_of(columns, models=(MODEL,), coords=COORDS, change=lambda problem: problem, **mean):

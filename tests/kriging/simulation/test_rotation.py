@@ -32,7 +32,7 @@ def test_each_region_has_the_variogram_of_its_own_direction(family):
     turns = np.radians([37, 128])
     table = np.vstack([np.c_[np.sin(turns), np.cos(turns)], [0, 0]])
     lags = np.array([[0, 0], [3, 4], [-4, 3], [12, 16], [0, 9]])
-    points = np.pad(np.vstack([lags + [100 * region + 50, 0] for region in range(3)]), ((0, 0), (0, 1)))
+    points = np.pad(np.vstack([lags + np.r_[100 * region + 50, 0] for region in range(3)]), ((0, 0), (0, 1)))
     found = fields_at(points, family(2, (60, 15), 80), lambda at: table[(at[:, 0] // 100).astype(int)], 300)
     for values, angle in zip(np.split(found, 3, axis=1), (37, 128, 80), strict=True):
         covariances = dense.covariance(gk.Nugget(0) + family(2, (60, 15), angle), lags, lags[:1])[:, 0]
