@@ -69,7 +69,11 @@ class DenseSolver(Solver):
         for group, rows, model in self._groups(targets):
             stop_if_abandoned()
             is_global = self.neighbourhoods is None
-            system = self.system_of_all() if is_global else DenseSystem(self.rows.take(rows), model)
+            system = (
+                self.system_of_all()
+                if is_global
+                else DenseSystem(self.rows.take(rows, compiled=False), model)
+            )
             for some in np.array_split(group, -(-len(group) * outputs // _OUTPUTS_AT_ONCE)):
                 part, fitted = targets.take(some), system.drift
                 c = system.rows.with_targets(model, part, outputs)

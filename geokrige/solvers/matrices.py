@@ -24,7 +24,7 @@ def covariance_matrix(model: Model, first: Floats, second: Floats, compiled: boo
 
     With `compiled`, the engine computes them if it can. That is much faster for a large matrix.
     """
-    if compiled and _is_for_the_engine(model):
+    if compiled and len(first) and len(second) and _is_for_the_engine(model):
         return engine_matrix(engine_covariance(model), first, second)
     matrix = np.zeros((len(first), len(second)))
     for start in range(0, len(first), _ROWS_AT_ONCE):

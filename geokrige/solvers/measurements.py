@@ -63,14 +63,14 @@ class Measurements:
         """The number of rows before the gradients."""
         return len(self.points) - len(self.directions)
 
-    def take(self, rows: Indices) -> Measurements:
-        """The neighbours of a target. `rows` must be in ascending order."""
+    def take(self, rows: Indices, compiled: bool = True) -> Measurements:
+        """`rows` must be in ascending order."""
         names = "points", "variables", "errors", "terms", "residuals", "scales"
         return replace(
             self,
             **{name: getattr(self, name)[rows] for name in names},
             directions=self.directions[rows[rows >= self.value_count] - self.value_count],
-            compiled=False,
+            compiled=compiled,
         )
 
     def padded(self, drift: Floats) -> Floats:
@@ -80,19 +80,25 @@ class Measurements:
 
     def matrix(self, model: Model) -> Floats:
         """Return the covariance matrix K of the rows, including their errors."""
-        count = self.value_count
-        points, variables = self.points[:count], self.variables[:count]
-        matrix = self._with_values(model, points, variables)
-        if self.sills.shape[1] > 1:
-            self._add_nugget(matrix, points, variables)
-        else:
-            matrix[np.diag_indices(count)] += self.sills[0, 0, 0]
-        if len(self.directions):
-            matrix = np.pad(matrix, ((0, 0), (0, len(self.directions))))
-            matrix[:count, count:] = matrix[count:, :count].T
-            self._add_gradients(matrix[count:, count:], model, self.points[count:], 0, self.directions)
+        matrix = self.with_rows(model, self)
         matrix.flat[:: len(matrix) + 1] += self.errors
         return matrix
+
+    def with_rows(self, model: Model, others: Measurements) -> Floats:
+        """Return the covariances with other rows of the same problem, without the errors."""
+        own, count = self.value_count, others.value_count
+        points, variables = others.points[:count], others.variables[:count]
+        found = self._with_values(model, points, variables)
+        if others is self and self.sills.shape[1] == 1:
+            # No two samples of one variable are at the same place.
+            found[np.diag_indices(count)] += self.sills[0, 0, 0]
+        else:
+            self._add_nugget(found, points, variables)
+        if len(others.directions):
+            found = np.pad(found, ((0, 0), (0, len(others.directions))))
+            others._add_gradients(found[:own, count:].T, model, self.points[:own], self.variables[:own])
+            self._add_gradients(found[own:, count:], model, others.points[count:], 0, others.directions)
+        return found
 
     def with_targets(self, model: Model, targets: Targets, outputs: int) -> Floats:
         """Return the covariances (rows, outputs × targets) with the targets' means, or with their nodes."""

@@ -1,7 +1,7 @@
 """The general solver, with every combination of measurements, against an independent dense solve."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -253,11 +253,15 @@ def test_local_rules_in_3d_among_many_samples_give_the_result_of_the_engine(sear
     )
 
 
+@dataclass(frozen=True)
 class Faulted(gk.Exponential):
     kind = "faulted-for-tests"
+    easting: float = field(default=50.0, kw_only=True)
 
     def correlation_between(self, first, second):
-        return ((first[:, :1] < 50) == (second[:, 0] < 50)) * super().correlation_between(first, second)
+        return ((first[:, :1] < self.easting) == (second[:, 0] < self.easting)) * super().correlation_between(
+            first, second
+        )
 
 
 @pytest.mark.parametrize("options", [{}, {"search": gk.Search("all", radius=1e3)}, {"azimuths": azimuths}])
@@ -271,6 +275,16 @@ def test_a_covariance_that_depends_on_the_places_separates_two_sides(options, si
         for samples, family in ((PRIMARY, Faulted), (west, gk.Exponential))
     )
     assert_allclose([found.prediction, found.variance], [alone.prediction, alone.variance], atol=1e-10)
+
+
+def test_a_covariance_that_depends_on_the_places_is_stored_and_cross_validated(tmp_path):
+    west = PRIMARY.coords[:, 0] < 70
+    gk.write_model(gk.Nugget(0.1) + Faulted(1, 60, easting=70), tmp_path / "model.json")
+    found = gk.cross_validate(gk.Kriging(PRIMARY, tmp_path / "model.json", mean=3))
+    alone = gk.cross_validate(
+        gk.Kriging(PRIMARY.subset(west), gk.Nugget(0.1) + gk.Exponential(1, 60), mean=3)
+    )
+    assert_allclose(found.prediction[west], alone.prediction)
 
 
 def test_a_covariance_that_depends_on_the_places_is_never_taken_for_its_parent():

@@ -175,9 +175,9 @@ def scaled_points(structure: Structure, first: Floats, second: Floats) -> tuple[
     """Two sets of points (n, 3) along the axes of the structure, in units of their ranges."""
     x, y, z = scaling_matrix(structure.ranges, structure.angles).T
     # An origin among the points saves digits. A matrix product could round equal points differently.
+    origin = first[:1] if len(first) else 0.0
     one, other = (
-        lags[:, :1] * x + lags[:, 1:2] * y + lags[:, 2:] * z
-        for lags in (first - first[:1], second - first[:1])
+        lags[:, :1] * x + lags[:, 1:2] * y + lags[:, 2:] * z for lags in (first - origin, second - origin)
     )
     return one, other
 
