@@ -10,7 +10,9 @@ from geokrige.api.result_plots import plot_fit
 from geokrige.base.notices import Notice, collect_notices
 from geokrige.base.running import Progress, using_threads
 from geokrige.data.samples import Samples, require_samples
-from geokrige.fitting.model_fit import Advice, FitResult, fit_problem, fits_directions
+from geokrige.fitting.fit_checks import Advice
+from geokrige.fitting.model_fit import FitResult, fit_problem
+from geokrige.fitting.options import fits_directions
 from geokrige.fitting.transform_trial import auto_transform
 from geokrige.io.drift_sources import PriorLike, read_mean
 from geokrige.kriging.preparation import prepare_problem, suited_samples, with_azimuths, with_secondaries

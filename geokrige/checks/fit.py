@@ -122,9 +122,9 @@ def report_error(noise: float, variance: float) -> None:
         )
 
 
-def neighbour_correlation(model: Model, residuals: Samples) -> float:
-    """The correlation that the model gives to samples at the usual spacing."""
-    spacing = typical_spacing(residuals.cartesian)
+def neighbour_correlation(model: Model, residuals: Samples, spacing: float) -> float:
+    """The correlation that the model gives to samples at their usual spacing. That is measured if it is 0."""
+    spacing = spacing or typical_spacing(residuals.cartesian)
     shared = sum(
         structure.partial_sill * float(structure.correlation(np.array(spacing / structure.ranges[0])))
         for structure in model.structures

@@ -68,6 +68,8 @@ class FittedBand(NamedTuple):
     excess: float = -math.inf
     #: Which indicator it is, if it is one.
     label: str = ""
+    #: The usual distance between neighbouring samples, if the fit has measured it.
+    spacing: float = 0.0
 
 
 class Trial(NamedTuple):
@@ -118,11 +120,11 @@ def check_fit(
     report_error(float(np.median([one.error.mean() for one in samples])), variance)
 
     planes = np.array([0.0 if mean.trend else plane_share(one) for one in samples])
-    explained = float(np.average(planes, weights=sizes))
+    explained = float(planes[0])
     if len(bands) > 1:
-        # A plane explains much of a small band by chance.
-        chance = float(np.average(np.minimum(first.problem.dimension / (sizes - 1), 0.99), weights=sizes))
-        explained = (explained - chance) / (1 - chance)
+        # A plane explains much of a small band by chance, so adjust for the degrees of freedom.
+        degrees = np.maximum(sizes - 1 - first.problem.dimension, 0).sum()
+        explained = float(1 - (1 - planes) @ (sizes - 1) / degrees) if degrees else 0.0
     if has_trend := explained > STRONG_TREND:
         report_trend(explained, mean)
     is_weak = _check_gain(trials, has_trend)
@@ -185,7 +187,7 @@ def _check_weakness(trials: Sequence[Trial], *, may_be_flat: bool = True) -> boo
         logs = [math.log(independence_test(one).p_value) for one in samples]
         return float(special.chdtrc(2 * len(logs), -2 * sum(logs))) if logs else 1.0
 
-    correlations = [neighbour_correlation(band.alone, band.primary.residuals) for band in bands]
+    correlations = [neighbour_correlation(band.alone, band.primary.residuals, band.spacing) for band in bands]
     return report_weakness(
         float(np.median(correlations)) if may_be_flat else 1.0,
         LeftOut.pooled([trial.joint for trial in trials]).error_share,

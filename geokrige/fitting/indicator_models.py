@@ -16,18 +16,16 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import about, by_band, collect_notices, option, repeat, silenced
 from geokrige.base.running import Progress, no_progress
 from geokrige.checks.samples import check_repeats
-from geokrige.data.samples import Samples
 from geokrige.fitting.fit_checks import Advice, FittedBand, check_fit
 from geokrige.fitting.model_fit import described_by
 from geokrige.fitting.options import FitOptions, checked_options
 from geokrige.fitting.shared_shape import shared_models
 from geokrige.kriging.estimator import CONSTANT_MODEL, Estimator
 from geokrige.kriging.indicators import Indicators
-from geokrige.kriging.preparation import prepare_estimator, prepare_problem
+from geokrige.kriging.preparation import prepare_estimator
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.transforms import Transform
-from geokrige.model.mean import Mean
 from geokrige.model.problem import Problem
 from geokrige.solvers.search import Search
 
@@ -193,9 +191,3 @@ def _for_indicator(model: Model, problem: Problem) -> Model:
 
 def _constant_estimator(problem: Problem, search: Search) -> Estimator:
     return prepare_estimator(problem.joined_by().localised(None), CONSTANT_MODEL, search)
-
-
-def fit_indicators(samples: Samples, columns: Floats, mean: Mean, *others: Any) -> Indicators:
-    problem = prepare_problem(samples.with_values(samples.values, error=0.0), mean, Transform())
-    kept = np.isin(samples.rows, problem.samples.rows)
-    return indicator_estimators([problem], [columns[kept]], *others)[0]

@@ -12,24 +12,22 @@ from geokrige.base.errors import GeokrigeError, require_count, require_number
 from geokrige.base.notices import Notice, option
 from geokrige.base.running import Progress, no_progress, using_threads
 from geokrige.data.samples import Samples
-from geokrige.fitting.fit_checks import Advice as Advice
-from geokrige.fitting.fit_checks import FittedBand, Trial, check_fit
+from geokrige.fitting.fit_checks import Advice, FittedBand, Trial, check_fit
 from geokrige.fitting.fitters import JointFitter, LeastSquaresFitter, LikelihoodFitter
 from geokrige.fitting.left_out import LeftOut, leave_out, without_overconfidence
 from geokrige.fitting.model_posterior import ModelPosterior, parameters_of
 from geokrige.fitting.options import FitOptions, checked_options
-from geokrige.fitting.options import fits_directions as fits_directions
 from geokrige.fitting.parameters import JointParameters, Scales
 from geokrige.fitting.selection import RankedModel, rank_candidates
 from geokrige.fitting.usable_samples import (
     Variable,
     anisotropy_options,
     scales_of,
-    variables_of,
+    variable_of,
 )
-from geokrige.io.model_file import model_to_dict
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.model import Model
+from geokrige.model.description import model_to_dict
 from geokrige.model.problem import Problem
 from geokrige.variogram.directional_bins import directional_bins
 from geokrige.variogram.empirical import EmpiricalVariogram, axis_variograms
@@ -116,9 +114,6 @@ class FitResult(Displayed):
         return axis_variograms(self.residuals, self.model)
 
 
-Fit = FitResult
-
-
 def fit_problem(
     problem: Problem,
     method: str = "auto",
@@ -131,14 +126,29 @@ def fit_problem(
 ) -> FitResult:
     """Fit a model to one problem, and check it."""
     options = checked_options(problem, method, kind, structures, anisotropy, fixed)
-    variables, progress = variables_of(problem, options), progress or no_progress
-    fit, alone = _validated_fit(problem.joined_by(), variables[:1], options, progress)
-    band, left_out = FittedBand(problem, variables[0], fit.model, fit.model), alone
-    if problem.secondaries:
-        fit, left_out = _validated_fit(problem, variables, options, progress, fit)
-        band = band._replace(model=fit.model)
-    check_fit([band], options, advice or Advice(), trials=[Trial.of(band, alone, left_out)])
+    fit, trial = unchecked_fit(problem, options, progress)
+    check_fit([trial.band], options, advice or Advice(), trials=[trial])
     return fit
+
+
+def unchecked_fit(
+    problem: Problem, options: FitOptions, progress: Progress | None
+) -> tuple[FitResult, Trial]:
+    """Fit a model without any notice. Also return its cross-validation, which `check_fit` can use."""
+    variables, progress = (
+        [variable_of(problem, one, options) for one in problem.variables],
+        progress or no_progress,
+    )
+    ranked = rank_models([variables[:1]], options, progress)
+    fit, alone = _validated(ranked, problem.joined_by(), variables[0].residuals, options)
+    band, left_out = (
+        FittedBand(problem, variables[0], fit.model, fit.model, spacing=ranked.scales.spacing),
+        alone,
+    )
+    if problem.secondaries:
+        ranked = rank_models([variables], options, progress, fit.model)
+        fit, left_out = _validated(ranked, problem, fit.residuals, options, fit)
+    return fit, Trial.of(band._replace(model=fit.model), alone, left_out)
 
 
 class Ranking(NamedTuple):
@@ -175,21 +185,18 @@ def rank_models(
     return Ranking(tuple(candidates), fitter, scales)
 
 
-def _validated_fit(
-    problem: Problem,
-    variables: Sequence[Variable],
-    options: FitOptions,
-    progress: Progress,
-    alone: FitResult | None = None,
+def _validated(
+    found: Ranking, problem: Problem, residuals: Samples, options: FitOptions, alone: FitResult | None = None
 ) -> tuple[FitResult, LeftOut]:
-    ranked, fitter, scales = rank_models([variables], options, progress, alone.model if alone else None)
+    """Cross-validate the best candidates, and complete the result."""
+    ranked, fitter, scales = found
     describe = partial(described_by, problem=problem)
     ranking = tuple(replace(entry, model=describe(entry.model)) for entry in ranked)
     if options.method == "penalized-reml":
         ranking, left_out = without_overconfidence(ranking, problem)
     else:
         left_out = leave_out(ranking[0].model, problem)
-    model, residuals, posterior = ranking[0].model, variables[0].residuals, None
+    model, posterior = ranking[0].model, None
     if not isinstance(fitter, LeastSquaresFitter):
         shapes = parameters_of(model, scales, options.choices.fixed)
         parameters = (

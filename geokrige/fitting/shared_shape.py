@@ -20,13 +20,14 @@ from geokrige.fitting.fitters import plain_deviance
 from geokrige.fitting.model_fit import described_by, rank_models
 from geokrige.fitting.options import FitOptions, checked_options
 from geokrige.fitting.selection import Choices
-from geokrige.fitting.usable_samples import FEWEST_SAMPLES, Variable, chosen_bands, variables_of
+from geokrige.fitting.usable_samples import FEWEST_BANDS, FEWEST_SAMPLES, Variable, chosen_bands, variable_of
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.model import Model, scaled_model
 from geokrige.model.problem import Problem
 
-# The shape is fitted to a random choice of bands that have about this many samples together.
-_POOLED_SAMPLES = 4000
+# The shape is fitted to a random choice of bands that have about this many samples together. Fewer bands
+# are used if their secondary variables have more samples than the second number.
+_POOLED_SAMPLES, _POOLED_SECONDARY = 4000, 30_000
 # With fewer degrees of freedom than this, a band's sill is shrunk towards the median sill.
 _FEW_DEGREES = 8
 # With measurement errors, the logarithm of a sill is sought between these changes, to this precision.
@@ -78,17 +79,15 @@ def shared_models(
     if nugget:
         held = {**options.choices.fixed, ("nugget", None): 0.0}
         options = options._replace(choices=options.choices._replace(fixed=held))
-    found = {index: _sills_of(problem, options, nugget) for index, problem in enumerate(problems)}
-    bands = {index: sills for index, sills in found.items() if sills}
-    alone, shape = _shapes(_pooled(list(bands.values())), options, progress, is_scaled)
-    factors = np.ones((len(problems), len(problems[0].variables)))
-    for place in range(factors.shape[1] * is_scaled):
-        own = shape.marginal(place) if isinstance(shape, Coregionalization) else shape
-        for band in bands.values():
-            band[place].measure(own)
-        factors[:, place] = usual = np.median([band[place].size for band in bands.values()])
-        for index, band in bands.items():
-            factors[index, place] *= (band[place].size / usual) ** min(band[place].degrees / _FEW_DEGREES, 1)
+    found = [[_sill_of(problem, own, options, nugget) for own in problem.variables] for problem in problems]
+    complete = [list(filter(None, band)) for band in found if all(band)]
+    alone, shape = _shapes(_pooled(complete), options, progress, is_scaled)
+    factors = np.ones((len(found), len(found[0])))
+    if is_scaled:
+        for place, sills in enumerate(zip(*found, strict=True)):
+            factors[:, place] = _factors(
+                sills, shape.marginal(place) if isinstance(shape, Coregionalization) else shape
+            )
     models = [
         described_by(_scaled(shape, row, nugget), problem)
         for problem, row in zip(problems, factors, strict=True)
@@ -96,26 +95,32 @@ def shared_models(
     return models, {
         index: FittedBand(
             problems[index],
-            band[0].given,
+            sill.given,
             models[index],
             _scaled(alone, factors[index, :1] * shape.total_sill / alone.total_sill, nugget),
-            band[0].excess,
+            sill.excess,
         )
-        for index, band in bands.items()
+        for index, (sill, *_) in enumerate(found)
+        if sill
     }
 
 
 class _Sill:
     """The factor that scales a shape to one variable in one band."""
 
-    def __init__(self, given: Variable, nugget: float) -> None:
-        # To the likelihood, a fixed nugget is the same as a measurement error.
-        self.given, self.data = given, given.data._replace(errors=given.data.errors + nugget)
-        values, coords = self.data.columns[:, -1], self.data.coords
-        self.nearest = KDTree(coords).query(coords, k=[2])[1][:, 0]
+    def __init__(self, given: Variable, nugget: float, indicator: Floats | None) -> None:
+        data, values = given.data, given.data.columns[:, -1]
+        nearest = KDTree(data.coords).query(data.coords, k=[2])[1][:, 0]
         #: At first it is a rough estimate. The plain variance would be dominated by a trend or a long range.
-        self.size = float(np.mean((values - values[self.nearest]) ** 2) / 2 or values.var())
+        self.size = float(np.mean((values - values[nearest]) ** 2) / 2 or values.var())
         self.degrees, self.excess = 0, -math.inf
+        if indicator is not None:
+            # Only neighbours that differ carry information. If a share p of them differ, their differences
+            # have the kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
+            share = max(float(np.mean(indicator != indicator[nearest])), 2 / len(values))
+            data = data._replace(weight=2 * share / max(1 - share, 2 * share))
+        # To the likelihood, a fixed nugget is the same as a measurement error.
+        self.given, self.data = given._replace(data=data), data._replace(errors=data.errors + nugget)
 
     def scaled(self) -> Variable:
         return self.given._replace(data=self.data).divided(self.size)
@@ -142,20 +147,25 @@ class _Sill:
             self.excess = data.weight * (lowest - degrees * (1 + math.log(2 * math.pi * variance)))
 
 
-def _sills_of(problem: Problem, options: FitOptions, nugget: float) -> list[_Sill]:
-    """Return one for each variable, or none if a variable has no variation left after removing the drift."""
+def _sill_of(problem: Problem, own: Problem, options: FitOptions, nugget: float) -> _Sill | None:
+    """Return None if the variable has no variation left after removing the drift."""
     try:
-        sills = [_Sill(one, nugget) for one in variables_of(problem, options, is_pooled=True)]
+        variable = variable_of(problem, own, options, is_pooled=True)
     except GeokrigeError:
-        return []
-    if options.of_indicators:
-        # Only neighbours that differ carry information. If a share p of them differ, their differences
-        # have the kurtosis κ = 1/p, and the Gaussian likelihood overstates the evidence by (κ − 1) / 2.
-        first = sills[0]
-        share = max(float(np.mean(problem.values != problem.values[first.nearest])), 2 / len(problem))
-        first.data = first.data._replace(weight=2 * share / max(1 - share, 2 * share))
-        first.given = first.given._replace(data=first.given.data._replace(weight=first.data.weight))
-    return sills if all(sill.size > 0 for sill in sills) else []
+        return None
+    sill = _Sill(variable, nugget, own.values if options.of_indicators and own is problem else None)
+    return sill if sill.size > 0 else None
+
+
+def _factors(sills: Sequence[_Sill | None], shape: Model) -> list[float]:
+    """Measure the sill of one variable in each band. A band without enough samples gets the median."""
+    for sill in filter(None, sills):
+        sill.measure(shape)
+    usual = float(np.median([sill.size for sill in sills if sill]))
+    return [
+        usual * (sill.size / usual) ** min(sill.degrees / _FEW_DEGREES, 1) if sill else usual
+        for sill in sills
+    ]
 
 
 def _pooled(bands: list[list[_Sill]]) -> list[list[_Sill]]:
@@ -164,7 +174,9 @@ def _pooled(bands: list[list[_Sill]]) -> list[list[_Sill]]:
         raise GeokrigeError(
             f"There are too few samples to fit a variogram. Add samples, or give {option('model')}."
         )
-    return [bands[index] for index in chosen_bands(sizes, _POOLED_SAMPLES)]
+    chosen = [bands[index] for index in chosen_bands(sizes, _POOLED_SAMPLES)]
+    others = np.cumsum([sum(len(sill.data.coords) for sill in band[1:]) for band in chosen])
+    return chosen[: max(np.count_nonzero(others <= _POOLED_SECONDARY), FEWEST_BANDS)]
 
 
 def _shapes(
@@ -175,7 +187,8 @@ def _shapes(
         shape = rank_models([[band[0].given] for band in bands], options, progress).candidates[0].model
         return shape, shape
     for sills in zip(*bands, strict=True):
-        pilot = rank_models([[sill.scaled()] for sill in sills], _PILOT, no_progress).candidates[0].model
+        by_size = sorted(sills, key=lambda sill: -len(sill.data.coords))
+        pilot = rank_models([[sill.scaled()] for sill in by_size], _PILOT, no_progress).candidates[0].model
         for sill in sills:
             sill.measure(scaled_model(pilot, 1 / pilot.total_sill))
     scaled = [[sill.scaled() for sill in band] for band in bands]
@@ -193,18 +206,3 @@ def _scaled(shape: Model, factors: Floats, nugget: float) -> Model:
         return replace(model, nugget=model.nugget + nugget)
     first, *sills = shape.sills * np.outer(np.sqrt(factors), np.sqrt(factors))
     return Coregionalization(shape.variables, first, zip(unit_sills(shape), sills, strict=True))
-
-
-def fit_shared_shape(
-    problems: Sequence[Problem], options: Mapping[str, Any], progress: Progress | None
-) -> tuple[Model, list[float]]:
-    if not can_share_shape(problems[0], options):
-        raise GeokrigeError(f"Leave out any fixed sill or nugget, or give {option('fit_each', True)}.")
-    models = shared_models(problems, checked_options(problems[0], **options), progress or no_progress)[0]
-    return scaled_model(models[0], 1 / models[0].total_sill), [model.total_sill for model in models]
-
-
-def check_shared_model(model: Model, problem: Problem, is_calibrated: bool) -> None:
-    options = checked_options(problem)
-    band = FittedBand(problem, variables_of(problem, options, is_pooled=True)[0], model, model)
-    check_fit([band], options, Advice(not is_calibrated, False))

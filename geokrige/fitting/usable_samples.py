@@ -23,7 +23,7 @@ from geokrige.variogram.pair_sampling import diagonal
 
 FEWEST_SAMPLES = 10
 
-_FEWEST_BANDS, _MOST_BANDS = 3, 40
+FEWEST_BANDS, _MOST_BANDS = 3, 40
 
 
 class Variable(NamedTuple):
@@ -44,24 +44,23 @@ class Variable(NamedTuple):
         )
 
 
-def variables_of(problem: Problem, options: FitOptions, *, is_pooled: bool = False) -> list[Variable]:
-    """Return the primary variable, and then the secondary ones.
+def variable_of(problem: Problem, own: Problem, options: FitOptions, *, is_pooled: bool = False) -> Variable:
+    """Prepare `own`, which is one of the problem's variables.
 
-    Raise an error if one has too few samples or does not vary. A band that is pooled needs fewer.
+    Raise an error if it has too few samples or does not vary. A band that is pooled needs fewer.
     """
-    held, origin, found = options.choices.fixed, problem.coords.min(axis=0), []
-    for variable in problem.variables:
-        with nullcontext() if variable is problem else about(variable.samples.name):
-            residuals, used = usable_samples(variable.detrended(), 2 if is_pooled else FEWEST_SAMPLES)
-            spare = 0 if options.method == "least-squares" and not is_pooled else 1 if is_pooled else 5
-            data = likelihood_data(variable, residuals, used, restricted=options.method != "ml", spare=spare)
-        data = data._replace(coords=residuals.cartesian - origin)
-        if problem.local_anisotropy:
-            angles = [held[name, None] for name in ANGLES if (name, None) in held]
-            directions = problem.local_anisotropy.directions(variable.points[used])
-            data = data._replace(unrotation=unrotation(angles, directions))
-        found.append(Variable(residuals, data, problem.coincident))
-    return found
+    fewest, spare = (2, 1) if is_pooled else (FEWEST_SAMPLES, 0 if options.method == "least-squares" else 5)
+    with nullcontext() if own is problem else about(own.samples.name):
+        residuals, used = usable_samples(own.detrended(), fewest)
+        data = likelihood_data(own, residuals, used, restricted=options.method != "ml", spare=spare)
+    data = data._replace(coords=residuals.cartesian - problem.coords.min(axis=0))
+    if problem.local_anisotropy:
+        held = options.choices.fixed
+        angles = [held[name, None] for name in ANGLES if (name, None) in held]
+        data = data._replace(
+            unrotation=unrotation(angles, problem.local_anisotropy.directions(own.points[used]))
+        )
+    return Variable(residuals, data, problem.coincident)
 
 
 def usable_samples(samples: Samples, fewest: int = FEWEST_SAMPLES) -> tuple[Samples, Indices]:
@@ -139,5 +138,5 @@ def likelihood_data(
 def chosen_bands(sizes: Integers, samples: int) -> Indices:
     """Choose large bands at random that have about this many samples together. The largest comes first."""
     order = np.random.default_rng(0).permutation(np.flatnonzero(sizes >= sizes.max() / 4))[:_MOST_BANDS]
-    order = order[: max(np.searchsorted(np.cumsum(sizes[order]), samples) + 1, _FEWEST_BANDS)]
+    order = order[: max(np.searchsorted(np.cumsum(sizes[order]), samples) + 1, FEWEST_BANDS)]
     return order[np.argsort(-sizes[order], kind="stable")]

@@ -16,12 +16,12 @@ import pandas as pd
 
 from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import collect_notices, notify, option, repeat, silenced
+from geokrige.base.notices import notify, option
 from geokrige.base.running import Progress
-from geokrige.fitting.left_out import leave_out
-from geokrige.fitting.model_fit import FitResult, fit_problem
+from geokrige.fitting.fit_checks import Advice, check_fit
+from geokrige.fitting.model_fit import FitResult, fit_problem, unchecked_fit
+from geokrige.fitting.options import checked_options
 from geokrige.io.drift_sources import read_mean
-from geokrige.kriging.preparation import prepare_problem
 from geokrige.mining.grade_statistics import downhole_variogram
 from geokrige.model.covariance.anisotropy import axes
 from geokrige.model.covariance.model import Model, Structure
@@ -38,17 +38,18 @@ def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress 
     problem = problem.localised(problem.local_anisotropy)
     if problem.local_anisotropy or "angles" in options.get("fixed", {}):
         return fit_problem(problem, **options, progress=progress)
-    with silenced(), collect_notices() as heard:
-        fit = fit_problem(problem, **options, progress=progress)
-    if (other := _other_orientation(problem, fit.model, progress)) is None:
-        repeat(heard)
-        return fit
-    with silenced(), collect_notices() as heard_again:
+    checked = checked_options(problem, **options)
+    fit, trial = unchecked_fit(problem, checked, progress)
+    before = after = trial.joint.error_share
+    if (other := _other_orientation(problem, fit.model, progress)) is not None:
         fixed = {**options.get("fixed", {}), "angles": other.angles}
-        turned = fit_problem(problem, **{**options, "fixed": fixed}, progress=progress)
-        before, after = (leave_out(one.model, problem).error_share for one in (fit, turned))
-    # The user did not fix those angles, so advice about them does not apply.
-    repeat([one for one in heard_again if one.option != "fixed"] if after < before else heard)
+        turned = unchecked_fit(problem, checked_options(problem, **{**options, "fixed": fixed}), progress)
+        if (after := turned[1].joint.error_share) < before:
+            fit, trial = turned
+    # The user did not fix the second angles, so the checks get the original options.
+    check_fit([trial.band], checked, Advice(), trials=[trial])
+    if other is None:
+        return fit
     notify(
         "orientation-doubtful",
         "The first fit gave an ellipsoid that is long down the holes. A second fit, with the grades of each "
@@ -62,7 +63,7 @@ def fit_domain(problem: Problem, options: Mapping[str, Any], progress: Progress 
         )
         + f"If you know the plane of the deposit, give it as {option('fixed')}.",
     )
-    return turned if after < before else fit
+    return fit
 
 
 def _shortest_axis(model: Model) -> Floats | None:
@@ -95,12 +96,7 @@ def _other_orientation(problem: Problem, model: Model, progress: Progress | None
     # The variance of a hole with few composites is pulled towards the median variance.
     spreads = np.sqrt(((counts - 1) * variances + usual) / counts).to_numpy()
     evened = samples.with_values((samples.values - samples.values.mean()) / spreads)
-    with silenced():
-        other = fit_problem(
-            prepare_problem(evened, read_mean(evened), Transform()),
-            kind="exponential",
-            structures=1,
-            progress=progress,
-        ).model
+    even = Problem(evened, read_mean(evened), Transform(), np.empty((0, len(evened))))
+    other = unchecked_fit(even, checked_options(even, kind="exponential", structures=1), progress)[0].model
     axis = _shortest_axis(other)
     return None if axis is None or _degrees_apart(axis, shortest) < _SAME_AXIS else other.main_structure

@@ -14,7 +14,7 @@ from geokrige.base.notices import notify, silenced
 from geokrige.base.phrases import counted
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_fit import FitResult
 from geokrige.io.drift_sources import read_mean
 from geokrige.io.model_file import model_to_dict
 from geokrige.kriging.preparation import prepare_problem
@@ -42,7 +42,7 @@ class DomainData:
     #: Composites that are out of reach of every block have no weight.
     declustering: Declustering
     model: Model
-    fit: Fit | None
+    fit: FitResult | None
 
     @property
     def samples(self) -> Samples:

@@ -12,7 +12,7 @@ import numpy as np
 from geokrige.base.notices import Notice
 from geokrige.base.phrases import counted
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import Fit
+from geokrige.fitting.model_fit import FitResult
 from geokrige.io.model_file import model_to_dict
 from geokrige.kriging.validation.cross_validation import Validation
 from geokrige.model.covariance.coregionalization import Coregionalization
@@ -45,7 +45,7 @@ def kriging_report(
     samples: Samples,
     residuals: Samples,
     model: Model,
-    fit: Fit | None = None,
+    fit: FitResult | None = None,
     validation: Validation | None = None,
     secondaries: Sequence[Problem] = (),
     at_thresholds: Sequence[Mapping[str, float]] = (),
@@ -128,7 +128,7 @@ def _add_verdict(
     page.tiles(headline_numbers(validation))
 
 
-def _add_repeat(page: Page, command: str, is_typable: bool, fit: Fit | None) -> None:
+def _add_repeat(page: Page, command: str, is_typable: bool, fit: FitResult | None) -> None:
     if is_typable:
         page.paragraph("Run this in the same folder. It replaces the outputs of this run.")
     else:

@@ -5,15 +5,19 @@ from scipy import linalg
 
 import geokrige as gk
 from geokrige.fitting.likelihood import Data, JointVecchia, entries
+from geokrige.fitting.model_fit import fit_problem
 from geokrige.fitting.parameters import Candidate, JointParameters, Parameters, Scales
 from geokrige.fitting.priors import joint_priors
-from tests.joint_fields import MODEL, dense_covariance, joint_samples
+from geokrige.model.covariance.local_anisotropy import unrotation
+from tests.joint_fields import MODEL, around, curved_samples, dense_covariance, joint_samples, problem_of
 from tests.support import notice
 
 
-def likelihood(variables):
+def likelihood(variables, matrices=None):
     sets = [
-        Data(one.coords, np.column_stack([np.ones(len(one)), one.values]), one.error, True)
+        Data(
+            one.coords, np.column_stack([np.ones(len(one)), one.values]), one.error, True, unrotation=matrices
+        )
         for one in variables
     ]
     return JointVecchia(sets, np.eye(variables[0].dimension), 1e-9)
@@ -56,7 +60,7 @@ def test_the_gradients_of_the_deviance_and_of_the_prior_match_differences(dimens
     )
     for index, step in enumerate(1e-5 * np.eye(len(vector))):
         up, down = parameters.model(vector + step), parameters.model(vector - step)
-        change = deviance(up, derivatives=False).value - deviance(down, slopes=False).value
+        change = deviance(up, derivatives=False).value - deviance(down, derivatives=False).value
         assert gradient @ (entries(up) - entries(down)) == pytest.approx(change, rel=1e-3, abs=1e-8)
         change = (
             joint_priors(parameters, vector + step, 1.0).value
@@ -106,3 +110,27 @@ def test_fixed_shapes_hold_and_fixed_sills_are_refused():
             gk.fit_model(a, secondary=b, **options)
     with pytest.raises(gk.GeokrigeError, match=r"^b: All values are equal"):
         gk.fit_model(a, secondary=b.with_values(np.ones(60)), kind="spherical")
+
+
+def test_a_local_anisotropy_that_is_the_same_everywhere_gives_the_deviance_of_the_rotated_model():
+    variables, sills = joint_samples(40)[:2], MODEL.sills[:, :2, :2]
+    north, turned = (
+        gk.Coregionalization(["a", "b"], sills[0], [(gk.Exponential(1, (60, 15), (angle,)), sills[1])])
+        for angle in (0, 35)
+    )
+    matrices = unrotation([0.0], np.tile([np.sin(np.radians(35)), np.cos(np.radians(35))], (40, 1)))
+    found = likelihood(variables, matrices)(north).value
+    assert found == pytest.approx(likelihood(variables)(turned).value, abs=1e-6)
+    assert found == pytest.approx(exact_deviance(turned, variables), abs=1)
+
+
+def test_with_secondary_variables_a_local_anisotropy_fits_like_the_straightened_samples():
+    variables, options = curved_samples(300), {"kind": "exponential", "structures": 1}
+    x, y = variables[0].coords.T
+    places = np.column_stack([np.hypot(x, y), 100 * np.arctan2(y, x)])
+    straight = problem_of(*(gk.Samples(places, one.values, name=one.name) for one in variables))
+    with notice("secondary-gain"):
+        found = fit_problem(problem_of(*variables, azimuths=around), **options).model
+        expected = fit_problem(straight, fixed={"azimuth": 0}, **options).model
+    assert_allclose(found.structures[0].ranges, expected.structures[0].ranges, rtol=0.25)
+    assert found.correlations[0, 1] == pytest.approx(0.8, abs=0.06)

@@ -34,7 +34,7 @@ def test_both_deviances_and_their_gradients(dimension, restricted, count):
         gradient = deviance(model).gradient
         for step in 1e-5 * np.eye(len(vector)):
             ahead, behind = parameters.model(vector + step), parameters.model(vector - step)
-            change = deviance(ahead, derivatives=False).value - deviance(behind, slopes=False).value
+            change = deviance(ahead, derivatives=False).value - deviance(behind, derivatives=False).value
             assert gradient @ (entries(ahead) - entries(behind)) == pytest.approx(change, rel=1e-4, abs=1e-10)
 
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import geokrige as gk
 from geokrige.base.notices import collect_notices
-from geokrige.fitting.model_fit import Advice
+from geokrige.fitting.fit_checks import Advice
 from geokrige.fitting.shared_shape import fit_bands
 from tests.joint_fields import MODEL, SIMPLE, around, curved_samples, joint_samples, problem_of
 from tests.support import no_notices, notice
@@ -69,6 +69,12 @@ def test_a_fixed_partial_sill_gives_every_band_the_same_model():
 def test_chance_alone_gives_no_notice(count, stations):
     with no_notices():
         fitted(*dates(count, stations, seed=1))
+
+
+def test_a_plane_through_three_stations_is_no_trend():
+    with collect_notices() as notices:
+        fitted(*dates(30, 3))
+    assert "trend-strong" not in [one.code for one in notices]
 
 
 def test_noise_on_every_date_is_reported_once():
@@ -140,6 +146,18 @@ def test_bands_share_the_correlations_and_keep_the_sill_of_each_variable():
         assert_allclose(model.correlations, models[0].correlations)
         assert_allclose(model.correlations, MODEL.correlations[:2, :2], atol=0.08)
         assert_allclose(np.diag(model.sills.sum(axis=0)), np.diag(MODEL.sills.sum(axis=0))[:2] * own**2, 0.4)
+
+
+def test_a_band_with_one_secondary_sample_keeps_the_sill_of_its_primary_variable():
+    (a, b, _), others = joint_samples(60), [problem_of(*joint_samples(60, seed)[:2]) for seed in (1, 2)]
+    with collect_notices():
+        odd, *models = fit_bands(
+            [problem_of(a.with_values(10 * a.values), b.subset([0])), *others], SIMPLE, None
+        )
+    assert 50 < odd.total_sill / models[0].total_sill < 200
+    assert odd.marginal(1).total_sill == pytest.approx(
+        np.mean([one.marginal(1).total_sill for one in models])
+    )
 
 
 @pytest.mark.parametrize("count", [1, 2])

@@ -13,7 +13,7 @@ from geokrige.base.notices import collect_notices, notify, option, repeat, silen
 from geokrige.base.running import Progress
 from geokrige.data.misfit import within_degrees
 from geokrige.data.samples import Samples
-from geokrige.fitting.model_fit import Fit, fit_problem
+from geokrige.fitting.model_fit import FitResult, fit_problem
 from geokrige.io.drift_sources import read_mean
 from geokrige.kriging.preparation import prepare_problem
 from geokrige.model.covariance.model import Model
@@ -68,7 +68,7 @@ def sampled_problem(survey: Survey, model: Model | None, to_crs: Any) -> Problem
         return prepare_problem(samples, mean, Transform())
 
 
-def fit_cells(problem: Problem, options: Mapping[str, Any], progress: Progress) -> Fit:
+def fit_cells(problem: Problem, options: Mapping[str, Any], progress: Progress) -> FitResult:
     with _only_relevant_notices():
         return fit_problem(problem, **options, progress=progress)
 
