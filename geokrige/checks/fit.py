@@ -132,13 +132,17 @@ def neighbour_correlation(model: Model, residuals: Samples, spacing: float) -> f
     return shared / (model.total_sill + float(residuals.error.mean()))
 
 
-def report_weakness(correlation: float, error_share: float, mean: Mean, p_value: Callable[[], float]) -> bool:
+def report_weakness(
+    correlation: float, error_share: float, mean: Mean, p_value: Callable[[], float], *, is_indicator: bool
+) -> bool:
     """Warn if the model cannot give a useful map. Return whether it is pure nugget, or nearly so.
 
     `correlation` is that of neighbouring samples. `error_share` is the cross-validation error of the model
     with its drift, divided by that of the plain mean. `p_value` runs a test of independence.
     """
     remedy = f"Look for outliers. You can also give a model of your own with {option('model')}."
+    if is_indicator:
+        remedy = "More samples, or samples closer together, may show a pattern."
     is_flat = correlation < _FLAT
     if is_flat and mean.varying_terms and error_share <= NO_GAIN:
         notify(

@@ -193,6 +193,7 @@ def _check_weakness(trials: Sequence[Trial], *, may_be_flat: bool = True) -> boo
         LeftOut.pooled([trial.joint for trial in trials]).error_share,
         bands[0].problem.mean,
         p_value,
+        is_indicator=bool(bands[0].label),
     )
 
 

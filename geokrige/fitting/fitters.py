@@ -48,7 +48,7 @@ class LeastSquaresFitter:
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(one, name) for one in sets]) for name in names
         }
-        self.bins = replace(sets[0], **arrays | {"noise": float(np.mean([one.noise for one in sets]))})
+        self.bins = replace(sets[0], noise=float(np.mean([one.noise for one in sets])), **arrays)
 
     def fit(self, parameters: Parameters, starts: Sequence[Model]) -> RankedModel:
         model, misfit = fit_candidate(self.bins, parameters.candidate, parameters.scales)

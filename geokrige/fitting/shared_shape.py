@@ -176,7 +176,7 @@ def _pooled(bands: list[list[_Sill]]) -> list[list[_Sill]]:
         )
     chosen = [bands[index] for index in chosen_bands(sizes, _POOLED_SAMPLES)]
     others = np.cumsum([sum(len(sill.data.coords) for sill in band[1:]) for band in chosen])
-    return chosen[: max(np.count_nonzero(others <= _POOLED_SECONDARY), FEWEST_BANDS)]
+    return chosen[: max(int(np.sum(others <= _POOLED_SECONDARY)), FEWEST_BANDS)]
 
 
 def _shapes(
