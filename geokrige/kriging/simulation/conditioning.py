@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geokrige.base.arrays import Floats
+from geokrige.base.notices import notify, option
 from geokrige.base.running import Progress, ordered_map, with_progress
 from geokrige.checks.targets import report_ignored
 from geokrige.kriging.estimator import Estimator
@@ -24,8 +25,10 @@ from geokrige.kriging.simulation.streams import RandomStreams
 from geokrige.kriging.simulation.unconditional import Fields, require_sill, variable_order
 from geokrige.model.marginal.back_transform import expected_value
 from geokrige.model.problem import GradientRows, Problem
+from geokrige.solvers.default_search import probes_among
 from geokrige.solvers.dense_system import regression
 from geokrige.solvers.interface import in_patches
+from geokrige.targets.status import is_estimated
 from geokrige.targets.targets import Targets, point_targets
 
 # With more samples than this, the mean of an unconditional field is fitted by ordinary least squares.
@@ -33,6 +36,8 @@ _EXACT_MEAN = 5_000
 _SAMPLES_A_TASK = 4096
 # The purposes of the random numbers. The errors of further variables take the numbers that follow.
 _PRIOR, _ERRORS = 1, 2
+# A notice is given if the realisations have more than this many times the kriging variance.
+_WIDEST = 1.5
 
 
 class GaussianFields:
@@ -120,11 +125,15 @@ class GaussianFields:
     def at(self, targets: Targets) -> tuple[Floats, NDArray[np.uint8]]:
         """Return the scores (fields, targets), and the statuses."""
         targets, drift, base = self.estimator.prepare(targets)
+        residuals, status = self.residuals_at(targets, drift)
+        return residuals + base[0], status
+
+    def residuals_at(self, targets: Targets, drift: Floats) -> tuple[Floats, NDArray[np.uint8]]:
+        """As `at`, but without `Problem.base`, and for targets whose drift is known."""
         if not self.conditional:
-            return self.fields.at(targets) + self._drift(drift[0]) + base[0], targets.status.copy()
+            return self.fields.at(targets) + self._drift(drift[0]), targets.status.copy()
         kriged, status = self.predictor(targets, drift)
-        field = self.fields.at(self._snapped(targets)) + self._drift(drift[0]) + base[0]
-        return field + kriged, status
+        return self.fields.at(self._snapped(targets)) + self._drift(drift[0]) + kriged, status
 
     def _snapped(self, targets: Targets) -> Targets:
         """Move points that count as being at a sample exactly onto it, so that they get its nugget."""
@@ -162,6 +171,25 @@ class SimulationJob:
         if estimator.calibration and not conditional:
             report_ignored("variance", "it corrects the errors of kriging, and these fields are not kriged")
         self.scores = GaussianFields(estimator, self.streams, self.conditional, progress)
+        if conditional and estimator.problem.local_anisotropy is not None:
+            self._check_spread()
+
+    def _check_spread(self) -> None:
+        """Kriging assumes one direction around each target, but the fields turn between its neighbours."""
+        probes, drift = probes_among(self.estimator.problem)
+        solved = self.estimator.solver.solve(probes, drift)
+        usable = is_estimated(solved.status) & (solved.covariance[0] > 0)
+        departures = self.scores.residuals_at(probes, drift)[0] - solved.prediction[0]
+        squares = (departures[:, usable] ** 2).sum() / self.count
+        variance = solved.covariance[0, usable].sum()
+        # With few realisations, the measured spread is itself uncertain.
+        if squares > (_WIDEST + self.count**-0.5) * variance:
+            notify(
+                "variance-overstated",
+                f"The realisations have about {squares / variance:.1f} times the kriging variance, because "
+                f"the directions of {option('azimuths')} turn sharply between the samples. Use smoother "
+                "directions, or a model with a shorter range or a larger nugget.",
+            )
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:

@@ -19,7 +19,7 @@ from geokrige.model.covariance.local_anisotropy import rotated_axes, rotated_sca
 from geokrige.model.covariance.model import Structure
 
 # The ratios between spectra come from a smoothed histogram of the logarithms of many drawn frequencies.
-_DRAWN, _BIN, _SMOOTHING = 20_000, 0.02, 4.0
+_DRAWN, _BIN, _SMOOTHING = 20_000, 0.002, 0.08
 # The field is computed for a few fixed directions, and interpolated between them. With this many in a half
 # circle for each unit of the anisotropy ratio, the interpolation loses less than 1% of the variance.
 _DIRECTIONS, _MOST_DIRECTIONS = 10, {2: 180, 3: 1500}
@@ -33,16 +33,19 @@ class Rotation:
         directions = _spread_directions(max(structure.ranges) / min(structure.ranges), self.dimension)
         self.tree = KDTree(_unsigned(directions))
         self.scalings = rotated_scaling(structure.ranges, structure.angles, directions)
+        self.inverses = np.linalg.inv(self.scalings).transpose(0, 2, 1).copy()
         # Without a sill, the longest waves have a huge amplitude. Any change of it would swamp the field.
         self.lowest = 1 / (2 * np.pi * extent) if structure.drift_degree >= 0 else 0.0
         frequencies, variances = structure.spectrum(
             _DRAWN, extent / structure.ranges[0], np.random.default_rng(0)
         )
         logarithms = np.log(np.maximum(frequencies, 1e-30) / (2 * np.pi))
-        edges = np.arange(logarithms.min() - 1, logarithms.max() + 1, _BIN)
-        shares = ndimage.gaussian_filter1d(np.bincount(np.digitize(logarithms, edges), variances), _SMOOTHING)
-        self.logarithms = edges[0] + _BIN * (np.arange(len(shares) + 1) - 0.5)
-        self.densities = np.append(shares * np.exp(-3 * self.logarithms[:-1]), 0.0)
+        #: The logarithm of the lowest frequency in the table of densities. Both ends of the table are zero.
+        self.start = logarithms.min() - 1
+        bins = ((logarithms - self.start) / _BIN).astype(np.intp)
+        shares = np.bincount(bins, variances, bins.max() + round(1 / _BIN))
+        middles = self.start + _BIN * (np.arange(len(shares)) + 0.5)
+        self.densities = ndimage.gaussian_filter1d(shares, _SMOOTHING / _BIN) * np.exp(-3 * middles)
 
     def spread(self, waves: Floats) -> Floats:
         """Give each of these waves (fields, count, 5) one of the directions in turn.
@@ -55,8 +58,9 @@ class Rotation:
         spread[..., :3] = self.structure.ranges[0] * np.einsum(
             "fwi,wij->fwj", waves[..., :3], self.scalings[turns]
         )
-        mean = sum(self._density(spread, index) for index in range(len(self.scalings))) / len(self.scalings)
-        spread[..., 4] /= np.sqrt(np.maximum(mean, 1e-300))
+        for field in spread:
+            mean = self._densities(field, self.inverses).mean(axis=0)
+            field[:, 4] /= np.sqrt(np.maximum(mean, 1e-300))
         return spread
 
     def parts(self, waves: Floats, directions: Floats) -> Iterator[tuple[Floats, Indices, Floats]]:
@@ -69,17 +73,18 @@ class Rotation:
         for index in np.unique(nearest[:, :-1]):
             places, slots = np.nonzero(nearest[:, :-1] == index)
             turned = waves.copy()
-            turned[..., 4] *= np.sqrt(self._density(waves, index))
+            for field in turned:
+                field[:, 4] *= np.sqrt(self._densities(field, self.inverses[[index]])[0])
             yield turned, places, shares[places, slots]
 
-    def _density(self, waves: Floats, index: int) -> Floats:
-        """The spectral density of a fixed direction at the frequency of each wave, up to a factor."""
-        unit = waves[..., :3] @ np.linalg.inv(self.scalings[index])
-        logarithms = np.log(np.einsum("fwi,fwi->fw", unit, unit) + 1e-300) / 2
-        density = np.interp(logarithms, self.logarithms, self.densities)
+    def _densities(self, waves: Floats, inverses: Floats) -> Floats:
+        """(directions, waves): the spectral densities at the waves of one field, up to a common factor."""
+        unit = (inverses.reshape(-1, 3) @ waves[:, :3].T).reshape(len(inverses), 3, -1)
+        logarithms = np.log(np.einsum("diw,diw->dw", unit, unit) + 1e-300) / 2
+        densities = self.densities.take(((logarithms - self.start) / _BIN).astype(np.intp), mode="clip")
         if self.lowest:
-            density[np.linalg.norm(waves[..., :3], axis=-1) < self.lowest] = 1.0
-        return density
+            densities[:, np.linalg.norm(waves[:, :3], axis=1) < self.lowest] = 1.0
+        return densities
 
 
 def _spread_directions(ratio: float, dimension: int) -> Floats:

@@ -11,7 +11,7 @@ from geokrige.kriging.jobs import run_job
 from geokrige.kriging.simulation.conditioning import SimulationJob
 from geokrige.targets.targets import point_targets
 from tests.oracles import dense
-from tests.support import assert_mean_is, notice
+from tests.support import assert_mean_is, no_notices, notice
 
 
 @pytest.mark.slow
@@ -268,3 +268,15 @@ def test_streams_are_independent_and_survive_pickling():
     )
     assert_mean_is((first - first.mean(axis=0)) * (second - second.mean(axis=0)), 0)
     np.testing.assert_array_equal(again, second)
+
+
+def test_a_notice_tells_when_sharp_turns_widen_the_realisations():
+    def circles(points):
+        return 90 + np.degrees(np.arctan2(*(points - 50).T))
+
+    coords = np.random.default_rng(0).uniform(0, 100, (150, 2))
+    samples, shape = gk.Samples(coords, np.sin(np.hypot(*(coords - 50).T) / 3)), gk.Gaussian(1, (30, 6))
+    with notice("variance-overstated"):
+        gk.Kriging(samples, gk.Nugget(1e-4) + shape, azimuths=circles).simulate(TARGETS, 4)
+    with no_notices():
+        gk.Kriging(samples, gk.Nugget(0.3) + shape, azimuths=circles).simulate(TARGETS, 4)
