@@ -2,6 +2,7 @@
 
 from . import mining as mining
 from . import plot as plot
+from .api.bands import Bands as Bands
 from .api.coefficients import Coefficients as Coefficients
 from .api.commands.composite import composite as composite
 from .api.commands.estimate_blocks import estimate as estimate
@@ -12,6 +13,7 @@ from .api.commands.krige import krige as krige
 from .api.commands.simulate import simulate as simulate
 from .api.commands.start_plan import plan as plan
 from .api.commands.validate import validate as validate
+from .api.estimate import ClassEstimate as ClassEstimate
 from .api.estimate import Estimate as Estimate
 from .api.fit import Fit as Fit
 from .api.fit import fit_model as fit_model
@@ -22,6 +24,10 @@ from .api.posterior import KarhunenLoeve as KarhunenLoeve
 from .api.posterior import Posterior as Posterior
 from .api.random_field import random_field as random_field
 from .api.regressor import KrigingRegressor as KrigingRegressor
+from .api.results import FitSummary as FitSummary
+from .api.results import MapSummary as MapSummary
+from .api.results import Summary as Summary
+from .api.results import ValidationSummary as ValidationSummary
 from .api.validation import Validation as Validation
 from .api.validation import cross_validate as cross_validate
 from .api.weights import Weights as Weights

@@ -39,8 +39,6 @@ LAYERS = [
     "api plot",
     "cli __main__",
 ]
-#: The imports from `api` in these modules are not checked. They go up a layer, or form a circle.
-UPWARD = {}
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 #: The leading underscore of these only keeps them apart from the fields of a NamedTuple.
 NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
@@ -71,8 +69,6 @@ def imports(path):
 def own_imports(path):
     """The modules of the package that a file imports."""
     names = (name for name in imports(path) if name.startswith("geokrige."))
-    if dotted(path).removeprefix("geokrige.") in UPWARD:
-        names = (name for name in names if not name.startswith("geokrige.api."))
     return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {"geokrige"}
 
 
@@ -200,6 +196,7 @@ def test_the_function_of_a_command_takes_its_options_with_their_defaults(command
         "value",
         "output",
         "progress",
+        "search",
         "collars",
         "surveys",
         "assays",

@@ -1,44 +1,35 @@
-"""The result of kriging."""
+"""The result of kriging one variable, or one set of classes."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.api.exports import Background, as_geodataframe, write_layers
-from geokrige.api.result_plots import Places, plot_layer
-from geokrige.api.xarray_export import as_dataset
+from geokrige.api.exports import Background, Contents, InMemory, known, labels_of, map_of
+from geokrige.api.result_plots import plot_map
 from geokrige.base.arrays import Floats
-from geokrige.base.display import Displayed, range_of
+from geokrige.base.display import range_of
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import Notice
-from geokrige.base.running import Progress
+from geokrige.base.phrases import quoted
 from geokrige.io.model_file import model_from_dict
-from geokrige.kriging.estimator import Estimator
-from geokrige.kriging.indicators import Indicators, kriging_job
-from geokrige.kriging.jobs import run_job
-from geokrige.kriging.layers import Layers, OutputLayers, exceedance_name, quantile_name
-from geokrige.kriging.target_setup import TargetOptions, prepare_targets
+from geokrige.kriging.layers import Layer, Layers, exceedance_name, quantile_name
+from geokrige.kriging.tasks import Classification, Prediction
 from geokrige.model.covariance.model import Model
-from geokrige.report.maps import named_layer
-from geokrige.report.raster_preview import preview_of_array
-from geokrige.targets.cells import Cells
 from geokrige.targets.grid import Grid
-from geokrige.targets.status import Status
-from geokrige.targets.target_reader import read_targets
+from geokrige.targets.status import is_estimated
 
 if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Displayed):
+class Estimate(InMemory):
     """The result of `interpolate` or `Kriging.predict`. Use it to read, plot or export the estimates.
 
     Each array has one entry for each target. For a grid, its shape is (rows, columns). Targets without an
@@ -73,12 +64,8 @@ class Estimate(Displayed):
     _exports_standard_error: bool = False
 
     def _facts(self) -> Mapping[str, object]:
-        known = int(np.isfinite(self.prediction).sum())
         return {
-            "value": self._background and self._background.samples.name,
-            "targets": " × ".join(f"{size:,}" for size in self.prediction.shape[::-1])
-            + " cells" * bool(self.grid),
-            "without a value": f"{self.prediction.size - known:,}" if known < self.prediction.size else None,
+            **_facts_of_targets(self),
             "prediction": range_of(self.prediction),
             "standard error": range_of(self.standard_error),
         }
@@ -91,7 +78,9 @@ class Estimate(Displayed):
     @property
     def model(self) -> Model:
         """The variogram model that was used. Give it to `Kriging` to cross-validate the map."""
-        return model_from_dict(self._known_background().settings["model"])
+        if (model := known(self._background).settings.get("model")) is None:
+            raise GeokrigeError("This band has too few samples for an estimate, so it has no model.")
+        return model_from_dict(model)
 
     @property
     def layers(self) -> dict[str, Floats]:
@@ -127,87 +116,114 @@ class Estimate(Displayed):
         Returns:
             The axis.
         """
-        values, known = named_layer(self.layers, layer), self._known_background()
-        drawn = (
-            preview_of_array(values, self.grid, layer)
-            if self.grid
-            else Places(values, known.centres, known.samples.crs)
-        )
-        marked = known.samples if samples else None
-        return plot_layer(drawn, known.samples.name, layer, marked, cmap, (vmin, vmax), ax)
+        return plot_map(map_of(self, layer, samples), cmap, (vmin, vmax), ax)
 
-    def to_geodataframe(self) -> GeoDataFrame:
-        """Convert the estimate to a GeoDataFrame, with a column for each of `layers` and one for the status.
+    def _contents(self) -> Contents:
+        layers = self.layers
+        described = {name: Layer(name.replace("_", " ")) for name in layers}
+        return Contents(described, {"": {**layers, "status": self.status}})
 
-        Returns:
-            A GeoDataFrame. For a grid, it has a point at the centre of each cell that has a value. For other
-            targets, it has their original rows.
-        """
-        return as_geodataframe(self.layers | {"status": self.status}, self.grid, self._known_background())
 
-    def to_geotiff(
-        self, path: str | os.PathLike[str], *, dtype: str = "float32", overwrite: bool = False
-    ) -> dict[str, str]:
-        """Write the estimate of a grid to GeoTIFFs, as `krige` does.
+@dataclass(frozen=True, eq=False, repr=False)
+class ClassEstimate(InMemory):
+    """The result of `interpolate` with `classes`: the most likely class, and the probability of each.
 
-        The prediction goes to `path`. Each other layer goes to its own file in the same folder.
+    Each array has one entry for each target. For a grid, its shape is (rows, columns).
+
+    Attributes:
+        codes: The code of the most likely class, as in a raster. It is NaN for a target without an estimate.
+        probability: An array for each class, by its label. They add up to 1.
+        status: A `Status` code for each target.
+        classes: The code of each class, by its label.
+        grid: The grid, or None for other targets.
+        notices: What was skipped, merged, guessed or regularised in all steps, including reading the samples.
+
+    Examples:
+        >>> model = gk.Nugget(0.1) + gk.Spherical(1, 900)
+        >>> soil = gk.interpolate("sample_rasters/meuse.gpkg", "soil", classes=True, model=model)
+        >>> list(soil.probability)
+        ['1', '2', '3']
+    """
+
+    codes: Floats
+    probability: Mapping[str, Floats]
+    status: NDArray[np.uint8]
+    classes: Mapping[str, int]
+    grid: Grid | None = None
+    notices: tuple[Notice, ...] = ()
+    _background: Background | None = None
+
+    def _facts(self) -> Mapping[str, object]:
+        return {**_facts_of_targets(self), "classes": quoted(self.classes, 6)}
+
+    @cached_property
+    def prediction(self) -> NDArray[np.object_]:
+        """The label of the most likely class. It is None for a target without an estimate."""
+        return labels_of(self.codes, self._legend)
+
+    @property
+    def _legend(self) -> dict[int, str]:
+        return {code: label for label, code in self.classes.items()}
+
+    def plot(
+        self,
+        layer: str = "prediction",
+        *,
+        samples: bool = True,
+        cmap: str | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw a map of the most likely class, or of the probability of one class.
 
         Args:
-            path: A name that ends in .tif. The variance gets the same name with `_variance`.
-            dtype: "float32" or "float64".
-            overwrite: Whether to replace existing files.
+            layer: "prediction", or "probability_" and a label, such as "probability_sand".
+            samples, cmap, vmin, vmax: As for `Estimate.plot`. They apply to a probability.
+            ax: The matplotlib axis to draw on. Default: a new figure.
 
         Returns:
-            The path of each layer.
+            The axis.
         """
-        return write_layers(self.layers, self.grid, self._known_background(), path, dtype, overwrite)
+        return plot_map(map_of(self, layer, samples), cmap, (vmin, vmax), ax)
 
-    def _known_background(self) -> Background:
-        if self._background is None:
-            raise GeokrigeError("This needs an Estimate that `interpolate` or `Kriging.predict` has made.")
-        return self._background
-
-    def to_xarray(self) -> Any:
-        """Convert the estimate of a grid to an xarray Dataset.
-
-        Returns:
-            An `xarray.Dataset`, with coordinates and a CRS that rioxarray understands.
-        """
-        if self.grid is None:
-            raise GeokrigeError("Only the estimate of a Grid converts to a Dataset.")
-        first: Layers = {"prediction": self.prediction, "variance": self.variance, "status": self.status}
-        dataset = as_dataset(first | self.layers, self.grid)
-        meanings = " ".join(status.name.lower() for status in Status)
-        dataset["status"].attrs.update(flag_values=np.array(list(Status), np.uint8), flag_meanings=meanings)
-        return dataset
+    def _contents(self) -> Contents:
+        probability = np.stack(list(self.probability.values()))
+        arrays: Layers = {"prediction": self.codes, "probability": probability, "status": self.status}
+        return Contents(Classification(self._legend).layers, {"": arrays})
 
 
-def estimate_at(
-    estimator: Estimator,
-    targets: Any,
-    target_options: TargetOptions,
-    wanted: OutputLayers,
-    tile_size: int | None = None,
-    progress: Progress | None = None,
-    indicators: Indicators | None = None,
-) -> Estimate:
-    samples, rows = estimator.problem.samples, None
-    if not isinstance(targets, Grid):
-        targets = rows = read_targets(
-            targets, samples, target_options.crs, is_slice=target_options.elevation is not None
+def _facts_of_targets(estimate: Estimate | ClassEstimate) -> dict[str, object]:
+    missing = int((~is_estimated(estimate.status)).sum())
+    return {
+        "value": estimate._background and estimate._background.settings["value"],
+        "targets": count_of_targets(estimate),
+        "without a value": f"{missing:,}" if missing else None,
+    }
+
+
+def count_of_targets(estimate: Estimate | ClassEstimate) -> str:
+    return " × ".join(f"{size:,}" for size in estimate.status.shape[::-1]) + " cells" * bool(estimate.grid)
+
+
+def estimate_from(
+    task: Prediction | Classification, layers: Layers, grid: Grid | None, background: Background
+) -> Any:
+    """The public form of the layers that the task gave for one band."""
+    if isinstance(task, Classification):
+        classes = {label: code for code, label in task.legend.items()}
+        probability = dict(zip(classes, layers["probability"], strict=True))
+        return ClassEstimate(
+            layers["prediction"], probability, layers["status"], classes, grid, (), background
         )
-    estimator, places = prepare_targets(estimator, targets, target_options, progress)
-    job = kriging_job(estimator, wanted, indicators, progress)
-    layers, settings = run_job(job, places, tile_size, progress), {**estimator.settings, **job.settings}
     return Estimate(
         layers["prediction"],
         layers["variance"],
         layers["status"],
-        {share: layers[quantile_name(share)] for share in wanted.quantiles},
-        {level: layers[exceedance_name(level)] for level in wanted.thresholds},
-        places.grid if isinstance(places, Cells) else None,
-        _exports_standard_error=wanted.standard_error,
-        _background=Background(samples, settings | places.describe())
-        if isinstance(places, Cells)
-        else Background(samples, settings, rows, samples.space.leave(places.centres.T, None)),
+        {share: layers[quantile_name(share)] for share in task.wanted.quantiles},
+        {level: layers[exceedance_name(level)] for level in task.wanted.thresholds},
+        grid,
+        (),
+        background,
+        task.wanted.standard_error,
     )

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from geokrige.api.kriging import Kriging, estimator_of
+from geokrige.api.results import MapSummary
+from geokrige.api.summaries import summary_of_maps
 from geokrige.base.notices import collect_notices, notice_keys
 from geokrige.base.running import Progress, using_threads
 from geokrige.kriging.layers import OutputLayers
@@ -40,7 +42,7 @@ def write_geotiff(
     tile_size: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> MapSummary:
     """Krige a grid of any size into GeoTIFFs. Use it for a grid that is too large for memory.
 
     The variance and each further layer go to their own files, in the same folder as `path`. The files get
@@ -64,7 +66,7 @@ def write_geotiff(
             `Kriging.predict`.
 
     Returns:
-        A summary of the run as a dictionary. It has all settings, the count of each status, the path of each
+        A `MapSummary`, which is a dictionary. It has all settings, the count of each status, the path of each
         layer in `outputs`, and the notices.
 
     Examples:
@@ -81,10 +83,9 @@ def write_geotiff(
         TargetOptions(support, discretize, None, mask, elevation, max_distance=max_distance),
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
-        stack = Stack.of(Band(estimator))
-        return write_rasters(stack, Prediction(wanted), grid, target_options, path, how) | notice_keys(
-            notices
-        )
+        stack, task = Stack.of(Band(estimator)), Prediction(wanted)
+        summary = write_rasters(stack, task, grid, target_options, path, how)
+    return summary_of_maps(summary | notice_keys(notices), stack, task)
 
 
 def write_realizations(
@@ -108,7 +109,7 @@ def write_realizations(
     tile_size: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> MapSummary:
     """Simulate a grid of any size into a GeoTIFF, with a band for each realisation.
 
     Use it when the realisations are too large for memory. Otherwise `Kriging.simulate` returns an array.
@@ -144,4 +145,5 @@ def write_realizations(
     )
     with using_threads(threads), collect_notices(kriging.notices) as notices:
         stack, task = Stack.of(Band(estimator)), Simulation(realizations, seed, conditional)
-        return write_rasters(stack, task, grid, target_options, path, how) | notice_keys(notices)
+        summary = write_rasters(stack, task, grid, target_options, path, how)
+    return summary_of_maps(summary | notice_keys(notices), stack, task)

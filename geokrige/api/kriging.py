@@ -10,7 +10,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from geokrige.api.coefficients import Coefficients, drift_coefficients
-from geokrige.api.estimate import Estimate, estimate_at
+from geokrige.api.estimate import Estimate
+from geokrige.api.in_memory import estimate_at
 from geokrige.api.posterior import Posterior, posterior_of, require_few_targets
 from geokrige.api.weights import Weights, weights_of
 from geokrige.base.arrays import Floats
@@ -42,7 +43,9 @@ from geokrige.kriging.preparation import (
     with_secondaries,
 )
 from geokrige.kriging.simulation.conditioning import SimulationJob
+from geokrige.kriging.stack import Stack
 from geokrige.kriging.target_setup import TargetOptions, for_weights, prepare_targets
+from geokrige.kriging.tasks import Band, Prediction
 from geokrige.model.covariance.coregionalization import for_variables
 from geokrige.model.covariance.model import Model
 from geokrige.model.marginal.limits import Limits, LimitsLike
@@ -244,7 +247,8 @@ class Kriging(Displayed):
             support, discretize, block_size, mask, elevation, _one_crs(crs, at_crs), covariates, max_distance
         )
         with using_threads(threads), collect_notices(self._notices) as notices:
-            estimate = estimate_at(self._estimator, targets, target_options, wanted, tile_size, progress)
+            stack = Stack.of(Band(self._estimator))
+            estimate = estimate_at(stack, Prediction(wanted), targets, target_options, tile_size, progress)
         return replace(estimate, notices=tuple(notices))
 
     def simulate(

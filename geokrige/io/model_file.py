@@ -178,9 +178,9 @@ def any_model(model: object) -> Model:
         return from_skgstat(model)
     if isinstance(own := getattr(model, "model", None), Model):
         return own
-    # A summary that was read back from JSON holds the contents of a model file.
-    if isinstance(model, Mapping) and isinstance(own := model.get("model", model), dict) and "format" in own:
-        return model_from_dict(own)
+    if isinstance(model, dict) and ("format" in model or {"fit", "model"} <= model.keys()):
+        # The second is the summary of a fit as plain data, such as that of `geokrige fit --json`.
+        return model_from_dict(model.get("model", model))
     raise GeokrigeError(
         f"A model is a sum of structures, a fit, or the path of a model file, not {type(model).__name__}."
     )

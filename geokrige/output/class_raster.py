@@ -46,6 +46,8 @@ def write_codes(source: Path, path: Path, legend: Mapping[int, str]) -> None:
     nodata = np.iinfo(dtype).max
     with rasterio.open(source) as floats:
         profile = {**floats.profile, "dtype": dtype, "nodata": nodata, "predictor": 1, "bigtiff": "if_safer"}
+        if floats.count > 1:  # GDAL would take three or four bands of bytes as red, green, blue and alpha.
+            profile["photometric"] = "minisblack"
         with rasterio.open(path, "w", **profile) as codes:
             if codes.count == 1:  # A GeoTIFF of several bands cannot have a colour table.
                 colours = zip(legend, class_colours(len(legend)), strict=True)

@@ -9,11 +9,11 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -21,20 +21,19 @@ import rasterio.shutil
 from rasterio.enums import Resampling
 
 from geokrige import __version__
-from geokrige.base.errors import Cancelled, GeokrigeError, Interrupted, require_path
+from geokrige.base.errors import Cancelled, GeokrigeError, Interrupted, as_list, require_path
 from geokrige.base.notices import log, notify, option
-from geokrige.base.running import Progress, no_progress, ordered_map, thread_count, with_progress
+from geokrige.base.running import Progress, no_progress, thread_count, with_progress
 from geokrige.data.crs import crs_text
-from geokrige.io.drift_sources import drift_rasters, input_files
+from geokrige.data.samples import Samples
+from geokrige.io.drift_sources import input_files
 from geokrige.io.rasters import CACHE_BYTES
 from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_apart, require_space, staged
-from geokrige.kriging.jobs import Job, tile_size_for
-from geokrige.kriging.layers import Layer
-from geokrige.kriging.stack import Stack
+from geokrige.kriging.layers import Axis, Layer
 from geokrige.output.band_statistics import Statistics
 from geokrige.output.class_raster import write_codes
 from geokrige.output.integrity import gdal_failures, require_complete
-from geokrige.output.journal import Journal, fingerprint
+from geokrige.output.journal import Journal
 from geokrige.output.netcdf import require_north_up, write_netcdf
 from geokrige.output.profile import (
     COG_CODING,
@@ -45,9 +44,9 @@ from geokrige.output.profile import (
 )
 from geokrige.output.sidecar import write_sidecar
 from geokrige.output.tiff_blocks import BlockFile, block_side
-from geokrige.output.tiles import PackedTile, TileTask
-from geokrige.targets.cells import Cells
-from geokrige.targets.grid import Grid, Window, tile_windows
+from geokrige.output.tile_sources import TileSource
+from geokrige.output.tiles import PackedTile
+from geokrige.targets.grid import Grid, tile_windows
 from geokrige.targets.mask import Mask
 
 DTYPES = ("float32", "float64")
@@ -132,40 +131,42 @@ class Writing:
         )
 
 
+class RasterContents(NamedTuple):
+    """What the files of one result hold."""
+
+    #: The layers of one band.
+    layers: Mapping[str, Layer]
+    #: The names of the bands, and the axes that they run through.
+    names: Sequence[str]
+    axes: Sequence[Axis]
+    grid: Grid
+    samples: Samples
+    settings: Mapping[str, Any]
+
+
 class RasterOutput:
-    """The files of one run. `layers` describes one band of the stack, and `job` computes all its bands."""
+    """The files of one result."""
 
     def __init__(
-        self,
-        stack: Stack,
-        job: Job,
-        layers: Mapping[str, Layer],
-        cells: Cells,
-        path: str | os.PathLike[str],
-        how: Writing,
+        self, contents: RasterContents, tiles: TileSource, path: str | os.PathLike[str], how: Writing
     ) -> None:
-        self.job, self.layers, self.cells, self.how, grid = job, layers, cells, how, cells.grid
-        self.paths, self.axes, self.problems = layer_paths(path, list(layers)), stack.axes, stack.problems
+        layers, names, self.axes, grid, samples, settings = contents
+        self.tiles, self.layers, self.grid, self.how = tiles, layers, grid, how
+        self.paths, value = layer_paths(path, list(layers)), as_list(settings["value"])[0]
         #: The description of each band of each layer.
         self.bands = {
-            name: [title for band in stack.names for title in layer.titles(stack.variables[0], band)]
+            name: [title for band in names for title in layer.titles(value, band)]
             for name, layer in layers.items()
         }
         how.require_format(self.paths[0], grid)
-        settings = stack.settings
-        require_apart(self.paths, [*input_files(settings), *(cells.mask.files if cells.mask else ())])
-        self._are_heights = holds_heights(self.problems[0].samples) and not (
+        require_apart(self.paths, [*input_files(settings), *(tiles.mask.files if tiles.mask else ())])
+        self._are_heights = holds_heights(samples) and not (
             any(layer.legend for layer in layers.values()) or is_netcdf(self.paths[0])
         )
         if not self._are_heights:
             report_vertical_crs(grid)
         self.journal = Journal(self.paths[0])
-        self.settings = {
-            **settings,
-            **job.settings,
-            **cells.describe(),
-            "grid": describe_grid(grid),
-        }
+        self.settings = {**settings, "grid": describe_grid(grid)}
         self._statistics = [[Statistics()] * len(names) for names in self.bands.values()]
         self._counts: Counter[str] = Counter()
         self._is_worth_keeping = False
@@ -176,23 +177,19 @@ class RasterOutput:
             self.paths, overwrite=overwrite, keep_earlier=True, is_kept=lambda: self._is_worth_keeping
         ) as drafts:
             self._is_worth_keeping = self.journal.head() is not None
-            how.require_space(
-                self.paths, self.cells.grid, self.cells.mask, sum(map(len, self.bands.values()))
-            )
+            how.require_space(self.paths, self.grid, self.tiles.mask, sum(map(len, self.bands.values())))
             try:
                 # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
                 parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
                 files = self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
-                summary = {**self.settings, **self.job.diagnostics.report(self._counts)}
+                summary = {**self.settings, **self.tiles.report(self._counts)}
                 if is_netcdf(drafts[0]):
                     with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
                         for name, layer in self.layers.items():
                             if layer.legend:
                                 parts[name] = self._as_codes(parts[name], layer.legend)
                         progress = how.progress or no_progress
-                        write_netcdf(
-                            drafts[0], parts, self.layers, self.axes, self.cells.grid, summary, progress
-                        )
+                        write_netcdf(drafts[0], parts, self.layers, self.axes, self.grid, summary, progress)
                 else:
                     self._finish(drafts, summary)
                     for file, (name, layer) in zip(files, self.layers.items(), strict=True):
@@ -213,10 +210,8 @@ class RasterOutput:
 
     def _begin(self, overwrite: bool) -> int:
         """Start or resume the journal, and return the tile size."""
-        digests = fingerprint(
-            {**self.settings, "layers": self.bands, "dtype": self.how.dtype}, self.problems, self.cells
-        )
-        size, earlier = tile_size_for(self.job, self.how.tile_size), self.journal.head()
+        digests = self.tiles.fingerprint({**self.settings, "layers": self.bands, "dtype": self.how.dtype})
+        size, earlier = self.tiles.size(self.how.tile_size), self.journal.head()
         if earlier and self.how.resume:
             self.journal.require_same(digests)
             return int(earlier["tile_size"])
@@ -236,15 +231,15 @@ class RasterOutput:
         return size
 
     def _write_tiles(self, drafts: Sequence[Path], overwrite: bool) -> list[BlockFile]:
-        grid, size = self.cells.grid, self._begin(overwrite)
+        grid, size = self.grid, self._begin(overwrite)
         if is_netcdf(self.paths[0]):
             grid = replace(grid, crs=None)  # Only the cells of these drafts are used.
-        task = TileTask(self.job, self.cells, self.how.dtype, block_side(size))
+        dtype, side = self.how.dtype, block_side(size)
         with ExitStack() as stack:
             files = []
             for draft, (name, titles) in zip(drafts, self.bands.items(), strict=True):
                 are_heights = self._are_heights and is_in_unit_of_values(name)
-                files.append(BlockFile(draft, grid, len(titles), task.dtype, task.block_side, are_heights))
+                files.append(BlockFile(draft, grid, len(titles), dtype, side, are_heights))
                 stack.enter_context(files[-1].file)
             recovered = done = 0
             for tile in self.journal.recover(files):
@@ -254,11 +249,11 @@ class RasterOutput:
                 log.info(f"Resuming after {done:,} of {grid.width * grid.height:,} cells.")
             for file in files:
                 file.file.truncate(file.end)
-            tiles = self._computed(task, itertools.islice(tile_windows(grid, size), recovered, None))
+            windows = itertools.islice(tile_windows(grid, size), recovered, None)
             tiles = with_progress(
-                tiles,
+                self.tiles.packed(windows, dtype, side, self.how.scheduler),
                 lambda tile: tile.window.size,
-                self.job.stage,
+                self.tiles.stage,
                 math.prod(grid.shape),
                 self.how.progress,
                 done,
@@ -273,15 +268,6 @@ class RasterOutput:
                 file.finish()
         return files
 
-    def _computed(self, task: TileTask, windows: Iterable[Window]) -> Generator[PackedTile, None, None]:
-        if self.how.scheduler is None:
-            return ordered_map(task, windows)
-        from geokrige.output.cluster import cluster_map
-
-        return cluster_map(
-            task, windows, drift_rasters(self.problems[0].mean) | self.cells.lookups, self.how.scheduler
-        )
-
     def _count(self, tile: PackedTile) -> None:
         self._counts += tile.counts
         for bands, layer in zip(self._statistics, tile.layers, strict=True):
@@ -289,7 +275,7 @@ class RasterOutput:
 
     def _finish(self, drafts: Sequence[Path], summary: dict[str, Any]) -> None:
         """Add tags and overviews. They go after the blocks, so a run that dies here can still be resumed."""
-        grid, progress = self.cells.grid, self.how.progress or no_progress
+        grid, progress = self.grid, self.how.progress or no_progress
         factors = [] if self.how.cog else overview_factors(grid)
         threads, finished = str(thread_count()), []
         with (

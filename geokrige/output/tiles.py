@@ -56,7 +56,9 @@ class TileTask:
                 [self._blank(window, math.prod(shape)) for shape in self.job.shapes.values()],
             )
         return PackedTile(
-            window, tile.counts, [self._packed(name, tile.layers[name]) for name in self.job.shapes]
+            window,
+            tile.counts,
+            [packed_layer(name, tile.layers[name], self.dtype, self.block_side) for name in self.job.shapes],
         )
 
     def _blank(self, window: Window, bands: int) -> PackedLayer:
@@ -67,15 +69,16 @@ class TileTask:
         )
         return PackedLayer(block * count, [len(block)] * count, [Statistics()] * bands)
 
-    def _packed(self, name: str, exact: np.ndarray) -> PackedLayer:
-        with np.errstate(over="ignore", invalid="ignore"):
-            bands = exact.astype(self.dtype).reshape(-1, *exact.shape[-2:])
-            statistics = [Statistics.of(band) for band in bands]
-        largest = max(max(-band.lowest, band.highest) for band in statistics)
-        vanished = 0 <= largest < 1e-37 and name == "variance" and np.nanmax(np.abs(exact)) > 0
-        if self.dtype == "float32" and (largest == np.inf or vanished):
-            raise GeokrigeError(
-                f"The {name} is outside the range that float32 can hold. Give {option('dtype', 'float64')}."
-            )
-        blocks = compress_tile(bands, self.block_side)
-        return PackedLayer(b"".join(blocks), list(map(len, blocks)), statistics)
+
+def packed_layer(name: str, exact: np.ndarray, dtype: str, block_side: int) -> PackedLayer:
+    with np.errstate(over="ignore", invalid="ignore"):
+        bands = exact.astype(dtype).reshape(-1, *exact.shape[-2:])
+        statistics = [Statistics.of(band) for band in bands]
+    largest = max(max(-band.lowest, band.highest) for band in statistics)
+    vanished = 0 <= largest < 1e-37 and name == "variance" and np.nanmax(np.abs(exact)) > 0
+    if dtype == "float32" and (largest == np.inf or vanished):
+        raise GeokrigeError(
+            f"The {name} is outside the range that float32 can hold. Give {option('dtype', 'float64')}."
+        )
+    blocks = compress_tile(bands, block_side)
+    return PackedLayer(b"".join(blocks), list(map(len, blocks)), statistics)

@@ -99,8 +99,14 @@ def observed_against_predicted(validation: Validation, *, ax: Axes | None = None
         >>> ax = gk.plot.observed_against_predicted(gk.cross_validate(kriging))
     """
     require_type(validation, Validation, "cross_validate")
-    ax, known = axis_or_new(ax), np.isfinite(validation.prediction)
-    predicted, observed = validation.prediction[known], validation.observed[known]
+    return draw_predictions(
+        validation.prediction, validation.observed, validation.samples.name, axis_or_new(ax)
+    )
+
+
+def draw_predictions(predicted: Floats, observed: Floats, value: str, ax: Axes) -> Axes:
+    known = np.isfinite(predicted)
+    predicted, observed = predicted[known], observed[known]
     low, high = min(predicted.min(), observed.min()), max(predicted.max(), observed.max())
     margin = 0.04 * (high - low if high - low > 1e-12 * abs(high) else abs(high) or 1.0)
     limits = (low - margin, high + margin)
@@ -118,7 +124,7 @@ def observed_against_predicted(validation: Validation, *, ax: Axes | None = None
     ax.set(xlim=limits, ylim=limits, aspect="equal")
     ax.locator_params(nbins=6)
     ax.legend(loc="lower right", frameon=False)
-    name = short_name(validation.samples.name, 28)
+    name = short_name(value, 28)
     label_axes(ax, f"Predicted {name}", f"Observed {name}")
     return ax
 

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 VALUE_COLOURS, ERROR_COLOURS = "viridis", "magma_r"
 # More dots than these would hide each other, or the raster beneath them.
-_MOST_DOTS, _MOST_MARKS = 10_000, 3000
+_MOST_DOTS, MOST_MARKS = 10_000, 3000
 _MOST_CELLS_ACROSS = 250
 
 
@@ -88,7 +88,10 @@ def samples_map(samples: Samples, *, ax: Axes | None = None) -> Axes:
 def draw_places(coords: Floats, values: Floats, crs: CRS | None, label: str, cmap: str, ax: Axes) -> Axes:
     """Draw values at places, seen from above. NaN values are left out."""
     known = np.isfinite(values)
-    add_colour_bar(ax, _draw_points(ax, coords[known], values[known], cmap), label)
+    if known.any():
+        add_colour_bar(ax, _draw_points(ax, coords[known], values[known], cmap), label)
+    else:
+        _say_empty(ax, "No target has a value")
     _frame(ax, crs)
     return ax
 
@@ -179,7 +182,7 @@ def draw_preview(preview: Preview, samples: Samples | None, label: str, cmap: st
     if np.isfinite(preview.values).any():
         add_colour_bar(ax, image, label)
     else:
-        ax.text(0.5, 0.5, "No cell has a value", transform=ax.transAxes, ha="center", color=GREY)
+        _say_empty(ax, "No cell has a value")
     if samples is not None:
         _mark_places(ax, samples, grid)
     west, south, east, north = grid.bounds
@@ -238,7 +241,11 @@ def draw_classes(
 def places_to_mark(samples: Samples) -> Floats | None:
     """Return the distinct x and y of the samples, or None if so many would hide a raster."""
     places = np.unique(samples.coords[:, 0] + 1j * samples.coords[:, 1])
-    return np.column_stack([places.real, places.imag]) if len(places) <= _MOST_MARKS else None
+    return np.column_stack([places.real, places.imag]) if len(places) <= MOST_MARKS else None
+
+
+def _say_empty(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", color=GREY)
 
 
 def _mark_places(ax: Axes, samples: Samples, grid: Grid) -> None:

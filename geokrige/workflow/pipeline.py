@@ -46,8 +46,8 @@ class Outcome(NamedTuple):
     summary: dict[str, Any]
     modelling: Modelling
     validations: dict[Place, BandValidation] | None = None
-    #: The estimates of a plain run at listed targets.
-    estimates: TargetEstimates | None = None
+    #: The estimates at listed targets, by the name of their band.
+    estimates: dict[str, TargetEstimates] | None = None
 
 
 def task_of(run: Run) -> Task:
@@ -126,6 +126,6 @@ def _finished(outcome: Outcome) -> Outcome:
         if model_draws(found) and (run.settings.command == "fit" or report):
             summary["fit"]["intervals"] = {name: list(ends) for name, ends in found.intervals().items()}
     if report is not None:
-        write_report(Path(report), modelling, summary, outcome.validations, outcome.estimates)
+        write_report(Path(report), modelling, summary, outcome.validations, (outcome.estimates or {}).get(""))
         summary["outputs"] = {**summary["outputs"], "report": os.fspath(Path(report))}
     return outcome._replace(summary=summary | notice_keys(run.notices))

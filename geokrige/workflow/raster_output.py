@@ -35,7 +35,6 @@ from geokrige.workflow.settings import Gridding, OtherTargets, RasterFormat, Rea
 def prepare_rasters(modelling: Modelling, task: Task) -> tuple[Grid, TargetOptions, Writing]:
     """Return the grid, the support and mask of its cells, and the settings for writing them."""
     run, settings = modelling.run, modelling.settings
-    settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
     paths = layer_paths(run.output, list(task.layers))
     writing = Writing(**settings[RasterFormat].given, overwrite=run.overwrite, progress=run.progress)
     run.overwrite = Journal(paths[0]).may_overwrite(writing.overwrite, writing.resume)
@@ -45,24 +44,33 @@ def prepare_rasters(modelling: Modelling, task: Task) -> tuple[Grid, TargetOptio
 
         # Connect now, so that a wrong address is reported before the fit.
         writing.scheduler = run.enter_context(connected(writing.scheduler))
-    grid, mask = make_grid(run.samples, settings[Gridding])
-    crs, distance = grid.crs or run.samples.crs, settings[Reaching].max_distance
-    if means_hull(settings[Gridding].mask):
-        mask = read_mask("hull", modelling.used_places, crs)
+    grid, options = prepare_grid(modelling)
     bands = len(run.bands.names) * sum(len(layer.titles("")) for layer in task.layers.values())
     megabytes = writing.bytes_of(grid.width * grid.height * bands) / 1e6
     log.info(
         f"Grid of {grid.width:,} × {grid.height:,} cells of {grid.cell_size[0]:g} {plural_unit(grid.crs)}: "
         f"{grid.width * grid.height:,} cells, {megabytes:,.1f} MB before compression."
     )
-    writing.require_space(paths, grid, with_reach(mask, run.samples, distance, crs), bands)
-    target_options = TargetOptions(**settings[Support].given, mask=mask, max_distance=distance)
-    # Check the grid's format and covariates now, because the fit can take a while.
+    area = with_reach(options.mask, run.samples, options.max_distance, grid.crs or run.samples.crs)
+    writing.require_space(paths, grid, area, bands)
     writing.require_format(paths[0], grid)
+    return grid, options, writing
+
+
+def prepare_grid(modelling: Modelling) -> tuple[Grid, TargetOptions]:
+    run, settings = modelling.run, modelling.settings
+    settings[OtherTargets].refuse(f"it describes the targets of {option('at')}")
+    grid, mask = make_grid(run.samples, settings[Gridding])
+    if means_hull(settings[Gridding].mask):
+        mask = read_mask("hull", modelling.used_places, grid.crs or run.samples.crs)
+    target_options = TargetOptions(
+        **settings[Support].given, mask=mask, max_distance=settings[Reaching].max_distance
+    )
+    # Check the covariates now, because the fit can take a while.
     if run.mean.covariates:
         with silenced():
             require_drift_on(cells_for(run.samples, run.mean, grid, target_options), run.samples, run.mean)
-    return grid, target_options, writing
+    return grid, target_options
 
 
 def make_grid(samples: Samples, given: Gridding) -> tuple[Grid, Mask | None]:

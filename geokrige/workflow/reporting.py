@@ -91,12 +91,14 @@ def raster_sources(outputs: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def band_rasters(stack: Stack, outputs: Mapping[str, str]) -> list[tuple[str, int]]:
-    """For each band, the name under which GDAL opens its prediction, and its band number there."""
-    if (path := outputs.get("prediction")) is None:
+def band_rasters(
+    stack: Stack, outputs: Mapping[str, str], layer: str = "prediction"
+) -> list[tuple[str, int]]:
+    """For each band, the name under which GDAL opens a layer, and its number among the bands there."""
+    if (path := outputs.get(layer)) is None:
         return []
     if is_netcdf(Path(path)) and len(stack.variables) > 1:
         count = len(stack.names) // len(stack.variables)
-        sources = (f'NETCDF:"{path}":' + variable_name(f"{name}_prediction") for name in stack.variables)
+        sources = (f'NETCDF:"{path}":' + variable_name(f"{name}_{layer}") for name in stack.variables)
         return [(source, number + 1) for source in sources for number in range(count)]
-    return [(raster_sources(outputs)["prediction"], number + 1) for number in range(len(stack.names))]
+    return [(raster_sources(outputs)[layer], number + 1) for number in range(len(stack.names))]

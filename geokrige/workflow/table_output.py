@@ -68,13 +68,13 @@ class TargetTable:
             **support.given, block_size=given.block_size, max_distance=settings[Reaching].max_distance
         )
 
-    def write(self, stack: Stack) -> tuple[dict[str, Any], TargetEstimates | None]:
-        """Run the task for each band. Return the summary, and the estimates if the run has only one band."""
-        found, summaries, estimates = list[Layers](), [], None
+    def write(self, stack: Stack) -> tuple[dict[str, Any], dict[str, TargetEstimates]]:
+        """Run the task for each band. Return the summary, and the estimates by the name of their band."""
+        found, summaries, centres = list[Layers](), [], np.empty(0)
         with by_band(stack.names) as in_band:
             for name, band in zip(stack.names, stack.bands, strict=True):
                 with in_band(name):
-                    layers, centres, summary = self._compute(band) if band else (self._blank(), None, None)
+                    layers, centres, summary = self._compute(band) if band else (self._blank(), centres, None)
                 found.append(layers)
                 summaries += [summary] if summary else []
         named = {f"{name}_" * bool(name): layers for name, layers in zip(stack.names, found, strict=True)}
@@ -87,7 +87,10 @@ class TargetTable:
             named |= self._of_own_labels(stack, found)
         else:
             summary = {**summaries[0][0], **summaries[0][1]}
-            estimates = TargetEstimates(centres, self._numbers(found[0]))
+        estimates = {
+            name: TargetEstimates(centres, self._numbers(own))
+            for name, own in zip(stack.names, found, strict=True)
+        }
         columns, legends = {}, {}
         for start, layers in named.items():
             numbers = self._numbers(layers)

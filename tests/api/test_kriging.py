@@ -208,7 +208,7 @@ def test_the_steps_take_the_keywords_of_krige_with_their_defaults():
     as_arguments = {"model", "at", "cell_size", "bounds", "bounds_crs", "grid_crs", "like"}
     whole_jobs_only = {"by", "date_order", "period", "fit_each", "classes", "indicator", "report"}
     assert whole.keys() - steps.keys() <= as_arguments | whole_jobs_only
-    assert steps.keys() - whole.keys() <= {"covariates", "gradients", "search"}
+    assert steps.keys() - whole.keys() <= {"covariates", "gradients"}
     # Both defaults of each of these mean the same.
     assert {name for name in whole.keys() & steps.keys() if whole[name] != steps[name]} == {
         "secondary",

@@ -8,6 +8,8 @@ from typing import Any
 from pandas import DataFrame
 
 from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.results import FitSummary
+from geokrige.api.summaries import fit_summary
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
@@ -61,10 +63,10 @@ def fit(
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> FitSummary:
     """Fit a variogram and write it to a model file, as `geokrige fit` does.
 
-    Use it to keep a model for later runs. For a `Fit` in memory, use `fit_model`.
+    Use it to look at the model, or to keep it for later runs. The result can be their `model`.
 
     Args:
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
@@ -74,7 +76,7 @@ def fit(
             can raise `Cancelled` to stop the job.
 
     Returns:
-        A summary of the run as a dictionary, the same that `--json` prints.
+        A `FitSummary`. It is the dictionary that `--json` prints, with attributes and a `plot` method.
 
     Examples:
         >>> points = "sample_rasters/meuse.gpkg"
@@ -83,4 +85,4 @@ def fit(
         'exponential'
     """
     with Run(Settings("fit", locals()), source, value, output, progress) as run:
-        return pipeline.fit(run).summary
+        return fit_summary(pipeline.fit(run))

@@ -11,6 +11,8 @@ from pandas import DataFrame
 from shapely import Geometry
 
 from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.results import MapSummary
+from geokrige.api.summaries import map_summary
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
@@ -20,6 +22,7 @@ from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
+from geokrige.solvers.search import Search
 from geokrige.targets.grid import Grid
 from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
@@ -72,6 +75,7 @@ def krige(
     trend: int = 0,
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
+    search: Search | None = None,
     max_samples: int | Literal["all", "auto"] | None = None,
     min_samples: int | None = None,
     radius: float | None = None,
@@ -106,7 +110,7 @@ def krige(
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> MapSummary:
     """Read the samples, fit a variogram, krige, and write the result to files.
 
     Use it for a map of any size, as the command `geokrige krige` does. For a map in memory, use
@@ -118,11 +122,12 @@ def krige(
         value: The column to krige. With a list of columns, each becomes a band.
         output: The file to write. For a .tif, the variance goes to a second file, whose name ends in
             `_variance`. A .nc file holds all layers. With `at`, give a .csv or .gpkg file.
+        search: A `Search`, in place of the keywords from `max_samples` to `min_groups`.
         progress: A function that is called with the name of the stage, the work done and the total work. It
             can raise `Cancelled` to stop the job.
 
     Returns:
-        A summary of the run as a dictionary, the same that `--json` prints.
+        A `MapSummary`. It is the dictionary that `--json` prints, with attributes and a `plot` method.
 
     Examples:
         >>> summary = gk.krige("sample_rasters/meuse.gpkg", "zinc", "zinc.tif", cell_size=100)
@@ -130,4 +135,4 @@ def krige(
         'zinc_variance.tif'
     """
     with Run(Settings("krige", locals()), source, value, output, progress) as run:
-        return pipeline.estimate(run).summary
+        return map_summary(pipeline.estimate(run))

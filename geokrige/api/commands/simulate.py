@@ -11,6 +11,8 @@ from pandas import DataFrame
 from shapely import Geometry
 
 from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.results import MapSummary
+from geokrige.api.summaries import map_summary
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
@@ -20,6 +22,7 @@ from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
+from geokrige.solvers.search import Search
 from geokrige.targets.grid import Grid
 from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
@@ -74,6 +77,7 @@ def simulate(
     trend: int = 0,
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
+    search: Search | None = None,
     max_samples: int | Literal["all", "auto"] | None = None,
     min_samples: int | None = None,
     radius: float | None = None,
@@ -103,7 +107,7 @@ def simulate(
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> MapSummary:
     """Write equally likely maps that match the samples, as `geokrige simulate` does.
 
     Use it when a result depends on the local variation that kriging smooths away, such as the area above a
@@ -114,15 +118,16 @@ def simulate(
         value: The column that holds the measurements. Several columns are simulated together, so that their
             realisations keep their correlation.
         output: The .tif or .nc file to write, with a band for each realisation. With `at`, give a table file.
+        search: A `Search`, in place of the keywords from `max_samples` to `min_groups`.
         progress: A function that is called with the name of the stage, the work done and the total work. It
             can raise `Cancelled` to stop the job.
 
     Returns:
-        A summary of the run as a dictionary, the same that `--json` prints.
+        A `MapSummary`. It is the dictionary that `--json` prints, with attributes and a `plot` method.
 
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
         >>> summary = gk.simulate("sample_rasters/meuse.gpkg", "zinc", "s.tif", model=model, cell_size=200)
     """
     with Run(Settings("simulate", locals()), source, value, output, progress) as run:
-        return pipeline.estimate(run).summary
+        return map_summary(pipeline.estimate(run))

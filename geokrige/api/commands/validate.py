@@ -8,6 +8,8 @@ from typing import Any, Literal
 from pandas import DataFrame
 
 from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.results import ValidationSummary
+from geokrige.api.summaries import validation_summary
 from geokrige.base.running import Progress
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import PriorLike
@@ -17,6 +19,7 @@ from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
 from geokrige.model.secondary import Secondary
+from geokrige.solvers.search import Search
 from geokrige.workflow import pipeline
 from geokrige.workflow.run import Run
 from geokrige.workflow.settings import FilePath, Settings
@@ -73,6 +76,7 @@ def validate(
     trend: int = 0,
     drift: Source | Sequence[Source] = (),
     prior: PriorLike | None = None,
+    search: Search | None = None,
     max_samples: int | Literal["all", "auto"] | None = None,
     min_samples: int | None = None,
     radius: float | None = None,
@@ -85,7 +89,7 @@ def validate(
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> ValidationSummary:
     """Read the samples, fit a variogram and cross-validate it, as `geokrige validate` does.
 
     Use it to compare settings before you make the map. For the errors as arrays, use `cross_validate`.
@@ -94,11 +98,12 @@ def validate(
         source: A file of points, a DataFrame, a GeoDataFrame or `Samples`.
         value: The column that holds the measurements.
         output: A .csv or .gpkg file for the error at each sample. Default: no file is written.
+        search: A `Search`, in place of the keywords from `max_samples` to `min_groups`.
         progress: A function that is called with the name of the stage, the work done and the total work. It
             can raise `Cancelled` to stop the job.
 
     Returns:
-        A summary of the run as a dictionary, the same that `--json` prints.
+        A `ValidationSummary`. It is the dictionary that `--json` prints, with attributes and a `plot` method.
 
     Examples:
         >>> model = gk.Nugget(25_000) + gk.Spherical(135_000, 830)
@@ -106,4 +111,4 @@ def validate(
         225
     """
     with Run(Settings("validate", locals()), source, value, output, progress) as run:
-        return pipeline.validate(run).summary
+        return validation_summary(pipeline.validate(run))

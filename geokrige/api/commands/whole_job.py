@@ -4,19 +4,33 @@ from __future__ import annotations
 
 import difflib
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from geokrige.base.errors import memory_guard
+from geokrige.base.errors import memory_guard, require_type
 from geokrige.base.notices import without_options
-from geokrige.workflow.settings import COMMANDS, options_of
+from geokrige.solvers.search import Search
+from geokrige.workflow.settings import COMMANDS, Searching, options_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 #: Keywords that people guess, and the options that they mean.
-_GUESSES = {"search": "max_samples", "resolution": "cell_size", "grid": "like", "extent": "bounds"}
+_GUESSES = {"resolution": "cell_size", "grid": "like", "extent": "bounds"}
+
+
+def _words_of(search: object, given: Mapping[str, object]) -> dict[str, object]:
+    """The options that a `Search` stands for. As in `Kriging`, an option that is given replaces its field."""
+    if search is None:
+        return {}
+    require_type(search, Search, "search must be a Search, such as Search(max_samples=32)")
+    fields = {entry.name: entry.name.removeprefix("search_") for entry in Searching.options()}
+    return {
+        name: getattr(search, field)
+        for name, field in fields.items()
+        if given.get(name) is None and getattr(search, field) != getattr(Search(), field)
+    }
 
 
 def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -34,6 +48,7 @@ def whole_job(function: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             hint = f" Did you mean {close[0]!r}?" if close else ""
             hint = " Pass gradients to Kriging instead." if name == "gradients" else hint
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}.{hint}")
+        keywords.update(_words_of(keywords.pop("search", None), keywords))
         with memory_guard(), without_options(*lacking):
             return function(*args, **keywords)
 

@@ -1,0 +1,58 @@
+"""From the outcome of a run to its public summary, which keeps only what its plots need."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from geokrige.api.results import BandMaps, FitSummary, MapSummary, ValidationSummary, summary_of
+from geokrige.api.validation import Validation
+from geokrige.kriging.stack import Stack
+from geokrige.kriging.tasks import Task
+from geokrige.report.maps import MOST_MARKS
+from geokrige.report.results_section import TargetEstimates
+from geokrige.workflow.pipeline import Outcome, task_of
+from geokrige.workflow.reporting import band_rasters
+
+
+def map_summary(outcome: Outcome) -> MapSummary:
+    modelling = outcome.modelling
+    return summary_of_maps(outcome.summary, modelling.stack, task_of(modelling.run), outcome.estimates)
+
+
+def summary_of_maps(
+    summary: Mapping[str, Any],
+    stack: Stack,
+    task: Task,
+    estimates: Mapping[str, TargetEstimates] | None = None,
+) -> MapSummary:
+    layers = task.layers
+    # The working directory may change before the plot is drawn.
+    outputs = {name: os.path.abspath(path) for name, path in summary["outputs"].items()}
+    rasters = {name: found for name in layers if (found := band_rasters(stack, outputs, name))}
+    kept = {}
+    for index, (name, estimator) in enumerate(zip(stack.names, stack.estimators, strict=True)):
+        samples = estimator.problem.samples if estimator else None
+        kept[name] = BandMaps(
+            stack.variables[index * len(stack.variables) // len(stack.names)],
+            layers,
+            {layer: found[index] for layer, found in rasters.items()},
+            (estimates or {}).get(name),
+            samples if samples and len(samples) <= MOST_MARKS else None,
+        )
+    return summary_of(MapSummary, summary, kept)
+
+
+def fit_summary(outcome: Outcome) -> FitSummary:
+    return summary_of(FitSummary, outcome.summary, {"": outcome.modelling.fit})
+
+
+def validation_summary(outcome: Outcome) -> ValidationSummary:
+    run = outcome.modelling.run
+    kept = {
+        run.bands.name(*place): Validation(**vars(found.errors) | {"notices": tuple(run.notices)})
+        for place, found in (outcome.validations or {}).items()
+        if found.errors
+    }
+    return summary_of(ValidationSummary, outcome.summary, kept)
