@@ -54,7 +54,6 @@ from geokrige.model.mean import Source
 from geokrige.model.secondary import SecondaryLike, as_secondaries
 from geokrige.solvers.default_search import is_default_search
 from geokrige.solvers.dense_system import regression
-from geokrige.solvers.measurements import require_alone
 from geokrige.solvers.search import Search
 from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets
@@ -358,8 +357,11 @@ class Kriging(Displayed):
         self, targets: Any, target_options: TargetOptions
     ) -> tuple[Estimator, Targets, tuple[int, ...]]:
         """Prepare all targets at once. Returns the estimator, the targets and the shape of their results."""
-        require_alone(self._estimator.problem, "A matrix of weights or of covariances")
-        is_default = is_default_search(self._estimator.asked)
+        problem = self._estimator.problem
+        # With other measurements or with azimuths, the default solver can give weights itself.
+        is_default = (
+            is_default_search(self._estimator.asked) and problem.is_univariate and not problem.is_per_target
+        )
         # The exact estimator places the targets without any set-up.
         estimator, places = prepare_targets(
             self._estimator.exact if is_default else self._estimator, targets, target_options

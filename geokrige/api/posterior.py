@@ -18,7 +18,9 @@ from geokrige.kriging.estimator import Estimator, solve_with_weights
 from geokrige.kriging.jobs import MAX_NUMBERS_IN_MEMORY
 from geokrige.model.marginal.limits import Limits
 from geokrige.model.marginal.transforms import Transform
+from geokrige.solvers.dense_system import require_one_field
 from geokrige.solvers.matrices import covariance_matrix
+from geokrige.solvers.measurements import measurements_of
 from geokrige.targets.targets import Targets
 
 MAX_POSTERIOR_TARGETS = 10_000
@@ -146,6 +148,7 @@ def require_few_targets(count: int) -> None:
 def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...]) -> Posterior:
     """Cov(e₁, e₂) = c₁₂ − w₁'c₂ − w₂'c₁ + w₁'Kw₂, plus a term for the prior. This is true for any weights."""
     problem, model = estimator.problem, estimator.model
+    require_one_field(problem, "The posterior")
     require_few_targets(len(targets))
     if problem.is_transformed and not targets.is_point:
         raise GeokrigeError(
@@ -161,16 +164,15 @@ def posterior_of(estimator: Estimator, targets: Targets, shape: tuple[int, ...])
         targets, neighbours = targets.take(known), solved.neighbours[known]
         rows, places = np.nonzero(neighbours >= 0)
         used, columns = np.unique(neighbours[rows, places], return_inverse=True)
-        weights = sparse.csc_array(
-            (solved.weights[known][rows, places], (rows, columns)), shape=(len(known), len(used))
-        )
-        points, noise = problem.points[used], model.nugget + problem.errors[used]
+        measured = measurements_of(problem, model).take(used)
+        scaled = solved.weights[known][rows, places] / measured.scales[columns]
+        weights = sparse.csc_array((scaled, (rows, columns)), shape=(len(known), len(used)))
         half = _among(estimator, targets) / 2
         for start in range(0, len(used), _SAMPLES_AT_ONCE):
             some = slice(start, start + _SAMPLES_AT_ONCE)
-            weighted = weights @ covariance_matrix(model, points, points[some])
-            weighted += weights[:, some].toarray() * noise[some]
-            half += weights[:, some] @ (weighted / 2 - _with_points(estimator, targets, points[some])).T
+            part = measured.take(np.arange(len(used))[some])
+            weighted = weights @ measured.with_rows(model, part) + weights[:, some].toarray() * part.errors
+            half += weights[:, some] @ (weighted.T / 2 - part.with_targets(model, targets, 1))
         if problem.mean.prior is not None:
             # f − F'w = −Qμ, so the coefficients' own spread adds (f − F'w)'Q⁻¹(f − F'w) = μ'Qμ.
             multipliers = solved.multipliers[0][:, known]

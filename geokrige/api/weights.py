@@ -23,7 +23,8 @@ class Weights(Displayed):
 
     Attributes:
         neighbours: The positions of the neighbours in `Kriging.samples`, in ascending order and padded with
-            -1.
+            -1. The samples of each secondary variable are numbered on after them. The components of
+            gradients come last, sorted by their axis and then by x, y and z.
         weights: The weight w of each neighbour, padded with 0.
         multipliers: The Lagrange multipliers μ in Kw + Fμ = c, one for each drift term.
         status: The `Status` code of each target.
@@ -41,7 +42,11 @@ def weights_of(estimator: Estimator, targets: Targets) -> Weights:
     problem = estimator.problem
     _, solved = solve_with_weights(estimator, targets)
     used = solved.neighbours >= 0
-    positions = np.where(used, problem.order[solved.neighbours], len(problem))
+    of_rows, start = np.arange(problem.size), 0
+    for variable in problem.variables:
+        of_rows[start : start + len(variable)] = start + variable.order
+        start += len(variable)
+    positions = np.where(used, of_rows[solved.neighbours], problem.size)
     order = np.argsort(positions, axis=1)[:, : used.sum(axis=1).max(initial=0)]
     return Weights(
         np.take_along_axis(np.where(used, positions, -1), order, axis=1),

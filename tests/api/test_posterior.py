@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import geokrige as gk
 from tests.oracles import dense
@@ -51,3 +52,21 @@ def test_exact_draws_and_their_truncation(scene):
         expansion.modes @ posterior.covariance, expansion.variances[:, None] * expansion.modes, atol=1e-12
     )
     assert expansion.draw(40_000).var(axis=0).sum() == pytest.approx(expansion.variances.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("search", [gk.Search("all"), gk.Search(8)], ids=["global", "moving"])
+def test_the_posterior_and_the_weights_include_secondary_samples_and_gradients(search):
+    random, sills = np.random.default_rng(0), [[1, 70], [70, 1e4]]
+    a, b = (gk.Samples(random.uniform(0, 100, (15, 2)), random.normal(size=15), name=name) for name in "ab")
+    model = gk.Coregionalization(["a", "b"], np.diag([0.1, 500]), [(gk.Gaussian(1, 40), sills)])
+    gradients = random.uniform(0, 100, (4, 2)), random.normal(0, 0.05, (4, 2))
+    kriging = gk.Kriging(a, model, secondary=b, gradients=gk.Gradients(*gradients), search=search)
+    # These are so close that they have the same neighbours.
+    centre, nodes = np.array([40.0, 50]), np.array([[0.0, 0], [0.3, 0], [0, 0.3]])
+    mean, covariance = dense.joint([a, b], model, kriging.search, centre, nodes=nodes, gradients=gradients)
+    found = kriging.posterior(centre + nodes)
+    assert_allclose(found.mean, mean, atol=1e-5)
+    assert_allclose(found.covariance, covariance + 0.1 * np.eye(3), atol=1e-5)
+    weights = kriging.weights([centre])
+    values = np.concatenate([a.values, b.values, gradients[1][np.argsort(gradients[0][:, 0])].T.ravel()])
+    assert weights.weights[0] @ values[weights.neighbours[0]] == pytest.approx(mean[0], abs=1e-5)
