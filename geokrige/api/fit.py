@@ -59,8 +59,9 @@ class Fit(FitResult):
 
 
 def public_fit(result: FitResult, notices: Iterable[Notice] = ()) -> Fit:
-    own = {entry.name: getattr(result, entry.name) for entry in fields(result)}
-    return Fit(**own | {"notices": tuple(notices), "alone": result.alone and public_fit(result.alone)})
+    own: dict[str, Any] = {entry.name: getattr(result, entry.name) for entry in fields(result)}
+    own.update(notices=tuple(notices), alone=result.alone and public_fit(result.alone))
+    return Fit(**own)
 
 
 def fit_model(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geokrige.api.results import BandMaps, FitSummary, MapSummary, ValidationSummary, summary_of
-from geokrige.api.validation import Validation
+from geokrige.api.validation import public_validation
 from geokrige.kriging.stack import Stack
 from geokrige.kriging.tasks import Task
 from geokrige.report.maps import MOST_MARKS
@@ -51,7 +51,7 @@ def fit_summary(outcome: Outcome) -> FitSummary:
 def validation_summary(outcome: Outcome) -> ValidationSummary:
     run = outcome.modelling.run
     kept = {
-        run.bands.name(*place): Validation(**vars(found.errors) | {"notices": tuple(run.notices)})
+        run.bands.name(*place): public_validation(found.errors, run.notices)
         for place, found in (outcome.validations or {}).items()
         if found.errors
     }

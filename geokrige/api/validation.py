@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from geokrige.api.kriging import Kriging, estimator_of
 from geokrige.base.display import Displayed
-from geokrige.base.notices import collect_notices
+from geokrige.base.notices import Notice, collect_notices
 from geokrige.base.running import Progress, using_threads
 from geokrige.kriging.validation import cross_validation
 from geokrige.report.distributions import observed_against_predicted
@@ -110,4 +111,8 @@ def cross_validate(
         found = cross_validation.validate_estimator(estimator, scheme, folds, fold_size, seed, progress)
         if not estimator.calibration:
             cross_validation.check_intervals([found])
-    return Validation(**vars(found) | {"notices": tuple(notices)})
+    return public_validation(found, notices)
+
+
+def public_validation(found: cross_validation.Validation, notices: Iterable[Notice]) -> Validation:
+    return replace(Validation(**vars(found)), notices=tuple(notices))

@@ -74,9 +74,9 @@ class TargetTable:
         with by_band(stack.names) as in_band:
             for name, band in zip(stack.names, stack.bands, strict=True):
                 with in_band(name):
-                    layers, centres, summary = self._compute(band) if band else (self._blank(), centres, None)
+                    layers, centres, own = self._compute(band) if band else (self._blank(), centres, None)
                 found.append(layers)
-                summaries += [summary] if summary else []
+                summaries += [own] if own else []
         named = {f"{name}_" * bool(name): layers for name, layers in zip(stack.names, found, strict=True)}
         if stack.axes:
             summary = {
@@ -91,7 +91,7 @@ class TargetTable:
             name: TargetEstimates(centres, self._numbers(own))
             for name, own in zip(stack.names, found, strict=True)
         }
-        columns, legends = {}, {}
+        columns, legends = dict[str, Any](), dict[str, Mapping[int, str]]()
         for start, layers in named.items():
             numbers = self._numbers(layers)
             for name, layer in self.task.layers.items():

@@ -21,7 +21,7 @@ from geokrige.io.model_file import ModelLike
 from geokrige.io.tables.row_choice import Assignments
 from geokrige.io.tables.table_reader import read_table
 from geokrige.kriging.target_setup import TargetOptions
-from geokrige.kriging.tasks import Simulation
+from geokrige.kriging.tasks import Classification, Prediction
 from geokrige.model.marginal.limits import LimitsLike
 from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Source
@@ -134,7 +134,7 @@ def interpolate(
     """
     with Run(settings := Settings("krige", locals()), source, value, IN_MEMORY, progress) as run:
         modelling, task = Modelling(run), pipeline.task_of(run)
-        assert not isinstance(task, Simulation)  # nosec B101
+        assert isinstance(task, Prediction | Classification)  # nosec B101
         targets: Any = settings[OtherTargets].at
         if targets is None:
             targets, options = prepare_grid(modelling)
