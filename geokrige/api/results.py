@@ -155,13 +155,13 @@ class BandMaps(NamedTuple):
     #: For each layer, the name under which GDAL opens it, and the number of this band among the bands there.
     rasters: Mapping[str, tuple[str, int]]
     #: A run into a table has these in place of rasters.
-    estimates: TargetEstimates | None
+    estimates: TargetEstimates | None = None
     #: None if they are too many to mark.
-    samples: Samples | None
+    samples: Samples | None = None
 
 
 class MapSummary(Summary):
-    """The `Summary` of `krige`, `simulate` or `write_geotiff`. Use it to find the files, or to see the map.
+    """The `Summary` of a function that writes a map. Use it to find the files, or to look at the map.
 
     Attributes:
         statuses: The number of targets with each `Status`.

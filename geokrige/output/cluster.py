@@ -6,23 +6,22 @@ import logging
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from geokrige import __version__
 from geokrige.base.errors import GeokrigeError, Interrupted
 from geokrige.base.notices import log, option, worded, wording
 from geokrige.base.running import using_threads
-from geokrige.io.rasters import Surface
-from geokrige.output.tiles import PackedTile, TileTask
-from geokrige.targets.grid import Window
 
 try:
     import distributed
 except ImportError:
     raise GeokrigeError('A scheduler needs Dask. Run pip install "dask[distributed]".') from None
+
+Result = TypeVar("Result")
 
 # Older versions of Dask have no error of their own for a closed client.
 _CLOSED = getattr(distributed.client, "ClosedClientError", OSError)
@@ -34,7 +33,7 @@ _PATIENCE_SECONDS = 120
 class _Shared(distributed.WorkerPlugin):
     """Sends the samples once to each worker, including workers that join later."""
 
-    def __init__(self, task: TileTask) -> None:
+    def __init__(self, task: Callable[..., Any]) -> None:
         self.task, self.version, self.wording = task, __version__, wording()
 
     def setup(self, worker: Any) -> None:
@@ -44,12 +43,12 @@ class _Shared(distributed.WorkerPlugin):
             )
 
 
-def _run(name: str, window: Window, excerpts: Mapping[str, Surface]) -> PackedTile:
+def _run(name: str, *arguments: Any) -> Any:
     shared = distributed.get_worker().plugins[name]
     assert isinstance(shared, _Shared)  # nosec B101
     # A threaded BLAS would round differently from a local run.
     with worded(shared.wording), using_threads(1):
-        return shared.task(window, excerpts)
+        return shared.task(*arguments)
 
 
 @contextmanager
@@ -80,9 +79,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def cluster_map(
-    task: TileTask, windows: Iterable[Window], surfaces: Mapping[str, Surface], scheduler: Any
-) -> Generator[PackedTile, None, None]:
-    """Yield the tiles in order, with only a few pending. Each task carries the raster cells that it needs."""
+    task: Callable[..., Result], calls: Iterable[tuple[Any, ...]], scheduler: Any
+) -> Generator[Result, None, None]:
+    """Call the task with each set of arguments. Yield the results in order, with only a few pending."""
     name = f"geokrige-{uuid.uuid4().hex}"
     pending: deque[Any] = deque()
     with connected(scheduler) as client:
@@ -95,14 +94,11 @@ def cluster_map(
                     "geokrige, and any module that a drift function comes from."
                 ) from None
             limit = 0
-            for number, window in enumerate(windows):
+            for number, arguments in enumerate(calls):
                 if number % 32 == 0:
                     limit = 2 * _threads(client) + 2
-                excerpts = {
-                    key: surface.excerpt(task.cells.outline(window, 33)) for key, surface in surfaces.items()
-                }
                 with _watched():
-                    pending.append(client.submit(_run, name, window, excerpts, key=f"{name}-{number}"))
+                    pending.append(client.submit(_run, name, *arguments, key=f"{name}-{number}"))
                 while len(pending) > limit:
                     yield _result(client, pending.popleft())
             while pending:
@@ -131,12 +127,11 @@ def _threads(client: Any) -> int:
         return int(sum(client.nthreads().values()))
 
 
-def _result(client: Any, future: Any) -> PackedTile:
+def _result(client: Any, future: Any) -> Any:
     manned, is_told = time.monotonic(), False
     while True:
         with _watched(), suppress(distributed.TimeoutError):
-            tile: PackedTile = future.result(timeout=5)
-            return tile
+            return future.result(timeout=5)
         if _threads(client):
             manned = time.monotonic()
         elif time.monotonic() - manned > _PATIENCE_SECONDS:

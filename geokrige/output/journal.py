@@ -11,18 +11,18 @@ import json
 import os
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geokrige.base.errors import GeokrigeError
-from geokrige.base.notices import option
+from geokrige.base.errors import Cancelled, GeokrigeError, Interrupted
+from geokrige.base.notices import notify, option
 from geokrige.io.drift_sources import drift_rasters
 from geokrige.io.rasters import source_files
-from geokrige.io.staging import draft_of
+from geokrige.io.staging import draft_of, staged
 from geokrige.model.problem import Problem
 from geokrige.output.band_statistics import Statistics
 from geokrige.output.tiff_blocks import BlockFile
@@ -42,16 +42,19 @@ def fingerprint(settings: Mapping[str, Any], problems: Sequence[Problem], cells:
     parts = {
         "samples": b"".join(np.ascontiguousarray(array).tobytes() for array in arrays),
         "mask": cells.mask.digest() if cells.mask else b"",
-        "drift rasters": repr(
-            [
-                _stamp(path)
-                for surface in drift_rasters(problems[0].mean).values()
-                for path in source_files(surface.path)
-            ]
-        ).encode(),
-        **{name: json.dumps(value).encode() for name, value in settings.items()},
+        "drift rasters": stamps(surface.path for surface in drift_rasters(problems[0].mean).values()),
     }
+    return digests_of(parts, settings)
+
+
+def digests_of(parts: Mapping[str, bytes], settings: Mapping[str, Any]) -> dict[str, str]:
+    parts = {**parts, **{name: json.dumps(value).encode() for name, value in settings.items()}}
     return {name: hashlib.sha256(data).hexdigest() for name, data in parts.items()}
+
+
+def stamps(rasters: Iterable[str]) -> bytes:
+    """The size and the date of each file of these rasters."""
+    return repr([_stamp(path) for raster in rasters for path in source_files(raster)]).encode()
 
 
 def _stamp(path: str) -> tuple[int, int] | None:
@@ -63,6 +66,51 @@ def _stamp(path: str) -> tuple[int, int] | None:
 class Journal:
     def __init__(self, output: Path) -> None:
         self.output, self.path = output, draft_of(output).with_name("journal")
+        #: Whether the drafts hold work that a later run could continue.
+        self.is_worth_keeping = False
+        self._overwrite = self._resume = self._has_begun = False
+
+    @contextmanager
+    def drafts(self, paths: Sequence[Path], overwrite: bool, resume: bool) -> Iterator[list[Path]]:
+        """Like `staged`, but the drafts of an interrupted run are kept, so that it can be resumed."""
+        self._overwrite, self._resume = self.may_overwrite(overwrite, resume), resume
+        with staged(
+            paths, overwrite=self._overwrite, keep_earlier=True, is_kept=lambda: self.is_worth_keeping
+        ) as drafts:
+            self.is_worth_keeping = self.head() is not None
+            try:
+                yield drafts
+            except (Cancelled, GeokrigeError) as failure:
+                # A refusal that comes before `begin` must not cost the work of the earlier run.
+                self.is_worth_keeping &= resume or isinstance(failure, Interrupted) or not self._has_begun
+                raise
+            except OSError as failure:
+                advice = f" The tiles so far are kept: repeat the command with {option('resume', True)}."
+                raise GeokrigeError(
+                    f"Cannot write {self.output}: {failure.strerror or failure}."
+                    + advice * self.is_worth_keeping
+                ) from None
+
+    def begin(self, digests: Mapping[str, str], **head: Any) -> dict[str, Any] | None:
+        """Call it inside `drafts`. Return the header of the run to continue, or None after a new start."""
+        earlier, self._has_begun = self.head(), True
+        if earlier and self._resume:
+            self.require_same(digests)
+            return earlier
+        if earlier:
+            notify(
+                "draft-discarded",
+                f"An unfinished run for {self.output} is discarded. {option('resume', True)} would have "
+                "continued it.",
+            )
+        elif self._resume:
+            notify(
+                "nothing-to-resume",
+                f"There is no unfinished run for {self.output}, so this one starts from the beginning.",
+            )
+        self.is_worth_keeping = False
+        self.start({"digests": digests, **head, "overwrite": self._overwrite})
+        return None
 
     def head(self) -> dict[str, Any] | None:
         """The header that describes the unfinished run, or None if there is no such run."""

@@ -21,14 +21,14 @@ import rasterio.shutil
 from rasterio.enums import Resampling
 
 from geokrige import __version__
-from geokrige.base.errors import Cancelled, GeokrigeError, Interrupted, as_list, require_path
+from geokrige.base.errors import GeokrigeError, as_list, require_path
 from geokrige.base.notices import log, notify, option
 from geokrige.base.running import Progress, no_progress, thread_count, with_progress
 from geokrige.data.crs import crs_text
 from geokrige.data.samples import Samples
 from geokrige.io.drift_sources import input_files
 from geokrige.io.rasters import CACHE_BYTES
-from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_apart, require_space, staged
+from geokrige.io.staging import GEOTIFF_ENDINGS, NETCDF_ENDING, draft_of, require_apart, require_space
 from geokrige.kriging.layers import Axis, Layer
 from geokrige.output.band_statistics import Statistics
 from geokrige.output.class_raster import write_codes
@@ -169,69 +169,34 @@ class RasterOutput:
         self.settings = {**settings, "grid": describe_grid(grid)}
         self._statistics = [[Statistics()] * len(names) for names in self.bands.values()]
         self._counts: Counter[str] = Counter()
-        self._is_worth_keeping = False
 
     def write(self) -> dict[str, Any]:
-        how, overwrite = self.how, self.journal.may_overwrite(self.how.overwrite, self.how.resume)
-        with staged(
-            self.paths, overwrite=overwrite, keep_earlier=True, is_kept=lambda: self._is_worth_keeping
-        ) as drafts:
-            self._is_worth_keeping = self.journal.head() is not None
+        how = self.how
+        with self.journal.drafts(self.paths, how.overwrite, how.resume) as drafts:
             how.require_space(self.paths, self.grid, self.tiles.mask, sum(map(len, self.bands.values())))
-            try:
-                # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
-                parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
-                files = self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts, overwrite)
-                summary = {**self.settings, **self.tiles.report(self._counts)}
-                if is_netcdf(drafts[0]):
-                    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
-                        for name, layer in self.layers.items():
-                            if layer.legend:
-                                parts[name] = self._as_codes(parts[name], layer.legend)
-                        progress = how.progress or no_progress
-                        write_netcdf(drafts[0], parts, self.layers, self.axes, self.grid, summary, progress)
-                else:
-                    self._finish(drafts, summary)
-                    for file, (name, layer) in zip(files, self.layers.items(), strict=True):
-                        write_sidecar(file.path, file.crs, layer.legend, len(self.bands[name]))
-            except (Cancelled, GeokrigeError) as failure:
-                self._is_worth_keeping &= how.resume or isinstance(failure, Interrupted)
-                raise
-            except OSError as failure:
-                advice = (
-                    f" The tiles so far are kept: repeat the command with {option('resume', True)}."
-                    * self._is_worth_keeping
-                )
-                raise GeokrigeError(
-                    f"Cannot write {self.paths[0]}: {failure.strerror or failure}.{advice}"
-                ) from None
+            # A NetCDF file is made at the end from GeoTIFFs, which can be streamed and resumed.
+            parts = {name: drafts[0].with_name(f"{name}.tif") for name in self.bands}
+            files = self._write_tiles(list(parts.values()) if is_netcdf(drafts[0]) else drafts)
+            summary = {**self.settings, **self.tiles.report(self._counts)}
+            if is_netcdf(drafts[0]):
+                with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+                    for name, layer in self.layers.items():
+                        if layer.legend:
+                            parts[name] = self._as_codes(parts[name], layer.legend)
+                    progress = how.progress or no_progress
+                    write_netcdf(drafts[0], parts, self.layers, self.axes, self.grid, summary, progress)
+            else:
+                self._finish(drafts, summary)
+                for file, (name, layer) in zip(files, self.layers.items(), strict=True):
+                    write_sidecar(file.path, file.crs, layer.legend, len(self.bands[name]))
         _report_stale_layers(self.paths)
         return {**summary, "outputs": dict(zip(self.bands, itertools.cycle(map(str, self.paths))))}
 
-    def _begin(self, overwrite: bool) -> int:
-        """Start or resume the journal, and return the tile size."""
+    def _write_tiles(self, drafts: Sequence[Path]) -> list[BlockFile]:
+        grid, size = self.grid, self.tiles.size(self.how.tile_size)
         digests = self.tiles.fingerprint({**self.settings, "layers": self.bands, "dtype": self.how.dtype})
-        size, earlier = self.tiles.size(self.how.tile_size), self.journal.head()
-        if earlier and self.how.resume:
-            self.journal.require_same(digests)
-            return int(earlier["tile_size"])
-        if earlier:
-            notify(
-                "draft-discarded",
-                f"An unfinished run for {self.paths[0]} is discarded. {option('resume', True)} would have "
-                "continued it.",
-            )
-        elif self.how.resume:
-            notify(
-                "nothing-to-resume",
-                f"There is no unfinished run for {self.paths[0]}, so this one starts from the beginning.",
-            )
-        self._is_worth_keeping = False
-        self.journal.start({"digests": digests, "tile_size": size, "overwrite": overwrite})
-        return size
-
-    def _write_tiles(self, drafts: Sequence[Path], overwrite: bool) -> list[BlockFile]:
-        grid, size = self.grid, self._begin(overwrite)
+        if earlier := self.journal.begin(digests, tile_size=size):
+            size = int(earlier["tile_size"])
         if is_netcdf(self.paths[0]):
             grid = replace(grid, crs=None)  # Only the cells of these drafts are used.
         dtype, side = self.how.dtype, block_side(size)
@@ -263,7 +228,7 @@ class RasterOutput:
                     file.append(tile.window, layer.data, layer.sizes)
                 self.journal.add(tile)
                 self._count(tile)
-                self._is_worth_keeping = True
+                self.journal.is_worth_keeping = True
             for file in files:
                 file.finish()
         return files

@@ -40,9 +40,13 @@ class ComputedTiles:
             return ordered_map(task, windows)
         from geokrige.output.cluster import cluster_map
 
-        return cluster_map(
-            task, windows, drift_rasters(self.problems[0].mean) | self.cells.lookups, scheduler
+        # Each call carries the raster cells that it needs, because a worker may not have the files.
+        surfaces = drift_rasters(self.problems[0].mean) | self.cells.lookups
+        calls = (
+            (window, {name: one.excerpt(self.cells.outline(window, 33)) for name, one in surfaces.items()})
+            for window in windows
         )
+        return cluster_map(task, calls, scheduler)
 
     def report(self, counts: Counter[str]) -> dict[str, Any]:
         return self.job.diagnostics.report(counts)

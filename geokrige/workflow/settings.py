@@ -705,8 +705,18 @@ class Reporting(Group):
 
 
 @dataclass(frozen=True)
-class RasterFormat(Group):
+class Streaming(Group):
     title = "Raster"
+    resume: bool = _option(
+        "flag", "", "Continue an interrupted run. The rest of the command must be the same as before.", False
+    )
+    scheduler: Any = _option(
+        "text", "ADDRESS", "Compute the tiles on the Dask cluster whose scheduler has this address."
+    )
+
+
+@dataclass(frozen=True)
+class RasterFormat(Streaming):
     dtype: DTypeLike = _option(
         "text", "float32|float64", "The data type of the rasters. Default: float32.", "float32"
     )
@@ -717,12 +727,6 @@ class RasterFormat(Group):
         "the result.",
     )
     cog: bool = _option("flag", "", "Write Cloud Optimized GeoTIFFs.", False)
-    resume: bool = _option(
-        "flag", "", "Continue an interrupted run. The rest of the command must be the same as before.", False
-    )
-    scheduler: Any = _option(
-        "text", "ADDRESS", "Compute the tiles on the Dask cluster whose scheduler has this address."
-    )
 
 
 @dataclass(frozen=True)
@@ -808,7 +812,7 @@ COMMANDS: dict[str, tuple[type[Group], ...]] = {
         Reporting,
         Running,
     ),
-    "fill": (Filling, GivenModel, Limiting, Fitting, Running),
+    "fill": (Filling, GivenModel, Limiting, Fitting, Streaming, Running),
     "composite": (Compositing, DrillholeColumns),
     "plan": (Planning,),
     "estimate": (Running,),

@@ -46,6 +46,7 @@ def test_a_summary_is_still_a_dictionary(fit):
         gk.krige(TABLE, "rain", "a.tif", **GRID),
         gk.krige(TABLE, "rain", "a.csv", at=[[5, 5]], by="date", **checked),
         gk.simulate(TABLE, "rain", "b.tif", **GRID),
+        gk.fill("a.tif", "c.tif"),
         gk.validate(TABLE, "rain", **checked),
         gk.validate(TABLE, "soil", classes=True, by="date", **checked),
     ):
@@ -57,7 +58,7 @@ def test_a_summary_is_still_a_dictionary(fit):
             assert (again, type(again)) == (plain, type(summary))
             again.plot()
         assert len(repr(summary)) < 300, repr(summary)
-        assert summary.samples_used == plain["samples_used"]
+        assert summary.outputs == plain["outputs"]
         assert [notice.text for notice in summary.notices] == plain["notices"]
         assert not hasattr(summary, "colour")
 

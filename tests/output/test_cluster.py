@@ -125,3 +125,13 @@ def test_the_fast_default_gives_the_same_bits_on_workers_and_after_resuming(clie
         for name, path in here["outputs"].items():
             with rasterio.open(path) as first, rasterio.open(other["outputs"][name]) as second:
                 assert first.read().tobytes() == second.read().tobytes()
+
+
+def test_workers_fill_a_raster_with_the_same_bytes(client, sample_rasters, tmp_path):
+    given = {"model": gk.Exponential(0.05, 2000), "max_distance": 200}
+    source = sample_rasters / "meuse_distance.tif"
+    here = gk.fill(source, tmp_path / "here.tif", **given)
+    there = gk.fill(source, tmp_path / "there.tif", scheduler=client, **given)
+    assert here["statuses"]["ok"] > 500
+    for local, remote in zip(here["outputs"].values(), there["outputs"].values(), strict=True):
+        assert (tmp_path / local).read_bytes() == (tmp_path / remote).read_bytes()

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from shapely import Geometry
 
 from geokrige import __version__
 from geokrige.api.commands.whole_job import whole_job
+from geokrige.api.results import BandMaps, MapSummary, summary_of
 from geokrige.base.errors import require_path
 from geokrige.base.notices import collect_notices, log, notice_keys, notify, option, silenced
 from geokrige.base.phrases import counted
@@ -30,23 +31,34 @@ from geokrige.io.raster_band import RasterBand
 from geokrige.io.raster_legend import report_likely_codes
 from geokrige.io.raster_objects import raster_as_path
 from geokrige.io.rasters import CACHE_BYTES, open_raster, source_files
-from geokrige.io.staging import require_apart, require_space, require_writable, staged
+from geokrige.io.staging import require_apart, require_space, require_writable
+from geokrige.kriging.layers import Layer
 from geokrige.kriging.preparation import prepare_estimator
 from geokrige.model.marginal.limits import Limits, LimitsLike
+from geokrige.output.journal import Journal, digests_of, stamps
 from geokrige.output.streaming import describe_grid, layer_paths
-from geokrige.targets.bitmap import Bitmap
+from geokrige.targets.bitmap import Bitmap, block_keys, block_window
 from geokrige.targets.clipping import means_hull, read_mask
 from geokrige.targets.grid import grid_of
 from geokrige.targets.hull import hull_mask
 from geokrige.targets.reach import checked_distance
-from geokrige.workflow.filling.filled_files import output_type, write_filled
+from geokrige.workflow.filling.filled_files import output_type, whole_codes, write_filled
 from geokrige.workflow.filling.gap_kriging import GapKriging
 from geokrige.workflow.filling.gap_model import fit_cells, sampled_problem
 from geokrige.workflow.filling.pieces import Division
 from geokrige.workflow.filling.spool import RECORD_BYTES, Spool
 from geokrige.workflow.filling.survey import Survey
 from geokrige.workflow.filling.wanted_gaps import wanted_gaps
-from geokrige.workflow.settings import FilePath, Filling, Fitting, GivenModel, Limiting, Running, Settings
+from geokrige.workflow.settings import (
+    FilePath,
+    Filling,
+    Fitting,
+    GivenModel,
+    Limiting,
+    Running,
+    Settings,
+    Streaming,
+)
 
 _LAYERS = "prediction", "variance"
 
@@ -68,10 +80,12 @@ def fill(
     structures: int | None = None,
     anisotropy: bool | None = None,
     fixed: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    scheduler: Any = None,
     threads: int | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
+) -> MapSummary:
     """Fill the nodata cells of a raster by kriging from its other cells, as `geokrige fill` does.
 
     Use it for the voids of an elevation model or the clouds of an image. The other cells keep their values.
@@ -85,8 +99,8 @@ def fill(
             can raise `Cancelled` to stop the job.
 
     Returns:
-        A summary of the run as a dictionary, the same that `--json` prints. Its `statuses` count only the
-        cells that were nodata.
+        A `MapSummary`, which is the dictionary that `--json` prints. Its `statuses` count only the cells that
+        were nodata.
 
     Examples:
         >>> raster, model = "sample_rasters/meuse_distance.tif", gk.Exponential(0.05, 2000)
@@ -102,7 +116,8 @@ def fill(
         Limits.parse(settings[Limiting].limits),
     )
     require_apart(paths, [*source_files(source), mask, model])
-    require_writable(paths, overwrite=running.overwrite)
+    journal, streaming = Journal(paths[0]), settings[Streaming]
+    require_writable(paths, overwrite=journal.may_overwrite(running.overwrite, streaming.resume))
     if max_distance is not None:
         max_distance = checked_distance(max_distance)
     if model is not None:
@@ -112,9 +127,11 @@ def fill(
         collect_notices() as notices,
         rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES),
         open_raster(source) as dataset,
-        staged(paths, overwrite=running.overwrite) as drafts,
-        tempfile.TemporaryFile(dir=drafts[0].parent) as scratch,
+        journal.drafts(paths, running.overwrite, streaming.resume) as drafts,
+        ExitStack() as stack,
     ):
+        # Connect now, so that a wrong address is reported before the fit.
+        client = None if scheduler is None else stack.enter_context(_connected(scheduler))
         grid = grid_of(dataset)
         cells = RasterBand(dataset, given.band, given.nodata, are_classes)
         if cells.legend is None and are_classes is None:
@@ -123,7 +140,7 @@ def fill(
             settings[Limiting].refuse(
                 f"the raster holds classes. If it holds measurements, end its name with {AS_NUMBERS}"
             )
-        survey, spool = Survey(cells, checked_limits, report), Spool(scratch)
+        survey = Survey(cells, checked_limits, report)
         summary = {
             "geokrige": __version__,
             "value": survey.band.name,
@@ -140,8 +157,9 @@ def fill(
         # Class codes have no range to check.
         ends = (-np.inf, np.inf) if cells.legend else (survey.lowest, survey.highest)
         diagnostics = Diagnostics(*ends, "", checked_limits)
+        gaps: GapKriging | Bitmap | None = None
         if survey.gaps.count:
-            found, diagnostics = _krige_gaps(survey, settings, diagnostics, paths, spool, report)
+            found, diagnostics, gaps = _plan_gaps(survey, settings, diagnostics, paths, report)
             summary |= found
         else:
             notify(
@@ -150,19 +168,52 @@ def fill(
                 f"give it with {option('nodata')}.",
             )
         fit = {"fit": summary.pop("fit")} if "fit" in summary else {}
+        wanted = gaps.wanted if isinstance(gaps, GapKriging) else gaps
+        inputs = {
+            "raster": stamps([source]),
+            "gaps": _digest(survey.gaps, survey),
+            "mask": _digest(wanted, survey),
+        }
+        is_resumed = journal.begin(digests_of(inputs, summary)) and isinstance(gaps, GapKriging)
+        (scratch := drafts[0].with_name("spool")).touch()
+        spool = Spool(stack.enter_context(scratch.open("r+b" if is_resumed else "w+b")))
+        if isinstance(gaps, GapKriging):
+            journal.is_worth_keeping = True
+            gaps.run(spool, report, client)
+        elif gaps is not None:
+            spool.add_constant(survey.lowest, gaps, survey.whole)
         summary = write_filled(survey, spool, diagnostics, drafts, summary, report) | fit
-    return {**summary, "outputs": dict(zip(_LAYERS, map(str, paths), strict=True)), **notice_keys(notices)}
+    outputs = dict(zip(_LAYERS, map(str, paths), strict=True))
+    layers = {"prediction": Layer(legend=cells.legend and whole_codes(cells.legend)), "variance": Layer()}
+    maps = BandMaps(cells.name, layers, {name: (os.path.abspath(path), 1) for name, path in outputs.items()})
+    return summary_of(MapSummary, {**summary, "outputs": outputs, **notice_keys(notices)}, {"": maps})
 
 
-def _krige_gaps(
+def _connected(scheduler: Any) -> AbstractContextManager[Any]:
+    from geokrige.output.cluster import connected
+
+    return connected(scheduler)
+
+
+def _digest(cells: Bitmap | None, survey: Survey) -> bytes:
+    digest = hashlib.sha256()
+    if cells is not None:
+        for key in block_keys(survey.whole):
+            digest.update(np.packbits(cells.read(block_window(*key))).tobytes())
+    return digest.digest()
+
+
+def _plan_gaps(
     survey: Survey,
     settings: Settings,
     diagnostics: Diagnostics,
     paths: Sequence[Path],
-    spool: Spool,
     progress: Progress,
-) -> tuple[dict[str, Any], Diagnostics]:
-    """Write the estimates to the spool. Returns their entries for the summary, and their diagnostics."""
+) -> tuple[dict[str, Any], Diagnostics, GapKriging | Bitmap]:
+    """Return the entries of the summary, the diagnostics, and the work.
+
+    For a constant raster, the work is only the cells that get its value.
+    """
     given = settings[GivenModel].model
     model = None if given is None else as_model(given)
     problem = sampled_problem(survey, model, settings[Filling].to_crs)
@@ -175,8 +226,7 @@ def _krige_gaps(
     found: dict[str, Any] = {"crs": crs_text(space.crs), "on_sphere": space.is_sphere}
     if model is None and survey.lowest == survey.highest:
         notify("values-constant", f"Every known cell holds {survey.lowest:.7g}, so the gaps get that value.")
-        spool.add_constant(survey.lowest, wanted, survey.whole)
-        return found, diagnostics
+        return found, diagnostics, wanted
     is_fitted = model is None
     if model is None:
         fit = fit_cells(problem, settings[Fitting].given, progress)
@@ -186,8 +236,8 @@ def _krige_gaps(
     # that was fitted to the cells around the gaps need not describe the whole raster.
     with silenced() if is_fitted else nullcontext():
         regularisation = prepare_estimator(problem, model, None).diagnostics.regularisation
-    GapKriging(survey, division, wanted, model, problem.mean, diagnostics.limits, space).run(spool, progress)
-    return found | {"model": model_to_dict(model)}, replace(diagnostics, regularisation=regularisation)
+    work = GapKriging(survey, division, wanted, model, problem.mean, diagnostics.limits, space)
+    return found | {"model": model_to_dict(model)}, replace(diagnostics, regularisation=regularisation), work
 
 
 def _wanted(survey: Survey, given: Filling, samples: Samples) -> Bitmap:

@@ -87,7 +87,7 @@ def write_filled(
         for draft in drafts:
             require_complete(draft, SETTINGS_TAG, len(factors))
     if band.legend:
-        write_sidecar(drafts[0], profiles[1]["crs"], _whole_codes(band.legend))
+        write_sidecar(drafts[0], profiles[1]["crs"], whole_codes(band.legend))
     progress("writing", grid.height, grid.height)
     return summary
 
@@ -110,7 +110,7 @@ def _coding_of_classes(survey: Survey) -> dict[str, Any]:
     return {"dtype": dtype.name, "nodata": nodata, "predictor": 1}
 
 
-def _whole_codes(legend: Legend) -> dict[int, str]:
+def whole_codes(legend: Legend) -> dict[int, str]:
     return {int(code): label for code, label in legend.labels.items() if code.is_integer()}
 
 
@@ -150,7 +150,7 @@ def _describe(band: RasterBand, filled: Any, variance: Any) -> None:
         filled.units = [unit]
     if band.legend:
         filled.update_tags(
-            1, **{f"{CLASS_TAG}{code}": text for code, text in _whole_codes(band.legend).items()}
+            1, **{f"{CLASS_TAG}{code}": text for code, text in whole_codes(band.legend).items()}
         )
         if band.legend.colours and filled.dtypes[0] in ("uint8", "uint16"):
             filled.write_colormap(1, band.legend.colours)

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.base.arrays import Floats, Indices, in_three_dimensions
-from geokrige.base.notices import collect_notices, notify, silenced
+from geokrige.base.arrays import Flags, Floats, in_three_dimensions
+from geokrige.base.notices import Notice, collect_notices, notify, repeat, silenced
 from geokrige.base.running import Progress, ordered_map
 from geokrige.data.samples import Samples
 from geokrige.data.space import SPHERE, Space
@@ -26,7 +27,7 @@ from geokrige.model.marginal.transforms import Transform
 from geokrige.model.mean import Mean
 from geokrige.solvers.search import Search
 from geokrige.targets.bitmap import Bitmap
-from geokrige.targets.grid import Window
+from geokrige.targets.grid import Grid, Window
 from geokrige.targets.targets import Targets, located
 from geokrige.workflow.filling.class_gaps import LikeliestClass
 from geokrige.workflow.filling.pieces import Division, Piece
@@ -37,6 +38,63 @@ from geokrige.workflow.filling.survey import Survey
 # Each small piece goes to one thread. All threads share a large piece, so that memory does not grow with the
 # number of threads.
 _SMALL_RIM, _SMALL_SIZE = 150, 2048
+# A worker gets this many tiles of a piece at once, which limits the size of its answer.
+_TILES_IN_A_CALL = 16
+
+
+class GapTile(NamedTuple):
+    window: Window
+    #: Which of its cells are gaps of the piece, and which are wanted.
+    own: Flags
+    wanted: Flags
+
+
+@dataclass(frozen=True)
+class PieceKriging:
+    """All that kriging one piece needs. It refers to no file, so it can be sent to a worker."""
+
+    piece: Piece
+    estimator: Estimator
+    #: The class codes, if the cells are classes.
+    codes: Floats | None
+    grid: Grid
+    space: Space
+
+    def job(self) -> KrigingJob:
+        self.estimator.settle(None)
+        if self.codes is None:
+            return KrigingJob(self.estimator, OutputLayers())
+        return LikeliestClass(self.estimator, OutputLayers(), self.codes)
+
+    def records(self, job: KrigingJob, tile: GapTile) -> NDArray[Any]:
+        rows, columns = (np.argwhere(tile.own) + tile.window[:2]).T
+        coords = self.space.enter(
+            np.column_stack(self.grid.position(columns + 0.5, rows + 0.5)), self.grid.crs
+        )
+        centres = in_three_dimensions(coords).T
+        layers, _ = compute_targets(job, Targets(centres, located(centres), clipped=~tile.wanted[tile.own]))
+        return as_records(rows, columns, layers, self.piece.weights(rows, columns, blends=self.codes is None))
+
+
+class Batch(NamedTuple):
+    """Some tiles of the piece with this number."""
+
+    number: int
+    windows: list[Window]
+    #: The share of the work, in squares.
+    work: float
+
+
+#: Each batch, with the records of each of its tiles.
+Results = Generator[tuple[Batch, list[NDArray[Any]]], None, None]
+
+
+def _on_a_worker(
+    batch: Batch, kriging: PieceKriging, tiles: list[GapTile]
+) -> tuple[Batch, list[NDArray[Any]], list[Notice]]:
+    with silenced(), collect_notices() as notices:
+        job = kriging.job()
+        return batch, [kriging.records(job, tile) for tile in tiles], notices
 
 
 @dataclass(frozen=True)
@@ -49,81 +107,96 @@ class GapKriging:
     limits: Limits
     space: Space
 
-    def run(self, spool: Spool, progress: Progress) -> None:
+    def run(self, spool: Spool, progress: Progress, scheduler: Any = None) -> None:
+        """Krige what the spool does not hold yet. The order is fixed, because it decides the last bits."""
+        pieces = self.division.pieces
+        order = sorted(range(len(pieces)), key=lambda number: not _is_small(pieces[number]))
         with silenced(), collect_notices() as notices:
-            total, done = sum(piece.size for piece in self.division.pieces), 0.0
+            total, done = sum(piece.size for piece in pieces), 0.0
             progress("kriging", 0, total)
-            for work, results in self._results():
-                for tile, records in results:
-                    spool.add(tile, records)
-                done += work
-                progress("kriging", min(int(done), total), total)
+            batches = (self._remaining(number, spool) for number in order)
+            results = self._on_threads(batches) if scheduler is None else self._on_cluster(batches, scheduler)
+            with closing(results):
+                for batch, found in results:
+                    for window, records in zip(batch.windows, found, strict=True):
+                        spool.add(batch.number, window, records)
+                    done += batch.work
+                    progress("kriging", min(int(done), total), total)
             progress("kriging", total, total)
         # Thousands of pieces may give the same notice, so give each kind once.
         for notice in {notice.code: notice for notice in reversed(notices)}.values():
             notify(notice.code, notice.text)
 
-    def _results(self) -> Iterator[tuple[float, list[tuple[Window, NDArray[Any]]]]]:
-        """Yield the results in a fixed order, each with the amount of work in squares."""
-
-        def is_small(piece: Piece) -> bool:
-            return piece.rim <= _SMALL_RIM and piece.size <= _SMALL_SIZE
-
-        yield from ordered_map(self._whole, filter(is_small, self.division.pieces))
-        for piece in self.division.pieces:
-            if not is_small(piece) and (tiles := self._tiles(piece)):
-                for result in ordered_map(partial(self._estimate, self._job(piece), piece), tiles):
-                    yield piece.size / len(tiles), [result]
-
-    def _whole(self, piece: Piece) -> tuple[float, list[tuple[Window, NDArray[Any]]]]:
-        if not (tiles := self._tiles(piece)):
-            return piece.size, []
-        job = self._job(piece)
-        return piece.size, [self._estimate(job, piece, tile) for tile in tiles]
-
-    def _tiles(self, piece: Piece) -> list[Window]:
-        return [
-            tile
-            for tile in piece.tiles()
-            if (self.division.cells(piece, tile) & self.wanted.read(tile)).any()
+    def _remaining(self, number: int, spool: Spool) -> Batch:
+        piece = self.division.pieces[number]
+        windows = [
+            window
+            for window in piece.tiles()
+            if not spool.holds(number, window)
+            and (self.division.cells(piece, window) & self.wanted.read(window)).any()
         ]
+        return Batch(number, windows, piece.size)
 
-    def _coords(self, numbers: Indices) -> Floats:
-        return self.space.enter(self.survey.centres(numbers), self.survey.grid.crs)
+    def _on_threads(self, batches: Iterable[Batch]) -> Results:
+        def whole(batch: Batch) -> tuple[Batch, list[NDArray[Any]]]:
+            estimate = self._estimating(batch.number) if batch.windows else None
+            return batch, list(map(estimate, batch.windows)) if estimate else []
 
-    def _job(self, piece: Piece) -> KrigingJob:
-        numbers = surroundings(self.survey, self.division, piece)
+        for are_small, alike in groupby(batches, lambda batch: _is_small(self.division.pieces[batch.number])):
+            if are_small:
+                yield from ordered_map(whole, alike)
+                continue
+            for batch in (batch for batch in alike if batch.windows):
+                found = ordered_map(self._estimating(batch.number), batch.windows)
+                yield from ((part, [records]) for part, records in zip(_split(batch, 1), found, strict=True))
+
+    def _on_cluster(self, batches: Iterable[Batch], scheduler: Any) -> Results:
+        from geokrige.output.cluster import cluster_map
+
+        def calls() -> Iterator[tuple[Batch, PieceKriging, list[GapTile]]]:
+            for batch in (batch for batch in batches if batch.windows):
+                kriging = self._kriging(self.division.pieces[batch.number])
+                for part in _split(batch, _TILES_IN_A_CALL):
+                    yield part, kriging, [self._tile(kriging.piece, window) for window in part.windows]
+
+        with closing(cluster_map(_on_a_worker, calls(), scheduler)) as results:
+            for batch, found, notices in results:
+                repeat(notices)
+                yield batch, found
+
+    def _estimating(self, number: int) -> Callable[[Window], NDArray[Any]]:
+        kriging = self._kriging(self.division.pieces[number])
+        job = kriging.job()
+        return lambda window: kriging.records(job, self._tile(kriging.piece, window))
+
+    def _tile(self, piece: Piece, window: Window) -> GapTile:
+        return GapTile(window, self.division.cells(piece, window), self.wanted.read(window))
+
+    def _kriging(self, piece: Piece) -> PieceKriging:
+        numbers, grid = surroundings(self.survey, self.division, piece), self.survey.grid
         # Advice on samples is about tables of points, and does not suit cells that were chosen here.
         with silenced():
-            values = self.limits.clip(self.survey.values(numbers))
+            values, centres = self.limits.clip(self.survey.values(numbers)), self.survey.centres(numbers)
             if self.space.is_sphere:
-                samples = Samples(
-                    self.survey.centres(numbers), values, self.survey.grid.crs, to_crs=SPHERE, nodata=()
-                )
+                samples = Samples(centres, values, grid.crs, to_crs=SPHERE, nodata=())
             else:
-                samples = Samples(self._coords(numbers), values, nodata=())
-            codes, indicators = np.unique(values), None
-            if self.survey.band.legend:
-                indicators = (samples.values[:, None] == codes).astype(float)
+                samples = Samples(self.space.enter(centres, grid.crs), values, nodata=())
+            codes = np.unique(values) if self.survey.band.legend else None
+            indicators = None if codes is None else (samples.values[:, None] == codes).astype(float)
             problem = prepare_problem(samples, self.mean, Transform(), indicators, self.limits)
         estimator = Estimator(problem, self.model, Search())
         if is_quick_exactly(
             len(problem), sum(self.division.cells(piece, tile).sum() for tile in piece.tiles())
         ):
             estimator = estimator.exact
-        estimator.settle(None)
-        return (
-            KrigingJob(estimator, OutputLayers())
-            if indicators is None
-            else LikeliestClass(estimator, OutputLayers(), codes)
-        )
+        return PieceKriging(piece, estimator, codes, grid, self.space)
 
-    def _estimate(self, job: KrigingJob, piece: Piece, tile: Window) -> tuple[Window, NDArray[Any]]:
-        own = self.division.cells(piece, tile)
-        rows, columns = (np.argwhere(own) + tile[:2]).T
-        centres = in_three_dimensions(self._coords(self.survey.numbers(rows, columns))).T
-        layers, _ = compute_targets(
-            job, Targets(centres, located(centres), clipped=~self.wanted.read(tile)[own])
-        )
-        weights = piece.weights(rows, columns, blends=self.survey.band.legend is None)
-        return tile, as_records(rows, columns, layers, weights)
+
+def _is_small(piece: Piece) -> bool:
+    return piece.rim <= _SMALL_RIM and piece.size <= _SMALL_SIZE
+
+
+def _split(batch: Batch, most: int) -> Iterator[Batch]:
+    for start in range(0, len(batch.windows), most):
+        windows = batch.windows[start : start + most]
+        yield Batch(batch.number, windows, batch.work * len(windows) / len(batch.windows))

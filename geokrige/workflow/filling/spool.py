@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+import zlib
 from collections import defaultdict
 from typing import IO, Any
 
@@ -18,6 +20,16 @@ _RECORD = np.dtype(
     [("row", "u1"), ("column", "u1"), ("status", "u1"), ("prediction", "f8"), ("variance", "f8")]
 )
 RECORD_BYTES = _RECORD.itemsize
+# The number of the piece, the row and the column of the block, and the number of records. A checksum follows.
+_HEAD = struct.Struct("<4I")
+
+
+def _key(tile: Window) -> tuple[int, int]:
+    return tile.row // BLOCK_SIDE, tile.column // BLOCK_SIDE
+
+
+def _checksum(head: bytes, data: bytes) -> bytes:
+    return zlib.crc32(data, zlib.crc32(head)).to_bytes(4, "little")
 
 
 def as_records(rows: Indices, columns: Indices, layers: Layers, weights: Floats) -> NDArray[Any]:
@@ -31,14 +43,32 @@ def as_records(rows: Indices, columns: Indices, layers: Layers, weights: Floats)
 
 
 class Spool:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._places: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
+    """A file of entries, each with the records of one piece in one tile. A later run can continue it."""
 
-    def add(self, tile: Window, records: NDArray[Any]) -> None:
-        key = tile.row // BLOCK_SIDE, tile.column // BLOCK_SIDE
-        self._places[key].append((self._file.tell(), records.nbytes))
-        self._file.write(records.tobytes())
+    def __init__(self, file: IO[bytes]) -> None:
+        """Keep the entries that the file holds already, up to the first one that is damaged."""
+        self._file = file
+        self._places: dict[tuple[int, int], dict[int, tuple[int, int]]] = defaultdict(dict)
+        end = 0
+        while len(head := file.read(_HEAD.size + 4)) == _HEAD.size + 4:
+            piece, row, column, count = _HEAD.unpack_from(head)
+            size = min(count, BLOCK_SIDE**2) * RECORD_BYTES
+            if _checksum(head[:-4], file.read(size)) != head[-4:]:
+                break
+            self._places[row, column][piece] = end + len(head), size
+            end = file.tell()
+        file.seek(end)
+        file.truncate()
+
+    def holds(self, piece: int, tile: Window) -> bool:
+        return piece in self._places.get(_key(tile), ())
+
+    def add(self, piece: int, tile: Window, records: NDArray[Any]) -> None:
+        head, data = _HEAD.pack(piece, *_key(tile), len(records)), records.tobytes()
+        self._file.write(head + _checksum(head, data))
+        self._places[_key(tile)][piece] = self._file.tell(), len(data)
+        self._file.write(data)
+        self._file.flush()
 
     def add_constant(self, value: float, cells: Bitmap, whole: Window) -> None:
         """Give these cells of the raster one value, with a variance of 0."""
@@ -50,7 +80,7 @@ class Spool:
                     "variance": np.zeros(count),
                     "status": np.full(count, Status.OK, dtype=np.uint8),
                 }
-                self.add(tile, as_records(rows, columns, layers, np.ones(count)))
+                self.add(0, tile, as_records(rows, columns, layers, np.ones(count)))
 
     def blended(self, key: tuple[int, int]) -> Layers | None:
         """The layers of a whole block, or None if nothing was estimated there.
@@ -62,7 +92,7 @@ class Spool:
         shape = BLOCK_SIDE, BLOCK_SIDE
         layers: Layers = {"prediction": np.zeros(shape), "variance": np.zeros(shape)}
         status = np.full(shape, Status.MASKED, dtype=np.uint8)
-        for start, size in self._places[key]:
+        for start, size in self._places[key].values():
             self._file.seek(start)
             records = np.frombuffer(self._file.read(size), _RECORD)
             cells = records["row"], records["column"]

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 import geokrige as gk
 from geokrige.workflow.filling import pieces
+from geokrige.workflow.filling.spool import Spool
 from tests.support import band, codes_of, refusal_of, summary_of, write_raster
 
 PLACE = Affine(10, 0, 500_000, 0, -10, 5_000_000)
@@ -279,3 +281,37 @@ def test_a_huge_raster_gets_no_advice_about_options_that_fill_lacks(tmp_path):
     refusal = refusal_of("fill", source, "-o", tmp_path / "a.tif")
     assert "limit" in refusal
     assert "--" not in refusal
+
+
+@pytest.mark.parametrize("is_one_gap", [False, True])
+def test_a_resumed_fill_keeps_its_work_and_writes_the_same_bytes(tmp_path, monkeypatch, is_one_gap):
+    cells = np.tile(GROUND, (1, 12))
+    gaps = np.tile(abs(ROWS - 24) < 2 if is_one_gap else np.hypot(ROWS - 15, COLUMNS - 14) < 3, (1, 12))
+    source = write_raster(tmp_path / "in.tif", np.where(gaps, np.nan, cells), PLACE, 32632)
+    added, add = [], Spool.add
+
+    def counting(spool, piece, tile, records):
+        add(spool, piece, tile, records)
+        added.append((piece, tile))
+
+    def interrupt(stage, done, total):
+        if len(added) == 2:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Spool, "add", counting)
+    whole, everything = gk.fill(source, tmp_path / "whole.tif", model=MODEL), added.copy()
+    added.clear()
+    with pytest.raises(KeyboardInterrupt):
+        gk.fill(source, tmp_path / "out.tif", model=MODEL, progress=interrupt)
+    for change in ({"model": gk.Exponential(400, 301)}, {"mask": shapely.box(5e5, 0, 501_000, 5e6)}):
+        with pytest.raises(gk.GeokrigeError, match=f"differs from this one in: {next(iter(change))}"):
+            gk.fill(source, tmp_path / "out.tif", **{"model": MODEL, **change}, resume=True)
+    # A power cut damages the second entry.
+    spool = tmp_path / ".out.tif.partial/spool"
+    spool.write_bytes(spool.read_bytes()[:-8] + b"damaged!")
+    added.clear()
+    resumed = gk.fill(source, tmp_path / "out.tif", model=MODEL, resume=True)
+    assert added == everything[1:]
+    for name, path in whole["outputs"].items():
+        assert Path(resumed["outputs"][name]).read_bytes() == Path(path).read_bytes()
+    assert not list(tmp_path.glob(".*"))
