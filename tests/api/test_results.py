@@ -57,6 +57,7 @@ def test_a_summary_is_still_a_dictionary(fit):
         for again in (pickle.loads(pickle.dumps(summary)), copy.copy(summary), copy.deepcopy(summary)):
             assert (again, type(again)) == (plain, type(summary))
             again.plot()
+            pyplot.close("all")
         assert len(repr(summary)) < 300, repr(summary)
         assert summary.outputs == plain["outputs"]
         assert [notice.text for notice in summary.notices] == plain["notices"]
