@@ -112,7 +112,7 @@ class ClassSimulationJob:
     def run_length(self, nodes: int) -> int:
         return min(
             self.estimator.run_length(nodes, extra=self.count * len(self.codes)),
-            *(one.run_length(1) for one in [*self.fields, *self.secondaries]),
+            *(one.run_length(1) for one in self.fields),
         )
 
     def compute(self, targets: Targets) -> Layers:
@@ -164,11 +164,8 @@ class _KrigedSecondary:
         #: The share of the variable's correlated variance that the map shows.
         self.known_share = max(1 - variance / ((model.total_sill - model.nugget) or np.inf), 0.0)
 
-    def run_length(self, nodes: int) -> int:
-        return self.estimator.run_length(nodes, extra=2 * self.estimator.solver.most)
-
     def at(self, points: Targets) -> Floats:
-        length, found = self.run_length(1), []
+        length, found = self.estimator.run_length(1, extra=2 * self.estimator.solver.most), []
         for start in range(0, len(points), length):
             some = replace(points.take(slice(start, start + length)), is_point=False)
             found.append(self.predictor(*self.estimator.prepare(some)[:2])[0][0])

@@ -55,7 +55,7 @@ def _innovations(problem: Problem, model: Model, members: Indices) -> Floats:
     points, size = problem.points[members], members.shape[1]
     first, second = np.triu_indices(size, 1)
     lags, pairs = points[:, first] - points[:, second], np.zeros((len(members), len(first)))
-    directions = problem.local_anisotropy and problem.local_anisotropy.directions(points[:, -1])
+    directions = problem.local_anisotropy.directions(points[:, -1]) if problem.local_anisotropy else None
     for one in model.structures:
         scaling = (
             scaling_matrix(one.ranges, one.angles)

@@ -33,7 +33,7 @@ class Rotation:
         directions = _spread_directions(max(structure.ranges) / min(structure.ranges), self.dimension)
         self.tree = KDTree(_unsigned(directions))
         self.scalings = rotated_scaling(structure.ranges, structure.angles, directions)
-        self.inverses = np.linalg.inv(self.scalings).transpose(0, 2, 1).copy()
+        self.inverses = np.linalg.inv(self.scalings).transpose(0, 2, 1).astype(float, order="C")
         # Without a sill, the longest waves have a huge amplitude. Any change of it would swamp the field.
         self.lowest = 1 / (2 * np.pi * extent) if structure.drift_degree >= 0 else 0.0
         frequencies, variances = structure.spectrum(

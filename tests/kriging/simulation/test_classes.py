@@ -159,3 +159,13 @@ def test_the_bits_depend_on_the_seed_and_the_stream_only(columns):
     assert_array_equal(simulated(indicators, GRID, 2), whole[:2])
     other = ClassSimulationJob(indicators, LEGEND, 3, 1, True, None, stream=1)
     assert (computed(other, indicators, GRID)["realizations"] != whole).mean() > 0.2
+
+
+@pytest.mark.slow
+def test_many_samples_are_matched_by_a_job_that_was_pickled():
+    coords = np.random.default_rng(1).uniform(0, 100, (700, 2))
+    classes = np.digitize(coords[:, 0] + 20 * np.sin(coords[:, 1] / 10), [30, 60])
+    indicators = indicators_of(np.eye(3)[classes], coords=coords)
+    job = pickle.loads(pickle.dumps(ClassSimulationJob(indicators, LEGEND, 1, 1, True, None)))
+    assert job.fields[0].estimator.settings["solver"] == "fast"
+    assert_array_equal(computed(job, indicators, coords)["realizations"][0], CODES[classes])
