@@ -12,8 +12,10 @@ import pandas as pd
 import pytest
 
 import geokrige as gk
+from geokrige.base.notices import Wording
 from geokrige.cli import console, main
 from geokrige.cli.flags import as_flag
+from geokrige.mining.plans.plan_reader import plan_wording
 from geokrige.workflow.settings import COMMANDS
 from tests.support import command, with_options
 
@@ -148,4 +150,6 @@ def test_each_option_that_a_message_names_exists():
         and ast.unparse(node.func) == "option"
         and isinstance(node.args[0], ast.Constant)
     }
-    assert named <= {name for one in COMMANDS for name in inspect.signature(getattr(gk, one)).parameters}
+    keywords = {name for one in COMMANDS for name in inspect.signature(getattr(gk, one)).parameters}
+    in_a_plan = plan_wording(Wording(lambda name, value: "")).spell
+    assert {name for name in named - keywords if not in_a_plan(name, None)} == set()

@@ -385,7 +385,7 @@ def scenario_a_second_run_keeps_the_users_style_and_leaves_nothing_outdated():
 
 def scenario_more_tools_start_with_the_settings_of_the_dialog():
     import processing
-    from geokrige._qgis.dialog.handover import parameters_for
+    from geokrige_qgis.dialog.handover import parameters_for
 
     session = dialog().session
     type_into(session.variogram.findChild(QDoubleSpinBox, "nugget"), "7")

@@ -321,7 +321,8 @@ def scenario_the_flags_of_a_laboratory_go_with_their_own_field():
     layer = memory_layer(rows, fields=fields)
     for field, is_halved in (("zinc", True), ("lead", False)):
         found = run("krige", INPUT=layer, FIELD=field, NON_NUMERIC=2, MODEL=MODEL, CELL_SIZE=100)
-        lowest = QgsRasterLayer(found["OUTPUT"]).dataProvider().bandStatistics(1).minimumValue
+        kriged = QgsRasterLayer(found["OUTPUT"])
+        lowest = kriged.dataProvider().bandStatistics(1).minimumValue
         assert (lowest < 120) == is_halved, (field, lowest)
 
 
@@ -371,8 +372,8 @@ def scenario_contours_give_their_own_heights():
 
 
 def scenario_an_output_that_cannot_be_replaced_loses_nothing():
-    from geokrige._qgis.output_files import publish
-    from geokrige._qgis.processes import Problem
+    from geokrige_qgis.output_files import publish
+    from geokrige_qgis.processes import Problem
 
     (folder := WORK / "blocked").mkdir()
     for name in ("draft", "draft_variance", "a_variance.tif"):

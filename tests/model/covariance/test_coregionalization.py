@@ -38,7 +38,7 @@ def test_its_file_is_version_2_and_that_of_one_variable_stays_version_1(tmp_path
 
 
 def test_the_stored_file_of_version_2_opens():
-    assert gk.read_model(Path(__file__).parents[1] / "stored" / "model-2.json") == PAIR
+    assert gk.read_model(Path(__file__).parents[2] / "stored" / "model-2.json") == PAIR
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_the_command_advises_limits_then_keeps_and_records_them(tmp_path):
     given += ["-o", out, "--overwrite"]
     free = summary_of(*given)
     advice = dict(zip(codes_of(free), free["notices"], strict=True))
-    assert "(--limits 0,)" in advice["estimates-negative"]
+    assert "--transform auto together with --limits 0," in advice["estimates-negative"]
     assert "--limits 0,100 " in advice["estimates-above-whole"]
     for text, recorded in {
         "0,": [0, None],
