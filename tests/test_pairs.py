@@ -108,6 +108,8 @@ class Case:
         self.values = [*np.atleast_1d(self.options["value"])]
         self.days = DAYS if "dates" in pair else DAYS[:1]
         self.table = TABLE[TABLE["day"].isin(self.days)]
+        # With both, the product integrates over a kink with a fixed number of steps.
+        self.tolerance = 1e-4 if set(pair) == {"transform", "limits"} else 1e-7
         self.has_indicators = bool({"classes", "indicator"} & set(pair))
         if "classes" not in pair and command != "simulate":
             self.options["thresholds"] = THRESHOLD
@@ -227,7 +229,9 @@ def test_estimates(command, pair, tmp_path):
     found = pd.read_csv(tmp_path / "out.csv")
     for band in case.bands():
         for column, expected in case.at_targets(band).items():
-            assert_allclose(found[f"{band[0]}_{column}".lstrip("_")], expected, rtol=1e-7, atol=1e-9)
+            assert_allclose(
+                found[f"{band[0]}_{column}".lstrip("_")], expected, rtol=case.tolerance, atol=1e-9
+            )
 
 
 @in_each(["validate"])
@@ -241,7 +245,7 @@ def test_left_out_samples(command, pair, tmp_path):
             target = rows.loc[row, ["x", "y"]].to_numpy(dtype=float)
             (estimate,) = found.loc[(found["x"] == target[0]) & (found["y"] == target[1]), column]
             assert estimate == pytest.approx(
-                case.expected(name, value, rows.drop(row), target)[column], 1e-7, 1e-9
+                case.expected(name, value, rows.drop(row), target)[column], case.tolerance, 1e-9
             )
     if "indicator" in pair:
         assert all("brier_indicator" in case.of_band(name)["thresholds"][0] for name, _, _ in case.bands())

@@ -113,10 +113,7 @@ def validate(as_json: bool, **arguments: Any) -> None:
     "The file to write. A .tif file gets a band for each realisation. With --at, give a .csv or .gpkg file.",
 )
 def simulate(as_json: bool, **arguments: Any) -> None:
-    """Simulate equally likely maps that match POINTS.
-
-    Each map is a Gaussian realisation.
-    """
+    """Simulate equally likely maps that match POINTS."""
     _run("simulate", as_json, arguments)
 
 

@@ -50,6 +50,8 @@ class Origin(NamedTuple):
     numbering: Numbering = BY_POSITION
     #: Whether the values are the z of the points' geometry, and so are heights in their vertical CRS.
     are_heights: bool = False
+    #: For each row that was merged: the row of its sample, its own row, and its value.
+    merged: tuple[Indices, Indices, Floats] | None = None
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -258,6 +260,7 @@ class Samples(Displayed):
         changed = self._replace(
             values=_column("values", values, len(self)),
             error=self.error if error is None else _error_column(error, len(self)),
+            _origin=self._origin._replace(merged=None),
         )
         if (missing := ~(np.isfinite(changed.values) & np.isfinite(changed.error))).any():
             raise GeokrigeError(f"The new value or error is not finite in {self.named_rows(missing)}.")
@@ -445,11 +448,25 @@ class Samples(Displayed):
             f"into the {kind} of each place: {self.named_rows(sets.members)}{groups}.{mixed}",
             self.rows[sets.members],
         )
-        self._set(**fields, merged=len(sets.members) - len(firsts))
+        members = self.rows[sets.spread(firsts)], self.rows[sets.members], self.values[sets.members]
+        self._set(
+            **fields, merged=len(sets.members) - len(firsts), _origin=self._origin._replace(merged=members)
+        )
 
 
 def origin_of(samples: Samples) -> Origin:
     return samples._origin
+
+
+def unmerged_values(samples: Samples) -> tuple[Indices, Floats]:
+    """The rows and the values that the samples were made from, before coincident ones were averaged."""
+    if samples._origin.merged is None:
+        return samples.rows, samples.values
+    owners, rows, values = samples._origin.merged
+    is_single, is_used = ~np.isin(samples.rows, owners), np.isin(owners, samples.rows)
+    return np.append(samples.rows[is_single], rows[is_used]), np.append(
+        samples.values[is_single], values[is_used]
+    )
 
 
 def as_read(samples: Samples, notices: Iterable[Notice], **origin: Any) -> Samples:

@@ -138,10 +138,6 @@ class Problem:
         return np.vstack([*map(np.broadcast_to, (part.residuals for part in self.parts), shapes)])
 
     @property
-    def slopes(self) -> GradientRows | None:
-        return self.gradients
-
-    @property
     def is_univariate(self) -> bool:
         """Whether its own samples are the only measurements."""
         return self.size == len(self)

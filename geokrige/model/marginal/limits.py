@@ -11,7 +11,8 @@ from scipy import special
 from geokrige.base.arrays import Flags, Floats
 from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.base.notices import option
-from geokrige.data.samples import Samples
+from geokrige.base.phrases import row_list
+from geokrige.data.samples import Samples, origin_of, unmerged_values
 
 #: A pair of numbers with None for no limit, or text such as "0,100" or "0,".
 LimitsLike = tuple[float | None, float | None] | list[float | None] | str
@@ -65,10 +66,13 @@ class Limits(NamedTuple):
         return (values < self.low) | (values > self.high)
 
     def require_inside(self, samples: Samples) -> None:
-        if (outside := self.exclude(samples.values)).any():
+        if not self.are_set:
+            return
+        rows, values = unmerged_values(samples)
+        if (outside := self.exclude(values)).any():
             raise GeokrigeError(
                 f"The limits allow {self}, but {samples.name!r} lies outside them in "
-                f"{samples.named_rows(outside)}; the first is {samples.values[outside][0]:.10g}. "
+                f"{row_list(rows[outside], origin_of(samples).numbering)}; one is {values[outside][0]:.10g}. "
                 f"Correct those values, declare a code with {option('nodata')}, or widen {option('limits')}."
             )
 

@@ -179,3 +179,10 @@ def test_the_command_advises_limits_then_keeps_and_records_them(tmp_path):
             assert json.loads(raster.tags()["GEOKRIGE_SETTINGS"])["limits"] == recorded
     assert 0 <= band(out).min() < band(out).max() <= 100
     assert "--limits 0,100" in refusal_of(*given, "--limits", "100")
+
+
+def test_a_value_outside_the_limits_is_refused_although_it_was_averaged():
+    samples = gk.Samples([[0, 0], [9, 0], [0, 9], [9, 0]], [1.0, 8, 2, -3])
+    with pytest.raises(gk.GeokrigeError, match=r"row 4.*-3"):
+        gk.Kriging(samples, gk.Spherical(1, 20), limits=(0, None))
+    assert len(gk.Kriging(samples.subset([0, 2]), gk.Spherical(1, 20), limits=(0, None)).samples) == 2

@@ -156,13 +156,11 @@ def test_classes_as_an_ordinary_value_are_refused_with_the_remedy(tmp_path):
         {"thresholds": 1},
         {"mean": 0.3},
         {"error": 0.1},
-        {"secondary": "x"},
-        {"by": "soil"},
         {"indicator": True},
     ],
 )
 def test_options_that_mean_nothing_for_classes_are_refused(tmp_path, options):
-    with pytest.raises(gk.GeokrigeError, match="Leave out"):
+    with pytest.raises(gk.GeokrigeError, match=f"classes=True.*{next(iter(options))}="):
         gk.krige(soils(), "soil", tmp_path / "o.tif", **OPTIONS, **options)
 
 
@@ -248,7 +246,7 @@ def test_classes_that_differ_only_in_case_get_their_own_columns(tmp_path, suffix
 
 
 def test_too_many_columns_are_refused_before_the_fit(tmp_path, monkeypatch):
-    monkeypatch.delattr("geokrige.workflow.class_jobs.ClassRun.indicators")
+    monkeypatch.delattr("geokrige.workflow.modelling.indicator_estimators")
     at = pd.DataFrame(np.ones((1, 1994))).rename(columns={0: "x", 1: "y"})
     with pytest.raises(gk.GeokrigeError, match="1,999 columns"):
         gk.krige(soils(), "soil", tmp_path / "o.gpkg", at=at, **OPTIONS)

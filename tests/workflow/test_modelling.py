@@ -216,13 +216,11 @@ def test_station_heights_serve_at_the_samples_and_the_raster_at_the_cells(table,
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--by day --value elev", "takes one --value"),
         ("--fit-each", "goes with --by"),
         ("--period month", "goes with --by"),
         ("--value elev --period month", "goes with --by"),
         ("--by day --period week", "month or quarter or year"),
         ("--by x --period year", "leave out --period"),
-        ("--by day --fix nugget=2", "--fit-each"),
         ("--drift elev", "--drift elev=RASTER"),
         ("--drift elev=dem.tif --bounds 510000 5000000 511000 5001000", "no value on the grid"),
     ],
@@ -292,3 +290,37 @@ def test_times_within_one_second_have_bands_of_their_own(table):
     timed = table.assign(day=table.day.map(dict(zip(DAYS, times, strict=True))))
     gk.krige(timed, "v", "a.nc", by="day", model=MODEL, **GRID)
     assert np.abs(xarray.load_dataset("a.nc").time.values - times.values).max() < np.timedelta64(1, "us")
+
+
+def test_a_target_with_a_date_gets_the_estimate_of_that_date(table):
+    days = sorted(table["day"].astype(str).unique())
+    at = table[["x", "y"]].head(3).add(3.0).assign(day=[days[1], days[0] + " 00:00", "1999-01-01"])
+    summary = gk.krige(table, "v", "out.csv", by="day", crs=32633, model=gk.Exponential(1, 300), at=at)
+    found = pd.read_csv("out.csv")
+    own = [found[f"{days[1]}_prediction"][0], found[f"{days[0]}_prediction"][1], np.nan]
+    np.testing.assert_array_equal(found["prediction"], own)
+    assert ("targets-unestimated", [2]) in [(one["code"], one["rows"]) for one in summary["notice_details"]]
+
+
+@pytest.mark.parametrize("ending", ["tif", "nc"])
+def test_rasters_have_an_axis_for_the_dates_and_one_for_the_classes(table, ending):
+    table = table.assign(soil=np.where(table["v"] > table["v"].median(), "sand", "clay"))
+    options = {"classes": True, "crs": 32633, "model": gk.Exponential(1, 300), "cell_size": 200}
+    days, bounds = sorted(table["day"].unique()), (*table[["x", "y"]].min(), *table[["x", "y"]].max())
+    gk.krige(table, "soil", f"all.{ending}", by="day", bounds=bounds, **options)
+    gk.krige(table, "soil", "one.tif", where={"day": days[1]}, bounds=bounds, **options)
+    paths = ["all.tif", "all_probability.tif"]
+    if ending == "nc":
+        paths = [f'NETCDF:"all.nc":{name}' for name in ("prediction", "probability")]
+    np.testing.assert_array_equal(band(paths[0], 2), band("one.tif"))
+    np.testing.assert_allclose(band(paths[1], 4), band("one_probability.tif", 2), atol=1e-6)
+
+
+def test_a_simulation_counts_its_negative_cells(table):
+    table = table.assign(v=table["v"] - table["v"].min())
+    options = {"crs": 32633, "model": gk.Exponential(50, 100), "cell_size": 100, "realizations": 3}
+    summary = gk.simulate(table, "v", "s.tif", by="day", **options)
+    with rasterio.open("s.tif") as raster:
+        cells = raster.read().reshape(-1, 3, *raster.shape)
+    assert summary["negative_estimates"] == (cells < 0).any(axis=1).sum() > 0
+    assert "estimates-negative" in codes_of(summary)
