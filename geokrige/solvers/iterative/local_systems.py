@@ -94,7 +94,7 @@ class LocalSystems:
         )
         nodes = grow_tree(tree, np.ascontiguousarray(columns), np.array([[-np.inf] * 2, [np.inf] * 2]))
         self.tree = ClusterTree(tree.points, tree.links[:nodes], tree.boxes[:nodes], tree.sums[:nodes])
-        self._to_cut = _with_widened_clusters(self.tree)
+        _widen_clusters(self.tree)
 
     def count(self, boxes: Floats, most: int) -> Integers:
         """Count the samples in each box. Counting stops soon after the count exceeds `most`."""
@@ -114,7 +114,7 @@ class LocalSystems:
         Clusters are split until none has a ratio of size to distance above `coarseness`, or until there are
         `most` of them.
         """
-        entries, tree = np.empty(most, dtype=np.int64), self._to_cut
+        entries, tree = np.empty(most, dtype=np.int64), self.tree
         # Nearby samples screen distant ones, so a coarse system needs very few distant points.
         thinning = coarseness**2 / ((focus[:, 2:].max(axis=0) - focus[:, :2].min(axis=0)).max() or np.inf)
         size = cut_tree(
@@ -209,13 +209,13 @@ class LocalSystems:
         raise GeokrigeError("The samples' covariance matrix is singular. Add a nugget to the model.")
 
 
-def _with_widened_clusters(tree: ClusterTree) -> ClusterTree:
+def _widen_clusters(tree: ClusterTree) -> None:
     """Widen the boxes of tight, isolated clusters, so that a cut splits them into a few parts.
 
     In a smooth field, such a cluster measures the slope as well as the value. The slope matters as far as the
     next cluster, and one point cannot represent it.
     """
-    boxes = tree.boxes.copy()
+    boxes = tree.boxes
     nodes: Indices = np.array([0])
 
     def sizes(some: Indices) -> Floats:
@@ -225,4 +225,3 @@ def _with_widened_clusters(tree: ClusterTree) -> ClusterTree:
         nodes = np.add.outer(tree.links[parents, 2], np.arange(2)).ravel()
         lacking = np.maximum(_LEAST_SHARE * np.repeat(sizes(parents), 2) - sizes(nodes), 0.0)
         boxes[nodes] += np.outer(lacking / np.sqrt(8), [-1, -1, 1, 1])
-    return tree._replace(boxes=boxes)
