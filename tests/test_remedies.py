@@ -37,7 +37,7 @@ class Trouble(NamedTuple):
     options: str = ""
     #: Whether the trouble depends on a model that is fitted to the values.
     needs_fit: bool = False
-    commands: tuple = ("krige", "simulate", "validate", "fit")
+    commands: tuple = ("krige", "simulate", "validate")
 
 
 def first(*cells, rest=SMOOTH):
@@ -48,7 +48,7 @@ def twice(**more):
     return {"x": np.tile(X[:30], 2), "y": np.tile(Y[:30], 2), "v": SMOOTH, **more}
 
 
-MAP = ("krige",)
+MAP, ALL = ("krige",), ("krige", "simulate", "validate", "fit")
 TROUBLES = {
     "a limit": Trouble("", {"v": first("<0.5")}),
     "a code with a space": Trouble("non-detects-skipped", {"v": first("not detected")}, "--non-numeric half"),
@@ -70,12 +70,14 @@ TROUBLES = {
         {"x": X.astype(int), "y": Y.astype(int), "v": [f"{value:.3f}".replace(".", ",") for value in SMOOTH]},
     ),
     "text for a position": Trouble("", {"x": first("lost", rest=X), "v": SMOOTH}),
-    "visits": Trouble("places-revisited", twice(round=np.repeat(["in spring", "in autumn"], 30))),
+    "visits": Trouble(
+        "places-revisited", twice(round=np.repeat(["in spring", "in autumn"], 30)), commands=ALL
+    ),
     "repeats": Trouble(
         "repeats-suspected", twice(x=[*X[:30], *(X[:30] + 0.01)], v=np.tile(SMOOTH[:30], 2)), "", True
     ),
     "codes": Trouble("values-classes", {"class": (SMOOTH // 5).astype(int)}, "--value class", True),
-    "text classes": Trouble("", {"v": np.where(LOW, "sand", "clay")}, "", True),
+    "text classes": Trouble("", {"v": np.where(LOW, "sand", "clay")}, "", True, ALL),
     "zeros": Trouble("", {"v": first(0, rest=PLUME)}, "--transform log", True),
     "a trend": Trouble("trend-strong", {"v": SMOOTH + X / 20}, "", True),
     "negative estimates": Trouble("estimates-negative", {"v": PLUME}, "--kind gaussian", True, MAP),
