@@ -220,8 +220,8 @@ class Companions:
         unfit = set() if role is _UNIT else {*self._limit_columns} - {value}
         rivals = [one for one in self._names if one == value or one in {*self._numeric_columns} - unfit]
         likeness = {one: _likeness(one, companion, role) for one in rivals}
-        if best := max(likeness.values()):
-            rivals = [one for one in rivals if likeness[one] == best]
+        if most := max(likeness.values()):
+            rivals = [one for one in rivals if likeness[one] == most]
         elif measured := [one for one in rivals if one == value or one not in self._limit_columns]:
             results = [one for one in measured if not _is_named(one, _BESIDE_RESULTS)] or measured
             rivals = [one for one in results if _is_named(one, _RESULT)] or results
