@@ -93,7 +93,8 @@ def read_bands(
         table = SampleTable(source, values, by=labelling and labelling.by, **options)
         if len(set(names := list(table.names.values()))) < len(values):
             raise GeokrigeError(f"{option('value')} names a column twice, among {quoted(values)}.")
-        classes, readers = (), [partial(table.samples, value) for value in values]
+        classes: Sequence[str] = ()
+        readers = [partial(table.samples, value) for value in values]
         if as_classes:
             classes, readers[0] = _class_reader(table, values[0], NodataRule.parse(options.get("nodata")))
         places = _common_places(table, values) if len(values) > 1 else None

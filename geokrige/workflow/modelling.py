@@ -326,7 +326,7 @@ class Modelling:
 
     def _indicators(self, places: Iterable[Place]) -> dict[Place, Indicators]:
         """The indicators of the classes, or of the thresholds."""
-        run, found = self.run, {}
+        run, found = self.run, dict[Place, Indicators]()
         fits_each = self.settings[Stacking].fit_each
         labels = [f"Class {one}" for one in run.bands.classes] or [
             f"Above {one:g}" for one in sorted(run.thresholds)
@@ -336,7 +336,9 @@ class Modelling:
             if run.bands.classes:
                 columns = [run.bands.indicators(one.samples) for one in problems]
             else:
-                columns = [1.0 * (one.samples.values[:, None] > np.sort(run.thresholds)) for one in problems]
+                columns = [
+                    (one.samples.values[:, None] > np.sort(run.thresholds)).astype(float) for one in problems
+                ]
                 if problems[0].samples.error.any():
                     report_ignored(
                         "error", "indicators have no measurement error, though the prediction uses it"

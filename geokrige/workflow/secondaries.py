@@ -128,7 +128,8 @@ def _read_secondary(
             raise GeokrigeError(f"In {given!r}, boxcox_power goes with transform=boxcox.")
         transform = BoxCox(described["boxcox_power"])
     return [
-        one and Secondary(one, mean=described.get("mean"), transform=transform) for one in found.samples[0]
+        Secondary(one, mean=described.get("mean"), transform=transform) if one else None
+        for one in found.samples[0]
     ]
 
 

@@ -104,7 +104,7 @@ def _of_classes(modelling: Modelling, place: Place, band: Band) -> BandValidatio
         **class_scores(found),
     }
     return BandValidation(
-        problem.samples, scores, folds[back], classes=HeldOutIndicators(*(one[..., back] for one in found))
+        problem.samples, scores, folds[back], classes=HeldOutIndicators._make(one[..., back] for one in found)
     )
 
 
