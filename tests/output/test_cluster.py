@@ -3,11 +3,13 @@
 import os
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 import rasterio
 
 import geokrige as gk
+from geokrige.base.notices import collect_notices
 from tests.layouts import MODELS, samples_of
 from tests.support import refusal_of, summary_of
 
@@ -16,6 +18,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("dask")]
 
 distributed = pytest.importorskip("distributed")
 MODEL = gk.Nugget(0.05) + gk.Exponential(0.5, (900, 500), (40,))
+JOINT = gk.Coregionalization(["zinc", "lead"], structures=[(gk.Spherical(1e4, 900), [[9, 2], [2, 1]])])
 
 
 @pytest.fixture(scope="module")
@@ -135,3 +138,33 @@ def test_workers_fill_a_raster_with_the_same_bytes(client, sample_rasters, tmp_p
     assert here["statuses"]["ok"] > 500
     for local, remote in zip(here["outputs"].values(), there["outputs"].values(), strict=True):
         assert (tmp_path / local).read_bytes() == (tmp_path / remote).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("krige", {"value": "soil", "classes": True, "by": "lime"}),
+        ("krige", {"value": ["zinc", "lead"], "by": "lime", "thresholds": 300, "indicator": True}),
+        ("simulate", {"value": "soil", "classes": True, "realizations": 2}),
+        ("simulate", {"value": ["zinc", "lead"], "by": "lime", "realizations": 2, "model": JOINT}),
+    ],
+)
+def test_combined_jobs_run_on_workers_and_resume(client, sample_rasters, tmp_path, name, options):
+    options = {"model": MODEL, "cell_size": 80, "tile_size": 16, "max_samples": 12, **options}
+
+    def run(output, **more):
+        summary = getattr(gk, name)(
+            sample_rasters / "meuse.gpkg", output=tmp_path / output, **options, **more
+        )
+        return [Path(path).read_bytes() for path in summary["outputs"].values()]
+
+    def stop(stage, done, total):
+        if stage in ("kriging", "simulating") and done > total / 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run("resumed.tif", progress=stop)
+    with collect_notices() as notices:
+        resumed = run("resumed.tif", resume=True)
+    assert "nothing-to-resume" not in {one.code for one in notices}
+    assert run("here.tif") == run("there.tif", scheduler=client) == resumed
