@@ -26,7 +26,7 @@ myst_heading_anchors = 3
 # It would turn the two hyphens of an option into a dash.
 smartquotes = False
 # scikit-learn adds these methods, with links into its own manual.
-autodoc_default_options = {"exclude-members": "set_predict_request, set_score_request"}
+autodoc_default_options = {"exclude-members": "set_fit_request, set_predict_request, set_score_request"}
 default_role = "literal"
 autodoc_typehints, napoleon_use_ivar = "none", True
 

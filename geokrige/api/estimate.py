@@ -178,7 +178,7 @@ class ClassEstimate(InMemory):
         """Draw a map of the most likely class, or of the probability of one class.
 
         Args:
-            layer: "prediction", or "probability_" and a label, such as "probability_sand".
+            layer: "prediction", or the probability of a class, such as "probability_sand".
             samples, cmap, vmin, vmax: As for `Estimate.plot`. They apply to a probability.
             ax: The matplotlib axis to draw on. Default: a new figure.
 

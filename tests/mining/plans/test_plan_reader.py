@@ -57,3 +57,10 @@ def test_mutated_plans(tmp_path):
         with suppress(gk.GeokrigeError):
             read += len(read_plan(tmp_path / "plan.toml").blocks) > 0
     assert 50 < read < 900 * ROUNDS
+
+
+def test_a_fit_is_a_model_in_a_plan(plan):
+    given = {"z": "z", "crs": "none", "kind": "spherical", "structures": 1, "anisotropy": False}
+    fit = gk.fit(plan["composites"]["file"], "au", **given)
+    plan["domain"][0]["model"] = fit
+    assert gk.estimate(plan)["domains"]["west"]["model"] == fit["model"]
