@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,17 +11,15 @@ import numpy as np
 from geokrige.api.bands import Bands
 from geokrige.api.estimate import estimate_from
 from geokrige.api.exports import Background
-from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import Notice, by_band
-from geokrige.base.running import Progress, ordered_map, with_progress
-from geokrige.kriging.jobs import MAX_NUMBERS_IN_MEMORY, Job, compute_tile, run_job, tile_size_for
+from geokrige.base.running import Progress
+from geokrige.kriging.jobs import run_job, run_on_grid
 from geokrige.kriging.layers import Layers
 from geokrige.kriging.stack import Stack
 from geokrige.kriging.target_setup import TargetOptions, prepare_features
 from geokrige.kriging.tasks import Classification, Prediction
 from geokrige.output.raster_jobs import grid_job
-from geokrige.targets.cells import Cells
-from geokrige.targets.grid import Grid, tile_windows
+from geokrige.targets.grid import Grid
 from geokrige.targets.status import Status
 from geokrige.targets.target_reader import read_targets
 
@@ -42,7 +37,7 @@ def estimate_at(
     found: list[tuple[Layers, dict[str, Any]] | None] = []
     if isinstance(targets, Grid):
         stack, job, cells = grid_job(stack, task, targets, options, progress, has_hull)
-        whole = (_run_bands if stack.axes else run_job)(job, cells, tile_size, progress)
+        whole = run_on_grid(job, cells, tile_size, progress, (len(stack.bands),) * bool(stack.axes))
         grid, shared = cells.grid, job.settings | cells.describe()
         background = Background(stack.places, stack.settings | shared)
         for index, band in enumerate(stack.bands):
@@ -75,28 +70,6 @@ def estimate_at(
             task, layers, grid, background._replace(samples=samples, settings=settings)
         )
     return Bands(estimates, stack.axes, background, grid) if stack.axes else estimates[""]
-
-
-def _run_bands(job: Job, cells: Cells, tile_size: int | None, progress: Progress | None) -> Layers:
-    """The layers of a whole grid. Each has a leading axis for the bands, and so has the status."""
-    shapes, size = job.shapes, math.prod(cells.grid.shape)
-    if (numbers := size * sum(map(math.prod, shapes.values()))) > MAX_NUMBERS_IN_MEMORY:
-        raise GeokrigeError(
-            f"The bands would need {numbers * 8 / 1e9:,.0f} GB of memory. Write them to a file with krige."
-        )
-    whole: Layers = {name: np.full((*shape, *cells.grid.shape), np.nan) for name, shape in shapes.items()}
-    whole["status"] = np.full(whole["prediction"].shape, Status.MASKED, dtype=np.uint8)
-    tiles = ordered_map(
-        partial(compute_tile, job, cells), tile_windows(cells.grid, tile_size_for(job, tile_size))
-    )
-    counts = Counter[str]()
-    for tile in with_progress(tiles, lambda tile: tile.window.size, job.stage, size, progress):
-        counts += tile.counts
-        if tile.layers is not None:
-            for name, layer in whole.items():
-                layer[(..., *tile.window.slices)] = tile.layers[name]
-    job.diagnostics.report(counts)
-    return whole
 
 
 def with_notices(found: Any, notices: Iterable[Notice]) -> Any:

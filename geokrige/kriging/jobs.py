@@ -93,7 +93,7 @@ def tile_size_for(job: Job, tile_size: int | None) -> int:
     return checked_tile_size(tile_size, sum(math.prod(leading) for leading in job.shapes.values()))
 
 
-def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
+def _blank(job: Job, shape: tuple[int, ...], bands: tuple[int, ...] = ()) -> Layers:
     numbers = sum(int(np.prod((*leading, *shape), dtype=float)) for leading in job.shapes.values())
     if numbers > MAX_NUMBERS_IN_MEMORY:
         raise GeokrigeError(
@@ -102,7 +102,7 @@ def _blank(job: Job, shape: tuple[int, ...]) -> Layers:
             "tile, or use fewer targets."
         )
     layers: Layers = {name: np.empty((*leading, *shape)) for name, leading in job.shapes.items()}
-    return {**layers, "status": np.empty(shape, dtype=np.uint8)}
+    return {**layers, "status": np.empty((*bands, *shape), dtype=np.uint8)}
 
 
 def _compute_kept(job: Job, targets: Targets) -> Layers:
@@ -146,9 +146,11 @@ def compute_tile(
     return Tile(window, layers, job.diagnostics.count(layers))
 
 
-def run_on_grid(job: Job, cells: Cells, tile_size: int | None, progress: Progress | None) -> Layers:
-    """The layers of a whole grid, in memory."""
-    whole = _blank(job, cells.grid.shape)
+def run_on_grid(
+    job: Job, cells: Cells, tile_size: int | None, progress: Progress | None, bands: tuple[int, ...] = ()
+) -> Layers:
+    """The layers of a whole grid, in memory. `bands` is the leading axis of the status of a stack."""
+    whole = _blank(job, cells.grid.shape, bands)
 
     def fill(window: Window) -> Tile:
         tile = compute_tile(job, cells, window)

@@ -7,6 +7,7 @@ from pyproj import CRS
 
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import log, option, silenced
+from geokrige.checks.targets import report_ignored
 from geokrige.data.crs import crs_label, plural_unit, reproject, same_crs
 from geokrige.data.datums import report_missing_shift
 from geokrige.data.longitudes import is_in_degrees
@@ -63,9 +64,12 @@ def prepare_grid(modelling: Modelling) -> tuple[Grid, TargetOptions]:
     grid, mask = make_grid(run.samples, settings[Gridding])
     if means_hull(settings[Gridding].mask):
         mask = read_mask("hull", modelling.used_places, grid.crs or run.samples.crs)
-    target_options = TargetOptions(
-        **settings[Support].given, mask=mask, max_distance=settings[Reaching].max_distance
-    )
+    support = settings[Support].given
+    if settings.command == "simulate" and run.legend:
+        if support.get("support") == "block":
+            report_ignored("support", "a simulated class is that of the cell's centre")
+        support["support"] = "point"
+    target_options = TargetOptions(**support, mask=mask, max_distance=settings[Reaching].max_distance)
     # Check the covariates now, because the fit can take a while.
     if run.mean.covariates:
         with silenced():

@@ -106,12 +106,15 @@ class LabTable:
             if censored and not says_negative
             else self._companions.flags(name)
         )
+        # A flag that is not understood says as little as none.
+        is_unclear = np.ones(len(numbers), dtype=bool)
         if flags:
             qualifiers = flags_in(self._frame, flags)
             examples = text_column(self._frame, flags)[self._used & np.isin(qualifiers, list(LIMIT_SIGNS))]
             yield _Marks(qualifiers, f"a flag such as {quoted(examples[:1]) or 'R'} in {flags!r}", flags)
-        elif limit_column:
-            is_limit = (limits > 0) & (np.isnan(numbers) | (numbers == 0) | (numbers == limits))
+            is_unclear = qualifiers == Qualifier.TEXT
+        if limit_column:
+            is_limit = is_unclear & (limits > 0) & (np.isnan(numbers) | (numbers == 0) | (numbers == limits))
             yield _Marks(below(is_limit), f"no result above the detection limit in {limit_column!r}")
         if (is_negative := is_open & (numbers < 0)).any() and (
             says_negative or (not censored and _are_negative_limits(numbers[is_open]))

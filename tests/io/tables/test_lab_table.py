@@ -248,3 +248,11 @@ def test_a_workbook_can_show_the_sign_in_its_format(sign, number_format, tmp_pat
     book.save(tmp_path / "wells.xlsx")
     samples = gk.read_samples(tmp_path / "wells.xlsx", "lead", non_numeric="half", censored="none")
     assert_allclose(samples.values, HALF)
+
+
+def test_a_blank_result_with_an_unknown_flag_is_a_non_detect_if_it_has_a_limit():
+    flags = either("ND", "")
+    flags[ROWS[0]] = "ej påvisad"
+    samples = read({"flag": flags, "lead": either("", TRUE), "LOD": LIMIT}, non_numeric="half")
+    assert_allclose(samples.values, HALF)
+    assert warnings_of(samples) == [("limits-inferred", ROWS[:1])]
