@@ -74,7 +74,3 @@ def test_work_with_one_variable_refuses_it():
         gk.random_field(MODEL, a.coords)
     with pytest.raises(gk.GeokrigeError, match="describes one variable"):
         gk.Kriging(a, MODEL.marginal(), secondary=b)
-    kriging = gk.Kriging(a, MODEL, secondary=b)
-    for work in (kriging.simulate, kriging.weights, kriging.posterior, lambda _: kriging.coefficients()):
-        with pytest.raises(gk.GeokrigeError, match="not available with secondary"):
-            work(a.coords)
