@@ -39,13 +39,13 @@ class Fitted(Protocol):
     def model(self) -> Model: ...
 
     @property
-    def method(self) -> str | None: ...
+    def method(self) -> str: ...
 
     def draw(self, count: int) -> list[Model]: ...
 
 
 def model_draws(fit: Fitted | None) -> ModelDraws | None:
-    return fit.draw if fit and fit.method not in (None, "least-squares") else None
+    return fit.draw if fit and fit.method != "least-squares" else None
 
 
 def require_kriging_variance(estimator: Estimator, work: str) -> None:

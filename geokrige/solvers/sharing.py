@@ -31,8 +31,8 @@ from geokrige.solvers.system_cache import Cache
 from geokrige.targets.cells import Cells
 from geokrige.targets.targets import Targets
 
-#: Up to this many places, sharing is faster for any number of cells, unless the values are transformed.
-MOST_SHARED_PLACES = 1500
+# Up to this many places, sharing is faster for any number of cells, unless the values are transformed.
+_ALWAYS_FASTER = 1500
 # These limit the memory: the number of places, and its product with the outputs of a target.
 _MOST_PLACES, _MOST_OUTPUTS = 4000, 40_000
 # If the trace of K⁻¹ of all places exceeds this, the variance would lose too many digits.
@@ -170,7 +170,7 @@ class Pattern:
         if self not in at.latest:
             at.latest.clear()
             whitening = self._cache.get(None, self._whitening)
-            if self.whole is None or at.weights is None:
+            if self.whole is None or at.weights is None or at.remaining is None:
                 at.latest[self] = at.own - products(whitening @ at.covariances[:, self.rows], outputs)
             else:
                 at.latest[self] = at.remaining + products(whitening @ at.weights[:, self.lacking], outputs)
@@ -205,10 +205,9 @@ class SharingSolver(Solver):
         assert not weights, "this solver cannot give weights"  # nosec B101
         (outputs, terms), columns, sill = drift.shape[:2], self.problem.columns, self.model.total_sill
         at, patches = self.pattern.shared.at(targets, outputs), len(targets) // PATCH_TARGETS
-        f = np.broadcast_to(drift, (outputs, terms, len(targets))).reshape(
-            outputs, terms, patches, PATCH_TARGETS
-        )
-        f = np.ascontiguousarray(f.transpose(2, 1, 0, 3)).reshape(patches, terms, outputs * PATCH_TARGETS)
+        drift = np.broadcast_to(drift, (outputs, terms, len(targets)))
+        by_patch = drift.reshape(outputs, terms, patches, PATCH_TARGETS).transpose(2, 1, 0, 3)
+        f = np.ascontiguousarray(by_patch).reshape(patches, terms, outputs * PATCH_TARGETS)
 
         def joined(found: Floats, parts: int) -> Floats:
             """From (patches, rows, parts × targets) to (rows, parts, targets)."""
@@ -280,7 +279,7 @@ def _is_faster(problems: Sequence[Problem], places: int, sizes: Sequence[int], c
     )
     if places > samples.sum() / 2:
         return False
-    if places <= MOST_SHARED_PLACES and not is_transformed:
+    if places <= _ALWAYS_FASTER and not is_transformed:
         return True
     if cells is None:
         return False

@@ -119,13 +119,12 @@ def test_without_a_transform_the_variance_is_that_of_the_quantiles():
     assert_allclose(quantiles.var(axis=0), found.variance, rtol=0.06)
 
 
-def test_a_point_on_a_sample_stays_exact_and_simulation_is_refused():
+def test_a_point_on_a_sample_stays_exact_and_the_posterior_is_refused():
     samples = lognormal(60)
     kriging = gk.Kriging(samples, UNIT, variance="calibrated")
     assert_allclose(kriging.predict(samples.coords, quantiles=0.9).quantiles[0.9], samples.values, atol=1e-5)
-    for work in (kriging.simulate, kriging.posterior):
-        with pytest.raises(gk.GeokrigeError, match="cannot be calibrated"):
-            work(samples.coords)
+    with pytest.raises(gk.GeokrigeError, match="cannot be calibrated"):
+        kriging.posterior(samples.coords)
 
 
 @pytest.mark.parametrize("scheme", ["leave-one-out", "k-fold"])
