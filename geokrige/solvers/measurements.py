@@ -10,7 +10,6 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from geokrige.base.arrays import Floats, Indices, Integers
-from geokrige.base.errors import GeokrigeError
 from geokrige.data.samples import describe_samples
 from geokrige.model.covariance.coregionalization import Coregionalization, unit_sills
 from geokrige.model.covariance.derivatives import gradient_correlations, gradient_variances
@@ -230,15 +229,3 @@ def describe_others(problem: Problem) -> dict[str, Any]:
         **({"slopes_used": len(problem.gradients.points)} if problem.gradients else {}),
         **({"turned_by": problem.local_anisotropy.name} if problem.local_anisotropy else {}),
     }
-
-
-def require_alone(problem: Problem, work: str) -> None:
-    if not problem.is_univariate or problem.is_per_target:
-        others = (
-            "gradients"
-            if problem.gradients
-            else "azimuths"
-            if problem.is_per_target
-            else "secondary variables"
-        )
-        raise GeokrigeError(f"{work} is not available with {others}. Create the Kriging object without them.")
