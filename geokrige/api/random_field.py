@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,4 +74,6 @@ def random_field(
     with using_threads(threads):
         estimator, places = prepare_targets(estimator, targets, TargetOptions(**target_options))
         job = SimulationJob(estimator, realizations, seed, False, progress)
+        # The dummy sample says nothing about the range of the values.
+        job.diagnostics = replace(job.diagnostics, lowest=-np.inf, highest=np.inf)
         return run_job(job, places, tile_size, progress)["realizations"]

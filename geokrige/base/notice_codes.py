@@ -175,7 +175,6 @@ INFORMATION: dict[str, str | None] = {
     "grades-capped": None,
     "grades-floored": None,
     "grades-missing": None,
-    "gradients-transformed": None,
     "header-missing": None,
     "hole-length-inferred": None,
     "holes-straight": None,

@@ -296,7 +296,7 @@ class Uncertainty(Group):
 
 @dataclass(frozen=True)
 class LocalAnisotropySettings(Group):
-    title = "Turning anisotropy"
+    title = "Local anisotropy"
     azimuths: Source | None = _option(
         "text",
         "RASTER",
