@@ -40,7 +40,7 @@ def check_model(model: Model, problem: Problem) -> None:
     if model.drift_degree < 0:
         _check_length_unit(model, problem.coords, problem.samples.space)
     check_scale(model, problem)
-    if values.min() == values.max() and mean.known is None and mean.prior is None:
+    if values.min() == values.max() and problem.is_univariate and mean.known is None and mean.prior is None:
         notify(
             "values-constant", f"Every sample has the value {values[0, 0]:g}, so every estimate has it too."
         )

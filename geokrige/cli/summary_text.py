@@ -59,7 +59,7 @@ def score_table(summary: dict[str, Any]) -> str:
     titles = (name.upper() if name in ("rmse", "mae") else name.capitalize() for name in names)
     rows = [
         ("", *titles),
-        ("Cokriging" if "secondary" in summary else "Kriging", *(summary[name] for name in names)),
+        ("Cokriging" if summary.get("secondary") else "Kriging", *(summary[name] for name in names)),
     ]
     for method, scores in summary["baselines"].items():
         rows.append((method.replace("_", " ").capitalize(), *(scores[name] for name in names)))

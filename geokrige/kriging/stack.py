@@ -92,6 +92,8 @@ class Stack:
         if not self.axes:
             return self.typical.settings
         each = [band.settings if band else {"samples_used": 0} for band in self.bands]
+        if any("secondary" in own for own in each):
+            each = [{"secondary": [], **own} for own in each]
         times = [{"time": time.isoformat()} for time in (self.labels and self.labels.times) or ()]
         return {
             **of_all_bands(self.typical.estimator.settings),

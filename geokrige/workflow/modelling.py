@@ -140,7 +140,7 @@ class Modelling:
         """With `auto`, the transform of each variable. All its labels share it. A given model has its own."""
         if not means_auto(self.settings[Transforming].transform) or self.run.given_model is not None:
             return {}
-        chosen, variables = {}, self.run.bands.variables[: 1 if self._is_joint else None]
+        chosen, variables = {}, self.run.bands.variables
         with by_band(variables if len(variables) > 1 else [""]) as band:
             for index, name in enumerate(variables):
                 own = [one for place, one in self._samples.items() if place.variable == index]
@@ -149,15 +149,18 @@ class Modelling:
                         chosen[index] = auto_transform(varying, self.run.mean)
         return chosen
 
+    def _joined_with(self, place: Place) -> list[Place]:
+        """The bands that are simulated together with this one, itself included. The first one is fitted."""
+        if not self._is_joint or self._is_constant(self._samples[place]):
+            return [place]
+        others = (Place(variable, place.label) for variable in range(len(self.run.values)))
+        return [one for one in others if one in self._samples and not self._is_constant(self._samples[one])]
+
     def _secondaries(self, place: Place) -> list[Secondary]:
         samples, found = self._samples[place], self.run.secondaries[place.label]
         if self._is_joint:
             known = self.run.mean.known if isinstance(self.run.mean.known, float) else None
-            others = (Place(variable, place.label) for variable in range(len(self.run.values)))
-            found = [
-                *(Secondary(self._samples[one], mean=known) for one in others if one in self._samples),
-                *found,
-            ]
+            found = [*(Secondary(self._samples[one], mean=known) for one in self._joined_with(place)), *found]
         if len(self.run.values) > 1:
             found = [one for one in found if one.samples.name != samples.name]
         if self.run.bands.labelling and self.run.given_model is None:
@@ -193,21 +196,26 @@ class Modelling:
                     report_ignored(name, "all values are equal")
             return prepare_problem(samples, read_mean(samples), Transform(), limits=limits)
         secondaries = self._secondaries(place)
+        if model and len(self._joined_with(place)) > 1 and not isinstance(model, Coregionalization):
+            raise GeokrigeError(
+                "Several columns are simulated together, so the model must describe them all. Leave out "
+                f"{option('model')}, or fit the first column with the others as its secondary variables."
+            )
         model = model and self._matched(model, [samples.name, *(one.samples.name for one in secondaries)])
         if self.run.bands.classes and model and model.transform not in (None, Transform()):
             raise GeokrigeError(
                 "The model was fitted to transformed values, so it does not describe classes. Leave it out."
             )
-        transform = self.transform_with(model)
-        problem = prepare_problem(
-            samples, self.run.mean, self._chosen_transforms.get(place.variable, transform), limits=limits
+        transform = (model is None and self._chosen_transforms.get(place.variable)) or self.transform_with(
+            model
         )
+        problem = prepare_problem(samples, self.run.mean, transform, limits=limits)
         problem = with_secondaries(problem, secondaries, model)
         return with_azimuths(problem, self.settings[LocalAnisotropySettings].azimuths, model)
 
     @cached_property
     def problems(self) -> dict[Place, Problem]:
-        """In a joint simulation, only the first variable is here. Its model is that of all."""
+        """Of the bands that are simulated together, only the first is here. Its model is that of all."""
         # These come first, because their errors and notices do not belong to a single band.
         _ = (
             self.run.given_model,
@@ -216,7 +224,7 @@ class Modelling:
             self.transform_with(None),
             self._chosen_transforms,
         )
-        places = (place for place in self._samples if not (self._is_joint and place.variable))
+        places = (place for place in self._samples if self._joined_with(place)[0] == place)
         return self.each(places, lambda place: self._problem(place, self.run.given_model))
 
     @property
@@ -352,16 +360,16 @@ class Modelling:
                 strict=True,
             )
             if run.bands.classes and given is None and len(estimators := found[group[0]].estimators) == 1:
-                self._log_fit("Fitted", estimators[0].model)
+                self._log_fit(f"The model of {names[0]} is" if names[0] else "Fitted", estimators[0].model)
         return found
 
     def _estimator(self, place: Place) -> Estimator:
-        first = place._replace(variable=0) if self._is_joint else place
+        first = self._joined_with(place)[0]
         problem, model = self.problems[first], self.models[first]
         if first != place:
             model = self.run.given_model or model
             problem = self._problem(place, model)
-            model = CONSTANT_MODEL if self._is_constant(problem.samples) else self._model_for(model, problem)
+            model = self._model_for(model, problem)
         if self.run.given_model is not None:  # A fit has made this check already.
             check_repeats(problem.samples)
         estimator = prepare_estimator(problem, model, self.run.search)
@@ -371,14 +379,6 @@ class Modelling:
         fit = self.fits.get(place, given if isinstance(given, Fitted) else None)
         return calibrated(estimator, model_draws(fit), None if self.run.has_bands else self.run.progress)
 
-    def _has_model(self, place: Place) -> bool:
-        if not (self._is_joint and place.variable):
-            return place in self.models
-        first = place._replace(variable=0)
-        return first in self.models and self._samples[place].name in [
-            one.samples.name for one in self.problems[first].variables
-        ]
-
     @cached_property
     def ready(self) -> dict[Place, Band]:
         """Each band that can be estimated."""
@@ -387,11 +387,8 @@ class Modelling:
             indicators = self._indicators(self.problems)
             estimators = {place: own.estimators[0] for place, own in sorted(indicators.items())}
         else:
-            places, stage = (
-                list(filter(self._has_model, self._samples)),
-                "calibrating" * self.run.is_calibrated,
-            )
-            estimators = self.each(places, self._estimator, stage)
+            places = [place for place in self._samples if self._joined_with(place)[0] in self.models]
+            estimators = self.each(places, self._estimator, "calibrating" * self.run.is_calibrated)
             indicators = self._indicators(estimators) if self.settings[Indicating].indicator else {}
         return {place: Band(one, indicators.get(place), place.label) for place, one in estimators.items()}
 

@@ -23,6 +23,7 @@ from geokrige.base.notices import (
     worded,
     wording,
 )
+from geokrige.base.phrases import quoted
 from geokrige.data.classes import code_of
 from geokrige.data.crs import crs_label
 from geokrige.data.samples import Samples
@@ -122,6 +123,8 @@ def _read_secondary(
         for one in heard
         if file is not None or (one.code not in _ON_PLACES and (one.code, one.rows) not in told)
     )
+    if found.labelling:
+        _report_gaps(value, found.samples[0], bands)
     transform = described.get("transform")
     if "boxcox_power" in described:
         if transform not in (None, "boxcox"):
@@ -131,6 +134,25 @@ def _read_secondary(
         Secondary(one, mean=described.get("mean"), transform=transform) if one else None
         for one in found.samples[0]
     ]
+
+
+def _report_gaps(value: str, own: Sequence[Samples | None], primary: BandSamples) -> None:
+    assert primary.labelling is not None  # nosec B101
+    by, labels = primary.labelling.by, primary.labelling.labels
+    if not any(own):
+        raise GeokrigeError(
+            f"No row of the secondary variable {value!r} has a {by!r} that the samples have, such as "
+            f"{labels[0]!r}. Correct that column. To use all its rows for every band, remove the column."
+        )
+    is_mapped = [any(of_label) for of_label in zip(*primary.samples, strict=True)]
+    if lacking := [
+        label for label, one, used in zip(labels, own, is_mapped, strict=True) if used and not one
+    ]:
+        notify(
+            "secondary-skipped",
+            f"The secondary variable {value!r} has no samples for {quoted(lacking, 5)}. Those bands are made "
+            "without it.",
+        )
 
 
 def _read(source: Any, options: Mapping[str, Any], value: str, labelling: Labelling | None) -> BandSamples:

@@ -324,3 +324,28 @@ def test_a_simulation_counts_its_negative_cells(table):
         cells = raster.read().reshape(-1, 3, *raster.shape)
     assert summary["negative_estimates"] == (cells < 0).any(axis=1).sum() > 0
     assert "estimates-negative" in codes_of(summary)
+
+
+def test_a_joint_simulation_keeps_the_bands_that_one_variable_lacks(table):
+    table = table.assign(w=table["v"] + table["elev"])
+    table.loc[table["day"] == DAYS[0], "v"] = 7.0
+    table.loc[table["day"] == DAYS[1], "v"] = np.nan
+    at = table[table["day"] == DAYS[1]].head(2)
+    fit = {"kind": "exponential", "structures": 1, "anisotropy": False}
+    gk.simulate(table, ["v", "w"], "s.csv", by="day", crs=32633, at=at[["x", "y"]], **fit)
+    found = pd.read_csv("s.csv")
+    assert [name for name in found if found[name].isna().any()] == [f"v {DAYS[1]}_realization_1"]
+    assert_allclose(found[f"v {DAYS[0]}_realization_1"], 7)
+    assert_allclose(found[f"w {DAYS[1]}_realization_1"], at["w"])
+
+
+def test_bands_without_the_secondary_variable_are_reported(table):
+    model = gk.Coregionalization(["v", "elev"], structures=[(gk.Exponential(1, 400), [[1, 0.1], [0.1, 0.1]])])
+    options = {"by": "day", "crs": 32633, "model": model, "secondary": "other.csv|value=elev"}
+    table[table["day"] != DAYS[2]].to_csv("other.csv", index=False)
+    summary = gk.validate(table, "v", **options)
+    assert "secondary-skipped" in codes_of(summary)
+    assert [len(band["secondary"]) for band in summary["bands"]] == [1, 1, 0, 1]
+    table.assign(day="1999-01-01").to_csv("other.csv", index=False)
+    with pytest.raises(gk.GeokrigeError, match="No row of the secondary"):
+        gk.validate(table, "v", **options)
