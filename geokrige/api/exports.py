@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import geopandas
 import numpy as np
-import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
@@ -18,8 +16,6 @@ from geokrige.base.arrays import Floats
 from geokrige.base.display import Displayed
 from geokrige.base.errors import GeokrigeError
 from geokrige.data.samples import Samples
-from geokrige.io.tables.table_reader import has_geometry
-from geokrige.io.tables.table_writer import points_from, with_columns
 from geokrige.kriging.layers import Axis, Layer, Layers
 from geokrige.output.streaming import RasterContents, RasterOutput, Writing, layer_paths
 from geokrige.output.tile_sources import StoredTiles
@@ -28,6 +24,9 @@ from geokrige.report.raster_preview import preview_of_array
 from geokrige.targets.grid import Grid
 from geokrige.targets.status import status_names
 from geokrige.targets.target_reader import TargetRows
+
+if TYPE_CHECKING:
+    import geopandas
 
 
 class Background(NamedTuple):
@@ -80,6 +79,13 @@ class InMemory(Displayed):
             A GeoDataFrame. For a grid, it has a point at the centre of each cell that has a value. For other
             targets, it has their original rows.
         """
+        # These load slowly, and work on arrays does not need them.
+        import geopandas
+        import pandas as pd
+
+        from geokrige.io.tables.table_reader import has_geometry
+        from geokrige.io.tables.table_writer import points_from, with_columns
+
         background, contents, columns = known(self._background), self._contents(), dict[str, Any]()
         has_value = np.logical_or.reduce([np.isfinite(own["prediction"]) for own in contents.bands.values()])
         kept: Any = has_value if self.grid else slice(None)

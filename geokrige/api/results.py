@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pickle  # nosec B403  # It only tests whether an object can be written.
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -251,13 +250,11 @@ class FitSummary(Summary):
         >>> estimate = gk.interpolate(points, "zinc", model=fit, cell_size=200)
     """
 
+    _uses_own_function = False
+
     def __getstate__(self) -> dict[str, Any]:
-        # A dictionary can always be pickled, but the posterior may refer to a user's local function.
-        try:
-            pickle.dumps(vars(self))
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return {}
-        return vars(self)
+        # The dictionary must always survive pickling, but a user's function often cannot.
+        return {} if self._uses_own_function else vars(self)
 
     @property
     def method(self) -> str:
@@ -285,8 +282,8 @@ class FitSummary(Summary):
     def _fit(self) -> FitResult:
         if "" not in self._kept:
             raise GeokrigeError(
-                "This copy of the summary has the model, but not the rest of the fit. A fit that uses a "
-                "local function or a lambda cannot be pickled. Use summary.model, or fit again."
+                "This copy of the summary has the model, but not the rest of the fit. A copy leaves out a "
+                "fit that uses your own function. Use summary.model, or fit again."
             )
         return self._kept[""]
 

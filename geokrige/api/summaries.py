@@ -8,6 +8,7 @@ from typing import Any
 
 from geokrige.api.results import BandMaps, FitSummary, MapSummary, ValidationSummary, summary_of
 from geokrige.api.validation import public_validation
+from geokrige.base.errors import as_list
 from geokrige.kriging.stack import Stack
 from geokrige.kriging.tasks import Task
 from geokrige.report.maps import MOST_MARKS
@@ -45,7 +46,10 @@ def summary_of_maps(
 
 
 def fit_summary(outcome: Outcome) -> FitSummary:
-    return summary_of(FitSummary, outcome.summary, {"": outcome.modelling.fit})
+    summary = summary_of(FitSummary, outcome.summary, {"": outcome.modelling.fit})
+    given = outcome.modelling.run.settings.given.values()
+    summary._uses_own_function = any(callable(one) for value in given for one in as_list(value))
+    return summary
 
 
 def validation_summary(outcome: Outcome) -> ValidationSummary:

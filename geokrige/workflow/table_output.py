@@ -16,11 +16,13 @@ from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import about, by_band, notify, option, renamed
 from geokrige.data.longitudes import in_one_piece
+from geokrige.io.tables.gslib import is_gslib
 from geokrige.io.tables.table_reader import (
     matching_columns,
     read_table,
     rows_in,
     text_column,
+    with_numbers_typed,
 )
 from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
@@ -101,8 +103,12 @@ class TargetTable:
                     )
                     legends |= {start + column: layer.legend} if layer.legend else {}
             columns[f"{start}status"] = status_column(layers["status"], self.run.output)
+        frame = self.rows.frame
+        if is_gslib(self.run.output) and self.rows.coords is not None:
+            # One word such as "Total" would turn the numbers of its column into numbered labels.
+            frame = with_numbers_typed(frame, np.isnan(self.rows.coords[:, 0]))
         write_table(
-            with_columns(self.rows.frame, columns),
+            with_columns(frame, columns),
             self.run.output,
             overwrite=self.run.overwrite,
             coords=self.rows.coords,

@@ -10,7 +10,7 @@ from tests.support import refusal_of
     "step",
     [
         "geokrige.io.tables.formats.read_delimited",
-        "geokrige.workflow.run.prepare_problem",
+        "geokrige.workflow.modelling.prepare_problem",
         "geokrige.kriging.estimator.Estimator.estimate",
     ],
     ids=["reading", "preparing", "on a worker thread"],

@@ -1,7 +1,6 @@
 """Kriging the plain way: a dense saddle-point system for each target, sharing no code with the product."""
 
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 from scipy import optimize, special
@@ -57,9 +56,9 @@ def covariance(model, first, second, nugget=True):
     return total
 
 
-def neighbours(coords, target, search, groups=None):
+def neighbours(coords, target, search, groups=None, azimuth=None):
     """Go through all samples by distance, taking each unless its sector or group is full."""
-    scaled = along_axes(coords - target, search.ranges, search.angles)
+    scaled = along_axes(coords - target, search.ranges, search.angles if azimuth is None else (azimuth,))
     squared = (scaled**2).sum(axis=1)
     octants = search.sectors == 8 and coords.shape[1] == 3
     wedges = 4 if octants else search.sectors
@@ -165,17 +164,15 @@ def joint(
     """
     terms = terms or (lambda at: np.ones((len(at), 1)))
     sills = getattr(model, "sills", [[[model.nugget]], *([[one.partial_sill]] for one in model.structures)])
-    if azimuth is not None:
-        search = SimpleNamespace(**{**vars(search), "angles": (azimuth,)})
 
     # A reading is a weighted sum of values of one variable: (variable, has a nugget, points, weights).
     readings, values, errors = [], [], []
     for variable, samples in enumerate(variables):
-        for row in neighbours(samples.coords, target, search, samples.groups):
+        for row in neighbours(samples.coords, target, search, samples.groups, azimuth):
             readings.append((variable, True, [samples.coords[row]], [1.0]))
             values.append(samples.values[row])
             errors.append(samples.error[row])
-    for row in neighbours(gradients[0], target, search) if gradients else ():
+    for row in neighbours(gradients[0], target, search, azimuth=azimuth) if gradients else ():
         for step, value in zip(0.01 * np.eye(len(target)), gradients[1][row], strict=True):
             readings.append((0, False, [gradients[0][row] + step, gradients[0][row] - step], [50.0, -50.0]))
             values.append(value)

@@ -13,7 +13,11 @@ from tests.support import CORNER_MODEL, CORNERS, command
 #: What a job takes besides its groups of options.
 OWN_PARAMETERS = {
     "fill": {"source", "output", "progress"},
-    **{name: {"source", "value", "output", "progress"} for name in ("krige", "fit", "validate", "simulate")},
+    "fit": {"source", "value", "output", "progress"},
+    **{
+        name: {"source", "value", "output", "progress", "search"}
+        for name in ("krige", "validate", "simulate")
+    },
     "composite": {"collars", "surveys", "assays", "value", "length", "output", "progress"},
     "plan": {"composites", "value", "output", "progress"},
     "estimate": {"plan", "progress"},

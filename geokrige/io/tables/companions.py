@@ -127,8 +127,10 @@ class Companions:
 
     def loose_units(self, value: str) -> str | None:
         """A column of units that may describe the results, although it stands beside another column."""
+        if not self._unit_columns or _is_named(value, _BESIDE_RESULTS):
+            return None
         rivals = [one for one in self._numeric_columns if one != value]
-        if _is_named(value, _BESIDE_RESULTS) or any(_is_named(one, _RESULT) for one in rivals):
+        if any(_is_named(one, _RESULT) for one in rivals):
             return None
         loose = [
             name for name in self._unit_columns if not any(_likeness(one, name, _UNIT) for one in rivals)
@@ -204,7 +206,7 @@ class Companions:
 
         def is_coordinate(name: str) -> bool:
             some = pd.to_numeric(self._some[name].astype(str).str.replace(",", "."), errors="coerce")
-            return any(np.isin(some, axis).mean() > 0.9 and some.nunique() > 1 for axis in self._coords.T[:2])
+            return any(some.nunique() > 1 and np.isin(some, axis).mean() > 0.9 for axis in self._coords.T[:2])
 
         others = {*self._flag_columns, *self._unit_columns}
         return [name for name in self._names if name not in others and fits(name) and not is_coordinate(name)]
