@@ -131,4 +131,4 @@ class LeastSquares:
 
     def cannot_give(self, drift: Floats) -> Flags:
         """Whether each column of the targets' drift needs an undetermined coefficient."""
-        return (np.abs(self.undetermined.T @ drift) > _NEGLIGIBLE).any(axis=-2)
+        return np.asarray((np.abs(self.undetermined.T @ drift) > _NEGLIGIBLE).any(axis=-2))
