@@ -288,6 +288,12 @@ class FitSummary(Summary):
         return self._kept[""]
 
 
+def summary_of_fit(contents: Mapping[str, Any], fit: FitResult | None, uses_own_function: bool) -> FitSummary:
+    summary = summary_of(FitSummary, contents, {"": fit})
+    summary._uses_own_function = uses_own_function
+    return summary
+
+
 class ValidationSummary(Summary):
     """The `Summary` that `validate` returns. Use it to compare settings, or to look at the errors.
 

@@ -6,7 +6,14 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from geokrige.api.results import BandMaps, FitSummary, MapSummary, ValidationSummary, summary_of
+from geokrige.api.results import (
+    BandMaps,
+    FitSummary,
+    MapSummary,
+    ValidationSummary,
+    summary_of,
+    summary_of_fit,
+)
 from geokrige.api.validation import public_validation
 from geokrige.base.errors import as_list
 from geokrige.kriging.stack import Stack
@@ -46,10 +53,9 @@ def summary_of_maps(
 
 
 def fit_summary(outcome: Outcome) -> FitSummary:
-    summary = summary_of(FitSummary, outcome.summary, {"": outcome.modelling.fit})
     given = outcome.modelling.run.settings.given.values()
-    summary._uses_own_function = any(callable(one) for value in given for one in as_list(value))
-    return summary
+    uses_own_function = any(callable(one) for value in given for one in as_list(value))
+    return summary_of_fit(outcome.summary, outcome.modelling.fit, uses_own_function)
 
 
 def validation_summary(outcome: Outcome) -> ValidationSummary:
