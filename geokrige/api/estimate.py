@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geokrige.api.exports import Background, Contents, InMemory, known, labels_of, map_of
+from geokrige.api.exports import Background, Contents, InMemory, known, map_of
 from geokrige.api.result_plots import plot_map
 from geokrige.base.arrays import Floats
 from geokrige.base.display import range_of
@@ -18,7 +18,7 @@ from geokrige.base.errors import GeokrigeError
 from geokrige.base.notices import Notice
 from geokrige.base.phrases import quoted
 from geokrige.io.model_file import model_from_dict
-from geokrige.kriging.layers import Layer, Layers, exceedance_name, quantile_name
+from geokrige.kriging.layers import Layer, Layers, exceedance_name, labels_of, quantile_name
 from geokrige.kriging.tasks import Classification, Prediction
 from geokrige.model.covariance.model import Model
 from geokrige.targets.grid import Grid

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from geokrige.api.result_plots import LayerMap, Places
 from geokrige.api.xarray_export import as_dataset
@@ -16,7 +15,7 @@ from geokrige.base.arrays import Floats
 from geokrige.base.display import Displayed
 from geokrige.base.errors import GeokrigeError
 from geokrige.data.samples import Samples
-from geokrige.kriging.layers import Axis, Layer, Layers
+from geokrige.kriging.layers import Axis, Layer, Layers, labels_of, table_columns
 from geokrige.output.streaming import RasterContents, RasterOutput, Writing, layer_paths
 from geokrige.output.tile_sources import StoredTiles
 from geokrige.report.maps import named_layer
@@ -50,15 +49,7 @@ class Contents(NamedTuple):
 
     def columns(self, band: str = "") -> dict[str, tuple[Floats, Layer]]:
         """One array of a band for each column of a table."""
-        return {
-            column: (array, layer)
-            for name, layer in self.layers.items()
-            for column, array in zip(
-                layer.columns(name),
-                self.bands[band][name] if layer.axis else [self.bands[band][name]],
-                strict=True,
-            )
-        }
+        return table_columns(self.layers, self.bands[band])
 
 
 class InMemory(Displayed):
@@ -166,11 +157,3 @@ def known(background: Background | None) -> Background:
     if background is None:
         raise GeokrigeError("This needs an Estimate that `interpolate` or `Kriging.predict` has made.")
     return background
-
-
-def labels_of(codes: Floats, legend: Mapping[int, str]) -> NDArray[np.object_]:
-    """The label of each class code, or None for NaN."""
-    labels = np.full(codes.shape, None, dtype=object)
-    for code, label in legend.items():
-        labels[codes == code] = label
-    return labels

@@ -149,11 +149,3 @@ class ThresholdJob(KrigingJob):
             map(exceedance_name, sorted(self.wanted.thresholds)), ordered_exceedances(kriged), strict=True
         )
         return blank_failures(layers, status)
-
-
-def kriging_job(
-    estimator: Estimator, wanted: OutputLayers, indicators: Indicators | None, progress: Progress | None
-) -> KrigingJob:
-    if indicators is None:
-        return KrigingJob(estimator, wanted)
-    return ThresholdJob(estimator, wanted, indicators.with_search_of(estimator, progress))

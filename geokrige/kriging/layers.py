@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError, require_number
 from geokrige.base.notices import option
 from geokrige.targets.status import Status, is_estimated
@@ -48,6 +49,25 @@ class Layer(NamedTuple):
 
     def columns(self, name: str) -> list[str]:
         return [f"{self.stem}_{label}" for label in self.axis.labels] if self.axis else [name]
+
+
+def table_columns(layers: Mapping[str, Layer], arrays: Layers) -> dict[str, tuple[Floats, Layer]]:
+    """The numbers of each column of a table, and the layer that they belong to."""
+    return {
+        column: (array, layer)
+        for name, layer in layers.items()
+        for column, array in zip(
+            layer.columns(name), arrays[name] if layer.axis else [arrays[name]], strict=True
+        )
+    }
+
+
+def labels_of(codes: Floats, legend: Mapping[int, str]) -> NDArray[np.object_]:
+    """The label of each class code, or None for NaN."""
+    labels = np.full(codes.shape, None, dtype=object)
+    for code, label in legend.items():
+        labels[codes == code] = label
+    return labels
 
 
 def blank_failures(layers: Layers, status: NDArray[np.uint8]) -> Layers:

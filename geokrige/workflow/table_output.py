@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from geokrige.base.arrays import Floats
 from geokrige.base.errors import GeokrigeError
@@ -27,7 +26,7 @@ from geokrige.io.tables.table_reader import (
 from geokrige.io.tables.table_writer import require_room, table_path, with_columns, write_table
 from geokrige.io.tables.value_columns import class_column, numeric_column
 from geokrige.kriging.jobs import compute_targets
-from geokrige.kriging.layers import Layers
+from geokrige.kriging.layers import Layers, labels_of, table_columns
 from geokrige.kriging.stack import Stack, of_all_bands, summed_reports
 from geokrige.kriging.target_setup import TargetOptions, prepare_features
 from geokrige.kriging.tasks import Band, Task
@@ -95,13 +94,9 @@ class TargetTable:
         }
         columns, legends = dict[str, Any](), dict[str, Mapping[int, str]]()
         for start, layers in named.items():
-            numbers = self._numbers(layers)
-            for name, layer in self.task.layers.items():
-                for column in layer.columns(name):
-                    columns[start + column] = (
-                        _labels(numbers[column], layer.legend) if layer.legend else numbers[column]
-                    )
-                    legends |= {start + column: layer.legend} if layer.legend else {}
+            for column, (numbers, layer) in table_columns(self.task.layers, layers).items():
+                columns[start + column] = labels_of(numbers, layer.legend) if layer.legend else numbers
+                legends |= {start + column: layer.legend} if layer.legend else {}
             columns[f"{start}status"] = status_column(layers["status"], self.run.output)
         frame = self.rows.frame
         if is_gslib(self.run.output) and self.rows.coords is not None:
@@ -150,11 +145,7 @@ class TargetTable:
 
     def _numbers(self, layers: Layers) -> dict[str, Floats]:
         """The numbers of each column."""
-        return {
-            column: row
-            for name, layer in self.task.layers.items()
-            for column, row in zip(layer.columns(name), np.atleast_2d(layers[name]), strict=True)
-        }
+        return {column: numbers for column, (numbers, _) in table_columns(self.task.layers, layers).items()}
 
     def _of_own_labels(self, stack: Stack, found: Sequence[Layers]) -> dict[str, Layers]:
         """If the targets have dates too, the layers at each target's own date, for each variable."""
@@ -179,7 +170,3 @@ class TargetTable:
                 rows,
             )
         return chosen
-
-
-def _labels(codes: Floats, legend: Mapping[int, str]) -> NDArray[np.object_]:
-    return np.array([legend.get(code) for code in codes.tolist()], dtype=object)
